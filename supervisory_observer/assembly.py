@@ -1,0 +1,121 @@
+"""Builds estimators from a configuration, and checks that it fits its model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from .config.schema import MAX_OBSERVERS, MAX_PARAMETERS, Config, JointOverrides
+from .core.estimator import Estimator
+from .core.model import Parameter
+from .core.policy import Policy
+from .core.published import DynamicPolicy, StaticPolicy
+from .core.space import Space, unit_samples
+from .design.gains_file import read_gains
+from .errors import ConfigError, choices
+from .models.base import Model, Setup
+from .models.registry import find_model
+
+
+def create_estimator(config: Config, joint: str | None = None) -> Estimator:
+    """An estimator for one of the configured joints, by default the first.
+
+    It takes efforts in SI units: `effort_scale` applies to topics and logs only.
+    """
+    names = joint_names(config)
+    if joint is not None and joint not in names:
+        raise ConfigError(f"joints: there is no '{joint}'. {choices(joint, names)}")
+    model = model_of(config)
+    space = space_of(config, model, joint or names[0])
+    setup = Setup(config.sample_time, space, bandwidth=config.sampling.bandwidth)
+    if config.gains_file:
+        setup = replace(setup, gains=read_gains(config.gains_file, config, model, setup))
+    return Estimator(model.layout, _policy(config, model, setup))
+
+
+def model_of(config: Config) -> Model:
+    return find_model(config.model, config._directory)
+
+
+def joint_names(config: Config) -> tuple[str, ...]:
+    """The names of the estimates. A model that is no joint has one, by default its own."""
+    names = config.joints
+    if not model_of(config).layout.is_joint:
+        if len(names) > 1:
+            raise ConfigError(
+                f"joints: {config.model} is no joint model, so give one name at most."
+            )
+        scales = [config.effort_scale, *(own.effort_scale for own in config.joint.values())]
+        if any(scale not in (None, 1.0) for scale in scales):
+            raise ConfigError(f"effort_scale: {config.model} is no joint model and has no effort.")
+        names = names or (config.model.rpartition(":")[2],)
+    if not names:
+        raise ConfigError("joints: name at least one joint.")
+    if len(set(names)) < len(names):
+        raise ConfigError(f"joints: '{max(names, key=names.count)}' is listed twice.")
+    for name in config.joint:
+        if name not in names:
+            raise ConfigError(f"joint.{name}: it is not listed in joints. {choices(name, names)}")
+    return names
+
+
+def effort_scale(config: Config, joint: str) -> float:
+    return config._of_joint(joint).effort_scale or config.effort_scale
+
+
+def space_of(config: Config, model: Model, joint: str) -> Space:
+    """The joint's own bounds and known values over the shared ones, over the model's defaults."""
+    parameters = {parameter.name: parameter for parameter in model.layout.parameters}
+    own = config._of_joint(joint)
+    ranges: dict[str, tuple[float, float]] = {}
+    levels: list[tuple[str, Config | JointOverrides]] = [("", config), (f"joint.{joint}.", own)]
+    for prefix, level in levels:
+        if both := level.bounds.keys() & level.known.keys():
+            raise ConfigError(f"{prefix}known.{min(both)}: it has bounds too. Keep one of the two.")
+        known = {name: (value, value) for name, value in level.known.items()}
+        for section, given in (("bounds", level.bounds), ("known", known)):
+            for name, (lower, _) in given.items():
+                check_value(f"{prefix}{section}", name, lower, parameters)
+            ranges |= given
+    for name, parameter in parameters.items():
+        if name not in ranges and parameter.default is None:
+            raise ConfigError(f"bounds.{name}: '{joint}' needs bounds for it, or known.{name}.")
+    bounds = {n: ranges[n] for n in parameters if n in ranges and ranges[n][0] < ranges[n][1]}
+    if not 0 < len(bounds) <= MAX_PARAMETERS:
+        raise ConfigError(f"bounds: '{joint}' needs them for 1 to {MAX_PARAMETERS} parameters.")
+    fixed = {
+        name: ranges[name][0] if name in ranges else parameter.default or 0.0
+        for name, parameter in parameters.items()
+        if name not in bounds
+    }
+    return Space.from_bounds(bounds, fixed, config.sampling.spacing)
+
+
+def check_value(section: str, name: str, value: float, parameters: Mapping[str, Parameter]) -> None:
+    key = f"{section}.{name}"
+    if name not in parameters:
+        raise ConfigError(f"{key}: the model has no such parameter. {choices(name, parameters)}")
+    if parameters[name].positive and value < 1e-15:
+        raise ConfigError(f"{key}: it must stay above zero (got {value}).")
+    if value < parameters[name].minimum:
+        raise ConfigError(f"{key}: it cannot be below {parameters[name].minimum} (got {value}).")
+
+
+def _policy(config: Config, model: Model, setup: Setup) -> Policy:
+    settings, space = config.sampling, setup.space
+    observers = model.observers(setup)
+    dwell = max(1, round(settings.dwell_time / config.sample_time)) if settings.dwell_time else 1000
+    forgetting = math.exp(-1 / dwell) if settings.forgetting is None else settings.forgetting
+    count = settings.observers or min(10**space.dimension, 1024)
+    if count * len(config.joints) > MAX_OBSERVERS:
+        raise ConfigError(f"sampling.observers: the limit is {MAX_OBSERVERS:,} over all joints.")
+    points = unit_samples(space.dimension, count, settings.scheme)
+    if len(points) < 2:
+        raise ConfigError(
+            f"sampling.observers: a grid over {space.dimension} parameters needs at least "
+            f"{2**space.dimension}."
+        )
+    if settings.policy == "static":
+        return StaticPolicy(observers, space, points, forgetting, dwell)
+    return DynamicPolicy(
+        observers, space, points, forgetting, dwell, settings.zoom, settings.noise_margin
+    )

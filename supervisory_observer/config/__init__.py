@@ -1,0 +1,1 @@
+"""One schema for the node, the commands and the reference page, and how files become it."""

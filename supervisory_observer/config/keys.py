@@ -1,0 +1,84 @@
+"""The schema seen as ROS sees it: a flat list of dotted keys."""
+
+import re
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from ..errors import ConfigError, choices
+from .schema import Config, JointOverrides, Section
+
+
+def fields(section: type[Section] = Config, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Every key with its field. `<name>` and `<parameter>` stand for the user's own names."""
+    for name, field in section.model_fields.items():
+        kind = field.annotation
+        if isinstance(kind, type) and not typing.get_origin(kind) and issubclass(kind, Section):
+            yield from fields(kind, f"{prefix}{name}.")
+        elif name == "joint":
+            yield from fields(JointOverrides, "joint.<name>.")
+        else:
+            yield prefix + name + (".<parameter>" if typing.get_origin(kind) is dict else ""), field
+
+
+def locate(key: str) -> tuple[list[str], FieldInfo]:
+    """The path to a dotted key in the schema, and its field. A joint's name may hold dots."""
+    for pattern, field in fields():
+        parts = [{"<name>": "(.+)", "<parameter>": "([^.]+)"}.get(p) for p in pattern.split(".")]
+        groups = (part or f"({word})" for part, word in zip(parts, pattern.split("."), strict=True))
+        if match := re.fullmatch(r"\.".join(groups), key):
+            return list(match.groups()), field
+    words = key.split(".")
+    valid = [
+        pattern.replace("<parameter>", words[-1] if len(words) > 1 else "<parameter>").replace(
+            "<name>", words[1] if words[0] == "joint" and len(words) > 2 else "<name>"
+        )
+        for pattern, _ in fields()
+    ]
+    near = [name for name in valid if name.startswith(f"{words[0]}.")] or valid
+    raise ConfigError(f"{key}: unknown key. {choices(key, near)}")
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in tree.items():
+        key = f"{prefix}{name}"
+        entries = flatten(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
+        if twice := flat.keys() & entries.keys():
+            raise ConfigError(f"{min(twice)}: given twice.")
+        flat |= entries
+    return flat
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """The tree that the schema takes. A section with nothing under it counts as absent."""
+    tree: dict[str, Any] = {}
+    for key, value in flat.items():
+        if value is None and any(pattern.startswith(f"{key}.") for pattern, _ in fields()):
+            continue
+        *sections, name = locate(key)[0]
+        branch = tree
+        for section in sections:
+            branch = branch.setdefault(section, {})
+        branch[name] = value
+    return tree
+
+
+def in_force(config: Config) -> dict[str, Any]:
+    """Every key that has a value, defaults included."""
+    return flatten(config.model_dump(mode="json", exclude_none=True))
+
+
+def describe_range(field: FieldInfo) -> str:
+    """The values that a field takes, in short. Empty where its type says it all."""
+    if typing.get_origin(field.annotation) is typing.Literal:
+        return ", ".join(typing.get_args(field.annotation))
+    signs = {"gt": ">", "ge": ">=", "lt": "<", "le": "<=", "max_length": "length <="}
+    return ", ".join(
+        f"{sign} {getattr(limit, name):.7g}"
+        for limit in field.metadata
+        for name, sign in signs.items()
+        if hasattr(limit, name)
+    )

@@ -1,0 +1,107 @@
+"""From a ROS parameter file, or a mapping of settings, to a `Config`."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import ConfigError
+from .keys import flatten, nest
+from .schema import Config
+from .yaml_text import read_yaml
+
+NODE_NAME = "supervisory_observer"
+PATH_KEYS = ("gains_file",)
+_PARAMETERS = "ros__parameters"
+_OF_ROS = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
+
+
+def load_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
+    """Reads a ROS parameter file, or takes a mapping of what goes under `ros__parameters`."""
+    if isinstance(source, Mapping):
+        return validate(flatten(source), Path.cwd())
+    return validate(read_parameters(Path(source)), Path(source).resolve().parent)
+
+
+def is_of_ros(key: str) -> bool:
+    """Whether a parameter is one that every ROS node has."""
+    return _OF_ROS.fullmatch(key) is not None
+
+
+def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
+    """The file's parameters for the node of that full name, with paths made absolute.
+
+    Without a name: those of a file's only node, or else those of our node in any namespace.
+    """
+    document = read_yaml(path)
+    sections = _sections(document, "") if isinstance(document, dict) else {}
+    if not sections:
+        raise ConfigError(
+            f"{path} has no {_PARAMETERS}. The settings go under '/**:' and '{_PARAMETERS}:'."
+        )
+    if node is None:
+        named = [name for name in sections if not name.endswith("*")]
+        ours = [name for name in named if name.endswith(f"/{NODE_NAME}")] or named
+        if len(ours) > 1:
+            raise ConfigError(f"{path} configures several nodes: {', '.join(ours)}. Keep one.")
+        node = ours[0] if ours else next(iter(sections))
+    matching = [parameters for name, parameters in sections.items() if _matches(name, node)]
+    if not matching:
+        raise ConfigError(
+            f"{path} has parameters for {', '.join(sections)}, but this node is {node}. "
+            "Put them under '/**', which fits any name."
+        )
+    flat = {key: value for parameters in matching for key, value in flatten(parameters).items()}
+    for key in PATH_KEYS:
+        if flat.get(key) and isinstance(flat[key], str):
+            flat[key] = str(path.resolve().parent / os.path.expanduser(flat[key]))  # noqa: PTH111
+    return flat
+
+
+def validate(flat: Mapping[str, Any], directory: Path) -> Config:
+    """ROS has no null, so an empty path stands for none."""
+    own = {
+        key: value
+        for key, value in flat.items()
+        if not is_of_ros(key) and not (key in PATH_KEYS and value == "")
+    }
+    try:
+        config = Config.model_validate(nest(own))
+    except ValidationError as error:
+        raise ConfigError("\n".join(map(_explain, error.errors()[:10]))) from error
+    config._directory = directory
+    return config
+
+
+def _sections(tree: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
+    found = {}
+    for key, value in tree.items():
+        if key == _PARAMETERS and isinstance(value, dict):
+            found[name or "/**"] = value
+        elif isinstance(value, dict) and (inner := _sections(value, f"{name}/{key.strip('/')}")):
+            found |= inner
+        elif _PARAMETERS in tree and key != _PARAMETERS:
+            raise ConfigError(f"{key}: it stands beside {_PARAMETERS}. Indent it to go under it.")
+    return found
+
+
+def _matches(pattern: str, node: str) -> bool:
+    parts = pattern.strip("/").split("/")
+    wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
+    expression = "".join(wildcards.get(part, f"/{re.escape(part)}") for part in parts)
+    return re.fullmatch(expression, node) is not None
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    key = ".".join(part for part in error["loc"] if isinstance(part, str))
+    if "bounds." in key and error["type"] in ("missing", "tuple_type", "too_long"):
+        return f"{key}: give two numbers, [lower, upper]."
+    if error["type"] == "missing":
+        return f"{key}: this key is required."
+    reason = (
+        error["msg"].removeprefix("Value error, ").replace("tuple", "list").replace("Tuple", "List")
+    )
+    return f"{key}: {reason[0].lower()}{reason[1:]} (got {str(error['input'])[:60]})."

@@ -1,0 +1,145 @@
+"""Every setting, with its type, default, range and description."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr
+
+from ..core.space import Scheme, Spacing
+
+MAX_OBSERVERS = 2**20
+MAX_PARAMETERS = 32
+MAX_JOINTS = 256
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] == bounds[1]:
+        raise ValueError("the bounds are equal; a fixed value goes under known")
+    if bounds[0] > bounds[1]:
+        raise ValueError(f"the bounds are reversed; write [{bounds[1]}, {bounds[0]}]")
+    return bounds
+
+
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("it must not be zero")
+    return value
+
+
+Number = Annotated[float, Field(ge=-1e15, le=1e15)]
+Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+Scale = Annotated[Number, AfterValidator(_not_zero)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Sampling(Section):
+    policy: Literal["static", "dynamic"] = "dynamic"
+    """How parameter values are sampled."""
+    observers: int | None = Field(default=None, ge=2, le=MAX_OBSERVERS)
+    """static, dynamic: the most observers to run. By default ten to the power of the number of
+    parameters, up to 1,024."""
+    scheme: Scheme = "auto"
+    """static, dynamic: how samples are laid out. `auto` is a grid where that has four points or
+    more on each axis."""
+    spacing: Spacing = "auto"
+    """static, dynamic, direct: `log` spaces positive ranges logarithmically, and `auto` those of
+    two decades or more."""
+    forgetting: float | None = Field(default=None, ge=0, lt=1)
+    """static, dynamic, direct: the share of a monitoring signal that is left after a step. By
+    default a signal remembers one dwell time."""
+    dwell_time: float | None = Field(default=None, gt=0, le=1e6)
+    """dynamic, direct: the time between resamplings, in s. By default 1,000 sample times."""
+    zoom: float = Field(default=0.8, gt=0, lt=1)
+    """dynamic: the factor by which the sampled set shrinks."""
+    noise_margin: float = Field(default=0.0, ge=0, le=1)
+    """dynamic: what is added to the radius of the set, as a fraction of each parameter's range."""
+    bandwidth: float | None = Field(default=None, gt=0)
+    """static, dynamic, direct: the bandwidth of a joint's observers without a gains file, in
+    rad/s. By default 100, or 0.3 / `sample_time` if that is less."""
+
+
+class Stream(Section):
+    stamps: Literal["header", "receive"] = "header"
+    """The time of a message: its header's stamp, or when it was received or recorded."""
+    max_gap: float | None = Field(default=None, gt=0)
+    """The longest gap that is bridged, in s. A longer one restarts the state. By default 0.05, or
+    five sample times if that is more."""
+
+
+class Noise(Section):
+    input: float = Field(default=0.01, ge=0)
+    """The bound on the disturbance of each input, for `design` and the simulator."""
+    measurement: float = Field(default=5e-5, ge=0)
+    """The bound on the noise of each measurement, for `design` and the simulator."""
+
+
+class Design(Section):
+    decay_rate: float | None = Field(default=None, gt=0)
+    """The least rate at which the state error dies out, in 1/s. By default the squared error
+    halves at every step, as in the paper; for a joint it is the default `sampling.bandwidth`."""
+    kappa_x: float = Field(default=0.1, gt=0)
+    """The paper's weight on the state error."""
+    measurement_weight: float = Field(default=5.0, gt=0)
+    """`design` minimises `kappa_v + measurement_weight * kappa_w`."""
+
+
+class Simulation(Section):
+    truth: dict[str, Number] = {}
+    """The true value of a parameter. By default it is drawn from within its bounds."""
+    duration: float = Field(default=30.0, gt=0, le=1e7)
+    """The length of the log that `simulate` writes, in s."""
+    amplitude: float = Field(default=1.0, ge=0, le=1e6)
+    """Scales the simulated motion of a joint, or the input of another model."""
+    seed: int = Field(default=0, ge=0)
+    """Seeds the true values, the motion and the noise."""
+
+
+class JointOverrides(Section):
+    bounds: dict[str, Bounds] = Field(default={}, max_length=MAX_PARAMETERS)
+    """Bounds for this joint alone. They replace shared bounds or a shared known value."""
+    known: dict[str, Number] = {}
+    """A fixed value for this joint alone. It replaces shared bounds or a shared known value."""
+    effort_scale: Scale | None = None
+    """`effort_scale` for this joint alone."""
+
+
+class Config(Section):
+    """A checked configuration. Make one with `load_config`."""
+
+    model: str
+    """`rigid_joint`, `case_study`, or your own as `module:object`."""
+    sample_time: float = Field(ge=1e-6, le=1e4)
+    """The estimator's step, in s. Choose the period of the data."""
+    joints: tuple[Annotated[str, Field(min_length=1)], ...] = Field(
+        default=(), max_length=MAX_JOINTS
+    )
+    """The joints to estimate, by their names in the data. For a model that is no joint, one
+    optional name for its estimate."""
+    bounds: dict[str, Bounds] = Field(default={}, max_length=MAX_PARAMETERS)
+    """`[lower, upper]`. A parameter without bounds is not estimated."""
+    known: dict[str, Number] = {}
+    """A fixed value for a parameter that is not estimated."""
+    effort_scale: Scale = 1.0
+    """Turns a joint's logged effort into N m or N, such as a torque constant times a gear ratio.
+    A negative one flips the sign."""
+    gains_file: Path | None = None
+    """Observer gains from `design`."""
+    publish_rate: float = Field(default=10.0, ge=0.01, le=100)
+    """How often the node publishes its estimates, in Hz."""
+    joint: dict[str, JointOverrides] = {}
+    sampling: Sampling = Sampling()
+    stream: Stream = Stream()
+    noise: Noise = Noise()
+    design: Design = Design()
+    simulation: Simulation = Simulation()
+
+    _directory: Path = PrivateAttr(Path())
+    """Where a user's model is looked for."""
+
+    def _of_joint(self, name: str) -> JointOverrides:
+        return self.joint.get(name, JointOverrides())

@@ -1,0 +1,98 @@
+"""The multi-observer with its monitoring signals, and the supervisor that picks from it."""
+
+import functools
+import itertools
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from .compiled import Matrix, Vector
+from .model import Observers
+
+THREADED_FROM = 1_000_000
+"""Observer steps in one call from which a second thread saves more than it costs."""
+OBSERVERS_PER_THREAD = 512
+
+
+class Bank:
+    """Observers that run side by side, one for each column of `coefficients`."""
+
+    def __init__(self, observers: Observers, coefficients: Matrix, forgetting: float) -> None:
+        self.observers = observers
+        self.forgetting = forgetting
+        self.coefficients = coefficients
+        self.monitors: Vector = np.zeros(coefficients.shape[1])
+        self.states: Matrix = np.empty((0, len(self.monitors)))
+        self.threads = _usable_cores()
+        self._past: Matrix = np.empty((0, 0))
+
+    @property
+    def selected(self) -> int:
+        """The supervisor's choice: the first observer with the least monitoring signal."""
+        return int(self.scores.argmin())
+
+    @property
+    def scores(self) -> Vector:
+        """The monitoring signals, with infinity for an observer that has diverged."""
+        alive = np.isfinite(self.monitors) & np.isfinite(self.states).all(axis=0)
+        return np.where(alive, self.monitors, np.inf)
+
+    @property
+    def state(self) -> Vector:
+        """The selected observer's state."""
+        return self.states[:, self.selected]
+
+    def start(self, row: Vector) -> None:
+        """Starts every state anew from `row`. The monitoring signals stay."""
+        initial = self.observers.initial_state(row)
+        self.states = np.repeat(initial[:, None], len(self.monitors), axis=1)
+        self._past = np.tile(row, (self.observers.history, 1))
+
+    def step(self, rows: Matrix) -> None:
+        work = len(rows) * len(self.monitors)
+        if self.observers.history:
+            rows = np.concatenate([self._past, rows])
+            self._past = rows[-self.observers.history :]
+        run = functools.partial(
+            self.observers.run, self.coefficients, self.states, self.monitors, rows, self.forgetting
+        )
+        threads = min(self.threads, len(self.monitors) // OBSERVERS_PER_THREAD)
+        if threads < 2 or work < THREADED_FROM:
+            run(0, len(self.monitors))
+            return
+        edges = [len(self.monitors) * part // threads for part in range(threads + 1)]
+        own, *others = itertools.pairwise(edges)
+        jobs = [_pool(os.getpid()).submit(run, *part) for part in others]
+        run(*own)
+        for job in jobs:
+            job.result()
+
+    def revive(self, row: Vector) -> None:
+        """Restarts the observers that have diverged, at the back of the field."""
+        scores = self.scores
+        diverged = np.isinf(scores)
+        if diverged.any():
+            self.states[:, diverged] = self.observers.initial_state(row)[:, None]
+            self.monitors[diverged] = min(2 * float(scores[~diverged].max(initial=0.0)), 1e300)
+
+    def resample(self, coefficients: Matrix) -> None:
+        """Gives the observers new parameters and resets the monitoring signals.
+
+        States carry over. Observers beyond the former number take the selected one's state.
+        """
+        added = coefficients.shape[1] - len(self.monitors)
+        if added:
+            self.states = np.hstack([self.states, np.repeat(self.state[:, None], added, axis=1)])
+        self.coefficients = coefficients
+        self.monitors = np.zeros(coefficients.shape[1])
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, as threads do not survive a fork."""
+    return ThreadPoolExecutor(_usable_cores())

@@ -1,0 +1,47 @@
+"""Array types, and the decorators that compile functions of them with numba.
+
+numba's cache does not notice a change in another file, so a kernel and the helpers that it
+inlines belong in one module.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = Annotated[NDArray[np.float64], numba.float64[::1]]
+Matrix = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
+Cube = Annotated[NDArray[np.float64], numba.float64[:, :, ::1]]
+Integers = Annotated[NDArray[np.int64], numba.int64[::1]]
+Mask = Annotated[NDArray[np.bool_], numba.boolean[::1]]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
+# No further fast-math: a diverged observer is recognised by its NaN.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def compile_now(function: Function, signature: Any) -> Function:
+    """Compiles `function` for one signature, or loads it from numba's cache."""
+    try:
+        return cast(Function, numba.njit(signature, cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no source file, or nowhere to write the cache
+        return cast(Function, numba.njit(signature, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function on import, for its annotated types, so that no call ever compiles."""
+    hints = get_type_hints(function, include_extras=True)
+    arguments = (hints[name] for name in inspect.signature(function).parameters)
+    return compile_now(
+        function, tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in arguments)
+    )
+
+
+def inline(function: Function) -> Function:
+    """Marks a helper of kernels."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -1,0 +1,82 @@
+"""What the method needs to know about a system `x+ = f(x, p, u)`, `y = h(x, p, u)`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from .compiled import Matrix, Vector
+
+Values = Mapping[str, Vector]
+"""Every parameter of a model by name, with one value for each observer."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    unit: str = ""
+    default: float | None = None
+    """The value when it has neither bounds nor a known value. None makes one of them required."""
+    minimum: float = float("-inf")
+    positive: bool = False
+    """Whether zero is ruled out, as for anything that the model divides by."""
+    linear: bool = False
+    """Whether the error on stored data is linear in it, so that it has no second minimum."""
+
+
+class Observers(ABC):
+    """A model's observer at one sample time, for any number of parameter values at once.
+
+    Matrices hold one row for each field and one column for each observer. Data comes as `rows`,
+    one for each step: the inputs, then the outputs.
+    """
+
+    history = 0
+    """How many rows before the first step `run` has to see."""
+
+    @abstractmethod
+    def coefficients(self, values: Values) -> Matrix:
+        """Everything that `run` needs of the parameter values, gains included."""
+
+    @abstractmethod
+    def initial_state(self, row: Vector) -> Vector:
+        """The state that all observers start from, given the first row."""
+
+    @abstractmethod
+    def run(
+        self,
+        coefficients: Matrix,
+        states: Matrix,
+        monitors: Vector,
+        rows: Matrix,
+        forgetting: float,
+        first: int,
+        last: int,
+    ) -> None:
+        """Steps observers `first` to `last - 1` over `rows[history:]`, in place.
+
+        Each step does `monitor = forgetting * monitor + |predicted output - output|^2` and then
+        moves the state on. The result does not depend on how the rows are split over calls.
+        """
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names of a model's signals and parameters."""
+
+    parameters: tuple[Parameter, ...]
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    optional_outputs: tuple[str, ...] = ()
+    """Measurements that are used where they exist. In a row they follow the others, or are NaN."""
+    is_joint: bool = False
+    """Whether the signals are those of a `JointState`, with the effort as the first input."""
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The columns of a row."""
+        return self.inputs + self.outputs + self.optional_outputs
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return self.inputs + self.outputs

@@ -1,0 +1,85 @@
+"""The paper's two sampling policies, static and dynamic, as published."""
+
+import numpy as np
+
+from .bank import Bank
+from .compiled import Matrix
+from .estimate import ParameterEstimate, SampleSet, Verdict
+from .model import Observers
+from .policy import Policy
+from .space import Space
+
+
+class StaticPolicy(Policy):
+    """Fixed samples of the whole parameter set (the paper's section III).
+
+    The method yields no confidence interval, so no value is ever called identified.
+    """
+
+    def __init__(
+        self, observers: Observers, space: Space, points: Matrix, forgetting: float, period: int
+    ) -> None:
+        self.space = space
+        self.points = points
+        self.period = period
+        self.lower, self.upper = np.zeros(space.dimension), np.ones(space.dimension)
+        self.stage = 0
+        self.bank = Bank(observers, observers.coefficients(space.values(points)), forgetting)
+
+    def review(self) -> None:
+        """The samples stay as they are."""
+
+    def verdict(self) -> Verdict:
+        selected = self.points[self.bank.selected]
+        at_bound = np.minimum(selected, 1 - selected) < 1e-3
+        columns = self.space.from_unit(np.array([selected, self.lower, self.upper]))
+        columns = columns.clip(self.space.lower, self.space.upper).T.tolist()
+        parameters = {
+            name: ParameterEstimate(value, lower, upper, "at_bound" if edge else "uncertain")
+            for name, (value, lower, upper), edge in zip(
+                self.space.names, columns, at_bound, strict=True
+            )
+        }
+        advice = "This policy picks the best sample and cannot tell how far to trust it."
+        return Verdict("converging", parameters, advice)
+
+    def samples(self) -> SampleSet:
+        points, lower, upper = map(self.space.from_unit, (self.points, self.lower, self.upper))
+        return SampleSet(
+            self.space.names, points, self.bank.scores, self.bank.selected, lower, upper, self.stage
+        )
+
+    def _resample(self, points: Matrix) -> None:
+        self.points = points
+        self.stage += 1
+        self.bank.resample(self.bank.observers.coefficients(self.space.values(points)))
+
+
+class DynamicPolicy(StaticPolicy):
+    """Zooms in on the selected sample after every dwell time (the paper's section IV).
+
+    `P[m+1] = P[m] & ball(selected sample, zoom^(m+1) * radius[0] + noise_margin)`. The ball is
+    that of the maximum norm, with each parameter measured as a fraction of its range.
+    """
+
+    def __init__(
+        self,
+        observers: Observers,
+        space: Space,
+        points: Matrix,
+        forgetting: float,
+        period: int,
+        zoom: float,
+        noise_margin: float,
+    ) -> None:
+        super().__init__(observers, space, points, forgetting, period)
+        self._pattern = points
+        self._zoom = zoom
+        self._noise_margin = noise_margin
+
+    def review(self) -> None:
+        centre = self.points[self.bank.selected]
+        radius = 0.5 * self._zoom ** (self.stage + 1) + self._noise_margin
+        self.lower = np.maximum(self.lower, centre - radius)
+        self.upper = np.minimum(self.upper, centre + radius)
+        self._resample(self.lower + self._pattern * (self.upper - self.lower))

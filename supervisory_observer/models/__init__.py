@@ -1,0 +1,1 @@
+"""The models: each one's parameters, dynamics and observer."""

@@ -1,0 +1,88 @@
+"""What every model offers, and the form in which gain design sees one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import Cube, Matrix, Vector
+from ..core.model import Layout, Observers, Values
+from ..core.space import Space
+from ..errors import ConfigError
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Observer gains, affine in scheduling variables `s`: `L = L[0] + sum(s[i] * L[1 + i])`."""
+
+    names: tuple[str, ...]
+    L: Cube
+    K: Cube
+
+    def at(self, schedule: Values) -> tuple[Cube, Cube]:
+        """`L` and `K` for each observer."""
+        constant = np.ones_like(next(iter(schedule.values())))
+        terms = np.column_stack([constant, *(schedule[name] for name in self.names)])
+        return np.tensordot(terms, self.L, 1), np.tensordot(terms, self.K, 1)
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """`x+ = A x + G phi(H x) + B (u + v)`, `y = C x + w`."""
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    G: Matrix
+    H: Matrix
+
+
+@dataclass(frozen=True)
+class SectorForm:
+    """A model in the paper's class, over a box of the variables that schedule its gains."""
+
+    names: tuple[str, ...]
+    lower: Vector
+    upper: Vector
+    matrices: Callable[[Vector], Matrices]
+    slopes: Vector
+    """The steepest slope of each nonlinearity. The least is zero."""
+    decay_rate: float | None
+    """In 1/s. None stands for the paper's halving at every step."""
+    state_scale: Vector
+    """Typical sizes of the states for a unit output, which keep the LMI well conditioned."""
+    input_scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a model's observers are built for."""
+
+    sample_time: float
+    space: Space
+    gains: Gains | None = None
+    bandwidth: float | None = None
+
+
+class Model(ABC):
+    layout: Layout
+
+    @abstractmethod
+    def observers(self, setup: Setup) -> Observers: ...
+
+    def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
+        raise ConfigError(
+            "model: gains can be designed for rigid_joint, a LinearModel or a "
+            "CircleCriterionModel. This model brings its own observer."
+        )
+
+
+class DiscreteModel(Model):
+    """A model whose difference equation is the truth, so that it can simulate itself."""
+
+    @abstractmethod
+    def simulate(
+        self, state: Vector, values: Mapping[str, float], inputs: Matrix, sample_time: float
+    ) -> tuple[Matrix, Matrix]:
+        """The states and the noiseless outputs at each input. Moves `state` on, in place."""

@@ -1,0 +1,1 @@
+"""Robot joints, revolute or prismatic, in SI units."""

@@ -1,0 +1,88 @@
+"""The friction, gravity load and delay that all joint models share."""
+
+import math
+from dataclasses import dataclass
+
+from ...core.compiled import Vector
+from ...core.model import Parameter, Values
+from ...core.space import Space
+from ...errors import ConfigError
+from ..base import Setup
+
+INERTIA, EFFORT, DAMPING = "kg m^2 | kg", "N m | N", "N m s/rad | N s/m"
+
+SHARED_PARAMETERS = (
+    Parameter("viscous", DAMPING, default=0.0, minimum=0.0, linear=True),
+    Parameter("coulomb", EFFORT, default=0.0, minimum=0.0, linear=True),
+    Parameter("offset", EFFORT, default=0.0, linear=True),
+    Parameter("gravity_sin", EFFORT, default=0.0, linear=True),
+    Parameter("gravity_cos", EFFORT, default=0.0, linear=True),
+    Parameter("viscous_positive", DAMPING, default=0.0, minimum=0.0, linear=True),
+    Parameter("viscous_negative", DAMPING, default=0.0, minimum=0.0, linear=True),
+    Parameter("coulomb_positive", EFFORT, default=0.0, minimum=0.0, linear=True),
+    Parameter("coulomb_negative", EFFORT, default=0.0, minimum=0.0, linear=True),
+    Parameter("stribeck", EFFORT, default=0.0, minimum=0.0, linear=True),
+    Parameter("stribeck_speed", "rad/s | m/s", default=math.inf, positive=True),
+    Parameter("delay", "s", default=0.0),
+)
+
+LONGEST_DELAY = 1000
+"""In steps."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The shared parameters as the equations use them, one value for each observer.
+
+    Coulomb friction that differs by direction is the same as its mean plus an offset.
+    """
+
+    viscous_positive: Vector
+    viscous_negative: Vector
+    coulomb: Vector
+    offset: Vector
+    gravity_sin: Vector
+    gravity_cos: Vector
+    stribeck: Vector
+    stribeck_slowness: Vector
+    delay_steps: Vector
+
+    @classmethod
+    def of(cls, values: Values, sample_time: float) -> "Terms":
+        forward, backward = values["coulomb_positive"], values["coulomb_negative"]
+        return cls(
+            viscous_positive=values["viscous"] + values["viscous_positive"],
+            viscous_negative=values["viscous"] + values["viscous_negative"],
+            coulomb=values["coulomb"] + (forward + backward) / 2,
+            offset=values["offset"] + (forward - backward) / 2,
+            gravity_sin=values["gravity_sin"],
+            gravity_cos=values["gravity_cos"],
+            stribeck=values["stribeck"],
+            stribeck_slowness=1 / values["stribeck_speed"],
+            delay_steps=values["delay"] / sample_time,
+        )
+
+
+def uses(space: Space, *names: str) -> bool:
+    """Whether any of the parameters can be other than zero."""
+    return any(space.ranges[name] != (0.0, 0.0) for name in names)
+
+
+def longest_delay(setup: Setup) -> int:
+    """The steps that the effort may be shifted by, either way."""
+    return math.ceil(max(map(abs, setup.space.ranges["delay"])) / setup.sample_time)
+
+
+def default_bandwidth(sample_time: float) -> float:
+    """In rad/s: above most motion, and well below the sample rate."""
+    return min(100.0, 0.3 / sample_time)
+
+
+def check_terms(setup: Setup) -> None:
+    space = setup.space
+    if uses(space, "stribeck") and math.isinf(space.ranges["stribeck_speed"][0]):
+        raise ConfigError("bounds.stribeck_speed: needed with stribeck, here or under known.")
+    if "stribeck_speed" in space.names and not uses(space, "stribeck"):
+        raise ConfigError("bounds.stribeck: needed with stribeck_speed, here or under known.")
+    if longest_delay(setup) > LONGEST_DELAY:
+        raise ConfigError(f"bounds.delay: the limit is {LONGEST_DELAY} sample times. It is in s.")
