@@ -1,0 +1,1 @@
+"""Simulation, replay, metrics and the report."""

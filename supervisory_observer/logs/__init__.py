@@ -1,0 +1,1 @@
+"""Bags, CSV and MATLAB files as streams of stamped samples, and back."""

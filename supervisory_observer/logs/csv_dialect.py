@@ -1,0 +1,88 @@
+"""Works out from its first lines how a CSV file was saved."""
+
+import csv
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ..errors import LogError
+from .cells import is_clock, is_missing, is_number
+from .units import is_unit
+
+SEPARATORS = ("\t", ";", ",", "|", " ")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    names: list[str]
+    """The header or, without one, the columns' numbers."""
+    preamble: int
+    """The lines before the data."""
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """One row for each line. A comment gives an empty row."""
+    for line in lines:
+        line = line.rstrip("\r\n\x1a\0")
+        if line.lstrip().startswith(("#", "%", "//")):
+            yield []
+        elif '"' in line:
+            line = line.strip() if separator == " " else line
+            yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:
+            yield line.split() if separator == " " else line.split(separator)
+
+
+def sniff(head: Sequence[str]) -> Dialect:
+    if not any(line.strip() for line in head):
+        raise LogError("it is empty.")
+    separator = max(SEPARATORS, key=lambda candidate: _score(head, candidate))
+    rows = list(split(head, separator))
+    start = next((n for n in range(len(rows)) if _begins_data(rows[n : n + 20])), None)
+    if start is None:
+        raise LogError("it holds no rows of numbers.")
+    width = len(_trimmed(rows[start]))
+    uncommented = (line.lstrip("#%/ ") if line[0] in "#%" else line for line in head[:start])
+    above = [
+        [" ".join(cell.strip("'\" \ufeff").split()) for cell in row]
+        for row in split(uncommented, separator)
+    ]
+    # The header is the last line that is as wide as the data. A comment only counts if no other is.
+    wide = [n for n, row in enumerate(above) if len(row) >= width and sum(map(bool, row)) > 1]
+    headers = [above[n] for n in ([n for n in wide if rows[n]] or wide)]
+    if not headers:
+        return Dialect(separator, [str(index) for index in range(len(rows[start]))], start)
+    names = headers[-1]
+    if len(headers) > 1 and sum(map(is_unit, names)) > 1:  # a row of units under the names
+        pairs = itertools.zip_longest(headers[-2], names, fillvalue="")
+        names = [f"{n} [{unit.strip('[]()')}]" if unit.strip("-") else n for n, unit in pairs]
+    return Dialect(separator, names, start)
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    filled = [index for index, cell in enumerate(row) if cell.strip()]
+    return row[: filled[-1] + 1] if filled else []
+
+
+def _values(row: list[str]) -> int:
+    return sum(is_number(cell) or is_clock(cell) for cell in row)
+
+
+def _is_data(row: list[str]) -> bool:
+    return _values(row) >= 2 and 2 * _values(row) >= sum(not is_missing(cell) for cell in row)
+
+
+def _begins_data(rows: list[list[str]]) -> bool:
+    """A line of numbers in a title does not count: a header follows it."""
+    return _is_data(rows[0]) and not any(
+        len(_trimmed(row)) > len(rows[0]) and not _values(row) for row in rows
+    )
+
+
+def _score(head: Sequence[str], separator: str) -> float:
+    """How many of the last lines become rows of values, less their share of other cells."""
+    lines = [line for line in head if line.strip()][-50:]
+    rows = [row for row in split(lines, separator) if _values(row) >= 2]
+    cells = sum(not is_missing(cell) for row in rows for cell in row)
+    return len(rows) * sum(map(_values, rows)) / cells if cells else 0.0

@@ -1,0 +1,130 @@
+"""CSV files, streamed."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ..core.compiled import Vector
+from ..errors import LogError
+from ..files import encoding_of
+from ..signals.batch import Batch
+from . import cells
+from .columns import Header
+from .csv_dialect import sniff, split
+from .log import Log, Request
+from .table import BATCH_ROWS, batch_of, seconds_per_unit
+
+HEAD_LINES = 500
+LONGEST_LINE = 1_000_000
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+T = TypeVar("T")
+
+
+class CsvLog(Log):
+    def __init__(self, path: Path, request: Request) -> None:
+        super().__init__(path)
+        with path.open("rb") as file:
+            self._encoding = encoding_of(file.read(65536))
+        self._dialect = sniff(list(itertools.islice(self._lines(), HEAD_LINES)))
+        self._plan = plan = Header(self._dialect.names, request).plan()
+        self._used = [c.index for columns in plan.joints.values() for c in columns.values()]
+        head = list(itertools.islice(self._rows(), HEAD_LINES))
+        if not head:
+            raise LogError("no row has a time.")
+        self._mark = cells.decimal_mark(
+            row[index] for _, row in head[:100] for index in (plan.time.index, *self._used)
+        )
+        self._by_clock = cells.is_clock(head[0][1][plan.time.index])
+        if not self._by_clock:
+            unit = seconds_per_unit(self._numbers(head, plan.time.index), plan, request, self)
+            self._nanoseconds_per_unit = Decimal(repr(unit)) * 10**9
+
+    def __iter__(self) -> Iterator[Batch]:
+        rows = self._rows()
+        read_time = cells.Clock() if self._by_clock else self._nanoseconds
+        while chunk := list(itertools.islice(rows, BATCH_ROWS)):
+            yield self._batch(chunk, read_time)
+
+    def _batch(self, chunk: list[Row], read_time: Callable[[str], int]) -> Batch:
+        stamps = np.array(self._each(chunk, self._plan.time.index, read_time), dtype=np.int64)
+        if self._plan.nanoseconds is not None:
+            stamps += np.nan_to_num(self._numbers(chunk, self._plan.nanoseconds)).astype(np.int64)
+        return batch_of(stamps, self._plan, lambda index: self._numbers(chunk, index))
+
+    def _lines(self) -> Iterator[str]:
+        size = max(self.path.stat().st_size, 1)
+        with self.path.open(encoding=self._encoding, errors="replace") as file:
+            for number in itertools.count(1):
+                if not (line := file.readline(LONGEST_LINE)):
+                    break
+                if len(line) == LONGEST_LINE or "\0" in line.rstrip("\0"):
+                    raise LogError("it is neither a bag, a MATLAB file nor a table as text.")
+                if number % 1024 == 0:
+                    self.progress = os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
+                self._line_ended = line.endswith("\n")
+                yield line
+        self.progress = 1.0
+
+    def _rows(self) -> Iterator[Row]:
+        """The rows with data, each as wide as the header."""
+        dialect, time = self._dialect, self._plan.time.index
+        width, needed = len(dialect.names), max(time, *self._used) + 1
+        numbered = enumerate(split(self._lines(), dialect.separator), 1)
+        short: int | None = None
+        for number, row in itertools.islice(numbered, dialect.preamble, None):
+            if not "".join(row).strip():
+                continue
+            if short is not None:
+                raise LogError(f"line {short} has fewer cells than the {width} columns.")
+            if len(row) < needed or (len(row) < width and not self._line_ended):
+                short = number
+            elif len(row) > width and "".join(row[width:]).strip():
+                raise LogError(
+                    f"line {number} has {len(row)} cells, but there are {width} columns."
+                )
+            elif row[time].strip() == dialect.names[time] and not cells.is_number(row[time]):
+                continue  # the header again, where files were joined
+            elif row[time].strip():
+                yield number, row
+            elif any(row[index].strip() for index in self._used):
+                self.warn("Rows without a time were left out.")
+        if short is not None:
+            self.warn(f"The last row, at line {short}, is cut short and was left out.")
+
+    def _numbers(self, chunk: list[Row], index: int) -> Vector:
+        if self._mark == ".":
+            try:
+                return np.array([float(row[index] or "nan") for _, row in chunk])
+            except ValueError:
+                pass
+        return np.array(
+            self._each(chunk, index, lambda c: float(cells.plain_number(c, self._mark)))
+        )
+
+    def _nanoseconds(self, cell: str) -> int:
+        """In decimal arithmetic: a float would round a time since 1970 by 100 ns."""
+        if self._mark == "," or not cell.replace(".", "", 1).isdecimal():
+            cell = cells.plain_number(cell, self._mark)
+        stamp = Decimal(cell) * self._nanoseconds_per_unit
+        if not abs(float(stamp)) < 4e18:
+            raise ValueError(cell)
+        return round(stamp)
+
+    def _each(self, chunk: list[Row], index: int, read: Callable[[str], T]) -> list[T]:
+        values = []
+        for number, row in chunk:
+            try:
+                values.append(read(row[index]))
+            except (ValueError, ArithmeticError) as error:
+                raise LogError(
+                    f"line {number} has '{row[index][:40]}' under '{self._dialect.names[index]}', "
+                    "which is not a usable number. Mend or remove it."
+                ) from error
+        return values

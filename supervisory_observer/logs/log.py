@@ -1,0 +1,75 @@
+"""What every kind of log offers, and what a reader asks of one."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from ..core.model import Layout
+from ..errors import LogError
+from ..signals.batch import Batch
+
+UNNAMED = "joint"
+"""The name of a joint that neither the log nor a configuration names."""
+JOINT_LAYOUT = Layout(
+    (), ("position", "velocity"), ("effort",), ("position",), ("velocity",), is_joint=True
+)
+
+
+@dataclass(frozen=True)
+class ColumnRule:
+    """`NAME=SOURCE` or `NAME=SOURCE*FACTOR`: which column of a table holds a channel."""
+
+    name: str
+    source: str
+    factor: str | None
+
+    @classmethod
+    def parse(cls, text: str) -> "ColumnRule":
+        match = re.fullmatch(r"\s*([^=]+?)\s*=\s*(.+?)\s*(?:\*\s*([-+.\w]+)\s*)?", text)
+        if not match:
+            raise LogError(f"--column {text}: write NAME=SOURCE or NAME=SOURCE*FACTOR.")
+        return cls(match[1], match[2], match[3])
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read from a log."""
+
+    joints: tuple[str, ...] = ()
+    """Empty for all that it holds."""
+    layout: Layout = JOINT_LAYOUT
+    rules: tuple[ColumnRule, ...] = ()
+    topic: str | None = None
+    input_topic: str | None = None
+    stamps: Literal["header", "receive"] = "header"
+    sample_time: float | None = None
+
+
+class Log(ABC):
+    """An open log. Use it as a context manager, and iterate over it for its batches."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.warnings: list[str] = []
+        self.progress = 0.0
+        """The share that has been read."""
+        self.has_input_topic = False
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Batch]: ...
+
+    def close(self) -> None:  # noqa: B027
+        """Lets go of files that stay open between iterations."""
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def __enter__(self) -> "Log":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,112 @@
+"""Stamped samples as a topic or a log delivers them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core.compiled import Integers, Mask, Matrix, Vector
+from ..core.model import Layout
+
+Role = Literal["all", "input", "measurement"]
+Columns = dict[str, Vector]
+
+TRUE = "true_"
+"""Prefixes the channel that holds a simulated parameter's or state's true value."""
+JOINT_CHANNELS = ("position", "velocity", "effort")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive messages of one topic, or rows of one table, in their order of arrival."""
+
+    stamps: Integers
+    """In ns."""
+    joints: dict[str, Columns]
+    """Each joint's channels, with a value for every stamp. A missing value is NaN."""
+    present: dict[str, Mask] = field(default_factory=dict)
+    """For a joint that is not in every message, the ones that it is in."""
+    role: Role = "all"
+
+    def of(self, joint: str, channels: Sequence[str]) -> tuple[Integers, Matrix]:
+        """The stamps at which a joint is present, and a row of the channels for each."""
+        columns = self.joints[joint]
+        table = np.empty((len(self.stamps), len(channels)))
+        for index, channel in enumerate(channels):
+            table[:, index] = columns.get(channel, np.nan)
+        mask = self.present.get(joint)
+        return (self.stamps, table) if mask is None else (self.stamps[mask], table[mask])
+
+
+def stamp_of(header: Any) -> int:
+    return int(header.stamp.sec) * 1_000_000_000 + int(header.stamp.nanosec)
+
+
+def from_messages(
+    stamps: Iterable[int],
+    messages: Sequence[Any],
+    role: Role,
+    joints: Sequence[str],
+    layout: Layout,
+) -> Batch:
+    """Takes `JointState`, `Signal` or `Float64MultiArray` messages, of rclpy or of rosbags."""
+    if hasattr(messages[0], "position"):
+        return _from_joint_states(stamps, messages, role)
+    arrays = [m.values if hasattr(m, "values") else m.data for m in messages]
+    channels = layout.inputs if role == "input" else layout.outputs + layout.optional_outputs
+    return _from_arrays(stamps, arrays, joints, channels, role)
+
+
+def _from_joint_states(stamps: Iterable[int], messages: Sequence[Any], role: Role) -> Batch:
+    """Matches joints by name in every message.
+
+    An array whose length is not that of the names cannot be matched, and counts as missing.
+    """
+    layouts: dict[tuple[str, ...], list[int]] = {}
+    for index, message in enumerate(messages):
+        layouts.setdefault(tuple(message.name), []).append(index)
+    tables: dict[str, Any] = {}
+    present: dict[str, Mask] = {}
+    for names, indices in layouts.items():
+        missing = np.full(len(names), np.nan)
+        arrays: list[Any] = [
+            values if len(values) == len(names) else missing
+            for message in (messages[index] for index in indices)
+            for values in (message.position, message.velocity, message.effort)
+        ]
+        values = np.frombuffer(b"".join(arrays)).reshape(len(indices), 3, len(names)).T
+        if len(layouts) == 1:
+            tables = dict(zip(names, values, strict=True))
+            break
+        for name, table in zip(names, values, strict=True):
+            if name not in tables:
+                tables[name] = np.full((3, len(messages)), np.nan)
+                present[name] = np.zeros(len(messages), dtype=bool)
+            tables[name][:, indices] = table
+            present[name][indices] = True
+    joints = {name: dict(zip(JOINT_CHANNELS, table, strict=True)) for name, table in tables.items()}
+    return Batch(np.fromiter(stamps, np.int64), joints, present, role)
+
+
+def _from_arrays(
+    stamps: Iterable[int],
+    arrays: Sequence[Sequence[float]],
+    joints: Sequence[str],
+    channels: Sequence[str],
+    role: Role,
+) -> Batch:
+    """Unnamed values: the first channel of every joint in turn, then the second, and so on.
+
+    Trailing channels may be left out. An array of any other length counts as missing.
+    """
+    table = np.full((len(arrays), len(channels) * len(joints)), np.nan)
+    for row, values in zip(table, arrays, strict=True):
+        if len(values) <= len(row) and len(values) % len(joints) == 0:
+            row[: len(values)] = values
+    cube = table.reshape(len(arrays), len(channels), len(joints)).T
+    named = {
+        joint: dict(zip(channels, columns, strict=True))
+        for joint, columns in zip(joints, cube, strict=True)
+    }
+    return Batch(np.fromiter(stamps, np.int64), named, role=role)
