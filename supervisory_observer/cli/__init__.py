@@ -1,0 +1,1 @@
+"""The commands, one in each file. Each has `add_arguments(parser)` and `run(arguments)`."""

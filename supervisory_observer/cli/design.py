@@ -1,0 +1,88 @@
+"""`design`: observer gains from the paper's LMI."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..assembly import joint_names, model_of, space_of
+from ..config.loading import load_config
+from ..config.schema import Config
+from ..core.space import Space
+from ..design import certificate
+from ..design.gains_file import write_gains
+from ..design.inequality import Inequality
+from ..design.synthesis import solve
+from ..errors import DesignError
+from ..models.base import Model, Setup
+from ..results import to_json
+from .options import add_config, add_json, check_outputs
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="GAINS", help="the gains file to write"
+    )
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_outputs([arguments.output], [arguments.config])
+    config = load_config(arguments.config)
+    model = model_of(config)
+    setup = Setup(config.sample_time, _covering_space(config, model))
+    form = model.sector_form(setup, config.design.decay_rate)
+    rho = math.exp(-2 * form.decay_rate * config.sample_time) if form.decay_rate else 0.5
+    if not 1e-9 < rho < 1:
+        raise DesignError("design.decay_rate: it is out of all proportion to the sample time.")
+    inequality = Inequality(form, rho, config.design.kappa_x)
+    solution = solve(inequality, config.design.measurement_weight)
+    noise = (config.noise.input, config.noise.measurement)
+    bounds = certificate.state_error_bounds(inequality, solution, *noise).tolist()
+    figures = {
+        "objective": solution.kappa_v + config.design.measurement_weight * solution.kappa_w,
+        "kappa_v": solution.kappa_v,
+        "kappa_w": solution.kappa_w,
+        "decay_rate": certificate.decay_rate(inequality, solution, config.sample_time),
+        "state_error_bound": dict(zip(model.layout.states, bounds, strict=True)),
+        "largest_eigenvalue": float(certificate.violations(inequality, solution).max()),
+        "points": len(inequality.pairs),
+        "gridded": not inequality.exact,
+    }
+    if arguments.output:
+        write_gains(
+            arguments.output, config, setup, certificate.gains_of(inequality, solution), figures
+        )
+    print(to_json({"format": 1, **figures}) if arguments.json else _describe(figures, noise))
+
+
+def _covering_space(config: Config, model: Model) -> Space:
+    """The smallest box that holds every joint's, so that one gains file serves them all."""
+    each = [space_of(config, model, name).ranges for name in joint_names(config)]
+    ends = {name: np.array([ranges[name] for ranges in each]) for name in each[0]}
+    box = {name: (float(values.min()), float(values.max())) for name, values in ends.items()}
+    known = {name: lower for name, (lower, upper) in box.items() if lower == upper}
+    return Space.from_bounds({n: bounds for n, bounds in box.items() if n not in known}, known)
+
+
+def _describe(figures: dict[str, Any], noise: tuple[float, float]) -> str:
+    errors = ", ".join(
+        f"{name} {bound:.3g}" for name, bound in figures["state_error_bound"].items()
+    )
+    where = (
+        "The model is not affine in its parameters, so the result is only checked at "
+        "{points} grid points and not between them."
+        if figures["gridded"]
+        else "It holds at the {points} vertices, and so for all parameters within the bounds."
+    )
+    return (
+        "Objective {objective:.6g}, with kappa_v {kappa_v:.5g} and kappa_w {kappa_w:.5g}.\n"
+        "The LMI's largest eigenvalue is {largest_eigenvalue:.2g}. " + where + "\n"
+        "The state error has a decay rate of at least {decay_rate:.4g} 1/s.\n"
+    ).format(**figures) + (
+        f"With noise bounds of {noise[0]:g} on the input and {noise[1]:g} on the measurement, the "
+        f"state-error bound at the true parameters is: {errors}."
+    )

@@ -1,0 +1,59 @@
+"""`supervisory-observer COMMAND`."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+
+from ..errors import SupervisoryObserverError
+
+COMMANDS = {
+    "replay": "run the live estimator over a log, causally, as fast as it can",
+    "simulate": "write a log with known true values",
+    "play": "publish a log on ROS topics",
+    "design": "design observer gains offline, with the paper's LMI",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    cut = words.index("--ros-args") if "--ros-args" in words else len(words)
+    parser = argparse.ArgumentParser(
+        prog="supervisory-observer",
+        description="Identifies a robot joint's parameters and state from rough bounds.",
+    )
+    parser.set_defaults(ros_arguments=words[cut:])
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def run() -> int:
+        for name, summary in COMMANDS.items():
+            command = commands.add_parser(name, help=summary, description=f"{summary}.")
+            if words[:1] == [name]:  # importing a command takes time
+                module = importlib.import_module(f".{name}", __package__)
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        arguments = parser.parse_args(words[:cut])
+        return int(arguments.run(arguments) or 0)
+
+    return guarded(run, interrupted=130)
+
+
+def guarded(run: Callable[[], int], interrupted: int) -> int:
+    """The exit status of `run`: 2, with a short message, for input that it cannot use."""
+    stops = (signal.SIGINT, signal.SIGTERM)
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
+    try:
+        return run()
+    except SupervisoryObserverError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return interrupted
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,68 @@
+"""Arguments that several commands share."""
+
+import argparse
+import math
+from pathlib import Path
+
+from ..assembly import joint_names, model_of, space_of
+from ..config.schema import Config
+from ..errors import SupervisoryObserverError
+from ..logs.log import ColumnRule, Request
+
+
+def add_config(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    parser.add_argument("--config", type=Path, required=required, help="a ROS parameter file")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--json", action="store_true", help="print the result as JSON, and only that"
+    )
+
+
+def add_log_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the log")
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=SOURCE[*FACTOR]",
+        help="where a table has a channel: a column's name or number from 0, and a factor to SI "
+        "units, as in effort=current*0.8 or elbow/position=3. Repeat it for each channel.",
+    )
+    group.add_argument("--topic", help="the topic with the measurements, if there are several")
+
+
+def request_of(arguments: argparse.Namespace, config: Config | None) -> Request:
+    rules = tuple(map(ColumnRule.parse, arguments.column))
+    if config is None:
+        return Request(rules=rules, topic=arguments.topic)
+    model = model_of(config)
+    for name in joint_names(config):
+        space_of(config, model, name)  # wrong bounds are refused before any log is read
+    return Request(
+        joints=joint_names(config),
+        layout=model.layout,
+        rules=rules,
+        topic=arguments.topic,
+        stamps=config.stream.stamps,
+        sample_time=config.sample_time,
+    )
+
+
+def positive(text: str) -> float:
+    value = float(text)
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return value
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    """Refuses, before any work is done, an output that would fail or destroy something."""
+    taken = [path.resolve() for path in inputs if path]
+    for path in filter(None, outputs):
+        if any(path.resolve() == other or other in path.resolve().parents for other in taken):
+            raise SupervisoryObserverError(f"Cannot write {path}: this command also uses it.")
+        if not path.resolve().parent.is_dir():
+            raise SupervisoryObserverError(f"Cannot write {path}: its folder does not exist.")
+        taken.append(path.resolve())

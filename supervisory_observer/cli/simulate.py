@@ -1,0 +1,26 @@
+"""`simulate`: a log with known true values."""
+
+import argparse
+from pathlib import Path
+
+from ..config.loading import load_config
+from ..evaluation.simulation import Simulator
+from ..logs.csv_writer import write_csv
+from .options import add_config, check_outputs
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="LOG", help="a CSV file"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_outputs([arguments.output], [arguments.config])
+    config = load_config(arguments.config)
+    simulator = Simulator(config)
+    write_csv(arguments.output, simulator.batches())
+    print(f"Wrote {config.simulation.duration:g} s to {arguments.output}. The true values are:")
+    for name, truth in simulator.truth.items():
+        print(f"  {name}:", ", ".join(f"{key} {value:.5g}" for key, value in truth.items()))

@@ -1,0 +1,1 @@
+"""Thin nodes and message conversion. Nothing outside this package imports rclpy."""

@@ -1,0 +1,62 @@
+"""Results as ROS messages."""
+
+import array
+from collections.abc import Mapping
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from numpy.typing import ArrayLike
+from std_msgs.msg import Header
+
+from .. import msg
+from ..core.estimate import Estimate, SampleSet
+
+
+def header(stamp: int) -> Header:
+    seconds, nanoseconds = divmod(stamp, 1_000_000_000)
+    return Header(stamp=Time(sec=seconds, nanosec=nanoseconds))
+
+
+def doubles(values: ArrayLike) -> "array.array[float]":
+    """The form that a `float64[]` field takes without checking every element."""
+    return array.array("d", np.asarray(values, dtype=float).tobytes())
+
+
+def estimate_array(stamp: int, estimates: Mapping[str, Estimate]) -> msg.EstimateArray:
+    entries = [_estimate(name, estimate) for name, estimate in estimates.items()]
+    return msg.EstimateArray(header=header(stamp), estimates=entries)
+
+
+def sample_set(stamp: int, name: str, samples: SampleSet) -> msg.SampleSet:
+    return msg.SampleSet(
+        header=header(stamp),
+        name=name,
+        parameter_names=list(samples.names),
+        samples=doubles(samples.points),
+        monitors=doubles(samples.monitors),
+        selected=samples.selected,
+        lower=doubles(samples.lower),
+        upper=doubles(samples.upper),
+        stage=samples.stage,
+    )
+
+
+def _estimate(name: str, estimate: Estimate) -> msg.Estimate:
+    parameters = [
+        msg.ParameterEstimate(
+            name=key,
+            value=p.value,
+            lower=p.lower,
+            upper=p.upper,
+            status=getattr(msg.ParameterEstimate, p.status.upper()),
+        )
+        for key, p in estimate.parameters.items()
+    ]
+    return msg.Estimate(
+        name=name,
+        status=getattr(msg.Estimate, estimate.status.upper()),
+        steps=estimate.steps,
+        parameters=parameters,
+        state_names=list(estimate.state),
+        state=array.array("d", estimate.state.values()),
+    )

@@ -1,0 +1,150 @@
+"""The estimator as a node. It only listens, and never commands a robot."""
+
+import itertools
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+
+from ..config.keys import in_force
+from ..config.loading import NODE_NAME, validate
+from ..errors import SupervisoryObserverError
+from ..msg import EstimateArray, SampleSet
+from ..tracking import Tracker
+from . import conversion
+from .health import Health
+from .parameters import ConfiguredNode
+from .sources import Sources
+
+TICK = 0.01
+"""In s, on the steady clock."""
+
+
+@dataclass
+class _Chore:
+    """Something that a tick does now and then."""
+
+    action: Callable[[], None]
+    period: float
+    due: float = 0.0
+
+    def run_if_due(self, now: float) -> bool:
+        if now < self.due - TICK / 2:
+            return False
+        self.due = max(self.due + self.period, now + self.period / 2)
+        self.action()
+        return True
+
+
+class EstimatorNode(ConfiguredNode):
+    def __init__(self, files: Sequence[Path]) -> None:
+        super().__init__(NODE_NAME, files, changeable=["publish_rate"])
+        tracker = Tracker(self.config)
+        self._sources = Sources(self, tracker)
+        self._lost = 0
+        self._follow(tracker)
+        overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
+        latched = QoSProfile(depth=len(tracker.tracks), durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._estimates = self.create_publisher(EstimateArray, "~/estimates", 10, **overridable)
+        self._samples = self.create_publisher(SampleSet, "~/samples", latched, **overridable)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        if tracker.layout.is_joint:
+            self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
+        self.create_service(Trigger, "~/reset", _service(self._reset))
+        self.add_on_set_parameters_callback(self._check_parameters)
+        self.add_post_set_parameters_callback(self._apply_parameters)
+        self._turn = itertools.cycle(tracker.tracks)
+        self._publishing = _Chore(self._publish_estimates, 1 / self.config.publish_rate)
+        self._chores = [
+            _Chore(self._publish_diagnostics, 1.0),
+            _Chore(self._sources.discover, 0.1),
+            _Chore(self._publish_samples, 0.5 / len(tracker.tracks)),
+        ]
+        self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        settings = ", ".join(f"{key}={value}" for key, value in in_force(self.config).items())
+        self.get_logger().info(f"Configuration in force: {settings}")
+
+    def _follow(self, tracker: Tracker) -> None:
+        self._tracker = tracker
+        if not tracker.layout.is_joint:
+            tracker.expect_input_topic()
+        self._health = {
+            name: Health(self, track, self._sources) for name, track in tracker.tracks.items()
+        }
+        self._state_stamps = dict.fromkeys(tracker.tracks, 0)
+
+    def _tick(self) -> None:
+        for batch in self._sources.batches():
+            self._tracker.push(batch)
+        if dropped := self._sources.lost - self._lost:
+            self._lost += dropped
+            self._tracker.count_dropped(dropped)
+        if self._tracker.layout.is_joint:
+            self._publish_states()
+        # Chores take turns, so that no tick is long. Only fast publishing has to share its tick.
+        now = time.monotonic()
+        if not self._publishing.run_if_due(now) or self._publishing.period < 3 * TICK:
+            any(chore.run_if_due(now) for chore in self._chores)
+
+    def _publish_estimates(self) -> None:
+        estimates = {name: health.estimate() for name, health in self._health.items()}
+        self._estimates.publish(conversion.estimate_array(self._tracker.stamp, estimates))
+
+    def _publish_samples(self) -> None:
+        track = self._tracker.tracks[next(self._turn)]
+        self._samples.publish(conversion.sample_set(track.stamp, track.name, track.samples()))
+
+    def _publish_diagnostics(self) -> None:
+        header = conversion.header(self.get_clock().now().nanoseconds)
+        statuses = [health.status() for health in self._health.values()]
+        self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))
+
+    def _publish_states(self) -> None:
+        """The joints that have moved on, in one message for each stamp."""
+        messages: dict[int, JointState] = {}
+        for name, track in self._tracker.tracks.items():
+            if (stamp := track.stamp) != self._state_stamps[name]:
+                self._state_stamps[name] = stamp
+                if stamp not in messages:
+                    messages[stamp] = JointState(header=conversion.header(stamp))
+                position, velocity = track.motion()
+                messages[stamp].name.append(name)
+                messages[stamp].position.append(position)
+                messages[stamp].velocity.append(velocity)
+        for message in messages.values():
+            self._states.publish(message)
+
+    def _reset(self) -> str:
+        self._follow(Tracker(self.config))
+        return "All estimates start anew from their bounds."
+
+    def _check_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            validate(in_force(self.config) | {p.name: p.value for p in parameters}, Path())
+        except SupervisoryObserverError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _apply_parameters(self, _: list[Parameter]) -> None:
+        self._publishing.period = 1 / float(self.get_parameter("publish_rate").value)
+        self._publishing.due = 0.0
+
+
+def _service(action: Callable[[], str]) -> Callable[..., Trigger.Response]:
+    def respond(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            response.message, response.success = action(), True
+        except SupervisoryObserverError as error:
+            response.message = str(error)
+        return response
+
+    return respond

@@ -1,0 +1,87 @@
+"""Says for each joint, in plain words, what is wrong and what to do about it."""
+
+import math
+import time
+from dataclasses import replace
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ..core.estimate import Estimate
+from ..errors import choices
+from ..signals.faults import Fault
+from ..tracking import Track
+from .sources import Sources
+
+RECENT = 5.0
+"""For this long a fault raises the level, in s. Its counter stays."""
+WARNING_INTERVAL = 30.0
+
+
+class Health:
+    """Watches one joint, on the steady clock: simulated time may be standing still."""
+
+    def __init__(self, node: Node, track: Track, sources: Sources) -> None:
+        self._node, self._track, self._sources = node, track, sources
+        self._patience = max(1.0, 2 * track.max_gap)
+        self._steps = 0
+        self._started = self._progressed = time.monotonic()
+        self._faults = track.faults()
+        self._fault_times = dict.fromkeys(Fault, -math.inf)
+        self._warned: dict[object, float] = {}
+
+    def estimate(self) -> Estimate:
+        """The joint's estimate, marked `no_data` when it has gone stale."""
+        estimate, now = self._track.estimate(), time.monotonic()
+        if estimate.steps != self._steps:
+            self._steps, self._progressed = estimate.steps, now
+        topic = self._sources.measurement_topic
+        if estimate.steps and now - self._progressed > self._patience:
+            advice = (
+                f"The estimate is stale: no usable sample for {now - self._progressed:.0f} s. "
+                f"Check that {topic} is still published, or whether the simulation is paused."
+            )
+        elif self._track.received:
+            return estimate
+        elif self._sources.seen - {self._track.name}:
+            others = choices(self._track.name, sorted(self._sources.seen))
+            advice = f"No message on {topic} names this joint. {others}"
+        else:
+            advice = f"No message has arrived on {topic}. Check its name, its type and the QoS."
+        return replace(estimate, status="no_data", advice=advice)
+
+    def status(self) -> DiagnosticStatus:
+        estimate, now = self.estimate(), time.monotonic()
+        faults = self._track.faults()
+        self._fault_times |= {fault: now for fault in Fault if faults[fault] > self._faults[fault]}
+        self._faults = faults
+        problems: dict[object, str] = {
+            fault: text
+            for fault, text in self._track.problems().items()
+            if now - self._fault_times[fault] < RECENT and text not in estimate.advice
+        }
+        if estimate.status not in ("ok", "converging"):
+            problems[estimate.status] = estimate.advice
+        if mismatch := self._track.rate_mismatch():
+            problems["rate"] = mismatch
+        level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
+        if estimate.status == "no_data":
+            level = DiagnosticStatus.STALE if estimate.steps else DiagnosticStatus.ERROR
+        if now - self._started > 2 * self._patience:
+            self._warn(problems, now)
+        values: dict[str, object] = {"status": estimate.status, "steps": estimate.steps}
+        values |= {"received": self._track.received} | {f.name: n for f, n in faults.items()}
+        values |= {name: f"{p.value:.5g} ({p.status})" for name, p in estimate.parameters.items()}
+        return DiagnosticStatus(
+            level=level,
+            name=f"{self._node.get_name()}: {self._track.name}",
+            hardware_id=self._track.name,
+            message=" ".join(problems.values()) or estimate.advice or "All is well.",
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def _warn(self, problems: dict[object, str], now: float) -> None:
+        for kind, text in problems.items():
+            if now - self._warned.get(kind, -math.inf) > WARNING_INTERVAL:
+                self._warned[kind] = now
+                self._node.get_logger().warning(f"{self._track.name}: {text}")

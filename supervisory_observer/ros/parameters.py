@@ -1,0 +1,67 @@
+"""A node whose ROS parameters are the configuration."""
+
+import array
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from ..config.keys import describe_range, in_force, locate
+from ..config.loading import is_of_ros, read_parameters, validate
+from ..errors import ConfigError
+
+
+class ConfiguredNode(Node):  # type: ignore[misc]
+    """Takes the files in order, then any `-p name:=value`. All but `changeable` is read-only."""
+
+    def __init__(self, name: str, files: Sequence[Path], changeable: Sequence[str] = ()) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        given: dict[str, Any] = {}
+        for path in files:
+            given |= read_parameters(path, self.get_fully_qualified_name())
+        for key, value in given.items():
+            if is_of_ros(key):
+                self._set_for_ros(key, value)
+        for key, parameter in self.get_parameters_by_prefix("").items():
+            if not is_of_ros(key):
+                value = parameter.value
+                given[key] = list(value) if isinstance(value, array.array) else value
+                self.undeclare_parameter(key)
+        if all(map(is_of_ros, given)):
+            raise ConfigError("No configuration. Pass one with --ros-args --params-file FILE.")
+        self.config = validate(given, files[0].resolve().parent if files else Path.cwd())
+        for key, value in in_force(self.config).items():
+            if value != []:  # ROS has no type for an empty list
+                descriptor = _descriptor(key, read_only=key not in changeable)
+                self.declare_parameter(key, value, descriptor, ignore_override=True)
+
+    def _set_for_ros(self, key: str, text: Any) -> None:
+        """What the command line has set stays. `use_sim_time` is always declared, as false."""
+        value = yaml.safe_load(str(text))
+        if key == "use_sim_time" and not isinstance(value, bool):
+            raise ConfigError(f"use_sim_time: write true or false (got {text}).")
+        if key == "use_sim_time" and key not in self._parameter_overrides:
+            self.set_parameters([Parameter(key, value=value)])
+        elif not self.has_parameter(key):
+            self.declare_parameter(key, value, ParameterDescriptor(read_only=True))
+
+
+def _descriptor(key: str, read_only: bool) -> ParameterDescriptor:
+    field = locate(key)[1]
+    descriptor = ParameterDescriptor(
+        description=" ".join((field.description or "").split()),
+        additional_constraints=describe_range(field),
+        read_only=read_only,
+        dynamic_typing=not read_only,  # so that 50 serves for 50.0
+    )
+    limits = {
+        end: getattr(m, end) for m in field.metadata for end in ("ge", "le") if hasattr(m, end)
+    }
+    if field.annotation is float and len(limits) == 2:
+        ends = FloatingPointRange(from_value=float(limits["ge"]), to_value=float(limits["le"]))
+        descriptor.floating_point_range = [ends]
+    return descriptor

@@ -1,0 +1,68 @@
+"""Publishes a log at its own pace, with its own stamps, and its time on `/clock`."""
+
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Iterable, Iterator
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from ..core.model import Layout
+from ..errors import LogError
+from ..signals.batch import Batch
+from .conversion import header
+from .outlet import Outgoing, Outlet
+
+CLOCK_PERIOD = 0.02
+LONGEST_PAUSE = 2.0
+"""In s of the log. A longer gap between two stamps is not sat out."""
+
+
+class Player(Node):  # type: ignore[misc]
+    def __init__(self, layout: Layout, with_input_topic: bool) -> None:
+        super().__init__("player")
+        self._outlet = Outlet(self, layout, with_input_topic)
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+
+    def wait_for_listener(self, timeout: float) -> bool:
+        deadline = time.monotonic() + timeout
+        while not all(p.get_subscription_count() for p in self._outlet.publishers.values()):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.02)
+        time.sleep(0.5)  # the listener's half of the discovery may lag behind ours
+        return True
+
+    def play(self, topics: Iterable[Iterable[Batch]], rate: float) -> int:
+        """Publishes the batches of each topic, merged by stamp, and counts the messages."""
+        due, clock_due, previous, count = time.monotonic(), -math.inf, None, 0
+        for stamp, messages in heapq.merge(*map(self._messages, topics), key=lambda m: m[0]):
+            if previous is not None:
+                due += min(max((stamp - previous) * 1e-9, 0.0), LONGEST_PAUSE) / rate
+            previous = stamp
+            if (early := due - time.monotonic()) > 0:
+                time.sleep(early)
+            if due >= clock_due and stamp >= 0:
+                clock_due = due + CLOCK_PERIOD
+                self._clock_publisher.publish(Clock(clock=header(stamp).stamp))
+            for publisher, message in messages:
+                publisher.publish(message)
+            count += len(messages)
+        return count
+
+    def flush(self) -> None:
+        for publisher in self._outlet.publishers.values():
+            publisher.wait_for_all_acked(Duration(seconds=2))
+        time.sleep(0.2)
+
+    def _messages(self, batches: Iterable[Batch]) -> Iterator[Outgoing]:
+        return itertools.chain.from_iterable(map(self._outlet.messages, map(_fitting, batches)))
+
+
+def _fitting(batch: Batch) -> Batch:
+    if abs(batch.stamps).max(initial=0) >= 2**31 * 10**9:
+        raise LogError("its time goes beyond what a ROS stamp can hold.")
+    return batch
