@@ -1,0 +1,65 @@
+import itertools
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import settings
+from support import skip_or_fail
+
+from supervisory_observer.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    @property
+    def refusal(self):
+        assert self.status == 2, self.out
+        return self.err
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*words):
+        capsys.readouterr()
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def config_file(tmp_path):
+    numbers = itertools.count()
+
+    def write(settings):
+        path = tmp_path / f"config{next(numbers)}.yaml"
+        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": settings}}))
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("SUPERVISORY_OBSERVER_DATA")
+    if not folder or not Path(folder).is_dir():
+        skip_or_fail("SUPERVISORY_OBSERVER_DATA does not name the folder of measured data")
+    return Path(folder)

@@ -1,0 +1,42 @@
+"""The launch files, under the real `launch`. It is not on PyPI, so these often skip."""
+
+import sys
+
+import pytest
+from bench import Process
+from support import ROOT
+
+pytest.importorskip("launch_ros", reason="launch and launch_ros come with a full ROS 2 install")
+
+RUNNER = """
+import sys
+from launch import LaunchDescription, LaunchService
+from launch.actions import IncludeLaunchDescription
+service = LaunchService(noninteractive=True)
+arguments = [word.split(":=") for word in sys.argv[2:]]
+include = IncludeLaunchDescription(sys.argv[1], launch_arguments=arguments)
+service.include_launch_description(LaunchDescription([include]))
+sys.exit(service.run())
+"""
+
+
+def launch(bench, name, *arguments):
+    words = [sys.executable, "-c", RUNNER, ROOT / f"launch/{name}.launch.py"]
+    words += [f"namespace:={bench.namespace}", *arguments]
+    return bench.adopt(Process(words, bench.folder / "launch.log"))
+
+
+@pytest.mark.parametrize(
+    ("name", "joint"), [("paper_example", "case_study"), ("simulated_joint", "elbow")]
+)
+def test_a_simulation_launches(bench, name, joint):
+    launch(bench, name)
+    bench.until(lambda: bench.estimates and bench.latest(joint).steps > 100, timeout=100)
+
+
+def test_the_estimator_launches_with_a_parameter_file(bench):
+    launch(
+        bench, "estimator", f"params_file:={ROOT}/config/simulated_joint.yaml", "use_sim_time:=true"
+    )
+    bench.until(lambda: bench.estimates, timeout=100)
+    assert bench.latest().name == "elbow"
