@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from .config.schema import MAX_OBSERVERS, MAX_PARAMETERS, Config, JointOverrides
+from .config.schema import MAX_MEMORY, MAX_OBSERVERS, MAX_PARAMETERS, Config, JointOverrides
+from .core.adaptive.policy import AdaptivePolicy
+from .core.direct import DirectPolicy
 from .core.estimator import Estimator
 from .core.model import Parameter
 from .core.policy import Policy
@@ -100,11 +102,25 @@ def check_value(section: str, name: str, value: float, parameters: Mapping[str, 
         raise ConfigError(f"{key}: it cannot be below {parameters[name].minimum} (got {value}).")
 
 
+def _memory(config: Config) -> float:
+    dt, given = config.sample_time, config.sampling.memory
+    least, most = max(5.0, 500 * dt), MAX_MEMORY * dt
+    if given is not None and not least <= given <= most:
+        raise ConfigError(f"sampling.memory: it must be from {least:g} to {most:g} s.")
+    return given or min(max(30.0, 8000 * dt), 120_000 * dt)
+
+
 def _policy(config: Config, model: Model, setup: Setup) -> Policy:
     settings, space = config.sampling, setup.space
     observers = model.observers(setup)
+    if settings.policy == "adaptive":
+        memory = _memory(config)
+        hindsight = model.hindsight(setup)
+        return AdaptivePolicy(model.layout, observers, hindsight, space, config.sample_time, memory)
     dwell = max(1, round(settings.dwell_time / config.sample_time)) if settings.dwell_time else 1000
     forgetting = math.exp(-1 / dwell) if settings.forgetting is None else settings.forgetting
+    if settings.policy == "direct":
+        return DirectPolicy(observers, space, forgetting, dwell)
     count = settings.observers or min(10**space.dimension, 1024)
     if count * len(config.joints) > MAX_OBSERVERS:
         raise ConfigError(f"sampling.observers: the limit is {MAX_OBSERVERS:,} over all joints.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from .assembly import create_estimator, effort_scale, joint_names, model_of
 from .config.schema import Config
+from .core.adaptive.policy import AdaptivePolicy
 from .core.compiled import Integers, Matrix
 from .core.estimate import Estimate, SampleSet
 from .core.model import Layout
@@ -28,6 +29,9 @@ class Track:
         self._estimator = create_estimator(config, name)
         self.received = 0
         self._sample_time = config.sample_time
+        self._link = config._of_joint(name).link_joint or ""
+        if self._link and "link_position" not in layout.channels:
+            raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
         self._input_scale = effort_scale(config, name)
         self.max_gap = config.stream.max_gap or max(0.05, 5 * config.sample_time)
         if config.stream.max_gap and not 1 < self.max_gap / config.sample_time <= LONGEST_GAP:
@@ -53,12 +57,25 @@ class Track:
             if self._aligner:
                 self._resample(self._aligner.push_inputs(*batch.of(self.name, self.layout.inputs)))
             return
+        if self._link in batch.joints:
+            own = batch.joints[self.name] | {"link_position": batch.joints[self._link]["position"]}
+            batch = replace(batch, joints={self.name: own})
         stamps, samples = batch.of(self.name, self.layout.channels)
         self.received += len(stamps)
         aligner = self._aligner
         self._resample(
             aligner.push_measurements(stamps, samples) if aligner else [(stamps, samples)]
         )
+
+    @property
+    def adaptive(self) -> AdaptivePolicy | None:
+        policy = self._estimator._policy
+        return policy if isinstance(policy, AdaptivePolicy) else None
+
+    def interrupt(self) -> None:
+        """What is pushed next comes from another log."""
+        self._resampler.interrupt()
+        self._aligner = None
 
     def estimate(self) -> Estimate:
         estimate = self._estimator.estimate()

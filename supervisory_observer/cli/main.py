@@ -11,6 +11,7 @@ from ..errors import SupervisoryObserverError
 
 COMMANDS = {
     "replay": "run the live estimator over a log, causally, as fast as it can",
+    "identify": "find the best estimate from one or more whole logs",
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
     "design": "design observer gains offline, with the paper's LMI",
@@ -42,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def guarded(run: Callable[[], int], interrupted: int) -> int:
     """The exit status of `run`: 2, with a short message, for input that it cannot use."""
+    # The matrices are small. Threads in the BLAS would only spin, and take a robot's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     stops = (signal.SIGINT, signal.SIGTERM)
     previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:

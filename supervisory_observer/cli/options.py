@@ -47,6 +47,7 @@ def request_of(arguments: argparse.Namespace, config: Config | None) -> Request:
         topic=arguments.topic,
         stamps=config.stream.stamps,
         sample_time=config.sample_time,
+        links=tuple(own.link_joint for own in config.joint.values() if own.link_joint),
     )
 
 

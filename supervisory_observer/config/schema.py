@@ -10,6 +10,8 @@ from ..core.space import Scheme, Spacing
 MAX_OBSERVERS = 2**20
 MAX_PARAMETERS = 32
 MAX_JOINTS = 256
+MAX_MEMORY = 1_000_000
+"""In steps."""
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -38,8 +40,11 @@ class Section(BaseModel):
 
 
 class Sampling(Section):
-    policy: Literal["static", "dynamic"] = "dynamic"
-    """How parameter values are sampled."""
+    policy: Literal["adaptive", "static", "dynamic", "direct"] = "adaptive"
+    """How parameter values are sampled. Only `adaptive` gives confidence intervals."""
+    memory: float | None = Field(default=None, gt=0)
+    """adaptive: how much motion is stored to look back on, in s. By default 30, but no fewer than
+    8,000 steps and no more than 120,000."""
     observers: int | None = Field(default=None, ge=2, le=MAX_OBSERVERS)
     """static, dynamic: the most observers to run. By default ten to the power of the number of
     parameters, up to 1,024."""
@@ -106,13 +111,15 @@ class JointOverrides(Section):
     """A fixed value for this joint alone. It replaces shared bounds or a shared known value."""
     effort_scale: Scale | None = None
     """`effort_scale` for this joint alone."""
+    link_joint: str | None = None
+    """flexible_joint: the name under which the link's encoder appears in the same messages."""
 
 
 class Config(Section):
     """A checked configuration. Make one with `load_config`."""
 
     model: str
-    """`rigid_joint`, `case_study`, or your own as `module:object`."""
+    """`rigid_joint`, `flexible_joint`, `case_study`, or your own as `module:object`."""
     sample_time: float = Field(ge=1e-6, le=1e4)
     """The estimator's step, in s. Choose the period of the data."""
     joints: tuple[Annotated[str, Field(min_length=1)], ...] = Field(

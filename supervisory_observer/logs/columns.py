@@ -60,6 +60,9 @@ class Header:
         for joint in self._request.joints or self._joints() or (UNNAMED,):
             found = {name: self._channel(joint, name) for name in (*layout.channels, *truths)}
             joints[joint] = {name: column for name, column in found.items() if column}
+        links = {
+            link: self._channel(link, "position", shared=False) for link in self._request.links
+        }
         time, nanoseconds = self._time()
         for rule in self._unused.values():
             valid = [
@@ -74,6 +77,10 @@ class Header:
                 raise LogError(f"there is no joint '{joint}'. {choices(joint, others)}")
             if missing:
                 raise self._missing(f"{joint}/{missing[0]}" if len(joints) > 1 else missing[0])
+        for link, position in links.items():
+            if position is None:
+                raise self._missing(f"{link}/position")
+            joints.setdefault(link, {"position": position})
         if time is None:
             raise self._missing("time")
         return Plan(time, nanoseconds, joints, sparse=len(joints) > 1 or bool(self._topic))
@@ -89,8 +96,9 @@ class Header:
                 found.append(path.rpartition("/")[2] if path.startswith("/") else path)
         return tuple(dict.fromkeys(found))
 
-    def _channel(self, joint: str, channel: str) -> Column | None:
-        alone = len(self._request.joints or self._joints()) <= 1
+    def _channel(self, joint: str, channel: str, shared: bool = True) -> Column | None:
+        """With `shared`, a lone joint may also take a column that names no joint."""
+        alone = shared and len(self._request.joints or self._joints()) <= 1
         for name in (f"{joint}/{channel}", channel)[: 1 + alone]:
             if rule := self._rules.get(fold(name)):
                 return self._by_rule(rule, channel)

@@ -46,6 +46,8 @@ class Request:
     input_topic: str | None = None
     stamps: Literal["header", "receive"] = "header"
     sample_time: float | None = None
+    links: tuple[str, ...] = ()
+    """Further names whose positions are wanted: those of link encoders."""
 
 
 class Log(ABC):

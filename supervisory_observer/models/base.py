@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.compiled import Cube, Matrix, Vector
+from ..core.hindsight import Hindsight
 from ..core.model import Layout, Observers, Values
 from ..core.space import Space
 from ..errors import ConfigError
+from .recording import RecordedHindsight, RecordingObservers
 
 
 @dataclass(frozen=True)
@@ -71,15 +73,24 @@ class Model(ABC):
     @abstractmethod
     def observers(self, setup: Setup) -> Observers: ...
 
+    @abstractmethod
+    def hindsight(self, setup: Setup) -> Hindsight: ...
+
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
         raise ConfigError(
             "model: gains can be designed for rigid_joint, a LinearModel or a "
-            "CircleCriterionModel. This model brings its own observer."
+            "CircleCriterionModel. Any other model brings its own observer."
         )
 
 
 class DiscreteModel(Model):
     """A model whose difference equation is the truth, so that it can simulate itself."""
+
+    @abstractmethod
+    def observers(self, setup: Setup) -> RecordingObservers: ...
+
+    def hindsight(self, setup: Setup) -> Hindsight:
+        return RecordedHindsight(self.observers(setup))
 
     @abstractmethod
     def simulate(

@@ -21,7 +21,7 @@ Phi = Annotated[Callable[[int, float], float], PHI_SIGNATURE.as_type()]
 
 
 class CircleObservers(RecordingObservers):
-    step_cost = 15
+    step_cost = 0.05
 
     def __init__(
         self,
@@ -32,6 +32,7 @@ class CircleObservers(RecordingObservers):
     ) -> None:
         self.layout = layout
         self._setup = setup
+        self.setup_cost = 100.0 if setup.gains else 600.0
         self._phi = phi
         self._matrices = matrices
         space = setup.space

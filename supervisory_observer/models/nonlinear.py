@@ -81,7 +81,7 @@ class NonlinearModel(DiscreteModel):
 
 
 class _FunctionObservers(RecordingObservers):
-    step_cost = 100
+    step_cost = 0.2
 
     def __init__(self, model: NonlinearModel, sample_time: float) -> None:
         self.layout = model.layout

@@ -8,7 +8,10 @@ from ..errors import ConfigError, choices
 from .base import Model
 
 # Imported on demand, since importing a model compiles it.
-_JOINTS = {"rigid_joint": "joint.rigid:RigidJoint"}
+_JOINTS = {
+    "rigid_joint": "joint.rigid:RigidJoint",
+    "flexible_joint": "joint.flexible:FlexibleJoint",
+}
 BUILT_IN = (*_JOINTS, "case_study")
 
 

@@ -46,6 +46,10 @@ class Resampler:
         span, count = self._clock[_LAST] - self._clock[_ORIGIN], self._clock[_COUNT]
         return float(span / count) * 1e-9 if count >= 20 else None
 
+    def interrupt(self) -> None:
+        """The next sample starts a new grid, and that is no fault."""
+        self._clock[:] = 0
+
     def unwrapped_by(self, channel: str) -> float:
         return float(self._memory[_TURNS, self._channels.index(channel)])
 

@@ -6,6 +6,7 @@ from ...core.compiled import Vector
 from ...core.model import Layout, Parameter
 from ...errors import ConfigError
 from ..base import Matrices, Model, SectorForm, Setup
+from .hindsight import JointHindsight
 from .rigid_observer import RigidObservers, effort_gain
 from .terms import INERTIA, SHARED_PARAMETERS, check_terms, default_bandwidth, uses
 
@@ -23,6 +24,9 @@ class RigidJoint(Model):
     def observers(self, setup: Setup) -> RigidObservers:
         check_terms(setup)
         return RigidObservers(setup)
+
+    def hindsight(self, setup: Setup) -> JointHindsight:
+        return JointHindsight(setup, self.observers(setup).at_bandwidth)
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
         """The observer's step, whose nonlinearity is the `clip` of Coulomb friction.

@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from ...core.compiled import Matrix, Vector, inline, kernel
-from ...core.model import Observers, Values
+from ...core.model import Values
 from ..base import Setup
-from .terms import Terms, default_bandwidth, longest_delay, uses
+from .terms import JointObservers, Terms, uses
 
 # The rows of the coefficients. The kernel's tiles add the states and the monitoring signal.
 (_KEEP_POSITIVE, _KEEP_NEGATIVE, _GAIN, _OFFSET, _SIN, _COS, _HOLD, _L1, _L2, _K) = range(10)
@@ -30,18 +30,13 @@ def effort_gain(inertia: Vector, viscous: Vector, dt: float) -> Vector:
     return -np.expm1(-decay) / decay * dt / inertia
 
 
-class RigidObservers(Observers):
+class RigidObservers(JointObservers):
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        self.history = longest_delay(setup) and longest_delay(setup) + 1
+        super().__init__(setup)
         self._plain = not uses(setup.space, "stribeck", "delay")
 
-    def coefficients(self, values: Values) -> Matrix:
-        setup = self._setup
-        return self.at_bandwidth(values, setup.bandwidth or default_bandwidth(setup.sample_time))
-
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
-        """The coefficients with both error poles at `bandwidth`, unless gains were designed."""
+        """Designed gains, if there are any, take the place of the bandwidth."""
         dt = self._setup.sample_time
         terms = Terms.of(values, dt)
         viscous = np.array([terms.viscous_positive, terms.viscous_negative])
@@ -52,10 +47,12 @@ class RigidObservers(Observers):
             L, K = self._setup.gains.at({"retention": retention, "gain": gain})
             gains = [L[:, 0, 0], L[:, 1, 0], K[:, 0, 0]]
         else:
-            pole = np.exp(-np.asarray(bandwidth) * dt)
-            other = np.minimum(pole, retention)  # friction that is faster is left to be so
-            l2 = -2 * (pole - retention) * (other - retention) / (dt * (1 + retention))
-            gains = [pole + other - 1 - retention, l2, l2]
+            # A Butterworth pair. Friction that is faster than that is left to be so.
+            pole = np.exp(np.asarray(bandwidth) * dt * (-1 + 1j) / math.sqrt(2))
+            slower = retention > np.abs(pole)
+            total = np.where(slower, 2 * pole.real, np.abs(pole) + retention)
+            l2 = -2 * slower * np.abs(pole - retention) ** 2 / (dt * (1 + retention))
+            gains = [total - 1 - retention, l2, l2]
         return np.array(
             [
                 *keep,
@@ -70,9 +67,6 @@ class RigidObservers(Observers):
                 terms.delay_steps.clip(min=0),  # live, the future effort is not to be had
             ]
         )
-
-    def initial_state(self, row: Vector) -> Vector:
-        return np.array([row[1], np.nan_to_num(row[2])])
 
     def run(
         self,

@@ -1,10 +1,13 @@
 """The friction, gravity load and delay that all joint models share."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 
-from ...core.compiled import Vector
-from ...core.model import Parameter, Values
+import numpy as np
+
+from ...core.compiled import Matrix, Vector
+from ...core.model import Observers, Parameter, Values
 from ...core.space import Space
 from ...errors import ConfigError
 from ..base import Setup
@@ -61,6 +64,25 @@ class Terms:
             stribeck_slowness=1 / values["stribeck_speed"],
             delay_steps=values["delay"] / sample_time,
         )
+
+
+class JointObservers(Observers):
+    """A joint's live observers, which follow the measured position."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self.history = longest_delay(setup) and longest_delay(setup) + 1
+
+    @abstractmethod
+    def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
+        """The coefficients for error poles at `bandwidth`, in rad/s."""
+
+    def coefficients(self, values: Values) -> Matrix:
+        setup = self._setup
+        return self.at_bandwidth(values, setup.bandwidth or default_bandwidth(setup.sample_time))
+
+    def initial_state(self, row: Vector) -> Vector:
+        return np.array([row[1], np.nan_to_num(row[2])])
 
 
 def uses(space: Space, *names: str) -> bool:

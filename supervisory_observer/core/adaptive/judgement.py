@@ -1,0 +1,125 @@
+"""Turns intervals into statuses and advice."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimate import ParameterEstimate, ParameterStatus, Status, Verdict
+from ..model import Layout
+from ..space import Space
+from .uncertainty import Uncertainty
+
+NARROW = 0.2
+"""An interval that reaches no further than this share of its value pins the value down."""
+NEGLIGIBLE = 0.05
+"""Near zero a share of the value means nothing. There, an interval pins the value down when it
+is worth no more than this share of the signal, and of the parameter's range."""
+POOR_FIT, DROWNED = 0.15, 0.5
+"""Nothing is identified from these shares of the signal on: of smooth error, and of any error."""
+
+DEAD_INPUT = (
+    "The effort does not change while the joint moves: a dead input. Check the driver, or supply "
+    "the command on the input topic."
+)
+STILL = "There is too little motion to learn from. Move it both ways, at changing speed."
+_WRONG_SIGN = (
+    "The data points to a negative {name}. The effort may have the wrong sign: try a negative "
+    "effort_scale."
+)
+_UNDRIVEN = (
+    "The data points to no {name} at all, so it is not the effort that moves the joint. Check "
+    "that the effort is the one applied, and that nothing else pushes."
+)
+_POOR = "The model leaves {misfit:.0%} of the {signal} unexplained."
+_JOINT_CAUSES = (
+    " Look for contact, backlash, flexibility or a delay, and for a term without bounds, such as "
+    "gravity."
+)
+
+
+def undecided(space: Space, status: Status, advice: str) -> Verdict:
+    """The bounds, for want of anything better."""
+    middle = Space.from_bounds({name: space.ranges[name] for name in space.names}, {})
+    centre = middle.from_unit(np.full(space.dimension, 0.5)).tolist()
+    parameters = {
+        name: ParameterEstimate(value, *space.ranges[name], "uncertain")
+        for name, value in zip(space.names, centre, strict=True)
+    }
+    return Verdict(status, parameters, advice)
+
+
+def doubted(verdict: Verdict, status: Status, advice: str) -> Verdict:
+    """The same numbers, with nothing identified."""
+    parameters = {
+        name: replace(p, status="uncertain") if p.status == "identified" else p
+        for name, p in verdict.parameters.items()
+    }
+    return Verdict(status, parameters, advice)
+
+
+def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verdict:
+    """`ample` says that more data of the same kind is not going to help."""
+    parameters = _parameters(found, space)
+    lacking = [name for name, p in parameters.items() if p.status == "uncertain"]
+    bounded = [name for name, p in parameters.items() if p.status == "at_bound"]
+    verdict = Verdict("ok", parameters, "")
+    if impossible := _impossible(found, space, layout):
+        return doubted(verdict, "poor_fit", impossible)
+    widen = (
+        f"At a bound: {', '.join(bounded)}. Widen it, or fix the value under known."
+        if bounded
+        else ""
+    )
+    if found.misfit * math.sqrt(found.smooth_share) > POOR_FIT or (
+        found.misfit > DROWNED and (found.half_width < 0.25).any()
+    ):
+        poor = _POOR.format(misfit=found.misfit, signal="effort" if layout.is_joint else "output")
+        causes = f" {widen}" if found.bounds_cost > 2 else _JOINT_CAUSES * layout.is_joint
+        return doubted(verdict, "poor_fit", poor + causes)
+    if bounded and found.bounds_cost > 2:
+        return doubted(verdict, "poor_fit", f"The best fit lies outside the bounds. {widen}")
+    if not lacking:
+        return replace(verdict, advice=widen)
+    names = ", ".join(lacking)
+    if ample or found.misfit > DROWNED or (found.half_width >= 0.5).any():
+        advice = f"The data does not pin down {names}. It needs richer motion. {widen}"
+        return Verdict("no_excitation", parameters, advice.strip())
+    return Verdict("converging", parameters, f"Not pinned down yet: {names}. {widen}".strip())
+
+
+def _parameters(found: Uncertainty, space: Space) -> dict[str, ParameterEstimate]:
+    unit = np.array([found.value, found.lower, found.upper]).clip(-1, 2)
+    value, lower, upper = space.from_unit(unit)
+    narrow = np.maximum(upper - value, value - lower) <= NARROW * np.abs(value)
+    reach = np.maximum(found.upper - found.value, found.value - found.lower)
+    negligible = reach * np.maximum(found.effect, 1.0) <= NEGLIGIBLE
+    signed = (space.lower < 0) & (space.upper > 0)
+    outside = np.abs(found.unbounded - 0.5) - 0.5 > found.half_width
+    on_bound = np.abs(found.value - 0.5) == 0.5
+    touching = ((found.lower <= 0) & (space.lower == 0)) | ((found.upper >= 1) & (space.upper == 0))
+    at_bound = (on_bound & (outside | narrow)) | (touching & negligible)
+    identified = (narrow | (negligible & signed)) & (found.misfit <= DROWNED)
+    columns = np.array([value, lower, upper]).clip(space.lower, space.upper).T.tolist()
+    parameters = {}
+    for j, name in enumerate(space.names):
+        status: ParameterStatus = "identified" if identified[j] else "uncertain"
+        middle, low, high = columns[j]
+        parameters[name] = ParameterEstimate(
+            middle, low, high, "at_bound" if at_bound[j] else status
+        )
+    return parameters
+
+
+def _impossible(found: Uncertainty, space: Space, layout: Layout) -> str | None:
+    """Advice, if the data drives an inertia to zero or below."""
+    ends = found.unbounded + np.array([-found.half_width, found.half_width])
+    lowest, highest = space.lower + ends * (space.upper - space.lower)
+    for parameter in layout.parameters:
+        if parameter.positive and parameter.linear and parameter.name in space.names:
+            j = space.names.index(parameter.name)
+            if highest[j] < 0 and found.bounds_cost > 2:
+                return _WRONG_SIGN.format(name=parameter.name)
+            if highest[j] < space.lower[j] and lowest[j] <= 0:
+                return _UNDRIVEN.format(name=parameter.name)
+    return None

@@ -1,0 +1,213 @@
+"""Samples that follow what the data has shown, scored on a store of past data."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..bank import Bank
+from ..compiled import Matrix, Vector
+from ..estimate import SampleSet, Verdict
+from ..hindsight import Hindsight, Scorer, Work
+from ..model import Layout, Observers
+from ..policy import Policy
+from ..space import Space
+from . import judgement
+from .search import Outcome, Search, Trial
+from .store import Store
+from .uncertainty import assess
+from .upkeep import blocks_before_change, surplus_blocks
+
+REVIEW_TIME, BLOCK_TIME, FOLLOWER_MEMORY = 0.01, 0.25, 2.0
+"""In s."""
+LARGEST_SLICE = 3000.0
+"""In nominal µs."""
+FIRST_VERDICT = 6.0
+"""Full blocks of evidence before anything is identified."""
+IDLE_ROUNDS = 40
+"""Rounds that an unsettled search may take without new data."""
+
+
+class AdaptivePolicy(Policy):
+    """Works in rounds. A round samples the parameters, runs the samples' observers over the
+    store, moves to the best and judges it. Its work is spread over many reviews.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        observers: Observers,
+        hindsight: Hindsight,
+        space: Space,
+        sample_time: float,
+        memory: float,
+    ) -> None:
+        linear = np.array([p.linear for p in layout.parameters if p.name in space.names])
+        self._layout, self._hindsight = layout, hindsight
+        self._space = replace(space, logarithmic=(space.lower > 0) & ~linear)
+        self._verdict = judgement.undecided(space, "converging", "Waiting for more data.")
+        start = self._space.to_unit(np.array([p.value for p in self._verdict.parameters.values()]))
+        self._search = Search(start, linear, space.lower == 0)
+        self.period = max(1, round(REVIEW_TIME / sample_time))
+        block_steps = max(25, self.period * round(BLOCK_TIME / REVIEW_TIME))
+        self.store = Store(hindsight, block_steps, math.ceil(memory / sample_time / block_steps))
+        self.live = True
+        """Otherwise rounds wait for `conclude`, and the parameters are taken to be constant."""
+        self.changes = 0
+        forgetting = math.exp(-1 / max(FOLLOWER_MEMORY / sample_time, 200))
+        self.bank = Bank(observers, self._followers(start), forgetting)
+        self._slice = min(1e6 * hindsight.share * self.period * sample_time, LARGEST_SLICE)
+        self._round: Work[None] | None = None
+        self._credit = 0.0
+        self._stage = 0
+        self._idle = 0
+        self._trusted = False
+        """Whether the stored data has identified enough for a change to mean anything."""
+        self._axes: Matrix = np.eye(space.dimension) / 2
+        self._errors: Vector = np.empty(0)
+        self._outcome = Outcome(start[None], np.zeros(1))
+
+    def start(self, row: Vector) -> None:
+        super().start(row)
+        self.store.interrupt()
+
+    def observe(self, rows: Matrix) -> None:
+        super().observe(rows)
+        self.store.add(rows)
+
+    def review(self) -> None:
+        # A follower's errors under an earlier, wrong estimate must not count against it for long.
+        np.minimum(self.bank.monitors, 3 * self.bank.monitors.min(), out=self.bank.monitors)
+        if self._round is None and self._is_due():
+            self._round = self._run_round()
+        if self._round is not None:
+            self._credit += self._slice
+            self._work()
+
+    def conclude(self) -> None:
+        """Uses all the stored data, and takes as many rounds as the search needs."""
+        self.store.interrupt()
+        settled = 0
+        for _ in range(5 * IDLE_ROUNDS if self.store.blocks else 0):
+            self._round, self._credit = self._run_round(), math.inf
+            self._work()
+            settled = settled + 1 if self._search.settled else 0
+            if settled == 3:
+                break
+
+    def verdict(self) -> Verdict:
+        if self.store.input_is_dead:
+            return judgement.doubted(self._verdict, "no_excitation", judgement.DEAD_INPUT)
+        if self.store.is_resting and self._verdict.status == "converging" and self._round is None:
+            return replace(self._verdict, status="no_excitation", advice=judgement.STILL)
+        return self._verdict
+
+    def samples(self) -> SampleSet:
+        points, monitors = self._space.from_unit(self._outcome.points), self._outcome.monitors
+        lower, upper = points.min(axis=0), points.max(axis=0)
+        if not self._stage:
+            lower, upper = self._space.lower, self._space.upper
+        selected = int(monitors.argmin())
+        return SampleSet(self._space.names, points, monitors, selected, lower, upper, self._stage)
+
+    def _is_due(self) -> bool:
+        store = self.store
+        if not self.live:
+            return len(store.blocks) > store.capacity and store.fresh > store.capacity / 4
+        if store.fresh:
+            self._idle = 0
+        if len(store.blocks) < 2:
+            return False
+        if not self._search.settled and self._idle < IDLE_ROUNDS:
+            self._idle += 1
+            return True
+        # A round over a full store is costly, and one more block changes little.
+        return store.fresh >= (1 if store.is_resting else max(1, min(len(store.blocks) // 30, 4)))
+
+    def _work(self) -> None:
+        with np.errstate(all="ignore"):
+            try:
+                while self._round is not None and self._credit > 0:
+                    self._credit -= next(self._round)
+            except StopIteration:
+                self._round, self._credit = None, 0.0
+            except (np.linalg.LinAlgError, ValueError):  # how numpy and scipy refuse an infinity
+                self._round, self._credit = None, 0.0
+                advice = "The data is out of all proportion to the bounds. Check the units."
+                self._verdict = judgement.doubted(self._verdict, "poor_fit", advice)
+
+    def _run_round(self) -> Work[None]:
+        record, numbers = self.store.record()
+        yield 50 + record.columns.size / 1000
+        scorer = yield from self._hindsight.prepare(record)
+        cell_edges = -(-record.edges // scorer.cell_steps)
+        evidence = np.diff(np.append(0.0, np.cumsum(scorer.evidence))[cell_edges])
+        full_blocks = evidence * scorer.cell_steps / self.store.block_steps
+        signal = _size_of_signal(scorer)
+        if full_blocks.sum() < 1 or not signal.all():
+            advice = judgement.STILL if full_blocks.sum() < 1 else judgement.DEAD_INPUT
+            self._verdict = judgement.doubted(self._verdict, "no_excitation", advice)
+            return
+        errors = self._errors if len(self._errors) == len(signal) else signal
+        trial = Trial(scorer, self._space, 1 / np.maximum(errors, 1e-6 * signal))
+        self._outcome = outcome = yield from self._search.round(trial, self._axes)
+        self._stage += 1
+        if (fit := outcome.fit) is None:
+            advice = "Every observer has diverged. Check the model's observer and the bounds."
+            self._verdict = judgement.doubted(self._verdict, "poor_fit", advice)
+            return
+        self._errors = np.sqrt(np.square(fit.errors).sum(axis=0) / evidence.sum()) / trial.weights
+        signal *= trial.weights
+        blocks = fit.grams(cell_edges)
+        yield 50 + fit.terms.size * len(fit.centre) / 1000
+
+        block_signal = float(np.linalg.norm(signal)) * math.sqrt(
+            self.store.block_steps / scorer.cell_steps
+        )
+        outdated = (
+            blocks_before_change(blocks, full_blocks, block_signal)
+            if self.live and self._trusted
+            else 0
+        )
+        yield 100 + 0.7 * len(blocks) * len(fit.centre)
+        if outdated:
+            self._zoom_out(numbers[:outdated])
+            return
+        found = yield from assess(outcome, fit, blocks, evidence, scorer, signal)
+        full = len(blocks) > self.store.capacity
+        verdict = judgement.judge(found, self._space, self._layout, full or not self.live)
+        if full_blocks.sum() < FIRST_VERDICT or not self._search.settled:
+            verdict = judgement.doubted(verdict, "converging", "Waiting for more data.")
+        self._verdict, self._axes = verdict, found.axes
+        identified = sum(p.status == "identified" for p in verdict.parameters.values())
+        self._trusted |= 3 * identified >= len(verdict.parameters)
+        self.bank.coefficients = self._followers(found.value)
+        self.store.forget(numbers[index] for index in surplus_blocks(blocks, self.store.capacity))
+        yield 400
+
+    def _zoom_out(self, outdated: list[int]) -> None:
+        self.changes += 1
+        self._trusted = False
+        self.store.forget(outdated)
+        self.store.fresh = len(self.store.blocks)
+        self._search.unsettle()
+        self._axes = np.eye(self._space.dimension) / 2
+        parameters = {
+            name: replace(p, lower=self._space.ranges[name][0], upper=self._space.ranges[name][1])
+            for name, p in self._verdict.parameters.items()
+        }
+        advice = "The parameters have changed, and are being identified anew."
+        self._verdict = judgement.doubted(
+            replace(self._verdict, parameters=parameters), "converging", advice
+        )
+
+    def _followers(self, point: Vector) -> Matrix:
+        return self._hindsight.followers(self._space.values(point[None]))
+
+
+def _size_of_signal(scorer: Scorer) -> Vector:
+    """For each output, how much it varies. A constant counts, but for little."""
+    shape, cells = np.sqrt(scorer.evidence), max(scorer.evidence.sum(), 1e-9)
+    mean = shape @ scorer.signal / cells
+    size: Vector = np.sqrt(np.square(scorer.signal).sum(axis=0) / cells - 0.96 * mean**2)
+    return size

@@ -1,0 +1,83 @@
+"""A bounded store of past data, in blocks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compiled import Matrix
+from ..hindsight import Hindsight, Record
+
+SHORTEST_BLOCK = 12
+DEAD_BLOCKS = 8
+
+
+@dataclass(frozen=True)
+class Block:
+    number: int
+    """Consecutive numbers mean consecutive data."""
+    columns: Matrix
+
+
+class Store:
+    """Keeps the blocks in which something happens, so that rest does not push out motion."""
+
+    def __init__(self, hindsight: Hindsight, block_steps: int, capacity: int) -> None:
+        self.block_steps = block_steps
+        self.capacity = capacity
+        """In blocks. The policy chooses which go; at twice as many, the oldest does."""
+        self.blocks: list[Block] = []
+        self.fresh = 0
+        """Blocks stored since the last record was taken."""
+        self.seen = 0
+        self._hindsight = hindsight
+        self._dead = 0
+        self._pending: list[Matrix] = []
+        self._pending_steps = 0
+
+    @property
+    def input_is_dead(self) -> bool:
+        return self._dead >= (DEAD_BLOCKS if self.blocks else 1)
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether the latest block was not worth storing."""
+        return self.seen > (self.blocks[-1].number if self.blocks else 0)
+
+    def add(self, rows: Matrix) -> None:
+        """Takes rows that do not reach beyond the end of a block by more than a few steps."""
+        self._pending.append(rows)
+        self._pending_steps += len(rows)
+        if self._pending_steps >= self.block_steps:
+            self._close()
+
+    def interrupt(self) -> None:
+        """What is added next does not follow on."""
+        if self._pending:
+            self._close()
+        self.seen += bool(self.seen)
+
+    def record(self) -> tuple[Record, list[int]]:
+        """A copy of the data, and the numbers of its blocks."""
+        self.fresh = 0
+        numbers = [block.number for block in self.blocks]
+        edges = np.cumsum([0, *(block.columns.shape[1] for block in self.blocks)])
+        columns = np.concatenate([block.columns for block in self.blocks], axis=1)
+        return Record(columns, edges, np.diff(numbers, prepend=-2) != 1), numbers
+
+    def forget(self, numbers: Iterable[int]) -> None:
+        gone = set(numbers)
+        self.blocks = [block for block in self.blocks if block.number not in gone]
+
+    def _close(self) -> None:
+        rows = np.concatenate(self._pending)
+        self._pending, self._pending_steps = [], 0
+        self.seen += 1
+        content = self._hindsight.content(rows) if len(rows) >= SHORTEST_BLOCK else "still"
+        if content == "dead_input":
+            self._dead += 1
+        elif content == "useful":
+            self._dead = 0
+            self.fresh += 1
+            self.blocks.append(Block(self.seen, rows.T.copy()))
+            del self.blocks[: -2 * self.capacity]

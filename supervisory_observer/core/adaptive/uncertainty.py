@@ -1,0 +1,150 @@
+"""How far to trust the best point: 95 % intervals, in unit coordinates.
+
+The variance has four parts.
+
+- Scatter: a jackknife over stretches of the record, which holds for coloured errors.
+- Model error: what is smooth in the error does not average out as noise would.
+- Noise in the signals that the observers share biases the fit. The bias is removed, and half of
+  it is kept as a deviation, because feedback can hide noise.
+- A direction that is not excited above that noise may be anywhere in the cube.
+
+The interval is then stretched over the minimum without bounds, and over any sample elsewhere
+that does as well.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+from ..compiled import Cube, Matrix, Vector
+from ..hindsight import Scorer, Work
+from .fit import RESOLUTION, Fit, regularised
+from .search import NUDGE, Outcome
+
+GROUPS, SMOOTH_GROUPS = 20, 5
+"""Stretches for the jackknife. A smooth error may need the longer ones."""
+MODEL_ERROR_SAMPLES = 50
+"""The smooth error counts as one independent sample a block, but never as more than this."""
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    value: Vector
+    unbounded: Vector
+    """The minimum if there were no bounds."""
+    half_width: Vector
+    lower: Vector
+    upper: Vector
+    axes: Matrix
+    """The half-axes of the 95 % ellipsoid, row by row, no longer than the cube."""
+    effect: Vector
+    """The error that a unit change of each parameter makes, relative to the signal."""
+    misfit: float
+    """The error relative to the signal, for the output where that is worst."""
+    smooth_share: float
+    """The part of the error's power that is not noise."""
+    bounds_cost: float
+    """How many times smaller the monitoring signal would be without bounds."""
+
+
+def assess(
+    outcome: Outcome, fit: Fit, blocks: Cube, evidence: Vector, scorer: Scorer, signal: Vector
+) -> Work[Uncertainty]:
+    """Takes each block's Gram matrix and evidence, and the size of each output's signal."""
+    gram, size, cells = blocks.sum(axis=0), len(fit.centre), max(evidence.sum(), 1.0)
+    variance = gram[-1, -1] / max(cells * len(signal) - size, 1.0)
+    inverse = np.linalg.inv(regularised(gram, variance))
+    free_step = -inverse @ gram[-1, :-1]
+    free = fit.moved(fit.centre + free_step)
+    residual = float(np.square(free.errors).sum())
+    smooth = _smooth_part(free.errors, cells, scorer.noise_span)
+    noise = _noise_gram(outcome.noise, residual - smooth, size)
+    yield 200
+
+    blind, correction = _against_noise(gram[:-1, :-1], noise, scorer.caution)
+    scatter, groups = _jackknife(blocks, evidence, free_step, variance, GROUPS)
+    # Leaving out a stretch that alone shows a parameter tells nothing, so there is a floor.
+    least = np.diag(inverse) * residual / max(cells * len(signal) - size, 1.0) / 4
+    if smooth > residual / 4:
+        coarse, _ = _jackknife(blocks, evidence, free_step, variance, SMOOTH_GROUPS)
+        least = np.maximum(least, np.diag(coarse))
+    covariance = scatter + np.diag((least - np.diag(scatter)).clip(min=0))
+    samples = np.clip(
+        np.count_nonzero(evidence > 0.1 * evidence.max()) - size, 2, MODEL_ERROR_SAMPLES
+    )
+    covariance += inverse * smooth / len(signal) / samples
+    covariance += np.outer(correction, correction) / 4
+    # Where the prior outweighs the data, the scatter is small only because the fit cannot move.
+    unmoved = np.eye(size) - inverse @ gram[:-1, :-1]
+    covariance *= scipy.special.stdtrit(max(groups - 1, 1), 0.975) ** 2
+    covariance += blind @ blind.T + unmoved @ unmoved.T
+    half_width = np.sqrt(np.diag(covariance))
+    yield 350
+
+    on_bound = (fit.centre == 0) | (fit.centre == 1)
+    value = np.where(on_bound, fit.centre, fit.centre + correction).clip(0, 1)
+    tolerance = np.median(half_width**2 / np.diag(inverse)) / cells
+    rivals = outcome.points[
+        outcome.monitors <= outcome.monitors[0] + min(tolerance, outcome.monitors[0]) / 2
+    ]
+    unbounded = free.centre + correction
+    ends = np.vstack([value - half_width, value + half_width, rivals])
+    ends = np.vstack([ends, unbounded - half_width, unbounded + half_width])
+    lengths, directions = np.linalg.eigh(covariance)
+    power = np.einsum("co,co->o", fit.errors, fit.errors) / cells
+    return Uncertainty(
+        value=value,
+        unbounded=unbounded,
+        half_width=half_width,
+        lower=ends.min(axis=0),
+        upper=ends.max(axis=0),
+        axes=(directions * np.sqrt(lengths.clip(NUDGE**2, 0.25))).T,
+        effect=np.sqrt(np.diag(gram)[:-1] / cells / np.square(signal).sum()),
+        misfit=float((np.sqrt(power) / signal).max()),
+        smooth_share=1 - (residual - smooth) / max(gram[-1, -1], residual, 1e-300),
+        bounds_cost=float(gram[-1, -1] / max(residual, 1e-300)),
+    )
+
+
+def _smooth_part(errors: Matrix, cells: float, lag: int) -> float:
+    """The part of the summed squares that is correlated over time beyond what chance gives."""
+    shared = np.einsum("co,co->o", errors[lag:], errors[:-lag])
+    chance = 2.5 * np.einsum("co,co->o", errors, errors) / np.sqrt(2 * cells / lag)
+    return float((shared - chance).clip(min=0).sum())
+
+
+def _noise_gram(probes: list[Fit], rough: float, size: int) -> Matrix:
+    """What noise adds to the Gram matrix. It cannot account for more error than there is."""
+    total = np.zeros((size + 1, size + 1))
+    for probe in probes:
+        gram = probe.gram()
+        room = max(2 * rough - total[-1, -1], 0.0)
+        total += gram * min(1.0, room / max(gram[-1, -1], 1e-300))
+    return total
+
+
+def _against_noise(curvature: Matrix, noise: Matrix, caution: float) -> tuple[Matrix, Vector]:
+    """A basis of the directions lost in noise, and the step that undoes the others' bias."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(curvature), 1e-200))
+    scaled, added = (m * scale * scale[:, None] for m in (curvature, noise[:-1, :-1]))
+    floor = 10 * RESOLUTION * max(1.0, float(np.trace(added)))
+    ratios, directions = scipy.linalg.eigh(scaled, caution * added + floor * np.eye(len(scale)))
+    seen = directions[:, ratios > 1]
+    pull = np.linalg.solve(seen.T @ (scaled - added) @ seen, seen.T @ (scale * noise[-1, :-1]))
+    blind = np.linalg.qr(directions[:, ratios <= 1] * scale[:, None])[0]
+    return blind, scale * (seen @ pull)
+
+
+def _jackknife(
+    blocks: Cube, evidence: Vector, step: Vector, variance: float, count: int
+) -> tuple[Matrix, int]:
+    """The covariance from leaving out each of a few stretches of equal weight, and their number."""
+    share = (np.cumsum(evidence) - evidence / 2) / max(evidence.sum(), 1e-9)
+    starts = np.flatnonzero(np.diff((share * count).astype(int).clip(max=count - 1), prepend=-1))
+    groups = np.add.reduceat(blocks, starts)
+    slopes = groups[:, :-1] @ np.append(step, 1.0)
+    others = regularised(groups.sum(axis=0) - groups, variance)
+    shifts = np.linalg.solve(others, (slopes - slopes.mean(axis=0))[:, :, None])[:, :, 0]
+    return shifts.T @ shifts * (1 - 1 / len(groups)), len(groups)
