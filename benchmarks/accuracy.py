@@ -1,0 +1,177 @@
+"""Accuracy beside the published policies and the peers. Prints the tables of docs/accuracy.md.
+
+python -m benchmarks.accuracy [--only WORD] [--scale 0.1] [--jobs 2]
+"""
+
+import argparse
+import functools
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from . import peers, recordings, simulations
+from .case import Case, final, follow, values
+
+FIRST_SEED = 1000
+"""Seeds below it served to develop the method, and serve to tune the peers."""
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    make: Callable[[int], Case]
+    runs: int = 1
+    """Of the adaptive policy. Slower methods get fewer."""
+    linear: bool = True
+
+
+def _recording(make: Callable[..., Case], *arguments: object) -> Callable[[int], Case]:
+    return functools.partial(_load, make, arguments)
+
+
+def _load(make: Callable[..., Case], arguments: tuple[object, ...], seed: int) -> Case:
+    return make(Path(os.environ["SUPERVISORY_OBSERVER_DATA"]), *arguments)
+
+
+MEASURED = [
+    Family("EMPS", _recording(recordings.emps)),
+    Family("EMPS, rounded to 0.1 mm", _recording(recordings.emps, 1e-4)),
+    Family("EMPS, friction by direction", _recording(recordings.emps_by_direction)),
+    Family("UR10e joint 1", _recording(recordings.ur10e, 1)),
+    Family("UR10e joint 3", _recording(recordings.ur10e, 3)),
+    Family("Pendulum", _recording(recordings.pendulum)),
+]
+SIMULATED = [
+    Family("Rigid joints", simulations.rigid, 200),
+    Family("Flexible joints", simulations.flexible, 100, linear=False),
+    Family("Stribeck friction and delay", simulations.stribeck_and_delay, 40, linear=False),
+    Family("A step of 50 % at 20 s", simulations.rigid_with_step, 40),
+]
+
+
+@dataclass(frozen=True)
+class Score:
+    met: bool
+    error: float
+    """Of the parameter that is worst against its tolerance."""
+    converged: float
+    velocity_error: float
+    covered: list[bool]
+
+
+def score(case: Case, samples: Iterable[peers.Sample], covered: list[bool]) -> Score:
+    history = list(samples)
+    missed = [time for time, found, _ in history if not case.is_met(found)]
+    errors = case.errors(history[-1][1])
+    worst = errors[max(errors, key=lambda name: errors[name] / case.tolerance[name])]
+    velocity_error = math.nan
+    if case.velocity is not None:
+        time, velocity = np.array([(t, v) for t, _, v in history[len(history) // 2 :]]).T
+        velocity_error = np.std(velocity - np.interp(time, case.time, case.velocity))
+        velocity_error /= np.std(case.velocity)
+    met = case.is_met(history[-1][1])
+    return Score(
+        met, np.nan_to_num(worst, nan=math.inf), max(missed, default=0), velocity_error, covered
+    )
+
+
+def run_policy(family: Family, policy: str, seed: int) -> Score:
+    case, samples = family.make(seed), []
+    for k, track in follow(case, policy=policy):
+        estimate = track.estimate()
+        samples.append((case.time[k], values(estimate), estimate.state["velocity"]))
+    known = {
+        n: p for n, p in estimate.parameters.items() if n in case.truth and policy == "adaptive"
+    }
+    return score(case, samples, [p.lower <= case.truth[n] <= p.upper for n, p in known.items()])
+
+
+def run_kalman(
+    family: Family, unscented: bool, anywhere: bool, tuning: peers.Tuning, seed: int
+) -> Score:
+    case = family.make(seed)
+    with np.errstate(all="ignore"):
+        return score(case, peers.kalman(case, unscented, tuning, seed if anywhere else None), [])
+
+
+def run_least_squares(family: Family, cutoff: float, seed: int) -> Score:
+    case = family.make(seed)
+    return score(case, peers.least_squares(case, cutoff), [])
+
+
+def tuned(
+    pool: Executor, run: Callable[..., Score], options: Iterable[object], runs: int
+) -> object:
+    """The option that comes nearest to the truth, which a user would not know."""
+    jobs = {option: [pool.submit(run, option, seed) for seed in range(runs)] for option in options}
+    return min(jobs, key=lambda option: np.median([job.result().error for job in jobs[option]]))
+
+
+def compare(pool: Executor, family: Family, scale: float) -> None:
+    def row(method: str, run: Callable[[int], Score], runs: int) -> None:
+        scores = list(pool.map(run, range(FIRST_SEED, FIRST_SEED + math.ceil(runs * scale))))
+        times = [s.converged for s in scores if s.met]
+        covered = [inside for s in scores for inside in s.covered]
+        velocity = np.median([np.nan_to_num(s.velocity_error, nan=math.inf) for s in scores])
+        cells = [
+            method,
+            f"{len(times)} of {len(scores)}",
+            f"{float(f'{100 * np.median([s.error for s in scores]):.2g}'):g} %",
+            f"{np.median(times):.1f} s" if times and "squares" not in method else "",
+            f"{100 * velocity:.2g} %" if math.isfinite(velocity) else "",
+            f"{np.mean(covered):.1%}".replace("%", " %") if covered else "",
+        ]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+    name, few, tuning_runs = f"**{family.name}**", min(family.runs, 20), min(family.runs, 3)
+    row("**adaptive**", functools.partial(run_policy, family, "adaptive"), family.runs)
+    name = ""
+    for policy in ("static", "dynamic", "direct"):
+        row(policy, functools.partial(run_policy, family, policy), few)
+    tuning = tuned(
+        pool, functools.partial(run_kalman, family, False, False), peers.TUNINGS, tuning_runs
+    )
+    for label, unscented, runs in (("EKF", False, 20), ("UKF", True, 5)):
+        run = functools.partial(run_kalman, family, unscented)
+        row(f"{label}, centre", functools.partial(run, False, tuning), min(few, runs))
+        row(f"{label}, random", functools.partial(run, True, tuning), runs)
+    if family.linear:
+        cutoff = tuned(
+            pool, functools.partial(run_least_squares, family), peers.CUTOFFS, tuning_runs
+        )
+        row("least squares", functools.partial(run_least_squares, family, cutoff), family.runs)
+
+
+def false_alarms() -> None:
+    *_, (_, track) = follow(simulations.rigid(FIRST_SEED, duration=3600.0), every=60.0)
+    print(f"\nChanges declared in an hour without one: {track.adaptive.changes}")
+    case = simulations.flexible(FIRST_SEED, duration=600.0)
+    print(f"A flexible joint after ten minutes: {final(case).status}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help="the cases with this word in their name")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of runs")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    arguments = parser.parse_args()
+    measured = MEASURED if "SUPERVISORY_OBSERVER_DATA" in os.environ else []
+    if not measured:
+        print("SUPERVISORY_OBSERVER_DATA is not set, so the measured cases are left out.\n")
+    print("| case | method | success | error | converged | velocity | coverage |")
+    print("|---" * 7 + "|", flush=True)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        for family in measured + SIMULATED:
+            if arguments.only.lower() in family.name.lower():
+                compare(pool, family, arguments.scale)
+    if not arguments.only:
+        false_alarms()
+
+
+if __name__ == "__main__":
+    main()

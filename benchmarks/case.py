@@ -1,0 +1,60 @@
+"""A recording or a simulation with its true values, and our estimator's run over one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from supervisory_observer import Estimate, load_config
+from supervisory_observer.signals.batch import Batch
+from supervisory_observer.tracking import Track, Tracker
+
+
+@dataclass(frozen=True)
+class Case:
+    sample_time: float
+    bounds: Mapping[str, tuple[float, float]]
+    time: np.ndarray
+    columns: dict[str, np.ndarray]
+    truth: dict[str, float]
+    tolerance: dict[str, float]
+    """The relative error that counts as success, for the parameters that have a target."""
+    velocity: np.ndarray | None = None
+    """The true one."""
+    known: Mapping[str, float] = field(default_factory=dict)
+
+    def errors(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {name: abs(values[name] / self.truth[name] - 1) for name in self.tolerance}
+
+    def is_met(self, values: Mapping[str, float]) -> bool:
+        return all(error <= self.tolerance[name] for name, error in self.errors(values).items())
+
+    def settings(self, **sampling: Any) -> dict[str, Any]:
+        return {
+            "model": "flexible_joint" if "stiffness" in self.bounds else "rigid_joint",
+            "sample_time": self.sample_time,
+            "joints": ["joint"],
+            "bounds": dict(self.bounds),
+            "known": dict(self.known),
+            "sampling": sampling,
+        }
+
+
+def follow(case: Case, every: float = 0.1, **sampling: Any) -> Iterator[tuple[int, Track]]:
+    """Feeds the samples as `replay` does, and yields the index of the last one now and then."""
+    track = Tracker(load_config(case.settings(**sampling))).tracks["joint"]
+    stamps, stride = np.rint(case.time * 1e9).astype(np.int64), round(every / case.sample_time)
+    for start in range(0, len(stamps), stride):
+        span = slice(start, start + stride)
+        track.push(Batch(stamps[span], {"joint": {n: c[span] for n, c in case.columns.items()}}))
+        yield min(span.stop, len(stamps)) - 1, track
+
+
+def final(case: Case, **sampling: Any) -> Estimate:
+    *_, (_, track) = follow(case, every=10.0, **sampling)
+    return track.estimate()
+
+
+def values(estimate: Estimate) -> dict[str, float]:
+    return {name: parameter.value for name, parameter in estimate.parameters.items()}
