@@ -3,9 +3,12 @@
 import json
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from .core.estimate import Estimate
+from .errors import SupervisoryObserverError
+from .files import encoding_of
 
 FORMAT = 1
 
@@ -14,13 +17,29 @@ def results_of(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
     return {"format": FORMAT, "estimates": {n: _entry(e) for n, e in estimates.items()}}
 
 
+def read_results(path: Path, error: type[SupervisoryObserverError]) -> dict[str, Any]:
+    """What `--json` printed, or `~/save` wrote."""
+    try:
+        raw = path.read_bytes()
+        document = json.loads(raw.decode(encoding_of(raw)))
+    except OSError as cause:
+        raise error(f"Cannot read {path}: {cause.strerror}.") from cause
+    except (ValueError, RecursionError) as cause:
+        raise error(f"{path} is not JSON: {cause}.") from cause
+    version = document.get("format") if isinstance(document, dict) else None
+    if version != FORMAT:
+        raise error(f"{path} has format {version}; this release reads format {FORMAT}.")
+    return dict(document)
+
+
 def to_json(document: Mapping[str, Any]) -> str:
     """With null for whatever is not finite."""
     return json.dumps(_finite(document), indent=2, allow_nan=False)
 
 
 def _entry(estimate: Estimate) -> dict[str, Any]:
-    without_data = {} if estimate.steps else {"value": None}
+    resumed = any(p.status == "identified" for p in estimate.parameters.values())
+    without_data = {} if estimate.steps or resumed else {"value": None}
     return {
         "status": estimate.status,
         "advice": estimate.advice,

@@ -27,6 +27,7 @@ class Track:
         self.name = name
         self.layout = layout
         self._estimator = create_estimator(config, name)
+        self.policy = self._estimator._policy
         self.received = 0
         self._sample_time = config.sample_time
         self._link = config._of_joint(name).link_joint or ""
@@ -69,8 +70,7 @@ class Track:
 
     @property
     def adaptive(self) -> AdaptivePolicy | None:
-        policy = self._estimator._policy
-        return policy if isinstance(policy, AdaptivePolicy) else None
+        return self.policy if isinstance(self.policy, AdaptivePolicy) else None
 
     def interrupt(self) -> None:
         """What is pushed next comes from another log."""
@@ -79,16 +79,16 @@ class Track:
 
     def estimate(self) -> Estimate:
         estimate = self._estimator.estimate()
-        if estimate.status == "no_data" and (problems := self.problems()):
-            return replace(estimate, advice=" ".join(problems.values()))
+        if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
+            return replace(estimate, status="no_data", advice=" ".join(problems.values()))
         return estimate
 
     def samples(self) -> SampleSet:
-        return self._estimator._policy.samples()
+        return self.policy.samples()
 
     def motion(self) -> tuple[float, float]:
         """A joint's filtered position, wrapped as its measurement is, and its velocity."""
-        position, velocity = self._estimator._policy.bank.state[:2].tolist()
+        position, velocity = self.policy.bank.state[:2].tolist()
         return position - self._resampler.unwrapped_by("position"), velocity
 
     def count_dropped(self, messages: int) -> None:
@@ -144,10 +144,14 @@ class Tracker:
             track.count_dropped(messages)
 
     def push(self, batch: Batch) -> None:
+        for track, part in self.deal(batch):
+            track.push(part)
+
+    def deal(self, batch: Batch) -> list[tuple[Track, Batch]]:
+        """What `push` would give to each track, for a caller that wants to pause between them."""
         fed = [track for name, track in self.tracks.items() if name in batch.joints]
-        for track in fed:
-            track.push(batch)
         self._fed = fed or self._fed
+        return [(track, batch) for track in fed]
 
     def estimates(self) -> dict[str, Estimate]:
         return {name: track.estimate() for name, track in self.tracks.items()}

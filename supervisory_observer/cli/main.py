@@ -1,6 +1,7 @@
 """`supervisory-observer COMMAND`."""
 
 import argparse
+import gc
 import importlib
 import os
 import signal
@@ -45,6 +46,7 @@ def guarded(run: Callable[[], int], interrupted: int) -> int:
     """The exit status of `run`: 2, with a short message, for input that it cannot use."""
     # The matrices are small. Threads in the BLAS would only spin, and take a robot's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # importing goes a fifth faster
     stops = (signal.SIGINT, signal.SIGTERM)
     previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:

@@ -138,6 +138,10 @@ class Config(Section):
     """Observer gains from `design`."""
     publish_rate: float = Field(default=10.0, ge=0.01, le=100)
     """How often the node publishes its estimates, in Hz."""
+    results_file: Path | None = None
+    """Where the node's `~/save` writes."""
+    resume: bool = False
+    """Whether the node starts from `results_file`, if that exists."""
     joint: dict[str, JointOverrides] = {}
     sampling: Sampling = Sampling()
     stream: Stream = Stream()

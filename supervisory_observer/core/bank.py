@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +11,7 @@ import numpy as np
 from .compiled import Matrix, Vector
 from .model import Observers
 
-THREADED_FROM = 1_000_000
+THREADED_FROM = 3_000_000
 """Observer steps in one call from which a second thread saves more than it costs."""
 OBSERVERS_PER_THREAD = 512
 
@@ -30,6 +31,9 @@ class Bank:
     @property
     def selected(self) -> int:
         """The supervisor's choice: the first observer with the least monitoring signal."""
+        least = int(self.monitors.argmin())
+        if math.isfinite(self.monitors[least] + sum(self.states[:, least].tolist())):
+            return least
         return int(self.scores.argmin())
 
     @property
@@ -70,6 +74,8 @@ class Bank:
 
     def revive(self, row: Vector) -> None:
         """Restarts the observers that have diverged, at the back of the field."""
+        if np.isfinite(self.monitors.max()):  # a state that has diverged shows there a step later
+            return
         scores = self.scores
         diverged = np.isinf(scores)
         if diverged.any():

@@ -1,8 +1,9 @@
 """DIRECT sampling (Jones, Perttunen and Stuckman, 1993), which needs no observer count."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from .bank import Bank
 from .compiled import Integers, Vector
 from .model import Observers
 from .published import StaticPolicy
@@ -23,11 +24,18 @@ class DirectPolicy(StaticPolicy):
 
     def __init__(self, observers: Observers, space: Space, forgetting: float, period: int) -> None:
         super().__init__(observers, space, np.full((1, space.dimension), 0.5), forgetting, period)
-        self._levels = np.zeros((1, space.dimension), dtype=np.int64)
+        self._levels: Integers = np.zeros((1, space.dimension), dtype=np.int64)
         """A cell's side is a third to the power of its level."""
         for axis in range(space.dimension):
             self._divide(0, axis)
-        self.bank = Bank(observers, observers.coefficients(space.values(self.points)), forgetting)
+        self._rebuild_bank()
+
+    def memory(self) -> dict[str, Vector]:
+        return super().memory() | {"levels": self._levels.ravel().astype(float)}
+
+    def recall(self, memory: Mapping[str, Vector]) -> None:
+        super().recall(memory)
+        self._levels = memory["levels"].reshape(self.points.shape).astype(np.int64)
 
     def review(self) -> None:
         sizes = np.sqrt(np.sort(9.0**-self._levels, axis=1).sum(axis=1))

@@ -20,7 +20,7 @@ class Estimator:
         self._layout = layout
         self._policy = policy
         self._samples = 0
-        self._steps = 0
+        self._until_review = policy.period
         # The observers step from a sample once the next has come, so the state is that of the
         # last sample: the paper's estimate at time k.
         self._last: Matrix | None = None
@@ -72,13 +72,13 @@ class Estimator:
             rows[:-1, :inputs] = rows[1:, :inputs]
         rows, self._last = rows[:-1], rows[-1:]
         while len(rows):
-            phase = self._steps % self._policy.period
-            if phase == 0 and self._steps:
+            if not self._until_review:
                 self._policy.bank.revive(rows[0])
                 self._policy.review()
-            piece, rows = rows[: self._policy.period - phase], rows[self._policy.period - phase :]
+                self._until_review = self._policy.period
+            piece, rows = rows[: self._until_review], rows[self._until_review :]
             self._policy.observe(piece)
-            self._steps += len(piece)
+            self._until_review -= len(piece)
 
 
 def _table(

@@ -1,6 +1,7 @@
 """The interface of a sampling policy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 from .bank import Bank
 from .compiled import Matrix, Vector
@@ -13,7 +14,7 @@ class Policy(ABC):
     bank: Bank
     """The observers that follow the live data and supply the state."""
     period: int
-    """Steps between two calls of `review`."""
+    """Steps until the next call of `review`, which may change it."""
 
     def start(self, row: Vector) -> None:
         """Begins a new stretch of data, of which `row` is the first."""
@@ -31,3 +32,11 @@ class Policy(ABC):
 
     @abstractmethod
     def samples(self) -> SampleSet: ...
+
+    @abstractmethod
+    def memory(self) -> dict[str, Vector]:
+        """What it has learnt, as flat arrays."""
+
+    @abstractmethod
+    def recall(self, memory: Mapping[str, Vector]) -> None:
+        """Takes up a `memory`, before any data. Raises ValueError or KeyError for a damaged one."""

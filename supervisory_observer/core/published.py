@@ -1,9 +1,11 @@
 """The paper's two sampling policies, static and dynamic, as published."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .bank import Bank
-from .compiled import Matrix
+from .compiled import Matrix, Vector
 from .estimate import ParameterEstimate, SampleSet, Verdict
 from .model import Observers
 from .policy import Policy
@@ -48,6 +50,26 @@ class StaticPolicy(Policy):
         return SampleSet(
             self.space.names, points, self.bank.scores, self.bank.selected, lower, upper, self.stage
         )
+
+    def memory(self) -> dict[str, Vector]:
+        return {
+            "points": self.points.ravel(),
+            "monitors": self.bank.monitors,
+            "region": np.concatenate([self.lower, self.upper]),
+            "stage": np.array([float(self.stage)]),
+        }
+
+    def recall(self, memory: Mapping[str, Vector]) -> None:
+        self.points = memory["points"].reshape(len(memory["monitors"]), self.space.dimension)
+        self.lower, self.upper = memory["region"].reshape(2, self.space.dimension)
+        self.stage = int(memory["stage"].item())
+        self._rebuild_bank()
+        self.bank.monitors = memory["monitors"]
+
+    def _rebuild_bank(self) -> None:
+        observers = self.bank.observers
+        coefficients = observers.coefficients(self.space.values(self.points))
+        self.bank = Bank(observers, coefficients, self.bank.forgetting)
 
     def _resample(self, points: Matrix) -> None:
         self.points = points

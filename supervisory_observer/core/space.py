@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.stats import qmc
 
 from .compiled import Mask, Matrix, Vector
 from .model import Values
@@ -80,5 +79,7 @@ def unit_samples(dimension: int, count: int, scheme: Scheme) -> Matrix:
     if scheme == "grid" or (scheme == "auto" and (per_axis >= 4 or dimension == 1)):
         axis = (np.arange(per_axis) + 0.5) / per_axis
         return np.array(list(itertools.product(axis, repeat=dimension)))
+    from scipy.stats import qmc  # which takes longer to import than all else in the node
+
     points: Matrix = qmc.Sobol(dimension, seed=0).random_base2((count - 1).bit_length())
     return points[:count]

@@ -1,5 +1,6 @@
 """The estimator as a node. It only listens, and never commands a robot."""
 
+import collections
 import itertools
 import time
 from collections.abc import Callable, Sequence
@@ -8,18 +9,19 @@ from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
+from .. import snapshot
 from ..config.keys import in_force
 from ..config.loading import NODE_NAME, validate
-from ..errors import SupervisoryObserverError
+from ..errors import ConfigError, SupervisoryObserverError
 from ..msg import EstimateArray, SampleSet
-from ..tracking import Tracker
+from ..signals.batch import Batch
+from ..tracking import Track, Tracker
 from . import conversion
 from .health import Health
 from .parameters import ConfiguredNode
@@ -46,9 +48,12 @@ class _Chore:
 
 
 class EstimatorNode(ConfiguredNode):
+    period = TICK
+
     def __init__(self, files: Sequence[Path]) -> None:
         super().__init__(NODE_NAME, files, changeable=["publish_rate"])
         tracker = Tracker(self.config)
+        self._resume(tracker)
         self._sources = Sources(self, tracker)
         self._lost = 0
         self._follow(tracker)
@@ -60,21 +65,23 @@ class EstimatorNode(ConfiguredNode):
         if tracker.layout.is_joint:
             self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
         self.create_service(Trigger, "~/reset", _service(self._reset))
+        self.create_service(Trigger, "~/save", _service(self._save))
         self.add_on_set_parameters_callback(self._check_parameters)
         self.add_post_set_parameters_callback(self._apply_parameters)
         self._turn = itertools.cycle(tracker.tracks)
         self._publishing = _Chore(self._publish_estimates, 1 / self.config.publish_rate)
+        self._following = _Chore(self._publish_states, 2 * TICK)
         self._chores = [
             _Chore(self._publish_diagnostics, 1.0),
             _Chore(self._sources.discover, 0.1),
             _Chore(self._publish_samples, 0.5 / len(tracker.tracks)),
         ]
-        self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         settings = ", ".join(f"{key}={value}" for key, value in in_force(self.config).items())
         self.get_logger().info(f"Configuration in force: {settings}")
 
     def _follow(self, tracker: Tracker) -> None:
         self._tracker = tracker
+        self._backlog: collections.deque[tuple[Track, Batch]] = collections.deque()
         if not tracker.layout.is_joint:
             tracker.expect_input_topic()
         self._health = {
@@ -82,16 +89,33 @@ class EstimatorNode(ConfiguredNode):
         }
         self._state_stamps = dict.fromkeys(tracker.tracks, 0)
 
-    def _tick(self) -> None:
-        for batch in self._sources.batches():
-            self._tracker.push(batch)
+    @property
+    def needs_executor(self) -> bool:
+        return super().needs_executor or self._sources.use_callbacks
+
+    def tick(self) -> bool:
+        deadline = time.monotonic() + TICK / 4
+        if not self._backlog:
+            for batch in self._sources.batches():
+                self._backlog += self._tracker.deal(batch)
+        while self._backlog:
+            track, batch = self._backlog.popleft()
+            track.push(batch)
+            if (
+                self._backlog and time.monotonic() > deadline
+            ):  # where the ticks end has no bearing on the results
+                return True
+        self._report()
+        return False
+
+    def _report(self) -> None:
         if dropped := self._sources.lost - self._lost:
             self._lost += dropped
             self._tracker.count_dropped(dropped)
-        if self._tracker.layout.is_joint:
-            self._publish_states()
-        # Chores take turns, so that no tick is long. Only fast publishing has to share its tick.
         now = time.monotonic()
+        if self._tracker.layout.is_joint:
+            self._following.run_if_due(now)
+        # Chores take turns, so that no tick is long. Only fast publishing has to share its tick.
         if not self._publishing.run_if_due(now) or self._publishing.period < 3 * TICK:
             any(chore.run_if_due(now) for chore in self._chores)
 
@@ -126,6 +150,22 @@ class EstimatorNode(ConfiguredNode):
     def _reset(self) -> str:
         self._follow(Tracker(self.config))
         return "All estimates start anew from their bounds."
+
+    def _save(self) -> str:
+        if self.config.results_file is None:
+            raise ConfigError("results_file: it is not set, so there is nowhere to save to.")
+        snapshot.save(self._tracker, self.config.results_file)
+        return f"Saved to {self.config.results_file}."
+
+    def _resume(self, tracker: Tracker) -> None:
+        path = self.config.results_file
+        if path is None and self.config.resume:
+            raise ConfigError("resume: it needs results_file.")
+        if path and not path.parent.is_dir():
+            raise ConfigError(f"results_file: the folder {path.parent} does not exist.")
+        if path and self.config.resume:
+            names = snapshot.resume(tracker, path) if path.exists() else []
+            self.get_logger().info(f"Resumed from {path}: {', '.join(names) or 'nothing yet'}.")
 
     def _check_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         try:

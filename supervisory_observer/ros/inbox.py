@@ -12,9 +12,12 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
+from sensor_msgs.msg import JointState
 
 from ..errors import ConfigError
+from ..signals.cdr import JointStateReader
 
+TAKE = "take_message"
 DEPTH = 4000
 """Messages that may wait. Beyond that the oldest are dropped."""
 MOST_AT_ONCE = 500
@@ -32,8 +35,9 @@ class _Group(ReentrantCallbackGroup):  # type: ignore[misc]
 
 
 class Inbox:
-    def __init__(self, node: Node, kind: type, topic: str, direct: bool = True) -> None:
-        self.kind = kind
+    def __init__(self, node: Node, kind: type, topic: str) -> None:
+        self._kind = kind
+        self._read = JointStateReader() if kind is JointState else None
         self.lost = 0
         """Messages that were published and never seen here."""
         self._queue: collections.deque[tuple[Any, dict[str, Any]]] = collections.deque(maxlen=DEPTH)
@@ -48,13 +52,18 @@ class Inbox:
                 lambda message, info: self._queue.append((message, info)),
                 qos,
                 callback_group=self._group,
+                raw=self._read is not None,
                 qos_overriding_options=_OVERRIDABLE,
             )
         except (RuntimeError, TypeError, AttributeError) as error:
             raise ConfigError(f"qos_overrides: cannot subscribe to {topic}: {error}") from error
         self.topic: str = self._subscription.topic_name
         handle = getattr(self._subscription, "handle", None)
-        self._group.visible = not (direct and hasattr(handle, "take_message"))
+        self._group.visible = not hasattr(handle, TAKE)
+
+    @property
+    def uses_callback(self) -> bool:
+        return self._group.visible
 
     def drain(self) -> list[tuple[Any, int]]:
         """The waiting messages, each with the system time at which it arrived, in ns."""
@@ -63,13 +72,14 @@ class Inbox:
         taken = [self._queue.popleft() for _ in range(min(len(self._queue), MOST_AT_ONCE))]
         if taken:
             self._count_losses([info for _, info in taken])
-        return [(message, info["received_timestamp"]) for message, info in taken]
+        read = self._read
+        return [(read(m) if read else m, info["received_timestamp"]) for m, info in taken]
 
     def _take(self) -> None:
         try:
-            with self._subscription.handle as _:
-                take = self._subscription.handle.take_message
-                while len(self._queue) < MOST_AT_ONCE and (taken := take(self.kind, False)):
+            with self._subscription.handle:
+                take, raw = getattr(self._subscription.handle, TAKE), self._read is not None
+                while len(self._queue) < MOST_AT_ONCE and (taken := take(self._kind, raw)):
                     self._queue.append(taken)
         except TypeError:  # its signature has changed
             self._group.visible = True

@@ -1,6 +1,7 @@
 """A node whose ROS parameters are the configuration."""
 
 import array
+from abc import abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from ..errors import ConfigError
 
 class ConfiguredNode(Node):  # type: ignore[misc]
     """Takes the files in order, then any `-p name:=value`. All but `changeable` is read-only."""
+
+    period: float
+    """Between two calls of `tick`, in s."""
 
     def __init__(self, name: str, files: Sequence[Path], changeable: Sequence[str] = ()) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
@@ -38,6 +42,15 @@ class ConfiguredNode(Node):  # type: ignore[misc]
             if value != []:  # ROS has no type for an empty list
                 descriptor = _descriptor(key, read_only=key not in changeable)
                 self.declare_parameter(key, value, descriptor, ignore_override=True)
+
+    @property
+    def needs_executor(self) -> bool:
+        """Whether messages come through callbacks, as those of `/clock` do."""
+        return bool(self.get_clock().ros_time_is_active)
+
+    @abstractmethod
+    def tick(self) -> bool:
+        """Does the periodic work. True asks for the next tick at once, to finish it."""
 
     def _set_for_ros(self, key: str, text: Any) -> None:
         """What the command line has set stays. `use_sim_time` is always declared, as false."""

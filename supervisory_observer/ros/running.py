@@ -1,17 +1,21 @@
 """Starts ROS, spins a node and shuts down cleanly."""
 
 import contextlib
+import gc
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import ConfigError
+from .parameters import ConfiguredNode
+
+SERVICE_PERIOD = 0.045
 
 
 @contextlib.contextmanager
@@ -26,7 +30,7 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
         rclpy.shutdown()
 
 
-def spin(create: Callable[[list[Path]], Node], arguments: Sequence[str]) -> None:
+def spin(create: Callable[[list[Path]], ConfiguredNode], arguments: Sequence[str]) -> None:
     """Runs the node that `create` makes of the parameter files, until SIGINT or SIGTERM.
 
     The files are kept from ROS and read by our own loader, so that the node takes exactly the
@@ -41,11 +45,32 @@ def spin(create: Callable[[list[Path]], Node], arguments: Sequence[str]) -> None
             others.append(argument)
     with ros_context(others):
         node = create(files)
+        gc.freeze()  # or a full collection would walk all that was imported, within a tick
         stop = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        while not stop.is_set():
-            executor.spin_once(timeout_sec=0.1)
+        _tick_until(stop, node)
         node.destroy_node()
+
+
+def _tick_until(stop: threading.Event, node: ConfiguredNode) -> None:
+    """Calls `node.tick` on a timer of the steady clock, and serves the executor in between.
+
+    One turn of rclpy's executor costs as much as a tick. So this is not one of its timers, and
+    unless messages come through it, it only gets a turn now and then, for the services.
+    """
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    due, served = time.monotonic(), 0.0
+    while not stop.is_set():
+        if node.tick():
+            continue
+        due = max(due + node.period, time.monotonic())
+        if node.needs_executor or due > served + SERVICE_PERIOD:
+            served = due
+            executor.spin_once(timeout_sec=0)
+        while (left := due - time.monotonic()) > 0:
+            if node.needs_executor:
+                executor.spin_once(timeout_sec=left)
+            else:
+                time.sleep(left)

@@ -12,12 +12,13 @@ from .conversion import estimate_array
 from .outlet import Outlet
 from .parameters import ConfiguredNode
 
-TICK = 0.005
 LONGEST_CATCH_UP = 1.0
 """In s. After a longer stall, or a jump of the clock, the simulation goes on from the present."""
 
 
 class SimulatorNode(ConfiguredNode):
+    period = 0.005
+
     def __init__(self, files: Sequence[Path]) -> None:
         super().__init__("simulator", files)
         self._simulator = Simulator(self.config)
@@ -37,9 +38,8 @@ class SimulatorNode(ConfiguredNode):
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._truth = self.create_publisher(EstimateArray, "~/truth", latched)
         self._truth.publish(estimate_array(self._origin, truth))
-        self.create_timer(TICK, self._tick)
 
-    def _tick(self) -> None:
+    def tick(self) -> bool:
         step, now = self.config.sample_time * 1e9, self.get_clock().now().nanoseconds
         if abs(now - self._origin - self._steps * step) > LONGEST_CATCH_UP * 1e9 + step:
             self._origin = now - round(self._steps * step)
@@ -49,3 +49,4 @@ class SimulatorNode(ConfiguredNode):
             for _, messages in self._outlet.messages(self._simulator.next(due), self._origin):
                 for publisher, message in messages:
                     publisher.publish(message)
+        return False

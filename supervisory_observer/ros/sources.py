@@ -8,7 +8,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from ..msg import Signal
-from ..signals.batch import Batch, Role, from_messages, stamp_of
+from ..signals.batch import Batch, Role, from_messages, stamps_of
 from ..tracking import Tracker
 from .inbox import Inbox
 
@@ -38,6 +38,10 @@ class Sources:
         return sum(inbox.lost for inbox in self._inboxes.values())
 
     @property
+    def use_callbacks(self) -> bool:
+        return any(inbox.uses_callback for inbox in self._inboxes.values())
+
+    @property
     def measurement_topic(self) -> str:
         inbox = self._inboxes.get("measurement") or self._inboxes.get("all")
         return inbox.topic if inbox else str(self._node.resolve_topic_name("measurement"))
@@ -65,10 +69,8 @@ class Sources:
             if not taken or (role == "all" and "measurement" in self._inboxes):
                 continue
             messages = [message for message, _ in taken]
-            if self._by_header and hasattr(messages[0], "header"):
-                stamps = [stamp_of(message.header) for message in messages]
-            else:
-                stamps = self._on_node_clock([received for _, received in taken])
+            stamps = stamps_of(messages) if self._by_header else None
+            stamps = stamps or self._on_node_clock([received for _, received in taken])
             batch = from_messages(stamps, messages, role, self._names, self._layout)
             if len(self.seen) < 1000:
                 self.seen.update(batch.joints)

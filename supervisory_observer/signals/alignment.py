@@ -98,7 +98,8 @@ def _fill(
     width = inputs.shape[1]
     for n in range(len(stamps)):
         end = stamps[n]
-        if len(inputs) == 0 or input_stamps[-1] < end:
+        # Inputs that are all far ahead have yet to follow a jump back in time.
+        if len(inputs) == 0 or input_stamps[-1] < end or input_stamps[0] > end + hold:
             waited = stamps[-1] - end
             if n >= overdue and -max_gap <= waited <= 4 * hold:
                 return n

@@ -36,11 +36,18 @@ class Batch:
         for index, channel in enumerate(channels):
             table[:, index] = columns.get(channel, np.nan)
         mask = self.present.get(joint)
-        return (self.stamps, table) if mask is None else (self.stamps[mask], table[mask])
+        if mask is None:
+            return np.ascontiguousarray(self.stamps), table
+        return self.stamps[mask], table[mask]
 
 
-def stamp_of(header: Any) -> int:
-    return int(header.stamp.sec) * 1_000_000_000 + int(header.stamp.nanosec)
+def stamps_of(messages: Sequence[Any]) -> list[int] | None:
+    """The stamps in the messages' headers, if their type has one."""
+    if hasattr(messages[0], "stamp"):
+        return [message.stamp for message in messages]
+    if hasattr(messages[0], "header"):
+        return [m.header.stamp.sec * 1_000_000_000 + m.header.stamp.nanosec for m in messages]
+    return None
 
 
 def from_messages(

@@ -1,6 +1,7 @@
 """Samples that follow what the data has shown, scored on a store of past data."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +49,7 @@ class AdaptivePolicy(Policy):
         self._verdict = judgement.undecided(space, "converging", "Waiting for more data.")
         start = self._space.to_unit(np.array([p.value for p in self._verdict.parameters.values()]))
         self._search = Search(start, linear, space.lower == 0)
-        self.period = max(1, round(REVIEW_TIME / sample_time))
+        self.period = self._slice_steps = max(1, round(REVIEW_TIME / sample_time))
         block_steps = max(25, self.period * round(BLOCK_TIME / REVIEW_TIME))
         self.store = Store(hindsight, block_steps, math.ceil(memory / sample_time / block_steps))
         self.live = True
@@ -83,10 +84,12 @@ class AdaptivePolicy(Policy):
         if self._round is not None:
             self._credit += self._slice
             self._work()
+        busy = self._round is not None or not self._search.settled
+        self.period = self._slice_steps if busy else self.store.room
 
     def conclude(self) -> None:
         """Uses all the stored data, and takes as many rounds as the search needs."""
-        self.store.interrupt()
+        self.store.flush()
         settled = 0
         for _ in range(5 * IDLE_ROUNDS if self.store.blocks else 0):
             self._round, self._credit = self._run_round(), math.inf
@@ -110,6 +113,13 @@ class AdaptivePolicy(Policy):
         selected = int(monitors.argmin())
         return SampleSet(self._space.names, points, monitors, selected, lower, upper, self._stage)
 
+    def memory(self) -> dict[str, Vector]:
+        return self.store.memory()
+
+    def recall(self, memory: Mapping[str, Vector]) -> None:
+        self.store.recall(memory, len(self._layout.channels))
+        self.conclude()
+
     def _is_due(self) -> bool:
         store = self.store
         if not self.live:
@@ -122,7 +132,7 @@ class AdaptivePolicy(Policy):
             self._idle += 1
             return True
         # A round over a full store is costly, and one more block changes little.
-        return store.fresh >= (1 if store.is_resting else max(1, min(len(store.blocks) // 30, 4)))
+        return store.fresh >= (1 if store.is_resting else max(1, min(len(store.blocks) // 10, 4)))
 
     def _work(self) -> None:
         with np.errstate(all="ignore"):
@@ -169,7 +179,7 @@ class AdaptivePolicy(Policy):
             if self.live and self._trusted
             else 0
         )
-        yield 100 + 0.7 * len(blocks) * len(fit.centre)
+        yield 100 + 0.3 * len(blocks) * len(fit.centre)
         if outdated:
             self._zoom_out(numbers[:outdated])
             return
@@ -181,9 +191,10 @@ class AdaptivePolicy(Policy):
         self._verdict, self._axes = verdict, found.axes
         identified = sum(p.status == "identified" for p in verdict.parameters.values())
         self._trusted |= 3 * identified >= len(verdict.parameters)
+        yield 300
         self.bank.coefficients = self._followers(found.value)
         self.store.forget(numbers[index] for index in surplus_blocks(blocks, self.store.capacity))
-        yield 400
+        yield 250
 
     def _zoom_out(self, outdated: list[int]) -> None:
         self.changes += 1

@@ -65,9 +65,7 @@ class Search:
     def __init__(self, start: Vector, linear: Mask, from_zero: Mask) -> None:
         self._linear = linear
         self._climbers = [_Climber(start)]
-        self._starts = unit_samples(len(start), 1024, "sobol")
-        # A range that starts at zero says nothing of the scale, so most starts lie low in it.
-        self._starts[:, from_zero] **= np.resize([5.0, 12.0, 1.0], (len(self._starts), 1))
+        self._starts = np.empty((0, len(start))) if linear.all() else _starts(from_zero)
         self._started = 0
         self._defeated = 0
 
@@ -169,6 +167,13 @@ class Search:
             kept.append(_Climber(np.where(drawn, sample, best.point)))
             self._started += 1
         self._climbers = [best, *kept]
+
+
+def _starts(from_zero: Mask) -> Matrix:
+    """A range that begins at zero says nothing of the scale, so most starts lie low in it."""
+    starts = unit_samples(len(from_zero), 1024, "sobol")
+    starts[:, from_zero] **= np.resize([5.0, 12.0, 1.0], (len(starts), 1))
+    return starts
 
 
 def _neighbourhood(centre: Vector) -> Matrix:

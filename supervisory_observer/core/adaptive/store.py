@@ -1,11 +1,11 @@
 """A bounded store of past data, in blocks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Matrix
+from ..compiled import Matrix, Vector
 from ..hindsight import Hindsight, Record
 
 SHORTEST_BLOCK = 12
@@ -44,17 +44,27 @@ class Store:
         """Whether the latest block was not worth storing."""
         return self.seen > (self.blocks[-1].number if self.blocks else 0)
 
+    @property
+    def room(self) -> int:
+        """Steps until the current block is full."""
+        return self.block_steps - self._pending_steps
+
     def add(self, rows: Matrix) -> None:
-        """Takes rows that do not reach beyond the end of a block by more than a few steps."""
-        self._pending.append(rows)
-        self._pending_steps += len(rows)
-        if self._pending_steps >= self.block_steps:
+        while len(rows):
+            piece, rows = rows[: self.room], rows[self.room :]
+            self._pending.append(piece)
+            self._pending_steps += len(piece)
+            if not self.room:
+                self._close()
+
+    def flush(self) -> None:
+        """Stores the unfinished block, if it is worth it."""
+        if self._pending:
             self._close()
 
     def interrupt(self) -> None:
         """What is added next does not follow on."""
-        if self._pending:
-            self._close()
+        self.flush()
         self.seen += bool(self.seen)
 
     def record(self) -> tuple[Record, list[int]]:
@@ -68,6 +78,23 @@ class Store:
     def forget(self, numbers: Iterable[int]) -> None:
         gone = set(numbers)
         self.blocks = [block for block in self.blocks if block.number not in gone]
+
+    def memory(self) -> dict[str, Vector]:
+        return {
+            "numbers": np.array([float(block.number) for block in self.blocks]),
+            "lengths": np.array([float(block.columns.shape[1]) for block in self.blocks]),
+            "data": np.concatenate([[], *(block.columns.T.ravel() for block in self.blocks)]),
+        }
+
+    def recall(self, memory: Mapping[str, Vector], channels: int) -> None:
+        lengths = memory["lengths"].astype(int)
+        rows = memory["data"].reshape(lengths.sum(), channels)
+        if (lengths < SHORTEST_BLOCK).any():
+            raise ValueError("a block is too short")
+        parts = np.split(rows, np.cumsum(lengths))[:-1]
+        numbers = memory["numbers"].astype(int).tolist()
+        self.blocks = [Block(n, part.T.copy()) for n, part in zip(numbers, parts, strict=True)]
+        self.seen = max(numbers, default=0)
 
     def _close(self) -> None:
         rows = np.concatenate(self._pending)

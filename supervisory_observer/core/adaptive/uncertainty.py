@@ -64,6 +64,7 @@ def assess(
     yield 200
 
     blind, correction = _against_noise(gram[:-1, :-1], noise, scorer.caution)
+    yield 200
     scatter, groups = _jackknife(blocks, evidence, free_step, variance, GROUPS)
     # Leaving out a stretch that alone shows a parameter tells nothing, so there is a floor.
     least = np.diag(inverse) * residual / max(cells * len(signal) - size, 1.0) / 4
@@ -81,7 +82,7 @@ def assess(
     covariance *= scipy.special.stdtrit(max(groups - 1, 1), 0.975) ** 2
     covariance += blind @ blind.T + unmoved @ unmoved.T
     half_width = np.sqrt(np.diag(covariance))
-    yield 350
+    yield 300
 
     on_bound = (fit.centre == 0) | (fit.centre == 1)
     value = np.where(on_bound, fit.centre, fit.centre + correction).clip(0, 1)

@@ -28,6 +28,12 @@ FIELDS = 25
 
 
 @inline
+def _lanes(tile: Vector) -> int:
+    """`LANES`, unknown to the compiler: it would unroll the loop, and then not vectorise it."""
+    return len(tile) // FIELDS
+
+
+@inline
 def _at(field: int, lane: int) -> int:
     return field * LANES + lane
 
@@ -35,17 +41,17 @@ def _at(field: int, lane: int) -> int:
 @inline
 def _drive(tile: Vector, effort: Vector, shared: Matrix, k: int, extras: bool) -> None:
     """The effort over the two steps around `k`, delayed, and less Stribeck friction."""
-    for i in range(LANES):
+    for i in range(_lanes(tile)):
         tile[_at(_DRIVE, i)] = (effort[k - 1] + effort[k]) / 2
     if extras:
-        for i in range(LANES):
+        for i in range(_lanes(tile)):
             late = math.floor(tile[_at(DELAY, i)])
             share, n = tile[_at(DELAY, i)] - late, min(max(k - late, 2), len(effort) - 1)
             tile[_at(_DRIVE, i)] = (
                 (1 - share) * effort[n] + effort[n - 1] + share * effort[n - 2]
             ) / 2
         speed, direction = shared[SPEED, k], shared[DIRECTION, k]
-        for i in range(LANES):
+        for i in range(_lanes(tile)):
             x = (speed * tile[_at(SLOWNESS, i)]) ** 2 / 16
             decay = 1 / (1 + x * (1 + x * (1 / 2 + x / 6)))  # to the 16th, exp() that vectorises
             tile[_at(_DRIVE, i)] -= (
@@ -80,7 +86,7 @@ def _filter(tile: Vector, field: int, i: int, forcing: float, pole: float) -> No
 def _emit(tile: Vector, field: int, cell: Vector, steps: int) -> None:
     for i in range(len(cell)):
         cell[i] = tile[_at(field + 2, i)] / steps
-    for i in range(LANES):
+    for i in range(_lanes(tile)):
         tile[_at(field + 2, i)] = 0.0
         if abs(tile[_at(field, i)]) < 1e-100:  # denormal numbers are slow
             tile[_at(field, i)] = tile[_at(field + 1, i)] = 0.0
@@ -108,7 +114,7 @@ def rigid_errors(
             _drive(tile, effort, shared, k, extras)
             motion, gate = _motion(track, shared, k, dt), shared[GATE, k]
             sin, cos = shared[POSITION_SIN, k], shared[POSITION_COS, k]
-            for i in range(LANES):
+            for i in range(_lanes(tile)):
                 gravity = tile[_at(SIN, i)] * sin + tile[_at(COS, i)] * cos
                 _filter(tile, _ERROR, i, gate * (_motor_mismatch(tile, i, motion) + gravity), pole)
         _emit(tile, _ERROR, errors[cell, 0, lane : lane + LANES], steps)
@@ -145,7 +151,7 @@ def flexible_errors(
             if settled < 0:  # a new piece of data
                 tile[_at(_BEND, 0) : _at(_FORMER_BEND + 1, 0)] = 0.0
                 continue
-            for i in range(LANES):
+            for i in range(_lanes(tile)):
                 bend, former = tile[_at(_BEND, i)], tile[_at(_FORMER_BEND, i)]
                 b = bend if bend < 1.5 else 1.5
                 b = b if b > -1.5 else -1.5

@@ -49,7 +49,7 @@ class FlexibleJoint(Model):
 
 
 class _Hindsight(JointHindsight):
-    share = 0.06
+    share = 0.09
 
     def _wanted(self, source: Source, broken: Mask) -> float:
         """The spring is a small effect that noise soon hides, so the band ends with the motion."""
@@ -64,7 +64,7 @@ class _Scorer(JointScorer):
     probes = 2
     _cell = 1.0
     _run = staticmethod(dynamics.flexible_errors)
-    _step_cost = 0.045
+    _step_cost = 0.075
 
     def fill(self, record: Record) -> Work[None]:
         yield from super().fill(record)

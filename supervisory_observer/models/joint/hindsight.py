@@ -16,16 +16,18 @@ from .terms import Terms, longest_delay, uses
 
 RIGID_UP_TO = 100.0
 """In rad/s. Few joints are rigid beyond it, so it is only exceeded for motion that is as fast."""
-STEPS_A_CALL = 8192
+STEPS_A_CALL = 4096
 FOLLOWERS = 16
 
 
 class JointHindsight(Hindsight):
     """For a rigid joint. `tuned` gives live observers for parameter values and bandwidths."""
 
-    share = 0.03
+    share = 0.02
 
     def __init__(self, setup: Setup, tuned: Callable[[Values, Vector], Matrix]) -> None:
+        if uses(setup.space, "stribeck", "delay"):  # a search needs several rounds a second
+            self.share = max(self.share, 0.09)
         self._setup = setup
         self._tuned = tuned
         self._bandwidths = np.geomspace(0.01, 1.5, FOLLOWERS) / setup.sample_time
@@ -59,7 +61,7 @@ class JointScorer(Scorer):
     _cell = 2.0
     """The length of a cell, times the bandwidth."""
     _run = staticmethod(dynamics.rigid_errors)
-    _step_cost = 0.012
+    _step_cost = 0.03
     """Of a tile, in µs."""
 
     def __init__(self, setup: Setup, record: Record, shared: Shared) -> None:
@@ -78,8 +80,9 @@ class JointScorer(Scorer):
         signals, shared, steps = self._signals, self._shared, len(self._effort)
         for row, function in ((dynamics.POSITION_SIN, np.sin), (dynamics.POSITION_COS, np.cos)):
             if uses(self._setup.space, "gravity_sin", "gravity_cos"):
-                function(record.columns[1], out=signals[row])
-                yield steps / 120
+                for start in range(0, steps, 4 * STEPS_A_CALL):
+                    span = slice(start, start + 4 * STEPS_A_CALL)
+                    yield len(function(record.columns[1, span], out=signals[row, span])) / 100
             else:
                 signals[row] = 0.0
         signals[dynamics.DIRECTION], signals[dynamics.GATE] = shared.direction, shared.gate
@@ -87,6 +90,7 @@ class JointScorer(Scorer):
             track, m = shared.source.track, shared.stride
             distance = np.pad(track[2 * m :] - track[: -2 * m], m)
             signals[dynamics.SPEED] = np.resize(distance, steps) / (2 * m * self._setup.sample_time)
+        yield steps / 300
         self._weigh(shared.gate)
         yield 50 + steps / 120
 
@@ -100,8 +104,8 @@ class JointScorer(Scorer):
         errors = np.empty((*self.signal.shape, fields.shape[1]))
         fixed = (self._signals, self._setup.sample_time, self._pole, self.cell_steps, self._extras)
         stride = max(STEPS_A_CALL // self.cell_steps, 1)
-        cost = self._step_cost + 0.03 * self._extras
-        yield 80
+        cost = self._step_cost + 0.07 * self._extras
+        yield 150
         for lane in range(0, fields.shape[1], dynamics.LANES):
             part = fields[:, lane : lane + dynamics.LANES]
             tile = np.zeros((dynamics.FIELDS, dynamics.LANES))
