@@ -1,0 +1,154 @@
+"""The whole node, with seven joints at 1 kHz, beside an empty stock rclpy subscriber.
+
+.ci/isolated python -m benchmarks.node_speed [SECONDS]
+"""
+
+import contextlib
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+
+from supervisory_observer.msg import EstimateArray
+
+from . import arm_settings
+
+MODULE = [sys.executable, "-m", "benchmarks.node_speed"]
+
+
+def empty_subscriber() -> None:
+    rclpy.init()
+    node = Node("empty")
+    node.create_subscription(JointState, "joint_states", lambda _: None, qos_profile_sensor_data)
+    with contextlib.suppress(rclpy.executors.ExternalShutdownException):
+        rclpy.spin(node)
+
+
+def timed_node() -> None:
+    """The real node, with a stopwatch around its tick. Prints the times at the end."""
+    from supervisory_observer.cli.nodes import estimator
+    from supervisory_observer.ros.estimator_node import EstimatorNode
+
+    tick, times = EstimatorNode.tick, []
+
+    def timed(node: EstimatorNode) -> bool:
+        wall, cpu = time.perf_counter(), time.thread_time()
+        unfinished = tick(node)
+        times.append((time.perf_counter() - wall, time.thread_time() - cpu))
+        return unfinished
+
+    EstimatorNode.tick = timed
+    estimator()
+    print(
+        json.dumps({"ticks": times, "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss})
+    )
+
+
+@contextlib.contextmanager
+def running(words: list[Any]) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def cpu_time(process: subprocess.Popen[bytes]) -> float:
+    fields = Path(f"/proc/{process.pid}/stat").read_text().split()
+    return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+
+def payloads(node: Node, parameters: dict[str, Any], seconds: float) -> tuple[Any, list[bytes]]:
+    from supervisory_observer import load_config
+    from supervisory_observer.evaluation.simulation import Simulator
+    from supervisory_observer.ros.outlet import Outlet
+
+    simulator = Simulator(load_config(parameters))
+    outlet = Outlet(node, simulator.layout)
+    messages = outlet.messages(simulator.next(round(seconds / parameters["sample_time"])), 10**9)
+    return outlet.publishers["joint_states"], [serialize_message(m[0][1]) for _, m in messages]
+
+
+def load(
+    process: subprocess.Popen[bytes], publisher: Any, data: list[bytes], period: float
+) -> float:
+    """Publishes in real time, and returns the share of a core that the process took."""
+    deadline = time.monotonic() + 120
+    while not publisher.get_subscription_count() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    time.sleep(2.0)
+    before, start = cpu_time(process), time.monotonic()
+    for index, payload in enumerate(data):
+        time.sleep(max(start + index * period - time.monotonic(), 0))
+        publisher.publish(payload)
+    return (cpu_time(process) - before) / (time.monotonic() - start)
+
+
+def first_estimate(node: Node, publisher: Any, data: list[bytes], arguments: list[Any]) -> float:
+    """The seconds from starting the executable to an estimate that has used data."""
+    received: list[EstimateArray] = []
+    topic = "supervisory_observer/estimates"
+    subscription = node.create_subscription(EstimateArray, topic, received.append, 1)
+    start = time.monotonic()
+    with running([Path(sys.executable).with_name("estimator_node"), *arguments]) as process:
+        for payload in data:
+            publisher.publish(payload)
+            rclpy.spin_once(node, timeout_sec=0.01)
+            if received and received[-1].estimates[0].steps:
+                break
+        elapsed = time.monotonic() - start
+        process.terminate()
+        process.wait()
+    node.destroy_subscription(subscription)
+    return elapsed
+
+
+def measure(parameters: dict[str, Any], seconds: float) -> None:
+    rclpy.init()
+    node, estimates = Node("benchmark"), []
+    node.create_subscription(EstimateArray, "supervisory_observer/estimates", estimates.append, 1)
+    publisher, data = payloads(node, parameters, seconds)
+    period = parameters["sample_time"]
+    with tempfile.TemporaryDirectory() as folder:
+        config = arm_settings.write(Path(folder) / "config.yaml", parameters)
+        arguments = ["--ros-args", "--params-file", config]
+        with running([*MODULE, "node", *arguments]) as process:
+            ours = load(process, publisher, data, period)
+            time.sleep(0.5)
+            rclpy.spin_once(node, timeout_sec=5)
+            process.terminate()
+            report, last = json.loads(process.communicate()[0]), estimates[-1].estimates
+        with running([*MODULE, "empty"]) as process:
+            stock = load(process, publisher, data[: len(data) // 3], period)
+        start_up = np.median([first_estimate(node, publisher, data, arguments) for _ in range(5)])
+    print(f"CPU: {ours:.1%} of a core, empty subscriber {stock:.1%}, ratio {ours / stock:.2f}")
+    print(f"Samples lost: {len(data) - min(joint.steps for joint in last)} of {len(data):,}")
+    print(f"Joints that are ok: {sum(joint.status == joint.OK for joint in last)} of {len(last)}")
+    for name, times in zip(("wall", "CPU"), np.array(report["ticks"]).T * 1e3, strict=True):
+        median, high, most = np.percentile(times, [50, 99.9, 100])
+        print(
+            f"Tick, {name} time: median {median:.1f} ms, 99.9 % {high:.1f} ms, most {most:.1f} ms"
+        )
+    print(f"Peak memory: {report['memory'] / 1000:.0f} MB")
+    print(f"First estimate from data: {start_up:.2f} s after the start, median of 5")
+
+
+if __name__ == "__main__":
+    word = sys.argv[1] if len(sys.argv) > 1 else "60"
+    if word in ("node", "empty"):
+        timed_node() if word == "node" else empty_subscriber()
+    else:
+        measure(arm_settings.settings(), float(word))

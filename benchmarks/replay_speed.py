@@ -1,0 +1,65 @@
+"""How fast `replay` is, and whether memory stays flat over a simulated day.
+
+python -m benchmarks.replay_speed [HOURS]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from supervisory_observer import load_config
+from supervisory_observer.evaluation.simulation import Simulator
+from supervisory_observer.tracking import Tracker
+
+from . import arm_settings
+
+
+def command(*words: object) -> tuple[float, float]:
+    """The seconds and the peak megabytes that a command takes."""
+    start = time.perf_counter()
+    program = [sys.executable, "-m", "supervisory_observer", *map(str, words)]
+    _, status, usage = os.wait4(subprocess.Popen(program, stdout=subprocess.DEVNULL).pid, 0)
+    if status:
+        sys.exit(f"{' '.join(program)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1000
+
+
+def replay(log: Path, joints: int, duration: float) -> tuple[float, float]:
+    config = arm_settings.write(log.parent / "config.yaml", arm_settings.settings(joints, duration))
+    command("simulate", "--config", config, "-o", log)
+    return command("replay", log, "--config", config, "--json")
+
+
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def day(hours: int) -> None:
+    """One joint goes through the node's own path. Five minutes of data repeat, a gap between."""
+    config = load_config(arm_settings.settings(1, 300.0))
+    tracker, batches, sizes = Tracker(config), list(Simulator(config).batches()), []
+    for lap in range(12 * hours):
+        for batch in batches:
+            tracker.push(replace(batch, stamps=batch.stamps + lap * 301 * 10**9))
+        sizes.append(resident_megabytes())
+    track = tracker.tracks["joint1"]
+    print(f"Memory after 5 minutes {sizes[0]:.1f} MB, after {hours} hours {sizes[-1]:.1f} MB")
+    print(f"Status {track.estimate().status}, changes declared {track.adaptive.changes}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        start_up, _ = replay(Path(folder) / "short.csv", 1, 0.1)
+        whole, _ = replay(Path(folder) / "long.csv", 1, 300.0)
+    print(f"replay, one joint at 1 kHz: {300 / (whole - start_up):.0f} times real time", end=" ")
+    print(f"after {start_up:.1f} s of start-up", flush=True)
+    if hours := int(sys.argv[1]) if len(sys.argv) > 1 else 24:
+        day(hours)
+
+
+if __name__ == "__main__":
+    main()

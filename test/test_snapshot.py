@@ -1,0 +1,64 @@
+import json
+
+import pytest
+from support import FORMATS, joint, values
+
+from supervisory_observer import SupervisoryObserverError, load_config, snapshot
+from supervisory_observer.evaluation.simulation import Simulator
+from supervisory_observer.tracking import Tracker
+
+
+def tracker_after(settings, steps):
+    config = load_config(settings)
+    tracker = Tracker(config)
+    tracker.push(Simulator(config).next(steps))
+    return tracker
+
+
+def resumed(settings, path):
+    tracker = Tracker(load_config(settings))
+    assert snapshot.resume(tracker, path) == ["elbow"]
+    return tracker
+
+
+@pytest.mark.parametrize("policy", ["adaptive", "static", "dynamic", "direct"])
+def test_a_later_start_resumes_where_the_save_left_off(tmp_path, policy):
+    settings, path = joint(sampling={"policy": policy}), tmp_path / "results.json"
+    before = tracker_after(settings, 6200)
+    snapshot.save(before, path)
+    after = resumed(settings, path)
+    old, new = (tracker.estimates()["elbow"] for tracker in (before, after))
+    assert values(new) == pytest.approx(values(old), rel=0.03 if policy == "adaptive" else 0)
+    assert [p.status for p in new.parameters.values()] == [
+        p.status for p in old.parameters.values()
+    ]
+    after.push(Simulator(after.config).next(2500))
+    assert after.estimates()["elbow"].status == old.status
+
+
+def test_a_results_file_of_format_1_resumes_whole(tmp_path):
+    tracker = resumed(joint(sample_time=0.01), FORMATS / "results_1.json")
+    assert values(tracker.estimates()["elbow"])["inertia"] == pytest.approx(0.8, rel=0.02)
+    snapshot.save(tracker, tmp_path / "again.json")
+    old, new = (
+        json.loads(p.read_text()) for p in (FORMATS / "results_1.json", tmp_path / "again.json")
+    )
+    assert new["memory"] == old["memory"]
+    assert new["estimates"]["elbow"]["parameters"]["inertia"]["status"] == "identified"
+
+
+@pytest.mark.parametrize(
+    ("changes", "edit", "words"),
+    [
+        ({"sample_time": 0.02}, ("", ""), "saved with sample_time 0.01"),
+        ({"effort_scale": 2.0}, ("", ""), "saved with effort_scale"),
+        ({}, ('"format": 1', '"format": 2'), "has format 2"),
+        ({}, ('"data": "', '"data": "AAAAAAAAAAAA'), "damaged"),
+        ({}, ("{", "["), "not JSON"),
+    ],
+)
+def test_a_results_file_that_does_not_fit_is_refused(tmp_path, changes, edit, words):
+    path = tmp_path / "results.json"
+    path.write_text((FORMATS / "results_1.json").read_text().replace(*edit))
+    with pytest.raises(SupervisoryObserverError, match=f"results_file.*{words}"):
+        resumed(joint(**{"sample_time": 0.01} | changes), path)
