@@ -79,7 +79,7 @@ def payloads(node: Node, parameters: dict[str, Any], seconds: float) -> tuple[An
     simulator = Simulator(load_config(parameters))
     outlet = Outlet(node, simulator.layout)
     messages = outlet.messages(simulator.next(round(seconds / parameters["sample_time"])), 10**9)
-    return outlet.publishers["joint_states"], [serialize_message(m[0][1]) for _, m in messages]
+    return outlet.publishers["measurement"], [serialize_message(m[0][1]) for _, m in messages]
 
 
 def load(

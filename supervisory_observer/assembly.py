@@ -46,6 +46,8 @@ def joint_names(config: Config) -> tuple[str, ...]:
             raise ConfigError(
                 f"joints: {config.model} is no joint model, so give one name at most."
             )
+        if config.topic:
+            raise ConfigError(f"topic: {config.model} is no joint model, and reads measurement.")
         scales = [config.effort_scale, *(own.effort_scale for own in config.joint.values())]
         if any(scale not in (None, 1.0) for scale in scales):
             raise ConfigError(f"effort_scale: {config.model} is no joint model and has no effort.")

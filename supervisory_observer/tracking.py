@@ -139,6 +139,14 @@ class Tracker:
         """Of the newest sample used in the last batch, in ns. Time may have jumped back."""
         return max((track.stamp for track in self._fed), default=0)
 
+    @property
+    def adaptive_policies(self) -> dict[str, AdaptivePolicy]:
+        return {name: track.adaptive for name, track in self.tracks.items() if track.adaptive}
+
+    def interrupt(self) -> None:
+        for track in self.tracks.values():
+            track.interrupt()
+
     def count_dropped(self, messages: int) -> None:
         for track in self.tracks.values():
             track.count_dropped(messages)
@@ -149,7 +157,11 @@ class Tracker:
 
     def deal(self, batch: Batch) -> list[tuple[Track, Batch]]:
         """What `push` would give to each track, for a caller that wants to pause between them."""
-        fed = [track for name, track in self.tracks.items() if name in batch.joints]
+        fed = [
+            track
+            for name, track in self.tracks.items()
+            if name in batch.joints and batch.role != "truth"
+        ]
         self._fed = fed or self._fed
         return [(track, batch) for track in fed]
 

@@ -2,15 +2,18 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
 from ..core.estimate import Estimate
 from ..core.model import Layout
+from ..evaluation.history import Accuracy
+from ..evaluation.replay import Findings, Run
+from ..evaluation.wording import percent, rounded
 
 _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": "red"}
 
@@ -26,6 +29,16 @@ def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def warn_of_joints(problems: Mapping[str, Iterable[str]], prefix: str = "") -> None:
+    """A fault of a topic is usually that of all its joints, and is told once."""
+    joints: dict[str, list[str]] = {}
+    for name, texts in problems.items():
+        for text in texts:
+            joints.setdefault(text, []).append(name)
+    for text, names in joints.items():
+        warn(f"{prefix}{', '.join(names)}: {text}")
+
+
 def status_text(status: str) -> Text:
     return Text(status, style=_COLOURS.get(status, "yellow"))
 
@@ -34,19 +47,63 @@ def status_text(status: str) -> Text:
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share that is done."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    columns = (TextColumn("{task.description}"), BarColumn(), TimeRemainingColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda share: bar.update(task, completed=share)
 
 
-def show_estimates(estimates: Mapping[str, Estimate], layout: Layout) -> None:
-    units = {parameter.name: parameter.unit for parameter in layout.parameters}
-    for name, estimate in estimates.items():
-        table = Table("parameter", "value", "interval", "unit", "status", box=None)
-        table.columns[1].justify = "right"
-        for key, p in estimate.parameters.items():
-            value = f"{p.value:.5g}" if estimate.steps else "-"
-            interval = f"[{p.lower:.5g}, {p.upper:.5g}]"
-            table.add_row(Text(key), value, Text(interval), units[key], status_text(p.status))
-        show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)
-        show(*filter(None, [estimate.advice]), "")
+def show_estimate(
+    name: str,
+    estimate: Estimate,
+    layout: Layout,
+    accuracy: Accuracy | None = None,
+    notes: Sequence[str] = (),
+) -> None:
+    truth, errors = (accuracy.truth, accuracy.errors) if accuracy else ({}, {})
+    headings = ["parameter", "value", "interval", "unit", "status"] + ["true", "error"] * bool(
+        truth
+    )
+    table = Table(*headings, box=None)
+    table.columns[1].justify = "right"
+    for key, p in estimate.parameters.items():
+        value, lower, upper = rounded(p)
+        cells = [key, value if estimate.steps else "-", f"{lower} to {upper}", layout.unit_of(key)]
+        compared = [f"{truth[key]:.6g}", percent(errors[key])] if key in truth else []
+        table.add_row(*cells, status_text(p.status), *compared)
+    show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)
+    show(*filter(None, [estimate.advice]), *notes, "")
+
+
+def show_run(run: Run) -> None:
+    for name, joint in run.joints.items():
+        notes = joint.summary(run.job, run.layout)
+        show_estimate(name, joint.estimate, run.layout, joint.accuracy, notes)
+
+
+def show_comparison(runs: Sequence[Run]) -> None:
+    """A column for each run."""
+    for number, run in enumerate(runs, 1):
+        show(f"run {number}: {run.job.log} with {run.job.config_path}")
+    for name in dict.fromkeys(name for run in runs for name in run.joints):
+        columns = [_column(run.joints[name]) if name in run.joints else {} for run in runs]
+        table = Table(name, *(f"run {number + 1}" for number in range(len(runs))), box=None)
+        for key in dict.fromkeys(key for column in columns for key in column):
+            table.add_row(key, *(column.get(key, "") for column in columns))
+        show("", table)
+
+
+def _column(joint: Findings) -> dict[str, Text]:
+    cells = {"status": status_text(joint.estimate.status)}
+    for key, p in joint.estimate.parameters.items():
+        cells[key] = Text.assemble("{} ({} to {}) ".format(*rounded(p)), status_text(p.status))
+    if joint.prediction:
+        cells["prediction error"] = Text(percent(joint.prediction.error))
+    if (accuracy := joint.accuracy).truth:
+        cells["largest error"] = Text(percent(max(accuracy.errors.values())))
+        cells["converged"] = Text(
+            "no" if accuracy.converged is None else f"{accuracy.converged:.1f} s"
+        )
+    return cells

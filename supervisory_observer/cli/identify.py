@@ -1,16 +1,13 @@
 """`identify`: the best estimate from whole logs."""
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 
 from ..config.loading import load_config
 from ..evaluation.identification import identify
-from ..logs.log import Request
-from ..logs.opening import open_log
+from ..logs.opening import read_log
 from ..results import results_of, to_json
-from ..signals.batch import Batch
-from .display import progress_bar, show_estimates, warn
+from .display import progress_bar, show_estimate, warn, warn_of_joints
 from .options import add_config, add_json, add_log_options, request_of
 
 
@@ -24,20 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     config = load_config(arguments.config)
     request = request_of(arguments, config)
-    tracker = identify(config, (_batches(path, request) for path in arguments.logs))
-    for name, track in tracker.tracks.items():
-        for problem in track.problems().values():
-            warn(f"{name}: {problem}")
+    with progress_bar("identify") as done:
+        tracker = identify(config, (read_log(path, request, warn, done) for path in arguments.logs))
+    warn_of_joints({name: track.problems().values() for name, track in tracker.tracks.items()})
     if arguments.json:
         print(to_json(results_of(tracker.estimates())))
-    else:
-        show_estimates(tracker.estimates(), tracker.layout)
-
-
-def _batches(path: Path, request: Request) -> Iterator[Batch]:
-    with open_log(path, request) as log, progress_bar(path.name) as done:
-        for batch in log:
-            yield batch
-            done(log.progress)
-    for warning in log.warnings:
-        warn(warning)
+        return
+    for name, estimate in tracker.estimates().items():
+        show_estimate(name, estimate, tracker.layout)

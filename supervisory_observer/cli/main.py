@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from ..errors import SupervisoryObserverError
 
 COMMANDS = {
+    "init": "list what a log holds, and write a first configuration for it",
     "replay": "run the live estimator over a log, causally, as fast as it can",
     "identify": "find the best estimate from one or more whole logs",
     "simulate": "write a log with known true values",

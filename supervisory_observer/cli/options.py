@@ -31,23 +31,27 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         "units, as in effort=current*0.8 or elbow/position=3. Repeat it for each channel.",
     )
     group.add_argument("--topic", help="the topic with the measurements, if there are several")
+    group.add_argument(
+        "--input-topic", help="a bag's topic with the commanded effort (default: input)"
+    )
 
 
 def request_of(arguments: argparse.Namespace, config: Config | None) -> Request:
     rules = tuple(map(ColumnRule.parse, arguments.column))
+    reading = {"rules": rules, "input_topic": arguments.input_topic}
     if config is None:
-        return Request(rules=rules, topic=arguments.topic)
+        return Request(topic=arguments.topic, **reading)
     model = model_of(config)
     for name in joint_names(config):
         space_of(config, model, name)  # wrong bounds are refused before any log is read
     return Request(
         joints=joint_names(config),
         layout=model.layout,
-        rules=rules,
-        topic=arguments.topic,
+        topic=arguments.topic or config.topic,
         stamps=config.stream.stamps,
         sample_time=config.sample_time,
         links=tuple(own.link_joint for own in config.joint.values() if own.link_joint),
+        **reading,
     )
 
 
@@ -56,6 +60,13 @@ def positive(text: str) -> float:
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"{text} is not a positive number")
     return value
+
+
+def assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    if not name or not math.isfinite(float(value)):
+        raise argparse.ArgumentTypeError(f"write NAME=NUMBER, not {text}")
+    return name, float(value)
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:

@@ -7,12 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config.loading import load_config
+from ..logs.bags.messages import ESTIMATES
+from ..logs.bags.writer import writing_bag
 from ..logs.log import Request
-from ..logs.opening import open_log
-from ..signals.batch import Batch
+from ..logs.opening import open_log, read_log
+from ..signals.batch import Batch, Role
 from .display import warn
 from .nodes import importing_ros
-from .options import add_config, add_log_options, positive, request_of
+from .options import add_config, add_log_options, check_outputs, positive, request_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,11 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long to wait for a subscriber before starting without one (default: 10)",
     )
+    parser.add_argument(
+        "--record", type=Path, metavar="FILE.mcap", help="record the node's estimates"
+    )
     add_log_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request = request_of(arguments, load_config(arguments.config) if arguments.config else None)
+    check_outputs([arguments.record], [arguments.log, arguments.config])
+    config = load_config(arguments.config) if arguments.config else None
+    request = request_of(arguments, config)
     if arguments.joint:
         request = replace(request, joints=(arguments.joint,))
     with open_log(arguments.log, request) as log:
@@ -40,20 +47,25 @@ def run(arguments: argparse.Namespace) -> None:
     with importing_ros():
         from ..ros.player import Player
         from ..ros.running import ros_context
-    with ros_context(arguments.ros_arguments), contextlib.suppress(KeyboardInterrupt):
-        player = Player(request.layout, separate)
+    with ros_context(arguments.ros_arguments), contextlib.ExitStack() as stack:
+        player = Player(request.layout, config.topic if config else None, separate)
+        if arguments.record:
+            bag = stack.enter_context(writing_bag(arguments.record))
+            player.record(
+                lambda topic, stamp, data: bag.write_payload(topic, ESTIMATES, stamp, data)
+            )
+        stack.enter_context(contextlib.suppress(KeyboardInterrupt))  # the way to end a loop
         if not player.wait_for_listener(arguments.wait):
             warn("Nothing has subscribed. Playing all the same.")
         while True:
-            topics = [_batches(arguments.log, request, inputs) for inputs in {False, separate}]
+            roles: list[Role] = ["input", "all"] if separate else ["all"]
+            topics = [_batches(arguments.log, request, role) for role in roles]
             print(f"Published {player.play(topics, arguments.rate):,} messages.", flush=True)
             if not arguments.loop:
                 break
         player.flush()
 
 
-def _batches(path: Path, request: Request, inputs: bool) -> Iterator[Batch]:
-    with open_log(path, request) as log:
-        yield from (batch for batch in log if (batch.role == "input") == inputs)
-    for warning in log.warnings:
-        warn(warning)
+def _batches(path: Path, request: Request, role: Role) -> Iterator[Batch]:
+    batches = read_log(path, request, warn if role == "all" else None)
+    return (batch for batch in batches if batch.role == role and len(batch.stamps))

@@ -1,39 +1,171 @@
-"""`replay`: the live estimator over a log."""
+"""`replay`: the live estimator over logs, with an evaluation."""
 
 import argparse
+import contextlib
+import multiprocessing
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from ..assembly import joint_names, model_of, space_of
 from ..config.loading import load_config
-from ..logs.opening import open_log
-from ..results import results_of, to_json
-from ..tracking import Tracker
-from .display import progress_bar, show_estimates, warn
-from .options import add_config, add_json, add_log_options, request_of
+from ..config.schema import Config
+from ..errors import SupervisoryObserverError, choices
+from ..evaluation.gate import Thresholds
+from ..evaluation.recording import recording
+from ..evaluation.replay import Job, Run, replay
+from ..files import write_text
+from ..results import FORMAT, to_json
+from .display import progress_bar, show_comparison, show_run, warn, warn_of_joints
+from .options import add_json, add_log_options, assignment, check_outputs, positive, request_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG")
-    add_config(parser)
+    add = parser.add_argument
+    add(
+        "logs",
+        type=Path,
+        nargs="+",
+        metavar="LOG",
+        help="a bag, a CSV or a MATLAB file; several are compared",
+    )
+    add(
+        "--config",
+        type=Path,
+        action="append",
+        required=True,
+        help="a ROS parameter file; repeat it to compare",
+    )
     add_json(parser)
+    add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
+    add(
+        "--estimates",
+        type=Path,
+        metavar="FILE",
+        help="write the estimates over time, as .csv or .mcap",
+    )
     add_log_options(parser)
+    add = parser.add_argument_group(
+        "evaluation; a threshold that is missed sets exit status 1"
+    ).add_argument
+    add("--validate", type=Path, metavar="LOG", help="measure the prediction error on this log")
+    add(
+        "--truth",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="[JOINT/]NAME=VALUE",
+        help="a true value",
+    )
+    add(
+        "--max-error",
+        type=positive,
+        metavar="PERCENT",
+        help="of any parameter that has a true value",
+    )
+    add(
+        "--max-time",
+        type=positive,
+        metavar="SECONDS",
+        help="to come within --max-error, or 5 %%, for good",
+    )
+    add(
+        "--max-prediction-error",
+        type=positive,
+        metavar="PERCENT",
+        help="of the effort, or another model's outputs",
+    )
+    add("--require-ok", action="store_true", help="every joint's status has to be ok")
 
 
-def run(arguments: argparse.Namespace) -> None:
-    config = load_config(arguments.config)
-    tracker = Tracker(config)
-    with (
-        open_log(arguments.log, request_of(arguments, config)) as log,
-        progress_bar("replay") as done,
-    ):
-        for batch in log:
-            tracker.push(batch)
-            done(log.progress)
-    for warning in log.warnings:
-        warn(warning)
-    for name, track in tracker.tracks.items():
-        for problem in track.problems().values():
-            warn(f"{name}: {problem}")
-    if arguments.json:
-        print(to_json(results_of(tracker.estimates())))
+def run(arguments: argparse.Namespace) -> int:
+    inputs = [*arguments.logs, *arguments.config, arguments.validate]
+    check_outputs([arguments.report, arguments.estimates], inputs)
+    percentages = (arguments.max_error, arguments.max_prediction_error)
+    error, prediction_error = (percent and percent / 100 for percent in percentages)
+    thresholds = Thresholds(error, arguments.max_time, prediction_error, arguments.require_ok)
+    jobs = [
+        Job(
+            log=log,
+            config_path=path,
+            config=config,
+            request=request_of(arguments, config),
+            validation=arguments.validate,
+            truth=_truth(arguments.truth, config),
+            tolerance=error or Job.tolerance,
+            with_history=arguments.report is not None,
+        )
+        for log in arguments.logs
+        for path, config in ((path, load_config(path)) for path in arguments.config)
+    ]
+    runs = _execute(jobs, arguments.estimates)
+    failures = [thresholds.failures(each) for each in runs]
+    if arguments.report:
+        from ..evaluation.report.page import render  # matplotlib takes a while to import
+
+        write_text(arguments.report, render(runs, failures))
+    _print(runs, failures, arguments.json)
+    return int(any(failures))
+
+
+def _truth(given: list[tuple[str, float]], config: Config) -> dict[str, dict[str, float]]:
+    estimated = {
+        name: space_of(config, model_of(config), name).names for name in joint_names(config)
+    }
+    truth: dict[str, dict[str, float]] = {name: {} for name in estimated}
+    for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
+        joint, _, name = key.rpartition("/")
+        meant = [j for j, names in estimated.items() if joint in ("", j) and name in names]
+        if not meant:
+            valid = (f"{j}/{n}" if joint else n for j, names in estimated.items() for n in names)
+            options = choices(key, dict.fromkeys(valid))
+            raise SupervisoryObserverError(f"--truth {key}: it is not estimated. {options}")
+        for each in meant:
+            truth[each][name] = value
+    return truth
+
+
+def _execute(jobs: list[Job], estimates: Path | None) -> list[Run]:
+    with progress_bar("replay") as done:
+        if len(jobs) == 1:
+            layout = jobs[0].request.layout
+            with (
+                recording(estimates, layout) if estimates else contextlib.nullcontext() as listener
+            ):
+                return [replay(jobs[0], listener, done)]
+        if estimates:
+            raise SupervisoryObserverError("--estimates takes one log and one configuration.")
+        workers, runs = min(len(jobs), os.cpu_count() or 1), []
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+            for finished in pool.map(replay, jobs):
+                runs.append(finished)
+                done(len(runs) / len(jobs))
+        return runs
+
+
+def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
+    for each in runs:
+        prefix = f"{each.job.log}, {each.job.config_path}: " if len(runs) > 1 else ""
+        for message in each.warnings:
+            warn(prefix + message)
+        warn_of_joints({name: joint.problems for name, joint in each.joints.items()}, prefix)
+    results = [
+        each.results() | {"failed": failed} for each, failed in zip(runs, failures, strict=True)
+    ]
+    if as_json and len(runs) > 1:
+        names = [{"log": str(r.job.log), "config": str(r.job.config_path)} for r in runs]
+        print(
+            to_json(
+                {"format": FORMAT, "runs": [n | r for n, r in zip(names, results, strict=True)]}
+            )
+        )
+    elif as_json:
+        print(to_json(results[0]))
+    elif len(runs) > 1:
+        show_comparison(runs)
     else:
-        show_estimates(tracker.estimates(), tracker.layout)
+        show_run(runs[0])
+    for number, failed in enumerate(failures, 1):
+        for text in failed:
+            print(f"failed: {f'run {number}, ' * (len(runs) > 1)}{text}", file=sys.stderr)

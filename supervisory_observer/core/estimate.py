@@ -48,3 +48,9 @@ class SampleSet:
     lower: Vector
     upper: Vector
     stage: int
+
+
+def exactly(parameters: dict[str, float], state: dict[str, float]) -> Estimate:
+    """True values, in the form of an estimate."""
+    exact = {name: ParameterEstimate(v, v, v, "identified") for name, v in parameters.items()}
+    return Estimate("ok", exact, "", 0, state)

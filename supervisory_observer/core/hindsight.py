@@ -68,3 +68,13 @@ class Hindsight(ABC):
     @abstractmethod
     def followers(self, values: Values) -> Matrix:
         """The coefficients of the observers that supply the live state, for one estimate."""
+
+
+def finish(work: Work[T]) -> T:
+    """Does the work without a pause."""
+    try:
+        while True:
+            next(work)
+    except StopIteration as done:
+        result: T = done.value
+        return result

@@ -1,7 +1,7 @@
 """What the method needs to know about a system `x+ = f(x, p, u)`, `y = h(x, p, u)`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from .compiled import Matrix, Vector
@@ -21,6 +21,8 @@ class Parameter:
     """Whether zero is ruled out, as for anything that the model divides by."""
     linear: bool = False
     """Whether the error on stored data is linear in it, so that it has no second minimum."""
+    needs: str = "richer inputs"
+    """The motion that shows it."""
 
 
 class Observers(ABC):
@@ -80,3 +82,10 @@ class Layout:
     @property
     def required(self) -> tuple[str, ...]:
         return self.inputs + self.outputs
+
+    def unit_of(self, name: str) -> str:
+        return next(parameter.unit for parameter in self.parameters if parameter.name == name)
+
+    def motion_for(self, names: Collection[str]) -> str:
+        """What would show these parameters, in words."""
+        return "; ".join(dict.fromkeys(p.needs for p in self.parameters if p.name in names))

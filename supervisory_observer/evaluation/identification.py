@@ -7,22 +7,23 @@ from ..signals.batch import Batch
 from ..tracking import Tracker
 
 
-def identify(config: Config, logs: Iterable[Iterable[Batch]]) -> Tracker:
-    """Stores all the motion in the logs, then lets the adaptive policy search until it settles.
-
-    The parameters are taken to be the same throughout.
-    """
-    memory = max(MAX_MEMORY * config.sample_time, 5.0)
+def store(config: Config, logs: Iterable[Iterable[Batch]], steps: int = MAX_MEMORY) -> Tracker:
+    """Adaptive policies that hold the logs' motion, or its most useful `steps`, unjudged."""
+    memory = max(steps * config.sample_time, 5.0)
     sampling = config.sampling.model_copy(update={"policy": "adaptive", "memory": memory})
     tracker = Tracker(config.model_copy(update={"sampling": sampling}))
-    policies = [track.adaptive for track in tracker.tracks.values() if track.adaptive]
-    for policy in policies:
+    for policy in tracker.adaptive_policies.values():
         policy.live = False
     for log in logs:
-        for track in tracker.tracks.values():
-            track.interrupt()
+        tracker.interrupt()
         for batch in log:
             tracker.push(batch)
-    for policy in policies:
+    return tracker
+
+
+def identify(config: Config, logs: Iterable[Iterable[Batch]]) -> Tracker:
+    """Searches over all the logs until it settles. The parameters are the same throughout."""
+    tracker = store(config, logs)
+    for policy in tracker.adaptive_policies.values():
         policy.conclude()
     return tracker

@@ -139,7 +139,7 @@ class Header:
 
     def _in_topic(self, name: str) -> bool:
         topic = (self._request.topic or "").strip("/")
-        return not topic or "/" not in name or name.lstrip("/").startswith(f"{topic}/")
+        return not topic or not name.startswith("/") or name.startswith(f"/{topic}/")
 
     def _by_rule(self, rule: ColumnRule, channel: str) -> Column:
         self._unused.pop(fold(rule.name), None)

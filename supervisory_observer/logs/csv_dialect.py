@@ -54,9 +54,12 @@ def sniff(head: Sequence[str]) -> Dialect:
     if not headers:
         return Dialect(separator, [str(index) for index in range(len(rows[start]))], start)
     names = headers[-1]
-    if len(headers) > 1 and sum(map(is_unit, names)) > 1:  # a row of units under the names
+    units = [is_unit(name) or not name.strip("[]()-") for name in names]
+    if len(headers) > 1 and (
+        all(units) or sum(map(is_unit, names)) > 1
+    ):  # a row of units under the names
         pairs = itertools.zip_longest(headers[-2], names, fillvalue="")
-        names = [f"{n} [{unit.strip('[]()')}]" if unit.strip("-") else n for n, unit in pairs]
+        names = [f"{n} [{unit.strip('[]()')}]" if unit.strip("[]()-") else n for n, unit in pairs]
     return Dialect(separator, names, start)
 
 

@@ -91,7 +91,7 @@ class CsvLog(Log):
                 )
             elif row[time].strip() == dialect.names[time] and not cells.is_number(row[time]):
                 continue  # the header again, where files were joined
-            elif row[time].strip():
+            elif row[time][:1].isdigit() or not cells.is_missing(row[time]):
                 yield number, row
             elif any(row[index].strip() for index in self._used):
                 self.warn("Rows without a time were left out.")

@@ -51,27 +51,22 @@ class Request:
 
 
 class Log(ABC):
-    """An open log. Use it as a context manager, and iterate over it for its batches."""
+    """An open log. Iterate over it for its batches."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.warnings: list[str] = []
         self.progress = 0.0
         """The share that has been read."""
+        self.topics: dict[str, str] = {}
+        """A bag's topics with their types."""
+        self.topic: str | None = None
+        """The one that the measurements are read from."""
         self.has_input_topic = False
 
     @abstractmethod
     def __iter__(self) -> Iterator[Batch]: ...
 
-    def close(self) -> None:  # noqa: B027
-        """Lets go of files that stay open between iterations."""
-
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
-
-    def __enter__(self) -> "Log":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

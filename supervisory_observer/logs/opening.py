@@ -1,29 +1,86 @@
 """Opens a log of any kind."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..errors import LogError
+import numpy as np
+
+from ..errors import LogError, choices
+from ..signals.batch import Batch
 from .csv_reader import CsvLog
 from .log import Log, Request
 from .matlab import MatlabLog
+
+_BAG_MAGIC = (b"\x89MCAP", b"#ROS", b"SQLite format", b"\x28\xb5\x2f\xfd")
 
 
 @contextlib.contextmanager
 def open_log(path: Path, request: Request) -> Iterator[Log]:
     """Tells the kind of log from its content. Errors, also those while reading, name the path."""
     try:
-        with _open(path, request) as log:
-            yield log
+        with contextlib.ExitStack() as stack:
+            yield _open(path, request, stack)
     except LogError as error:
         raise LogError(f"{path}: {error}") from error
 
 
-def _open(path: Path, request: Request) -> Log:
+def read_log(
+    path: Path,
+    request: Request,
+    warn: Callable[[str], None] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[Batch]:
+    """A log's batches, from opening it to passing on its warnings."""
+    with open_log(path, request) as log:
+        if log.has_input_topic:  # says so before the first measurement, which may come first
+            yield Batch(np.empty(0, np.int64), {name: {} for name in request.joints}, role="input")
+        for batch in checked(log, request):
+            yield batch
+            if progress:
+                progress(log.progress)
+    if warn:
+        for warning in log.warnings:
+            warn(warning)
+
+
+def checked(log: Log, request: Request) -> Iterator[Batch]:
+    """The log's batches. At their end, raises if a joint was never there or none was usable."""
+    found: dict[str, set[str]] = {}
+    for batch in log:
+        for joint, columns in batch.joints.items() if batch.role != "truth" else ():
+            have = found.setdefault(joint, set())
+            wanted = (name for name in request.layout.required if name in columns)
+            have |= {n for n in wanted if n not in have and np.isfinite(columns[n]).any()}
+        yield batch
+    where = f"the messages on {log.topic}" if log.topic else "its rows"
+    if not found:
+        raise LogError(f"{where} have no joint names. Each needs a name, a position and an effort.")
+    for joint in (*request.joints, *request.links):
+        if joint not in found:
+            raise LogError(f"{where} have no joint '{joint}'. {choices(joint, found)}")
+    joints = request.joints or tuple(found)
+    missing = [[name for name in request.layout.required if name not in found[j]] for j in joints]
+    if all(missing):
+        hint = " A commanded effort can come from --input-topic." if log.topic else ""
+        raise LogError(
+            f"{where} have no {' and no '.join(reversed(missing[0]))} for '{joints[0]}': it is "
+            f"empty or NaN throughout.{hint if 'effort' in missing[0] else ''}"
+        )
+
+
+def _open(path: Path, request: Request, stack: contextlib.ExitStack) -> Log:
     try:
-        with path.open("rb") as file:
-            magic = file.read(16)
+        magic = b""
+        if not path.is_dir():
+            with path.open("rb") as file:
+                magic = file.read(16)
+        if path.is_dir() or path.name == "metadata.yaml" or magic.startswith(_BAG_MAGIC):
+            from .bags.reader import BagLog  # rosbags takes a while to import
+
+            return BagLog(path, request, stack)
+        if request.input_topic:
+            raise LogError("--input-topic is for bags. In a table, use --column effort=SOURCE.")
         if magic.startswith(b"MATLAB ") or path.suffix.lower() == ".mat":
             return MatlabLog(path, request)
         return CsvLog(path, request)

@@ -19,22 +19,22 @@ Outgoing = tuple[int, list[tuple[Publisher, Any]]]
 
 
 class Outlet:
-    def __init__(self, node: Node, layout: Layout, with_input_topic: bool = False) -> None:
+    def __init__(
+        self, node: Node, layout: Layout, topic: str | None = None, with_input_topic: bool = False
+    ) -> None:
         self._layout = layout
-        if layout.is_joint:
-            topics = {"joint_states": JointState} | (
-                {"input": JointState} if with_input_topic else {}
-            )
-        else:
-            topics = {"measurement": Signal} | ({"input": Signal} if layout.inputs else {})
-        self.publishers = {
-            topic: node.create_publisher(kind, topic, DEPTH) for topic, kind in topics.items()
-        }
+        kind, measurements = (
+            (JointState, topic or "joint_states") if layout.is_joint else (Signal, "measurement")
+        )
+        self.publishers = {"measurement": node.create_publisher(kind, measurements, DEPTH)}
+        if with_input_topic or (layout.inputs and not layout.is_joint):
+            self.publishers["input"] = node.create_publisher(kind, "input", DEPTH)
+        self._separate = with_input_topic
 
     def messages(self, batch: Batch, shift: int = 0) -> Iterator[Outgoing]:
         stamps = (batch.stamps + shift).tolist()
         if self._layout.is_joint:
-            publisher = self.publishers["input" if batch.role == "input" else "joint_states"]
+            publisher = self.publishers["input" if batch.role == "input" else "measurement"]
             for stamp, message in zip(stamps, _joint_states(batch, stamps), strict=True):
                 yield stamp, [(publisher, message)]
             return
@@ -42,7 +42,7 @@ class Outlet:
         tables = [
             (publisher, batch.of(next(iter(batch.joints)), channels[topic])[1])
             for topic, publisher in self.publishers.items()
-            if batch.role in ("all", topic)
+            if not self._separate or (batch.role == "input") == (topic == "input")
         ]
         for k, stamp in enumerate(stamps):
             yield (

@@ -4,28 +4,40 @@ import heapq
 import itertools
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
+import rclpy
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
+from ..config.loading import NODE_NAME
 from ..core.model import Layout
 from ..errors import LogError
+from ..msg import EstimateArray
 from ..signals.batch import Batch
 from .conversion import header
+from .inbox import Inbox
 from .outlet import Outgoing, Outlet
 
+Sink = Callable[[str, int, bytes], None]
 CLOCK_PERIOD = 0.02
 LONGEST_PAUSE = 2.0
 """In s of the log. A longer gap between two stamps is not sat out."""
 
 
 class Player(Node):  # type: ignore[misc]
-    def __init__(self, layout: Layout, with_input_topic: bool) -> None:
+    def __init__(self, layout: Layout, topic: str | None, with_input_topic: bool) -> None:
         super().__init__("player")
-        self._outlet = Outlet(self, layout, with_input_topic)
+        self._outlet = Outlet(self, layout, topic, with_input_topic)
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+        self._recording: tuple[Inbox, Sink] | None = None
+
+    def record(self, sink: Sink) -> None:
+        """Gives `sink` the topic, the stamp and the payload of each estimate that has used data."""
+        self._recording = Inbox(self, EstimateArray, f"{NODE_NAME}/estimates"), sink
 
     def wait_for_listener(self, timeout: float) -> bool:
         deadline = time.monotonic() + timeout
@@ -48,6 +60,7 @@ class Player(Node):  # type: ignore[misc]
             if due >= clock_due and stamp >= 0:
                 clock_due = due + CLOCK_PERIOD
                 self._clock_publisher.publish(Clock(clock=header(stamp).stamp))
+                self._pass_on_estimates()
             for publisher, message in messages:
                 publisher.publish(message)
             count += len(messages)
@@ -56,7 +69,18 @@ class Player(Node):  # type: ignore[misc]
     def flush(self) -> None:
         for publisher in self._outlet.publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=2))
-        time.sleep(0.2)
+        time.sleep(1.0 if self._recording else 0.2)
+        self._pass_on_estimates()
+
+    def _pass_on_estimates(self) -> None:
+        if self._recording:
+            inbox, sink = self._recording
+            if inbox.uses_callback:
+                rclpy.spin_once(self, timeout_sec=0)
+            for message, _ in inbox.drain():
+                if any(estimate.steps for estimate in message.estimates):
+                    stamp = Time.from_msg(message.header.stamp).nanoseconds
+                    sink(inbox.topic, stamp, serialize_message(message))
 
     def _messages(self, batches: Iterable[Batch]) -> Iterator[Outgoing]:
         return itertools.chain.from_iterable(map(self._outlet.messages, map(_fitting, batches)))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from ..core.estimate import Estimate, ParameterEstimate
+from ..core.estimate import exactly
 from ..evaluation.simulation import Simulator
 from ..msg import EstimateArray
 from .conversion import estimate_array
@@ -22,19 +22,10 @@ class SimulatorNode(ConfiguredNode):
     def __init__(self, files: Sequence[Path]) -> None:
         super().__init__("simulator", files)
         self._simulator = Simulator(self.config)
-        self._outlet = Outlet(self, self._simulator.layout)
+        self._outlet = Outlet(self, self._simulator.layout, self.config.topic)
         self._steps = 0
         self._origin = self.get_clock().now().nanoseconds
-        truth = {
-            name: Estimate(
-                "ok",
-                {k: ParameterEstimate(v, v, v, "identified") for k, v in values.items()},
-                "",
-                0,
-                {},
-            )
-            for name, values in self._simulator.truth.items()
-        }
+        truth = {name: exactly(values, {}) for name, values in self._simulator.truth.items()}
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._truth = self.create_publisher(EstimateArray, "~/truth", latched)
         self._truth.publish(estimate_array(self._origin, truth))

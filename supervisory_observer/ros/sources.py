@@ -31,7 +31,7 @@ class Sources:
         self.seen: set[str] = set()
         """Joint names that have arrived, for telling the user which there are."""
         if tracker.layout.is_joint:
-            self._inboxes["all"] = Inbox(node, JointState, "joint_states")
+            self._inboxes["all"] = Inbox(node, JointState, tracker.config.topic or "joint_states")
 
     @property
     def lost(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.compiled import Integers, Mask, Matrix, Vector
 from ..core.model import Layout
 
-Role = Literal["all", "input", "measurement"]
+Role = Literal["all", "input", "measurement", "truth"]
 Columns = dict[str, Vector]
 
 TRUE = "true_"
@@ -28,6 +28,13 @@ class Batch:
     present: dict[str, Mask] = field(default_factory=dict)
     """For a joint that is not in every message, the ones that it is in."""
     role: Role = "all"
+
+    def part(self, start: int, end: int) -> "Batch":
+        joints = {
+            j: {n: c[start:end] for n, c in columns.items()} for j, columns in self.joints.items()
+        }
+        present = {joint: mask[start:end] for joint, mask in self.present.items()}
+        return Batch(self.stamps[start:end], joints, present, self.role)
 
     def of(self, joint: str, channels: Sequence[str]) -> tuple[Integers, Matrix]:
         """The stamps at which a joint is present, and a row of the channels for each."""

@@ -4,7 +4,8 @@ import sys
 
 import pytest
 from bench import Process
-from support import ROOT
+from rosbags.highlevel import AnyReader
+from support import ROOT, joint
 
 pytest.importorskip("launch_ros", reason="launch and launch_ros come with a full ROS 2 install")
 
@@ -27,11 +28,11 @@ def launch(bench, name, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("name", "joint"), [("paper_example", "case_study"), ("simulated_joint", "elbow")]
+    ("name", "estimated"), [("paper_example", "case_study"), ("simulated_joint", "elbow")]
 )
-def test_a_simulation_launches(bench, name, joint):
+def test_a_simulation_launches(bench, name, estimated):
     launch(bench, name)
-    bench.until(lambda: bench.estimates and bench.latest(joint).steps > 100, timeout=100)
+    bench.until(lambda: bench.estimates and bench.latest(estimated).steps > 100, timeout=100)
 
 
 def test_the_estimator_launches_with_a_parameter_file(bench):
@@ -40,3 +41,16 @@ def test_the_estimator_launches_with_a_parameter_file(bench):
     )
     bench.until(lambda: bench.estimates, timeout=100)
     assert bench.latest().name == "elbow"
+
+
+def test_a_bag_is_replayed_through_the_node_and_recorded(bench, cli, config_file):
+    config, bag = config_file(joint(**{"simulation.duration": 4.0})), bench.folder / "log.mcap"
+    output = bench.folder / "estimates.mcap"
+    cli("simulate", "--config", config, "-o", bag)
+    process = launch(
+        bench, "replay_bag", f"bag:={bag}", f"params_file:={config}", f"output:={output}"
+    )
+    assert process.wait(100) == 0
+    with AnyReader([output]) as reader:
+        *_, (connection, _, raw) = reader.messages()
+        assert reader.deserialize(raw, connection.msgtype).estimates[0].steps == 4000

@@ -31,7 +31,7 @@ _UNDRIVEN = (
     "The data points to no {name} at all, so it is not the effort that moves the joint. Check "
     "that the effort is the one applied, and that nothing else pushes."
 )
-_POOR = "The model leaves {misfit:.0%} of the {signal} unexplained."
+_POOR = "The model leaves {misfit:.0%} of the {signal}'s variation unexplained."
 _JOINT_CAUSES = (
     " Look for contact, backlash, flexibility or a delay, and for a term without bounds, such as "
     "gravity."
@@ -66,11 +66,10 @@ def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verd
     verdict = Verdict("ok", parameters, "")
     if impossible := _impossible(found, space, layout):
         return doubted(verdict, "poor_fit", impossible)
-    widen = (
-        f"At a bound: {', '.join(bounded)}. Widen it, or fix the value under known."
-        if bounded
-        else ""
-    )
+    zero = [name for name in bounded if parameters[name].lower == 0 and found.bounds_cost <= 2]
+    pressed = ", ".join(name for name in bounded if name not in zero)
+    notes = [f"At a bound: {pressed}. Widen it, or fix the value under known."] * bool(pressed)
+    widen = " ".join(notes + [f"Zero, or nearly: {', '.join(zero)}."] * bool(zero))
     if found.misfit * math.sqrt(found.smooth_share) > POOR_FIT or (
         found.misfit > DROWNED and (found.half_width < 0.25).any()
     ):
@@ -83,7 +82,9 @@ def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verd
         return replace(verdict, advice=widen)
     names = ", ".join(lacking)
     if ample or found.misfit > DROWNED or (found.half_width >= 0.5).any():
-        advice = f"The data does not pin down {names}. It needs richer motion. {widen}"
+        advice = (
+            f"The data does not pin down {names}. It needs {layout.motion_for(lacking)}. {widen}"
+        )
         return Verdict("no_excitation", parameters, advice.strip())
     return Verdict("converging", parameters, f"Not pinned down yet: {names}. {widen}".strip())
 

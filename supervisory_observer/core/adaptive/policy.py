@@ -44,7 +44,7 @@ class AdaptivePolicy(Policy):
         memory: float,
     ) -> None:
         linear = np.array([p.linear for p in layout.parameters if p.name in space.names])
-        self._layout, self._hindsight = layout, hindsight
+        self.layout, self.hindsight = layout, hindsight
         self._space = replace(space, logarithmic=(space.lower > 0) & ~linear)
         self._verdict = judgement.undecided(space, "converging", "Waiting for more data.")
         start = self._space.to_unit(np.array([p.value for p in self._verdict.parameters.values()]))
@@ -55,6 +55,9 @@ class AdaptivePolicy(Policy):
         self.live = True
         """Otherwise rounds wait for `conclude`, and the parameters are taken to be constant."""
         self.changes = 0
+        self.curvature: Matrix | None = None
+        self.misfit = math.inf
+        """Both of the latest fit."""
         forgetting = math.exp(-1 / max(FOLLOWER_MEMORY / sample_time, 200))
         self.bank = Bank(observers, self._followers(start), forgetting)
         self._slice = min(1e6 * hindsight.share * self.period * sample_time, LARGEST_SLICE)
@@ -117,7 +120,7 @@ class AdaptivePolicy(Policy):
         return self.store.memory()
 
     def recall(self, memory: Mapping[str, Vector]) -> None:
-        self.store.recall(memory, len(self._layout.channels))
+        self.store.recall(memory, len(self.layout.channels))
         self.conclude()
 
     def _is_due(self) -> bool:
@@ -149,7 +152,7 @@ class AdaptivePolicy(Policy):
     def _run_round(self) -> Work[None]:
         record, numbers = self.store.record()
         yield 50 + record.columns.size / 1000
-        scorer = yield from self._hindsight.prepare(record)
+        scorer = yield from self.hindsight.prepare(record)
         cell_edges = -(-record.edges // scorer.cell_steps)
         evidence = np.diff(np.append(0.0, np.cumsum(scorer.evidence))[cell_edges])
         full_blocks = evidence * scorer.cell_steps / self.store.block_steps
@@ -185,10 +188,11 @@ class AdaptivePolicy(Policy):
             return
         found = yield from assess(outcome, fit, blocks, evidence, scorer, signal)
         full = len(blocks) > self.store.capacity
-        verdict = judgement.judge(found, self._space, self._layout, full or not self.live)
+        verdict = judgement.judge(found, self._space, self.layout, full or not self.live)
         if full_blocks.sum() < FIRST_VERDICT or not self._search.settled:
             verdict = judgement.doubted(verdict, "converging", "Waiting for more data.")
         self._verdict, self._axes = verdict, found.axes
+        self.curvature, self.misfit = blocks.sum(axis=0)[:-1, :-1], found.misfit
         identified = sum(p.status == "identified" for p in verdict.parameters.values())
         self._trusted |= 3 * identified >= len(verdict.parameters)
         yield 300
@@ -213,7 +217,7 @@ class AdaptivePolicy(Policy):
         )
 
     def _followers(self, point: Vector) -> Matrix:
-        return self._hindsight.followers(self._space.values(point[None]))
+        return self.hindsight.followers(self._space.values(point[None]))
 
 
 def _size_of_signal(scorer: Scorer) -> Vector:

@@ -17,6 +17,7 @@ from .hindsight import JointHindsight, JointScorer
 from .motion_source import Source
 from .terms import DAMPING, INERTIA, SHARED_PARAMETERS, check_terms
 
+_SHAKING = "faster motion, up to the resonance, such as a chirp"
 LINK_DAMPING = 0.5
 """The damping ratio that the effort error adds to an observer's link. It forgets its unknown
 start sooner, and the minimum around the true stiffness becomes wider."""
@@ -27,10 +28,10 @@ SETTLING_TIME = 0.5
 class FlexibleJoint(Model):
     layout = Layout(
         parameters=(
-            Parameter("motor_inertia", INERTIA, positive=True, linear=True),
-            Parameter("link_inertia", INERTIA, positive=True),
-            Parameter("stiffness", "N m/rad | N/m", positive=True),
-            Parameter("damping", DAMPING, default=0.0, minimum=0.0),
+            Parameter("motor_inertia", INERTIA, positive=True, linear=True, needs=_SHAKING),
+            Parameter("link_inertia", INERTIA, positive=True, needs=_SHAKING),
+            Parameter("stiffness", "N m/rad | N/m", positive=True, needs=_SHAKING),
+            Parameter("damping", DAMPING, default=0.0, minimum=0.0, needs=_SHAKING),
             *SHARED_PARAMETERS,
         ),
         states=("position", "velocity", "link_position", "link_velocity"),

@@ -8,12 +8,15 @@ from ...errors import ConfigError
 from ..base import Matrices, Model, SectorForm, Setup
 from .hindsight import JointHindsight
 from .rigid_observer import RigidObservers, effort_gain
-from .terms import INERTIA, SHARED_PARAMETERS, check_terms, default_bandwidth, uses
+from .terms import ACCELERATION, INERTIA, SHARED_PARAMETERS, check_terms, default_bandwidth, uses
 
 
 class RigidJoint(Model):
     layout = Layout(
-        parameters=(Parameter("inertia", INERTIA, positive=True, linear=True), *SHARED_PARAMETERS),
+        parameters=(
+            Parameter("inertia", INERTIA, positive=True, linear=True, needs=ACCELERATION),
+            *SHARED_PARAMETERS,
+        ),
         states=("position", "velocity"),
         inputs=("effort",),
         outputs=("position",),

@@ -14,19 +14,28 @@ from ..base import Setup
 
 INERTIA, EFFORT, DAMPING = "kg m^2 | kg", "N m | N", "N m s/rad | N s/m"
 
+ACCELERATION = "harder acceleration, at more than one frequency"
+_SPEEDS, _BOTH_WAYS = "several speeds, up to high ones", "motion in both directions"
+_TRAVEL, _CREEP = "a wider range of angles", "slow motion, near standstill"
+
+
+def _friction(name: str, unit: str, needs: str) -> Parameter:
+    return Parameter(name, unit, default=0.0, minimum=0.0, linear=True, needs=needs)
+
+
 SHARED_PARAMETERS = (
-    Parameter("viscous", DAMPING, default=0.0, minimum=0.0, linear=True),
-    Parameter("coulomb", EFFORT, default=0.0, minimum=0.0, linear=True),
-    Parameter("offset", EFFORT, default=0.0, linear=True),
-    Parameter("gravity_sin", EFFORT, default=0.0, linear=True),
-    Parameter("gravity_cos", EFFORT, default=0.0, linear=True),
-    Parameter("viscous_positive", DAMPING, default=0.0, minimum=0.0, linear=True),
-    Parameter("viscous_negative", DAMPING, default=0.0, minimum=0.0, linear=True),
-    Parameter("coulomb_positive", EFFORT, default=0.0, minimum=0.0, linear=True),
-    Parameter("coulomb_negative", EFFORT, default=0.0, minimum=0.0, linear=True),
-    Parameter("stribeck", EFFORT, default=0.0, minimum=0.0, linear=True),
-    Parameter("stribeck_speed", "rad/s | m/s", default=math.inf, positive=True),
-    Parameter("delay", "s", default=0.0),
+    _friction("viscous", DAMPING, _SPEEDS),
+    _friction("coulomb", EFFORT, _BOTH_WAYS),
+    Parameter("offset", EFFORT, default=0.0, linear=True, needs=_BOTH_WAYS),
+    Parameter("gravity_sin", EFFORT, default=0.0, linear=True, needs=_TRAVEL),
+    Parameter("gravity_cos", EFFORT, default=0.0, linear=True, needs=_TRAVEL),
+    _friction("viscous_positive", DAMPING, _SPEEDS),
+    _friction("viscous_negative", DAMPING, _SPEEDS),
+    _friction("coulomb_positive", EFFORT, _BOTH_WAYS),
+    _friction("coulomb_negative", EFFORT, _BOTH_WAYS),
+    _friction("stribeck", EFFORT, _CREEP),
+    Parameter("stribeck_speed", "rad/s | m/s", default=math.inf, positive=True, needs=_CREEP),
+    Parameter("delay", "s", default=0.0, needs="quick changes of effort"),
 )
 
 LONGEST_DELAY = 1000

@@ -1,0 +1,39 @@
+"""Which directions in the parameters a motion leaves unexcited, and what would supply them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import Matrix
+from ..core.estimate import Estimate
+from ..core.model import Layout
+
+CONFOUNDED = 0.03
+"""Effects are alike when this share of one, or less, is left after taking the others off."""
+
+
+@dataclass(frozen=True)
+class Lack:
+    parameters: list[str]
+    """One that has too little effect, or several whose effects cannot be told apart."""
+    motion: str
+
+
+def lacking_excitation(estimate: Estimate, curvature: Matrix | None, layout: Layout) -> list[Lack]:
+    names = list(estimate.parameters)
+    open_ = {name for name, p in estimate.parameters.items() if p.status == "uncertain"}
+    if estimate.status in ("poor_fit", "no_data"):
+        return []
+    groups: list[set[str]] = []
+    if curvature is not None and np.isfinite(curvature).all():
+        scale = np.sqrt(np.diag(curvature)).clip(min=1e-150)
+        strengths, directions = np.linalg.eigh(curvature / scale / scale[:, None])
+        for direction in directions[:, strengths < CONFOUNDED].T:
+            group = {name for name, part in zip(names, direction, strict=True) if abs(part) > 0.25}
+            if group & open_ and group not in groups:
+                groups.append(group)
+    groups += [{name} for name in names if name in open_.difference(*groups)]
+    return [
+        Lack([name for name in names if name in group], layout.motion_for(group & open_))
+        for group in groups
+    ]

@@ -1,0 +1,99 @@
+"""A joint's estimate over time, in bounded memory, and its distance from the truth."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.compiled import Matrix, Vector
+from ..core.estimate import Estimate
+from ..signals.batch import TRUE, Batch
+from ..tracking import Track
+
+MOST_MOMENTS = 600
+SHOWN_SAMPLES = 16
+
+
+@dataclass(frozen=True)
+class Moment:
+    time: float
+    """The data used so far, in s."""
+    intervals: Matrix
+    """A row of value, lower and upper for each parameter."""
+    identified: list[bool]
+    samples: Matrix
+    monitors: Vector
+    """Of a few of the bank's observers, the selected one first."""
+
+
+@dataclass
+class History:
+    """When it is full, every other moment goes."""
+
+    moments: list[Moment] = field(default_factory=list)
+    _stride: int = 1
+    _offered: int = 0
+
+    def offer(self, time: float, estimate: Estimate, track: Track, final: bool = False) -> None:
+        self._offered += 1
+        if self._offered % self._stride and not final:
+            return
+        samples, parameters = track.samples(), estimate.parameters.values()
+        spread = np.linspace(0, len(samples.points) - 1, min(len(samples.points), SHOWN_SAMPLES))
+        shown = [samples.selected, *spread.astype(int)]
+        intervals = np.array([(p.value, p.lower, p.upper) for p in parameters])
+        identified = [p.status == "identified" for p in parameters]
+        self.moments.append(
+            Moment(time, intervals, identified, samples.points[shown], samples.monitors[shown])
+        )
+        if len(self.moments) > MOST_MOMENTS and not final:
+            self.moments, self._stride = self.moments[1::2], 2 * self._stride
+
+
+@dataclass
+class Accuracy:
+    """Compares estimates with true values, those `given` or else those in the log."""
+
+    given: Mapping[str, float]
+    ranges: Mapping[str, tuple[float, float]]
+    tolerance: float
+    truth: dict[str, float] = field(default_factory=dict)
+    errors: dict[str, float] = field(default_factory=dict)
+    """Relative to the true value or, where that is zero, to the range."""
+    converged: float | None = None
+    """The time from which all errors have stayed within the tolerance."""
+    _squares: dict[str, float] = field(default_factory=dict)
+    _count: int = 0
+    _stamps: Vector = field(default_factory=lambda: np.empty(0))
+    _columns: dict[str, Vector] = field(default_factory=dict)
+
+    @property
+    def state_errors(self) -> dict[str, float]:
+        """Root mean squares, since the parameters converged or else over the whole log."""
+        return {name: math.sqrt(total / self._count) for name, total in self._squares.items()}
+
+    def learn(self, batch: Batch, joint: str) -> None:
+        columns = batch.joints.get(joint, {})
+        if true := {name[len(TRUE) :]: c for name, c in columns.items() if name.startswith(TRUE)}:
+            self._stamps, self._columns = batch.stamps.astype(float), true
+
+    def compare(self, time: float, stamp: int, estimate: Estimate) -> None:
+        row = int(np.searchsorted(self._stamps, stamp, side="right")) - 1
+        logged = {name: float(c[row]) for name, c in self._columns.items() if row >= 0}
+        logged = {name: value for name, value in logged.items() if math.isfinite(value)}
+        self.truth |= {
+            n: v for n, v in {**logged, **self.given}.items() if n in estimate.parameters
+        }
+        for name, true in self.truth.items():
+            size = abs(true) or self.ranges[name][1] - self.ranges[name][0]
+            self.errors[name] = abs(estimate.parameters[name].value - true) / size
+        if not self.errors or max(self.errors.values()) > self.tolerance:
+            self.converged = None
+        elif self.converged is None:
+            self.converged, self._squares, self._count = time, {}, 0
+        if logged and self._stamps[row] == stamp:
+            self._count += 1
+            for name in estimate.state.keys() & logged.keys():
+                error = estimate.state[name] - logged[name]
+                self._squares[name] = self._squares.get(name, 0.0) + error * error

@@ -1,0 +1,21 @@
+"""Numbers as people should read them."""
+
+import math
+
+from ..core.estimate import ParameterEstimate
+
+
+def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
+    """The value and the ends of its interval, to as many digits as the interval warrants."""
+    size = max(abs(p.value), 1e-300)
+    step = min(max(p.upper - p.lower, 1e-7 * size), size if p.value else math.inf)
+    places = min(max(1 - math.floor(math.log10(step)), 0), 12)
+
+    def written(number: float) -> str:
+        return f"{number:.1g}" if 0 < abs(number) < 10**-places else f"{number + 0.0:.{places}f}"
+
+    return written(p.value), written(p.lower), written(p.upper)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 1 else f"{100 * share:.3g} %"

@@ -1,0 +1,35 @@
+"""The message types of a bag: the standard ones and ours, whatever definitions it holds."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+JOINT_STATE = "sensor_msgs/msg/JointState"
+SIGNAL = "supervisory_observer/msg/Signal"
+ARRAY = "std_msgs/msg/Float64MultiArray"
+ESTIMATES = "supervisory_observer/msg/EstimateArray"
+TRUTH_TOPIC = "/simulator/truth"
+
+
+@functools.cache
+def ros2_types() -> Typestore:
+    package = Path(__file__).parents[2]
+    installed = package / "definitions"
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for path in (installed if installed.is_dir() else package.parent / "msg").glob("*.msg"):
+        store.register(get_types_from_msg(path.read_text(), f"{package.name}/msg/{path.stem}"))
+    return store
+
+
+@functools.cache
+def ros1_types() -> Typestore:
+    """The oldest bags call the header `roslib/Header`. Its bytes are the same."""
+    return get_typestore(Stores.ROS1_NOETIC)
+
+
+def kind(name: str) -> Any:
+    """The class of a ROS 2 message."""
+    return ros2_types().types[name]

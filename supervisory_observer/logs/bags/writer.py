@@ -1,0 +1,123 @@
+"""Writes ROS 2 bags, with the definitions of our messages embedded."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Connection
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from ...core.estimate import Estimate, exactly
+from ...core.model import Layout
+from ...errors import SupervisoryObserverError
+from ...files import replacing
+from ...signals.batch import JOINT_CHANNELS, TRUE, Batch
+from . import messages
+from .messages import kind
+
+TRUTH_PERIOD = 100_000_000
+"""In ns."""
+_PLUGINS = {".mcap": StoragePlugin.MCAP, ".db3": StoragePlugin.SQLITE3, "": StoragePlugin.MCAP}
+
+
+class BagWriter:
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._connections: dict[str, Connection] = {}
+
+    def write_payload(
+        self, topic: str, type_name: str, stamp: int, payload: bytes | memoryview
+    ) -> None:
+        if topic not in self._connections:
+            types = messages.ros2_types()
+            self._connections[topic] = self._writer.add_connection(
+                topic, type_name, typestore=types
+            )
+        self._writer.write(self._connections[topic], max(stamp, 0), payload)
+
+    def write(self, topic: str, type_name: str, stamp: int, **fields: Any) -> None:
+        if abs(stamp) >= 2**31 * 10**9:
+            raise SupervisoryObserverError("The log's time goes beyond what a ROS stamp can hold.")
+        time = kind("builtin_interfaces/msg/Time")(*divmod(stamp, 1_000_000_000))
+        message = kind(type_name)(header=kind("std_msgs/msg/Header")(time, ""), **fields)
+        payload = messages.ros2_types().serialize_cdr(message, type_name)
+        self.write_payload(topic, type_name, stamp, payload)
+
+    def write_estimates(self, topic: str, stamp: int, estimates: Mapping[str, Estimate]) -> None:
+        entry, parameter = (
+            kind(f"supervisory_observer/msg/{n}") for n in ("Estimate", "ParameterEstimate")
+        )
+        entries = [
+            entry(
+                name=name,
+                status=getattr(entry, estimate.status.upper()),
+                steps=estimate.steps,
+                parameters=[
+                    parameter(key, p.value, p.lower, p.upper, getattr(parameter, p.status.upper()))
+                    for key, p in estimate.parameters.items()
+                ],
+                state_names=list(estimate.state),
+                state=np.array(list(estimate.state.values())),
+            )
+            for name, estimate in estimates.items()
+        ]
+        self.write(topic, messages.ESTIMATES, stamp, estimates=entries)
+
+
+@contextlib.contextmanager
+def writing_bag(path: Path) -> Iterator[BagWriter]:
+    """A bare `.mcap` or `.db3` file or, without a suffix, a folder as `ros2 bag` makes them."""
+    suffix = path.suffix.lower()
+    if suffix not in _PLUGINS:
+        raise SupervisoryObserverError(
+            f"Cannot write {path}: end its name in .mcap or .db3, or give a bag folder no suffix."
+        )
+    with replacing(path) as draft:
+        folder = draft.with_name(f"{draft.name}_") if suffix else draft
+        with Writer(folder, version=8, storage_plugin=_PLUGINS[suffix]) as writer:
+            yield BagWriter(writer)
+        if suffix:
+            next(folder.glob(f"*{suffix}")).rename(draft)
+
+
+def write_simulation(path: Path, batches: Iterable[Batch], layout: Layout, topic: str) -> None:
+    """On the topics that the simulator node has."""
+    truth_topic = topic.rpartition("/")[0] + messages.TRUTH_TOPIC
+    truth_due = 0
+    with writing_bag(path) as bag:
+        for batch in batches:
+            names = list(batch.joints)
+            if layout.is_joint:
+                groups = [
+                    [(name, c) for name in names if c in layout.required] for c in JOINT_CHANNELS
+                ]
+            else:
+                groups = [[(names[0], c) for c in part] for part in (layout.inputs, layout.outputs)]
+            tables = [_table(batch, group) for group in groups]
+            for k, stamp in enumerate(batch.stamps.tolist()):
+                if stamp >= truth_due:
+                    truth_due = (stamp // TRUTH_PERIOD + 1) * TRUTH_PERIOD
+                    bag.write_estimates(truth_topic, stamp, _truth(batch, layout, k))
+                if layout.is_joint:
+                    arrays = {c: table[k] for c, table in zip(JOINT_CHANNELS, tables, strict=True)}
+                    bag.write(topic, messages.JOINT_STATE, stamp, name=names, **arrays)
+                    continue
+                if layout.inputs:
+                    bag.write("/input", messages.SIGNAL, stamp, values=tables[0][k])
+                bag.write("/measurement", messages.SIGNAL, stamp, values=tables[1][k])
+
+
+def _table(batch: Batch, columns: list[tuple[str, str]]) -> Any:
+    table = np.array([batch.joints[name][channel] for name, channel in columns])
+    return table.reshape(len(columns), len(batch.stamps)).T.copy()
+
+
+def _truth(batch: Batch, layout: Layout, k: int) -> dict[str, Estimate]:
+    def row(joint: str, names: Iterable[str]) -> dict[str, float]:
+        columns = batch.joints[joint]
+        return {name: float(columns[TRUE + name][k]) for name in names if TRUE + name in columns}
+
+    parameters = [parameter.name for parameter in layout.parameters]
+    return {name: exactly(row(name, parameters), row(name, layout.states)) for name in batch.joints}

@@ -1,0 +1,50 @@
+import time
+
+import pytest
+from bench import numbers, numbers_of_json
+from rosbags.highlevel import AnyReader
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from support import joint
+
+
+def test_a_simulated_bag_gives_the_same_estimates_replayed_and_played(bench, cli, config_file):
+    settings = joint(joints=["a", "b"], topic="arm/states", **{"simulation.duration": 6.0})
+    config, bag, record = config_file(settings), bench.folder / "bag", bench.folder / "out.mcap"
+    cli("simulate", "--config", config, "-o", bag)
+    replayed = cli("replay", bag, "--config", config, "--json").json["estimates"]
+    bench.estimator(settings, "-p", "use_sim_time:=true")
+    player = bench.start(
+        "supervisory-observer", "play", bag, "--config", config, "--record", record
+    )
+    bench.until(lambda: player.poll() is not None)
+    with AnyReader([record]) as reader:
+        arrays = [reader.deserialize(raw, c.msgtype) for c, _, raw in reader.messages()]
+    assert len(arrays) > 30
+    for name, recorded in zip("ab", arrays[-1].estimates, strict=True):
+        assert replayed[name]["status"] == "ok"
+        assert numbers(bench.latest(name)) == numbers(recorded) == numbers_of_json(replayed[name])
+
+
+def test_play_loops_at_its_rate_and_publishes_the_clock(bench, cli, config_file):
+    log = bench.folder / "log.csv"
+    cli(
+        "simulate",
+        "--config",
+        config_file(joint(sample_time=0.1, simulation={"duration": 40.0})),
+        "-o",
+        log,
+    )
+    states, clock = bench.listen(JointState, "joint_states"), bench.listen(Clock, "clock")
+    start = time.monotonic()
+    player = bench.start(
+        "supervisory-observer", "play", log, "--joint", "knee", "--rate", "40", "--loop"
+    )
+    bench.until(lambda: len(states) > 600)  # in real time that takes a minute, twice the timeout
+    assert time.monotonic() - start > 1.5
+    assert states[0].name == ["knee"]
+    seconds = [message.clock.sec for message in clock]
+    assert max(seconds) == pytest.approx(39, abs=1)
+    assert seconds[-1] < 30
+    player.terminate()
+    assert player.wait(10) == 0
