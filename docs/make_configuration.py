@@ -1,0 +1,55 @@
+"""Writes configuration.md from the schema. A test checks that the page is current."""
+
+from pathlib import Path
+
+from pydantic.fields import FieldInfo
+
+from supervisory_observer.config import schema, yaml_text
+from supervisory_observer.config.keys import describe_range, fields
+
+PAGE = Path(__file__).with_name("configuration.md")
+
+INTRODUCTION = f"""# Configuration
+
+<!-- Written by make_configuration.py from supervisory_observer/config/schema.py. -->
+
+One ROS parameter file serves the node and every command. This is a whole one:
+
+```yaml
+/**:
+  ros__parameters:
+    model: rigid_joint
+    sample_time: 0.001
+    joints: [carriage]
+    bounds:
+      inertia: [10.0, 1000.0]
+      viscous: [0.0, 2000.0]
+      coulomb: [0.0, 200.0]
+      offset: [-50.0, 50.0]
+```
+
+`50`, `50.0` and `5e1` are the same, and so are nested and dotted keys. A path is relative to the
+file. An unknown key is an error. [Models](models.md) lists the parameters.
+
+The limits are {schema.MAX_JOINTS} joints, {schema.MAX_PARAMETERS} estimated parameters a joint, \
+{schema.MAX_OBSERVERS:,} observers in all, and a
+file of {yaml_text.MAX_BYTES:,} bytes, {yaml_text.MAX_VALUES:,} values and {yaml_text.MAX_DEPTH} \
+levels.
+
+| key | default | range | meaning |
+|---|---|---|---|
+"""
+
+
+def row(key: str, field: FieldInfo) -> str:
+    default = "" if field.default in (None, {}, ()) else f"`{str(field.default).lower()}`"
+    cells = [f"`{key}`", "required" if field.is_required() else default, describe_range(field)]
+    return f"| {' | '.join(cells)} | {' '.join((field.description or '').split())} |\n"
+
+
+def page() -> str:
+    return INTRODUCTION + "".join(row(key, field) for key, field in fields())
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page())
