@@ -133,13 +133,11 @@ def compare(pool: Executor, family: Family, scale: float) -> None:
     name = ""
     for policy in ("static", "dynamic", "direct"):
         row(policy, functools.partial(run_policy, family, policy), few)
-    tuning = tuned(
-        pool, functools.partial(run_kalman, family, False, False), peers.TUNINGS, tuning_runs
-    )
-    for label, unscented, runs in (("EKF", False, 20), ("UKF", True, 5)):
-        run = functools.partial(run_kalman, family, unscented)
-        row(f"{label}, centre", functools.partial(run, False, tuning), min(few, runs))
-        row(f"{label}, random", functools.partial(run, True, tuning), runs)
+    for start, anywhere in (("centre", False), ("random", True)):
+        ekf, ukf = (functools.partial(run_kalman, family, kind, anywhere) for kind in (False, True))
+        tuning = tuned(pool, ekf, peers.TUNINGS, 3 if anywhere else tuning_runs)
+        row(f"EKF, {start}", functools.partial(ekf, tuning), 20 if anywhere else few)
+        row(f"UKF, {start}", functools.partial(ukf, tuning), 5 if anywhere else min(few, 5))
     if family.linear:
         cutoff = tuned(
             pool, functools.partial(run_least_squares, family), peers.CUTOFFS, tuning_runs

@@ -1,6 +1,8 @@
 """The whole node, with seven joints at 1 kHz, beside an empty stock rclpy subscriber.
 
-.ci/isolated python -m benchmarks.node_speed [SECONDS]
+.ci/isolated python -m benchmarks.node_speed [arm]
+
+`arm` is six joints at 500 Hz with a URDF and a payload.
 """
 
 import contextlib
@@ -24,7 +26,7 @@ from sensor_msgs.msg import JointState
 
 from supervisory_observer.msg import EstimateArray
 
-from . import arm_settings
+from . import speed_settings
 
 MODULE = [sys.executable, "-m", "benchmarks.node_speed"]
 
@@ -73,7 +75,7 @@ def cpu_time(process: subprocess.Popen[bytes]) -> float:
 
 def payloads(node: Node, parameters: dict[str, Any], seconds: float) -> tuple[Any, list[bytes]]:
     from supervisory_observer import load_config
-    from supervisory_observer.evaluation.simulation import Simulator
+    from supervisory_observer.evaluation.simulator import Simulator
     from supervisory_observer.ros.outlet import Outlet
 
     simulator = Simulator(load_config(parameters))
@@ -123,7 +125,7 @@ def measure(parameters: dict[str, Any], seconds: float) -> None:
     publisher, data = payloads(node, parameters, seconds)
     period = parameters["sample_time"]
     with tempfile.TemporaryDirectory() as folder:
-        config = arm_settings.write(Path(folder) / "config.yaml", parameters)
+        config = speed_settings.write(Path(folder) / "config.yaml", parameters)
         arguments = ["--ros-args", "--params-file", config]
         with running([*MODULE, "node", *arguments]) as process:
             ours = load(process, publisher, data, period)
@@ -135,7 +137,8 @@ def measure(parameters: dict[str, Any], seconds: float) -> None:
             stock = load(process, publisher, data[: len(data) // 3], period)
         start_up = np.median([first_estimate(node, publisher, data, arguments) for _ in range(5)])
     print(f"CPU: {ours:.1%} of a core, empty subscriber {stock:.1%}, ratio {ours / stock:.2f}")
-    print(f"Samples lost: {len(data) - min(joint.steps for joint in last)} of {len(data):,}")
+    usable = len(data) - 2 * ("urdf" in parameters)  # an arm's first and last have no acceleration
+    print(f"Samples lost: {usable - min(joint.steps for joint in last)} of {len(data):,}")
     print(f"Joints that are ok: {sum(joint.status == joint.OK for joint in last)} of {len(last)}")
     for name, times in zip(("wall", "CPU"), np.array(report["ticks"]).T * 1e3, strict=True):
         median, high, most = np.percentile(times, [50, 99.9, 100])
@@ -147,8 +150,12 @@ def measure(parameters: dict[str, Any], seconds: float) -> None:
 
 
 if __name__ == "__main__":
-    word = sys.argv[1] if len(sys.argv) > 1 else "60"
+    word = sys.argv[1] if len(sys.argv) > 1 else ""
     if word in ("node", "empty"):
         timed_node() if word == "node" else empty_subscriber()
+    elif word == "arm":
+        from .arm import six_joints
+
+        measure(six_joints(0, payload_mass=2.0) | {"payload": {"link": "link6"}}, 60.0)
     else:
-        measure(arm_settings.settings(), float(word))
+        measure(speed_settings.settings(), 60.0)

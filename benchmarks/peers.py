@@ -133,7 +133,7 @@ def kalman(case: Case, unscented: bool, tuning: Tuning, seed: int | None) -> Ite
     table, start = _coordinates(case, names, tuning, seed)
     speed = np.std(position[20:] - position[:-20]) / (20 * dt)
     states = 4 if "stiffness" in names else 2
-    size, model = states + len(names), (dt, 0.02 * speed, table)
+    size, model = states + len(names), (dt, (0.005 if tuning.per_inertia else 0.02) * speed, table)
     if unscented:
         points = MerweScaledSigmaPoints(size, alpha=0.1, beta=2.0, kappa=0.0)
         kf = UnscentedKalmanFilter(
@@ -148,7 +148,7 @@ def kalman(case: Case, unscented: bool, tuning: Tuning, seed: int | None) -> Ite
     kf.R, observed = np.array([[noise**2]]), np.eye(size)[:1]
     kf.Q = np.diag([1e-6 * noise**2] * states + [tuning.drift**2 * dt + 1e-18] * len(names))
     disturbance = tuning.effort_noise * np.sqrt(np.mean(effort**2)) * dt
-    lag = int(np.clip(30 * noise / speed / dt, 1, 20))
+    lag = int(np.clip(30 * noise / speed / dt, 3, 20))
     padded = np.pad(position, lag, mode="edge")  # looks ahead a little, which a delay would allow
     measured = (padded[2 * lag - 1 : -1] - padded[: -2 * lag]) / ((2 * lag - 1) * dt)
     measured *= 1.0 if tuning.per_inertia else np.nan

@@ -12,10 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from supervisory_observer import load_config
-from supervisory_observer.evaluation.simulation import Simulator
+from supervisory_observer.evaluation.simulator import Simulator
 from supervisory_observer.tracking import Tracker
 
-from . import arm_settings
+from . import speed_settings
 
 
 def command(*words: object) -> tuple[float, float]:
@@ -29,7 +29,9 @@ def command(*words: object) -> tuple[float, float]:
 
 
 def replay(log: Path, joints: int, duration: float) -> tuple[float, float]:
-    config = arm_settings.write(log.parent / "config.yaml", arm_settings.settings(joints, duration))
+    config = speed_settings.write(
+        log.parent / "config.yaml", speed_settings.settings(joints, duration)
+    )
     command("simulate", "--config", config, "-o", log)
     return command("replay", log, "--config", config, "--json")
 
@@ -40,7 +42,7 @@ def resident_megabytes() -> float:
 
 def day(hours: int) -> None:
     """One joint goes through the node's own path. Five minutes of data repeat, a gap between."""
-    config = load_config(arm_settings.settings(1, 300.0))
+    config = load_config(speed_settings.settings(1, 300.0))
     tracker, batches, sizes = Tracker(config), list(Simulator(config).batches()), []
     for lap in range(12 * hours):
         for batch in batches:

@@ -4,7 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from .config.schema import MAX_MEMORY, MAX_OBSERVERS, MAX_PARAMETERS, Config, JointOverrides
+from .arm.description import dynamics_of
+from .config.schema import (
+    MAX_MEMORY,
+    MAX_OBSERVERS,
+    MAX_PARAMETERS,
+    PAYLOAD,
+    Config,
+    JointOverrides,
+)
 from .core.adaptive.policy import AdaptivePolicy
 from .core.direct import DirectPolicy
 from .core.estimator import Estimator
@@ -15,6 +23,7 @@ from .core.space import Space, unit_samples
 from .design.gains_file import read_gains
 from .errors import ConfigError, choices
 from .models.base import Model, Setup
+from .models.joint.loads import PAYLOAD_NAMES, load_weights
 from .models.registry import find_model
 
 
@@ -23,19 +32,42 @@ def create_estimator(config: Config, joint: str | None = None) -> Estimator:
 
     It takes efforts in SI units: `effort_scale` applies to topics and logs only.
     """
+    if _is_arm(config):
+        raise ConfigError("urdf: an Estimator sees one joint. An arm takes the node or a command.")
+    return build_estimator(config, joint)
+
+
+def build_estimator(config: Config, joint: str | None) -> Estimator:
     names = joint_names(config)
     if joint is not None and joint not in names:
         raise ConfigError(f"joints: there is no '{joint}'. {choices(joint, names)}")
     model = model_of(config)
     space = space_of(config, model, joint or names[0])
     setup = Setup(config.sample_time, space, bandwidth=config.sampling.bandwidth)
+    if dynamics := dynamics_of(config):
+        base = dynamics.typical_inertias[dynamics.names.index(joint or names[0])]
+        setup = replace(setup, base_inertia=float(base))
+        weights = {"effort_scale", *load_weights(space.ranges)}
+        if config.sampling.policy != "adaptive" and weights & set(space.names):
+            raise ConfigError("sampling.policy: an arm's payload and scales need adaptive.")
     if config.gains_file:
         setup = replace(setup, gains=read_gains(config.gains_file, config, model, setup))
     return Estimator(model.layout, _policy(config, model, setup))
 
 
 def model_of(config: Config) -> Model:
-    return find_model(config.model, config._directory)
+    model = find_model(config.model, config._directory)
+    if not _is_arm(config):
+        return model
+    if config.model != "rigid_joint":
+        raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
+    from .models.joint.in_arm import JointInArm  # importing a model compiles it
+
+    return JointInArm(with_payload=config.payload.link is not None)
+
+
+def _is_arm(config: Config) -> bool:
+    return bool(config.urdf or config.robot_description or config.payload.link)
 
 
 def joint_names(config: Config) -> tuple[str, ...]:
@@ -54,6 +86,8 @@ def joint_names(config: Config) -> tuple[str, ...]:
         names = names or (config.model.rpartition(":")[2],)
     if not names:
         raise ConfigError("joints: name at least one joint.")
+    if config.payload.link and PAYLOAD in names:
+        raise ConfigError(f"joints: '{PAYLOAD}' is the name of the payload's estimate.")
     if len(set(names)) < len(names):
         raise ConfigError(f"joints: '{max(names, key=names.count)}' is listed twice.")
     for name in config.joint:
@@ -70,7 +104,7 @@ def space_of(config: Config, model: Model, joint: str) -> Space:
     """The joint's own bounds and known values over the shared ones, over the model's defaults."""
     parameters = {parameter.name: parameter for parameter in model.layout.parameters}
     own = config._of_joint(joint)
-    ranges: dict[str, tuple[float, float]] = {}
+    ranges = _payload_ranges(config) if config.payload.link else {}
     levels: list[tuple[str, Config | JointOverrides]] = [("", config), (f"joint.{joint}.", own)]
     for prefix, level in levels:
         if both := level.bounds.keys() & level.known.keys():
@@ -92,6 +126,15 @@ def space_of(config: Config, model: Model, joint: str) -> Space:
         if name not in bounds
     }
     return Space.from_bounds(bounds, fixed, config.sampling.spacing)
+
+
+def _payload_ranges(config: Config) -> dict[str, tuple[float, float]]:
+    """Loose ones. A joint may see little of the payload, and a bound would bias its opinion."""
+    if config.payload.mass[0] < 0:
+        raise ConfigError("payload.mass: it cannot be below 0.")
+    mass = 2 * config.payload.mass[1]
+    sizes = [mass, *[mass * config.payload.reach] * 3]
+    return {name: (-size, size) for name, size in zip(PAYLOAD_NAMES, sizes, strict=True)}
 
 
 def check_value(section: str, name: str, value: float, parameters: Mapping[str, Parameter]) -> None:

@@ -1,12 +1,14 @@
 """The results file of `~/save`: the results, and what a later start needs to resume."""
 
 import base64
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .arm.description import urdf_of
 from .assembly import effort_scale, model_of, space_of
 from .config.schema import Config
 from .core.compiled import Vector
@@ -55,6 +57,8 @@ def _conditions(config: Config, joint: str) -> dict[str, Any]:
         "sample_time": config.sample_time,
         "effort_scale": effort_scale(config, joint),
         "sampling.policy": config.sampling.policy,
+        "urdf": (urdf := urdf_of(config)) and hashlib.sha256(urdf.data).hexdigest()[:16],
+        "payload.link": config.payload.link,
     }
     if config.sampling.policy != "adaptive":
         space = space_of(config, model_of(config), joint)

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from supervisory_observer import load_config
-from supervisory_observer.evaluation.simulation import Simulator
+from supervisory_observer.evaluation.simulator import Simulator
 
 ROOT = Path(__file__).parent.parent
 FORMATS = ROOT / "test" / "formats"

@@ -1,8 +1,12 @@
+import runpy
+
 import pytest
 import user_models
-from support import EMPS, ROOT, changed
+import yaml
+from support import EMPS, FORMATS, ROOT, changed
 
 from supervisory_observer import SupervisoryObserverError, create_estimator, load_config
+from supervisory_observer.config.keys import flatten, in_force
 from supervisory_observer.tracking import Tracker
 
 TEXT = """/**:
@@ -119,3 +123,14 @@ def test_a_users_mistakes_in_a_model_are_named():
 )
 def test_the_shipped_configurations_work(path):
     assert {e.status for e in Tracker(load_config(path)).estimates().values()} == {"no_data"}
+
+
+def test_a_configuration_of_the_first_release_loads_whole():
+    path = FORMATS / "config_1.yaml"
+    written = flatten(yaml.safe_load(path.read_text())["/**"]["ros__parameters"])
+    assert written.items() <= in_force(load_config(path)).items()
+
+
+def test_the_reference_page_is_current():
+    reference = runpy.run_path(ROOT / "docs/make_configuration.py")
+    assert reference["PAGE"].read_text() == reference["page"](), "run docs/make_configuration.py"

@@ -156,8 +156,8 @@ def test_irregular_samples_are_resampled():
 
 
 def test_slow_data_gets_advice_on_the_sample_time():
-    assert "0.01 s" in tracked(batch(rows=slice(None, None, 10))).rate_mismatch()
-    assert tracked(batch()).rate_mismatch() is None
+    assert "0.01 s" in tracked(batch(rows=slice(None, None, 10))).remarks()[0]
+    assert tracked(batch()).remarks() == []
 
 
 def test_a_wrapping_joint_is_unwrapped_and_reported_as_it_came():
@@ -214,7 +214,10 @@ def test_the_queues_of_separate_topics_are_bounded():
             *(batch(stamps + n * 10**10 * (role == "input"), role=role) for n in range(5)),
             separate=True,
         )
-        assert max(len(track._aligner._inputs), len(track._aligner._samples)) == alignment.QUEUE
+        assert (
+            max(len(track.stream._aligner._inputs), len(track.stream._aligner._samples))
+            == alignment.QUEUE
+        )
 
 
 STEPS_IN_TIME = st.sampled_from(

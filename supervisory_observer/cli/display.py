@@ -79,8 +79,8 @@ def show_estimate(
 
 def show_run(run: Run) -> None:
     for name, joint in run.joints.items():
-        notes = joint.summary(run.job, run.layout)
-        show_estimate(name, joint.estimate, run.layout, joint.accuracy, notes)
+        notes = joint.summary(run.job)
+        show_estimate(name, joint.estimate, joint.layout, joint.accuracy, notes)
 
 
 def show_comparison(runs: Sequence[Run]) -> None:

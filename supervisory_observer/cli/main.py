@@ -16,6 +16,8 @@ COMMANDS = {
     "identify": "find the best estimate from one or more whole logs",
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
+    "excite": "design a trajectory that shows the parameters",
+    "export": "write results into a copy of a URDF",
     "design": "design observer gains offline, with the paper's LMI",
 }
 

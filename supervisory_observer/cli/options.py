@@ -4,6 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
+from ..arm.description import urdf_of
 from ..assembly import joint_names, model_of, space_of
 from ..config.schema import Config
 from ..errors import SupervisoryObserverError
@@ -42,8 +43,9 @@ def request_of(arguments: argparse.Namespace, config: Config | None) -> Request:
     if config is None:
         return Request(topic=arguments.topic, **reading)
     model = model_of(config)
+    urdf_of(config)
     for name in joint_names(config):
-        space_of(config, model, name)  # wrong bounds are refused before any log is read
+        space_of(config, model, name)  # what is wrong is refused before any log is read
     return Request(
         joints=joint_names(config),
         layout=model.layout,

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from ..assembly import joint_names, model_of, space_of
 from ..config.loading import load_config
-from ..config.schema import Config
+from ..config.schema import PAYLOAD, Config
 from ..errors import SupervisoryObserverError, choices
 from ..evaluation.gate import Thresholds
 from ..evaluation.recording import recording
 from ..evaluation.replay import Job, Run, replay
 from ..files import write_text
 from ..results import FORMAT, to_json
+from ..tracking.payload import payload_space
 from .display import progress_bar, show_comparison, show_run, warn, warn_of_joints
 from .options import add_json, add_log_options, assignment, check_outputs, positive, request_of
 
@@ -113,6 +114,7 @@ def _truth(given: list[tuple[str, float]], config: Config) -> dict[str, dict[str
     estimated = {
         name: space_of(config, model_of(config), name).names for name in joint_names(config)
     }
+    estimated |= {PAYLOAD: payload_space(config).names} if config.payload.link else {}
     truth: dict[str, dict[str, float]] = {name: {} for name in estimated}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
         joint, _, name = key.rpartition("/")

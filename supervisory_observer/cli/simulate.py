@@ -1,12 +1,22 @@
 """`simulate`: a log with known true values."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
 from ..config.loading import load_config
-from ..evaluation.simulation import Simulator
+from ..config.schema import Config
+from ..core.compiled import Cube, Vector
+from ..core.model import Layout
+from ..errors import LogError
+from ..evaluation.simulator import Simulator
 from ..logs.bags.writer import write_simulation
 from ..logs.csv_writer import write_csv
+from ..logs.log import Request
+from ..logs.opening import read_log
 from .options import add_config, check_outputs
 
 
@@ -20,12 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LOG",
         help="a .csv, .mcap or .db3 file, or a bag folder",
     )
+    parser.add_argument(
+        "--trajectory", type=Path, metavar="FILE.csv", help="one from excite, for an arm to repeat"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs([arguments.output], [arguments.config])
+    check_outputs([arguments.output], [arguments.config, arguments.trajectory])
     config = load_config(arguments.config)
-    simulator = Simulator(config)
+    simulator = Simulator(config, arguments.trajectory and _repeated(arguments.trajectory, config))
     if arguments.output.suffix.lower() == ".csv":
         write_csv(arguments.output, simulator.batches())
     else:
@@ -34,3 +47,17 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Wrote {config.simulation.duration:g} s to {arguments.output}. The true values are:")
     for name, truth in simulator.truth.items():
         print(f"  {name}:", ", ".join(f"{key} {value:.5g}" for key, value in truth.items()))
+
+
+def _repeated(path: Path, config: Config) -> Callable[[Vector], Cube]:
+    layout = Layout((), (), (), ("position", "velocity", "acceleration"))
+    batches = list(read_log(path, Request(config.joints, layout)))
+    stamps = np.concatenate([batch.stamps for batch in batches])
+    table = np.concatenate(
+        [[b.of(j, layout.outputs)[1] for j in config.joints] for b in batches], axis=1
+    )
+    if len(stamps) < 2 or (np.diff(stamps) <= 0).any() or not np.isfinite(table).all():
+        raise LogError(f"{path}: a trajectory needs rising times and no missing value.")
+    times = (stamps - stamps[0]) * 1e-9
+    curve = make_interp_spline(times, table.T, k=1, axis=1)
+    return lambda time: np.array(curve(time % times[-1]))

@@ -71,6 +71,13 @@ def in_force(config: Config) -> dict[str, Any]:
     return flatten(config.model_dump(mode="json", exclude_none=True))
 
 
+def for_reading(config: Config) -> dict[str, Any]:
+    """`in_force` without the text of a URDF."""
+    settings = in_force(config)
+    text = settings.pop("robot_description")
+    return settings | ({"robot_description": f"{len(text):,} characters"} if text else {})
+
+
 def describe_range(field: FieldInfo) -> str:
     """The values that a field takes, in short. Empty where its type says it all."""
     if typing.get_origin(field.annotation) is typing.Literal:

@@ -14,7 +14,7 @@ from .schema import Config
 from .yaml_text import read_yaml
 
 NODE_NAME = "supervisory_observer"
-PATH_KEYS = ("gains_file", "results_file")
+PATH_KEYS = ("gains_file", "results_file", "urdf")
 _PARAMETERS = "ros__parameters"
 _OF_ROS = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
 
@@ -97,7 +97,11 @@ def _matches(pattern: str, node: str) -> bool:
 
 def _explain(error: Mapping[str, Any]) -> str:
     key = ".".join(part for part in error["loc"] if isinstance(part, str))
-    if "bounds." in key and error["type"] in ("missing", "tuple_type", "too_long"):
+    if ("bounds." in key or key == "payload.mass") and error["type"] in (
+        "missing",
+        "tuple_type",
+        "too_long",
+    ):
         return f"{key}: give two numbers, [lower, upper]."
     if error["type"] == "missing":
         return f"{key}: this key is required."

@@ -10,6 +10,8 @@ from ..core.space import Scheme, Spacing
 MAX_OBSERVERS = 2**20
 MAX_PARAMETERS = 32
 MAX_JOINTS = 256
+PAYLOAD = "payload"
+"""The name of the payload's estimate, beside those of the joints."""
 MAX_MEMORY = 1_000_000
 """In steps."""
 
@@ -76,6 +78,15 @@ class Stream(Section):
     five sample times if that is more."""
 
 
+class Payload(Section):
+    link: str | None = None
+    """The URDF's link that carries a payload. Naming one has the payload estimated."""
+    mass: Bounds = (0.0, 20.0)
+    """Bounds on its mass, in kg."""
+    reach: float = Field(default=0.5, gt=0, le=1000)
+    """How far its centre may lie from the link's origin along each axis, in m."""
+
+
 class Noise(Section):
     input: float = Field(default=0.01, ge=0)
     """The bound on the disturbance of each input, for `design` and the simulator."""
@@ -102,6 +113,12 @@ class Simulation(Section):
     """Scales the simulated motion of a joint, or the input of another model."""
     seed: int = Field(default=0, ge=0)
     """Seeds the true values, the motion and the noise."""
+    payload_mass: float = Field(default=0.0, ge=0, le=1e6)
+    """A point mass that a simulated arm picks up at `payload.link`, in kg."""
+    payload_centre: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)
+    """Where that lies in the link's frame, in m."""
+    payload_time: float = Field(default=0.0, ge=0)
+    """When it is picked up, in s."""
 
 
 class JointOverrides(Section):
@@ -136,7 +153,11 @@ class Config(Section):
     """A fixed value for a parameter that is not estimated."""
     effort_scale: Scale = 1.0
     """Turns a joint's logged effort into N m or N, such as a torque constant times a gear ratio.
-    A negative one flips the sign."""
+    A negative one flips the sign. To estimate it, give `bounds.effort_scale`."""
+    urdf: Path | None = None
+    """The arm's URDF. Each joint then estimates only what that lacks."""
+    robot_description: str = Field(default="", repr=False)
+    """The same as text, as a launch file passes it."""
     gains_file: Path | None = None
     """Observer gains from `design`."""
     publish_rate: float = Field(default=10.0, ge=0.01, le=100)
@@ -146,6 +167,7 @@ class Config(Section):
     resume: bool = False
     """Whether the node starts from `results_file`, if that exists."""
     joint: dict[str, JointOverrides] = {}
+    payload: Payload = Payload()
     sampling: Sampling = Sampling()
     stream: Stream = Stream()
     noise: Noise = Noise()

@@ -52,10 +52,11 @@ class Estimator:
 
     def estimate(self) -> Estimate:
         verdict = self._policy.verdict()
+        parameters = self._layout.shown(verdict.parameters)
         if not self._samples:
-            return Estimate("no_data", verdict.parameters, "No samples have arrived.", 0, {})
+            return Estimate("no_data", parameters, "No samples have arrived.", 0, {})
         state = dict(zip(self._layout.states, self._policy.bank.state.tolist(), strict=True))
-        return Estimate(verdict.status, verdict.parameters, verdict.advice, self._samples, state)
+        return Estimate(verdict.status, parameters, verdict.advice, self._samples, state)
 
     def _consume(self, rows: Matrix, inputs_precede: bool) -> None:
         """With `inputs_precede`, each row's inputs are those held since the row before it."""

@@ -39,6 +39,8 @@ class Scorer(ABC):
     """For each cell, how much of it counts, from 0 to 1."""
     signal: Matrix
     """For each cell and output, what the errors are a part of."""
+    model_error_samples: int = 50
+    """Smooth error counts as one independent sample a block, but never as more than this."""
     probes: int = 0
     """How many kinds of noise `errors` can add to the data."""
     caution: float = 4.0

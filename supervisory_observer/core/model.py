@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from .compiled import Matrix, Vector
 
+T = TypeVar("T")
 Values = Mapping[str, Vector]
 """Every parameter of a model by name, with one value for each observer."""
 
@@ -23,6 +25,10 @@ class Parameter:
     """Whether the error on stored data is linear in it, so that it has no second minimum."""
     needs: str = "richer inputs"
     """The motion that shows it."""
+    essential: bool = False
+    """Whether a fit that does without it shows that the input is not what drives the system."""
+    hidden: bool = False
+    """Whether it is estimated only for the sake of others, and left out of estimates."""
 
 
 class Observers(ABC):
@@ -82,6 +88,12 @@ class Layout:
     @property
     def required(self) -> tuple[str, ...]:
         return self.inputs + self.outputs
+
+    def shown(self, by_name: Mapping[str, T]) -> dict[str, T]:
+        """The entries of the parameters that are not hidden. Hidden ones come last."""
+        return {
+            p.name: by_name[p.name] for p in self.parameters if p.name in by_name and not p.hidden
+        }
 
     def unit_of(self, name: str) -> str:
         return next(parameter.unit for parameter in self.parameters if parameter.name == name)

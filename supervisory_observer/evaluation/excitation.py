@@ -26,6 +26,7 @@ def lacking_excitation(estimate: Estimate, curvature: Matrix | None, layout: Lay
         return []
     groups: list[set[str]] = []
     if curvature is not None and np.isfinite(curvature).all():
+        curvature = curvature[: len(names), : len(names)]
         scale = np.sqrt(np.diag(curvature)).clip(min=1e-150)
         strengths, directions = np.linalg.eigh(curvature / scale / scale[:, None])
         for direction in directions[:, strengths < CONFOUNDED].T:

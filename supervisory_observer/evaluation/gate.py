@@ -21,6 +21,8 @@ class Thresholds:
 
     def _of(self, name: str, joint: Findings) -> list[str]:
         accuracy, failed = joint.accuracy, []
+        if not joint.layout.outputs and not accuracy.truth:  # a payload whose truth is not given
+            return []
         if (self.error or self.time_to_converge) and joint.estimate.steps and not accuracy.truth:
             raise SupervisoryObserverError(
                 f"--max-error and --max-time need true values for '{name}'. Give them with --truth."
@@ -39,7 +41,7 @@ class Thresholds:
             accuracy.converged is None or accuracy.converged > self.time_to_converge
         ):
             failed.append(f"it had not converged by {self.time_to_converge:g} s")
-        if self.prediction_error and joint.prediction is None:
+        if self.prediction_error and joint.layout.outputs and not joint.prediction:
             failed.append("there is too little motion to measure the prediction error")
         elif (
             self.prediction_error

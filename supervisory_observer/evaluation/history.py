@@ -35,18 +35,24 @@ class History:
     _stride: int = 1
     _offered: int = 0
 
-    def offer(self, time: float, estimate: Estimate, track: Track, final: bool = False) -> None:
+    def offer(
+        self, time: float, estimate: Estimate, track: Track | None, final: bool = False
+    ) -> None:
         self._offered += 1
         if self._offered % self._stride and not final:
             return
-        samples, parameters = track.samples(), estimate.parameters.values()
-        spread = np.linspace(0, len(samples.points) - 1, min(len(samples.points), SHOWN_SAMPLES))
-        shown = [samples.selected, *spread.astype(int)]
+        parameters = estimate.parameters.values()
+        points, monitors = np.full((1, len(parameters)), np.nan), np.full(1, np.nan)
+        if track:
+            samples = track.samples()
+            spread = np.linspace(
+                0, len(samples.points) - 1, min(len(samples.points), SHOWN_SAMPLES)
+            )
+            shown = [samples.selected, *spread.astype(int)]
+            points, monitors = samples.points[shown], samples.monitors[shown]
         intervals = np.array([(p.value, p.lower, p.upper) for p in parameters])
         identified = [p.status == "identified" for p in parameters]
-        self.moments.append(
-            Moment(time, intervals, identified, samples.points[shown], samples.monitors[shown])
-        )
+        self.moments.append(Moment(time, intervals, identified, points, monitors))
         if len(self.moments) > MOST_MOMENTS and not final:
             self.moments, self._stride = self.moments[1::2], 2 * self._stride
 

@@ -35,13 +35,13 @@ def predict(
     if not policy.store.blocks:
         return None
     is_joint = policy.layout.is_joint
-    variants = [dict(values)]
+    variants, scale = [dict(values)], values.get("effort_scale", 1.0) if is_joint else 1.0
     if is_joint:
         smooth = {
             **values,
             **{n: 0.0 for n in values if n.startswith(FRICTION) and "speed" not in n},
         }
-        variants += [smooth, smooth | {"viscous": 1.0}]
+        variants += [smooth, smooth | {"viscous": scale}]
     with np.errstate(all="ignore"):
         scorer = finish(policy.hindsight.prepare(policy.store.record()[0]))
         errors = finish(scorer.errors({n: np.array([v[n] for v in variants]) for n in values}))
@@ -54,11 +54,11 @@ def predict(
     )
     return Prediction(
         time=np.linspace(0, len(signal) * scorer.cell_steps * sample_time, len(signal)),
-        measured=signal / weight[:, None],
-        predicted=(signal + errors[:, :, 0]) / weight[:, None],
+        measured=scale * signal / weight[:, None],
+        predicted=scale * (signal + errors[:, :, 0]) / weight[:, None],
         error=float(
             np.max(np.linalg.norm(errors[:, :, 0], axis=0) / np.linalg.norm(signal, axis=0))
         ),
         velocity=(errors[:, 0, 2] - errors[:, 0, 1]) / weight if is_joint else None,
-        friction=-errors[:, 0, 1] / weight if is_joint else None,
+        friction=-scale * errors[:, 0, 1] / weight if is_joint else None,
     )

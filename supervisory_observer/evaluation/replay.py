@@ -11,12 +11,13 @@ from ..assembly import model_of, space_of
 from ..config.schema import Config
 from ..core.estimate import Estimate
 from ..core.model import Layout
-from ..core.space import Space
 from ..logs.log import Request
 from ..logs.opening import read_log
 from ..results import results_of
 from ..signals.batch import Batch
 from ..tracking import Tracker
+from ..tracking.payload import LAYOUT as PAYLOAD_LAYOUT
+from ..tracking.payload import payload_space
 from .excitation import Lack, lacking_excitation
 from .history import Accuracy, History
 from .identification import store
@@ -41,27 +42,24 @@ class Job:
 
 @dataclass
 class Findings:
-    """About one joint."""
+    """About one joint, or the payload."""
 
-    space: Space
+    layout: Layout
     accuracy: Accuracy
     estimate: Estimate
     history: History = field(default_factory=History)
+    values: dict[str, float] = field(default_factory=dict)
+    """Of every parameter of the model, known or estimated."""
     faults: dict[str, int] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     prediction: Prediction | None = None
     lacks: list[Lack] = field(default_factory=list)
 
-    @property
-    def values(self) -> dict[str, float]:
-        """Of every parameter, known or estimated."""
-        return {**self.space.known, **{n: p.value for n, p in self.estimate.parameters.items()}}
-
-    def summary(self, job: Job, layout: Layout) -> list[str]:
+    def summary(self, job: Job) -> list[str]:
         """The evaluation, in sentences."""
         accuracy, lines = self.accuracy, []
         if self.prediction:
-            signal = "effort" if layout.is_joint else "output"
+            signal = "effort" if self.layout.is_joint else "output"
             where = f"on {job.validation.name}" if job.validation else "on this log"
             lines += [f"The {signal} prediction error {where} is {percent(self.prediction.error)}."]
         within = f"within {percent(accuracy.tolerance)} of the truth"
@@ -102,18 +100,21 @@ def replay(
     """`listener` gets the estimates at `publish_rate`, in the log's time."""
     config, tracker = job.config, Tracker(job.config)
     run = Run(job, tracker.layout, {}, [])
-    for name, track in tracker.tracks.items():
-        space = space_of(config, model_of(config), name)
+    for name, estimate in tracker.estimates().items():
+        is_joint = name in tracker.tracks
+        space = space_of(config, model_of(config), name) if is_joint else payload_space(config)
         accuracy = Accuracy(job.truth.get(name, {}), space.ranges, job.tolerance)
-        run.joints[name] = Findings(space, accuracy, track.estimate())
+        run.joints[name] = Findings(
+            tracker.layout if is_joint else PAYLOAD_LAYOUT, accuracy, estimate
+        )
 
     def take_stock(final: bool = False) -> None:
-        for name, joint in run.joints.items():
-            track = tracker.tracks[name]
-            joint.estimate = estimate = track.estimate()
+        for name, estimate in tracker.estimates().items():
+            joint, track = run.joints[name], tracker.tracks.get(name)
+            joint.estimate = estimate
             if estimate.steps:
                 time = (estimate.steps - 1) * config.sample_time
-                joint.accuracy.compare(time, track.stamp, estimate)
+                joint.accuracy.compare(time, (track or tracker).stamp, estimate)
                 if job.with_history:
                     joint.history.offer(time, estimate, track, final)
         if listener:
@@ -139,10 +140,12 @@ def _conclude(run: Run, tracker: Tracker) -> None:
         warn = run.warnings.append if job.validation else None
         log = read_log(job.validation or job.log, job.request, warn)
         stored = store(job.config, [log], PREDICTED_STEPS)
-    for name, joint in run.joints.items():
-        track = tracker.tracks[name]
+    for name, track in tracker.tracks.items():
+        joint, found = run.joints[name], track.policy.verdict().parameters
+        known = space_of(job.config, model_of(job.config), name).known
+        joint.values = {**known, **{key: p.value for key, p in found.items()}}
         joint.faults = {fault.name: count for fault, count in track.faults().items()}
-        joint.problems = [*track.problems().values(), *filter(None, [track.rate_mismatch()])]
+        joint.problems = [*track.problems().values(), *track.remarks()]
         joint.prediction = predict(
             stored.adaptive_policies[name], joint.values, job.config.sample_time
         )

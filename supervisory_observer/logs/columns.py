@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from ..errors import LogError, choices
@@ -63,6 +63,7 @@ class Header:
         links = {
             link: self._channel(link, "position", shared=False) for link in self._request.links
         }
+        others = self._others(joints)
         time, nanoseconds = self._time()
         for rule in self._unused.values():
             valid = [
@@ -73,17 +74,26 @@ class Header:
             raise LogError(f"--column {rule.name}: no such channel. {choices(rule.name, valid)}")
         for joint, columns in joints.items():
             missing = [name for name in layout.required if name not in columns]
-            if missing and (others := self._joints()) and joint not in others:
-                raise LogError(f"there is no joint '{joint}'. {choices(joint, others)}")
+            if missing and (there := self._joints()) and joint not in there:
+                raise LogError(f"there is no joint '{joint}'. {choices(joint, there)}")
             if missing:
                 raise self._missing(f"{joint}/{missing[0]}" if len(joints) > 1 else missing[0])
         for link, position in links.items():
             if position is None:
                 raise self._missing(f"{link}/position")
             joints.setdefault(link, {"position": position})
+        joints = joints | {name: own for name, own in others.items() if name not in joints}
         if time is None:
             raise self._missing("time")
         return Plan(time, nanoseconds, joints, sparse=len(joints) > 1 or bool(self._topic))
+
+    def _others(self, joints: Collection[str]) -> dict[str, dict[str, Column]]:
+        """The positions of further joints, whose motion may load the wanted ones."""
+        if not self._request.layout.is_joint:
+            return {}
+        found = {name: self._channel(name, "position", shared=False) for name in self._joints()}
+        wanted = {fold(joint) for joint in joints}
+        return {n: {"position": c} for n, c in found.items() if c and fold(n) not in wanted}
 
     def _joints(self) -> tuple[str, ...]:
         """Those for which a column or a rule gives the first output."""

@@ -65,6 +65,8 @@ class Setup:
     space: Space
     gains: Gains | None = None
     bandwidth: float | None = None
+    base_inertia: float = 0.0
+    """For a joint in an arm: what the URDF puts on it, typically."""
 
 
 class Model(ABC):

@@ -4,7 +4,7 @@ import collections
 import itertools
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -16,12 +16,11 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from .. import snapshot
-from ..config.keys import in_force
+from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
 from ..errors import ConfigError, SupervisoryObserverError
 from ..msg import EstimateArray, SampleSet
-from ..signals.batch import Batch
-from ..tracking import Track, Tracker
+from ..tracking import Tracker
 from . import conversion
 from .health import Health
 from .parameters import ConfiguredNode
@@ -76,12 +75,12 @@ class EstimatorNode(ConfiguredNode):
             _Chore(self._sources.discover, 0.1),
             _Chore(self._publish_samples, 0.5 / len(tracker.tracks)),
         ]
-        settings = ", ".join(f"{key}={value}" for key, value in in_force(self.config).items())
+        settings = ", ".join(f"{key}={value}" for key, value in for_reading(self.config).items())
         self.get_logger().info(f"Configuration in force: {settings}")
 
     def _follow(self, tracker: Tracker) -> None:
         self._tracker = tracker
-        self._backlog: collections.deque[tuple[Track, Batch]] = collections.deque()
+        self._backlog: collections.deque[Callable[[], None]] = collections.deque()
         if not tracker.layout.is_joint:
             tracker.expect_input_topic()
         self._health = {
@@ -99,11 +98,9 @@ class EstimatorNode(ConfiguredNode):
             for batch in self._sources.batches():
                 self._backlog += self._tracker.deal(batch)
         while self._backlog:
-            track, batch = self._backlog.popleft()
-            track.push(batch)
-            if (
-                self._backlog and time.monotonic() > deadline
-            ):  # where the ticks end has no bearing on the results
+            self._backlog.popleft()()
+            # Where a tick ends has no bearing on the results.
+            if self._backlog and time.monotonic() > deadline:
                 return True
         self._report()
         return False
@@ -121,6 +118,9 @@ class EstimatorNode(ConfiguredNode):
 
     def _publish_estimates(self) -> None:
         estimates = {name: health.estimate() for name, health in self._health.items()}
+        stale = all(estimate.status == "no_data" for estimate in estimates.values())
+        for name, payload in self._tracker.payload().items():
+            estimates[name] = replace(payload, status="no_data") if stale else payload
         self._estimates.publish(conversion.estimate_array(self._tracker.stamp, estimates))
 
     def _publish_samples(self) -> None:
@@ -136,11 +136,11 @@ class EstimatorNode(ConfiguredNode):
         """The joints that have moved on, in one message for each stamp."""
         messages: dict[int, JointState] = {}
         for name, track in self._tracker.tracks.items():
-            if (stamp := track.stamp) != self._state_stamps[name]:
+            if (stamp := track.stamp) != self._state_stamps[name] and (motion := track.motion()):
                 self._state_stamps[name] = stamp
                 if stamp not in messages:
                     messages[stamp] = JointState(header=conversion.header(stamp))
-                position, velocity = track.motion()
+                position, velocity = motion
                 messages[stamp].name.append(name)
                 messages[stamp].position.append(position)
                 messages[stamp].velocity.append(velocity)

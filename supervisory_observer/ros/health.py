@@ -62,8 +62,7 @@ class Health:
         }
         if estimate.status not in ("ok", "converging"):
             problems[estimate.status] = estimate.advice
-        if mismatch := self._track.rate_mismatch():
-            problems["rate"] = mismatch
+        problems |= {remark[:12]: remark for remark in self._track.remarks()}
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         if estimate.status == "no_data":
             level = DiagnosticStatus.STALE if estimate.steps else DiagnosticStatus.ERROR

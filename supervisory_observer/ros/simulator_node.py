@@ -6,7 +6,7 @@ from pathlib import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..core.estimate import exactly
-from ..evaluation.simulation import Simulator
+from ..evaluation.simulator import Simulator
 from ..msg import EstimateArray
 from .conversion import estimate_array
 from .outlet import Outlet

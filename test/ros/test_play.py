@@ -1,11 +1,12 @@
 import time
 
 import pytest
+import yaml
 from bench import numbers, numbers_of_json
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from support import joint
+from support import ROOT, joint
 
 
 def test_a_simulated_bag_gives_the_same_estimates_replayed_and_played(bench, cli, config_file):
@@ -48,3 +49,25 @@ def test_play_loops_at_its_rate_and_publishes_the_clock(bench, cli, config_file)
     assert seconds[-1] < 30
     player.terminate()
     assert player.wait(10) == 0
+
+
+def test_an_arm_from_robot_description_gives_the_same_estimates_live(bench, cli, config_file):
+    pytest.importorskip("pinocchio")
+    example = ROOT / "examples/small_arm.yaml"
+    settings = yaml.safe_load(example.read_text())["/**"]["ros__parameters"]
+    description = (example.parent / settings.pop("urdf")).read_text()
+    settings |= {"robot_description": description, "payload": {"link": "tool"}}
+    settings["simulation"] = {"duration": 6.0, "payload_mass": 1.0}
+    config, bag = config_file(settings), bench.folder / "arm.mcap"
+    cli("simulate", "--config", config, "-o", bag)
+    replayed = cli(
+        "replay", bag, "--config", config, "--json", "--report", bench.folder / "r.html"
+    ).json["estimates"]
+    node = bench.estimator(settings)
+    bench.start("supervisory-observer", "play", bag, "--rate", "2")
+    bench.until(lambda: bench.latest().steps == replayed["turret"]["steps"])
+    assert {name: numbers(bench.latest(name)) for name in replayed} == {
+        name: numbers_of_json(entry) for name, entry in replayed.items()
+    }
+    assert bench.latest("payload").parameters[0].value == pytest.approx(1.0, rel=0.03)
+    assert "<robot" not in node.output

@@ -61,8 +61,9 @@ def doubted(verdict: Verdict, status: Status, advice: str) -> Verdict:
 def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verdict:
     """`ample` says that more data of the same kind is not going to help."""
     parameters = _parameters(found, space)
-    lacking = [name for name, p in parameters.items() if p.status == "uncertain"]
-    bounded = [name for name, p in parameters.items() if p.status == "at_bound"]
+    shown = layout.shown(parameters)
+    lacking = [name for name, p in shown.items() if p.status == "uncertain"]
+    bounded = [name for name, p in shown.items() if p.status == "at_bound"]
     verdict = Verdict("ok", parameters, "")
     if impossible := _impossible(found, space, layout):
         return doubted(verdict, "poor_fit", impossible)
@@ -81,7 +82,7 @@ def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verd
     if not lacking:
         return replace(verdict, advice=widen)
     names = ", ".join(lacking)
-    if ample or found.misfit > DROWNED or (found.half_width >= 0.5).any():
+    if ample or found.misfit > DROWNED or (found.half_width[: len(shown)] >= 0.5).any():
         advice = (
             f"The data does not pin down {names}. It needs {layout.motion_for(lacking)}. {widen}"
         )
@@ -117,7 +118,7 @@ def _impossible(found: Uncertainty, space: Space, layout: Layout) -> str | None:
     ends = found.unbounded + np.array([-found.half_width, found.half_width])
     lowest, highest = space.lower + ends * (space.upper - space.lower)
     for parameter in layout.parameters:
-        if parameter.positive and parameter.linear and parameter.name in space.names:
+        if parameter.essential and parameter.name in space.names:
             j = space.names.index(parameter.name)
             if highest[j] < 0 and found.bounds_cost > 2:
                 return _WRONG_SIGN.format(name=parameter.name)

@@ -1,7 +1,7 @@
 """Samples that follow what the data has shown, scored on a store of past data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..space import Space
 from . import judgement
 from .search import Outcome, Search, Trial
 from .store import Store
-from .uncertainty import assess
+from .uncertainty import Uncertainty, assess
 from .upkeep import blocks_before_change, surplus_blocks
 
 REVIEW_TIME, BLOCK_TIME, FOLLOWER_MEMORY = 0.01, 0.25, 2.0
@@ -55,6 +55,9 @@ class AdaptivePolicy(Policy):
         self.live = True
         """Otherwise rounds wait for `conclude`, and the parameters are taken to be constant."""
         self.changes = 0
+        self.changed_at = 0
+        """The number of the first block after the latest change."""
+        self._found: Uncertainty | None = None
         self.curvature: Matrix | None = None
         self.misfit = math.inf
         """Both of the latest fit."""
@@ -115,6 +118,15 @@ class AdaptivePolicy(Policy):
             lower, upper = self._space.lower, self._space.upper
         selected = int(monitors.argmin())
         return SampleSet(self._space.names, points, monitors, selected, lower, upper, self._stage)
+
+    def marginal(self, names: Sequence[str]) -> tuple[Vector, Matrix] | None:
+        """Linear parameters' values without bounds, and their covariance scaled to 95 %."""
+        if self._found is None or self.store.input_is_dead:
+            return None
+        space, index = self._space, [self._space.names.index(name) for name in names]
+        size = (space.upper - space.lower)[index]
+        covariance = self._found.covariance[np.ix_(index, index)] * np.outer(size, size)
+        return space.lower[index] + size * self._found.unbounded[index], covariance
 
     def memory(self) -> dict[str, Vector]:
         return self.store.memory()
@@ -189,12 +201,14 @@ class AdaptivePolicy(Policy):
         found = yield from assess(outcome, fit, blocks, evidence, scorer, signal)
         full = len(blocks) > self.store.capacity
         verdict = judgement.judge(found, self._space, self.layout, full or not self.live)
-        if full_blocks.sum() < FIRST_VERDICT or not self._search.settled:
+        ready = full_blocks.sum() >= FIRST_VERDICT and self._search.settled
+        if not ready:
             verdict = judgement.doubted(verdict, "converging", "Waiting for more data.")
         self._verdict, self._axes = verdict, found.axes
+        self._found = found if ready and verdict.status != "poor_fit" else None
         self.curvature, self.misfit = blocks.sum(axis=0)[:-1, :-1], found.misfit
-        identified = sum(p.status == "identified" for p in verdict.parameters.values())
-        self._trusted |= 3 * identified >= len(verdict.parameters)
+        statuses = [p.status for p in self.layout.shown(verdict.parameters).values()]
+        self._trusted |= 3 * statuses.count("identified") >= len(statuses)
         yield 300
         self.bank.coefficients = self._followers(found.value)
         self.store.forget(numbers[index] for index in surplus_blocks(blocks, self.store.capacity))
@@ -202,6 +216,7 @@ class AdaptivePolicy(Policy):
 
     def _zoom_out(self, outdated: list[int]) -> None:
         self.changes += 1
+        self.changed_at, self._found = outdated[-1] + 1, None
         self._trusted = False
         self.store.forget(outdated)
         self.store.fresh = len(self.store.blocks)

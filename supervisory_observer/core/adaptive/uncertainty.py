@@ -25,8 +25,6 @@ from .search import NUDGE, Outcome
 
 GROUPS, SMOOTH_GROUPS = 20, 5
 """Stretches for the jackknife. A smooth error may need the longer ones."""
-MODEL_ERROR_SAMPLES = 50
-"""The smooth error counts as one independent sample a block, but never as more than this."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,8 @@ class Uncertainty:
     half_width: Vector
     lower: Vector
     upper: Vector
+    covariance: Matrix
+    """Scaled so that its deviations are the half-widths."""
     axes: Matrix
     """The half-axes of the 95 % ellipsoid, row by row, no longer than the cube."""
     effect: Vector
@@ -73,7 +73,7 @@ def assess(
         least = np.maximum(least, np.diag(coarse))
     covariance = scatter + np.diag((least - np.diag(scatter)).clip(min=0))
     samples = np.clip(
-        np.count_nonzero(evidence > 0.1 * evidence.max()) - size, 2, MODEL_ERROR_SAMPLES
+        np.count_nonzero(evidence > 0.1 * evidence.max()) - size, 2, scorer.model_error_samples
     )
     covariance += inverse * smooth / len(signal) / samples
     covariance += np.outer(correction, correction) / 4
@@ -101,6 +101,7 @@ def assess(
         half_width=half_width,
         lower=ends.min(axis=0),
         upper=ends.max(axis=0),
+        covariance=covariance,
         axes=(directions * np.sqrt(lengths.clip(NUDGE**2, 0.25))).T,
         effect=np.sqrt(np.diag(gram)[:-1] / cells / np.square(signal).sum()),
         misfit=float((np.sqrt(power) / signal).max()),

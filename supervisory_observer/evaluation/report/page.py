@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import jinja2
 
-from ...config.keys import in_force
+from ...config.keys import for_reading
 from ..replay import Findings, Run
 from ..wording import percent, rounded
 from .plots import figures
@@ -36,12 +36,14 @@ def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
 
 
 def _settings(run: Run) -> list[tuple[str, object]]:
-    unused = ("design.", "noise.", "simulation.")
-    return [item for item in in_force(run.job.config).items() if not item[0].startswith(unused)]
+    unused = ("design.", "noise.", "simulation.") + ("payload.",) * (
+        not run.job.config.payload.link
+    )
+    return [item for item in for_reading(run.job.config).items() if not item[0].startswith(unused)]
 
 
 def _headline(run: Run) -> str:
-    statuses: list[str] = [joint.estimate.status for joint in run.joints.values()]
+    statuses: list[str] = [joint.estimate.status for joint in run.joints.values() if joint.values]
     kind = "joint" if run.layout.is_joint else "system"
     if len(statuses) == 1:
         return f"The {kind} is {_STATUS[statuses[0]]}."

@@ -13,6 +13,7 @@ import numpy as np
 from ...core.compiled import Mask, Vector, kernel
 from ...core.hindsight import Record, Work
 from ..noise import noise_level
+from .loads import loads_of
 from .motion_source import Source, best_source
 
 SPIKE = 20.0
@@ -44,6 +45,10 @@ def condition(
     position_noise, effort_noise = (noise_level(x, record.edges) for x in (position, effort))
     largest = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))
     broken = _spikes(position, SPIKE * position_noise, effort, largest)
+    for load in loads_of(record)[:1]:  # it has the spikes of the other joints
+        broken |= _spikes(
+            position, np.inf, load, max(SPIKE * noise_level(load, record.edges), largest)
+        )
     for edge in (*record.edges[:-1][record.breaks].tolist(), steps):
         broken[max(edge - 1 - margin, 0) : edge + 1 + margin] = True
     yield 100 + steps / 120

@@ -19,12 +19,14 @@ LANES = 16
 
 (INERTIA, VISCOUS, ASYMMETRY, COULOMB, OFFSET, SIN, COS, STRIBECK, SLOWNESS, DELAY) = range(10)
 (LINK_INERTIA, RESTORING, DRAG, RESPONSE, CORRECTION) = range(10, 15)
+WEIGHTS = LINK_INERTIA
+"""Where a flexible joint has its link, a joint in an arm has the weights of its loads."""
 (_DRIVE, _BEND, _FORMER_BEND, _LINK_OFFSET, _ERROR, _LINK_ERROR) = (15, 16, 17, 18, 19, 22)
 FIELDS = 25
 """An error takes three: itself, its rate and its sum over the cell."""
 
-(POSITION_SIN, POSITION_COS, DIRECTION, GATE, SPEED, SETTLED, MEASURED_BEND) = range(7)
-"""The rows of the shared signals. Only a flexible joint has the last two."""
+(POSITION_SIN, POSITION_COS, DIRECTION, GATE, SPEED, SETTLED, MEASURED_BEND, LOADS) = range(8)
+"""The rows of the shared signals. Two are for a flexible joint, and any loads come last."""
 
 
 @inline
@@ -57,6 +59,14 @@ def _drive(tile: Vector, effort: Vector, shared: Matrix, k: int, extras: bool) -
             tile[_at(_DRIVE, i)] -= (
                 direction * tile[_at(STRIBECK, i)] * (((decay**2) ** 2) ** 2) ** 2
             )
+
+
+@inline
+def _unload(tile: Vector, shared: Matrix, k: int) -> None:
+    for n in range(len(shared) - LOADS):
+        load = shared[LOADS + n, k]
+        for i in range(_lanes(tile)):
+            tile[_at(_DRIVE, i)] -= tile[_at(WEIGHTS + n, i)] * load
 
 
 @inline
@@ -112,6 +122,8 @@ def rigid_errors(
     for cell in range(first, last):
         for k in range(max(cell * steps, 1), min((cell + 1) * steps, len(track) - 1)):
             _drive(tile, effort, shared, k, extras)
+            if len(shared) > LOADS:
+                _unload(tile, shared, k)
             motion, gate = _motion(track, shared, k, dt), shared[GATE, k]
             sin, cos = shared[POSITION_SIN, k], shared[POSITION_COS, k]
             for i in range(_lanes(tile)):

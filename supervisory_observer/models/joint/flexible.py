@@ -28,7 +28,9 @@ SETTLING_TIME = 0.5
 class FlexibleJoint(Model):
     layout = Layout(
         parameters=(
-            Parameter("motor_inertia", INERTIA, positive=True, linear=True, needs=_SHAKING),
+            Parameter(
+                "motor_inertia", INERTIA, positive=True, linear=True, needs=_SHAKING, essential=True
+            ),
             Parameter("link_inertia", INERTIA, positive=True, needs=_SHAKING),
             Parameter("stiffness", "N m/rad | N/m", positive=True, needs=_SHAKING),
             Parameter("damping", DAMPING, default=0.0, minimum=0.0, needs=_SHAKING),

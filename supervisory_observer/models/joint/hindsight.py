@@ -11,6 +11,7 @@ from ..base import Setup
 from ..noise import noise_level, white_noise
 from . import error_dynamics as dynamics
 from .conditioning import Shared, condition
+from .loads import load_weights, loads_of
 from .motion_source import Source
 from .terms import Terms, longest_delay, uses
 
@@ -26,7 +27,8 @@ class JointHindsight(Hindsight):
     share = 0.02
 
     def __init__(self, setup: Setup, tuned: Callable[[Values, Vector], Matrix]) -> None:
-        if uses(setup.space, "stribeck", "delay"):  # a search needs several rounds a second
+        if uses(setup.space, "stribeck", "delay") or "effort_scale" in setup.space.names:
+            # a search needs several rounds a second
             self.share = max(self.share, 0.09)
         self._setup = setup
         self._tuned = tuned
@@ -73,7 +75,12 @@ class JointScorer(Scorer):
         self.noise_span = round(4 / self._cell)
         # An encoder's rounding at a steady speed is a sawtooth, which may lie wholly in the band.
         self.caution = 4.0 if shared.source.integrated else max(4.0, 3 / self._pole)
-        self._signals = np.empty((dynamics.MEASURED_BEND + 1, len(self._effort)))
+        if "effort_scale" in setup.space.names and not setup.space.known.get("payload_mass"):
+            # The scale rests on a load that is only modelled, whose errors do not average out.
+            self.model_error_samples = 4
+        loads = loads_of(record)
+        self._signals = np.empty((dynamics.LOADS + len(loads), len(self._effort)))
+        self._signals[dynamics.LOADS :] = loads
 
     def fill(self, record: Record) -> Work[None]:
         """Computes the shared signals."""
@@ -104,7 +111,7 @@ class JointScorer(Scorer):
         errors = np.empty((*self.signal.shape, fields.shape[1]))
         fixed = (self._signals, self._setup.sample_time, self._pole, self.cell_steps, self._extras)
         stride = max(STEPS_A_CALL // self.cell_steps, 1)
-        cost = self._step_cost + 0.07 * self._extras
+        cost = self._step_cost + 0.004 * (len(self._signals) - dynamics.LOADS) + 0.07 * self._extras
         yield 150
         for lane in range(0, fields.shape[1], dynamics.LANES):
             part = fields[:, lane : lane + dynamics.LANES]
@@ -127,7 +134,7 @@ class JointScorer(Scorer):
     def _fields(self, values: Values) -> Matrix:
         """The leading fields of a tile, for every observer."""
         terms = Terms.of(values, self._setup.sample_time)
-        return np.array(
+        fields = np.array(
             [
                 values["inertia" if "inertia" in values else "motor_inertia"],
                 (terms.viscous_positive + terms.viscous_negative) / 2,
@@ -139,5 +146,11 @@ class JointScorer(Scorer):
                 terms.stribeck,
                 terms.stribeck_slowness,
                 terms.delay_steps,
+                *(values[name] for name in load_weights(values)),
             ]
         )
+        # The error is in the units of the logged effort. Otherwise a scale of zero would fit best.
+        scale = values.get("effort_scale", 1.0)
+        fields[: dynamics.SLOWNESS] /= scale
+        fields[dynamics.WEIGHTS :] /= scale
+        return fields

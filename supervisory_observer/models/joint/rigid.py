@@ -14,8 +14,13 @@ from .terms import ACCELERATION, INERTIA, SHARED_PARAMETERS, check_terms, defaul
 class RigidJoint(Model):
     layout = Layout(
         parameters=(
-            Parameter("inertia", INERTIA, positive=True, linear=True, needs=ACCELERATION),
+            Parameter(
+                "inertia", INERTIA, positive=True, linear=True, needs=ACCELERATION, essential=True
+            ),
             *SHARED_PARAMETERS,
+            Parameter(
+                "effort_scale", default=1.0, positive=True, needs="a known load, such as gravity"
+            ),
         ),
         states=("position", "velocity"),
         inputs=("effort",),
@@ -37,10 +42,12 @@ class RigidJoint(Model):
         It is affine in `retention`, the share of the velocity that viscous friction leaves after
         a step, and in `gain`, the velocity that a unit effort adds.
         """
-        if uses(setup.space, "viscous_positive", "viscous_negative", "stribeck"):
+        if uses(setup.space, "viscous_positive", "viscous_negative", "stribeck") or (
+            setup.space.ranges["effort_scale"] != (1.0, 1.0)
+        ):
             raise ConfigError(
-                "bounds: gain design does not cover Stribeck friction or viscous friction by "
-                "direction. Such a joint runs without a gains file."
+                "bounds: gain design does not cover effort_scale, Stribeck friction or viscous "
+                "friction by direction. Such a joint runs without a gains file."
             )
         dt, ranges = setup.sample_time, setup.space.ranges
         inertia, viscous = np.meshgrid(ranges["inertia"], ranges["viscous"])

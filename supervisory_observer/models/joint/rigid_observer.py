@@ -56,10 +56,9 @@ class RigidObservers(JointObservers):
         return np.array(
             [
                 *keep,
-                gain,
-                terms.offset,
-                terms.gravity_sin,
-                terms.gravity_cos,
+                gain * values["effort_scale"],
+                *np.array([terms.offset, terms.gravity_sin, terms.gravity_cos])
+                / values["effort_scale"],
                 gain * terms.coulomb,
                 *gains,
                 gain * terms.stribeck,

@@ -1,0 +1,1 @@
+"""A whole arm: its URDF, its rigid-body dynamics and trajectories that excite it."""

@@ -1,0 +1,97 @@
+"""A URDF as text: its joints, their limits, and where in the bytes each element stands."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.parsers import expat
+
+from ..errors import ConfigError
+
+MOVING = ("revolute", "continuous", "prismatic")
+_EXPAND = "it is xacro. Expand it first: xacro robot.urdf.xacro > robot.urdf"
+
+
+@dataclass
+class Element:
+    tag: str
+    attributes: dict[str, str]
+    start: int
+    """The offset of its start tag."""
+    end: int = 0
+    """The offset of its end tag, if it has one."""
+    children: list["Element"] = field(default_factory=list)
+
+    def child(self, tag: str) -> "Element | None":
+        return next((child for child in self.children if child.tag == tag), None)
+
+
+class Urdf:
+    """`source` names it in messages."""
+
+    def __init__(self, data: bytes, source: str) -> None:
+        self.data = data
+        self.source = source
+        try:
+            self.robot = _parse(data)
+        except (expat.ExpatError, ValueError, LookupError) as error:
+            raise ConfigError(f"{source} is no usable URDF: {error}.") from error
+        self.links = [e.attributes.get("name", "") for e in self.robot.children if e.tag == "link"]
+        self.joints = {
+            element.attributes.get("name", ""): element
+            for element in self.robot.children
+            if element.tag == "joint" and element.attributes.get("type") in MOVING
+        }
+
+    @classmethod
+    def read(cls, path: Path, key: str) -> "Urdf":
+        try:
+            return cls(path.read_bytes(), f"{key}: {path}")
+        except OSError as error:
+            raise ConfigError(f"{key}: Cannot read {path}: {error.strerror}.") from error
+
+    def require(self, names: Iterable[str], whose: str) -> None:
+        names = list(names)
+        if missing := [name for name in names if name not in self.joints]:
+            raise ConfigError(
+                f"{self.source} has no moving joint {', '.join(missing)}. Its joints are: "
+                f"{', '.join(self.joints) or 'none'}. {whose} are: {', '.join(names)}."
+            )
+
+    def limits(self, joint: str) -> dict[str, float]:
+        """Any of `lower`, `upper` and `velocity`. A continuous joint gets one turn."""
+        limit = self.joints[joint].child("limit")
+        given = limit.attributes if limit else {}
+        limits: dict[str, float] = {
+            key: float(given[key]) for key in ("lower", "upper", "velocity") if key in given
+        }
+        if self.joints[joint].attributes["type"] == "continuous":
+            limits |= {"lower": -math.pi, "upper": math.pi}
+        return limits
+
+
+def _parse(data: bytes) -> Element:
+    parser, stack = expat.ParserCreate(), [Element("", {}, 0)]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if tag.startswith("xacro:") or any("${" in value for value in attributes.values()):
+            raise ValueError(_EXPAND)
+        element = Element(tag, attributes, parser.CurrentByteIndex)
+        stack[-1].children.append(element)
+        stack.append(element)
+
+    def end(_: str) -> None:
+        stack.pop().end = parser.CurrentByteIndex
+
+    def refuse_entity(*_: object) -> None:
+        raise ValueError("it declares XML entities")
+
+    if b"\0" in data:
+        raise ValueError("it has to be text in UTF-8")
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.EntityDeclHandler = refuse_entity
+    parser.Parse(data, True)
+    root = stack[0].children[0]
+    if root.tag != "robot":
+        raise ValueError(f"its root is <{root.tag}>, not <robot>")
+    return root

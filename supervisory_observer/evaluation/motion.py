@@ -1,0 +1,73 @@
+"""The motions and inputs of simulations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import Matrix, Vector
+from .plant import JointPlant
+
+
+@dataclass(frozen=True)
+class Multisine:
+    amplitudes: Vector
+    frequencies: Vector
+    """In rad/s."""
+    phases: Vector
+
+    @classmethod
+    def random(
+        cls, rng: np.random.Generator, lowest: float, highest: float, count: int, slope: float = 1.0
+    ) -> "Multisine":
+        """Of unit mean square, with amplitudes that fall as the frequency to the power `slope`."""
+        frequencies = np.geomspace(lowest, highest, count) * rng.uniform(0.85, 1.15, count)
+        amplitudes = frequencies**-slope
+        amplitudes *= math.sqrt(2) / np.linalg.norm(amplitudes)
+        return cls(amplitudes, frequencies, rng.uniform(0, 2 * np.pi, count))
+
+    def __call__(self, time: Vector, derivative: int = 0) -> Vector:
+        angles = np.outer(time, self.frequencies) + self.phases + derivative * np.pi / 2
+        return np.sin(angles) @ (self.amplitudes * self.frequencies**derivative)
+
+
+class JointRun:
+    """A joint that follows a random smooth path under PD control with rough feedforward."""
+
+    def __init__(
+        self, plant: JointPlant, dt: float, amplitude: float, rng: np.random.Generator
+    ) -> None:
+        self.plant = plant
+        self._nominal = dict(plant.values)
+        self._amplitude = amplitude
+        highest = min(7.0, 0.1 / dt)
+        self._path = Multisine.random(rng, highest / 10, highest, 5)
+        self._shake = Multisine.random(rng, highest, 0.4 / dt, 24, slope=0.0)
+        plant.state[:] = np.tile(self._reference(np.zeros(1))[0, :2], 2)
+
+    def run(self, time: Vector, disturbance: Vector, noise: Vector) -> Matrix:
+        """The rows of `JointPlant.run`."""
+        reference = self._reference(time)
+        position, velocity, acceleration = reference.T
+        value = self._nominal.get
+        push = 0.8 * (
+            self.plant.inertia * acceleration
+            + value("viscous", 0.0) * velocity
+            + value("coulomb", 0.0) * np.sign(velocity)
+            + value("gravity_sin", 0.0) * np.sin(position)
+            + value("gravity_cos", 0.0) * np.cos(position)
+            + value("offset", 0.0)
+        )
+        if "stiffness" in self._nominal:  # a smooth path alone would not bend the joint
+            push += 3.0 * self._amplitude * self.plant.inertia * self._shake(time)
+        return self.plant.run(reference[:, :2].copy(), push, disturbance, noise)
+
+    def _reference(self, time: Vector) -> Matrix:
+        return self._amplitude * np.column_stack([self._path(time, order) for order in range(3)])
+
+
+def paper_input(time: Vector, count: int) -> Matrix:
+    """`0.5 sin(2 t) + 0.2 sin(7.1 t)`, a little faster for each further input."""
+    scaled = np.outer(time, 1.3 ** np.arange(count))
+    inputs: Matrix = 0.5 * np.sin(2 * scaled) + 0.2 * np.sin(7.1 * scaled)
+    return inputs

@@ -1,0 +1,44 @@
+"""One clock's worth of samples, from one topic or two, as uniform rows."""
+
+from collections.abc import Iterator
+
+from ..core.compiled import Integers, Mask, Matrix
+from ..core.model import Layout
+from .alignment import Aligner
+from .resampler import Resampler
+
+
+class Stream:
+    def __init__(self, layout: Layout, sample_time: float, max_gap: float, angles: Mask) -> None:
+        self.resampler = Resampler(layout, sample_time, max_gap, angles)
+        self._shape = (len(layout.inputs), len(layout.channels), max_gap)
+        self._aligner: Aligner | None = None
+
+    @property
+    def has_input_topic(self) -> bool:
+        return self._aligner is not None
+
+    def expect_input_topic(self) -> None:
+        """From now on inputs come on their own."""
+        if self._shape[0] and self._aligner is None:
+            self._aligner = Aligner(*self._shape, self.resampler.faults)
+
+    def interrupt(self) -> None:
+        """What is pushed next comes from another log."""
+        self.resampler.interrupt()
+        self._aligner = None
+
+    def push(
+        self, stamps: Integers, samples: Matrix, inputs_only: bool
+    ) -> Iterator[tuple[bool, Matrix]]:
+        """Yields runs of rows, each with whether a break in the data comes before it."""
+        if inputs_only:
+            self.expect_input_topic()
+        if self._aligner is None:
+            pieces = [] if inputs_only else [(stamps, samples)]
+        elif inputs_only:
+            pieces = self._aligner.push_inputs(stamps, samples[:, : self._shape[0]].copy())
+        else:
+            pieces = self._aligner.push_measurements(stamps, samples)
+        for piece in pieces:
+            yield from self.resampler.push(*piece, self._aligner is not None)

@@ -1,0 +1,121 @@
+"""Gives each joint of an arm the effort that the URDF predicts from the motion of all of them.
+
+The effort comes from raw differences of the positions. It is linear in the accelerations, so the
+observers filter its noise just as they filter that of their own joint.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..config.schema import Config
+from ..core.compiled import Integers, Mask, Matrix
+from ..core.model import Layout
+from ..signals.batch import Batch
+from ..signals.faults import LARGEST, Fault
+from ..signals.stream import Stream
+from .track import Track, max_gap_of
+
+if TYPE_CHECKING:
+    from ..arm.dynamics import Dynamics
+
+
+class Coupling:
+    """The arm has one clock, that of the messages with the first configured joint.
+
+    A joint that is not in such a message keeps its last values. One of the URDF that is not
+    configured stands at zero until it is seen.
+    """
+
+    def __init__(self, config: Config, dynamics: "Dynamics") -> None:
+        self._dynamics, self._joints, self._dt = dynamics, config.joints, config.sample_time
+        self._max_gap = max_gap_of(config)
+        # Beside each effort goes a flag for its absence, so that one joint's does not stop all.
+        layout = Layout(
+            parameters=(),
+            states=(),
+            inputs=tuple(f"{j}/{kind}" for kind in ("effort", "lacking") for j in self._joints),
+            outputs=tuple(f"{name}/position" for name in dynamics.names),
+            optional_outputs=tuple(f"{joint}/velocity" for joint in self._joints),
+        )
+        angles = np.array([channel in layout.outputs for channel in layout.channels])
+        self.stream = Stream(layout, self._dt, self._max_gap, angles)
+        self.payload_on = True
+        """False for a log that is known to be without the payload."""
+        self._latest: dict[tuple[bool, str], tuple[Integers, Matrix]] = {}
+        self._tail = np.empty((0, len(layout.channels)))
+        self._interrupted = dict.fromkeys(self._joints, True)
+
+    def deal(self, batch: Batch, tracks: Mapping[str, Track]) -> list[Callable[[], None]]:
+        jobs: list[Callable[[], None]] = []
+        for broken, rows in self.stream.push(*self._samples(batch, tracks), batch.role == "input"):
+            if broken:
+                self._tail, self._interrupted = self._tail[:0], dict.fromkeys(self._joints, True)
+            rows = np.concatenate([self._tail, rows])
+            self._tail = rows[-2:]
+            if len(rows) > 2:
+                jobs += (functools.partial(tracks[j].feed, *run) for j, run in self._rows(rows))
+        return jobs
+
+    def _samples(self, batch: Batch, tracks: Mapping[str, Track]) -> tuple[Integers, Matrix]:
+        count, inputs_only = len(self._joints), batch.role == "input"
+        everywhere = np.full(len(batch.stamps), self._joints[0] in batch.joints)
+        beat = batch.present.get(self._joints[0], everywhere)
+        held = {name: self._held(batch, name, beat) for name in self._dynamics.names}
+        efforts = np.column_stack([held[joint][:, 0] for joint in self._joints])
+        lacking = ~(np.abs(efforts) < LARGEST)
+        unseen = [n for n in held if (False, n) not in self._latest and n not in self._joints]
+        for j, joint in enumerate(self._joints):
+            track = tracks[joint]
+            track.unseen = unseen
+            track.received += len(efforts) * (not inputs_only and (False, joint) in self._latest)
+            if inputs_only or not self.stream.has_input_topic:
+                track.own_faults[Fault.missing_input] += lacking[:, j].sum()
+        positions = [held[name][:, 1] for name in self._dynamics.names]
+        velocities = [held[joint][:, 2] for joint in self._joints]
+        samples = np.column_stack(
+            [np.where(lacking, 0.0, efforts), lacking, *positions, *velocities]
+        )
+        return batch.stamps[beat], np.ascontiguousarray(samples.reshape(-1, 3 * count + len(held)))
+
+    def _held(self, batch: Batch, name: str, beat: Mask) -> Matrix:
+        """Rows of the joint's latest effort, position and velocity, at each beat."""
+        key, configured = (batch.role == "input", name), name in self._joints
+        stamps, table = self._latest.get(
+            key, (np.zeros(1, np.int64), np.full((1, 3), np.nan if configured else 0.0))
+        )
+        index = np.zeros(len(beat), dtype=np.int64)
+        if name in batch.joints:
+            new_stamps, new = batch.of(name, ("effort", "position", "velocity"))
+            present = batch.present.get(name, np.ones(len(beat), dtype=bool)).copy()
+            if not configured:
+                present[present] = usable = np.abs(new[:, 1]) < LARGEST
+                new_stamps, new = new_stamps[usable], new[usable]
+            stamps, table = np.concatenate([stamps, new_stamps]), np.concatenate([table, new])
+            index = np.cumsum(present)
+            if len(new):
+                self._latest[key] = stamps[-1:], table[-1:]
+        rows: Matrix = table[index[beat]]
+        if configured:
+            rows[np.abs(batch.stamps[beat] - stamps[index[beat]]) > self._max_gap * 1e9] = np.nan
+        return rows
+
+    def _rows(self, rows: Matrix) -> Iterator[tuple[str, tuple[bool, Matrix]]]:
+        """Each joint's runs of rows, for all the arm's rows but the first and the last."""
+        count, names, middle = len(self._joints), self._dynamics.names, rows[1:-1]
+        q = rows[:, 2 * count : 2 * count + len(names)]
+        acceleration = (q[2:] - 2 * q[1:-1] + q[:-2]) / self._dt**2
+        loads = self._dynamics.loads(q[1:-1], (q[2:] - q[:-2]) / (2 * self._dt), acceleration)
+        loads[:, :, 1:] *= self.payload_on
+        for j, joint in enumerate(self._joints):
+            slot = names.index(joint)
+            own = [middle[:, j], q[1:-1, slot], middle[:, j - count], acceleration[:, slot]]
+            table, usable = np.column_stack([*own, loads[:, slot]]), middle[:, count + j] == 0
+            edges = [0, *(np.flatnonzero(usable[1:] != usable[:-1]) + 1), len(usable)]
+            for start, end in itertools.pairwise(edges):
+                if usable[start]:
+                    yield joint, (self._interrupted[joint], np.ascontiguousarray(table[start:end]))
+                self._interrupted[joint] = not usable[start]

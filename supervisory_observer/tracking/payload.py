@@ -1,0 +1,96 @@
+"""One estimate of the payload, from those of all the joints that carry it.
+
+Each joint's bank estimates the payload's mass and first moments for itself, as far as its own
+effort shows them. They are combined by their precision.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..config.schema import Config
+from ..core.adaptive.judgement import NARROW, undecided
+from ..core.adaptive.policy import AdaptivePolicy
+from ..core.compiled import Matrix, Vector
+from ..core.estimate import Estimate, ParameterEstimate, ParameterStatus, Status
+from ..core.model import Layout, Parameter
+from ..core.space import Space
+from ..models.joint.loads import PAYLOAD_NAMES
+
+LAYOUT = Layout((Parameter("mass", "kg"), *(Parameter(axis, "m") for axis in "xyz")), (), (), ())
+SCALE_ERRORS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
+NEAR = 0.1
+"""A centre is pinned down when its interval reaches no further than this share of the reach."""
+
+
+def payload_space(config: Config) -> Space:
+    reach = config.payload.reach
+    return Space.from_bounds(
+        {"mass": config.payload.mass} | dict.fromkeys("xyz", (-reach, reach)), {}
+    )
+
+
+def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int) -> Estimate:
+    space, policies = payload_space(config), list(policies)
+    # A joint that has not noticed the latest change still holds data from before it.
+    latest = max(policy.changed_at for policy in policies)
+    current = [p for p in policies if p.store.blocks and p.store.blocks[0].number >= latest - 2]
+    opinions = [
+        found for policy in filter(_is_scaled, current) if (found := policy.marginal(PAYLOAD_NAMES))
+    ]
+    if not opinions:
+        status: Status = "converging" if steps else "no_data"
+        verdict = undecided(space, status, "No joint has shown the payload yet.")
+        return Estimate(status, verdict.parameters, verdict.advice, steps, {})
+    value, covariance = _combine(opinions)
+    mass, reach = max(value[0], 1e-9), np.sqrt(covariance[0, 0])
+    slopes = np.column_stack([-value[1:] / mass, np.eye(3)]) / mass
+    widths = [reach, *np.sqrt(np.diag(slopes @ covariance @ slopes.T))]
+    weighed = reach <= NARROW * mass
+    pinned = [weighed, *(weighed and width <= NEAR * config.payload.reach for width in widths[1:])]
+    empty = value[0] - reach <= space.lower[0] and reach <= 0.02 * space.upper[0]
+    parameters = {}
+    for j, (name, middle) in enumerate(
+        zip(space.names, [value[0], *value[1:] / mass], strict=True)
+    ):
+        bounds, width = space.ranges[name], widths[j] if weighed or not j else np.inf
+        ends = np.clip([middle, middle - width, middle + width], *bounds).tolist()
+        outside = abs(middle - ends[0]) > (0 if pinned[j] else width) or (empty and not j)
+        state: ParameterStatus = (
+            "at_bound" if outside else "identified" if pinned[j] else "uncertain"
+        )
+        parameters[name] = ParameterEstimate(ends[0], ends[1], ends[2], state)
+    if parameters["mass"].status == "at_bound":
+        advice = "The mass is at a bound." if parameters["mass"].lower else "There is no payload."
+        return Estimate("ok" if empty else "poor_fit", parameters, advice, steps, {})
+    if lacking := [name for name, p in parameters.items() if p.status != "identified"]:
+        advice = f"Not pinned down yet: {', '.join(lacking)}. Move and tilt the payload more."
+        return Estimate("converging", parameters, advice, steps, {})
+    return Estimate("ok", parameters, "", steps, {})
+
+
+def _is_scaled(policy: AdaptivePolicy) -> bool:
+    scale = policy.verdict().parameters.get("effort_scale")
+    return scale is None or scale.status == "identified"
+
+
+def _combine(opinions: list[tuple[Vector, Matrix]]) -> tuple[Vector, Matrix]:
+    """Covariances are of 95 % intervals.
+
+    Joints that weigh sharply and yet disagree have wrong drive gains. Each is then granted the
+    least error of scale that reconciles them, and the result reaches to each: any may be right.
+    """
+    values, covariances = (np.array(part) for part in zip(*opinions, strict=True))
+    mean = np.zeros(values.shape[1])
+    sharp = covariances[:, 0, 0] < (NARROW * values[:, 0]) ** 2
+    for scale_error in SCALE_ERRORS:
+        doubt = scale_error**2 * np.outer(mean, mean)
+        precisions = np.linalg.pinv(covariances + doubt, hermitian=True)
+        covariance = np.linalg.pinv(precisions.sum(axis=0), hermitian=True)
+        mean = covariance @ np.einsum("jab,jb->a", precisions, values)
+        apart = np.abs(values[sharp, 0] - mean[0])
+        if (apart**2 <= covariances[sharp, 0, 0] + doubt[0, 0]).all():
+            break
+    if scale_error:
+        covariance += (apart.max() / max(abs(mean[0]), 1e-9)) ** 2 * np.outer(mean, mean)
+    return mean, covariance
