@@ -43,6 +43,8 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
         verdict = undecided(space, status, "No joint has shown the payload yet.")
         return Estimate(status, verdict.parameters, verdict.advice, steps, {})
     value, covariance = _combine(opinions)
+    if any("effort_scale" in policy.verdict().parameters for policy in current):
+        covariance *= len(opinions)  # gains from one URDF share its errors, which do not average
     mass, reach = max(value[0], 1e-9), np.sqrt(covariance[0, 0])
     slopes = np.column_stack([-value[1:] / mass, np.eye(3)]) / mass
     widths = [reach, *np.sqrt(np.diag(slopes @ covariance @ slopes.T))]
