@@ -232,3 +232,25 @@ def test_identify_finds_a_link_encoder_under_its_own_name(cli, config_file, tmp_
         widths.append(stiffness["upper"] - stiffness["lower"])
     assert widths[1] < widths[0] / 2
     assert stiffness["value"] == pytest.approx(case.truth["stiffness"], rel=0.05)
+
+
+@pytest.mark.parametrize("steps", [-10, 5])
+def test_an_effort_out_of_step_is_named_and_misleads_no_interval(steps):
+    case = simulations.rigid(0)
+    estimate = final(with_effort(case, np.roll(case.columns["effort"], -steps)))
+    assert "Give bounds for delay" in estimate.advice
+    assert all(p.lower <= case.truth[name] <= p.upper for name, p in estimate.parameters.items())
+
+
+def test_impacts_are_model_error_and_not_noise():
+    case = simulations.rigid(0)
+    effort = case.columns["effort"].copy()
+    for start in np.random.default_rng(0).choice(19_000, 60):
+        effort[start : start + 40] += 2 * effort.std() * np.sin(np.linspace(0, 2 * np.pi, 40))
+    assert final(with_effort(case, effort)).status == "poor_fit"
+
+
+def test_identify_does_not_wait_for_more_data(cli, config_file, tmp_path):
+    log = write_table(tmp_path / "log.csv", time=[0, 0.001], position=[0, 1], effort=[1, 2])
+    found = cli("identify", log, "--config", config_file(joint()), "--json").json["estimates"]
+    assert found["elbow"]["status"] == "no_excitation"

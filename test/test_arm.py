@@ -208,6 +208,15 @@ def test_gains_come_from_gravity_and_then_weigh_the_payload(cli, config_file, cu
     assert found["payload"]["parameters"]["mass"]["value"] == pytest.approx(1.5, rel=0.02)
 
 
+def test_swapped_runs_identify_nothing(cli, config_file, currents):
+    config = config_file(changed(SMALL, {"bounds.effort_scale": [1, 50], "payload.link": "tool"}))
+    found = cli(
+        "identify", currents[1], "--loaded", currents[0], "--config", config, "--json"
+    ).json["estimates"]
+    assert {entry["status"] for entry in found.values()} == {"poor_fit"}
+    assert "swapped" in found["elbow"]["advice"]
+
+
 def test_a_known_payload_calibrates_the_gains_despite_a_wrong_urdf(
     cli, config_file, currents, tmp_path
 ):

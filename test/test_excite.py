@@ -93,6 +93,13 @@ def test_a_wrong_request_is_refused(excite, more, limits, words):
     assert words in excite.outcome.refusal
 
 
+def test_an_unrelated_file_beside_the_output_is_kept(excite, tmp_path):
+    (tmp_path / "path.yaml").write_text("mine")
+    excite()
+    assert "is something else" in excite.outcome.refusal
+    assert (tmp_path / "path.yaml").read_text() == "mine"
+
+
 def test_intervals_are_on_average_under_half_of_a_single_sines():
     for ratios in arm.interval_ratios(list(simulations.RIGID_BOUNDS), travel=2.0, seeds=3).values():
         assert np.exp(np.log(ratios).mean()) < 0.5

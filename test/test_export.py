@@ -79,7 +79,7 @@ def test_what_the_node_saved_can_be_exported(cli, tmp_path):
         ),
         ({"urdf": BEFORE.replace("'0.0'", "'${d}'")}, "Expand it first"),
         ({"output": "robot.urdf"}, "also uses it"),
-        ({"output": "config.urdf"}, "is no export"),
+        ({"output": "config.urdf"}, "is something else"),
         ({"estimates": {"a": 1}}, "does not hold the results"),
     ],
 )

@@ -157,6 +157,7 @@ def test_irregular_samples_are_resampled():
 
 def test_slow_data_gets_advice_on_the_sample_time():
     assert "0.01 s" in tracked(batch(rows=slice(None, None, 10))).remarks()[0]
+    assert "0.001 s" in tracked(batch(), sample_time=0.2).remarks()[0]
     assert tracked(batch()).remarks() == []
 
 

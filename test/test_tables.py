@@ -90,6 +90,7 @@ def test_a_last_row_cut_short_is_left_out_with_a_warning(read):
     ("content", "words"),
     [
         ("", "it is empty"),
+        ('<img src="' + "x" * 200_000 + '">', "no rows of numbers"),
         ("\0\1\2" * 50 + "x", "neither a bag|no rows"),
         ("time,position,effort\n", "no rows of numbers"),
         (text(""), "no column for effort.*number from 0.*Choices: 0, 1, 2"),

@@ -18,11 +18,12 @@ from ..errors import SupervisoryObserverError, choices
 from ..files import replacing, write_text
 from ..logs.csv_writer import write_csv
 from ..signals.batch import Batch
-from .options import add_config, assignment, check_outputs, positive
+from .options import add_config, assignment, check_companion, check_outputs, positive
 
 LIMITS = ("lower", "upper", "velocity", "acceleration", "start")
 CHANNELS = ("position", "velocity", "acceleration")
 POINT_PERIOD = 0.02
+HEADING = "# trajectory_msgs/JointTrajectory."
 CAUTION = "It is not checked for collisions or effort limits. Nothing was sent to a robot."
 
 
@@ -64,6 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
     paths = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
     config = load_config(arguments.config)
     check_outputs([*paths], [arguments.config, config.urdf])
+    check_companion(paths[1], HEADING)
     if config.model != "rigid_joint":
         raise SupervisoryObserverError(
             "model: excite is for rigid_joint. A chirp suits a flexible one."
@@ -137,7 +139,7 @@ def _write_message(path: Path, joints: tuple[str, ...], time: Vector, motion: Cu
     ]
     message = {"joint_names": list(joints), "points": points}
     text = yaml.safe_dump(message, sort_keys=False, default_flow_style=None, width=200)
-    write_text(path, f"# trajectory_msgs/JointTrajectory. {CAUTION}\n{text}")
+    write_text(path, f"{HEADING} {CAUTION}\n{text}")
 
 
 def _draw(path: Path, joints: tuple[str, ...], time: Vector, motion: Cube) -> None:

@@ -13,9 +13,10 @@ from ..config.schema import PAYLOAD
 from ..errors import SupervisoryObserverError
 from ..files import replacing, write_text
 from ..results import read_results
-from .options import check_outputs
+from .options import check_companion, check_outputs
 
 FORMAT = 1
+HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
 ATTRIBUTES = {"viscous": "damping", "coulomb": "friction"}
 
 
@@ -36,8 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     rest_path = arguments.output.with_suffix(".yaml")
     check_outputs([arguments.output, rest_path], [arguments.results, arguments.urdf])
-    if rest_path.is_file() and not rest_path.read_bytes().startswith(b"# Identified values"):
-        raise SupervisoryObserverError(f"Cannot write {rest_path}: it exists and is no export.")
+    check_companion(rest_path, HEADING)
     identified, left_out = _sorted(arguments.results)
     urdf = Urdf.read(arguments.urdf, "--urdf")
     joints = [name for name in identified if name != PAYLOAD or name in urdf.joints]
@@ -52,9 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     with replacing(arguments.output) as draft:
         draft.write_bytes(with_dynamics(urdf, dynamics))
         text = yaml.safe_dump(rest, sort_keys=False, allow_unicode=True)
-        write_text(
-            rest_path, f"# Identified values that a URDF has no place for, in SI units.\n{text}"
-        )
+        write_text(rest_path, HEADING + text)
     count = sum(map(len, dynamics.values()))
     print(f"Wrote {count} values to {arguments.output}, and the rest to {rest_path}.")
     for joint, statuses in left_out.items():

@@ -71,6 +71,12 @@ def assignment(text: str) -> tuple[str, float]:
     return name, float(value)
 
 
+def check_companion(path: Path, heading: str) -> None:
+    """A file that the user did not name replaces only an earlier one of its kind."""
+    if path.is_file() and not path.read_bytes().startswith(heading.encode()):
+        raise SupervisoryObserverError(f"Cannot write {path}: it exists and is something else.")
+
+
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
     """Refuses, before any work is done, an output that would fail or destroy something."""
     taken = [path.resolve() for path in inputs if path]

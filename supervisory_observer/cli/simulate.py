@@ -51,7 +51,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _repeated(path: Path, config: Config) -> Callable[[Vector], Cube]:
     layout = Layout((), (), (), ("position", "velocity", "acceleration"))
-    batches = list(read_log(path, Request(config.joints, layout)))
+    try:
+        batches = list(read_log(path, Request(config.joints, layout)))
+    except LogError as error:
+        reason = str(error).partition(" Name one")[0]  # there is no --column here
+        raise LogError(
+            f"--trajectory takes a file from excite, for these joints. {reason}"
+        ) from error
     stamps = np.concatenate([batch.stamps for batch in batches])
     table = np.concatenate(
         [[b.of(j, layout.outputs)[1] for j in config.joints] for b in batches], axis=1

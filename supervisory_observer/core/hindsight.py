@@ -1,5 +1,6 @@
 """What the adaptive policy needs of a model: its observers' errors on stored data."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -41,6 +42,10 @@ class Scorer(ABC):
     """For each cell and output, what the errors are a part of."""
     model_error_samples: int = 50
     """Smooth error counts as one independent sample a block, but never as more than this."""
+    input_noise: float = math.inf
+    """The most that the input's noise can add to a cell's squared error."""
+    input_slope: Vector | None = None
+    """What each cell's error would gain if the input acted a step later."""
     probes: int = 0
     """How many kinds of noise `errors` can add to the data."""
     caution: float = 4.0

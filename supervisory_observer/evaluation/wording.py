@@ -9,6 +9,7 @@ def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
     """The value and the ends of its interval, to as many digits as the interval warrants."""
     size = max(abs(p.value), 1e-300)
     step = min(max(p.upper - p.lower, 1e-7 * size), size if p.value else math.inf)
+    step = step if p.value or p.upper > p.lower else 1.0
     places = min(max(1 - math.floor(math.log10(step)), 0), 12)
 
     def written(number: float) -> str:

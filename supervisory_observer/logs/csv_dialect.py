@@ -27,7 +27,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
         line = line.rstrip("\r\n\x1a\0")
         if line.lstrip().startswith(("#", "%", "//")):
             yield []
-        elif '"' in line:
+        elif '"' in line and len(line) < csv.field_size_limit():
             line = line.strip() if separator == " " else line
             yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         else:

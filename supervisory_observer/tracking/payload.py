@@ -51,6 +51,7 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
     weighed = reach <= NARROW * mass
     pinned = [weighed, *(weighed and width <= NEAR * config.payload.reach for width in widths[1:])]
     empty = value[0] - reach <= space.lower[0] and reach <= 0.02 * space.upper[0]
+    negative = value[0] + reach < -0.005 * space.upper[0]
     parameters = {}
     for j, (name, middle) in enumerate(
         zip(space.names, [value[0], *value[1:] / mass], strict=True)
@@ -62,6 +63,9 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
             "at_bound" if outside else "identified" if pinned[j] else "uncertain"
         )
         parameters[name] = ParameterEstimate(ends[0], ends[1], ends[2], state)
+    if negative:
+        advice = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
+        return Estimate("poor_fit", parameters, advice, steps, {})
     if parameters["mass"].status == "at_bound":
         advice = "The mass is at a bound." if parameters["mass"].lower else "There is no payload."
         return Estimate("ok" if empty else "poor_fit", parameters, advice, steps, {})

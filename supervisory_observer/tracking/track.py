@@ -105,7 +105,7 @@ class Track:
     def remarks(self) -> list[str]:
         """What is amiss with the data as a whole."""
         remarks = []
-        if (period := self.stream.resampler.period) and period > 1.8 * self._sample_time:
+        if (period := self.stream.resampler.period) and not 0.04 < period / self._sample_time < 1.8:
             remarks.append(f"A sample comes every {period:.2g} s. Set sample_time to that.")
         if self.unseen:
             remarks.append(

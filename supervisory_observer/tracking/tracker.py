@@ -8,6 +8,7 @@ import numpy as np
 from ..arm.description import dynamics_of
 from ..assembly import joint_names, model_of
 from ..config.schema import PAYLOAD, Config
+from ..core.adaptive.judgement import doubted
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
 from ..signals.batch import Batch
@@ -70,7 +71,14 @@ class Tracker:
         return [functools.partial(track.push, batch) for track in fed]
 
     def estimates(self) -> dict[str, Estimate]:
-        return {name: track.estimate() for name, track in self.tracks.items()} | self.payload()
+        estimates = {name: track.estimate() for name, track in self.tracks.items()}
+        for name, payload in self.payload().items():
+            if payload.status == "poor_fit":  # a gain is estimated along with it, and falls with it
+                for joint, estimate in estimates.items():
+                    if "effort_scale" in estimate.parameters:
+                        estimates[joint] = doubted(estimate, "poor_fit", payload.advice)
+            estimates[name] = payload
+        return estimates
 
     def payload(self) -> dict[str, Estimate]:
         """The payload's estimate by its name, if there is one."""

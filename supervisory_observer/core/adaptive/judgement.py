@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,18 +11,21 @@ from ..model import Layout
 from ..space import Space
 from .uncertainty import Uncertainty
 
+AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
+
 NARROW = 0.2
 """An interval that reaches no further than this share of its value pins the value down."""
 NEGLIGIBLE = 0.05
 """Near zero a share of the value means nothing. There, an interval pins the value down when it
 is worth no more than this share of the signal, and of the parameter's range."""
 POOR_FIT, DROWNED = 0.15, 0.5
-"""Nothing is identified from these shares of the signal on: of smooth error, and of any error."""
+"""Nothing is identified from these shares of the signal on: of model error, and of any error."""
 
 DEAD_INPUT = (
     "The effort does not change while the joint moves: a dead input. Check the driver, or supply "
     "the command on the input topic."
 )
+WAITING = "Waiting for more data."
 STILL = "There is too little motion to learn from. Move it both ways, at changing speed."
 _WRONG_SIGN = (
     "The data points to a negative {name}. The effort may have the wrong sign: try a negative "
@@ -32,6 +36,7 @@ _UNDRIVEN = (
     "that the effort is the one applied, and that nothing else pushes."
 )
 _POOR = "The model leaves {misfit:.0%} of the {signal}'s variation unexplained."
+_LAG = "The effort seems to act {lag:+.1f} samples after its stamp. Give bounds for delay."
 _JOINT_CAUSES = (
     " Look for contact, backlash, flexibility or a delay, and for a term without bounds, such as "
     "gravity."
@@ -49,13 +54,19 @@ def undecided(space: Space, status: Status, advice: str) -> Verdict:
     return Verdict(status, parameters, advice)
 
 
-def doubted(verdict: Verdict, status: Status, advice: str) -> Verdict:
+def doubted(verdict: AnyVerdict, status: Status, advice: str) -> AnyVerdict:
     """The same numbers, with nothing identified."""
     parameters = {
         name: replace(p, status="uncertain") if p.status == "identified" else p
         for name, p in verdict.parameters.items()
     }
-    return Verdict(status, parameters, advice)
+    return replace(verdict, status=status, parameters=parameters, advice=advice)
+
+
+def starved(verdict: Verdict) -> Verdict:
+    """For a verdict that was converging when the motion stopped."""
+    advice = STILL if verdict.advice == WAITING else f"{verdict.advice} It needs more motion."
+    return replace(verdict, status="no_excitation", advice=advice)
 
 
 def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verdict:
@@ -70,24 +81,36 @@ def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verd
     zero = [name for name in bounded if parameters[name].lower == 0 and found.bounds_cost <= 2]
     pressed = ", ".join(name for name in bounded if name not in zero)
     notes = [f"At a bound: {pressed}. Widen it, or fix the value under known."] * bool(pressed)
-    widen = " ".join(notes + [f"Zero, or nearly: {', '.join(zero)}."] * bool(zero))
-    if found.misfit * math.sqrt(found.smooth_share) > POOR_FIT or (
+    remarks = " ".join(notes + [f"Zero, or nearly: {', '.join(zero)}."] * bool(zero))
+    lagging = _LAG.format(lag=found.lag) if found.lag else ""
+    remarks = f"{remarks} {lagging}".strip()
+    if found.misfit * math.sqrt(found.model_share) > POOR_FIT or (
         found.misfit > DROWNED and (found.half_width < 0.25).any()
     ):
         poor = _POOR.format(misfit=found.misfit, signal="effort" if layout.is_joint else "output")
-        causes = f" {widen}" if found.bounds_cost > 2 else _JOINT_CAUSES * layout.is_joint
+        causes = (
+            f" {remarks}"
+            if found.bounds_cost > 2
+            else f" {lagging}"
+            if lagging
+            else _JOINT_CAUSES * layout.is_joint
+        )
         return doubted(verdict, "poor_fit", poor + causes)
     if bounded and found.bounds_cost > 2:
-        return doubted(verdict, "poor_fit", f"The best fit lies outside the bounds. {widen}")
+        return doubted(verdict, "poor_fit", f"The best fit lies outside the bounds. {remarks}")
     if not lacking:
-        return replace(verdict, advice=widen)
+        return replace(verdict, advice=remarks)
     names = ", ".join(lacking)
+    if found.misfit * math.sqrt(found.model_share) > POOR_FIT / 3:
+        remarks += f" Error in the model, {found.misfit:.0%} of the signal, widens the intervals."
     if ample or found.misfit > DROWNED or (found.half_width[: len(shown)] >= 0.5).any():
         advice = (
-            f"The data does not pin down {names}. It needs {layout.motion_for(lacking)}. {widen}"
+            f"The data does not pin down {names}. It needs {layout.motion_for(lacking)}. {remarks}"
         )
-        return Verdict("no_excitation", parameters, advice.strip())
-    return Verdict("converging", parameters, f"Not pinned down yet: {names}. {widen}".strip())
+        return Verdict("no_excitation", parameters, " ".join(advice.split()))
+    return Verdict(
+        "converging", parameters, f"Not pinned down yet: {names}. {remarks.strip()}".strip()
+    )
 
 
 def _parameters(found: Uncertainty, space: Space) -> dict[str, ParameterEstimate]:

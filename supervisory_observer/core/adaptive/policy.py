@@ -46,7 +46,7 @@ class AdaptivePolicy(Policy):
         linear = np.array([p.linear for p in layout.parameters if p.name in space.names])
         self.layout, self.hindsight = layout, hindsight
         self._space = replace(space, logarithmic=(space.lower > 0) & ~linear)
-        self._verdict = judgement.undecided(space, "converging", "Waiting for more data.")
+        self._verdict = judgement.undecided(space, "converging", judgement.WAITING)
         start = self._space.to_unit(np.array([p.value for p in self._verdict.parameters.values()]))
         self._search = Search(start, linear, space.lower == 0)
         self.period = self._slice_steps = max(1, round(REVIEW_TIME / sample_time))
@@ -103,12 +103,14 @@ class AdaptivePolicy(Policy):
             settled = settled + 1 if self._search.settled else 0
             if settled == 3:
                 break
+        if not self.live and self._verdict.status == "converging":  # no more data is coming
+            self._verdict = judgement.starved(self._verdict)
 
     def verdict(self) -> Verdict:
         if self.store.input_is_dead:
             return judgement.doubted(self._verdict, "no_excitation", judgement.DEAD_INPUT)
         if self.store.is_resting and self._verdict.status == "converging" and self._round is None:
-            return replace(self._verdict, status="no_excitation", advice=judgement.STILL)
+            return judgement.starved(self._verdict)
         return self._verdict
 
     def samples(self) -> SampleSet:
@@ -198,12 +200,12 @@ class AdaptivePolicy(Policy):
         if outdated:
             self._zoom_out(numbers[:outdated])
             return
-        found = yield from assess(outcome, fit, blocks, evidence, scorer, signal)
+        found = yield from assess(outcome, fit, blocks, evidence, trial, signal)
         full = len(blocks) > self.store.capacity
         verdict = judgement.judge(found, self._space, self.layout, full or not self.live)
         ready = full_blocks.sum() >= FIRST_VERDICT and self._search.settled
         if not ready:
-            verdict = judgement.doubted(verdict, "converging", "Waiting for more data.")
+            verdict = judgement.doubted(verdict, "converging", judgement.WAITING)
         self._verdict, self._axes = verdict, found.axes
         self._found = found if ready and verdict.status != "poor_fit" else None
         self.curvature, self.misfit = blocks.sum(axis=0)[:-1, :-1], found.misfit

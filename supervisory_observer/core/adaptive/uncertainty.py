@@ -3,13 +3,13 @@
 The variance has four parts.
 
 - Scatter: a jackknife over stretches of the record, which holds for coloured errors.
-- Model error: what is smooth in the error does not average out as noise would.
+- Model error: what the model lacks does not average out as noise would.
 - Noise in the signals that the observers share biases the fit. The bias is removed, and half of
   it is kept as a deviation, because feedback can hide noise.
 - A direction that is not excited above that noise may be anywhere in the cube.
 
-The interval is then stretched over the minimum without bounds, and over any sample elsewhere
-that does as well.
+The interval is then stretched over the minimum without bounds, that with a lag of the input if
+there seems to be one, and any sample elsewhere that does as well.
 """
 
 from dataclasses import dataclass
@@ -19,9 +19,10 @@ import scipy.linalg
 import scipy.special
 
 from ..compiled import Cube, Matrix, Vector
-from ..hindsight import Scorer, Work
+from ..hindsight import Work
 from .fit import RESOLUTION, Fit, regularised
-from .search import NUDGE, Outcome
+from .model_error import input_lag, model_error
+from .search import NUDGE, Outcome, Trial
 
 GROUPS, SMOOTH_GROUPS = 20, 5
 """Stretches for the jackknife. A smooth error may need the longer ones."""
@@ -43,24 +44,28 @@ class Uncertainty:
     """The error that a unit change of each parameter makes, relative to the signal."""
     misfit: float
     """The error relative to the signal, for the output where that is worst."""
-    smooth_share: float
+    model_share: float
     """The part of the error's power that is not noise."""
+    lag: float
+    """The steps by which the input seems to act late, beyond what the model has."""
     bounds_cost: float
     """How many times smaller the monitoring signal would be without bounds."""
 
 
 def assess(
-    outcome: Outcome, fit: Fit, blocks: Cube, evidence: Vector, scorer: Scorer, signal: Vector
+    outcome: Outcome, fit: Fit, blocks: Cube, evidence: Vector, trial: Trial, signal: Vector
 ) -> Work[Uncertainty]:
     """Takes each block's Gram matrix and evidence, and the size of each output's signal."""
     gram, size, cells = blocks.sum(axis=0), len(fit.centre), max(evidence.sum(), 1.0)
+    scorer = trial.scorer
     variance = gram[-1, -1] / max(cells * len(signal) - size, 1.0)
-    inverse = np.linalg.inv(regularised(gram, variance))
+    inverse = np.linalg.inv(regularised(gram, variance)).astype(float)
     free_step = -inverse @ gram[-1, :-1]
     free = fit.moved(fit.centre + free_step)
     residual = float(np.square(free.errors).sum())
-    smooth = _smooth_part(free.errors, cells, scorer.noise_span)
-    noise = _noise_gram(outcome.noise, residual - smooth, size)
+    lacking = model_error(free, outcome.noise, trial, signal)
+    lag, without_lag = input_lag(free, inverse, trial)
+    noise = _noise_gram(outcome.noise, residual - lacking, size)
     yield 200
 
     blind, correction = _against_noise(gram[:-1, :-1], noise, scorer.caution)
@@ -68,14 +73,14 @@ def assess(
     scatter, groups = _jackknife(blocks, evidence, free_step, variance, GROUPS)
     # Leaving out a stretch that alone shows a parameter tells nothing, so there is a floor.
     least = np.diag(inverse) * residual / max(cells * len(signal) - size, 1.0) / 4
-    if smooth > residual / 4:
+    if lacking > residual / 4:
         coarse, _ = _jackknife(blocks, evidence, free_step, variance, SMOOTH_GROUPS)
         least = np.maximum(least, np.diag(coarse))
     covariance = scatter + np.diag((least - np.diag(scatter)).clip(min=0))
     samples = np.clip(
         np.count_nonzero(evidence > 0.1 * evidence.max()) - size, 2, scorer.model_error_samples
     )
-    covariance += inverse * smooth / len(signal) / samples
+    covariance += inverse * lacking / len(signal) / samples
     covariance += np.outer(correction, correction) / 4
     # Where the prior outweighs the data, the scatter is small only because the fit cannot move.
     unmoved = np.eye(size) - inverse @ gram[:-1, :-1]
@@ -92,7 +97,8 @@ def assess(
     ]
     unbounded = free.centre + correction
     ends = np.vstack([value - half_width, value + half_width, rivals])
-    ends = np.vstack([ends, unbounded - half_width, unbounded + half_width])
+    for other in (unbounded, unbounded + without_lag):
+        ends = np.vstack([ends, other - half_width, other + half_width])
     lengths, directions = np.linalg.eigh(covariance)
     power = np.einsum("co,co->o", fit.errors, fit.errors) / cells
     return Uncertainty(
@@ -105,16 +111,10 @@ def assess(
         axes=(directions * np.sqrt(lengths.clip(NUDGE**2, 0.25))).T,
         effect=np.sqrt(np.diag(gram)[:-1] / cells / np.square(signal).sum()),
         misfit=float((np.sqrt(power) / signal).max()),
-        smooth_share=1 - (residual - smooth) / max(gram[-1, -1], residual, 1e-300),
+        model_share=1 - (residual - lacking) / max(gram[-1, -1], residual, 1e-300),
+        lag=lag,
         bounds_cost=float(gram[-1, -1] / max(residual, 1e-300)),
     )
-
-
-def _smooth_part(errors: Matrix, cells: float, lag: int) -> float:
-    """The part of the summed squares that is correlated over time beyond what chance gives."""
-    shared = np.einsum("co,co->o", errors[lag:], errors[:-lag])
-    chance = 2.5 * np.einsum("co,co->o", errors, errors) / np.sqrt(2 * cells / lag)
-    return float((shared - chance).clip(min=0).sum())
 
 
 def _noise_gram(probes: list[Fit], rough: float, size: int) -> Matrix:

@@ -73,6 +73,7 @@ class JointScorer(Scorer):
         self._pole = shared.bandwidth * setup.sample_time
         self.cell_steps = round(self._cell / self._pole)
         self.noise_span = round(4 / self._cell)
+        self.input_noise = shared.effort_noise**2 / self.cell_steps
         # An encoder's rounding at a steady speed is a sawtooth, which may lie wholly in the band.
         self.caution = 4.0 if shared.source.integrated else max(4.0, 3 / self._pole)
         if "effort_scale" in setup.space.names and not setup.space.known.get("payload_mass"):
@@ -100,6 +101,9 @@ class JointScorer(Scorer):
         yield steps / 300
         self._weigh(shared.gate)
         yield 50 + steps / 120
+        if "inertia" in self._setup.space.ranges:  # a spring would filter it
+            self.input_slope = self._filtered(np.diff(self._effort, prepend=0.0), shared.gate)
+            yield steps / 200
 
     def errors(self, values: Values, probe: int | None = None) -> Work[Cube]:
         effort, track = self._effort, self._shared.source.track
