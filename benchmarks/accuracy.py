@@ -1,6 +1,6 @@
 """Accuracy beside the published policies and the peers. Prints the tables of docs/accuracy.md.
 
-python -m benchmarks.accuracy [--only WORD] [--scale 0.1] [--jobs 2]
+python -m benchmarks.accuracy [--only WORD] [--adaptive] [--scale 0.1] [--jobs 2]
 """
 
 import argparse
@@ -112,7 +112,7 @@ def tuned(
     return min(jobs, key=lambda option: np.median([job.result().error for job in jobs[option]]))
 
 
-def compare(pool: Executor, family: Family, scale: float) -> None:
+def compare(pool: Executor, family: Family, scale: float, with_others: bool) -> None:
     def row(method: str, run: Callable[[int], Score], runs: int) -> None:
         scores = list(pool.map(run, range(FIRST_SEED, FIRST_SEED + math.ceil(runs * scale))))
         times = [s.converged for s in scores if s.met]
@@ -130,6 +130,8 @@ def compare(pool: Executor, family: Family, scale: float) -> None:
 
     name, few, tuning_runs = f"**{family.name}**", min(family.runs, 20), min(family.runs, 3)
     row("**adaptive**", functools.partial(run_policy, family, "adaptive"), family.runs)
+    if not with_others:
+        return
     name = ""
     for policy in ("static", "dynamic", "direct"):
         row(policy, functools.partial(run_policy, family, policy), few)
@@ -156,6 +158,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="the cases with this word in their name")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of runs")
+    parser.add_argument("--adaptive", action="store_true", help="leave the other methods out")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     measured = MEASURED if "SUPERVISORY_OBSERVER_DATA" in os.environ else []
@@ -166,7 +169,7 @@ def main() -> None:
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for family in measured + SIMULATED:
             if arguments.only.lower() in family.name.lower():
-                compare(pool, family, arguments.scale)
+                compare(pool, family, arguments.scale, not arguments.adaptive)
     if not arguments.only:
         false_alarms()
 

@@ -168,7 +168,7 @@ def kalman(case: Case, unscented: bool, tuning: Tuning, seed: int | None) -> Ite
             kf.x[states:] = kf.x[states:].clip(0, 1)
         diverged = not np.isfinite(kf.x).all()
         if diverged or k % round(0.1 / dt) == 0 or k == len(time) - 1:
-            values = _parameters(kf.x, table)[table[:, 0].astype(int)] + 0 * kf.x.sum()
+            values = _parameters(kf.x, table)[table[:, 0].astype(int)] * (np.nan if diverged else 1)
             yield time[k], {"delay": 0.0} | dict(zip(names, values, strict=True)), kf.x[1]
         if diverged:
             return

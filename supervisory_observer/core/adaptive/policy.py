@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..bank import Bank
-from ..compiled import Matrix, Vector
+from ..compiled import Cube, Matrix, Vector
 from ..estimate import SampleSet, Verdict
 from ..hindsight import Hindsight, Scorer, Work
 from ..model import Layout, Observers
@@ -169,7 +169,8 @@ class AdaptivePolicy(Policy):
         scorer = yield from self.hindsight.prepare(record)
         cell_edges = -(-record.edges // scorer.cell_steps)
         evidence = np.diff(np.append(0.0, np.cumsum(scorer.evidence))[cell_edges])
-        full_blocks = evidence * scorer.cell_steps / self.store.block_steps
+        cells_a_block = self.store.block_steps / scorer.cell_steps
+        full_blocks = evidence / cells_a_block
         signal = _size_of_signal(scorer)
         if full_blocks.sum() < 1 or not signal.all():
             advice = judgement.STILL if full_blocks.sum() < 1 else judgement.DEAD_INPUT
@@ -188,22 +189,25 @@ class AdaptivePolicy(Policy):
         blocks = fit.grams(cell_edges)
         yield 50 + fit.terms.size * len(fit.centre) / 1000
 
-        block_signal = float(np.linalg.norm(signal)) * math.sqrt(
-            self.store.block_steps / scorer.cell_steps
-        )
-        outdated = (
-            blocks_before_change(blocks, full_blocks, block_signal)
-            if self.live and self._trusted
-            else 0
-        )
+        watching = self.live and self._trusted
+        size = float(np.linalg.norm(signal)) * math.sqrt(cells_a_block)
+        outdated = blocks_before_change(blocks, full_blocks, size) if watching else 0
         yield 100 + 0.3 * len(blocks) * len(fit.centre)
         if outdated:
             self._zoom_out(numbers[:outdated])
             return
         found = yield from assess(outcome, fit, blocks, evidence, trial, signal)
-        full = len(blocks) > self.store.capacity
-        verdict = judgement.judge(found, self._space, self.layout, full or not self.live)
-        ready = full_blocks.sum() >= FIRST_VERDICT and self._search.settled
+        self._judge(
+            found, blocks, ready=full_blocks.sum() >= FIRST_VERDICT and self._search.settled
+        )
+        yield 300
+        self.bank.coefficients = self._followers(found.value)
+        self.store.forget(numbers[index] for index in surplus_blocks(blocks, self.store.capacity))
+        yield 250
+
+    def _judge(self, found: Uncertainty, blocks: Cube, ready: bool) -> None:
+        ample = len(blocks) > self.store.capacity or not self.live
+        verdict = judgement.judge(found, self._space, self.layout, ample)
         if not ready:
             verdict = judgement.doubted(verdict, "converging", judgement.WAITING)
         self._verdict, self._axes = verdict, found.axes
@@ -211,10 +215,6 @@ class AdaptivePolicy(Policy):
         self.curvature, self.misfit = blocks.sum(axis=0)[:-1, :-1], found.misfit
         statuses = [p.status for p in self.layout.shown(verdict.parameters).values()]
         self._trusted |= 3 * statuses.count("identified") >= len(statuses)
-        yield 300
-        self.bank.coefficients = self._followers(found.value)
-        self.store.forget(numbers[index] for index in surplus_blocks(blocks, self.store.capacity))
-        yield 250
 
     def _zoom_out(self, outdated: list[int]) -> None:
         self.changes += 1
