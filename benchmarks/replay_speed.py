@@ -55,10 +55,10 @@ def day(hours: int) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        start_up, _ = replay(Path(folder) / "short.csv", 1, 0.1)
-        whole, _ = replay(Path(folder) / "long.csv", 1, 300.0)
-    print(f"replay, one joint at 1 kHz: {300 / (whole - start_up):.0f} times real time", end=" ")
-    print(f"after {start_up:.1f} s of start-up", flush=True)
+        for log in (Path(folder) / "log.csv", Path(folder) / "log.mcap"):
+            start_up, whole = (replay(log, 1, duration)[0] for duration in (0.1, 300.0))
+            print(f"replay of {log.name}, one joint at 1 kHz:", end=" ")
+            print(f"{300 / (whole - start_up):.0f} times real time", flush=True)
     if hours := int(sys.argv[1]) if len(sys.argv) > 1 else 24:
         day(hours)
 

@@ -1,5 +1,6 @@
 """CSV files, streamed."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Callable, Iterator
@@ -79,6 +80,9 @@ class CsvLog(Log):
         numbered = enumerate(split(self._lines(), dialect.separator), 1)
         short: int | None = None
         for number, row in itertools.islice(numbered, dialect.preamble, None):
+            if len(row) == width and short is None and row[time][:1].isdigit():  # the usual row
+                yield number, row
+                continue
             if not "".join(row).strip():
                 continue
             if short is not None:
@@ -100,10 +104,11 @@ class CsvLog(Log):
 
     def _numbers(self, chunk: list[Row], index: int) -> Vector:
         if self._mark == ".":
-            try:
-                return np.array([float(row[index] or "nan") for _, row in chunk])
-            except ValueError:
-                pass
+            column = [row[index] or "nan" for _, row in chunk]
+            with contextlib.suppress(ValueError):
+                if column[0] == column[-1] and column.count(column[0]) == len(column):
+                    return np.full(len(column), float(column[0]))
+                return np.fromiter(map(float, column), float, len(column))
         return np.array(
             self._each(chunk, index, lambda c: float(cells.plain_number(c, self._mark)))
         )
