@@ -9,6 +9,7 @@ import yaml
 
 from supervisory_observer import load_config
 from supervisory_observer.evaluation.simulator import Simulator
+from supervisory_observer.logs.bags import messages
 
 ROOT = Path(__file__).parent.parent
 FORMATS = ROOT / "test" / "formats"
@@ -48,6 +49,17 @@ def joint(**changes):
 def simulated(settings, steps):
     """The columns of a simulation of the first joint."""
     return next(iter(Simulator(load_config(settings)).next(steps).joints.values()))
+
+
+def serialised(stamp, names, position, effort, velocity=(), ros1=False):
+    """A `JointState` message, as rosbags writes it."""
+    store = messages.ros1_types() if ros1 else messages.ros2_types()
+    time = store.types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
+    header = store.types["std_msgs/msg/Header"](*[0] * ros1, time, "")
+    arrays = (np.array(array, dtype=float) for array in (position, velocity, effort))
+    message = store.types[messages.JOINT_STATE](header, names, *arrays)
+    serialise = store.serialize_ros1 if ros1 else store.serialize_cdr
+    return bytes(serialise(message, messages.JOINT_STATE))
 
 
 def values(estimate):

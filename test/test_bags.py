@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
 from rosbags.highlevel import AnyReader
-from support import FORMATS, joint, shipped
+from support import FORMATS, joint, serialised, shipped
 
 from supervisory_observer import SupervisoryObserverError
 from supervisory_observer.logs.bags import messages
@@ -19,12 +19,7 @@ SQLITE, MCAP = rosbag2.StoragePlugin.SQLITE3, rosbag2.StoragePlugin.MCAP
 
 
 def payload(k, ros1=False, name="elbow"):
-    store = messages.ros1_types() if ros1 else messages.ros2_types()
-    stamp = store.types["builtin_interfaces/msg/Time"](5 + k // 1000, k % 1000 * 10**6)
-    header = store.types["std_msgs/msg/Header"](*[0] * ros1, stamp, "")
-    arrays = np.array([k / 1e4]), np.empty(0), EFFORTS[k : k + 1]
-    message = store.types[messages.JOINT_STATE](header, [name], *arrays)
-    return (store.serialize_ros1 if ros1 else store.serialize_cdr)(message, messages.JOINT_STATE)
+    return serialised(5 * 10**9 + k * 10**6, [name], [k / 1e4], [EFFORTS[k]], ros1=ros1)
 
 
 def write2(

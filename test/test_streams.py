@@ -1,18 +1,16 @@
 """Stamped samples with all their faults, through the path that the node and replay share."""
 
-from array import array
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import joint, simulated, values
+from support import joint, serialised, simulated, values
 
 from supervisory_observer import load_config
 from supervisory_observer.logs.log import JOINT_LAYOUT
 from supervisory_observer.signals import alignment
 from supervisory_observer.signals.batch import Batch, from_messages
+from supervisory_observer.signals.joint_state import JointStateReader
 from supervisory_observer.signals.resampler import Resampler
 from supervisory_observer.tracking import Tracker
 
@@ -47,12 +45,11 @@ def assert_identified(track, rel=0.03):
 
 
 def message(names, position, effort):
-    arrays = {"position": position, "velocity": [], "effort": effort}
-    return SimpleNamespace(name=names, **{key: array("d", v) for key, v in arrays.items()})
+    return serialised(0, names, position, effort)
 
 
-def named(stamps, messages):
-    return from_messages(stamps, messages, "all", (), JOINT_LAYOUT)
+def named(stamps, payloads):
+    return from_messages(stamps, list(map(JointStateReader(), payloads)), "all", (), JOINT_LAYOUT)
 
 
 def test_joints_are_matched_by_name_in_every_message():

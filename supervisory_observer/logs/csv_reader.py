@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..core.compiled import Integers, Vector
 from ..errors import LogError
 from ..files import encoding_of
 from ..signals.batch import Batch
@@ -22,10 +22,20 @@ from .table import BATCH_ROWS, batch_of, seconds_per_unit
 
 HEAD_LINES = 500
 LONGEST_LINE = 1_000_000
+EXACT_AS_FLOAT = 1e14
+"""The time up to which a float holds every nanosecond with room to spare, in ns."""
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 T = TypeVar("T")
+
+
+class _Chunk:
+    """Rows, turned into columns."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        self.line_numbers, table = zip(*rows, strict=True)
+        self.columns: list[tuple[str, ...]] = list(zip(*table, strict=False))
 
 
 class CsvLog(Log):
@@ -44,17 +54,17 @@ class CsvLog(Log):
         )
         self._by_clock = cells.is_clock(head[0][1][plan.time.index])
         if not self._by_clock:
-            unit = seconds_per_unit(self._numbers(head, plan.time.index), plan, request, self)
+            times = self._numbers(_Chunk(head), plan.time.index)
+            unit = seconds_per_unit(times, plan, request, self)
             self._nanoseconds_per_unit = Decimal(repr(unit)) * 10**9
 
     def __iter__(self) -> Iterator[Batch]:
-        rows = self._rows()
-        read_time = cells.Clock() if self._by_clock else self._nanoseconds
+        rows, clock = self._rows(), cells.Clock()
         while chunk := list(itertools.islice(rows, BATCH_ROWS)):
-            yield self._batch(chunk, read_time)
+            yield self._batch(_Chunk(chunk), clock)
 
-    def _batch(self, chunk: list[Row], read_time: Callable[[str], int]) -> Batch:
-        stamps = np.array(self._each(chunk, self._plan.time.index, read_time), dtype=np.int64)
+    def _batch(self, chunk: _Chunk, clock: cells.Clock) -> Batch:
+        stamps = self._stamps(chunk, clock)
         if self._plan.nanoseconds is not None:
             stamps += np.nan_to_num(self._numbers(chunk, self._plan.nanoseconds)).astype(np.int64)
         return batch_of(stamps, self._plan, lambda index: self._numbers(chunk, index))
@@ -76,7 +86,7 @@ class CsvLog(Log):
     def _rows(self) -> Iterator[Row]:
         """The rows with data, each as wide as the header."""
         dialect, time = self._dialect, self._plan.time.index
-        width, needed = len(dialect.names), max(time, *self._used) + 1
+        width, needed = len(dialect.names), max(time, self._plan.nanoseconds or 0, *self._used) + 1
         numbered = enumerate(split(self._lines(), dialect.separator), 1)
         short: int | None = None
         for number, row in itertools.islice(numbered, dialect.preamble, None):
@@ -102,16 +112,25 @@ class CsvLog(Log):
         if short is not None:
             self.warn(f"The last row, at line {short}, is cut short and was left out.")
 
-    def _numbers(self, chunk: list[Row], index: int) -> Vector:
+    def _numbers(self, chunk: _Chunk, index: int) -> Vector:
+        column = chunk.columns[index]
         if self._mark == ".":
-            column = [row[index] or "nan" for _, row in chunk]
             with contextlib.suppress(ValueError):
                 if column[0] == column[-1] and column.count(column[0]) == len(column):
-                    return np.full(len(column), float(column[0]))
-                return np.fromiter(map(float, column), float, len(column))
+                    return np.full(len(column), float(column[0] or "nan"))
+                return np.array([float(cell or "nan") for cell in column])
         return np.array(
             self._each(chunk, index, lambda c: float(cells.plain_number(c, self._mark)))
         )
+
+    def _stamps(self, chunk: _Chunk, clock: cells.Clock) -> Integers:
+        index = self._plan.time.index
+        if not self._by_clock:
+            times, unit = self._numbers(chunk, index), float(self._nanoseconds_per_unit)
+            if np.abs(times).max() < EXACT_AS_FLOAT / unit:
+                return np.rint(times * unit).astype(np.int64)
+        read = clock if self._by_clock else self._nanoseconds
+        return np.array(self._each(chunk, index, read), dtype=np.int64)
 
     def _nanoseconds(self, cell: str) -> int:
         """In decimal arithmetic: a float would round a time since 1970 by 100 ns."""
@@ -122,14 +141,14 @@ class CsvLog(Log):
             raise ValueError(cell)
         return round(stamp)
 
-    def _each(self, chunk: list[Row], index: int, read: Callable[[str], T]) -> list[T]:
+    def _each(self, chunk: _Chunk, index: int, read: Callable[[str], T]) -> list[T]:
         values = []
-        for number, row in chunk:
+        for number, cell in zip(chunk.line_numbers, chunk.columns[index], strict=True):
             try:
-                values.append(read(row[index]))
+                values.append(read(cell))
             except (ValueError, ArithmeticError) as error:
                 raise LogError(
-                    f"line {number} has '{row[index][:40]}' under '{self._dialect.names[index]}', "
+                    f"line {number} has '{cell[:40]}' under '{self._dialect.names[index]}', "
                     "which is not a usable number. Mend or remove it."
                 ) from error
         return values

@@ -7,11 +7,6 @@ import numpy as np
 from ..core.compiled import Integers, Vector, kernel
 
 
-def noise_level(signal: Vector, edges: Integers) -> float:
-    """The standard deviation of white noise that would be as rough as the typical block."""
-    return float(np.median(_roughness(signal, edges)))
-
-
 def white_noise(length: int, seed: int) -> Vector:
     """Of unit variance, and the same every time."""
     return np.resize(_table(seed), length)
@@ -23,8 +18,11 @@ def _table(seed: int) -> Vector:
 
 
 @kernel
-def _roughness(x: Vector, edges: Integers) -> Vector:
-    """From fourth differences, or from the step of a quantised signal that rarely moves."""
+def noise_level(x: Vector, edges: Integers) -> float:
+    """The standard deviation of white noise that would be as rough as the typical block.
+
+    From fourth differences, or from the step of a quantised signal that rarely moves.
+    """
     levels = np.zeros(len(edges) - 1)
     for block in range(len(levels)):
         part = x[edges[block] : edges[block + 1]]
@@ -35,4 +33,4 @@ def _roughness(x: Vector, edges: Integers) -> Vector:
             step = min(step, abs(fourth) if abs(fourth) > rounding else np.inf)
         quantised = step * step / 12 if step < np.inf else 0.0
         levels[block] = np.sqrt(max(total / 70 / (len(part) - 4), quantised))
-    return levels
+    return float(np.median(levels))

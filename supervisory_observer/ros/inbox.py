@@ -15,7 +15,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from sensor_msgs.msg import JointState
 
 from ..errors import ConfigError
-from ..signals.cdr import JointStateReader
+from ..signals.joint_state import JointStateReader
 
 TAKE = "take_message"
 DEPTH = 4000

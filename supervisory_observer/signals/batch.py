@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.compiled import Integers, Mask, Matrix, Vector
 from ..core.model import Layout
+from .joint_state import JointState, Shape
 
 Role = Literal["all", "input", "measurement", "truth"]
 Columns = dict[str, Vector]
@@ -64,33 +65,24 @@ def from_messages(
     joints: Sequence[str],
     layout: Layout,
 ) -> Batch:
-    """Takes `JointState`, `Signal` or `Float64MultiArray` messages, of rclpy or of rosbags."""
-    if hasattr(messages[0], "position"):
+    """Takes our `JointState`, or `Signal` or `Float64MultiArray` messages of rclpy or rosbags."""
+    if isinstance(messages[0], JointState):
         return _from_joint_states(stamps, messages, role)
     arrays = [m.values if hasattr(m, "values") else m.data for m in messages]
     channels = layout.inputs if role == "input" else layout.outputs + layout.optional_outputs
     return _from_arrays(stamps, arrays, joints, channels, role)
 
 
-def _from_joint_states(stamps: Iterable[int], messages: Sequence[Any], role: Role) -> Batch:
-    """Matches joints by name in every message.
-
-    An array whose length is not that of the names cannot be matched, and counts as missing.
-    """
-    layouts: dict[tuple[str, ...], list[int]] = {}
+def _from_joint_states(stamps: Iterable[int], messages: Sequence[JointState], role: Role) -> Batch:
+    """Matches joints by name in every message."""
+    shapes: dict[Shape, list[int]] = {}
     for index, message in enumerate(messages):
-        layouts.setdefault(tuple(message.name), []).append(index)
-    tables: dict[str, Any] = {}
+        shapes.setdefault(message.shape, []).append(index)
+    tables: dict[str, Matrix] = {}
     present: dict[str, Mask] = {}
-    for names, indices in layouts.items():
-        missing = np.full(len(names), np.nan)
-        arrays: list[Any] = [
-            values if len(values) == len(names) else missing
-            for message in (messages[index] for index in indices)
-            for values in (message.position, message.velocity, message.effort)
-        ]
-        values = np.frombuffer(b"".join(arrays)).reshape(len(indices), 3, len(names)).T
-        if len(layouts) == 1:
+    for shape, indices in shapes.items():
+        names, values = shape.names, shape.values([messages[index].payload for index in indices])
+        if len(shapes) == 1:
             tables = dict(zip(names, values, strict=True))
             break
         for name, table in zip(names, values, strict=True):

@@ -4,6 +4,7 @@ import json
 import signal
 import time
 
+import numpy as np
 import pytest
 from bench import numbers
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -20,7 +21,7 @@ from support import joint, simulated
 from supervisory_observer.msg import Estimate, ParameterEstimate
 from supervisory_observer.ros import inbox
 from supervisory_observer.ros.conversion import header
-from supervisory_observer.signals.cdr import JointStateReader
+from supervisory_observer.signals.joint_state import DAMAGED, JointStateReader
 
 LOG = simulated(joint(), 6000)
 
@@ -203,7 +204,7 @@ def test_the_inbox_falls_back_on_the_public_api(bench, monkeypatch, take):
     box, taken = inbox.Inbox(bench.node, JointState, "joint_states"), []
     send(bench.publisher(JointState, "joint_states"), map(state, range(20)))
     bench.until(lambda: taken.extend(box.drain()) or len(taken) == 20)
-    assert [message.position[0] for message, _ in taken] == list(LOG["position"][:20])
+    assert [m.shape.values([m.payload])[0, 0, 0] for m, _ in taken] == list(LOG["position"][:20])
     assert box.uses_callback == (take != "take_message")
 
 
@@ -215,6 +216,7 @@ def test_our_reader_agrees_with_rclpy_on_every_alignment():
             sent.header.frame_id = "f" * (length // 2)
             payload = serialize_message(sent)
             got = read(payload)
-            assert (got.stamp, list(got.name)) == (10_007_000_000, sent.name)
-            assert [list(a) for a in got[2:]] == [list(sent.position), velocity, list(sent.effort)]
-            assert read(payload[:-9]).name == ()
+            assert (got.stamp, list(got.shape.names)) == (10_007_000_000, sent.name)
+            expected = [sent.position, velocity or [np.nan] * 2, sent.effort]
+            np.testing.assert_array_equal(got.shape.values([payload])[:, :, 0].T, expected)
+            assert read(payload[:-9]) is DAMAGED

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from rosbags.serde import SerdeError
 
 from ...errors import LogError, choices
 from ...signals.batch import TRUE, Batch, Role, from_messages, stamps_of
-from ...signals.cdr import JointStateReader
+from ...signals.joint_state import DAMAGED, JointStateReader
 from ..log import UNNAMED, Log, Request
 from . import messages
 from .files import open_storages
@@ -27,7 +27,6 @@ class BagLog(Log):
         if request.rules:
             raise LogError("--column is for tables. To scale a bag's effort, set effort_scale.")
         self._request = request
-        self._read_joint_state = JointStateReader()
         self._storages, unreadable = open_storages(path, stack)
         for name in unreadable:
             self.warn(f"{name} cannot be read, and was left out.")
@@ -60,23 +59,18 @@ class BagLog(Log):
 
     def _decoded(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         for index, storage in enumerate(self._storages):
+            decoders = {topic: _decoder(self.topics[topic], storage.ros1) for topic in topics}
             for topic, time, payload in storage.messages(topics):
                 self.progress = (index + storage.progress) / len(self._storages)
                 try:
-                    message = self._decode(payload, self.topics[topic], storage.ros1)
+                    compressed = payload.startswith(ZSTD_MAGIC) and not storage.ros1
+                    message = decoders[topic](zstd.decompress(payload) if compressed else payload)
                 except (SerdeError, zstd.ZstdError, AssertionError, ValueError):
+                    message = DAMAGED
+                if message is DAMAGED:
                     self.warn(f"Messages on {topic} are damaged, and were left out.")
                 else:
                     yield topic, time, message
-
-    def _decode(self, payload: bytes, kind: str, ros1: bool) -> Any:
-        if ros1:
-            return messages.ros1_types().deserialize_ros1(payload, kind)
-        if payload[:4] == ZSTD_MAGIC:
-            payload = zstd.decompress(payload)
-        if kind == messages.JOINT_STATE:
-            return self._read_joint_state(payload)
-        return messages.ros2_types().deserialize_cdr(payload, kind)
 
     def _named(self, wanted: str) -> str:
         usable = [topic for topic, kind in self.topics.items() if kind in READABLE]
@@ -108,7 +102,7 @@ class BagLog(Log):
 
     def _has_joints(self, topic: str) -> bool:
         first = itertools.islice(self._decoded([topic]), 200)
-        names = {name for _, _, message in first for name in message.name}
+        names = {name for _, _, message in first for name in message.shape.names}
         return bool(names & set(self._request.joints) if self._request.joints else names)
 
     def _beside(self, name: str, kinds: Collection[str]) -> str | None:
@@ -116,6 +110,13 @@ class BagLog(Log):
         wanted = f"{(self.topic or '').rpartition('/')[0]}/{name.strip('/')}".strip("/")
         found = (t for t, kind in self.topics.items() if t.strip("/") == wanted and kind in kinds)
         return next((topic for topic in found if topic != self.topic), None)
+
+
+def _decoder(kind: str, ros1: bool) -> Callable[[bytes], Any]:
+    if kind == messages.JOINT_STATE:
+        return JointStateReader(ros1)
+    read = messages.ros1_types().deserialize_ros1 if ros1 else messages.ros2_types().deserialize_cdr
+    return lambda payload: read(payload, kind)
 
 
 def _truth(stamps: list[int], arrays: Collection[Any]) -> Batch:
