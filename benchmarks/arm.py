@@ -165,11 +165,13 @@ def six_joints(seed: int, **simulation: Any) -> dict[str, Any]:
 
 
 def simulated_run(seed: int) -> tuple[float, Estimate]:
-    """The worst drive error at 15 s, when 2 kg are picked up, and the payload 3 s later."""
-    pick_up = {"payload_mass": 2.0, "payload_centre": [0.06, 0.02, -0.01], "payload_time": 15.0}
+    """The worst drive error when 2 kg are picked up, after 15 to 45 s, and the payload 3 s on."""
+    steps = int(np.random.default_rng(seed).integers(7500, 22_500))
+    pick_up = {"payload_mass": 2.0, "payload_centre": [0.06, 0.02, -0.01]}
+    pick_up["payload_time"] = steps * 0.002
     config = load_config(six_joints(seed, **pick_up) | {"payload": {"link": "link6"}})
     simulator, tracker = Simulator(config), Tracker(config)
-    tracker.push(simulator.next(7500))
+    tracker.push(simulator.next(steps))
     errors = [
         abs(values(track.estimate())[key] / simulator.truth[name][key] - 1)
         for name, track in tracker.tracks.items()

@@ -6,6 +6,8 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
+import numpy as np
+
 from .compiled import Cube, Integers, Mask, Matrix, Vector
 from .model import Values
 
@@ -28,6 +30,14 @@ class Record:
     """Where each block begins, and where the last one ends."""
     breaks: Mask
     """Whether a block does not follow on from the one before it."""
+
+    def cell_edges(self, cell_steps: int) -> Integers:
+        return -(-self.edges // cell_steps)
+
+    def sums(self, cells: Matrix, cell_steps: int) -> Matrix:
+        """For each block, the sum over the cells that begin in it."""
+        running = np.cumsum(np.insert(cells, 0, 0.0, axis=0), axis=0)
+        return np.diff(running[self.cell_edges(cell_steps)], axis=0)
 
 
 class Scorer(ABC):

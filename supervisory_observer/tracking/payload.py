@@ -11,6 +11,7 @@ import numpy as np
 from ..config.schema import Config
 from ..core.adaptive.judgement import NARROW, undecided
 from ..core.adaptive.policy import AdaptivePolicy
+from ..core.adaptive.upkeep import ESTABLISHED
 from ..core.compiled import Matrix, Vector
 from ..core.estimate import Estimate, ParameterEstimate, ParameterStatus, Status
 from ..core.model import Layout, Parameter
@@ -32,9 +33,8 @@ def payload_space(config: Config) -> Space:
 
 def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int) -> Estimate:
     space, policies = payload_space(config), list(policies)
-    # A joint that has not noticed the latest change still holds data from before it.
     latest = max(policy.changed_at for policy in policies)
-    current = [p for p in policies if p.store.blocks and p.store.blocks[0].number >= latest - 2]
+    current = [policy for policy in policies if _is_current(policy, latest)]
     opinions = [
         found for policy in filter(_is_scaled, current) if (found := policy.marginal(PAYLOAD_NAMES))
     ]
@@ -73,6 +73,16 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
         advice = f"Not pinned down yet: {', '.join(lacking)}. Move and tilt the payload more."
         return Estimate("converging", parameters, advice, steps, {})
     return Estimate("ok", parameters, "", steps, {})
+
+
+def _is_current(policy: AdaptivePolicy, latest_change: int) -> bool:
+    """Whether a joint is rid of the data from before the change.
+
+    One that feels little of it places it late. No joint tells apart changes as close as that.
+    """
+    blocks = policy.store.blocks
+    noticed = policy.changed_at > latest_change - ESTABLISHED
+    return bool(blocks) and (noticed or blocks[0].number >= latest_change - 2)
 
 
 def _is_scaled(policy: AdaptivePolicy) -> bool:

@@ -14,10 +14,11 @@ from ..model import Layout, Observers
 from ..policy import Policy
 from ..space import Space
 from . import judgement
+from .schedule import IDLE_ROUNDS, Schedule
 from .search import Outcome, Search, Trial
 from .store import Store
 from .uncertainty import Uncertainty, assess
-from .upkeep import blocks_before_change, surplus_blocks
+from .upkeep import blocks_before_change, is_surprising, surplus_blocks
 
 REVIEW_TIME, BLOCK_TIME, FOLLOWER_MEMORY = 0.01, 0.25, 2.0
 """In s."""
@@ -25,8 +26,7 @@ LARGEST_SLICE = 3000.0
 """In nominal µs."""
 FIRST_VERDICT = 6.0
 """Full blocks of evidence before anything is identified."""
-IDLE_ROUNDS = 40
-"""Rounds that an unsettled search may take without new data."""
+GLANCE_BLOCKS = 24
 
 
 class AdaptivePolicy(Policy):
@@ -67,7 +67,7 @@ class AdaptivePolicy(Policy):
         self._round: Work[None] | None = None
         self._credit = 0.0
         self._stage = 0
-        self._idle = 0
+        self._schedule = Schedule(self.store)
         self._trusted = False
         """Whether the stored data has identified enough for a change to mean anything."""
         self._axes: Matrix = np.eye(space.dimension) / 2
@@ -85,8 +85,8 @@ class AdaptivePolicy(Policy):
     def review(self) -> None:
         # A follower's errors under an earlier, wrong estimate must not count against it for long.
         np.minimum(self.bank.monitors, 3 * self.bank.monitors.min(), out=self.bank.monitors)
-        if self._round is None and self._is_due():
-            self._round = self._run_round()
+        if self._round is None:
+            self._round = self._next_work()
         if self._round is not None:
             self._credit += self._slice
             self._work()
@@ -137,19 +137,14 @@ class AdaptivePolicy(Policy):
         self.store.recall(memory, len(self.layout.channels))
         self.conclude()
 
-    def _is_due(self) -> bool:
+    def _next_work(self) -> Work[None] | None:
         store = self.store
         if not self.live:
-            return len(store.blocks) > store.capacity and store.fresh > store.capacity / 4
-        if store.fresh:
-            self._idle = 0
-        if len(store.blocks) < 2:
-            return False
-        if not self._search.settled and self._idle < IDLE_ROUNDS:
-            self._idle += 1
-            return True
-        # A round over a full store is costly, and one more block changes little.
-        return store.fresh >= (1 if store.is_resting else max(1, min(len(store.blocks) // 10, 4)))
+            crowded = len(store.blocks) > store.capacity and store.fresh > store.capacity / 4
+            return self._run_round() if crowded else None
+        if due := self._schedule.due(self._search.settled):
+            return self._glance() if due == "glance" else self._run_round()
+        return None
 
     def _work(self) -> None:
         with np.errstate(all="ignore"):
@@ -163,12 +158,20 @@ class AdaptivePolicy(Policy):
                 advice = "The data is out of all proportion to the bounds. Check the units."
                 self._verdict = judgement.doubted(self._verdict, "poor_fit", advice)
 
+    def _glance(self) -> Work[None]:
+        """Runs the best sample's observer over the newest blocks."""
+        record, _ = self.store.record(GLANCE_BLOCKS)
+        scorer = yield from self.hindsight.prepare(record)
+        errors = yield from scorer.errors(self._space.values(self._search.best[None]))
+        if is_surprising(record.sums(errors[:, :, 0] ** 2, scorer.cell_steps), GLANCE_BLOCKS // 3):
+            self._schedule.alert()
+
     def _run_round(self) -> Work[None]:
         record, numbers = self.store.record()
+        self.store.fresh = 0
         yield 50 + record.columns.size / 1000
         scorer = yield from self.hindsight.prepare(record)
-        cell_edges = -(-record.edges // scorer.cell_steps)
-        evidence = np.diff(np.append(0.0, np.cumsum(scorer.evidence))[cell_edges])
+        evidence = record.sums(scorer.evidence, scorer.cell_steps)
         cells_a_block = self.store.block_steps / scorer.cell_steps
         full_blocks = evidence / cells_a_block
         signal = _size_of_signal(scorer)
@@ -186,7 +189,7 @@ class AdaptivePolicy(Policy):
             return
         self._errors = np.sqrt(np.square(fit.errors).sum(axis=0) / evidence.sum()) / trial.weights
         signal *= trial.weights
-        blocks = fit.grams(cell_edges)
+        blocks = fit.grams(record.cell_edges(scorer.cell_steps))
         yield 50 + fit.terms.size * len(fit.centre) / 1000
 
         watching = self.live and self._trusted

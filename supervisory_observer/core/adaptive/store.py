@@ -28,7 +28,7 @@ class Store:
         """In blocks. The policy chooses which go; at twice as many, the oldest does."""
         self.blocks: list[Block] = []
         self.fresh = 0
-        """Blocks stored since the last record was taken."""
+        """Blocks stored since the last round began."""
         self.seen = 0
         self._hindsight = hindsight
         self._dead = 0
@@ -67,12 +67,12 @@ class Store:
         self.flush()
         self.seen += bool(self.seen)
 
-    def record(self) -> tuple[Record, list[int]]:
-        """A copy of the data, and the numbers of its blocks."""
-        self.fresh = 0
-        numbers = [block.number for block in self.blocks]
-        edges = np.cumsum([0, *(block.columns.shape[1] for block in self.blocks)])
-        columns = np.concatenate([block.columns for block in self.blocks], axis=1)
+    def record(self, newest: int | None = None) -> tuple[Record, list[int]]:
+        """A copy of all the data or of the newest blocks, and the blocks' numbers."""
+        blocks = self.blocks[-newest:] if newest else self.blocks
+        numbers = [block.number for block in blocks]
+        edges = np.cumsum([0, *(block.columns.shape[1] for block in blocks)])
+        columns = np.concatenate([block.columns for block in blocks], axis=1)
         return Record(columns, edges, np.diff(numbers, prepend=-2) != 1), numbers
 
     def forget(self, numbers: Iterable[int]) -> None:

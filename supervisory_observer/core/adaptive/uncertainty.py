@@ -20,7 +20,7 @@ import scipy.special
 
 from ..compiled import Cube, Matrix, Vector
 from ..hindsight import Work
-from .fit import RESOLUTION, Fit, regularised
+from .fit import PRIOR, RESOLUTION, Fit, regularised
 from .model_error import input_lag, model_error
 from .search import NUDGE, Outcome, Trial
 
@@ -68,7 +68,7 @@ def assess(
     noise = _noise_gram(outcome.noise, residual - lacking, size)
     yield 200
 
-    blind, correction = _against_noise(gram[:-1, :-1], noise, scorer.caution)
+    blind, correction = _against_noise(gram[:-1, :-1], noise, scorer.caution, variance)
     yield 200
     scatter, groups = _jackknife(blocks, evidence, free_step, variance, GROUPS)
     # Leaving out a stretch that alone shows a parameter tells nothing, so there is a floor.
@@ -127,14 +127,19 @@ def _noise_gram(probes: list[Fit], rough: float, size: int) -> Matrix:
     return total
 
 
-def _against_noise(curvature: Matrix, noise: Matrix, caution: float) -> tuple[Matrix, Vector]:
+def _against_noise(
+    curvature: Matrix, noise: Matrix, caution: float, variance: float
+) -> tuple[Matrix, Vector]:
     """A basis of the directions lost in noise, and the step that undoes the others' bias."""
-    scale = 1 / np.sqrt(np.maximum(np.diag(curvature), 1e-200))
+    # Without the prior, a parameter whose only effect is rounding would be scaled up to a signal.
+    prior = max(PRIOR * variance, 1e-200)
+    scale = 1 / np.sqrt(np.diag(curvature) + prior)
     scaled, added = (m * scale * scale[:, None] for m in (curvature, noise[:-1, :-1]))
     floor = 10 * RESOLUTION * max(1.0, float(np.trace(added)))
     ratios, directions = scipy.linalg.eigh(scaled, caution * added + floor * np.eye(len(scale)))
     seen = directions[:, ratios > 1]
-    pull = np.linalg.solve(seen.T @ (scaled - added) @ seen, seen.T @ (scale * noise[-1, :-1]))
+    clean = scaled - added + np.diag(prior * scale**2)
+    pull = np.linalg.solve(seen.T @ clean @ seen, seen.T @ (scale * noise[-1, :-1]))
     blind = np.linalg.qr(directions[:, ratios <= 1] * scale[:, None])[0]
     return blind, scale * (seen @ pull)
 

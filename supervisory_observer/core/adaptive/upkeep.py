@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import Cube, Vector
+from ..compiled import Cube, Matrix, Vector
 from .fit import regularised
 
 ESTABLISHED, CONFIRMED = 16.0, 3.0
@@ -42,6 +42,14 @@ def blocks_before_change(blocks: Cube, evidence: Vector, signal: float) -> int:
     weight = old_weight * new_weight / (old_weight + new_weight)
     strength = (joint_cost - old_cost - new_cost) / weight / left / (3 + 200 / weight)
     return int(onsets[strength.argmax()]) + 1 if strength.max() > 1 else 0
+
+
+def is_surprising(costs: Matrix, newest: int) -> bool:
+    """Whether the newest blocks may follow a change, from each block's error on each output.
+
+    It takes a third of what an onset takes, as a needless round costs nothing but time.
+    """
+    return not (costs[-newest:].max(axis=0) <= SUDDEN / 3 * costs[:-newest].max(axis=0)).all()
 
 
 def surplus_blocks(blocks: Cube, capacity: int) -> list[int]:
