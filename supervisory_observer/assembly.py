@@ -23,7 +23,7 @@ from .core.space import Space, unit_samples
 from .design.gains_file import read_gains
 from .errors import ConfigError, choices
 from .models.base import Model, Setup
-from .models.joint.loads import PAYLOAD_NAMES, load_weights
+from .models.joint.loads import PAYLOAD_PARAMETERS, load_weights
 from .models.registry import find_model
 
 
@@ -133,8 +133,8 @@ def _payload_ranges(config: Config) -> dict[str, tuple[float, float]]:
     if config.payload.mass[0] < 0:
         raise ConfigError("payload.mass: it cannot be below 0.")
     mass = 2 * config.payload.mass[1]
-    sizes = [mass, *[mass * config.payload.reach] * 3]
-    return {name: (-size, size) for name, size in zip(PAYLOAD_NAMES, sizes, strict=True)}
+    sizes = [mass * config.payload.reach**power for power in [0] + 3 * [1] + 6 * [2]]
+    return {p.name: (-size, size) for p, size in zip(PAYLOAD_PARAMETERS, sizes, strict=True)}
 
 
 def check_value(section: str, name: str, value: float, parameters: Mapping[str, Parameter]) -> None:

@@ -87,6 +87,13 @@ def test_a_step_is_followed_within_5_s(seed):
     assert track.adaptive.changes == 1
 
 
+@pytest.mark.parametrize("at", [40.0, 41.0, 42.0])
+def test_a_step_is_seen_between_the_rare_rounds_of_a_full_store(at):
+    case = simulations.rigid_with_step(0, at=at, duration=at + 2.5)
+    *_, (_, track) = follow(case, every=5.0)
+    assert track.adaptive.changes == 1
+
+
 def test_intervals_allow_for_coloured_noise():
     inside = []
     for seed in range(8):

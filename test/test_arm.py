@@ -159,6 +159,20 @@ def test_six_joints_and_a_payload_3_s_after_it_is_picked_up(seed):
     assert [values(payload)[axis] for axis in "xyz"] == pytest.approx([0.06, 0.02, -0.01], abs=0.01)
 
 
+def test_a_long_payloads_own_inertia_is_not_taken_for_mass(tmp_path):
+    bar = """<link name="tool"><inertial><origin xyz="0.05 0 0"/><mass value="1"/>
+        <inertia ixx="0.001" iyy="0.08" izz="0.08" ixy="0" ixz="0" iyz="0"/></inertial></link>"""
+    (tmp_path / "bar.urdf").write_text(URDF.read_text().replace('<link name="tool"/>', bar))
+    simulator = Simulator(load_config(SMALL | {"urdf": tmp_path / "bar.urdf"}))
+    estimates = tracked(simulator.next(6000), payload={"link": "tool"}).estimates()
+    payload = estimates.pop("payload")
+    assert payload.parameters["mass"].status == "identified"
+    assert values(payload) == pytest.approx({"mass": 1.0, "x": 0.05, "y": 0, "z": 0}, abs=0.01)
+    for name, estimate in estimates.items():
+        inertia = estimate.parameters["inertia"]
+        assert inertia.lower <= simulator.truth[name]["inertia"] <= inertia.upper
+
+
 def test_the_payloads_bounds_and_an_empty_hand_are_reported(run):
     empty = tracked(run[0], payload={"link": "tool"}).estimates()["payload"]
     assert (empty.parameters["mass"].status, empty.advice) == ("at_bound", "There is no payload.")
@@ -270,7 +284,10 @@ def test_the_ur10e_drives(data):
 def test_the_ur10e_payload_is_not_called_identified_while_its_joints_disagree(data):
     gains, payload = arm.ur_payload(data)
     assert list(gains) == arm.UR_JOINTS[1:4]
-    assert payload.parameters["mass"].status == "uncertain"
+    mass = payload.parameters["mass"]
+    assert mass.status == "uncertain"
+    assert mass.lower < 2.805 < mass.upper
+    assert "joints disagree" in payload.advice
 
 
 @pytest.mark.parametrize(

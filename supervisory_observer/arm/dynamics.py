@@ -16,6 +16,9 @@ except ImportError as error:
         "urdf: this needs Pinocchio. Install the [arm] extra, or pip install pin."
     ) from error
 
+_LOADS = 11
+"""The URDF's own effort, and one for each of the payload's ten inertial parameters."""
+
 
 class Dynamics:
     """The base is fixed, and gravity points along its -z. Columns follow `names`."""
@@ -58,10 +61,10 @@ class Dynamics:
 
     def loads(self, positions: Matrix, velocities: Matrix, accelerations: Matrix) -> Cube:
         """`loads[step, joint]`: the URDF's effort and, with a payload link, the efforts of a unit
-        of its mass and of each of its three first moments.
+        of each of its ten inertial parameters.
         """
         model, data = self.model, self.data
-        loads = np.empty((len(positions), model.nv, 1 if self.payload_frame is None else 5))
+        loads = np.empty((len(positions), model.nv, 1 if self.payload_frame is None else _LOADS))
         motion = zip(self.configurations(positions), velocities, accelerations, strict=True)
         for load, state in zip(loads, motion, strict=True):
             if self.payload_frame is None:
@@ -95,12 +98,13 @@ class Dynamics:
 
     @functools.cached_property
     def _bodies(self) -> Matrix:
-        """The ten inertial parameters of every body, for each of the five loads."""
-        frame, bodies = self.payload_frame, np.zeros((self.model.nv, 10, 5))
+        """The ten inertial parameters of every body, for each of the loads."""
+        frame, bodies = self.payload_frame, np.zeros((self.model.nv, 10, _LOADS))
         bodies[:, :, 0] = [inertia.toDynamicParameters() for inertia in self.model.inertias][1:]
-        for column in range(4):
-            unit = np.eye(10)[0] + np.eye(10)[column] * (column > 0)  # a moment needs some mass
+        units = np.eye(10)
+        units[:, 0] = 1  # Pinocchio takes no moment without a mass, which is subtracted below
+        for column, unit in enumerate(units):
             moved = frame.placement.act(pinocchio.Inertia.FromDynamicParameters(unit))
             bodies[frame.parentJoint - 1, :, 1 + column] = moved.toDynamicParameters()
         bodies[:, :, 2:] -= bodies[:, :, 1:2]
-        return bodies.reshape(-1, 5)
+        return bodies.reshape(-1, _LOADS)

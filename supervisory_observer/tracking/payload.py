@@ -1,6 +1,6 @@
 """One estimate of the payload, from those of all the joints that carry it.
 
-Each joint's bank estimates the payload's mass and first moments for itself, as far as its own
+Each joint's bank estimates the payload's ten inertial parameters for itself, as far as its own
 effort shows them. They are combined by their precision.
 """
 
@@ -16,12 +16,14 @@ from ..core.compiled import Matrix, Vector
 from ..core.estimate import Estimate, ParameterEstimate, ParameterStatus, Status
 from ..core.model import Layout, Parameter
 from ..core.space import Space
-from ..models.joint.loads import PAYLOAD_NAMES
+from ..models.joint.loads import PAYLOAD_PARAMETERS
 
 LAYOUT = Layout((Parameter("mass", "kg"), *(Parameter(axis, "m") for axis in "xyz")), (), (), ())
 SCALE_ERRORS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
 NEAR = 0.1
 """A centre is pinned down when its interval reaches no further than this share of the reach."""
+_DISAGREEMENT = "The joints disagree on it: check the drive gains and the URDF's masses."
+_NAMES = [parameter.name for parameter in PAYLOAD_PARAMETERS]
 
 
 def payload_space(config: Config) -> Space:
@@ -35,14 +37,19 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
     space, policies = payload_space(config), list(policies)
     latest = max(policy.changed_at for policy in policies)
     current = [policy for policy in policies if _is_current(policy, latest)]
-    opinions = [
-        found for policy in filter(_is_scaled, current) if (found := policy.marginal(PAYLOAD_NAMES))
-    ]
+    every = [(policy, found) for policy in current if (found := policy.marginal(_NAMES))]
+    opinions = [found for policy, found in every if _is_scaled(policy)]
+    if every and _is_negative([found for _, found in every], space):
+        advice = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
+        return Estimate(
+            "poor_fit", undecided(space, "poor_fit", advice).parameters, advice, steps, {}
+        )
     if not opinions:
         status: Status = "converging" if steps else "no_data"
         verdict = undecided(space, status, "No joint has shown the payload yet.")
         return Estimate(status, verdict.parameters, verdict.advice, steps, {})
-    value, covariance = _combine(opinions)
+    value, covariance, agreed = _combine(opinions)
+    value, covariance = value[:4], covariance[:4, :4]
     if any("effort_scale" in policy.verdict().parameters for policy in current):
         covariance *= len(opinions)  # gains from one URDF share its errors, which do not average
     mass, reach = max(value[0], 1e-9), np.sqrt(covariance[0, 0])
@@ -51,7 +58,6 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
     weighed = reach <= NARROW * mass
     pinned = [weighed, *(weighed and width <= NEAR * config.payload.reach for width in widths[1:])]
     empty = value[0] - reach <= space.lower[0] and reach <= 0.02 * space.upper[0]
-    negative = value[0] + reach < -0.005 * space.upper[0]
     parameters = {}
     for j, (name, middle) in enumerate(
         zip(space.names, [value[0], *value[1:] / mass], strict=True)
@@ -63,14 +69,12 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
             "at_bound" if outside else "identified" if pinned[j] else "uncertain"
         )
         parameters[name] = ParameterEstimate(ends[0], ends[1], ends[2], state)
-    if negative:
-        advice = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
-        return Estimate("poor_fit", parameters, advice, steps, {})
     if parameters["mass"].status == "at_bound":
         advice = "The mass is at a bound." if parameters["mass"].lower else "There is no payload."
         return Estimate("ok" if empty else "poor_fit", parameters, advice, steps, {})
     if lacking := [name for name, p in parameters.items() if p.status != "identified"]:
-        advice = f"Not pinned down yet: {', '.join(lacking)}. Move and tilt the payload more."
+        remedy = "Move and tilt the payload more." if agreed else _DISAGREEMENT
+        advice = f"Not pinned down yet: {', '.join(lacking)}. {remedy}"
         return Estimate("converging", parameters, advice, steps, {})
     return Estimate("ok", parameters, "", steps, {})
 
@@ -90,11 +94,17 @@ def _is_scaled(policy: AdaptivePolicy) -> bool:
     return scale is None or scale.status == "identified"
 
 
-def _combine(opinions: list[tuple[Vector, Matrix]]) -> tuple[Vector, Matrix]:
-    """Covariances are of 95 % intervals.
+def _is_negative(opinions: list[tuple[Vector, Matrix]], space: Space) -> bool:
+    """The sign does not depend on the drive gains, so joints without a sure one have a say."""
+    value, covariance, _ = _combine(opinions)
+    return bool(value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0])
+
+
+def _combine(opinions: list[tuple[Vector, Matrix]]) -> tuple[Vector, Matrix, bool]:
+    """The value, its covariance and whether the joints agree. Covariances are scaled to 95 %.
 
     Joints that weigh sharply and yet disagree have wrong drive gains. Each is then granted the
-    least error of scale that reconciles them, and the result reaches to each: any may be right.
+    least error of scale that reconciles them, and the result spans them all: any may be right.
     """
     values, covariances = (np.array(part) for part in zip(*opinions, strict=True))
     mean = np.zeros(values.shape[1])
@@ -108,5 +118,6 @@ def _combine(opinions: list[tuple[Vector, Matrix]]) -> tuple[Vector, Matrix]:
         if (apart**2 <= covariances[sharp, 0, 0] + doubt[0, 0]).all():
             break
     if scale_error:
-        covariance += (apart.max() / max(abs(mean[0]), 1e-9)) ** 2 * np.outer(mean, mean)
-    return mean, covariance
+        farthest = (apart + np.sqrt(covariances[sharp, 0, 0])).max()
+        covariance += (farthest / max(abs(mean[0]), 1e-9)) ** 2 * np.outer(mean, mean)
+    return mean, covariance, not scale_error

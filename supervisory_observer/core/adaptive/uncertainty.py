@@ -37,7 +37,8 @@ class Uncertainty:
     lower: Vector
     upper: Vector
     covariance: Matrix
-    """Scaled so that its deviations are the half-widths."""
+    """Scaled to 95 %, for combining estimates, with the scatter of white errors. That of the
+    jackknife holds for each parameter, but few stretches leave some directions far too narrow."""
     axes: Matrix
     """The half-axes of the 95 % ellipsoid, row by row, no longer than the cube."""
     effect: Vector
@@ -76,16 +77,16 @@ def assess(
     if lacking > residual / 4:
         coarse, _ = _jackknife(blocks, evidence, free_step, variance, SMOOTH_GROUPS)
         least = np.maximum(least, np.diag(coarse))
-    covariance = scatter + np.diag((least - np.diag(scatter)).clip(min=0))
+    scatter += np.diag((least - np.diag(scatter)).clip(min=0))
     samples = np.clip(
         np.count_nonzero(evidence > 0.1 * evidence.max()) - size, 2, scorer.model_error_samples
     )
-    covariance += inverse * lacking / len(signal) / samples
-    covariance += np.outer(correction, correction) / 4
+    systematic = inverse * lacking / len(signal) / samples + np.outer(correction, correction) / 4
     # Where the prior outweighs the data, the scatter is small only because the fit cannot move.
     unmoved = np.eye(size) - inverse @ gram[:-1, :-1]
-    covariance *= scipy.special.stdtrit(max(groups - 1, 1), 0.975) ** 2
-    covariance += blind @ blind.T + unmoved @ unmoved.T
+    unseen = blind @ blind.T + unmoved @ unmoved.T
+    coverage = scipy.special.stdtrit(max(groups - 1, 1), 0.975) ** 2
+    covariance = coverage * (scatter + systematic) + unseen
     half_width = np.sqrt(np.diag(covariance))
     yield 300
 
@@ -107,7 +108,7 @@ def assess(
         half_width=half_width,
         lower=ends.min(axis=0),
         upper=ends.max(axis=0),
-        covariance=covariance,
+        covariance=coverage * (inverse * variance + systematic) + unseen,
         axes=(directions * np.sqrt(lengths.clip(NUDGE**2, 0.25))).T,
         effect=np.sqrt(np.diag(gram)[:-1] / cells / np.square(signal).sum()),
         misfit=float((np.sqrt(power) / signal).max()),

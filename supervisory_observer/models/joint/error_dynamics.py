@@ -21,8 +21,8 @@ LANES = 16
 (LINK_INERTIA, RESTORING, DRAG, RESPONSE, CORRECTION) = range(10, 15)
 WEIGHTS = LINK_INERTIA
 """Where a flexible joint has its link, a joint in an arm has the weights of its loads."""
-(_DRIVE, _BEND, _FORMER_BEND, _LINK_OFFSET, _ERROR, _LINK_ERROR) = (15, 16, 17, 18, 19, 22)
-FIELDS = 25
+(_DRIVE, _BEND, _FORMER_BEND, _LINK_OFFSET, _ERROR, _LINK_ERROR) = (21, 22, 23, 24, 25, 28)
+FIELDS = 31
 """An error takes three: itself, its rate and its sum over the cell."""
 
 (POSITION_SIN, POSITION_COS, DIRECTION, GATE, SPEED, SETTLED, MEASURED_BEND, LOADS) = range(8)

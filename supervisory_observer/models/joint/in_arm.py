@@ -11,7 +11,7 @@ from ...core.compiled import Matrix, Vector
 from ...core.model import Values
 from ...errors import ConfigError
 from ..base import SectorForm, Setup
-from .loads import FIRST_LOAD, PAYLOAD_NAMES, PAYLOAD_PARAMETERS, URDF_SCALE, load_weights
+from .loads import FIRST_LOAD, PAYLOAD_PARAMETERS, URDF_SCALE, load_weights
 from .rigid import RigidJoint
 from .rigid_observer import RigidObservers
 from .terms import check_terms
@@ -21,7 +21,10 @@ class JointInArm(RigidJoint):
     def __init__(self, with_payload: bool) -> None:
         inertia, *others = self.layout.parameters
         payload = PAYLOAD_PARAMETERS if with_payload else ()
-        loads = ("urdf_load", *(f"{name}_load" for name in PAYLOAD_NAMES if with_payload))
+        if with_payload:
+            alike = "or a run without payload.link, as a payload's inertia can look the same"
+            inertia = replace(inertia, needs=f"{inertia.needs}, {alike}")
+        loads = ("urdf_load", *(f"{parameter.name}_load" for parameter in payload))
         self.layout = replace(
             self.layout,
             parameters=(replace(inertia, essential=False), *others, URDF_SCALE, *payload),

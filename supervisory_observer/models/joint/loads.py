@@ -10,11 +10,14 @@ URDF_SCALE = Parameter(
     "urdf_scale", default=1.0, minimum=0.0, linear=True, needs="a run with a known payload"
 )
 
-PAYLOAD_NAMES = ("payload_mass", "payload_x", "payload_y", "payload_z")
-"""The mass, and the mass times each coordinate of its centre."""
 PAYLOAD_PARAMETERS = tuple(
-    Parameter(name, default=0.0, linear=True, hidden=True) for name in PAYLOAD_NAMES
+    Parameter(f"payload_{name}", default=0.0, linear=True, hidden=True)
+    for name in ("mass", "x", "y", "z", "xx", "xy", "yy", "xz", "yz", "zz")
 )
+"""The mass, the mass times each coordinate of its centre, and the inertia about the link's origin.
+
+That is not reported, but without it a wrist would take it for a different mass and centre.
+"""
 
 FIRST_LOAD = 4
 """A row is the effort, position, velocity and acceleration, and then the loads."""
@@ -22,7 +25,7 @@ FIRST_LOAD = 4
 
 def load_weights(names: Container[str]) -> list[str]:
     """The parameters among `names` that multiply the loads, in the order of the loads."""
-    return [name for name in (URDF_SCALE.name, *PAYLOAD_NAMES) if name in names]
+    return [p.name for p in (URDF_SCALE, *PAYLOAD_PARAMETERS) if p.name in names]
 
 
 def loads_of(record: Record) -> Matrix:
