@@ -28,12 +28,16 @@ def command(*words: object) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1000
 
 
-def replay(log: Path, joints: int, duration: float) -> tuple[float, float]:
+def simulate(log: Path, joints: int, duration: float) -> Path:
     config = speed_settings.write(
-        log.parent / "config.yaml", speed_settings.settings(joints, duration)
+        log.with_suffix(".yaml"), speed_settings.settings(joints, duration)
     )
     command("simulate", "--config", config, "-o", log)
-    return command("replay", log, "--config", config, "--json")
+    return log
+
+
+def replay(log: Path) -> tuple[float, float]:
+    return command("replay", log, "--config", log.with_suffix(".yaml"), "--json")
 
 
 def resident_megabytes() -> float:
@@ -56,7 +60,8 @@ def day(hours: int) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for log in (Path(folder) / "log.csv", Path(folder) / "log.mcap"):
-            start_up, whole = (replay(log, 1, duration)[0] for duration in (0.1, 300.0))
+            replay(simulate(log, 1, 5.0))  # fills the compile cache
+            start_up, whole = (replay(simulate(log, 1, length))[0] for length in (0.1, 300.0))
             print(f"replay of {log.name}, one joint at 1 kHz:", end=" ")
             print(f"{300 / (whole - start_up):.0f} times real time", flush=True)
     if hours := int(sys.argv[1]) if len(sys.argv) > 1 else 24:
