@@ -73,6 +73,12 @@ def cpu_time(process: subprocess.Popen[bytes]) -> float:
     return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
 
+def busy_and_stolen() -> np.ndarray:
+    """The machine's time at work, and that which a virtual one's host withheld from it."""
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([user + nice + system, stolen])
+
+
 def payloads(node: Node, parameters: dict[str, Any], seconds: float) -> tuple[Any, list[bytes]]:
     from supervisory_observer import load_config
     from supervisory_observer.evaluation.simulator import Simulator
@@ -128,7 +134,9 @@ def measure(parameters: dict[str, Any], seconds: float) -> None:
         config = speed_settings.write(Path(folder) / "config.yaml", parameters)
         arguments = ["--ros-args", "--params-file", config]
         with running([*MODULE, "node", *arguments]) as process:
+            before = busy_and_stolen()
             ours = load(process, publisher, data, period)
+            busy, stolen = busy_and_stolen() - before
             time.sleep(0.5)
             rclpy.spin_once(node, timeout_sec=5)
             process.terminate()
@@ -145,6 +153,7 @@ def measure(parameters: dict[str, Any], seconds: float) -> None:
         print(
             f"Tick, {name} time: median {median:.1f} ms, 99.9 % {high:.1f} ms, most {most:.1f} ms"
         )
+    print(f"Withheld by the host: {stolen / (busy + stolen):.0%} of the time at work")
     print(f"Peak memory: {report['memory'] / 1000:.0f} MB")
     print(f"First estimate from data: {start_up:.2f} s after the start, median of 5")
 
