@@ -212,7 +212,8 @@ def test_our_reader_agrees_with_rclpy_on_every_alignment():
     read = JointStateReader()
     for length in range(9):
         for velocity in ([], [3.0, 4.0]):
-            sent = state(7, name=["j" * length, "\N{GREEK SMALL LETTER PHI}"], velocity=velocity)
+            names = ["j" * length, "\N{GREEK SMALL LETTER PHI}"]
+            sent = state(7, name=names, position=[1.0, 2.0], velocity=velocity, effort=[5.0, 6.0])
             sent.header.frame_id = "f" * (length // 2)
             payload = serialize_message(sent)
             got = read(payload)
