@@ -22,6 +22,8 @@ LAYOUT = Layout((Parameter("mass", "kg"), *(Parameter(axis, "m") for axis in "xy
 SCALE_ERRORS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
 NEAR = 0.1
 """A centre is pinned down when its interval reaches no further than this share of the reach."""
+_UNSEEN = "No joint has shown the payload yet."
+_NEGATIVE = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
 _DISAGREEMENT = "The joints disagree on it: check the drive gains and the URDF's masses."
 _NAMES = [parameter.name for parameter in PAYLOAD_PARAMETERS]
 
@@ -38,17 +40,18 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
     latest = max(policy.changed_at for policy in policies)
     current = [policy for policy in policies if _is_current(policy, latest)]
     every = [(policy, found) for policy in current if (found := policy.marginal(_NAMES))]
+    waiting: Status = "converging" if steps else "no_data"
+    if not every:
+        return _undecided(space, waiting, _UNSEEN, steps)
+    # The sign does not depend on the drive gains, so joints without a sure one have a say in it.
+    value, covariance, agreed = _combine([found for _, found in every])
+    if value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0]:
+        return _undecided(space, "poor_fit", _NEGATIVE, steps)
     opinions = [found for policy, found in every if _is_scaled(policy)]
-    if every and _is_negative([found for _, found in every], space):
-        advice = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
-        return Estimate(
-            "poor_fit", undecided(space, "poor_fit", advice).parameters, advice, steps, {}
-        )
     if not opinions:
-        status: Status = "converging" if steps else "no_data"
-        verdict = undecided(space, status, "No joint has shown the payload yet.")
-        return Estimate(status, verdict.parameters, verdict.advice, steps, {})
-    value, covariance, agreed = _combine(opinions)
+        return _undecided(space, waiting, _UNSEEN, steps)
+    if len(opinions) < len(every):
+        value, covariance, agreed = _combine(opinions)
     value, covariance = value[:4], covariance[:4, :4]
     if any("effort_scale" in policy.verdict().parameters for policy in current):
         covariance *= len(opinions)  # gains from one URDF share its errors, which do not average
@@ -94,10 +97,8 @@ def _is_scaled(policy: AdaptivePolicy) -> bool:
     return scale is None or scale.status == "identified"
 
 
-def _is_negative(opinions: list[tuple[Vector, Matrix]], space: Space) -> bool:
-    """The sign does not depend on the drive gains, so joints without a sure one have a say."""
-    value, covariance, _ = _combine(opinions)
-    return bool(value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0])
+def _undecided(space: Space, status: Status, advice: str, steps: int) -> Estimate:
+    return Estimate(status, undecided(space, status, advice).parameters, advice, steps, {})
 
 
 def _combine(opinions: list[tuple[Vector, Matrix]]) -> tuple[Vector, Matrix, bool]:
