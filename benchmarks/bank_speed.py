@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 from filterpy.kalman import KalmanFilter, MMAEFilterBank
 
-from supervisory_observer import create_estimator, load_config
+from supervisory_observer import load_config
+from supervisory_observer.assembly import policy_of
 from supervisory_observer.core.bank import Bank
 
 from . import simulations
@@ -24,7 +25,7 @@ Runner = Callable[[Bank, np.ndarray], None]
 
 def make_bank(count: int, row: np.ndarray, threads: int = 1) -> Bank:
     settings = simulations.rigid(0, 0.1).settings(policy="static", observers=count, scheme="sobol")
-    bank = create_estimator(load_config(settings))._policy.bank
+    bank = policy_of(load_config(settings), None).bank
     bank.start(row)
     bank.threads = threads
     return bank

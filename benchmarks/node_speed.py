@@ -81,11 +81,11 @@ def busy_and_stolen() -> np.ndarray:
 
 def payloads(node: Node, parameters: dict[str, Any], seconds: float) -> tuple[Any, list[bytes]]:
     from supervisory_observer import load_config
-    from supervisory_observer.evaluation.simulator import Simulator
     from supervisory_observer.ros.outlet import Outlet
+    from supervisory_observer.simulation.simulator import Simulator
 
     simulator = Simulator(load_config(parameters))
-    outlet = Outlet(node, simulator.layout)
+    outlet = Outlet(node, simulator.layout, simulator.model.transport)
     messages = outlet.messages(simulator.next(round(seconds / parameters["sample_time"])), 10**9)
     return outlet.publishers["measurement"], [serialize_message(m[0][1]) for _, m in messages]
 

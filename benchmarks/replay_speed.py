@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from supervisory_observer import load_config
-from supervisory_observer.evaluation.simulator import Simulator
+from supervisory_observer.simulation.simulator import Simulator
 from supervisory_observer.tracking import Tracker
 
 from . import speed_settings

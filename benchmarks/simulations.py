@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from supervisory_observer.evaluation.motion import JointRun
-from supervisory_observer.evaluation.plant import JointPlant
+from supervisory_observer.simulation.paths import JointRun
+from supervisory_observer.simulation.plant import JointPlant
 
 from .case import Case
 

@@ -29,7 +29,7 @@ One ROS parameter file serves the node and every command. This is a whole one:
 ```
 
 `50`, `50.0` and `5e1` are the same, and so are nested and dotted keys. A path is relative to the
-file. An unknown key is an error. [Models](models.md) lists the parameters.
+file. An unknown key is an error. [Terms](terms.md) lists a joint's parameters.
 
 The limits are {schema.MAX_JOINTS} joints, {schema.MAX_PARAMETERS} estimated parameters a joint, \
 {schema.MAX_OBSERVERS:,} observers in all, and a

@@ -9,9 +9,13 @@ if TYPE_CHECKING:
     from .core.estimate import Estimate, ParameterEstimate
     from .core.estimator import Estimator
     from .errors import SupervisoryObserverError
+    from .identification.api import identify
+    from .logs.recording import Recording, read_recording
     from .models.circle_criterion import CircleCriterionModel, LinearModel
     from .models.nonlinear import NonlinearModel
+    from .prediction.results import Results, load_results
 
+__version__ = "0.2.0"
 __all__ = [
     "CircleCriterionModel",
     "Estimate",
@@ -19,9 +23,14 @@ __all__ = [
     "LinearModel",
     "NonlinearModel",
     "ParameterEstimate",
+    "Recording",
+    "Results",
     "SupervisoryObserverError",
     "create_estimator",
+    "identify",
     "load_config",
+    "load_results",
+    "read_recording",
 ]
 
 # Names are imported on first use, so that a program that only wants our messages needs no numba.
@@ -32,9 +41,14 @@ _HOMES = {
     "LinearModel": "models.circle_criterion",
     "NonlinearModel": "models.nonlinear",
     "ParameterEstimate": "core.estimate",
+    "Recording": "logs.recording",
+    "Results": "prediction.results",
     "SupervisoryObserverError": "errors",
     "create_estimator": "assembly",
+    "identify": "identification.api",
     "load_config": "config.loading",
+    "load_results": "prediction.results",
+    "read_recording": "logs.recording",
 }
 
 

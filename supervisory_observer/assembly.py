@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from .arm.description import dynamics_of
+from .arm.joint import JointInArm
+from .arm.loads import CARRIED, URDF
 from .config.schema import (
     MAX_MEMORY,
     MAX_OBSERVERS,
@@ -23,8 +25,7 @@ from .core.space import Space, unit_samples
 from .design.gains_file import read_gains
 from .errors import ConfigError, choices
 from .models.base import Model, Setup
-from .models.joint.loads import PAYLOAD_PARAMETERS, load_weights
-from .models.registry import find_model
+from .registry import find_model
 
 
 def create_estimator(config: Config, joint: str | None = None) -> Estimator:
@@ -34,10 +35,10 @@ def create_estimator(config: Config, joint: str | None = None) -> Estimator:
     """
     if _is_arm(config):
         raise ConfigError("urdf: an Estimator sees one joint. An arm takes the node or a command.")
-    return build_estimator(config, joint)
+    return Estimator(model_of(config).layout, policy_of(config, joint))
 
 
-def build_estimator(config: Config, joint: str | None) -> Estimator:
+def policy_of(config: Config, joint: str | None) -> Policy:
     names = joint_names(config)
     if joint is not None and joint not in names:
         raise ConfigError(f"joints: there is no '{joint}'. {choices(joint, names)}")
@@ -47,22 +48,20 @@ def build_estimator(config: Config, joint: str | None) -> Estimator:
     if dynamics := dynamics_of(config):
         base = dynamics.typical_inertias[dynamics.names.index(joint or names[0])]
         setup = replace(setup, base_inertia=float(base))
-        weights = {"effort_scale", *load_weights(space.ranges)}
+        weights = {"effort_scale", *URDF.linear, *CARRIED.linear}
         if config.sampling.policy != "adaptive" and weights & set(space.names):
             raise ConfigError("sampling.policy: an arm's payload and scales need adaptive.")
     if config.gains_file:
         setup = replace(setup, gains=read_gains(config.gains_file, config, model, setup))
-    return Estimator(model.layout, _policy(config, model, setup))
+    return _policy(config, model, setup)
 
 
 def model_of(config: Config) -> Model:
-    model = find_model(config.model, config._directory)
+    model = find_model(config.model, config.directory)
     if not _is_arm(config):
         return model
     if config.model != "rigid_joint":
         raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
-    from .models.joint.in_arm import JointInArm  # importing a model compiles it
-
     return JointInArm(with_payload=config.payload.link is not None)
 
 
@@ -72,20 +71,10 @@ def _is_arm(config: Config) -> bool:
 
 def joint_names(config: Config) -> tuple[str, ...]:
     """The names of the estimates. A model that is no joint has one, by default its own."""
-    names = config.joints
-    if not model_of(config).layout.is_joint:
-        if len(names) > 1:
-            raise ConfigError(
-                f"joints: {config.model} is no joint model, so give one name at most."
-            )
-        if config.topic:
-            raise ConfigError(f"topic: {config.model} is no joint model, and reads measurement.")
-        scales = [config.effort_scale, *(own.effort_scale for own in config.joint.values())]
-        if any(scale not in (None, 1.0) for scale in scales):
-            raise ConfigError(f"effort_scale: {config.model} is no joint model and has no effort.")
-        names = names or (config.model.rpartition(":")[2],)
-    if not names:
-        raise ConfigError("joints: name at least one joint.")
+    model = model_of(config)
+    names = model.names(config.joints, config.model)
+    scales = {config.effort_scale, *(own.effort_scale for own in config.joint.values())}
+    model.check_keys(config.model, bool(config.topic), bool(scales - {None, 1.0}))
     if config.payload.link and PAYLOAD in names:
         raise ConfigError(f"joints: '{PAYLOAD}' is the name of the payload's estimate.")
     if len(set(names)) < len(names):
@@ -97,13 +86,13 @@ def joint_names(config: Config) -> tuple[str, ...]:
 
 
 def effort_scale(config: Config, joint: str) -> float:
-    return config._of_joint(joint).effort_scale or config.effort_scale
+    return config.of_joint(joint).effort_scale or config.effort_scale
 
 
 def space_of(config: Config, model: Model, joint: str) -> Space:
     """The joint's own bounds and known values over the shared ones, over the model's defaults."""
     parameters = {parameter.name: parameter for parameter in model.layout.parameters}
-    own = config._of_joint(joint)
+    own = config.of_joint(joint)
     ranges = _payload_ranges(config) if config.payload.link else {}
     levels: list[tuple[str, Config | JointOverrides]] = [("", config), (f"joint.{joint}.", own)]
     for prefix, level in levels:
@@ -134,7 +123,7 @@ def _payload_ranges(config: Config) -> dict[str, tuple[float, float]]:
         raise ConfigError("payload.mass: it cannot be below 0.")
     mass = 2 * config.payload.mass[1]
     sizes = [mass * config.payload.reach**power for power in [0] + 3 * [1] + 6 * [2]]
-    return {p.name: (-size, size) for p, size in zip(PAYLOAD_PARAMETERS, sizes, strict=True)}
+    return {name: (-size, size) for name, size in zip(CARRIED.linear, sizes, strict=True)}
 
 
 def check_value(section: str, name: str, value: float, parameters: Mapping[str, Parameter]) -> None:
@@ -160,8 +149,8 @@ def _policy(config: Config, model: Model, setup: Setup) -> Policy:
     observers = model.observers(setup)
     if settings.policy == "adaptive":
         memory = _memory(config)
-        hindsight = model.hindsight(setup)
-        return AdaptivePolicy(model.layout, observers, hindsight, space, config.sample_time, memory)
+        regression = model.regression(setup)
+        return AdaptivePolicy(model.layout, regression, space, config.sample_time, memory)
     dwell = max(1, round(settings.dwell_time / config.sample_time)) if settings.dwell_time else 1000
     forgetting = math.exp(-1 / dwell) if settings.forgetting is None else settings.forgetting
     if settings.policy == "direct":

@@ -1,4 +1,4 @@
-"""Estimates as JSON."""
+"""Estimates as JSON, with all else that a prediction needs."""
 
 import json
 import math
@@ -6,15 +6,40 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .arm.description import urdf_of
+from .assembly import effort_scale
 from .core.estimate import Estimate
 from .errors import SupervisoryObserverError
 from .files import encoding_of
+from .tracking import Tracker
 
 FORMAT = 1
 
 
 def results_of(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
     return {"format": FORMAT, "estimates": {n: _entry(e) for n, e in estimates.items()}}
+
+
+def model_entry(tracker: Tracker) -> dict[str, Any]:
+    """What the estimates leave out of the model: known and hidden values, and the arm."""
+    config, joints = tracker.config, {}
+    for name, track in tracker.tracks.items():
+        shown, values = track.estimate().parameters, track.values()
+        others = {
+            p.name: values[p.name]
+            for p in tracker.layout.parameters
+            if p.name not in shown and values[p.name] != p.default
+        }
+        joints[name] = {"effort_scale": effort_scale(config, name), "values": others}
+    model = {"name": config.model, "sample_time": config.sample_time, "joints": joints}
+    if urdf := urdf_of(config):
+        text = urdf.data.decode("utf-8-sig", "replace")
+        model |= {"urdf": text, "payload_link": config.payload.link}
+    return {"model": model}
+
+
+def document_of(tracker: Tracker) -> dict[str, Any]:
+    return results_of(tracker.estimates()) | model_entry(tracker)
 
 
 def read_results(path: Path, error: type[SupervisoryObserverError]) -> dict[str, Any]:

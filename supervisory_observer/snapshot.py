@@ -14,7 +14,7 @@ from .config.schema import Config
 from .core.compiled import Vector
 from .errors import ConfigError
 from .files import write_text
-from .results import read_results, results_of, to_json
+from .results import document_of, read_results, to_json
 from .tracking import Tracker
 
 
@@ -26,7 +26,7 @@ def save(tracker: Tracker, path: Path) -> None:
         }
         for name, track in tracker.tracks.items()
     }
-    write_text(path, to_json(results_of(tracker.estimates()) | {"memory": memory}) + "\n")
+    write_text(path, to_json(document_of(tracker) | {"memory": memory}) + "\n")
 
 
 def resume(tracker: Tracker, path: Path) -> list[str]:

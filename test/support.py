@@ -8,8 +8,9 @@ import pytest
 import yaml
 
 from supervisory_observer import load_config
-from supervisory_observer.evaluation.simulator import Simulator
 from supervisory_observer.logs.bags import messages
+from supervisory_observer.signals.transport import JOINT_STATE
+from supervisory_observer.simulation.simulator import Simulator
 
 ROOT = Path(__file__).parent.parent
 FORMATS = ROOT / "test" / "formats"
@@ -57,9 +58,9 @@ def serialised(stamp, names, position, effort, velocity=(), ros1=False):
     time = store.types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
     header = store.types["std_msgs/msg/Header"](*[0] * ros1, time, "")
     arrays = (np.array(array, dtype=float) for array in (position, velocity, effort))
-    message = store.types[messages.JOINT_STATE](header, names, *arrays)
+    message = store.types[JOINT_STATE](header, names, *arrays)
     serialise = store.serialize_ros1 if ros1 else store.serialize_cdr
-    return bytes(serialise(message, messages.JOINT_STATE))
+    return bytes(serialise(message, JOINT_STATE))
 
 
 def values(estimate):

@@ -150,9 +150,9 @@ def test_a_long_run_at_constant_speed_does_not_push_out_what_was_learnt():
 
 
 @pytest.mark.parametrize("memory", [10.0, 30.0])
-def test_the_store_is_bounded_by_the_memory(memory):
+def test_the_buffer_is_bounded_by_the_memory(memory):
     *_, (_, track) = follow(simulations.rigid(0, duration=90.0), every=90.0, memory=memory)
-    assert 0.8 * memory <= len(track.adaptive.store.blocks) / 4 <= memory + 2
+    assert 0.8 * memory <= len(track.adaptive.buffer.blocks) / 4 <= memory + 2
     assert track.adaptive.changes == 0
 
 

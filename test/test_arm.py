@@ -15,8 +15,8 @@ except ImportError:
 
 from benchmarks import arm
 from supervisory_observer import SupervisoryObserverError, create_estimator, load_config
-from supervisory_observer.evaluation.simulator import Simulator
 from supervisory_observer.signals.batch import Batch
+from supervisory_observer.simulation.simulator import Simulator
 from supervisory_observer.tracking import Tracker
 
 URDF = ROOT / "examples/small_arm.urdf"

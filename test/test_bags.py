@@ -12,6 +12,7 @@ from supervisory_observer.logs.bags import messages
 from supervisory_observer.logs.bags.storage import zstd
 from supervisory_observer.logs.log import Request
 from supervisory_observer.logs.opening import read_log
+from supervisory_observer.signals.transport import JOINT_STATE
 
 COUNT = 6000
 EFFORTS = np.random.default_rng(0).random(COUNT)
@@ -30,9 +31,7 @@ def write2(
         writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     with writer:
         for topic, name in topics:
-            connection = writer.add_connection(
-                topic, messages.JOINT_STATE, typestore=messages.ros2_types()
-            )
+            connection = writer.add_connection(topic, JOINT_STATE, typestore=messages.ros2_types())
             for k in span:
                 writer.write(connection, 2 * k * 10**6, payload(k, name=name))
     return next(file for file in path.iterdir() if file.name != "metadata.yaml")
@@ -43,12 +42,10 @@ def write1(path, compression=None):
     writer.chunk_threshold = 50_000
     if compression:
         writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
-    text, digest = messages.ros1_types().generate_msgdef(messages.JOINT_STATE)
+    text, digest = messages.ros1_types().generate_msgdef(JOINT_STATE)
     with writer:
         old = text.replace("std_msgs/Header", "roslib/Header")
-        connection = writer.add_connection(
-            "joint_states", messages.JOINT_STATE, msgdef=old, md5sum=digest
-        )
+        connection = writer.add_connection("joint_states", JOINT_STATE, msgdef=old, md5sum=digest)
         for k in range(COUNT):
             writer.write(connection, k * 10**6, payload(k, ros1=True))
     return path

@@ -131,6 +131,7 @@ def test_a_configuration_of_the_first_release_loads_whole():
     assert written.items() <= in_force(load_config(path)).items()
 
 
-def test_the_reference_page_is_current():
-    reference = runpy.run_path(ROOT / "docs/make_configuration.py")
-    assert reference["PAGE"].read_text() == reference["page"](), "run docs/make_configuration.py"
+@pytest.mark.parametrize("script", ["docs/make_configuration.py", "docs/make_terms.py"])
+def test_the_reference_page_is_current(script):
+    reference = runpy.run_path(ROOT / script)
+    assert reference["PAGE"].read_text() == reference["page"](), f"run {script}"

@@ -11,7 +11,7 @@ from support import EMPS_COLUMNS, joint, write_table
 
 from benchmarks import simulations
 from supervisory_observer import load_config
-from supervisory_observer.evaluation.history import MOST_MOMENTS
+from supervisory_observer.evaluation.history import MOST_CHECKPOINTS
 from supervisory_observer.evaluation.replay import Job, replay
 from supervisory_observer.logs.log import Request
 
@@ -186,6 +186,6 @@ def test_the_report_says_which_motion_is_lacking_and_counts_faults(cli, config_f
 def test_the_history_stays_bounded_and_spans_the_log(simulate):
     log, _, path = simulate(duration=30.0, publish_rate=100.0)
     run = replay(Job(log, path, load_config(path), Request(("elbow",)), with_history=True))
-    times = [moment.time for moment in run.joints["elbow"].history.moments]
-    assert MOST_MOMENTS / 2 <= len(times) <= MOST_MOMENTS + 1
+    times = [checkpoint.time for checkpoint in run.joints["elbow"].history.checkpoints]
+    assert MOST_CHECKPOINTS / 2 <= len(times) <= MOST_CHECKPOINTS + 1
     assert times[0] < 0.1 < 29.9 < times[-1]

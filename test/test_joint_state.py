@@ -8,6 +8,7 @@ from support import serialised
 
 from supervisory_observer.logs.bags import messages
 from supervisory_observer.signals.joint_state import DAMAGED, JointStateReader
+from supervisory_observer.signals.transport import JOINT_STATE
 
 NAMES = st.lists(st.text("aφ", max_size=3), max_size=3)
 ARRAY = st.lists(st.floats(), max_size=3)
@@ -47,8 +48,8 @@ def test_a_message_of_the_same_size_is_not_taken_for_the_one_before(ros1):
 
 def test_big_endian_messages_are_read():
     store = messages.ros2_types()
-    message = store.deserialize_cdr(serialised(7, ["a"], [1.5], [2.5], [3.5]), messages.JOINT_STATE)
-    payload = bytes(store.serialize_cdr(message, messages.JOINT_STATE, little_endian=False))
+    message = store.deserialize_cdr(serialised(7, ["a"], [1.5], [2.5], [3.5]), JOINT_STATE)
+    payload = bytes(store.serialize_cdr(message, JOINT_STATE, little_endian=False))
     got = JointStateReader()(payload)
     assert (got.stamp, table(got).tolist()) == (7, [[1.5], [3.5], [2.5]])
 

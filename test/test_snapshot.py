@@ -4,7 +4,7 @@ import pytest
 from support import FORMATS, joint, values
 
 from supervisory_observer import SupervisoryObserverError, load_config, snapshot
-from supervisory_observer.evaluation.simulator import Simulator
+from supervisory_observer.simulation.simulator import Simulator
 from supervisory_observer.tracking import Tracker
 
 

@@ -38,7 +38,7 @@ class Dynamics:
             raise ConfigError(
                 f"{urdf.source} has the floating or planar joint {others[0]}. Fix it."
             )
-        self.data = model.createData()
+        self.data, self._neutral = model.createData(), pinocchio.neutral(model)
         joints = list(model.joints)[1:]
         self._slots = np.array([joint.idx_q for joint in joints], dtype=int)
         self._circular = np.array([joint.nq == 2 for joint in joints], dtype=bool)
@@ -63,15 +63,27 @@ class Dynamics:
         """`loads[step, joint]`: the URDF's effort and, with a payload link, the efforts of a unit
         of each of its ten inertial parameters.
         """
-        model, data = self.model, self.data
-        loads = np.empty((len(positions), model.nv, 1 if self.payload_frame is None else _LOADS))
+        loads = np.empty(
+            (len(positions), self.model.nv, 1 if self.payload_frame is None else _LOADS)
+        )
         motion = zip(self.configurations(positions), velocities, accelerations, strict=True)
         for load, state in zip(loads, motion, strict=True):
-            if self.payload_frame is None:
-                load[:, 0] = pinocchio.rnea(model, data, *state)
-            else:
-                load[:] = pinocchio.computeJointTorqueRegressor(model, data, *state) @ self._bodies
+            load[:] = self._loads(*state)
         return loads
+
+    def loads_at(self, state: Matrix) -> Matrix:
+        """The same at one instant, from rows of position, velocity and acceleration."""
+        return self._loads(
+            pinocchio.integrate(self.model, self._neutral, state[0]), state[1], state[2]
+        )
+
+    def _loads(self, q: Vector, v: Vector, a: Vector) -> Matrix:
+        model, data = self.model, self.data
+        if self.payload_frame is None:
+            return np.asarray(pinocchio.rnea(model, data, q, v, a))[:, None]
+        return np.atleast_2d(
+            pinocchio.computeJointTorqueRegressor(model, data, q, v, a) @ self._bodies
+        )
 
     @functools.cached_property
     def typical_inertias(self) -> Vector:

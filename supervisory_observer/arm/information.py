@@ -1,11 +1,18 @@
 """How much a motion tells of the parameters: the cost that trajectory design lowers."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.compiled import Cube, Matrix, Vector
+from ..joint.equation import Equation
+from ..joint.motion import Motion
+from ..joint.rigid import EFFORT_SCALE
+from ..joint.term import Role
+from ..joint.terms import TERMS
+from .loads import CARRIED, URDF
 from .trajectory import Limits
 
 if TYPE_CHECKING:
@@ -13,11 +20,18 @@ if TYPE_CHECKING:
 
 CREEP, REVERSAL = 0.04, 0.02
 """Data counts for less below this share of the top speed, and within this time of a reversal."""
-_LOADS = ("effort_scale", "payload_mass", "payload_x", "payload_y", "payload_z")
-EXCITABLE = (
-    *("inertia", "viscous", "coulomb", "offset", "gravity_sin", "gravity_cos"),
-    *("viscous_positive", "viscous_negative", "coulomb_positive", "coulomb_negative", *_LOADS),
-)
+_TERMS = [
+    *(
+        t
+        for t in Equation(TERMS).of(Role.INERTIA, Role.FRICTION, Role.LOAD).terms
+        if not t.nonlinear
+    ),
+    replace(URDF, parameters=(replace(EFFORT_SCALE, linear=True),)),  # which that load shows
+    replace(CARRIED, parameters=CARRIED.parameters[:4]),
+]
+EXCITABLE = tuple(name for term in _TERMS for name in term.linear)
+"""The parameters whose information depends on no value of any."""
+_LOADS = EXCITABLE[-5:]
 
 
 class Information:
@@ -36,6 +50,7 @@ class Information:
     ) -> None:
         self._joints = list(estimated)
         self._names = [[n for n in names if n in EXCITABLE] for names in estimated.values()]
+        self._terms = [[t for t in _TERMS if set(t.linear) & set(names)] for names in self._names]
         self._chosen = chosen
         self._limits = limits
         coupled = any(name in _LOADS for names in self._names for name in names)
@@ -71,22 +86,12 @@ class Information:
             position, velocity, acceleration = motion[:, :, j]
             limits = self._limits[j]
             sign = np.tanh(velocity / max(CREEP * limits.velocity, REVERSAL * limits.acceleration))
-            columns: dict[str, Vector] = {
-                "inertia": acceleration,
-                "viscous": velocity,
-                "coulomb": np.sign(velocity),
-                "offset": np.ones(len(position)),
-                "gravity_sin": np.sin(position),
-                "gravity_cos": np.cos(position),
-                "viscous_positive": velocity.clip(min=0),
-                "viscous_negative": velocity.clip(max=0),
-                "coulomb_positive": 1.0 * (velocity > 0),
-                "coulomb_negative": -1.0 * (velocity < 0),
-            }
-            columns |= dict(zip(_LOADS, loads[:, j].T, strict=False))
-            matrices.append(
-                np.column_stack([columns[name] for name in self._names[j]]) * sign[:, None] ** 2
-            )
+            own = Motion.of(position, velocity, acceleration)
+            own.loads = loads[:, j].T
+            columns: dict[str, Vector] = {}
+            for term in self._terms[j]:
+                columns |= zip(term.linear, term.regressor(own, {}), strict=False)
+            matrices.append(np.column_stack([columns[name] * sign**2 for name in self._names[j]]))
         return matrices
 
     def _loads(self, motion: Cube) -> Cube:

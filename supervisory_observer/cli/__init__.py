@@ -1,1 +1,4 @@
-"""The commands, one in each file. Each has `add_arguments(parser)` and `run(arguments)`."""
+"""The commands, one in each file.
+
+Each has `add_arguments(parser)` and `run(arguments)`, which may return an exit status.
+"""

@@ -12,7 +12,7 @@ from rich.text import Text
 from ..core.estimate import Estimate
 from ..core.model import Layout
 from ..evaluation.history import Accuracy
-from ..evaluation.replay import Findings, Run
+from ..evaluation.replay import Evaluation, Run
 from ..evaluation.wording import percent, rounded
 
 _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": "red"}
@@ -95,7 +95,7 @@ def show_comparison(runs: Sequence[Run]) -> None:
         show("", table)
 
 
-def _column(joint: Findings) -> dict[str, Text]:
+def _column(joint: Evaluation) -> dict[str, Text]:
     cells = {"status": status_text(joint.estimate.status)}
     for key, p in joint.estimate.parameters.items():
         cells[key] = Text.assemble("{} ({} to {}) ".format(*rounded(p)), status_text(p.status))

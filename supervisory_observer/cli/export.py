@@ -7,10 +7,10 @@ from typing import Any
 
 import yaml
 
-from ..arm.editing import with_dynamics
 from ..arm.urdf import Urdf
 from ..config.schema import PAYLOAD
 from ..errors import SupervisoryObserverError
+from ..export.urdf import with_dynamics
 from ..files import replacing, write_text
 from ..results import read_results
 from .options import check_companion, check_outputs

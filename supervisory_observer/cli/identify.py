@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ..config.loading import load_config
 from ..errors import ConfigError
-from ..evaluation.identification import for_calibration, identify
+from ..identification.offline import for_calibration, identify
 from ..logs.opening import read_log
-from ..results import results_of, to_json
+from ..results import document_of, to_json
 from ..tracking.payload import LAYOUT as PAYLOAD_LAYOUT
 from .display import progress_bar, show_estimate, warn, warn_of_joints
 from .options import add_config, add_json, add_log_options, positive, request_of
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         tracker = identify(config, logs, unloaded)
     warn_of_joints({n: [*t.problems().values(), *t.remarks()] for n, t in tracker.tracks.items()})
     if arguments.json:
-        print(to_json(results_of(tracker.estimates())))
+        print(to_json(document_of(tracker)))
         return
     for name, estimate in tracker.estimates().items():
         show_estimate(name, estimate, tracker.layout if name in tracker.tracks else PAYLOAD_LAYOUT)

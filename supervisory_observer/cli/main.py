@@ -8,12 +8,14 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 
+from .. import __version__
 from ..errors import SupervisoryObserverError
 
 COMMANDS = {
     "init": "list what a log holds, and write a first configuration for it",
     "replay": "run the live estimator over a log, causally, as fast as it can",
     "identify": "find the best estimate from one or more whole logs",
+    "predict": "give the effort that results predict along a log",
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
     "excite": "design a trajectory that shows the parameters",
@@ -29,6 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="supervisory-observer",
         description="Identifies a robot joint's parameters and state from rough bounds.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     parser.set_defaults(ros_arguments=words[cut:])
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
 

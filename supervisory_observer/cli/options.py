@@ -4,10 +4,9 @@ import argparse
 import math
 from pathlib import Path
 
-from ..arm.description import urdf_of
-from ..assembly import joint_names, model_of, space_of
 from ..config.schema import Config
 from ..errors import SupervisoryObserverError
+from ..identification.request import request_for
 from ..logs.log import ColumnRule, Request
 
 
@@ -39,22 +38,8 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 def request_of(arguments: argparse.Namespace, config: Config | None) -> Request:
     rules = tuple(map(ColumnRule.parse, arguments.column))
-    reading = {"rules": rules, "input_topic": arguments.input_topic}
-    if config is None:
-        return Request(topic=arguments.topic, **reading)
-    model = model_of(config)
-    urdf_of(config)
-    for name in joint_names(config):
-        space_of(config, model, name)  # what is wrong is refused before any log is read
-    return Request(
-        joints=joint_names(config),
-        layout=model.layout,
-        topic=arguments.topic or config.topic,
-        stamps=config.stream.stamps,
-        sample_time=config.sample_time,
-        links=tuple(own.link_joint for own in config.joint.values() if own.link_joint),
-        **reading,
-    )
+    given = Request(rules=rules, topic=arguments.topic, input_topic=arguments.input_topic)
+    return given if config is None else request_for(config, given)
 
 
 def positive(text: str) -> float:

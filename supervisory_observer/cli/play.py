@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         from ..ros.player import Player
         from ..ros.running import ros_context
     with ros_context(arguments.ros_arguments), contextlib.ExitStack() as stack:
-        player = Player(request.layout, config.topic if config else None, separate)
+        player = Player(request, config.topic if config else None, separate)
         if arguments.record:
             bag = stack.enter_context(writing_bag(arguments.record))
             player.record(

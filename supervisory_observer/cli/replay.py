@@ -12,9 +12,9 @@ from ..assembly import joint_names, model_of, space_of
 from ..config.loading import load_config
 from ..config.schema import PAYLOAD, Config
 from ..errors import SupervisoryObserverError, choices
-from ..evaluation.gate import Thresholds
-from ..evaluation.recording import recording
+from ..evaluation.estimates_file import estimates_file
 from ..evaluation.replay import Job, Run, replay
+from ..evaluation.thresholds import Thresholds
 from ..files import write_text
 from ..results import FORMAT, to_json
 from ..tracking.payload import payload_space
@@ -103,7 +103,7 @@ def run(arguments: argparse.Namespace) -> int:
     runs = _execute(jobs, arguments.estimates)
     failures = [thresholds.failures(each) for each in runs]
     if arguments.report:
-        from ..evaluation.report.page import render  # matplotlib takes a while to import
+        from ..report.page import render  # matplotlib takes a while to import
 
         write_text(arguments.report, render(runs, failures))
     _print(runs, failures, arguments.json)
@@ -133,7 +133,9 @@ def _execute(jobs: list[Job], estimates: Path | None) -> list[Run]:
         if len(jobs) == 1:
             layout = jobs[0].request.layout
             with (
-                recording(estimates, layout) if estimates else contextlib.nullcontext() as listener
+                estimates_file(estimates, layout)
+                if estimates
+                else contextlib.nullcontext() as listener
             ):
                 return [replay(jobs[0], listener, done)]
         if estimates:

@@ -12,11 +12,11 @@ from ..config.schema import Config
 from ..core.compiled import Cube, Vector
 from ..core.model import Layout
 from ..errors import LogError
-from ..evaluation.simulator import Simulator
 from ..logs.bags.writer import write_simulation
 from ..logs.csv_writer import write_csv
 from ..logs.log import Request
 from ..logs.opening import read_log
+from ..simulation.simulator import Simulator
 from .options import add_config, check_outputs
 
 
@@ -42,8 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output.suffix.lower() == ".csv":
         write_csv(arguments.output, simulator.batches())
     else:
-        topic = "/" + (config.topic or "joint_states").lstrip("/")
-        write_simulation(arguments.output, simulator.batches(), simulator.layout, topic)
+        model, batches = simulator.model, simulator.batches()
+        write_simulation(arguments.output, batches, model.layout, model.transport, config.topic)
     print(f"Wrote {config.simulation.duration:g} s to {arguments.output}. The true values are:")
     for name, truth in simulator.truth.items():
         print(f"  {name}:", ", ".join(f"{key} {value:.5g}" for key, value in truth.items()))

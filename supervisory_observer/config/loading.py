@@ -18,8 +18,10 @@ PATH_KEYS = ("gains_file", "results_file", "urdf")
 _PARAMETERS = "ros__parameters"
 _OF_ROS = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
 
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
-def load_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
+
+def load_config(source: Source) -> Config:
     """Reads a ROS parameter file, or takes a mapping of what goes under `ros__parameters`."""
     if isinstance(source, Mapping):
         return validate(flatten(source), Path.cwd())
@@ -69,11 +71,9 @@ def validate(flat: Mapping[str, Any], directory: Path) -> Config:
         if not is_of_ros(key) and not (key in PATH_KEYS and value == "")
     }
     try:
-        config = Config.model_validate(nest(own))
+        return Config.found_in(directory, nest(own))
     except ValidationError as error:
         raise ConfigError("\n".join(map(_explain, error.errors()[:10]))) from error
-    config._directory = directory
-    return config
 
 
 def _sections(tree: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:

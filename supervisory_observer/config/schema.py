@@ -1,7 +1,7 @@
 """Every setting, with its type, default, range and description."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr
 
@@ -175,7 +175,17 @@ class Config(Section):
     simulation: Simulation = Simulation()
 
     _directory: Path = PrivateAttr(Path())
-    """Where a user's model is looked for."""
 
-    def _of_joint(self, name: str) -> JointOverrides:
+    @classmethod
+    def found_in(cls, directory: Path, settings: dict[str, Any]) -> "Config":
+        config = cls.model_validate(settings)
+        config._directory = directory
+        return config
+
+    @property
+    def directory(self) -> Path:
+        """Where a user's model is looked for."""
+        return self._directory
+
+    def of_joint(self, name: str) -> JointOverrides:
         return self.joint.get(name, JointOverrides())

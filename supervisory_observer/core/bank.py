@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from .compiled import Matrix, Vector
-from .model import Observers
+from .model import Observers, Sweep
 
 THREADED_FROM = 3_000_000
 """Observer steps in one call from which a second thread saves more than it costs."""
@@ -51,26 +51,33 @@ class Bank:
         """Starts every state anew from `row`. The monitoring signals stay."""
         initial = self.observers.initial_state(row)
         self.states = np.repeat(initial[:, None], len(self.monitors), axis=1)
-        self._past = np.tile(row, (self.observers.history, 1))
+        self._past = np.tile(row, (max(self.observers.history, 1), 1))
 
     def step(self, rows: Matrix) -> None:
         work = len(rows) * len(self.monitors)
-        if self.observers.history:
-            rows = np.concatenate([self._past, rows])
-            self._past = rows[-self.observers.history :]
-        run = functools.partial(
-            self.observers.run, self.coefficients, self.states, self.monitors, rows, self.forgetting
+        if history := self.observers.history:
+            rows = np.concatenate([self._past[-history:], rows])
+        self._past = rows[-max(history, 1) :]
+        count = len(self.monitors)
+        sweep = Sweep(
+            self.coefficients, self.states, self.monitors, rows, self.forgetting, 0, count
         )
-        threads = min(self.threads, len(self.monitors) // OBSERVERS_PER_THREAD)
+        threads = min(self.threads, count // OBSERVERS_PER_THREAD)
         if threads < 2 or work < THREADED_FROM:
-            run(0, len(self.monitors))
+            self.observers.run(sweep)
             return
-        edges = [len(self.monitors) * part // threads for part in range(threads + 1)]
-        own, *others = itertools.pairwise(edges)
-        jobs = [_pool(os.getpid()).submit(run, *part) for part in others]
-        run(*own)
+        edges = itertools.pairwise(count * part // threads for part in range(threads + 1))
+        own, *others = (sweep._replace(first=first, last=last) for first, last in edges)
+        jobs = [_pool(os.getpid()).submit(self.observers.run, part) for part in others]
+        self.observers.run(own)
         for job in jobs:
             job.result()
+
+    def retune(self, observers: Observers, coefficients: Matrix) -> None:
+        """Takes other observers with the same states. Those and the monitoring signals stay."""
+        self.observers, self.coefficients = observers, coefficients
+        lacking = max(observers.history - len(self._past), 0)
+        self._past = np.concatenate([self._past[:1].repeat(lacking, axis=0), self._past])
 
     def revive(self, row: Vector) -> None:
         """Restarts the observers that have diverged, at the back of the field."""

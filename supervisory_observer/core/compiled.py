@@ -1,15 +1,18 @@
 """Array types, and the decorators that compile functions of them with numba.
 
-numba's cache does not notice a change in another file, so a kernel and the helpers that it
-inlines belong in one module.
+numba's cache does not notice a change in another file, so after editing a helper that another
+module's kernel inlines, delete `__pycache__`.
 """
 
+import functools
 import inspect
+import logging
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Vector = Annotated[NDArray[np.float64], numba.float64[::1]]
@@ -23,6 +26,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 # No further fast-math: a diverged observer is recognised by its NaN.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_waiting: list[Callable[[], object]] = []
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says why the first run is slow."""
+
+    given = False
+
+    def on_start(self, _: object) -> None:
+        if not self.given:
+            self.given = True
+            logging.getLogger(__name__).warning(
+                "Compiling for this machine, which takes some seconds. Later runs use the cache."
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+_NOTICE = _Notice()
 
 
 def compile_now(function: Function, signature: Any) -> Function:
@@ -34,12 +57,25 @@ def compile_now(function: Function, signature: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compiles a function on import, for its annotated types, so that no call ever compiles."""
-    hints = get_type_hints(function, include_extras=True)
-    arguments = (hints[name] for name in inspect.signature(function).parameters)
-    return compile_now(
-        function, tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in arguments)
-    )
+    """Compiles a function for its annotated types, when it is first called."""
+
+    @functools.cache
+    def compiled() -> Function:
+        hints = get_type_hints(function, include_extras=True)
+        arguments = (hints[name] for name in inspect.signature(function).parameters)
+        with event.install_listener("numba:compile", _NOTICE):
+            return compile_now(
+                function, tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in arguments)
+            )
+
+    _waiting.append(compiled)
+    return cast(Function, functools.wraps(function)(lambda *arguments: compiled()(*arguments)))
+
+
+def compile_kernels() -> None:
+    """Compiles all that have been imported, for a caller that cannot wait later on."""
+    while _waiting:
+        _waiting.pop()()
 
 
 def inline(function: Function) -> Function:

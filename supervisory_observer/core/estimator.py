@@ -1,4 +1,4 @@
-"""The estimator: uniform steps in, parameters and state out."""
+"""The public estimator: arrays of samples in, parameters and state out."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,7 @@ from .compiled import Matrix
 from .estimate import Estimate
 from .model import Layout
 from .policy import Policy
+from .stepper import Stepper
 
 
 class Estimator:
@@ -17,13 +18,8 @@ class Estimator:
     """
 
     def __init__(self, layout: Layout, policy: Policy) -> None:
-        self._layout = layout
-        self._policy = policy
-        self._samples = 0
-        self._until_review = policy.period
-        # The observers step from a sample once the next has come, so the state is that of the
-        # last sample: the paper's estimate at time k.
-        self._last: Matrix | None = None
+        self._layout, self._policy = layout, policy
+        self._stepper = Stepper(layout, policy)
 
     def update(self, inputs: ArrayLike, outputs: ArrayLike) -> None:
         """Takes samples that lie one sample time apart, one in each row.
@@ -44,42 +40,14 @@ class Estimator:
             raise SupervisoryObserverError(
                 f"{len(applied)} samples of the inputs do not match {len(measured)} of the outputs."
             )
-        self._consume(np.hstack([applied, measured]), inputs_precede=False)
+        self._stepper.consume(np.hstack([applied, measured]), inputs_precede=False)
 
     def restart(self) -> None:
         """Declares a break in the data: the state starts anew and the parameters are kept."""
-        self._last = None
+        self._stepper.restart()
 
     def estimate(self) -> Estimate:
-        verdict = self._policy.verdict()
-        parameters = self._layout.shown(verdict.parameters)
-        if not self._samples:
-            return Estimate("no_data", parameters, "No samples have arrived.", 0, {})
-        state = dict(zip(self._layout.states, self._policy.bank.state.tolist(), strict=True))
-        return Estimate(verdict.status, parameters, verdict.advice, self._samples, state)
-
-    def _consume(self, rows: Matrix, inputs_precede: bool) -> None:
-        """With `inputs_precede`, each row's inputs are those held since the row before it."""
-        if not len(rows):
-            return
-        self._samples += len(rows)
-        if self._last is None:
-            rows = rows.copy()
-            self._policy.start(rows[0])
-        else:
-            rows = np.concatenate([self._last, rows])
-        if inputs_precede:
-            inputs = len(self._layout.inputs)
-            rows[:-1, :inputs] = rows[1:, :inputs]
-        rows, self._last = rows[:-1], rows[-1:]
-        while len(rows):
-            if not self._until_review:
-                self._policy.bank.revive(rows[0])
-                self._policy.review()
-                self._until_review = self._policy.period
-            piece, rows = rows[: self._until_review], rows[self._until_review :]
-            self._policy.observe(piece)
-            self._until_review -= len(piece)
+        return self._stepper.estimate()
 
 
 def _table(

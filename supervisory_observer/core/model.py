@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 from .compiled import Matrix, Vector
+from .wording import Wording
 
 T = TypeVar("T")
 Values = Mapping[str, Vector]
@@ -22,7 +23,7 @@ class Parameter:
     positive: bool = False
     """Whether zero is ruled out, as for anything that the model divides by."""
     linear: bool = False
-    """Whether the error on stored data is linear in it, so that it has no second minimum."""
+    """Whether the error on past data is linear in it, so that it has no second minimum."""
     needs: str = "richer inputs"
     """The motion that shows it."""
     essential: bool = False
@@ -31,12 +32,24 @@ class Parameter:
     """Whether it is estimated only for the sake of others, and left out of estimates."""
 
 
-class Observers(ABC):
-    """A model's observer at one sample time, for any number of parameter values at once.
+class Sweep(NamedTuple):
+    """Observers `first` to `last - 1` of a bank, and the rows that they are to step over.
 
-    Matrices hold one row for each field and one column for each observer. Data comes as `rows`,
-    one for each step: the inputs, then the outputs.
+    Matrices hold one row for each field and one column for each observer. `rows` has one row for
+    each step: the inputs, then the outputs.
     """
+
+    coefficients: Matrix
+    states: Matrix
+    monitors: Vector
+    rows: Matrix
+    forgetting: float
+    first: int
+    last: int
+
+
+class Observers(ABC):
+    """A model's observer at one sample time, for any number of parameter values at once."""
 
     history = 0
     """How many rows before the first step `run` has to see."""
@@ -50,17 +63,8 @@ class Observers(ABC):
         """The state that all observers start from, given the first row."""
 
     @abstractmethod
-    def run(
-        self,
-        coefficients: Matrix,
-        states: Matrix,
-        monitors: Vector,
-        rows: Matrix,
-        forgetting: float,
-        first: int,
-        last: int,
-    ) -> None:
-        """Steps observers `first` to `last - 1` over `rows[history:]`, in place.
+    def run(self, sweep: Sweep) -> None:
+        """Steps the observers over `rows[history:]`, in place.
 
         Each step does `monitor = forgetting * monitor + |predicted output - output|^2` and then
         moves the state on. The result does not depend on how the rows are split over calls.
@@ -77,8 +81,9 @@ class Layout:
     outputs: tuple[str, ...]
     optional_outputs: tuple[str, ...] = ()
     """Measurements that are used where they exist. In a row they follow the others, or are NaN."""
-    is_joint: bool = False
-    """Whether the signals are those of a `JointState`, with the effort as the first input."""
+    angles: tuple[str, ...] = ()
+    """The channels that may wrap at plus or minus pi."""
+    wording: Wording = field(default_factory=Wording)
 
     @property
     def channels(self) -> tuple[str, ...]:

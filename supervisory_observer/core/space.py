@@ -65,6 +65,10 @@ class Space:
         known = {name: np.full(len(unit), value) for name, value in self.known.items()}
         return known | dict(zip(self.names, self.from_unit(unit).T.copy(), strict=True))
 
+    def at(self, point: Vector) -> dict[str, float]:
+        """The same for one point."""
+        return {**self.known, **dict(zip(self.names, self.from_unit(point).tolist(), strict=True))}
+
     def _warp(self, points: Matrix) -> Matrix:
         return np.log(points, out=np.array(points, dtype=float), where=self.logarithmic)
 

@@ -1,1 +1,1 @@
-"""Simulation, replay, metrics and the report."""
+"""Replay of a log, and what is measured on it: errors, convergence and thresholds."""

@@ -13,13 +13,15 @@ CONFOUNDED = 0.03
 
 
 @dataclass(frozen=True)
-class Lack:
+class WeakDirection:
     parameters: list[str]
     """One that has too little effect, or several whose effects cannot be told apart."""
     motion: str
 
 
-def lacking_excitation(estimate: Estimate, curvature: Matrix | None, layout: Layout) -> list[Lack]:
+def lacking_excitation(
+    estimate: Estimate, curvature: Matrix | None, layout: Layout
+) -> list[WeakDirection]:
     names = list(estimate.parameters)
     open_ = {name for name, p in estimate.parameters.items() if p.status == "uncertain"}
     if estimate.status in ("poor_fit", "no_data"):
@@ -35,6 +37,6 @@ def lacking_excitation(estimate: Estimate, curvature: Matrix | None, layout: Lay
                 groups.append(group)
     groups += [{name} for name in names if name in open_.difference(*groups)]
     return [
-        Lack([name for name in names if name in group], layout.motion_for(group & open_))
+        WeakDirection([name for name in names if name in group], layout.motion_for(group & open_))
         for group in groups
     ]

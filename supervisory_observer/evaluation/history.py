@@ -11,12 +11,12 @@ from ..core.estimate import Estimate
 from ..signals.batch import TRUE, Batch
 from ..tracking import Track
 
-MOST_MOMENTS = 600
+MOST_CHECKPOINTS = 600
 SHOWN_SAMPLES = 16
 
 
 @dataclass(frozen=True)
-class Moment:
+class Checkpoint:
     time: float
     """The data used so far, in s."""
     intervals: Matrix
@@ -29,9 +29,9 @@ class Moment:
 
 @dataclass
 class History:
-    """When it is full, every other moment goes."""
+    """When it is full, every other checkpoint goes."""
 
-    moments: list[Moment] = field(default_factory=list)
+    checkpoints: list[Checkpoint] = field(default_factory=list)
     _stride: int = 1
     _offered: int = 0
 
@@ -52,9 +52,9 @@ class History:
             points, monitors = samples.points[shown], samples.monitors[shown]
         intervals = np.array([(p.value, p.lower, p.upper) for p in parameters])
         identified = [p.status == "identified" for p in parameters]
-        self.moments.append(Moment(time, intervals, identified, points, monitors))
-        if len(self.moments) > MOST_MOMENTS and not final:
-            self.moments, self._stride = self.moments[1::2], 2 * self._stride
+        self.checkpoints.append(Checkpoint(time, intervals, identified, points, monitors))
+        if len(self.checkpoints) > MOST_CHECKPOINTS and not final:
+            self.checkpoints, self._stride = self.checkpoints[1::2], 2 * self._stride
 
 
 @dataclass

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly import model_of, space_of
+from ..assembly import space_of
 from ..config.schema import Config
 from ..core.estimate import Estimate
 from ..core.model import Layout
+from ..identification.offline import buffered
 from ..logs.log import Request
 from ..logs.opening import read_log
-from ..results import results_of
+from ..results import model_entry, results_of
 from ..signals.batch import Batch
 from ..tracking import Tracker
 from ..tracking.payload import LAYOUT as PAYLOAD_LAYOUT
 from ..tracking.payload import payload_space
-from .excitation import Lack, lacking_excitation
+from .estimates_file import Listener
+from .excitation import WeakDirection, lacking_excitation
 from .history import Accuracy, History
-from .identification import store
-from .prediction import Prediction, predict
-from .recording import Listener
+from .validation import Validation, validate
 from .wording import percent
 
 PREDICTED_STEPS = 200_000
@@ -41,7 +41,7 @@ class Job:
 
 
 @dataclass
-class Findings:
+class Evaluation:
     """About one joint, or the payload."""
 
     layout: Layout
@@ -52,14 +52,14 @@ class Findings:
     """Of every parameter of the model, known or estimated."""
     faults: dict[str, int] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
-    prediction: Prediction | None = None
-    lacks: list[Lack] = field(default_factory=list)
+    prediction: Validation | None = None
+    weak_directions: list[WeakDirection] = field(default_factory=list)
 
     def summary(self, job: Job) -> list[str]:
         """The evaluation, in sentences."""
         accuracy, lines = self.accuracy, []
         if self.prediction:
-            signal = "effort" if self.layout.is_joint else "output"
+            signal = self.layout.wording.signal
             where = f"on {job.validation.name}" if job.validation else "on this log"
             lines += [f"The {signal} prediction error {where} is {percent(self.prediction.error)}."]
         within = f"within {percent(accuracy.tolerance)} of the truth"
@@ -77,8 +77,10 @@ class Findings:
 class Run:
     job: Job
     layout: Layout
-    joints: dict[str, Findings]
+    joints: dict[str, Evaluation]
     warnings: list[str]
+    model: dict[str, Any] = field(default_factory=dict)
+    """As results describe it."""
 
     def results(self) -> dict[str, Any]:
         results = results_of({name: joint.estimate for name, joint in self.joints.items()})
@@ -91,7 +93,7 @@ class Run:
                 entry["state_error"] = dict(sorted(accuracy.state_errors.items()))
             for key, true in accuracy.truth.items():
                 entry["parameters"][key] |= {"true": true, "error": accuracy.errors[key]}
-        return results | {"warnings": self.warnings}
+        return results | self.model | {"warnings": self.warnings}
 
 
 def replay(
@@ -101,12 +103,11 @@ def replay(
     config, tracker = job.config, Tracker(job.config)
     run = Run(job, tracker.layout, {}, [])
     for name, estimate in tracker.estimates().items():
-        is_joint = name in tracker.tracks
-        space = space_of(config, model_of(config), name) if is_joint else payload_space(config)
+        layout, space = PAYLOAD_LAYOUT, payload_space(config)
+        if name in tracker.tracks:
+            layout, space = tracker.layout, space_of(config, tracker.model, name)
         accuracy = Accuracy(job.truth.get(name, {}), space.ranges, job.tolerance)
-        run.joints[name] = Findings(
-            tracker.layout if is_joint else PAYLOAD_LAYOUT, accuracy, estimate
-        )
+        run.joints[name] = Evaluation(layout, accuracy, estimate)
 
     def take_stock(final: bool = False) -> None:
         for name, estimate in tracker.estimates().items():
@@ -136,21 +137,23 @@ def replay(
 
 def _conclude(run: Run, tracker: Tracker) -> None:
     job, stored = run.job, tracker
+    run.model = model_entry(tracker)
     if job.validation or not tracker.adaptive_policies:
         warn = run.warnings.append if job.validation else None
         log = read_log(job.validation or job.log, job.request, warn)
-        stored = store(job.config, [log], PREDICTED_STEPS)
+        stored = buffered(job.config, [log], PREDICTED_STEPS)
     for name, track in tracker.tracks.items():
-        joint, found = run.joints[name], track.policy.verdict().parameters
-        known = space_of(job.config, model_of(job.config), name).known
-        joint.values = {**known, **{key: p.value for key, p in found.items()}}
+        joint = run.joints[name]
+        joint.values = track.values()
         joint.faults = {fault.name: count for fault, count in track.faults().items()}
         joint.problems = [*track.problems().values(), *track.remarks()]
-        joint.prediction = predict(
-            stored.adaptive_policies[name], joint.values, job.config.sample_time
+        joint.prediction = validate(
+            tracker.model, stored.adaptive_policies[name], joint.values, job.config.sample_time
         )
         if track.adaptive:
-            joint.lacks = lacking_excitation(joint.estimate, track.adaptive.curvature, run.layout)
+            joint.weak_directions = lacking_excitation(
+                joint.estimate, track.adaptive.curvature, run.layout
+            )
 
 
 class _Pacer:

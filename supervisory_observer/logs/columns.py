@@ -73,7 +73,7 @@ class Header:
             ]
             raise LogError(f"--column {rule.name}: no such channel. {choices(rule.name, valid)}")
         for joint, columns in joints.items():
-            missing = [name for name in layout.required if name not in columns]
+            missing = [name for name in self._request.required if name not in columns]
             if missing and (there := self._joints()) and joint not in there:
                 raise LogError(f"there is no joint '{joint}'. {choices(joint, there)}")
             if missing:
@@ -89,7 +89,7 @@ class Header:
 
     def _others(self, joints: Collection[str]) -> dict[str, dict[str, Column]]:
         """The positions of further joints, whose motion may load the wanted ones."""
-        if not self._request.layout.is_joint:
+        if not self._request.transport.named:
             return {}
         found = {name: self._channel(name, "position", shared=False) for name in self._joints()}
         wanted = {fold(joint) for joint in joints}

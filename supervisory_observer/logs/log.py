@@ -10,12 +10,11 @@ from typing import Literal
 from ..core.model import Layout
 from ..errors import LogError
 from ..signals.batch import Batch
+from ..signals.transport import JOINT_STATES, Transport
 
 UNNAMED = "joint"
 """The name of a joint that neither the log nor a configuration names."""
-JOINT_LAYOUT = Layout(
-    (), ("position", "velocity"), ("effort",), ("position",), ("velocity",), is_joint=True
-)
+JOINT_LAYOUT = Layout((), ("position", "velocity"), ("effort",), ("position",), ("velocity",))
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class Request:
     joints: tuple[str, ...] = ()
     """Empty for all that it holds."""
     layout: Layout = JOINT_LAYOUT
+    transport: Transport = JOINT_STATES
     rules: tuple[ColumnRule, ...] = ()
     topic: str | None = None
     input_topic: str | None = None
@@ -48,6 +48,12 @@ class Request:
     sample_time: float | None = None
     links: tuple[str, ...] = ()
     """Further names whose positions are wanted: those of link encoders."""
+    needs_inputs: bool = True
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The channels without which a log is refused."""
+        return self.layout.required if self.needs_inputs else self.layout.outputs
 
 
 class Log(ABC):

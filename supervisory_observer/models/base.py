@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.compiled import Cube, Matrix, Vector
-from ..core.hindsight import Hindsight
 from ..core.model import Layout, Observers, Values
+from ..core.residuals import Regression, Residuals
 from ..core.space import Space
 from ..errors import ConfigError
-from .recording import RecordedHindsight, RecordingObservers
+from ..signals.transport import SIGNALS, Transport
+from .traced import TracedObservers, TracedRegression
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,46 @@ class Setup:
     """For a joint in an arm: what the URDF puts on it, typically."""
 
 
+@dataclass(frozen=True)
+class Curve:
+    """Data beside the model, for the report."""
+
+    title: str
+    note: str
+    labels: tuple[str, str]
+    points: tuple[Vector, Vector]
+    line: tuple[Vector, Vector]
+
+
 class Model(ABC):
     layout: Layout
+    transport: Transport = SIGNALS
 
     @abstractmethod
     def observers(self, setup: Setup) -> Observers: ...
 
     @abstractmethod
-    def hindsight(self, setup: Setup) -> Hindsight: ...
+    def regression(self, setup: Setup) -> Regression: ...
+
+    def names(self, given: tuple[str, ...], model: str) -> tuple[str, ...]:
+        """Of its estimates, from the configured `joints` and `model`."""
+        if len(given) > 1:
+            raise ConfigError(f"joints: {model} is no joint model, so give one name at most.")
+        return given or (model.rpartition(":")[2],)
+
+    def check_keys(self, model: str, topic: bool, effort_scale: bool) -> None:
+        """Refuses those of the keys that are set and that it has no use for."""
+        if topic:
+            raise ConfigError(f"topic: {model} is no joint model, and reads measurement.")
+        if effort_scale:
+            raise ConfigError(f"effort_scale: {model} is no joint model and has no effort.")
+
+    def predicted(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Labels for the leading outputs of its residuals, each with its factor to SI units."""
+        return dict.fromkeys(self.layout.outputs, 1.0)
+
+    def curves(self, residuals: Residuals, values: Mapping[str, float]) -> list[Curve]:
+        return []
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
         raise ConfigError(
@@ -89,10 +122,10 @@ class DiscreteModel(Model):
     """A model whose difference equation is the truth, so that it can simulate itself."""
 
     @abstractmethod
-    def observers(self, setup: Setup) -> RecordingObservers: ...
+    def observers(self, setup: Setup) -> TracedObservers: ...
 
-    def hindsight(self, setup: Setup) -> Hindsight:
-        return RecordedHindsight(self.observers(setup))
+    def regression(self, setup: Setup) -> Regression:
+        return TracedRegression(self.observers(setup))
 
     @abstractmethod
     def simulate(

@@ -11,18 +11,16 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from ..core.compiled import Cube, Matrix, Vector, inline, kernel
-from ..core.model import Layout, Values
+from ..core.model import Layout, Sweep, Values
 from ..errors import ConfigError
 from .base import Matrices, Setup
-from .recording import RecordingObservers
+from .traced import TracedObservers
 
 PHI_SIGNATURE = numba.float64(numba.int64, numba.float64)
 Phi = Annotated[Callable[[int, float], float], PHI_SIGNATURE.as_type()]
 
 
-class CircleObservers(RecordingObservers):
-    step_cost = 0.05
-
+class CircleObservers(TracedObservers):
     def __init__(
         self,
         layout: Layout,
@@ -32,7 +30,6 @@ class CircleObservers(RecordingObservers):
     ) -> None:
         self.layout = layout
         self._setup = setup
-        self.setup_cost = 100.0 if setup.gains else 600.0
         self._phi = phi
         self._matrices = matrices
         space = setup.space
@@ -62,19 +59,8 @@ class CircleObservers(RecordingObservers):
     def initial_state(self, row: Vector) -> Vector:
         return self._from_outputs @ row[len(self.layout.inputs) :]
 
-    def record(
-        self,
-        coefficients: Matrix,
-        states: Matrix,
-        monitors: Vector,
-        rows: Matrix,
-        forgetting: float,
-        first: int,
-        last: int,
-        errors: Cube,
-    ) -> None:
-        system = (self._phi, self._C, self._H)
-        _run(*system, coefficients, states, monitors, rows, forgetting, first, last, errors)
+    def trace(self, sweep: Sweep, errors: Cube) -> None:
+        _run(self._phi, self._C, self._H, *sweep, errors)
 
     def _gains(self, m: Matrices) -> tuple[Matrix, Matrix]:
         """Gains for when none were designed.

@@ -17,12 +17,17 @@ def _table(seed: int) -> Vector:
     return np.random.default_rng(seed).standard_normal(32_749)
 
 
-@kernel
 def noise_level(x: Vector, edges: Integers) -> float:
     """The standard deviation of white noise that would be as rough as the typical block.
 
     From fourth differences, or from the step of a quantised signal that rarely moves.
     """
+    levels = _levels(x, edges)
+    return float(levels[0] if len(levels) == 1 else np.median(levels))
+
+
+@kernel
+def _levels(x: Vector, edges: Integers) -> Vector:
     levels = np.zeros(len(edges) - 1)
     for block in range(len(levels)):
         part = x[edges[block] : edges[block + 1]]
@@ -33,4 +38,4 @@ def noise_level(x: Vector, edges: Integers) -> float:
             step = min(step, abs(fourth) if abs(fourth) > rounding else np.inf)
         quantised = step * step / 12 if step < np.inf else 0.0
         levels[block] = np.sqrt(max(total / 70 / (len(part) - 4), quantised))
-    return float(np.median(levels))
+    return levels

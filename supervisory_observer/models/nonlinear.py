@@ -7,10 +7,10 @@ import numba
 import numpy as np
 
 from ..core.compiled import Cube, Matrix, Vector, kernel
-from ..core.model import Values
+from ..core.model import Sweep, Values
 from ..errors import ConfigError
 from .base import DiscreteModel, Setup
-from .recording import RecordingObservers
+from .traced import TracedObservers
 from .user_code import compile_user, layout_of
 
 _V = numba.float64[::1]
@@ -45,7 +45,7 @@ class NonlinearModel(DiscreteModel):
         self._h = compile_user("h(x, p, u)", h, _H)
         self._observer = compile_user("observer(x, p, u, y, dt)", observer, _OBSERVER)
 
-    def observers(self, setup: Setup) -> RecordingObservers:
+    def observers(self, setup: Setup) -> TracedObservers:
         observers = _FunctionObservers(self, setup.sample_time)
         centre = np.full((1, setup.space.dimension), 0.5)
         self._check(observers.coefficients(setup.space.values(centre))[:, 0].copy(), setup)
@@ -80,12 +80,11 @@ class NonlinearModel(DiscreteModel):
                 raise ConfigError(f"model: {role} returns {returned} values, not {size}.")
 
 
-class _FunctionObservers(RecordingObservers):
-    step_cost = 0.2
-
+class _FunctionObservers(TracedObservers):
     def __init__(self, model: NonlinearModel, sample_time: float) -> None:
         self.layout = model.layout
-        self._functions = (model._h, model._observer, len(model.layout.inputs), sample_time)
+        self._functions = model._h, model._observer
+        self._sample_time = sample_time
 
     def coefficients(self, values: Values) -> Matrix:
         return np.array([values[parameter.name] for parameter in self.layout.parameters])
@@ -93,20 +92,9 @@ class _FunctionObservers(RecordingObservers):
     def initial_state(self, row: Vector) -> Vector:
         return np.zeros(len(self.layout.states))
 
-    def record(
-        self,
-        coefficients: Matrix,
-        states: Matrix,
-        monitors: Vector,
-        rows: Matrix,
-        forgetting: float,
-        first: int,
-        last: int,
-        errors: Cube,
-    ) -> None:
-        _run(
-            *self._functions, coefficients, states, monitors, rows, forgetting, first, last, errors
-        )
+    def trace(self, sweep: Sweep, errors: Cube) -> None:
+        h, observer = self._functions
+        _run(h, observer, len(self.layout.inputs), self._sample_time, *sweep, errors)
 
 
 @kernel

@@ -6,10 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 from builtin_interfaces.msg import Time
 from numpy.typing import ArrayLike
-from std_msgs.msg import Header
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, Header
 
 from .. import msg
 from ..core.estimate import Estimate, SampleSet
+from ..signals.transport import ARRAY, JOINT_STATE, SIGNAL
+
+KINDS = {SIGNAL: msg.Signal, ARRAY: Float64MultiArray, JOINT_STATE: JointState}
 
 
 def header(stamp: int) -> Header:

@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 from .. import snapshot
 from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
+from ..core.compiled import compile_kernels
 from ..errors import ConfigError, SupervisoryObserverError
 from ..msg import EstimateArray, SampleSet
 from ..tracking import Tracker
@@ -31,7 +32,7 @@ TICK = 0.01
 
 
 @dataclass
-class _Chore:
+class _Task:
     """Something that a tick does now and then."""
 
     action: Callable[[], None]
@@ -52,6 +53,7 @@ class EstimatorNode(ConfiguredNode):
     def __init__(self, files: Sequence[Path]) -> None:
         super().__init__(NODE_NAME, files, changeable=["publish_rate"])
         tracker = Tracker(self.config)
+        compile_kernels()
         self._resume(tracker)
         self._sources = Sources(self, tracker)
         self._lost = 0
@@ -61,19 +63,20 @@ class EstimatorNode(ConfiguredNode):
         self._estimates = self.create_publisher(EstimateArray, "~/estimates", 10, **overridable)
         self._samples = self.create_publisher(SampleSet, "~/samples", latched, **overridable)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        if tracker.layout.is_joint:
+        self._streams: list[_Task] = []
+        if tracker.model.transport.named:
             self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
+            self._streams.append(_Task(self._publish_states, 2 * TICK))
         self.create_service(Trigger, "~/reset", _service(self._reset))
         self.create_service(Trigger, "~/save", _service(self._save))
         self.add_on_set_parameters_callback(self._check_parameters)
         self.add_post_set_parameters_callback(self._apply_parameters)
         self._turn = itertools.cycle(tracker.tracks)
-        self._publishing = _Chore(self._publish_estimates, 1 / self.config.publish_rate)
-        self._following = _Chore(self._publish_states, 2 * TICK)
-        self._chores = [
-            _Chore(self._publish_diagnostics, 1.0),
-            _Chore(self._sources.discover, 0.1),
-            _Chore(self._publish_samples, 0.5 / len(tracker.tracks)),
+        self._publishing = _Task(self._publish_estimates, 1 / self.config.publish_rate)
+        self._tasks = [
+            _Task(self._publish_diagnostics, 1.0),
+            _Task(self._sources.discover, 0.1),
+            _Task(self._publish_samples, 0.5 / len(tracker.tracks)),
         ]
         settings = ", ".join(f"{key}={value}" for key, value in for_reading(self.config).items())
         self.get_logger().info(f"Configuration in force: {settings}")
@@ -81,7 +84,7 @@ class EstimatorNode(ConfiguredNode):
     def _follow(self, tracker: Tracker) -> None:
         self._tracker = tracker
         self._backlog: collections.deque[Callable[[], None]] = collections.deque()
-        if not tracker.layout.is_joint:
+        if not tracker.model.transport.named:
             tracker.expect_input_topic()
         self._health = {
             name: Health(self, track, self._sources) for name, track in tracker.tracks.items()
@@ -110,11 +113,11 @@ class EstimatorNode(ConfiguredNode):
             self._lost += dropped
             self._tracker.count_dropped(dropped)
         now = time.monotonic()
-        if self._tracker.layout.is_joint:
-            self._following.run_if_due(now)
-        # Chores take turns, so that no tick is long. Only fast publishing has to share its tick.
+        for stream in self._streams:
+            stream.run_if_due(now)
+        # Tasks take turns, so that no tick is long. Only fast publishing has to share its tick.
         if not self._publishing.run_if_due(now) or self._publishing.period < 3 * TICK:
-            any(chore.run_if_due(now) for chore in self._chores)
+            any(task.run_if_due(now) for task in self._tasks)
 
     def _publish_estimates(self) -> None:
         estimates = {name: health.estimate() for name, health in self._health.items()}

@@ -14,8 +14,8 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from ..config.loading import NODE_NAME
-from ..core.model import Layout
 from ..errors import LogError
+from ..logs.log import Request
 from ..msg import EstimateArray
 from ..signals.batch import Batch
 from .conversion import header
@@ -29,9 +29,9 @@ LONGEST_PAUSE = 2.0
 
 
 class Player(Node):  # type: ignore[misc]
-    def __init__(self, layout: Layout, topic: str | None, with_input_topic: bool) -> None:
+    def __init__(self, request: Request, topic: str | None, with_input_topic: bool) -> None:
         super().__init__("player")
-        self._outlet = Outlet(self, layout, topic, with_input_topic)
+        self._outlet = Outlet(self, request.layout, request.transport, topic, with_input_topic)
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         self._recording: tuple[Inbox, Sink] | None = None
 

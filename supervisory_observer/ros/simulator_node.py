@@ -5,9 +5,10 @@ from pathlib import Path
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from ..core.compiled import compile_kernels
 from ..core.estimate import exactly
-from ..evaluation.simulator import Simulator
 from ..msg import EstimateArray
+from ..simulation.simulator import Simulator
 from .conversion import estimate_array
 from .outlet import Outlet
 from .parameters import ConfiguredNode
@@ -22,7 +23,9 @@ class SimulatorNode(ConfiguredNode):
     def __init__(self, files: Sequence[Path]) -> None:
         super().__init__("simulator", files)
         self._simulator = Simulator(self.config)
-        self._outlet = Outlet(self, self._simulator.layout, self.config.topic)
+        model = self._simulator.model
+        compile_kernels()
+        self._outlet = Outlet(self, model.layout, model.transport, self.config.topic)
         self._steps = 0
         self._origin = self.get_clock().now().nanoseconds
         truth = {name: exactly(values, {}) for name, values in self._simulator.truth.items()}

@@ -4,19 +4,11 @@ import time
 from collections.abc import Iterator
 
 from rclpy.node import Node
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
-from ..msg import Signal
 from ..signals.batch import Batch, Role, from_messages, stamps_of
 from ..tracking import Tracker
+from .conversion import KINDS
 from .inbox import Inbox
-
-_KINDS = {
-    "supervisory_observer/msg/Signal": Signal,
-    "std_msgs/msg/Float64MultiArray": Float64MultiArray,
-    "sensor_msgs/msg/JointState": JointState,
-}
 
 
 class Sources:
@@ -30,8 +22,9 @@ class Sources:
         self._awaited: list[Role] = ["input", "measurement"]
         self.seen: set[str] = set()
         """Joint names that have arrived, for telling the user which there are."""
-        if tracker.layout.is_joint:
-            self._inboxes["all"] = Inbox(node, JointState, tracker.config.topic or "joint_states")
+        if (transport := tracker.model.transport).named:
+            topic = tracker.config.topic or transport.topic
+            self._inboxes["all"] = Inbox(node, KINDS[transport.kinds[0]], topic)
 
     @property
     def lost(self) -> int:
@@ -51,14 +44,14 @@ class Sources:
         for role in list(self._awaited):
             topic = self._node.resolve_topic_name(role)
             for publisher in self._node.get_publishers_info_by_topic(topic)[:1]:
-                if kind := _KINDS.get(publisher.topic_type):
+                if kind := KINDS.get(publisher.topic_type):
                     self._awaited.remove(role)
                     self._inboxes[role] = Inbox(self._node, kind, role)
                     self._node.get_logger().info(f"Reading the {role} from {topic}.")
                 else:
                     self._node.get_logger().warning(
                         f"{topic} is a {publisher.topic_type}. It has to be one of "
-                        f"{', '.join(_KINDS)}.",
+                        f"{', '.join(KINDS)}.",
                         throttle_duration_sec=30,
                     )
 

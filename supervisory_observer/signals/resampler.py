@@ -133,9 +133,9 @@ def _resample(
                 faults[Fault.gaps.value if elapsed > 0 else Fault.backward_jumps.value] += 1
             clock[_ORIGIN], clock[_LAST], clock[_NEXT] = stamps[n], stamps[n], 1
             clock[_COUNT] = 0
-            memory[:] = 0.0
-            memory[_SAMPLE] = np.where(np.abs(samples[n]) < LARGEST, samples[n], np.nan)
-            rows[0] = memory[_SAMPLE]
+            for j in range(len(current)):
+                rows[0, j] = samples[n, j] if abs(samples[n, j]) < LARGEST else np.nan
+                memory[_SAMPLE, j], memory[_TURNS, j], memory[_SUM, j] = rows[0, j], 0.0, 0.0
             filled, broken = 1, True
             continue
         _unwrap(samples[n], memory, angles, current)

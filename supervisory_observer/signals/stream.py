@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 
-from ..core.compiled import Integers, Mask, Matrix
+import numpy as np
+
+from ..core.compiled import Integers, Matrix
 from ..core.model import Layout
 from .alignment import Aligner
 from .resampler import Resampler
 
 
 class Stream:
-    def __init__(self, layout: Layout, sample_time: float, max_gap: float, angles: Mask) -> None:
+    def __init__(self, layout: Layout, sample_time: float, max_gap: float) -> None:
+        angles = np.array([channel in layout.angles for channel in layout.channels])
         self.resampler = Resampler(layout, sample_time, max_gap, angles)
         self._shape = (len(layout.inputs), len(layout.channels), max_gap)
         self._aligner: Aligner | None = None

@@ -7,6 +7,7 @@ observers filter its noise just as they filter that of their own joint.
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,8 +42,7 @@ class Coupling:
             outputs=tuple(f"{name}/position" for name in dynamics.names),
             optional_outputs=tuple(f"{joint}/velocity" for joint in self._joints),
         )
-        angles = np.array([channel in layout.outputs for channel in layout.channels])
-        self.stream = Stream(layout, self._dt, self._max_gap, angles)
+        self.stream = Stream(replace(layout, angles=layout.outputs), self._dt, self._max_gap)
         self.payload_on = True
         """False for a log that is known to be without the payload."""
         self._latest: dict[tuple[bool, str], tuple[Integers, Matrix]] = {}

@@ -8,15 +8,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..arm.loads import CARRIED
 from ..config.schema import Config
+from ..core.adaptive.changes import ESTABLISHED
 from ..core.adaptive.judgement import NARROW, undecided
 from ..core.adaptive.policy import AdaptivePolicy
-from ..core.adaptive.upkeep import ESTABLISHED
 from ..core.compiled import Matrix, Vector
 from ..core.estimate import Estimate, ParameterEstimate, ParameterStatus, Status
 from ..core.model import Layout, Parameter
 from ..core.space import Space
-from ..models.joint.loads import PAYLOAD_PARAMETERS
 
 LAYOUT = Layout((Parameter("mass", "kg"), *(Parameter(axis, "m") for axis in "xyz")), (), (), ())
 SCALE_ERRORS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
@@ -25,7 +25,6 @@ NEAR = 0.1
 _UNSEEN = "No joint has shown the payload yet."
 _NEGATIVE = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
 _DISAGREEMENT = "The joints disagree on it: check the drive gains and the URDF's masses."
-_NAMES = [parameter.name for parameter in PAYLOAD_PARAMETERS]
 
 
 def payload_space(config: Config) -> Space:
@@ -39,7 +38,7 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
     space, policies = payload_space(config), list(policies)
     latest = max(policy.changed_at for policy in policies)
     current = [policy for policy in policies if _is_current(policy, latest)]
-    every = [(policy, found) for policy in current if (found := policy.marginal(_NAMES))]
+    every = [(policy, found) for policy in current if (found := policy.marginal(CARRIED.linear))]
     waiting: Status = "converging" if steps else "no_data"
     if not every:
         return _undecided(space, waiting, _UNSEEN, steps)
@@ -87,7 +86,7 @@ def _is_current(policy: AdaptivePolicy, latest_change: int) -> bool:
 
     One that feels little of it places it late. No joint tells apart changes as close as that.
     """
-    blocks = policy.store.blocks
+    blocks = policy.buffer.blocks
     noticed = policy.changed_at > latest_change - ESTABLISHED
     return bool(blocks) and (noticed or blocks[0].number >= latest_change - 2)
 

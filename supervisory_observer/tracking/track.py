@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assembly import build_estimator, effort_scale
+from ..assembly import effort_scale, model_of, policy_of, space_of
 from ..config.schema import Config
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.compiled import Integers, Matrix
 from ..core.estimate import Estimate, SampleSet
 from ..core.model import Layout
+from ..core.stepper import Stepper
 from ..errors import ConfigError
 from ..signals.batch import Batch
 from ..signals.faults import Fault, explain
@@ -34,8 +35,9 @@ class Track:
     ) -> None:
         self.name = name
         self.layout = layout
-        self._estimator = build_estimator(config, name)
-        self.policy = self._estimator._policy
+        self.policy = policy_of(config, name)
+        self._stepper = Stepper(layout, self.policy)
+        self._known = dict(space_of(config, model_of(config), name).known)
         self.received = 0
         self.own_faults: Integers = np.zeros(len(Fault), dtype=np.int64)
         """Beside those of the stream."""
@@ -44,13 +46,12 @@ class Track:
         self.hint = ""
         """A likely cause of a poor fit, from outside this joint."""
         self._sample_time = config.sample_time
-        self._link = config._of_joint(name).link_joint or ""
+        self._link = config.of_joint(name).link_joint or ""
         if self._link and "link_position" not in layout.channels:
             raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
         self._input_scale = effort_scale(config, name)
         self.max_gap = max_gap_of(config)
-        angles = np.array([layout.is_joint and "position" in c for c in layout.channels])
-        self.stream = arm or Stream(layout, config.sample_time, self.max_gap, angles)
+        self.stream = arm or Stream(layout, config.sample_time, self.max_gap)
         self._position = f"{name}/position" if arm else "position"
         self._lag = round(1e9 * config.sample_time) if arm else 0
 
@@ -79,18 +80,22 @@ class Track:
     def feed(self, broken: bool, rows: Matrix) -> None:
         """Takes uniform rows, whose inputs are those since the row before."""
         if broken:
-            self._estimator.restart()
+            self._stepper.restart()
         if self._input_scale != 1:
             rows[:, 0] *= self._input_scale
-        self._estimator._consume(rows, inputs_precede=True)
+        self._stepper.consume(rows, inputs_precede=True)
 
     def estimate(self) -> Estimate:
-        estimate = self._estimator.estimate()
+        estimate = self._stepper.estimate()
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
         if estimate.status == "poor_fit" and self.hint:
             return replace(estimate, advice=f"{self.hint} {estimate.advice}")
         return estimate
+
+    def values(self) -> dict[str, float]:
+        """Of every parameter of the model: known, estimated or hidden."""
+        return self._known | {n: p.value for n, p in self.policy.verdict().parameters.items()}
 
     def samples(self) -> SampleSet:
         return self.policy.samples()

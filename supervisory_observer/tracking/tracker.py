@@ -24,7 +24,8 @@ MOVED = 0.05
 class Tracker:
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.layout = model_of(config).layout
+        self.model = model_of(config)
+        self.layout = self.model.layout
         dynamics = dynamics_of(config)
         self.coupling = Coupling(config, dynamics) if dynamics else None
         arm = self.coupling.stream if self.coupling else None
@@ -66,7 +67,7 @@ class Tracker:
         self._fed = fed or self._fed
         if self.coupling:
             return self.coupling.deal(batch, self.tracks)
-        if self.layout.is_joint and batch.role != "input":
+        if self.model.transport.named and batch.role != "input":
             self._watch_others(batch)
         return [functools.partial(track.push, batch) for track in fed]
 

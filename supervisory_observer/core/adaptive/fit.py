@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Cube, Integers, Mask, Matrix, Vector, kernel
+from ..compiled import Cube, Integers, Mask, Matrix, Vector
 
 PRIOR = 12.0
 """The precision of a uniform distribution over the unit interval."""
@@ -18,10 +18,10 @@ RESOLUTION = 1e-11
 
 @dataclass(frozen=True)
 class Fit:
-    """The error at `centre + step` is `terms[cell, output] @ [*step, 1]`, in unit coordinates."""
+    """The error at `centre + step` is `jacobian[bin, output] @ [*step, 1]`."""
 
     centre: Vector
-    terms: Cube
+    jacobian: Cube
 
     @classmethod
     def over(cls, points: Matrix, errors: Cube) -> "Fit":
@@ -32,26 +32,34 @@ class Fit:
         # Differences first, so that a parameter without any effect gets a slope of exactly zero.
         differences = errors - errors[:, :, :1]
         differences[:, :, 0] = errors[:, :, 0]
-        terms = differences.reshape(-1, len(points)) @ weights
-        return cls(points[0].copy(), terms.reshape(*errors.shape[:2], -1))
+        jacobian = differences.reshape(-1, len(points)) @ weights
+        return cls(points[0].copy(), jacobian.reshape(*errors.shape[:2], -1))
 
     @property
     def errors(self) -> Matrix:
-        return self.terms[:, :, -1]
+        return self.jacobian[:, :, -1]
 
     def moved(self, centre: Vector) -> "Fit":
-        terms = self.terms.copy()
-        terms[:, :, -1] += (_flat(terms)[:, :-1] @ (centre - self.centre)).reshape(len(terms), -1)
-        return Fit(centre, terms)
+        jacobian = self.jacobian.copy()
+        jacobian[:, :, -1] += (_flat(jacobian)[:, :-1] @ (centre - self.centre)).reshape(
+            len(jacobian), -1
+        )
+        return Fit(centre, jacobian)
 
     def gram(self) -> Matrix:
         """The monitoring signal is `[*step, 1] @ gram @ [*step, 1]`."""
-        flat = _flat(self.terms)
+        flat = _flat(self.jacobian)
         return flat.T @ flat
 
     def grams(self, edges: Integers) -> Cube:
-        """The part of `gram` from each run of cells."""
-        return _grams(_flat(self.terms), edges * self.terms.shape[1])
+        """The part of `gram` from each run of bins."""
+        lengths = np.diff(edges)
+        offsets = np.arange(lengths.max())
+        rows = np.minimum(edges[:-1, None] + offsets, len(self.jacobian) - 1)
+        runs = self.jacobian[rows]
+        runs[offsets >= lengths[:, None]] = 0.0
+        runs = runs.reshape(len(lengths), -1, runs.shape[-1])
+        return runs.swapaxes(1, 2) @ runs
 
 
 def regularised(grams: Cube, variance: float) -> Cube:
@@ -62,58 +70,30 @@ def regularised(grams: Cube, variance: float) -> Cube:
     return curvatures
 
 
-def _flat(terms: Cube) -> Matrix:
-    return terms.reshape(-1, terms.shape[2])
+def _flat(jacobian: Cube) -> Matrix:
+    return jacobian.reshape(-1, jacobian.shape[2])
 
 
-@kernel
-def _grams(terms: Matrix, edges: Integers) -> Cube:
-    size = terms.shape[1]
-    grams = np.zeros((len(edges) - 1, size, size))
-    for run in range(len(grams)):
-        gram = grams[run]
-        for row in range(edges[run], edges[run + 1]):
-            for i in range(size):
-                for j in range(i + 1):
-                    gram[i, j] += terms[row, i] * terms[row, j]
-        for i in range(size):
-            for j in range(i):
-                gram[j, i] = gram[i, j]
-    return grams
-
-
-@kernel
 def minimum_in_cube(curvature: Matrix, slope: Vector, centre: Vector, movable: Mask) -> Vector:
     """The least of a quadratic about `centre` within the unit cube, by active sets."""
-    size = len(centre)
     point, held = centre.copy(), ~movable
-    for _ in range(4 * size):
-        gradient = slope.copy()
-        system = np.eye(size)
-        for i in range(size):
-            for j in range(size):
-                gradient[i] += curvature[i, j] * (point[j] - centre[j])
-                if not (held[i] or held[j]):
-                    system[i, j] = curvature[i, j]
+    for _ in range(4 * len(centre)):
+        gradient = slope + curvature @ (point - centre)
+        system = np.where(held | held[:, None], np.eye(len(centre)), curvature)
         step = np.linalg.solve(system, np.where(held, 0.0, -gradient))
-        reach, blocking = 1.0, -1
-        for i in range(size):
-            room = 1.0 - point[i] if step[i] > 0 else -point[i]
-            if not held[i] and abs(step[i]) * reach > abs(room):
-                reach, blocking = room / step[i], i
-        for i in range(size):
-            point[i] = min(max(point[i] + reach * step[i], 0.0), 1.0)
-        if blocking >= 0:
+        target = point + step
+        if (outside := (target < 0) | (target > 1)).any():
+            reach = np.where(outside, ((step > 0) - point) / np.where(outside, step, 1.0), np.inf)
+            blocking = reach.argmin()
+            point = (point + reach[blocking] * step).clip(0, 1)
             point[blocking], held[blocking] = step[blocking] > 0, True
             continue
-        freed, strongest = -1, 0.0
-        for i in range(size):
-            for j in range(size):
-                gradient[i] += curvature[i, j] * step[j]
-            inward = (gradient[i] if point[i] == 1.0 else -gradient[i]) / np.sqrt(curvature[i, i])
-            if held[i] and movable[i] and inward > strongest:
-                freed, strongest = i, inward
-        if freed < 0:
+        point = target
+        if not (blocked := held & movable).any():
             break
-        held[freed] = False
+        gradient += curvature @ step
+        inward = blocked * np.where(point == 1, gradient, -gradient) / np.sqrt(curvature.diagonal())
+        if not inward.max() > 0:
+            break
+        held[inward.argmax()] = False
     return point

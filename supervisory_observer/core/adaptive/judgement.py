@@ -21,26 +21,8 @@ is worth no more than this share of the signal, and of the parameter's range."""
 POOR_FIT, DROWNED = 0.15, 0.5
 """Nothing is identified from these shares of the signal on: of model error, and of any error."""
 
-DEAD_INPUT = (
-    "The effort does not change while the joint moves: a dead input. Check the driver, or supply "
-    "the command on the input topic."
-)
 WAITING = "Waiting for more data."
-STILL = "There is too little motion to learn from. Move it both ways, at changing speed."
-_WRONG_SIGN = (
-    "The data points to a negative {name}. The effort may have the wrong sign: try a negative "
-    "effort_scale."
-)
-_UNDRIVEN = (
-    "The data points to no {name} at all, so it is not the effort that moves the joint. Check "
-    "that the effort is the one applied, and that nothing else pushes."
-)
 _POOR = "The model leaves {misfit:.0%} of the {signal}'s variation unexplained."
-_LAG = "The effort seems to act {lag:+.1f} samples after its stamp. Give bounds for delay."
-_JOINT_CAUSES = (
-    " Look for contact, backlash, flexibility or a delay, and for a term without bounds, such as "
-    "gravity."
-)
 
 
 def undecided(space: Space, status: Status, advice: str) -> Verdict:
@@ -63,9 +45,10 @@ def doubted(verdict: AnyVerdict, status: Status, advice: str) -> AnyVerdict:
     return replace(verdict, status=status, parameters=parameters, advice=advice)
 
 
-def starved(verdict: Verdict) -> Verdict:
+def starved(verdict: Verdict, layout: Layout) -> Verdict:
     """For a verdict that was converging when the motion stopped."""
-    advice = STILL if verdict.advice == WAITING else f"{verdict.advice} It needs more motion."
+    more = f"{verdict.advice} It needs more motion."
+    advice = layout.wording.still if verdict.advice == WAITING else more
     return replace(verdict, status="no_excitation", advice=advice)
 
 
@@ -82,20 +65,14 @@ def judge(found: Uncertainty, space: Space, layout: Layout, ample: bool) -> Verd
     pressed = ", ".join(name for name in bounded if name not in zero)
     notes = [f"At a bound: {pressed}. Widen it, or fix the value under known."] * bool(pressed)
     remarks = " ".join(notes + [f"Zero, or nearly: {', '.join(zero)}."] * bool(zero))
-    lagging = _LAG.format(lag=found.lag) if found.lag else ""
+    lagging = layout.wording.lag.format(lag=found.lag) if found.lag else ""
     remarks = f"{remarks} {lagging}".strip()
     if found.misfit * math.sqrt(found.model_share) > POOR_FIT or (
         found.misfit > DROWNED and (found.half_width < 0.25).any()
     ):
-        poor = _POOR.format(misfit=found.misfit, signal="effort" if layout.is_joint else "output")
-        causes = (
-            f" {remarks}"
-            if found.bounds_cost > 2
-            else f" {lagging}"
-            if lagging
-            else _JOINT_CAUSES * layout.is_joint
-        )
-        return doubted(verdict, "poor_fit", poor + causes)
+        poor = _POOR.format(misfit=found.misfit, signal=layout.wording.signal)
+        causes = remarks if found.bounds_cost > 2 else lagging or layout.wording.causes
+        return doubted(verdict, "poor_fit", f"{poor} {causes}".strip())
     if bounded and found.bounds_cost > 2:
         return doubted(verdict, "poor_fit", f"The best fit lies outside the bounds. {remarks}")
     if not lacking:
@@ -144,7 +121,7 @@ def _impossible(found: Uncertainty, space: Space, layout: Layout) -> str | None:
         if parameter.essential and parameter.name in space.names:
             j = space.names.index(parameter.name)
             if highest[j] < 0 and found.bounds_cost > 2:
-                return _WRONG_SIGN.format(name=parameter.name)
+                return layout.wording.negative.format(name=parameter.name)
             if highest[j] < space.lower[j] and lowest[j] <= 0:
-                return _UNDRIVEN.format(name=parameter.name)
+                return layout.wording.undriven.format(name=parameter.name)
     return None

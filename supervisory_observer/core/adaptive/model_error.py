@@ -4,7 +4,7 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from .fit import Fit
-from .search import Trial
+from .search import Objective
 
 HIDDEN_NOISE = 0.05
 """A disturbance up to this share of the signal may be noise that no sensor shows."""
@@ -12,29 +12,32 @@ SHORTEST_LAG = 0.4
 """In steps. Noise that goes round the control loop can pass for less than this."""
 
 
-def model_error(fit: Fit, probes: list[Fit], trial: Trial, signal: Vector) -> float:
+def model_error(fit: Fit, noises: list[Fit], objective: Objective, signal: Vector) -> float:
     """The part of the summed squares that is smooth or, like impacts, far above the noise."""
-    scorer, errors = trial.scorer, fit.errors
-    cells, span = max(scorer.evidence.sum(), 1.0), scorer.noise_span
+    residuals, errors = objective.residuals, fit.errors
+    bins, span = max(residuals.weights.sum(), 1.0), residuals.noise_span
     total = _products(errors, errors)
-    smooth = _products(errors[span:], errors[:-span]) - 2.5 * total / np.sqrt(2 * cells / span)
-    noise = cells * scorer.input_noise * trial.weights**2
-    noise += sum(_products(probe.errors, probe.errors) for probe in probes)
-    excess = total - 3 * noise - cells * (HIDDEN_NOISE * signal) ** 2
+    smooth = _products(errors[span:], errors[:-span]) - 2.5 * total / np.sqrt(2 * bins / span)
+    noise = bins * residuals.input_noise * objective.output_weights**2
+    noise += sum(_products(source.errors, source.errors) for source in noises)
+    excess = total - 3 * noise - bins * (HIDDEN_NOISE * signal) ** 2
     return float(np.maximum(smooth, excess).clip(min=0).sum())
 
 
-def input_lag(fit: Fit, inverse: Matrix, trial: Trial) -> tuple[float, Vector]:
+def input_lag(fit: Fit, inverse: Matrix, objective: Objective) -> tuple[float, Vector]:
     """The steps by which the input acts late, and the move of the minimum if that were allowed.
 
     Both are zero unless a lag explains most of the error. `inverse` is that of the curvature.
     """
     nothing = 0.0, np.zeros(len(fit.centre))
-    if trial.scorer.input_slope is None:
+    if objective.residuals.input_slope is None:
         return nothing
-    slope, terms = trial.scorer.input_slope * trial.weights[0], fit.terms[:, 0]
-    mimicry = inverse @ (slope @ terms[:, :-1])
-    own, errors = slope - terms[:, :-1] @ mimicry, terms[:, -1]
+    slope, jacobian = (
+        objective.residuals.input_slope * objective.output_weights[0],
+        fit.jacobian[:, 0],
+    )
+    mimicry = inverse @ (slope @ jacobian[:, :-1])
+    own, errors = slope - jacobian[:, :-1] @ mimicry, jacobian[:, -1]
     lag = -float(own @ errors) / max(float(own @ own), 1e-300)
     if abs(lag) < SHORTEST_LAG or lag**2 * (own @ own) < (errors @ errors) / 2:
         return nothing

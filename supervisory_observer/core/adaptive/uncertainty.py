@@ -2,7 +2,7 @@
 
 The variance has four parts.
 
-- Scatter: a jackknife over stretches of the record, which holds for coloured errors.
+- Scatter: a jackknife over stretches of the window, which holds for coloured errors.
 - Model error: what the model lacks does not average out as noise would.
 - Noise in the signals that the observers share biases the fit. The bias is removed, and half of
   it is kept as a deviation, because feedback can hide noise.
@@ -19,10 +19,10 @@ import scipy.linalg
 import scipy.special
 
 from ..compiled import Cube, Matrix, Vector
-from ..hindsight import Work
+from ..work import Work
 from .fit import PRIOR, RESOLUTION, Fit, regularised
 from .model_error import input_lag, model_error
-from .search import NUDGE, Outcome, Trial
+from .search import NUDGE, Objective, Samples
 
 GROUPS, SMOOTH_GROUPS = 20, 5
 """Stretches for the jackknife. A smooth error may need the longer ones."""
@@ -54,54 +54,56 @@ class Uncertainty:
 
 
 def assess(
-    outcome: Outcome, fit: Fit, blocks: Cube, evidence: Vector, trial: Trial, signal: Vector
+    samples: Samples, fit: Fit, blocks: Cube, weights: Vector, objective: Objective, signal: Vector
 ) -> Work[Uncertainty]:
-    """Takes each block's Gram matrix and evidence, and the size of each output's signal."""
-    gram, size, cells = blocks.sum(axis=0), len(fit.centre), max(evidence.sum(), 1.0)
-    scorer = trial.scorer
-    variance = gram[-1, -1] / max(cells * len(signal) - size, 1.0)
+    """Takes each block's Gram matrix and weights, and the size of each output's signal."""
+    gram, size, bins = blocks.sum(axis=0), len(fit.centre), max(weights.sum(), 1.0)
+    residuals = objective.residuals
+    variance = gram[-1, -1] / max(bins * len(signal) - size, 1.0)
     inverse = np.linalg.inv(regularised(gram, variance)).astype(float)
     free_step = -inverse @ gram[-1, :-1]
     free = fit.moved(fit.centre + free_step)
     residual = float(np.square(free.errors).sum())
-    lacking = model_error(free, outcome.noise, trial, signal)
-    lag, without_lag = input_lag(free, inverse, trial)
-    noise = _noise_gram(outcome.noise, residual - lacking, size)
-    yield 200
+    lacking = model_error(free, samples.noise, objective, signal)
+    lag, without_lag = input_lag(free, inverse, objective)
+    noise = _noise_gram(samples.noise, residual - lacking, size)
+    yield
 
-    blind, correction = _against_noise(gram[:-1, :-1], noise, scorer.caution, variance)
-    yield 200
-    scatter, groups = _jackknife(blocks, evidence, free_step, variance, GROUPS)
+    blind, correction = _against_noise(gram[:-1, :-1], noise, residuals.least_excitation, variance)
+    yield
+    scatter, groups = _jackknife(blocks, weights, free_step, variance, GROUPS)
     # Leaving out a stretch that alone shows a parameter tells nothing, so there is a floor.
-    least = np.diag(inverse) * residual / max(cells * len(signal) - size, 1.0) / 4
+    least = np.diag(inverse) * residual / max(bins * len(signal) - size, 1.0) / 4
     if lacking > residual / 4:
-        coarse, _ = _jackknife(blocks, evidence, free_step, variance, SMOOTH_GROUPS)
+        coarse, _ = _jackknife(blocks, weights, free_step, variance, SMOOTH_GROUPS)
         least = np.maximum(least, np.diag(coarse))
     scatter += np.diag((least - np.diag(scatter)).clip(min=0))
-    samples = np.clip(
-        np.count_nonzero(evidence > 0.1 * evidence.max()) - size, 2, scorer.model_error_samples
+    independent = np.clip(
+        np.count_nonzero(weights > 0.1 * weights.max()) - size, 2, residuals.model_error_samples
     )
-    systematic = inverse * lacking / len(signal) / samples + np.outer(correction, correction) / 4
+    systematic = (
+        inverse * lacking / len(signal) / independent + np.outer(correction, correction) / 4
+    )
     # Where the prior outweighs the data, the scatter is small only because the fit cannot move.
     unmoved = np.eye(size) - inverse @ gram[:-1, :-1]
     unseen = blind @ blind.T + unmoved @ unmoved.T
     coverage = scipy.special.stdtrit(max(groups - 1, 1), 0.975) ** 2
     covariance = coverage * (scatter + systematic) + unseen
     half_width = np.sqrt(np.diag(covariance))
-    yield 300
+    yield
 
     on_bound = (fit.centre == 0) | (fit.centre == 1)
     value = np.where(on_bound, fit.centre, fit.centre + correction).clip(0, 1)
-    tolerance = np.median(half_width**2 / np.diag(inverse)) / cells
-    rivals = outcome.points[
-        outcome.monitors <= outcome.monitors[0] + min(tolerance, outcome.monitors[0]) / 2
+    tolerance = np.median(half_width**2 / np.diag(inverse)) / bins
+    rivals = samples.points[
+        samples.monitors <= samples.monitors[0] + min(tolerance, samples.monitors[0]) / 2
     ]
     unbounded = free.centre + correction
     ends = np.vstack([value - half_width, value + half_width, rivals])
     for other in (unbounded, unbounded + without_lag):
         ends = np.vstack([ends, other - half_width, other + half_width])
     lengths, directions = np.linalg.eigh(covariance)
-    power = np.einsum("co,co->o", fit.errors, fit.errors) / cells
+    power = np.einsum("co,co->o", fit.errors, fit.errors) / bins
     return Uncertainty(
         value=value,
         unbounded=unbounded,
@@ -110,7 +112,7 @@ def assess(
         upper=ends.max(axis=0),
         covariance=coverage * (inverse * variance + systematic) + unseen,
         axes=(directions * np.sqrt(lengths.clip(NUDGE**2, 0.25))).T,
-        effect=np.sqrt(np.diag(gram)[:-1] / cells / np.square(signal).sum()),
+        effect=np.sqrt(np.diag(gram)[:-1] / bins / np.square(signal).sum()),
         misfit=float((np.sqrt(power) / signal).max()),
         model_share=1 - (residual - lacking) / max(gram[-1, -1], residual, 1e-300),
         lag=lag,
@@ -118,18 +120,18 @@ def assess(
     )
 
 
-def _noise_gram(probes: list[Fit], rough: float, size: int) -> Matrix:
+def _noise_gram(noises: list[Fit], rough: float, size: int) -> Matrix:
     """What noise adds to the Gram matrix. It cannot account for more error than there is."""
     total = np.zeros((size + 1, size + 1))
-    for probe in probes:
-        gram = probe.gram()
+    for source in noises:
+        gram = source.gram()
         room = max(2 * rough - total[-1, -1], 0.0)
         total += gram * min(1.0, room / max(gram[-1, -1], 1e-300))
     return total
 
 
 def _against_noise(
-    curvature: Matrix, noise: Matrix, caution: float, variance: float
+    curvature: Matrix, noise: Matrix, least_excitation: float, variance: float
 ) -> tuple[Matrix, Vector]:
     """A basis of the directions lost in noise, and the step that undoes the others' bias."""
     # Without the prior, a parameter whose only effect is rounding would be scaled up to a signal.
@@ -137,7 +139,9 @@ def _against_noise(
     scale = 1 / np.sqrt(np.diag(curvature) + prior)
     scaled, added = (m * scale * scale[:, None] for m in (curvature, noise[:-1, :-1]))
     floor = 10 * RESOLUTION * max(1.0, float(np.trace(added)))
-    ratios, directions = scipy.linalg.eigh(scaled, caution * added + floor * np.eye(len(scale)))
+    ratios, directions = scipy.linalg.eigh(
+        scaled, least_excitation * added + floor * np.eye(len(scale))
+    )
     seen = directions[:, ratios > 1]
     clean = scaled - added + np.diag(prior * scale**2)
     pull = np.linalg.solve(seen.T @ clean @ seen, seen.T @ (scale * noise[-1, :-1]))
@@ -146,10 +150,10 @@ def _against_noise(
 
 
 def _jackknife(
-    blocks: Cube, evidence: Vector, step: Vector, variance: float, count: int
+    blocks: Cube, weights: Vector, step: Vector, variance: float, count: int
 ) -> tuple[Matrix, int]:
     """The covariance from leaving out each of a few stretches of equal weight, and their number."""
-    share = (np.cumsum(evidence) - evidence / 2) / max(evidence.sum(), 1e-9)
+    share = (np.cumsum(weights) - weights / 2) / max(weights.sum(), 1e-9)
     starts = np.flatnonzero(np.diff((share * count).astype(int).clip(max=count - 1), prepend=-1))
     groups = np.add.reduceat(blocks, starts)
     slopes = groups[:, :-1] @ np.append(step, 1.0)

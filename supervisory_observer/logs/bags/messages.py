@@ -7,9 +7,6 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-JOINT_STATE = "sensor_msgs/msg/JointState"
-SIGNAL = "supervisory_observer/msg/Signal"
-ARRAY = "std_msgs/msg/Float64MultiArray"
 ESTIMATES = "supervisory_observer/msg/EstimateArray"
 TRUTH_TOPIC = "/simulator/truth"
 

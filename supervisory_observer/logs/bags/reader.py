@@ -12,13 +12,14 @@ from rosbags.serde import SerdeError
 from ...errors import LogError, choices
 from ...signals.batch import TRUE, Batch, Role, from_messages, stamps_of
 from ...signals.joint_state import DAMAGED, JointStateReader
+from ...signals.transport import ARRAY, JOINT_STATE, SIGNAL
 from ..log import UNNAMED, Log, Request
 from . import messages
 from .files import open_storages
 from .storage import ZSTD_MAGIC, zstd
 
 BATCH_MESSAGES = 2048
-READABLE = (messages.JOINT_STATE, messages.SIGNAL, messages.ARRAY)
+READABLE = (JOINT_STATE, SIGNAL, ARRAY)
 
 
 class BagLog(Log):
@@ -83,15 +84,13 @@ class BagLog(Log):
 
     def _likeliest(self) -> str:
         """Of the right type; of several, one with the joints; of those, the usual name."""
-        is_joint = self._request.layout.is_joint
-        kinds = [messages.JOINT_STATE] if is_joint else READABLE[1:]
+        kinds, usual = self._request.transport.kinds, self._request.transport.topic
         found = [topic for topic, kind in self.topics.items() if kind in kinds]
         if not found:
             listing = ", ".join(f"{topic} ({kind})" for topic, kind in self.topics.items())
             raise LogError(f"it has no topic of the type {kinds[0]}. It has: {listing or 'none'}.")
-        if len(found) > 1 and is_joint:
+        if len(found) > 1 and self._request.transport.named:
             found = [topic for topic in found if self._has_joints(topic)] or found
-        usual = "joint_states" if is_joint else "measurement"
         exact = [topic for topic in found if topic.strip("/") == usual]
         found = exact or [topic for topic in found if topic.endswith(f"/{usual}")] or found
         if len(found) > 1:
@@ -113,7 +112,7 @@ class BagLog(Log):
 
 
 def _decoder(kind: str, ros1: bool) -> Callable[[bytes], Any]:
-    if kind == messages.JOINT_STATE:
+    if kind == JOINT_STATE:
         return JointStateReader(ros1)
     read = messages.ros1_types().deserialize_ros1 if ros1 else messages.ros2_types().deserialize_cdr
     return lambda payload: read(payload, kind)

@@ -13,7 +13,8 @@ from ...core.estimate import Estimate, exactly
 from ...core.model import Layout
 from ...errors import SupervisoryObserverError
 from ...files import replacing
-from ...signals.batch import JOINT_CHANNELS, TRUE, Batch
+from ...signals.batch import TRUE, Batch
+from ...signals.transport import Transport
 from . import messages
 from .messages import kind
 
@@ -82,36 +83,22 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
             next(folder.glob(f"*{suffix}")).rename(draft)
 
 
-def write_simulation(path: Path, batches: Iterable[Batch], layout: Layout, topic: str) -> None:
+def write_simulation(
+    path: Path, batches: Iterable[Batch], layout: Layout, transport: Transport, topic: str | None
+) -> None:
     """On the topics that the simulator node has."""
-    truth_topic = topic.rpartition("/")[0] + messages.TRUTH_TOPIC
+    topics = {"input": "/input", "measurement": "/" + (topic or transport.topic).lstrip("/")}
+    truth_topic = topics["measurement"].rpartition("/")[0] + messages.TRUTH_TOPIC
     truth_due = 0
     with writing_bag(path) as bag:
         for batch in batches:
-            names = list(batch.joints)
-            if layout.is_joint:
-                groups = [
-                    [(name, c) for name in names if c in layout.required] for c in JOINT_CHANNELS
-                ]
-            else:
-                groups = [[(names[0], c) for c in part] for part in (layout.inputs, layout.outputs)]
-            tables = [_table(batch, group) for group in groups]
-            for k, stamp in enumerate(batch.stamps.tolist()):
+            contents = zip(batch.stamps.tolist(), transport.contents(batch, layout), strict=True)
+            for k, (stamp, due) in enumerate(contents):
                 if stamp >= truth_due:
                     truth_due = (stamp // TRUTH_PERIOD + 1) * TRUTH_PERIOD
                     bag.write_estimates(truth_topic, stamp, _truth(batch, layout, k))
-                if layout.is_joint:
-                    arrays = {c: table[k] for c, table in zip(JOINT_CHANNELS, tables, strict=True)}
-                    bag.write(topic, messages.JOINT_STATE, stamp, name=names, **arrays)
-                    continue
-                if layout.inputs:
-                    bag.write("/input", messages.SIGNAL, stamp, values=tables[0][k])
-                bag.write("/measurement", messages.SIGNAL, stamp, values=tables[1][k])
-
-
-def _table(batch: Batch, columns: list[tuple[str, str]]) -> Any:
-    table = np.array([batch.joints[name][channel] for name, channel in columns])
-    return table.reshape(len(columns), len(batch.stamps)).T.copy()
+                for role, fields in due.items():
+                    bag.write(topics[role], transport.kinds[0], stamp, **fields)
 
 
 def _truth(batch: Batch, layout: Layout, k: int) -> dict[str, Estimate]:

@@ -1,0 +1,81 @@
+"""Real robots, from log to scored prediction, beside the textbook's least squares.
+
+python -m benchmarks.scoreboard [FOLDER ...]
+
+SUPERVISORY_OBSERVER_DATA names the recordings. The measure is `yardstick.py`, beside that folder.
+"""
+
+import argparse
+import importlib.util
+import os
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from supervisory_observer import Results, identify, read_recording
+
+
+@dataclass(frozen=True)
+class Score:
+    results: Results
+    ours: np.ndarray
+    textbook: np.ndarray
+    """Effort errors on the check runs, for each joint, as fractions."""
+    seconds: float
+
+
+def yardstick(data: Path) -> ModuleType:
+    spec = importlib.util.spec_from_file_location("yardstick", data.parent / "yardstick.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def folders(data: Path) -> list[Path]:
+    every = sorted(data.glob("arms/*")) + sorted(data.glob("actuators/*"))
+    return [folder for folder in every if any(folder.glob("check*.csv"))]
+
+
+def score(folder: Path) -> Score:
+    measure, urdf = yardstick(folder.parent.parent), folder / "robot.urdf"
+    start = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = identify(*sorted(folder.glob("fit*.csv")), urdf=urdf if urdf.exists() else None)
+    seconds, checks, ours = time.perf_counter() - start, measure.runs(folder, "check"), []
+    for run in checks:
+        recording = read_recording(run.path)
+        efforts = {f"{name}/effort": e for name, e in results.predict(recording).items()}
+        ours.append(run.sampled({"time": recording.time, **efforts}, "effort"))
+    textbook = measure.textbook(measure.runs(folder, "fit"), checks, urdf)
+    return Score(results, measure.error(checks, ours), measure.error(checks, textbook), seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="FOLDER")
+    arguments = parser.parse_args()
+    chosen = folders(Path(os.environ["SUPERVISORY_OBSERVER_DATA"]))
+    chosen = [folder for folder in chosen if folder.name in (arguments.names or [folder.name])]
+    ratios: dict[str, list[float]] = {}
+    print("| robot | ours, % | textbook, % | ratio | seconds |\n" + "|---" * 5 + "|")
+    with ProcessPoolExecutor() as pool:
+        for folder, found in zip(chosen, pool.map(score, chosen), strict=True):
+            errors = [
+                " ".join(f"{100 * e:.1f}" for e in row) for row in (found.ours, found.textbook)
+            ]
+            logarithms = np.log(found.ours / found.textbook)
+            ratios.setdefault(folder.parent.name, []).extend(logarithms)
+            cells = [*errors, f"{np.exp(logarithms.mean()):.2f}", f"{found.seconds:.0f}"]
+            print(f"| `{folder.name}` | {' | '.join(cells)} |", flush=True)
+    for kind, logarithms in ratios.items():
+        print(f"Geometric mean over the joints of the {kind}: {np.exp(np.mean(logarithms)):.2f}")
+
+
+if __name__ == "__main__":
+    main()

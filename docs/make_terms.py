@@ -1,0 +1,35 @@
+"""Writes terms.md from the terms' definitions. A test checks that the page is current."""
+
+from pathlib import Path
+
+from supervisory_observer.joint.term import Definition
+from supervisory_observer.joint.terms import TERMS
+
+PAGE = Path(__file__).with_name("terms.md")
+
+INTRODUCTION = """# A joint's terms
+
+<!-- Written by make_terms.py from supervisory_observer/joint/terms/. -->
+
+A joint's effort is the sum of its terms, where `q` is the position. A term is estimated when its
+parameters have `bounds`, fixed when they are `known`, and otherwise absent. Units are SI: of
+`N m | N`, the first is for a revolute joint and the second for a prismatic one.
+
+| term | effort | parameters | | shows in |
+|---|---|---|---|---|
+"""
+
+
+def row(term: Definition) -> str:
+    parameters = ", ".join(f"`{p.name}`" + f" ({p.unit})" * bool(p.unit) for p in term.parameters)
+    needs = "; ".join(dict.fromkeys(p.needs for p in term.parameters))
+    cells = [f"`{term.name}`", f"`{term.equation}`", parameters, term.summary, needs]
+    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |\n"
+
+
+def page() -> str:
+    return INTRODUCTION + "".join(map(row, TERMS))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page())

@@ -1,0 +1,64 @@
+"""A rigid joint in an arm: its parameters are what the URDF lacks.
+
+effort_scale effort = urdf_scale (the URDF's effort) + (the payload's) + (a rigid joint's)
+"""
+
+from dataclasses import replace
+
+from ..core.compiled import Matrix, Vector
+from ..core.model import Values
+from ..errors import ConfigError
+from ..joint.equation import Equation
+from ..joint.model import joint_layout
+from ..joint.motion import Motion
+from ..joint.rigid import EFFORT_SCALE, RigidJoint
+from ..joint.rigid_observer import RigidObservers
+from ..joint.term import Ranges, Role
+from ..joint.terms import TERMS, inertia
+from ..models.base import SectorForm, Setup
+from .loads import CARRIED, URDF
+
+
+class _Observers(RigidObservers):
+    """The joint's typical inertia moves from its load into the observer, as the drive's alone would
+    make a jumpy one.
+    """
+
+    def __init__(self, setup: Setup, equation: Equation, ranges: Ranges) -> None:
+        base = setup.base_inertia
+        moved = replace(
+            inertia.TERM,
+            parameters=(replace(inertia.TERM.parameters[0], linear=False),),
+            role=Role.OTHER,
+            regressor=lambda motion, _: [-base * motion.acceleration],
+        )
+        super().__init__(setup, Equation([*equation.definitions, moved]), ranges)
+
+    def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
+        whole = values["inertia"] + self._setup.base_inertia
+        return super().at_bandwidth({**values, "inertia": whole}, bandwidth)
+
+    def _measured(self, rows: Matrix) -> Motion:
+        motion = super()._measured(rows)
+        motion.acceleration = rows[:, 3]
+        return motion
+
+
+class JointInArm(RigidJoint):
+    observer_class = _Observers
+
+    def __init__(self, with_payload: bool) -> None:
+        drive, *others = RigidJoint.equation.parameters
+        drive = replace(drive, essential=False)
+        if with_payload:
+            alike = "or a run without payload.link, as a payload's inertia can look the same"
+            drive = replace(drive, needs=f"{drive.needs}, {alike}")
+        loads = Equation([URDF, CARRIED] if with_payload else [URDF])
+        self.equation = Equation([*TERMS, *loads.terms])
+        self.layout = joint_layout(
+            (drive, *others, EFFORT_SCALE, *loads.parameters),
+            optional=("acceleration", *(f"{p.name}_load" for p in loads.parameters)),
+        )
+
+    def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
+        raise ConfigError("urdf: gains cannot be designed for a joint whose inertia varies.")

@@ -1,0 +1,1 @@
+"""Results into the files that other tools read."""

@@ -1,0 +1,54 @@
+"""`identify`, for a notebook."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..config.loading import Source, load_config
+from ..config.schema import Config
+from ..errors import ConfigError, LogError, choices
+from ..logs.log import Request
+from ..logs.opening import read_log
+from ..logs.recording import Recording, batches_of, named
+from ..prediction.results import Results
+from ..results import document_of
+from ..signals.batch import Batch
+from . import offline
+from .proposal import propose
+from .request import request_for
+
+Log = Recording | str | os.PathLike[str]
+
+
+def identify(
+    *logs: Log, config: Config | Source | None = None, urdf: str | os.PathLike[str] | None = None
+) -> Results:
+    """The best estimate from whole logs, given as paths or as recordings.
+
+    Without a `config` it takes what `init` would write, and `urdf` makes the joints an arm.
+    """
+    if not logs:
+        raise LogError("Give at least one log: a path, or a Recording.")
+    if config is not None and urdf:
+        raise ConfigError("urdf: with a configuration, name it there.")
+    if config is None:
+        proposal = propose((_batches(log, Request()) for log in logs), Path(urdf) if urdf else None)
+        config = proposal.settings()
+    config = config if isinstance(config, Config) else load_config(config)
+    request = request_for(config, Request())
+    tracker = offline.identify(config, (_batches(log, request) for log in logs))
+    for name, track in tracker.tracks.items():
+        for text in (*track.problems().values(), *track.remarks()):
+            warnings.warn(f"{name}: {text}", stacklevel=2)
+    return Results(document_of(tracker))
+
+
+def _batches(log: Log, request: Request) -> Iterable[Batch]:
+    if not isinstance(log, Recording):
+        return read_log(Path(log), request, warnings.warn if request.joints else None)
+    log = named(log, request.joints)
+    for joint in request.joints:
+        if joint not in log.position:
+            raise LogError(f"The recording has no joint '{joint}'. {choices(joint, log.position)}")
+    return batches_of(log)

@@ -1,0 +1,46 @@
+"""A motor and a link, joined by a spring and a damper. With `bend = q - link`:
+
+effort = motor_inertia q'' + friction(q') + offset + stiffness bend + damping bend'
+stiffness bend + damping bend' = link_inertia link'' + gravity(link)
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from .equation import Equation
+from .flexible_observer import FlexibleObservers
+from .flexible_residuals import FlexibleResiduals
+from .model import JointModel, joint_layout
+from .needs import SHAKING
+from .term import Role
+from .terms import TERMS, flexibility, inertia
+
+_MOTOR = replace(inertia.TERM.parameters[0], name="motor_inertia", needs=SHAKING)
+_LINK, _STIFFNESS, _DAMPING = flexibility.TERM.parameters
+_OF_THE_BODY = Equation(TERMS).of(Role.INERTIA, Role.TRANSMISSION).terms
+
+
+class FlexibleJoint(JointModel):
+    """Its observers carry the link as a state, where the term `flexibility` only simulates it."""
+
+    equation = Equation(
+        [
+            replace(inertia.TERM, parameters=(_MOTOR,)),
+            *(term for term in TERMS if term not in _OF_THE_BODY),
+        ]
+    )
+    layout = joint_layout(
+        (
+            _MOTOR,
+            replace(_LINK, default=None),
+            replace(_STIFFNESS, default=None),
+            _DAMPING,
+            *equation.parameters[1:],
+        ),
+        states=("link_position", "link_velocity"),
+        optional=("link_position",),
+    )
+    observer_class, residual_class = FlexibleObservers, FlexibleResiduals
+
+    def as_rigid(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {**values, "inertia": values["motor_inertia"] + values["link_inertia"]}

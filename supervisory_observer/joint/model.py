@@ -1,0 +1,103 @@
+"""What all joint models share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..core.compiled import Matrix
+from ..core.model import Layout, Observers, Parameter, Values
+from ..core.residuals import Content, Regression, Residuals, Window
+from ..core.work import Work
+from ..errors import ConfigError
+from ..models.base import Curve, Model, Setup
+from ..models.noise import noise_level
+from ..signals.transport import JOINT_STATES
+from .advice import WORDING
+from .conditioning import condition
+from .curves import friction_curves
+from .equation import Equation
+from .observers import JointObservers
+from .residuals import JointResiduals
+
+BANDWIDTHS = 16
+
+
+class JointModel(Model):
+    transport = JOINT_STATES
+    equation: Equation
+    observer_class: type[JointObservers]
+    residual_class: type[JointResiduals]
+
+    def observers(self, setup: Setup) -> JointObservers:
+        self.equation.check(setup.space, setup.sample_time)
+        return self.observer_class(setup, self.equation, setup.space.ranges)
+
+    def regression(self, setup: Setup) -> Regression:
+        return _Regression(self, setup)
+
+    def names(self, given: tuple[str, ...], model: str) -> tuple[str, ...]:
+        if not given:
+            raise ConfigError("joints: name at least one joint.")
+        return given
+
+    def check_keys(self, model: str, topic: bool, effort_scale: bool) -> None:
+        """A joint has a use for both."""
+
+    def predicted(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {"effort (N m | N)": values.get("effort_scale", 1.0)}
+
+    def curves(self, residuals: Residuals, values: Mapping[str, float]) -> list[Curve]:
+        assert isinstance(residuals, JointResiduals)
+        return friction_curves(self.equation, residuals, values)
+
+    def as_rigid(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The same joint in the parameters of `rigid_joint`, which has every term."""
+        return dict(values)
+
+
+def joint_layout(
+    parameters: tuple[Parameter, ...], states: tuple[str, ...] = (), optional: tuple[str, ...] = ()
+) -> Layout:
+    """`states` and `optional` measurements come after the position and the velocity."""
+    return Layout(
+        parameters=parameters,
+        states=("position", "velocity", *states),
+        inputs=("effort",),
+        outputs=("position",),
+        optional_outputs=("velocity", *optional),
+        angles=("position", *(name for name in optional if name.endswith("position"))),
+        wording=WORDING,
+    )
+
+
+class _Regression(Regression):
+    def __init__(self, model: JointModel, setup: Setup) -> None:
+        self._model, self._setup = model, setup
+        searched = any(not p.linear for p in model.layout.parameters if p.name in setup.space.names)
+        self.pace = 5 if searched else 1  # a search needs several rounds a second
+        self._margin = model.equation.longest_lag(setup.space.ranges, setup.sample_time)
+
+    def content(self, block: Matrix) -> Content:
+        position = block[:, 1].copy()
+        if position.std() <= 3 * noise_level(position, np.array([0, len(position)])) + 1e-12:
+            return "still"
+        return "useful" if block[:, 0].any() else "dead_input"
+
+    def residuals(self, window: Window, estimate: Mapping[str, float]) -> Work[Residuals]:
+        model, space = self._model, self._setup.space
+        band = model.residual_class.band
+        data = yield from condition(window, self._setup.sample_time, self._margin, band)
+        residuals = model.residual_class(model.equation, data, model.as_rigid(estimate))
+        if "effort_scale" in space.names and not space.known.get("payload_mass"):
+            # The scale rests on a load that is only modelled, whose errors do not average out.
+            residuals.model_error_samples = 4
+        yield
+        return residuals
+
+    def state_observers(self, estimate: Mapping[str, float]) -> tuple[Observers, Matrix]:
+        """The estimate at a ladder of bandwidths. The supervisor picks the best predictor."""
+        ranges = {name: (value, value) for name, value in estimate.items()}
+        observers = self._model.observer_class(self._setup, self._model.equation, ranges)
+        values: Values = {name: np.full(BANDWIDTHS, value) for name, value in estimate.items()}
+        bandwidths = np.geomspace(0.01, 1.5, BANDWIDTHS) / self._setup.sample_time
+        return observers, observers.at_bandwidth(values, bandwidths)

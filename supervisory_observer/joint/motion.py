@@ -1,0 +1,48 @@
+"""The motion that a joint's terms are functions of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.compiled import Integers, Matrix
+
+Signal = Any
+"""A number, or an array of them. Signals and parameter values broadcast against one another."""
+Numbers = Mapping[str, Signal]
+"""Parameter values by name."""
+
+_NO_LOADS, _FIRST = np.empty((0, 0)), np.zeros(1, dtype=np.int64)
+
+
+@dataclass(slots=True)
+class Motion:
+    """At one instant or, with a `step`, as a series. Only a series has a past to depend on."""
+
+    position: Signal
+    velocity: Signal
+    acceleration: Signal
+    direction: Signal
+    """The sign of the velocity, and zero at rest."""
+    speed: Signal
+    """The size of the velocity with less of its noise, for terms that are not linear in it."""
+    step: float | None = None
+    """Between samples, in s."""
+    starts: Integers = field(default_factory=lambda: _FIRST)
+    """Where each unbroken piece of a series begins."""
+    loads: Matrix = field(default_factory=lambda: _NO_LOADS)
+    """In an arm: a row for the URDF's effort, and one for each of a payload's parameters."""
+    estimate: Numbers = field(default_factory=dict)
+    """The best values so far, for a term that depends on others. Each round takes them as given."""
+    load: Callable[[Signal], Signal] = lambda bend: 0.0
+    """By that estimate, the load on a link that is `bend` behind the position."""
+
+    @classmethod
+    def of(cls, position: Signal, velocity: Signal, acceleration: Signal) -> "Motion":
+        """From signals without noise."""
+        return cls(position, velocity, acceleration, np.sign(velocity), abs(velocity))
+
+    def behind(self, bend: Signal) -> "Motion":
+        """For the terms that depend on the position alone."""
+        return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, loads=self.loads)

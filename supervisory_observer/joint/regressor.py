@@ -1,0 +1,104 @@
+"""The errors of a whole bank as one product: a few columns, and weights for each observer.
+
+Linear parameters only change the weights, so a pass over the data serves any number of them. Each
+value of a term's non-linear parameters adds columns of its own.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+
+import numpy as np
+
+from ..core.compiled import Matrix, Vector
+from ..core.model import Values
+from ..core.work import Work
+from .equation import Equation
+from .motion import Motion, Numbers, Signal
+from .term import Term
+
+Part = tuple[Matrix, Matrix]
+"""Columns, one in each row, and a row of weights for each of them."""
+MOST_KEPT = 64
+
+
+class Regressor:
+    """`effort` gives the effort that acts, for values of the lags. `finish` gets all columns."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        motion: Motion,
+        effort: Callable[[Numbers], Vector],
+        finish: Callable[[Matrix], Matrix] = lambda columns: columns,
+    ) -> None:
+        self.motion = motion
+        self._equation, self._effort, self._finish = equation, effort, finish
+        self._lags = [lag.sizes[0] for lag in equation.lags]
+        self._kept: dict[Hashable, Matrix] = {}
+
+    def of_terms(self, values: Values) -> Work[list[Part]]:
+        """The model's effort, in the units of the logged one. Otherwise a scale of zero would fit
+        best."""
+        parts, scale = [], values.get("effort_scale", 1.0)
+        for term in self._equation.terms:
+            if any(values[name].any() for name in term.sizes):
+                sizes = [values[name] for name in term.linear] or [values[term.sizes[0]] != 0]
+                for shape, chosen in _distinct(values, term.nonlinear):
+                    fresh = (term, *shape.values()) not in self._kept
+                    parts.append((self.columns(term, shape), np.array(sizes) * chosen / scale))
+                    if fresh and shape:
+                        yield
+        return parts
+
+    def of_effort(self, values: Values) -> Work[list[Part]]:
+        """Minus the effort that acts."""
+        parts = []
+        for lags, chosen in _distinct(values, self._lags):
+            fresh = tuple(lags.values()) not in self._kept
+            parts.append((self.acting(lags), -1.0 * chosen[None]))
+            if fresh:
+                yield
+        return parts
+
+    def columns(self, term: Term, shape: Numbers) -> Matrix:
+        return self._keep((term, *shape.values()), lambda: term.regressor(self.motion, shape))
+
+    def acting(self, lags: Numbers) -> Matrix:
+        return self._keep(tuple(lags.values()), lambda: [self._effort(lags)])
+
+    def _keep(self, key: Hashable, compute: Callable[[], Sequence[Signal]]) -> Matrix:
+        """The least recently used go first."""
+        columns = self._kept.pop(key, None)
+        if columns is None:
+            signals = compute()
+            columns = np.empty((len(signals), len(self.motion.position)))
+            for row, signal in zip(columns, signals, strict=True):
+                row[:] = signal
+            columns = self._finish(columns)
+        if len(self._kept) >= MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        self._kept[key] = columns
+        return columns
+
+
+def stacked(parts: Sequence[Part]) -> Part:
+    columns, weights = zip(*parts, strict=True)
+    return np.concatenate(columns), np.concatenate(weights)
+
+
+def product(columns: Matrix, weights: Matrix) -> Matrix:
+    """`[time, observer]`. Through differences, so that equal observers get exactly equal errors."""
+    errors: Matrix = columns.T @ (weights - weights[:, :1])
+    errors += columns.T @ weights[:, :1]
+    return errors
+
+
+def _distinct(values: Values, names: Sequence[str]) -> Iterator[tuple[dict[str, float], Vector]]:
+    """Each combination of these parameters in a bank, and a one for each observer that has it."""
+    count = len(next(iter(values.values())))
+    groups: dict[tuple[float, ...], list[int]] = {}
+    for index, combination in enumerate(zip(*(values[n].tolist() for n in names), strict=True)):
+        groups.setdefault(combination, []).append(index)
+    for combination, members in groups.items() if names else [((), list(range(count)))]:
+        chosen = np.zeros(count)
+        chosen[members] = 1.0
+        yield dict(zip(names, combination, strict=True)), chosen

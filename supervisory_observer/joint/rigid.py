@@ -1,0 +1,71 @@
+"""One body, with any of the terms."""
+
+import numpy as np
+
+from ..core.compiled import Vector
+from ..core.model import Parameter
+from ..errors import ConfigError
+from ..models.base import Matrices, SectorForm, Setup
+from .equation import Equation
+from .model import JointModel, joint_layout
+from .observers import default_bandwidth
+from .residuals import JointResiduals
+from .rigid_observer import RigidObservers, effort_gain
+from .term import Role
+from .terms import TERMS
+
+EFFORT_SCALE = Parameter(
+    "effort_scale", default=1.0, positive=True, needs="a known load, such as gravity"
+)
+
+
+class RigidJoint(JointModel):
+    equation = Equation(TERMS)
+    layout = joint_layout((*equation.parameters, EFFORT_SCALE))
+    observer_class, residual_class = RigidObservers, JointResiduals
+
+    def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
+        """The observer's step, whose nonlinearity is the `clip` of Coulomb friction.
+
+        It is affine in `retention`, the share of the velocity that viscous friction leaves after
+        a step, and in `gain`, the velocity that a unit effort adds.
+        """
+        dt, ranges = setup.sample_time, setup.space.ranges
+        friction = {term.name for term in self.equation.within(ranges).of(Role.FRICTION).terms}
+        by_direction = {ranges[f"viscous_{side}"] for side in ("positive", "negative")} - {
+            (0.0, 0.0)
+        }
+        if (
+            friction - {"viscous", "coulomb", "offset", "by_direction"}
+            or by_direction
+            or ranges["effort_scale"] != (1.0, 1.0)
+        ):
+            raise ConfigError(
+                "bounds: gain design covers viscous and Coulomb friction, but no other law, nor "
+                "effort_scale. Such a joint runs without a gains file."
+            )
+        inertia, viscous = np.meshgrid(ranges["inertia"], ranges["viscous"])
+        gain = effort_gain(inertia.ravel(), viscous.ravel(), dt)
+        corners = np.array([1 - gain * viscous.ravel(), gain])
+
+        def matrices(schedule: Vector) -> Matrices:
+            retention, gain = schedule
+            return Matrices(
+                A=np.array([[1, dt * (1 + retention) / 2], [0, retention]]),
+                B=np.array([[dt / 2], [1]]) * gain,
+                C=np.array([[1.0, 0.0]]),
+                G=-np.array([[dt / 2], [1]]),
+                H=np.array([[0, retention]]),
+            )
+
+        rate = decay_rate or default_bandwidth(dt)
+        return SectorForm(
+            names=("retention", "gain"),
+            lower=corners.min(axis=1),
+            upper=corners.max(axis=1),
+            matrices=matrices,
+            slopes=np.ones(1),
+            decay_rate=rate,
+            state_scale=np.array([1.0, rate]),
+            input_scale=rate**2 * dt / gain.max(),
+        )

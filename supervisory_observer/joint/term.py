@@ -1,0 +1,107 @@
+"""What defines a term of a joint's equation. docs/architecture.md says how to add one."""
+
+import enum
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ..core.compiled import Vector
+from ..core.model import Parameter
+from .motion import Motion, Numbers, Signal
+
+Ranges = Mapping[str, tuple[float, float]]
+
+INERTIA, EFFORT, DAMPING = "kg m^2 | kg", "N m | N", "N m s/rad | N s/m"
+STIFFNESS, SPEED, DISTANCE = "N m/rad | N/m", "rad/s | m/s", "rad | m"
+
+
+class Role(enum.Enum):
+    """What a term's effort depends on, which tells the observers where to apply it."""
+
+    INERTIA = "the acceleration"
+    FRICTION = "the velocity alone"
+    LOAD = "the link's position alone"
+    TRANSMISSION = "how the link moves against the motor"
+    OTHER = "anything else; it acts on the motor"
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The peaks of a log's signals. No term is much larger than the effort, unless two cancel."""
+
+    effort: float
+    travel: float
+    speed: float
+    acceleration: float
+    sample_time: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Definition:
+    name: str
+    equation: str
+    summary: str
+    """These two are for the reference page."""
+    parameters: tuple[Parameter, ...]
+    """With all of them at their defaults the term is absent."""
+    bounds: Callable[[Scales], Ranges]
+    """Generous ones, from a log."""
+    usual: bool = False
+    """Whether `init` has it estimated."""
+
+    @functools.cached_property
+    def linear(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self.parameters if p.linear)
+
+    @functools.cached_property
+    def nonlinear(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self.parameters if not p.linear)
+
+    @functools.cached_property
+    def sizes(self) -> tuple[str, ...]:
+        """The parameters that are zero where the term is absent."""
+        return self.linear or self.nonlinear[:1]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Term(Definition):
+    """A part of the effort."""
+
+    role: Role
+    regressor: Callable[[Motion, Numbers], Sequence[Signal]]
+    """From the motion and the non-linear parameters: the effort of a unit of each linear one or,
+    where there is none, the whole effort."""
+
+    def effort(self, motion: Motion, values: Numbers) -> Signal:
+        first, *others = self.regressor(motion, values)
+        total = values[self.linear[0]] * first if self.linear else first
+        for index, column in enumerate(others, 1):
+            total = total + values[self.linear[index]] * column
+        return total
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Lag(Definition):
+    """A time between the logged effort and the motion. Its one parameter is in s."""
+
+    apply: Callable[[Vector, float], Vector]
+    """The effort that acts, from the logged one and the lag in steps. Minus that lag undoes it."""
+
+
+def magnitude(name: str, unit: str, needs: str) -> Parameter:
+    """A linear parameter that cannot be negative."""
+    return Parameter(name, unit, default=0.0, minimum=0.0, linear=True, needs=needs)
+
+
+def signed(name: str, unit: str, needs: str) -> Parameter:
+    """A linear parameter of either sign."""
+    return Parameter(name, unit, default=0.0, linear=True, needs=needs)
+
+
+def shape(name: str, unit: str, needs: str) -> Parameter:
+    """A positive, non-linear parameter, which its term cannot do without."""
+    return Parameter(name, unit, default=float("inf"), positive=True, needs=needs)
+
+
+def within(size: float) -> tuple[float, float]:
+    return -size, size

@@ -1,0 +1,20 @@
+"""The terms of a joint's equation, one in each file, in the order in which results list them."""
+
+import importlib
+
+from ..term import Definition
+
+_FILES = (
+    "inertia",
+    "viscous",
+    "coulomb",
+    "offset",
+    "gravity",
+    "by_direction",
+    "stribeck",
+    "delay",
+    "flexibility",
+)
+TERMS: tuple[Definition, ...] = tuple(
+    importlib.import_module(f".{name}", __name__).TERM for name in _FILES
+)

@@ -1,0 +1,20 @@
+from ...core.model import Parameter
+from ..needs import ACCELERATION
+from ..term import INERTIA, Role, Term
+
+TERM = Term(
+    name="inertia",
+    equation="inertia q''",
+    summary="Required. Beside a URDF it is the drive's alone, as the joint sees it.",
+    parameters=(
+        Parameter(
+            "inertia", INERTIA, positive=True, linear=True, needs=ACCELERATION, essential=True
+        ),
+    ),
+    role=Role.INERTIA,
+    regressor=lambda motion, _: [motion.acceleration],
+    bounds=lambda peak: {
+        "inertia": (1e-4 * peak.effort / peak.acceleration, 100 * peak.effort / peak.acceleration)
+    },
+    usual=True,
+)

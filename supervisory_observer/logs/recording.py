@@ -1,0 +1,135 @@
+"""A whole log in memory, as arrays."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.compiled import Integers, Vector
+from ..errors import LogError
+from ..signals.batch import JOINT_CHANNELS, Batch
+from .log import UNNAMED, ColumnRule, Request
+from .opening import read_log
+from .table import BATCH_ROWS
+
+Signals = ArrayLike | Mapping[str, ArrayLike]
+
+
+class Recording:
+    """Signals over `time`, in s. Each is a dict of arrays by joint, with NaN where one is missing.
+
+    A plain array is taken for the signal of one joint, which is called `joint`.
+    """
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        position: Signals,
+        effort: Signals | None = None,
+        velocity: Signals | None = None,
+    ) -> None:
+        self.time: Vector = _array("time", time, None)
+        if not (np.abs(self.time) < 4e9).all():
+            raise LogError("time: a value is missing or out of range. It is in s.")
+        self.position, self.effort, self.velocity = (
+            _by_joint(name, signals, len(self.time))
+            for name, signals in (
+                ("position", position),
+                ("effort", effort),
+                ("velocity", velocity),
+            )
+        )
+
+    def __repr__(self) -> str:
+        return f"<Recording of {', '.join(self.position)}: {len(self.time):,} samples>"
+
+
+def read_recording(
+    path: str | os.PathLike[str],
+    *,
+    columns: Iterable[str] = (),
+    topic: str | None = None,
+    input_topic: str | None = None,
+) -> Recording:
+    """Reads any log that the commands read, with their options, such as `"effort=current*0.8"`."""
+    rules = tuple(map(ColumnRule.parse, [columns] if isinstance(columns, str) else columns))
+    request = Request(rules=rules, topic=topic, input_topic=input_topic, needs_inputs=False)
+    return collected(read_log(Path(path), request))[1]
+
+
+def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:
+    """The measurements' exact stamps, and the recording. An input topic supplies the effort."""
+    batches = [batch for batch in batches if batch.role != "truth" and len(batch.stamps)]
+    inputs = [batch for batch in batches if batch.role == "input"]
+    measured = [batch for batch in batches if batch.role != "input"]
+    stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
+    signals = {channel: _joined(measured, channel) for channel in JOINT_CHANNELS}
+    if inputs:
+        sent, signals["effort"] = np.concatenate([batch.stamps for batch in inputs]), {}
+        for joint, effort in _joined(inputs, "effort").items():
+            known = np.flatnonzero(np.isfinite(effort))
+            known = known[np.argsort(sent[known], kind="stable")]
+            held = np.searchsorted(sent[known], stamps, side="right")
+            signals["effort"][joint] = np.append(np.nan, effort[known])[held]
+    return stamps, Recording(stamps / 1e9, **signals)
+
+
+def named(recording: Recording, joints: Sequence[str]) -> Recording:
+    """One unnamed joint takes the name of the one that is wanted."""
+    if list(recording.position) != [UNNAMED] or len(joints) != 1:
+        return recording
+    signals = {channel: getattr(recording, channel).values() for channel in JOINT_CHANNELS}
+    return Recording(
+        recording.time, **{c: dict(zip(joints, s, strict=False)) for c, s in signals.items()}
+    )
+
+
+def batches_of(recording: Recording) -> list[Batch]:
+    joints = {
+        name: {
+            c: getattr(recording, c)[name] for c in JOINT_CHANNELS if name in getattr(recording, c)
+        }
+        for name in recording.position
+    }
+    stamps = np.rint(recording.time.astype(np.longdouble) * 1e9).astype(np.int64)
+    whole = Batch(stamps, joints)
+    if len(joints) > 1:
+        present = {
+            n: np.logical_or.reduce(~np.isnan(list(own.values()))) for n, own in joints.items()
+        }
+        whole = replace(whole, present={n: mask for n, mask in present.items() if not mask.all()})
+    return [whole.part(start, start + BATCH_ROWS) for start in range(0, len(stamps), BATCH_ROWS)]
+
+
+def _joined(batches: Sequence[Batch], channel: str) -> dict[str, Vector]:
+    joined = {
+        joint: np.concatenate(
+            [b.joints.get(joint, {}).get(channel, np.full(len(b.stamps), np.nan)) for b in batches]
+        )
+        for joint in dict.fromkeys(joint for batch in batches for joint in batch.joints)
+    }
+    return {joint: signal for joint, signal in joined.items() if np.isfinite(signal).any()}
+
+
+def _by_joint(name: str, signals: Signals | None, length: int) -> dict[str, Vector]:
+    if signals is None:
+        return {}
+    if not isinstance(signals, Mapping):
+        return {UNNAMED: _array(name, signals, length)}
+    return {joint: _array(f"{name} of '{joint}'", own, length) for joint, own in signals.items()}
+
+
+def _array(name: str, values: ArrayLike, length: int | None) -> Vector:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise LogError(f"{name}: it is no array of numbers.") from error
+    if array.ndim != 1 or length not in (None, len(array)):
+        raise LogError(
+            f"{name}: it has shape {array.shape}, and needs one value for each time. Give several "
+            "joints as a dict by name."
+        )
+    return array

@@ -1,0 +1,1 @@
+"""The effort that results predict, at an instant or along a log."""

@@ -1,0 +1,106 @@
+"""The effort that identified joints need for a motion, alone or as an arm."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arm.loads import CARRIED, URDF
+from ..core.compiled import Cube, Integers, Vector
+from ..joint.equation import Equation
+from ..joint.motion import Motion, Signal
+from ..joint.terms import TERMS
+from ..logs.recording import Recording
+from .smoothing import motion_of, on_grid, pieces
+
+if TYPE_CHECKING:
+    from ..arm.dynamics import Dynamics
+
+
+@dataclass(frozen=True)
+class IdentifiedJoint:
+    values: Mapping[str, float]
+    """Of every parameter, as `rigid_joint` names them."""
+    effort_scale: float
+    """From the units of its logs to SI."""
+
+
+class InverseDynamics:
+    def __init__(
+        self, joints: Mapping[str, IdentifiedJoint], sample_time: float, arm: "Dynamics | None"
+    ) -> None:
+        self.joints, self.sample_time, self._arm = joints, sample_time, arm
+        loads = [URDF, *[CARRIED] * (arm.payload_frame is not None)] if arm else []
+        whole = Equation([*TERMS, *loads])
+        self._equations = {name: whole.at(joint.values) for name, joint in joints.items()}
+        # At one instant, all joints go through the terms together, and an arm's loads are one term.
+        used = {each for equation in self._equations.values() for each in equation.terms}
+        self._together = Equation([*(t for t in TERMS if t in used), *loads[:1]])
+        self._values: dict[str, Signal] = {
+            p.name: np.array([joint.values[p.name] for joint in joints.values()])
+            for p in whole.parameters
+        }
+        if arm:
+            self._slots = np.array([arm.names.index(name) for name in joints])
+            self._spread = np.eye(len(arm.names))[self._slots]
+            self._weights = np.array([self._values[n] for term in loads for n in term.linear]).T
+            self._values["urdf_scale"] = 1.0
+        elif len(joints) == 1:  # numbers are faster than arrays of one
+            self._values = {name: float(value[0]) for name, value in self._values.items()}
+
+    def at(self, states: Cube) -> Signal:
+        """From `[position, velocity, acceleration]`, whose last axis runs over the joints."""
+        if len(self.joints) == 1 and not self._arm:
+            return self._effort(Motion.of(*states[..., 0]))[..., None]
+        motion = Motion.of(states[0], states[1], states[2])
+        if self._arm:
+            whole = states @ self._spread
+            loads = self._arm.loads_at(whole) if whole.ndim == 2 else self._series(whole)
+            motion.loads = np.add.reduce(loads.take(self._slots, -2) * self._weights, -1)[None]
+        return self._effort(motion)
+
+    def _effort(self, motion: Motion) -> Signal:
+        return self._together.effort(self._together.inform(motion, self._values), self._values)
+
+    def _series(self, states: Cube) -> Cube:
+        assert self._arm
+        loads = self._arm.loads(*states.reshape(3, -1, states.shape[-1]))
+        return loads.reshape(*states.shape[1:], -1)
+
+    def along(self, recording: Recording) -> dict[str, Vector]:
+        """In the units of the logs. NaN where there is too little position to tell."""
+        time = recording.time
+        efforts = {name: np.full(len(time), np.nan) for name in self.joints}
+        for names in [list(self.joints)] if self._arm else [[name] for name in self.joints]:
+            present = np.flatnonzero(np.isfinite(recording.position[names[0]]))
+            for rows, grid in pieces(time, present):
+                for name, motion in self._motions(recording, names, rows, grid).items():
+                    # An effort holds until the next sample, so it suits the middle of that step.
+                    middle = time[rows] + self.sample_time / 2
+                    efforts[name][rows] = np.interp(middle, grid, self._logged(name, motion))
+        return efforts
+
+    def _motions(
+        self, recording: Recording, names: list[str], rows: Integers, grid: Vector
+    ) -> dict[str, Motion]:
+        """A joint of the URDF that the recording lacks stands at zero."""
+        step, motions = float(grid[-1] - grid[0]) / (len(grid) - 1), {}
+        for name in self._arm.names if self._arm else names:
+            position = np.zeros(len(grid))
+            if name in recording.position:
+                position = on_grid(grid, recording.time[rows], recording.position[name][rows], True)
+            if np.isnan(position[0]):
+                return {}
+            motions[name] = motion_of(position, step)
+        if self._arm:
+            states = [(m.position, m.velocity, m.acceleration) for m in motions.values()]
+            loads = self._arm.loads(*np.array(states).transpose(1, 2, 0).copy())
+            for slot, motion in enumerate(motions.values()):
+                motion.loads = loads[:, slot].T
+        return {name: motions[name] for name in names}
+
+    def _logged(self, name: str, motion: Motion) -> Vector:
+        equation, values = self._equations[name], self.joints[name].values
+        acting = equation.effort(equation.inform(motion, values), values)
+        return equation.logged(acting, values, motion.step or 1.0) / self.joints[name].effort_scale

@@ -1,0 +1,102 @@
+"""Results as a notebook or a controller uses them."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..config.loading import Source, load_config
+from ..config.schema import Config
+from ..core.compiled import Vector
+from ..errors import LogError, SupervisoryObserverError, choices
+from ..files import write_text
+from ..logs.recording import Recording, named
+from ..results import read_results, to_json
+from .inverse_dynamics import InverseDynamics
+from .reading import estimates_of, inverse_dynamics_of
+
+
+class Results:
+    """An identified joint or arm. `identify` and `load_results` make one."""
+
+    def __init__(self, document: Mapping[str, Any], config: Config | None = None) -> None:
+        self._document, self._config = document, config
+        with _whole():
+            self.estimates = estimates_of(document)
+            """By name: each joint's, and any payload's."""
+
+    @functools.cached_property
+    def _dynamics(self) -> InverseDynamics:
+        with _whole():
+            return inverse_dynamics_of(self._document, self._config)
+
+    @property
+    def joints(self) -> tuple[str, ...]:
+        """Those that have a model, in the order that `effort` takes them."""
+        return tuple(self._dynamics.joints)
+
+    @property
+    def sample_time(self) -> float:
+        return self._dynamics.sample_time
+
+    def effort(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Any:
+        """The effort that a motion needs, in SI units, as for feedforward.
+
+        The last axis runs over `joints`. For one joint, numbers or arrays of any shape will do.
+        There is no past to go by, so lags are left out and other terms are taken as settled.
+        """
+        count = len(self._dynamics.joints)
+        try:
+            motion = np.array((position, velocity, acceleration), dtype=float)
+        except ValueError:
+            raise SupervisoryObserverError(
+                "The position, velocity and acceleration have to be numbers of one shape."
+            ) from None
+        if count == 1:
+            return self._dynamics.at(motion[..., None])[..., 0][()]
+        if motion.ndim < 2 or motion.shape[-1] != count:
+            raise SupervisoryObserverError(
+                f"The motion has shape {motion.shape[1:]}, and needs a value for each of "
+                f"{', '.join(self.joints)}."
+            )
+        return self._dynamics.at(motion)
+
+    def predict(self, recording: Recording) -> dict[str, Vector]:
+        """Each joint's effort at each time, from the positions alone, in the units of its logs."""
+        recording = named(recording, self.joints)
+        for joint in self.joints:
+            if joint not in recording.position:
+                options = choices(joint, recording.position)
+                raise LogError(f"The recording has no position of '{joint}'. {options}")
+        return self._dynamics.along(recording)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(Path(path), to_json(self._document) + "\n")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Results, (self._document, self._config)
+
+    def __repr__(self) -> str:
+        return f"<Results: {', '.join(f'{n} {e.status}' for n, e in self.estimates.items())}>"
+
+
+def load_results(path: str | os.PathLike[str], config: Config | Source | None = None) -> Results:
+    """What `--json` printed or `~/save` wrote. Results of release 0.1 need their `config`."""
+    if not (config is None or isinstance(config, Config)):
+        config = load_config(config)
+    return Results(read_results(Path(path), SupervisoryObserverError), config)
+
+
+@contextlib.contextmanager
+def _whole() -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise SupervisoryObserverError(
+            f"The results are damaged, or are not those of one run ({error!r})."
+        ) from error

@@ -1,0 +1,140 @@
+"""The report's figures, as PNG images in data addresses."""
+
+import base64
+import io
+import math
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..core.model import Layout
+from ..evaluation.replay import Evaluation
+from ..evaluation.validation import Validation
+from ..models.base import Curve
+
+BLUE, ORANGE, GREY, INK = "#1f66b0", "#d9730d", "#98a2ad", "#1c2530"
+STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 9.5,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8ebee",
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+}
+SHOWN_BINS = 1200
+
+
+def figures(joint: Evaluation, layout: Layout) -> dict[str, str]:
+    """Those that there is data for, by name."""
+    with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
+        drawn = {}
+        if len(joint.history.checkpoints) > 1:
+            drawn["parameters"] = _parameters(joint, layout)
+            if any(0 < point.monitors[0] < np.inf for point in joint.history.checkpoints):
+                drawn["monitors"] = _monitors(joint)
+        if joint.prediction:
+            drawn["prediction"] = _prediction(joint.prediction)
+            drawn |= {curve.title: _curve(curve) for curve in joint.prediction.curves}
+        return {name: _address(figure) for name, figure in drawn.items()}
+
+
+def _parameters(joint: Evaluation, layout: Layout) -> Figure:
+    checkpoints, names = joint.history.checkpoints, list(joint.estimate.parameters)
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    rows = math.ceil(len(names) / columns)
+    figure = Figure(figsize=(10, 0.6 + 2.1 * rows), layout="constrained")
+    time = np.array([point.time for point in checkpoints])
+    for j, name in enumerate(names):
+        axes = figure.add_subplot(rows, columns, j + 1)
+        value, lower, upper = np.array([point.intervals[j] for point in checkpoints]).T
+        identified = np.array([point.identified[j] for point in checkpoints])
+        dots = [
+            (m.time, p) for m in checkpoints[:: 1 + len(checkpoints) // 70] for p in m.samples[:, j]
+        ]
+        axes.plot(*np.array(dots).T, ".", color=GREY, ms=2.5, mew=0, label="sampled")
+        axes.fill_between(time, lower, upper, color=BLUE, alpha=0.16, lw=0, label="interval")
+        axes.plot(time, value, color=ORANGE, lw=1.2, label="not identified")
+        axes.plot(time, np.where(identified, value, np.nan), color=BLUE, lw=1.8, label="identified")
+        true = [joint.accuracy.truth[name]] if name in joint.accuracy.truth else []
+        for level in true:
+            axes.axhline(level, color=INK, ls=":", lw=1.2, label="true")
+        late = slice(len(time) // 2, None)
+        _frame(axes, [np.median(lower[late]), np.median(upper[late]), *value[late], *true])
+        unit = layout.unit_of(name)
+        axes.set(title=f"{name}  ({unit})" if unit else name, xlim=(0, time[-1] or 1))
+        axes.set_xlabel("time (s)" if j >= len(names) - columns else "")
+    _legend(figure)
+    return figure
+
+
+def _frame(axes: Axes, ends: list[float]) -> None:
+    margin = 1.5 * (max(ends) - min(ends)) or 1e-9
+    axes.set_ylim(min(ends) - margin, max(ends) + margin)
+
+
+def _monitors(joint: Evaluation) -> Figure:
+    checkpoints = [point for point in joint.history.checkpoints if 0 < point.monitors[0] < np.inf]
+    figure = Figure(figsize=(5, 3.2), layout="constrained")
+    axes = figure.add_subplot(yscale="log", xlabel="time (s)")
+    dots = [
+        (m.time, x / m.monitors[0])
+        for m in checkpoints[:: 1 + len(checkpoints) // 100]
+        for x in m.monitors
+    ]
+    axes.plot(*np.array(dots).T, ".", color=GREY, ms=3, mew=0, label="other observers")
+    axes.axhline(1.0, color=BLUE, lw=1.8, label="selected")
+    axes.set_ylabel("relative to the selected observer's")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+    _legend(figure)
+    return figure
+
+
+def _prediction(prediction: Validation) -> Figure:
+    names = prediction.labels
+    figure = Figure(figsize=(10, 0.8 + 2.2 * len(names)), layout="constrained")
+    shown = slice(-SHOWN_BINS, None)
+    time = prediction.time[shown]
+    for j, name in enumerate(names):
+        axes = figure.add_subplot(len(names), 1, j + 1, ylabel=name, xlim=(time[0], time[-1]))
+        measured, predicted = prediction.measured[shown, j], prediction.predicted[shown, j]
+        axes.plot(time, measured, color=GREY, lw=2.4, label="measured")
+        axes.plot(time, predicted, color=BLUE, lw=1, label="predicted")
+        axes.plot(time, measured - predicted, color=ORANGE, lw=0.8, label="difference")
+    axes.set_xlabel("motion in the window (s)")
+    _legend(figure)
+    return figure
+
+
+def _curve(curve: Curve) -> Figure:
+    figure = Figure(figsize=(5, 3.2), layout="constrained")
+    axes = figure.add_subplot(xlabel=curve.labels[0], ylabel=curve.labels[1])
+    x, y = np.array(curve.points)[:, :: 1 + len(curve.points[0]) // 4000]
+    axes.plot(x, y, ".", color=GREY, ms=6, mew=0, label="data")
+    axes.plot(*curve.line, color=BLUE, lw=1.2, label="model")
+    _legend(figure)
+    return figure
+
+
+def _legend(figure: Figure) -> None:
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper right", ncols=5, markerscale=2.5)
+
+
+def _address(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=140, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

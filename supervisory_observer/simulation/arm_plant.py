@@ -1,0 +1,106 @@
+"""The simulated arm: forward dynamics with sticking friction, under a sampled controller."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..arm.dynamics import Dynamics
+from ..arm.urdf import Urdf
+from ..config.schema import Config
+from ..core.compiled import Cube, Integers, Matrix, Vector, kernel
+from ..errors import ConfigError
+
+SUBSTEP = 5e-4
+DRIVE = ("inertia", "viscous", "coulomb", "offset")
+
+
+class ArmPlant:
+    """`path(time)` gives `[derivative, time, joint]` for the configured joints, which follow it.
+
+    The URDF's other joints are locked at zero.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        urdf: Urdf,
+        values: Mapping[str, Mapping[str, float]],
+        path: Callable[[Vector], Cube],
+    ) -> None:
+        for own in values.values():
+            for name in own.keys() - {*DRIVE, "effort_scale"}:
+                raise ConfigError(f"bounds.{name}: a simulated arm does not have it.")
+        self._config, self._path = config, path
+        self._dynamics = Dynamics(urdf, config.payload.link)
+        self._slots = np.array([self._dynamics.names.index(name) for name in config.joints])
+        self._drive = np.array([[own.get(name, 0.0) for own in values.values()] for name in DRIVE])
+        self._position, self._velocity = np.zeros((2, len(self._dynamics.names)))
+        self._position[self._slots], self._velocity[self._slots] = path(np.zeros(1))[:2, 0]
+        self._measured = (
+            self._position[self._slots] - config.sample_time * self._velocity[self._slots]
+        )
+        self._friction = np.zeros(len(self._slots))
+        self._carrying = not config.simulation.payload_mass
+        if config.simulation.payload_mass and not config.payload.link:
+            raise ConfigError("simulation.payload_mass: it needs payload.link.")
+
+    def run(self, time: Vector, disturbance: Matrix, noise: Matrix) -> Cube:
+        """`[time, joint]` of the effort, the measured position, and the two true states."""
+        dt, slots, simulation = self._config.sample_time, self._slots, self._config.simulation
+        substeps, bandwidth = max(2, round(dt / SUBSTEP)), min(20.0, 0.15 / dt)
+        rows, reference = np.empty((len(time), len(slots), 4)), self._path(time)
+        q, v, h = self._position, self._velocity, dt / substeps
+        for k, now in enumerate(time):
+            if not self._carrying and now >= simulation.payload_time:
+                self._carrying = True
+                self._dynamics.attach(simulation.payload_mass, np.array(simulation.payload_centre))
+            measured = q[slots] + noise[k]
+            rate, self._measured = (measured - self._measured) / dt, measured
+            goal, speed, push = reference[:, k]
+            wanted = push + bandwidth * (1.6 * (speed - rate) + bandwidth * (goal - measured))
+            rows[k, :, 1:] = np.array([measured, q[slots], v[slots]]).T
+            for substep in range(substeps):
+                mass, bias = self._dynamics.mass_and_bias(q + h / 2 * v, v)
+                if not substep:
+                    drive = (
+                        self._drive[0] * wanted
+                        + self._drive[1] * speed
+                        + self._drive[2] * np.sign(speed)
+                    )
+                    rows[k, :, 0] = mass[np.ix_(slots, slots)] @ wanted + bias[slots] + drive
+                    effort = rows[k, :, 0] + disturbance[k]
+                _advance(mass, bias, slots, self._drive, effort, h, self._friction, q, v)
+        return rows
+
+
+@kernel
+def _advance(
+    mass: Matrix,
+    bias: Vector,
+    slots: Integers,
+    drive: Matrix,
+    effort: Vector,
+    h: float,
+    friction: Vector,
+    q: Vector,
+    v: Vector,
+) -> None:
+    """One substep. Coulomb friction is whatever within its limits comes nearest to stopping."""
+    count = len(slots)
+    inertia, free = np.empty((count, count)), np.empty(count)
+    for i in range(count):
+        for j in range(count):
+            inertia[i, j] = mass[min(slots[i], slots[j]), max(slots[i], slots[j])]
+        inertia[i, i] += drive[0, i] + h * drive[1, i] / 2
+        free[i] = effort[i] - bias[slots[i]] - drive[1, i] * v[slots[i]] - drive[3, i] - friction[i]
+    response = h * np.linalg.inv(inertia)
+    following = np.array([v[slots[i]] + (response[i] * free).sum() for i in range(count)])
+    for _ in range(8):
+        for i in range(count):
+            held = min(max(friction[i] + following[i] / response[i, i], -drive[2, i]), drive[2, i])
+            for j in range(count):
+                following[j] -= response[j, i] * (held - friction[i])
+            friction[i] = held
+    for i in range(count):
+        q[slots[i]] += h * (v[slots[i]] + following[i]) / 2
+        v[slots[i]] = following[i]
