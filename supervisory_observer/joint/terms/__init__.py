@@ -14,6 +14,7 @@ _FILES = (
     "stribeck",
     "delay",
     "flexibility",
+    "spring",
 )
 TERMS: tuple[Definition, ...] = tuple(
     importlib.import_module(f".{name}", __name__).TERM for name in _FILES
