@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from ..core.compiled import Matrix, Vector
 from .plant import JointPlant
@@ -31,19 +32,57 @@ class Multisine:
         return np.sin(angles) @ (self.amplitudes * self.frequencies**derivative)
 
 
+@dataclass(frozen=True)
+class PointToPoint:
+    """Moves of least jerk from each point to the next, with rests between them."""
+
+    points: Vector
+    starts: Vector
+    """Of each move, in s."""
+    durations: Vector
+
+    @classmethod
+    def random(cls, rng: np.random.Generator, duration: float, dwell: float) -> "PointToPoint":
+        """Within ±2 rad, at peaks of 4 to 12 rad/s², with rests of about `dwell` s."""
+        count, points = math.ceil(2 * duration), [rng.uniform(-2, 2)]
+        while len(points) <= count:
+            if abs((point := rng.uniform(-2, 2)) - points[-1]) > 0.5:
+                points.append(point)
+        durations = np.sqrt(10 / math.sqrt(3) * np.abs(np.diff(points)) / rng.uniform(4, 12, count))
+        ends = np.cumsum(durations + dwell * rng.uniform(0.5, 1.5, count))
+        return cls(np.array(points), ends - durations, durations)
+
+    def __call__(self, time: Vector, derivative: int = 0) -> Vector:
+        move = np.maximum(np.searchsorted(self.starts, time) - 1, 0)
+        phase = np.clip((time - self.starts[move]) / self.durations[move], 0, 1)
+        shape = Polynomial([0, 0, 0, 10, -15, 6]).deriv(derivative)(phase)
+        change: Vector = np.diff(self.points)[move] * shape / self.durations[move] ** derivative
+        return change if derivative else change + self.points[move]
+
+
 class JointRun:
-    """A joint that follows a random smooth path under PD control with rough feedforward."""
+    """A joint that follows a path under PD control with rough feedforward.
+
+    By default the path is a random smooth one.
+    """
 
     def __init__(
-        self, plant: JointPlant, dt: float, amplitude: float, rng: np.random.Generator
+        self,
+        plant: JointPlant,
+        dt: float,
+        amplitude: float,
+        rng: np.random.Generator,
+        path: Multisine | PointToPoint | None = None,
     ) -> None:
         self.plant = plant
         self._nominal = dict(plant.values)
         self._amplitude = amplitude
         highest = min(7.0, 0.1 / dt)
-        self._path = Multisine.random(rng, highest / 10, highest, 5)
+        self._path = path or Multisine.random(rng, highest / 10, highest, 5)
         self._shake = Multisine.random(rng, highest, 0.4 / dt, 24, slope=0.0)
         plant.state[:] = np.tile(self._reference(np.zeros(1))[0, :2], 2)
+        stops = plant.values.get("stop_lower", -math.inf), plant.values.get("stop_upper", math.inf)
+        plant.state[::2] = np.clip(plant.state[::2], *stops)
 
     def run(self, time: Vector, disturbance: Vector, noise: Vector) -> Matrix:
         """The rows of `JointPlant.run`."""

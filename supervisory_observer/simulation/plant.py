@@ -11,60 +11,42 @@ import numpy as np
 
 from ..core.compiled import Matrix, Vector, inline, kernel
 from ..errors import ConfigError
-
-_NAMES = (
-    "motor_inertia",
-    "link_inertia",
-    "stiffness",
-    "damping",
-    "viscous",
-    "viscous_positive",
-    "viscous_negative",
-    "coulomb",
-    "coulomb_positive",
-    "coulomb_negative",
-    "stribeck",
-    "stribeck_speed",
-    "offset",
-    "gravity_sin",
-    "gravity_cos",
-    "delay",
-    "spring",
-)
-(_MOTOR, _LINK, _STIFFNESS, _DAMPING, _VISCOUS, _VISCOUS_UP, _VISCOUS_DOWN, _COULOMB) = range(8)
-(_COULOMB_UP, _COULOMB_DOWN, _STRIBECK, _STRIBECK_SPEED, _OFFSET, _SIN, _COS, _DELAY) = range(8, 16)
-_SPRING = 16
-
-State = tuple[float, float, float, float]
+from . import slots as at
+from .forces import State, accelerations, fastest_rate, has_bristles
+from .sensors import Sensors, low_pass
 
 
 class JointPlant:
-    """A rigid joint, or a flexible one if `values` has a stiffness, under PD control.
+    """A rigid joint, or two bodies if `values` has a stiffness or backlash, under PD control.
 
-    `values` may be changed between runs; the controller stays as it was tuned.
+    `slots` lists the `values`. They may be changed between runs; the controller stays as it was
+    tuned.
     """
 
     def __init__(
         self, values: Mapping[str, float], sample_time: float, resolution: float = 0.0
     ) -> None:
-        for name in values.keys() - {*_NAMES, "inertia", "effort_scale"}:
+        for name in values.keys() - at.NAMES:
             raise ConfigError(f"bounds.{name}: the simulated joint does not have it.")
         self.values = dict(values)
         self.state: Vector = np.zeros(4)
         """Position and velocity of the motor, then of the link."""
         self._dt = sample_time
         self._resolution = resolution
-        p = self._parameters()
-        self.inertia = float(p[_MOTOR] + p[_LINK])
-        lag = sample_time + max(p[_DELAY], 0.0)
+        p = at.pack(self.values)
+        self.inertia = float(p[at.MOTOR] + p[at.LINK])
+        lag = sample_time + max(p[at.DELAY], 0.0) + max(p[at.EFFORT_LAG], 0.0)
         bandwidth = min(25.0, 0.15 / lag)
-        derivative = min(1.6 * self.inertia * bandwidth, 0.4 * p[_MOTOR] / lag)
-        self._gains = (derivative * bandwidth / 1.6 + math.hypot(p[_SIN], p[_COS]), derivative)
+        derivative = min(1.6 * self.inertia * bandwidth, 0.4 * p[at.MOTOR] / lag)
+        self._gains = (derivative * bandwidth / 1.6 + math.hypot(p[at.SIN], p[at.COS]), derivative)
         self._efforts = np.zeros(math.ceil(lag / sample_time) + 1)
         self._measured = np.full(1, np.nan)
+        self._inner = np.array([0.0, np.nan, 0.0])
+        """The bristles' force, the current loop's effort, and the time since the start."""
+        self._sensors = Sensors(sample_time, resolution)
 
     def run(self, reference: Matrix, push: Vector, disturbance: Vector, noise: Vector) -> Matrix:
-        """Rows of the commanded effort, the measured position and the four true states.
+        """Rows of the logged effort, the logged position and the four true states.
 
         Args:
             reference: Rows of the position and velocity to follow.
@@ -72,60 +54,31 @@ class JointPlant:
             disturbance: Effort that acts on the motor and is not logged.
             noise: What is added to the position before the encoder rounds it.
         """
-        p = self._parameters()
-        lighter = min(p[_MOTOR], p[_LINK] or math.inf)
-        fastest = math.sqrt(2 * (p[_STIFFNESS] + math.hypot(p[_SIN], p[_COS])) / lighter)
-        fastest += (2 * p[_DAMPING] + p[_VISCOUS : _VISCOUS_DOWN + 1].sum()) / lighter
-        substeps = min(max(10, math.ceil(5 * fastest * self._dt)), 10_000)
+        p = at.pack(self.values)
+        substeps = min(max(10, math.ceil(5 * fastest_rate(p) * self._dt)), 10_000)
         efforts = np.concatenate([self._efforts, push])
         out = np.empty((len(push), 6))
         controller = (*self._gains, self._resolution, self._measured)
         signals = (reference, efforts, disturbance, noise)
-        _run(p, self._dt, substeps, *controller, self.state, *signals, out)
+        _run(p, self._dt, substeps, *controller, self.state, self._inner, *signals, out)
+        self._sensors.log(p, out)
         self._efforts = efforts[len(push) :]
         return out
 
-    def _parameters(self) -> Vector:
-        motor = self.values.get("inertia", 0.0) - self.values.get("link_inertia", 0.0)
-        defaults = {"motor_inertia": motor, "stribeck_speed": math.inf}
-        return np.array([self.values.get(name, defaults.get(name, 0.0)) for name in _NAMES])
-
 
 @inline
-def _weight(p: Vector, position: float) -> float:
-    return float(
-        p[_SIN] * math.sin(position) + p[_COS] * math.cos(position) + p[_SPRING] * position
-    )
-
-
-@inline
-def _loads(p: Vector, x: State, effort: float) -> tuple[float, float]:
-    """The efforts on the motor, friction aside, and on the link."""
-    if p[_LINK] == 0:
-        return effort - p[_OFFSET] - _weight(p, x[0]), 0.0
-    spring = p[_STIFFNESS] * (x[0] - x[2]) + p[_DAMPING] * (x[1] - x[3])
-    return effort - p[_OFFSET] - spring, spring - _weight(p, x[2])
-
-
-@inline
-def _friction(p: Vector, velocity: float, direction: float) -> float:
-    viscous = p[_VISCOUS] + (p[_VISCOUS_UP] if direction > 0 else p[_VISCOUS_DOWN])
-    coulomb = p[_COULOMB] + (p[_COULOMB_UP] if direction > 0 else p[_COULOMB_DOWN])
-    if p[_STRIBECK]:
-        coulomb += p[_STRIBECK] * math.exp(-((velocity / p[_STRIBECK_SPEED]) ** 2))
-    return float(viscous * velocity + coulomb * direction)
-
-
-@inline
-def _runge_kutta(p: Vector, x: State, effort: float, direction: float, h: float) -> State:
-    """One step with the motor sliding in `direction` or, if that is zero, stuck."""
-    total, probe = x, x
+def _runge_kutta(
+    p: Vector, x: State, bristles: float, effort: float, direction: float, h: float
+) -> tuple[State, float]:
+    """One step with the motor sliding in `direction` or, if that is zero, starting at rest."""
+    total, probe, bent, first = x, x, bristles, True
     for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
-        motor, link = _loads(p, probe, effort)
-        motor = (motor - _friction(p, probe[1], direction)) / p[_MOTOR] if direction else 0.0
-        rate = (probe[1], motor, probe[3], link / p[_LINK] if p[_LINK] else 0.0)
+        motor, link, bent = accelerations(p, probe, effort, direction, bristles, probe[0] - x[0])
+        if first and direction == 0:
+            direction = np.sign(motor)
+        rate, first = (probe[1], motor if direction else 0.0, probe[3], link), False
         total, probe = _moved(total, rate, weight * h), _moved(x, rate, reach * h)
-    return total
+    return total, bent
 
 
 @inline
@@ -134,22 +87,19 @@ def _moved(x: State, rate: State, h: float) -> State:
 
 
 @inline
-def _substep(p: Vector, x: State, effort: float, h: float) -> State:
-    left = h
+def _substep(p: Vector, x: State, bristles: float, effort: float, h: float) -> tuple[State, float]:
+    left, sticks = h, not has_bristles(p)
     for _ in range(3):  # try the whole step; else go up to the stop; then on from there
         direction = np.sign(x[1])
-        if direction == 0:
-            load = _loads(p, x, effort)[0]
-            direction = np.sign(load) * (abs(load) > abs(_friction(p, 0.0, np.sign(load))))
-        after = _runge_kutta(p, x, effort, direction, h)
+        after, bent = _runge_kutta(p, x, bristles, effort, direction, h)
         if h < left:
             x, left = (after[0], 0.0, after[2], after[3]), left - h
             h = left
-        elif after[1] * direction < 0 and x[1] != 0:
+        elif sticks and after[1] * direction < 0:
             h *= x[1] / (x[1] - after[1])
         else:
-            return after
-    return x
+            return after, bent
+    return x, bristles
 
 
 @kernel
@@ -162,6 +112,7 @@ def _run(
     resolution: float,
     measured: Vector,
     state: Vector,
+    inner: Vector,
     reference: Matrix,
     efforts: Vector,
     disturbance: Vector,
@@ -169,8 +120,13 @@ def _run(
     out: Matrix,
 ) -> None:
     x = (state[0], state[1], state[2], state[3])
-    past = len(efforts) - len(out)
+    bristles, current, cold = inner[0], inner[1], p.copy()
+    past, limit = len(efforts) - len(out), p[at.EFFORT_LIMIT]
     for k in range(len(out)):
+        if p[at.WARMING]:
+            for slot in range(at.VISCOUS, at.WARMING):
+                p[slot] = cold[slot] * max(1 + p[at.WARMING] * (inner[2] + dt / 2), 0.0)
+        inner[2] += dt
         position = x[0] + noise[k]
         if resolution:
             position = np.rint(position / resolution) * resolution
@@ -181,11 +137,16 @@ def _run(
         out[k, 0], out[k, 1] = efforts[past + k], position
         out[k, 2], out[k, 3], out[k, 4], out[k, 5] = x
         for j in range(substeps):
-            sent = j / substeps - max(p[_DELAY], 0.0) / dt
+            sent = j / substeps - max(p[at.DELAY], 0.0) / dt
             step = math.floor(sent)
             newer = max((sent - step) * substeps + 1 - substeps, 0.0)
             effort = efforts[past + k + step]
             if step < 0:
                 effort += newer * (efforts[past + k + step + 1] - effort)
-            x = _substep(p, x, effort + disturbance[k], dt / substeps)
+            if abs(effort) > limit:
+                effort = math.copysign(limit, effort)
+            if p[at.EFFORT_LAG] > 0:
+                effort, current = low_pass(current, effort, p[at.EFFORT_LAG] * substeps / dt)
+            x, bristles = _substep(p, x, bristles, effort + disturbance[k], dt / substeps)
     state[0], state[1], state[2], state[3] = x
+    inner[0], inner[1] = bristles, current
