@@ -56,6 +56,8 @@ class JointPlant:
         """
         p = at.pack(self.values)
         substeps = min(max(10, math.ceil(5 * fastest_rate(p) * self._dt)), 10_000)
+        if self._inner[2] == 0:  # a joint that starts in motion has its bristles bent already
+            self._inner[0] = p[at.COULOMB] * np.sign(self.state[1])
         efforts = np.concatenate([self._efforts, push])
         out = np.empty((len(push), 6))
         controller = (*self._gains, self._resolution, self._measured)
