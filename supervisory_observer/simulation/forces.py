@@ -41,12 +41,30 @@ def accelerations(
     force was `bristles` before the motor moved by `travel`.
     """
     motor, link, output = _loads(p, x, effort)
-    velocity, elastic = x[1], has_bristles(p)
+    if direction and not p[at.INTRICATE]:
+        dry = _dry(p, x[1], direction)
+        motor -= _viscous(p, direction) * x[1] + (dry if direction > 0 else -dry)
+    else:
+        motor, bristles = _less_friction(p, motor, output, x[1], direction, bristles, travel)
+    return motor / p[at.MOTOR], link / p[at.LINK] if p[at.LINK] else 0.0, bristles
+
+
+@inline
+def _less_friction(
+    p: Vector,
+    motor: float,
+    output: float,
+    velocity: float,
+    direction: float,
+    bristles: float,
+    travel: float,
+) -> tuple[float, float]:
+    """What all kinds of friction leave of the effort on the motor, and the bristles' force."""
+    elastic = has_bristles(p)
     resting = direction == 0 and not elastic
     if elastic or resting:
         direction = np.sign(motor if resting else velocity)
-    viscous = p[at.VISCOUS] + (p[at.VISCOUS_UP] if direction > 0 else p[at.VISCOUS_DOWN])
-    viscous += p[at.ASYMMETRY] * direction
+    viscous = _viscous(p, direction) + p[at.ASYMMETRY] * direction
     motor -= direction * _film(p, max(velocity * direction, 0.0))
     if elastic and travel:
         direction = np.sign(travel)
@@ -68,7 +86,7 @@ def accelerations(
         motor -= viscous * velocity + dry * direction
     if resting and motor * direction <= 0:
         motor = 0.0
-    return motor / p[at.MOTOR], link / p[at.LINK] if p[at.LINK] else 0.0, bristles
+    return motor, bristles
 
 
 @inline
@@ -102,6 +120,11 @@ def _contact(depth: float, velocity: float, stiffness: float, damping: float) ->
     """Surfaces that are pressed together by `depth` push, and never pull."""
     force = stiffness * depth + damping * velocity
     return force if force * depth > 0 else 0.0
+
+
+@inline
+def _viscous(p: Vector, direction: float) -> float:
+    return float(p[at.VISCOUS] + (p[at.VISCOUS_UP] if direction > 0 else p[at.VISCOUS_DOWN]))
 
 
 @inline

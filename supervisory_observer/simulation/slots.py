@@ -78,6 +78,10 @@ EFFORT_LAG = _slot("effort_lag")  # low-passes the applied effort or, if negativ
 POSITION_LAG = _slot("position_lag")  # low-passes the logged position
 POSITION_DELAY = _slot("position_delay")  # of the logged position
 
+INTRICATE = len(_DEFAULTS)
+"""The last place says whether friction is more than viscous and dry, which takes longer."""
+_INTRICACIES = [ASYMMETRY, ROOT, POWER, LUBRICANT, LOAD, DRIVING, DRIVEN]
+_INTRICACIES += [PRESLIDING, BRISTLE_STIFFNESS]
 NAMES = frozenset({*_DEFAULTS, "inertia", "backlash_inertia", "effort_scale"})
 
 
@@ -105,4 +109,4 @@ def pack(values: Mapping[str, float]) -> Vector:
         raise ConfigError("simulation.truth.ripple_period: ripple needs a positive one.")
     if p[LINK_SHARE] * (p[LOAD] + p[DRIVEN]) >= 1:
         raise ConfigError("simulation.truth.link_share: with this load friction the gear jams.")
-    return p
+    return np.append(p, p[_INTRICACIES].any())
