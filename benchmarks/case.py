@@ -41,9 +41,11 @@ class Case:
         }
 
 
-def follow(case: Case, every: float = 0.1, **sampling: Any) -> Iterator[tuple[int, Track]]:
+def follow(
+    case: Case, every: float = 0.1, terms: str = "given", **sampling: Any
+) -> Iterator[tuple[int, Track]]:
     """Feeds the samples as `replay` does, and yields the index of the last one now and then."""
-    track = Tracker(load_config(case.settings(**sampling))).tracks["joint"]
+    track = Tracker(load_config(case.settings(**sampling) | {"terms": terms})).tracks["joint"]
     stamps, stride = np.rint(case.time * 1e9).astype(np.int64), round(every / case.sample_time)
     for start in range(0, len(stamps), stride):
         span = slice(start, start + stride)

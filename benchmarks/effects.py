@@ -208,7 +208,7 @@ _OF_THE_JOINT: dict[str, Callable[[Trial], None]] = {
     "stribeck_exponent": _stribeck_exponent,
     "load_friction": _load_friction,
     "gear_efficiency": _gear_efficiency,
-    "dahl": _value("presliding", 0.001, 0.05),
+    "dahl": _value("presliding_distance", 0.001, 0.05),
     "lugre": _lugre,
     "spring": _value("spring", 1, 15, of="inertia"),
     "ripple": _ripple,

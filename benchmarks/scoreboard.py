@@ -1,6 +1,6 @@
 """Real robots, from log to scored prediction, beside the textbook's least squares.
 
-python -m benchmarks.scoreboard [FOLDER ...]
+python -m benchmarks.scoreboard [FOLDER ...] [-v]
 
 SUPERVISORY_OBSERVER_DATA names the recordings. The measure is `yardstick.py`, beside that folder.
 """
@@ -18,6 +18,8 @@ from types import ModuleType
 import numpy as np
 
 from supervisory_observer import Results, identify, read_recording
+
+USUAL = ("inertia", "viscous", "coulomb", "offset", "gravity", "urdf")
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,21 @@ def score(folder: Path) -> Score:
     return Score(results, measure.error(checks, ours), measure.error(checks, textbook), seconds)
 
 
+def details(found: Score) -> None:
+    for (name, estimate), error in zip(found.results.estimates.items(), found.ours, strict=True):
+        identified = [n for n, p in estimate.parameters.items() if p.status == "identified"]
+        print(
+            f"  {name}: check {error:.1%}, held out {estimate.held_out_error or np.nan:.1%},",
+            f"{'usable' if estimate.usable else 'not usable'}, {estimate.status},",
+            f"terms {' '.join(t for t in estimate.terms if t not in USUAL)};",
+            f"identified {' '.join(identified)}; set aside {estimate.set_aside}",
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="FOLDER")
+    parser.add_argument("-v", "--verbose", action="store_true", help="each joint's verdict too")
     arguments = parser.parse_args()
     chosen = folders(Path(os.environ["SUPERVISORY_OBSERVER_DATA"]))
     chosen = [folder for folder in chosen if folder.name in (arguments.names or [folder.name])]
@@ -73,6 +87,8 @@ def main() -> None:
             ratios.setdefault(folder.parent.name, []).extend(logarithms)
             cells = [*errors, f"{np.exp(logarithms.mean()):.2f}", f"{found.seconds:.0f}"]
             print(f"| `{folder.name}` | {' | '.join(cells)} |", flush=True)
+            if arguments.verbose:
+                details(found)
     for kind, logarithms in ratios.items():
         print(f"Geometric mean over the joints of the {kind}: {np.exp(np.mean(logarithms)):.2f}")
 

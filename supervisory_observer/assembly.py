@@ -45,6 +45,10 @@ def policy_of(config: Config, joint: str | None) -> Policy:
     model = model_of(config)
     space = space_of(config, model, joint or names[0])
     setup = Setup(config.sample_time, space, bandwidth=config.sampling.bandwidth)
+    if config.terms == "auto":
+        own = config.of_joint(joint or names[0])
+        given = {*config.bounds, *config.known, *own.bounds, *own.known}
+        setup = replace(setup, open_terms=model.open_terms(given, config.model))
     if dynamics := dynamics_of(config):
         base = dynamics.typical_inertias[dynamics.names.index(joint or names[0])]
         setup = replace(setup, base_inertia=float(base))
@@ -100,8 +104,9 @@ def space_of(config: Config, model: Model, joint: str) -> Space:
             raise ConfigError(f"{prefix}known.{min(both)}: it has bounds too. Keep one of the two.")
         known = {name: (value, value) for name, value in level.known.items()}
         for section, given in (("bounds", level.bounds), ("known", known)):
-            for name, (lower, _) in given.items():
+            for name, (lower, upper) in given.items():
                 check_value(f"{prefix}{section}", name, lower, parameters)
+                check_value(f"{prefix}{section}", name, upper, parameters)
             ranges |= given
     for name, parameter in parameters.items():
         if name not in ranges and parameter.default is None:
@@ -134,6 +139,8 @@ def check_value(section: str, name: str, value: float, parameters: Mapping[str, 
         raise ConfigError(f"{key}: it must stay above zero (got {value}).")
     if value < parameters[name].minimum:
         raise ConfigError(f"{key}: it cannot be below {parameters[name].minimum} (got {value}).")
+    if value > parameters[name].maximum:
+        raise ConfigError(f"{key}: it cannot be above {parameters[name].maximum} (got {value}).")
 
 
 def _memory(config: Config) -> float:

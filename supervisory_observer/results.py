@@ -68,6 +68,10 @@ def _entry(estimate: Estimate) -> dict[str, Any]:
     return {
         "status": estimate.status,
         "advice": estimate.advice,
+        "usable": estimate.usable,
+        "held_out_error": estimate.held_out_error,
+        "terms": estimate.terms,
+        "set_aside": estimate.set_aside,
         "steps": estimate.steps,
         "parameters": {name: vars(p) | without_data for name, p in estimate.parameters.items()},
         "state": estimate.state,

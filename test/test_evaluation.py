@@ -12,7 +12,8 @@ from support import EMPS_COLUMNS, joint, write_table
 from benchmarks import simulations
 from supervisory_observer import load_config
 from supervisory_observer.evaluation.history import MOST_CHECKPOINTS
-from supervisory_observer.evaluation.replay import Job, replay
+from supervisory_observer.evaluation.replay import replay
+from supervisory_observer.evaluation.run import Job
 from supervisory_observer.logs.log import Request
 
 HOSTILE = "=<script>alert('$x$')</script>[red]"
@@ -52,7 +53,14 @@ def test_init_leaves_gravity_out_of_a_short_prismatic_axis(cli, data, tmp_path):
     entry = cli("replay", *log, "--config", tmp_path / "c.yaml", "--json").json["estimates"][
         "joint"
     ]
-    assert (entry["status"], list(entry["parameters"])) == (
+    assert list(entry["parameters"])[:4] == ["inertia", "viscous", "coulomb", "offset"]
+    assert entry["usable"]
+    assert "asymmetry" in entry["terms"]  # as its authors found
+    assert "gravity" not in entry["terms"]
+    given = tmp_path / "given.yaml"
+    given.write_text((tmp_path / "c.yaml").read_text().replace("terms: auto", ""))
+    plain = cli("replay", *log, "--config", given, "--json").json["estimates"]["joint"]
+    assert (plain["status"], list(plain["parameters"])) == (
         "ok",
         ["inertia", "viscous", "coulomb", "offset"],
     )

@@ -59,7 +59,7 @@ def test_a_gear_loses_a_part_of_the_torque_through_it(effort, velocity, accelera
 
 
 def test_dahl_friction_builds_up_over_its_distance():
-    rows = driven({"coulomb": 2.0, "presliding": 0.01}, 3.0, 300)
+    rows = driven({"coulomb": 2.0, "presliding_distance": 0.01}, 3.0, 300)
     travel, speed = rows[:, 2], rows[:, 3]
     lost = 2.0 * (travel - 0.01 * (1 - np.exp(-travel / 0.01)))
     assert travel[-1] > 0.05
@@ -115,7 +115,7 @@ def test_friction_falls_as_the_joint_warms():
 
 
 def test_a_run_in_parts_is_the_whole_run():
-    values = {"inertia": 1.0, "coulomb": 2.0, "presliding": 0.01, "warming": -0.1}
+    values = {"inertia": 1.0, "coulomb": 2.0, "presliding_distance": 0.01, "warming": -0.1}
     values |= {"position_lag": 0.005, "position_delay": 0.0035}
 
     def rows(lag, *cuts):

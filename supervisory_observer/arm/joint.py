@@ -6,14 +6,14 @@ effort_scale effort = urdf_scale (the URDF's effort) + (the payload's) + (a rigi
 from dataclasses import replace
 
 from ..core.compiled import Matrix, Vector
-from ..core.model import Values
+from ..core.model import Ranges, Values
 from ..errors import ConfigError
 from ..joint.equation import Equation
 from ..joint.model import joint_layout
 from ..joint.motion import Motion
 from ..joint.rigid import EFFORT_SCALE, RigidJoint
 from ..joint.rigid_observer import RigidObservers
-from ..joint.term import Ranges, Role
+from ..joint.term import Role
 from ..joint.terms import TERMS, inertia
 from ..models.base import SectorForm, Setup
 from .loads import CARRIED, URDF
@@ -57,6 +57,7 @@ class JointInArm(RigidJoint):
         self.equation = Equation([*TERMS, *loads.terms])
         self.layout = joint_layout(
             (drive, *others, EFFORT_SCALE, *loads.parameters),
+            self.equation.definitions,
             optional=("acceleration", *(f"{p.name}_load" for p in loads.parameters)),
         )
 

@@ -14,6 +14,7 @@ URDF = Term(
             "urdf_scale", default=1.0, minimum=0.0, linear=True, needs="a run with a known payload"
         ),
     ),
+    offered=False,
     role=Role.LOAD,
     regressor=lambda motion, _: [motion.loads[0]],
     bounds=lambda _: {"urdf_scale": URDF_SCALES},
@@ -30,6 +31,7 @@ CARRIED = Term(
         Parameter(f"payload_{name}", default=0.0, linear=True, hidden=True)
         for name in ("mass", "x", "y", "z", "xx", "xy", "yy", "xz", "yz", "zz")
     ),
+    offered=False,
     role=Role.LOAD,
     regressor=lambda motion, _: list(motion.loads[1:]),
     bounds=lambda _: {},

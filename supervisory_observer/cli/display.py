@@ -12,8 +12,8 @@ from rich.text import Text
 from ..core.estimate import Estimate
 from ..core.model import Layout
 from ..evaluation.history import Accuracy
-from ..evaluation.replay import Evaluation, Run
-from ..evaluation.wording import percent, rounded
+from ..evaluation.run import Evaluation, Run
+from ..evaluation.wording import percent, rounded, set_aside, usability
 
 _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": "red"}
 
@@ -74,7 +74,9 @@ def show_estimate(
         compared = [f"{truth[key]:.6g}", percent(errors[key])] if key in truth else []
         table.add_row(*cells, status_text(p.status), *compared)
     show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)
-    show(*filter(None, [estimate.advice]), *notes, "")
+    terms = f"Terms: {', '.join(estimate.terms)}." if estimate.terms else ""
+    lines = [usability(estimate), terms, estimate.advice, set_aside(estimate)]
+    show(*filter(None, lines), *notes, "")
 
 
 def show_run(run: Run) -> None:
@@ -97,6 +99,9 @@ def show_comparison(runs: Sequence[Run]) -> None:
 
 def _column(joint: Evaluation) -> dict[str, Text]:
     cells = {"status": status_text(joint.estimate.status)}
+    if (error := joint.estimate.held_out_error) is not None:
+        cells["usable"] = Text("yes" if joint.estimate.usable else "no")
+        cells["held-out error"] = Text(percent(error))
     for key, p in joint.estimate.parameters.items():
         cells[key] = Text.assemble("{} ({} to {}) ".format(*rounded(p)), status_text(p.status))
     if joint.prediction:

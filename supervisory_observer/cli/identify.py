@@ -1,23 +1,31 @@
 """`identify`: the best estimate from whole logs."""
 
 import argparse
+import functools
+from collections.abc import Callable
 from pathlib import Path
 
 from ..config.loading import load_config
 from ..errors import ConfigError
+from ..evaluation.run import Job, begin, conclude
+from ..files import write_text
 from ..identification.offline import for_calibration, identify
+from ..identification.unaided import identify_unaided
 from ..logs.opening import read_log
 from ..results import document_of, to_json
-from ..tracking.payload import LAYOUT as PAYLOAD_LAYOUT
-from .display import progress_bar, show_estimate, warn, warn_of_joints
-from .options import add_config, add_json, add_log_options, positive, request_of
+from ..tracking import Tracker
+from .display import progress_bar, show_run, warn, warn_of_joints
+from .options import add_config, add_json, add_log_options, check_outputs, positive, request_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("logs", type=Path, nargs="+", metavar="LOG")
-    add_config(parser)
+    add_config(parser, required=False)
     add_json(parser)
     add = parser.add_argument
+    add("--urdf", type=Path, help="the arm's description, without --config")
+    add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
+    add("--validate", type=Path, metavar="LOG", help="measure the prediction error on this log")
     add(
         "--loaded",
         type=Path,
@@ -36,23 +44,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config = load_config(arguments.config)
-    if arguments.loaded and not config.payload.link:
+    paths = [*arguments.logs, *arguments.loaded]
+    check_outputs(
+        [arguments.report], [*paths, arguments.config, arguments.urdf, arguments.validate]
+    )
+    warnings: list[str] = []
+    tracker = _identify(arguments, paths, warnings.append)
+    job = Job(
+        log=paths[0],
+        config_path=arguments.config,
+        config=tracker.config,
+        request=request_of(arguments, tracker.config),
+        validation=arguments.validate,
+        with_history=arguments.report is not None,
+        further_logs=tuple(paths[1:]),
+    )
+    found, document = begin(job, tracker), document_of(tracker)
+    found.warnings += dict.fromkeys(warnings)
+    if arguments.report or arguments.validate:
+        conclude(found, tracker)
+    if arguments.report:
+        from ..report.page import render  # matplotlib takes a while to import
+
+        write_text(arguments.report, render([found], [[]]))
+    for warning in found.warnings:
+        warn(warning)
+    warn_of_joints({n: [*t.problems().values(), *t.remarks()] for n, t in tracker.tracks.items()})
+    if not arguments.json:
+        show_run(found)
+        return
+    for name, joint in found.joints.items() if arguments.validate else ():
+        document["estimates"][name]["prediction_error"] = (
+            joint.prediction and joint.prediction.error
+        )
+    print(to_json(document))
+
+
+def _identify(
+    arguments: argparse.Namespace, paths: list[Path], note: Callable[[str], None]
+) -> Tracker:
+    config = load_config(arguments.config) if arguments.config else None
+    if config and arguments.urdf:
+        raise ConfigError("--urdf: with --config, name the URDF there, as urdf.")
+    if arguments.loaded and not (config and config.payload.link):
         raise ConfigError("payload.link: --loaded needs it.")
     if arguments.payload_mass:
-        if not arguments.loaded:
+        if not (config and arguments.loaded):
             raise ConfigError("--payload-mass needs the runs with the payload, after --loaded.")
         config = for_calibration(config, arguments.payload_mass)
-    request, unloaded = (
-        request_of(arguments, config),
-        len(arguments.logs) if arguments.loaded else 0,
-    )
+    request = request_of(arguments, config)
     with progress_bar("identify") as done:
-        logs = (read_log(path, request, warn, done) for path in arguments.logs + arguments.loaded)
-        tracker = identify(config, logs, unloaded)
-    warn_of_joints({n: [*t.problems().values(), *t.remarks()] for n, t in tracker.tracks.items()})
-    if arguments.json:
-        print(to_json(document_of(tracker)))
-        return
-    for name, estimate in tracker.estimates().items():
-        show_estimate(name, estimate, tracker.layout if name in tracker.tracks else PAYLOAD_LAYOUT)
+        logs = [functools.partial(read_log, path, warn=note, progress=done) for path in paths]
+        if config is None:
+            return identify_unaided(logs, request, arguments.urdf, note)
+        unloaded = len(arguments.logs) if arguments.loaded else 0
+        return identify(config, (read(request) for read in logs), unloaded)

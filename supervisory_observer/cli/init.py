@@ -90,9 +90,10 @@ def _text(proposal: Proposal, topic: str | None, by_receipt: bool) -> str:
         f"    sample_time: {number(proposal.sample_time)}  # s, the period of the data",
         f"    joints: [{', '.join(map(quoted, proposal.bounds))}]",
         "    effort_scale: 1.0  # N m for each unit of effort; the bounds scale with it",
+        "    terms: auto  # adds any term below that has no bounds, if it predicts better",
         "",
-        "    # Generous bounds, from the size of the signals. A parameter without bounds is zero:",
-        "    # take the gravity terms out for a prismatic joint or a vertical axis.",
+        "    # Generous bounds, from the size of the signals. To keep a term out, such as gravity",
+        "    # on a prismatic joint or a vertical axis, set it to 0 under known.",
         "    joint:",
     ]
     for name, chosen in proposal.bounds.items():

@@ -14,7 +14,7 @@ from ..errors import SupervisoryObserverError
 COMMANDS = {
     "init": "list what a log holds, and write a first configuration for it",
     "replay": "run the live estimator over a log, causally, as fast as it can",
-    "identify": "find the best estimate from one or more whole logs",
+    "identify": "find the best model from one or more whole logs, with no configuration",
     "predict": "give the effort that results predict along a log",
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     cut = words.index("--ros-args") if "--ros-args" in words else len(words)
     parser = argparse.ArgumentParser(
         prog="supervisory-observer",
-        description="Identifies a robot joint's parameters and state from rough bounds.",
+        description="Identifies a robot joint's parameters and state from its motion and effort.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     parser.set_defaults(ros_arguments=words[cut:])

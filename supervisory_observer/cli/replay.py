@@ -13,7 +13,8 @@ from ..config.loading import load_config
 from ..config.schema import PAYLOAD, Config
 from ..errors import SupervisoryObserverError, choices
 from ..evaluation.estimates_file import estimates_file
-from ..evaluation.replay import Job, Run, replay
+from ..evaluation.replay import replay
+from ..evaluation.run import Job, Run
 from ..evaluation.thresholds import Thresholds
 from ..files import write_text
 from ..results import FORMAT, to_json
@@ -131,12 +132,11 @@ def _truth(given: list[tuple[str, float]], config: Config) -> dict[str, dict[str
 def _execute(jobs: list[Job], estimates: Path | None) -> list[Run]:
     with progress_bar("replay") as done:
         if len(jobs) == 1:
-            layout = jobs[0].request.layout
-            with (
-                estimates_file(estimates, layout)
-                if estimates
-                else contextlib.nullcontext() as listener
-            ):
+            with contextlib.ExitStack() as stack:
+                layout, selecting = jobs[0].request.layout, jobs[0].config.terms == "auto"
+                listener = None
+                if estimates:
+                    listener = stack.enter_context(estimates_file(estimates, layout, selecting))
                 return [replay(jobs[0], listener, done)]
         if estimates:
             raise SupervisoryObserverError("--estimates takes one log and one configuration.")

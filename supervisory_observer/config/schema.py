@@ -148,9 +148,12 @@ class Config(Section):
     """A joint's `JointState` topic. By default the node takes `joint_states`, and a command takes
     the one that a bag has."""
     bounds: dict[str, Bounds] = Field(default={}, max_length=MAX_PARAMETERS)
-    """`[lower, upper]`. A parameter without bounds is not estimated."""
+    """`[lower, upper]`. A parameter without bounds is not estimated, unless `terms` adds it."""
     known: dict[str, Number] = {}
     """A fixed value for a parameter that is not estimated."""
+    terms: Literal["given", "auto"] = "given"
+    """With `auto`, the adaptive policy adds any of a joint's terms that has neither bounds nor a
+    known value, if that predicts unseen motion better."""
     effort_scale: Scale = 1.0
     """Turns a joint's logged effort into N m or N, such as a torque constant times a gear ratio.
     A negative one flips the sign. To estimate it, give `bounds.effort_scale`."""

@@ -1,6 +1,6 @@
 """What an estimator reports."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 from .compiled import Matrix, Vector
@@ -27,6 +27,15 @@ class Verdict:
     parameters: dict[str, ParameterEstimate]
     advice: str
     """What is wrong and what to do about it, in plain words. Empty when all is well."""
+    _: KW_ONLY
+    terms: tuple[str, ...] = ()
+    """Those in a joint's model, by name."""
+    held_out_error: float | None = None
+    """The error on stretches of the data that the fit did not see, as a fraction of the signal."""
+    usable: bool = False
+    """Whether that error is small, on data varied enough for it to mean something."""
+    set_aside: dict[str, int] = field(default_factory=dict)
+    """The samples in the window that were mended or left out, by the reason."""
 
 
 @dataclass(frozen=True)

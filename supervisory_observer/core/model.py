@@ -1,5 +1,6 @@
 """What the method needs to know about a system `x+ = f(x, p, u)`, `y = h(x, p, u)`."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from .wording import Wording
 T = TypeVar("T")
 Values = Mapping[str, Vector]
 """Every parameter of a model by name, with one value for each observer."""
+Ranges = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Parameter:
     default: float | None = None
     """The value when it has neither bounds nor a known value. None makes one of them required."""
     minimum: float = float("-inf")
+    maximum: float = float("inf")
     positive: bool = False
     """Whether zero is ruled out, as for anything that the model divides by."""
     linear: bool = False
@@ -28,6 +31,8 @@ class Parameter:
     """The motion that shows it."""
     essential: bool = False
     """Whether a fit that does without it shows that the input is not what drives the system."""
+    passing: bool = False
+    """Whether it describes only the data that it comes from, and is zero on any other."""
     hidden: bool = False
     """Whether it is estimated only for the sake of others, and left out of estimates."""
 
@@ -84,6 +89,8 @@ class Layout:
     angles: tuple[str, ...] = ()
     """The channels that may wrap at plus or minus pi."""
     wording: Wording = field(default_factory=Wording)
+    terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Where the model is a sum of terms: the parameters of each."""
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -100,9 +107,17 @@ class Layout:
             p.name: by_name[p.name] for p in self.parameters if p.name in by_name and not p.hidden
         }
 
+    def terms_in(self, ranges: Ranges) -> tuple[str, ...]:
+        there = {
+            name
+            for name, (lower, upper) in ranges.items()
+            if lower < upper or 0 < abs(upper) < math.inf
+        }
+        return tuple(term for term, names in self.terms.items() if there.intersection(names))
+
     def unit_of(self, name: str) -> str:
         return next(parameter.unit for parameter in self.parameters if parameter.name == name)
 
-    def motion_for(self, names: Collection[str]) -> str:
-        """What would show these parameters, in words."""
-        return "; ".join(dict.fromkeys(p.needs for p in self.parameters if p.name in names))
+    def needs_of(self, names: Collection[str]) -> list[str]:
+        """The kinds of motion that would show these parameters."""
+        return list(dict.fromkeys(p.needs for p in self.parameters if p.name in names))

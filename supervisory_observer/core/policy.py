@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from .bank import Bank
 from .compiled import Matrix, Vector
 from .estimate import SampleSet, Verdict
+from .space import Space
 
 
 class Policy(ABC):
@@ -13,6 +14,8 @@ class Policy(ABC):
 
     bank: Bank
     """The observers that follow the live data and supply the state."""
+    space: Space
+    """The parameters as they are configured."""
     period: int
     """Steps until the next call of `review`, which may change it."""
 

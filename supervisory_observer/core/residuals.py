@@ -1,15 +1,16 @@
 """What the adaptive policy needs of a model: its observers' residuals on a window of past data."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from .compiled import Cube, Integers, Mask, Matrix, Vector
-from .model import Observers, Values
+from .compiled import Cube, Integers, Matrix, Vector
+from .model import Observers, Ranges, Values
 from .work import Work
 
 Content = Literal["useful", "still", "dead_input"]
@@ -22,13 +23,19 @@ class Window:
     columns: Matrix
     edges: Integers
     """Where each block begins, and where the last one ends."""
-    breaks: Mask
-    """Whether a block does not follow on from the one before it."""
+    numbers: Integers
+    """Consecutive ones mean consecutive blocks, and others tell how many were left out."""
 
-    @property
+    @functools.cached_property
     def starts(self) -> Integers:
         """Where each unbroken piece of data begins."""
-        return self.edges[:-1][self.breaks]
+        starts: Integers = self.edges[:-1][np.diff(self.numbers, prepend=-2) != 1]
+        return starts
+
+    def steps_to_end(self, index: Integers) -> Vector:
+        """From these columns, with the blocks that were left out."""
+        to_end = (self.numbers[-1] - self.numbers + 1) * np.diff(self.edges).max()
+        return np.asarray(np.interp(index, self.edges, np.append(to_end, 0)))
 
     def bin_edges(self, bin_steps: int) -> Integers:
         return -(-self.edges // bin_steps)
@@ -37,6 +44,31 @@ class Window:
         """For each block, the sum over the bins that begin in it."""
         running = np.cumsum(np.insert(bins, 0, 0.0, axis=0), axis=0)
         return np.diff(running[self.bin_edges(bin_steps)], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A term that the supervisor may add to the model."""
+
+    term: str
+    ranges: Ranges
+    sizes: tuple[str, ...]
+    """Those of its parameters that its effect is in proportion to, or nearly."""
+    in_proportion: tuple[str, ...]
+    """Others that have to grow along with the first of them for that."""
+    starts: Sequence[Mapping[str, float]]
+    """Values of its non-linear parameters that are worth a try."""
+    excludes: frozenset[str]
+    """The terms that it cannot stand beside."""
+    contests: bool = True
+    """Whether intervals have to allow for it, even where it is not added."""
+    may_win: bool = True
+    filters: bool = False
+    """Whether it can filter the measurements' noise, which it then has to outdo."""
+    instead_of: tuple[str, ...] = ()
+    """Parameters that may be standing in for it. It is tried with those at zero, at first."""
+    widenings: int = 2
+    """How many more times its bounds may give way."""
 
 
 class Residuals(ABC):
@@ -59,6 +91,12 @@ class Residuals(ABC):
     """How many kinds of noise `errors` can add to the data."""
     least_excitation: float = 4.0
     """How many times the power of its noise an excitation needs, so as not to be noise itself."""
+    disturbance_bins: int = 0
+    """How long a slow disturbance lasts at least. With zero, nothing is ever set aside."""
+    scored_bins: int = 1
+    """Errors are scored as sums over this many."""
+    mended: Mapping[str, int] = {}
+    """Samples that were repaired or left out before any fit, by the reason."""
 
     @abstractmethod
     def errors(self, values: Values, noise_source: int | None = None) -> Work[Cube]:
@@ -66,6 +104,36 @@ class Residuals(ABC):
 
         With `noise_source`, that noise is added once more, at the most that the data can hold.
         """
+
+    def candidates(self) -> Work[list[Candidate]]:
+        """The terms that the configuration leaves open, the plainest first."""
+        yield
+        return []
+
+    def hints(self) -> list[Mapping[str, float]]:
+        """Values of non-linear parameters that the data points to, and a search might not find."""
+        return []
+
+    def plain_errors(
+        self, values: Mapping[str, float], trust: Vector
+    ) -> tuple[float, float] | None:
+        """The error as a prediction is scored, if that counts more of the data than a fit does.
+
+        As a fraction of the signal: where `trust` is not zero, and everywhere.
+        """
+        return None
+
+    def lacks(self, need: str) -> bool:
+        """Whether the data may be short of what a parameter `needs`."""
+        return True
+
+    def narrowness(self) -> str:
+        """Why a small error on this data would say little of other data. Empty if it would."""
+        return ""
+
+    def describe(self, errors: Vector) -> str:
+        """What the first output's errors look like, in a sentence."""
+        return ""
 
     def shown_weights(self) -> Vector:
         """What to divide a signal in bins by to plot it. NaN where a bin counts too little."""
@@ -75,6 +143,8 @@ class Residuals(ABC):
 class Regression(ABC):
     """A model's way to turn past data into residuals."""
 
+    selects: bool = False
+    """Whether its residuals offer candidates."""
     pace: int
     """The passes over the window that its work may take in a review."""
 

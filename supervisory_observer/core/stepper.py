@@ -14,6 +14,7 @@ class Stepper:
     def __init__(self, layout: Layout, policy: Policy) -> None:
         self.layout = layout
         self.policy = policy
+        self._terms = layout.terms_in(policy.space.ranges)
         self._samples = 0
         self._until_review = policy.period
         # The observers step from a sample once the next has come, so the state is that of the
@@ -26,11 +27,22 @@ class Stepper:
 
     def estimate(self) -> Estimate:
         verdict = self.policy.verdict()
-        parameters = self.layout.shown(verdict.parameters)
-        if not self._samples:
-            return Estimate("no_data", parameters, "No samples have arrived.", 0, {})
-        state = dict(zip(self.layout.states, self.policy.bank.state.tolist(), strict=True))
-        return Estimate(verdict.status, parameters, verdict.advice, self._samples, state)
+        shown = Estimate(
+            status=verdict.status if self._samples else "no_data",
+            parameters=self.layout.shown(verdict.parameters),
+            advice=verdict.advice if self._samples else "No samples have arrived.",
+            steps=self._samples,
+            state={},
+            terms=verdict.terms or self._terms,
+            held_out_error=verdict.held_out_error,
+            usable=verdict.usable,
+            set_aside=verdict.set_aside,
+        )
+        if self._samples:
+            shown.state.update(
+                zip(self.layout.states, self.policy.bank.state.tolist(), strict=True)
+            )
+        return shown
 
     def consume(self, rows: Matrix, inputs_precede: bool) -> None:
         """With `inputs_precede`, each row's inputs are those held since the row before it."""

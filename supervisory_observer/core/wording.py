@@ -13,8 +13,8 @@ class Wording:
     negative: str = "The data points to a negative {name}. The input may have the wrong sign."
     undriven: str = "The data points to no {name} at all. Check that the input is the one applied."
     lag: str = "The input seems to act {lag:+.1f} samples after its stamp."
-    causes: str = ""
-    """What a poor fit is likely to come from."""
+    curves: tuple[str, str] = ("", "")
+    """The title of the model's own plots, and how to read them."""
     units: str = ""
     comparison: str = ""
     """How to read a table's units, and a plot of the measured and the predicted signal."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Matrix
+from ..core.adaptive.rounds import Rounds
 from ..core.estimate import Estimate
 from ..core.model import Layout
 
@@ -17,12 +17,11 @@ class WeakDirection:
     parameters: list[str]
     """One that has too little effect, or several whose effects cannot be told apart."""
     motion: str
+    """What would help, where the motion lacks it."""
 
 
-def lacking_excitation(
-    estimate: Estimate, curvature: Matrix | None, layout: Layout
-) -> list[WeakDirection]:
-    names = list(estimate.parameters)
+def lacking_excitation(estimate: Estimate, rounds: Rounds, layout: Layout) -> list[WeakDirection]:
+    names, curvature = list(estimate.parameters), rounds.curvature
     open_ = {name for name, p in estimate.parameters.items() if p.status == "uncertain"}
     if estimate.status in ("poor_fit", "no_data"):
         return []
@@ -37,6 +36,13 @@ def lacking_excitation(
                 groups.append(group)
     groups += [{name} for name in names if name in open_.difference(*groups)]
     return [
-        WeakDirection([name for name in names if name in group], layout.motion_for(group & open_))
+        WeakDirection(
+            [name for name in names if name in group],
+            "; ".join(
+                n
+                for n in layout.needs_of(group & open_)
+                if n in rounds.lacking or curvature is None
+            ),
+        )
         for group in groups
     ]

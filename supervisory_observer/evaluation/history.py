@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
-from ..core.estimate import Estimate
+from ..core.compiled import Vector
+from ..core.estimate import Estimate, ParameterEstimate
 from ..signals.batch import TRUE, Batch
 from ..tracking import Track
 
@@ -19,10 +19,8 @@ SHOWN_SAMPLES = 16
 class Checkpoint:
     time: float
     """The data used so far, in s."""
-    intervals: Matrix
-    """A row of value, lower and upper for each parameter."""
-    identified: list[bool]
-    samples: Matrix
+    parameters: Mapping[str, ParameterEstimate]
+    samples: dict[str, Vector]
     monitors: Vector
     """Of a few of the bank's observers, the selected one first."""
 
@@ -41,18 +39,16 @@ class History:
         self._offered += 1
         if self._offered % self._stride and not final:
             return
-        parameters = estimate.parameters.values()
-        points, monitors = np.full((1, len(parameters)), np.nan), np.full(1, np.nan)
+        points, monitors = {}, np.full(1, np.nan)
         if track:
             samples = track.samples()
             spread = np.linspace(
                 0, len(samples.points) - 1, min(len(samples.points), SHOWN_SAMPLES)
             )
             shown = [samples.selected, *spread.astype(int)]
-            points, monitors = samples.points[shown], samples.monitors[shown]
-        intervals = np.array([(p.value, p.lower, p.upper) for p in parameters])
-        identified = [p.status == "identified" for p in parameters]
-        self.checkpoints.append(Checkpoint(time, intervals, identified, points, monitors))
+            points = dict(zip(samples.names, samples.points[shown].T, strict=True))
+            monitors = samples.monitors[shown]
+        self.checkpoints.append(Checkpoint(time, estimate.parameters, points, monitors))
         if len(self.checkpoints) > MOST_CHECKPOINTS and not final:
             self.checkpoints, self._stride = self.checkpoints[1::2], 2 * self._stride
 
@@ -88,11 +84,11 @@ class Accuracy:
         row = int(np.searchsorted(self._stamps, stamp, side="right")) - 1
         logged = {name: float(c[row]) for name, c in self._columns.items() if row >= 0}
         logged = {name: value for name, value in logged.items() if math.isfinite(value)}
-        self.truth |= {
-            n: v for n, v in {**logged, **self.given}.items() if n in estimate.parameters
-        }
+        known = {**self.truth, **logged, **self.given}
+        self.truth = {name: value for name, value in known.items() if name in estimate.parameters}
+        self.errors = {}
         for name, true in self.truth.items():
-            size = abs(true) or self.ranges[name][1] - self.ranges[name][0]
+            size = abs(true) or self.ranges[name][1] - self.ranges[name][0] or 1.0
             self.errors[name] = abs(estimate.parameters[name].value - true) / size
         if not self.errors or max(self.errors.values()) > self.tolerance:
             self.converged = None

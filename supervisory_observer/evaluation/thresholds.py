@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import SupervisoryObserverError
-from .replay import Evaluation, Run
+from .run import Evaluation, Run
 from .wording import percent
 
 

@@ -34,7 +34,7 @@ def validate(
         return None
     scales = model.predicted(values)
     with np.errstate(all="ignore"):
-        residuals = finish(policy.regression.residuals(policy.buffer.window()[0], values))
+        residuals = finish(policy.regression.residuals(policy.buffer.window(), values))
         errors = finish(residuals.errors({name: np.array([v]) for name, v in values.items()}))
         signal, errors = residuals.signal[:, : len(scales)], errors[:, : len(scales), 0]
         if residuals.weights.sum() < 5 or not signal.any():

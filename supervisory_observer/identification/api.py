@@ -1,5 +1,6 @@
 """`identify`, for a notebook."""
 
+import functools
 import os
 import warnings
 from collections.abc import Iterable
@@ -15,8 +16,8 @@ from ..prediction.results import Results
 from ..results import document_of
 from ..signals.batch import Batch
 from . import offline
-from .proposal import propose
 from .request import request_for
+from .unaided import identify_unaided
 
 Log = Recording | str | os.PathLike[str]
 
@@ -32,12 +33,13 @@ def identify(
         raise LogError("Give at least one log: a path, or a Recording.")
     if config is not None and urdf:
         raise ConfigError("urdf: with a configuration, name it there.")
+    readers = [functools.partial(_batches, log) for log in logs]
     if config is None:
-        proposal = propose((_batches(log, Request()) for log in logs), Path(urdf) if urdf else None)
-        config = proposal.settings()
-    config = config if isinstance(config, Config) else load_config(config)
-    request = request_for(config, Request())
-    tracker = offline.identify(config, (_batches(log, request) for log in logs))
+        tracker = identify_unaided(readers, Request(), Path(urdf) if urdf else None, warnings.warn)
+    else:
+        config = config if isinstance(config, Config) else load_config(config)
+        request = request_for(config, Request())
+        tracker = offline.identify(config, (read(request) for read in readers))
     for name, track in tracker.tracks.items():
         for text in (*track.problems().values(), *track.remarks()):
             warnings.warn(f"{name}: {text}", stacklevel=2)

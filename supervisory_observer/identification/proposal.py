@@ -39,6 +39,7 @@ class Proposal:
             "sample_time": self.sample_time,
             "joints": list(self.bounds),
             "urdf": self.urdf,
+            "terms": "auto",
             "joint": {name: {"bounds": own} for name, own in self.bounds.items()},
         }
 
@@ -77,7 +78,7 @@ def propose(logs: Iterable[Iterable[Batch]], urdf: Path | None = None) -> Propos
         usable = known
     periods = [joint.period for joint in usable.values() if joint.period > 0]
     if not periods:
-        raise LogError("its time never advances. For a bag, try --receive-time.")
+        raise LogError("its time never advances. For a bag, try init --receive-time.")
     if len(usable) > MAX_JOINTS:
         raise LogError(f"it has {len(usable)} joints, and the limit is {MAX_JOINTS}.")
     sample_time = float(f"{np.clip(np.median(periods), 1e-6, 1e4):.3g}")
@@ -99,13 +100,15 @@ def _level(proposal: Proposal, logs: list[list[Batch]]) -> set[str]:
     if not short:
         return set()
     plain, loaded = (
-        identify(load_config(replace(proposal, bounds=own).settings()), logs).adaptive_policies
+        identify(
+            load_config(replace(proposal, bounds=own).settings() | {"terms": "given"}), logs
+        ).adaptive_policies
         for own in ({name: _unloaded(bounds) for name, bounds in short.items()}, short)
     )
     return {
         name
         for name in short
         if plain[name].verdict().status == "ok"
-        and plain[name].misfit < 1.5 * loaded[name].misfit
+        and plain[name].rounds.misfit < 1.5 * loaded[name].rounds.misfit
         and loaded[name].verdict().parameters["inertia"].status == "identified"
     }

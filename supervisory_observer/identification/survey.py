@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.compiled import Matrix
+from ..joint.mending import without_wild
 from ..joint.term import Definition, Scales
 from ..signals.batch import JOINT_CHANNELS, Batch
 from ..signals.faults import LARGEST
@@ -49,7 +50,10 @@ class Survey:
         row = [np.nan] * 5 + [_peak(table[usable[:, 2], 2])]
         if batch.role != "input":
             self.samples += len(stamps)
-            steps, position = np.diff(stamps) * 1e-9, np.unwrap(table[usable[:, 0], 0])
+            steps, position = (
+                np.diff(stamps) * 1e-9,
+                np.unwrap(without_wild(table[usable[:, 0], 0])[0]),
+            )
             if (steps > 0).any() and len(position):
                 period = float(np.median(steps[steps > 0]))
                 coarse = position[:: max(1, round(WINDOW / period))]
@@ -73,7 +77,7 @@ def survey(batches: Iterable[Batch]) -> dict[str, Survey]:
 def generous_bounds(joint: Survey, definitions: Iterable[Definition]) -> Bounds:
     speed, acceleration, effort = (peak or 1.0 for peak in joint.peaks)
     period = joint.period if joint.period > 0 else 1.0
-    scales = Scales(effort, joint.travel or 1.0, speed, acceleration, period)
+    scales = Scales(effort, joint.travel or 1.0, speed, acceleration, period, effort / acceleration)
     ranges = (item for each in definitions for item in each.bounds(scales).items())
     return {name: (_rounded(lower), _rounded(upper)) for name, (lower, upper) in ranges}
 

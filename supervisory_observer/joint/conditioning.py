@@ -4,9 +4,10 @@ The bandwidth follows from the measured noise. A taper leaves out where friction
 rest and at a reversal) or the data is broken.
 """
 
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ..core.compiled import Mask, Vector, kernel
 from ..core.residuals import Window
 from ..core.work import Work
 from ..models.noise import noise_level
-from .filters import decimated
+from .filters import bridged, decimated, smoothed
+from .mending import without_holds, without_wild
 from .motion import Motion
 from .motion_source import Source, best_source
 
@@ -22,6 +24,8 @@ FIRST_LOAD = 4
 """A row of a joint in an arm is its effort, position, velocity and acceleration, and its loads."""
 SPIKE = 20.0
 """In standard deviations of the noise."""
+LONGEST_BRIDGE = 0.02
+"""In s. A longer hold than usual is left out beyond this, and not only mended."""
 LOWEST_BANDWIDTH = 6.0
 RAMP = 2.0
 """The time in which the taper opens, times the bandwidth."""
@@ -48,11 +52,13 @@ class Conditioned:
     source: Source
     bandwidth: float
     frame_steps: int
+    whole: Mask
     direction: Vector
     speed: Vector
     taper: Vector
-    """These three have a value for each frame."""
+    """These four have a value for each frame."""
     effort_noise: float
+    mended: dict[str, int]
 
     def frames(self, signal: Vector) -> Vector:
         return decimated(signal, self.frame_steps)
@@ -65,30 +71,28 @@ class Conditioned:
         """With the velocity and the acceleration from `track`."""
         dt, columns = self.sample_time, self.window.columns
         moves = np.diff(track, prepend=track[0], append=track[-1])
-        velocity = self.frames(moves[1:] + moves[:-1]) / (2 * dt)
-        loads = np.array([self.frames(load) for load in columns[FIRST_LOAD:]])
+        velocity = self.frames(moves[1:] + moves[:-1]) * self.whole / (2 * dt)
+        loads = np.array([self.frames(load) * self.whole for load in columns[FIRST_LOAD:]])
         return Motion(
             position=self.frames(columns[1]),
             velocity=velocity,
-            acceleration=self.frames(np.diff(moves)) / dt**2,
+            acceleration=self.frames(np.diff(moves)) * self.whole / dt**2,
             direction=self.direction,
             speed=self.speed,
             step=dt * self.frame_steps,
+            time=-dt * self.window.steps_to_end(self.frame_steps * np.arange(len(velocity))),
             starts=self.window.starts // self.frame_steps,
             loads=loads,
+            smoothed=functools.partial(
+                smoothed, width=1.5 / (self.bandwidth * dt * self.frame_steps)
+            ),
         )
 
 
 def condition(window: Window, dt: float, margin: int, band: Band) -> Work[Conditioned]:
     """`margin` steps are unusable at either end of a piece of data."""
-    effort, position = window.columns[:2]
-    position_noise, effort_noise = (noise_level(x, window.edges) for x in (position, effort))
-    largest = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))
-    broken = _spikes(position, SPIKE * position_noise, effort, largest)
-    for load in window.columns[FIRST_LOAD : FIRST_LOAD + 1]:  # it has the other joints' spikes
-        kick = max(SPIKE * noise_level(load, window.edges), largest)
-        broken |= _spikes(position, np.inf, load, kick)
-    for edge in (*window.starts.tolist(), len(effort)):
+    window, broken, position_noise, effort_noise, mended = _mended(window, dt)
+    for edge in (*window.starts.tolist(), len(broken)):
         broken[max(edge - 1 - margin, 0) : edge + 1 + margin] = True
     yield
     source = best_source(window, position_noise, broken, dt)
@@ -100,14 +104,49 @@ def condition(window: Window, dt: float, margin: int, band: Band) -> Work[Condit
     while stride * dt < 0.1 and 4 * source.step_noise(stride) > 0.1 * source.speed * stride * dt:
         stride += 1 + stride // 4
     threshold = max(4 * source.step_noise(stride), 0.01 * source.speed * stride * dt)
-    direction = decimated(_direction(source.track, broken, stride, threshold), frame)
-    direction = np.trunc(direction * (1 + 1e-12))  # only where it holds throughout the frame
-    taper = _taper(direction, math.ceil(RAMP / bandwidth / dt / frame))
+    direction = _direction(source.track, broken, stride, threshold)
+    taper = _taper(direction, math.ceil(RAMP / bandwidth / dt))
     _balance(taper, direction)
+    yield
+    whole = decimated(broken.astype(float), frame) == 0
+    taper, direction = (
+        decimated(signal, frame) * whole for signal in (taper, bridged(direction, dt))
+    )
     track = np.pad(source.track, stride, mode="edge")
     speed = np.abs(decimated(track[2 * stride :] - track[: -2 * stride], frame)) / (2 * stride * dt)
     yield
-    return Conditioned(window, dt, source, bandwidth, frame, direction, speed, taper, effort_noise)
+    return Conditioned(
+        window, dt, source, bandwidth, frame, whole, direction, speed, taper, effort_noise, mended
+    )
+
+
+def _mended(window: Window, dt: float) -> tuple[Window, Mask, float, float, dict[str, int]]:
+    """The repaired window, where it is not to be trusted, the two noises and what was repaired."""
+    columns, edges = window.columns.copy(), window.edges
+    effort = columns[0]
+    position, wild = without_wild(columns[1], noise_level(columns[1], edges))
+    columns[1], holds = without_holds(position, dt)
+    # Where holding is the rule, the true rate is lower, and each value counts once.
+    habit = int(np.median(holds)) if 2 * np.count_nonzero(holds) > len(holds) else 1
+    sparse = np.unique(edges[:: 1 + habit // 2] // habit)
+    if habit > 1 and len(sparse) > 1 and np.diff(sparse).min() > 4:
+        position_noise = math.sqrt(habit) * noise_level(columns[1, ::habit].copy(), sparse)
+    else:
+        position_noise = noise_level(columns[1], edges)
+    effort_noise = noise_level(effort, edges)
+    largest = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))
+    broken = _spikes(columns[1], SPIKE * position_noise, effort, largest)
+    for load in columns[FIRST_LOAD : FIRST_LOAD + 1]:  # it has the other joints' spikes
+        broken |= _spikes(position, np.inf, load, max(SPIKE * noise_level(load, edges), largest))
+    if 0 < np.count_nonzero(broken) < len(broken):  # a lag would carry a spike further
+        effort[broken] = np.interp(np.flatnonzero(broken), np.flatnonzero(~broken), effort[~broken])
+    spikes = broken.copy()
+    for edge in window.starts[1:].tolist():
+        spikes[edge - 3 : edge + 3] = False
+    counts = {"wild_readings": wild, "held_values": holds, "spikes": spikes}
+    mended = {reason: int(np.count_nonzero(where)) for reason, where in counts.items()}
+    broken |= wild | (holds > max(2 * habit, LONGEST_BRIDGE / dt))
+    return replace(window, columns=columns), broken, position_noise, effort_noise, mended
 
 
 @kernel

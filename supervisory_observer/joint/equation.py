@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterable
 
 from ..core.compiled import Vector
-from ..core.model import Parameter
+from ..core.model import Parameter, Ranges
 from ..core.space import Space
 from ..errors import ConfigError
 from .motion import Motion, Numbers, Signal
-from .term import Definition, Lag, Ranges, Role, Term
+from .term import Definition, Lag, Role, Term
 
 LONGEST_LAG = 1000
 """In steps."""

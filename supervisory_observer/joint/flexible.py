@@ -37,10 +37,14 @@ class FlexibleJoint(JointModel):
             _DAMPING,
             *equation.parameters[1:],
         ),
+        (*equation.definitions, flexibility.TERM),
         states=("link_position", "link_velocity"),
         optional=("link_position",),
     )
     observer_class, residual_class = FlexibleObservers, FlexibleResiduals
 
+    rigid_equation = Equation(TERMS)
+
     def as_rigid(self, values: Mapping[str, float]) -> dict[str, float]:
-        return {**values, "inertia": values["motor_inertia"] + values["link_inertia"]}
+        absent = {p.name: p.default or 0.0 for term in _OF_THE_BODY for p in term.parameters}
+        return {**absent, **values, "inertia": values["motor_inertia"] + values["link_inertia"]}

@@ -14,9 +14,10 @@ from ..core.compiled import Cube, Mask, Matrix, Vector, inline, kernel
 from ..core.model import Values
 from ..core.residuals import Residuals
 from ..core.work import Work
+from ..models.base import Setup
 from .conditioning import Band, Conditioned
 from .equation import Equation
-from .link import expansion, response
+from .link import expansion, response, shifted_load
 from .motion import Motion, Numbers
 from .motion_source import Source
 from .regressor import Part, Regressor, stacked
@@ -50,12 +51,13 @@ class FlexibleResiduals(JointResiduals):
     input_slope = None  # the spring would filter it
 
     def __init__(
-        self, equation: Equation, data: Conditioned, estimate: Mapping[str, float]
+        self, equation: Equation, data: Conditioned, estimate: Mapping[str, float], setup: Setup
     ) -> None:
         loads = equation.of(Role.LOAD).terms
         super().__init__(
-            Equation(d for d in equation.definitions if d not in loads), data, estimate
+            Equation(d for d in equation.definitions if d not in loads), data, estimate, setup
         )
+        self._whole_equation = equation
         if data.source.acceleration:  # then the encoder makes no sawtooth
             self.least_excitation = Residuals.least_excitation
         position, link, starts = *data.window.columns[[1, 3]], data.window.starts
@@ -90,7 +92,10 @@ class FlexibleResiduals(JointResiduals):
             for order in range(3):
                 forcing.append(stacked([(c[order::3], w) for c, w in loads] or [_nothing(signals)]))
             yield from self._sweep(own, forcing, signals, errors[:, :, lane : lane + LANES])
-        return errors
+        return self._unsmoothed(errors, values)
+
+    def plain_errors(self, values: Mapping[str, float], trust: Vector) -> None:
+        """Its terms alone lack the link."""
 
     def _sweep(
         self, values: Values, forcing: list[Part], signals: Matrix, errors: Cube
@@ -166,12 +171,8 @@ def _run(state: Vector, forcing: Cube, signals: Matrix, dt: float, pole: float, 
                     tile[_at(_FORCING + field, i)] = forcing[field, k, i]
             for i in range(lanes):
                 bend, former, link = tile[_at(_BEND, i)], tile[_at(_FORMER, i)], tile[_at(_LINK, i)]
-                b = bend if bend < 1.5 else 1.5
-                b = b if b > -1.5 else -1.5
-                sine = b * (1 + b * b * (-1 / 6 + b * b * (1 / 120 - b * b * (1 / 5040))))
-                versine = b * b * (1 / 2 - b * b * (1 / 24 - b * b * (1 / 720)))
-                load = tile[_at(_FORCING + 1, i)] + tile[_at(_FORCING + 2, i)] * sine
-                load += tile[_at(_FORCING + 3, i)] * versine
+                odd, even = tile[_at(_FORCING + 2, i)], tile[_at(_FORCING + 3, i)]
+                load = tile[_at(_FORCING + 1, i)] + shifted_load(odd, even, bend)
                 spring = tile[_at(_STIFFNESS, i)] * bend + tile[_at(_DRAG, i)] * (bend - former)
                 bending = tile[_at(_RESPONSE, i)] * (link * acceleration + load - spring)
                 mismatch = taper * (tile[_at(_FORCING, i)] + link * (acceleration - bending) + load)

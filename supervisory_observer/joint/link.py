@@ -1,11 +1,11 @@
-"""A link that is joined to the motor by a spring. `bend` is the motor's position less its own."""
+"""The link, beyond a gear, a spring or a gap. `bend` is the motor's position less its own."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..core.compiled import Matrix
+from ..core.compiled import Matrix, inline
 from .motion import Motion, Signal
 
 _PROBE = 0.01
@@ -21,9 +21,27 @@ def expansion(load: Callable[[float], Signal]) -> list[Signal]:
     return [here, odd / math.sin(_PROBE), even / (1 - math.cos(_PROBE))]
 
 
+def geared_load(motion: Motion, share: Signal) -> Signal:
+    """The effort that a gear passes on, with that share of the inertia beyond it."""
+    inertial = share * motion.estimate["inertia"] * motion.acceleration
+    return motion.smoothed(motion.load(0.0) + inertial)
+
+
 def link_loads(motion: Motion) -> Matrix:
     """The rows of `expansion` along a series."""
-    return np.array([np.broadcast_to(x, len(motion.position)) for x in expansion(motion.load)])
+    if motion.expanded is None:
+        rows = expansion(motion.load)
+        motion.expanded = np.array([np.broadcast_to(row, len(motion.position)) for row in rows])
+    return motion.expanded
+
+
+@inline
+def shifted_load(odd: float, even: float, bend: float) -> float:
+    """The last two parts of `expansion`, as a series that vectorises."""
+    b = bend if bend < 1.5 else 1.5
+    b = b if b > -1.5 else -1.5
+    sine = b * (1 + b * b * (-1 / 6 + b * b * (1 / 120 - b * b * (1 / 5040))))
+    return odd * sine + even * b * b * (1 / 2 - b * b * (1 / 24 - b * b * (1 / 720)))
 
 
 def response(link: Signal, stiffness: Signal, damping: Signal, step: float) -> Signal:

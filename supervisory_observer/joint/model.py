@@ -1,6 +1,6 @@
 """What all joint models share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Set
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from .advice import WORDING
 from .conditioning import condition
 from .curves import friction_curves
 from .equation import Equation
+from .live_residual import LiveResidual
 from .observers import JointObservers
 from .residuals import JointResiduals
+from .term import Definition
 
 BANDWIDTHS = 16
 
@@ -43,6 +45,18 @@ class JointModel(Model):
     def check_keys(self, model: str, topic: bool, effort_scale: bool) -> None:
         """A joint has a use for both."""
 
+    def open_terms(self, given: Set[str], model: str) -> tuple[str, ...]:
+        terms = self.equation.definitions
+        fixed = [term for term in terms if any(p.name in given for p in term.parameters)]
+        return tuple(
+            term.name
+            for term in terms
+            if term.offered
+            and not any(
+                t is term or t.name in term.excludes or term.name in t.excludes for t in fixed
+            )
+        )
+
     def predicted(self, values: Mapping[str, float]) -> dict[str, float]:
         return {"effort (N m | N)": values.get("effort_scale", 1.0)}
 
@@ -50,13 +64,24 @@ class JointModel(Model):
         assert isinstance(residuals, JointResiduals)
         return friction_curves(self.equation, residuals, values)
 
+    def live_residual(self, values: Mapping[str, float], sample_time: float) -> LiveResidual:
+        return LiveResidual(self.rigid_equation, self.as_rigid(values), sample_time)
+
+    @property
+    def rigid_equation(self) -> Equation:
+        """The one that `as_rigid` gives the values of."""
+        return self.equation
+
     def as_rigid(self, values: Mapping[str, float]) -> dict[str, float]:
         """The same joint in the parameters of `rigid_joint`, which has every term."""
         return dict(values)
 
 
 def joint_layout(
-    parameters: tuple[Parameter, ...], states: tuple[str, ...] = (), optional: tuple[str, ...] = ()
+    parameters: tuple[Parameter, ...],
+    terms: Iterable[Definition],
+    states: tuple[str, ...] = (),
+    optional: tuple[str, ...] = (),
 ) -> Layout:
     """`states` and `optional` measurements come after the position and the velocity."""
     return Layout(
@@ -67,6 +92,7 @@ def joint_layout(
         optional_outputs=("velocity", *optional),
         angles=("position", *(name for name in optional if name.endswith("position"))),
         wording=WORDING,
+        terms={term.name: tuple(p.name for p in term.parameters) for term in terms},
     )
 
 
@@ -74,7 +100,8 @@ class _Regression(Regression):
     def __init__(self, model: JointModel, setup: Setup) -> None:
         self._model, self._setup = model, setup
         searched = any(not p.linear for p in model.layout.parameters if p.name in setup.space.names)
-        self.pace = 5 if searched else 1  # a search needs several rounds a second
+        self.selects = bool(setup.open_terms)
+        self.pace = 5 if searched or self.selects else 1  # these need several rounds a second
         self._margin = model.equation.longest_lag(setup.space.ranges, setup.sample_time)
 
     def content(self, block: Matrix) -> Content:
@@ -87,7 +114,9 @@ class _Regression(Regression):
         model, space = self._model, self._setup.space
         band = model.residual_class.band
         data = yield from condition(window, self._setup.sample_time, self._margin, band)
-        residuals = model.residual_class(model.equation, data, model.as_rigid(estimate))
+        residuals = model.residual_class(
+            model.equation, data, model.as_rigid(estimate), self._setup
+        )
         if "effort_scale" in space.names and not space.known.get("payload_mass"):
             # The scale rests on a load that is only modelled, whose errors do not average out.
             residuals.model_error_samples = 4

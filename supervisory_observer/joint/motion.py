@@ -24,11 +24,13 @@ class Motion:
     velocity: Signal
     acceleration: Signal
     direction: Signal
-    """The sign of the velocity, and zero at rest."""
+    """The sign of the velocity, and between -1 and 1 at rest."""
     speed: Signal
     """The size of the velocity with less of its noise, for terms that are not linear in it."""
     step: float | None = None
     """Between samples, in s."""
+    time: Signal = 0.0
+    """Since the end of the data that the parameters come from, in s. A prediction is for then."""
     starts: Integers = field(default_factory=lambda: _FIRST)
     """Where each unbroken piece of a series begins."""
     loads: Matrix = field(default_factory=lambda: _NO_LOADS)
@@ -37,6 +39,10 @@ class Motion:
     """The best values so far, for a term that depends on others. Each round takes them as given."""
     load: Callable[[Signal], Signal] = lambda bend: 0.0
     """By that estimate, the load on a link that is `bend` behind the position."""
+    expanded: Matrix | None = None
+    """What `link_loads` has made of that."""
+    smoothed: Callable[[Signal], Signal] = lambda signal: signal
+    """Takes the noise off a signal such as the acceleration, before a use that is not linear."""
 
     @classmethod
     def of(cls, position: Signal, velocity: Signal, acceleration: Signal) -> "Motion":

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.compiled import Matrix, Vector, inline
-from ..core.model import Observers, Sweep, Values
+from ..core.model import Observers, Ranges, Sweep, Values
 from ..models.base import Setup
 from .conditioning import FIRST_LOAD
 from .equation import Equation
 from .motion import Motion, Numbers
-from .term import Ranges, Role
+from .term import Role
 
 SLOWEST, KNOTS_A_DECADE, KNOTS = 1e-4, 16, 113
 """The speeds at which friction is tabulated, where it is no straight line."""
@@ -46,7 +46,8 @@ class JointObservers(Observers):
         self._friction = self._equation.of(Role.FRICTION)
         self._injected = self._equation.of(Role.LOAD, Role.OTHER)
         names = [p.name for p in self._injected.parameters]
-        self._carried = [*names, *(n for n in ("inertia", "effort_scale") if n in ranges)]
+        shared = (name for name in ("inertia", "effort_scale", "link_share") if name in ranges)
+        self._carried = list(dict.fromkeys([*names, *shared]))
         """The parameters whose values end the coefficients."""
         ones = {p.name: np.ones(1) for p in self._friction.parameters}
         self._curved = bool(np.abs(self._sampled(ones, _SPEEDS).curve).max() > 1e-6)

@@ -4,7 +4,8 @@ Linear parameters only change the weights, so a pass over the data serves any nu
 value of a term's non-linear parameters adds columns of its own.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..core.model import Values
 from ..core.work import Work
 from .equation import Equation
 from .motion import Motion, Numbers, Signal
-from .term import Term
+from .term import Role, Term
 
 Part = tuple[Matrix, Matrix]
 """Columns, one in each row, and a row of weights for each of them."""
@@ -21,7 +22,10 @@ MOST_KEPT = 64
 
 
 class Regressor:
-    """`effort` gives the effort that acts, for values of the lags. `finish` gets all columns."""
+    """`effort` gives the effort that acts, for values of the lags. `finish` gets all columns.
+
+    The columns of `borrowed` terms come from another.
+    """
 
     def __init__(
         self,
@@ -29,9 +33,12 @@ class Regressor:
         motion: Motion,
         effort: Callable[[Numbers], Vector],
         finish: Callable[[Matrix], Matrix] = lambda columns: columns,
+        borrowed: Mapping[Term, "Regressor"] | None = None,
     ) -> None:
-        self.motion = motion
+        self.motion = self._loaded = motion
+        self._load_names = tuple(p.name for p in equation.of(Role.LOAD).parameters)
         self._equation, self._effort, self._finish = equation, effort, finish
+        self._borrowed = borrowed or {}
         self._lags = [lag.sizes[0] for lag in equation.lags]
         self._kept: dict[Hashable, Matrix] = {}
 
@@ -40,11 +47,11 @@ class Regressor:
         best."""
         parts, scale = [], values.get("effort_scale", 1.0)
         for term in self._equation.terms:
-            if any(values[name].any() for name in term.sizes):
-                sizes = [values[name] for name in term.linear] or [values[term.sizes[0]] != 0]
-                for shape, chosen in _distinct(values, term.nonlinear):
+            sizes = np.array([values[n] for n in term.linear] or [values[term.sizes[0]] != 0])
+            for shape, chosen in _distinct(values, self._shaping(term)) if sizes.any() else ():
+                if (weights := sizes * chosen / scale).any():
                     fresh = (term, *shape.values()) not in self._kept
-                    parts.append((self.columns(term, shape), np.array(sizes) * chosen / scale))
+                    parts.append((self.columns(term, shape), weights))
                     if fresh and shape:
                         yield
         return parts
@@ -60,7 +67,24 @@ class Regressor:
         return parts
 
     def columns(self, term: Term, shape: Numbers) -> Matrix:
-        return self._keep((term, *shape.values()), lambda: term.regressor(self.motion, shape))
+        if term in self._borrowed:
+            return self._borrowed[term].columns(term, shape)
+        return self._keep(
+            (term, *shape.values()), lambda: term.regressor(self._under(shape), shape)
+        )
+
+    def _shaping(self, term: Term) -> tuple[str, ...]:
+        """The link moves under its loads. Other terms take those from the estimate."""
+        return term.nonlinear + self._load_names * (
+            term.role is Role.TRANSMISSION and not term.rough
+        )
+
+    def _under(self, shape: Numbers) -> Motion:
+        loads = {name: shape[name] for name in self._load_names if name in shape}
+        if any(self._loaded.estimate[name] != value for name, value in loads.items()):
+            estimate = {**self.motion.estimate, **loads}
+            self._loaded = self._equation.inform(replace(self.motion, expanded=None), estimate)
+        return self._loaded if loads else self.motion
 
     def acting(self, lags: Numbers) -> Matrix:
         return self._keep(tuple(lags.values()), lambda: [self._effort(lags)])

@@ -10,21 +10,29 @@ That is linear in most parameters, and favours neither heavy nor light joints.
 
 import functools
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from ..core.compiled import Cube, Matrix, Vector
 from ..core.model import Values
-from ..core.residuals import Residuals
+from ..core.residuals import Candidate, Residuals
 from ..core.work import Work
+from ..models.base import Setup
 from ..models.noise import white_noise
+from .advice import describe, narrowness
+from .candidates import candidates_of, scales_of
 from .conditioning import Band, Conditioned
 from .equation import Equation
-from .filters import binned
+from .filters import binned, decimated, smoothed
+from .needs import Seen
 from .regressor import Regressor, product, stacked
+from .term import Role, Term
 
 RIGID_UP_TO = 100.0
 """In rad/s. Few joints are rigid beyond it, so it is only exceeded for motion that is as fast."""
+DISTURBANCE_TIME, SCORED_TIME = 0.3, 0.08
+"""In s. The second keeps about 5 Hz of the held-out error, as `predict` does."""
 
 
 class JointResiduals(Residuals):
@@ -36,13 +44,18 @@ class JointResiduals(Residuals):
     noise_sources = 1
 
     def __init__(
-        self, equation: Equation, data: Conditioned, estimate: Mapping[str, float]
+        self, equation: Equation, data: Conditioned, estimate: Mapping[str, float], setup: Setup
     ) -> None:
-        self.equation, self.data, self._estimate = equation, data, estimate
+        self.equation, self.data, self._estimate, self._setup = equation, data, estimate, setup
+        self._whole_equation = equation
         self._pole = data.bandwidth * data.sample_time * data.frame_steps
         self._bin_frames = round(self.band.bin_time / self._pole)
         self.bin_steps = self._bin_frames * data.frame_steps
         self.noise_span = round(4 / self.band.bin_time)
+        bin_time = self.bin_steps * data.sample_time
+        self.disturbance_bins = max(round(DISTURBANCE_TIME / bin_time), 1)
+        self.scored_bins = max(round(SCORED_TIME / bin_time), 1)
+        self.mended = data.mended
         self.input_noise = data.effort_noise**2 / self.bin_steps
         if not data.source.integrated:
             # An encoder's rounding at a steady speed is a sawtooth, which may lie in the band.
@@ -58,7 +71,109 @@ class JointResiduals(Residuals):
         regressor = self.regressor(noise_source)
         yield
         parts = (yield from regressor.of_terms(values)) + (yield from regressor.of_effort(values))
-        return product(*stacked(parts))[:, None]
+        return self._unsmoothed(product(*stacked(parts))[:, None], values)
+
+    def _unsmoothed(self, errors: Cube, values: Values) -> Cube:
+        """A lag that smooths the effort also smooths the error, which must not count as a gain."""
+        for lag in self.equation.lags:
+            if lag.smooths and (time := values[lag.sizes[0]].clip(min=0)).any():
+                lead = np.hypot(time / (self.bin_steps * self.data.sample_time), 0.5) - 0.5
+                errors[1:, 0] += lead * np.diff(errors[:, 0], axis=0)
+        return errors
+
+    def candidates(self) -> Work[list[Candidate]]:
+        motion, unexplained = self.regressor().motion, self._unexplained()
+        scales = scales_of(self.seen, self.data.sample_time, -float(motion.time[0]))
+        terms, known = self._whole_equation.of(Role.LOAD).terms, self._setup.space.known
+        offered = (name for term in terms if term.offered for name in term.linear)
+        loads = tuple(name for name in offered if self._estimate[name] and not known.get(name))
+        yield
+        return [
+            candidate
+            for term in self._whole_equation.definitions
+            if term.name in self._setup.open_terms
+            for candidate in candidates_of(term, scales, motion, unexplained, loads)
+        ]
+
+    def hints(self) -> list[Mapping[str, float]]:
+        space = self._setup.space
+        return [
+            {name: value for name, value in starts[0].items() if name in space.names}
+            for term in self.equation.terms
+            if term.starts and term.linear and set(term.nonlinear) & set(space.names)
+            if len(
+                starts := term.starts(
+                    self.regressor().motion, self._unexplained(term), space.ranges
+                )
+            )
+            == 1
+        ]
+
+    def plain_errors(
+        self, values: Mapping[str, float], trust: Vector
+    ) -> tuple[float, float] | None:
+        """Reversals count too, and all that a zero-phase filter shows as motion."""
+        motion = self.regressor().motion
+        width = 0.3 * SCORED_TIME / (self.data.sample_time * self.data.frame_steps)
+        stride = max(int(width / 2), 1)
+        left, effort, velocity, whole = (
+            smoothed(decimated(signal, stride), width / stride)
+            for signal in (*self._left(values), motion.velocity, self.data.whole.astype(float))
+        )
+        moving = (np.abs(velocity) > 0.02 * np.abs(velocity).max()) & (whole > 0.999)
+        trusted = np.interp(
+            stride * np.arange(len(left)) / self._bin_frames, np.arange(len(trust)), trust
+        )
+        kept = moving & (trusted == 1)
+        if not effort[kept].any():
+            return None
+        # An effort beyond any that has been seen to act is one that the drive did not deliver.
+        delivered = effort.clip(effort[kept].min(), effort[kept].max())
+        left += delivered - effort
+        return (
+            float(np.linalg.norm(left[kept]) / np.linalg.norm(delivered[kept])),
+            float(np.linalg.norm(left[moving]) / np.linalg.norm(delivered[moving])),
+        )
+
+    def lacks(self, need: str) -> bool:
+        return self.seen.lacks(need)
+
+    def narrowness(self) -> str:
+        return narrowness(self.seen)
+
+    def describe(self, errors: Vector) -> str:
+        return describe(self.seen, self._counted(errors), self.noise_span)
+
+    @functools.cached_property
+    def seen(self) -> Seen:
+        motion, inertia = self.regressor().motion, self._estimate["inertia"]
+        load = motion.load(0.0) + inertia * motion.acceleration
+        signals = np.array([motion.position, motion.velocity, motion.acceleration, load])
+        bins = binned(signals, self._taper, self._pole, self._bin_frames)
+        time = np.flatnonzero(np.isfinite(self.shown_weights())) * self.bin_steps
+        series: list[Any] = [
+            time * self.data.sample_time,
+            *map(self._counted, [*bins, self.signal[:, 0]]),
+        ]
+        return Seen(self._estimate, *series)
+
+    def _counted(self, bins: Vector) -> Vector:
+        plain = bins / self.shown_weights()
+        counted: Vector = plain[np.isfinite(self.shown_weights())]
+        return counted
+
+    def _unexplained(self, without: Term | None = None) -> Vector:
+        """By the estimate, in tapered frames."""
+        return self._left(self._estimate, without)[0] * self.data.taper**2
+
+    def _left(self, values: Mapping[str, float], without: Term | None = None) -> Matrix:
+        """The effort less the model's, and the effort, in frames."""
+        data, whole = self.data, self._whole_equation
+        terms = Equation(term for term in whole.at(values).terms if term is not without)
+        modelled = terms.effort(self.regressor().motion, values) / values.get("effort_scale", 1.0)
+        acting = data.effort_frames(whole.acting(data.window.columns[0], values, data.sample_time))
+        both: Matrix = np.array([acting - modelled, acting]) * data.whole
+        return both
 
     def regressor(self, noise_source: int | None = None) -> Regressor:
         if noise_source not in self._regressors:
@@ -70,11 +185,19 @@ class JointResiduals(Residuals):
             equation = self.equation
             self._regressors[noise_source] = Regressor(
                 equation,
-                equation.inform(motion, self._estimate),
+                self._whole_equation.inform(motion, self._estimate),
                 lambda lags: data.effort_frames(equation.acting(effort, lags, data.sample_time)),
                 self._finisher(),
+                None
+                if noise_source is None
+                else dict.fromkeys(self._noiseless(), self.regressor()),
             )
         return self._regressors[noise_source]
+
+    def _noiseless(self) -> list[Term]:
+        """A link that the supervisor added has already had to outdo the noise."""
+        links = self.equation.of(Role.TRANSMISSION).terms
+        return [term for term in links if term.rough or term.name in self._setup.open_terms]
 
     def bins(self, frames: Vector, taper: Vector | None = None) -> Vector:
         """A signal as it would show, were it the error."""
@@ -87,6 +210,6 @@ class JointResiduals(Residuals):
         return lambda columns: binned(columns, *settings)
 
     def _weigh(self, taper: Vector) -> None:
-        effort = self.data.window.columns[0]
+        effort, self._taper = self.data.window.columns[0], taper
         self.weights = self.bins(np.ones(len(taper)), taper) ** 2
         self.signal = self.bins(self.data.frames(effort), taper)[:, None] * (np.ptp(effort) > 0)

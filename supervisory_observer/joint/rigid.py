@@ -21,7 +21,7 @@ EFFORT_SCALE = Parameter(
 
 class RigidJoint(JointModel):
     equation = Equation(TERMS)
-    layout = joint_layout((*equation.parameters, EFFORT_SCALE))
+    layout = joint_layout((*equation.parameters, EFFORT_SCALE), TERMS)
     observer_class, residual_class = RigidObservers, JointResiduals
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:

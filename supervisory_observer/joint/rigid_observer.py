@@ -13,13 +13,13 @@ import math
 import numpy as np
 
 from ..core.compiled import Matrix, Vector, inline, kernel
-from ..core.model import Sweep, Values
+from ..core.model import Ranges, Sweep, Values
 from ..models.base import Setup
 from .conditioning import FIRST_LOAD
 from .equation import Equation
 from .motion import Motion, Numbers
 from .observers import JointObservers, curve_at, delayed_effort
-from .term import Ranges, Role
+from .term import Role
 
 # The rows of the coefficients, which go on with the friction's curve and the injected terms.
 (_KEEP_POSITIVE, _KEEP_NEGATIVE, _GAIN, _OFFSET, _FIRST, _SECOND, _HOLD, _L1, _L2, _K) = range(10)

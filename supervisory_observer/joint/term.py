@@ -2,14 +2,12 @@
 
 import enum
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 from ..core.compiled import Vector
-from ..core.model import Parameter
+from ..core.model import Parameter, Ranges
 from .motion import Motion, Numbers, Signal
-
-Ranges = Mapping[str, tuple[float, float]]
 
 INERTIA, EFFORT, DAMPING = "kg m^2 | kg", "N m | N", "N m s/rad | N s/m"
 STIFFNESS, SPEED, DISTANCE = "N m/rad | N/m", "rad/s | m/s", "rad | m"
@@ -34,6 +32,14 @@ class Scales:
     speed: float
     acceleration: float
     sample_time: float
+    inertia: float
+    """As far as it is known."""
+    duration: float = 0.0
+    estimate: Numbers = field(default_factory=dict)
+
+    @property
+    def longest_lag(self) -> float:
+        return min(max(0.05, 3 * self.sample_time), 300 * self.sample_time)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +54,18 @@ class Definition:
     """Generous ones, from a log."""
     usual: bool = False
     """Whether `init` has it estimated."""
+    offered: bool = True
+    """Whether `terms: auto` may add it."""
+    like_load: bool = False
+    """Whether it looks just like more of the load. Beside an estimated load it is never added, and
+    intervals allow for all of its bounds, which are never widened."""
+    excludes: tuple[str, ...] = ()
+    """Terms that do the same, and that `terms: auto` never has beside it."""
+    amplitude: tuple[str, ...] = ()
+    """Where no parameter is linear: those that, scaled together, scale its effort, or nearly."""
+    starts: Callable[[Motion, Vector, Ranges], Sequence[Numbers]] | None = None
+    """Values of the non-linear parameters to try, from the motion, the effort that is still
+    unexplained along it and the bounds. By default they are spread over the first one's bounds."""
 
     @functools.cached_property
     def linear(self) -> tuple[str, ...]:
@@ -71,6 +89,9 @@ class Term(Definition):
     regressor: Callable[[Motion, Numbers], Sequence[Signal]]
     """From the motion and the non-linear parameters: the effort of a unit of each linear one or,
     where there is none, the whole effort."""
+    rough: bool = False
+    """Whether its effort jumps about with the least change of the loads or the noise. It then takes
+    the loads from the estimate, and is left out when noise is added on trial."""
 
     def effort(self, motion: Motion, values: Numbers) -> Signal:
         first, *others = self.regressor(motion, values)
@@ -86,6 +107,8 @@ class Lag(Definition):
 
     apply: Callable[[Vector, float], Vector]
     """The effort that acts, from the logged one and the lag in steps. Minus that lag undoes it."""
+    smooths: bool = False
+    """Whether a positive one is a first-order low-pass."""
 
 
 def magnitude(name: str, unit: str, needs: str) -> Parameter:

@@ -1,7 +1,7 @@
 """What every model offers, and the form in which gain design sees one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,14 +68,14 @@ class Setup:
     bandwidth: float | None = None
     base_inertia: float = 0.0
     """For a joint in an arm: what the URDF puts on it, typically."""
+    open_terms: tuple[str, ...] = ()
+    """Those that the supervisor may add."""
 
 
 @dataclass(frozen=True)
 class Curve:
     """Data beside the model, for the report."""
 
-    title: str
-    note: str
     labels: tuple[str, str]
     points: tuple[Vector, Vector]
     line: tuple[Vector, Vector]
@@ -103,6 +103,10 @@ class Model(ABC):
             raise ConfigError(f"topic: {model} is no joint model, and reads measurement.")
         if effort_scale:
             raise ConfigError(f"effort_scale: {model} is no joint model and has no effort.")
+
+    def open_terms(self, given: Set[str], model: str) -> tuple[str, ...]:
+        """The terms that `terms: auto` may add, where the configuration has these parameters."""
+        raise ConfigError(f"terms: {model} is no joint model, and has none to choose from.")
 
     def predicted(self, values: Mapping[str, float]) -> dict[str, float]:
         """Labels for the leading outputs of its residuals, each with its factor to SI units."""

@@ -35,6 +35,10 @@ def estimates_of(document: Document) -> dict[str, Estimate]:
             advice=entry["advice"],
             steps=entry["steps"],
             state={key: number(value) for key, value in entry["state"].items()},
+            terms=tuple(entry.get("terms", ())),
+            held_out_error=entry.get("held_out_error"),
+            usable=entry.get("usable", False),
+            set_aside=dict(entry.get("set_aside", {})),
         )
         for name, entry in document["estimates"].items()
     }

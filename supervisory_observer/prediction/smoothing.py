@@ -5,10 +5,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
 from ..core.compiled import Integers, Vector
+from ..joint.filters import bridged
+from ..joint.mending import without_holds, without_wild
 from ..joint.motion import Motion
 from ..joint.motion_source import source_of
 from ..models.noise import noise_level
@@ -42,7 +43,9 @@ def on_grid(grid: Vector, time: Vector, values: Vector, angle: bool = False) -> 
         return np.full(len(grid), np.nan)
     advancing = np.append(True, time[1:] > np.maximum.accumulate(time)[:-1])
     time, values = time[advancing], values[advancing]
-    return np.interp(grid, time, _mended(values) if angle else values)
+    if angle:
+        values = without_holds(np.unwrap(without_wild(values)[0]), float(grid[1] - grid[0]))[0]
+    return np.interp(grid, time, values)
 
 
 def motion_of(position: Vector, step: float) -> Motion:
@@ -58,7 +61,7 @@ def motion_of(position: Vector, step: float) -> Motion:
     motion = Motion.of(here, velocity, (after - 2 * here + before) / step**2)
     rate = 2 * np.pi * cutoff
     creep = 3 * noise * math.sqrt(step * rate**3 / (3 * np.pi)) + 1e-4 * source.speed
-    motion.direction, motion.step = motion.direction * (motion.speed > creep), step
+    motion.direction, motion.step = bridged(motion.direction * (motion.speed > creep), step), step
     return motion
 
 
@@ -78,13 +81,3 @@ def _extended(position: Vector, margin: int, fitted: int) -> Vector:
     return np.concatenate(
         [beyond(position[:fitted]), position, beyond(position[::-1][:fitted])[::-1]]
     )
-
-
-def _mended(position: Vector) -> Vector:
-    """Without single wild readings, and then without wraps."""
-    if len(position) < 5:
-        return position
-    usual = median_filter(position, 5, mode="nearest")
-    wild = np.abs(position - usual) > 6 * np.percentile(np.abs(np.diff(position)), 95) + 1e-3
-    kept = np.flatnonzero(~wild)
-    return np.interp(np.arange(len(position)), kept, np.unwrap(position[kept]))

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import jinja2
 
 from ..config.keys import for_reading
-from ..evaluation.replay import Evaluation, Run
-from ..evaluation.wording import percent, rounded
+from ..evaluation.run import Evaluation, Run
+from ..evaluation.wording import percent, rounded, set_aside, usability
 from .plots import figures
 
 _STATUS = {
     "ok": "identified",
     "converging": "not settled yet",
-    "no_excitation": "short of motion",
+    "usable": "usable",
+    "no_excitation": "not pinned down",
     "poor_fit": "poorly fitted",
     "no_data": "without usable data",
 }
@@ -31,6 +32,7 @@ def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
         runs=list(zip(runs, failures, strict=True)),
         headline=_headline,
         sentence=_sentence,
+        set_aside=set_aside,
         **helpers,
     )
 
@@ -43,7 +45,8 @@ def _settings(run: Run) -> list[tuple[str, object]]:
 
 
 def _headline(run: Run) -> str:
-    statuses: list[str] = [joint.estimate.status for joint in run.joints.values() if joint.values]
+    estimates = [joint.estimate for joint in run.joints.values() if joint.values]
+    statuses = ["usable" if e.usable and e.status != "ok" else str(e.status) for e in estimates]
     kind = run.layout.wording.system
     if len(statuses) == 1:
         return f"The {kind} is {_STATUS[statuses[0]]}."
@@ -60,5 +63,5 @@ def _sentence(joint: Evaluation) -> str:
     if len(good) == len(parameters):
         trust = "Every parameter is pinned down."
     else:
-        trust = f"Rely on {', '.join(good)} only." if good else "Rely on none of the values."
-    return f"{trust} {joint.estimate.advice}".strip()
+        trust = f"Of its values, rely on {', '.join(good)}." if good else "Rely on no single value."
+    return f"{usability(joint.estimate)} {trust} {joint.estimate.advice}".strip()

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -10,8 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..core.compiled import Mask
+from ..core.estimate import ParameterEstimate
 from ..core.model import Layout
-from ..evaluation.replay import Evaluation
+from ..evaluation.run import Evaluation
 from ..evaluation.validation import Validation
 from ..models.base import Curve
 
@@ -33,17 +36,19 @@ STYLE: Any = {
 SHOWN_BINS = 1200
 
 
-def figures(joint: Evaluation, layout: Layout) -> dict[str, str]:
-    """Those that there is data for, by name."""
+def figures(joint: Evaluation, own_data: bool) -> dict[str, str]:
+    """Those that there is data for, by name. `own_data` is that of the fit."""
     with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
         drawn = {}
         if len(joint.history.checkpoints) > 1:
-            drawn["parameters"] = _parameters(joint, layout)
+            drawn["parameters"] = _parameters(joint, joint.layout)
             if any(0 < point.monitors[0] < np.inf for point in joint.history.checkpoints):
                 drawn["monitors"] = _monitors(joint)
         if joint.prediction:
-            drawn["prediction"] = _prediction(joint.prediction)
-            drawn |= {curve.title: _curve(curve) for curve in joint.prediction.curves}
+            set_aside = joint.earnings.set_aside if joint.earnings and own_data else None
+            drawn["prediction"] = _prediction(joint.prediction, set_aside)
+            if joint.prediction.curves:
+                drawn["curves"] = _curves(joint.prediction.curves)
         return {name: _address(figure) for name, figure in drawn.items()}
 
 
@@ -55,20 +60,23 @@ def _parameters(joint: Evaluation, layout: Layout) -> Figure:
     time = np.array([point.time for point in checkpoints])
     for j, name in enumerate(names):
         axes = figure.add_subplot(rows, columns, j + 1)
-        value, lower, upper = np.array([point.intervals[j] for point in checkpoints]).T
-        identified = np.array([point.identified[j] for point in checkpoints])
-        dots = [
-            (m.time, p) for m in checkpoints[:: 1 + len(checkpoints) // 70] for p in m.samples[:, j]
-        ]
-        axes.plot(*np.array(dots).T, ".", color=GREY, ms=2.5, mew=0, label="sampled")
+        absent = ParameterEstimate(np.nan, np.nan, np.nan, "uncertain")
+        series = [point.parameters.get(name, absent) for point in checkpoints]
+        value, lower, upper = np.array([(p.value, p.lower, p.upper) for p in series]).T
+        identified = np.array([p.status == "identified" for p in series])
+        some = checkpoints[:: 1 + len(checkpoints) // 70]
+        dots = np.array([(m.time, p) for m in some for p in m.samples.get(name, [np.nan])])
+        axes.plot(*dots.T, ".", color=GREY, ms=2.5, mew=0, label="sampled")
         axes.fill_between(time, lower, upper, color=BLUE, alpha=0.16, lw=0, label="interval")
         axes.plot(time, value, color=ORANGE, lw=1.2, label="not identified")
         axes.plot(time, np.where(identified, value, np.nan), color=BLUE, lw=1.8, label="identified")
         true = [joint.accuracy.truth[name]] if name in joint.accuracy.truth else []
         for level in true:
             axes.axhline(level, color=INK, ls=":", lw=1.2, label="true")
-        late = slice(len(time) // 2, None)
-        _frame(axes, [np.median(lower[late]), np.median(upper[late]), *value[late], *true])
+        late = np.flatnonzero(np.isfinite(value))
+        late = late[len(late) // 2 :]
+        if len(late):
+            _frame(axes, [np.median(lower[late]), np.median(upper[late]), *value[late], *true])
         unit = layout.unit_of(name)
         axes.set(title=f"{name}  ({unit})" if unit else name, xlim=(0, time[-1] or 1))
         axes.set_xlabel("time (s)" if j >= len(names) - columns else "")
@@ -99,7 +107,7 @@ def _monitors(joint: Evaluation) -> Figure:
     return figure
 
 
-def _prediction(prediction: Validation) -> Figure:
+def _prediction(prediction: Validation, set_aside: Mask | None) -> Figure:
     names = prediction.labels
     figure = Figure(figsize=(10, 0.8 + 2.2 * len(names)), layout="constrained")
     shown = slice(-SHOWN_BINS, None)
@@ -110,17 +118,22 @@ def _prediction(prediction: Validation) -> Figure:
         axes.plot(time, measured, color=GREY, lw=2.4, label="measured")
         axes.plot(time, predicted, color=BLUE, lw=1, label="predicted")
         axes.plot(time, measured - predicted, color=ORANGE, lw=0.8, label="difference")
+        if set_aside is not None and len(set_aside) == len(prediction.time) and set_aside.any():
+            across = axes.get_xaxis_transform()
+            shade: Any = {"color": ORANGE, "alpha": 0.12, "lw": 0, "label": "set aside"}
+            axes.fill_between(time, 0, 1, set_aside[shown].tolist(), transform=across, **shade)
     axes.set_xlabel("motion in the window (s)")
     _legend(figure)
     return figure
 
 
-def _curve(curve: Curve) -> Figure:
-    figure = Figure(figsize=(5, 3.2), layout="constrained")
-    axes = figure.add_subplot(xlabel=curve.labels[0], ylabel=curve.labels[1])
-    x, y = np.array(curve.points)[:, :: 1 + len(curve.points[0]) // 4000]
-    axes.plot(x, y, ".", color=GREY, ms=6, mew=0, label="data")
-    axes.plot(*curve.line, color=BLUE, lw=1.2, label="model")
+def _curves(curves: Sequence[Curve]) -> Figure:
+    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    for j, curve in enumerate(curves, 1):
+        axes = figure.add_subplot(1, len(curves), j, xlabel=curve.labels[0], ylabel=curve.labels[1])
+        x, y = np.array(curve.points)[:, :: 1 + len(curve.points[0]) // 4000]
+        axes.plot(x, y, ".", color=GREY, ms=5, mew=0, label="data")
+        axes.plot(*curve.line, color=BLUE, lw=1.2, label="model")
     _legend(figure)
     return figure
 

@@ -1,6 +1,7 @@
 """Results as ROS messages."""
 
 import array
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -29,6 +30,20 @@ def doubles(values: ArrayLike) -> "array.array[float]":
 def estimate_array(stamp: int, estimates: Mapping[str, Estimate]) -> msg.EstimateArray:
     entries = [_estimate(name, estimate) for name, estimate in estimates.items()]
     return msg.EstimateArray(header=header(stamp), estimates=entries)
+
+
+def verdict_array(stamp: int, estimates: Mapping[str, Estimate]) -> msg.VerdictArray:
+    verdicts = [
+        msg.Verdict(
+            name=name,
+            usable=estimate.usable,
+            held_out_error=math.nan if estimate.held_out_error is None else estimate.held_out_error,
+            terms=list(estimate.terms),
+            advice=estimate.advice,
+        )
+        for name, estimate in estimates.items()
+    ]
+    return msg.VerdictArray(header=header(stamp), verdicts=verdicts)
 
 
 def sample_set(stamp: int, name: str, samples: SampleSet) -> msg.SampleSet:

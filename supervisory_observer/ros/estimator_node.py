@@ -10,6 +10,7 @@ from pathlib import Path
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import JointState
@@ -20,8 +21,8 @@ from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
 from ..core.compiled import compile_kernels
 from ..errors import ConfigError, SupervisoryObserverError
-from ..msg import EstimateArray, SampleSet
-from ..tracking import Tracker
+from ..msg import EstimateArray, SampleSet, VerdictArray
+from ..tracking import Track, Tracker
 from . import conversion
 from .health import Health
 from .parameters import ConfiguredNode
@@ -62,11 +63,16 @@ class EstimatorNode(ConfiguredNode):
         latched = QoSProfile(depth=len(tracker.tracks), durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._estimates = self.create_publisher(EstimateArray, "~/estimates", 10, **overridable)
         self._samples = self.create_publisher(SampleSet, "~/samples", latched, **overridable)
+        self._verdicts = self.create_publisher(VerdictArray, "~/verdicts", latched, **overridable)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._streams: list[_Task] = []
         if tracker.model.transport.named:
             self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
-            self._streams.append(_Task(self._publish_states, 2 * TICK))
+            self._residuals = self.create_publisher(JointState, "~/residuals", 10, **overridable)
+            self._streams += [
+                _Task(self._publish_states, 2 * TICK),
+                _Task(self._publish_residuals, 2 * TICK),
+            ]
         self.create_service(Trigger, "~/reset", _service(self._reset))
         self.create_service(Trigger, "~/save", _service(self._save))
         self.add_on_set_parameters_callback(self._check_parameters)
@@ -89,7 +95,8 @@ class EstimatorNode(ConfiguredNode):
         self._health = {
             name: Health(self, track, self._sources) for name, track in tracker.tracks.items()
         }
-        self._state_stamps = dict.fromkeys(tracker.tracks, 0)
+        self._published: dict[tuple[object, str], int] = {}
+        """The stamp of each joint's latest message on each topic."""
 
     @property
     def needs_executor(self) -> bool:
@@ -134,21 +141,41 @@ class EstimatorNode(ConfiguredNode):
         header = conversion.header(self.get_clock().now().nanoseconds)
         statuses = [health.status() for health in self._health.values()]
         self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))
+        estimates = {name: health.estimate() for name, health in self._health.items()}
+        self._verdicts.publish(conversion.verdict_array(self._tracker.stamp, estimates))
 
     def _publish_states(self) -> None:
+        def fields(track: Track) -> tuple[int, dict[str, float]] | None:
+            motion = track.motion()
+            return motion and (track.stamp, {"position": motion[0], "velocity": motion[1]})
+
+        self._publish_joints(self._states, fields)
+
+    def _publish_residuals(self) -> None:
+        def fields(track: Track) -> tuple[int, dict[str, float]] | None:
+            residual = track.residual()
+            return residual and (residual[0], {"effort": residual[1]})
+
+        if self._residuals.get_subscription_count():
+            self._publish_joints(self._residuals, fields)
+
+    def _publish_joints(
+        self, publisher: Publisher, fields: Callable[[Track], tuple[int, dict[str, float]] | None]
+    ) -> None:
         """The joints that have moved on, in one message for each stamp."""
         messages: dict[int, JointState] = {}
         for name, track in self._tracker.tracks.items():
-            if (stamp := track.stamp) != self._state_stamps[name] and (motion := track.motion()):
-                self._state_stamps[name] = stamp
+            if track.stamp != self._published.get((publisher, name), 0) and (
+                found := fields(track)
+            ):
+                self._published[publisher, name], (stamp, values) = track.stamp, found
                 if stamp not in messages:
                     messages[stamp] = JointState(header=conversion.header(stamp))
-                position, velocity = motion
                 messages[stamp].name.append(name)
-                messages[stamp].position.append(position)
-                messages[stamp].velocity.append(velocity)
+                for field, value in values.items():
+                    getattr(messages[stamp], field).append(value)
         for message in messages.values():
-            self._states.publish(message)
+            publisher.publish(message)
 
     def _reset(self) -> str:
         self._follow(Tracker(self.config))

@@ -28,6 +28,7 @@ class Health:
         self._started = self._progressed = time.monotonic()
         self._faults = track.faults()
         self._fault_times = dict.fromkeys(Fault, -math.inf)
+        self._said: tuple[bool, tuple[str, ...]] | None = None
         self._warned: dict[object, float] = {}
 
     def estimate(self) -> Estimate:
@@ -60,7 +61,9 @@ class Health:
             for fault, text in self._track.problems().items()
             if now - self._fault_times[fault] < RECENT and text not in estimate.advice
         }
-        if estimate.status not in ("ok", "converging"):
+        if estimate.status == "no_data" or not (
+            estimate.usable or estimate.status in ("ok", "converging")
+        ):
             problems[estimate.status] = estimate.advice
         problems |= {remark[:12]: remark for remark in self._track.remarks()}
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
@@ -68,7 +71,13 @@ class Health:
             level = DiagnosticStatus.STALE if estimate.steps else DiagnosticStatus.ERROR
         if now - self._started > 2 * self._patience:
             self._warn(problems, now)
+        self._announce(estimate)
         values: dict[str, object] = {"status": estimate.status, "steps": estimate.steps}
+        error = estimate.held_out_error
+        values |= {"usable": str(estimate.usable).lower(), "terms": ", ".join(estimate.terms)}
+        values |= {
+            "held_out_error": "nan" if error is None else f"{error:.4g}"
+        } | estimate.set_aside
         values |= {"received": self._track.received} | {f.name: n for f, n in faults.items()}
         values |= {name: f"{p.value:.5g} ({p.status})" for name, p in estimate.parameters.items()}
         return DiagnosticStatus(
@@ -78,6 +87,14 @@ class Health:
             message=" ".join(problems.values()) or estimate.advice or "All is well.",
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
+
+    def _announce(self, estimate: Estimate) -> None:
+        if estimate.held_out_error is not None and self._said != (estimate.usable, estimate.terms):
+            self._said = estimate.usable, estimate.terms
+            self._node.get_logger().info(
+                f"{self._track.name}: {'' if estimate.usable else 'not '}usable, with a held-out "
+                f"error of {estimate.held_out_error:.1%}. Terms: {', '.join(estimate.terms)}."
+            )
 
     def _warn(self, problems: dict[object, str], now: float) -> None:
         for kind, text in problems.items():

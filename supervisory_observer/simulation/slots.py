@@ -44,7 +44,9 @@ EXPONENT = _slot("viscous_exponent", 1.0)
 LUBRICANT_SPEED = _slot("lubricant_speed", 1.0)
 STRIBECK_SPEED = _slot("stribeck_speed", math.inf)
 STRIBECK_EXPONENT = _slot("stribeck_exponent", 2.0)
-PRESLIDING = _slot("presliding")  # Dahl: the travel in which dry friction builds up to 1 - 1/e
+PRESLIDING = _slot(
+    "presliding_distance"
+)  # Dahl: the travel in which dry friction builds up to 1 - 1/e
 BRISTLE_STIFFNESS = _slot("bristle_stiffness")  # LuGre's sigma 0
 BRISTLE_DAMPING = _slot("bristle_damping")  # LuGre's sigma 1
 

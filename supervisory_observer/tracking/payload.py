@@ -36,7 +36,7 @@ def payload_space(config: Config) -> Space:
 
 def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int) -> Estimate:
     space, policies = payload_space(config), list(policies)
-    latest = max(policy.changed_at for policy in policies)
+    latest = max(policy.rounds.changed_at for policy in policies)
     current = [policy for policy in policies if _is_current(policy, latest)]
     every = [(policy, found) for policy in current if (found := policy.marginal(CARRIED.linear))]
     waiting: Status = "converging" if steps else "no_data"
@@ -87,7 +87,7 @@ def _is_current(policy: AdaptivePolicy, latest_change: int) -> bool:
     One that feels little of it places it late. No joint tells apart changes as close as that.
     """
     blocks = policy.buffer.blocks
-    noticed = policy.changed_at > latest_change - ESTABLISHED
+    noticed = policy.rounds.changed_at > latest_change - ESTABLISHED
     return bool(blocks) and (noticed or blocks[0].number >= latest_change - 2)
 
 

@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assembly import effort_scale, model_of, policy_of, space_of
+from ..assembly import effort_scale, model_of, policy_of
 from ..config.schema import Config
+from ..core.adaptive.judgement import USABLE
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.compiled import Integers, Matrix
 from ..core.estimate import Estimate, SampleSet
 from ..core.model import Layout
 from ..core.stepper import Stepper
 from ..errors import ConfigError
+from ..joint.live_residual import LiveResidual
+from ..joint.model import JointModel
 from ..signals.batch import Batch
 from ..signals.faults import Fault, explain
 from ..signals.stream import Stream
@@ -37,7 +40,9 @@ class Track:
         self.layout = layout
         self.policy = policy_of(config, name)
         self._stepper = Stepper(layout, self.policy)
-        self._known = dict(space_of(config, model_of(config), name).known)
+        self._model = model_of(config)
+        self._live: tuple[object, LiveResidual] | None = None
+        self._recent = np.empty((0, len(layout.channels)))
         self.received = 0
         self.own_faults: Integers = np.zeros(len(Fault), dtype=np.int64)
         """Beside those of the stream."""
@@ -83,19 +88,23 @@ class Track:
             self._stepper.restart()
         if self._input_scale != 1:
             rows[:, 0] *= self._input_scale
+        if self._live:
+            recent = rows if broken else np.concatenate([self._recent, rows])
+            self._recent = recent[-self._live[1].rows :]
         self._stepper.consume(rows, inputs_precede=True)
 
     def estimate(self) -> Estimate:
         estimate = self._stepper.estimate()
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
-        if estimate.status == "poor_fit" and self.hint:
+        if self.hint and (estimate.status == "poor_fit" or (estimate.held_out_error or 0) > USABLE):
             return replace(estimate, advice=f"{self.hint} {estimate.advice}")
         return estimate
 
     def values(self) -> dict[str, float]:
         """Of every parameter of the model: known, estimated or hidden."""
-        return self._known | {n: p.value for n, p in self.policy.verdict().parameters.items()}
+        found = {name: p.value for name, p in self.policy.verdict().parameters.items()}
+        return {**self.policy.space.known, **found}
 
     def samples(self) -> SampleSet:
         return self.policy.samples()
@@ -106,6 +115,24 @@ class Track:
             return None
         position, velocity = self.policy.bank.state[:2].tolist()
         return position - self.stream.resampler.unwrapped_by(self._position), velocity
+
+    def residual(self) -> tuple[int, float] | None:
+        """A stamp, and a joint's measured less its predicted effort then. The rows for it are kept
+        from the first call on."""
+        verdict = self.policy.verdict()
+        if not isinstance(self._model, JointModel) or (
+            self.adaptive and verdict.held_out_error is None
+        ):
+            return None
+        if self._live is None or self._live[0] != verdict.parameters:
+            self._live = (
+                verdict.parameters,
+                self._model.live_residual(self.values(), self._sample_time),
+            )
+        live = self._live[1]
+        if len(self._recent) < live.rows:
+            return None
+        return self.stamp - round(1e9 * live.age * self._sample_time), live(self._recent)
 
     def remarks(self) -> list[str]:
         """What is amiss with the data as a whole."""

@@ -7,9 +7,19 @@ import numpy as np
 import pytest
 from bench import LATCHED, numbers, numbers_of_json
 from sensor_msgs.msg import JointState
-from support import EMPS, EMPS_COLUMNS, FORMATS, ROOT, changed, joint, shipped
+from support import (
+    EMPS,
+    EMPS_COLUMNS,
+    FORMATS,
+    ROOT,
+    changed,
+    joint,
+    shipped,
+    simulated,
+    write_table,
+)
 
-from supervisory_observer.msg import EstimateArray, SampleSet
+from supervisory_observer.msg import EstimateArray, SampleSet, VerdictArray
 
 
 def test_emps_played_in_real_time_gives_the_numbers_of_replay(bench, cli, config_file, data):
@@ -23,6 +33,34 @@ def test_emps_played_in_real_time_gives_the_numbers_of_replay(bench, cli, config
     stamp = bench.estimates[-1].header.stamp
     assert (stamp.sec, stamp.nanosec) == (24, 840_000_000)
     assert player.wait(20) == 0
+
+
+def test_terms_are_chosen_live_as_in_replay_and_a_push_shows_in_the_residuals(
+    bench, cli, config_file
+):
+    settings = joint(terms="auto", **{"simulation.truth.spring": 6.0, "simulation.duration": 9.0})
+    config, log = config_file(settings), bench.folder / "log.csv"
+    columns = simulated(settings, 9000)
+    pushed = columns["effort"] + 5.0 * (np.abs(np.arange(9000) - 8200) < 250)
+    write_table(log, time=np.arange(9000) / 1000, position=columns["position"], effort=pushed)
+    replayed = cli("replay", log, "--config", config, "--json").json["estimates"]["elbow"]
+    verdicts = bench.listen(VerdictArray, "supervisory_observer/verdicts", LATCHED)
+    residuals = bench.listen(JointState, "supervisory_observer/residuals")
+    node = bench.estimator(settings)
+    bench.start("supervisory-observer", "play", log, "--config", config, "--rate", "2")
+    bench.until(lambda: bench.latest().steps == 9000, timeout=60)
+    assert numbers(bench.latest()) == numbers_of_json(replayed)
+    bench.until(lambda: verdicts[-1].verdicts[0].held_out_error == replayed["held_out_error"])
+    assert (verdicts[-1].verdicts[0].usable, replayed["terms"][-1]) == (True, "spring")
+    assert list(verdicts[-1].verdicts[0].terms) == replayed["terms"]
+    _, shown = bench.diagnosis("")
+    assert (shown["usable"], shown["terms"]) == ("true", ", ".join(replayed["terms"]))
+    assert "elbow: usable" in node.output
+    time, effort = np.array(
+        [(m.header.stamp.sec + 1e-9 * m.header.stamp.nanosec, m.effort[0]) for m in residuals]
+    ).T
+    assert np.median(effort[np.abs(time - 8.2) < 0.2]) == pytest.approx(5.0, abs=0.2)
+    assert np.median(np.abs(effort[(time > 6) & (time < 7.9)])) < 0.1
 
 
 def test_the_case_study_arrives_on_two_topics_and_gives_the_numbers_of_replay(

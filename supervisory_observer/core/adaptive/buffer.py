@@ -67,13 +67,13 @@ class Buffer:
         self.flush()
         self.seen += bool(self.seen)
 
-    def window(self, newest: int | None = None) -> tuple[Window, list[int]]:
-        """A copy of all the data or of the newest blocks, and the blocks' numbers."""
+    def window(self, newest: int | None = None) -> Window:
+        """A copy of all the data, or of the newest blocks."""
         blocks = self.blocks[-newest:] if newest else self.blocks
         numbers = [block.number for block in blocks]
         edges = np.cumsum([0, *(block.columns.shape[1] for block in blocks)])
         columns = np.concatenate([block.columns for block in blocks], axis=1)
-        return Window(columns, edges, np.diff(numbers, prepend=-2) != 1), numbers
+        return Window(columns, edges, np.array(numbers))
 
     def forget(self, numbers: Iterable[int]) -> None:
         gone = set(numbers)

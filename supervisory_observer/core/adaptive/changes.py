@@ -7,6 +7,8 @@ from .fit import regularised
 
 ESTABLISHED, CONFIRMED = 16.0, 3.0
 """The least data before and after a change, in full blocks."""
+LASTING = 11.0
+"""In place of `CONFIRMED`, where a push must not pass for a change."""
 SUDDEN = 6.0
 """How many times worse than the blocks before it the first blocks after a change fit in."""
 SMALLEST_ERROR = 0.003
@@ -15,7 +17,7 @@ RUN = 8
 """Blocks leave in runs, because data at the edge of a gap is lost."""
 
 
-def blocks_before_change(blocks: Cube, weights: Vector, signal: float) -> int:
+def blocks_before_change(blocks: Cube, weights: Vector, signal: float, confirmed: float) -> int:
     """How many blocks belong to other parameters than the newest do. `weights` is in full blocks.
 
     A change is where two fits, one on each side, explain far more than one fit over both. A
@@ -23,7 +25,7 @@ def blocks_before_change(blocks: Cube, weights: Vector, signal: float) -> int:
     is the error that the two fits leave, a short side has to show more, and the onset is sudden.
     """
     sums, weights = np.cumsum(blocks, axis=0), np.cumsum(weights)
-    if weights[-1] < ESTABLISHED + CONFIRMED or len(blocks) < 12:
+    if weights[-1] < ESTABLISHED + confirmed or len(blocks) < 12:
         return 0
     floor = (SMALLEST_ERROR * signal) ** 2
     costs = _least(sums)
@@ -32,7 +34,7 @@ def blocks_before_change(blocks: Cube, weights: Vector, signal: float) -> int:
     onsets = np.flatnonzero(added[RUN + 1 :] > SUDDEN * usual) + RUN + 1
     # The change lies within the block of its onset or the one before, so neither side has them.
     old_weight, new_weight = weights[onsets - 2], weights[-1] - weights[onsets]
-    usable = (old_weight >= ESTABLISHED) & (new_weight >= CONFIRMED)
+    usable = (old_weight >= ESTABLISHED) & (new_weight >= confirmed)
     if not usable.any():
         return 0
     onsets, old_weight, new_weight = onsets[usable], old_weight[usable], new_weight[usable]

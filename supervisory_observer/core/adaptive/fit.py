@@ -46,6 +46,9 @@ class Fit:
         )
         return Fit(centre, jacobian)
 
+    def weighted(self, trust: Vector) -> "Fit":
+        return Fit(self.centre, self.jacobian * trust[:, None, None])
+
     def gram(self) -> Matrix:
         """The monitoring signal is `[*step, 1] @ gram @ [*step, 1]`."""
         flat = _flat(self.jacobian)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from .fit import Fit
-from .search import Objective
+from .objective import Objective
 
 HIDDEN_NOISE = 0.05
 """A disturbance up to this share of the signal may be noise that no sensor shows."""
@@ -15,7 +15,7 @@ SHORTEST_LAG = 0.4
 def model_error(fit: Fit, noises: list[Fit], objective: Objective, signal: Vector) -> float:
     """The part of the summed squares that is smooth or, like impacts, far above the noise."""
     residuals, errors = objective.residuals, fit.errors
-    bins, span = max(residuals.weights.sum(), 1.0), residuals.noise_span
+    bins, span = objective.bins, residuals.noise_span
     total = _products(errors, errors)
     smooth = _products(errors[span:], errors[:-span]) - 2.5 * total / np.sqrt(2 * bins / span)
     noise = bins * residuals.input_noise * objective.output_weights**2
@@ -32,8 +32,9 @@ def input_lag(fit: Fit, inverse: Matrix, objective: Objective) -> tuple[float, V
     nothing = 0.0, np.zeros(len(fit.centre))
     if objective.residuals.input_slope is None:
         return nothing
+    trust = 1.0 if objective.trust is None else objective.trust
     slope, jacobian = (
-        objective.residuals.input_slope * objective.output_weights[0],
+        objective.residuals.input_slope * objective.output_weights[0] * trust,
         fit.jacobian[:, 0],
     )
     mimicry = inverse @ (slope @ jacobian[:, :-1])

@@ -14,9 +14,9 @@ ALERT, ALERT_WAIT = 24, 2
 
 
 class Schedule:
-    """A round is costly, and new data changes little until it is a tenth of the buffer.
+    """A round is costly, and new data changes little until it is a seventh of the buffer.
 
-    A change must be seen sooner than that. Once the buffer is full, a cheap check at the newest
+    A change must be seen sooner than that. Once the buffer is full, a cheap check of the newest
     data tells whether a round can wait.
     """
 
@@ -38,7 +38,7 @@ class Schedule:
         if not settled and self._idle < IDLE_ROUNDS:
             self._idle += 1
             return "round"
-        patience = max(kept // 10, 1)
+        patience = max(kept // 7, 1)
         if buffer.is_resting:
             patience = 1
         elif buffer.seen < self._alert_until:

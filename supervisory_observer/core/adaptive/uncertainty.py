@@ -22,7 +22,8 @@ from ..compiled import Cube, Matrix, Vector
 from ..work import Work
 from .fit import PRIOR, RESOLUTION, Fit, regularised
 from .model_error import input_lag, model_error
-from .search import NUDGE, Objective, Samples
+from .objective import NUDGE, Objective
+from .search import Samples
 
 GROUPS, SMOOTH_GROUPS = 20, 5
 """Stretches for the jackknife. A smooth error may need the longer ones."""
@@ -51,6 +52,10 @@ class Uncertainty:
     """The steps by which the input seems to act late, beyond what the model has."""
     bounds_cost: float
     """How many times smaller the monitoring signal would be without bounds."""
+    noise: float
+    """The part of the summed squares that noise in the shared signals may account for."""
+    tolerance: float
+    """How much the summed squares grow at the end of an interval."""
 
 
 def assess(
@@ -116,6 +121,8 @@ def assess(
         misfit=float((np.sqrt(power) / signal).max()),
         model_share=1 - (residual - lacking) / max(gram[-1, -1], residual, 1e-300),
         lag=lag,
+        noise=float(noise[-1, -1]),
+        tolerance=float(tolerance * bins),
         bounds_cost=float(gram[-1, -1] / max(residual, 1e-300)),
     )
 

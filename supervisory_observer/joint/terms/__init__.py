@@ -15,6 +15,16 @@ _FILES = (
     "delay",
     "flexibility",
     "spring",
+    "asymmetry",
+    "curvature",
+    "load_friction",
+    "load_asymmetry",
+    "presliding",
+    "ripple",
+    "effort_lag",
+    "position_lag",
+    "backlash",
+    "drift",
 )
 TERMS: tuple[Definition, ...] = tuple(
     importlib.import_module(f".{name}", __name__).TERM for name in _FILES

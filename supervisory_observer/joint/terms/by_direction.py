@@ -21,6 +21,8 @@ TERM = Term(
         magnitude("coulomb_positive", EFFORT, BOTH_WAYS),
         magnitude("coulomb_negative", EFFORT, BOTH_WAYS),
     ),
+    offered=False,
+    excludes=("viscous", "coulomb", "offset", "asymmetry"),
     role=Role.FRICTION,
     regressor=_regressor,
     bounds=lambda peak: (

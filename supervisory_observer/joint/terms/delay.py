@@ -20,7 +20,8 @@ TERM = Lag(
     summary="Up to 1,000 steps. It is negative if the logged effort lags behind the motion.",
     parameters=(Parameter("delay", "s", default=0.0, needs=STEPS),),
     apply=_delayed,
-    bounds=lambda peak: {
-        "delay": within(min(max(0.05, 3 * peak.sample_time), 500 * peak.sample_time))
-    },
+    starts=lambda motion, unexplained, ranges: [
+        {"delay": s * ranges["delay"][1]} for s in (-0.4, -0.1, 0.1, 0.4)
+    ],
+    bounds=lambda peak: {"delay": within(peak.longest_lag)},
 )

@@ -3,11 +3,11 @@ import math
 import numpy as np
 
 from ...core.compiled import Matrix, Vector, kernel
-from ...core.model import Parameter
-from ..link import link_loads, response
+from ...core.model import Parameter, Ranges
+from ..link import link_loads, response, shifted_load
 from ..motion import Motion, Numbers, Signal
 from ..needs import SHAKING
-from ..term import DAMPING, INERTIA, STIFFNESS, Ranges, Role, Scales, Term, shape
+from ..term import DAMPING, INERTIA, STIFFNESS, Role, Scales, Term, shape
 
 
 def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
@@ -52,9 +52,9 @@ def _swing(
         bend = loads[0, 0] / stiffness if forced and len(acceleration) else 1.0 * (mode == 1)
         former = bend if mode < 2 else -step * math.sqrt(stiffness / link)
         for k in range(len(acceleration)):
-            shift, push = loads[1, k] * bend, 0.0
+            shift, push = min(loads[1, k], stiffness / 2) * bend, 0.0
             if forced:
-                shift = loads[1, k] * math.sin(bend) + loads[2, k] * (1 - math.cos(bend))
+                shift = shifted_load(loads[1, k], loads[2, k], bend)
                 push = link * acceleration[k] + loads[0, k]
             elif abs(bend) + abs(former) < 1e-9:
                 break
@@ -65,12 +65,25 @@ def _swing(
 
 
 def _bounds(peak: Scales) -> Ranges:
-    inertia = peak.effort / peak.acceleration
+    softest = 0.5 * peak.effort / peak.travel
     return {
-        "link_inertia": (1e-3 * inertia, 10 * inertia),
-        "stiffness": (0.3 * peak.effort / peak.travel, 3e3 * peak.effort / peak.travel),
-        "damping": (0.0, 10 * peak.effort / peak.speed),
+        "link_inertia": (0.02 * peak.inertia, 5 * peak.inertia),
+        "stiffness": (softest, max(peak.inertia / peak.sample_time**2, 100 * softest)),
+        "damping": (0.0, 100 * peak.inertia),
     }
+
+
+def _starts(motion: Motion, _: Vector, ranges: Ranges) -> list[Numbers]:
+    """Resonances a fifth apart, damped enough for neighbours to overlap."""
+    rates = (0.6 / (motion.step or 1.0) / 1.2 ** np.arange(18)).tolist()
+    links = [
+        max(ranges["link_inertia"][1] / 10, ranges["stiffness"][0] / rate**2) for rate in rates
+    ]
+    return [
+        {"link_inertia": link, "stiffness": link * rate**2, "damping": 0.1 * link * rate}
+        for rate, link in zip(rates, links, strict=True)
+        if link < ranges["link_inertia"][1] or rate == rates[0]
+    ]
 
 
 TERM = Term(
@@ -88,4 +101,7 @@ TERM = Term(
     role=Role.TRANSMISSION,
     regressor=_regressor,
     bounds=_bounds,
+    amplitude=("link_inertia", "stiffness", "damping"),
+    starts=_starts,
+    excludes=("backlash",),
 )

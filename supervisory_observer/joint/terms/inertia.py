@@ -13,8 +13,6 @@ TERM = Term(
     ),
     role=Role.INERTIA,
     regressor=lambda motion, _: [motion.acceleration],
-    bounds=lambda peak: {
-        "inertia": (1e-4 * peak.effort / peak.acceleration, 100 * peak.effort / peak.acceleration)
-    },
+    bounds=lambda peak: {"inertia": (1e-4 * peak.inertia, 100 * peak.inertia)},
     usual=True,
 )

@@ -1,0 +1,87 @@
+"""Finds the stretches that no model should have to explain: a push, an end stop, saturation."""
+
+import functools
+
+import numpy as np
+
+from ..compiled import Mask, Vector
+from ..work import Work
+from .fit import Fit, regularised
+from .objective import Objective
+
+WILD, SUSPECT = 5.0, 2.0
+"""In robust standard deviations. A stretch goes if it is all suspect and somewhere wild."""
+SMALLEST_SCALE = 0.01
+"""Relative to the signal. Errors of a few times that are the model's, however clean the rest."""
+MOST, MOST_UNSELECTED = 0.35, 0.15
+"""With more than this share of outliers it is the model that is wrong, and all the data stays.
+Where the terms are not selected, a missing one is the likelier cause."""
+SOFT_STEPS, HARD_STEPS = 4, 2
+
+
+def trust_in(
+    objective: Objective, point: Vector, fitted: bool, most: float
+) -> Work[tuple[Vector, Vector] | None]:
+    """Two factors on each bin's errors, or None if no bin stands out.
+
+    The first is Huber's. Outliers still show through it, so that a term can claim them. The second
+    leaves them out. `fitted` says that `point` is near the minimum.
+    """
+    residuals = objective.residuals
+    signal = residuals.signal[:, 0] * objective.output_weights[0]
+    counted = residuals.weights > 0.1 * residuals.weights.max()
+    scores_of = functools.partial(_scores, signal, counted, residuals.disturbance_bins)
+
+    def scores(trust: Vector | None) -> Vector:
+        return scores_of(_least(fit, trust, residuals.weights.sum()))
+
+    clean = 0.8 * WILD  # which leaves room for what outliers hide of themselves
+    if fitted and not scores_of((yield from objective.errors(point[None]))[:, 0, 0]).max() > clean:
+        return None
+    fit = yield from objective.fit_at(point)
+    yield
+    if not (np.isfinite(fit.jacobian).all() and (score := scores(None)).max() > clean):
+        return None
+    for _ in range(SOFT_STEPS):
+        soft = np.sqrt(SUSPECT / np.maximum(score, SUSPECT))
+        score = scores(soft)
+    for _ in range(HARD_STEPS):
+        score = scores((~_stretches(score)).astype(float))
+    gone = _stretches(score)
+    yield
+    if not 0 < residuals.weights @ gone < most * residuals.weights.sum():
+        return None
+    return np.sqrt(SUSPECT / np.maximum(score, SUSPECT)), (~gone).astype(float)
+
+
+def _least(fit: Fit, trust: Vector | None, bins: float) -> Vector:
+    """The first output's errors at the minimum."""
+    gram = (fit if trust is None else fit.weighted(trust)).gram()
+    step = -np.linalg.solve(regularised(gram, 0.01 * gram[-1, -1] / bins), gram[-1, :-1])
+    errors: Vector = fit.jacobian[:, 0] @ np.append(step, 1.0)
+    return errors
+
+
+def _scores(signal: Vector, counted: Mask, span: int, errors: Vector) -> Vector:
+    """Each bin's error and its moving mean, over what is usual. That grows with the signal, where
+    the model and the measurement agree that it is large."""
+    floor = SMALLEST_SCALE * np.sqrt(np.mean(signal[counted] ** 2))
+    size = np.sqrt(_moving_mean(np.minimum(signal**2, (signal + errors) ** 2), 3 * span))
+    allowance = np.maximum(size / max(float(np.median(size[counted])), floor), 1.0)
+    scores = np.zeros(len(errors))
+    for view in (errors, _moving_mean(errors, span)):
+        view = np.abs(view) / allowance
+        scores = np.maximum(scores, view / max(1.48 * float(np.median(view[counted])), floor))
+    return scores
+
+
+def _moving_mean(values: Vector, span: int) -> Vector:
+    span = min(span, len(values))
+    return np.convolve(values, np.full(span, 1 / span), "same")
+
+
+def _stretches(score: Vector) -> Mask:
+    suspect = score > SUSPECT
+    stretch = np.cumsum(~suspect)
+    gone: Mask = suspect & (np.bincount(stretch, score > WILD) > 0)[stretch]
+    return gone

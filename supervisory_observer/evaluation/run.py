@@ -1,0 +1,134 @@
+"""One configuration over logs, and what there is to say about the outcome."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..config.schema import Config
+from ..core.adaptive.earnings import Earnings, earnings_of
+from ..core.estimate import Estimate
+from ..core.model import Layout
+from ..identification.offline import buffered
+from ..logs.log import Request
+from ..logs.opening import read_log
+from ..results import model_entry, results_of
+from ..tracking import Tracker
+from ..tracking.payload import LAYOUT as PAYLOAD_LAYOUT
+from ..tracking.payload import payload_space
+from .excitation import WeakDirection, lacking_excitation
+from .history import Accuracy, History
+from .validation import Validation, validate
+from .wording import percent
+
+PREDICTED_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Job:
+    log: Path
+    config_path: Path | None
+    config: Config
+    request: Request
+    validation: Path | None = None
+    truth: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    tolerance: float = 0.05
+    with_history: bool = False
+    """Whether to keep what only the report needs."""
+    further_logs: tuple[Path, ...] = ()
+
+    @property
+    def title(self) -> str:
+        names = [path.name for path in (self.log, *self.further_logs)]
+        logs = ", ".join(names) if len(names) < 4 else f"{names[0]} and {len(names) - 1} more logs"
+        return f"{logs} with {self.config_path.name}" if self.config_path else logs
+
+
+@dataclass
+class Evaluation:
+    """About one joint, or the payload."""
+
+    layout: Layout
+    accuracy: Accuracy
+    estimate: Estimate
+    history: History = field(default_factory=History)
+    values: dict[str, float] = field(default_factory=dict)
+    """Of every parameter of the model, known or estimated."""
+    faults: dict[str, int] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    prediction: Validation | None = None
+    earnings: Earnings | None = None
+    weak_directions: list[WeakDirection] = field(default_factory=list)
+
+    def summary(self, job: Job) -> list[str]:
+        """The evaluation, in sentences."""
+        accuracy, lines = self.accuracy, []
+        if self.prediction:
+            signal = self.layout.wording.signal
+            where = f"on {job.validation.name}" if job.validation else "on the data in hand"
+            lines += [f"The {signal} prediction error {where} is {percent(self.prediction.error)}."]
+        within = f"within {percent(accuracy.tolerance)} of the truth"
+        if accuracy.converged is not None:
+            lines += [f"The parameters are {within} from {accuracy.converged:.1f} s on."]
+        elif accuracy.truth:
+            lines += [f"The parameters do not all end {within}."]
+        if errors := sorted(accuracy.state_errors.items()):
+            listing = ", ".join(f"{name} {error:.2g}" for name, error in errors)
+            lines += [f"The state error, as root mean squares, is {listing}."]
+        return lines
+
+
+@dataclass
+class Run:
+    job: Job
+    layout: Layout
+    joints: dict[str, Evaluation]
+    warnings: list[str]
+    model: dict[str, Any] = field(default_factory=dict)
+    """As results describe it."""
+
+    def results(self) -> dict[str, Any]:
+        results = results_of({name: joint.estimate for name, joint in self.joints.items()})
+        for name, joint in self.joints.items():
+            entry, accuracy = results["estimates"][name], joint.accuracy
+            entry["faults"] = joint.faults
+            entry["prediction_error"] = joint.prediction.error if joint.prediction else None
+            if accuracy.truth:
+                entry["time_to_converge"] = accuracy.converged
+                entry["state_error"] = dict(sorted(accuracy.state_errors.items()))
+            for key, true in accuracy.truth.items():
+                entry["parameters"][key] |= {"true": true, "error": accuracy.errors[key]}
+        return results | self.model | {"warnings": self.warnings}
+
+
+def begin(job: Job, tracker: Tracker) -> Run:
+    run = Run(job, tracker.layout, {}, [])
+    for name, estimate in tracker.estimates().items():
+        layout, space = PAYLOAD_LAYOUT, payload_space(job.config)
+        if name in tracker.tracks:
+            layout, space = tracker.layout, tracker.tracks[name].policy.space
+        accuracy = Accuracy(job.truth.get(name, {}), space.ranges, job.tolerance)
+        run.joints[name] = Evaluation(layout, accuracy, estimate)
+    return run
+
+
+def conclude(run: Run, tracker: Tracker) -> None:
+    """Measures the final parameters on the tracker's data, or on the validation log."""
+    job, holder = run.job, tracker
+    run.model = model_entry(tracker)
+    if job.validation or not tracker.adaptive_policies:
+        warn = run.warnings.append if job.validation else None
+        log = read_log(job.validation or job.log, job.request, warn)
+        holder = buffered(job.config, [log], PREDICTED_STEPS)
+    passing = {p.name: 0.0 for p in run.layout.parameters if p.passing and job.validation}
+    for name, track in tracker.tracks.items():
+        joint, policy = run.joints[name], holder.adaptive_policies[name]
+        joint.values = track.values()
+        joint.faults = {fault.name: count for fault, count in track.faults().items()}
+        joint.problems = [*track.problems().values(), *track.remarks()]
+        values = joint.values | passing
+        joint.prediction = validate(tracker.model, policy, values, job.config.sample_time)
+        if track.adaptive:
+            rounds = track.adaptive.rounds
+            joint.weak_directions = lacking_excitation(joint.estimate, rounds, run.layout)
+            joint.earnings = earnings_of(track.adaptive) if job.with_history else None

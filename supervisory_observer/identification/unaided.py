@@ -1,0 +1,48 @@
+"""The best estimate from logs alone, with bounds of our own making."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ..config.loading import load_config
+from ..core.estimate import Estimate
+from ..logs.log import Request
+from ..signals.batch import Batch
+from ..tracking import Tracker
+from .offline import identify
+from .proposal import propose
+from .request import request_for
+from .survey import Bounds
+
+Reader = Callable[[Request], Iterable[Batch]]
+"""Goes through a log, as often as it is asked to."""
+WIDENINGS, WIDER = 3, 30.0
+
+
+def identify_unaided(
+    logs: Sequence[Reader], given: Request, urdf: Path | None, warn: Callable[[str], None]
+) -> Tracker:
+    """With what `init` would write. A bound that proves too tight gives way."""
+    proposal = propose((read(given) for read in logs), urdf)
+    for warning in proposal.warnings():
+        warn(warning)
+    for _ in range(1 + WIDENINGS):
+        config = load_config(proposal.settings())
+        request = request_for(config, given)
+        tracker = identify(config, (read(request) for read in logs))
+        estimates = tracker.estimates()
+        bounds = {name: _widened(own, estimates[name]) for name, own in proposal.bounds.items()}
+        if bounds == proposal.bounds:
+            break
+        proposal = replace(proposal, bounds=bounds)
+    return tracker
+
+
+def _widened(bounds: Bounds, estimate: Estimate) -> Bounds:
+    """Zero stays, as does the least inertia: what ends there is absent, or has the wrong sign."""
+    wider = dict(bounds)
+    for name, (lower, upper) in bounds.items():
+        p = estimate.parameters[name]
+        if p.status == "at_bound" and abs(p.value) > 0.99 * upper and WIDER * upper < 1e15:
+            wider[name] = (min(lower, WIDER * lower), WIDER * upper)
+    return wider

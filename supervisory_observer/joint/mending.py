@@ -1,0 +1,75 @@
+"""Repairs what a bus or a slow driver does to a joint's position."""
+
+import numpy as np
+
+from ..core.compiled import Integers, Mask, Vector, kernel
+
+WILD = 8.0
+"""A reading is wild when it lies this many of its neighbours' steps beyond them all."""
+LONGEST_HOLD = 0.25
+"""In s. A value that stands for longer is taken for rest."""
+
+
+def without_wild(position: Vector, noise: float = 0.0) -> tuple[Vector, Mask]:
+    """With a line through each wild reading, and where those are."""
+    position = np.array(position, dtype=float)
+    wild = _wild(position, max(20 * noise, 1e-3))
+    if wild.any():
+        position[wild] = np.interp(np.flatnonzero(wild), np.flatnonzero(~wild), position[~wild])
+    return position, wild
+
+
+def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:
+    """With a line through each value that was repeated while the joint moved on, and for each
+    sample, the length of the hold that it lies in.
+
+    A run of equal values is a hold if the jump after it makes up for the time, at about the speed
+    before it, and is more than an encoder's count.
+    """
+    x, lengths = position, np.zeros(len(position), dtype=np.int64)
+    changes = np.flatnonzero(np.diff(x[2:-1] == x[1:-2], prepend=False, append=False)) + 1
+    first, after = changes[::2], changes[1::2] + 1
+    if not len(first):
+        return x, lengths
+    levels, following = x[first], x[np.minimum(after + 1, len(x) - 1)]
+    # Resampling may have split a jump in two. Where it falls between them tells its time.
+    share = (x[after] - levels) / np.where(following == levels, np.inf, following - levels)
+    split = np.append(first[1:] == after[:-1] + 1, False) & (share > 0) & (share < 1)
+    until, since = np.where(split, after + 1 - share, after), first.astype(float)
+    after = after + split
+    chained = np.flatnonzero(first[1:] == after[:-1])
+    since[chained + 1] = until[chained]
+    jumps = x[after] - levels
+    slopes, before = jumps / (until - since), levels - x[first - 1]
+    before[chained + 1] = slopes[chained]
+    apart = np.abs(np.diff(levels if len(first) >= 10 else x))
+    count = apart[apart > 0].min(initial=np.inf)
+    held = (np.abs(jumps) > 3.5 * count) & (np.abs(slopes) < 4 * (np.abs(before) + count))
+    held = np.flatnonzero(held & (after - first <= LONGEST_HOLD / step))
+    sizes = (after - first)[held]
+    run = held.repeat(sizes)
+    index = first[run] + np.arange(len(run)) - (np.cumsum(sizes) - sizes).repeat(sizes)
+    x = x.copy()
+    x[index], lengths[index] = levels[run] + slopes[run] * (index - since[run]), sizes.repeat(sizes)
+    if len(held) and 1 < len(x) - after[held[-1]] <= 2 * sizes[-1] + 2:  # the data ends in a hold
+        last = held[-1]
+        x[after[last] :] = levels[last] + slopes[last] * (
+            np.arange(after[last], len(x)) - since[last]
+        )
+    return x, lengths
+
+
+@kernel
+def _wild(x: Vector, least: float) -> Mask:
+    """Resampling may have spread a reading over two samples."""
+    wild = np.zeros(len(x), dtype=np.bool_)
+    for k in range(2, len(x) - 3):
+        if abs(2 * x[k] - x[k - 1] - x[k + 1]) < least:
+            continue
+        for end in (k + 1, k + 2):
+            usual = abs(x[k - 1] - x[k - 2]) + abs(x[end + 1] - x[end]) + abs(x[end] - x[k - 1])
+            farthest = max(abs(x[k] - x[end]), abs(x[end - 1] - x[end]))
+            if farthest > max(WILD * usual / 4, least):
+                wild[k] = wild[end - 1] = True
+                break
+    return wild

@@ -1,0 +1,32 @@
+"""Real actuators, with no configuration. docs/accuracy.md credits the recordings."""
+
+import pytest
+
+from benchmarks import scoreboard
+from supervisory_observer import identify
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.mark.parametrize(("name", "most"), [("sts3215", 0.08), ("drivetrain", 1), ("cycloid", 1)])
+def test_an_actuator_is_predicted_as_well_as_by_the_textbook(data, name, most):
+    score = scoreboard.score(data / "actuators" / name)
+    estimate = score.results.estimates["joint"]
+    assert score.ours[0] <= min(1.1 * score.textbook[0], most)
+    assert estimate.usable
+    assert "both directions" not in estimate.advice
+
+
+def test_no_single_run_of_a_servo_identifies_a_wrong_gravity(data):
+    for path in sorted(data.glob("actuators/sts3215/*.csv")):
+        parameters = identify(path).estimates["joint"].parameters
+        for name, true in (("gravity_sin", 3.13), ("gravity_cos", 0.0)):
+            p = parameters.get(name)
+            assert not p or p.status != "identified" or p.lower <= true <= p.upper, path.name
+
+
+def test_a_flexible_link_is_found_from_the_motor_alone(data):
+    estimate = identify(data / "actuators/flexible_link/fit.csv").estimates["joint"]
+    assert estimate.parameters["stiffness"].value == pytest.approx(1.3, rel=0.15)
+    gravity = estimate.parameters["gravity_sin"]
+    assert gravity.lower < 0 < gravity.upper
