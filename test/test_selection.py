@@ -1,6 +1,7 @@
 """Under `terms: auto` the supervisor finds a joint's terms, and says how far to trust the model."""
 
 import csv
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,13 @@ from supervisory_observer.identification.survey import Survey
 from supervisory_observer.prediction.error import effort_error
 
 USUAL = ("inertia", "viscous", "coulomb", "offset", "gravity")
+LEVEL_WITH_PLAY = {
+    "inertia": 0.8,
+    "viscous": 1.0,
+    "coulomb": 0.5,
+    "backlash": 0.02,
+    "backlash_inertia": 0.5,
+}
 
 
 def recording(case):
@@ -44,7 +52,6 @@ def identified(case, **settings):
         ("filtered_effort", {"delay", "effort_lag"}),
         ("filtered_position", {"delay", "effort_lag"}),
         ("flexibility", {"flexibility"}),
-        ("backlash", {"backlash"}),
         ("warming", {"drift"}),
     ],
 )
@@ -55,8 +62,17 @@ def test_an_effect_is_found_by_its_name_and_predicted(effect, terms):
     assert terms & set(estimate.terms)
     assert effects.succeeded(case, estimate), estimate
     predicted = results.predict(recording(case))["joint"]
-    error = effort_error(case.time, case.columns["position"], case.columns["effort"], predicted)
-    assert error < (0.1 if effect == "warming" else 0.03)  # which is for the end of the run
+    signals = np.array([case.time, case.columns["position"], case.columns["effort"], predicted])
+    assert effort_error(*signals[:, -1500 * (effect == "warming") :]) < 0.03  # as it is at the end
+
+
+def test_backlash_is_found_where_the_load_changes_its_sign():
+    trial = effects.Trial(np.random.default_rng(0), dict(LEVEL_WITH_PLAY), 0)
+    effort, position = trial.rows()[:, :2].T
+    effort = effort + 0.01 * effort.std() * trial.rng.standard_normal(len(effort))
+    found = values(identify(Recording(trial.time, position, effort)).estimates["joint"])
+    assert found["backlash"] == pytest.approx(LEVEL_WITH_PLAY["backlash"], rel=0.25)
+    assert found["inertia"] == pytest.approx(LEVEL_WITH_PLAY["inertia"], rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +87,7 @@ def test_an_effect_is_found_by_its_name_and_predicted(effect, terms):
     ],
 )
 def test_a_mishap_is_counted_and_bends_nothing_live(effect, reason):
-    case = effects.EFFECTS[effect](2)
+    case = effects.EFFECTS[effect](1 if effect == "freezes" else 2)  # there the position is held
     estimate = effects.run(case)
     assert effects.succeeded(case, estimate), estimate
     assert estimate.set_aside[reason] > 0
@@ -121,7 +137,7 @@ def test_a_clean_joint_gets_no_term_at_any_time():
 def test_the_choice_does_not_flicker_and_the_key_makes_the_difference():
     case = effects.EFFECTS["spring"](1)
     seen = [track.estimate().terms for _, track in follow(case, 0.25, terms="auto")]
-    assert set(seen[len(seen) // 4 :]) == {(*USUAL, "spring")}
+    assert [terms for terms, _ in itertools.groupby(seen)] == [USUAL, (*USUAL, "spring")]
     assert final(case).terms == USUAL
     assert "spring" not in identified(case, terms="auto", known={"spring": 0.0}).terms
 
@@ -142,7 +158,7 @@ def test_the_result_does_not_depend_on_how_the_samples_are_split():
     ("extra", "path"),
     [
         ("spring", lambda t: 0.1 * np.sin(3 * t) + 0.05 * np.sin(7 * t)),
-        ("load_friction", lambda t: 0.08 * t + 0.005 * np.sin(5 * t)),
+        ("load_friction", lambda t: 0.045 * t + 0.005 * np.sin(5 * t)),
     ],
     ids=["a spring over a short travel", "load friction in one lift"],
 )

@@ -137,7 +137,7 @@ class Residuals(ABC):
 
     def shown_weights(self) -> Vector:
         """What to divide a signal in bins by to plot it. NaN where a bin counts too little."""
-        return np.sqrt(np.where(self.weights > 0.4 * self.weights.max(), self.weights, np.nan))
+        return np.sqrt(np.where(self.weights > 0.2 * self.weights.max(), self.weights, np.nan))
 
 
 class Regression(ABC):

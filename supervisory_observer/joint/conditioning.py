@@ -83,10 +83,20 @@ class Conditioned:
             time=-dt * self.window.steps_to_end(self.frame_steps * np.arange(len(velocity))),
             starts=self.window.starts // self.frame_steps,
             loads=loads,
-            smoothed=functools.partial(
-                smoothed, width=1.5 / (self.bandwidth * dt * self.frame_steps)
-            ),
+            smoothed=self._smoothed,
         )
+
+    def _smoothed(self, frames: Vector) -> Vector:
+        """Over the whole frames alone, so that a signal keeps its size up to a break."""
+        return smoothed(frames * self.whole, self._width) / self._share_of_whole
+
+    @property
+    def _width(self) -> float:
+        return 1.5 / (self.bandwidth * self.sample_time * self.frame_steps)
+
+    @functools.cached_property
+    def _share_of_whole(self) -> Vector:
+        return np.maximum(smoothed(self.whole.astype(float), self._width), 1e-3)
 
 
 def condition(window: Window, dt: float, margin: int, band: Band) -> Work[Conditioned]:

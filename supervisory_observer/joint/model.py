@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Set
 
 import numpy as np
 
-from ..core.compiled import Matrix
+from ..core.compiled import Matrix, Vector
 from ..core.model import Layout, Observers, Parameter, Values
 from ..core.residuals import Content, Regression, Residuals, Window
 from ..core.work import Work
@@ -17,6 +17,7 @@ from .conditioning import condition
 from .curves import friction_curves
 from .equation import Equation
 from .live_residual import LiveResidual
+from .mending import without_wild
 from .observers import JointObservers
 from .residuals import JointResiduals
 from .term import Definition
@@ -96,6 +97,10 @@ def joint_layout(
     )
 
 
+def _is_still(position: Vector) -> bool:
+    return bool(position.std() <= 3 * noise_level(position, np.array([0, len(position)])) + 1e-12)
+
+
 class _Regression(Regression):
     def __init__(self, model: JointModel, setup: Setup) -> None:
         self._model, self._setup = model, setup
@@ -105,8 +110,8 @@ class _Regression(Regression):
         self._margin = model.equation.longest_lag(setup.space.ranges, setup.sample_time)
 
     def content(self, block: Matrix) -> Content:
-        position = block[:, 1].copy()
-        if position.std() <= 3 * noise_level(position, np.array([0, len(position)])) + 1e-12:
+        # One wild reading would pass for noise that drowns the motion.
+        if _is_still(block[:, 1].copy()) and _is_still(without_wild(block[:, 1])[0]):
             return "still"
         return "useful" if block[:, 0].any() else "dead_input"
 

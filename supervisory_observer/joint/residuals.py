@@ -164,7 +164,8 @@ class JointResiduals(Residuals):
 
     def _unexplained(self, without: Term | None = None) -> Vector:
         """By the estimate, in tapered frames."""
-        return self._left(self._estimate, without)[0] * self.data.taper**2
+        left: Vector = self._left(self._estimate, without)[0]
+        return left * self.data.taper**2
 
     def _left(self, values: Mapping[str, float], without: Term | None = None) -> Matrix:
         """The effort less the model's, and the effort, in frames."""

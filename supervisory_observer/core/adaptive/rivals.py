@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Cube, Integers, Vector
+from ..compiled import Cube, Integers, Matrix, Vector
 from ..model import Layout, Ranges
 from ..residuals import Candidate
 from ..work import Work
@@ -20,6 +20,7 @@ from .objective import Objective
 
 PROBE = 0.01
 """The share of its range at which a linear parameter is tried."""
+TWIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class _Base(NamedTuple):
         return (*(self.term.ranges if self.term else ()), *self.others)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Probe:
     candidate: Candidate
     start: Mapping[str, float]
@@ -103,7 +104,8 @@ class Rivals:
         yield
 
     def __iter__(self) -> Iterator[Rival]:
-        """The present set comes first. Each candidate stands at the best of its starts."""
+        """The present set comes first. Each candidate stands at the best of its starts, and at
+        any at which the data cannot tell it from the present terms."""
         total = self._grams.sum(axis=0)
         for base in self._bases:
             if not base.others:
@@ -117,7 +119,10 @@ class Rivals:
                     gain = self._gain(left, probe, kept[-1])
                     if gain > best.get(probe.candidate, (-1.0,))[0]:
                         best[probe.candidate] = gain, probe
-            yield from (self._rival(base, probe) for _, probe in best.values())
+            probes = [probe for _, probe in best.values()]
+            if base == _Base():
+                probes += (p for p in self._probes if p not in probes and _is_twin(p, left, total))
+            yield from (self._rival(base, probe) for probe in probes)
 
     def _gain(self, left: Cube, probe: _Probe, error: int) -> float:
         """What a probe takes off the summed squares, if it has the sign that its bounds allow."""
@@ -165,6 +170,12 @@ class Rivals:
             for end in np.clip(found.point[j] + np.array([-width, width]), 0, 1):
                 ends.append(found.point + covariance[j] / covariance[j, j] * (end - found.point[j]))
         return np.array(ends)
+
+
+def _is_twin(probe: _Probe, left: Matrix, total: Matrix) -> bool:
+    """`left` is the part of `total` that the present terms cannot mimic."""
+    own = probe.columns, probe.columns
+    return probe.base == _Base() and bool((left[own] < TWIN * total[own]).all())
 
 
 def _size_ranges(candidate: Candidate) -> Ranges:
