@@ -6,7 +6,10 @@ from dataclasses import replace
 
 from .arm.description import dynamics_of
 from .arm.joint import JointInArm
+from .arm.link_residuals import LinkRegression
+from .arm.links import Links
 from .arm.loads import CARRIED, URDF
+from .arm.transmission import drives_of, mixing_of, partners_in
 from .config.schema import (
     MAX_MEMORY,
     MAX_OBSERVERS,
@@ -18,12 +21,16 @@ from .config.schema import (
 from .core.adaptive.policy import AdaptivePolicy
 from .core.direct import DirectPolicy
 from .core.estimator import Estimator
-from .core.model import Parameter
+from .core.model import Observers, Parameter, Ranges
 from .core.policy import Policy
 from .core.published import DynamicPolicy, StaticPolicy
+from .core.residuals import Regression
 from .core.space import Space, unit_samples
 from .design.gains_file import read_gains
 from .errors import ConfigError, choices
+from .joint.coupling import couplings
+from .joint.model import JointModel
+from .joint.rigid import CoupledJoint
 from .models.base import Model, Setup
 from .registry import find_model
 
@@ -38,35 +45,75 @@ def create_estimator(config: Config, joint: str | None = None) -> Estimator:
     return Estimator(model_of(config).layout, policy_of(config, joint))
 
 
-def policy_of(config: Config, joint: str | None) -> Policy:
+def policy_of(config: Config, joint: str | None, links: Links | None = None) -> Policy:
     names = joint_names(config)
     if joint is not None and joint not in names:
         raise ConfigError(f"joints: there is no '{joint}'. {choices(joint, names)}")
-    model = model_of(config)
-    space = space_of(config, model, joint or names[0])
+    model, joint = model_of(config), joint or names[0]
+    setup = setup_of(config, model, joint)
+    observers = model.observers(setup)
+    if config.sampling.policy != "adaptive":
+        return _published_policy(config, observers, setup.space)
+    if links and isinstance(model, JointModel):
+        regression: Regression = LinkRegression(model, setup, links, joint)
+    else:
+        regression = model.regression(setup)
+    return AdaptivePolicy(
+        model.layout, regression, setup.space, config.sample_time, _memory(config)
+    )
+
+
+def setup_of(config: Config, model: Model, joint: str) -> Setup:
+    space = space_of(config, model, joint)
     setup = Setup(config.sample_time, space, bandwidth=config.sampling.bandwidth)
+    if others := others_of(config, joint):
+        setup = replace(setup, mixing=mixing_of(drives_of(config).get(joint, ()), others))
     if config.terms == "auto":
-        own = config.of_joint(joint or names[0])
-        given = {*config.bounds, *config.known, *own.bounds, *own.known}
+        own = config.of_joint(joint)
+        given = {*space.names, *config.known, *own.known}
         setup = replace(setup, open_terms=model.open_terms(given, config.model))
     if dynamics := dynamics_of(config):
-        base = dynamics.typical_inertias[dynamics.names.index(joint or names[0])]
+        base = dynamics.typical_inertias[dynamics.names.index(joint)]
         setup = replace(setup, base_inertia=float(base))
         weights = {"effort_scale", *URDF.linear, *CARRIED.linear}
         if config.sampling.policy != "adaptive" and weights & set(space.names):
             raise ConfigError("sampling.policy: an arm's payload and scales need adaptive.")
     if config.gains_file:
         setup = replace(setup, gains=read_gains(config.gains_file, config, model, setup))
-    return _policy(config, model, setup)
+    return setup
+
+
+def links_of(config: Config) -> Links | None:
+    if config.links == "given" or not (dynamics := dynamics_of(config)):
+        return None
+    if config.sampling.policy != "adaptive":
+        raise ConfigError("sampling.policy: links can only be estimated by adaptive.")
+    model = model_of(config)
+    spaces = {joint: space_of(config, model, joint) for joint in config.joints}
+    for joint, space in spaces.items():
+        if space.ranges["urdf_scale"] != (1.0, 1.0):
+            raise ConfigError(f"links: estimated links leave '{joint}' no use for urdf_scale.")
+    drives = {j: space.ranges["inertia"] for j, space in spaces.items() if "inertia" in space.names}
+    return Links(dynamics, drives, config.payload)
+
+
+def others_of(config: Config, joint: str) -> list[str]:
+    """The joints whose positions end this one's rows. All get as many, so some may be unnamed."""
+    drives = drives_of(config)
+    if (drives or config.links == "estimated") and (dynamics := dynamics_of(config)):
+        return dynamics.names
+    count = max((len(partners_in(own)) for own in drives.values()), default=0)
+    return [*partners_in(drives.get(joint, ())), *[""] * count][:count]
 
 
 def model_of(config: Config) -> Model:
     model = find_model(config.model, config.directory)
-    if not _is_arm(config):
-        return model
-    if config.model != "rigid_joint":
+    if _is_arm(config) and config.model != "rigid_joint":
         raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
-    return JointInArm(with_payload=config.payload.link is not None)
+    others = len(others_of(config, next(iter(config.joints), "")))
+    if _is_arm(config):
+        return JointInArm(config.payload.link is not None, config.links == "estimated", others)
+    return CoupledJoint(others) if others else model
 
 
 def _is_arm(config: Config) -> bool:
@@ -98,6 +145,7 @@ def space_of(config: Config, model: Model, joint: str) -> Space:
     parameters = {parameter.name: parameter for parameter in model.layout.parameters}
     own = config.of_joint(joint)
     ranges = _payload_ranges(config) if config.payload.link else {}
+    ranges = {name: ends for name, ends in ranges.items() if name in parameters}
     levels: list[tuple[str, Config | JointOverrides]] = [("", config), (f"joint.{joint}.", own)]
     for prefix, level in levels:
         if both := level.bounds.keys() & level.known.keys():
@@ -108,6 +156,8 @@ def space_of(config: Config, model: Model, joint: str) -> Space:
                 check_value(f"{prefix}{section}", name, lower, parameters)
                 check_value(f"{prefix}{section}", name, upper, parameters)
             ranges |= given
+    if config.coupling:
+        ranges = _drive_ranges(len(drives_of(config)[joint]), ranges) | ranges
     for name, parameter in parameters.items():
         if name not in ranges and parameter.default is None:
             raise ConfigError(f"bounds.{name}: '{joint}' needs bounds for it, or known.{name}.")
@@ -120,6 +170,15 @@ def space_of(config: Config, model: Model, joint: str) -> Space:
         if name not in bounds
     }
     return Space.from_bounds(bounds, fixed, config.sampling.spacing)
+
+
+def _drive_ranges(count: int, own: Ranges) -> dict[str, tuple[float, float]]:
+    """A configured coupled drive may be as heavy, and as rough, as the joint's own."""
+    return {
+        name: (0.0, own.get(name.rpartition("_")[2], (0.0, 0.0))[1])
+        for term in couplings(with_links=False)[:count]
+        for name in term.linear
+    }
 
 
 def _payload_ranges(config: Config) -> dict[str, tuple[float, float]]:
@@ -151,13 +210,8 @@ def _memory(config: Config) -> float:
     return given or min(max(30.0, 8000 * dt), 120_000 * dt)
 
 
-def _policy(config: Config, model: Model, setup: Setup) -> Policy:
-    settings, space = config.sampling, setup.space
-    observers = model.observers(setup)
-    if settings.policy == "adaptive":
-        memory = _memory(config)
-        regression = model.regression(setup)
-        return AdaptivePolicy(model.layout, regression, space, config.sample_time, memory)
+def _published_policy(config: Config, observers: Observers, space: Space) -> Policy:
+    settings = config.sampling
     dwell = max(1, round(settings.dwell_time / config.sample_time)) if settings.dwell_time else 1000
     forgetting = math.exp(-1 / dwell) if settings.forgetting is None else settings.forgetting
     if settings.policy == "direct":

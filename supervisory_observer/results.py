@@ -1,17 +1,23 @@
 """Estimates as JSON, with all else that a prediction needs."""
 
+import base64
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .arm.description import urdf_of
-from .assembly import effort_scale
+import numpy as np
+
+from .arm.description import dynamics_of, urdf_of
+from .arm.loads import CARRIED
+from .arm.transmission import partners_in
+from .assembly import effort_scale, others_of
 from .core.estimate import Estimate
 from .errors import SupervisoryObserverError
 from .files import encoding_of
 from .tracking import Tracker
+from .tracking.excerpt import Excerpt
 
 FORMAT = 1
 
@@ -22,7 +28,9 @@ def results_of(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
 
 def model_entry(tracker: Tracker) -> dict[str, Any]:
     """What the estimates leave out of the model: known and hidden values, and the arm."""
-    config, joints = tracker.config, {}
+    config, links = tracker.config, tracker.links
+    joints: dict[str, dict[str, Any]] = {}
+    carried = dict(zip(CARRIED.linear, links.payload().tolist(), strict=False)) if links else {}
     for name, track in tracker.tracks.items():
         shown, values = track.estimate().parameters, track.values()
         others = {
@@ -30,12 +38,37 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
             for p in tracker.layout.parameters
             if p.name not in shown and values[p.name] != p.default
         }
-        joints[name] = {"effort_scale": effort_scale(config, name), "values": others}
+        joints[name] = {"effort_scale": effort_scale(config, name), "values": others | carried}
+        if drives := track.drives():
+            joints[name]["drives"] = drives
     model = {"name": config.model, "sample_time": config.sample_time, "joints": joints}
     if urdf := urdf_of(config):
         text = urdf.data.decode("utf-8-sig", "replace")
         model |= {"urdf": text, "payload_link": config.payload.link}
-    return {"model": model}
+        model |= {"gravity": config.gravity, "gravity_compensated": config.gravity_compensated}
+    if links and links.opinions:
+        model["bodies"] = dict(zip(links.dynamics.links, links.bodies().tolist(), strict=True))
+    return {"model": model | {"motion": list(_motion(tracker))}}
+
+
+def _motion(tracker: Tracker) -> Iterator[dict[str, Any]]:
+    """Stretches of what the arm, or each joint with those that it shares a drive with, has done."""
+
+    def entry(of: Sequence[str], columns: Mapping[str, int], excerpt: Excerpt) -> dict[str, Any]:
+        tables = (np.nan_to_num(rows[:, list(columns.values())]) for rows in excerpt.stretches)
+        texts = [base64.b64encode(table.astype("<f4").tobytes()).decode() for table in tables]
+        return {"of": of, "joints": list(columns), "step": excerpt.step, "positions": texts}
+
+    config = tracker.config
+    if (arm := tracker.arm) and (dynamics := dynamics_of(config)):
+        columns = {name: arm.positions.start + j for j, name in enumerate(dynamics.names)}
+        yield entry(config.joints, columns, arm.excerpt)
+    for name, track in tracker.tracks.items():
+        if track.excerpt:
+            others = others_of(config, name)
+            partners = partners_in(list(track.drives().values()))
+            columns = {name: 1} | {other: others.index(other) - len(others) for other in partners}
+            yield entry([name], columns, track.excerpt)
 
 
 def document_of(tracker: Tracker) -> dict[str, Any]:

@@ -21,6 +21,9 @@ def urdf_of(config: Config) -> Urdf | None:
     elif config.payload.link:
         raise ConfigError("payload.link: it needs urdf or robot_description.")
     else:
+        for key in ("links", "gravity", "gravity_compensated"):
+            if getattr(config, key) != Config.model_fields[key].default:
+                raise ConfigError(f"{key}: it needs urdf or robot_description.")
         return None
     urdf.require(config.joints, "The configured joints")
     return urdf
@@ -28,12 +31,24 @@ def urdf_of(config: Config) -> Urdf | None:
 
 def dynamics_of(config: Config) -> "Dynamics | None":
     """Shared between callers, so not to be changed."""
-    urdf = urdf_of(config)
-    return _dynamics(urdf.data, urdf.source, config.payload.link) if urdf else None
+    if not (urdf := urdf_of(config)):
+        return None
+    return _dynamics(urdf.data, urdf.source, config.payload.link, gravity_of(config), config.joints)
+
+
+def gravity_of(config: Config) -> tuple[float, float, float]:
+    """As far as it shows in the effort."""
+    return (0.0, 0.0, 0.0) if config.gravity_compensated else config.gravity
 
 
 @functools.lru_cache(maxsize=4)
-def _dynamics(data: bytes, source: str, payload_link: str | None) -> "Dynamics":
+def _dynamics(
+    data: bytes,
+    source: str,
+    payload_link: str | None,
+    gravity: tuple[float, float, float],
+    measured: tuple[str, ...],
+) -> "Dynamics":
     from .dynamics import Dynamics  # Pinocchio is optional
 
-    return Dynamics(Urdf(data, source), payload_link)
+    return Dynamics(Urdf(data, source), payload_link, gravity, measured)

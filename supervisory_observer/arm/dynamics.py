@@ -1,12 +1,15 @@
 """The rigid-body dynamics of a URDF, from Pinocchio. No mesh is ever loaded."""
 
+import copy
 import functools
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core.compiled import Cube, Matrix, Vector
 from ..errors import ConfigError, choices
+from .chain import Chain
 from .urdf import Urdf
 
 try:
@@ -16,14 +19,22 @@ except ImportError as error:
         "urdf: this needs Pinocchio. Install the [arm] extra, or pip install pin."
     ) from error
 
-_LOADS = 11
-"""The URDF's own effort, and one for each of the payload's ten inertial parameters."""
-
 
 class Dynamics:
-    """The base is fixed, and gravity points along its -z. Columns follow `names`."""
+    """The base is fixed. Columns follow `names`, which leave out the mimic joints that are not
+    `measured`.
 
-    def __init__(self, urdf: Urdf, payload_link: str | None = None) -> None:
+    A body is a moving joint's link, with all that is fixed to it. Its ten parameters are its mass,
+    its first moments and its inertia (xx, xy, yy, xz, yz, zz) about that link's origin.
+    """
+
+    def __init__(
+        self,
+        urdf: Urdf,
+        payload_link: str | None = None,
+        gravity: Sequence[float] = (0.0, 0.0, -9.81),
+        measured: Collection[str] = (),
+    ) -> None:
         try:
             self.model = model = pinocchio.buildModelFromXML(
                 urdf.data.decode("utf-8-sig", "replace")
@@ -33,11 +44,20 @@ class Dynamics:
                 f"{urdf.source} is no valid URDF. Its links are: {', '.join(urdf.links)}. "
                 f"Its joints are: {', '.join(urdf.joints)}."
             ) from error
-        self.names: list[str] = list(model.names)[1:]
-        if others := [name for name in self.names if name not in urdf.joints]:
+        every, followers = list(model.names)[1:], urdf.followers(measured)
+        if others := [name for name in every if name not in urdf.joints]:
             raise ConfigError(
                 f"{urdf.source} has the floating or planar joint {others[0]}. Fix it."
             )
+        self.names: list[str] = [name for name in every if name not in followers]
+        self.links = [urdf.child_link(name) for name in every]
+        """The bodies' names."""
+        rules = [followers.get(name, (name, 1.0, 0.0)) for name in every]
+        self.ratios = np.array([[m * (n == leader) for n in self.names] for leader, m, _ in rules])
+        self.offsets = np.array([offset for _, _, offset in rules])
+        """Every joint of the URDF is at `ratios @ position + offsets`."""
+        self._mimics = bool(followers)
+        model.gravity.linear = np.array(gravity, dtype=float)
         self.data, self._neutral = model.createData(), pinocchio.neutral(model)
         joints = list(model.joints)[1:]
         self._slots = np.array([joint.idx_q for joint in joints], dtype=int)
@@ -51,49 +71,86 @@ class Dynamics:
             if not self.payload_frame.parentJoint:
                 raise ConfigError(f"payload.link: '{payload_link}' is fixed to the base.")
 
+    @property
+    def bodies(self) -> Matrix:
+        """`[body, parameter]`."""
+        return np.array([body.toDynamicParameters() for body in list(self.model.inertias)[1:]])
+
+    def with_bodies(self, bodies: Matrix) -> "Dynamics":
+        """The same arm with other links, whose masses are positive."""
+        other = copy.copy(self)
+        other.model, other.data = self.model.copy(), self.model.createData()
+        for index, body in enumerate(bodies, 1):
+            other.model.inertias[index] = pinocchio.Inertia.FromDynamicParameters(body.copy())
+        for cached in ("_weights", "typical_inertias"):
+            vars(other).pop(cached, None)
+        return other
+
+    def chain(self) -> Chain:
+        model, placements = self.model, list(self.model.jointPlacements)[1:]
+        jacobian = functools.partial(
+            pinocchio.computeJointJacobian, model, self.data, self._neutral
+        )
+        return Chain(
+            parents=tuple(parent - 1 for parent in list(model.parents)[1:]),
+            rotations=np.array([placement.rotation for placement in placements]),
+            translations=np.array([placement.translation for placement in placements]),
+            axes=np.array([jacobian(j + 1).reshape(6, -1)[:, j] for j in range(model.nv)]),
+            ratios=self.ratios,
+            offsets=self.offsets,
+            gravity=model.gravity.linear.copy(),
+        )
+
     def configurations(self, positions: Matrix) -> Matrix:
         """Pinocchio has a continuous joint's position as its cosine and sine."""
+        positions = positions @ self.ratios.T + self.offsets if self._mimics else positions
         q, circular = np.empty((len(positions), self.model.nq)), self._circular
         q[:, self._slots] = positions
         q[:, self._slots[circular]] = np.cos(positions[:, circular])
         q[:, self._slots[circular] + 1] = np.sin(positions[:, circular])
         return q
 
-    def loads(self, positions: Matrix, velocities: Matrix, accelerations: Matrix) -> Cube:
+    def loads(
+        self,
+        positions: Matrix,
+        velocities: Matrix,
+        accelerations: Matrix,
+        bodies: Matrix | None = None,
+    ) -> Cube:
         """`loads[step, joint]`: the URDF's effort and, with a payload link, the efforts of a unit
-        of each of its ten inertial parameters.
+        of each of its ten inertial parameters. With `bodies`, only the effort of those.
         """
+        weights = self._weights if bodies is None else bodies.reshape(-1, 1)
         loads = np.empty(
-            (len(positions), self.model.nv, 1 if self.payload_frame is None else _LOADS)
+            (len(positions), self.model.nv, 1 if weights is None else weights.shape[1])
         )
+        if self._mimics:
+            velocities, accelerations = velocities @ self.ratios.T, accelerations @ self.ratios.T
         motion = zip(self.configurations(positions), velocities, accelerations, strict=True)
         for load, state in zip(loads, motion, strict=True):
-            load[:] = self._loads(*state)
-        return loads
+            load[:] = self._loads(*state, weights)
+        return self.ratios.T @ loads if self._mimics else loads
 
     def loads_at(self, state: Matrix) -> Matrix:
         """The same at one instant, from rows of position, velocity and acceleration."""
-        return self._loads(
-            pinocchio.integrate(self.model, self._neutral, state[0]), state[1], state[2]
-        )
+        if self._mimics:
+            state = state @ self.ratios.T
+            state[0] += self.offsets
+        q = pinocchio.integrate(self.model, self._neutral, state[0])
+        loads = self._loads(q, state[1], state[2], self._weights)
+        return self.ratios.T @ loads if self._mimics else loads
 
-    def _loads(self, q: Vector, v: Vector, a: Vector) -> Matrix:
+    def _loads(self, q: Vector, v: Vector, a: Vector, weights: Matrix | None) -> Matrix:
         model, data = self.model, self.data
-        if self.payload_frame is None:
+        if weights is None:
             return np.asarray(pinocchio.rnea(model, data, q, v, a))[:, None]
-        return np.atleast_2d(
-            pinocchio.computeJointTorqueRegressor(model, data, q, v, a) @ self._bodies
-        )
+        return np.atleast_2d(pinocchio.computeJointTorqueRegressor(model, data, q, v, a) @ weights)
 
     @functools.cached_property
     def typical_inertias(self) -> Vector:
         """Each joint's own inertia, averaged over poses."""
-        poses = np.random.default_rng(0).uniform(-1.5, 1.5, (32, self.model.nv))
-        diagonals = [
-            pinocchio.crba(self.model, self.data, q).reshape(len(self.names), -1).diagonal().copy()
-            for q in self.configurations(poses)
-        ]
-        typical: Vector = np.mean(diagonals, axis=0)
+        poses = np.random.default_rng(0).uniform(-1.5, 1.5, (32, len(self.names)))
+        typical: Vector = np.mean([self.mass_and_bias(q, 0 * q)[0].diagonal() for q in poses], 0)
         return typical
 
     def attach(self, mass: float, centre: Vector) -> None:
@@ -104,19 +161,28 @@ class Dynamics:
 
     def mass_and_bias(self, position: Vector, velocity: Vector) -> tuple[Matrix, Vector]:
         """The mass matrix, of which only the upper triangle is sure, and the other efforts."""
-        q = self.configurations(position[None])[0]
+        q, ratios = self.configurations(position[None])[0], self.ratios
         mass = np.array(pinocchio.crba(self.model, self.data, q), ndmin=2, order="C")
-        return mass, pinocchio.nonLinearEffects(self.model, self.data, q, velocity).copy()
+        bias = pinocchio.nonLinearEffects(self.model, self.data, q, ratios @ velocity).copy()
+        if not self._mimics:
+            return mass, bias
+        return ratios.T @ (np.triu(mass) + np.triu(mass, 1).T) @ ratios, ratios.T @ bias
 
     @functools.cached_property
-    def _bodies(self) -> Matrix:
-        """The ten inertial parameters of every body, for each of the loads."""
-        frame, bodies = self.payload_frame, np.zeros((self.model.nv, 10, _LOADS))
-        bodies[:, :, 0] = [inertia.toDynamicParameters() for inertia in self.model.inertias][1:]
+    def carried(self) -> Cube:
+        """`[body, parameter, payload's parameter]`: what a unit of each adds to the bodies."""
+        frame, bodies = self.payload_frame, np.zeros((self.model.nv, 10, 10))
         units = np.eye(10)
         units[:, 0] = 1  # Pinocchio takes no moment without a mass, which is subtracted below
         for column, unit in enumerate(units):
             moved = frame.placement.act(pinocchio.Inertia.FromDynamicParameters(unit))
-            bodies[frame.parentJoint - 1, :, 1 + column] = moved.toDynamicParameters()
-        bodies[:, :, 2:] -= bodies[:, :, 1:2]
-        return bodies.reshape(-1, _LOADS)
+            bodies[frame.parentJoint - 1, :, column] = moved.toDynamicParameters()
+        bodies[:, :, 1:] -= bodies[:, :, :1]
+        return bodies
+
+    @functools.cached_property
+    def _weights(self) -> Matrix | None:
+        """The parameters of all bodies, for each of the loads. None if that is the URDF's alone."""
+        if self.payload_frame is None:
+            return None
+        return np.column_stack([self.bodies.ravel(), self.carried.reshape(-1, 10)])

@@ -8,15 +8,21 @@ from dataclasses import replace
 from ..core.compiled import Matrix, Vector
 from ..core.model import Ranges, Values
 from ..errors import ConfigError
+from ..joint.coupling import couplings
 from ..joint.equation import Equation
 from ..joint.model import joint_layout
 from ..joint.motion import Motion
 from ..joint.rigid import EFFORT_SCALE, RigidJoint
 from ..joint.rigid_observer import RigidObservers
+from ..joint.rows import other_channels
 from ..joint.term import Role
-from ..joint.terms import TERMS, inertia
+from ..joint.terms import TERMS, gravity, inertia
 from ..models.base import SectorForm, Setup
 from .loads import CARRIED, URDF
+
+UNLIKE_LINKS = "a known value, since the links that this joint turns can look just like its drive"
+LIGHTEST = 1e-6
+"""For the observers of a joint that has no inertia at all as yet."""
 
 
 class _Observers(RigidObservers):
@@ -35,7 +41,7 @@ class _Observers(RigidObservers):
         super().__init__(setup, Equation([*equation.definitions, moved]), ranges)
 
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
-        whole = values["inertia"] + self._setup.base_inertia
+        whole = (values["inertia"] + self._setup.base_inertia).clip(min=LIGHTEST)
         return super().at_bandwidth({**values, "inertia": whole}, bandwidth)
 
     def _measured(self, rows: Matrix) -> Motion:
@@ -45,20 +51,35 @@ class _Observers(RigidObservers):
 
 
 class JointInArm(RigidJoint):
+    """`others` is the number of the arm's joints, where a row has all their positions.
+
+    Where the links are estimated, a payload is one of them, and a row says only if it is there.
+    """
+
     observer_class = _Observers
 
-    def __init__(self, with_payload: bool) -> None:
-        drive, *others = RigidJoint.equation.parameters
-        drive = replace(drive, essential=False)
-        if with_payload:
+    def __init__(self, with_payload: bool, with_links: bool = False, others: int = 0) -> None:
+        drive, *own = RigidJoint.equation.parameters
+        drive = replace(drive, essential=False, positive=False, minimum=0.0)
+        if with_links:
+            drive = replace(drive, needs=UNLIKE_LINKS)
+        elif with_payload:
             alike = "or a run without payload.link, as a payload's inertia can look the same"
             drive = replace(drive, needs=f"{drive.needs}, {alike}")
-        loads = Equation([URDF, CARRIED] if with_payload else [URDF])
-        self.equation = Equation([*TERMS, *loads.terms])
+        loads = Equation([URDF, *[CARRIED] * (with_payload and not with_links)])
+        drives = Equation(couplings(with_links) if others else ())
+        weight = replace(gravity.TERM, offered=not with_links)  # it would stand in for them
+        terms = [weight if term is gravity.TERM else term for term in TERMS]
+        self.equation = Equation([*terms, *drives.terms, *loads.terms])
         self.layout = joint_layout(
-            (drive, *others, EFFORT_SCALE, *loads.parameters),
+            (drive, *own, EFFORT_SCALE, *drives.parameters, *loads.parameters),
             self.equation.definitions,
-            optional=("acceleration", *(f"{p.name}_load" for p in loads.parameters)),
+            optional=(
+                "acceleration",
+                *(f"{p.name}_load" for p in loads.parameters),
+                *["loaded"] * (with_payload and with_links),
+                *other_channels(others),
+            ),
         )
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:

@@ -1,7 +1,7 @@
 """A URDF as text: its joints, their limits, and where in the bytes each element stands."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
@@ -58,6 +58,44 @@ class Urdf:
                 f"{', '.join(self.joints) or 'none'}. {whose} are: {', '.join(names)}."
             )
 
+    def child_link(self, joint: str) -> str:
+        return _link(self.joints[joint], "child")
+
+    def parents(self) -> dict[str, str]:
+        """For each moving joint, the nearest one between it and the root, if there is one."""
+        above = {_link(e, "child"): e for e in self.robot.children if e.tag == "joint"}
+        parents = {}
+        for name, element in self.joints.items():
+            for _ in above:  # a loop among fixed joints must not hang us
+                if (parent := above.get(_link(element, "parent"))) is None:
+                    break
+                if parent.attributes.get("type") in MOVING:
+                    parents[name] = parent.attributes.get("name", "")
+                    break
+                element = parent
+        return parents
+
+    def followers(self, measured: Collection[str] = ()) -> dict[str, tuple[str, float, float]]:
+        """Each mimic joint but the `measured`, with its leader, its multiplier and its offset."""
+        rules = {}
+        for name, element in self.joints.items():
+            if (mimic := element.child("mimic")) and name not in measured:
+                given = {"joint": "", "multiplier": "1", "offset": "0"} | mimic.attributes
+                try:
+                    rules[name] = given["joint"], float(given["multiplier"]), float(given["offset"])
+                except ValueError as error:
+                    raise ConfigError(f"{self.source}: the <mimic> of {name}: {error}.") from error
+        rules = {name: rule for name, rule in rules.items() if rule[0] in self.joints}
+        for name in rules:
+            for _ in range(len(rules)):
+                leader, multiplier, offset = rules[name]
+                if leader in rules:
+                    first, factor, shift = rules[leader]
+                    rules[name] = first, multiplier * factor, multiplier * shift + offset
+            if rules[name][0] in rules:
+                raise ConfigError(f"{self.source} has joints that mimic one another: {name}.")
+        return rules
+
     def limits(self, joint: str) -> dict[str, float]:
         """Any of `lower`, `upper` and `velocity`. A continuous joint gets one turn."""
         limit = self.joints[joint].child("limit")
@@ -68,6 +106,11 @@ class Urdf:
         if self.joints[joint].attributes["type"] == "continuous":
             limits |= {"lower": -math.pi, "upper": math.pi}
         return limits
+
+
+def _link(joint: Element, end: str) -> str:
+    element = joint.child(end)
+    return element.attributes.get("link", "") if element else ""
 
 
 def _parse(data: bytes) -> Element:

@@ -10,15 +10,19 @@ from pydantic.fields import FieldInfo
 from ..errors import ConfigError, choices
 from .schema import Config, JointOverrides, Section
 
+_FREE = {"<name>": "(.+)", "<parameter>": "([^.]+)", "<drive>": "([^.]+)"}
+
 
 def fields(section: type[Section] = Config, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
-    """Every key with its field. `<name>` and `<parameter>` stand for the user's own names."""
+    """Every key with its field. `<name>` and the like stand for the user's own names."""
     for name, field in section.model_fields.items():
         kind = field.annotation
         if isinstance(kind, type) and not typing.get_origin(kind) and issubclass(kind, Section):
             yield from fields(kind, f"{prefix}{name}.")
         elif name == "joint":
             yield from fields(JointOverrides, "joint.<name>.")
+        elif name == "coupling":
+            yield "coupling.<drive>", field
         else:
             yield prefix + name + (".<parameter>" if typing.get_origin(kind) is dict else ""), field
 
@@ -26,7 +30,7 @@ def fields(section: type[Section] = Config, prefix: str = "") -> Iterator[tuple[
 def locate(key: str) -> tuple[list[str], FieldInfo]:
     """The path to a dotted key in the schema, and its field. A joint's name may hold dots."""
     for pattern, field in fields():
-        parts = [{"<name>": "(.+)", "<parameter>": "([^.]+)"}.get(p) for p in pattern.split(".")]
+        parts = [_FREE.get(part) for part in pattern.split(".")]
         groups = (part or f"({word})" for part, word in zip(parts, pattern.split("."), strict=True))
         if match := re.fullmatch(r"\.".join(groups), key):
             return list(match.groups()), field

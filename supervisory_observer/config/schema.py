@@ -161,6 +161,16 @@ class Config(Section):
     """The arm's URDF. Each joint then estimates only what that lacks."""
     robot_description: str = Field(default="", repr=False)
     """The same as text, as a launch file passes it."""
+    links: Literal["given", "estimated"] = "given"
+    """With `estimated`, the adaptive policy finds each link's mass, centre and inertia, and the
+    URDF's are only the prior."""
+    gravity: tuple[Number, Number, Number] = (0.0, 0.0, -9.81)
+    """In the frame of the URDF's root, in m/s^2. On a ceiling it is `[0.0, 0.0, 9.81]`."""
+    gravity_compensated: bool = False
+    """Whether the logged effort leaves out gravity, which the controller adds unseen."""
+    coupling: dict[str, tuple[Number, ...]] = Field(default={}, max_length=MAX_JOINTS)
+    """A row of the matrix from the speeds of `joints` to those of the drives, under any name.
+    Without one, `terms: auto` looks for drives that turn with two neighbouring joints."""
     gains_file: Path | None = None
     """Observer gains from `design`."""
     publish_rate: float = Field(default=10.0, ge=0.01, le=100)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .compiled import Cube, Integers, Matrix, Vector
 from .model import Observers, Ranges, Values
+from .space import Space
 from .work import Work
 
 Content = Literal["useful", "still", "dead_input"]
@@ -71,6 +72,39 @@ class Candidate:
     """How many more times its bounds may give way."""
 
 
+@dataclass(frozen=True)
+class Shared:
+    """Linear parameters that other policies estimate too, such as the links of an arm.
+
+    All that the others know is their prior here. Each column is what one standard deviation of it
+    adds to the first output's errors, in one of its independent directions.
+    """
+
+    columns: Matrix
+    offset: Vector
+    """What the errors gain at the prior's mean."""
+    noise: float
+    """The error of a bin, enlarged so that bins may be taken as independent."""
+    doubt: Matrix
+    """As `columns`, without the constraints that the parameters may be resting on."""
+    changeable: Matrix
+    """The columns, at any scale, of those that may change all at once."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a round has to tell those that it shares parameters with."""
+
+    space: Space
+    point: Vector
+    trust: Vector
+    """Zero for the bins that were set aside, and otherwise one."""
+    redundancy: float
+    """How many bins make one independent sample of the error."""
+    sound: bool
+    """Whether the model fits."""
+
+
 class Residuals(ABC):
     """Runs observers over one window. Their errors are averaged over bins of a few steps."""
 
@@ -97,6 +131,7 @@ class Residuals(ABC):
     """Errors are scored as sums over this many."""
     mended: Mapping[str, int] = {}
     """Samples that were repaired or left out before any fit, by the reason."""
+    shared: Shared | None = None
 
     @abstractmethod
     def errors(self, values: Values, noise_source: int | None = None) -> Work[Cube]:
@@ -109,6 +144,10 @@ class Residuals(ABC):
         """The terms that the configuration leaves open, the plainest first."""
         yield
         return []
+
+    def share(self, finding: Finding) -> Work[None]:
+        """Passes on what the window shows of the `shared` parameters."""
+        yield from ()
 
     def hints(self) -> list[Mapping[str, float]]:
         """Values of non-linear parameters that the data points to, and a search might not find."""

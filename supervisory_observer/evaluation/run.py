@@ -120,6 +120,8 @@ def conclude(run: Run, tracker: Tracker) -> None:
         warn = run.warnings.append if job.validation else None
         log = read_log(job.validation or job.log, job.request, warn)
         holder = buffered(job.config, [log], PREDICTED_STEPS)
+        if holder.links and tracker.links:
+            holder.links.x = tracker.links.x
     passing = {p.name: 0.0 for p in run.layout.parameters if p.passing and job.validation}
     for name, track in tracker.tracks.items():
         joint, policy = run.joints[name], holder.adaptive_policies[name]

@@ -1,6 +1,6 @@
 """The best estimate from whole logs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ..arm.loads import URDF_SCALES
 from ..config.schema import MAX_MEMORY, Config
@@ -19,25 +19,32 @@ def buffered(
         policy.live = False
     for index, log in enumerate(logs):
         tracker.interrupt()
-        if tracker.coupling:
-            tracker.coupling.payload_on = index >= unloaded
+        if tracker.arm:
+            tracker.arm.payload_on = index >= unloaded
         for batch in log:
             tracker.push(batch)
     return tracker
 
 
-def identify(config: Config, logs: Iterable[Iterable[Batch]], unloaded: int = 0) -> Tracker:
+def identify(
+    config: Config,
+    logs: Iterable[Iterable[Batch]],
+    unloaded: int = 0,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Tracker:
     """Searches over all the logs until it settles. The parameters are the same throughout,
     except that the first `unloaded` logs are without the payload.
     """
     tracker = buffered(config, logs, unloaded=unloaded)
-    for policy in tracker.adaptive_policies.values():
-        policy.conclude()
+    tracker.conclude(progress)
     return tracker
 
 
 def for_calibration(config: Config, payload_mass: float) -> Config:
     """The known payload sets the drive gains, so the URDF's masses are no longer taken on trust."""
+    if config.links == "estimated":
+        payload = config.payload.model_copy(update={"mass": (payload_mass, 1.0001 * payload_mass)})
+        return config.model_copy(update={"payload": payload})
     changes = {"known": config.known | {"payload_mass": payload_mass}}
     if "urdf_scale" not in config.known:
         return config.model_copy(

@@ -39,6 +39,7 @@ class Proposal:
             "sample_time": self.sample_time,
             "joints": list(self.bounds),
             "urdf": self.urdf,
+            "links": "estimated" if self.urdf else "given",
             "terms": "auto",
             "joint": {name: {"bounds": own} for name, own in self.bounds.items()},
         }
@@ -75,7 +76,10 @@ def propose(logs: Iterable[Iterable[Batch]], urdf: Path | None = None) -> Propos
         described = Urdf.read(urdf, "urdf")
         if not (known := {name: own for name, own in usable.items() if name in described.joints}):
             described.require(usable, "The logged joints")
-        usable = known
+        leaders = {name: rule[0] for name, rule in described.followers().items()}
+        followed = [name for name in known if leaders.get(name) in known]
+        usable = {name: own for name, own in known.items() if name not in followed}
+        surveys = {name: own for name, own in surveys.items() if name not in followed}
     periods = [joint.period for joint in usable.values() if joint.period > 0]
     if not periods:
         raise LogError("its time never advances. For a bag, try init --receive-time.")
@@ -86,8 +90,14 @@ def propose(logs: Iterable[Iterable[Batch]], urdf: Path | None = None) -> Propos
         sample_time = float(f"{sample_time:.1g}")
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
     whole = Proposal(surveys, sample_time, bounds, urdf)
-    unloaded = set(bounds) if urdf else _level(whole, first)
-    return replace(whole, bounds=bounds | {name: _unloaded(bounds[name]) for name in unloaded})
+    if urdf:
+        return replace(whole, bounds={name: _of_a_drive(own) for name, own in bounds.items()})
+    return replace(whole, bounds=bounds | {n: _unloaded(bounds[n]) for n in _level(whole, first)})
+
+
+def _of_a_drive(bounds: Bounds) -> Bounds:
+    """An effort that is sensed at the link has none of the drive's inertia."""
+    return _unloaded(bounds) | {"inertia": (0.0, bounds["inertia"][1])}
 
 
 def _unloaded(bounds: Bounds) -> Bounds:

@@ -38,11 +38,11 @@ def candidates_of(
     candidate = Candidate(
         term=term.name,
         ranges=ranges,
-        sizes=term.amplitude[:1] or term.sizes,
+        sizes=term.amplitude[:1] or term.proof or term.sizes,
         in_proportion=term.amplitude[1:],
         starts=_starts(term, motion, unexplained, ranges),
         excludes=frozenset(term.excludes),
-        contests=not term.usual,  # those were left out on purpose
+        contests=term.contests and not term.usual,  # those were left out on purpose
         widenings=0 if term.like_load else Candidate.widenings,
         filters=of_the_link,
         may_win=not (term.like_load and loads),

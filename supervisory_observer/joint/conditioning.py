@@ -11,17 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Mask, Vector, kernel
+from ..core.compiled import Cube, Mask, Matrix, Vector, kernel
 from ..core.residuals import Window
 from ..core.work import Work
+from ..models.base import Setup
 from ..models.noise import noise_level
 from .filters import bridged, decimated, smoothed
 from .mending import without_holds, without_wild
 from .motion import Motion
 from .motion_source import Source, best_source
+from .rows import loads_in, others_in
 
-FIRST_LOAD = 4
-"""A row of a joint in an arm is its effort, position, velocity and acceleration, and its loads."""
 SPIKE = 20.0
 """In standard deviations of the noise."""
 LONGEST_BRIDGE = 0.02
@@ -59,6 +59,7 @@ class Conditioned:
     """These four have a value for each frame."""
     effort_noise: float
     mended: dict[str, int]
+    mixing: Matrix
 
     def frames(self, signal: Vector) -> Vector:
         return decimated(signal, self.frame_steps)
@@ -70,13 +71,12 @@ class Conditioned:
     def motion(self, track: Vector) -> Motion:
         """With the velocity and the acceleration from `track`."""
         dt, columns = self.sample_time, self.window.columns
-        moves = np.diff(track, prepend=track[0], append=track[-1])
-        velocity = self.frames(moves[1:] + moves[:-1]) * self.whole / (2 * dt)
-        loads = np.array([self.frames(load) * self.whole for load in columns[FIRST_LOAD:]])
+        velocity, acceleration = self._rates(track)
+        loads = np.array([self.frames(x) * self.whole for x in loads_in(columns, self.mixing)])
         return Motion(
             position=self.frames(columns[1]),
             velocity=velocity,
-            acceleration=self.frames(np.diff(moves)) * self.whole / dt**2,
+            acceleration=acceleration,
             direction=self.direction,
             speed=self.speed,
             step=dt * self.frame_steps,
@@ -84,7 +84,27 @@ class Conditioned:
             starts=self.window.starts // self.frame_steps,
             loads=loads,
             smoothed=self._smoothed,
+            others=lambda drive: self.mixing[drive] @ self.others[1:],
         )
+
+    @functools.cached_property
+    def others(self) -> Cube:
+        """`[derivative, joint, frame]`, of the other joints. A missing position is bridged."""
+        others = others_in(self.window.columns, self.mixing)
+        states = np.zeros((3, len(others), len(self.whole)))
+        for joint, position in enumerate(others):
+            if not (known := np.isfinite(position)).any():
+                continue
+            if not known.all():
+                position = np.interp(np.arange(len(known)), np.flatnonzero(known), position[known])
+            position = without_holds(without_wild(position)[0], self.sample_time)[0]
+            states[:, joint] = self.frames(position), *self._rates(position)
+        return states
+
+    def _rates(self, track: Vector) -> tuple[Vector, Vector]:
+        moves, dt = np.diff(track, prepend=track[0], append=track[-1]), self.sample_time
+        velocity = self.frames(moves[1:] + moves[:-1]) * self.whole / (2 * dt)
+        return velocity, self.frames(np.diff(moves)) * self.whole / dt**2
 
     def _smoothed(self, frames: Vector) -> Vector:
         """Over the whole frames alone, so that a signal keeps its size up to a break."""
@@ -99,9 +119,10 @@ class Conditioned:
         return np.maximum(smoothed(self.whole.astype(float), self._width), 1e-3)
 
 
-def condition(window: Window, dt: float, margin: int, band: Band) -> Work[Conditioned]:
+def condition(window: Window, setup: Setup, margin: int, band: Band) -> Work[Conditioned]:
     """`margin` steps are unusable at either end of a piece of data."""
-    window, broken, position_noise, effort_noise, mended = _mended(window, dt)
+    dt, mixing = setup.sample_time, setup.mixing
+    window, broken, position_noise, effort_noise, mended = _mended(window, dt, mixing)
     for edge in (*window.starts.tolist(), len(broken)):
         broken[max(edge - 1 - margin, 0) : edge + 1 + margin] = True
     yield
@@ -126,11 +147,15 @@ def condition(window: Window, dt: float, margin: int, band: Band) -> Work[Condit
     speed = np.abs(decimated(track[2 * stride :] - track[: -2 * stride], frame)) / (2 * stride * dt)
     yield
     return Conditioned(
-        window, dt, source, bandwidth, frame, whole, direction, speed, taper, effort_noise, mended
+        *(window, dt, source, bandwidth, frame),
+        *(whole, direction, speed, taper),
+        *(effort_noise, mended, mixing),
     )
 
 
-def _mended(window: Window, dt: float) -> tuple[Window, Mask, float, float, dict[str, int]]:
+def _mended(
+    window: Window, dt: float, mixing: Matrix
+) -> tuple[Window, Mask, float, float, dict[str, int]]:
     """The repaired window, where it is not to be trusted, the two noises and what was repaired."""
     columns, edges = window.columns.copy(), window.edges
     effort = columns[0]
@@ -146,7 +171,7 @@ def _mended(window: Window, dt: float) -> tuple[Window, Mask, float, float, dict
     effort_noise = noise_level(effort, edges)
     largest = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))
     broken = _spikes(columns[1], SPIKE * position_noise, effort, largest)
-    for load in columns[FIRST_LOAD : FIRST_LOAD + 1]:  # it has the other joints' spikes
+    for load in loads_in(columns, mixing)[:1]:  # it has the other joints' spikes
         broken |= _spikes(position, np.inf, load, max(SPIKE * noise_level(load, edges), largest))
     if 0 < np.count_nonzero(broken) < len(broken):  # a lag would carry a spike further
         effort[broken] = np.interp(np.flatnonzero(broken), np.flatnonzero(~broken), effort[~broken])

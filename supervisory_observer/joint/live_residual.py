@@ -6,17 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.compiled import Matrix
-from .conditioning import FIRST_LOAD
+from ..models.base import Setup
 from .equation import Equation
 from .filters import taps_of
-from .motion import Motion
+from .motion import Motion, Signal
+from .rows import loads_in, mixed, others_in
 
 SMOOTHING = 0.02
 """Each of three moving averages, in s."""
 
 
 class LiveResidual:
-    def __init__(self, equation: Equation, values: Mapping[str, float], sample_time: float) -> None:
+    def __init__(self, equation: Equation, values: Mapping[str, float], setup: Setup) -> None:
+        sample_time, self._mixing = setup.sample_time, setup.mixing
         self._equation, self._values, self._step = equation.at(values), values, sample_time
         self._taps = taps_of(2 * round(SMOOTHING / sample_time / 2) + 1)
         lags = [values[lag.sizes[0]] / sample_time for lag in self._equation.lags]
@@ -36,6 +38,13 @@ class LiveResidual:
             position, (later - earlier) / (2 * dt), (later - 2 * position + earlier) / dt**2
         )
         motion.direction = self._taps @ np.sign(rows[after, 1] - rows[before, 1])
-        motion.loads = self._taps @ rows[here, FIRST_LOAD:]
+        motion.loads = loads_in(rows[here].T, self._mixing) @ self._taps
+
+        def others(drive: int) -> Signal:
+            turned = mixed(self._mixing[drive], others_in(rows.T, self._mixing))
+            first, middle, last = (self._taps @ turned[span] for span in (before, here, after))
+            return (last - first) / (2 * dt), (last - 2 * middle + first) / dt**2
+
+        motion.others = others
         predicted = self._equation.effort(self._equation.inform(motion, values), values)
         return float(self._taps @ (effort[here] + effort[after]) / 2 - predicted)

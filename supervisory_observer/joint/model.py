@@ -13,7 +13,7 @@ from ..models.base import Curve, Model, Setup
 from ..models.noise import noise_level
 from ..signals.transport import JOINT_STATES
 from .advice import WORDING
-from .conditioning import condition
+from .conditioning import Conditioned, condition
 from .curves import friction_curves
 from .equation import Equation
 from .live_residual import LiveResidual
@@ -36,7 +36,7 @@ class JointModel(Model):
         return self.observer_class(setup, self.equation, setup.space.ranges)
 
     def regression(self, setup: Setup) -> Regression:
-        return _Regression(self, setup)
+        return JointRegression(self, setup)
 
     def names(self, given: tuple[str, ...], model: str) -> tuple[str, ...]:
         if not given:
@@ -65,8 +65,8 @@ class JointModel(Model):
         assert isinstance(residuals, JointResiduals)
         return friction_curves(self.equation, residuals, values)
 
-    def live_residual(self, values: Mapping[str, float], sample_time: float) -> LiveResidual:
-        return LiveResidual(self.rigid_equation, self.as_rigid(values), sample_time)
+    def live_residual(self, values: Mapping[str, float], setup: Setup) -> LiveResidual:
+        return LiveResidual(self.rigid_equation, self.as_rigid(values), setup)
 
     @property
     def rigid_equation(self) -> Equation:
@@ -101,7 +101,7 @@ def _is_still(position: Vector) -> bool:
     return bool(position.std() <= 3 * noise_level(position, np.array([0, len(position)])) + 1e-12)
 
 
-class _Regression(Regression):
+class JointRegression(Regression):
     def __init__(self, model: JointModel, setup: Setup) -> None:
         self._model, self._setup = model, setup
         searched = any(not p.linear for p in model.layout.parameters if p.name in setup.space.names)
@@ -118,15 +118,17 @@ class _Regression(Regression):
     def residuals(self, window: Window, estimate: Mapping[str, float]) -> Work[Residuals]:
         model, space = self._model, self._setup.space
         band = model.residual_class.band
-        data = yield from condition(window, self._setup.sample_time, self._margin, band)
-        residuals = model.residual_class(
-            model.equation, data, model.as_rigid(estimate), self._setup
-        )
+        data = yield from condition(window, self._setup, self._margin, band)
+        residuals = yield from self._over(data, model.as_rigid(estimate))
         if "effort_scale" in space.names and not space.known.get("payload_mass"):
             # The scale rests on a load that is only modelled, whose errors do not average out.
             residuals.model_error_samples = 4
         yield
         return residuals
+
+    def _over(self, data: Conditioned, estimate: Mapping[str, float]) -> Work[JointResiduals]:
+        yield from ()
+        return self._model.residual_class(self._model.equation, data, estimate, self._setup)
 
     def state_observers(self, estimate: Mapping[str, float]) -> tuple[Observers, Matrix]:
         """The estimate at a ladder of bandwidths. The supervisor picks the best predictor."""

@@ -43,6 +43,8 @@ class Motion:
     """What `link_loads` has made of that."""
     smoothed: Callable[[Signal], Signal] = lambda signal: signal
     """Takes the noise off a signal such as the acceleration, before a use that is not linear."""
+    others: Callable[[int], Signal] = lambda drive: (0.0, 0.0)
+    """The velocity and the acceleration that other joints add to those of a coupled drive."""
 
     @classmethod
     def of(cls, position: Signal, velocity: Signal, acceleration: Signal) -> "Motion":

@@ -12,9 +12,9 @@ import numpy as np
 from ..core.compiled import Matrix, Vector, inline
 from ..core.model import Observers, Ranges, Sweep, Values
 from ..models.base import Setup
-from .conditioning import FIRST_LOAD
 from .equation import Equation
 from .motion import Motion, Numbers
+from .rows import loads_in, mixed, others_in
 from .term import Role
 
 SLOWEST, KNOTS_A_DECADE, KNOTS = 1e-4, 16, 113
@@ -81,14 +81,19 @@ class JointObservers(Observers):
         """Steps the observers, whose `values` are columns, with the efforts along `motion`."""
 
     def _measured(self, rows: Matrix) -> Motion:
-        position, span, velocity = rows[:, 1], self._span, np.zeros(len(rows))
-        if span:
+        mixing = self._setup.mixing
+        motion = Motion.of(rows[:, 1], self._rate(rows[:, 1]), 0.0)
+        motion.loads, others = loads_in(rows.T, mixing), others_in(rows.T, mixing)
+        motion.others = lambda drive: (self._rate(mixed(mixing[drive], others)), 0.0)
+        return motion
+
+    def _rate(self, position: Vector) -> Vector:
+        velocity = np.zeros(len(position))
+        if span := self._span:
             velocity[span:] = (position[span:] - position[:-span]) / (
                 span * self._setup.sample_time
             )
-        motion = Motion.of(position, velocity, 0.0)
-        motion.loads = rows[:, FIRST_LOAD:].T
-        return motion
+        return velocity
 
     def _friction_of(self, values: Values) -> Friction:
         if self._curved:

@@ -25,6 +25,7 @@ from .candidates import candidates_of, scales_of
 from .conditioning import Band, Conditioned
 from .equation import Equation
 from .filters import binned, decimated, smoothed
+from .motion import Motion
 from .needs import Seen
 from .regressor import Regressor, product, stacked
 from .term import Role, Term
@@ -118,7 +119,11 @@ class JointResiduals(Residuals):
         stride = max(int(width / 2), 1)
         left, effort, velocity, whole = (
             smoothed(decimated(signal, stride), width / stride)
-            for signal in (*self._left(values), motion.velocity, self.data.whole.astype(float))
+            for signal in (
+                *self._missed(values, trust),
+                motion.velocity,
+                self.data.whole.astype(float),
+            )
         )
         moving = (np.abs(velocity) > 0.02 * np.abs(velocity).max()) & (whole > 0.999)
         trusted = np.interp(
@@ -167,6 +172,10 @@ class JointResiduals(Residuals):
         left: Vector = self._left(self._estimate, without)[0]
         return left * self.data.taper**2
 
+    def _missed(self, values: Mapping[str, float], trust: Vector) -> Matrix:
+        """As `_left`, for the prediction that goes with these values."""
+        return self._left(values)
+
     def _left(self, values: Mapping[str, float], without: Term | None = None) -> Matrix:
         """The effort less the model's, and the effort, in frames."""
         data, whole = self.data, self._whole_equation
@@ -182,7 +191,7 @@ class JointResiduals(Residuals):
             effort = data.window.columns[0]
             if noise_source == 1:
                 effort = effort + data.effort_noise * white_noise(len(effort), 1)
-            motion = data.motion(data.source.noisier() if noise_source == 0 else data.source.track)
+            motion = self._motion(data.source.noisier() if noise_source == 0 else data.source.track)
             equation = self.equation
             self._regressors[noise_source] = Regressor(
                 equation,
@@ -194,6 +203,9 @@ class JointResiduals(Residuals):
                 else dict.fromkeys(self._noiseless(), self.regressor()),
             )
         return self._regressors[noise_source]
+
+    def _motion(self, track: Vector) -> Motion:
+        return self.data.motion(track)
 
     def _noiseless(self) -> list[Term]:
         """A link that the supervisor added has already had to outdo the noise."""

@@ -6,11 +6,13 @@ from ..core.compiled import Vector
 from ..core.model import Parameter
 from ..errors import ConfigError
 from ..models.base import Matrices, SectorForm, Setup
+from .coupling import couplings
 from .equation import Equation
 from .model import JointModel, joint_layout
 from .observers import default_bandwidth
 from .residuals import JointResiduals
 from .rigid_observer import RigidObservers, effort_gain
+from .rows import other_channels
 from .term import Role
 from .terms import TERMS
 
@@ -68,4 +70,17 @@ class RigidJoint(JointModel):
             decay_rate=rate,
             state_scale=np.array([1.0, rate]),
             input_scale=rate**2 * dt / gain.max(),
+        )
+
+
+class CoupledJoint(RigidJoint):
+    """One whose drives may also turn with so many other joints."""
+
+    def __init__(self, others: int) -> None:
+        drives = Equation(couplings(with_links=False))
+        self.equation = Equation([*TERMS, *drives.terms])
+        self.layout = joint_layout(
+            (*RigidJoint.layout.parameters, *drives.parameters),
+            self.equation.definitions,
+            optional=other_channels(others),
         )

@@ -15,10 +15,10 @@ import numpy as np
 from ..core.compiled import Matrix, Vector, inline, kernel
 from ..core.model import Ranges, Sweep, Values
 from ..models.base import Setup
-from .conditioning import FIRST_LOAD
 from .equation import Equation
 from .motion import Motion, Numbers
 from .observers import JointObservers, curve_at, delayed_effort
+from .rows import loads_in
 from .term import Role
 
 # The rows of the coefficients, which go on with the friction's curve and the injected terms.
@@ -83,7 +83,7 @@ class RigidObservers(JointObservers):
             super().run(sweep)
             return
         motion = Motion(sweep.rows[:, 1], 0.0, 0.0, 0.0, 0.0)
-        motion.loads = sweep.rows[:, FIRST_LOAD:].T
+        motion.loads = loads_in(sweep.rows.T, self._setup.mixing)
         columns = [column for term in self._injected.terms for column in term.regressor(motion, {})]
         columns += [motion.position] * (2 - len(columns))  # at a weight of zero
         _run(self._setup.sample_time, 0, True, False, np.array(columns), *sweep)

@@ -59,10 +59,14 @@ class Definition:
     like_load: bool = False
     """Whether it looks just like more of the load. Beside an estimated load it is never added, and
     intervals allow for all of its bounds, which are never widened."""
+    contests: bool = True
+    """Whether intervals allow for it where it fits as well, though it was not added."""
     excludes: tuple[str, ...] = ()
     """Terms that do the same, and that `terms: auto` never has beside it."""
     amplitude: tuple[str, ...] = ()
     """Where no parameter is linear: those that, scaled together, scale its effort, or nearly."""
+    proof: tuple[str, ...] = ()
+    """The linear parameters by which it has to earn its place, if not all."""
     starts: Callable[[Motion, Vector, Ranges], Sequence[Numbers]] | None = None
     """Values of the non-linear parameters to try, from the motion, the effort that is still
     unexplained along it and the bounds. By default they are spread over the first one's bounds."""

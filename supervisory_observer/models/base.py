@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -70,6 +70,9 @@ class Setup:
     """For a joint in an arm: what the URDF puts on it, typically."""
     open_terms: tuple[str, ...] = ()
     """Those that the supervisor may add."""
+    mixing: Matrix = field(default_factory=lambda: np.empty((0, 0)))
+    """`[drive, other joint]`: how far a coupled drive turns with each, beside this joint's one.
+    The other joints' positions end each row of the data."""
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,16 @@
 """The effort that identified joints need for a motion, alone or as an arm."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arm.loads import CARRIED, URDF
-from ..core.compiled import Cube, Integers, Vector
+from ..arm.transmission import Drive, mixing_of, partners_in
+from ..core.compiled import Cube, Integers, Matrix, Vector
+from ..joint.coupling import couplings
 from ..joint.equation import Equation
 from ..joint.motion import Motion, Signal
 from ..joint.terms import TERMS
@@ -24,6 +27,8 @@ class IdentifiedJoint:
     """Of every parameter, as `rigid_joint` names them."""
     effort_scale: float
     """From the units of its logs to SI."""
+    drives: Sequence[Drive]
+    """Its coupled ones, in the order of their terms."""
 
 
 class InverseDynamics:
@@ -32,15 +37,18 @@ class InverseDynamics:
     ) -> None:
         self.joints, self.sample_time, self._arm = joints, sample_time, arm
         loads = [URDF, *[CARRIED] * (arm.payload_frame is not None)] if arm else []
-        whole = Equation([*TERMS, *loads])
+        own = [*TERMS, *couplings(with_links=False)]
+        whole = Equation([*own, *loads])
         self._equations = {name: whole.at(joint.values) for name, joint in joints.items()}
         # At one instant, all joints go through the terms together, and an arm's loads are one term.
         used = {each for equation in self._equations.values() for each in equation.terms}
-        self._together = Equation([*(t for t in TERMS if t in used), *loads[:1]])
+        self._together = Equation([*(t for t in own if t in used), *loads[:1]])
         self._values: dict[str, Signal] = {
             p.name: np.array([joint.values[p.name] for joint in joints.values()])
             for p in whole.parameters
         }
+        self._mixing = np.array([mixing_of(j.drives, list(joints)) for j in joints.values()])
+        """`[joint, drive, other joint]`."""
         if arm:
             self._slots = np.array([arm.names.index(name) for name in joints])
             self._spread = np.eye(len(arm.names))[self._slots]
@@ -54,6 +62,7 @@ class InverseDynamics:
         if len(self.joints) == 1 and not self._arm:
             return self._effort(Motion.of(*states[..., 0]))[..., None]
         motion = Motion.of(states[0], states[1], states[2])
+        motion.others = lambda drive: states[1:] @ self._mixing[:, drive].T
         if self._arm:
             whole = states @ self._spread
             loads = self._arm.loads_at(whole) if whole.ndim == 2 else self._series(whole)
@@ -86,7 +95,8 @@ class InverseDynamics:
     ) -> dict[str, Motion]:
         """A joint of the URDF that the recording lacks stands at zero."""
         step, motions = float(grid[-1] - grid[0]) / (len(grid) - 1), {}
-        for name in self._arm.names if self._arm else names:
+        partners = partners_in([drive for name in names for drive in self.joints[name].drives])
+        for name in self._arm.names if self._arm else [*names, *partners]:
             position = np.zeros(len(grid))
             if name in recording.position:
                 position = on_grid(grid, recording.time[rows], recording.position[name][rows], True)
@@ -98,9 +108,17 @@ class InverseDynamics:
             loads = self._arm.loads(*np.array(states).transpose(1, 2, 0).copy())
             for slot, motion in enumerate(motions.values()):
                 motion.loads = loads[:, slot].T
+        rates = np.array([(m.velocity, m.acceleration) for m in motions.values()])
+        for name in names:
+            mixing = mixing_of(self.joints[name].drives, list(motions))
+            motions[name].others = functools.partial(_turned, mixing, rates)
         return {name: motions[name] for name in names}
 
     def _logged(self, name: str, motion: Motion) -> Vector:
         equation, values = self._equations[name], self.joints[name].values
         acting = equation.effort(equation.inform(motion, values), values)
         return equation.logged(acting, values, motion.step or 1.0) / self.joints[name].effort_scale
+
+
+def _turned(mixing: Matrix, rates: Cube, drive: int) -> Matrix:
+    return np.tensordot(mixing[drive], rates, 1)

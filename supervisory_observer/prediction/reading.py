@@ -1,17 +1,22 @@
 """From a results document to its estimates and its inverse dynamics."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..arm.description import dynamics_of
 from ..arm.joint import JointInArm
+from ..arm.transmission import Drive, partners_in
 from ..assembly import effort_scale, joint_names, model_of, space_of
 from ..config.loading import validate
 from ..config.schema import PAYLOAD, Config
+from ..core.compiled import Matrix
 from ..core.estimate import Estimate, ParameterEstimate
 from ..errors import SupervisoryObserverError, choices
+from ..joint.coupling import couplings
 from ..joint.model import JointModel
 from ..registry import JOINT_MODELS
 from .inverse_dynamics import IdentifiedJoint, InverseDynamics
@@ -58,22 +63,42 @@ def inverse_dynamics_of(document: Document, config: Config | None) -> InverseDyn
         others = _from_configuration(_of_joints(config), estimates)
     model, joints = model_of(config), {}
     assert isinstance(model, JointModel)
-    defaults = {p.name: p.default or 0.0 for p in JointInArm(with_payload=True).layout.parameters}
+    every = JointInArm(with_payload=True, others=1).layout.parameters
+    defaults, described = {p.name: p.default or 0.0 for p in every}, document.get("model", {})
     for name, fixed in others.items():
         given = {**fixed, **{key: p.value for key, p in estimates[name].parameters.items()}}
-        _check(name, given, model)
+        drives = described["joints"][name].get("drives", {}) if described else {}
+        _check(name, given, model, drives)
         if all(map(math.isfinite, given.values())):
             values = model.as_rigid(defaults | given)
             joints[name] = IdentifiedJoint(
-                values, effort_scale(config, name) * values["effort_scale"]
+                values, effort_scale(config, name) * values["effort_scale"], _drives(drives, others)
             )
     if not joints:
         raise SupervisoryObserverError("No joint of these results had any usable data.")
-    return InverseDynamics(joints, config.sample_time, dynamics_of(config))
+    arm = dynamics_of(config)
+    if arm and "bodies" in described:
+        arm = arm.with_bodies(_bodies(described["bodies"], arm.links))
+    return InverseDynamics(joints, config.sample_time, arm)
 
 
-def _check(joint: str, values: Mapping[str, float], model: JointModel) -> None:
+def _bodies(by_link: Document, links: list[str]) -> Matrix:
+    bodies = np.array([by_link[link] for link in links], dtype=float).reshape(len(links), 10)
+    if not (np.isfinite(bodies).all() and (bodies[:, 0] > 0).all()):
+        raise ValueError("a body has no mass, or a value that is no number")
+    return bodies
+
+
+def _drives(by_term: Document, joints: Collection[str]) -> list[Drive]:
+    drives = [by_term.get(term.name, {}) for term in couplings(with_links=False)]
+    for other in set(partners_in(drives)).difference(joints):
+        raise KeyError(other)
+    return [{other: float(ratio) for other, ratio in drive.items()} for drive in drives]
+
+
+def _check(joint: str, values: Mapping[str, float], model: JointModel, drives: Document) -> None:
     names = [p.name for p in model.layout.parameters]
+    names += (name for term in couplings(False) if term.name in drives for name in term.linear)
     for name in values.keys() - set(names):
         raise SupervisoryObserverError(
             f"The results of '{joint}' have {name}, which the model lacks. {choices(name, names)}"
@@ -99,6 +124,7 @@ def _configured(model: Document) -> tuple[Config, dict[str, dict[str, float]]]:
         "joints": list(joints),
         "robot_description": model.get("urdf", ""),
         "payload.link": model.get("payload_link"),
+        **{key: model[key] for key in ("gravity", "gravity_compensated") if key in model},
     } | {f"joint.{name}.effort_scale": own["effort_scale"] for name, own in joints.items()}
     values = {n: {key: float(v) for key, v in own["values"].items()} for n, own in joints.items()}
     return _of_joints(validate(settings, Path())), values

@@ -1,9 +1,8 @@
 """The estimator as a node. It only listens, and never commands a robot."""
 
-import collections
 import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -89,7 +88,7 @@ class EstimatorNode(ConfiguredNode):
 
     def _follow(self, tracker: Tracker) -> None:
         self._tracker = tracker
-        self._backlog: collections.deque[Callable[[], None]] = collections.deque()
+        self._backlog: Iterator[Callable[[], None]] | None = None
         if not tracker.model.transport.named:
             tracker.expect_input_topic()
         self._health = {
@@ -104,14 +103,14 @@ class EstimatorNode(ConfiguredNode):
 
     def tick(self) -> bool:
         deadline = time.monotonic() + TICK / 4
-        if not self._backlog:
-            for batch in self._sources.batches():
-                self._backlog += self._tracker.deal(batch)
-        while self._backlog:
-            self._backlog.popleft()()
-            # Where a tick ends has no bearing on the results.
-            if self._backlog and time.monotonic() > deadline:
+        if self._backlog is None:
+            batches = list(self._sources.batches())
+            self._backlog = itertools.chain.from_iterable(map(self._tracker.deal, batches))
+        for job in self._backlog:
+            job()
+            if time.monotonic() > deadline:  # where a tick ends has no bearing on the results
                 return True
+        self._backlog = None
         self._report()
         return False
 

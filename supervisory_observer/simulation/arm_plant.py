@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..arm.description import gravity_of
 from ..arm.dynamics import Dynamics
 from ..arm.urdf import Urdf
 from ..config.schema import Config
@@ -31,7 +32,7 @@ class ArmPlant:
             for name in own.keys() - {*DRIVE, "effort_scale"}:
                 raise ConfigError(f"bounds.{name}: a simulated arm does not have it.")
         self._config, self._path = config, path
-        self._dynamics = Dynamics(urdf, config.payload.link)
+        self._dynamics = Dynamics(urdf, config.payload.link, gravity_of(config), config.joints)
         self._slots = np.array([self._dynamics.names.index(name) for name in config.joints])
         self._drive = np.array([[own.get(name, 0.0) for own in values.values()] for name in DRIVE])
         self._position, self._velocity = np.zeros((2, len(self._dynamics.names)))

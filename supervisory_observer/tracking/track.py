@@ -4,20 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assembly import effort_scale, model_of, policy_of
+from ..arm.links import Links
+from ..arm.transmission import Drive, drives_of
+from ..assembly import effort_scale, model_of, others_of, policy_of, setup_of
 from ..config.schema import Config
 from ..core.adaptive.judgement import USABLE
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.compiled import Integers, Matrix
-from ..core.estimate import Estimate, SampleSet
+from ..core.estimate import Estimate, ParameterEstimate, SampleSet
 from ..core.model import Layout
 from ..core.stepper import Stepper
 from ..errors import ConfigError
+from ..joint.coupling import couplings
 from ..joint.live_residual import LiveResidual
 from ..joint.model import JointModel
 from ..signals.batch import Batch
 from ..signals.faults import Fault, explain
 from ..signals.stream import Stream
+from .excerpt import Excerpt
+from .partners import Partners
 
 LONGEST_GAP = 10_000
 """In sample times."""
@@ -34,13 +39,23 @@ class Track:
     """It has a stream of its own, or that of its whole arm."""
 
     def __init__(
-        self, config: Config, layout: Layout, name: str, arm: Stream | None = None
+        self,
+        config: Config,
+        layout: Layout,
+        name: str,
+        arm: Stream | None = None,
+        links: Links | None = None,
     ) -> None:
         self.name = name
         self.layout = layout
-        self.policy = policy_of(config, name)
+        self.policy = policy_of(config, name, links)
         self._stepper = Stepper(layout, self.policy)
         self._model = model_of(config)
+        self._setup, self._links = setup_of(config, self._model, name), links
+        self._drives = drives_of(config).get(name, [])
+        self._partners = Partners([] if arm else others_of(config, name))
+        alone = isinstance(self._model, JointModel) and not arm
+        self.excerpt = Excerpt(config.sample_time, slice(1, 2)) if alone else None
         self._live: tuple[object, LiveResidual] | None = None
         self._recent = np.empty((0, len(layout.channels)))
         self.received = 0
@@ -74,10 +89,14 @@ class Track:
         return self.policy if isinstance(self.policy, AdaptivePolicy) else None
 
     def push(self, batch: Batch) -> None:
+        if self.name not in batch.joints:
+            self._partners.fill(batch, self.name, None)
+            return
         if self._link in batch.joints:
             own = batch.joints[self.name] | {"link_position": batch.joints[self._link]["position"]}
             batch = replace(batch, joints={self.name: own})
         stamps, samples = batch.of(self.name, self.layout.channels)
+        self._partners.fill(batch, self.name, samples)
         self.received += len(stamps) * (batch.role != "input")
         for broken, rows in self.stream.push(stamps, samples, batch.role == "input"):
             self.feed(broken, rows)
@@ -88,6 +107,8 @@ class Track:
             self._stepper.restart()
         if self._input_scale != 1:
             rows[:, 0] *= self._input_scale
+        if self.excerpt:
+            self.excerpt.add(broken, rows)
         if self._live:
             recent = rows if broken else np.concatenate([self._recent, rows])
             self._recent = recent[-self._live[1].rows :]
@@ -95,6 +116,8 @@ class Track:
 
     def estimate(self) -> Estimate:
         estimate = self._stepper.estimate()
+        if self._links:
+            estimate = replace(estimate, parameters=self._beside_links(estimate.parameters))
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
         if self.hint and (estimate.status == "poor_fit" or (estimate.held_out_error or 0) > USABLE):
@@ -103,8 +126,26 @@ class Track:
 
     def values(self) -> dict[str, float]:
         """Of every parameter of the model: known, estimated or hidden."""
-        found = {name: p.value for name, p in self.policy.verdict().parameters.items()}
-        return {**self.policy.space.known, **found}
+        found = self._beside_links(self.policy.verdict().parameters)
+        return {**self.policy.space.known, **{name: p.value for name, p in found.items()}}
+
+    def _beside_links(self, found: dict[str, ParameterEstimate]) -> dict[str, ParameterEstimate]:
+        """The links have moved on since this joint's last round, and its values go with them."""
+        if not (self._links and self.adaptive):
+            return found
+        ranges, moved = self.adaptive.rounds.space.ranges, {}
+        for name, value in self._links.own_values(self.name).items():
+            if (p := found.get(name)) and ranges[name][0] < ranges[name][1]:
+                value = min(max(value, ranges[name][0]), ranges[name][1])
+                moved[name] = replace(
+                    p, value=value, lower=min(p.lower, value), upper=max(p.upper, value)
+                )
+        return found | moved
+
+    def drives(self) -> dict[str, Drive]:
+        """The coupled drives in its model, by their terms."""
+        terms, names = self._stepper.estimate().terms, (term.name for term in couplings(False))
+        return {n: drive for n, drive in zip(names, self._drives, strict=False) if n in terms}
 
     def samples(self) -> SampleSet:
         return self.policy.samples()
@@ -127,7 +168,7 @@ class Track:
         if self._live is None or self._live[0] != verdict.parameters:
             self._live = (
                 verdict.parameters,
-                self._model.live_residual(self.values(), self._sample_time),
+                self._model.live_residual(self.values(), self._setup),
             )
         live = self._live[1]
         if len(self._recent) < live.rows:

@@ -1,19 +1,19 @@
 """All the configured joints."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from ..arm.description import dynamics_of
-from ..assembly import joint_names, model_of
+from ..assembly import joint_names, links_of, model_of
 from ..config.schema import PAYLOAD, Config
 from ..core.adaptive.judgement import doubted
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
 from ..signals.batch import Batch
 from ..signals.faults import Fault
-from .coupling import Coupling
+from .arm_stream import ArmStream
 from .payload import fuse_payload
 from .track import Track
 
@@ -27,9 +27,12 @@ class Tracker:
         self.model = model_of(config)
         self.layout = self.model.layout
         dynamics = dynamics_of(config)
-        self.coupling = Coupling(config, dynamics) if dynamics else None
-        arm = self.coupling.stream if self.coupling else None
-        self.tracks = {name: Track(config, self.layout, name, arm) for name in joint_names(config)}
+        names = joint_names(config)
+        self.links = links_of(config)
+        self.arm = ArmStream(config, dynamics, self.links) if dynamics else None
+        stream = self.arm.stream if self.arm else None
+        self.tracks = {name: Track(config, self.layout, name, stream, self.links) for name in names}
+        self._changes = dict.fromkeys(names, 0)
         self._fed: list[Track] = []
         self._first_positions: dict[str, float] = {}
         self._moving: list[str] = []
@@ -59,17 +62,46 @@ class Tracker:
         for job in self.deal(batch):
             job()
 
-    def deal(self, batch: Batch) -> list[Callable[[], None]]:
-        """The work of `push` in small jobs, for a caller that wants to pause between them."""
+    def deal(self, batch: Batch) -> Iterable[Callable[[], None]]:
+        """The work of `push` in small jobs, for a caller that wants to pause between them. Each
+        has to be done before the next is asked for."""
         fed = [track for name, track in self.tracks.items() if name in batch.joints]
         if batch.role == "truth":
             return []
         self._fed = fed or self._fed
-        if self.coupling:
-            return self.coupling.deal(batch, self.tracks)
+        if self.arm:
+            return self.arm.deal(batch, self.tracks, self._exchange)
         if self.model.transport.named and batch.role != "input":
             self._watch_others(batch)
-        return [functools.partial(track.push, batch) for track in fed]
+        return [functools.partial(track.push, batch) for track in self.tracks.values()]
+
+    def conclude(self, progress: Callable[[float], None] = lambda _: None) -> None:
+        """Uses all the data that is kept. With shared links, the joints take their rounds in turn,
+        and then choose their terms again in the light of what all have found."""
+        policies, passes = list(self.adaptive_policies.values()), 2 if self.links else 1
+        for done in range(passes):
+            busy = [policy.concluding() for policy in policies]
+            while busy:
+                busy = [rounds for rounds in busy if next(rounds, True) is None]
+                self._exchange()
+                progress((done + 1 - len(busy) / len(policies)) / passes)
+
+    def _exchange(self) -> None:
+        if not (links := self.links):
+            return
+        policies = self.adaptive_policies
+        changed = [
+            name for name, policy in policies.items() if policy.changes > self._changes[name]
+        ]
+        if changed and len(links.carried):  # all carry the payload, though some feel little of it
+            block = max(policies[name].rounds.changed_at for name in changed)
+            links.change_payload(block)
+            for name in policies.keys() - set(changed):
+                policies[name].restart_from(block)
+        for name in changed:
+            links.withdraw(name)
+        self._changes = {name: policy.changes for name, policy in policies.items()}
+        links.update()
 
     def estimates(self) -> dict[str, Estimate]:
         estimates = {name: track.estimate() for name, track in self.tracks.items()}

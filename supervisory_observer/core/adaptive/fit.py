@@ -47,7 +47,9 @@ class Fit:
         return Fit(centre, jacobian)
 
     def weighted(self, trust: Vector) -> "Fit":
-        return Fit(self.centre, self.jacobian * trust[:, None, None])
+        """Rows beyond the bins, which hold a prior, keep their weight."""
+        weights = np.append(trust, np.ones(len(self.jacobian) - len(trust)))
+        return Fit(self.centre, self.jacobian * weights[:, None, None])
 
     def gram(self) -> Matrix:
         """The monitoring signal is `[*step, 1] @ gram @ [*step, 1]`."""

@@ -55,21 +55,24 @@ def held_out_error(fit: Fit, objective: Objective) -> tuple[float, float]:
     """Of the first output, as a fraction of its signal: without the outliers, and with them.
 
     It is the error of a prediction on this data, and what the folds lose against the fit on all
-    of it. `fit` has all bins at their full weight.
+    of it. `fit` is a whole one. Any rows of a prior are a last fold, which is not scored.
     """
     residuals, edges = objective.residuals, fold_edges(objective.weights)
-    trust = np.ones(len(fit.errors)) if objective.trust is None else objective.trust
-    grams = fold_grams(fit.weighted(trust).jacobian, edges)
+    trust = np.ones(edges[-1]) if objective.trust is None else objective.trust
+    grams = fold_grams(fit.weighted(trust).jacobian, np.append(edges, len(fit.errors)))
     steps = cross_validate(grams, fit.centre, grams[:, -1, -1].sum() / objective.bins).steps
-    unseen = np.einsum("bi,bi->b", fit.jacobian[:, 0], steps.repeat(np.diff(edges), axis=0))
+    rows = fit.jacobian[: len(trust), 0]
+    unseen = np.einsum("bi,bi->b", rows, steps[:-1].repeat(np.diff(edges), axis=0))
     signal = residuals.signal[:, 0] * objective.output_weights[0]
     starts = np.arange(0, len(signal), residuals.scored_bins)
     held_out, fitted, size = (
         float(np.square(np.add.reduceat(bins * trust, starts)).sum())
-        for bins in (unseen, fit.errors[:, 0], signal)
+        for bins in (unseen, rows[:, -1], signal)
     )
     size = max(size, 1e-300)
-    plain = residuals.plain_errors(objective.space.at(fit.centre), trust)
+    plain = residuals.plain_errors(
+        objective.space.at(fit.centre[: objective.space.dimension]), trust
+    )
     kept, overall = plain or (math.sqrt(fitted / size),) * 2
     optimism = max(held_out - fitted, 0.0) / size
     return math.sqrt(kept**2 + optimism), math.sqrt(overall**2 + optimism)

@@ -1,5 +1,6 @@
 """What a round minimises: a window's residuals, weighted, over a set of parameters."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from ..residuals import Residuals
 from ..space import Space
 from ..work import Work
 from .fit import Fit
+from .shared import Elimination
 
 NUDGE = 1e-6
 """The least distance between a centre and its neighbours, in unit coordinates."""
@@ -34,11 +36,24 @@ class Objective:
     def bins(self) -> float:
         return max(float(self.weights.sum()), 1.0)
 
+    @functools.cached_property
+    def elimination(self) -> Elimination | None:
+        shared = self.residuals.shared
+        return Elimination(shared, float(self.output_weights[0]), self.trust) if shared else None
+
     def errors_of(self, values: Values, noise_source: int | None = None) -> Work[Cube]:
-        errors = yield from self.residuals.errors(values, noise_source)
-        errors *= self.output_weights[:, None]
+        errors = yield from self._whole_errors(values, noise_source)
         if self.trust is not None:
             errors *= self.trust[:, None, None]
+        if self.elimination:
+            self.elimination.shrink(errors[:, 0])
+        return errors
+
+    def _whole_errors(self, values: Values, noise_source: int | None = None) -> Work[Cube]:
+        errors = yield from self.residuals.errors(values, noise_source)
+        if self.residuals.shared:
+            errors[:, 0] += self.residuals.shared.offset[:, None]
+        errors *= self.output_weights[:, None]
         return errors
 
     def errors(self, points: Matrix, noise_source: int | None = None) -> Work[Cube]:
@@ -52,6 +67,18 @@ class Objective:
     def fit_at(self, point: Vector) -> Work[Fit]:
         points = neighbourhood(point)
         return Fit.over(points, (yield from self.errors(points)))
+
+    def whole_fit_at(self, point: Vector) -> Work[Fit]:
+        """With every bin at its full weight, and with any shared parameters as further columns."""
+        points = neighbourhood(point)
+        fit = Fit.over(points, (yield from self._whole_errors(self.space.values(points))))
+        return self.elimination.widened(fit) if self.elimination else fit
+
+    def counted(self, whole: Fit) -> Fit:
+        """What `fit_at` gives, from what `whole_fit_at` gave."""
+        if self.elimination:
+            return self.elimination.narrowed(whole)
+        return whole if self.trust is None else whole.weighted(self.trust)
 
 
 def neighbourhood(centre: Vector) -> Matrix:

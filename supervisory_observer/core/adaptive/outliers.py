@@ -33,12 +33,12 @@ def trust_in(
     scores_of = functools.partial(_scores, signal, counted, residuals.disturbance_bins)
 
     def scores(trust: Vector | None) -> Vector:
-        return scores_of(_least(fit, trust, residuals.weights.sum()))
+        return scores_of(_least(fit, trust, residuals.weights.sum())[: len(signal)])
 
     clean = 0.8 * WILD  # which leaves room for what outliers hide of themselves
     if fitted and not scores_of((yield from objective.errors(point[None]))[:, 0, 0]).max() > clean:
         return None
-    fit = yield from objective.fit_at(point)
+    fit = yield from objective.whole_fit_at(point)
     yield
     if not (np.isfinite(fit.jacobian).all() and (score := scores(None)).max() > clean):
         return None

@@ -13,7 +13,7 @@ from ..model import Layout
 from ..policy import Policy
 from ..residuals import Regression
 from ..space import Space
-from ..work import Work
+from ..work import Work, finish
 from . import judgement
 from .buffer import Buffer
 from .changes import is_surprising
@@ -75,17 +75,27 @@ class AdaptivePolicy(Policy):
 
     def conclude(self) -> None:
         """Uses all the data in the buffer, and takes as many rounds as the search needs."""
+        finish(self.concluding())
+
+    def concluding(self) -> Work[None]:
+        """The same, with a pause after each round."""
         self.buffer.flush()
         self.rounds.reconsider()
         settled = 0
         for _ in range(5 * IDLE_ROUNDS if self.buffer.blocks else 0):
             self._work = self._round()
             self._carry_on(None)
+            yield
             settled = settled + 1 if self.rounds.settled else 0
             if settled == 3:
                 break
         if not self.live and self.rounds.verdict.status == "converging":  # no more data is coming
             self.rounds.verdict = judgement.starved(self.rounds.verdict, self.layout)
+
+    def restart_from(self, block: int) -> None:
+        """For a change of the parameters that another policy has noticed."""
+        self._work = None
+        self.rounds.zoom_out(block)
 
     def verdict(self) -> Verdict:
         verdict = self.rounds.verdict

@@ -8,7 +8,7 @@ import numpy as np
 from ..compiled import Cube, Matrix, Vector
 from ..estimate import SampleSet, Status
 from ..model import Layout
-from ..residuals import Regression, Residuals, Window
+from ..residuals import Finding, Regression, Residuals, Window
 from ..space import Space
 from ..work import Work
 from . import judgement
@@ -143,18 +143,22 @@ class Rounds:
         self._errors = (
             np.sqrt(np.square(fit.errors).sum(axis=0) / objective.bins) / objective.output_weights
         )
-        whole, blocks = fit, fit.grams(window.bin_edges(bin_steps))
+        edges, elimination = window.bin_edges(bin_steps), objective.elimination
+        whole, blocks = fit, fit.grams(edges)
         every = blocks
-        if objective.trust is not None:
-            whole = yield from replace(objective, trust=None).fit_at(fit.centre)
-            every = whole.grams(window.bin_edges(bin_steps))
+        if objective.trust is not None or elimination:
+            whole = yield from objective.whole_fit_at(fit.centre)
+            every = (elimination.changeable(whole) if elimination else whole).grams(edges)
         yield
         if live and self._trusted and (outdated := self._outdated(window, weighed, every)):
-            self._zoom_out(numbers[:outdated])
+            self.zoom_out(numbers[outdated - 1] + 1)
             return
         yield
         weights = window.sums(objective.weights, bin_steps)
         found = yield from assess(samples, fit, blocks, weights, objective, weighed.signal)
+        if elimination:  # a parameter's effect is no less for being mimicked by shared ones
+            powers = np.diag(every.sum(axis=0))[: len(fit.centre)] / objective.bins
+            found = replace(found, effect=np.sqrt(powers) / np.linalg.norm(weighed.signal))
         enough = weights.sum() * bin_steps >= FIRST_VERDICT * self._buffer.block_steps
         self._axes, self._selecting = found.axes, enough and self._is_selecting()
         informed, self._informed = self._informed, enough
@@ -170,11 +174,16 @@ class Rounds:
             self._judge(
                 found,
                 objective,
-                whole,
+                (fit, whole),
                 ready,
                 ample=len(blocks) > self._buffer.capacity or not live,
             )
             self.curvature = blocks.sum(axis=0)[:-1, :-1]
+            if enough:
+                trust = np.ones(len(fit.errors)) if objective.trust is None else objective.trust
+                sound = self.verdict.status != "poor_fit"
+                finding = Finding(self.space, fit.centre, trust, found.redundancy, sound)
+                yield from objective.residuals.share(finding)
         yield
         self._buffer.forget(numbers[i] for i in surplus_blocks(blocks, self._buffer.capacity))
 
@@ -195,7 +204,7 @@ class Rounds:
         if selection is None or not selection.is_due(buffer.seen, found.misfit):
             return False
         objective = replace(weighed.objective, trust=weighed.soft)
-        fit = whole if weighed.soft is None else whole.weighted(weighed.soft)
+        fit = objective.counted(whole)
         values = yield from selection.choose(objective, fit, found, buffer.seen, len(buffer.blocks))
         if values:
             self._begin(selection.space, values)
@@ -213,15 +222,22 @@ class Rounds:
         )
 
     def _judge(
-        self, found: Uncertainty, objective: Objective, whole: Fit, ready: bool, ample: bool
+        self,
+        found: Uncertainty,
+        objective: Objective,
+        fits: tuple[Fit, Fit],
+        ready: bool,
+        ample: bool,
     ) -> None:
+        """`fits` are the counted and the whole one."""
+        fit, whole = fits
         residuals, layout, space = objective.residuals, self._layout, self.space
-        trust = np.ones(len(whole.errors)) if objective.trust is None else objective.trust
+        trust = np.ones(len(fit.errors)) if objective.trust is None else objective.trust
         evidence = judgement.Evidence(
             found=found,
             space=space,
             residuals=residuals,
-            errors=whole.errors[:, 0] * trust,
+            errors=fit.errors[:, 0],
             held_out=held_out_error(whole, objective),
             added=set(space.names).difference(self._configured.names),
             doubts=self._selection.doubts if self._selection else (),
@@ -245,10 +261,11 @@ class Rounds:
         identified = sum(p.status == "identified" for p in shown.values())
         self._trusted |= 3 * identified >= len(shown)
 
-    def _zoom_out(self, outdated: list[int]) -> None:
+    def zoom_out(self, first: int) -> None:
+        """The parameters have changed, and blocks show the new ones from this number on."""
         self.changes += 1
-        self.changed_at, self.found, self._trusted = outdated[-1] + 1, None, False
-        self._buffer.forget(outdated)
+        self.changed_at, self.found, self._trusted = first, None, False
+        self._buffer.forget([block.number for block in self._buffer.blocks if block.number < first])
         self._buffer.fresh = len(self._buffer.blocks)
         self._search.unsettle()
         self._informed = self._decided = False

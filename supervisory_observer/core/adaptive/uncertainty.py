@@ -1,12 +1,13 @@
 """How far to trust the best point: 95 % intervals, in unit coordinates.
 
-The variance has four parts.
+The variance has these parts.
 
 - Scatter: a jackknife over stretches of the window, which holds for coloured errors.
 - Model error: what the model lacks does not average out as noise would.
 - Noise in the signals that the observers share biases the fit. The bias is removed, and half of
   it is kept as a deviation, because feedback can hide noise.
 - A direction that is not excited above that noise may be anywhere in the cube.
+- What is unknown of any shared parameters carries over.
 
 The interval is then stretched over the minimum without bounds, that with a lag of the input if
 there seems to be one, and any sample elsewhere that does as well.
@@ -48,6 +49,8 @@ class Uncertainty:
     """The error relative to the signal, for the output where that is worst."""
     model_share: float
     """The part of the error's power that is not noise."""
+    redundancy: float
+    """How many bins make one independent sample of the error."""
     lag: float
     """The steps by which the input seems to act late, beyond what the model has."""
     bounds_cost: float
@@ -92,6 +95,9 @@ def assess(
     # Where the prior outweighs the data, the scatter is small only because the fit cannot move.
     unmoved = np.eye(size) - inverse @ gram[:-1, :-1]
     unseen = blind @ blind.T + unmoved @ unmoved.T
+    if objective.elimination:
+        carried = inverse @ (fit.jacobian[:, 0, :-1].T @ objective.elimination.doubt())
+        unseen += 1.96**2 * carried @ carried.T
     coverage = scipy.special.stdtrit(max(groups - 1, 1), 0.975) ** 2
     covariance = coverage * (scatter + systematic) + unseen
     half_width = np.sqrt(np.diag(covariance))
@@ -120,6 +126,9 @@ def assess(
         effect=np.sqrt(np.diag(gram)[:-1] / bins / np.square(signal).sum()),
         misfit=float((np.sqrt(power) / signal).max()),
         model_share=1 - (residual - lacking) / max(gram[-1, -1], residual, 1e-300),
+        redundancy=float(
+            residuals.noise_span + bins / independent * lacking / max(residual, 1e-300)
+        ),
         lag=lag,
         noise=float(noise[-1, -1]),
         tolerance=float(tolerance * bins),

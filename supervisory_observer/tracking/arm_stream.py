@@ -12,26 +12,34 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arm.links import Links
+from ..assembly import others_of
 from ..config.schema import Config
-from ..core.compiled import Integers, Mask, Matrix
+from ..core.compiled import Cube, Integers, Mask, Matrix
 from ..core.model import Layout
 from ..signals.batch import Batch
 from ..signals.faults import LARGEST, Fault
 from ..signals.stream import Stream
+from .excerpt import Excerpt
 from .track import Track, max_gap_of
 
 if TYPE_CHECKING:
     from ..arm.dynamics import Dynamics
 
+EXCHANGE_TIME = 0.5
+"""Between two updates of the links, in s."""
 
-class Coupling:
+
+class ArmStream:
     """The arm has one clock, that of the messages with the first configured joint.
 
     A joint that is not in such a message keeps its last values. One of the URDF that is not
     configured stands at zero until it is seen.
     """
 
-    def __init__(self, config: Config, dynamics: "Dynamics") -> None:
+    def __init__(self, config: Config, dynamics: "Dynamics", links: Links | None) -> None:
+        self._links, self._with_others = links, bool(others_of(config, config.joints[0]))
+        self._period = self._until_exchange = max(round(EXCHANGE_TIME / config.sample_time), 1)
         self._dynamics, self._joints, self._dt = dynamics, config.joints, config.sample_time
         self._max_gap = max_gap_of(config)
         # Beside each effort goes a flag for its absence, so that one joint's does not stop all.
@@ -43,22 +51,35 @@ class Coupling:
             optional_outputs=tuple(f"{joint}/velocity" for joint in self._joints),
         )
         self.stream = Stream(replace(layout, angles=layout.outputs), self._dt, self._max_gap)
+        first = 2 * len(self._joints)
+        self.positions = slice(first, first + len(dynamics.names))
+        """In a row, which begins with the joints' efforts and the flags for their absence."""
+        self.excerpt = Excerpt(self._dt, self.positions)
         self.payload_on = True
         """False for a log that is known to be without the payload."""
         self._latest: dict[tuple[bool, str], tuple[Integers, Matrix]] = {}
         self._tail = np.empty((0, len(layout.channels)))
         self._interrupted = dict.fromkeys(self._joints, True)
 
-    def deal(self, batch: Batch, tracks: Mapping[str, Track]) -> list[Callable[[], None]]:
-        jobs: list[Callable[[], None]] = []
+    def deal(
+        self, batch: Batch, tracks: Mapping[str, Track], exchange: Callable[[], None]
+    ) -> Iterator[Callable[[], None]]:
+        """Each job has to be done before the next is asked for. `exchange` is one at fixed steps,
+        so that what joints learn of one another does not depend on the batches."""
         for broken, rows in self.stream.push(*self._samples(batch, tracks), batch.role == "input"):
             if broken:
                 self._tail, self._interrupted = self._tail[:0], dict.fromkeys(self._joints, True)
+            self.excerpt.add(broken, rows)
             rows = np.concatenate([self._tail, rows])
             self._tail = rows[-2:]
-            if len(rows) > 2:
-                jobs += (functools.partial(tracks[j].feed, *run) for j, run in self._rows(rows))
-        return jobs
+            while len(rows) > 2:
+                steps = min(len(rows) - 2, self._until_exchange if self._links else len(rows))
+                for joint, run in self._rows(rows[: steps + 2]):
+                    yield functools.partial(tracks[joint].feed, *run)
+                rows, self._until_exchange = rows[steps:], self._until_exchange - steps
+                if not self._until_exchange:
+                    self._until_exchange = self._period
+                    yield exchange
 
     def _samples(self, batch: Batch, tracks: Mapping[str, Track]) -> tuple[Integers, Matrix]:
         count, inputs_only = len(self._joints), batch.role == "input"
@@ -106,16 +127,27 @@ class Coupling:
     def _rows(self, rows: Matrix) -> Iterator[tuple[str, tuple[bool, Matrix]]]:
         """Each joint's runs of rows, for all the arm's rows but the first and the last."""
         count, names, middle = len(self._joints), self._dynamics.names, rows[1:-1]
-        q = rows[:, 2 * count : 2 * count + len(names)]
+        q = rows[:, self.positions]
         acceleration = (q[2:] - 2 * q[1:-1] + q[:-2]) / self._dt**2
-        loads = self._dynamics.loads(q[1:-1], (q[2:] - q[:-2]) / (2 * self._dt), acceleration)
-        loads[:, :, 1:] *= self.payload_on
+        loads = self._loads(q[1:-1], (q[2:] - q[:-2]) / (2 * self._dt), acceleration)
+        others = [q[1:-1]] * self._with_others
         for j, joint in enumerate(self._joints):
             slot = names.index(joint)
             own = [middle[:, j], q[1:-1, slot], middle[:, j - count], acceleration[:, slot]]
-            table, usable = np.column_stack([*own, loads[:, slot]]), middle[:, count + j] == 0
+            table = np.column_stack([*own, loads[:, slot], *others])
+            usable = middle[:, count + j] == 0
             edges = [0, *(np.flatnonzero(usable[1:] != usable[:-1]) + 1), len(usable)]
             for start, end in itertools.pairwise(edges):
                 if usable[start]:
                     yield joint, (self._interrupted[joint], np.ascontiguousarray(table[start:end]))
                 self._interrupted[joint] = not usable[start]
+
+    def _loads(self, q: Matrix, v: Matrix, a: Matrix) -> Cube:
+        if not (links := self._links):
+            loads = self._dynamics.loads(q, v, a)
+            loads[:, :, 1:] *= self.payload_on
+            return loads
+        if not len(links.carried):
+            return self._dynamics.loads(q, v, a, links.bodies())
+        loads = self._dynamics.loads(q, v, a, links.bodies(self.payload_on))
+        return np.concatenate([loads, np.full_like(loads, self.payload_on)], axis=2)

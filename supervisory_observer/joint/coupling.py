@@ -1,0 +1,67 @@
+"""The terms for drives that turn with other joints as well as with this one.
+
+Such a drive is at `d = q + ratio q_other`, with any number of others. Each joint that it moves
+estimates it for itself.
+"""
+
+import functools
+
+import numpy as np
+
+from ..core.compiled import Vector
+from ..core.model import Ranges
+from .motion import Motion, Numbers, Signal
+from .term import DAMPING, EFFORT, INERTIA, Role, Term, magnitude
+
+DRIVES = 4
+"""For each joint: enough for a differential with the joint before it, and one with the next."""
+CREEP = 0.03
+"""Relative to its usual speed. Below this a drive's direction is in doubt."""
+APART = "the coupled joints moving together, at changing ratios"
+
+
+def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
+    velocity, acceleration = motion.others(drive)
+    velocity = motion.velocity + velocity
+    direction = np.sign(velocity)
+    if motion.step:
+        direction = np.tanh(motion.smoothed(velocity) / (CREEP * np.std(velocity) + 1e-12))
+    return [motion.acceleration + acceleration, velocity, direction]
+
+
+def _starts(drive: int, motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
+    """While the others stand still, the drive is one with this joint's own."""
+    moving = np.std(motion.others(drive)[0]) > CREEP * np.std(motion.velocity)
+    return [{}] if moving else []
+
+
+def _term(drive: int, with_links: bool) -> Term:
+    name = f"coupling_{drive + 1}"
+    inertia, viscous, coulomb = (f"{name}_{part}" for part in ("inertia", "viscous", "coulomb"))
+    return Term(
+        name=name,
+        equation=f"{inertia} d'' + {viscous} d' + {coulomb} sign(d')",
+        summary="A drive that also turns with other joints.",
+        parameters=(
+            magnitude(inertia, INERTIA, APART),
+            magnitude(viscous, DAMPING, APART),
+            magnitude(coulomb, EFFORT, APART),
+        ),
+        role=Role.OTHER,
+        regressor=functools.partial(_regressor, drive),
+        bounds=lambda peak: {
+            inertia: (0.0, 2 * peak.effort / peak.acceleration),
+            viscous: (0.0, 2 * peak.effort / peak.speed),
+            coulomb: (0.0, 2 * peak.effort),
+        },
+        starts=functools.partial(_starts, drive),
+        contests=False,
+        proof=() if with_links else (viscous, coulomb),
+    )
+
+
+@functools.cache
+def couplings(with_links: bool) -> tuple[Term, ...]:
+    """Links load one another much as a drive's inertia does. Unless they are estimated, it is
+    friction that has to show the drive."""
+    return tuple(_term(drive, with_links) for drive in range(DRIVES))
