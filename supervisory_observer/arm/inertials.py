@@ -8,6 +8,7 @@ consistent ones are a convex set.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.compiled import Cube, Matrix, Vector
 from .chain import Chain
@@ -22,6 +23,7 @@ MARGIN, INTERIOR = 1e-5, 1e-3
 """The least eigenvalue of a result's pseudo-inertia, and of a start's, in natural sizes."""
 BARRIER, STIFFEST = 1e-4, 1e8
 """The barrier's last weight, and the most curvature that it is said to add."""
+MOST_STEPS = 100
 
 
 def _pseudo_inertia(parameters: Vector) -> Matrix:
@@ -74,59 +76,60 @@ class Feasible:
     def minimum(self, curvature: Matrix, pull: Vector) -> tuple[Vector, Matrix]:
         """Of `x' curvature x / 2 - pull' x`, and the curvature that the constraints add there.
 
-        By an interior-point method: Newton steps, under a barrier that fades.
+        By a primal-dual interior-point method. Each constraint is a block of `slack(x) > 0`.
         """
         free = np.linalg.solve(curvature, pull).astype(float)
-        if self._least_slack(free) > 0:
+        slopes, constant = self._slack(len(free))
+        flat = slopes.reshape(len(free), -1)
+        if np.linalg.eigvalsh(constant + np.tensordot(free, slopes, 1)).min() > 0:
             return free, np.zeros_like(curvature)
+        x = self._inside(free)
+        slack = constant + np.tensordot(x, slopes, 1)
+        # With this, the barrier is level at the start, and does not move what the data leaves open.
+        level = np.linalg.inv(slack)
+        dual, length = (
+            level * max(float((x - free) @ curvature @ (x - free)) / len(x), BARRIER),
+            0.5,
+        )
+        for _ in range(MOST_STEPS):
+            inverse, gap = np.linalg.inv(slack), float(np.sum(slack * dual)) / len(slack) / 4
+            weight = max(gap * max((1 - length) ** 2, 0.03), BARRIER)
+            bend = flat @ (inverse @ slopes @ dual).reshape(flat.shape).T
+            descent = curvature @ (free - x) + weight * flat @ (inverse - level).ravel()
+            step = np.linalg.solve(curvature + bend, descent)
+            change = np.tensordot(step, slopes, 1)
+            turn = inverse @ change @ dual
+            dual_change = weight * inverse - dual - (turn + turn.swapaxes(1, 2)) / 2
+            length = min(
+                1.0, 0.95 * _room(np.vstack([slack, dual]), np.vstack([change, dual_change]))
+            )
+            x, slack, dual = x + length * step, slack + length * change, dual + length * dual_change
+            if weight == BARRIER and descent @ step < BARRIER:
+                break
+        bends, axes = np.linalg.eigh(bend)
+        return x, axes * bends.clip(0, STIFFEST) @ axes.T
+
+    def _slack(self, count: int) -> tuple[NDArray[np.float64], Cube]:
+        """`[unknown, block, row, column]`, and what it is at zero."""
+        bodies = len(self.nominal)
+        slopes = np.zeros((count, bodies + self.fractions, 4, 4))
+        for body in range(bodies):
+            slopes[10 * body : 10 * body + 10, body] = _BASIS
+        for back in range(-self.fractions, 0):
+            slopes[back, back] = np.diag([1, 1, -1, -1])
+        ends = [-MARGIN * np.eye(4)] * bodies + [np.diag([0.0, 0.0, 1.0, 1.0])] * self.fractions
+        return slopes, np.array(ends)
+
+    def _inside(self, free: Vector) -> Vector:
         values, vectors = np.linalg.eigh(pseudo_inertias(self.nominal))
         inside = vectors * values.clip(min=INTERIOR)[:, None] @ vectors.swapaxes(1, 2)
         x = free.copy()
         x[: self.nominal.size] = (inside.reshape(-1, 16) @ _BACK).ravel()
         x[len(x) - self.fractions :] = 0.5
-        # With this, the barrier is level at the start, and does not move what the data leaves open.
-        level = self._barrier(x)[0]
-        former = weight = max(float((x - free) @ curvature @ (x - free)) / len(x), BARRIER)
-        for _ in range(300):
-            slope, bend = self._barrier(x)
-            gradient = curvature @ (x - free) + weight * (slope - level)
-            step = -np.linalg.solve(curvature + former * bend, gradient)
-            decrement = -float(gradient @ step) / weight
-            x, former = x + min(1.0, 0.9 * self._room(x, step)) * step, weight
-            if weight == BARRIER and decrement < 1e-2:
-                break
-            if decrement < 2.0:
-                weight = max(weight / 20, BARRIER)
-        bends, axes = np.linalg.eigh(BARRIER * self._barrier(x)[1])
-        return x, axes * bends.clip(0, STIFFEST) @ axes.T
+        return x
 
-    def _slacks(self, x: Vector, constant: float = 1.0) -> tuple[Cube, Vector]:
-        bodies, fractions = x[: self.nominal.size].reshape(-1, 10), x[len(x) - self.fractions :]
-        return (
-            pseudo_inertias(bodies) - constant * MARGIN * np.eye(4),
-            np.append(fractions, constant - fractions),
-        )
 
-    def _least_slack(self, x: Vector) -> float:
-        matrices, numbers = self._slacks(x)
-        return float(np.append(np.linalg.eigvalsh(matrices), numbers).min())
-
-    def _room(self, x: Vector, step: Vector) -> float:
-        """The multiple of the step at which a constraint is met."""
-        (matrices, numbers), (changes, rates) = self._slacks(x), self._slacks(step, 0.0)
-        roots = np.linalg.inv(np.linalg.cholesky(matrices))
-        relative = np.linalg.eigvalsh(roots @ changes @ roots.swapaxes(1, 2))
-        return 1 / max(-float(np.append(relative, rates / numbers).min()), 1e-9)
-
-    def _barrier(self, x: Vector) -> tuple[Vector, Matrix]:
-        """The gradient and the Hessian of minus the logarithms of the slacks."""
-        matrices, numbers = self._slacks(x)
-        slope, bend = np.zeros(len(x)), np.zeros((len(x), len(x)))
-        relative = np.linalg.inv(matrices)[:, None] @ _BASIS
-        slope[: self.nominal.size] = -np.trace(relative, axis1=2, axis2=3).ravel()
-        blocks = relative.reshape(-1, 10, 16) @ relative.transpose(0, 3, 2, 1).reshape(-1, 16, 10)
-        for body, block in enumerate(blocks):
-            bend[10 * body : 10 * body + 10, 10 * body : 10 * body + 10] = block
-        last, (below, above) = np.arange(len(x) - self.fractions, len(x)), numbers.reshape(2, -1)
-        slope[last], bend[last, last] = 1 / above - 1 / below, 1 / above**2 + 1 / below**2
-        return slope, bend
+def _room(blocks: Cube, changes: Cube) -> float:
+    """The multiple of the changes at which a block stops being positive definite."""
+    roots = np.linalg.inv(np.linalg.cholesky(blocks))
+    return 1 / max(-float(np.linalg.eigvalsh(roots @ changes @ roots.swapaxes(1, 2)).min()), 1e-9)
