@@ -1,6 +1,6 @@
 """Accuracy beside the published policies and the peers. Prints the tables of docs/accuracy.md.
 
-python -m benchmarks.accuracy [--only WORD] [--adaptive] [--scale 0.1] [--jobs 2]
+python -m benchmarks.accuracy [--only WORD] [--adaptive] [--auto] [--scale 0.1] [--jobs 2]
 """
 
 import argparse
@@ -9,7 +9,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +62,8 @@ class Score:
     converged: float
     velocity_error: float
     covered: list[bool]
+    added: bool = False
+    """Whether it ends with a parameter that has no bounds in the case."""
 
 
 def score(case: Case, samples: Iterable[peers.Sample], covered: list[bool]) -> Score:
@@ -80,15 +82,17 @@ def score(case: Case, samples: Iterable[peers.Sample], covered: list[bool]) -> S
     )
 
 
-def run_policy(family: Family, policy: str, seed: int) -> Score:
+def run_policy(family: Family, policy: str, seed: int, terms: str = "given") -> Score:
     case, samples = family.make(seed), []
-    for k, track in follow(case, policy=policy):
+    for k, track in follow(case, terms=terms, policy=policy):
         estimate = track.estimate()
         samples.append((case.time[k], values(estimate), estimate.state["velocity"]))
     known = {
         n: p for n, p in estimate.parameters.items() if n in case.truth and policy == "adaptive"
     }
-    return score(case, samples, [p.lower <= case.truth[n] <= p.upper for n, p in known.items()])
+    covered = [p.lower <= case.truth[n] <= p.upper for n, p in known.items()]
+    added = bool(estimate.parameters.keys() - case.bounds.keys())
+    return replace(score(case, samples, covered), added=added)
 
 
 def run_kalman(
@@ -112,14 +116,15 @@ def tuned(
     return min(jobs, key=lambda option: np.median([job.result().error for job in jobs[option]]))
 
 
-def compare(pool: Executor, family: Family, scale: float, with_others: bool) -> None:
+def compare(pool: Executor, family: Family, scale: float, with_others: bool, terms: str) -> None:
     def row(method: str, run: Callable[[int], Score], runs: int) -> None:
         scores = list(pool.map(run, range(FIRST_SEED, FIRST_SEED + math.ceil(runs * scale))))
         times = [s.converged for s in scores if s.met]
         covered = [inside for s in scores for inside in s.covered]
         velocity = np.median([np.nan_to_num(s.velocity_error, nan=math.inf) for s in scores])
+        added = sum(s.added for s in scores)
         cells = [
-            method,
+            f"{method}, terms added in {added}" if added else method,
             f"{len(times)} of {len(scores)}",
             f"{float(f'{100 * np.median([s.error for s in scores]):.2g}'):g} %",
             f"{np.median(times):.1f} s" if times and "squares" not in method else "",
@@ -129,7 +134,7 @@ def compare(pool: Executor, family: Family, scale: float, with_others: bool) -> 
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
     name, few, tuning_runs = f"**{family.name}**", min(family.runs, 20), min(family.runs, 3)
-    row("**adaptive**", functools.partial(run_policy, family, "adaptive"), family.runs)
+    row("**adaptive**", functools.partial(run_policy, family, "adaptive", terms=terms), family.runs)
     if not with_others:
         return
     name = ""
@@ -147,11 +152,11 @@ def compare(pool: Executor, family: Family, scale: float, with_others: bool) -> 
         row("least squares", functools.partial(run_least_squares, family, cutoff), family.runs)
 
 
-def false_alarms() -> None:
-    *_, (_, track) = follow(simulations.rigid(FIRST_SEED, duration=3600.0), every=60.0)
+def false_alarms(terms: str) -> None:
+    *_, (_, track) = follow(simulations.rigid(FIRST_SEED, duration=3600.0), every=60.0, terms=terms)
     print(f"\nChanges declared in an hour without one: {track.adaptive.changes}")
     case = simulations.flexible(FIRST_SEED, duration=600.0)
-    print(f"A flexible joint after ten minutes: {final(case).status}")
+    print(f"A flexible joint after ten minutes: {final(case, terms=terms).status}")
 
 
 def main() -> None:
@@ -159,8 +164,10 @@ def main() -> None:
     parser.add_argument("--only", default="", help="the cases with this word in their name")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of runs")
     parser.add_argument("--adaptive", action="store_true", help="leave the other methods out")
+    parser.add_argument("--auto", action="store_true", help="give the adaptive policy terms: auto")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
+    terms = "auto" if arguments.auto else "given"
     measured = MEASURED if "SUPERVISORY_OBSERVER_DATA" in os.environ else []
     if not measured:
         print("SUPERVISORY_OBSERVER_DATA is not set, so the measured cases are left out.\n")
@@ -169,9 +176,9 @@ def main() -> None:
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for family in measured + SIMULATED:
             if arguments.only.lower() in family.name.lower():
-                compare(pool, family, arguments.scale, not arguments.adaptive)
+                compare(pool, family, arguments.scale, not arguments.adaptive, terms)
     if not arguments.only:
-        false_alarms()
+        false_alarms(terms)
 
 
 if __name__ == "__main__":

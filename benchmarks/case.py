@@ -53,8 +53,8 @@ def follow(
         yield min(span.stop, len(stamps)) - 1, track
 
 
-def final(case: Case, **sampling: Any) -> Estimate:
-    *_, (_, track) = follow(case, every=10.0, **sampling)
+def final(case: Case, terms: str = "given", **sampling: Any) -> Estimate:
+    *_, (_, track) = follow(case, every=10.0, terms=terms, **sampling)
     return track.estimate()
 
 

@@ -1,8 +1,8 @@
 """The whole node, with seven joints at 1 kHz, beside an empty stock rclpy subscriber.
 
-.ci/isolated python -m benchmarks.node_speed [arm]
+.ci/isolated python -m benchmarks.node_speed [auto | arm]
 
-`arm` is six joints at 500 Hz with a URDF and a payload.
+`auto` sets `terms: auto`. `arm` is six joints at 500 Hz with a URDF and a payload.
 """
 
 import contextlib
@@ -167,4 +167,4 @@ if __name__ == "__main__":
 
         measure(six_joints(0, payload_mass=2.0) | {"payload": {"link": "link6"}}, 60.0)
     else:
-        measure(speed_settings.settings(), 60.0)
+        measure(speed_settings.settings(terms=word or "given"), 60.0)

@@ -28,9 +28,9 @@ def command(*words: object) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1000
 
 
-def simulate(log: Path, joints: int, duration: float) -> Path:
+def simulate(log: Path, joints: int, duration: float, terms: str = "given") -> Path:
     config = speed_settings.write(
-        log.with_suffix(".yaml"), speed_settings.settings(joints, duration)
+        log.with_suffix(".yaml"), speed_settings.settings(joints, duration, terms)
     )
     command("simulate", "--config", config, "-o", log)
     return log
@@ -59,10 +59,11 @@ def day(hours: int) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for log in (Path(folder) / "log.csv", Path(folder) / "log.mcap"):
-            replay(simulate(log, 1, 5.0))  # fills the compile cache
-            start_up, whole = (replay(simulate(log, 1, length))[0] for length in (0.1, 300.0))
-            print(f"replay of {log.name}, one joint at 1 kHz:", end=" ")
+        for name, terms in (("log.csv", "given"), ("log.mcap", "given"), ("log.mcap", "auto")):
+            log = Path(folder) / name
+            replay(simulate(log, 1, 5.0, terms))  # fills the compile cache
+            start_up, whole = (replay(simulate(log, 1, s, terms))[0] for s in (0.1, 300.0))
+            print(f"replay of {name}, one joint at 1 kHz, terms: {terms}:", end=" ")
             print(f"{300 / (whole - start_up):.0f} times real time", flush=True)
     if hours := int(sys.argv[1]) if len(sys.argv) > 1 else 24:
         day(hours)

@@ -8,10 +8,10 @@ import yaml
 CONFIG = Path(__file__).parent.parent / "config" / "simulated_joint.yaml"
 
 
-def settings(joints: int = 7, duration: float = 60.0) -> dict[str, Any]:
+def settings(joints: int = 7, duration: float = 60.0, terms: str = "given") -> dict[str, Any]:
     shipped = yaml.safe_load(CONFIG.read_text())["/**"]["ros__parameters"]
     shipped["simulation"]["duration"] = duration
-    return shipped | {"joints": [f"joint{n + 1}" for n in range(joints)]}
+    return shipped | {"joints": [f"joint{n + 1}" for n in range(joints)], "terms": terms}
 
 
 def write(path: Path, parameters: dict[str, Any]) -> Path:

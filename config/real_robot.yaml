@@ -5,6 +5,8 @@
     sample_time: 0.002            # s, the period of /joint_states
     joints: [shoulder, elbow]     # as the messages name them
 
+    terms: auto                   # adds other friction, lags and so on where they predict better
+
     # Be generous: a range too wide costs little, and one too narrow ends at_bound.
     bounds:
       inertia: [0.01, 50.0]       # kg m^2, or kg for a prismatic joint
