@@ -5,7 +5,12 @@ import user_models
 import yaml
 from support import EMPS, FORMATS, ROOT, changed
 
-from supervisory_observer import SupervisoryObserverError, create_estimator, load_config
+from supervisory_observer import (
+    SupervisoryObserverError,
+    create_estimator,
+    load_config,
+    load_results,
+)
 from supervisory_observer.config.keys import flatten, in_force
 from supervisory_observer.tracking import Tracker
 
@@ -129,6 +134,14 @@ def test_a_configuration_of_the_first_release_loads_whole():
     path = FORMATS / "config_1.yaml"
     written = flatten(yaml.safe_load(path.read_text())["/**"]["ros__parameters"])
     assert written.items() <= in_force(load_config(path)).items()
+
+
+def test_stored_results_keep_their_verdict():
+    new = load_results(FORMATS / "results_1_with_verdict.json").estimates["elbow"]
+    assert (new.usable, new.held_out_error) == (True, pytest.approx(0.00287, rel=0.01))
+    assert new.terms == ("inertia", "viscous", "coulomb", "offset", "gravity")
+    old = load_results(FORMATS / "results_1.json").estimates["elbow"]
+    assert (old.usable, old.held_out_error, old.terms, old.set_aside) == (False, None, (), {})
 
 
 @pytest.mark.parametrize("script", ["docs/make_configuration.py", "docs/make_terms.py"])
