@@ -86,7 +86,7 @@ def read_results(path: Path, error: type[SupervisoryObserverError]) -> dict[str,
         raise error(f"{path} is not JSON: {cause}.") from cause
     version = document.get("format") if isinstance(document, dict) else None
     if version != FORMAT:
-        raise error(f"{path} has format {version}; this release reads format {FORMAT}.")
+        raise error(f"{path} has format {version!r}; this release reads format {FORMAT}.")
     return dict(document)
 
 

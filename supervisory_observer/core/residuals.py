@@ -64,6 +64,8 @@ class Candidate:
     contests: bool = True
     """Whether intervals have to allow for it, even where it is not added."""
     may_win: bool = True
+    stakes: float = 1.0
+    """How many times the usual saving it has to make, to get in and to stay."""
     filters: bool = False
     """Whether it can filter the measurements' noise, which it then has to outdo."""
     instead_of: tuple[str, ...] = ()
@@ -127,6 +129,8 @@ class Residuals(ABC):
     """How many times the power of its noise an excitation needs, so as not to be noise itself."""
     disturbance_bins: int = 0
     """How long a slow disturbance lasts at least. With zero, nothing is ever set aside."""
+    sureness: Vector | float = 1.0
+    """For each bin, how far the model can be expected to hold. Only so far is it an outlier."""
     scored_bins: int = 1
     """Errors are scored as sums over this many."""
     mended: Mapping[str, int] = {}
@@ -190,6 +194,9 @@ class Regression(ABC):
     def content(self, block: Matrix) -> Content:
         """Whether a block of rows is worth keeping."""
         return "useful"
+
+    def heed(self, model_error: float) -> None:  # noqa: B027
+        """Is told how far the last round missed where it is sure, as a fraction of the signal."""
 
     @abstractmethod
     def residuals(self, window: Window, estimate: Mapping[str, float]) -> Work[Residuals]:

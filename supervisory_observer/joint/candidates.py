@@ -43,6 +43,7 @@ def candidates_of(
         starts=_starts(term, motion, unexplained, ranges),
         excludes=frozenset(term.excludes),
         contests=term.contests and not term.usual,  # those were left out on purpose
+        stakes=term.stakes,
         widenings=0 if term.like_load else Candidate.widenings,
         filters=of_the_link,
         may_win=not (term.like_load and loads),

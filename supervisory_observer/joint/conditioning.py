@@ -27,6 +27,8 @@ SPIKE = 20.0
 LONGEST_BRIDGE = 0.02
 """In s. A longer hold than usual is left out beyond this, and not only mended."""
 LOWEST_BANDWIDTH = 6.0
+REVERSAL = 0.08
+"""In s. A longer stop is rest."""
 RAMP = 2.0
 """The time in which the taper opens, times the bandwidth."""
 
@@ -56,7 +58,8 @@ class Conditioned:
     direction: Vector
     speed: Vector
     taper: Vector
-    """These four have a value for each frame."""
+    sureness: Vector
+    """How far friction is known: zero at a reversal. These five have a value for each frame."""
     effort_noise: float
     mended: dict[str, int]
     mixing: Matrix
@@ -119,8 +122,10 @@ class Conditioned:
         return np.maximum(smoothed(self.whole.astype(float), self._width), 1e-3)
 
 
-def condition(window: Window, setup: Setup, margin: int, band: Band) -> Work[Conditioned]:
-    """`margin` steps are unusable at either end of a piece of data."""
+def condition(
+    window: Window, setup: Setup, margin: int, band: Band, reversals: float
+) -> Work[Conditioned]:
+    """`margin` steps are unusable at either end of a piece of data. `reversals` is their weight."""
     dt, mixing = setup.sample_time, setup.mixing
     window, broken, position_noise, effort_noise, mended = _mended(window, dt, mixing)
     for edge in (*window.starts.tolist(), len(broken)):
@@ -136,19 +141,24 @@ def condition(window: Window, setup: Setup, margin: int, band: Band) -> Work[Con
         stride += 1 + stride // 4
     threshold = max(4 * source.step_noise(stride), 0.01 * source.speed * stride * dt)
     direction = _direction(source.track, broken, stride, threshold)
-    taper = _taper(direction, math.ceil(RAMP / bandwidth / dt))
+    ramp = math.ceil(RAMP / bandwidth / dt)
+    strict = taper = _taper(direction, ramp)
+    if reversals:
+        through = _taper(_through(direction, broken, round(REVERSAL / dt)), ramp)
+        taper = strict + reversals * (through - strict)
+    sureness = (strict + 1e-9) / (taper + 1e-9)
     _balance(taper, direction)
     yield
     whole = decimated(broken.astype(float), frame) == 0
-    taper, direction = (
-        decimated(signal, frame) * whole for signal in (taper, bridged(direction, dt))
+    taper, direction, sureness = (
+        decimated(signal, frame) * whole for signal in (taper, bridged(direction, dt), sureness)
     )
     track = np.pad(source.track, stride, mode="edge")
     speed = np.abs(decimated(track[2 * stride :] - track[: -2 * stride], frame)) / (2 * stride * dt)
     yield
     return Conditioned(
         *(window, dt, source, bandwidth, frame),
-        *(whole, direction, speed, taper),
+        *(whole, direction, speed, taper, sureness),
         *(effort_noise, mended, mixing),
     )
 
@@ -214,6 +224,21 @@ def _direction(track: Vector, broken: Mask, stride: int, threshold: float) -> Ve
             elif max(before, after) < -threshold:
                 direction[k] = -1.0
     return direction
+
+
+@kernel
+def _through(direction: Vector, broken: Mask, longest: int) -> Vector:
+    """One where the joint moves, and where it stops for no more than so many steps."""
+    moving, last = np.abs(direction), -longest - 1
+    for k in range(len(direction)):
+        if broken[k]:
+            last = -longest - 1
+        elif direction[k]:
+            if k - last <= longest:
+                for stopped in range(last + 1, k):
+                    moving[stopped] = 1.0
+            last = k
+    return moving
 
 
 @kernel

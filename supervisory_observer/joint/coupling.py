@@ -12,11 +12,16 @@ from ..core.compiled import Vector
 from ..core.model import Ranges
 from .motion import Motion, Numbers, Signal
 from .term import DAMPING, EFFORT, INERTIA, Role, Term, magnitude
+from .terms import curvature
 
 DRIVES = 4
 """For each joint: enough for a differential with the joint before it, and one with the next."""
 CREEP = 0.03
 """Relative to its usual speed. Below this a drive's direction is in doubt."""
+PARTS = ("inertia", "viscous", "coulomb", "viscous_root")
+"""A drive has these as a joint has its own."""
+STAKES = 4.0
+"""Another joint's motion explains a little of almost any error, and a real drive most of it."""
 APART = "the coupled joints moving together, at changing ratios"
 
 
@@ -26,7 +31,12 @@ def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
     direction = np.sign(velocity)
     if motion.step:
         direction = np.tanh(motion.smoothed(velocity) / (CREEP * np.std(velocity) + 1e-12))
-    return [motion.acceleration + acceleration, velocity, direction]
+    return [
+        motion.acceleration + acceleration,
+        velocity,
+        direction,
+        direction * abs(velocity) ** 0.5,
+    ]
 
 
 def _starts(drive: int, motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
@@ -37,15 +47,16 @@ def _starts(drive: int, motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
 
 def _term(drive: int, with_links: bool) -> Term:
     name = f"coupling_{drive + 1}"
-    inertia, viscous, coulomb = (f"{name}_{part}" for part in ("inertia", "viscous", "coulomb"))
+    inertia, viscous, coulomb, root = (f"{name}_{part}" for part in PARTS)
     return Term(
         name=name,
-        equation=f"{inertia} d'' + {viscous} d' + {coulomb} sign(d')",
+        equation=f"{inertia} d'' + {viscous} d' + ({coulomb} + {root} sqrt(|d'|)) sign(d')",
         summary="A drive that also turns with other joints.",
         parameters=(
             magnitude(inertia, INERTIA, APART),
             magnitude(viscous, DAMPING, APART),
             magnitude(coulomb, EFFORT, APART),
+            magnitude(root, curvature.TERM.parameters[0].unit, APART),
         ),
         role=Role.OTHER,
         regressor=functools.partial(_regressor, drive),
@@ -53,10 +64,12 @@ def _term(drive: int, with_links: bool) -> Term:
             inertia: (0.0, 2 * peak.effort / peak.acceleration),
             viscous: (0.0, 2 * peak.effort / peak.speed),
             coulomb: (0.0, 2 * peak.effort),
+            root: (0.0, 2 * peak.effort / peak.speed**0.5),
         },
         starts=functools.partial(_starts, drive),
         contests=False,
-        proof=() if with_links else (viscous, coulomb),
+        stakes=STAKES,
+        proof=() if with_links else (viscous, coulomb, root),
     )
 
 

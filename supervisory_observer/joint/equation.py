@@ -47,9 +47,9 @@ class Equation:
 
     def inform(self, motion: Motion, estimate: Numbers) -> Motion:
         """Gives the motion what terms may want to know of one another."""
-        loads = self._loads
+        loads, here = self._loads, motion.behind(0.0)  # a closure over `motion` would be a cycle
         motion.estimate = estimate
-        motion.load = lambda bend: loads.effort(motion.behind(bend), estimate)
+        motion.load = lambda bend: loads.effort(here.behind(bend), estimate)
         return motion
 
     def acting(self, logged: Vector, values: Numbers, step: float) -> Vector:

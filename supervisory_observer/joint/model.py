@@ -23,6 +23,12 @@ from .residuals import JointResiduals
 from .term import Definition
 
 BANDWIDTHS = 16
+ROUGH = (0.005, 0.02)
+"""Between these model errors, as fractions of the effort, reversals go from no weight to their most.
+
+Friction there is only roughly known. That is a flaw beside a model that is exact elsewhere, and
+beside one that is not, they are the data that shows lags and presliding."""
+REVERSALS = 1.0
 
 
 class JointModel(Model):
@@ -107,7 +113,12 @@ class JointRegression(Regression):
         searched = any(not p.linear for p in model.layout.parameters if p.name in setup.space.names)
         self.selects = bool(setup.open_terms)
         self.pace = 5 if searched or self.selects else 1  # these need several rounds a second
+        self._reversals = 0.0
         self._margin = model.equation.longest_lag(setup.space.ranges, setup.sample_time)
+
+    def heed(self, model_error: float) -> None:
+        if self.selects:
+            self._reversals = float(np.interp(model_error, ROUGH, (0.0, REVERSALS)))
 
     def content(self, block: Matrix) -> Content:
         # One wild reading would pass for noise that drowns the motion.
@@ -118,7 +129,7 @@ class JointRegression(Regression):
     def residuals(self, window: Window, estimate: Mapping[str, float]) -> Work[Residuals]:
         model, space = self._model, self._setup.space
         band = model.residual_class.band
-        data = yield from condition(window, self._setup, self._margin, band)
+        data = yield from condition(window, self._setup, self._margin, band, self._reversals)
         residuals = yield from self._over(data, model.as_rigid(estimate))
         if "effort_scale" in space.names and not space.known.get("payload_mass"):
             # The scale rests on a load that is only modelled, whose errors do not average out.

@@ -225,4 +225,6 @@ class JointResiduals(Residuals):
     def _weigh(self, taper: Vector) -> None:
         effort, self._taper = self.data.window.columns[0], taper
         self.weights = self.bins(np.ones(len(taper)), taper) ** 2
+        sure = self.bins(self.data.sureness, taper) ** 2
+        self.sureness = np.minimum((sure + 1e-6) / (self.weights + 1e-6), 1.0)
         self.signal = self.bins(self.data.frames(effort), taper)[:, None] * (np.ptp(effort) > 0)

@@ -61,6 +61,8 @@ class Definition:
     intervals allow for all of its bounds, which are never widened."""
     contests: bool = True
     """Whether intervals allow for it where it fits as well, though it was not added."""
+    stakes: float = 1.0
+    """How many times the usual saving it has to make, where a false one would do much harm."""
     excludes: tuple[str, ...] = ()
     """Terms that do the same, and that `terms: auto` never has beside it."""
     amplitude: tuple[str, ...] = ()

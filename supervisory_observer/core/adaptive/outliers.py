@@ -1,7 +1,5 @@
 """Finds the stretches that no model should have to explain: a push, an end stop, saturation."""
 
-import functools
-
 import numpy as np
 
 from ..compiled import Mask, Vector
@@ -16,6 +14,9 @@ SMALLEST_SCALE = 0.01
 MOST, MOST_UNSELECTED = 0.35, 0.15
 """With more than this share of outliers it is the model that is wrong, and all the data stays.
 Where the terms are not selected, a missing one is the likelier cause."""
+LEVERAGE = 3.0
+"""A stretch whose error grows so many times when it is left out is all that shows some part of the
+model. Nothing else can tell that it is wrong, and it stays."""
 SOFT_STEPS, HARD_STEPS = 4, 2
 
 
@@ -30,10 +31,15 @@ def trust_in(
     residuals = objective.residuals
     signal = residuals.signal[:, 0] * objective.output_weights[0]
     counted = residuals.weights > 0.1 * residuals.weights.max()
-    scores_of = functools.partial(_scores, signal, counted, residuals.disturbance_bins)
+
+    def scores_of(errors: Vector) -> Vector:
+        return _scores(signal, counted, residuals.disturbance_bins, residuals.sureness, errors)
+
+    def errors_under(trust: Vector | None) -> Vector:
+        return _least(fit, trust, residuals.weights.sum())[: len(signal)]
 
     def scores(trust: Vector | None) -> Vector:
-        return scores_of(_least(fit, trust, residuals.weights.sum())[: len(signal)])
+        return scores_of(errors_under(trust))
 
     clean = 0.8 * WILD  # which leaves room for what outliers hide of themselves
     if fitted and not scores_of((yield from objective.errors(point[None]))[:, 0, 0]).max() > clean:
@@ -48,6 +54,7 @@ def trust_in(
     for _ in range(HARD_STEPS):
         score = scores((~_stretches(score)).astype(float))
     gone = _stretches(score)
+    gone &= ~_needed(gone, errors_under(None), errors_under((~gone).astype(float)))
     yield
     if not 0 < residuals.weights @ gone < most * residuals.weights.sum():
         return None
@@ -62,16 +69,20 @@ def _least(fit: Fit, trust: Vector | None, bins: float) -> Vector:
     return errors
 
 
-def _scores(signal: Vector, counted: Mask, span: int, errors: Vector) -> Vector:
+def _scores(
+    signal: Vector, counted: Mask, span: int, sureness: Vector | float, errors: Vector
+) -> Vector:
     """Each bin's error and its moving mean, over what is usual. That grows with the signal, where
     the model and the measurement agree that it is large."""
     floor = SMALLEST_SCALE * np.sqrt(np.mean(signal[counted] ** 2))
     size = np.sqrt(_moving_mean(np.minimum(signal**2, (signal + errors) ** 2), 3 * span))
     allowance = np.maximum(size / max(float(np.median(size[counted])), floor), 1.0)
     scores = np.zeros(len(errors))
-    for view in (errors, _moving_mean(errors, span)):
-        view = np.abs(view) / allowance
-        scores = np.maximum(scores, view / max(1.48 * float(np.median(view[counted])), floor))
+    for length in (1, span):
+        view, sure = (
+            np.abs(_moving_mean(e, length)) / allowance for e in (errors, errors * sureness)
+        )
+        scores = np.maximum(scores, sure / max(1.48 * float(np.median(view[counted])), floor))
     return scores
 
 
@@ -85,3 +96,10 @@ def _stretches(score: Vector) -> Mask:
     stretch = np.cumsum(~suspect)
     gone: Mask = suspect & (np.bincount(stretch, score > WILD) > 0)[stretch]
     return gone
+
+
+def _needed(gone: Mask, within: Vector, without: Vector) -> Mask:
+    stretch = np.cumsum(~gone)
+    before, after = (np.bincount(stretch, gone * errors**2) for errors in (within, without))
+    needed: Mask = (after > LEVERAGE**2 * before)[stretch]
+    return needed

@@ -159,6 +159,7 @@ class Rounds:
         if elimination:  # a parameter's effect is no less for being mimicked by shared ones
             powers = np.diag(every.sum(axis=0))[: len(fit.centre)] / objective.bins
             found = replace(found, effect=np.sqrt(powers) / np.linalg.norm(weighed.signal))
+        self._regression.heed(_sure_error(fit, objective))
         enough = weights.sum() * bin_steps >= FIRST_VERDICT * self._buffer.block_steps
         self._axes, self._selecting = found.axes, enough and self._is_selecting()
         informed, self._informed = self._informed, enough
@@ -289,3 +290,14 @@ def _size_of_signal(residuals: Residuals) -> Vector:
     mean = shape @ residuals.signal / bins
     size: Vector = np.sqrt(np.square(residuals.signal).sum(axis=0) / bins - 0.96 * mean**2)
     return size
+
+
+def _sure_error(fit: Fit, objective: Objective) -> float:
+    """Where the model is expected to hold, as a prediction is scored."""
+    residuals = objective.residuals
+    starts, sure = np.arange(0, len(fit.errors), residuals.scored_bins), residuals.sureness
+    errors, signal = (
+        float(np.linalg.norm(np.add.reduceat(bins * sure, starts)))
+        for bins in (fit.errors[:, 0], residuals.signal[:, 0] * objective.output_weights[0])
+    )
+    return errors / max(signal, 1e-300)

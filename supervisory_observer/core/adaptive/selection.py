@@ -117,13 +117,17 @@ class Selection:
         for rival in sorted((r for r in rivals if not r.added), key=saving, reverse=True):
             spoilt = spoils(rival)
             yield
-            if spoilt < -ENTRY or (saving(rival) > -EXIT and spoilt < ENTRY):
+            if spoilt < -ENTRY or (
+                saving(rival) > -EXIT * _stakes(rival.dropped) and spoilt < ENTRY
+            ):
                 return rival
         winner, best = None, 0.0
         for rival in rivals:  # a later one, which is less plain, has to be clearly better
-            clear = rival.added and saving(rival) > max(ENTRY, best + EXIT * (1 - best))
-            if clear and _is_steady(rival.costs + floor, present.costs + floor):
-                if spoils(rival) < EXIT:
+            least = max(ENTRY * _stakes(rival.added), best + EXIT * (1 - best))
+            clear = rival.added and saving(rival) > least
+            if clear and np.count_nonzero(rival.costs < present.costs) >= FOLDS - 2:
+                steady = _is_steady(rival.costs + floor, present.costs + floor)
+                if spoils(rival) < (EXIT if steady else -3 * ENTRY):
                     winner, best = rival, saving(rival)
                 yield
         return winner
@@ -179,6 +183,10 @@ class Selection:
                     )
                     widened = True
         return widened
+
+
+def _stakes(term: Candidate | None) -> float:
+    return term.stakes if term else 1.0
 
 
 def _is_steady(costs: Vector, before: Vector) -> bool:
