@@ -33,7 +33,7 @@ class Urdf:
         self.data = data
         self.source = source
         try:
-            self.robot = _parse(data)
+            self.robot = parse(data, "robot")
         except (expat.ExpatError, ValueError, LookupError) as error:
             raise ConfigError(f"{source} is no usable URDF: {error}.") from error
         self.links = [e.attributes.get("name", "") for e in self.robot.children if e.tag == "link"]
@@ -113,7 +113,7 @@ def _link(joint: Element, end: str) -> str:
     return element.attributes.get("link", "") if element else ""
 
 
-def _parse(data: bytes) -> Element:
+def parse(data: bytes, root_tag: str) -> Element:
     parser, stack = expat.ParserCreate(), [Element("", {}, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -135,6 +135,6 @@ def _parse(data: bytes) -> Element:
     parser.EntityDeclHandler = refuse_entity
     parser.Parse(data, True)
     root = stack[0].children[0]
-    if root.tag != "robot":
-        raise ValueError(f"its root is <{root.tag}>, not <robot>")
+    if root.tag != root_tag:
+        raise ValueError(f"its root is <{root.tag}>, not <{root_tag}>")
     return root

@@ -1,7 +1,8 @@
-"""`export`: results into a copy of the URDF, and into YAML."""
+"""`export`: results into a copy of the user's URDF or MuJoCo file, and into YAML."""
 
 import argparse
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,35 +11,95 @@ import yaml
 from ..arm.urdf import Urdf
 from ..config.schema import PAYLOAD
 from ..errors import SupervisoryObserverError
-from ..export.urdf import with_dynamics
+from ..evaluation.wording import percent
+from ..export.mechanism import Description
+from ..export.source import Source
+from ..export.urdf import ATTRIBUTES, UrdfFile, with_dynamics
+from ..export.whole import Export, export_of
 from ..files import replacing, write_text
 from ..results import read_results
+from .display import warn
 from .options import check_companion, check_outputs
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
-ATTRIBUTES = {"viscous": "damping", "coulomb": "friction"}
+
+Values = dict[str, dict[str, Any]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("results", type=Path, metavar="RESULTS", help="what --json printed, or ~/save wrote")
-    add("--urdf", type=Path, required=True, help="the robot's description, which stays as it is")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="COPY.urdf",
-        help="a .yaml goes beside it",
-    )
+    file = parser.add_mutually_exclusive_group(required=True)
+    file.add_argument("--urdf", type=Path, help="the robot's description, which stays as it is")
+    file.add_argument("--mjcf", type=Path, help="or its MuJoCo file")
+    add("-o", "--output", type=Path, required=True, metavar="COPY", help="a .yaml goes beside it")
 
 
 def run(arguments: argparse.Namespace) -> None:
     rest_path = arguments.output.with_suffix(".yaml")
-    check_outputs([arguments.output, rest_path], [arguments.results, arguments.urdf])
+    inputs = [arguments.results, arguments.urdf, arguments.mjcf]
+    check_outputs([arguments.output, rest_path], inputs)
     check_companion(rest_path, HEADING)
-    identified, left_out = _sorted(arguments.results)
+    document = read_results(arguments.results, SupervisoryObserverError)
+    identified, left_out = _sorted(document, arguments.results)
+    if "model" in document:
+        _whole_model(arguments, Source(document), identified, left_out)
+    elif arguments.urdf:
+        _friction_alone(arguments, identified, left_out)
+    else:
+        raise SupervisoryObserverError(
+            "--mjcf: these results do not hold a joint's model, as those of release 0.1 do not. "
+            "Identify again."
+        )
+
+
+def _whole_model(
+    arguments: argparse.Namespace, source: Source, identified: Values, left_out: Values
+) -> None:
+    export = export_of(source, _description(arguments))
+    for name in export.joints:
+        identified[name] = {n: v for n, v in identified[name].items() if n not in ATTRIBUTES}
+    for name in export.left_out:
+        left_out[name] = {n: p.status for n, p in source.estimates[name].parameters.items()}
+    rest = {
+        "identified": identified,
+        "left_out": {name: own for name, own in left_out.items() if name not in export.joints},
+        "written": {name: _entry(export, name) for name in export.joints},
+    }
+    rest_path = _write(arguments.output, export.data(), rest)
+    print(
+        f"Wrote {len(export.joints)} of {len(source.joints)} joints and {len(export.parts)} "
+        f"inertials to {arguments.output}, and the joints' own values to {rest_path}."
+    )
+    for name, joint in export.joints.items():
+        terms = ", ".join(joint.folded) or "nothing"
+        if joint.error is None:
+            print(f"{name}: dropped {terms}. The results hold no motion to tell the error by.")
+        else:
+            print(f"{name}: folded {terms}, for an effort error of {percent(joint.error)}.")
+    for remark in export.remarks:
+        print(remark)
+    for name, reason in export.left_out.items():
+        warn(f"Left out {name}: {reason}")
+
+
+def _description(arguments: argparse.Namespace) -> Description:
+    if arguments.urdf:
+        return UrdfFile(Urdf.read(arguments.urdf, "--urdf"))
+    from ..export.mjcf import MjcfFile  # MuJoCo is optional
+
+    return MjcfFile(arguments.mjcf)
+
+
+def _entry(export: Export, name: str) -> dict[str, Any]:
+    joint, parameters = export.joints[name], export.source.estimates[name].parameters
+    model = {key: parameter.value for key, parameter in parameters.items()}
+    return {**joint.attributes, "folded": joint.folded, "error": joint.error, "model": model}
+
+
+def _friction_alone(arguments: argparse.Namespace, identified: Values, left_out: Values) -> None:
+    """Results of release 0.1 say of each value whether it is identified, and nothing more."""
     urdf = Urdf.read(arguments.urdf, "--urdf")
     joints = [name for name in identified if name != PAYLOAD or name in urdf.joints]
     urdf.require(joints, "The joints of the results")
@@ -48,11 +109,8 @@ def run(arguments: argparse.Namespace) -> None:
         }
         for joint in joints
     }
-    rest = {"format": FORMAT, "identified": identified, "left_out": left_out}
-    with replacing(arguments.output) as draft:
-        draft.write_bytes(with_dynamics(urdf, dynamics))
-        text = yaml.safe_dump(rest, sort_keys=False, allow_unicode=True)
-        write_text(rest_path, HEADING + text)
+    rest = {"identified": identified, "left_out": left_out}
+    rest_path = _write(arguments.output, with_dynamics(urdf, dynamics), rest)
     count = sum(map(len, dynamics.values()))
     print(f"Wrote {count} values to {arguments.output}, and the rest to {rest_path}.")
     for joint, statuses in left_out.items():
@@ -61,12 +119,21 @@ def run(arguments: argparse.Namespace) -> None:
         )
 
 
-def _sorted(path: Path) -> tuple[dict[str, dict[str, float]], dict[str, dict[str, Any]]]:
+def _write(path: Path, data: bytes, rest: Mapping[str, Any]) -> Path:
+    rest_path = path.with_suffix(".yaml")
+    with replacing(path) as draft:
+        draft.write_bytes(data)
+        text = yaml.safe_dump({"format": FORMAT, **rest}, sort_keys=False, allow_unicode=True)
+        write_text(rest_path, HEADING + text)
+    return rest_path
+
+
+def _sorted(document: Mapping[str, Any], path: Path) -> tuple[Values, Values]:
     """The identified values, and the statuses of the others."""
-    identified: dict[str, dict[str, float]] = {}
-    left_out: dict[str, dict[str, Any]] = {}
+    identified: Values = {}
+    left_out: Values = {}
     try:
-        for joint, entry in read_results(path, SupervisoryObserverError)["estimates"].items():
+        for joint, entry in document["estimates"].items():
             identified[joint] = {}
             for name, p in entry["parameters"].items():
                 if p["status"] == "identified" and math.isfinite(p["value"]):

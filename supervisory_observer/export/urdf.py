@@ -1,50 +1,123 @@
-"""Sets `<dynamics>` attributes in a URDF's bytes, and leaves all others as they are."""
+"""A URDF's joints and masses, and a copy of it with others."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from types import MappingProxyType
+
+import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..arm.urdf import Element, Urdf
+from ..core.compiled import Matrix, Vector
+from ..errors import ConfigError
+from .editing import Edit, append, edited, numbers, rounded, set_child, tag
+from .mass import inertial_of, moved, pose_of, pseudo_inertia
+from .mechanism import Joint, Mechanism, Part
 
-_ATTRIBUTE = re.compile(rb"""\s+([^\s=]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+ATTRIBUTES = MappingProxyType({"viscous": "damping", "coulomb": "friction"})
+_TENSOR = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 
-Edit = tuple[int, int, bytes]
+
+class UrdfFile:
+    attributes: Mapping[str, str] = ATTRIBUTES
+    gravity: Vector = np.array([0.0, 0.0, -9.81])
+
+    def __init__(self, urdf: Urdf) -> None:
+        self._urdf, self.source = urdf, urdf.source
+        self._links = {e.attributes.get("name"): e for e in urdf.robot.children if e.tag == "link"}
+
+        self.mechanism: Mechanism = {}
+        below = {_end(e, "child"): e for e in urdf.robot.children if e.tag == "joint"}
+        for root in self._links.keys() - below.keys():
+            self._descend(root or "", np.eye(4), None, below)
+
+    def written(
+        self, joints: Mapping[str, Mapping[str, float]], parts: Mapping[str, Matrix]
+    ) -> bytes:
+        edits = _dynamics(self._urdf, joints)
+        for name, moment in parts.items():
+            edits += _inertial(self._urdf.data, self._links[name], moment)
+        return edited(self._urdf.data, edits)
+
+    def remarks(self, joints: Collection[str]) -> list[str]:
+        return []
+
+    def _descend(
+        self, link: str, pose: Matrix, carrier: str | None, below: Mapping[str, Element]
+    ) -> None:
+        if link not in self._links:
+            raise ConfigError(f"{self.source} has a joint to the link '{link}', which it lacks.")
+        if carrier:
+            self.mechanism[carrier].parts.append(Part(link, pose, moved(self._moment(link), pose)))
+        for child, element in below.items():
+            if _end(element, "parent") != link:
+                continue
+            name = element.attributes.get("name", "")
+            there, moves = pose @ self._origin(element, name), name in self._urdf.joints
+            if moves:
+                axis = there[:3, :3] @ self._numbers(element.child("axis"), "xyz", "1 0 0", name)
+                if not axis.any():
+                    raise ConfigError(f"{self.source}: the <axis> of {name} has no direction.")
+                slides = element.attributes["type"] == "prismatic"
+                axis /= np.linalg.norm(axis)
+                self.mechanism[name] = Joint(carrier, there[:3, 3], axis, slides, [])
+            self._descend(child, there, name if moves else carrier, below)
+
+    def _moment(self, link: str) -> Matrix:
+        if not (inertial := self._links[link].child("inertial")):
+            return np.zeros((4, 4))
+        (mass,) = self._numbers(inertial.child("mass"), "value", "0", link)
+        entries = [self._numbers(inertial.child("inertia"), key, "0", link) for key in _TENSOR]
+        inertia = np.concatenate(entries)[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+        return moved(pseudo_inertia(mass, np.zeros(3), inertia), self._origin(inertial, link))
+
+    def _origin(self, element: Element, owner: str) -> Matrix:
+        xyz, rpy = (
+            self._numbers(element.child("origin"), k, "0 0 0", owner) for k in ("xyz", "rpy")
+        )
+        return pose_of(Rotation.from_euler("xyz", rpy).as_matrix(), xyz)
+
+    def _numbers(self, element: Element | None, key: str, default: str, owner: str) -> Vector:
+        text, count = (
+            element.attributes.get(key, default) if element else default,
+            len(default.split()),
+        )
+        try:
+            return np.asarray_chkfinite(text.split(), dtype=float).reshape(count)
+        except ValueError:
+            wanted = "a number" if count == 1 else f"{count} numbers"
+            raise ConfigError(
+                f'{self.source}: {key}="{text}" of {owner} is not {wanted}.'
+            ) from None
 
 
 def with_dynamics(urdf: Urdf, joints: Mapping[str, Mapping[str, float]]) -> bytes:
-    edits: list[Edit] = []
-    for name, values in joints.items():
-        texts = {key.encode(): f"{value:.6g}".encode() for key, value in values.items()}
-        if dynamics := urdf.joints[name].child("dynamics"):
-            edits += _changed(urdf.data, dynamics, texts)
-        elif texts:
-            edits.append(_added(urdf.data, urdf.joints[name], texts))
-    data = urdf.data
-    for start, end, text in sorted(edits, reverse=True):
-        data = data[:start] + text + data[end:]
-    return data
+    return edited(urdf.data, _dynamics(urdf, joints))
 
 
-def _changed(data: bytes, dynamics: Element, texts: dict[bytes, bytes]) -> list[Edit]:
-    edits, offset = [], dynamics.start + len("<dynamics")
-    while match := _ATTRIBUTE.match(data, offset):
-        if match[1] in texts:
-            edits.append((*match.span(match.lastindex or 0), texts.pop(match[1])))
-        offset = match.end()
-    return [*edits, (offset, offset, _attributes(texts))]
+def _dynamics(urdf: Urdf, joints: Mapping[str, Mapping[str, float]]) -> list[Edit]:
+    return [
+        edit
+        for name, values in joints.items()
+        for edit in set_child(urdf.data, urdf.joints[name], "dynamics", rounded(values))
+    ]
 
 
-def _added(data: bytes, joint: Element, texts: dict[bytes, bytes]) -> Edit:
-    """After the joint's last child, on a line of its own if that has one."""
-    before_child = data[: joint.children[-1].start if joint.children else joint.end]
-    space = before_child[len(before_child.rstrip()) :]
-    line_start = re.search(rb"(\r\n|\r|\n)?[ \t]*\Z", space)
-    offset = len(data[: joint.end].rstrip())
-    return (
-        offset,
-        offset,
-        (line_start[0] if line_start else b"") + b"<dynamics%b/>" % _attributes(texts),
-    )
+def _inertial(data: bytes, link: Element, moment: Matrix) -> list[Edit]:
+    mass, centre, inertia = inertial_of(moment)
+    children = {
+        "origin": {"xyz": numbers(centre), "rpy": "0 0 0"},
+        "mass": {"value": numbers([mass])},
+        "inertia": dict(zip(_TENSOR, numbers(inertia[np.triu_indices(3)]).split(), strict=True)),
+    }
+    inertial = link.child("inertial")
+    present = [name for name in children if inertial and inertial.child(name)]
+    missing = "".join(tag(name, children[name]) for name in children if name not in present)
+    if not inertial:
+        return [append(data, link, f"<inertial>{missing}</inertial>")]
+    edits = [edit for name in present for edit in set_child(data, inertial, name, children[name])]
+    return [*edits, append(data, inertial, missing)] if missing else edits
 
 
-def _attributes(texts: Mapping[bytes, bytes]) -> bytes:
-    return b"".join(b' %b="%b"' % pair for pair in texts.items())
+def _end(joint: Element, end: str) -> str:
+    element = joint.child(end)
+    return element.attributes.get("link", "") if element else ""

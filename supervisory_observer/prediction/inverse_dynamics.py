@@ -84,11 +84,25 @@ class InverseDynamics:
         for names in [list(self.joints)] if self._arm else [[name] for name in self.joints]:
             present = np.flatnonzero(np.isfinite(recording.position[names[0]]))
             for rows, grid in pieces(time, present):
-                for name, motion in self._motions(recording, names, rows, grid).items():
+                motions = self._motions(recording, names, rows, grid)
+                for name in motions.keys() & names:
                     # An effort holds until the next sample, so it suits the middle of that step.
                     middle = time[rows] + self.sample_time / 2
-                    efforts[name][rows] = np.interp(middle, grid, self._logged(name, motion))
+                    efforts[name][rows] = np.interp(middle, grid, self._logged(name, motions[name]))
         return efforts
+
+    def over(
+        self, recording: Recording, names: list[str]
+    ) -> tuple[dict[str, Motion], dict[str, Vector]]:
+        """For one stretch on an even grid: the motions that these joints depend on, and their
+        efforts in SI units."""
+        motions = self._motions(recording, names, np.arange(len(recording.time)), recording.time)
+        return motions, {
+            n: self._logged(n, motions[n]) * self.joints[n].effort_scale for n in names
+        }
+
+    def terms_of(self, name: str) -> list[str]:
+        return [each.name for each in self._equations[name].definitions]
 
     def _motions(
         self, recording: Recording, names: list[str], rows: Integers, grid: Vector
@@ -112,7 +126,7 @@ class InverseDynamics:
         for name in names:
             mixing = mixing_of(self.joints[name].drives, list(motions))
             motions[name].others = functools.partial(_turned, mixing, rates)
-        return {name: motions[name] for name in names}
+        return motions
 
     def _logged(self, name: str, motion: Motion) -> Vector:
         equation, values = self._equations[name], self.joints[name].values

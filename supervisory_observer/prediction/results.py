@@ -26,13 +26,13 @@ class Results:
 
     def __init__(self, document: Mapping[str, Any], config: Config | None = None) -> None:
         self._document, self._config = document, config
-        with _whole():
+        with undamaged():
             self.estimates = estimates_of(document)
             """By name: each joint's, and any payload's."""
 
     @functools.cached_property
     def _dynamics(self) -> InverseDynamics:
-        with _whole():
+        with undamaged():
             return inverse_dynamics_of(self._document, self._config)
 
     @property
@@ -93,7 +93,7 @@ def load_results(path: str | os.PathLike[str], config: Config | Source | None = 
 
 
 @contextlib.contextmanager
-def _whole() -> Iterator[None]:
+def undamaged() -> Iterator[None]:
     try:
         yield
     except (KeyError, TypeError, ValueError, AttributeError) as error:

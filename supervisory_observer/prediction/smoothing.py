@@ -67,7 +67,7 @@ def motion_of(position: Vector, step: float) -> Motion:
 
 def low_pass(signal: Vector, cutoff: float, step: float) -> Vector:
     sections = butter(4, min(cutoff * step, 0.4), fs=1.0, output="sos")
-    smooth: Vector = sosfiltfilt(sections, signal, padlen=min(15, len(signal) - 1))
+    smooth: Vector = sosfiltfilt(sections, signal, padlen=min(15, signal.shape[-1] - 1))
     return smooth
 
 

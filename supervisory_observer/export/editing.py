@@ -1,0 +1,86 @@
+"""Changes to an XML file that leave all of its other bytes as they are."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from ..arm.urdf import Element
+
+_ATTRIBUTE = re.compile(rb"""\s+([^\s=]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+_TAG_END = re.compile(rb"\s*(/?)>")
+
+Edit = tuple[int, int, bytes]
+"""The bytes from one offset to another, and what takes their place."""
+
+
+def edited(data: bytes, edits: Iterable[Edit]) -> bytes:
+    for start, end, text in sorted(edits, reverse=True):
+        data = data[:start] + text + data[end:]
+    return data
+
+
+def set_attributes(data: bytes, element: Element, values: Mapping[str, str]) -> list[Edit]:
+    edits, new, offset = [], dict(values), element.start + len(element.tag) + 1
+    while match := _ATTRIBUTE.match(data, offset):
+        if (key := match[1].decode(errors="replace")) in new:
+            edits.append((*match.span(match.lastindex or 0), new.pop(key).encode()))
+        offset = match.end()
+    return [*edits, (offset, offset, _attributes(new).encode())]
+
+
+def set_child(data: bytes, parent: Element, name: str, values: Mapping[str, str]) -> list[Edit]:
+    """Sets attributes of that child, which is added if need be."""
+    if child := parent.child(name):
+        return set_attributes(data, child, values)
+    return [append(data, parent, tag(name, values))] if values else []
+
+
+def append(data: bytes, parent: Element, text: str) -> Edit:
+    """After the last child, on a line of its own if that has one."""
+    if (closing := _tag_end(data, parent))[1]:
+        return closing.start(1), closing.end(), f">{text}</{parent.tag}>".encode()
+    offset = len(data[: parent.end].rstrip())
+    indent = _indent(data, parent.children[-1].start if parent.children else parent.end)
+    return offset, offset, indent + text.encode()
+
+
+def insert_before(data: bytes, sibling: Element, text: str) -> Edit:
+    return sibling.start, sibling.start, text.encode() + _indent(data, sibling.start)
+
+
+def substitute(data: bytes, element: Element, text: str) -> Edit:
+    closing = _tag_end(data, element)
+    end = closing.end() if closing[1] else data.index(b">", element.end) + 1
+    return element.start, end, text.encode()
+
+
+def tag(name: str, values: Mapping[str, str]) -> str:
+    return f"<{name}{_attributes(values)}/>"
+
+
+def numbers(values: Iterable[float]) -> str:
+    """With enough digits for a body that is only just consistent to stay so."""
+    return " ".join(f"{value + 0.0:.12g}" for value in values)
+
+
+def rounded(values: Mapping[str, float]) -> dict[str, str]:
+    return {key: f"{value:.6g}" for key, value in values.items()}
+
+
+def _attributes(values: Mapping[str, str]) -> str:
+    return "".join(f' {key}="{value}"' for key, value in values.items())
+
+
+def _indent(data: bytes, offset: int) -> bytes:
+    space = data[len(data[:offset].rstrip()) : offset]
+    line_start = re.search(rb"(\r\n|\r|\n)?[ \t]*\Z", space)
+    return line_start[0] if line_start else b""
+
+
+def _tag_end(data: bytes, element: Element) -> re.Match[bytes]:
+    """Of the start tag. Its group is the slash of an element that ends there."""
+    offset = element.start + len(element.tag) + 1
+    while match := _ATTRIBUTE.match(data, offset):
+        offset = match.end()
+    closing = _TAG_END.match(data, offset)
+    assert closing
+    return closing

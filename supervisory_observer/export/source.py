@@ -1,0 +1,81 @@
+"""What results hold for an export: the model, its arm, and its efforts over the recorded motion."""
+
+import base64
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arm.inertials import pseudo_inertias
+from ..arm.loads import CARRIED
+from ..arm.urdf import Urdf
+from ..core.compiled import Vector
+from ..joint.motion import Motion
+from ..logs.recording import Recording
+from ..prediction.reading import estimates_of, inverse_dynamics_of
+from ..prediction.results import undamaged
+from ..prediction.smoothing import SHORTEST_PIECE
+from .mass import moved
+from .mechanism import Followers, Mechanism, Part
+from .urdf import UrdfFile
+
+
+@dataclass(frozen=True)
+class Stretch:
+    step: float
+    motions: Mapping[str, Motion]
+    efforts: Mapping[str, Vector]
+    """The model's, in SI units."""
+
+
+class Source:
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        with undamaged():
+            model = document["model"]
+            self.estimates = estimates_of(document)
+            self.joints = list(model["joints"])
+            self.dynamics = inverse_dynamics_of(document, None)
+            self.usable = [name for name in self.dynamics.joints if self.estimates[name].usable]
+            self.stretches = [
+                s for entry in model.get("motion", []) for s in self._stretches(entry)
+            ]
+            self.gravity = np.array(model.get("gravity", UrdfFile.gravity), dtype=float)
+            self.compensated = bool(model.get("gravity_compensated"))
+            self.payload_link: str | None = model.get("payload_link")
+            self.payload = np.array([self._usual(name) for name in CARRIED.linear])
+            self.followers: Followers = {}
+            self.arm: Mechanism = {}
+            """Empty for joints that were identified without a URDF."""
+            if model.get("urdf"):
+                urdf = Urdf(model["urdf"].encode(), "The URDF of the results")
+                self.followers = urdf.followers(self.joints)
+                self.arm = self._identified(UrdfFile(urdf).mechanism, model.get("bodies", {}))
+
+    def _stretches(self, entry: Mapping[str, Any]) -> Iterator[Stretch]:
+        step, names = float(entry["step"]), [name for name in entry["of"] if name in self.usable]
+        for text in entry["positions"] if names else []:
+            table = np.frombuffer(base64.b64decode(text), "<f4").reshape(-1, len(entry["joints"]))
+            if len(table) < SHORTEST_PIECE or not 0 < step < np.inf:
+                raise ValueError("a stretch of the motion has no length")
+            columns = dict(zip(entry["joints"], np.asarray_chkfinite(table.T, float), strict=True))
+            recording = Recording(step * np.arange(len(table)), columns, {})
+            yield Stretch(step, *self.dynamics.over(recording, names))
+
+    def _usual(self, parameter: str) -> float:
+        """Where the links were given, each joint has its own opinion of the loads."""
+        return float(np.median([j.values[parameter] for j in self.dynamics.joints.values()]))
+
+    def _identified(self, mechanism: Mechanism, bodies: Mapping[str, Any]) -> Mechanism:
+        """Each joint has one part, its body with any payload."""
+        arm = {}
+        for name, joint in mechanism.items():
+            link, moment = joint.parts[0], joint.moment
+            if bodies:
+                moment = moved(pseudo_inertias(np.array(bodies[link.name], float)), link.pose)
+            moment = moment * self._usual("urdf_scale")
+            for part in joint.parts:
+                if part.name == self.payload_link:
+                    moment = moment + moved(pseudo_inertias(self.payload), part.pose)
+            arm[name] = replace(joint, parts=[Part(link.name, link.pose, moment)])
+        return arm
