@@ -10,6 +10,7 @@ import yaml
 
 from ..arm.urdf import Urdf
 from ..config.schema import PAYLOAD
+from ..core.adaptive.judgement import USABLE
 from ..errors import SupervisoryObserverError
 from ..evaluation.wording import percent
 from ..export.mechanism import Description
@@ -80,6 +81,8 @@ def _whole_model(
             print(f"{name}: folded {terms}, for an effort error of {percent(joint.error)}.")
     for remark in export.remarks:
         print(remark)
+    if poor := [name for name, joint in export.joints.items() if (joint.error or 0) > USABLE]:
+        warn(f"This format is a poor match for {', '.join(poor)}. `predict` has the whole model.")
     for name, reason in export.left_out.items():
         warn(f"Left out {name}: {reason}")
 

@@ -46,9 +46,9 @@ def _across(mechanism: Mechanism) -> Cube:
 
 
 def _nearest(across: Cube, points: Matrix) -> Vector:
-    """The point that is nearest to the lines through these."""
-    weights = across + TIE**2 * np.eye(3)
-    nearest: Vector = np.linalg.solve(weights.sum(axis=0), np.einsum("jab,jb->a", weights, points))
+    """The point that is nearest to the lines through these. Along parallel ones, their mean."""
+    middle, inverse = points.mean(axis=0), np.linalg.pinv(across.sum(axis=0), ANGLE**2)
+    nearest: Vector = middle + inverse @ np.einsum("jab,jb->a", across, points - middle)
     return nearest
 
 

@@ -8,21 +8,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from ..arm.chain import Chain
-from ..arm.inertials import Feasible, natural_sizes
+from ..arm.inertials import natural_sizes
 from ..core.compiled import Matrix, Vector
 from ..joint.equation import Equation
 from ..joint.terms import TERMS
 from ..prediction.error import CUTOFF, MOVING
 from ..prediction.smoothing import low_pass
+from .consistent import nearest
 from .source import Stretch
 
-WORTH = 0.005
+WORTH = 0.01
 """The error of one joint that it is worth to move a body's parameter by its natural size."""
-ROOM = 10.0
-"""The most that one of a joint's terms may be, over that joint's effort."""
+FAINT = 0.01
+"""Relative to that, how firmly a value is held that only has to stay where nothing decides it."""
 NEGLIGIBLE = 1e-4
 """A term with less of the effort than this is zero."""
 EDGE = 5
@@ -67,31 +70,29 @@ def fold(
         for joint, terms in drives.items()
         if moves(joint, stretches)
     }
-    sizes, weight = natural_sizes(bodies, chain), 1.0
+    sizes = natural_sizes(bodies, chain)
     if rows and not trusted:
         reach = max(np.linalg.norm(r.links * sizes.ravel(), axis=0).max() for r in rows.values())
-        sizes, weight = sizes / min(reach, 1.0), 1e-3
-    ranges = {j: ROOM / np.linalg.norm(r.own, axis=0).clip(1e-12) for j, r in rows.items()}
-    scales = np.concatenate([sizes.ravel(), *ranges.values()])
+        sizes = sizes / min(reach, 1.0)
+    units = [1 / np.linalg.norm(r.own, axis=0).clip(1e-12) for r in rows.values()]
+    scales = np.concatenate([sizes.ravel(), *units])
     start = np.concatenate([bodies.ravel(), *(list(drives[j].values()) for j in rows)]) / scales
-    precision = np.where(np.arange(len(start)) < bodies.size, weight, 1e-3 * weight)
-    curvature, pull, slots = np.diag(precision), precision * start, {}
-    first = bodies.size
-    for joint, r in rows.items():
-        slots[joint], first = first + np.arange(r.own.shape[1]), first + r.own.shape[1]
-        used = np.append(np.arange(bodies.size), slots[joint])
-        table = np.hstack([r.links, r.own]) * scales[used] / WORTH
-        curvature[np.ix_(used, used)] += table.T @ table
-        pull[used] += table.T @ r.effort / WORTH
-    x = Feasible(bodies / sizes, len(start) - bodies.size).minimum(curvature, pull)[0]
-    x[bodies.size :] *= x[bodies.size :] * ROOM > NEGLIGIBLE
-    found, folded = x * scales, {j: Folded(dict(terms), None) for j, terms in drives.items()}
-    for joint, r in rows.items():
-        own = found[slots[joint]]
-        miss = r.links @ found[: bodies.size] + r.own @ own - r.effort
-        values = dict(zip(drives[joint], own.tolist(), strict=True))
-        folded[joint] = Folded(values, float(np.linalg.norm(miss)))
-    return found[: bodies.size].reshape(-1, 10), folded
+    links = np.vstack([np.empty((0, bodies.size)), *(r.links for r in rows.values())])
+    table = np.hstack([links, block_diag(np.empty((0, 0)), *(r.own for r in rows.values()))])
+    efforts = np.concatenate([[], *(r.effort for r in rows.values())])
+    own = np.arange(len(start)) >= bodies.size
+    weights = np.where(own, FAINT, 1.0 if trusted else FAINT)
+    x = nearest(table * scales / WORTH, efforts / WORTH, start, weights, len(bodies))
+    x[own & (x < NEGLIGIBLE)] = 0.0
+    found = (x * scales)[~own]
+    values, folded = iter((x * scales)[own].tolist()), {}
+    for joint, terms in drives.items():
+        folded[joint] = Folded(dict(terms), None)
+        if r := rows.get(joint):
+            new = {term: next(values) for term in terms}
+            miss = r.links @ found + r.own @ list(new.values()) - r.effort
+            folded[joint] = Folded(new, float(np.linalg.norm(miss)))
+    return found.reshape(-1, 10), folded
 
 
 def fold_friction(joint: str, values: Mapping[str, float], stretches: Sequence[Stretch]) -> Folded:
@@ -105,11 +106,12 @@ def fold_friction(joint: str, values: Mapping[str, float], stretches: Sequence[S
     return Folded(dict(zip(friction, found.tolist(), strict=True)), float(error))
 
 
-def _counted(joint: str, stretches: Sequence[Stretch]) -> Vector:
+def _counted(joint: str, stretches: Sequence[Stretch]) -> NDArray[np.bool_]:
     """At rest, friction can take any value."""
     speeds = [s.motions[joint].speed[EDGE:-EDGE] for s in stretches if joint in s.efforts]
     speed = np.concatenate([[], *speeds])
-    return speed > max(MOVING * np.percentile(speed, 99), 1e-6) if len(speed) else speed
+    top = float(np.percentile(speed, 99)) if len(speed) else 0.0
+    return speed > max(MOVING * top, 1e-6)
 
 
 def _rows(
@@ -133,6 +135,6 @@ def _rows(
         own = [column for term in terms for column in equation[term].regressor(motions[joint], {})]
         table = np.vstack([links.reshape(-1, len(effort)), own, effort])
         tables.append(low_pass(table, CUTOFF, stretch.step)[:, EDGE:-EDGE])
-    table = np.hstack(tables).T[np.flatnonzero(_counted(joint, stretches))]
+    table = np.hstack(tables).T[_counted(joint, stretches)]
     table /= np.linalg.norm(table[:, -1]) or 1.0
     return Rows(table[:, : 10 * count], table[:, 10 * count : -1], table[:, -1])

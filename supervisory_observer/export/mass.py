@@ -42,6 +42,10 @@ def pose_of(rotation: Matrix, translation: Vector) -> Matrix:
     return pose
 
 
+def inverse(pose: Matrix) -> Matrix:
+    return pose_of(pose[:3, :3].T, -pose[:3, :3].T @ pose[:3, 3])
+
+
 def moved(moment: Matrix, pose: Matrix) -> Matrix:
     return pose @ moment @ pose.T
 

@@ -8,9 +8,10 @@ import numpy as np
 from ..arm.inertials import pseudo_inertias
 from ..core.compiled import Matrix, Vector
 from ..errors import SupervisoryObserverError
+from ..logs.log import UNNAMED
 from .alignment import ANGLE, placement
 from .folding import Folded, fold, fold_friction, moves
-from .mass import moved, parameters_of, shares
+from .mass import inverse, moved, parameters_of, shares
 from .mechanism import Description, Mechanism, chain_of, stands_alone, with_only
 from .source import Source
 
@@ -40,12 +41,17 @@ class Export:
     """The other joints, each with the reason."""
     remarks: list[str] = field(default_factory=list)
 
+    def in_file(self, name: str) -> str:
+        """A log's one unnamed joint is the file's only one."""
+        unnamed = self.source.joints == [UNNAMED] and len(self.file.mechanism) == 1
+        return next(iter(self.file.mechanism)) if unnamed else name
+
     def data(self) -> bytes:
         """A leader's values are those of its mimic joints too, which must not count twice."""
-        attributes = {name: joint.attributes for name, joint in self.joints.items()}
+        attributes = {self.in_file(name): joint.attributes for name, joint in self.joints.items()}
         for name, (leader, _, _) in self.source.followers.items():
             if leader in self.joints and name in self.file.mechanism:
-                attributes[name] = dict.fromkeys(attributes[leader], 0.0)
+                attributes[name] = dict.fromkeys(self.joints[leader].attributes, 0.0)
         return self.file.written(attributes, self.parts)
 
 
@@ -55,7 +61,7 @@ def export_of(source: Source, file: Description) -> Export:
         if reason := _obstacle(source, name):
             export.left_out[name] = reason
     names = [name for name in source.usable if name not in export.left_out]
-    if missing := [name for name in names if name not in file.mechanism]:
+    if missing := [name for name in names if export.in_file(name) not in file.mechanism]:
         raise SupervisoryObserverError(
             f"{file.source} has no moving joint {', '.join(missing)}. Its joints are: "
             f"{', '.join(file.mechanism) or 'none'}. The joints of the results are: "
@@ -65,7 +71,7 @@ def export_of(source: Source, file: Description) -> Export:
         _add_arm(export, names)
     else:
         _add_single_joints(export, names)
-    export.remarks += file.remarks(names)
+    export.remarks += file.remarks([export.in_file(name) for name in names])
     return export
 
 
@@ -86,6 +92,8 @@ def _add_arm(export: Export, names: list[str]) -> None:
     gravity = pose[:3, :3] @ source.gravity
     moments = {name: moved(joint.moment, pose) for name, joint in arm.items()}
     _add(export, names, target, moments, gravity * (not source.compensated))
+    if any("inertia" in export.joints[name].folded for name in names):
+        export.remarks.append("The links stand in for the drives' inertia too: add no armature.")
     if held := [n for n in (*source.arm, *file.mechanism) if n not in arm]:
         export.remarks.append(f"Held at zero, since only one file has them: {', '.join(held)}.")
     if np.linalg.norm(gravity - file.gravity) > ANGLE * np.linalg.norm(gravity):
@@ -103,8 +111,8 @@ def _add_single_joints(export: Export, names: list[str]) -> None:
     """Such a joint's inertia and weight hold for the poses that the others had in the log."""
     source, file, among_others = export.source, export.file, []
     for name in names:
-        if stands_alone(file.mechanism, name) and moves(name, source.stretches):
-            joint = file.mechanism[name]
+        if stands_alone(file.mechanism, export.in_file(name)) and moves(name, source.stretches):
+            joint = file.mechanism[export.in_file(name)]
             _add(export, [name], {name: joint}, {name: joint.moment}, file.gravity)
         else:
             folded = fold_friction(name, source.dynamics.joints[name].values, source.stretches)
@@ -129,7 +137,7 @@ def _add(
     leaders = (source.followers.get(name, (name,))[0] for name in target)
     columns = list(dict.fromkeys(leaders))
     chain = chain_of(target, columns, source.followers, gravity)
-    start = [parameters_of(moved(moments[n], np.linalg.inv(j.frame))) for n, j in target.items()]
+    start = [parameters_of(moved(moments[n], inverse(j.frame))) for n, j in target.items()]
     drives = {n: {term: source.dynamics.joints[n].values[term] for term in terms} for n in names}
     bodies, folded = fold(
         chain, columns, np.array(start), drives, source.stretches, bool(source.arm)
@@ -142,12 +150,12 @@ def _add(
             raise SupervisoryObserverError(
                 f"{export.file.source}: '{name}' shares its body with the next joint. Give it one."
             )
-        back = np.linalg.inv(joint.frame)
+        back = inverse(joint.frame)
         whole, parts = pseudo_inertias(bodies[index]), [moved(p.moment, back) for p in joint.parts]
         if np.abs(whole - sum(parts)).max() > SAME * np.abs(whole).max():
             for place, moment in shares(whole, parts).items():
                 part = joint.parts[place]
-                export.parts[part.name] = moved(moment, np.linalg.inv(part.pose) @ joint.frame)
+                export.parts[part.name] = moved(moment, inverse(part.pose) @ joint.frame)
     held = ("urdf", "payload") if source.arm else BODILY
     export.joints |= {name: _written(export, name, folded[name], held) for name in names}
 
