@@ -34,7 +34,7 @@ class Identification(BaseIdentification):
     def __init__(self, urdf: Path, run: Any, config: Path) -> None:
         signals = {"sampling_frequency": 1 / run.dt, "cutoff_frequency": min(20, 0.4 / run.dt)}
         task = {"joints": {"active_joints": run.joints}, "signal_processing": signals}
-        task["coupling"] = {"has_coupled_wrist": False}
+
         settings = {"robot": {"name": urdf.parent.name}, "tasks": {"identification": task}}
         config.write_text(yaml.safe_dump(settings))
         robot = pinocchio.RobotWrapper(pinocchio.buildModelFromUrdf(str(urdf)))  # without meshes

@@ -123,7 +123,7 @@ def in_mujoco(path, joints, states):
 
 class Exported:
     def __init__(self, cli, folder, document, text):
-        self.results, original = folder / "results.json", folder / "robot.xml"
+        self.results, original = folder / "results.json", folder / "robot.description"
         self.results.write_text(json.dumps(document))
         original.write_bytes(text.encode())
         (folder / "floor.xml").write_text("<mujoco><worldbody><light/></worldbody></mujoco>")

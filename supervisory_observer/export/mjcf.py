@@ -108,7 +108,7 @@ class MjcfFile:
             if not body.attributes.get("name")
             for edit in set_attributes(data, body, {"name": name})
         ]
-        path = str(self._path.resolve())
+        path = f"{self._path.resolve()}.xml"  # MuJoCo goes by the extension
         try:
             spec = mujoco.MjSpec.from_file(path, include={path: edited(data, names)})
             spec.compiler.fusestatic = False
