@@ -1,0 +1,140 @@
+"""The values of a file's terms that come nearest to a model's efforts over its recorded motion.
+
+It is least squares on each joint's relative error, with consistent bodies and no negative friction.
+A model that has the file's terms alone comes out as it went in.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
+from scipy.optimize import nnls
+
+from ..arm.chain import Chain
+from ..arm.inertials import natural_sizes
+from ..core.compiled import Matrix, Vector
+from ..joint.equation import Equation
+from ..joint.terms import TERMS
+from ..prediction.error import CUTOFF, MOVING
+from ..prediction.smoothing import low_pass
+from .consistent import nearest
+from .source import Stretch
+
+WORTH = 0.01
+"""The error of one joint that it is worth to move a body's parameter by its natural size."""
+FAINT = 0.01
+"""Relative to that, how firmly a value is held that only has to stay where nothing decides it."""
+NEGLIGIBLE = 1e-4
+"""A term with less of the effort than this is zero."""
+EDGE = 5
+"""Samples at either end of a stretch, where filters and terms with a memory have not settled."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A joint's regressor and effort where it moves, filtered, over the norm of that effort."""
+
+    links: Matrix
+    own: Matrix
+    effort: Vector
+
+
+@dataclass(frozen=True)
+class Folded:
+    values: dict[str, float]
+    """By term."""
+    error: float | None
+    """Against the model's effort, as a fraction. None without a motion."""
+
+
+def moves(joint: str, stretches: Sequence[Stretch]) -> bool:
+    return any(_counted(joint, stretches))
+
+
+def fold(
+    chain: Chain,
+    columns: Sequence[str],
+    bodies: Matrix,
+    drives: Mapping[str, Mapping[str, float]],
+    stretches: Sequence[Stretch],
+    trusted: bool,
+) -> tuple[Matrix, dict[str, Folded]]:
+    """From the model's `bodies` and `drives`, which stay as far as the motion leaves them open.
+
+    Bodies that are not `trusted` are a file's, and may be off by any factor.
+    """
+    rows = {
+        joint: _rows(joint, list(terms), stretches, chain, columns)
+        for joint, terms in drives.items()
+        if moves(joint, stretches)
+    }
+    sizes = natural_sizes(bodies, chain)
+    if rows and not trusted:
+        reach = max(np.linalg.norm(r.links * sizes.ravel(), axis=0).max() for r in rows.values())
+        sizes = sizes / min(reach, 1.0)
+    units = [1 / np.linalg.norm(r.own, axis=0).clip(1e-12) for r in rows.values()]
+    scales = np.concatenate([sizes.ravel(), *units])
+    start = np.concatenate([bodies.ravel(), *(list(drives[j].values()) for j in rows)]) / scales
+    links = np.vstack([np.empty((0, bodies.size)), *(r.links for r in rows.values())])
+    table = np.hstack([links, block_diag(np.empty((0, 0)), *(r.own for r in rows.values()))])
+    efforts = np.concatenate([[], *(r.effort for r in rows.values())])
+    own = np.arange(len(start)) >= bodies.size
+    weights = np.where(own, FAINT, 1.0 if trusted else FAINT)
+    x = nearest(table * scales / WORTH, efforts / WORTH, start, weights, len(bodies))
+    x[own & (x < NEGLIGIBLE)] = 0.0
+    found = (x * scales)[~own]
+    values, folded = iter((x * scales)[own].tolist()), {}
+    for joint, terms in drives.items():
+        folded[joint] = Folded(dict(terms), None)
+        if r := rows.get(joint):
+            new = {term: next(values) for term in terms}
+            miss = r.links @ found + r.own @ list(new.values()) - r.effort
+            folded[joint] = Folded(new, float(np.linalg.norm(miss)))
+    return found.reshape(-1, 10), folded
+
+
+def fold_friction(joint: str, values: Mapping[str, float], stretches: Sequence[Stretch]) -> Folded:
+    """For a joint whose inertia and weight are the file's affair. They stay out of the error."""
+    friction = ["viscous", "coulomb"]
+    if not moves(joint, stretches):
+        return Folded({term: values[term] for term in friction}, None)
+    r = _rows(joint, [*friction, "inertia", "gravity"], stretches)
+    rest = r.effort - r.own[:, 2:] @ [values[n] for n in ("inertia", "gravity_sin", "gravity_cos")]
+    found, error = nnls(r.own[:, :2], rest)
+    return Folded(dict(zip(friction, found.tolist(), strict=True)), float(error))
+
+
+def _counted(joint: str, stretches: Sequence[Stretch]) -> NDArray[np.bool_]:
+    """At rest, friction can take any value."""
+    speeds = [s.motions[joint].speed[EDGE:-EDGE] for s in stretches if joint in s.efforts]
+    speed = np.concatenate([[], *speeds])
+    top = float(np.percentile(speed, 99)) if len(speed) else 0.0
+    return speed > max(MOVING * top, 1e-6)
+
+
+def _rows(
+    joint: str,
+    terms: Sequence[str],
+    stretches: Sequence[Stretch],
+    chain: Chain | None = None,
+    columns: Sequence[str] = (),
+) -> Rows:
+    equation, tables = {term.name: term for term in Equation(TERMS).terms}, []
+    count = len(chain.parents) if chain else 0
+    for stretch in (s for s in stretches if joint in s.efforts):
+        effort, motions = stretch.efforts[joint], stretch.motions
+        links = np.zeros((count, 10, len(effort)))
+        if chain:
+            states = [
+                (m.position, m.velocity, m.acceleration) for m in map(motions.__getitem__, columns)
+            ]
+            slot = columns.index(joint)
+            links[chain.moved_by(slot)] = chain.regressor(slot, np.swapaxes(states, 0, 1))
+        own = [column for term in terms for column in equation[term].regressor(motions[joint], {})]
+        table = np.vstack([links.reshape(-1, len(effort)), own, effort])
+        tables.append(low_pass(table, CUTOFF, stretch.step)[:, EDGE:-EDGE])
+    table = np.hstack(tables).T[_counted(joint, stretches)]
+    table /= np.linalg.norm(table[:, -1]) or 1.0
+    return Rows(table[:, : 10 * count], table[:, 10 * count : -1], table[:, -1])
