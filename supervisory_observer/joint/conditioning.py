@@ -1,7 +1,7 @@
 """From a window of a joint's raw samples to the motion that all its observers share.
 
 The bandwidth follows from the measured noise. A taper leaves out where friction is unknown (at
-rest and at a reversal) or the data is broken.
+rest, and in part at a reversal) or the data is broken.
 """
 
 import functools
@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ..core.compiled import Cube, Mask, Matrix, Vector, kernel
 from ..core.residuals import Window
@@ -27,8 +28,8 @@ SPIKE = 20.0
 LONGEST_BRIDGE = 0.02
 """In s. A longer hold than usual is left out beyond this, and not only mended."""
 LOWEST_BANDWIDTH = 6.0
-REVERSAL = 0.08
-"""In s. A longer stop is rest."""
+REVERSAL = 0.04
+"""In s. Further than this from any motion, a stop is rest."""
 RAMP = 2.0
 """The time in which the taper opens, times the bandwidth."""
 
@@ -144,7 +145,7 @@ def condition(
     ramp = math.ceil(RAMP / bandwidth / dt)
     strict = taper = _taper(direction, ramp)
     if reversals:
-        through = _taper(_through(direction, broken, round(REVERSAL / dt)), ramp)
+        through = _taper(_near_motion(direction, broken, round(REVERSAL / dt)), ramp)
         taper = strict + reversals * (through - strict)
     sureness = (strict + 1e-9) / (taper + 1e-9)
     _balance(taper, direction)
@@ -226,19 +227,10 @@ def _direction(track: Vector, broken: Mask, stride: int, threshold: float) -> Ve
     return direction
 
 
-@kernel
-def _through(direction: Vector, broken: Mask, longest: int) -> Vector:
-    """One where the joint moves, and where it stops for no more than so many steps."""
-    moving, last = np.abs(direction), -longest - 1
-    for k in range(len(direction)):
-        if broken[k]:
-            last = -longest - 1
-        elif direction[k]:
-            if k - last <= longest:
-                for stopped in range(last + 1, k):
-                    moving[stopped] = 1.0
-            last = k
-    return moving
+def _near_motion(direction: Vector, broken: Mask, steps: int) -> Vector:
+    """One within so many steps of clear motion."""
+    near = maximum_filter1d(np.abs(direction), 2 * steps + 1)
+    return np.where(broken, 0.0, near)
 
 
 @kernel

@@ -24,11 +24,10 @@ from .term import Definition
 
 BANDWIDTHS = 16
 ROUGH = (0.005, 0.02)
-"""Between these model errors, as fractions of the effort, reversals go from no weight to their most.
+"""Between these model errors, as fractions of the effort, reversals go from no weight to all.
 
 Friction there is only roughly known. That is a flaw beside a model that is exact elsewhere, and
 beside one that is not, they are the data that shows lags and presliding."""
-REVERSALS = 1.0
 
 
 class JointModel(Model):
@@ -118,7 +117,7 @@ class JointRegression(Regression):
 
     def heed(self, model_error: float) -> None:
         if self.selects:
-            self._reversals = float(np.interp(model_error, ROUGH, (0.0, REVERSALS)))
+            self._reversals = float(np.interp(model_error, ROUGH, (0.0, 1.0)))
 
     def content(self, block: Matrix) -> Content:
         # One wild reading would pass for noise that drowns the motion.
