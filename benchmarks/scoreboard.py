@@ -1,15 +1,17 @@
 """Real robots, from log to scored prediction, beside the textbook's least squares.
 
-python -m benchmarks.scoreboard [FOLDER ...] [-v]
+python -m benchmarks.scoreboard [FOLDER ...] [--replay] [-v]
 
 SUPERVISORY_OBSERVER_DATA names the recordings. The measure is `yardstick.py`, beside that folder.
 """
 
 import argparse
+import functools
 import importlib.util
 import os
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +19,13 @@ from types import ModuleType
 
 import numpy as np
 
-from supervisory_observer import Results, identify, read_recording
+from supervisory_observer import Results, identify, load_config, read_recording
+from supervisory_observer.identification.proposal import propose
+from supervisory_observer.identification.request import request_for
+from supervisory_observer.logs.log import Request
+from supervisory_observer.logs.opening import read_log
+from supervisory_observer.results import document_of
+from supervisory_observer.tracking import Tracker
 
 USUAL = ("inertia", "viscous", "coulomb", "offset", "gravity", "urdf")
 
@@ -43,12 +51,23 @@ def folders(data: Path) -> list[Path]:
     return [folder for folder in every if any(folder.glob("check*.csv"))]
 
 
-def score(folder: Path) -> Score:
+def replayed(*logs: Path, urdf: Path | None) -> Results:
+    """What `init` and then the live estimator have at the end of the logs."""
+    config = load_config(propose((read_log(log, Request()) for log in logs), urdf).settings())
+    tracker = Tracker(config)
+    for log in logs:
+        tracker.interrupt()
+        for batch in read_log(log, request_for(config, Request())):
+            tracker.push(batch)
+    return Results(document_of(tracker))
+
+
+def score(folder: Path, method: Callable[..., Results] = identify) -> Score:
     measure, urdf = yardstick(folder.parent.parent), folder / "robot.urdf"
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        results = identify(*sorted(folder.glob("fit*.csv")), urdf=urdf if urdf.exists() else None)
+        results = method(*sorted(folder.glob("fit*.csv")), urdf=urdf if urdf.exists() else None)
     seconds, checks, ours = time.perf_counter() - start, measure.runs(folder, "check"), []
     for run in checks:
         recording = read_recording(run.path)
@@ -73,13 +92,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="FOLDER")
     parser.add_argument("-v", "--verbose", action="store_true", help="each joint's verdict too")
+    parser.add_argument("--replay", action="store_true", help="live, in place of identify")
     arguments = parser.parse_args()
     chosen = folders(Path(os.environ["SUPERVISORY_OBSERVER_DATA"]))
     chosen = [folder for folder in chosen if folder.name in (arguments.names or [folder.name])]
+    scored = functools.partial(score, method=replayed if arguments.replay else identify)
     ratios: dict[str, list[float]] = {}
     print("| robot | ours, % | textbook, % | ratio | seconds |\n" + "|---" * 5 + "|")
     with ProcessPoolExecutor() as pool:
-        for folder, found in zip(chosen, pool.map(score, chosen), strict=True):
+        for folder, found in zip(chosen, pool.map(scored, chosen), strict=True):
             errors = [
                 " ".join(f"{100 * e:.1f}" for e in row) for row in (found.ours, found.textbook)
             ]

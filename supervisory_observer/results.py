@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .arm.description import dynamics_of, urdf_of
+from .arm.link_estimate import LinkEstimate
 from .arm.loads import CARRIED
 from .arm.transmission import partners_in
 from .assembly import effort_scale, others_of
@@ -27,7 +28,7 @@ def results_of(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
 
 
 def model_entry(tracker: Tracker) -> dict[str, Any]:
-    """What the estimates leave out of the model: known and hidden values, and the arm."""
+    """What the estimates leave out of the model: known and hidden values, the arm and its links."""
     config, links = tracker.config, tracker.links
     joints: dict[str, dict[str, Any]] = {}
     carried = dict(zip(CARRIED.linear, links.payload().tolist(), strict=False)) if links else {}
@@ -48,7 +49,20 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
         model |= {"gravity": config.gravity, "gravity_compensated": config.gravity_compensated}
     if links and links.opinions:
         model["bodies"] = dict(zip(links.dynamics.links, links.bodies().tolist(), strict=True))
-    return {"model": model | {"motion": list(_motion(tracker))}}
+    found = tracker.link_estimate()
+    return ({"links": _links(found)} if found else {}) | {
+        "model": model | {"motion": list(_motion(tracker))}
+    }
+
+
+def _links(found: LinkEstimate) -> dict[str, Any]:
+    base, definitions = found.base, found.definitions
+    return {
+        "status": base.status,
+        "advice": base.advice,
+        "base_parameters": {n: vars(p) | vars(definitions[n]) for n, p in base.parameters.items()},
+        "parameters": {name: vars(p) for name, p in found.own.items()},
+    }
 
 
 def _motion(tracker: Tracker) -> Iterator[dict[str, Any]]:

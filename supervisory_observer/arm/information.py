@@ -34,6 +34,11 @@ EXCITABLE = tuple(name for term in _TERMS for name in term.linear)
 _LOADS = EXCITABLE[-5:]
 
 
+def soft_sign(velocity: Vector, limits: Limits) -> Vector:
+    """Its square is how much a sample counts."""
+    return np.tanh(velocity / max(CREEP * limits.velocity, REVERSAL * limits.acceleration))
+
+
 class Information:
     """The sum of the logarithms of the chosen parameters' variances, under white effort noise.
 
@@ -84,8 +89,7 @@ class Information:
         matrices = []
         for j in joints:
             position, velocity, acceleration = motion[:, :, j]
-            limits = self._limits[j]
-            sign = np.tanh(velocity / max(CREEP * limits.velocity, REVERSAL * limits.acceleration))
+            sign = soft_sign(velocity, self._limits[j])
             own = Motion.of(position, velocity, acceleration)
             own.loads = loads[:, j].T
             columns: dict[str, Vector] = {}

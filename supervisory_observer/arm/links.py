@@ -6,17 +6,20 @@ drive's inertia as a fraction of its bounds.
 """
 
 import collections
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import solve_triangular
 
 from ..config.schema import Payload
 from ..core.compiled import Integers, Matrix, Vector
 from ..core.model import Ranges
-from .inertials import POWERS, SPREAD, Feasible, natural_sizes
+from .consistent import Consistent
+from .inertials import POWERS, SPREAD, natural_sizes
 
 if TYPE_CHECKING:
     from .dynamics import Dynamics
@@ -72,7 +75,8 @@ class Links:
         for mass in self.carried[:1]:
             least = payload.mass[0] / payload.mass[1]
             self._mean[mass], self._precision[mass] = least, 1 / (1 - least) ** 2
-        self._feasible = Feasible(self.nominal, len(drives))
+        ends = np.array([(-np.inf, np.inf)] * len(self.carried) + [(0.0, 1.0)] * len(drives))
+        self._consistent = Consistent(len(self.nominal), *ends.reshape(-1, 2).T)
         self.x = self._mean.copy()
         self.opinions: dict[str, Opinion] = {}
         """Those behind `x`."""
@@ -111,14 +115,21 @@ class Links:
     def update(self) -> None:
         if not self._stale:
             return
-        self._stale, self.opinions = False, {j: own[-1] for j, own in sorted(self._posted.items())}
-        bodies, opinions = slice(self.nominal.size), self.opinions.values()
+        self._stale, opinions = False, {j: own[-1] for j, own in sorted(self._posted.items())}
+        with contextlib.suppress(np.linalg.LinAlgError):  # then the last solution stands
+            self.x, self._constraints = self._solve(opinions.values())
+            self.opinions = opinions
+
+    def _solve(self, opinions: Collection[Opinion]) -> tuple[Vector, Matrix]:
+        bodies = slice(self.nominal.size)
         self._precision[bodies] = 1 / SPREAD**2
         for _ in range(3):
             off = np.linalg.solve(*self.system(opinions))[bodies].reshape(-1, 10) - self.nominal
             spreads = np.maximum(np.abs(off).max(axis=1) / SURPRISE, SPREAD)
             self._precision[bodies] = np.repeat(1 / spreads**2, 10)
-        self.x, self._constraints = self._feasible.minimum(*self.system(opinions))
+        curvature, pull = self.system(opinions)
+        root = np.linalg.cholesky(curvature).astype(float)
+        return self._consistent.nearest(root.T, solve_triangular(root, pull, lower=True))
 
     def system(self, opinions: Iterable[Opinion]) -> tuple[Matrix, Vector]:
         """The normal equations of these opinions, the memory and the prior."""
@@ -126,6 +137,24 @@ class Links:
         return gram[:-1, :-1] + np.diag(self._precision), self._precision * self._mean - gram[
             :-1, -1
         ]
+
+    def covariance(self) -> tuple[Matrix, bool]:
+        """Of `x`, from the joints whose model fits, and whether those agree on it.
+
+        It grows where they pull apart by more than their noise, as with wrong drive gains.
+        """
+        sound = [opinion for opinion in self.opinions.values() if opinion.sound]
+        curvature, pull = self.system(sound)
+        covariance = np.linalg.inv(curvature).astype(float)
+        together, conflict, shared = np.append(covariance @ pull, 1), 0.0, 0.0
+        for opinion in sound:
+            own, gram = self.system([opinion]), opinion.gram
+            inverse = np.linalg.inv(own[0])
+            alone = np.append(inverse @ own[1], 1)
+            conflict += (together - alone) @ gram @ (together + alone)
+            shared += np.sum((inverse - covariance) * gram[:-1, :-1])
+        excess = float(conflict / max(shared, 1.0))
+        return covariance * max(excess, 1.0), excess < SURPRISE
 
     def prior_for(self, joint: str, slots: Integers) -> Prior:
         """With the joint's own opinion, it makes `x`."""

@@ -9,11 +9,12 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+from ..arm.link_estimate import COMBINED, LinkEstimate
 from ..core.estimate import Estimate
 from ..core.model import Layout
 from ..evaluation.history import Accuracy
 from ..evaluation.run import Evaluation, Run
-from ..evaluation.wording import percent, rounded, set_aside, usability
+from ..evaluation.wording import beside, percent, rounded, set_aside, usability
 
 _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": "red"}
 
@@ -81,8 +82,23 @@ def show_estimate(
 
 def show_run(run: Run) -> None:
     for name, joint in run.joints.items():
-        notes = joint.summary(run.job)
+        notes = joint.summary(name, run.job)
         show_estimate(name, joint.estimate, joint.layout, joint.accuracy, notes)
+    if run.links:
+        show_links(run.links)
+
+
+def show_links(links: LinkEstimate) -> None:
+    table = Table("base parameter", "value", "interval", "URDF", "unit", "status", box=None)
+    table.columns[1].justify = table.columns[3].justify = "right"
+    for key, p in links.base.parameters.items():
+        (value, lower, upper), base = rounded(p), links.definitions[key]
+        cells = [key, value, f"{lower} to {upper}", beside(p, base.urdf), base.unit]
+        table.add_row(*cells, status_text(p.status))
+    show(Text.assemble(("links", "bold"), ": ", status_text(links.base.status)), table)
+    show(
+        f"A name with {COMBINED} is a combination, which --json spells out.", links.base.advice, ""
+    )
 
 
 def show_comparison(runs: Sequence[Run]) -> None:

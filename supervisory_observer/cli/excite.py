@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 
 from ..arm.description import dynamics_of, urdf_of
 from ..arm.information import EXCITABLE, Information
-from ..arm.trajectory import Limits, design
+from ..arm.link_information import LINKS, LinkInformation
+from ..arm.trajectory import Cost, Limits, design
 from ..assembly import joint_names, model_of, space_of
 from ..config.loading import load_config
 from ..config.schema import Config
-from ..core.compiled import Cube, Vector
+from ..core.compiled import Cube, Matrix, Vector
 from ..errors import SupervisoryObserverError, choices
 from ..files import replacing, write_text
 from ..logs.csv_writer import write_csv
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--parameters",
         nargs="+",
         metavar="NAME",
-        help="those to pin down (default: all with bounds)",
+        help="those to pin down, such as viscous or links (default: all that are estimated)",
     )
 
 
@@ -72,18 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
     if not 1 <= arguments.period <= 600:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
-    estimated = {
-        name: space_of(config, model_of(config), name).names for name in joint_names(config)
-    }
-    valid = [name for name in EXCITABLE if any(name in names for names in estimated.values())]
-    for name in set(arguments.parameters or ()).difference(valid):
-        raise SupervisoryObserverError(
-            f"--parameters: '{name}' cannot be chosen. {choices(name, valid)}"
-        )
-    if idle := [joint for joint, names in estimated.items() if not set(names) & set(valid)]:
-        raise SupervisoryObserverError(f"bounds: '{idle[0]}' has none of {', '.join(EXCITABLE)}.")
-    limits = _limits(config, arguments.limit)
-    cost = Information(estimated, arguments.parameters or valid, limits, dynamics_of(config))
+    limits, cost = _aim(config, arguments.parameters, arguments.limit)
     splines = design(limits, arguments.period, cost)
 
     def sampled(step: float) -> tuple[Vector, Cube]:
@@ -95,6 +85,38 @@ def run(arguments: argparse.Namespace) -> None:
     _draw(paths[2], config.joints, *sampled(POINT_PERIOD))
     print(f"Wrote {paths[0]}, {paths[1]} and {paths[2]}.")
     print(f"The motion starts and ends at rest, and can be repeated. {CAUTION}")
+
+
+def _aim(
+    config: Config, chosen: list[str] | None, given: list[tuple[str, float]]
+) -> tuple[list[Limits], Cost]:
+    estimated = {
+        name: space_of(config, model_of(config), name).names for name in joint_names(config)
+    }
+    dynamics = dynamics_of(config)
+    valid = [name for name in EXCITABLE if any(name in names for names in estimated.values())]
+    options = [*valid, *[LINKS] * bool(dynamics)]
+    for name in set(chosen or ()).difference(options):
+        raise SupervisoryObserverError(
+            f"--parameters: '{name}' cannot be chosen. {choices(name, options)}"
+        )
+    if idle := [joint for joint, names in estimated.items() if not set(names) & set(valid)]:
+        raise SupervisoryObserverError(f"bounds: '{idle[0]}' has none of {', '.join(EXCITABLE)}.")
+    limits, chosen = (
+        _limits(config, given),
+        chosen or (options if config.links == "estimated" else valid),
+    )
+    costs: list[Cost] = []
+    if set(chosen) & set(valid):
+        costs.append(Information(estimated, chosen, limits, dynamics))
+    if LINKS in chosen and dynamics:
+        costs.append(LinkInformation(dynamics, config.joints, limits))
+
+    def total(motion: Cube, joint: int) -> tuple[float, Matrix]:
+        values, gradients = zip(*(cost(motion, joint) for cost in costs), strict=True)
+        return sum(values), np.sum(gradients, axis=0)
+
+    return limits, total
 
 
 def _limits(config: Config, given: list[tuple[str, float]]) -> list[Limits]:

@@ -17,6 +17,9 @@ from ..tracking import Tracker
 from .display import progress_bar, show_run, warn, warn_of_joints
 from .options import add_config, add_json, add_log_options, check_outputs, positive, request_of
 
+READING = 0.25
+"""Its share of the progress bar."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("logs", type=Path, nargs="+", metavar="LOG")
@@ -86,16 +89,27 @@ def _identify(
     config = load_config(arguments.config) if arguments.config else None
     if config and arguments.urdf:
         raise ConfigError("--urdf: with --config, name the URDF there, as urdf.")
-    if arguments.loaded and not (config and config.payload.link):
-        raise ConfigError("payload.link: --loaded needs it.")
+    if arguments.loaded and not (config.payload.link if config else arguments.urdf):
+        raise ConfigError("payload.link: --loaded needs it, or --urdf without --config.")
     if arguments.payload_mass:
         if not (config and arguments.loaded):
-            raise ConfigError("--payload-mass needs the runs with the payload, after --loaded.")
+            raise ConfigError(
+                "--payload-mass needs --config, and the runs with the payload, after --loaded."
+            )
         config = for_calibration(config, arguments.payload_mass)
     request = request_of(arguments, config)
+    unloaded = len(arguments.logs) if arguments.loaded else 0
     with progress_bar("identify") as done:
-        logs = [functools.partial(read_log, path, warn=note, progress=done) for path in paths]
+        logs = [
+            functools.partial(
+                read_log, path, warn=note, progress=lambda share: done(READING * share)
+            )
+            for path in paths
+        ]
+
+        def searched(share: float) -> None:
+            done(READING + (1 - READING) * share)
+
         if config is None:
-            return identify_unaided(logs, request, arguments.urdf, note)
-        unloaded = len(arguments.logs) if arguments.loaded else 0
-        return identify(config, (read(request) for read in logs), unloaded)
+            return identify_unaided(logs, request, arguments.urdf, note, unloaded, searched)
+        return identify(config, (read(request) for read in logs), unloaded, searched)

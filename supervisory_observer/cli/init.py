@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import shlex
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,13 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--receive-time", action="store_true", help="go by the time of recording, not by the stamps"
     )
+    parser.add_argument("--urdf", type=Path, help="the arm's description, to estimate its links")
     add_log_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     output, request = arguments.output, request_of(arguments, None)
     request = replace(request, stamps="receive" if arguments.receive_time else "header")
-    check_outputs([output], [arguments.log])
+    check_outputs([output], [arguments.log, arguments.urdf])
     if output.exists():
         raise SupervisoryObserverError(f"{output} exists. Remove it, or name another file with -o.")
 
@@ -54,11 +56,11 @@ def run(arguments: argparse.Namespace) -> None:
         for topic, kind in log.topics.items():
             show(f"{'*' if topic == log.topic else ' '} {topic}  {kind}")
         with progress_bar("init") as done:
-            proposal = propose([batches()])
+            proposal = propose([batches()], arguments.urdf)
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():
         warn(warning)
-    write_text(output, _text(proposal, log.topic, arguments.receive_time))
+    write_text(output, _text(proposal, log.topic, arguments.receive_time, output))
     words = ["supervisory-observer", "replay", arguments.log, "--config", output]
     words += [word for rule in arguments.column for word in ("--column", rule)]
     words += ["--topic", arguments.topic] if arguments.topic and not log.topic else []
@@ -75,7 +77,7 @@ def _listing(joints: dict[str, Survey]) -> Table:
     return table
 
 
-def _text(proposal: Proposal, topic: str | None, by_receipt: bool) -> str:
+def _text(proposal: Proposal, topic: str | None, by_receipt: bool, output: Path) -> str:
     def quoted(name: object) -> str:
         return json.dumps(name, ensure_ascii=not str(name).isprintable())
 
@@ -91,14 +93,28 @@ def _text(proposal: Proposal, topic: str | None, by_receipt: bool) -> str:
         f"    joints: [{', '.join(map(quoted, proposal.bounds))}]",
         "    effort_scale: 1.0  # N m for each unit of effort; the bounds scale with it",
         "    terms: auto  # adds any term below that has no bounds, if it predicts better",
-        "",
-        "    # Generous bounds, from the size of the signals. To keep a term out, such as gravity",
-        "    # on a prismatic joint or a vertical axis, set it to 0 under known.",
-        "    joint:",
     ]
+    if proposal.urdf:
+        urdf = os.path.relpath(proposal.urdf.resolve(), output.resolve().parent)
+        lines += [
+            f"    urdf: {quoted(urdf)}",
+            "    links: estimated  # the URDF's masses are only the prior",
+            "    gravity: [0.0, 0.0, -9.81]  # in the frame of the URDF's root",
+            "    gravity_compensated: false  # true if the effort leaves out gravity",
+            "",
+            "    # Generous bounds, from the size of the signals. To keep a term out, such as a",
+            "    # drive's inertia where the effort is sensed at the link, set it to 0 under known.",
+        ]
+    else:
+        lines += [
+            "",
+            "    # Generous bounds, from the size of the signals. To keep a term out, such as",
+            "    # gravity on a prismatic joint or a vertical axis, set it to 0 under known.",
+        ]
+    lines += ["    joint:"]
     for name, chosen in proposal.bounds.items():
         lines += [f"      {quoted(name)}:", "        bounds:"]
-        offered = generous_bounds(proposal.surveys[name], TERMS)
+        offered = generous_bounds(proposal.surveys[name], TERMS) | chosen
         for p in sorted(Equation(TERMS).parameters, key=lambda p: p.name not in chosen):
             lower, upper = offered[p.name]
             line = f"{p.name}: [{number(lower)}, {number(upper)}]  # {p.unit}".rstrip("# ")

@@ -19,7 +19,7 @@ COMMANDS = {
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
     "excite": "design a trajectory that shows the parameters",
-    "export": "write results into a copy of a URDF",
+    "export": "write results into a copy of a URDF or a MuJoCo file",
     "design": "design observer gains offline, with the paper's LMI",
 }
 

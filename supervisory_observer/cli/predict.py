@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         write_csv(arguments.output, [Batch(stamps, {n: {"effort": e} for n, e in efforts.items()})])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
     for name, effort in efforts.items():
-        if (estimate := results.estimates[name]).status != "ok":
+        if not ((estimate := results.estimates[name]).usable or estimate.status == "ok"):
             warn(f"{name}: its status is {estimate.status}. {estimate.advice}")
         if name in recording.effort:
             signals = (recording.position[name], recording.effort[name], effort)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..arm.link_estimate import LinkEstimate
+from ..arm.transmission import Drive, in_words
 from ..config.schema import Config
 from ..core.adaptive.earnings import Earnings, earnings_of
 from ..core.estimate import Estimate
@@ -58,11 +60,13 @@ class Evaluation:
     problems: list[str] = field(default_factory=list)
     prediction: Validation | None = None
     earnings: Earnings | None = None
+    drives: dict[str, Drive] = field(default_factory=dict)
     weak_directions: list[WeakDirection] = field(default_factory=list)
 
-    def summary(self, job: Job) -> list[str]:
+    def summary(self, name: str, job: Job) -> list[str]:
         """The evaluation, in sentences."""
-        accuracy, lines = self.accuracy, []
+        accuracy = self.accuracy
+        lines = [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
         if self.prediction:
             signal = self.layout.wording.signal
             where = f"on {job.validation.name}" if job.validation else "on the data in hand"
@@ -86,6 +90,7 @@ class Run:
     warnings: list[str]
     model: dict[str, Any] = field(default_factory=dict)
     """As results describe it."""
+    links: LinkEstimate | None = None
 
     def results(self) -> dict[str, Any]:
         results = results_of({name: joint.estimate for name, joint in self.joints.items()})
@@ -102,20 +107,22 @@ class Run:
 
 
 def begin(job: Job, tracker: Tracker) -> Run:
-    run = Run(job, tracker.layout, {}, [])
+    run = Run(job, tracker.layout, {}, [], links=tracker.link_estimate())
     for name, estimate in tracker.estimates().items():
         layout, space = PAYLOAD_LAYOUT, payload_space(job.config)
         if name in tracker.tracks:
             layout, space = tracker.layout, tracker.tracks[name].policy.space
         accuracy = Accuracy(job.truth.get(name, {}), space.ranges, job.tolerance)
         run.joints[name] = Evaluation(layout, accuracy, estimate)
+        if name in tracker.tracks:
+            run.joints[name].drives = tracker.tracks[name].drives()
     return run
 
 
 def conclude(run: Run, tracker: Tracker) -> None:
     """Measures the final parameters on the tracker's data, or on the validation log."""
     job, holder = run.job, tracker
-    run.model = model_entry(tracker)
+    run.model, run.links = model_entry(tracker), tracker.link_estimate()
     if job.validation or not tracker.adaptive_policies:
         warn = run.warnings.append if job.validation else None
         log = read_log(job.validation or job.log, job.request, warn)
@@ -125,7 +132,7 @@ def conclude(run: Run, tracker: Tracker) -> None:
     passing = {p.name: 0.0 for p in run.layout.parameters if p.passing and job.validation}
     for name, track in tracker.tracks.items():
         joint, policy = run.joints[name], holder.adaptive_policies[name]
-        joint.values = track.values()
+        joint.values, joint.drives = track.values(), track.drives()
         joint.faults = {fault.name: count for fault, count in track.faults().items()}
         joint.problems = [*track.problems().values(), *track.remarks()]
         values = joint.values | passing

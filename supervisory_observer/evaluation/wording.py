@@ -18,6 +18,12 @@ def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
     return written(p.value), written(p.lower), written(p.upper)
 
 
+def beside(p: ParameterEstimate, other: float) -> str:
+    """Another value, to as many places."""
+    places = len(rounded(p)[1].partition(".")[2].partition("e")[0])
+    return f"{round(other, places) + 0.0:.{places}f}"
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.0f} %" if share >= 1 else f"{100 * share:.3g} %"
 

@@ -13,13 +13,14 @@ from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from ..arm.chain import Chain
+from ..arm.consistent import Consistent
 from ..arm.inertials import natural_sizes
 from ..core.compiled import Matrix, Vector
+from ..errors import SupervisoryObserverError
 from ..joint.equation import Equation
 from ..joint.terms import TERMS
 from ..prediction.error import CUTOFF, MOVING
 from ..prediction.smoothing import low_pass
-from .consistent import nearest
 from .source import Stretch
 
 WORTH = 0.01
@@ -82,7 +83,7 @@ def fold(
     efforts = np.concatenate([[], *(r.effort for r in rows.values())])
     own = np.arange(len(start)) >= bodies.size
     weights = np.where(own, FAINT, 1.0 if trusted else FAINT)
-    x = nearest(table * scales / WORTH, efforts / WORTH, start, weights, len(bodies))
+    x = _nearest(table * scales / WORTH, efforts / WORTH, start, weights, len(bodies))
     x[own & (x < NEGLIGIBLE)] = 0.0
     found = (x * scales)[~own]
     values, folded = iter((x * scales)[own].tolist()), {}
@@ -138,3 +139,17 @@ def _rows(
     table = np.hstack(tables).T[_counted(joint, stretches)]
     table /= np.linalg.norm(table[:, -1]) or 1.0
     return Rows(table[:, : 10 * count], table[:, 10 * count : -1], table[:, -1])
+
+
+def _nearest(table: Matrix, target: Vector, start: Vector, weights: Vector, bodies: int) -> Vector:
+    """The `x` with the least `|table x - target|^2 + |weights (x - start)|^2`.
+
+    It begins with that many consistent bodies, and the rest is not negative.
+    """
+    basis, triangle = np.linalg.qr(np.vstack([table, np.diag(weights)]))
+    others = len(start) - 10 * bodies
+    allowed = Consistent(bodies, np.zeros(others), np.full(others, np.inf))
+    try:
+        return allowed.nearest(triangle, basis.T @ np.append(target, weights * start))[0]
+    except np.linalg.LinAlgError as error:
+        raise SupervisoryObserverError(f"The terms cannot be folded: {error}.") from error

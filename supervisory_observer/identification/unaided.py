@@ -1,11 +1,13 @@
 """The best estimate from logs alone, with bounds of our own making."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ..arm.urdf import Urdf
 from ..config.loading import load_config
 from ..core.estimate import Estimate
+from ..errors import ConfigError
 from ..logs.log import Request
 from ..signals.batch import Batch
 from ..tracking import Tracker
@@ -20,22 +22,42 @@ WIDENINGS, WIDER = 3, 30.0
 
 
 def identify_unaided(
-    logs: Sequence[Reader], given: Request, urdf: Path | None, warn: Callable[[str], None]
+    logs: Sequence[Reader],
+    given: Request,
+    urdf: Path | None,
+    warn: Callable[[str], None],
+    unloaded: int = 0,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> Tracker:
-    """With what `init` would write. A bound that proves too tight gives way."""
+    """With what `init` would write. A bound that proves too tight gives way.
+
+    If some logs are `unloaded`, the others have a payload on the arm's last link.
+    """
     proposal = propose((read(given) for read in logs), urdf)
+    payload = {"payload.link": _last_link(urdf, proposal.bounds)} if urdf and unloaded else {}
     for warning in proposal.warnings():
         warn(warning)
     for _ in range(1 + WIDENINGS):
-        config = load_config(proposal.settings())
+        config = load_config(proposal.settings() | payload)
         request = request_for(config, given)
-        tracker = identify(config, (read(request) for read in logs))
+        tracker = identify(config, (read(request) for read in logs), unloaded, progress)
         estimates = tracker.estimates()
         bounds = {name: _widened(own, estimates[name]) for name, own in proposal.bounds.items()}
         if bounds == proposal.bounds:
             break
         proposal = replace(proposal, bounds=bounds)
     return tracker
+
+
+def _last_link(path: Path, joints: Collection[str]) -> str:
+    urdf = Urdf.read(path, "urdf")
+    parents = urdf.parents()
+    if len(ends := set(joints) - {parents.get(joint) for joint in joints}) > 1:
+        raise ConfigError(
+            f"--loaded: the arm has several ends ({', '.join(sorted(ends))}). Name the one with "
+            "the payload as payload.link, in a configuration from init."
+        )
+    return urdf.child_link(ends.pop())
 
 
 def _widened(bounds: Bounds, estimate: Estimate) -> Bounds:

@@ -14,7 +14,7 @@ from ..assembly import effort_scale, joint_names, model_of, space_of
 from ..config.loading import validate
 from ..config.schema import PAYLOAD, Config
 from ..core.compiled import Matrix
-from ..core.estimate import Estimate, ParameterEstimate
+from ..core.estimate import Estimate, ParameterEstimate, Verdict
 from ..errors import SupervisoryObserverError, choices
 from ..joint.coupling import couplings
 from ..joint.model import JointModel
@@ -24,22 +24,34 @@ from .inverse_dynamics import IdentifiedJoint, InverseDynamics
 Document = Mapping[str, Any]
 
 
-def estimates_of(document: Document) -> dict[str, Estimate]:
-    def number(value: float | None) -> float:
-        return math.nan if value is None else float(value)
+def _number(value: float | None) -> float:
+    return math.nan if value is None else float(value)
 
-    def parameter(p: Document) -> ParameterEstimate:
-        return ParameterEstimate(
-            number(p["value"]), number(p["lower"]), number(p["upper"]), p["status"]
+
+def _parameters(entries: Document) -> dict[str, ParameterEstimate]:
+    return {
+        name: ParameterEstimate(
+            _number(p["value"]), _number(p["lower"]), _number(p["upper"]), p["status"]
         )
+        for name, p in entries.items()
+    }
 
+
+def links_of(document: Document) -> Verdict | None:
+    links = document.get("links")
+    return links and Verdict(
+        links["status"], _parameters(links["base_parameters"]), links["advice"]
+    )
+
+
+def estimates_of(document: Document) -> dict[str, Estimate]:
     return {
         name: Estimate(
             status=entry["status"],
-            parameters={key: parameter(p) for key, p in entry["parameters"].items()},
+            parameters=_parameters(entry["parameters"]),
             advice=entry["advice"],
             steps=entry["steps"],
-            state={key: number(value) for key, value in entry["state"].items()},
+            state={key: _number(value) for key, value in entry["state"].items()},
             terms=tuple(entry.get("terms", ())),
             held_out_error=entry.get("held_out_error"),
             usable=entry.get("usable", False),

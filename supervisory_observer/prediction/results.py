@@ -18,7 +18,7 @@ from ..files import write_text
 from ..logs.recording import Recording, named
 from ..results import read_results, to_json
 from .inverse_dynamics import InverseDynamics
-from .reading import estimates_of, inverse_dynamics_of
+from .reading import estimates_of, inverse_dynamics_of, links_of
 
 
 class Results:
@@ -29,6 +29,8 @@ class Results:
         with undamaged():
             self.estimates = estimates_of(document)
             """By name: each joint's, and any payload's."""
+            self.links = links_of(document)
+            """The base parameters, where the links were estimated."""
 
     @functools.cached_property
     def _dynamics(self) -> InverseDynamics:

@@ -6,7 +6,7 @@ import jinja2
 
 from ..config.keys import for_reading
 from ..evaluation.run import Evaluation, Run
-from ..evaluation.wording import percent, rounded, set_aside, usability
+from ..evaluation.wording import beside, percent, rounded, set_aside, usability
 from .plots import figures
 
 _STATUS = {
@@ -33,6 +33,7 @@ def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
         headline=_headline,
         sentence=_sentence,
         set_aside=set_aside,
+        beside=beside,
         **helpers,
     )
 

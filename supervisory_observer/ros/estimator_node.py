@@ -83,6 +83,9 @@ class EstimatorNode(ConfiguredNode):
             _Task(self._sources.discover, 0.1),
             _Task(self._publish_samples, 0.5 / len(tracker.tracks)),
         ]
+        if tracker.links:
+            self._links = self.create_publisher(EstimateArray, "~/links", latched, **overridable)
+            self._tasks.append(_Task(self._publish_links, 1.0))
         settings = ", ".join(f"{key}={value}" for key, value in for_reading(self.config).items())
         self.get_logger().info(f"Configuration in force: {settings}")
 
@@ -131,6 +134,12 @@ class EstimatorNode(ConfiguredNode):
         for name, payload in self._tracker.payload().items():
             estimates[name] = replace(payload, status="no_data") if stale else payload
         self._estimates.publish(conversion.estimate_array(self._tracker.stamp, estimates))
+
+    def _publish_links(self) -> None:
+        if found := self._tracker.link_estimate():
+            self._links.publish(
+                conversion.estimate_array(self._tracker.stamp, {"links": found.base})
+            )
 
     def _publish_samples(self) -> None:
         track = self._tracker.tracks[next(self._turn)]

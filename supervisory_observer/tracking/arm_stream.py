@@ -21,6 +21,7 @@ from ..signals.batch import Batch
 from ..signals.faults import LARGEST, Fault
 from ..signals.stream import Stream
 from .excerpt import Excerpt
+from .mounting import mounting_advice
 from .track import Track, max_gap_of
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class ArmStream:
     """
 
     def __init__(self, config: Config, dynamics: "Dynamics", links: Links | None) -> None:
+        self._config, self._advice = config, (0, "")
         self._links, self._with_others = links, bool(others_of(config, config.joints[0]))
         self._period = self._until_exchange = max(round(EXCHANGE_TIME / config.sample_time), 1)
         self._dynamics, self._joints, self._dt = dynamics, config.joints, config.sample_time
@@ -80,6 +82,14 @@ class ArmStream:
                 if not self._until_exchange:
                     self._until_exchange = self._period
                     yield exchange
+
+    def advice(self) -> str:
+        """On what the configuration has wrong. It is looked into anew as the motion doubles."""
+        excerpt = self.excerpt
+        if (age := excerpt.count.bit_length()) != self._advice[0] or not age:
+            found = (excerpt.stretches, self.positions, excerpt.step)
+            self._advice = age, mounting_advice(self._config, self._dynamics, *found)
+        return self._advice[1]
 
     def _samples(self, batch: Batch, tracks: Mapping[str, Track]) -> tuple[Integers, Matrix]:
         count, inputs_only = len(self._joints), batch.role == "input"

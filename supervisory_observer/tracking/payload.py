@@ -1,13 +1,14 @@
 """One estimate of the payload, from those of all the joints that carry it.
 
-Each joint's bank estimates the payload's ten inertial parameters for itself, as far as its own
-effort shows them. They are combined by their precision.
+Unless the links are estimated, each joint's bank estimates the payload's ten inertial parameters
+for itself, as far as its own effort shows them. They are combined by their precision.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
+from ..arm.links import Links
 from ..arm.loads import CARRIED
 from ..config.schema import Config
 from ..core.adaptive.changes import ESTABLISHED
@@ -24,6 +25,11 @@ NEAR = 0.1
 """A centre is pinned down when its interval reaches no further than this share of the reach."""
 _UNSEEN = "No joint has shown the payload yet."
 _NEGATIVE = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
+_MORE = "Move and tilt the payload more."
+_LIKE_LINKS = (
+    "A payload looks like heavier links, or like lower drive gains where those are estimated. It "
+    "takes motion without it too, and then known gains."
+)
 _DISAGREEMENT = "The joints disagree on it: check the drive gains and the URDF's masses."
 
 
@@ -44,7 +50,7 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
         return _undecided(space, waiting, _UNSEEN, steps)
     # The sign does not depend on the drive gains, so joints without a sure one have a say in it.
     value, covariance, agreed = _combine([found for _, found in every])
-    if value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0]:
+    if _is_negative(value, covariance, space):
         return _undecided(space, "poor_fit", _NEGATIVE, steps)
     opinions = [found for policy, found in every if _is_scaled(policy)]
     if not opinions:
@@ -54,6 +60,33 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
     value, covariance = value[:4], covariance[:4, :4]
     if any("effort_scale" in policy.verdict().parameters for policy in current):
         covariance *= len(opinions)  # gains from one URDF share its errors, which do not average
+    return _judged(config, value, covariance, agreed, steps)
+
+
+def carried_payload(config: Config, links: Links, steps: int) -> Estimate:
+    """Where the links are estimated, the payload is one more of them."""
+    space = payload_space(config)
+    if not any(opinion.sound for opinion in links.opinions.values()):
+        return _undecided(space, "converging" if steps else "no_data", _UNSEEN, steps)
+    (whole, agreed), slots, sizes = links.covariance(), links.carried[:4], links.carried_sizes[:4]
+    value, covariance = (
+        links.payload()[:4],
+        1.96**2 * whole[np.ix_(slots, slots)] * np.outer(sizes, sizes),
+    )
+    if _is_negative(value, covariance, space):
+        return _undecided(space, "poor_fit", _NEGATIVE, steps)
+    return _judged(config, value, covariance, agreed, steps, _LIKE_LINKS)
+
+
+def _is_negative(value: Vector, covariance: Matrix, space: Space) -> bool:
+    return bool(value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0])
+
+
+def _judged(
+    config: Config, value: Vector, covariance: Matrix, agreed: bool, steps: int, remedy: str = _MORE
+) -> Estimate:
+    """From the mass and the first moments, with their covariance scaled to 95 %."""
+    space = payload_space(config)
     mass, reach = max(value[0], 1e-9), np.sqrt(covariance[0, 0])
     slopes = np.column_stack([-value[1:] / mass, np.eye(3)]) / mass
     widths = [reach, *np.sqrt(np.diag(slopes @ covariance @ slopes.T))]
@@ -75,7 +108,7 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
         advice = "The mass is at a bound." if parameters["mass"].lower else "There is no payload."
         return Estimate("ok" if empty else "poor_fit", parameters, advice, steps, {})
     if lacking := [name for name, p in parameters.items() if p.status != "identified"]:
-        remedy = "Move and tilt the payload more." if agreed else _DISAGREEMENT
+        remedy = remedy if agreed else _DISAGREEMENT
         advice = f"Not pinned down yet: {', '.join(lacking)}. {remedy}"
         return Estimate("converging", parameters, advice, steps, {})
     return Estimate("ok", parameters, "", steps, {})

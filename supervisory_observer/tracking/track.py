@@ -1,5 +1,6 @@
 """One joint's estimator, with its stream of samples and its counters."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..arm.links import Links
 from ..arm.transmission import Drive, drives_of
 from ..assembly import effort_scale, model_of, others_of, policy_of, setup_of
 from ..config.schema import Config
-from ..core.adaptive.judgement import USABLE
+from ..core.adaptive.judgement import USABLE, doubted
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.compiled import Integers, Matrix
 from ..core.estimate import Estimate, ParameterEstimate, SampleSet
@@ -65,6 +66,8 @@ class Track:
         """Joints of its arm that have not been in the data."""
         self.hint = ""
         """A likely cause of a poor fit, from outside this joint."""
+        self.cause: Callable[[], str] = lambda: ""
+        """What is wrong with its whole arm, however well the model fits."""
         self._sample_time = config.sample_time
         self._link = config.of_joint(name).link_joint or ""
         if self._link and "link_position" not in layout.channels:
@@ -120,6 +123,8 @@ class Track:
             estimate = replace(estimate, parameters=self._beside_links(estimate.parameters))
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
+        if cause := self.cause():
+            return replace(doubted(estimate, "poor_fit", cause), usable=estimate.usable)
         if self.hint and (estimate.status == "poor_fit" or (estimate.held_out_error or 0) > USABLE):
             return replace(estimate, advice=f"{self.hint} {estimate.advice}")
         return estimate

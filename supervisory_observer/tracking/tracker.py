@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ..arm.description import dynamics_of
+from ..arm.link_estimate import LinkEstimate, LinkJudge
 from ..assembly import joint_names, links_of, model_of
 from ..config.schema import PAYLOAD, Config
 from ..core.adaptive.judgement import doubted
@@ -14,7 +15,7 @@ from ..core.estimate import Estimate
 from ..signals.batch import Batch
 from ..signals.faults import Fault
 from .arm_stream import ArmStream
-from .payload import fuse_payload
+from .payload import carried_payload, fuse_payload
 from .track import Track
 
 MOVED = 0.05
@@ -33,6 +34,11 @@ class Tracker:
         stream = self.arm.stream if self.arm else None
         self.tracks = {name: Track(config, self.layout, name, stream, self.links) for name in names}
         self._changes = dict.fromkeys(names, 0)
+        self._judge = LinkJudge(self.links, names) if self.links else None
+        spaces = [track.policy.space for track in self.tracks.values()]
+        if self.arm and all(space.ranges["effort_scale"] == (1.0, 1.0) for space in spaces):
+            for track in self.tracks.values():
+                track.cause = self.arm.advice
         self._fed: list[Track] = []
         self._first_positions: dict[str, float] = {}
         self._moving: list[str] = []
@@ -117,8 +123,19 @@ class Tracker:
         """The payload's estimate by its name, if there is one."""
         if not self.config.payload.link or "payload_mass" in self.config.known:
             return {}
-        steps = max(track.estimate().steps for track in self.tracks.values())
-        return {PAYLOAD: fuse_payload(self.config, self.adaptive_policies.values(), steps)}
+        if self.links:
+            return {PAYLOAD: carried_payload(self.config, self.links, self._steps)}
+        return {PAYLOAD: fuse_payload(self.config, self.adaptive_policies.values(), self._steps)}
+
+    def link_estimate(self) -> LinkEstimate | None:
+        if not self._judge:
+            return None
+        ample = not any(policy.live for policy in self.adaptive_policies.values())
+        return self._judge.estimate(self._steps, next(iter(self.tracks.values())).cause(), ample)
+
+    @property
+    def _steps(self) -> int:
+        return max(track.estimate().steps for track in self.tracks.values())
 
     def _watch_others(self, batch: Batch) -> None:
         for name, columns in batch.joints.items():
