@@ -28,7 +28,7 @@ from .core.residuals import Regression
 from .core.space import Space, unit_samples
 from .design.gains_file import read_gains
 from .errors import ConfigError, choices
-from .joint.coupling import PARTS, couplings
+from .joint.coupling import COUPLINGS, PARTS
 from .joint.model import JointModel
 from .joint.rigid import CoupledJoint
 from .models.base import Model, Setup
@@ -176,7 +176,7 @@ def _drive_ranges(count: int, own: Ranges) -> dict[str, tuple[float, float]]:
     """A configured coupled drive has those parameters that the joint has, up to the same size."""
     return {
         name: (0.0, own[part][1])
-        for term in couplings(with_links=False)[:count]
+        for term in COUPLINGS[:count]
         for name, part in zip(term.linear, PARTS, strict=True)
         if part in own
     }

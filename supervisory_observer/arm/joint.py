@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..core.compiled import Matrix, Vector
 from ..core.model import Ranges, Values
 from ..errors import ConfigError
-from ..joint.coupling import couplings
+from ..joint.coupling import COUPLINGS
 from ..joint.equation import Equation
 from ..joint.model import joint_layout
 from ..joint.motion import Motion
@@ -67,7 +67,7 @@ class JointInArm(RigidJoint):
             alike = "or a run without payload.link, as a payload's inertia can look the same"
             drive = replace(drive, needs=f"{drive.needs}, {alike}")
         loads = Equation([URDF, *[CARRIED] * (with_payload and not with_links)])
-        drives = Equation(couplings(with_links) if others else ())
+        drives = Equation(COUPLINGS if others else ())
         weight = replace(gravity.TERM, offered=not with_links)  # it would stand in for them
         terms = [weight if term is gravity.TERM else term for term in TERMS]
         self.equation = Equation([*terms, *drives.terms, *loads.terms])

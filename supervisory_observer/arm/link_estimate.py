@@ -34,6 +34,14 @@ class LinkEstimate:
     own: dict[str, ParameterEstimate]
     """By `link/parameter`. One is identified only if it is a base parameter by itself."""
 
+    @property
+    def weight_error(self) -> float:
+        """How far the first moments are from the URDF's, as a fraction of those."""
+        names = [name for name, base in self.definitions.items() if base.unit == UNITS[1]]
+        urdf = np.array([self.definitions[name].urdf for name in names])
+        found = np.array([self.base.parameters[name].value for name in names])
+        return float(np.linalg.norm(found - urdf) / max(float(np.linalg.norm(urdf)), 1e-300))
+
 
 class LinkJudge:
     def __init__(self, links: Links, joints: Sequence[str]) -> None:
@@ -63,7 +71,7 @@ class LinkJudge:
     def estimate(self, steps: int, doubt: str, ample: bool) -> LinkEstimate:
         """`doubt` is a reason to trust none of it, and `ample` says that no more data is coming."""
         links, count = self._links, len(self._names)
-        covariance, agreed = links.covariance()
+        covariance, agreed = links.covariance
         base = dict(
             zip(self._definitions, self._judged(self._combinations, covariance), strict=True)
         )

@@ -7,6 +7,7 @@ drive's inertia as a fraction of its bounds.
 
 import collections
 import contextlib
+import functools
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -119,6 +120,7 @@ class Links:
         with contextlib.suppress(np.linalg.LinAlgError):  # then the last solution stands
             self.x, self._constraints = self._solve(opinions.values())
             self.opinions = opinions
+            vars(self).pop("covariance", None)
 
     def _solve(self, opinions: Collection[Opinion]) -> tuple[Vector, Matrix]:
         bodies = slice(self.nominal.size)
@@ -138,6 +140,7 @@ class Links:
             :-1, -1
         ]
 
+    @functools.cached_property
     def covariance(self) -> tuple[Matrix, bool]:
         """Of `x`, from the joints whose model fits, and whether those agree on it.
 

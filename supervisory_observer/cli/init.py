@@ -103,13 +103,13 @@ def _text(proposal: Proposal, topic: str | None, by_receipt: bool, output: Path)
             "    gravity_compensated: false  # true if the effort leaves out gravity",
             "",
             "    # Generous bounds, from the size of the signals. To keep a term out, such as a",
-            "    # drive's inertia where the effort is sensed at the link, set it to 0 under known.",
+            "    # drive's inertia where the effort is sensed at the link, make it a known 0.",
         ]
     else:
         lines += [
             "",
             "    # Generous bounds, from the size of the signals. To keep a term out, such as",
-            "    # gravity on a prismatic joint or a vertical axis, set it to 0 under known.",
+            "    # gravity on a prismatic joint or a vertical axis, make it a known 0.",
         ]
     lines += ["    joint:"]
     for name, chosen in proposal.bounds.items():

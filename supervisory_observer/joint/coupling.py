@@ -45,7 +45,7 @@ def _starts(drive: int, motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
     return [{}] if moving else []
 
 
-def _term(drive: int, with_links: bool) -> Term:
+def _term(drive: int) -> Term:
     name = f"coupling_{drive + 1}"
     inertia, viscous, coulomb, root = (f"{name}_{part}" for part in PARTS)
     return Term(
@@ -69,12 +69,8 @@ def _term(drive: int, with_links: bool) -> Term:
         starts=functools.partial(_starts, drive),
         contests=False,
         stakes=STAKES,
-        proof=() if with_links else (viscous, coulomb, root),
+        proof=(viscous, coulomb, root),  # links load one another much as its inertia does
     )
 
 
-@functools.cache
-def couplings(with_links: bool) -> tuple[Term, ...]:
-    """Links load one another much as a drive's inertia does. Unless they are estimated, it is
-    friction that has to show the drive."""
-    return tuple(_term(drive, with_links) for drive in range(DRIVES))
+COUPLINGS = tuple(map(_term, range(DRIVES)))

@@ -6,7 +6,7 @@ from ..core.compiled import Vector
 from ..core.model import Parameter
 from ..errors import ConfigError
 from ..models.base import Matrices, SectorForm, Setup
-from .coupling import couplings
+from .coupling import COUPLINGS
 from .equation import Equation
 from .model import JointModel, joint_layout
 from .observers import default_bandwidth
@@ -77,7 +77,7 @@ class CoupledJoint(RigidJoint):
     """One whose drives may also turn with so many other joints."""
 
     def __init__(self, others: int) -> None:
-        drives = Equation(couplings(with_links=False))
+        drives = Equation(COUPLINGS)
         self.equation = Equation([*TERMS, *drives.terms])
         self.layout = joint_layout(
             (*RigidJoint.layout.parameters, *drives.parameters),

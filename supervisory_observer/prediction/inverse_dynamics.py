@@ -10,7 +10,7 @@ import numpy as np
 from ..arm.loads import CARRIED, URDF
 from ..arm.transmission import Drive, mixing_of, partners_in
 from ..core.compiled import Cube, Integers, Matrix, Vector
-from ..joint.coupling import couplings
+from ..joint.coupling import COUPLINGS
 from ..joint.equation import Equation
 from ..joint.motion import Motion, Signal
 from ..joint.terms import TERMS
@@ -37,7 +37,7 @@ class InverseDynamics:
     ) -> None:
         self.joints, self.sample_time, self._arm = joints, sample_time, arm
         loads = [URDF, *[CARRIED] * (arm.payload_frame is not None)] if arm else []
-        own = [*TERMS, *couplings(with_links=False)]
+        own = [*TERMS, *COUPLINGS]
         whole = Equation([*own, *loads])
         self._equations = {name: whole.at(joint.values) for name, joint in joints.items()}
         # At one instant, all joints go through the terms together, and an arm's loads are one term.

@@ -16,7 +16,7 @@ from ..config.schema import PAYLOAD, Config
 from ..core.compiled import Matrix
 from ..core.estimate import Estimate, ParameterEstimate, Verdict
 from ..errors import SupervisoryObserverError, choices
-from ..joint.coupling import couplings
+from ..joint.coupling import COUPLINGS
 from ..joint.model import JointModel
 from ..registry import JOINT_MODELS
 from .inverse_dynamics import IdentifiedJoint, InverseDynamics
@@ -102,7 +102,7 @@ def _bodies(by_link: Document, links: list[str]) -> Matrix:
 
 
 def _drives(by_term: Document, joints: Collection[str]) -> list[Drive]:
-    drives = [by_term.get(term.name, {}) for term in couplings(with_links=False)]
+    drives = [by_term.get(term.name, {}) for term in COUPLINGS]
     for other in set(partners_in(drives)).difference(joints):
         raise KeyError(other)
     return [{other: float(ratio) for other, ratio in drive.items()} for drive in drives]
@@ -110,7 +110,7 @@ def _drives(by_term: Document, joints: Collection[str]) -> list[Drive]:
 
 def _check(joint: str, values: Mapping[str, float], model: JointModel, drives: Document) -> None:
     names = [p.name for p in model.layout.parameters]
-    names += (name for term in couplings(False) if term.name in drives for name in term.linear)
+    names += (name for term in COUPLINGS if term.name in drives for name in term.linear)
     for name in values.keys() - set(names):
         raise SupervisoryObserverError(
             f"The results of '{joint}' have {name}, which the model lacks. {choices(name, names)}"

@@ -5,6 +5,7 @@ for itself, as far as its own effort shows them. They are combined by their prec
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,12 @@ LAYOUT = Layout((Parameter("mass", "kg"), *(Parameter(axis, "m") for axis in "xy
 SCALE_ERRORS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
 NEAR = 0.1
 """A centre is pinned down when its interval reaches no further than this share of the reach."""
+WORST_GAIN = 0.15
+"""How far off a drive gain that the user has given is taken to be, at most."""
+_GAINS = (
+    "The links do not weigh what the URDF says. If that is the drive gains' fault, the mass is off "
+    "too, and its interval allows {:.0%} for that. A payload of known mass calibrates them."
+)
 _UNSEEN = "No joint has shown the payload yet."
 _NEGATIVE = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
 _MORE = "Move and tilt the payload more."
@@ -63,19 +70,27 @@ def fuse_payload(config: Config, policies: Iterable[AdaptivePolicy], steps: int)
     return _judged(config, value, covariance, agreed, steps)
 
 
-def carried_payload(config: Config, links: Links, steps: int) -> Estimate:
-    """Where the links are estimated, the payload is one more of them."""
+def carried_payload(config: Config, links: Links, weight_error: float, steps: int) -> Estimate:
+    """Where the links are estimated, the payload is one more of them.
+
+    Links that come out lighter or heavier than in the URDF may be the doing of the drive gains,
+    which would weigh the payload wrongly too. The mass's interval allows for that `weight_error`.
+    """
     space = payload_space(config)
     if not any(opinion.sound for opinion in links.opinions.values()):
         return _undecided(space, "converging" if steps else "no_data", _UNSEEN, steps)
-    (whole, agreed), slots, sizes = links.covariance(), links.carried[:4], links.carried_sizes[:4]
+    (whole, agreed), slots, sizes = links.covariance, links.carried[:4], links.carried_sizes[:4]
     value, covariance = (
         links.payload()[:4],
         1.96**2 * whole[np.ix_(slots, slots)] * np.outer(sizes, sizes),
     )
     if _is_negative(value, covariance, space):
         return _undecided(space, "poor_fit", _NEGATIVE, steps)
-    return _judged(config, value, covariance, agreed, steps, _LIKE_LINKS)
+    doubt = min(weight_error, WORST_GAIN)
+    covariance += doubt**2 * np.outer(value, value)
+    found = _judged(config, value, covariance, agreed, steps, _LIKE_LINKS)
+    said = _GAINS.format(doubt) * (doubt > 0.03 and found.parameters["mass"].status != "at_bound")
+    return replace(found, advice=f"{found.advice} {said}".strip())
 
 
 def _is_negative(value: Vector, covariance: Matrix, space: Space) -> bool:

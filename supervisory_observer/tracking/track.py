@@ -16,7 +16,7 @@ from ..core.estimate import Estimate, ParameterEstimate, SampleSet
 from ..core.model import Layout
 from ..core.stepper import Stepper
 from ..errors import ConfigError
-from ..joint.coupling import couplings
+from ..joint.coupling import COUPLINGS
 from ..joint.live_residual import LiveResidual
 from ..joint.model import JointModel
 from ..signals.batch import Batch
@@ -149,7 +149,7 @@ class Track:
 
     def drives(self) -> dict[str, Drive]:
         """The coupled drives in its model, by their terms."""
-        terms, names = self._stepper.estimate().terms, (term.name for term in couplings(False))
+        terms, names = self._stepper.estimate().terms, (term.name for term in COUPLINGS)
         return {n: drive for n, drive in zip(names, self._drives, strict=False) if n in terms}
 
     def samples(self) -> SampleSet:

@@ -36,7 +36,8 @@ class Tracker:
         self._changes = dict.fromkeys(names, 0)
         self._judge = LinkJudge(self.links, names) if self.links else None
         spaces = [track.policy.space for track in self.tracks.values()]
-        if self.arm and all(space.ranges["effort_scale"] == (1.0, 1.0) for space in spaces):
+        self._gains_given = all(space.ranges["effort_scale"] == (1.0, 1.0) for space in spaces)
+        if self.arm and self._gains_given:
             for track in self.tracks.values():
                 track.cause = self.arm.advice
         self._fed: list[Track] = []
@@ -123,8 +124,9 @@ class Tracker:
         """The payload's estimate by its name, if there is one."""
         if not self.config.payload.link or "payload_mass" in self.config.known:
             return {}
-        if self.links:
-            return {PAYLOAD: carried_payload(self.config, self.links, self._steps)}
+        if self.links and (found := self.link_estimate()):
+            doubt = found.weight_error * self._gains_given
+            return {PAYLOAD: carried_payload(self.config, self.links, doubt, self._steps)}
         return {PAYLOAD: fuse_payload(self.config, self.adaptive_policies.values(), self._steps)}
 
     def link_estimate(self) -> LinkEstimate | None:
