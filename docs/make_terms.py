@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from supervisory_observer.joint.coupling import COUPLINGS
 from supervisory_observer.joint.term import Definition
 from supervisory_observer.joint.terms import TERMS
 
@@ -18,6 +19,9 @@ parameters have `bounds`, fixed when they are `known`, and otherwise absent. Uni
 | term | effort | parameters | | shows in |
 |---|---|---|---|---|
 """
+COUPLED = """
+`coupling_1` to `coupling_4` are [coupled drives](arm.md#coupled-drives), each at a position `d`.
+"""
 
 
 def row(term: Definition) -> str:
@@ -28,7 +32,7 @@ def row(term: Definition) -> str:
 
 
 def page() -> str:
-    return INTRODUCTION + "".join(map(row, TERMS))
+    return INTRODUCTION + "".join(map(row, (*TERMS, COUPLINGS[0]))) + COUPLED
 
 
 if __name__ == "__main__":

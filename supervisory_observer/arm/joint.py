@@ -18,9 +18,9 @@ from ..joint.rows import other_channels
 from ..joint.term import Role
 from ..joint.terms import TERMS, gravity, inertia
 from ..models.base import SectorForm, Setup
+from .link_residuals import KNOWN_LINKS
 from .loads import CARRIED, URDF
 
-UNLIKE_LINKS = "a known value, since the links that this joint turns can look just like its drive"
 LIGHTEST = 1e-6
 """For the observers of a joint that has no inertia at all as yet."""
 
@@ -62,7 +62,7 @@ class JointInArm(RigidJoint):
         drive, *own = RigidJoint.equation.parameters
         drive = replace(drive, essential=False, positive=False, minimum=0.0)
         if with_links:
-            drive = replace(drive, needs=UNLIKE_LINKS)
+            drive = replace(drive, needs=KNOWN_LINKS)
         elif with_payload:
             alike = "or a run without payload.link, as a payload's inertia can look the same"
             drive = replace(drive, needs=f"{drive.needs}, {alike}")

@@ -1,6 +1,7 @@
 """A joint's residuals where the arm's links are estimated: they are its shared parameters."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ FIRST_NOISE, LEAST_NOISE = 0.2, 1e-4
 """Relative to the effort: before any fit, and after a perfect one."""
 FELT = 0.03
 """Directions of the prior that move the errors by less than this, in noise, are left out."""
+KNOWN_LINKS = "known links, since they can look just like the drive's inertia"
 
 
 class LinkRegression(JointRegression):
@@ -79,6 +81,14 @@ class LinkResiduals(JointResiduals):
             doubt=self._columns @ prior.loose_root,
             changeable=self._columns[:, -10:-6],  # the weight of the payload, or of the last body
         )
+
+    def lacks(self, need: str) -> bool:
+        if need != KNOWN_LINKS or not self.shared:
+            return super().lacks(need)
+        own = self.bins(self._with_links.acceleration)[:, None]
+        left, loose = own.copy(), replace(self.shared, columns=self.shared.doubt)
+        Elimination(loose, 1.0, None).shrink(left)
+        return bool(np.linalg.norm(left) < 0.3 * np.linalg.norm(own))
 
     def _motion(self, track: Vector) -> Motion:
         return self._with_links

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.compiled import Vector
 from ..core.model import Ranges
 from .motion import Motion, Numbers, Signal
+from .needs import ACCELERATION, BOTH_WAYS, SPEEDS
 from .term import DAMPING, EFFORT, INERTIA, Role, Term, magnitude
 from .terms import curvature
 
@@ -22,7 +23,6 @@ PARTS = ("inertia", "viscous", "coulomb", "viscous_root")
 """A drive has these as a joint has its own."""
 STAKES = 4.0
 """Another joint's motion explains a little of almost any error, and a real drive most of it."""
-APART = "the coupled joints moving together, at changing ratios"
 
 
 def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
@@ -53,10 +53,10 @@ def _term(drive: int) -> Term:
         equation=f"{inertia} d'' + {viscous} d' + ({coulomb} + {root} sqrt(|d'|)) sign(d')",
         summary="A drive that also turns with other joints.",
         parameters=(
-            magnitude(inertia, INERTIA, APART),
-            magnitude(viscous, DAMPING, APART),
-            magnitude(coulomb, EFFORT, APART),
-            magnitude(root, curvature.TERM.parameters[0].unit, APART),
+            magnitude(inertia, INERTIA, ACCELERATION),
+            magnitude(viscous, DAMPING, SPEEDS),
+            magnitude(coulomb, EFFORT, BOTH_WAYS),
+            magnitude(root, curvature.TERM.parameters[0].unit, SPEEDS),
         ),
         role=Role.OTHER,
         regressor=functools.partial(_regressor, drive),

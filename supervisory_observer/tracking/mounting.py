@@ -23,6 +23,8 @@ SMOOTHING, MARGIN = 2.0, 7
 CLEARLY, FAR, NEAR = 4.0, 0.1, 0.35
 """A hypothesis is named if it leaves so many times less of the squares, where the configuration
 leaves an error of more than `FAR`, and it leaves less than `NEAR` itself."""
+ODD = 5.0
+"""A URDF may be off by less than this factor, as with a tool that is not there."""
 NO_MASSES = "The URDF has no masses. Set links to estimated, and they are found from the data."
 
 
@@ -57,10 +59,10 @@ def mounting_advice(
 
     if wins(error(best)) and error(best) < 1.3 * error(given, scale) and work @ row(best) > -0.01:
         return _of_gravity(best, config)
-    if wins(error(given, scale)) and not 0.4 < scale < 2.5 and abs(scale) > 1e-4:
+    if wins(error(given, scale)) and not 1 / ODD < scale < ODD and abs(scale) > 1e-4:
         return (
             f"The effort is about {scale:.2g} times what the URDF's masses need. If it is not in "
-            "N m, or has the wrong sign, set effort_scale."
+            "N m, or has the wrong sign, set effort_scale. Otherwise check those masses."
         )
     return ""
 
