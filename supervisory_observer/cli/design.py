@@ -12,13 +12,14 @@ from ..config.loading import load_config
 from ..config.schema import Config
 from ..core.space import Space
 from ..design import certificate
-from ..design.gains_file import write_gains
+from ..design.gains_file import HEADING, write_gains
 from ..design.inequality import Inequality
 from ..design.synthesis import solve
 from ..errors import DesignError
 from ..models.base import Model, Setup
 from ..results import to_json
-from .options import add_config, add_json, check_outputs
+from .options import add_config, add_json
+from .outputs import add_force, beginning_with, check_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="GAINS", help="the gains file to write"
     )
     add_json(parser)
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs([arguments.output], [arguments.config])
+    check_outputs(
+        [(arguments.output, beginning_with(HEADING))], [arguments.config], arguments.force
+    )
     config = load_config(arguments.config)
     model = model_of(config)
     setup = Setup(config.sample_time, _covering_space(config, model))

@@ -19,7 +19,8 @@ from ..errors import SupervisoryObserverError, choices
 from ..files import replacing, write_text
 from ..logs.csv_writer import write_csv
 from ..signals.batch import Batch
-from .options import add_config, assignment, check_companion, check_outputs, positive
+from .options import add_config, assignment, positive
+from .outputs import add_force, beginning_with, beside, check_outputs, is_trajectory
 
 LIMITS = ("lower", "upper", "velocity", "acceleration", "start")
 CHANNELS = ("position", "velocity", "acceleration")
@@ -60,13 +61,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="those to pin down, such as viscous or links (default: all that are estimated)",
     )
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     paths = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
     config = load_config(arguments.config)
-    check_outputs([*paths], [arguments.config, config.urdf])
-    check_companion(paths[1], HEADING)
+    kinds = (is_trajectory, beginning_with(HEADING), beside(paths[1], HEADING))
+    check_outputs(zip(paths, kinds, strict=True), [arguments.config, config.urdf], arguments.force)
     if config.model != "rigid_joint":
         raise SupervisoryObserverError(
             "model: excite is for rigid_joint. A chirp suits a flexible one."

@@ -20,7 +20,7 @@ from ..export.whole import Export, export_of
 from ..files import replacing, write_text
 from ..results import read_results
 from .display import warn
-from .options import check_companion, check_outputs
+from .outputs import add_force, beginning_with, beside, check_outputs
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
@@ -35,13 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     file.add_argument("--urdf", type=Path, help="the robot's description, which stays as it is")
     file.add_argument("--mjcf", type=Path, help="or its MuJoCo file")
     add("-o", "--output", type=Path, required=True, metavar="COPY", help="a .yaml goes beside it")
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     rest_path = arguments.output.with_suffix(".yaml")
     inputs = [arguments.results, arguments.urdf, arguments.mjcf]
-    check_outputs([arguments.output, rest_path], inputs)
-    check_companion(rest_path, HEADING)
+    check_outputs(
+        [(arguments.output, beside(rest_path, HEADING)), (rest_path, beginning_with(HEADING))],
+        inputs,
+        arguments.force,
+    )
     document = read_results(arguments.results, SupervisoryObserverError)
     identified, left_out = _sorted(document, arguments.results)
     if "model" in document:

@@ -15,7 +15,8 @@ from ..logs.opening import read_log
 from ..results import document_of, to_json
 from ..tracking import Tracker
 from .display import progress_bar, show_run, warn, warn_of_joints
-from .options import add_config, add_json, add_log_options, check_outputs, positive, request_of
+from .options import add_config, add_json, add_log_options, positive, request_of
+from .outputs import add_force, check_outputs, is_report
 
 READING = 0.25
 """Its share of the progress bar."""
@@ -44,12 +45,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="its known mass, which calibrates bounds.effort_scale",
     )
     add_log_options(parser)
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     paths = [*arguments.logs, *arguments.loaded]
     check_outputs(
-        [arguments.report], [*paths, arguments.config, arguments.urdf, arguments.validate]
+        [(arguments.report, is_report)],
+        [*paths, arguments.config, arguments.urdf, arguments.validate],
+        arguments.force,
     )
     warnings: list[str] = []
     tracker = _identify(arguments, paths, warnings.append)

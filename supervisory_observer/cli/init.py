@@ -9,18 +9,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import yaml
 from rich.table import Table
 
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..identification.proposal import Proposal, propose
 from ..identification.survey import Survey, generous_bounds
-from ..joint.equation import Equation
 from ..joint.terms import TERMS
 from ..logs.opening import checked, open_log
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
-from .options import add_log_options, check_outputs, request_of
+from .options import add_log_options, request_of
+from .outputs import add_force, check_outputs
+from .signal_options import add_signal_options, signal_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,21 +33,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("config.yaml"),
         metavar="CONFIG",
-        help="the file to write, which must not exist (default: config.yaml)",
+        help="the file to write (default: config.yaml)",
     )
     parser.add_argument(
         "--receive-time", action="store_true", help="go by the time of recording, not by the stamps"
     )
     parser.add_argument("--urdf", type=Path, help="the arm's description, to estimate its links")
     add_log_options(parser)
+    add_signal_options(parser)
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     output, request = arguments.output, request_of(arguments, None)
     request = replace(request, stamps="receive" if arguments.receive_time else "header")
-    check_outputs([output], [arguments.log, arguments.urdf])
-    if output.exists():
-        raise SupervisoryObserverError(f"{output} exists. Remove it, or name another file with -o.")
+    if output.is_file() and output.stat().st_size and not arguments.force:  # people edit theirs
+        raise SupervisoryObserverError(
+            f"{output} exists. Name another file with -o, or replace it with --force."
+        )
+    check_outputs([(output, lambda _: False)], [arguments.log, arguments.urdf], arguments.force)
 
     def batches() -> Iterator[Batch]:
         for batch in checked(log, request):
@@ -56,7 +62,7 @@ def run(arguments: argparse.Namespace) -> None:
         for topic, kind in log.topics.items():
             show(f"{'*' if topic == log.topic else ' '} {topic}  {kind}")
         with progress_bar("init") as done:
-            proposal = propose([batches()], arguments.urdf)
+            proposal = propose([batches()], arguments.urdf, signal_settings(arguments, 1))
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():
         warn(warning)
@@ -66,6 +72,10 @@ def run(arguments: argparse.Namespace) -> None:
     words += ["--topic", arguments.topic] if arguments.topic and not log.topic else []
     words += ["--input-topic", arguments.input_topic] if arguments.input_topic else []
     print(f"Wrote {output}. Next:\n  {shlex.join(map(str, words))} --report report.html")
+
+
+def _yaml(value: object) -> str:
+    return yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
 
 
 def _listing(joints: dict[str, Survey]) -> Table:
@@ -85,7 +95,7 @@ def _text(proposal: Proposal, topic: str | None, by_receipt: bool, output: Path)
         return np.format_float_positional(value, trim="0")
 
     lines = ["# For `supervisory-observer replay`, and for the node.", "/**:", "  ros__parameters:"]
-    lines += ["    model: rigid_joint"]
+    lines += [f"    model: {proposal.model}"]
     lines += [f"    topic: {quoted(topic.lstrip('/'))}"] if topic else []
     lines += ["    stream: {stamps: receive}"] if by_receipt else []
     lines += [
@@ -94,6 +104,7 @@ def _text(proposal: Proposal, topic: str | None, by_receipt: bool, output: Path)
         "    effort_scale: 1.0  # N m for each unit of effort; the bounds scale with it",
         "    terms: auto  # adds any term below that has no bounds, if it predicts better",
     ]
+    lines += [f"    {key}: {_yaml(value)}" for key, value in proposal.signals.items()]
     if proposal.urdf:
         urdf = os.path.relpath(proposal.urdf.resolve(), output.resolve().parent)
         lines += [
@@ -115,7 +126,8 @@ def _text(proposal: Proposal, topic: str | None, by_receipt: bool, output: Path)
     for name, chosen in proposal.bounds.items():
         lines += [f"      {quoted(name)}:", "        bounds:"]
         offered = generous_bounds(proposal.surveys[name], TERMS) | chosen
-        for p in sorted(Equation(TERMS).parameters, key=lambda p: p.name not in chosen):
+        parameters = (p for p in proposal.parameters() if p.name in offered)
+        for p in sorted(parameters, key=lambda p: p.name not in chosen):
             lower, upper = offered[p.name]
             line = f"{p.name}: [{number(lower)}, {number(upper)}]  # {p.unit}".rstrip("# ")
             lines += [f"          {line}" if p.name in chosen else f"          # {line}"]

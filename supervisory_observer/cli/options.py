@@ -5,7 +5,6 @@ import math
 from pathlib import Path
 
 from ..config.schema import Config
-from ..errors import SupervisoryObserverError
 from ..identification.request import request_for
 from ..logs.log import ColumnRule, Request
 
@@ -54,20 +53,3 @@ def assignment(text: str) -> tuple[str, float]:
     if not name or not math.isfinite(float(value)):
         raise argparse.ArgumentTypeError(f"write NAME=NUMBER, not {text}")
     return name, float(value)
-
-
-def check_companion(path: Path, heading: str) -> None:
-    """A file that the user did not name replaces only an earlier one of its kind."""
-    if path.is_file() and not path.read_bytes().startswith(heading.encode()):
-        raise SupervisoryObserverError(f"Cannot write {path}: it exists and is something else.")
-
-
-def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Refuses, before any work is done, an output that would fail or destroy something."""
-    taken = [path.resolve() for path in inputs if path]
-    for path in filter(None, outputs):
-        if any(path.resolve() == other or other in path.resolve().parents for other in taken):
-            raise SupervisoryObserverError(f"Cannot write {path}: this command also uses it.")
-        if not path.resolve().parent.is_dir():
-            raise SupervisoryObserverError(f"Cannot write {path}: its folder does not exist.")
-        taken.append(path.resolve())

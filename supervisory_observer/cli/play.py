@@ -14,7 +14,8 @@ from ..logs.opening import open_log, read_log
 from ..signals.batch import Batch, Role
 from .display import warn
 from .nodes import importing_ros
-from .options import add_config, add_log_options, check_outputs, positive, request_of
+from .options import add_config, add_log_options, positive, request_of
+from .outputs import add_force, check_outputs, is_estimates
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,10 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--record", type=Path, metavar="FILE.mcap", help="record the node's estimates"
     )
     add_log_options(parser)
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs([arguments.record], [arguments.log, arguments.config])
+    check_outputs(
+        [(arguments.record, is_estimates)], [arguments.log, arguments.config], arguments.force
+    )
     config = load_config(arguments.config) if arguments.config else None
     request = request_of(arguments, config)
     if arguments.joint:

@@ -16,7 +16,8 @@ from ..prediction.error import effort_error
 from ..prediction.results import load_results
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
-from .options import add_log_options, check_outputs, request_of
+from .options import add_log_options, request_of
+from .outputs import add_force, check_outputs, is_prediction
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="OUT.csv", help="the efforts, in the log's units")
     add("--config", type=Path, help="for results of release 0.1, the one they were made with")
     add_log_options(parser)
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs([arguments.output], [arguments.results, arguments.log, arguments.config])
+    check_outputs(
+        [(arguments.output, is_prediction)],
+        [arguments.results, arguments.log, arguments.config],
+        arguments.force,
+    )
     config = load_config(arguments.config) if arguments.config else None
     results = load_results(arguments.results, config)
     request = replace(

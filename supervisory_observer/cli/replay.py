@@ -20,7 +20,8 @@ from ..files import write_text
 from ..results import FORMAT, to_json
 from ..tracking.payload import payload_space
 from .display import progress_bar, show_comparison, show_run, warn, warn_of_joints
-from .options import add_json, add_log_options, assignment, check_outputs, positive, request_of
+from .options import add_json, add_log_options, assignment, positive, request_of
+from .outputs import add_force, check_outputs, is_estimates, is_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,11 +80,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the effort, or another model's outputs",
     )
     add("--require-ok", action="store_true", help="every joint's status has to be ok")
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     inputs = [*arguments.logs, *arguments.config, arguments.validate]
-    check_outputs([arguments.report, arguments.estimates], inputs)
+    check_outputs(
+        [(arguments.report, is_report), (arguments.estimates, is_estimates)],
+        inputs,
+        arguments.force,
+    )
     percentages = (arguments.max_error, arguments.max_prediction_error)
     error, prediction_error = (percent and percent / 100 for percent in percentages)
     thresholds = Thresholds(error, arguments.max_time, prediction_error, arguments.require_ok)

@@ -17,7 +17,8 @@ from ..logs.csv_writer import write_csv
 from ..logs.log import Request
 from ..logs.opening import read_log
 from ..simulation.simulator import Simulator
-from .options import add_config, check_outputs
+from .options import add_config
+from .outputs import add_force, check_outputs, is_simulated
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +34,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--trajectory", type=Path, metavar="FILE.csv", help="one from excite, for an arm to repeat"
     )
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs([arguments.output], [arguments.config, arguments.trajectory])
+    check_outputs(
+        [(arguments.output, is_simulated)],
+        [arguments.config, arguments.trajectory],
+        arguments.force,
+    )
     config = load_config(arguments.config)
     simulator = Simulator(config, arguments.trajectory and _repeated(arguments.trajectory, config))
     if arguments.output.suffix.lower() == ".csv":

@@ -32,6 +32,7 @@ def _not_zero(value: float) -> float:
 
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+Seconds = Annotated[float, Field(ge=0, le=10)]
 Scale = Annotated[Number, AfterValidator(_not_zero)]
 
 
@@ -76,6 +77,18 @@ class Stream(Section):
     max_gap: float | None = Field(default=None, gt=0)
     """The longest gap that is bridged, in s. A longer one restarts the state. By default 0.05, or
     five sample times if that is more."""
+
+
+class Control(Section):
+    kp: float | None = Field(default=None, gt=0, le=1e15)
+    """For logs with set points and no effort: the controller's effort for a unit of position error.
+    The effort is then `kp (set point - position) - kd velocity`, and a logged one is ignored."""
+    kd: float = Field(default=0.0, ge=0, le=1e15)
+    """Its effort against a unit of velocity."""
+    limit: float | None = Field(default=None, gt=0, le=1e15)
+    """The largest effort that it gives."""
+    delay: tuple[Seconds, Seconds] = (0.0, 0.0)
+    """The least and the most by which a set point may act late, in s. `init` estimates it."""
 
 
 class Payload(Section):
@@ -128,6 +141,14 @@ class JointOverrides(Section):
     """A fixed value for this joint alone. It replaces shared bounds or a shared known value."""
     effort_scale: Scale | None = None
     """`effort_scale` for this joint alone."""
+    position_scale: Scale | None = None
+    """`position_scale` for this joint alone."""
+    kp: float | None = Field(default=None, gt=0, le=1e15)
+    """`control.kp` for this joint alone."""
+    kd: float | None = Field(default=None, ge=0, le=1e15)
+    """`control.kd` for this joint alone."""
+    limit: float | None = Field(default=None, gt=0, le=1e15)
+    """`control.limit` for this joint alone."""
     link_joint: str | None = None
     """flexible_joint: the name under which the link's encoder appears in the same messages."""
 
@@ -157,6 +178,13 @@ class Config(Section):
     effort_scale: Scale = 1.0
     """Turns a joint's logged effort into N m or N, such as a torque constant times a gear ratio.
     A negative one flips the sign. To estimate it, give `bounds.effort_scale`."""
+    effort_unit: Literal["SI", "V", "A", "duty"] = "SI"
+    """What the logged effort is in. Without an `effort_scale`, the results are in that unit too."""
+    position_scale: Scale | None = None
+    """Turns a joint's logged position into rad or m, and its velocity and set point with it. For
+    degrees it is 0.0174533. By default 1, with a warning if that looks wrong."""
+    measured: Literal["position", "velocity"] = "position"
+    """With `velocity`, as for a wheel or a motor, the position is its integral."""
     urdf: Path | None = None
     """The arm's URDF. Each joint then estimates only what that lacks."""
     robot_description: str = Field(default="", repr=False)
@@ -180,6 +208,7 @@ class Config(Section):
     resume: bool = False
     """Whether the node starts from `results_file`, if that exists."""
     joint: dict[str, JointOverrides] = {}
+    control: Control = Control()
     payload: Payload = Payload()
     sampling: Sampling = Sampling()
     stream: Stream = Stream()

@@ -16,6 +16,7 @@ from ..files import write_text
 from ..models.base import Gains, Model, Setup
 
 FORMAT = 1
+HEADING = "# Observer gains: L = L[0] + the sum of schedule[i] * L[1 + i], and K likewise.\n"
 
 
 class _Contents(BaseModel):
@@ -47,8 +48,7 @@ def write_gains(
     text = yaml.safe_dump(
         contents.model_dump(mode="json"), sort_keys=False, default_flow_style=None
     )
-    heading = "# Observer gains: L = L[0] + the sum of schedule[i] * L[1 + i], and K likewise.\n"
-    write_text(path, heading + text)
+    write_text(path, HEADING + text)
 
 
 def read_gains(path: Path, config: Config, model: Model, setup: Setup) -> Gains:

@@ -1,15 +1,17 @@
 """A first configuration, from logs alone."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arm.urdf import Urdf
+from ..assembly import model_of
 from ..config.loading import load_config
 from ..config.schema import MAX_JOINTS
+from ..core.model import Parameter
 from ..errors import LogError
 from ..joint.equation import Equation
 from ..joint.term import Role
@@ -32,16 +34,24 @@ class Proposal:
     bounds: dict[str, Bounds]
     """For each joint that can be estimated."""
     urdf: Path | None = None
+    signals: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys, which say what the logged signals mean."""
+    model: str = "rigid_joint"
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Of the model, with their units as the results will have them."""
+        return model_of(load_config(self.settings())).layout.parameters
 
     def settings(self) -> dict[str, Any]:
         return {
-            "model": "rigid_joint",
+            "model": self.model,
             "sample_time": self.sample_time,
             "joints": list(self.bounds),
             "urdf": self.urdf,
             "links": "estimated" if self.urdf else "given",
             "terms": "auto",
             "joint": {name: {"bounds": own} for name, own in self.bounds.items()},
+            **self.signals,
         }
 
     def warnings(self) -> list[str]:
@@ -55,7 +65,11 @@ class Proposal:
         ]
 
 
-def propose(logs: Iterable[Iterable[Batch]], urdf: Path | None = None) -> Proposal:
+def propose(
+    logs: Iterable[Iterable[Batch]],
+    urdf: Path | None = None,
+    given: Mapping[str, Any] | None = None,
+) -> Proposal:
     first: list[list[Batch]] = []
 
     def batches() -> Iterator[Batch]:
@@ -89,7 +103,7 @@ def propose(logs: Iterable[Iterable[Batch]], urdf: Path | None = None) -> Propos
     if abs(float(f"{sample_time:.1g}") / sample_time - 1) < 0.02:
         sample_time = float(f"{sample_time:.1g}")
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
-    whole = Proposal(surveys, sample_time, bounds, urdf)
+    whole = Proposal(surveys, sample_time, bounds, urdf, given or {})
     if urdf:
         return replace(whole, bounds={name: _of_a_drive(own) for name, own in bounds.items()})
     return replace(whole, bounds=bounds | {n: _unloaded(bounds[n]) for n in _level(whole, first)})

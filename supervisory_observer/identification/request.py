@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..arm.description import urdf_of
 from ..assembly import joint_names, model_of, space_of
 from ..config.schema import Config
-from ..logs.log import Request
+from ..logs.log import STAND_INS, Request
 
 
 def request_for(config: Config, given: Request) -> Request:
@@ -22,5 +22,12 @@ def request_for(config: Config, given: Request) -> Request:
         topic=given.topic or config.topic,
         stamps=config.stream.stamps,
         sample_time=config.sample_time,
+        stand_ins=stand_ins_of(config),
         links=tuple(own.link_joint for own in config.joint.values() if own.link_joint),
     )
+
+
+def stand_ins_of(config: Config) -> dict[str, str]:
+    controlled = config.control.kp or any(own.kp for own in config.joint.values())
+    wanted = {"position": config.measured == "velocity", "effort": controlled}
+    return {name: other for name, other in STAND_INS.items() if wanted[name]}

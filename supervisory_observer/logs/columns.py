@@ -15,6 +15,7 @@ _ALIASES = {
     "position": ("position", "pos", "angle"),
     "velocity": ("velocity", "vel"),
     "effort": ("effort", "torque", "force"),
+    "setpoint": ("setpoint", "goal"),
 }
 
 
@@ -56,9 +57,10 @@ class Header:
     def plan(self) -> Plan:
         layout = self._request.layout
         truths = [TRUE + name for name in (*layout.states, *(p.name for p in layout.parameters))]
+        channels = dict.fromkeys((*layout.channels, *self._request.stand_ins.values(), *truths))
         joints = {}
         for joint in self._request.joints or self._joints() or (UNNAMED,):
-            found = {name: self._channel(joint, name) for name in (*layout.channels, *truths)}
+            found = {name: self._channel(joint, name) for name in channels}
             joints[joint] = {name: column for name, column in found.items() if column}
         links = {
             link: self._channel(link, "position", shared=False) for link in self._request.links
@@ -73,7 +75,7 @@ class Header:
             ]
             raise LogError(f"--column {rule.name}: no such channel. {choices(rule.name, valid)}")
         for joint, columns in joints.items():
-            missing = [name for name in self._request.required if name not in columns]
+            missing = self._request.missing_from(columns)
             if missing and (there := self._joints()) and joint not in there:
                 raise LogError(f"there is no joint '{joint}'. {choices(joint, there)}")
             if missing:

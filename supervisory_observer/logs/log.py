@@ -2,19 +2,22 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from ..core.model import Layout
 from ..errors import LogError
-from ..signals.batch import Batch
+from ..signals.batch import SETPOINT, Batch
 from ..signals.transport import JOINT_STATES, Transport
 
 UNNAMED = "joint"
 """The name of a joint that neither the log nor a configuration names."""
-JOINT_LAYOUT = Layout((), ("position", "velocity"), ("effort",), ("position",), ("velocity",))
+JOINT_LAYOUT = Layout(
+    (), ("position", "velocity"), ("effort",), ("position",), ("velocity", "link_position")
+)
+STAND_INS = {"position": "velocity", "effort": SETPOINT}
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,18 @@ class Request:
     links: tuple[str, ...] = ()
     """Further names whose positions are wanted: those of link encoders."""
     needs_inputs: bool = True
+    stand_ins: Mapping[str, str] = field(default_factory=lambda: STAND_INS)
+    """For a required channel, one that will do in its place."""
 
     @property
     def required(self) -> tuple[str, ...]:
         """The channels without which a log is refused."""
         return self.layout.required if self.needs_inputs else self.layout.outputs
+
+    def missing_from(self, channels: Collection[str]) -> list[str]:
+        return [
+            n for n in self.required if n not in channels and self.stand_ins.get(n) not in channels
+        ]
 
 
 class Log(ABC):

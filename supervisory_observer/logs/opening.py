@@ -50,7 +50,9 @@ def checked(log: Log, request: Request) -> Iterator[Batch]:
     for batch in log:
         for joint, columns in batch.joints.items() if batch.role != "truth" else ():
             have = found.setdefault(joint, set())
-            wanted = (name for name in request.required if name in columns)
+            wanted = (
+                name for name in (*request.required, *request.stand_ins.values()) if name in columns
+            )
             have |= {n for n in wanted if n not in have and np.isfinite(columns[n]).any()}
         yield batch
     where = f"the messages on {log.topic}" if log.topic else "its rows"
@@ -60,8 +62,9 @@ def checked(log: Log, request: Request) -> Iterator[Batch]:
         if joint not in found:
             raise LogError(f"{where} have no joint '{joint}'. {choices(joint, found)}")
     joints = request.joints or tuple(found)
-    missing = [[name for name in request.required if name not in found[j]] for j in joints]
+    missing = [request.missing_from(found[joint]) for joint in joints]
     if all(missing):
+        missing = [[name for name in request.required if name not in found[joints[0]]]]
         hint = " A commanded effort can come from --input-topic." if log.topic else ""
         raise LogError(
             f"{where} have no {' and no '.join(reversed(missing[0]))} for '{joints[0]}': it is "

@@ -21,6 +21,7 @@ from ..config.loading import NODE_NAME, validate
 from ..core.compiled import compile_kernels
 from ..errors import ConfigError, SupervisoryObserverError
 from ..msg import EstimateArray, SampleSet, VerdictArray
+from ..results import read_results
 from ..tracking import Track, Tracker
 from . import conversion
 from .health import Health
@@ -192,7 +193,10 @@ class EstimatorNode(ConfiguredNode):
     def _save(self) -> str:
         if self.config.results_file is None:
             raise ConfigError("results_file: it is not set, so there is nowhere to save to.")
-        snapshot.save(self._tracker, self.config.results_file)
+        path = self.config.results_file
+        if path.is_file() and path.stat().st_size:
+            read_results(path, ConfigError)  # anything else is not ours to replace
+        snapshot.save(self._tracker, path)
         return f"Saved to {self.config.results_file}."
 
     def _resume(self, tracker: Tracker) -> None:

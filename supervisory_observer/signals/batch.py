@@ -1,7 +1,7 @@
 """Stamped samples as a topic or a log delivers them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,8 @@ Columns = dict[str, Vector]
 
 TRUE = "true_"
 """Prefixes the channel that holds a simulated parameter's or state's true value."""
+SETPOINT = "setpoint"
+"""The channel with the position that a joint's controller is asked for."""
 JOINT_CHANNELS = ("position", "velocity", "effort")
 
 
@@ -29,13 +31,15 @@ class Batch:
     present: dict[str, Mask] = field(default_factory=dict)
     """For a joint that is not in every message, the ones that it is in."""
     role: Role = "all"
+    effort_unit: str = "SI"
+    """As the log has it: `SI` also where it does not say, or `V`, `A` or `duty`."""
 
     def part(self, start: int, end: int) -> "Batch":
         joints = {
             j: {n: c[start:end] for n, c in columns.items()} for j, columns in self.joints.items()
         }
         present = {joint: mask[start:end] for joint, mask in self.present.items()}
-        return Batch(self.stamps[start:end], joints, present, self.role)
+        return replace(self, stamps=self.stamps[start:end], joints=joints, present=present)
 
     def of(self, joint: str, channels: Sequence[str]) -> tuple[Integers, Matrix]:
         """The stamps at which a joint is present, and a row of the channels for each."""

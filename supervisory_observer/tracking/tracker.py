@@ -36,7 +36,7 @@ class Tracker:
         self._changes = dict.fromkeys(names, 0)
         self._judge = LinkJudge(self.links, names) if self.links else None
         spaces = [track.policy.space for track in self.tracks.values()]
-        self._gains_given = all(space.ranges["effort_scale"] == (1.0, 1.0) for space in spaces)
+        self._gains_given = all(space.known.get("effort_scale") == 1.0 for space in spaces)
         if self.arm and self._gains_given:
             for track in self.tracks.values():
                 track.cause = self.arm.advice

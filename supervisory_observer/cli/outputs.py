@@ -1,0 +1,104 @@
+"""Guards what a command would overwrite. Only an earlier output of the same kind may go unasked."""
+
+import argparse
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from ..errors import SupervisoryObserverError
+from ..signals.batch import TRUE
+
+Kind = Callable[[Path], bool]
+"""Tells whether a file is an earlier output of that kind."""
+GLANCE = 2**20
+"""Bytes from either end of a file. A bag lists its topics at one of them."""
+_OF_ESTIMATES = {b"EstimateArray", b"Estimate", b"ParameterEstimate", b"Header", b"Time"}
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="replace a file that is no earlier output of this kind"
+    )
+
+
+def check_outputs(
+    outputs: Iterable[tuple[Path | None, Kind]], inputs: Iterable[Path | None], force: bool
+) -> None:
+    """Refuses, before any work is done, an output that would fail or destroy something."""
+    read, written = [path for path in inputs if path], list[Path]()
+    for path, is_earlier in ((path, kind) for path, kind in outputs if path):
+        if any(_covers(other, path) for other in written + read * (not force)):
+            raise SupervisoryObserverError(f"Cannot write {path}: this command also uses it.")
+        if not path.resolve().parent.is_dir():
+            raise SupervisoryObserverError(f"Cannot write {path}: its folder does not exist.")
+        if not force and path.is_file() and path.stat().st_size and not is_earlier(path):
+            raise SupervisoryObserverError(
+                f"Cannot write {path}: it exists and is something else. Name another file, or "
+                "replace it with --force."
+            )
+        written.append(path)
+
+
+def beginning_with(heading: str) -> Kind:
+    return lambda path: _head(path).startswith(heading.encode())
+
+
+def beside(companion: Path, heading: str) -> Kind:
+    """For a file with no mark of its own, which is always written along with another."""
+    return lambda _: beginning_with(heading)(companion)
+
+
+def is_report(path: Path) -> bool:
+    return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Identification from ", _head(path), re.S))
+
+
+def is_simulated(path: Path) -> bool:
+    """It has the true values of parameters, which no recording has."""
+    if channels := _channels(path):
+        true = {name.removeprefix(TRUE) for name in channels if name.startswith(TRUE)}
+        return bool(true - {"position", "velocity", "acceleration", "effort"})
+    return b"simulator/truth" in (ends := _ends(path)) and b"/msg/EstimateArray" in ends
+
+
+def is_estimates(path: Path) -> bool:
+    if channels := _channels(path):
+        return channels[:2] == ["status", "value"]
+    types = set(re.findall(rb"/msg/([A-Z][A-Za-z0-9]*)", _ends(path)))
+    return b"EstimateArray" in types and types <= _OF_ESTIMATES
+
+
+def is_prediction(path: Path) -> bool:
+    return set(_channels(path)) == {"effort"}
+
+
+def is_trajectory(path: Path) -> bool:
+    return set(_channels(path)) == {"position", "velocity", "acceleration"}
+
+
+def _channels(path: Path) -> list[str]:
+    """The last part of each column's name but the time's, if the table is written as ours are."""
+    table = re.match(rb"time,([^\r\n]*)\n-?\d+\.\d{9},", _head(path))
+    names = table[1].decode(errors="replace").split(",") if table else []
+    return [name.strip('"').rpartition("/")[2] for name in names]
+
+
+def _covers(other: Path, path: Path) -> bool:
+    same = path.exists() and other.exists() and path.samefile(other)
+    return same or other.resolve() in (path.resolve(), *path.resolve().parents)
+
+
+def _head(path: Path) -> bytes:
+    return _read(path, 0)
+
+
+def _ends(path: Path) -> bytes:
+    return _head(path) + _read(path, max(path.stat().st_size - GLANCE, GLANCE))
+
+
+def _read(path: Path, offset: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            return file.read(GLANCE)
+    except OSError:
+        return b""
