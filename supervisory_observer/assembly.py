@@ -18,6 +18,7 @@ from .config.schema import (
     Config,
     JointOverrides,
 )
+from .config.units import in_unit, unit_of_results
 from .core.adaptive.policy import AdaptivePolicy
 from .core.direct import DirectPolicy
 from .core.estimator import Estimator
@@ -111,9 +112,14 @@ def model_of(config: Config) -> Model:
     if _is_arm(config) and config.model != "rigid_joint":
         raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
     others = len(others_of(config, next(iter(config.joints), "")))
+    unit = unit_of_results(config)
     if _is_arm(config):
         return JointInArm(config.payload.link is not None, config.links == "estimated", others)
-    return CoupledJoint(others) if others else model
+    model = CoupledJoint(others) if others else model
+    if unit != "SI" and isinstance(model, JointModel):
+        parameters = tuple(replace(p, unit=in_unit(p.unit, unit)) for p in model.layout.parameters)
+        model.layout = replace(model.layout, parameters=parameters)
+    return model
 
 
 def _is_arm(config: Config) -> bool:
@@ -126,6 +132,9 @@ def joint_names(config: Config) -> tuple[str, ...]:
     names = model.names(config.joints, config.model)
     scales = {config.effort_scale, *(own.effort_scale for own in config.joint.values())}
     model.check_keys(config.model, bool(config.topic), bool(scales - {None, 1.0}))
+    for key in ("effort_unit", "position_scale", "measured", "control"):
+        if getattr(config, key) != Config.model_fields[key].default and not model.transport.named:
+            raise ConfigError(f"{key}: {config.model} is no joint model, and has no use for it.")
     if config.payload.link and PAYLOAD in names:
         raise ConfigError(f"joints: '{PAYLOAD}' is the name of the payload's estimate.")
     if len(set(names)) < len(names):

@@ -14,6 +14,7 @@ from .arm.link_estimate import LinkEstimate
 from .arm.loads import CARRIED
 from .arm.transmission import partners_in
 from .assembly import effort_scale, others_of
+from .config.units import position_scale, unit_of_results
 from .core.estimate import Estimate
 from .errors import SupervisoryObserverError
 from .files import encoding_of
@@ -40,9 +41,14 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
             if p.name not in shown and values[p.name] != p.default
         }
         joints[name] = {"effort_scale": effort_scale(config, name), "values": others | carried}
+        if scale := position_scale(config, name):
+            joints[name]["position_scale"] = scale
+        if constants := track.feedforward():
+            joints[name]["feedforward"] = constants
         if drives := track.drives():
             joints[name]["drives"] = drives
     model = {"name": config.model, "sample_time": config.sample_time, "joints": joints}
+    model |= {"effort_unit": unit_of_results(config), "measured": config.measured}
     if urdf := urdf_of(config):
         text = urdf.data.decode("utf-8-sig", "replace")
         model |= {"urdf": text, "payload_link": config.payload.link}

@@ -2,7 +2,8 @@
 
 import argparse
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ..config.loading import load_config
@@ -11,12 +12,15 @@ from ..evaluation.run import Job, begin, conclude
 from ..files import write_text
 from ..identification.offline import for_calibration, identify
 from ..identification.unaided import identify_unaided
+from ..logs.log import Request
 from ..logs.opening import read_log
 from ..results import document_of, to_json
+from ..signals.batch import Batch
 from ..tracking import Tracker
 from .display import progress_bar, show_run, warn, warn_of_joints
 from .options import add_config, add_json, add_log_options, positive, request_of
 from .outputs import add_force, check_outputs, is_report
+from .signal_options import add_signal_options, signal_settings
 
 READING = 0.25
 """Its share of the progress bar."""
@@ -45,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="its known mass, which calibrates bounds.effort_scale",
     )
     add_log_options(parser)
+    add_signal_options(parser)
     add_force(parser)
 
 
@@ -101,19 +106,34 @@ def _identify(
                 "--payload-mass needs --config, and the runs with the payload, after --loaded."
             )
         config = for_calibration(config, arguments.payload_mass)
+    signals = signal_settings(arguments, len(paths))
+    for key in signals if config else ():
+        if not (key == "control.kp" and config and config.control.kp):
+            raise ConfigError(f"{key}: with --config, set it there.")
+    gains = (arguments.kp or [None]) * len(paths)
     request = request_of(arguments, config)
     unloaded = len(arguments.logs) if arguments.loaded else 0
     with progress_bar("identify") as done:
         logs = [
-            functools.partial(
-                read_log, path, warn=note, progress=lambda share: done(READING * share)
-            )
-            for path in paths
+            functools.partial(_read, path, kp, note, lambda share: done(READING * share))
+            for path, kp in zip(paths, gains, strict=False)
         ]
 
         def searched(share: float) -> None:
             done(READING + (1 - READING) * share)
 
         if config is None:
-            return identify_unaided(logs, request, arguments.urdf, note, unloaded, searched)
+            return identify_unaided(
+                logs, request, arguments.urdf, note, unloaded, searched, signals
+            )
         return identify(config, (read(request) for read in logs), unloaded, searched)
+
+
+def _read(
+    path: Path,
+    kp: float | None,
+    warn: Callable[[str], None],
+    progress: Callable[[float], None],
+    request: Request,
+) -> Iterator[Batch]:
+    return (replace(batch, kp=kp) for batch in read_log(path, request, warn, progress))

@@ -13,7 +13,7 @@ from ..logs.csv_writer import write_csv
 from ..logs.opening import read_log
 from ..logs.recording import collected
 from ..prediction.error import effort_error
-from ..prediction.results import load_results
+from ..prediction.results import as_measured, load_results
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
 from .options import add_log_options, request_of
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     request = replace(request, sample_time=results.sample_time)
     with progress_bar("predict") as done:
         stamps, recording = collected(read_log(arguments.log, request, warn, done))
-        efforts = results.predict(recording)
+        efforts, recording = results.predict(recording), as_measured(results, recording)
     if all(np.isnan(effort).all() for effort in efforts.values()):
         raise LogError(f"{arguments.log}: it has no stretch of positions long enough to go by.")
     if arguments.output:

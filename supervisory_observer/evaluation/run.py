@@ -60,6 +60,7 @@ class Evaluation:
     problems: list[str] = field(default_factory=list)
     prediction: Validation | None = None
     earnings: Earnings | None = None
+    feedforward: dict[str, float] = field(default_factory=dict)
     drives: dict[str, Drive] = field(default_factory=dict)
     weak_directions: list[WeakDirection] = field(default_factory=list)
 
@@ -67,6 +68,9 @@ class Evaluation:
         """The evaluation, in sentences."""
         accuracy = self.accuracy
         lines = [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
+        if self.feedforward:
+            constants = ", ".join(f"{key} {value:.4g}" for key, value in self.feedforward.items())
+            lines += [f"As feedforward, in volts and the position's unit: {constants}."]
         if self.prediction:
             signal = self.layout.wording.signal
             where = f"on {job.validation.name}" if job.validation else "on the data in hand"
@@ -116,6 +120,7 @@ def begin(job: Job, tracker: Tracker) -> Run:
         run.joints[name] = Evaluation(layout, accuracy, estimate)
         if name in tracker.tracks:
             run.joints[name].drives = tracker.tracks[name].drives()
+            run.joints[name].feedforward = tracker.tracks[name].feedforward()
     return run
 
 
@@ -133,10 +138,13 @@ def conclude(run: Run, tracker: Tracker) -> None:
     for name, track in tracker.tracks.items():
         joint, policy = run.joints[name], holder.adaptive_policies[name]
         joint.values, joint.drives = track.values(), track.drives()
+        joint.feedforward = track.feedforward()
         joint.faults = {fault.name: count for fault, count in track.faults().items()}
         joint.problems = [*track.problems().values(), *track.remarks()]
         values = joint.values | passing
-        joint.prediction = validate(tracker.model, policy, values, job.config.sample_time)
+        joint.prediction = validate(
+            tracker.model, policy, values, job.config.sample_time, track.unit
+        )
         if track.adaptive:
             rounds = track.adaptive.rounds
             joint.weak_directions = lacking_excitation(joint.estimate, rounds, run.layout)

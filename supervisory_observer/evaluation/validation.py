@@ -1,10 +1,11 @@
 """How well given parameters explain the data that a policy holds: for a joint, its effort."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..config.units import in_unit
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.compiled import Matrix, Vector
 from ..core.work import finish
@@ -26,7 +27,11 @@ class Validation:
 
 
 def validate(
-    model: Model, policy: AdaptivePolicy, values: Mapping[str, float], sample_time: float
+    model: Model,
+    policy: AdaptivePolicy,
+    values: Mapping[str, float],
+    sample_time: float,
+    unit: str = "SI",
 ) -> Validation | None:
     """`values` has every parameter of the model. None if there is too little motion."""
     policy.buffer.flush()
@@ -42,9 +47,14 @@ def validate(
         factors = list(scales.values()) / residuals.shown_weights()[:, None]
         return Validation(
             time=np.linspace(0, len(signal) * residuals.bin_steps * sample_time, len(signal)),
-            labels=list(scales),
+            labels=[in_unit(label, unit) for label in scales],
             measured=factors * signal,
             predicted=factors * (signal + errors),
             error=float(np.max(np.linalg.norm(errors, axis=0) / np.linalg.norm(signal, axis=0))),
-            curves=model.curves(residuals, values),
+            curves=[
+                replace(
+                    curve, labels=(in_unit(curve.labels[0], unit), in_unit(curve.labels[1], unit))
+                )
+                for curve in model.curves(residuals, values)
+            ],
         )

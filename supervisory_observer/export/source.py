@@ -11,6 +11,7 @@ from ..arm.inertials import pseudo_inertias
 from ..arm.loads import CARRIED
 from ..arm.urdf import Urdf
 from ..core.compiled import Vector
+from ..errors import SupervisoryObserverError
 from ..joint.motion import Motion
 from ..logs.recording import Recording
 from ..prediction.reading import estimates_of, inverse_dynamics_of
@@ -33,6 +34,11 @@ class Source:
     def __init__(self, document: Mapping[str, Any]) -> None:
         with undamaged():
             model = document["model"]
+            if (unit := model.get("effort_unit", "SI")) != "SI":
+                raise SupervisoryObserverError(
+                    f"These results are in {unit}, and the file needs N m or N. Set effort_scale, "
+                    f"the N m for each {unit}, and identify again."
+                )
             self.estimates = estimates_of(document)
             self.joints = list(model["joints"])
             self.dynamics = inverse_dynamics_of(document, None)

@@ -17,10 +17,15 @@ from ..joint.equation import Equation
 from ..joint.term import Role
 from ..joint.terms import TERMS
 from ..signals.batch import Batch
+from ..tracking import Tracker
 from .offline import identify
+from .signals import Signals, setpoint_delay
 from .survey import Bounds, Survey, generous_bounds, survey
 
+Logs = list[list[Batch]]
 TRIAL_SAMPLES = 40_000
+SHORT, LONG = 1.0, 4 * np.pi
+"""Travels, in rad."""
 USUAL = Equation(term for term in TERMS if term.usual)
 LOADS = {p.name for p in USUAL.of(Role.LOAD).parameters}
 """What a URDF supplies, and a level axis does without."""
@@ -37,6 +42,7 @@ class Proposal:
     signals: Mapping[str, Any] = field(default_factory=dict)
     """Further keys, which say what the logged signals mean."""
     model: str = "rigid_joint"
+    remarks: tuple[str, ...] = ()
 
     def parameters(self) -> tuple[Parameter, ...]:
         """Of the model, with their units as the results will have them."""
@@ -60,9 +66,8 @@ class Proposal:
             if self.urdf
             else "a position or an effort"
         )
-        return [
-            f"'{n}' lacks {lacks}, and is left out." for n in self.surveys if n not in self.bounds
-        ]
+        left_out = (n for n in self.surveys if n not in self.bounds)
+        return [*(f"'{n}' lacks {lacks}, and is left out." for n in left_out), *self.remarks]
 
 
 def propose(
@@ -70,7 +75,7 @@ def propose(
     urdf: Path | None = None,
     given: Mapping[str, Any] | None = None,
 ) -> Proposal:
-    first: list[list[Batch]] = []
+    first: Logs = []
 
     def batches() -> Iterator[Batch]:
         room = TRIAL_SAMPLES
@@ -82,10 +87,17 @@ def propose(
                     room -= len(batch.stamps)
                 yield batch
 
-    surveys = survey(batches())
+    signals = Signals(given or {})
+    surveys = survey(signals(batches()))
     usable = {n: j for n, j in surveys.items() if n and {"position", "effort"} <= j.channels}
+    if not usable and any(joint.has_setpoints for joint in surveys.values()):
+        raise LogError(
+            "it has set points and no effort. Give the controller's gain with --kp, and any others "
+            "with --kd and --effort-limit."
+        )
     if not usable:
-        raise LogError("no joint has both a position and an effort.")
+        lacking = "a set point" if "control.kp" in signals.settings else "an effort"
+        raise LogError(f"no joint has both a position and {lacking}.")
     if urdf:
         described = Urdf.read(urdf, "urdf")
         if not (known := {name: own for name, own in usable.items() if name in described.joints}):
@@ -103,10 +115,61 @@ def propose(
     if abs(float(f"{sample_time:.1g}") / sample_time - 1) < 0.02:
         sample_time = float(f"{sample_time:.1g}")
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
-    whole = Proposal(surveys, sample_time, bounds, urdf, given or {})
+    whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings)
     if urdf:
-        return replace(whole, bounds={name: _of_a_drive(own) for name, own in bounds.items()})
-    return replace(whole, bounds=bounds | {n: _unloaded(bounds[n]) for n in _level(whole, first)})
+        whole = replace(whole, bounds={name: _of_a_drive(own) for name, own in bounds.items()})
+    if "control.kp" in whole.signals:
+        delay = setpoint_delay(
+            lambda delay: _misfit(_trial(whole, first, {"control.delay": [delay] * 2}))
+        )
+        whole = replace(whole, signals={**whole.signals, "control.delay": delay})
+    loaded = _trial(whole, first)
+    whole = replace(whole, remarks=tuple(_doubts(whole, loaded, first)))
+    if urdf:
+        return whole
+    spinning = "measured" in whole.signals  # nothing can depend on a position that has no zero
+    level = set(bounds) if spinning else _level(whole, loaded, first)
+    if spinning or all(name in level and surveys[name].travel > LONG for name in bounds):
+        absent = (name for term in Equation(TERMS).of(Role.LOAD).terms for name in term.linear)
+        whole = replace(whole, signals={**whole.signals, **{f"known.{n}": 0.0 for n in absent}})
+    return replace(whole, bounds=bounds | {name: _unloaded(bounds[name]) for name in level})
+
+
+def _trial(proposal: Proposal, logs: Logs, changes: Mapping[str, Any] | None = None) -> Tracker:
+    """A quick fit, with the usual terms alone and the links as given."""
+    plain = {"terms": "given", "links": "given", **(changes or {})}
+    return identify(load_config(proposal.settings() | plain), logs)
+
+
+def _misfit(tracker: Tracker) -> float:
+    """Over the joints that have moved."""
+    misfits = [policy.rounds.misfit for policy in tracker.adaptive_policies.values()]
+    finite = [misfit for misfit in misfits if 0 < misfit < np.inf]
+    return float(np.exp(np.mean(np.log(finite)))) if finite else np.inf
+
+
+def _doubts(proposal: Proposal, loaded: Tracker, logs: Logs) -> Iterator[str]:
+    """What the data casts on the reading of it. Turns show only in the period of gravity."""
+    for track in loaded.tracks.values():
+        mixed = track.sources.advice()[0] if track.sources else ""
+        unit = track.unit_check.advice() if track.unit_check else ""
+        yield from (f"{track.name}: {advice}" for advice in (mixed, unit) if advice)
+    travel = max(proposal.surveys[name].travel for name in proposal.bounds)
+    if (
+        "position_scale" not in proposal.signals
+        and 0.1 < travel < 1.6
+        and 0.02 < _misfit(loaded) < np.inf
+    ):
+        wider = {
+            name: {
+                key: (lower / 10 if lower > 0 else lower, upper)
+                for key, (lower, upper) in own.items()
+            }
+            for name, own in proposal.bounds.items()
+        }
+        turned = _trial(replace(proposal, bounds=wider), logs, {"position_scale": 2 * np.pi})
+        if _misfit(turned) < _misfit(loaded) / 2:
+            yield "The position fits far better as turns. If it is, give --position-scale turns."
 
 
 def _of_a_drive(bounds: Bounds) -> Bounds:
@@ -118,21 +181,25 @@ def _unloaded(bounds: Bounds) -> Bounds:
     return {name: ends for name, ends in bounds.items() if name not in LOADS}
 
 
-def _level(proposal: Proposal, logs: list[list[Batch]]) -> set[str]:
-    """The joints that travel too little to tell gravity from the offset, and do well without it."""
-    short = {n: own for n, own in proposal.bounds.items() if proposal.surveys[n].travel < 1.0}
-    if not short:
-        return set()
-    plain, loaded = (
-        identify(
-            load_config(replace(proposal, bounds=own).settings() | {"terms": "given"}), logs
-        ).adaptive_policies
-        for own in ({name: _unloaded(bounds) for name, bounds in short.items()}, short)
-    )
-    return {
-        name
-        for name in short
-        if plain[name].verdict().status == "ok"
-        and plain[name].rounds.misfit < 1.5 * loaded[name].rounds.misfit
-        and loaded[name].verdict().parameters["inertia"].status == "identified"
+def _level(proposal: Proposal, loaded: Tracker, logs: Logs) -> set[str]:
+    """The joints that do well without gravity, where they travel too little to tell it from the
+    offset, or turn round and round as a wheel does."""
+    travels = {name: proposal.surveys[name].travel for name in proposal.bounds}
+    doubtful = {
+        n: _unloaded(own) for n, own in proposal.bounds.items() if not SHORT <= travels[n] <= LONG
     }
+    if not doubtful:
+        return set()
+    plain = _trial(replace(proposal, bounds=doubtful), logs).adaptive_policies
+
+    def is_level(name: str) -> bool:
+        alone, beside = plain[name], loaded.adaptive_policies[name]
+        if travels[name] > LONG:
+            return alone.rounds.misfit < 1.05 * beside.rounds.misfit
+        return (
+            alone.verdict().status == "ok"
+            and alone.rounds.misfit < 1.5 * beside.rounds.misfit
+            and beside.verdict().parameters["inertia"].status == "identified"
+        )
+
+    return set(filter(is_level, doubtful))

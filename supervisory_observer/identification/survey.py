@@ -8,8 +8,10 @@ import numpy as np
 from ..core.compiled import Matrix
 from ..joint.mending import without_wild
 from ..joint.term import Definition, Scales
-from ..signals.batch import JOINT_CHANNELS, Batch
+from ..signals.batch import JOINT_CHANNELS, SETPOINT, Batch
+from ..signals.bursts import usual_period
 from ..signals.faults import LARGEST
+from ..tracking.track import UNSET
 
 Bounds = dict[str, tuple[float, float]]
 WINDOW = 0.05
@@ -22,6 +24,7 @@ class Survey:
 
     samples: int = 0
     channels: set[str] = field(default_factory=set)
+    has_setpoints: bool = False
     _rows: list[list[float]] = field(default_factory=list)
 
     @property
@@ -47,7 +50,10 @@ class Survey:
             batch.role, JOINT_CHANNELS
         )
         self.channels |= {c for c in wanted if usable[:, JOINT_CHANNELS.index(c)].any()}
-        row = [np.nan] * 5 + [_peak(table[usable[:, 2], 2])]
+        row = [np.nan] * 5 + [_peak(table[usable[:, 2] & (np.abs(table[:, 2]) > UNSET), 2])]
+        link = batch.joints[joint].get("link_position", np.empty(0))
+        self.channels |= {"link_position"} if np.isfinite(link).any() else set()
+        self.has_setpoints |= bool(np.isfinite(batch.joints[joint].get(SETPOINT, np.nan)).any())
         if batch.role != "input":
             self.samples += len(stamps)
             steps, position = (
@@ -55,7 +61,7 @@ class Survey:
                 np.unwrap(without_wild(table[usable[:, 0], 0])[0]),
             )
             if (steps > 0).any() and len(position):
-                period = float(np.median(steps[steps > 0]))
+                period = usual_period(steps)
                 coarse = position[:: max(1, round(WINDOW / period))]
                 window = max(1, round(WINDOW / period)) * period
                 rates = (_peak(np.diff(coarse, order) / window**order) for order in (1, 2))

@@ -1,8 +1,9 @@
 """The best estimate from logs alone, with bounds of our own making."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..arm.urdf import Urdf
 from ..config.loading import load_config
@@ -28,15 +29,17 @@ def identify_unaided(
     warn: Callable[[str], None],
     unloaded: int = 0,
     progress: Callable[[float], None] = lambda _: None,
+    signals: Mapping[str, Any] | None = None,
 ) -> Tracker:
     """With what `init` would write. A bound that proves too tight gives way.
 
     If some logs are `unloaded`, the others have a payload on the arm's last link.
     """
-    proposal = propose((read(given) for read in logs), urdf)
+    proposal = propose((read(given) for read in logs), urdf, signals)
     payload = {"payload.link": _last_link(urdf, proposal.bounds)} if urdf and unloaded else {}
     for warning in proposal.warnings():
-        warn(warning)
+        if not warning.startswith(tuple(f"{name}: " for name in proposal.bounds)):
+            warn(warning)  # the others come again, in the joint's own advice
     for _ in range(1 + WIDENINGS):
         config = load_config(proposal.settings() | payload)
         request = request_for(config, given)

@@ -17,6 +17,8 @@ from ..errors import LogError, SupervisoryObserverError, choices
 from ..files import write_text
 from ..logs.recording import Recording, named
 from ..results import read_results, to_json
+from ..signals.bursts import evened
+from ..tracking.intake import Integral
 from .inverse_dynamics import InverseDynamics
 from .reading import estimates_of, inverse_dynamics_of, links_of
 
@@ -47,7 +49,7 @@ class Results:
         return self._dynamics.sample_time
 
     def effort(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Any:
-        """The effort that a motion needs, in SI units, as for feedforward.
+        """The effort that a motion needs, in the units of the results, as for feedforward.
 
         The last axis runs over `joints`. For one joint, numbers or arrays of any shape will do.
         There is no past to go by, so lags are left out and other terms are taken as settled.
@@ -70,7 +72,7 @@ class Results:
 
     def predict(self, recording: Recording) -> dict[str, Vector]:
         """Each joint's effort at each time, from the positions alone, in the units of its logs."""
-        recording = named(recording, self.joints)
+        recording = as_measured(self, recording)
         for joint in self.joints:
             if joint not in recording.position:
                 options = choices(joint, recording.position)
@@ -85,6 +87,21 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results: {', '.join(f'{n} {e.status}' for n, e in self.estimates.items())}>"
+
+
+def as_measured(results: Results, recording: Recording) -> Recording:
+    """With the times and the positions as the estimator would have had them."""
+    recording, model = named(recording, results.joints), results._document.get("model", {})
+    scales = {name: own.get("position_scale", 1.0) for name, own in model.get("joints", {}).items()}
+    stamps, positions = np.rint(recording.time * 1e9).astype(np.int64), dict(recording.position)
+    if model.get("measured") == "velocity":
+        positions |= {name: Integral()(stamps, v) for name, v in recording.velocity.items()}
+    usual = next(iter(scales.values()), 1.0)
+    positions = {name: q * scales.get(name, usual) for name, q in positions.items()}
+    time = recording.time
+    if len(positions) and np.isfinite(first := next(iter(positions.values()))).all():
+        time = time + 1e-9 * (evened(stamps, first, results.sample_time) - stamps)
+    return Recording(time, positions, recording.effort)
 
 
 def load_results(path: str | os.PathLike[str], config: Config | Source | None = None) -> Results:

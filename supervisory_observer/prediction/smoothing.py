@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
 from ..core.compiled import Integers, Vector
@@ -44,8 +45,16 @@ def on_grid(grid: Vector, time: Vector, values: Vector, angle: bool = False) -> 
     advancing = np.append(True, time[1:] > np.maximum.accumulate(time)[:-1])
     time, values = time[advancing], values[advancing]
     if angle:
-        values = without_holds(np.unwrap(without_wild(values)[0]), float(grid[1] - grid[0]))[0]
+        values = without_holds(_unwrapped(without_wild(values)[0]), float(grid[1] - grid[0]))[0]
     return np.interp(grid, time, values)
+
+
+def _unwrapped(position: Vector) -> Vector:
+    """Only a jump that is a turn more than the steps beside it counts: a motor may be that fast."""
+    steps = np.diff(position, prepend=position[0])
+    turns = np.rint((steps - median_filter(steps, 5, mode="nearest")) / (2 * np.pi))
+    unwrapped: Vector = position - 2 * np.pi * np.cumsum(turns)
+    return unwrapped
 
 
 def motion_of(position: Vector, step: float) -> Motion:

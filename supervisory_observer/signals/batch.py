@@ -33,6 +33,8 @@ class Batch:
     role: Role = "all"
     effort_unit: str = "SI"
     """As the log has it: `SI` also where it does not say, or `V`, `A` or `duty`."""
+    kp: float | None = None
+    """The controller's gain in this log, where it differs from log to log."""
 
     def part(self, start: int, end: int) -> "Batch":
         joints = {

@@ -17,6 +17,7 @@ from ..assembly import others_of
 from ..config.schema import Config
 from ..core.compiled import Cube, Integers, Mask, Matrix
 from ..core.model import Layout
+from ..errors import ConfigError
 from ..signals.batch import Batch
 from ..signals.faults import LARGEST, Fault
 from ..signals.stream import Stream
@@ -39,6 +40,8 @@ class ArmStream:
     """
 
     def __init__(self, config: Config, dynamics: "Dynamics", links: Links | None) -> None:
+        if config.measured == "velocity":
+            raise ConfigError("measured: an arm's links need the joints' positions.")
         self._config, self._advice = config, (0, "")
         self._links, self._with_others = links, bool(others_of(config, config.joints[0]))
         self._period = self._until_exchange = max(round(EXCHANGE_TIME / config.sample_time), 1)
@@ -110,7 +113,13 @@ class ArmStream:
         samples = np.column_stack(
             [np.where(lacking, 0.0, efforts), lacking, *positions, *velocities]
         )
-        return batch.stamps[beat], np.ascontiguousarray(samples.reshape(-1, 3 * count + len(held)))
+        stamps, first = batch.stamps[beat], tracks[self._joints[0]]
+        if not inputs_only and first.retimer:
+            for joint, track in tracks.items():
+                if track.sources and joint in batch.joints:
+                    track.sources.add(*batch.of(joint, ("effort", "position")))
+            stamps = first.retimer(stamps, held[first.name][:, 1])
+        return stamps, np.ascontiguousarray(samples.reshape(-1, 3 * count + len(held)))
 
     def _held(self, batch: Batch, name: str, beat: Mask) -> Matrix:
         """Rows of the joint's latest effort, position and velocity, at each beat."""

@@ -9,6 +9,7 @@ from ..arm.links import Links
 from ..arm.transmission import Drive, drives_of
 from ..assembly import effort_scale, model_of, others_of, policy_of, setup_of
 from ..config.schema import Config
+from ..config.units import position_scale, unit_of_results
 from ..core.adaptive.judgement import USABLE, doubted
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.compiled import Integers, Matrix
@@ -20,11 +21,18 @@ from ..joint.coupling import COUPLINGS
 from ..joint.live_residual import LiveResidual
 from ..joint.model import JointModel
 from ..signals.batch import Batch
+from ..signals.bursts import Retimer
 from ..signals.faults import Fault, explain
+from ..signals.interleaving import Interleaving
 from ..signals.stream import Stream
+from .controller import Controller, gain_of
 from .excerpt import Excerpt
+from .feedforward import feedforward
 from .partners import Partners
+from .position_unit import UnitCheck
 
+UNSET = 1e-20
+"""A smaller effort is memory that the driver never wrote to."""
 LONGEST_GAP = 10_000
 """In sample times."""
 
@@ -59,6 +67,7 @@ class Track:
         self.excerpt = Excerpt(config.sample_time, slice(1, 2)) if alone else None
         self._live: tuple[object, LiveResidual] | None = None
         self._recent = np.empty((0, len(layout.channels)))
+        self.unit = unit_of_results(config)
         self.received = 0
         self.own_faults: Integers = np.zeros(len(Fault), dtype=np.int64)
         """Beside those of the stream."""
@@ -74,7 +83,15 @@ class Track:
             raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
         self._input_scale = effort_scale(config, name)
         self.max_gap = max_gap_of(config)
-        self.stream = arm or Stream(layout, config.sample_time, self.max_gap)
+        turning = replace(layout, angles=()) if config.measured == "velocity" else layout
+        self.stream = arm or Stream(turning, config.sample_time, self.max_gap)
+        self.controller = Controller(config, name) if gain_of(config, name) else None
+        named = self._model.transport.named
+        self.sources = Interleaving() if named else None
+        self.retimer = Retimer(config.sample_time) if named else None
+        self.unit_check: UnitCheck | None = None
+        if self.excerpt and not (position_scale(config, name) or config.measured == "velocity"):
+            self.unit_check = UnitCheck(self.excerpt, 1)
         self._position = f"{name}/position" if arm else "position"
         self._lag = round(1e9 * config.sample_time) if arm else 0
 
@@ -101,6 +118,9 @@ class Track:
         stamps, samples = batch.of(self.name, self.layout.channels)
         self._partners.fill(batch, self.name, samples)
         self.received += len(stamps) * (batch.role != "input")
+        if self.sources and self.retimer and batch.role != "input":
+            self.sources.add(stamps, samples)
+            stamps = self.retimer(stamps, samples[:, 1])
         for broken, rows in self.stream.push(stamps, samples, batch.role == "input"):
             self.feed(broken, rows)
 
@@ -108,6 +128,10 @@ class Track:
         """Takes uniform rows, whose inputs are those since the row before."""
         if broken:
             self._stepper.restart()
+        if self.controller:
+            self.controller.apply(broken, rows)
+        if self.sources:
+            rows[np.abs(rows[:, 0]) < UNSET, 0] = 0.0
         if self._input_scale != 1:
             rows[:, 0] *= self._input_scale
         if self.excerpt:
@@ -123,6 +147,13 @@ class Track:
             estimate = replace(estimate, parameters=self._beside_links(estimate.parameters))
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
+        if self.controller and (viscous := estimate.parameters.get("viscous")):
+            wider = {"viscous": self.controller.widened(viscous, self._input_scale)}
+            estimate = replace(estimate, parameters=estimate.parameters | wider)
+        if self.sources and (mixed := self.sources.advice())[1]:
+            return doubted(estimate, "poor_fit", mixed[0])
+        if self.unit_check and (unit := self.unit_check.advice()):
+            return replace(estimate, advice=f"{unit} {estimate.advice}".strip())
         if cause := self.cause():
             return replace(doubted(estimate, "poor_fit", cause), usable=estimate.usable)
         if self.hint and (estimate.status == "poor_fit" or (estimate.held_out_error or 0) > USABLE):
@@ -151,6 +182,15 @@ class Track:
         """The coupled drives in its model, by their terms."""
         terms, names = self._stepper.estimate().terms, (term.name for term in COUPLINGS)
         return {n: drive for n, drive in zip(names, self._drives, strict=False) if n in terms}
+
+    def feedforward(self) -> dict[str, float]:
+        """Empty unless its results are in volts."""
+        model = self._model
+        if self.unit != "V" or not (isinstance(model, JointModel) and self.excerpt):
+            return {}
+        moves = [np.diff(rows[:, 1]) for rows in self.excerpt.stretches]
+        velocities = np.concatenate([[], *moves]) / self.excerpt.step
+        return feedforward(model.rigid_equation, model.as_rigid(self.values()), velocities)
 
     def samples(self) -> SampleSet:
         return self.policy.samples()
@@ -185,6 +225,10 @@ class Track:
         remarks = []
         if (period := self.stream.resampler.period) and not 0.04 < period / self._sample_time < 1.8:
             remarks.append(f"A sample comes every {period:.2g} s. Set sample_time to that.")
+        if self.sources and (mixed := self.sources.advice()[0]):
+            remarks.append(mixed)
+        if self.retimer and self.retimer.count > self.received / 10:
+            remarks.append("The stamps come in bursts, and have been evened out.")
         if self.unseen:
             remarks.append(
                 f"The data lacks the URDF's {', '.join(self.unseen)}, taken to be at zero."

@@ -9,13 +9,16 @@ from ..arm.description import dynamics_of
 from ..arm.link_estimate import LinkEstimate, LinkJudge
 from ..assembly import joint_names, links_of, model_of
 from ..config.schema import PAYLOAD, Config
+from ..config.units import position_scale
 from ..core.adaptive.judgement import doubted
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
 from ..signals.batch import Batch
 from ..signals.faults import Fault
 from .arm_stream import ArmStream
+from .intake import Intake
 from .payload import carried_payload, fuse_payload
+from .position_unit import UnitCheck
 from .track import Track
 
 MOVED = 0.05
@@ -37,9 +40,15 @@ class Tracker:
         self._judge = LinkJudge(self.links, names) if self.links else None
         spaces = [track.policy.space for track in self.tracks.values()]
         self._gains_given = all(space.known.get("effort_scale") == 1.0 for space in spaces)
-        if self.arm and self._gains_given:
-            for track in self.tracks.values():
-                track.cause = self.arm.advice
+        self._intake = Intake(config)
+        if self.arm and dynamics:
+            logged = not any(track.controller for track in self.tracks.values())
+            for name, track in self.tracks.items():
+                if self._gains_given and logged:
+                    track.cause = self.arm.advice
+                if not position_scale(config, name):
+                    column = self.arm.positions.start + dynamics.names.index(name)
+                    track.unit_check = UnitCheck(self.arm.excerpt, column)
         self._fed: list[Track] = []
         self._first_positions: dict[str, float] = {}
         self._moving: list[str] = []
@@ -75,7 +84,10 @@ class Tracker:
         fed = [track for name, track in self.tracks.items() if name in batch.joints]
         if batch.role == "truth":
             return []
-        self._fed = fed or self._fed
+        self._fed, batch = fed or self._fed, self._intake(batch)
+        for track in fed if batch.kp else ():
+            if track.controller and batch.kp:
+                track.controller.kp = batch.kp
         if self.arm:
             return self.arm.deal(batch, self.tracks, self._exchange)
         if self.model.transport.named and batch.role != "input":

@@ -1,0 +1,39 @@
+"""The scales and the units that a configuration gives a joint's signals."""
+
+import re
+
+from ..errors import ConfigError
+from .schema import Config
+
+
+def position_scale(config: Config, joint: str) -> float | None:
+    return config.of_joint(joint).position_scale or config.position_scale
+
+
+def is_scaled(config: Config, joint: str) -> bool:
+    """Whether a factor, given or estimated, turns its effort into SI units."""
+    own = config.of_joint(joint)
+    named = "effort_scale" in {*config.bounds, *config.known, *own.bounds, *own.known}
+    return named or abs(own.effort_scale or config.effort_scale) != 1
+
+
+def unit_of_results(config: Config) -> str:
+    """`SI`, or the logged unit, which they then have in place of N m or N."""
+    unscaled = [joint for joint in config.joints if not is_scaled(config, joint)]
+    if config.effort_unit == "SI" or not unscaled:
+        return "SI"
+    if len(unscaled) < len(config.joints) or config.urdf or config.robot_description:
+        raise ConfigError(
+            f"effort_scale: the effort of '{unscaled[0]}' is in {config.effort_unit}, and needs "
+            "one beside a URDF or a joint that has one. In a table, --column effort=SOURCE*FACTOR "
+            "does too."
+        )
+    return config.effort_unit
+
+
+def in_unit(text: str, unit: str) -> str:
+    """A unit or a label, with that unit for the effort."""
+    if unit == "SI":
+        return text
+    text = text.replace("kg m^2 | kg", "N m s^2/rad | N s^2/m")
+    return re.sub(r"\bN( m \| N| m)?\b", unit, text)

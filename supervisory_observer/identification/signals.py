@@ -1,0 +1,74 @@
+"""What a log's signals mean, as far as they show it themselves: the keys that `init` adds."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConfigError
+from ..signals.batch import SETPOINT, Batch
+from ..tracking.intake import Integral, scaled
+
+LONGEST_DELAY, TRIES = 0.1, 11
+"""Of a set point, in s."""
+ALIKE = 1.1
+"""Delays that leave no more than this many times the least squared error cannot be told apart."""
+
+
+class Signals:
+    """Looks at batches on their way to a survey, and gives that the position and the effort."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.settings = dict(given)
+        self._integrals: dict[str, Integral] = {}
+        self._positioned = False
+
+    def __call__(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        for batch in batches:
+            if batch.effort_unit != "SI":
+                self.settings.setdefault("effort_unit", batch.effort_unit)
+            yield replace(
+                batch, joints={name: self._of_joint(batch, name) for name in batch.joints}
+            )
+
+    def _of_joint(self, batch: Batch, name: str) -> dict[str, Any]:
+        own = scaled(batch.joints[name], self.settings.get("position_scale"))
+        if batch.role in ("all", "measurement"):
+            if np.isfinite(own.get("position", np.nan)).any():
+                self._positioned = True
+                self.settings.pop("measured", None)
+            elif not self._positioned and np.isfinite(own.get("velocity", np.nan)).any():
+                self.settings["measured"] = "velocity"
+                own["position"] = self._integrals.setdefault(name, Integral())(
+                    batch.stamps, own["velocity"]
+                )
+        if kp := self.settings.get("control.kp"):
+            limit = self.settings.get("control.limit", np.inf)
+            own.pop("effort", None)
+            if SETPOINT in own and "position" in own:
+                own["effort"] = ((batch.kp or kp) * (own[SETPOINT] - own["position"])).clip(
+                    -limit, limit
+                )
+            elif batch.role == "input":
+                if limit == np.inf:
+                    raise ConfigError("--effort-limit: set points on a topic of their own need it.")
+                own["effort"] = np.full(len(batch.stamps), limit)
+        return own
+
+
+def setpoint_delay(misfit: Callable[[float], float]) -> list[float]:
+    """The least and the most that fit about as well as any, with the best in the middle."""
+    tried = np.linspace(0, LONGEST_DELAY, TRIES)
+    squares = np.array([misfit(delay) for delay in tried.tolist()]) ** 2
+    if not np.isfinite(squares).all():
+        return [0.0, 0.0]
+    middle = int(np.clip(squares.argmin(), 1, TRIES - 2))
+    near = slice(middle - 1, middle + 2)
+    parabola = np.polynomial.Polynomial.fit(tried[near], squares[near], 2)
+    delays = np.linspace(0, LONGEST_DELAY, 201)
+    inside = (tried[near][0] <= delays) & (delays <= tried[near][-1])
+    curve = np.where(inside, parabola(delays), np.interp(delays, tried, squares))
+    best, alike = float(delays[curve.argmin()]), delays[curve <= ALIKE * squares.min()]
+    reach = min(float(np.abs(alike - best).max(initial=0.0)), best)
+    return [round(best - reach, 4), round(best + reach, 4)]

@@ -1,0 +1,80 @@
+"""Notices that one joint's samples come from two sources in turn.
+
+Such a signal leaps between two tracks, each of them smooth, and lands where it last left off.
+"""
+
+import numpy as np
+
+from ..core.compiled import Integers, Matrix, Vector, inline, kernel
+from .faults import LARGEST
+
+LEAP, LANDING = 0.25, 0.2
+"""A leap is this share of the signal's size or more, and lands within this share of its length."""
+ENOUGH, HARMLESS = 12, 0.01
+"""The leaps that it takes to tell, and the share of samples that the fit would shrug off."""
+MEMORY = 20_000
+"""In samples."""
+_HERE, _THERE, _SIZE, _LEAPS, _RETURNS, _STEP, _UNEVEN, _SAMPLES, _EXACT, _ROUGH, _BEFORE = range(
+    11
+)
+
+
+class Interleaving:
+    def __init__(self) -> None:
+        self._tracks, self._last = np.zeros((2, 11)), np.zeros(1, dtype=np.int64)
+
+    def add(self, stamps: Integers, samples: Matrix) -> None:
+        """The first two columns are the effort and the position."""
+        _follow(self._tracks, self._last, stamps, samples)
+
+    def advice(self) -> tuple[str, bool]:
+        """Empty for one source. Otherwise also whether it spoils the estimate."""
+        for name, track in zip(("effort", "position"), self._tracks.tolist(), strict=True):
+            returns = track[_RETURNS]
+            if returns < max(ENOUGH, 0.7 * track[_LEAPS]):
+                continue
+            # A controller that chatters or pulses has two tracks too, but one clock, and they are
+            # of a kind.
+            constant = round(2 * track[_EXACT] / returns)
+            if (
+                constant == 1
+                or track[_UNEVEN] > 0.25 * returns
+                or (name == "position" and not constant)
+            ):
+                advice = (
+                    f"Two publishers seem to send this joint in turn: its {name} leaps between two "
+                    "series of values. Stop one of them, such as a joint_state_publisher, or give "
+                    "each a topic of its own."
+                )
+                return advice, returns > 2 * HARMLESS * track[_SAMPLES]
+        return "", False
+
+
+@kernel
+def _follow(tracks: Matrix, last: Integers, stamps: Integers, samples: Matrix) -> None:
+    for k in range(len(stamps)):
+        elapsed, last[0] = float(stamps[k] - last[0]), stamps[k]
+        for channel in range(2):
+            if abs(samples[k, channel]) < LARGEST:
+                _step(tracks[channel], samples[k, channel], elapsed)
+
+
+@inline
+def _step(track: Vector, value: float, elapsed: float) -> None:
+    leap, landing = abs(value - track[_HERE]), abs(value - track[_THERE])
+    track[_SIZE] = max(track[_SIZE] * (1 - 1 / MEMORY), abs(value) / 4)
+    track[_SAMPLES] += 1
+    # This follows the median of the steps along one track.
+    rougher = min(leap, abs(value - track[_BEFORE])) > track[_ROUGH]
+    track[_ROUGH] = max(track[_ROUGH] * (1.05 if rougher else 1 / 1.05), 1e-4 * track[_SIZE])
+    if leap > max(LEAP * track[_SIZE], 8 * track[_ROUGH]):
+        track[_LEAPS] += 1
+        if landing < LANDING * leap:
+            track[_RETURNS] += 1
+            track[_UNEVEN] += not 0.75 * track[_STEP] <= elapsed <= 1.33 * track[_STEP]
+            track[_EXACT] += landing == 0
+        track[_THERE] = track[_HERE]
+    track[_BEFORE], track[_HERE], track[_STEP] = track[_HERE], value, elapsed
+    if track[_SAMPLES] > MEMORY:
+        for count in (_LEAPS, _RETURNS, _UNEVEN, _SAMPLES, _EXACT):
+            track[count] /= 2

@@ -1,0 +1,51 @@
+"""Rebuilds the effort of a position controller from its set points."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..config.schema import Config
+from ..core.adaptive.judgement import NARROW
+from ..core.compiled import Matrix
+from ..core.estimate import ParameterEstimate
+
+
+def gain_of(config: Config, joint: str) -> float | None:
+    return config.of_joint(joint).kp or config.control.kp
+
+
+class Controller:
+    def __init__(self, config: Config, joint: str) -> None:
+        own, shared = config.of_joint(joint), config.control
+        self.kp = self._highest = gain_of(config, joint) or 0.0
+        self._kd = shared.kd if own.kd is None else own.kd
+        self._limit, self._step = own.limit or shared.limit or math.inf, config.sample_time
+        self._delay, self._doubt = sum(shared.delay) / 2, abs(shared.delay[1] - shared.delay[0]) / 2
+        self._past: Matrix = np.empty((0, 2))
+
+    def apply(self, broken: bool, rows: Matrix) -> None:
+        """Replaces each row's set point, the mean since the row before it, by the effort."""
+        late, share = divmod(self._delay / self._step, 1.0)
+        kept = int(late) + 1
+        past = rows[:1, :2].repeat(kept, axis=0) if broken or not len(self._past) else self._past
+        setpoint, position = (both := np.concatenate([past, rows[:, :2]])).T
+        self._past, self._highest = both[-kept:], max(self._highest, self.kp)
+        wanted = (1 - share) * setpoint[1 : len(rows) + 1] + share * setpoint[: len(rows)]
+        before, after = position[kept - 1 : -1], position[kept:]
+        error = wanted - (before + after) / 2
+        error -= 2 * np.pi * np.rint(error / (2 * np.pi))  # the position has been unwrapped
+        effort = self.kp * error - self._kd * (after - before) / self._step
+        rows[:, 0] = effort.clip(-self._limit, self._limit)
+
+    def widened(self, viscous: ParameterEstimate, effort_scale: float) -> ParameterEstimate:
+        """A set point that acts later than is thought passes for viscous friction."""
+        more = abs(effort_scale) * self._highest * self._doubt
+        lower, upper = max(viscous.lower - more, 0.0), viscous.upper + more
+        wide = max(upper - viscous.value, viscous.value - lower) > NARROW * viscous.value
+        return replace(
+            viscous,
+            lower=lower,
+            upper=upper,
+            status="uncertain" if more and wide else viscous.status,
+        )
