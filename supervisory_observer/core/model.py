@@ -1,5 +1,6 @@
 """What the method needs to know about a system `x+ = f(x, p, u)`, `y = h(x, p, u)`."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
@@ -103,9 +104,11 @@ class Layout:
 
     def shown(self, by_name: Mapping[str, T]) -> dict[str, T]:
         """The entries of the parameters that are not hidden. Hidden ones come last."""
-        return {
-            p.name: by_name[p.name] for p in self.parameters if p.name in by_name and not p.hidden
-        }
+        return {name: by_name[name] for name in self._shown if name in by_name}
+
+    @functools.cached_property
+    def _shown(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self.parameters if not p.hidden)
 
     def terms_in(self, ranges: Ranges) -> tuple[str, ...]:
         there = {

@@ -26,6 +26,10 @@ class Policy(ABC):
     def observe(self, rows: Matrix) -> None:
         self.bank.step(rows)
 
+    def tend(self, row: Vector) -> None:
+        """Looks after the observers before a review. `row` is the next."""
+        self.bank.revive(row)
+
     @abstractmethod
     def review(self) -> None:
         """The policy's periodic work, such as resampling."""

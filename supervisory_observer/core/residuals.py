@@ -43,7 +43,7 @@ class Window:
 
     def sums(self, bins: Matrix, bin_steps: int) -> Matrix:
         """For each block, the sum over the bins that begin in it."""
-        running = np.cumsum(np.insert(bins, 0, 0.0, axis=0), axis=0)
+        running = np.concatenate([np.zeros_like(bins[:1]), bins]).cumsum(axis=0)
         return np.diff(running[self.bin_edges(bin_steps)], axis=0)
 
 
@@ -196,7 +196,7 @@ class Regression(ABC):
         return "useful"
 
     def heed(self, model_error: float) -> None:  # noqa: B027
-        """Is told how far the last round missed where it is sure, as a fraction of the signal."""
+        """If it selects: how far the last round missed where it is sure, over the signal."""
 
     @abstractmethod
     def residuals(self, window: Window, estimate: Mapping[str, float]) -> Work[Residuals]:

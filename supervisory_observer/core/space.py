@@ -62,8 +62,9 @@ class Space:
 
     def values(self, unit: Matrix) -> Values:
         """All of a model's parameters, estimated and known, for one observer at each point."""
-        known = {name: np.full(len(unit), value) for name, value in self.known.items()}
-        return known | dict(zip(self.names, self.from_unit(unit).T.copy(), strict=True))
+        known = np.outer(list(self.known.values()), np.ones(len(unit)))
+        rows = (*known, *self.from_unit(unit).T.copy())
+        return dict(zip((*self.known, *self.names), rows, strict=True))
 
     def at(self, point: Vector) -> dict[str, float]:
         """The same for one point."""

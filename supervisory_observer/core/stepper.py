@@ -60,7 +60,7 @@ class Stepper:
         rows, self._last = rows[:-1], rows[-1:]
         while len(rows):
             if not self._until_review:
-                self.policy.bank.revive(rows[0])
+                self.policy.tend(rows[0])
                 self.policy.review()
                 self._until_review = self.policy.period
             piece, rows = rows[: self._until_review], rows[self._until_review :]

@@ -32,16 +32,14 @@ def lacking_excitation(estimate: Estimate, rounds: Rounds, layout: Layout) -> li
         strengths, directions = np.linalg.eigh(curvature / scale / scale[:, None])
         for direction in directions[:, strengths < CONFOUNDED].T:
             group = {name for name, part in zip(names, direction, strict=True) if abs(part) > 0.25}
-            if group & open_ and group not in groups:
+            if len(group := group & open_) > 1 and group not in groups:
                 groups.append(group)
     groups += [{name} for name in names if name in open_.difference(*groups)]
     return [
         WeakDirection(
             [name for name in names if name in group],
             "; ".join(
-                n
-                for n in layout.needs_of(group & open_)
-                if n in rounds.lacking or curvature is None
+                n for n in layout.needs_of(group) if n in rounds.lacking or curvature is None
             ),
         )
         for group in groups

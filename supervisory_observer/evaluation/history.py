@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..core.compiled import Matrix, Vector
 from ..core.estimate import Estimate, ParameterEstimate
 from ..signals.batch import TRUE, Batch
 from ..tracking import Track
@@ -68,7 +68,8 @@ class Accuracy:
     _squares: dict[str, float] = field(default_factory=dict)
     _count: int = 0
     _stamps: Vector = field(default_factory=lambda: np.empty(0))
-    _columns: dict[str, Vector] = field(default_factory=dict)
+    _names: tuple[str, ...] = ()
+    _table: Matrix = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def state_errors(self) -> dict[str, float]:
@@ -78,12 +79,13 @@ class Accuracy:
     def learn(self, batch: Batch, joint: str) -> None:
         columns = batch.joints.get(joint, {})
         if true := {name[len(TRUE) :]: c for name, c in columns.items() if name.startswith(TRUE)}:
-            self._stamps, self._columns = batch.stamps.astype(float), true
+            self._stamps, self._names = batch.stamps.astype(float), tuple(true)
+            self._table = np.column_stack(list(true.values()))
 
     def compare(self, time: float, stamp: int, estimate: Estimate) -> None:
-        row = int(np.searchsorted(self._stamps, stamp, side="right")) - 1
-        logged = {name: float(c[row]) for name, c in self._columns.items() if row >= 0}
-        logged = {name: value for name, value in logged.items() if math.isfinite(value)}
+        row = int(self._stamps.searchsorted(float(stamp), side="right")) - 1
+        latest = self._table[row].tolist() if row >= 0 else ()
+        logged = {n: v for n, v in zip(self._names, latest, strict=False) if math.isfinite(v)}
         known = {**self.truth, **logged, **self.given}
         self.truth = {name: value for name, value in known.items() if name in estimate.parameters}
         self.errors = {}

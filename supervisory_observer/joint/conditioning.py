@@ -59,8 +59,8 @@ class Conditioned:
     direction: Vector
     speed: Vector
     taper: Vector
-    sureness: Vector
-    """How far friction is known: zero at a reversal. These five have a value for each frame."""
+    sureness: Vector | None
+    """How far friction is known, if reversals count. These five have a value for each frame."""
     effort_noise: float
     mended: dict[str, int]
     mixing: Matrix
@@ -106,7 +106,7 @@ class Conditioned:
         return states
 
     def _rates(self, track: Vector) -> tuple[Vector, Vector]:
-        moves, dt = np.diff(track, prepend=track[0], append=track[-1]), self.sample_time
+        moves, dt = np.diff(_padded(track, 1)), self.sample_time
         velocity = self.frames(moves[1:] + moves[:-1]) * self.whole / (2 * dt)
         return velocity, self.frames(np.diff(moves)) * self.whole / dt**2
 
@@ -144,17 +144,15 @@ def condition(
     direction = _direction(source.track, broken, stride, threshold)
     ramp = math.ceil(RAMP / bandwidth / dt)
     strict = taper = _taper(direction, ramp)
+    whole, sureness = decimated(broken.astype(float), frame) == 0, None
     if reversals:
         through = _taper(_near_motion(direction, broken, round(REVERSAL / dt)), ramp)
         taper = strict + reversals * (through - strict)
-    sureness = (strict + 1e-9) / (taper + 1e-9)
+        sureness = decimated((strict + 1e-9) / (taper + 1e-9), frame) * whole
     _balance(taper, direction)
     yield
-    whole = decimated(broken.astype(float), frame) == 0
-    taper, direction, sureness = (
-        decimated(signal, frame) * whole for signal in (taper, bridged(direction, dt), sureness)
-    )
-    track = np.pad(source.track, stride, mode="edge")
+    taper, direction = (decimated(x, frame) * whole for x in (taper, bridged(direction, dt)))
+    track = _padded(source.track, stride)
     speed = np.abs(decimated(track[2 * stride :] - track[: -2 * stride], frame)) / (2 * stride * dt)
     yield
     return Conditioned(
@@ -164,20 +162,26 @@ def condition(
     )
 
 
+def _padded(track: Vector, steps: int) -> Vector:
+    """As `np.pad` at the edges, which costs several times as much."""
+    return np.concatenate([track[:1].repeat(steps), track, track[-1:].repeat(steps)])
+
+
 def _mended(
     window: Window, dt: float, mixing: Matrix
 ) -> tuple[Window, Mask, float, float, dict[str, int]]:
     """The repaired window, where it is not to be trusted, the two noises and what was repaired."""
     columns, edges = window.columns.copy(), window.edges
     effort = columns[0]
-    position, wild = without_wild(columns[1], noise_level(columns[1], edges))
+    position_noise = noise_level(columns[1], edges)
+    position, wild = without_wild(columns[1], position_noise)
     columns[1], holds = without_holds(position, dt)
     # Where holding is the rule, the true rate is lower, and each value counts once.
     habit = int(np.median(holds)) if 2 * np.count_nonzero(holds) > len(holds) else 1
-    sparse = np.unique(edges[:: 1 + habit // 2] // habit)
-    if habit > 1 and len(sparse) > 1 and np.diff(sparse).min() > 4:
+    sparse = np.unique(edges[:: 1 + habit // 2] // habit) if habit > 1 else edges[:0]
+    if len(sparse) > 1 and np.diff(sparse).min() > 4:
         position_noise = math.sqrt(habit) * noise_level(columns[1, ::habit].copy(), sparse)
-    else:
+    elif wild.any() or holds.any():
         position_noise = noise_level(columns[1], edges)
     effort_noise = noise_level(effort, edges)
     largest = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))

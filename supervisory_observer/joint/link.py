@@ -39,11 +39,13 @@ def link_loads(motion: Motion) -> Matrix:
 
 @inline
 def shifted_load(odd: float, even: float, bend: float) -> float:
-    """The last two parts of `expansion`, as a series that vectorises."""
-    b = bend if bend < 1.5 else 1.5
-    b = b if b > -1.5 else -1.5
-    sine = b * (1 + b * b * (-1 / 6 + b * b * (1 / 120 - b * b * (1 / 5040))))
-    return odd * sine + even * b * b * (1 / 2 - b * b * (1 / 24 - b * b * (1 / 720)))
+    """The last two parts of `expansion`, as a series that vectorises. It is of half the angle, and
+    so holds beyond half a turn."""
+    h = bend / 2 if bend < 4.0 else 2.0
+    h = h if h > -2.0 else -2.0
+    sine = h * (1 + h * h * (-1 / 6 + h * h * (1 / 120 - h * h * (1 / 5040))))
+    cosine = 1 - h * h * (1 / 2 - h * h * (1 / 24 - h * h * (1 / 720)))
+    return 2 * sine * (odd * cosine + even * sine)
 
 
 def response(link: Signal, stiffness: Signal, damping: Signal, step: float) -> Signal:

@@ -27,10 +27,10 @@ def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:
     before it, and is more than an encoder's count.
     """
     x, lengths = position, np.zeros(len(position), dtype=np.int64)
-    changes = np.flatnonzero(np.diff(x[2:-1] == x[1:-2], prepend=False, append=False)) + 1
-    first, after = changes[::2], changes[1::2] + 1
-    if not len(first):
+    if not (repeated := x[2:-1] == x[1:-2]).any():
         return x, lengths
+    changes = np.flatnonzero(np.diff(repeated, prepend=False, append=False)) + 1
+    first, after = changes[::2], changes[1::2] + 1
     levels, following = x[first], x[np.minimum(after + 1, len(x) - 1)]
     # Resampling may have split a jump in two. Where it falls between them tells its time.
     share = (x[after] - levels) / np.where(following == levels, np.inf, following - levels)

@@ -1,5 +1,6 @@
 """What all joint models share."""
 
+import math
 from collections.abc import Iterable, Mapping, Set
 
 import numpy as np
@@ -22,7 +23,8 @@ from .observers import JointObservers
 from .residuals import JointResiduals
 from .term import Definition
 
-BANDWIDTHS = 16
+BANDWIDTHS = np.geomspace(0.01, 1.5, 16)
+"""Of the live observers, times the sample time."""
 ROUGH = (0.005, 0.02)
 """Between these model errors, as fractions of the effort, reversals go from no weight to all.
 
@@ -103,7 +105,11 @@ def joint_layout(
 
 
 def _is_still(position: Vector) -> bool:
-    return bool(position.std() <= 3 * noise_level(position, np.array([0, len(position)])) + 1e-12)
+    centred, noise = (
+        position - position.sum() / len(position),
+        noise_level(position, np.array([0, len(position)])),
+    )
+    return math.sqrt(centred @ centred / len(position)) <= 3 * noise + 1e-12
 
 
 class JointRegression(Regression):
@@ -116,8 +122,7 @@ class JointRegression(Regression):
         self._margin = model.equation.longest_lag(setup.space.ranges, setup.sample_time)
 
     def heed(self, model_error: float) -> None:
-        if self.selects:
-            self._reversals = float(np.interp(model_error, ROUGH, (0.0, 1.0)))
+        self._reversals = float(np.interp(model_error, ROUGH, (0.0, 1.0)))
 
     def content(self, block: Matrix) -> Content:
         # One wild reading would pass for noise that drowns the motion.
@@ -144,6 +149,6 @@ class JointRegression(Regression):
         """The estimate at a ladder of bandwidths. The supervisor picks the best predictor."""
         ranges = {name: (value, value) for name, value in estimate.items()}
         observers = self._model.observer_class(self._setup, self._model.equation, ranges)
-        values: Values = {name: np.full(BANDWIDTHS, value) for name, value in estimate.items()}
-        bandwidths = np.geomspace(0.01, 1.5, BANDWIDTHS) / self._setup.sample_time
-        return observers, observers.at_bandwidth(values, bandwidths)
+        table = np.outer(list(estimate.values()), np.ones(len(BANDWIDTHS)))
+        values: Values = dict(zip(estimate, table, strict=True))
+        return observers, observers.at_bandwidth(values, BANDWIDTHS / self._setup.sample_time)

@@ -47,9 +47,11 @@ class Regressor:
         best."""
         parts, scale = [], values.get("effort_scale", 1.0)
         for term in self._equation.terms:
+            if not any(np.count_nonzero(values[name]) for name in term.sizes):
+                continue
             sizes = np.array([values[n] for n in term.linear] or [values[term.sizes[0]] != 0])
-            for shape, chosen in _distinct(values, self._shaping(term)) if sizes.any() else ():
-                if (weights := sizes * chosen / scale).any():
+            for shape, chosen in _distinct(values, self._shaping(term)):
+                if np.count_nonzero(weights := sizes * chosen / scale):
                     fresh = (term, *shape.values()) not in self._kept
                     parts.append((self.columns(term, shape), weights))
                     if fresh and shape:
@@ -119,10 +121,13 @@ def product(columns: Matrix, weights: Matrix) -> Matrix:
 def _distinct(values: Values, names: Sequence[str]) -> Iterator[tuple[dict[str, float], Vector]]:
     """Each combination of these parameters in a bank, and a one for each observer that has it."""
     count = len(next(iter(values.values())))
+    if not names:
+        yield {}, np.ones(count)
+        return
     groups: dict[tuple[float, ...], list[int]] = {}
     for index, combination in enumerate(zip(*(values[n].tolist() for n in names), strict=True)):
         groups.setdefault(combination, []).append(index)
-    for combination, members in groups.items() if names else [((), list(range(count)))]:
+    for combination, members in groups.items():
         chosen = np.zeros(count)
         chosen[members] = 1.0
         yield dict(zip(names, combination, strict=True)), chosen

@@ -83,18 +83,20 @@ class JointResiduals(Residuals):
         return errors
 
     def candidates(self) -> Work[list[Candidate]]:
+        yield
         motion, unexplained = self.regressor().motion, self._unexplained()
+        yield
         scales = scales_of(self.seen, self.data.sample_time, -float(motion.time[0]))
         terms, known = self._whole_equation.of(Role.LOAD).terms, self._setup.space.known
         offered = (name for term in terms if term.offered for name in term.linear)
         loads = tuple(name for name in offered if self._estimate[name] and not known.get(name))
-        yield
-        return [
-            candidate
-            for term in self._whole_equation.definitions
-            if term.name in self._setup.open_terms
-            for candidate in candidates_of(term, scales, motion, unexplained, loads)
-        ]
+        candidates: list[Candidate] = []
+        for term in self._whole_equation.definitions:
+            if term.name in self._setup.open_terms:
+                if term.starts:  # those search the window
+                    yield
+                candidates += candidates_of(term, scales, motion, unexplained, loads)
+        return candidates
 
     def hints(self) -> list[Mapping[str, float]]:
         space = self._setup.space
@@ -225,6 +227,7 @@ class JointResiduals(Residuals):
     def _weigh(self, taper: Vector) -> None:
         effort, self._taper = self.data.window.columns[0], taper
         self.weights = self.bins(np.ones(len(taper)), taper) ** 2
-        sure = self.bins(self.data.sureness, taper) ** 2
-        self.sureness = np.minimum((sure + 1e-6) / (self.weights + 1e-6), 1.0)
+        if self.data.sureness is not None:
+            sure = self.bins(self.data.sureness, taper) ** 2
+            self.sureness = np.minimum((sure + 1e-6) / (self.weights + 1e-6), 1.0)
         self.signal = self.bins(self.data.frames(effort), taper)[:, None] * (np.ptp(effort) > 0)

@@ -46,6 +46,12 @@ class RigidObservers(JointObservers):
             and all(term.role is Role.LOAD and not term.nonlinear for term in terms)
         )
         """Straight friction and two columns of load, as with gravity. That step vectorises."""
+        self._first_rows = {
+            term: self._carried.index(term.linear[0]) - len(self._carried)
+            for term in terms
+            if term.role is Role.LOAD and not term.nonlinear
+        }
+        """Where the coefficients have the weights of each load whose columns all observers share."""
 
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
         """Designed gains, if there are any, take the place of the bandwidth."""
@@ -89,9 +95,24 @@ class RigidObservers(JointObservers):
         _run(self._setup.sample_time, 0, True, False, np.array(columns), *sweep)
 
     def _inject(self, sweep: Sweep, motion: Motion, values: Numbers) -> None:
-        loads = np.empty((sweep.last - sweep.first, len(sweep.rows)))
-        loads[:] = self._injected.effort(motion, values) / values["effort_scale"]
+        loads = np.zeros((sweep.last - sweep.first, len(sweep.rows)))
+        for term in self._injected.terms:
+            if term in self._first_rows:
+                weights = sweep.coefficients[self._first_rows[term] :]
+                _add(loads, weights, sweep.first, np.array(term.regressor(motion, values)))
+            else:
+                loads += term.effort(motion, values)
+        loads /= values["effort_scale"]
         _run(self._setup.sample_time, self.history, False, self._curved, loads, *sweep)
+
+
+@kernel
+def _add(loads: Matrix, weights: Matrix, first: int, columns: Matrix) -> None:
+    """Unlike a matrix product, it rounds alike however the steps are split."""
+    for j in range(len(columns)):
+        for i in range(len(loads)):
+            for k in range(loads.shape[1]):
+                loads[i, k] += weights[j, first + i] * columns[j, k]
 
 
 @inline

@@ -13,6 +13,7 @@ from ..model import Layout, Ranges
 from ..residuals import Residuals
 from ..space import Space
 from .uncertainty import Uncertainty
+from .validation import Validation
 
 AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
 
@@ -66,7 +67,7 @@ class Evidence:
     residuals: Residuals
     errors: Vector
     """Of the first output, without the outliers."""
-    held_out: tuple[float, float]
+    validation: Validation
     added: Collection[str]
     """The parameters that the supervisor brought in, with bounds of its own."""
     doubts: Sequence[tuple[str, Ranges]]
@@ -76,7 +77,8 @@ class Evidence:
 
 
 def judge(evidence: Evidence, layout: Layout) -> Verdict:
-    found, (error, overall) = evidence.found, evidence.held_out
+    found, validation = evidence.found, evidence.validation
+    error, overall = validation.error, validation.overall
     parameters = _parameters(_beside_rivals(evidence, evidence.doubts), evidence)
     verdict = Verdict("ok", parameters, "", held_out_error=error)
     if impossible := _impossible(found, evidence.space, layout):
@@ -87,7 +89,7 @@ def judge(evidence: Evidence, layout: Layout) -> Verdict:
         said += "" if said == "" or _look(evidence) in verdict.advice else f" {_look(evidence)}"
     elif overall > DISTURBED:
         said = f"With what was set aside, such as contact, the error is {overall:.0%}."
-    elif not (said := evidence.residuals.narrowness()):
+    elif not (said := validation.narrowness):
         return replace(verdict, usable=True)
     return replace(verdict, advice=_sentences(verdict.advice, said))
 

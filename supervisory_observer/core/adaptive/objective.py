@@ -27,14 +27,22 @@ class Objective:
     trust: Vector | None = None
     """A factor on each bin's errors, which is below one for outliers."""
 
-    @property
+    @functools.cached_property
     def weights(self) -> Vector:
         """For each bin, how much of it counts."""
         return self.residuals.weights * (1.0 if self.trust is None else self.trust**2)
 
-    @property
+    @functools.cached_property
     def bins(self) -> float:
         return max(float(self.weights.sum()), 1.0)
+
+    @property
+    def outliers(self) -> int:
+        """The steps that are set aside."""
+        if self.trust is None:
+            return 0
+        gone = (self.trust == 0) & (self.residuals.weights > 0.01)
+        return int(np.count_nonzero(gone)) * self.residuals.bin_steps
 
     @functools.cached_property
     def elimination(self) -> Elimination | None:

@@ -46,15 +46,21 @@ def trust_in(
         return None
     fit = yield from objective.whole_fit_at(point)
     yield
-    if not (np.isfinite(fit.jacobian).all() and (score := scores(None)).max() > clean):
+    if not np.isfinite(fit.jacobian).all():
+        return None
+    # A gross outlier draws the minimum so far that it hides. The point may be free of it.
+    starts = [errors_under(None), fit.errors[: len(signal), 0]][: 1 + fitted]
+    score = scores_of(min(starts, key=lambda errors: _median(np.abs(errors[counted]))))
+    if not score.max() > clean:
         return None
     for _ in range(SOFT_STEPS):
         soft = np.sqrt(SUSPECT / np.maximum(score, SUSPECT))
         score = scores(soft)
+    yield
     for _ in range(HARD_STEPS):
         score = scores((~_stretches(score)).astype(float))
     gone = _stretches(score)
-    gone &= ~_needed(gone, errors_under(None), errors_under((~gone).astype(float)))
+    gone &= ~_needed(gone, starts[0], errors_under((~gone).astype(float)))
     yield
     if not 0 < residuals.weights @ gone < most * residuals.weights.sum():
         return None
@@ -76,18 +82,24 @@ def _scores(
     the model and the measurement agree that it is large."""
     floor = SMALLEST_SCALE * np.sqrt(np.mean(signal[counted] ** 2))
     size = np.sqrt(_moving_mean(np.minimum(signal**2, (signal + errors) ** 2), 3 * span))
-    allowance = np.maximum(size / max(float(np.median(size[counted])), floor), 1.0)
+    allowance = np.maximum(size / max(_median(size[counted]), floor), 1.0)
     scores = np.zeros(len(errors))
     for length in (1, span):
         view, sure = (
             np.abs(_moving_mean(e, length)) / allowance for e in (errors, errors * sureness)
         )
-        scores = np.maximum(scores, sure / max(1.48 * float(np.median(view[counted])), floor))
+        scores = np.maximum(scores, sure / max(1.48 * _median(view[counted]), floor))
     return scores
 
 
+def _median(values: Vector) -> float:
+    """The upper one, at a fraction of the cost of `np.median`."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 def _moving_mean(values: Vector, span: int) -> Vector:
-    span = min(span, len(values))
+    if (span := min(span, len(values))) == 1:
+        return values
     return np.convolve(values, np.full(span, 1 / span), "same")
 
 

@@ -46,10 +46,20 @@ class AdaptivePolicy(Policy):
         self.live = True
         """Otherwise rounds wait for `conclude`, and the parameters are taken to be constant."""
         forgetting = math.exp(-1 / max(OBSERVER_MEMORY / sample_time, 200))
-        self.bank = Bank(*regression.state_observers(self.rounds.estimate), forgetting)
+        self._bank = Bank(*regression.state_observers(self.rounds.estimate), forgetting)
+        self._unobserved: list[Matrix] = []
+        self._tended = 0
         self._pace = regression.pace * min(max(round(sample_time / REVIEW_TIME), 1), LONGEST_REVIEW)
         self._work: Work[None] | None = None
         self._schedule = Schedule(self.buffer)
+
+    @property
+    def bank(self) -> Bank:  # type: ignore[override]
+        """It catches up when it is needed, since a call costs more than a few steps do."""
+        if self._unobserved:
+            rows, self._unobserved = np.concatenate(self._unobserved), []
+            self._bank.step(rows)
+        return self._bank
 
     @property
     def changes(self) -> int:
@@ -61,12 +71,20 @@ class AdaptivePolicy(Policy):
         self.buffer.interrupt()
 
     def observe(self, rows: Matrix) -> None:
-        super().observe(rows)
+        self._unobserved.append(rows)
         self.buffer.add(rows)
 
-    def review(self) -> None:
+    def tend(self, row: Vector) -> None:
+        """Once a block is enough."""
+        if self._tended == self.buffer.seen:
+            return
+        self._tended = self.buffer.seen
+        super().tend(row)
         # An observer's errors under an earlier, wrong estimate must not count against it for long.
-        np.minimum(self.bank.monitors, 3 * self.bank.monitors.min(), out=self.bank.monitors)
+        monitors = self.bank.monitors
+        np.minimum(monitors, 3 * monitors.min(), out=monitors)
+
+    def review(self) -> None:
         self._work = self._work or self._next_work()
         if self._work:
             self._carry_on(self._pace)
@@ -153,9 +171,9 @@ class AdaptivePolicy(Policy):
 
     def _check(self) -> Work[None]:
         """Runs the best sample's observer over the newest blocks."""
-        window, best = self.buffer.window(CHECKED_BLOCKS), self.rounds.best
-        residuals = yield from self.regression.residuals(window, best)
-        errors = yield from residuals.errors({name: np.array([v]) for name, v in best.items()})
+        window, rounds = self.buffer.window(CHECKED_BLOCKS), self.rounds
+        residuals = yield from self.regression.residuals(window, rounds.best)
+        errors = yield from residuals.errors(rounds.space.values(rounds.point[None]))
         costs = window.sums(errors[:, :, 0] ** 2, residuals.bin_steps)
         if is_surprising(costs, CHECKED_BLOCKS // 3):
             self._schedule.alert()

@@ -94,10 +94,11 @@ class Rivals:
                     factors.append((upper - lower) / size)
         values = {name: np.array([each[name] for each in bank]) for name in self._best}
         errors = yield from self._objective.errors_of(values)
+        yield
         tried = errors[:, :, len(bases) :]
         tried -= errors[:, :, np.array(origins, dtype=int)]
         tried *= np.array(factors)
-        tried[:, :, ~np.isfinite(np.square(tried).sum(axis=(0, 1)))] = 0.0
+        tried[:, :, ~np.isfinite(np.einsum("boi,boi->i", tried, tried))] = 0.0
         yield
         bank_fit = np.concatenate([self._fit.jacobian[:, :, :-1], errors], axis=2)
         self._grams = fold_grams(bank_fit, fold_edges(self._objective.weights))

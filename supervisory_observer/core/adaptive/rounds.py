@@ -15,12 +15,12 @@ from . import judgement
 from .buffer import Buffer
 from .changes import CONFIRMED, LASTING, blocks_before_change, surplus_blocks
 from .fit import Fit
-from .folds import held_out_error
 from .objective import Objective, linear_in, point_of, searchable
 from .outliers import MOST, MOST_UNSELECTED, trust_in
 from .search import Samples, Search
 from .selection import Selection
 from .uncertainty import Uncertainty, assess
+from .validation import Validation, validate
 
 FIRST_VERDICT = 6.0
 """Full blocks of data before anything is identified."""
@@ -70,6 +70,7 @@ class Rounds:
         self._trusted = False
         """Whether the buffer has identified enough for a change to mean anything."""
         self._errors: Vector = np.empty(0)
+        self._validation: Validation | None = None
         self._stage = 0
         self._samples = self.space, Samples(self._search.best[None], np.zeros(1))
 
@@ -88,7 +89,8 @@ class Rounds:
         return self._search.settled and not self._selecting
 
     def reconsider(self) -> None:
-        """Has the terms chosen anew, though little of the data may be new."""
+        """Has the terms chosen and validated anew, though little of the data may be new."""
+        self._validation = None
         if self._selection:
             self._selection.settled = False
 
@@ -159,7 +161,8 @@ class Rounds:
         if elimination:  # a parameter's effect is no less for being mimicked by shared ones
             powers = np.diag(every.sum(axis=0))[: len(fit.centre)] / objective.bins
             found = replace(found, effect=np.sqrt(powers) / np.linalg.norm(weighed.signal))
-        self._regression.heed(_sure_error(fit, objective))
+        if self._selection:
+            self._regression.heed(_sure_error(fit, objective))
         enough = weights.sum() * bin_steps >= FIRST_VERDICT * self._buffer.block_steps
         self._axes, self._selecting = found.axes, enough and self._is_selecting()
         informed, self._informed = self._informed, enough
@@ -172,13 +175,9 @@ class Rounds:
             return
         ready = enough and self.settled
         if ready or not (self._selecting and self._decided):  # the last verdict stands meanwhile
-            self._judge(
-                found,
-                objective,
-                (fit, whole),
-                ready,
-                ample=len(blocks) > self._buffer.capacity or not live,
-            )
+            ample = len(blocks) > self._buffer.capacity or not live
+            validation = yield from self._validate(whole, objective, found.misfit, live)
+            self._judge(found, objective, fit, validation, ready, ample)
             self.curvature = blocks.sum(axis=0)[:-1, :-1]
             if enough:
                 trust = np.ones(len(fit.errors)) if objective.trust is None else objective.trust
@@ -222,30 +221,39 @@ class Rounds:
             blocks, full_blocks, size, LASTING if self._selection else CONFIRMED
         )
 
+    def _validate(
+        self, whole: Fit, objective: Objective, misfit: float, live: bool
+    ) -> Work[Validation]:
+        """That of a usable model stands for a while, as long as its fit looks the same."""
+        last, buffer = self._validation, self._buffer
+        if not (
+            last and live and self.verdict.usable and last.stands(objective, misfit, buffer.seen)
+        ):
+            last = yield from validate(whole, objective, misfit, buffer.seen, len(buffer.blocks))
+        self._validation = last
+        return last
+
     def _judge(
         self,
         found: Uncertainty,
         objective: Objective,
-        fits: tuple[Fit, Fit],
+        fit: Fit,
+        validation: Validation,
         ready: bool,
         ample: bool,
     ) -> None:
-        """`fits` are the counted and the whole one."""
-        fit, whole = fits
         residuals, layout, space = objective.residuals, self._layout, self.space
-        trust = np.ones(len(fit.errors)) if objective.trust is None else objective.trust
         evidence = judgement.Evidence(
             found=found,
             space=space,
             residuals=residuals,
             errors=fit.errors[:, 0],
-            held_out=held_out_error(whole, objective),
+            validation=validation,
             added=set(space.names).difference(self._configured.names),
             doubts=self._selection.doubts if self._selection else (),
             ample=ample,
         )
-        outliers = np.count_nonzero((trust == 0) & (residuals.weights > 0.01)) * residuals.bin_steps
-        counts = {**residuals.mended, "outliers": int(outliers)}
+        counts = {**residuals.mended, "outliers": objective.outliers}
         verdict = replace(
             judgement.judge(evidence, layout),
             terms=layout.terms_in(space.ranges),

@@ -81,7 +81,7 @@ class Selection:
         rivals = []
         for rival in bank:
             rivals.append(rival)
-            if len(rivals) % 4 == 0:
+            if len(rivals) % 2 == 0:
                 yield
         present, *rivals = rivals
         signal = objective.residuals.signal * objective.output_weights
@@ -108,7 +108,9 @@ class Selection:
             sorted(shaped, key=saving)[-REFINED:] + sorted(doubled, key=saving)[-1:]
         ):
             rivals[rivals.index(rival)] = yield from self._refined(objective, rival)
+        yield
         before = _plain_error(objective, present)
+        yield
 
         def spoils(rival: Rival) -> float:
             """The fit leaves out some data, such as reversals, that a prediction is scored on."""
