@@ -64,6 +64,13 @@ def test_the_stiffness_is_found_anywhere_in_three_decades(seed):
     assert case.is_met(values(final(case)))
 
 
+def test_a_soft_link_may_bend_by_more_than_a_quarter_turn():
+    case = simulations.flexible(1029)
+    estimate = final(case)
+    assert estimate.status == "ok"
+    assert case.is_met(values(estimate))
+
+
 def test_a_link_encoder_narrows_the_stiffness_whatever_its_offset():
     case = simulations.flexible(9, link_encoder=True)
     both = final(with_columns(case, link_position=case.columns["link_position"] + 0.3))

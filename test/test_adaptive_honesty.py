@@ -10,6 +10,7 @@ from support import joint, shipped, simulated, values, write_table
 from benchmarks import recordings, simulations
 from benchmarks.case import final, follow
 from supervisory_observer import create_estimator, load_config
+from supervisory_observer.evaluation.excitation import lacking_excitation
 
 
 def ever_identified(case):
@@ -254,3 +255,36 @@ def test_identify_does_not_wait_for_more_data(cli, config_file, tmp_path):
     log = write_table(tmp_path / "log.csv", time=[0, 0.001], position=[0, 1], effort=[1, 2])
     found = cli("identify", log, "--config", config_file(joint()), "--json").json["estimates"]
     assert found["elbow"]["status"] == "no_excitation"
+
+
+def test_the_held_out_error_follows_the_data_though_not_every_round_takes_it_anew():
+    case = simulations.rigid(0, duration=40.0)
+    effort = case.columns["effort"]
+    shaken = 0.02 * effort.std() * np.sin(9 * case.time) * (case.time > 36)
+    errors = [
+        track.estimate().held_out_error
+        for k, track in follow(
+            replace(case, columns=case.columns | {"effort": effort + shaken}), 1.0
+        )
+    ]
+    assert len(set(errors[20:36])) < 4
+    assert errors[-1] > 2 * errors[35]
+
+
+def test_only_parameters_in_doubt_are_said_to_act_alike():
+    case = simulations.tracking(
+        lambda t: 2 * t + 0.4 * np.sin(2 * t) + 0.1 * np.sin(5 * t), 0, 10.0
+    )
+    *_, (_, track) = follow(case, every=10.0)
+    estimate = track.estimate()
+
+    def listed(**parameters):
+        shown = replace(estimate, parameters=estimate.parameters | parameters)
+        return [
+            w.parameters for w in lacking_excitation(shown, track.adaptive.rounds, track.layout)
+        ]
+
+    assert listed() == [["coulomb", "offset"]]
+    assert listed(offset=replace(estimate.parameters["offset"], status="identified")) == [
+        ["coulomb"]
+    ]

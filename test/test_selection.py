@@ -93,6 +93,12 @@ def test_a_mishap_is_counted_and_bends_nothing_live(effect, reason):
     assert estimate.set_aside[reason] > 0
 
 
+def test_an_outlier_of_twenty_times_the_effort_does_not_hide_behind_the_fit_that_it_bends():
+    case = effects.EFFECTS["saturation"](1002)
+    estimate = effects.run(case)
+    assert effects.succeeded(case, estimate), estimate
+
+
 @pytest.mark.parametrize(
     ("effect", "bounds", "name"),
     [

@@ -51,7 +51,7 @@ class RigidObservers(JointObservers):
             for term in terms
             if term.role is Role.LOAD and not term.nonlinear
         }
-        """Where the coefficients have the weights of each load whose columns all observers share."""
+        """In the coefficients, of the weights of each load whose columns all observers share."""
 
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
         """Designed gains, if there are any, take the place of the bandwidth."""
