@@ -269,7 +269,7 @@ def test_no_stream_makes_an_estimate_leave_its_bounds(streams):
         track.push(
             Batch(
                 stamps,
-                {"elbow": dict(zip(JOINT_LAYOUT.channels, samples.T, strict=True))},
+                {"elbow": dict(zip(JOINT_LAYOUT.channels[:3], samples.T, strict=True))},
                 role=role,
             )
         )

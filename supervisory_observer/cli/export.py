@@ -73,9 +73,10 @@ def _whole_model(
         "written": {name: _entry(export, name) for name in export.joints},
     }
     rest_path = _write(arguments.output, export.data(), rest)
+    count = sum(len(joint.attributes) for joint in export.joints.values())
     print(
-        f"Wrote {len(export.joints)} of {len(source.joints)} joints and {len(export.parts)} "
-        f"inertials to {arguments.output}, and the joints' own values to {rest_path}."
+        f"Wrote {count} values for {len(export.joints)} of {len(source.joints)} joints and "
+        f"{len(export.parts)} inertials to {arguments.output}, and the rest to {rest_path}."
     )
     for name, joint in export.joints.items():
         terms = ", ".join(joint.folded) or "nothing"

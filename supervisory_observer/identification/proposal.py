@@ -18,6 +18,7 @@ from ..joint.term import Role
 from ..joint.terms import TERMS
 from ..signals.batch import Batch
 from ..tracking import Tracker
+from .link_encoder import DISAGREES, agrees, flexible_bounds
 from .offline import identify
 from .signals import Signals, setpoint_delay
 from .survey import Bounds, Survey, generous_bounds, survey
@@ -132,7 +133,22 @@ def propose(
     if spinning or all(name in level and surveys[name].travel > LONG for name in bounds):
         absent = (name for term in Equation(TERMS).of(Role.LOAD).terms for name in term.linear)
         whole = replace(whole, signals={**whole.signals, **{f"known.{n}": 0.0 for n in absent}})
-    return replace(whole, bounds=bounds | {name: _unloaded(bounds[name]) for name in level})
+    whole = replace(whole, bounds=bounds | {name: _unloaded(bounds[name]) for name in level})
+    encoded = all("link_position" in surveys[name].channels for name in bounds)
+    return _with_link_encoders(whole, first) if encoded else whole
+
+
+def _with_link_encoders(rigid: Proposal, logs: Logs) -> Proposal:
+    bounds = {name: flexible_bounds(own, rigid.surveys[name]) for name, own in rigid.bounds.items()}
+    loaded = replace(rigid, model="flexible_joint", bounds=bounds)
+    level = replace(loaded, bounds={name: _unloaded(own) for name, own in bounds.items()})
+    with_gravity, without = _trial(loaded, logs), _trial(level, logs)
+    is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
+    best, both = (level, without) if is_level else (loaded, with_gravity)
+    alone = _trial(rigid, logs, {"terms": "auto"}).estimates()
+    if all(agrees(estimate, alone[name]) for name, estimate in both.estimates().items()):
+        return best
+    return replace(rigid, remarks=(*rigid.remarks, DISAGREES))
 
 
 def _trial(proposal: Proposal, logs: Logs, changes: Mapping[str, Any] | None = None) -> Tracker:

@@ -133,7 +133,9 @@ class JointRegression(Regression):
     def residuals(self, window: Window, estimate: Mapping[str, float]) -> Work[Residuals]:
         model, space = self._model, self._setup.space
         band = model.residual_class.band
-        data = yield from condition(window, self._setup, self._margin, band, self._reversals)
+        # A link rings with whatever friction does at a reversal, which would skew its stiffness.
+        reversals = self._reversals * (not model.as_rigid(estimate)["link_inertia"])
+        data = yield from condition(window, self._setup, self._margin, band, reversals)
         residuals = yield from self._over(data, model.as_rigid(estimate))
         if "effort_scale" in space.names and not space.known.get("payload_mass"):
             # The scale rests on a load that is only modelled, whose errors do not average out.

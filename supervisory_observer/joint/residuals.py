@@ -10,6 +10,7 @@ That is linear in most parameters, and favours neither heavy nor light joints.
 
 import functools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -182,7 +183,10 @@ class JointResiduals(Residuals):
         """The effort less the model's, and the effort, in frames."""
         data, whole = self.data, self._whole_equation
         terms = Equation(term for term in whole.at(values).terms if term is not without)
-        modelled = terms.effort(self.regressor().motion, values) / values.get("effort_scale", 1.0)
+        motion = self.regressor().motion
+        if terms.of(Role.TRANSMISSION).terms:  # the link swings under these loads
+            motion = whole.inform(replace(motion, expanded=None), values)
+        modelled = terms.effort(motion, values) / values.get("effort_scale", 1.0)
         acting = data.effort_frames(whole.acting(data.window.columns[0], values, data.sample_time))
         both: Matrix = np.array([acting - modelled, acting]) * data.whole
         return both

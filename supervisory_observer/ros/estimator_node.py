@@ -1,6 +1,7 @@
 """The estimator as a node. It only listens, and never commands a robot."""
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -108,7 +109,8 @@ class EstimatorNode(ConfiguredNode):
     def tick(self) -> bool:
         deadline = time.monotonic() + TICK / 4
         if self._backlog is None:
-            batches = list(self._sources.batches())
+            rows = math.ceil(TICK / self.config.sample_time)
+            batches = [part for batch in self._sources.batches() for part in batch.parts(rows)]
             self._backlog = itertools.chain.from_iterable(map(self._tracker.deal, batches))
         for job in self._backlog:
             job()
@@ -158,7 +160,8 @@ class EstimatorNode(ConfiguredNode):
             motion = track.motion()
             return motion and (track.stamp, {"position": motion[0], "velocity": motion[1]})
 
-        self._publish_joints(self._states, fields)
+        if self._states.get_subscription_count():
+            self._publish_joints(self._states, fields)
 
     def _publish_residuals(self) -> None:
         def fields(track: Track) -> tuple[int, dict[str, float]] | None:

@@ -1,5 +1,6 @@
 """Stamped samples as a topic or a log delivers them."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -42,6 +43,13 @@ class Batch:
         }
         present = {joint: mask[start:end] for joint, mask in self.present.items()}
         return replace(self, stamps=self.stamps[start:end], joints=joints, present=present)
+
+    def parts(self, least: int) -> list["Batch"]:
+        """As many as there can be with so many rows each, so that a backlog makes short jobs."""
+        if (count := len(self.stamps) // least) < 2:
+            return [self]
+        edges = (len(self.stamps) * part // count for part in range(count + 1))
+        return [self.part(start, end) for start, end in itertools.pairwise(edges)]
 
     def of(self, joint: str, channels: Sequence[str]) -> tuple[Integers, Matrix]:
         """The stamps at which a joint is present, and a row of the channels for each."""

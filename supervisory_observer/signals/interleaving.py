@@ -14,14 +14,15 @@ ENOUGH, HARMLESS = 12, 0.01
 """The leaps that it takes to tell, and the share of samples that the fit would shrug off."""
 MEMORY = 20_000
 """In samples."""
-_HERE, _THERE, _SIZE, _LEAPS, _RETURNS, _STEP, _UNEVEN, _SAMPLES, _EXACT, _ROUGH, _BEFORE = range(
-    11
-)
+_BEFORE, _HERE, _THERE, _STEP, _SIZE, _ROUGH = range(6)
+"""The last two values, the other track's last one, the last interval, and two running scales."""
+_SAMPLES, _LEAPS, _RETURNS, _EXACT, _ODD, _UNEVEN = range(6, 12)
+"""Counts. The last three: returns to the same value, leaps off the beat, and returns off it."""
 
 
 class Interleaving:
     def __init__(self) -> None:
-        self._tracks, self._last = np.zeros((2, 11)), np.zeros(1, dtype=np.int64)
+        self._tracks, self._last = np.zeros((2, 12)), np.zeros(1, dtype=np.int64)
 
     def add(self, stamps: Integers, samples: Matrix) -> None:
         """The first two columns are the effort and the position."""
@@ -31,16 +32,14 @@ class Interleaving:
         """Empty for one source. Otherwise also whether it spoils the estimate."""
         for name, track in zip(("effort", "position"), self._tracks.tolist(), strict=True):
             returns = track[_RETURNS]
-            if returns < max(ENOUGH, 0.7 * track[_LEAPS]):
+            if returns < ENOUGH:
                 continue
             # A controller that chatters or pulses has two tracks too, but one clock, and they are
             # of a kind.
             constant = round(2 * track[_EXACT] / returns)
-            if (
-                constant == 1
-                or track[_UNEVEN] > 0.25 * returns
-                or (name == "position" and not constant)
-            ):
+            unlike = constant == 1 or (name == "position" and not constant)
+            two_clocks = track[_UNEVEN] > max(ENOUGH, 0.7 * track[_ODD], 0.1 * returns)
+            if two_clocks or (unlike and returns > 0.7 * track[_LEAPS]):
                 advice = (
                     f"Two publishers seem to send this joint in turn: its {name} leaps between two "
                     "series of values. Stop one of them, such as a joint_state_publisher, or give "
@@ -68,13 +67,15 @@ def _step(track: Vector, value: float, elapsed: float) -> None:
     rougher = min(leap, abs(value - track[_BEFORE])) > track[_ROUGH]
     track[_ROUGH] = max(track[_ROUGH] * (1.05 if rougher else 1 / 1.05), 1e-4 * track[_SIZE])
     if leap > max(LEAP * track[_SIZE], 8 * track[_ROUGH]):
+        odd = not 0.75 * track[_STEP] <= elapsed <= 1.33 * track[_STEP]
         track[_LEAPS] += 1
+        track[_ODD] += odd
         if landing < LANDING * leap:
             track[_RETURNS] += 1
-            track[_UNEVEN] += not 0.75 * track[_STEP] <= elapsed <= 1.33 * track[_STEP]
+            track[_UNEVEN] += odd
             track[_EXACT] += landing == 0
         track[_THERE] = track[_HERE]
     track[_BEFORE], track[_HERE], track[_STEP] = track[_HERE], value, elapsed
     if track[_SAMPLES] > MEMORY:
-        for count in (_LEAPS, _RETURNS, _UNEVEN, _SAMPLES, _EXACT):
+        for count in range(_SAMPLES, len(track)):
             track[count] /= 2
