@@ -21,6 +21,7 @@ COMMANDS = {
     "excite": "design a trajectory that shows the parameters",
     "export": "write results into a copy of a URDF or a MuJoCo file",
     "design": "design observer gains offline, with the paper's LMI",
+    "size": "find settings with which the paper's policies reach a margin",
 }
 
 

@@ -18,6 +18,8 @@ class StaticPolicy(Policy):
     The method yields no confidence interval, so no value is ever called identified.
     """
 
+    advice = "This policy picks the best sample and cannot tell how far to trust it."
+
     def __init__(
         self, observers: Observers, space: Space, points: Matrix, forgetting: float, period: int
     ) -> None:
@@ -42,8 +44,7 @@ class StaticPolicy(Policy):
                 self.space.names, columns, at_bound, strict=True
             )
         }
-        advice = "This policy picks the best sample and cannot tell how far to trust it."
-        return Verdict("converging", parameters, advice)
+        return Verdict("converging", parameters, self.advice)
 
     def samples(self) -> SampleSet:
         points, lower, upper = map(self.space.from_unit, (self.points, self.lower, self.upper))
@@ -101,7 +102,14 @@ class DynamicPolicy(StaticPolicy):
 
     def review(self) -> None:
         centre = self.points[self.bank.selected]
-        radius = 0.5 * self._zoom ** (self.stage + 1) + self._noise_margin
-        self.lower = np.maximum(self.lower, centre - radius)
-        self.upper = np.minimum(self.upper, centre + radius)
+        shrunk = self._zoom ** (self.stage + 1)
+        self.lower, self.upper = zoomed(self.lower, self.upper, centre, shrunk, self._noise_margin)
         self._resample(self.lower + self._pattern * (self.upper - self.lower))
+
+
+def zoomed(
+    lower: Vector, upper: Vector, centre: Vector, shrunk: float, noise_margin: float
+) -> tuple[Vector, Vector]:
+    """The next set, once the radius has `shrunk` to that share of the first."""
+    radius = 0.5 * shrunk + noise_margin
+    return np.maximum(lower, centre - radius), np.minimum(upper, centre + radius)

@@ -1,5 +1,8 @@
 """A flexible joint for a log with a link encoder, if that encoder agrees with the motor's."""
 
+import numpy as np
+
+from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
 from ..joint.terms import flexibility
 from .survey import Bounds, Survey, generous_bounds
@@ -18,9 +21,13 @@ def flexible_bounds(rigid: Bounds, joint: Survey) -> Bounds:
     return spring | {"motor_inertia": inertia, "link_inertia": inertia} | others
 
 
-def agrees(both: Estimate, alone: Estimate) -> bool:
+def agrees(both: Estimate, alone: AdaptivePolicy) -> bool:
     """Whether a fit with both encoders finds a stiffness that the motor's alone allows."""
-    ours, theirs = both.parameters["stiffness"], alone.parameters.get("stiffness")
-    if theirs and (ours.lower > 1.1 * theirs.upper or theirs.lower > 1.1 * ours.upper):
-        return False
-    return ours.status == "identified" or not alone.usable
+    ours = both.parameters["stiffness"]
+    if alone.rounds.found and "stiffness" in (space := alone.rounds.found[0]).names:
+        found = alone.rounds.found[1]  # of that model itself, whatever its rivals make of it
+        ends = space.from_unit(np.array([found.lower, found.upper]).clip(0, 1))
+        lower, upper = ends[:, space.names.index("stiffness")]
+        if ours.lower > 1.1 * upper or lower > 1.1 * ours.upper:
+            return False
+    return ours.status == "identified" or not alone.verdict().usable

@@ -145,7 +145,7 @@ def _with_link_encoders(rigid: Proposal, logs: Logs) -> Proposal:
     with_gravity, without = _trial(loaded, logs), _trial(level, logs)
     is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
     best, both = (level, without) if is_level else (loaded, with_gravity)
-    alone = _trial(rigid, logs, {"terms": "auto"}).estimates()
+    alone = _trial(rigid, logs, {"terms": "auto"}).adaptive_policies
     if all(agrees(estimate, alone[name]) for name, estimate in both.estimates().items()):
         return best
     return replace(rigid, remarks=(*rigid.remarks, DISAGREES))

@@ -1,9 +1,11 @@
 """One body, with any of the terms."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..core.compiled import Vector
-from ..core.model import Parameter
+from ..core.compiled import Matrix, Vector
+from ..core.model import Parameter, Values
 from ..errors import ConfigError
 from ..models.base import Matrices, SectorForm, Setup
 from .coupling import COUPLINGS
@@ -25,6 +27,18 @@ class RigidJoint(JointModel):
     equation = Equation(TERMS)
     layout = joint_layout((*equation.parameters, EFFORT_SCALE), TERMS)
     observer_class, residual_class = RigidObservers, JointResiduals
+
+    def linear_form(self, setup: Setup) -> Callable[[Values], Matrix] | None:
+        """The output error is an effort error over the inertia."""
+        names = setup.space.names
+        if not all(p.linear for p in self.layout.parameters if p.name in names):
+            return None
+
+        def over_inertia(values: Values) -> Matrix:
+            inertia = values["inertia"] + setup.base_inertia
+            return np.array([(1 if n == "inertia" else values[n]) / inertia for n in names])
+
+        return over_inertia
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
         """The observer's step, whose nonlinearity is the `clip` of Coulomb friction.

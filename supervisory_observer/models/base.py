@@ -118,6 +118,11 @@ class Model(ABC):
     def curves(self, residuals: Residuals, values: Mapping[str, float]) -> list[Curve]:
         return []
 
+    def linear_form(self, setup: Setup) -> Callable[[Values], Matrix] | None:
+        """A map to coordinates, one in each row, in which its observers' errors are about linear
+        over all the bounds. None if there is none."""
+        return None
+
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
         raise ConfigError(
             "model: gains can be designed for rigid_joint, a LinearModel or a "

@@ -1,0 +1,137 @@
+"""`size`: settings with which the paper's policies reach a margin."""
+
+import argparse
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..config.loading import PATH_KEYS, load_config
+from ..config.schema import Config
+from ..errors import SupervisoryObserverError
+from ..files import write_text
+from ..logs.opening import read_log
+from ..results import to_json
+from ..simulation.simulator import Simulator
+from ..sizing import proof
+from ..sizing.sizer import CORE_SHARE, Sizing, size
+from .display import progress_bar, show, warn
+from .options import add_config, add_json, add_log_options, positive, request_of
+from .outputs import add_force, beginning_with, check_outputs
+
+HEADING = "# Sized by `supervisory-observer size`, for one motion and its noise.\n"
+LIMITS = {
+    "noise": "it is too near the floor that the noise sets",
+    "machine": f"no settings for it were found within {CORE_SHARE:g} of a core. Narrow the bounds",
+}
+GUARANTEE = (
+    "Proved: with an error that grows, some number of observers and some dwell time end within any "
+    "margin above a floor. The proofs give no usable figure for those, and the growth is measured "
+    "near the estimate, on this motion alone. The settings were found by trial."
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "log",
+        type=Path,
+        nargs="?",
+        metavar="LOG",
+        help="the motion and the noise to expect (default: a simulation)",
+    )
+    add_config(parser)
+    add(
+        "--margin",
+        type=positive,
+        required=True,
+        metavar="M",
+        help="a fraction of each parameter's range",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="SIZED.yaml",
+        help="the configuration with those settings",
+    )
+    add_json(parser)
+    add_log_options(parser)
+    add_force(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_outputs(
+        [(arguments.output, beginning_with(HEADING))],
+        [arguments.log, arguments.config],
+        arguments.force,
+    )
+    if arguments.margin >= 0.5:
+        raise SupervisoryObserverError(
+            "--margin: it is a fraction of each parameter's range, below 0.5."
+        )
+    config = load_config(arguments.config)
+    if arguments.log:
+        log = read_log(arguments.log, request_of(arguments, config), warn)
+    else:
+        log = Simulator(config).batches()
+    with progress_bar("size") as done:
+        found = size(config, log, arguments.margin, done)
+    counts = (
+        proof.proof_of(found.subjects[0], arguments.margin)
+        if config.model == "case_study"
+        else None
+    )
+    if arguments.output:
+        write_text(arguments.output, HEADING + _text(config, found, arguments.output))
+    if found.limit:
+        warn(
+            f"A margin of {found.asked:g} cannot be had: {LIMITS[found.limit]}. "
+            f"The nearest is {found.margin:g}."
+        )
+    if arguments.json:
+        figures = {key: value for key, value in vars(found).items() if key != "subjects"}
+        figures["excitation"] = {name: asdict(each) for name, each in found.excitation.items()}
+        print(to_json({"format": 1, **figures, "proof": counts and asdict(counts)}))
+    else:
+        show(*_described(found, counts), *[f"Wrote {arguments.output}."] * bool(arguments.output))
+
+
+def _text(config: Config, found: Sizing, output: Path) -> str:
+    settings: dict[str, Any] = config.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    for key in set(PATH_KEYS).intersection(settings):
+        settings[key] = os.path.relpath(settings[key], output.resolve().parent)
+    settings.pop("terms", None)  # only the adaptive policy chooses any
+    document = {"/**": {"ros__parameters": settings | {"sampling": found.sampling}}}
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _described(found: Sizing, counts: proof.Proof | None) -> Iterator[str]:
+    for name, each in found.excitation.items():
+        weak = " and ".join(key for key, part in each.direction.items() if abs(part) > 0.4)
+        floors = ", ".join(f"{key} {floor:.2g}" for key, floor in each.floor.items())
+        yield (
+            f"{name}: over {each.window:g} s the output error grows along every direction, and "
+            f"least with {weak or 'all together'}: by {each.growth:.2g} times the squared error."
+        )
+        yield f"  The floor that the noise sets, as fractions of the ranges: {floors}."
+    yield "Settings: " + ", ".join(f"{key} {value}" for key, value in found.sampling.items()) + "."
+    yield (
+        f"By trial: in {found.trials} runs around the estimate it is within {found.margin:g} after "
+        f"{found.seconds:.0f} s at most, and ends within {found.precision:.2g}. The bank takes "
+        f"{found.core_share:.2g} of a core."
+    )
+    yield GUARANTEE
+    if counts:
+        yield (
+            f"The proofs' own counts, with the paper's forgetting of {proof.FORGETTING}, window of "
+            f"{proof.WINDOW} steps and zoom of {proof.ZOOM}, and from this log an excitation of "
+            f"{counts.excitation:.3g} and a gain of {counts.gain:.3g}: {counts.static:,} observers "
+            f"if static, and {counts.dynamic:,} if dynamic. For a margin of {proof.MARGIN:g} in p "
+            f"they are {counts.static_at_3:,} and {counts.dynamic:,}; the paper has "
+            f"{proof.PAPER['static']} and {proof.PAPER['dynamic']}, from constants that it does "
+            "not give."
+        )

@@ -1,0 +1,65 @@
+"""The observer counts that the paper's proofs ask for, on its case study.
+
+Its lemma 2 bounds a monitoring signal, at a parameter error `r` and without noise, by
+
+    forgetting^(window - 1) excitation r^2  <=  signal  <=  4 gain^2 r^2 / (1 - forgetting)
+
+since the outputs are the states. Call the root of the upper bound over the lower `ratio`. Theorem 1
+needs a sample within `margin / 3 / ratio` of the truth, and theorem 2 needs `sqrt(3) ratio / zoom`
+samples. Both take the proofs' epsilon to zero.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.model import Sweep
+from ..models.traced import TracedObservers
+from .subject import Subject
+
+FORGETTING, WINDOW, ZOOM, MARGIN = 0.995, 1000, 0.8, 3.0
+"""The paper's own."""
+PAPER = {"static": 357, "dynamic": 94}
+SAMPLES = 25
+
+
+@dataclass(frozen=True)
+class Proof:
+    excitation: float
+    """The least sum of squared output errors over a window, for a unit of squared error."""
+    gain: float
+    """The largest state error for a unit of parameter error."""
+    static: int
+    dynamic: int
+    """For the margin that was asked for."""
+    static_at_3: int
+
+
+def proof_of(subject: Subject, margin: float) -> Proof | None:
+    """With constants that are the worst on this log, over the bounds. None if it is too short."""
+    space, rows = (
+        subject.setup.space,
+        subject.rows[: np.append(subject.starts, len(subject.rows))[1]],
+    )
+    if len(rows) < subject.settling + WINDOW:
+        return None
+    others = np.linspace(space.lower, space.upper, SAMPLES)
+    others = others[np.abs(others - subject.truth)[:, 0] > subject.ranges[0] / 100]
+    bank = subject.bank(np.vstack([subject.truth, others]), 0.0)
+    assert isinstance(bank.observers, TracedObservers)
+    bank.start(rows[0])
+    errors = np.empty((len(rows), len(bank.states), len(bank.monitors)))
+    bank.observers.trace(
+        Sweep(bank.coefficients, bank.states, bank.monitors, rows, 0.0, 0, len(others) + 1), errors
+    )
+    own = (errors[subject.settling :, :, 1:] - errors[subject.settling :, :, :1]) / (
+        others - subject.truth
+    )[:, 0]
+    squares = np.square(own).sum(axis=1)
+    sums = np.cumsum(np.insert(squares, 0, 0.0, axis=0), axis=0)
+    excitation, gain = float((sums[WINDOW:] - sums[:-WINDOW]).min()), math.sqrt(squares.max())
+    ratio = 2 * gain / math.sqrt((1 - FORGETTING) * FORGETTING ** (WINDOW - 1) * excitation)
+    width = float(subject.ranges[0])
+    static, at_3 = (math.ceil(width / 2 * ratio * 3 / m) for m in (margin * width, MARGIN))
+    return Proof(excitation, gain, static, math.ceil(math.sqrt(3) * ratio / ZOOM), at_3)

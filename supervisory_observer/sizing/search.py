@@ -1,0 +1,130 @@
+"""Tries settings, the cheapest and quickest first, until some pass every trial."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config.schema import MAX_OBSERVERS
+from ..core.compiled import Vector
+from ..core.space import Spacing
+from . import trial
+from .growth import Growth
+from .subject import Subject
+from .trial import Outcome, Settings, forgetting_for
+
+TRIALS = 12
+PRECISION = 0.03
+"""Zooming costs only time, so it goes on to this share of each value, where the noise allows."""
+HORIZONS = (16, 40, 135)
+"""In shortest dwell times."""
+BUDGET = 35.0
+"""For the trials, in s of CPU."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """A subject at one dwell time."""
+
+    subject: Subject
+    growth: Growth
+    goal: Vector
+    """As fractions of the ranges."""
+
+
+@dataclass(frozen=True)
+class Tried:
+    settings: Settings
+    outcomes: list[Outcome]
+    misses: list[float]
+    """Each trial's worst error over its goal."""
+
+    @property
+    def score(self) -> float:
+        return max(self.misses)
+
+
+class Search:
+    def __init__(
+        self,
+        subjects: Sequence[Subject],
+        dwells: Sequence[int],
+        margin: float,
+        zooming: bool,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._margin, self._zooming, self._progress = margin, zooming, progress
+        self._cases = {
+            dwell: [self._case(subject, dwell) for subject in subjects] for dwell in dwells
+        }
+        self._dimension = max(len(subject.truth) for subject in subjects)
+        positive = any((subject.setup.space.lower > 0).any() for subject in subjects)
+        self._spacings: tuple[Spacing, ...] = ("linear", "log") if positive else ("linear",)
+        self._started = time.process_time()
+
+    def best(self, most: int) -> Tried:
+        """With no more than `most` observers. If none pass, those that come nearest."""
+        best: Tried | None = None
+        for settings in self._candidates(min(most, MAX_OBSERVERS)):
+            if best and (best.score <= 1 or self._spent() > 1):
+                break
+            tried = self._try(settings, max(best.score, 1.0) if best else math.inf)
+            if tried and (not best or tried.score < best.score):
+                best = tried
+        assert best
+        return best
+
+    def _case(self, subject: Subject, dwell: int) -> Case:
+        growth = Growth.measure(subject, dwell, forgetting_for(dwell))
+        goal = np.full(len(subject.truth), self._margin)
+        if self._zooming:
+            precise = np.maximum(
+                PRECISION * np.abs(subject.truth) / subject.ranges, 3 * growth.floor(subject)
+            )
+            goal = precise.clip(self._margin / 50, self._margin)
+        return Case(subject, growth, goal)
+
+    def _candidates(self, most: int) -> Iterator[Settings]:
+        dwells = sorted(self._cases)
+        for count in _counts(self._dimension, most):
+            if not self._zooming:
+                yield from (Settings(count, spacing, dwells[-1]) for spacing in self._spacings)
+                continue
+            for horizon, spacing, dwell in itertools.product(
+                HORIZONS, self._spacings, dwells[::-1]
+            ):
+                finest = min(float(case.goal.min()) for case in self._cases[dwell]) / 3
+                stages = horizon * dwells[0] // dwell
+                if (zoom := round((1.5 * finest) ** (1 / stages), 3)) >= 0.5:
+                    yield Settings(count, spacing, dwell, stages, zoom, float(f"{finest / 4:.2g}"))
+
+    def _try(self, settings: Settings, to_beat: float) -> Tried | None:
+        """None once a trial does no better than that."""
+        cases, tried = self._cases[settings.dwell], Tried(settings, [], [])
+        for seed in range(max(TRIALS, 4 * len(cases))):
+            case = cases[seed % len(cases)]
+            outcome = trial.run(
+                case.subject, case.growth, settings, self._margin, to_beat * case.goal, seed
+            )
+            tried.outcomes.append(outcome)
+            tried.misses.append(float((outcome.errors / case.goal).max()))
+            self._progress(min(self._spent(), 1.0))
+            if tried.score > 1 and tried.score >= to_beat:
+                return None
+            if self._spent() > 1.15:
+                return tried if to_beat == math.inf or len(tried.misses) >= TRIALS / 2 else None
+        return tried
+
+    def _spent(self) -> float:
+        return (time.process_time() - self._started) / BUDGET
+
+
+def _counts(dimension: int, most: int) -> Iterator[int]:
+    count = min(max(8, 4**dimension - 1), most)
+    while count < most:
+        yield count
+        count = (count + 1) * (2 if dimension < 3 else 4) - 1 if dimension > 1 else 2 * count
+    yield most

@@ -1,0 +1,160 @@
+"""From a log and a margin to settings, and to what can be said of them."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..config.schema import Config
+from ..errors import ConfigError, SupervisoryObserverError
+from ..identification.offline import identify
+from ..joint.model import JointModel
+from ..joint.observers import default_bandwidth
+from ..signals.batch import Batch
+from .growth import UNSEEN, Growth
+from .search import PRECISION, Search
+from .subject import Subject
+from .trial import forgetting_for
+
+SHORTEST_DWELL, FEWEST_STEPS = 2.0, 200
+"""In s, and in steps."""
+BANDWIDTHS = (0.15, 0.3, 0.5, 1.0)
+"""Relative to a joint's default."""
+CORE_SHARE = 0.5
+"""The most that the bank may take."""
+
+
+@dataclass(frozen=True)
+class Excitation:
+    window: float
+    """In s."""
+    growth: float
+    """The monitoring signal's least rise over the squared error, in fractions of the ranges."""
+    direction: dict[str, float]
+    floor: dict[str, float]
+    """As fractions of the ranges."""
+
+
+@dataclass(frozen=True)
+class Sizing:
+    sampling: dict[str, Any]
+    """The keys of that section."""
+    asked: float
+    margin: float
+    """The worst in any trial, or the one that was asked for if that is more."""
+    limit: str
+    """Empty if the margin is met, and otherwise `noise` or `machine`."""
+    precision: float
+    """The worst error in any trial, as a fraction of the range."""
+    trials: int
+    seconds: float
+    """Until it stays within the margin."""
+    core_share: float
+    excitation: dict[str, Excitation]
+    subjects: list[Subject]
+
+
+def size(
+    config: Config, log: Iterable[Batch], margin: float, progress: Callable[[float], None]
+) -> Sizing:
+    """For the static policy if that is configured, and otherwise for the dynamic one."""
+    if config.sampling.policy == "direct":
+        raise ConfigError("sampling.policy: direct adds its own observers, and has none to size.")
+    policy = "static" if config.sampling.policy == "static" else "dynamic"
+    if config.links != "given" or config.payload.link:
+        raise ConfigError("links: the paper's policies take the links and the payload as given.")
+    tracker = identify(config.model_copy(update={"terms": "given"}), [log])
+    subjects = [Subject.of(tracker, *each) for each in tracker.adaptive_policies.items()]
+    dt, shortest = config.sample_time, min(len(subject.rows) for subject in subjects)
+    least = max(round(SHORTEST_DWELL / dt), FEWEST_STEPS)
+    dwells = [least * times for times in (1, 2, 4) if least * times * 2 <= shortest]
+    if not dwells:
+        raise SupervisoryObserverError(f"The log needs {2 * least * dt:g} s of motion at least.")
+    if isinstance(tracker.model, JointModel) and not config.gains_file:
+        options = [round(share * default_bandwidth(dt), 1) for share in BANDWIDTHS]
+        bandwidth = min(options, key=lambda each: _roughness(subjects, each, dwells[-1], margin))
+        subjects = [subject.at_bandwidth(bandwidth) for subject in subjects]
+    excitation = {subject.name: _excitation(subject, dwells[-1]) for subject in subjects}
+    floor = max(max(each.floor.values()) for each in excitation.values())
+    aim, cost = max(margin, 3 * floor), sum(map(_cost, subjects)) / dt
+    most = max(int(CORE_SHARE / cost), 2 ** max(len(subject.truth) for subject in subjects))
+    tried = Search(subjects, dwells, aim, policy == "dynamic", progress).best(
+        min(most, 2**20 // len(subjects))
+    )
+    settings, worst = tried.settings, max(float(each.errors.max()) for each in tried.outcomes)
+    reached = (
+        margin
+        if worst <= margin and aim == margin
+        else float(f"{min(1.05 * max(worst, aim), 1):.2g}")
+    )
+    dwell = (settings.dwell + max(subject.longest_rest for subject in subjects)) * dt
+    sampling = {
+        "policy": policy,
+        "observers": settings.observers,
+        "scheme": "auto",
+        "spacing": settings.spacing,
+        "forgetting": round(math.exp(-dt / dwell), 9),
+        "dwell_time": round(dwell, 9) if settings.zoom else None,
+        "zoom": settings.zoom,
+        "noise_margin": settings.noise_margin if settings.zoom else None,
+        "bandwidth": subjects[0].setup.bandwidth if isinstance(tracker.model, JointModel) else None,
+        "sized_for": reached,
+    }
+    return Sizing(
+        sampling={key: value for key, value in sampling.items() if value is not None},
+        asked=margin,
+        margin=reached,
+        limit="machine" if worst > aim else "noise" if aim > margin else "",
+        precision=worst,
+        trials=len(tried.outcomes),
+        seconds=dwell * max(outcome.stages for outcome in tried.outcomes),
+        core_share=cost * settings.observers,
+        excitation=excitation,
+        subjects=subjects,
+    )
+
+
+def _roughness(subjects: list[Subject], bandwidth: float, dwell: int, margin: float) -> float:
+    """The worst floor at that bandwidth, over what is wanted of the parameter."""
+    worst = 0.0
+    for subject in (each.at_bandwidth(bandwidth) for each in subjects):
+        floor = Growth.measure(subject, dwell, forgetting_for(dwell)).floor(subject)
+        wanted = np.clip(PRECISION * np.abs(subject.truth) / subject.ranges, margin / 50, margin)
+        worst = max(worst, float((floor / wanted).max()))
+    return worst
+
+
+def _excitation(subject: Subject, dwell: int) -> Excitation:
+    growth, names = Growth.measure(subject, dwell, forgetting_for(dwell)), subject.setup.space.names
+    floor, (least, direction) = growth.floor(subject), growth.weakest()
+    if unseen := [
+        n for n, f, d in zip(names, floor, subject.doubt, strict=True) if max(f, d / 2) > UNSEEN
+    ]:
+        needs = "; ".join(subject.model.layout.needs_of(unseen))
+        raise SupervisoryObserverError(
+            f"{subject.name}: on this motion the output error does not grow with "
+            f"{', '.join(unseen)}, so no settings can work. It needs {needs}. Or make them known."
+        )
+    return Excitation(
+        dwell * subject.setup.sample_time,
+        least,
+        dict(zip(names, direction.tolist(), strict=True)),
+        dict(zip(names, floor.tolist(), strict=True)),
+    )
+
+
+def _cost(subject: Subject) -> float:
+    """Of one observer's step, in s of CPU."""
+    bank, rows = subject.bank(subject.truth[None], 0.99), subject.rows[:250]
+    bank.start(rows[0])
+    bank.resample(np.repeat(bank.coefficients, 8192, axis=1))
+    bank.threads, times = 1, []
+    for _ in range(3):
+        start = time.process_time()
+        for first in range(0, len(rows), 10):  # as the node's ticks have them
+            bank.step(rows[first : first + 10])
+        times.append(time.process_time() - start)
+    return min(times) / len(rows) / 8192

@@ -1,0 +1,112 @@
+"""One system to size for: its best estimate, and its policy's observers on windows of its log."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..assembly import setup_of
+from ..core.adaptive.policy import AdaptivePolicy
+from ..core.bank import Bank
+from ..core.compiled import Integers, Matrix, Vector
+from ..core.model import Values
+from ..errors import SupervisoryObserverError
+from ..models.base import Model, Setup
+from ..models.traced import SETTLING_STEPS
+from ..tracking import Tracker
+
+SETTLING = 12.0
+"""The time that a joint's observers take to forget their start, times their bandwidth."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Points are rows of the estimated parameters' own values."""
+
+    name: str
+    model: Model
+    setup: Setup
+    truth: Vector
+    """The adaptive policy's estimate, which stands in for it."""
+    doubt: Vector
+    """The width of each of its intervals, as a fraction of the range."""
+    rows: Matrix
+    """The motion, without its rests."""
+    starts: Integers
+    """Of the unbroken pieces."""
+    longest_rest: int
+    """In steps."""
+
+    @classmethod
+    def of(cls, tracker: Tracker, name: str, policy: AdaptivePolicy) -> "Subject":
+        estimate, setup = (
+            tracker.tracks[name].estimate(),
+            setup_of(tracker.config, tracker.model, name),
+        )
+        if not policy.buffer.blocks or estimate.held_out_error is None:
+            names = ", ".join(setup.space.names)
+            raise SupervisoryObserverError(
+                f"{name}: the output error does not grow with {names}. {estimate.advice}"
+            )
+        window, found = policy.buffer.window(), policy.verdict().parameters
+        value, lower, upper = np.array(
+            [(p.value, p.lower, p.upper) for p in map(found.__getitem__, setup.space.names)]
+        ).T
+        rest = (int(np.diff(window.numbers).max(initial=1)) - 1) * policy.buffer.block_steps
+        doubt = (upper - lower) / (setup.space.upper - setup.space.lower)
+        return cls(
+            name, tracker.model, setup, value, doubt, window.columns.T.copy(), window.starts, rest
+        )
+
+    @property
+    def ranges(self) -> Vector:
+        return self.setup.space.upper - self.setup.space.lower
+
+    @property
+    def settling(self) -> int:
+        """In steps."""
+        bandwidth = self.setup.bandwidth
+        return round(SETTLING / bandwidth / self.setup.sample_time) if bandwidth else SETTLING_STEPS
+
+    def at_bandwidth(self, bandwidth: float | None) -> "Subject":
+        return replace(self, setup=replace(self.setup, bandwidth=bandwidth))
+
+    def values(self, points: Matrix) -> Values:
+        space = self.setup.space
+        known = {name: np.broadcast_to(value, len(points)) for name, value in space.known.items()}
+        return known | dict(zip(space.names, points.T, strict=True))
+
+    def firsts(self, steps: int, count: int) -> list[int]:
+        """Where so many windows begin, spread over the log."""
+        last = max(len(self.rows) - steps, self.settling)
+        return sorted({int(first) for first in np.linspace(self.settling, last, count)})
+
+    def bank(self, points: Matrix, forgetting: float) -> Bank:
+        observers = self.model.observers(self.setup)
+        space = self.setup.space
+        values = self.values(points.clip(space.lower, space.upper))
+        return Bank(
+            observers,
+            observers.coefficients({n: np.array(v) for n, v in values.items()}),
+            forgetting,
+        )
+
+    def monitors(self, bank: Bank, first: int, steps: int) -> Vector:
+        """Over a window, without the time that the observers take to settle after a break."""
+        total = np.zeros(len(bank.monitors))
+        for begin, end in self._pieces(first - self.settling, first + steps):
+            bank.start(self.rows[begin])
+            bank.step(self.rows[begin : begin + self.settling])
+            bank.monitors[:] = total
+            bank.step(self.rows[begin + self.settling : end])
+            total = bank.scores
+        return total
+
+    def _pieces(self, first: int, last: int) -> Iterator[tuple[int, int]]:
+        edges = [
+            first,
+            *self.starts[(self.starts > first) & (self.starts < last)].tolist(),
+            min(last, len(self.rows)),
+        ]
+        return ((a, b) for a, b in itertools.pairwise(edges) if b - a > self.settling)
