@@ -17,6 +17,7 @@ from ..files import write_text
 from ..identification.proposal import Proposal, propose
 from ..identification.survey import Survey, generous_bounds
 from ..joint.terms import TERMS
+from ..logs.log import Log, Request
 from ..logs.opening import checked, open_log
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
@@ -66,12 +67,23 @@ def run(arguments: argparse.Namespace) -> None:
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():
         warn(warning)
-    write_text(output, _text(proposal, log.topic, arguments.receive_time, output))
+    write_text(output, _text(proposal, _choices(log, request), output))
     words = ["supervisory-observer", "replay", arguments.log, "--config", output]
-    words += [word for rule in arguments.column for word in ("--column", rule)]
-    words += ["--topic", arguments.topic] if arguments.topic and not log.topic else []
-    words += ["--input-topic", arguments.input_topic] if arguments.input_topic else []
     print(f"Wrote {output}. Next:\n  {shlex.join(map(str, words))} --report report.html")
+
+
+def _choices(log: Log, request: Request) -> dict[str, object]:
+    """How the log was read, so that later commands need no options."""
+    for_node = log.topic if log.topics.get(log.topic or "") in request.transport.kinds else None
+    choices = {
+        "topic": for_node and for_node.lstrip("/"),
+        "stream": {"stamps": "receive"} if request.stamps == "receive" else None,
+        "reading.columns": list(map(str, log.rules)),
+        "reading.sample_rate": request.sample_rate,
+        "reading.topic": None if for_node else log.topic or request.topic,
+        "reading.input_topic": request.input_topic,
+    }
+    return {key: value for key, value in choices.items() if value}
 
 
 def _yaml(value: object) -> str:
@@ -87,7 +99,7 @@ def _listing(joints: dict[str, Survey]) -> Table:
     return table
 
 
-def _text(proposal: Proposal, topic: str | None, by_receipt: bool, output: Path) -> str:
+def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
     def quoted(name: object) -> str:
         return json.dumps(name, ensure_ascii=not str(name).isprintable())
 
@@ -96,8 +108,7 @@ def _text(proposal: Proposal, topic: str | None, by_receipt: bool, output: Path)
 
     lines = ["# For `supervisory-observer replay`, and for the node.", "/**:", "  ros__parameters:"]
     lines += [f"    model: {proposal.model}"]
-    lines += [f"    topic: {quoted(topic.lstrip('/'))}"] if topic else []
-    lines += ["    stream: {stamps: receive}"] if by_receipt else []
+    lines += [f"    {key}: {_yaml(value)}" for key, value in choices.items()]
     lines += [
         f"    sample_time: {number(proposal.sample_time)}  # s, the period of the data",
         f"    joints: [{', '.join(map(quoted, proposal.bounds))}]",

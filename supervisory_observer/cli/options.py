@@ -27,7 +27,11 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=SOURCE[*FACTOR]",
         help="where a table has a channel: a column's name or number from 0, and a factor to SI "
-        "units, as in effort=current*0.8 or elbow/position=3. Repeat it for each channel.",
+        "units, as in effort=current*0.8 or elbow/position=3. Repeat it for each channel. It also "
+        "picks an interface of a DynamicJointState.",
+    )
+    group.add_argument(
+        "--sample-rate", type=positive, metavar="HZ", help="the rate of a table that has no time"
     )
     group.add_argument("--topic", help="the topic with the measurements, if there are several")
     group.add_argument(
@@ -37,7 +41,12 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 def request_of(arguments: argparse.Namespace, config: Config | None) -> Request:
     rules = tuple(map(ColumnRule.parse, arguments.column))
-    given = Request(rules=rules, topic=arguments.topic, input_topic=arguments.input_topic)
+    given = Request(
+        rules=rules,
+        topic=arguments.topic,
+        input_topic=arguments.input_topic,
+        sample_rate=arguments.sample_rate,
+    )
     return given if config is None else request_for(config, given)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from ..errors import ConfigError, choices
-from .schema import Config, JointOverrides, Section
+from .schema import Config, JointOverrides
+from .section import Section
 
 _FREE = {"<name>": "(.+)", "<parameter>": "([^.]+)", "<drive>": "([^.]+)"}
 

@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from ..core.space import Scheme, Spacing
+from .reading import Reading
+from .section import Section
 
 MAX_OBSERVERS = 2**20
 MAX_PARAMETERS = 32
@@ -34,12 +36,6 @@ Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 Seconds = Annotated[float, Field(ge=0, le=10)]
 Scale = Annotated[Number, AfterValidator(_not_zero)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
 
 
 class Sampling(Section):
@@ -209,6 +205,7 @@ class Config(Section):
     """Whether the node starts from `results_file`, if that exists."""
     joint: dict[str, JointOverrides] = {}
     control: Control = Control()
+    reading: Reading = Reading()
     payload: Payload = Payload()
     sampling: Sampling = Sampling()
     stream: Stream = Stream()

@@ -51,6 +51,17 @@ def _batches(log: Log, request: Request) -> Iterable[Batch]:
         return read_log(Path(log), request, warnings.warn if request.joints else None)
     log = named(log, request.joints)
     for joint in request.joints:
-        if joint not in log.position:
-            raise LogError(f"The recording has no joint '{joint}'. {choices(joint, log.position)}")
+        if joint not in log.joints:
+            raise LogError(f"The recording has no joint '{joint}'. {choices(joint, log.joints)}")
+        if joint not in log.position and "position" not in request.stand_ins:
+            raise LogError(f"The recording has no position for '{joint}'. Set measured: velocity.")
+    if (
+        request.joints
+        and log.effort_unit != "SI"
+        and request.effort_unit not in (None, log.effort_unit)
+    ):
+        raise LogError(
+            f"The recording's effort is in '{log.effort_unit}'. Set effort_unit: {log.effort_unit}, "
+            "or an effort_scale."
+        )
     return batches_of(log)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..arm.description import urdf_of
 from ..assembly import joint_names, model_of, space_of
 from ..config.schema import Config
-from ..logs.log import STAND_INS, Request
+from ..logs.log import STAND_INS, ColumnRule, Request
 
 
 def request_for(config: Config, given: Request) -> Request:
@@ -14,12 +14,18 @@ def request_for(config: Config, given: Request) -> Request:
     urdf_of(config)
     for name in joint_names(config):
         space_of(config, model, name)
+    reading = config.reading
+    recorded = (replace(ColumnRule.parse(text), recorded=True) for text in reading.columns)
     return replace(
         given,
+        rules=(*recorded, *given.rules),
+        sample_rate=given.sample_rate or reading.sample_rate,
+        recorded_input_topic=reading.input_topic,
+        effort_unit=_effort_unit(config),
         joints=joint_names(config),
         layout=model.layout,
         transport=model.transport,
-        topic=given.topic or config.topic,
+        topic=given.topic or reading.topic or config.topic,
         stamps=config.stream.stamps,
         sample_time=config.sample_time,
         stand_ins=stand_ins_of(config),
@@ -31,3 +37,14 @@ def stand_ins_of(config: Config) -> dict[str, str]:
     controlled = config.control.kp or any(own.kp for own in config.joint.values())
     wanted = {"position": config.measured == "velocity", "effort": controlled}
     return {name: other for name, other in STAND_INS.items() if wanted[name]}
+
+
+def _effort_unit(config: Config) -> str | None:
+    """Any will do for an effort that is scaled, or that is ignored for the controller's."""
+    own = config.joint.values()
+    scaled = config.effort_scale != 1 or any(joint.effort_scale for joint in own)
+    estimated = any(
+        "effort_scale" in bounds for bounds in (config.bounds, *(j.bounds for j in own))
+    )
+    free = (scaled or estimated) and config.effort_unit == "SI"
+    return None if free or "effort" in stand_ins_of(config) else config.effort_unit

@@ -1,18 +1,25 @@
 """Numbers and times as spreadsheets, locales and people write them."""
 
+import contextlib
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from ..core.compiled import Vector
 from ..errors import LogError
 
+LONGEST_CELL = 100
+"""A longer one is neither a number nor a time."""
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "nan", "-nan", "?"}
 _NUMBER = re.compile(r"[-+]?(inf(inity)?|(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?)")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECORATION = re.compile(
     r"['\"=\N{RIGHT SINGLE QUOTATION MARK}\N{ZERO WIDTH SPACE}]|(?<=\d) (?=\d{3}\b)"
 )
+_TIME = re.compile(r"\d:\d\d:\d\d")
 _CLOCK = re.compile(
     r"(?:(?P<date>.*\d{2}.*?)[ t_,]+)?(?P<h>\d{1,2}):(?P<m>\d\d):(?P<s>\d\d)"
     r"(?:[.,:](?P<fraction>\d+))? ?(?P<half>[ap]m)? ?"
@@ -27,15 +34,20 @@ def tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return tidy(cell) in _MISSING
+    return len(cell.strip()) <= LONGEST_CELL and tidy(cell) in _MISSING
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(tidy(cell)) is not None
+    return len(cell.strip()) <= LONGEST_CELL and _NUMBER.fullmatch(tidy(cell)) is not None
 
 
 def is_clock(cell: str) -> bool:
-    return _CLOCK.fullmatch(cell.strip().lower()) is not None
+    return _clock(cell) is not None
+
+
+def _clock(cell: str) -> re.Match[str] | None:
+    cell = cell.strip().lower()
+    return _CLOCK.fullmatch(cell) if len(cell) <= LONGEST_CELL and _TIME.search(cell) else None
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
@@ -72,6 +84,14 @@ def plain_number(cell: str, mark: str) -> str:
     return text.replace(",", ".")
 
 
+def numbers(row: Sequence[str], mark: str) -> Vector:
+    """Raises ValueError, with the cell, if one is no number."""
+    if mark == ".":
+        with contextlib.suppress(ValueError):
+            return np.array([float(cell or "nan") for cell in row])
+    return np.array([float(plain_number(cell, mark)) for cell in row])
+
+
 class Clock:
     """Reads times of day, with or without a date, as ns.
 
@@ -85,7 +105,7 @@ class Clock:
         self._seconds = 0
 
     def __call__(self, cell: str) -> int:
-        match = _CLOCK.fullmatch(cell.strip().lower())
+        match = _clock(cell)
         if not match:
             raise ValueError(cell)
         hours = int(match["h"])

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 
 from ..errors import LogError
 from .cells import is_clock, is_missing, is_number
+from .log import MAX_COLUMNS
 from .units import is_unit
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
+SAMPLED_CELLS = 40
+"""So many filled cells stand for their row."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,22 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
             yield line.split() if separator == " " else line.split(separator)
 
 
+def separator_of(head: Sequence[str]) -> str:
+    return max(SEPARATORS, key=lambda candidate: _score(head, candidate))
+
+
+def sampled(row: Iterable[str]) -> list[str]:
+    return list(itertools.islice(filter(str.strip, row), SAMPLED_CELLS))
+
+
 def sniff(head: Sequence[str]) -> Dialect:
     if not any(line.strip() for line in head):
         raise LogError("it is empty.")
-    separator = max(SEPARATORS, key=lambda candidate: _score(head, candidate))
+    separator = separator_of(head)
     rows = list(split(head, separator))
-    start = next((n for n in range(len(rows)) if _begins_data(rows[n : n + 20])), None)
+    if max(map(len, rows)) > MAX_COLUMNS:
+        raise LogError(f"a line has over {MAX_COLUMNS:,} cells, which is more than a table may.")
+    start = _first_data(rows)
     if start is None:
         raise LogError("it holds no rows of numbers.")
     width = len(_trimmed(rows[start]))
@@ -76,16 +89,20 @@ def _is_data(row: list[str]) -> bool:
     return _values(row) >= 2 and 2 * _values(row) >= sum(not is_missing(cell) for cell in row)
 
 
-def _begins_data(rows: list[list[str]]) -> bool:
-    """A line of numbers in a title does not count: a header follows it."""
-    return _is_data(rows[0]) and not any(
-        len(_trimmed(row)) > len(rows[0]) and not _values(row) for row in rows
-    )
+def _first_data(rows: list[list[str]]) -> int | None:
+    """A line of numbers in a title does not count: a wider header follows it."""
+    samples = list(map(sampled, rows))
+    headers = [
+        0 if _values(sample) else len(_trimmed(row))
+        for row, sample in zip(rows, samples, strict=True)
+    ]
+    found = (n for n, row in enumerate(rows) if max(headers[n : n + 20]) <= len(row))
+    return next((n for n in found if _is_data(samples[n])), None)
 
 
 def _score(head: Sequence[str], separator: str) -> float:
     """How many of the last lines become rows of values, less their share of other cells."""
     lines = [line for line in head if line.strip()][-50:]
-    rows = [row for row in split(lines, separator) if _values(row) >= 2]
+    rows = [row for row in map(sampled, split(lines, separator)) if _values(row) >= 2]
     cells = sum(not is_missing(cell) for row in rows for cell in row)
     return len(rows) * sum(map(_values, rows)) / cells if cells else 0.0

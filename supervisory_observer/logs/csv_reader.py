@@ -1,6 +1,7 @@
 """CSV files, streamed."""
 
 import contextlib
+import functools
 import itertools
 import os
 from collections.abc import Callable, Iterator
@@ -12,15 +13,16 @@ import numpy as np
 
 from ..core.compiled import Integers, Vector
 from ..errors import LogError
-from ..files import encoding_of
 from ..signals.batch import Batch
 from . import cells
 from .columns import Header
 from .csv_dialect import sniff, split
 from .log import Log, Request
-from .table import BATCH_ROWS, batch_of, seconds_per_unit
+from .merging import merged
+from .table import BATCH_ROWS, batch_of, seconds_per_unit, stamps_at
+from .text import HEAD_LINES, head_of, open_text
 
-HEAD_LINES = 500
+CHUNK_CELLS = 2_000_000
 LONGEST_LINE = 1_000_000
 EXACT_AS_FLOAT = 1e14
 """The time up to which a float holds every nanosecond with room to spare, in ns."""
@@ -41,42 +43,50 @@ class _Chunk:
 class CsvLog(Log):
     def __init__(self, path: Path, request: Request) -> None:
         super().__init__(path)
-        with path.open("rb") as file:
-            self._encoding = encoding_of(file.read(65536))
-        self._dialect = sniff(list(itertools.islice(self._lines(), HEAD_LINES)))
-        self._plan = plan = Header(self._dialect.names, request).plan()
-        self._used = [c.index for columns in plan.joints.values() for c in columns.values()]
-        head = list(itertools.islice(self._rows(), HEAD_LINES))
-        if not head:
+        self._rate = request.sample_rate
+        head = head_of(self._lines())
+        self._dialect = sniff(head)
+        self._plan = plan = Header(self._dialect.names, request, self).plan()
+        self._used = plan.used
+        self._key = plan.time.index if plan.time else self._used[0]
+        """The column that is filled in a usual row."""
+        self._chunk_rows = max(1, min(BATCH_ROWS, CHUNK_CELLS // len(self._dialect.names)))
+        rows = list(itertools.islice(self._rows(), min(HEAD_LINES, self._chunk_rows)))
+        if not rows:
             raise LogError("no row has a time.")
         self._mark = cells.decimal_mark(
-            row[index] for _, row in head[:100] for index in (plan.time.index, *self._used)
+            row[index] for _, row in rows[:100] for index in (self._key, *self._used)
         )
-        self._by_clock = cells.is_clock(head[0][1][plan.time.index])
-        if not self._by_clock:
-            times = self._numbers(_Chunk(head), plan.time.index)
-            unit = seconds_per_unit(times, plan, request, self)
+        self._by_clock = cells.is_clock(rows[0][1][self._key])
+        if plan.time and not self._by_clock:
+            times = self._numbers(_Chunk(rows), self._key)
+            unit = seconds_per_unit(times, plan.time, request, self)
             self._nanoseconds_per_unit = Decimal(repr(unit)) * 10**9
 
     def __iter__(self) -> Iterator[Batch]:
-        rows, clock = self._rows(), cells.Clock()
-        while chunk := list(itertools.islice(rows, BATCH_ROWS)):
-            yield self._batch(_Chunk(chunk), clock)
+        return merged(self._batches(), self._plan)
 
-    def _batch(self, chunk: _Chunk, clock: cells.Clock) -> Batch:
-        stamps = self._stamps(chunk, clock)
-        if self._plan.nanoseconds is not None:
-            stamps += np.nan_to_num(self._numbers(chunk, self._plan.nanoseconds)).astype(np.int64)
-        return batch_of(stamps, self._plan, lambda index: self._numbers(chunk, index))
+    def _batches(self) -> Iterator[Batch]:
+        rows, clock, done = self._rows(), cells.Clock(), 0
+        while taken := list(itertools.islice(rows, self._chunk_rows)):
+            chunk = _Chunk(taken)
+            if self._plan.time:
+                stamps = self._stamps(chunk, clock)
+            else:
+                stamps = stamps_at(self._rate, done, len(taken))
+            if (part := self._plan.nanoseconds) is not None:
+                stamps += np.nan_to_num(self._numbers(chunk, part)).astype(np.int64)
+            done += len(taken)
+            yield batch_of(stamps, self._plan, functools.partial(self._numbers, chunk))
 
     def _lines(self) -> Iterator[str]:
         size = max(self.path.stat().st_size, 1)
-        with self.path.open(encoding=self._encoding, errors="replace") as file:
+        with open_text(self.path) as file:
             for number in itertools.count(1):
                 if not (line := file.readline(LONGEST_LINE)):
                     break
                 if len(line) == LONGEST_LINE or "\0" in line.rstrip("\0"):
-                    raise LogError("it is neither a bag, a MATLAB file nor a table as text.")
+                    raise LogError("it is neither a bag, a file of arrays nor a table as text.")
                 if number % 1024 == 0:
                     self.progress = os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
                 self._line_ended = line.endswith("\n")
@@ -85,7 +95,7 @@ class CsvLog(Log):
 
     def _rows(self) -> Iterator[Row]:
         """The rows with data, each as wide as the header."""
-        dialect, time = self._dialect, self._plan.time.index
+        dialect, time = self._dialect, self._key
         width, needed = len(dialect.names), max(time, self._plan.nanoseconds or 0, *self._used) + 1
         numbered = enumerate(split(self._lines(), dialect.separator), 1)
         short: int | None = None
@@ -93,7 +103,7 @@ class CsvLog(Log):
             if len(row) == width and short is None and row[time][:1].isdigit():  # the usual row
                 yield number, row
                 continue
-            if not "".join(row).strip():
+            if not "".join(row).strip() and (self._plan.time or len(row) < width):
                 continue
             if short is not None:
                 raise LogError(f"line {short} has fewer cells than the {width} columns.")
@@ -105,7 +115,7 @@ class CsvLog(Log):
                 )
             elif row[time].strip() == dialect.names[time] and not cells.is_number(row[time]):
                 continue  # the header again, where files were joined
-            elif row[time][:1].isdigit() or not cells.is_missing(row[time]):
+            elif not self._plan.time or row[time][:1].isdigit() or not cells.is_missing(row[time]):
                 yield number, row
             elif any(row[index].strip() for index in self._used):
                 self.warn("Rows without a time were left out.")
@@ -124,7 +134,7 @@ class CsvLog(Log):
         )
 
     def _stamps(self, chunk: _Chunk, clock: cells.Clock) -> Integers:
-        index = self._plan.time.index
+        index = self._key
         if not self._by_clock:
             times, unit = self._numbers(chunk, index), float(self._nanoseconds_per_unit)
             if np.abs(times).max() < EXACT_AS_FLOAT / unit:

@@ -17,6 +17,8 @@ UNNAMED = "joint"
 JOINT_LAYOUT = Layout(
     (), ("position", "velocity"), ("effort",), ("position",), ("velocity", "link_position")
 )
+BAG_FILE = re.compile(r".*\.(db3|mcap|bag|bag\.active)(\.zstd?)?", re.IGNORECASE)
+MAX_COLUMNS = 20_000
 STAND_INS = {"position": "velocity", "effort": SETPOINT}
 
 
@@ -27,6 +29,11 @@ class ColumnRule:
     name: str
     source: str
     factor: str | None
+    recorded: bool = False
+    """Whether it comes from a configuration, and so may have been made for another log."""
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.source}" + (f"*{self.factor}" if self.factor else "")
 
     @classmethod
     def parse(cls, text: str) -> "ColumnRule":
@@ -54,6 +61,18 @@ class Request:
     needs_inputs: bool = True
     stand_ins: Mapping[str, str] = field(default_factory=lambda: STAND_INS)
     """For a required channel, one that will do in its place."""
+    recorded_input_topic: str | None = None
+    """A configuration's input topic, which a log need not have."""
+    sample_rate: float | None = None
+    """Of a table that has no time, in Hz."""
+    effort_unit: str | None = "SI"
+    """What the efforts of `joints` are expected in. None where any unit will do."""
+
+    def __post_init__(self) -> None:
+        if self.sample_rate is not None and not 1e-4 <= self.sample_rate <= 1e6:
+            raise LogError(
+                f"The sample rate, {self.sample_rate:g}, is not within 0.0001 to 1e6 Hz."
+            )
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -79,6 +98,8 @@ class Log(ABC):
         self.topic: str | None = None
         """The one that the measurements are read from."""
         self.has_input_topic = False
+        self.rules: tuple[ColumnRule, ...] = ()
+        """The rules that were applied, with each source by its name."""
 
     @abstractmethod
     def __iter__(self) -> Iterator[Batch]: ...

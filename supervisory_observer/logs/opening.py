@@ -8,11 +8,27 @@ import numpy as np
 
 from ..errors import LogError, choices
 from ..signals.batch import Batch
-from .csv_reader import CsvLog
-from .log import Log, Request
-from .matlab import MatlabLog
+from .array_log import ArrayLog
+from .csv_reader import LONGEST_LINE, CsvLog
+from .formats import arrays
+from .formats.echo import echo_parser, echoed
+from .formats.folder import folder_arrays, signal_files
+from .formats.json_log import is_json, json_arrays
+from .formats.signal_rows import has_signal_rows, signal_rows
+from .log import BAG_FILE, Log, Request
+from .text import head_of, open_text
 
 _BAG_MAGIC = (b"\x89MCAP", b"#ROS", b"SQLite format", b"\x28\xb5\x2f\xfd")
+_ARRAYS = {
+    b"MATLAB 7.3": arrays.matlab_73,
+    b"MATLAB ": arrays.matlab,
+    b"\x89HDF": arrays.hdf5,
+    b"PAR1": arrays.parquet,
+    b"PK\x03\x04": arrays.numpy,
+    b"\x93NUMPY": arrays.numpy,
+}
+_BY_SUFFIX = {".mat": arrays.matlab, ".h5": arrays.hdf5, ".hdf5": arrays.hdf5}
+"""These may begin with anything."""
 
 
 @contextlib.contextmanager
@@ -78,14 +94,38 @@ def _open(path: Path, request: Request, stack: contextlib.ExitStack) -> Log:
         if not path.is_dir():
             with path.open("rb") as file:
                 magic = file.read(16)
-        if path.is_dir() or path.name == "metadata.yaml" or magic.startswith(_BAG_MAGIC):
+        if _is_bag(path, magic):
             from .bags.reader import BagLog  # rosbags takes a while to import
 
             return BagLog(path, request, stack)
         if request.input_topic:
             raise LogError("--input-topic is for bags. In a table, use --column effort=SOURCE.")
-        if magic.startswith(b"MATLAB ") or path.suffix.lower() == ".mat":
-            return MatlabLog(path, request)
-        return CsvLog(path, request)
+        if path.is_dir():
+            return ArrayLog(path, request, folder_arrays(path, bool(request.sample_rate)))
+        read = next((read for start, read in _ARRAYS.items() if magic.startswith(start)), None)
+        if read := read or _BY_SUFFIX.get(path.suffix.lower()):
+            return ArrayLog(path, request, read(path))
+        return _open_text(path, request)
     except OSError as error:
         raise LogError(f"it cannot be read: {error.strerror}.") from error
+
+
+def _is_bag(path: Path, magic: bytes) -> bool:
+    if not path.is_dir():
+        return path.name == "metadata.yaml" or magic.startswith(_BAG_MAGIC)
+    return any(BAG_FILE.fullmatch(file.name) for file in path.iterdir()) or not signal_files(path)
+
+
+def _open_text(path: Path, request: Request) -> Log:
+    with open_text(path) as file:
+        head = head_of(iter(lambda: file.readline(LONGEST_LINE), ""))
+    if is_json("".join(head)[:4096]):
+        return ArrayLog(path, request, json_arrays(path))
+    if parse := echo_parser(head, request):
+        warnings: list[str] = []
+        log = ArrayLog(path, request, echoed(path, parse, warnings.append))
+        log.warnings += warnings
+        return log
+    if has_signal_rows(head):
+        return ArrayLog(path, request, signal_rows(path, head))
+    return CsvLog(path, request)

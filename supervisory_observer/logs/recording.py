@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.compiled import Integers, Vector
-from ..errors import LogError
-from ..signals.batch import JOINT_CHANNELS, Batch
+from ..errors import LogError, choices
+from ..signals.batch import JOINT_CHANNELS, SETPOINT, Batch
 from .log import UNNAMED, ColumnRule, Request
 from .opening import read_log
 from .table import BATCH_ROWS
 
 Signals = ArrayLike | Mapping[str, ArrayLike]
+CHANNELS = (*JOINT_CHANNELS, SETPOINT, "link_position")
+EFFORT_UNITS = ("SI", "V", "A", "duty")
 
 
 class Recording:
@@ -27,24 +29,35 @@ class Recording:
     def __init__(
         self,
         time: ArrayLike,
-        position: Signals,
+        position: Signals | None = None,
         effort: Signals | None = None,
         velocity: Signals | None = None,
+        *,
+        setpoint: Signals | None = None,
+        link_position: Signals | None = None,
+        effort_unit: str = "SI",
     ) -> None:
         self.time: Vector = _array("time", time, None)
         if not (np.abs(self.time) < 4e9).all():
             raise LogError("time: a value is missing or out of range. It is in s.")
-        self.position, self.effort, self.velocity = (
-            _by_joint(name, signals, len(self.time))
-            for name, signals in (
-                ("position", position),
-                ("effort", effort),
-                ("velocity", velocity),
-            )
-        )
+        if position is None and velocity is None:
+            raise LogError("A recording needs a position or a velocity.")
+        if effort_unit not in EFFORT_UNITS:
+            raise LogError(f"effort_unit: it is unknown. {choices(effort_unit, EFFORT_UNITS)}")
+        self.effort_unit = effort_unit
+        self.position = _by_joint("position", position, len(self.time))
+        self.effort = _by_joint("effort", effort, len(self.time))
+        self.velocity = _by_joint("velocity", velocity, len(self.time))
+        self.setpoint = _by_joint("setpoint", setpoint, len(self.time))
+        self.link_position = _by_joint("link_position", link_position, len(self.time))
+
+    @property
+    def joints(self) -> tuple[str, ...]:
+        """Those that have a position or a velocity."""
+        return tuple(self.position | self.velocity)
 
     def __repr__(self) -> str:
-        return f"<Recording of {', '.join(self.position)}: {len(self.time):,} samples>"
+        return f"<Recording of {', '.join(self.joints)}: {len(self.time):,} samples>"
 
 
 def read_recording(
@@ -53,10 +66,17 @@ def read_recording(
     columns: Iterable[str] = (),
     topic: str | None = None,
     input_topic: str | None = None,
+    sample_rate: float | None = None,
 ) -> Recording:
     """Reads any log that the commands read, with their options, such as `"effort=current*0.8"`."""
     rules = tuple(map(ColumnRule.parse, [columns] if isinstance(columns, str) else columns))
-    request = Request(rules=rules, topic=topic, input_topic=input_topic, needs_inputs=False)
+    request = Request(
+        rules=rules,
+        topic=topic,
+        input_topic=input_topic,
+        sample_rate=sample_rate,
+        needs_inputs=False,
+    )
     return collected(read_log(Path(path), request))[1]
 
 
@@ -66,7 +86,7 @@ def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:
     inputs = [batch for batch in batches if batch.role == "input"]
     measured = [batch for batch in batches if batch.role != "input"]
     stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
-    signals = {channel: _joined(measured, channel) for channel in JOINT_CHANNELS}
+    signals = {channel: _joined(measured, channel) for channel in CHANNELS}
     if inputs:
         sent, signals["effort"] = np.concatenate([batch.stamps for batch in inputs]), {}
         for joint, effort in _joined(inputs, "effort").items():
@@ -74,28 +94,29 @@ def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:
             known = known[np.argsort(sent[known], kind="stable")]
             held = np.searchsorted(sent[known], stamps, side="right")
             signals["effort"][joint] = np.append(np.nan, effort[known])[held]
-    return stamps, Recording(stamps / 1e9, **signals)
+    unit = next((batch.effort_unit for batch in inputs or measured), "SI")
+    return stamps, Recording(stamps / 1e9, effort_unit=unit, **signals)
 
 
 def named(recording: Recording, joints: Sequence[str]) -> Recording:
     """One unnamed joint takes the name of the one that is wanted."""
-    if list(recording.position) != [UNNAMED] or len(joints) != 1:
+    if recording.joints != (UNNAMED,) or len(joints) != 1:
         return recording
-    signals = {channel: getattr(recording, channel).values() for channel in JOINT_CHANNELS}
+    signals = {channel: getattr(recording, channel).values() for channel in CHANNELS}
     return Recording(
-        recording.time, **{c: dict(zip(joints, s, strict=False)) for c, s in signals.items()}
+        recording.time,
+        effort_unit=recording.effort_unit,
+        **{c: dict(zip(joints, s, strict=False)) for c, s in signals.items()},
     )
 
 
 def batches_of(recording: Recording) -> list[Batch]:
     joints = {
-        name: {
-            c: getattr(recording, c)[name] for c in JOINT_CHANNELS if name in getattr(recording, c)
-        }
-        for name in recording.position
+        name: {c: getattr(recording, c)[name] for c in CHANNELS if name in getattr(recording, c)}
+        for name in recording.joints
     }
     stamps = np.rint(recording.time.astype(np.longdouble) * 1e9).astype(np.int64)
-    whole = Batch(stamps, joints)
+    whole = Batch(stamps, joints, effort_unit=recording.effort_unit)
     if len(joints) > 1:
         present = {
             n: np.logical_or.reduce(~np.isnan(list(own.values()))) for n, own in joints.items()

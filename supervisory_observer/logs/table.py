@@ -1,4 +1,4 @@
-"""What CSV and MATLAB files share once their cells are numbers."""
+"""What all tables share once their cells are numbers."""
 
 from collections.abc import Callable
 
@@ -7,16 +7,16 @@ import numpy as np
 from ..core.compiled import Integers, Mask, Vector
 from ..errors import LogError
 from ..signals.batch import Batch
-from .columns import Plan
+from .columns import Column, Plan
 from .log import Log, Request
 
 BATCH_ROWS = 4096
 
 
-def seconds_per_unit(times: Vector, plan: Plan, request: Request, log: Log) -> float:
+def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) -> float:
     """The unit of the time column: as declared, or else the only one that its values allow."""
-    if plan.time.factor is not None:
-        return plan.time.factor
+    if column.factor is not None:
+        return column.factor
     times = times[np.isfinite(times)]
     steps = np.abs(np.diff(times))
     if not steps.any():
@@ -42,6 +42,12 @@ def seconds_per_unit(times: Vector, plan: Plan, request: Request, log: Log) -> f
     return units[fits[0]]
 
 
+def stamps_at(rate: float | None, start: int, count: int) -> Integers:
+    """For rows that have no time."""
+    assert rate
+    return np.rint(np.arange(start, start + count) * (1e9 / rate)).astype(np.int64)
+
+
 def batch_of(
     stamps: Integers,
     plan: Plan,
@@ -58,4 +64,4 @@ def batch_of(
             filled = np.logical_or.reduce(~np.isnan(list(columns.values())))
             if not filled.all():
                 present[joint] = filled
-    return Batch(stamps, joints, present)
+    return Batch(stamps, joints, present, effort_unit=plan.effort_unit)

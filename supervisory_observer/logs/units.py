@@ -1,5 +1,6 @@
 """Units as they appear in a table's header."""
 
+import functools
 import math
 import re
 
@@ -15,7 +16,13 @@ _UNITS = {
     "effort": {"N": 1.0, "kN": 1e3, "mN": 1e-3, "Nm": 1.0, "kNm": 1e3, "mNm": 1e-3, "Ncm": 1e-2},
 }
 _UNITS["effort"] |= {"Nmm": 1e-3}
-_UNITS["link_position"] = _POSITION
+_UNITS["link_position"] = _UNITS["setpoint"] = _POSITION
+_ELECTRICAL = {
+    "V": {"V": 1.0, "volt": 1.0, "volts": 1.0, "mV": 1e-3},
+    "A": {"A": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0, "amperes": 1.0, "mA": 1e-3},
+    "duty": {"duty": 1.0, "pwm": 1.0, "%": 0.01},
+}
+LONGEST_NAME = 256
 _SPELLINGS = {
     "[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]": "u",
     "\N{DEGREE SIGN}|degrees?": "deg",
@@ -32,7 +39,13 @@ _SPELLINGS = {
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """`position [deg]`, `position (deg)` and `position_deg` give `position` and `deg`."""
-    if bracketed := re.fullmatch(r"(.+?)\s*[\[(]\s*(?:in )?(\D[^\])]*?)\s*[\])]", header):
+    if len(header) > LONGEST_NAME:
+        return header, None
+    if suffixed := re.fullmatch(r"(?i)(.*(?:current|voltage))[_ ](m?[av])", header):
+        return suffixed[1], suffixed[2]  # after other names, `_a` may as well be a label
+    if header.endswith(("]", ")")) and (
+        bracketed := re.fullmatch(r"(.+?)\s*[\[(]\s*(?:in )?(\D[^\])]*?)\s*[\])]", header)
+    ):
         return bracketed[1], bracketed[2]
     for separator in re.finditer(r"\s+(in|/)\s+|[_\s]", header):
         if is_unit(header[separator.end() :]):
@@ -41,7 +54,13 @@ def split_unit(header: str) -> tuple[str, str | None]:
 
 
 def is_unit(text: str) -> bool:
-    return any(_size(text, table) for table in _UNITS.values())
+    return len(text) < 32 and any(_size(text, table) for table in _UNITS.values())
+
+
+def electrical(unit: str) -> tuple[str, float] | None:
+    """`V`, `A` or `duty` and the factor to that, if an effort in this unit is one of them."""
+    sizes = ((name, _size(unit, table)) for name, table in _ELECTRICAL.items())
+    return next(((name, size) for name, size in sizes if size), None)
 
 
 def to_si(channel: str, unit: str, header: str) -> float:
@@ -58,7 +77,13 @@ def to_si(channel: str, unit: str, header: str) -> float:
 
 
 def _size(unit: str, table: dict[str, float]) -> float | None:
+    unit = _plain(unit)
+    return next((size for name, size in table.items() if name.lower() == unit), None)
+
+
+@functools.lru_cache(maxsize=1024)
+def _plain(unit: str) -> str:
     unit = unit.strip("[]() ").lower()
     for pattern, plain in _SPELLINGS.items():
         unit = re.sub(pattern, plain, unit)
-    return next((size for name, size in table.items() if name.lower() == unit), None)
+    return unit

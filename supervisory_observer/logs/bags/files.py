@@ -8,10 +8,9 @@ import tempfile
 from pathlib import Path
 
 from ...errors import LogError
+from ..log import BAG_FILE
 from . import scanning
 from .storage import ZSTD_MAGIC, Intact, Storage, zstd
-
-_NAME = re.compile(r".*\.(db3|mcap|bag|bag\.active)(\.zstd?)?", re.IGNORECASE)
 
 
 def open_storages(path: Path, stack: contextlib.ExitStack) -> tuple[list[Storage], list[str]]:
@@ -31,10 +30,10 @@ def _files(path: Path) -> list[Path]:
     if path.is_file() and path.name != "metadata.yaml":
         return [path]
     folder = path if path.is_dir() else path.parent
-    files = {file for file in folder.iterdir() if _NAME.fullmatch(file.name) and file.is_file()}
+    files = {file for file in folder.iterdir() if BAG_FILE.fullmatch(file.name) and file.is_file()}
     files = {f for f in files if f.with_suffix("") not in files and not f.name.startswith("._")}
     if not files:
-        raise LogError("the folder holds no .mcap, .db3 or .bag file.")
+        raise LogError("the folder holds no .mcap, .db3 or .bag file, and no file of a signal.")
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
 
 

@@ -1,8 +1,10 @@
 """A bag as batches, streamed."""
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,31 +16,49 @@ from ...signals.batch import TRUE, Batch, Role, from_messages, stamps_of
 from ...signals.joint_state import DAMAGED, JointStateReader
 from ...signals.transport import ARRAY, JOINT_STATE, SIGNAL
 from ..log import UNNAMED, Log, Request
-from . import messages
+from . import control, messages
 from .files import open_storages
+from .relays import driven, repeats
 from .storage import ZSTD_MAGIC, zstd
 
 BATCH_MESSAGES = 2048
-READABLE = (JOINT_STATE, SIGNAL, ARRAY)
+READABLE = (JOINT_STATE, SIGNAL, ARRAY, *control.KINDS)
 
 
 class BagLog(Log):
     def __init__(self, path: Path, request: Request, stack: contextlib.ExitStack) -> None:
         super().__init__(path)
-        if request.rules:
-            raise LogError("--column is for tables. To scale a bag's effort, set effort_scale.")
         self._request = request
         self._storages, unreadable = open_storages(path, stack)
         for name in unreadable:
             self.warn(f"{name} cannot be read, and was left out.")
         self.topics = {t: kind for storage in self._storages for t, kind in storage.types.items()}
+        self._first = functools.cache(self._first_batch)
         self.topic = self._named(request.topic) if request.topic else self._likeliest()
+        self.topic = self._past_relay(self.topic)
         self._roles: dict[str, Role] = {self.topic: "all"}
         if request.input_topic:
             self._roles[self._named(request.input_topic)] = "input"
+        elif request.recorded_input_topic and self._has(request.recorded_input_topic):
+            self._roles[self._named(request.recorded_input_topic)] = "input"
         elif beside := self._beside("input", READABLE):
             self._roles[beside] = "input"
         self.has_input_topic = "input" in self._roles.values()
+        if not request.topic and not self.has_input_topic:
+            self.topic = self._with_effort(self.topic)
+            self._roles = {self.topic: "all"}
+        if request.recorded_input_topic and not self.has_input_topic:
+            self.warn(f"reading.input_topic: the bag has no {request.recorded_input_topic}.")
+        self._interfaces = {
+            topic: self._interfaces_of(topic)
+            for topic in self._roles
+            if self.topics[topic] in control.KINDS
+        }
+        if not self._interfaces and not all(rule.recorded for rule in request.rules):
+            raise LogError(
+                "--column is for tables and for control_msgs. To scale the effort of a "
+                "JointState, set effort_scale."
+            )
         if truth := self._beside(messages.TRUTH_TOPIC, [messages.ESTIMATES]):
             self._roles[truth] = "truth"
 
@@ -51,6 +71,8 @@ class BagLog(Log):
                     stamps = (request.stamps == "header" and stamps_of(found)) or times
                     if role == "truth":
                         yield _truth(stamps_of(found) or [], found)
+                    elif topic in self._interfaces:
+                        yield self._interfaces[topic].batch(stamps, found, role)
                     else:
                         joints = request.joints or (UNNAMED,)
                         yield from_messages(stamps, found, role, joints, request.layout)
@@ -86,6 +108,11 @@ class BagLog(Log):
         """Of the right type; of several, one with the joints; of those, the usual name."""
         kinds, usual = self._request.transport.kinds, self._request.transport.topic
         found = [topic for topic, kind in self.topics.items() if kind in kinds]
+        if not found and self._request.transport.named:
+            found = [topic for topic, kind in self.topics.items() if kind in control.KINDS]
+            if len(found) == 1:
+                return found[0]
+            found = [topic for topic in found if self._first(topic).joints] or found
         if not found:
             listing = ", ".join(f"{topic} ({kind})" for topic, kind in self.topics.items())
             raise LogError(f"it has no topic of the type {kinds[0]}. It has: {listing or 'none'}.")
@@ -94,14 +121,87 @@ class BagLog(Log):
         exact = [topic for topic in found if topic.strip("/") == usual]
         found = exact or [topic for topic in found if topic.endswith(f"/{usual}")] or found
         if len(found) > 1:
+            found = [topic for topic in found if not self._sources(topic)] or found
+        if len(found) > 1:
             raise LogError(
                 f"several topics could be meant. Pick one with --topic. {choices('', found)}"
             )
         return found[0]
 
+    def _past_relay(self, topic: str) -> str:
+        """The driver's topic, if this one repeats it, the choice is ours and no joint is lost."""
+        for source, joints in self._sources(topic).items():
+            first = self._first(topic)
+            wanted = self._request.joints or driven(first, first.joints) or first.joints
+            if not self._request.topic and self._first(source).joints.keys() >= set(wanted):
+                self.warn(f"{topic} repeats {source} at a lower rate, so {source} is read.")
+                return source
+            self.warn(
+                f"{topic} repeats {', '.join(joints)} from {source} at a lower rate. Read that "
+                f"with --topic {source}."
+            )
+        return topic
+
+    def _sources(self, topic: str) -> dict[str, list[str]]:
+        """The `JointState` topics that this one repeats, each with the joints concerned."""
+        others = [t for t, kind in self.topics.items() if kind == JOINT_STATE and t != topic]
+        if self.topics[topic] != JOINT_STATE or not others:
+            return {}
+        first = self._first(topic)
+        joints = self._request.joints or first.joints
+        found = {t: [j for j in joints if repeats(first, self._first(t), j)] for t in others}
+        return {other: repeated for other, repeated in found.items() if repeated}
+
+    def _with_effort(self, topic: str) -> str:
+        """A controller's topic, if it has the effort that this one lacks or `--column` asks for."""
+        others = [t for t, kind in self.topics.items() if kind in control.KINDS]
+        if self.topics[topic] != JOINT_STATE or not others:
+            return topic
+        request = self._request
+        joints = request.joints or self._first(topic).joints
+        if driven(self._first(topic), joints) and not request.rules:
+            return topic
+        found = [t for t in others if driven(self._first(t), joints or self._first(t).joints)]
+        found = [t for t in found if self.topics[t] == control.DYNAMIC_JOINT_STATE] or found
+        if len(found) == 1:
+            if not request.rules:
+                self.warn(f"{topic} has no effort, so {found[0]} is read.")
+            return found[0]
+        if found:
+            raise LogError(f"{topic} has no effort. Pick one with --topic. {choices('', found)}")
+        if any(np.isfinite(own["effort"]).any() for own in self._first(topic).joints.values()):
+            return others[0] if request.rules else topic
+        return (
+            next((t for t in others if self._first(t).joints), others[0])
+            if request.needs_inputs
+            else topic
+        )
+
+    def _first_batch(self, topic: str) -> Batch:
+        """By the time of receipt. It has no joints if the topic is of no use."""
+        taken = list(itertools.islice(self._decoded([topic]), BATCH_MESSAGES))
+        times, found = [time for _, time, _ in taken], [message for _, _, message in taken]
+        if taken and self.topics[topic] == JOINT_STATE:
+            return from_messages(times, found, "all", (), self._request.layout)
+        if self.topics[topic] in control.KINDS:
+            with contextlib.suppress(LogError):
+                return self._interfaces_of(topic).batch(times, found, "all")
+        return Batch(np.empty(0, np.int64), {})
+
+    def _interfaces_of(self, topic: str) -> control.Interfaces:
+        first = [state for _, _, state in itertools.islice(self._decoded([topic]), BATCH_MESSAGES)]
+        try:
+            return control.Interfaces(
+                first, replace(self._request, topic=None, sample_rate=None), self
+            )
+        except LogError as error:
+            raise LogError(f"on {topic}, {error}") from error
+
+    def _has(self, wanted: str) -> bool:
+        return any(topic.strip("/") == wanted.strip("/") for topic in self.topics)
+
     def _has_joints(self, topic: str) -> bool:
-        first = itertools.islice(self._decoded([topic]), 200)
-        names = {name for _, _, message in first for name in message.shape.names}
+        names = set(self._first(topic).joints)
         return bool(names & set(self._request.joints) if self._request.joints else names)
 
     def _beside(self, name: str, kinds: Collection[str]) -> str | None:
@@ -114,6 +214,8 @@ class BagLog(Log):
 def _decoder(kind: str, ros1: bool) -> Callable[[bytes], Any]:
     if kind == JOINT_STATE:
         return JointStateReader(ros1)
+    if kind in control.KINDS:
+        return functools.partial(control.decode, kind=kind, ros1=ros1)
     read = messages.ros1_types().deserialize_ros1 if ros1 else messages.ros2_types().deserialize_cdr
     return lambda payload: read(payload, kind)
 

@@ -1,0 +1,54 @@
+"""Text with one signal a row, with or without its name in the first cell."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...errors import LogError
+from .. import cells
+from ..csv_dialect import sampled, separator_of, split
+from ..text import open_text
+from .arrays import Arrays
+
+MAX_ROWS, MAX_BYTES = 400, 500_000_000
+WIDE = 100
+"""Without names, a row is a signal only if it has more cells than this, and than there are rows."""
+
+
+def has_signal_rows(head: Sequence[str]) -> bool:
+    """`head` may end in pieces of a long line."""
+    separator = separator_of(head)
+    lines = [line for n, line in enumerate(head) if n == 0 or head[n - 1].endswith("\n")]
+    rows = [row for row in split(lines, separator) if any(row)]
+    samples = [sampled(row[:-1]) for row in rows]
+    if not 0 < len(rows) <= MAX_ROWS or not all(len(sample) > 2 for sample in samples):
+        return False
+    if not all(cells.is_number(c) or cells.is_missing(c) for row in samples for c in row[1:]):
+        return False
+    if len({row[0] for row in rows if _is_name(row[0])}) == len(rows):
+        return True
+    return len(rows[0]) > max(WIDE, len(rows)) and not any(_is_name(row[0]) for row in rows)
+
+
+def signal_rows(path: Path, head: Sequence[str], least: int = 2) -> Arrays:
+    """There have to be at `least` so many."""
+    if path.stat().st_size > MAX_BYTES:
+        raise LogError(f"the limit for one signal a row is {MAX_BYTES:,} bytes.")
+    separator = separator_of(head)
+    mark = cells.decimal_mark(cell for row in split(head, separator) for cell in sampled(row))
+    with open_text(path) as file:
+        lines = [line for line in file if line.strip()]
+    if len(lines) < least:
+        raise LogError("it is one line of numbers, and a log has several signals.")
+    for index, row in enumerate(filter(any, split(lines, separator))):
+        named = _is_name(row[0])
+        name = row[0].strip("'\" ") if named else str(index)
+        try:
+            yield name, cells.numbers(row[named : None if row[-1].strip() else -1], mark)
+        except ValueError as error:
+            raise LogError(
+                f"the row '{name}' has '{str(error)[:40]}', which is no number."
+            ) from error
+
+
+def _is_name(cell: str) -> bool:
+    return not (cells.is_number(cell) or cells.is_missing(cell) or cells.is_clock(cell))
