@@ -8,8 +8,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from ..errors import ConfigError, choices
-from .schema import Config, JointOverrides
-from .section import Section
+from .schema import Config, JointOverrides, Section
 
 _FREE = {"<name>": "(.+)", "<parameter>": "([^.]+)", "<drive>": "([^.]+)"}
 

@@ -3,11 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PrivateAttr
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr
 
 from ..core.space import Scheme, Spacing
-from .reading import Reading
-from .section import Section
 
 MAX_OBSERVERS = 2**20
 MAX_PARAMETERS = 32
@@ -36,6 +34,12 @@ Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 Seconds = Annotated[float, Field(ge=0, le=10)]
 Scale = Annotated[Number, AfterValidator(_not_zero)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
 
 class Sampling(Section):
@@ -94,6 +98,18 @@ class Payload(Section):
     """Bounds on its mass, in kg."""
     reach: float = Field(default=0.5, gt=0, le=1000)
     """How far its centre may lie from the link's origin along each axis, in m."""
+
+
+class Reading(Section):
+    columns: tuple[str, ...] = Field(default=(), max_length=2048)
+    """Rules as for `--column`, with each source by its name. A log without it goes by the usual
+    names."""
+    sample_rate: float | None = Field(default=None, ge=1e-4, le=1e6)
+    """The rate of a table that has no time, in Hz."""
+    topic: str | None = None
+    """The topic to read from a log, where that is not the node's `topic`."""
+    input_topic: str | None = None
+    """A bag's topic with the commanded effort."""
 
 
 class Noise(Section):

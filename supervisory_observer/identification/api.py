@@ -61,7 +61,7 @@ def _batches(log: Log, request: Request) -> Iterable[Batch]:
         and request.effort_unit not in (None, log.effort_unit)
     ):
         raise LogError(
-            f"The recording's effort is in '{log.effort_unit}'. Set effort_unit: {log.effort_unit}, "
-            "or an effort_scale."
+            f"The recording's effort is in '{log.effort_unit}'. Set effort_unit: "
+            f"{log.effort_unit}, or an effort_scale."
         )
     return batches_of(log)
