@@ -228,7 +228,8 @@ def test_long_rows_without_names_are_signals_by_number(tmp_path, count):
     ("content", "words"),
     [
         ("12 " * 300_000, "one line"),
-        ("ab12," * 150_000, "cells"),
+        ("ab12," * 150_000, "no rows of numbers"),
+        (("1,2," * 15_000 + "x\n") * 3, "over 20,000 cells"),
         ("12:" * 100_000, "no rows of numbers"),
         ("[" * 100_000, "no readable JSON"),
         ('{"name": "robot"}', "no series of numbers"),
