@@ -310,3 +310,9 @@ def test_init_records_its_options_and_another_log_still_reads(cli, tmp_path):
     assert first.json["estimates"] == second.json["estimates"]
     assert first.json["estimates"]["joint"]["steps"] == 3000
     assert "position=b was not used" in second.err
+
+
+def test_a_target_that_is_text_is_no_set_point(tmp_path):
+    rows = [["time", "position", "effort", "target"], [0, 1, 5, "cup"], [0.1, 2, 6, "cup"]]
+    found = read_recording(lines(tmp_path / "log", rows))
+    assert (found.setpoint, found.effort["joint"].tolist()) == ({}, [5, 6])

@@ -15,7 +15,12 @@ def request_for(config: Config, given: Request) -> Request:
     for name in joint_names(config):
         space_of(config, model, name)
     reading = config.reading
-    recorded = (replace(ColumnRule.parse(text), recorded=True) for text in reading.columns)
+    overridden = {rule.name for rule in given.rules}
+    recorded = (
+        replace(rule, recorded=True)
+        for rule in map(ColumnRule.parse, reading.columns)
+        if rule.name.rpartition("/")[2] not in overridden
+    )
     return replace(
         given,
         rules=(*recorded, *given.rules),

@@ -33,9 +33,10 @@ class ArrayLog(Log):
         def constant(name: str) -> float:
             return float(variables[name][0] if name in variables.keys() - vectors.keys() else name)
 
-        self._plan = plan = Header(names, request, self, constant).plan()
+        plan = Header(names, request, self, constant).plan()
         first = plan.time.index if plan.time else plan.used[0]
         count = len(self._columns[first])
+        self._plan = plan = plan.without_setpoints(lambda i: len(self._columns[i]) != count)
         for index in plan.used:
             if (length := len(self._columns[index])) != count:
                 other = "the time" if plan.time else f"'{names[first]}'"
@@ -55,7 +56,7 @@ class ArrayLog(Log):
             stamps += self._columns[self._plan.nanoseconds]
         if not (np.abs(stamps) < 4e18).all():
             raise LogError("a time is missing or out of range.")
-        return np.rint(stamps).astype(np.int64)
+        return np.array(np.rint(stamps), dtype=np.int64)
 
     def _batches(self) -> Iterator[Batch]:
         for start in range(0, len(self._stamps), BATCH_ROWS):

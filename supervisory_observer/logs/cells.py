@@ -41,6 +41,10 @@ def is_number(cell: str) -> bool:
     return len(cell.strip()) <= LONGEST_CELL and _NUMBER.fullmatch(tidy(cell)) is not None
 
 
+def is_text(cell: str) -> bool:
+    return not (is_number(cell) or is_missing(cell) or is_clock(cell))
+
+
 def is_clock(cell: str) -> bool:
     return _clock(cell) is not None
 

@@ -38,6 +38,14 @@ class Plan:
     def used(self) -> list[int]:
         return [column.index for columns in self.joints.values() for column in columns.values()]
 
+    def without_setpoints(self, unfit: Callable[[int], bool]) -> "Plan":
+        """Beside an effort, a `target` or `reference` that is no signal is something else."""
+        joints = {joint: dict(own) for joint, own in self.joints.items()}
+        for own in joints.values():
+            if "effort" in own and SETPOINT in own and unfit(own[SETPOINT].index):
+                del own[SETPOINT]
+        return replace(self, joints=joints)
+
 
 class Header:
     """A table's column names. The log learns which rules were applied, and what was not."""
@@ -162,6 +170,8 @@ class Header:
         layout = self._request.layout
         truths = [TRUE + name for name in (*layout.states, *(p.name for p in layout.parameters))]
         names = dict.fromkeys((*layout.channels, *self._request.stand_ins.values(), *truths))
+        if self._rules.keys() & {SETPOINT, fold(f"{joint}/{SETPOINT}")}:
+            names[SETPOINT] = None
         found = {name: column for name in names if (column := self._channel(joint, name))}
         if "effort" in names and "effort" not in found:
             found |= self._drive(joint, needed="effort" in self._request.missing_from(found))

@@ -46,7 +46,11 @@ class CsvLog(Log):
         self._rate = request.sample_rate
         head = head_of(self._lines())
         self._dialect = sniff(head)
-        self._plan = plan = Header(self._dialect.names, request, self).plan()
+        plan = Header(self._dialect.names, request, self).plan()
+        first = next(split(head[self._dialect.preamble :], self._dialect.separator))
+        self._plan = plan = plan.without_setpoints(
+            lambda i: any(map(cells.is_text, first[i : i + 1]))
+        )
         self._used = plan.used
         self._key = plan.time.index if plan.time else self._used[0]
         """The column that is filled in a usual row."""

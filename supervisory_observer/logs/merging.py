@@ -78,5 +78,6 @@ def _filled(time: Vector, values: Vector, reach: float) -> Vector:
     filled = np.where(
         span <= reach, np.interp(time, times, values), np.append(np.nan, values)[after]
     )
+    filled[(time < times[0]) & (time > times[0] - reach / NEIGHBOURS / 2)] = values[0]
     filled[time > times[-1] + max(reach, np.diff(times).max(initial=0))] = np.nan  # it has ended
     return filled

@@ -45,7 +45,7 @@ def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) 
 def stamps_at(rate: float | None, start: int, count: int) -> Integers:
     """For rows that have no time."""
     assert rate
-    return np.rint(np.arange(start, start + count) * (1e9 / rate)).astype(np.int64)
+    return np.array(np.rint(np.arange(start, start + count) * (1e9 / rate)), dtype=np.int64)
 
 
 def batch_of(

@@ -59,6 +59,8 @@ class BagLog(Log):
                 "--column is for tables and for control_msgs. To scale the effort of a "
                 "JointState, set effort_scale."
             )
+        if not self._interfaces and request.rules:
+            self.warn(f"reading.columns does not apply to {self.topic}, and was not used.")
         if truth := self._beside(messages.TRUTH_TOPIC, [messages.ESTIMATES]):
             self._roles[truth] = "truth"
 
@@ -157,25 +159,22 @@ class BagLog(Log):
         others = [t for t, kind in self.topics.items() if kind in control.KINDS]
         if self.topics[topic] != JOINT_STATE or not others:
             return topic
-        request = self._request
-        joints = request.joints or self._first(topic).joints
-        if driven(self._first(topic), joints) and not request.rules:
+        first, asked = self._first(topic), not all(rule.recorded for rule in self._request.rules)
+        joints = self._request.joints or first.joints
+        if driven(first, joints) and not asked:
             return topic
+        others.sort(key=lambda other: control.KINDS.index(self.topics[other]))
         found = [t for t in others if driven(self._first(t), joints or self._first(t).joints)]
-        found = [t for t in found if self.topics[t] == control.DYNAMIC_JOINT_STATE] or found
-        if len(found) == 1:
-            if not request.rules:
-                self.warn(f"{topic} has no effort, so {found[0]} is read.")
-            return found[0]
-        if found:
+        found = [t for t in found if self.topics[t] == self.topics[found[0]]]
+        if len(found) > 1:
             raise LogError(f"{topic} has no effort. Pick one with --topic. {choices('', found)}")
-        if any(np.isfinite(own["effort"]).any() for own in self._first(topic).joints.values()):
-            return others[0] if request.rules else topic
-        return (
-            next((t for t in others if self._first(t).joints), others[0])
-            if request.needs_inputs
-            else topic
-        )
+        if found and not asked:
+            self.warn(f"{topic} has no effort, so {found[0]} is read.")
+        filled = any(np.isfinite(own["effort"]).any() for own in first.joints.values())
+        if not found and not asked and (filled or not self._request.needs_inputs):
+            return topic
+        # One may have set points instead. Failing that, its refusal lists the interfaces.
+        return (found or [t for t in others if self._first(t).joints] or others)[0]
 
     def _first_batch(self, topic: str) -> Batch:
         """By the time of receipt. It has no joints if the topic is of no use."""

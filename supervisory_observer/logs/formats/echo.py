@@ -21,7 +21,7 @@ from .samples import Samples
 Message = tuple[int, list[tuple[str, float]]]
 Parser = Callable[[list[str]], Message]
 """Raises ValueError or IndexError for a row that is no whole message."""
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|nan|inf)")
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?(e[-+]?\d+)?|nan|inf)")
 
 
 def echo_parser(head: Sequence[str], request: Request) -> Parser | None:

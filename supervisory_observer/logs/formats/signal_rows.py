@@ -24,9 +24,9 @@ def has_signal_rows(head: Sequence[str]) -> bool:
         return False
     if not all(cells.is_number(c) or cells.is_missing(c) for row in samples for c in row[1:]):
         return False
-    if len({row[0] for row in rows if _is_name(row[0])}) == len(rows):
+    if len({row[0] for row in rows if cells.is_text(row[0])}) == len(rows):
         return True
-    return len(rows[0]) > max(WIDE, len(rows)) and not any(_is_name(row[0]) for row in rows)
+    return len(rows[0]) > max(WIDE, len(rows)) and not any(cells.is_text(row[0]) for row in rows)
 
 
 def signal_rows(path: Path, head: Sequence[str], least: int = 2) -> Arrays:
@@ -40,7 +40,7 @@ def signal_rows(path: Path, head: Sequence[str], least: int = 2) -> Arrays:
     if len(lines) < least:
         raise LogError("it is one line of numbers, and a log has several signals.")
     for index, row in enumerate(filter(any, split(lines, separator))):
-        named = _is_name(row[0])
+        named = cells.is_text(row[0])
         name = row[0].strip("'\" ") if named else str(index)
         try:
             yield name, cells.numbers(row[named : None if row[-1].strip() else -1], mark)
@@ -48,7 +48,3 @@ def signal_rows(path: Path, head: Sequence[str], least: int = 2) -> Arrays:
             raise LogError(
                 f"the row '{name}' has '{str(error)[:40]}', which is no number."
             ) from error
-
-
-def _is_name(cell: str) -> bool:
-    return not (cells.is_number(cell) or cells.is_missing(cell) or cells.is_clock(cell))
