@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import struct
 import sys
 
@@ -229,7 +230,7 @@ def test_long_rows_without_names_are_signals_by_number(tmp_path, count):
     [
         ("12 " * 300_000, "one line"),
         ("ab12," * 150_000, "no rows of numbers"),
-        (("1,2," * 15_000 + "x\n") * 3, "over 20,000 cells"),
+        ("a," * 30_000 + "b\n" + "1," * 30_000 + "2\n", "over 20,000 cells"),
         ("12:" * 100_000, "no rows of numbers"),
         ("[" * 100_000, "no readable JSON"),
         ('{"name": "robot"}', "no series of numbers"),
@@ -316,3 +317,25 @@ def test_a_target_that_is_text_is_no_set_point(tmp_path):
     rows = [["time", "position", "effort", "target"], [0, 1, 5, "cup"], [0.1, 2, 6, "cup"]]
     found = read_recording(lines(tmp_path / "log", rows))
     assert (found.setpoint, found.effort["joint"].tolist()) == ({}, [5, 6])
+
+
+@pytest.mark.parametrize("kind", ["rostopic", "ros2 topic", "signal rows"])
+def test_an_export_that_a_spreadsheet_saved_again_still_reads(tmp_path, kind):
+    table, path = drawn(1), tmp_path / "log"
+    WRITERS[kind](path, table)
+    text = re.sub(r"(?<=\d)\.", ",", path.read_text().replace(",", ";"))
+    path.write_text("Run 7\n\n" + text, encoding="utf-16")
+    np.testing.assert_array_equal(read_recording(path).effort["elbow"], table["elbow/effort"])
+
+
+def test_a_wide_table_without_a_header_is_not_taken_for_signal_rows(tmp_path):
+    path = lines(tmp_path / "log", ([k / 100, k, *[1 / 3] * 600] for k in range(450)))
+    found = read_recording(path, columns=["time=0", "position=1"])
+    np.testing.assert_array_equal(found.position["joint"], np.arange(450))
+
+
+def test_an_echoed_topic_can_still_be_read_by_its_own_columns(tmp_path):
+    rostopic(tmp_path / "log", table := drawn(0))
+    rules = ["time=field.header.stamp*1e-9", "position=field.effort0"]
+    found = read_recording(tmp_path / "log", columns=rules)
+    np.testing.assert_array_equal(found.position["joint"], table["shoulder/effort"])

@@ -11,7 +11,7 @@ from ..signals.batch import Batch
 from .array_log import ArrayLog
 from .csv_reader import LONGEST_LINE, CsvLog
 from .formats import arrays
-from .formats.echo import echo_parser, echoed
+from .formats.echo import Echo
 from .formats.folder import folder_arrays, signal_files
 from .formats.json_log import is_json, json_arrays
 from .formats.signal_rows import has_signal_rows, signal_rows
@@ -121,11 +121,11 @@ def _open_text(path: Path, request: Request) -> Log:
         head = head_of(iter(lambda: file.readline(LONGEST_LINE), ""))
     if is_json("".join(head)[:4096]):
         return ArrayLog(path, request, json_arrays(path))
-    if parse := echo_parser(head, request):
+    if echo := Echo.found_in(head, request):
         warnings: list[str] = []
-        log = ArrayLog(path, request, echoed(path, parse, warnings.append))
+        log = ArrayLog(path, request, echo.arrays(path, warnings.append))
         log.warnings += warnings
         return log
-    if has_signal_rows(head):
+    if has_signal_rows(path, head):
         return ArrayLog(path, request, signal_rows(path, head))
     return CsvLog(path, request)

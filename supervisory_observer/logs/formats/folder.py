@@ -90,7 +90,7 @@ def _table(file: Path) -> Table:
     with open_text(file) as text:
         lines = [line for line in text if line.strip()]
     head = head_of(lines)
-    if has_signal_rows(head):
+    if has_signal_rows(file, head):
         return dict(signal_rows(file, head, least=1))
     if len(head) > 1 and all(
         ("," not in line and cells.is_number(line)) or cells.is_missing(line) for line in head[1:]
