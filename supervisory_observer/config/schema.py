@@ -103,6 +103,18 @@ class Payload(Section):
     """How far its centre may lie from the link's origin along each axis, in m."""
 
 
+class Reading(Section):
+    columns: tuple[str, ...] = Field(default=(), max_length=2048)
+    """Rules as for `--column`, with each source by its name. A log without it goes by the usual
+    names."""
+    sample_rate: float | None = Field(default=None, ge=1e-4, le=1e6)
+    """The rate of a table that has no time, in Hz."""
+    topic: str | None = None
+    """The topic to read from a log, where that is not the node's `topic`."""
+    input_topic: str | None = None
+    """A bag's topic with the commanded effort."""
+
+
 class Noise(Section):
     input: float = Field(default=0.01, ge=0)
     """The bound on the disturbance of each input, for `design` and the simulator."""
@@ -212,6 +224,7 @@ class Config(Section):
     """Whether the node starts from `results_file`, if that exists."""
     joint: dict[str, JointOverrides] = {}
     control: Control = Control()
+    reading: Reading = Reading()
     payload: Payload = Payload()
     sampling: Sampling = Sampling()
     stream: Stream = Stream()
