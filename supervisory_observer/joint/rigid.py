@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.compiled import Matrix, Vector
-from ..core.model import Parameter, Values
+from ..core.model import Parameter
 from ..errors import ConfigError
 from ..models.base import Matrices, SectorForm, Setup
 from .coupling import COUPLINGS
@@ -28,17 +28,19 @@ class RigidJoint(JointModel):
     layout = joint_layout((*equation.parameters, EFFORT_SCALE), TERMS)
     observer_class, residual_class = RigidObservers, JointResiduals
 
-    def linear_form(self, setup: Setup) -> Callable[[Values], Matrix] | None:
+    def linear_form(self, setup: Setup) -> Callable[[Matrix], Matrix] | None:
         """The output error is an effort error over the inertia."""
         names = setup.space.names
         if not all(p.linear for p in self.layout.parameters if p.name in names):
             return None
 
-        def over_inertia(values: Values) -> Matrix:
-            inertia = values["inertia"] + setup.base_inertia
-            return np.array([(1 if n == "inertia" else values[n]) / inertia for n in names])
+        def over_inertia(values: Matrix) -> Matrix:
+            inverse = 1 / (values[0] + setup.base_inertia)
+            coordinates: Matrix = values * inverse
+            coordinates[0] = inverse
+            return coordinates
 
-        return over_inertia
+        return over_inertia if names[0] == "inertia" else np.asarray
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
         """The observer's step, whose nonlinearity is the `clip` of Coulomb friction.

@@ -118,9 +118,9 @@ class Model(ABC):
     def curves(self, residuals: Residuals, values: Mapping[str, float]) -> list[Curve]:
         return []
 
-    def linear_form(self, setup: Setup) -> Callable[[Values], Matrix] | None:
-        """A map to coordinates, one in each row, in which its observers' errors are about linear
-        over all the bounds. None if there is none."""
+    def linear_form(self, setup: Setup) -> Callable[[Matrix], Matrix] | None:
+        """A map from the estimated parameters, one in each row, to coordinates in which its
+        observers' errors are about linear over all the bounds. None if there is none."""
         return None
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:

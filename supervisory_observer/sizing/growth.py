@@ -1,5 +1,6 @@
 """How the windowed output error grows with the parameter error, as the paper assumes."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,36 +18,29 @@ UNSEEN = 0.25
 
 @dataclass(frozen=True)
 class Growth:
-    """A window's monitoring signal is `[1, *z] @ form @ [1, *z]`, where `z = local(point)`."""
+    """A window's monitoring signal is `[1, *z] @ form @ [1, *z]`, for a point's `z`."""
 
     firsts: list[int]
     forms: Cube
-    local: Callable[[Matrix], Matrix]
+    linear: Callable[[Matrix], Matrix]
+    origin: Matrix
+    to_local: Matrix
+    """`z = to_local @ (linear(point) - origin)`."""
     to_unit: Matrix
     """From `z` to a fraction of each parameter's range, near the truth."""
 
     @classmethod
     def measure(cls, subject: Subject, steps: int, forgetting: float) -> "Growth":
-        space, count = subject.setup.space, len(subject.truth)
-        reach = np.where(
-            space.lower > 0,
-            np.minimum(PROBE * subject.ranges, NEAR * subject.truth),
-            PROBE * subject.ranges,
-        )
+        space, count, reach = subject.setup.space, len(subject.truth), PROBE * subject.ranges
+        reach = np.where(space.lower > 0, np.minimum(reach, NEAR * subject.truth), reach)
         centre = subject.truth.clip(space.lower + reach, space.upper - reach)
-        linear = subject.model.linear_form(subject.setup) or (
-            lambda values: np.array([values[n] for n in space.names])
-        )
-        corners = linear(subject.values(centre + np.vstack([0 * reach, np.diag(reach)])))
-        to_local = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-
-        def local(points: Matrix) -> Matrix:
-            return to_local @ (linear(subject.values(points)) - corners[:, :1])
-
+        linear: Callable[[Matrix], Matrix] = subject.model.linear_form(subject.setup) or np.asarray
+        origin = linear(centre[:, None])
+        to_local = np.linalg.inv(linear(centre[:, None] + np.diag(reach)) - origin).astype(float)
         rows, columns = np.triu_indices(count + 1)
         half = np.random.default_rng(0).uniform(-1, 1, (len(rows) + 2, count))
         probes = centre + reach * np.vstack([half, -half])
-        z = np.vstack([np.ones(len(probes)), local(probes)])
+        z = np.vstack([np.ones(len(probes)), to_local @ (linear(probes.T) - origin)])
         bank, firsts = subject.bank(probes, forgetting), subject.firsts(steps, WINDOWS)
         monitors = np.array([subject.monitors(bank, first, steps) for first in firsts]).T
         forms = np.zeros((len(firsts), count + 1, count + 1))
@@ -54,7 +48,12 @@ class Growth:
             (z[rows] * z[columns]).T, np.nan_to_num(monitors, posinf=1e100), rcond=None
         )[0].T
         return cls(
-            firsts, (forms + forms.swapaxes(1, 2)) / 2, local, np.diag(reach / subject.ranges)
+            firsts,
+            (forms + forms.swapaxes(1, 2)) / 2,
+            linear,
+            origin,
+            to_local,
+            np.diag(reach / subject.ranges),
         )
 
     @property
@@ -69,16 +68,30 @@ class Growth:
         window = values[:, 0].argmin()
         return float(values[window, 0]), vectors[window, :, 0]
 
+    @functools.cached_property
+    def _bowls(self) -> tuple[Cube, Matrix]:
+        """For each window, a root of the curvature over `z`, and the minimum."""
+        sizes, axes = np.linalg.eigh(self.forms[:, 1:, 1:])
+        sizes = np.maximum(sizes, 1e-12 * sizes.max(axis=1, keepdims=True) + 1e-300)
+        minima = -np.einsum("wij,wj,wkj,wk->wi", axes, 1 / sizes, axes, self.forms[:, 1:, 0])
+        return np.sqrt(sizes / sizes[:, -1:])[:, :, None] * axes.swapaxes(1, 2), minima
+
     def floor(self, subject: Subject) -> Vector:
         """How far noise moves each window's minimum from the truth, as fractions of the ranges."""
-        sizes, axes = np.linalg.eigh(self.forms[:, 1:, 1:])
-        least = np.maximum(sizes, 1e-12 * sizes.max(axis=1, keepdims=True) + 1e-300)
-        minima = -np.einsum("wij,wj,wkj,wk->wi", axes, 1 / least, axes, self.forms[:, 1:, 0])
-        off = (minima - self.local(subject.truth[None]).T) @ self.to_unit
+        truth = self.to_local @ (self.linear(subject.truth[:, None]) - self.origin)
+        off = (self._bowls[1] - truth.T) @ self.to_unit
         floor: Vector = np.sqrt(np.mean(off**2, axis=0)).clip(max=1)
         return floor
 
-    def ranked(self, window: int, points: Matrix) -> Vector:
-        """The monitoring signals that the form gives, but for a constant."""
-        form, z = self.forms[window], self.local(points)
-        return np.asarray(np.einsum("in,in->n", form[1:, 1:] @ z + 2 * form[1:, :1], z))
+    def ranking(self, window: int) -> Callable[[Matrix], Vector]:
+        """Orders points, one in each column, as that window's form does."""
+        root, minimum = (part[window] for part in self._bowls)
+        slopes = (root @ self.to_local).astype(np.float32)
+        least = (root @ (self.to_local @ self.origin + minimum[:, None])).astype(np.float32)
+
+        def rank(points: Matrix) -> Vector:
+            errors = slopes @ self.linear(points)
+            errors -= least
+            return np.asarray(np.einsum("in,in->n", errors, errors))
+
+        return rank

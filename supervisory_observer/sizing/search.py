@@ -16,7 +16,7 @@ from .growth import Growth
 from .subject import Subject
 from .trial import Outcome, Settings, forgetting_for
 
-TRIALS = 12
+TRIALS = 24
 PRECISION = 0.03
 """Zooming costs only time, so it goes on to this share of each value, where the noise allows."""
 HORIZONS = (16, 40, 135)
@@ -44,7 +44,12 @@ class Tried:
 
     @property
     def score(self) -> float:
-        return max(self.misses)
+        """The worst but one. It is zero while there is no other."""
+        return sorted([0.0, *self.misses])[-2]
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return max(self.misses) > 1, self.score
 
 
 class Search:
@@ -69,10 +74,10 @@ class Search:
         """With no more than `most` observers. If none pass, those that come nearest."""
         best: Tried | None = None
         for settings in self._candidates(min(most, MAX_OBSERVERS)):
-            if best and (best.score <= 1 or self._spent() > 1):
+            if best and (max(best.misses) <= 1 or self._spent() > 1):
                 break
             tried = self._try(settings, max(best.score, 1.0) if best else math.inf)
-            if tried and (not best or tried.score < best.score):
+            if tried and (not best or tried.rank < best.rank):
                 best = tried
         assert best
         return best
@@ -98,11 +103,13 @@ class Search:
             ):
                 finest = min(float(case.goal.min()) for case in self._cases[dwell]) / 3
                 stages = horizon * dwells[0] // dwell
-                if (zoom := round((1.5 * finest) ** (1 / stages), 3)) >= 0.5:
+                if (zoom := round((1.5 * finest) ** (1 / stages), 3)) >= (
+                    0.5 if count < 1000 else 0.7
+                ) and zoom < 0.94:
                     yield Settings(count, spacing, dwell, stages, zoom, float(f"{finest / 4:.2g}"))
 
     def _try(self, settings: Settings, to_beat: float) -> Tried | None:
-        """None once a trial does no better than that."""
+        """None once two trials do no better than that."""
         cases, tried = self._cases[settings.dwell], Tried(settings, [], [])
         for seed in range(max(TRIALS, 4 * len(cases))):
             case = cases[seed % len(cases)]
@@ -112,7 +119,7 @@ class Search:
             tried.outcomes.append(outcome)
             tried.misses.append(float((outcome.errors / case.goal).max()))
             self._progress(min(self._spent(), 1.0))
-            if tried.score > 1 and tried.score >= to_beat:
+            if tried.score > to_beat:
                 return None
             if self._spent() > 1.15:
                 return tried if to_beat == math.inf or len(tried.misses) >= TRIALS / 2 else None
@@ -123,8 +130,8 @@ class Search:
 
 
 def _counts(dimension: int, most: int) -> Iterator[int]:
-    count = min(max(8, 4**dimension - 1), most)
+    count = max(8, 4**dimension)
     while count < most:
         yield count
-        count = (count + 1) * (2 if dimension < 3 else 4) - 1 if dimension > 1 else 2 * count
+        count *= 2 if dimension < 3 or count >= 2**16 else 4
     yield most

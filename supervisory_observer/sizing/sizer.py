@@ -17,7 +17,7 @@ from ..signals.batch import Batch
 from .growth import UNSEEN, Growth
 from .search import PRECISION, Search
 from .subject import Subject
-from .trial import forgetting_for
+from .trial import forgetting_for, scheme_for
 
 SHORTEST_DWELL, FEWEST_STEPS = 2.0, 200
 """In s, and in steps."""
@@ -94,7 +94,7 @@ def size(
     sampling = {
         "policy": policy,
         "observers": settings.observers,
-        "scheme": "auto",
+        "scheme": scheme_for(max(len(subject.truth) for subject in subjects)),
         "spacing": settings.spacing,
         "forgetting": round(math.exp(-dt / dwell), 9),
         "dwell_time": round(dwell, 9) if settings.zoom else None,

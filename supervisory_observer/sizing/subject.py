@@ -10,7 +10,6 @@ from ..assembly import setup_of
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.bank import Bank
 from ..core.compiled import Integers, Matrix, Vector
-from ..core.model import Values
 from ..errors import SupervisoryObserverError
 from ..models.base import Model, Setup
 from ..models.traced import SETTLING_STEPS
@@ -72,11 +71,6 @@ class Subject:
     def at_bandwidth(self, bandwidth: float | None) -> "Subject":
         return replace(self, setup=replace(self.setup, bandwidth=bandwidth))
 
-    def values(self, points: Matrix) -> Values:
-        space = self.setup.space
-        known = {name: np.broadcast_to(value, len(points)) for name, value in space.known.items()}
-        return known | dict(zip(space.names, points.T, strict=True))
-
     def firsts(self, steps: int, count: int) -> list[int]:
         """Where so many windows begin, spread over the log."""
         last = max(len(self.rows) - steps, self.settling)
@@ -85,10 +79,10 @@ class Subject:
     def bank(self, points: Matrix, forgetting: float) -> Bank:
         observers = self.model.observers(self.setup)
         space = self.setup.space
-        values = self.values(points.clip(space.lower, space.upper))
+        values = space.values(space.to_unit(points.clip(space.lower, space.upper)))
         return Bank(
             observers,
-            observers.coefficients({n: np.array(v) for n, v in values.items()}),
+            observers.coefficients(values),
             forgetting,
         )
 

@@ -2,22 +2,21 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.compiled import Matrix, Vector
 from ..core.published import zoomed
-from ..core.space import Space, Spacing, unit_samples
+from ..core.space import Scheme, Space, Spacing, unit_samples
 from .growth import Growth
 from .subject import Subject
 
-SHORTLIST = 48
+SHORTLIST = 16
 """Where a form ranks the samples, so many of its best are run in earnest."""
-CHUNK = 2048
+CHUNK = 4096
 """Samples that are ranked at once, within the cache."""
-AROUND = 0.05
-"""A trial's truth is up to this share of each value away, and no more than the margin."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,11 @@ def forgetting_for(dwell: int) -> float:
     return math.exp(-1 / dwell)
 
 
+def scheme_for(dimension: int) -> Scheme:
+    """A grid repeats each coordinate many times, which wastes samples on the steep directions."""
+    return "grid" if dimension == 1 else "sobol"
+
+
 def run(
     subject: Subject, growth: Growth, settings: Settings, margin: float, hopeless: Vector, seed: int
 ) -> Outcome:
@@ -56,31 +60,22 @@ def run(
     rng, configured = np.random.default_rng(seed), subject.setup.space
     bounds = {name: configured.ranges[name] for name in configured.names}
     space = Space.from_bounds(bounds, {}, settings.spacing)
-    spread = np.minimum(AROUND * np.abs(subject.truth), margin * subject.ranges)
-    spread = margin * subject.ranges if settings.zoom is None else spread  # no grid is to be lucky
-    truth = (subject.truth + spread * rng.uniform(-1, 1, len(spread))).clip(
-        space.lower, space.upper
-    )
-    pattern, ends = (
-        _pattern(space.dimension, settings.observers),
-        np.outer([0, 1], np.ones(len(truth))),
-    )
     linear, within = subject.model.linear_form(subject.setup), 0
+    # No grid is to pass by luck. A zoom's path is too long for that, over windows drawn at random.
+    spread = (
+        subject.doubt / 2 if linear and settings.zoom else np.maximum(subject.doubt / 2, margin)
+    )
+    truth = subject.truth + spread * subject.ranges * rng.uniform(-1, 1, len(spread))
+    truth = truth.clip(space.lower, space.upper)
+    shift, pattern = subject.truth - truth, _pattern(space.dimension, settings.observers)
+    ends = np.outer([0.0, 1.0], np.ones(len(truth)))
     for stage in range(1, settings.stages + 1):
-        window, shift = int(rng.integers(len(growth.firsts))), subject.truth - truth
-
-        def points(part: Matrix, ends: Matrix = ends, shift: Vector = shift) -> Matrix:
-            moved = space.from_unit(ends[0] + part * (ends[1] - ends[0])) + shift
-            return np.maximum(moved, space.lower / 2, where=space.lower > 0, out=moved)
-
-        shortlist = pattern
-        if linear and len(pattern) > SHORTLIST:
-            parts = (pattern[first : first + CHUNK] for first in range(0, len(pattern), CHUNK))
-            ranks = np.concatenate([growth.ranked(window, points(part)) for part in parts])
-            shortlist = pattern[np.argpartition(ranks, SHORTLIST)[:SHORTLIST]]
-        bank = subject.bank(points(shortlist), settings.forgetting)
-        monitors = subject.monitors(bank, growth.firsts[window], settings.dwell)
-        selected = ends[0] + shortlist[monitors.argmin()] * (ends[1] - ends[0])
+        window, shortlist = int(rng.integers(len(growth.firsts))), pattern.T
+        if linear and pattern.shape[1] > SHORTLIST:
+            shortlist = _shortlist(growth.ranking(window), pattern, space, ends, shift)
+        unit = ends[0] + shortlist * (ends[1] - ends[0])
+        bank = subject.bank(space.from_unit(unit) + shift, settings.forgetting)
+        selected = unit[subject.monitors(bank, growth.firsts[window], settings.dwell).argmin()]
         if settings.zoom is None:
             return Outcome(np.abs(space.from_unit(selected) - truth) / subject.ranges, 1)
         ends = np.array(
@@ -93,6 +88,33 @@ def run(
     return Outcome(np.abs(off).max(axis=0), min(within + 1, settings.stages))
 
 
+def _shortlist(
+    rank: Callable[[Matrix], Vector], pattern: Matrix, space: Space, ends: Matrix, shift: Vector
+) -> Matrix:
+    """The best of the pattern, one in each row. Single precision halves the time."""
+    lower, upper = space.from_unit(ends)
+    logarithmic = np.flatnonzero(space.logarithmic)
+    start, span = lower + shift, upper - lower
+    start[logarithmic], span[logarithmic] = (
+        np.log(lower[logarithmic]),
+        np.log(upper[logarithmic] / lower[logarithmic]),
+    )
+    start, span, shift = np.array([start, span, shift], dtype=np.float32)[:, :, None]
+    ranks = np.empty(pattern.shape[1], dtype=np.float32)
+    for first in range(0, len(ranks), CHUNK):
+        points = span * pattern[:, first : first + CHUNK]
+        points += start
+        for row in logarithmic:
+            points[row] = np.exp(points[row]) + shift[row]
+        ranks[first : first + CHUNK] = rank(points)
+    sample = ranks[: max(len(ranks) // 16, SHORTLIST + 1)]
+    near = np.flatnonzero(~(ranks > np.partition(sample, SHORTLIST)[SHORTLIST]))
+    return pattern[:, near[np.argpartition(ranks[near], SHORTLIST)[:SHORTLIST]]].T
+
+
 @functools.lru_cache(maxsize=2)
 def _pattern(dimension: int, count: int) -> Matrix:
-    return np.asfortranarray(unit_samples(dimension, count, "auto"))
+    """The policy's samples of the unit cube, one in each column."""
+    return np.ascontiguousarray(
+        unit_samples(dimension, count, scheme_for(dimension)).T, dtype=np.float32
+    )
