@@ -1,12 +1,15 @@
 """A flexible joint for a log with a link encoder, if that encoder agrees with the motor's."""
 
-import numpy as np
+import math
 
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
 from ..joint.terms import flexibility
+from ..tracking import Tracker
 from .survey import Bounds, Survey, generous_bounds
 
+APART, WORSE = 0.15, 2.0
+"""A share of the stiffness, and a ratio of misfits."""
 DISAGREES = (
     "The link encoder is left out: no flexible joint fits both it and the effort. Check its scale "
     "and its sign. To use it all the same, configure a flexible_joint."
@@ -21,13 +24,22 @@ def flexible_bounds(rigid: Bounds, joint: Survey) -> Bounds:
     return spring | {"motor_inertia": inertia, "link_inertia": inertia} | others
 
 
-def agrees(both: Estimate, alone: AdaptivePolicy) -> bool:
-    """Whether a fit with both encoders finds a stiffness that the motor's alone allows."""
-    ours = both.parameters["stiffness"]
-    if alone.rounds.found and "stiffness" in (space := alone.rounds.found[0]).names:
-        found = alone.rounds.found[1]  # of that model itself, whatever its rivals make of it
-        ends = space.from_unit(np.array([found.lower, found.upper]).clip(0, 1))
-        lower, upper = ends[:, space.names.index("stiffness")]
-        if ours.lower > 1.1 * upper or lower > 1.1 * ours.upper:
-            return False
-    return ours.status == "identified" or not alone.verdict().usable
+def link_of(both: Tracker) -> dict[str, float]:
+    """The keys that hold each link as a fit with both encoders finds it."""
+    return {
+        f"joint.{name}.known.{key}": estimate.parameters[key].value
+        for name, estimate in both.estimates().items()
+        for key in ("link_inertia", "stiffness")
+    }
+
+
+def agrees(both: Estimate, alone: AdaptivePolicy, held: AdaptivePolicy) -> bool:
+    """Not if the motor's signals alone give another stiffness, and fit far worse with this link."""
+    ours, motor = both.parameters["stiffness"], alone.verdict()
+    theirs = motor.parameters.get("stiffness", ours)
+    if (
+        not math.isclose(ours.value, theirs.value, rel_tol=APART)
+        and held.rounds.misfit > WORSE * alone.rounds.misfit
+    ):
+        return False
+    return ours.status == "identified" or not motor.usable

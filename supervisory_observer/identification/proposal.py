@@ -18,7 +18,7 @@ from ..joint.term import Role
 from ..joint.terms import TERMS
 from ..signals.batch import Batch
 from ..tracking import Tracker
-from .link_encoder import DISAGREES, agrees, flexible_bounds
+from .link_encoder import DISAGREES, agrees, flexible_bounds, link_of
 from .offline import identify
 from .signals import Signals, setpoint_delay
 from .survey import Bounds, Survey, generous_bounds, survey
@@ -145,8 +145,11 @@ def _with_link_encoders(rigid: Proposal, logs: Logs) -> Proposal:
     with_gravity, without = _trial(loaded, logs), _trial(level, logs)
     is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
     best, both = (level, without) if is_level else (loaded, with_gravity)
-    alone = _trial(rigid, logs, {"terms": "auto"}).adaptive_policies
-    if all(agrees(estimate, alone[name]) for name, estimate in both.estimates().items()):
+    alone, held = (
+        _trial(rigid, logs, {"terms": "auto", **keys}).adaptive_policies
+        for keys in ({}, link_of(both))
+    )
+    if all(agrees(each, alone[name], held[name]) for name, each in both.estimates().items()):
         return best
     return replace(rigid, remarks=(*rigid.remarks, DISAGREES))
 
