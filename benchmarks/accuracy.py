@@ -14,11 +14,15 @@ from pathlib import Path
 
 import numpy as np
 
+from supervisory_observer import load_config
+from supervisory_observer.sizing.sizer import size
+
 from . import peers, recordings, simulations
 from .case import Case, final, follow, values
 
 FIRST_SEED = 1000
 """Seeds below it served to develop the method, and serve to tune the peers."""
+SIZED, MARGIN = ("static", "dynamic"), 0.01
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Family:
     runs: int = 1
     """Of the adaptive policy. Slower methods get fewer."""
     linear: bool = True
+    constant: bool = True
+    """Whether its parameters are, as the paper assumes."""
 
 
 def _recording(make: Callable[..., Case], *arguments: object) -> Callable[[int], Case]:
@@ -50,7 +56,7 @@ SIMULATED = [
     Family("Rigid joints", simulations.rigid, 200),
     Family("Flexible joints", simulations.flexible, 100, linear=False),
     Family("Stribeck friction and delay", simulations.stribeck_and_delay, 40, linear=False),
-    Family("A step of 50 % at 20 s", simulations.rigid_with_step, 40),
+    Family("A step of 50 % at 20 s", simulations.rigid_with_step, 40, constant=False),
 ]
 
 
@@ -83,8 +89,14 @@ def score(case: Case, samples: Iterable[peers.Sample], covered: list[bool]) -> S
 
 
 def run_policy(family: Family, policy: str, seed: int, terms: str = "given") -> Score:
-    case, samples = family.make(seed), []
-    for k, track in follow(case, terms=terms, policy=policy):
+    case, samples, sampling = family.make(seed), [], {"policy": policy}
+    if policy in SIZED:
+        found = size(
+            load_config(case.settings(policy=policy)), [case.batch()], MARGIN, lambda _: None
+        )
+        sampling = found.sampling
+        case = case.lasting(found.duration)
+    for k, track in follow(case, terms=terms, **sampling):
         estimate = track.estimate()
         samples.append((case.time[k], values(estimate), estimate.state["velocity"]))
     known = {
@@ -138,8 +150,9 @@ def compare(pool: Executor, family: Family, scale: float, with_others: bool, ter
     if not with_others:
         return
     name = ""
-    for policy in ("static", "dynamic", "direct"):
-        row(policy, functools.partial(run_policy, family, policy), few)
+    for policy in SIZED if family.constant else ():
+        row(f"{policy}, sized", functools.partial(run_policy, family, policy), min(few, 3))
+    row("direct", functools.partial(run_policy, family, "direct"), few)
     for start, anywhere in (("centre", False), ("random", True)):
         ekf, ukf = (functools.partial(run_kalman, family, kind, anywhere) for kind in (False, True))
         tuning = tuned(pool, ekf, peers.TUNINGS, 3 if anywhere else tuning_runs)

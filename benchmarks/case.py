@@ -1,7 +1,8 @@
 """A recording or a simulation with its true values, and our estimator's run over one."""
 
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,21 @@ class Case:
     def is_met(self, values: Mapping[str, float]) -> bool:
         return all(error <= self.tolerance[name] for name, error in self.errors(values).items())
 
+    def lasting(self, seconds: float) -> "Case":
+        """Played again, after a gap, as often as that takes."""
+        times = math.ceil(seconds / (len(self.time) * self.sample_time))
+        shifts = np.arange(times) * (self.time[-1] - self.time[0] + 1.0)
+        return replace(
+            self,
+            time=np.add.outer(shifts, self.time).ravel(),
+            columns={name: np.tile(column, times) for name, column in self.columns.items()},
+            velocity=None if self.velocity is None else np.tile(self.velocity, times),
+        )
+
+    def batch(self, span: slice = slice(None)) -> Batch:
+        stamps = np.rint(self.time[span] * 1e9).astype(np.int64)
+        return Batch(stamps, {"joint": {name: c[span] for name, c in self.columns.items()}})
+
     def settings(self, **sampling: Any) -> dict[str, Any]:
         return {
             "model": "flexible_joint" if "stiffness" in self.bounds else "rigid_joint",
@@ -46,11 +62,10 @@ def follow(
 ) -> Iterator[tuple[int, Track]]:
     """Feeds the samples as `replay` does, and yields the index of the last one now and then."""
     track = Tracker(load_config(case.settings(**sampling) | {"terms": terms})).tracks["joint"]
-    stamps, stride = np.rint(case.time * 1e9).astype(np.int64), round(every / case.sample_time)
-    for start in range(0, len(stamps), stride):
-        span = slice(start, start + stride)
-        track.push(Batch(stamps[span], {"joint": {n: c[span] for n, c in case.columns.items()}}))
-        yield min(span.stop, len(stamps)) - 1, track
+    stride = round(every / case.sample_time)
+    for start in range(0, len(case.time), stride):
+        track.push(case.batch(slice(start, start + stride)))
+        yield min(start + stride, len(case.time)) - 1, track
 
 
 def final(case: Case, terms: str = "given", **sampling: Any) -> Estimate:

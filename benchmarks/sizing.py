@@ -5,6 +5,7 @@ python -m benchmarks.sizing [joints] [case_study] [--runs 10]
 
 import argparse
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from supervisory_observer.tracking import Tracker
 from .case import values
 from .simulations import log_uniform
 
+CONFIGS = Path(__file__).parent.parent / "config"
 BOUNDS = {
     "inertia": (0.05, 20.0),
     "viscous": (0.0, 20.0),
@@ -116,6 +118,16 @@ def case_studies(seeds: range) -> None:
                 f"{policy}, margin {margin:.3g}: {met} of {len(runs)}, with {counts} observers",
                 flush=True,
             )
+    shipped, errors = load_config(CONFIGS / "paper_example.yaml"), []
+    for seed in seeds:
+        simulation = shipped.simulation.model_copy(update={"truth": {}, "seed": seed})
+        config = shipped.model_copy(update={"simulation": simulation})
+        simulator, tracker = Simulator(config), Tracker(config)
+        for batch in simulator.batches():
+            tracker.push(batch)
+        ((name, truth),) = simulator.truth.items()
+        errors.append(abs(values(tracker.estimates()[name])["p"] - truth["p"]) / 49)
+    print(f"The paper's own settings end within {max(errors):.2g} of the range.")
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from .core.direct import DirectPolicy
 from .core.estimator import Estimator
 from .core.model import Observers, Parameter, Ranges
 from .core.policy import Policy
-from .core.published import DynamicPolicy, StaticPolicy
+from .core.published import DynamicPolicy, StaticPolicy, caution_about
 from .core.residuals import Regression
 from .core.space import Space, unit_samples
 from .design.gains_file import read_gains
@@ -235,8 +235,11 @@ def _published_policy(config: Config, observers: Observers, space: Space) -> Pol
             f"sampling.observers: a grid over {space.dimension} parameters needs at least "
             f"{2**space.dimension}."
         )
-    if settings.policy == "static":
-        return StaticPolicy(observers, space, points, forgetting, dwell)
-    return DynamicPolicy(
-        observers, space, points, forgetting, dwell, settings.zoom, settings.noise_margin
+    given = observers, space, points, forgetting, dwell
+    policy = (
+        StaticPolicy(*given)
+        if settings.policy == "static"
+        else DynamicPolicy(*given, settings.zoom, settings.noise_margin)
     )
+    policy.caution = "" if settings.sized_for else caution_about(points)
+    return policy

@@ -10,9 +10,6 @@ from rich.table import Table
 from rich.text import Text
 
 from ..arm.link_estimate import COMBINED, LinkEstimate
-from ..core.estimate import Estimate
-from ..core.model import Layout
-from ..evaluation.history import Accuracy
 from ..evaluation.run import Evaluation, Run
 from ..evaluation.wording import beside, percent, rounded, set_aside, usability
 
@@ -56,17 +53,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share)
 
 
-def show_estimate(
-    name: str,
-    estimate: Estimate,
-    layout: Layout,
-    accuracy: Accuracy | None = None,
-    notes: Sequence[str] = (),
-) -> None:
-    truth, errors = (accuracy.truth, accuracy.errors) if accuracy else ({}, {})
-    headings = ["parameter", "value", "interval", "unit", "status"] + ["true", "error"] * bool(
-        truth
-    )
+def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
+    estimate, layout = joint.estimate, joint.layout
+    truth, errors = joint.accuracy.truth, joint.accuracy.errors
+    headings = ["parameter", "value", joint.span, "unit", "status"]
+    headings += ["true", "error"] * bool(truth)
     table = Table(*headings, box=None)
     table.columns[1].justify = "right"
     for key, p in estimate.parameters.items():
@@ -82,8 +73,7 @@ def show_estimate(
 
 def show_run(run: Run) -> None:
     for name, joint in run.joints.items():
-        notes = joint.summary(name, run.job)
-        show_estimate(name, joint.estimate, joint.layout, joint.accuracy, notes)
+        show_joint(name, joint, joint.summary(name, run.job))
     if run.links:
         show_links(run.links)
 
@@ -118,6 +108,7 @@ def _column(joint: Evaluation) -> dict[str, Text]:
     if (error := joint.estimate.held_out_error) is not None:
         cells["usable"] = Text("yes" if joint.estimate.usable else "no")
         cells["held-out error"] = Text(percent(error))
+    cells["in brackets"] = Text(joint.span)
     for key, p in joint.estimate.parameters.items():
         cells[key] = Text.assemble("{} ({} to {}) ".format(*rounded(p)), status_text(p.status))
     if joint.prediction:

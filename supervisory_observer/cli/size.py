@@ -120,9 +120,9 @@ def _described(found: Sizing, counts: proof.Proof | None) -> Iterator[str]:
         yield f"  The floor that the noise sets, as fractions of the ranges: {floors}."
     yield "Settings: " + ", ".join(f"{key} {value}" for key, value in found.sampling.items()) + "."
     yield (
-        f"By trial: in {found.trials} runs around the estimate it is within {found.margin:g} after "
-        f"{found.seconds:.0f} s at most, and ends within {found.precision:.2g}. The bank takes "
-        f"{found.core_share:.2g} of a core."
+        f"By trial: each of {found.trials} runs around the estimate is within {found.margin:g} "
+        f"after {found.seconds:.0f} s, and within {found.precision:.2g} after "
+        f"{found.duration:.0f} s. The bank takes {found.core_share:.2g} of a core."
     )
     yield GUARANTEE
     if counts:

@@ -67,8 +67,8 @@ class Sampling(Section):
     noise_margin: float = Field(default=0.0, ge=0, le=1)
     """dynamic: what is added to the radius of the set, as a fraction of each parameter's range."""
     sized_for: float | None = Field(default=None, gt=0, le=1)
-    """static, dynamic: the margin that `size` found these settings to reach, as a fraction of each
-    parameter's range. Without it, settings that cannot work are warned of."""
+    """static, dynamic: the margin that these settings were found to reach, as a fraction of each
+    parameter's range. `size` writes it. Without it, too few observers get a warning."""
     bandwidth: float | None = Field(default=None, gt=0)
     """static, dynamic, direct: the bandwidth of a joint's observers without a gains file, in
     rad/s. By default 100, or 0.3 / `sample_time` if that is less."""

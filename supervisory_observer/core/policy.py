@@ -18,6 +18,8 @@ class Policy(ABC):
     """The parameters as they are configured."""
     period: int
     """Steps until the next call of `review`, which may change it."""
+    caution = ""
+    """What is amiss with its settings."""
 
     def start(self, row: Vector) -> None:
         """Begins a new stretch of data, of which `row` is the first."""

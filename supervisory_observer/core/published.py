@@ -11,14 +11,16 @@ from .model import Observers
 from .policy import Policy
 from .space import Space
 
+ADVICE = "This policy picks the best sample and cannot tell how far to trust it."
+FEWEST = 8
+"""Samples along each parameter. With fewer, a joint's policy usually loses the truth."""
+
 
 class StaticPolicy(Policy):
     """Fixed samples of the whole parameter set (the paper's section III).
 
     The method yields no confidence interval, so no value is ever called identified.
     """
-
-    advice = "This policy picks the best sample and cannot tell how far to trust it."
 
     def __init__(
         self, observers: Observers, space: Space, points: Matrix, forgetting: float, period: int
@@ -44,7 +46,7 @@ class StaticPolicy(Policy):
                 self.space.names, columns, at_bound, strict=True
             )
         }
-        return Verdict("converging", parameters, self.advice)
+        return Verdict("converging", parameters, ADVICE)
 
     def samples(self) -> SampleSet:
         points, lower, upper = map(self.space.from_unit, (self.points, self.lower, self.upper))
@@ -113,3 +115,14 @@ def zoomed(
     """The next set, once the radius has `shrunk` to that share of the first."""
     radius = 0.5 * shrunk + noise_margin
     return np.maximum(lower, centre - radius), np.minimum(upper, centre + radius)
+
+
+def caution_about(points: Matrix) -> str:
+    """For samples that nobody has tried."""
+    count, dimension = points.shape
+    if count >= FEWEST**dimension:
+        return ""
+    return (
+        f"{count:,} observers are only {count ** (1 / dimension):.2g} along each parameter, and "
+        "may end far from the truth. `supervisory-observer size` finds settings that work."
+    )

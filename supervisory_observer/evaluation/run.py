@@ -53,6 +53,8 @@ class Evaluation:
     layout: Layout
     accuracy: Accuracy
     estimate: Estimate
+    span: str = "interval"
+    """What lies between a parameter's `lower` and `upper`."""
     history: History = field(default_factory=History)
     values: dict[str, float] = field(default_factory=dict)
     """Of every parameter of the model, known or estimated."""
@@ -119,6 +121,7 @@ def begin(job: Job, tracker: Tracker) -> Run:
         accuracy = Accuracy(job.truth.get(name, {}), space.ranges, job.tolerance)
         run.joints[name] = Evaluation(layout, accuracy, estimate)
         if name in tracker.tracks:
+            run.joints[name].span = "interval" if tracker.tracks[name].adaptive else "sampled set"
             run.joints[name].drives = tracker.tracks[name].drives()
             run.joints[name].feedforward = tracker.tracks[name].feedforward()
     return run

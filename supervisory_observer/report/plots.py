@@ -67,7 +67,7 @@ def _parameters(joint: Evaluation, layout: Layout) -> Figure:
         some = checkpoints[:: 1 + len(checkpoints) // 70]
         dots = np.array([(m.time, p) for m in some for p in m.samples.get(name, [np.nan])])
         axes.plot(*dots.T, ".", color=GREY, ms=2.5, mew=0, label="sampled")
-        axes.fill_between(time, lower, upper, color=BLUE, alpha=0.16, lw=0, label="interval")
+        axes.fill_between(time, lower, upper, color=BLUE, alpha=0.16, lw=0, label=joint.span)
         axes.plot(time, value, color=ORANGE, lw=1.2, label="not identified")
         axes.plot(time, np.where(identified, value, np.nan), color=BLUE, lw=1.8, label="identified")
         true = [joint.accuracy.truth[name]] if name in joint.accuracy.truth else []

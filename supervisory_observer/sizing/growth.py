@@ -12,6 +12,8 @@ from .subject import Subject
 WINDOWS = 12
 PROBE, NEAR = 2e-3, 0.02
 """Probes lie within this share of each range and, of a positive value, this share of that."""
+STRETCH = 10.0
+"""A weak direction is probed up to so many times as far."""
 UNSEEN = 0.25
 """A parameter that may be this share of its range away is not shown by the motion."""
 
@@ -37,24 +39,18 @@ class Growth:
         linear: Callable[[Matrix], Matrix] = subject.model.linear_form(subject.setup) or np.asarray
         origin = linear(centre[:, None])
         to_local = np.linalg.inv(linear(centre[:, None] + np.diag(reach)) - origin).astype(float)
-        rows, columns = np.triu_indices(count + 1)
-        half = np.random.default_rng(0).uniform(-1, 1, (len(rows) + 2, count))
-        probes = centre + reach * np.vstack([half, -half])
-        z = np.vstack([np.ones(len(probes)), to_local @ (linear(probes.T) - origin)])
-        bank, firsts = subject.bank(probes, forgetting), subject.firsts(steps, WINDOWS)
-        monitors = np.array([subject.monitors(bank, first, steps) for first in firsts]).T
-        forms = np.zeros((len(firsts), count + 1, count + 1))
-        forms[:, rows, columns] = np.linalg.lstsq(
-            (z[rows] * z[columns]).T, np.nan_to_num(monitors, posinf=1e100), rcond=None
-        )[0].T
-        return cls(
-            firsts,
-            (forms + forms.swapaxes(1, 2)) / 2,
-            linear,
-            origin,
-            to_local,
-            np.diag(reach / subject.ranges),
-        )
+        firsts, shape = subject.firsts(steps, WINDOWS), np.eye(count)
+        half = np.random.default_rng(0).uniform(-1, 1, ((count + 1) * (count + 2), count))
+        for _ in range(2):  # the second time, further along the directions that show least
+            probes = centre + reach * (np.vstack([half, -half]) @ shape)
+            probes = probes.clip(space.lower, space.upper)
+            bank = subject.bank(probes, forgetting)
+            monitors = np.array([subject.monitors(bank, first, steps) for first in firsts])
+            forms = _fitted(to_local @ (linear(probes.T) - origin), monitors)
+            sizes, axes = np.linalg.eigh(forms[:, 1:, 1:].mean(axis=0))
+            shares = sizes / max(sizes[-1], 1e-300)
+            shape = (axes / np.sqrt(shares.clip(min=STRETCH**-2))).T
+        return cls(firsts, forms, linear, origin, to_local, np.diag(reach / subject.ranges))
 
     @property
     def curvatures(self) -> Cube:
@@ -72,15 +68,15 @@ class Growth:
     def _bowls(self) -> tuple[Cube, Matrix]:
         """For each window, a root of the curvature over `z`, and the minimum."""
         sizes, axes = np.linalg.eigh(self.forms[:, 1:, 1:])
-        sizes = np.maximum(sizes, 1e-12 * sizes.max(axis=1, keepdims=True) + 1e-300)
+        sizes = np.maximum(np.abs(sizes), 1e-12 * sizes.max(axis=1, keepdims=True) + 1e-300)
         minima = -np.einsum("wij,wj,wkj,wk->wi", axes, 1 / sizes, axes, self.forms[:, 1:, 0])
         return np.sqrt(sizes / sizes[:, -1:])[:, :, None] * axes.swapaxes(1, 2), minima
 
     def floor(self, subject: Subject) -> Vector:
-        """How far noise moves each window's minimum from the truth, as fractions of the ranges."""
+        """How far noise moves three windows' minima of four, as fractions of the ranges."""
         truth = self.to_local @ (self.linear(subject.truth[:, None]) - self.origin)
         off = (self._bowls[1] - truth.T) @ self.to_unit
-        floor: Vector = np.sqrt(np.mean(off**2, axis=0)).clip(max=1)
+        floor: Vector = np.quantile(np.abs(off), 0.75, axis=0).clip(max=1)
         return floor
 
     def ranking(self, window: int) -> Callable[[Matrix], Vector]:
@@ -95,3 +91,14 @@ class Growth:
             return np.asarray(np.einsum("in,in->n", errors, errors))
 
         return rank
+
+
+def _fitted(z: Matrix, monitors: Matrix) -> Cube:
+    """A symmetric form over `[1, *z]` for each row of monitors."""
+    z = np.vstack([np.ones(z.shape[1]), z])
+    rows, columns = np.triu_indices(len(z))
+    forms = np.zeros((len(monitors), len(z), len(z)))
+    forms[:, rows, columns] = np.linalg.lstsq(
+        (z[rows] * z[columns]).T, np.nan_to_num(monitors.T, posinf=1e100), rcond=None
+    )[0].T
+    return (forms + forms.swapaxes(1, 2)) / 2

@@ -1,9 +1,9 @@
-"""Tries settings, the cheapest and quickest first, until some pass every trial."""
+"""Tries settings, the fewest observers first, until some pass every trial. Then quicker ones."""
 
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,8 +48,12 @@ class Tried:
         return sorted([0.0, *self.misses])[-2]
 
     @property
+    def passes(self) -> bool:
+        return max(self.misses) <= 1
+
+    @property
     def rank(self) -> tuple[bool, float]:
-        return max(self.misses) > 1, self.score
+        return not self.passes, self.score
 
 
 class Search:
@@ -67,19 +71,23 @@ class Search:
         }
         self._dimension = max(len(subject.truth) for subject in subjects)
         positive = any((subject.setup.space.lower > 0).any() for subject in subjects)
-        self._spacings: tuple[Spacing, ...] = ("linear", "log") if positive else ("linear",)
+        self._spacings: tuple[Spacing, ...] = ("log", "linear") if positive else ("linear",)
         self._started = time.process_time()
 
     def best(self, most: int) -> Tried:
         """With no more than `most` observers. If none pass, those that come nearest."""
         best: Tried | None = None
-        for settings in self._candidates(min(most, MAX_OBSERVERS)):
-            if best and (max(best.misses) <= 1 or self._spent() > 1):
+        for settings in self._candidates(_counts(self._dimension, most), HORIZONS[-1:]):
+            if best and (best.passes or self._spent() > 1):
                 break
             tried = self._try(settings, max(best.score, 1.0) if best else math.inf)
             if tried and (not best or tried.rank < best.rank):
                 best = tried
         assert best
+        if self._zooming and best.passes:
+            for settings in self._candidates([best.settings.observers], HORIZONS[:-1]):
+                if self._spent() < 1 and (tried := self._try(settings, 1.0)) and tried.passes:
+                    return tried
         return best
 
     def _case(self, subject: Subject, dwell: int) -> Case:
@@ -92,14 +100,14 @@ class Search:
             goal = precise.clip(self._margin / 50, self._margin)
         return Case(subject, growth, goal)
 
-    def _candidates(self, most: int) -> Iterator[Settings]:
+    def _candidates(self, counts: Iterable[int], horizons: Sequence[int]) -> Iterator[Settings]:
         dwells = sorted(self._cases)
-        for count in _counts(self._dimension, most):
+        for count in counts:
             if not self._zooming:
                 yield from (Settings(count, spacing, dwells[-1]) for spacing in self._spacings)
                 continue
             for horizon, spacing, dwell in itertools.product(
-                HORIZONS, self._spacings, dwells[::-1]
+                horizons, self._spacings, dwells[::-1]
             ):
                 finest = min(float(case.goal.min()) for case in self._cases[dwell]) / 3
                 stages = horizon * dwells[0] // dwell
@@ -130,7 +138,7 @@ class Search:
 
 
 def _counts(dimension: int, most: int) -> Iterator[int]:
-    count = max(8, 4**dimension)
+    count, most = max(8, 4**dimension), min(most, MAX_OBSERVERS)
     while count < most:
         yield count
         count *= 2 if dimension < 3 or count >= 2**16 else 4

@@ -52,6 +52,8 @@ class Sizing:
     trials: int
     seconds: float
     """Until it stays within the margin."""
+    duration: float
+    """Until it has its precision."""
     core_share: float
     excitation: dict[str, Excitation]
     subjects: list[Subject]
@@ -70,7 +72,7 @@ def size(
     subjects = [Subject.of(tracker, *each) for each in tracker.adaptive_policies.items()]
     dt, shortest = config.sample_time, min(len(subject.rows) for subject in subjects)
     least = max(round(SHORTEST_DWELL / dt), FEWEST_STEPS)
-    dwells = [least * times for times in (1, 2, 4) if least * times * 2 <= shortest]
+    dwells = [least * times for times in (1, 2, 4, 6) if least * times * 2 <= shortest]
     if not dwells:
         raise SupervisoryObserverError(f"The log needs {2 * least * dt:g} s of motion at least.")
     if isinstance(tracker.model, JointModel) and not config.gains_file:
@@ -111,6 +113,7 @@ def size(
         precision=worst,
         trials=len(tried.outcomes),
         seconds=dwell * max(outcome.stages for outcome in tried.outcomes),
+        duration=dwell * settings.stages,
         core_share=cost * settings.observers,
         excitation=excitation,
         subjects=subjects,

@@ -221,8 +221,8 @@ class Track:
         return self.stamp - round(1e9 * live.age * self._sample_time), live(self._recent)
 
     def remarks(self) -> list[str]:
-        """What is amiss with the data as a whole."""
-        remarks = []
+        """What is amiss with the data as a whole, or with the settings."""
+        remarks = [self.policy.caution] if self.policy.caution else []
         if (period := self.stream.resampler.period) and not 0.04 < period / self._sample_time < 1.8:
             remarks.append(f"A sample comes every {period:.2g} s. Set sample_time to that.")
         if self.sources and (mixed := self.sources.advice()[0]):
