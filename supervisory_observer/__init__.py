@@ -1,5 +1,6 @@
 """Identifies a system's parameters and state with a bank of observers under a supervisor."""
 
+import contextlib
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -55,4 +56,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    from .dependencies import explained
+
+    with contextlib.nullcontext() if _HOMES[name] == "errors" else explained():
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)

@@ -5,8 +5,9 @@ begins and ends at rest and can be repeated. A B-spline stays within the range o
 and so do its derivatives: linear constraints on those keep the limits at every instant.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -17,6 +18,8 @@ from ..core.compiled import Cube, Matrix, Vector
 DEGREE = 5
 STARTS = 4
 MOST_COEFFICIENTS = 60
+PACES = np.linspace(1, 0.2, 17)
+SIZES = np.linspace(1, 0.1, 19)
 
 Cost = Callable[[Cube, int], tuple[float, Matrix]]
 """From `motion[derivative, time, joint]` and a joint: the cost, and its gradient with respect to
@@ -30,6 +33,16 @@ class Limits:
     velocity: float
     acceleration: float
     start: float
+
+    def slowed(self, pace: float) -> "Limits":
+        return replace(
+            self, velocity=self.velocity * pace, acceleration=self.acceleration * pace**2
+        )
+
+    def time_from(self, position: float) -> float:
+        """What a controller needs to get to the start, on a cubic or quintic from rest to rest."""
+        distance = abs(position - self.start)
+        return max(15 / 8 * distance / self.velocity, math.sqrt(6 * distance / self.acceleration))
 
 
 class Spline:
@@ -102,7 +115,7 @@ def design(limits: Sequence[Limits], period: float, cost: Cost) -> list[Spline]:
     time = np.linspace(0, period, 5 * max(len(spline.shape) for spline in splines) + 50)
     for spline in splines:
         spline.scatter(rng)
-    motion = np.stack([spline.motion(time) for spline in splines], axis=2)
+    motion = motion_of(splines, time)
     for joint, spline in enumerate(splines):
 
         def own_cost(own: Matrix, joint: int = joint) -> tuple[float, Matrix]:
@@ -116,3 +129,25 @@ def design(limits: Sequence[Limits], period: float, cost: Cost) -> list[Spline]:
         spline.shape = min(tried, key=lambda pair: pair[0])[1]
         motion[:, :, joint] = spline.motion(time)
     return splines
+
+
+def design_bearable(
+    limits: Sequence[Limits], period: float, cost: Cost, bearable: Callable[[Cube], bool]
+) -> list[Spline] | None:
+    """Slower if that makes the motion `bearable`, and smaller if that is not enough."""
+    splines, time = design(limits, period, cost), np.linspace(0, period, 50 * MOST_COEFFICIENTS)
+    motion, orders = motion_of(splines, time), np.arange(3)[:, None, None]
+    if (pace := next((p for p in PACES if bearable(motion * p**orders)), 1.0)) < 1:
+        splines = design([own.slowed(float(pace)) for own in limits], period, cost)
+    shapes = [spline.shape for spline in splines]
+    for size in SIZES:
+        for spline, shape in zip(splines, shapes, strict=True):
+            spline.shape = size * shape
+        if bearable(motion_of(splines, time)):
+            return splines
+    return None
+
+
+def motion_of(splines: Sequence[Spline], time: Vector) -> Cube:
+    """`[derivative, time, joint]`."""
+    return np.stack([spline.motion(time) for spline in splines], axis=2)

@@ -97,15 +97,29 @@ class Urdf:
         return rules
 
     def limits(self, joint: str) -> dict[str, float]:
-        """Any of `lower`, `upper` and `velocity`. A continuous joint gets one turn."""
-        limit = self.joints[joint].child("limit")
-        given = limit.attributes if limit else {}
-        limits: dict[str, float] = {
-            key: float(given[key]) for key in ("lower", "upper", "velocity") if key in given
-        }
+        """Any of `lower`, `upper`, `velocity` and `effort`. A continuous joint gets one turn."""
+        limits = self._numbers(joint, "limit", ("lower", "upper", "velocity", "effort"))
         if self.joints[joint].attributes["type"] == "continuous":
             limits |= {"lower": -math.pi, "upper": math.pi}
         return limits
+
+    def soft_limits(self, joint: str) -> dict[str, float]:
+        """Any of `lower`, `upper` and `k_position`. Exporters write zeros for none."""
+        keys = ("soft_lower_limit", "soft_upper_limit", "k_position")
+        given = self._numbers(joint, "safety_controller", keys)
+        if not (given.get(keys[0]) or given.get(keys[1])):
+            return {}
+        return {key.removeprefix("soft_").removesuffix("_limit"): given[key] for key in given}
+
+    def _numbers(self, joint: str, tag: str, keys: Iterable[str]) -> dict[str, float]:
+        """An infinite value is left out, as no limit."""
+        element = self.joints[joint].child(tag)
+        given = element.attributes if element else {}
+        try:
+            numbers = {key: float(given[key]) for key in keys if key in given}
+        except ValueError as error:
+            raise ConfigError(f"{self.source}: the <{tag}> of {joint}: {error}.") from error
+        return {key: value for key, value in numbers.items() if math.isfinite(value)}
 
 
 def _link(joint: Element, end: str) -> str:

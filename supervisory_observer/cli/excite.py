@@ -1,32 +1,28 @@
 """`excite`: a trajectory that shows the parameters."""
 
 import argparse
+import math
+import sys
 from pathlib import Path
 
 import numpy as np
-import yaml
-from matplotlib.figure import Figure
 
-from ..arm.description import dynamics_of, urdf_of
+from ..arm.description import dynamics_of
 from ..arm.information import EXCITABLE, Information
 from ..arm.link_information import LINKS, LinkInformation
-from ..arm.trajectory import Cost, Limits, design
+from ..arm.trajectory import Cost, Limits, Spline, design_bearable, motion_of
 from ..assembly import joint_names, model_of, space_of
 from ..config.loading import load_config
 from ..config.schema import Config
 from ..core.compiled import Cube, Matrix, Vector
 from ..errors import SupervisoryObserverError, choices
-from ..files import replacing, write_text
-from ..logs.csv_writer import write_csv
-from ..signals.batch import Batch
+from .excite_files import CAUTION, HEADING, draw, write_message, write_table
+from .excite_limits import Efforts, Room, rooms_of
 from .options import add_config, assignment, positive
 from .outputs import add_force, beginning_with, beside, check_outputs, is_trajectory
 
-LIMITS = ("lower", "upper", "velocity", "acceleration", "start")
-CHANNELS = ("position", "velocity", "acceleration")
 POINT_PERIOD = 0.02
-HEADING = "# trajectory_msgs/JointTrajectory."
-CAUTION = "It is not checked for collisions or effort limits. Nothing was sent to a robot."
+LEAST_LEAD_IN = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="[JOINT/]NAME=VALUE",
-        help="acceleration; lower, upper, velocity (default: the URDF's); start (default: midway)",
+        help="acceleration; lower, upper, velocity, effort (default: well within the URDF's); "
+        "start (default: midway); from, where the joint stands beforehand (default: anywhere)",
+    )
+    add(
+        "--no-lead-in",
+        action="store_true",
+        help="begin the .yaml at time zero, for a program that brings the arm to the start itself",
     )
     add(
         "--parameters",
@@ -75,23 +77,73 @@ def run(arguments: argparse.Namespace) -> None:
         )
     if not 1 <= arguments.period <= 600:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
-    limits, cost = _aim(config, arguments.parameters, arguments.limit)
-    splines = design(limits, arguments.period, cost)
+    rooms, efforts = rooms_of(config, arguments.limit), Efforts(config)
+    splines = _design(config, arguments, rooms, efforts)
+    times = [s.limits.time_from(room.farthest) for s, room in zip(splines, rooms, strict=True)]
+    lead_in = 0 if arguments.no_lead_in else math.ceil(max(LEAST_LEAD_IN, *times))
 
     def sampled(step: float) -> tuple[Vector, Cube]:
         time = np.linspace(0, arguments.period, round(arguments.period / step) + 1)
-        return time, np.stack([spline.motion(time) for spline in splines], axis=2)
+        return time, motion_of(splines, time)
 
-    _write_table(paths[0], config.joints, *sampled(max(config.sample_time, 0.001)))
-    _write_message(paths[1], config.joints, *sampled(POINT_PERIOD))
-    _draw(paths[2], config.joints, *sampled(POINT_PERIOD))
+    time, motion = sampled(POINT_PERIOD)
+    write_table(paths[0], config.joints, *sampled(max(config.sample_time, 0.001)))
+    write_message(paths[1], config.joints, lead_in + time, motion)
+    draw(paths[2], config.joints, time, motion)
     print(f"Wrote {paths[0]}, {paths[1]} and {paths[2]}.")
+    _describe(config.joints, rooms, motion, efforts)
+    if lead_in:
+        print(f"{paths[1]} leaves the controller {lead_in} s to bring the arm to the start.")
+    else:
+        print(f"{paths[1]} has no lead-in: the arm has to stand at the start.")
     print(f"The motion starts and ends at rest, and can be repeated. {CAUTION}")
 
 
-def _aim(
-    config: Config, chosen: list[str] | None, given: list[tuple[str, float]]
-) -> tuple[list[Limits], Cost]:
+def _design(
+    config: Config, arguments: argparse.Namespace, rooms: list[Room], efforts: Efforts
+) -> list[Spline]:
+    limits, allowed = [room.limits for room in rooms], np.array([room.effort for room in rooms])
+    cost = _aim(config, arguments.parameters, limits)
+    if splines := design_bearable(
+        limits, arguments.period, cost, lambda motion: bool(all(efforts.peaks(motion) <= allowed))
+    ):
+        return splines
+    resting = np.zeros((3, 1, len(rooms)))
+    resting[0] = [own.start for own in limits]
+    holding = efforts.peaks(resting)
+    needs = ", ".join(
+        f"'{joint}' takes {effort:.3g} of {most:.3g}"
+        for joint, effort, most in zip(config.joints, holding, allowed, strict=True)
+        if most < math.inf
+    )
+    raise SupervisoryObserverError(
+        f"Even a small motion exceeds the effort limits. At rest at the start, {needs}. "
+        "Give another --limit JOINT/start=VALUE or JOINT/effort=VALUE."
+    )
+
+
+def _describe(joints: tuple[str, ...], rooms: list[Room], motion: Cube, efforts: Efforts) -> None:
+    warnings, peaks, worst = [], efforts.peaks(motion), efforts.worst_peaks(motion)
+    for j, (joint, room) in enumerate(zip(joints, rooms, strict=True)):
+        position, velocity, _ = motion[:, :, j]
+        effort = "no effort limit"
+        if room.effort < math.inf:
+            effort = f"effort up to {peaks[j]:.3g} of {room.effort:.3g}"
+        print(
+            f"  {joint}: starts at {position[0]:.3g}, moves from {position.min():.3g} to "
+            f"{position.max():.3g}, speed up to {np.abs(velocity).max():.3g}, {effort}"
+        )
+        warnings += [f"--limit {name} of '{joint}' is beyond the URDF's." for name in room.beyond]
+        if worst[j] > room.effort:
+            warnings.append(
+                f"'{joint}' would take an effort of {worst[j]:.3g} at the far ends of its bounds. "
+                "If those are likely, lower its acceleration and velocity."
+            )
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost:
     estimated = {
         name: space_of(config, model_of(config), name).names for name in joint_names(config)
     }
@@ -104,10 +156,7 @@ def _aim(
         )
     if idle := [joint for joint, names in estimated.items() if not set(names) & set(valid)]:
         raise SupervisoryObserverError(f"bounds: '{idle[0]}' has none of {', '.join(EXCITABLE)}.")
-    limits, chosen = (
-        _limits(config, given),
-        chosen or (options if config.links == "estimated" else valid),
-    )
+    chosen = chosen or (options if config.links == "estimated" else valid)
     costs: list[Cost] = []
     if set(chosen) & set(valid):
         costs.append(Information(estimated, chosen, limits, dynamics))
@@ -118,65 +167,4 @@ def _aim(
         values, gradients = zip(*(cost(motion, joint) for cost in costs), strict=True)
         return sum(values), np.sum(gradients, axis=0)
 
-    return limits, total
-
-
-def _limits(config: Config, given: list[tuple[str, float]]) -> list[Limits]:
-    urdf = urdf_of(config)
-    known = {name: urdf.limits(name) if urdf else {} for name in config.joints}
-    for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
-        joint, _, name = key.rpartition("/")
-        if name not in LIMITS or (joint and joint not in known):
-            options = choices(joint, known) if name in LIMITS else choices(name, LIMITS)
-            raise SupervisoryObserverError(f"--limit {key}: there is no such limit. {options}")
-        for each in [joint] if joint else known:
-            known[each][name] = value
-    limits = []
-    for joint, own in known.items():
-        if missing := [name for name in LIMITS[:4] if name not in own]:
-            raise SupervisoryObserverError(f"'{joint}' needs --limit {missing[0]}=VALUE.")
-        limits.append(limit := Limits(**{"start": (own["lower"] + own["upper"]) / 2} | own))
-        inside = limit.lower <= limit.start <= limit.upper and limit.lower < limit.upper
-        if not (inside and limit.velocity > 0 and limit.acceleration > 0):
-            raise SupervisoryObserverError(
-                f"--limit: those of '{joint}' leave no room to move: {own}."
-            )
-    return limits
-
-
-def _write_table(path: Path, joints: tuple[str, ...], time: Vector, motion: Cube) -> None:
-    columns = {
-        name: dict(zip(CHANNELS, motion[:, :, j], strict=True)) for j, name in enumerate(joints)
-    }
-    write_csv(path, [Batch(np.rint(time * 1e9).astype(np.int64), columns)])
-
-
-def _write_message(path: Path, joints: tuple[str, ...], time: Vector, motion: Cube) -> None:
-    points = [
-        dict(zip(("positions", "velocities", "accelerations"), motion[:, k].tolist(), strict=True))
-        | {
-            "time_from_start": dict(
-                zip(("sec", "nanosec"), divmod(round(t * 1e9), 10**9), strict=True)
-            )
-        }
-        for k, t in enumerate(time.tolist())
-    ]
-    message = {"joint_names": list(joints), "points": points}
-    text = yaml.safe_dump(message, sort_keys=False, default_flow_style=None, width=200)
-    write_text(path, f"{HEADING} {CAUTION}\n{text}")
-
-
-def _draw(path: Path, joints: tuple[str, ...], time: Vector, motion: Cube) -> None:
-    figure = Figure(figsize=(9, 6.5), layout="constrained")
-    for axes, channel, values in zip(
-        figure.subplots(3, sharex=True), CHANNELS, motion, strict=True
-    ):
-        lines = axes.plot(time, values, lw=1.2)
-        axes.set(ylabel=f"{channel} (SI)", xlim=(0, time[-1]))
-        axes.grid(color="0.9")
-    axes.set_xlabel("time (s)")
-    figure.legend(
-        lines, [name.replace("$", r"\$") for name in joints], loc="outside upper center", ncols=4
-    )
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=110)
+    return total

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from .. import __version__
+from ..dependencies import explained
 from ..errors import SupervisoryObserverError
 
 COMMANDS = {
@@ -56,7 +57,8 @@ def guarded(run: Callable[[], int], interrupted: int) -> int:
     stops = (signal.SIGINT, signal.SIGTERM)
     previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:
-        return run()
+        with explained():
+            return run()
     except SupervisoryObserverError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -1,0 +1,129 @@
+"""The limits that `excite` keeps: those given as they are, and the URDF's with a margin."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arm.description import dynamics_of, urdf_of
+from ..arm.trajectory import Limits
+from ..assembly import model_of, space_of
+from ..config.schema import Config
+from ..core.compiled import Cube, Matrix, Vector
+from ..errors import SupervisoryObserverError, choices
+
+NEEDED = ("lower", "upper", "velocity", "acceleration")
+NAMES = (*NEEDED, "effort", "start", "from")
+MARGIN = 0.1
+"""The share of the URDF's travel that is left free at each end."""
+SHARES = {"velocity": 0.5, "effort": 0.8}
+
+
+@dataclass(frozen=True)
+class Room:
+    """One joint's."""
+
+    limits: Limits
+    effort: float
+    farthest: float
+    """Where the joint may stand beforehand, at the most distant from the start."""
+    beyond: list[str]
+    """The given limits that are wider than the URDF's."""
+
+
+def rooms_of(config: Config, given: list[tuple[str, float]]) -> list[Room]:
+    urdf = urdf_of(config)
+    asked: dict[str, dict[str, float]] = {name: {} for name in config.joints}
+    for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
+        joint, _, name = key.rpartition("/")
+        if name not in NAMES or (joint and joint not in asked):
+            options = choices(joint, asked) if name in NAMES else choices(name, NAMES)
+            raise SupervisoryObserverError(f"--limit {key}: there is no such limit. {options}")
+        for each in [joint] if joint else asked:
+            asked[each][name] = value
+    return [
+        _room(name, own, urdf.limits(name) if urdf else {}, urdf.soft_limits(name) if urdf else {})
+        for name, own in asked.items()
+    ]
+
+
+def _room(
+    joint: str, asked: dict[str, float], hard: dict[str, float], soft: dict[str, float]
+) -> Room:
+    rated = {name: hard[name] for name in SHARES if hard.get(name, 0) > 0}
+    for end, inner in (("lower", max), ("upper", min)):
+        if stated := [source[end] for source in (hard, soft) if end in source]:
+            rated[end] = inner(stated)
+    if missing := [name for name in NEEDED if name not in rated | asked]:
+        raise SupervisoryObserverError(f"'{joint}' needs --limit {missing[0]}=VALUE.")
+    own = _with_margins(asked | rated, soft.get("k_position", 0), asked.get("start")) | asked
+    start = own.get("start", (own["lower"] + own["upper"]) / 2)
+    limits = Limits(own["lower"], own["upper"], own["velocity"], own["acceleration"], start)
+    effort = own.get("effort", math.inf)
+    inside = limits.lower <= start <= limits.upper and limits.lower < limits.upper
+    if not (inside and min(limits.velocity, limits.acceleration, effort) > 0):
+        raise SupervisoryObserverError(f"--limit: those of '{joint}' leave no room to move: {own}.")
+    ends = [source[end] for source in (hard, own) for end in ("lower", "upper") if end in source]
+    beyond = [
+        name
+        for name, value in rated.items()
+        if (own[name] < value if name == "lower" else own[name] > value)
+    ]
+    return Room(limits, effort, own.get("from", max(ends, key=lambda x: abs(x - start))), beyond)
+
+
+def _with_margins(
+    rated: dict[str, float], k_position: float, start: float | None
+) -> dict[str, float]:
+    margin = MARGIN * (rated["upper"] - rated["lower"])
+    own = {name: share * rated[name] for name, share in SHARES.items() if name in rated}
+    own |= {"lower": rated["lower"] + margin, "upper": rated["upper"] - margin}
+    if k_position > 0:  # a soft limiter allows that speed for each unit of distance left
+        own["velocity"] = min(own["velocity"], k_position * margin)
+    if start is not None and rated["lower"] <= start <= rated["upper"]:
+        own |= {"lower": min(own["lower"], start), "upper": max(own["upper"], start)}
+    return own
+
+
+class Efforts:
+    """What a motion asks of the drives, by the URDF and the configuration."""
+
+    def __init__(self, config: Config) -> None:
+        # A drive carries the weight, whether or not the effort that it reports has it.
+        self._dynamics = dynamics_of(config.model_copy(update={"gravity_compensated": False}))
+        self._joints = config.joints
+        self._ranges = [space_of(config, model_of(config), name).ranges for name in config.joints]
+
+    def peaks(self, motion: Cube) -> Vector:
+        """Each joint's, with every parameter as near to zero as its bounds allow."""
+        effort, columns, bounds = self._terms(motion)
+        effort = effort + (columns * np.clip(0, *bounds)).sum(axis=0)
+        return np.asarray(np.abs(effort).max(axis=0))
+
+    def worst_peaks(self, motion: Cube) -> Vector:
+        """The same with the worst values within the bounds."""
+        effort, columns, bounds = self._terms(motion)
+        extremes = effort + np.sort(columns * bounds, axis=0).sum(axis=1)
+        return np.asarray(np.abs(extremes).max(axis=(0, 1)))
+
+    def _terms(self, motion: Cube) -> tuple[Matrix, Cube, Cube]:
+        """The URDF's effort, `columns[parameter, time, joint]`, and their two bounds each."""
+        position, velocity, acceleration = motion
+        loads = np.zeros((*position.shape, 1))
+        if self._dynamics:
+            slots = [self._dynamics.names.index(name) for name in self._joints]
+            whole = np.zeros((*motion.shape[:2], len(self._dynamics.names)))
+            whole[:, :, slots] = motion
+            loads = self._dynamics.loads(*whole)[:, slots]
+        columns = {
+            "inertia": acceleration,
+            "viscous": velocity,
+            "coulomb": np.sign(velocity),
+            "offset": np.ones_like(position),
+            "gravity_sin": np.sin(position),
+            "gravity_cos": np.cos(position),
+        }
+        if loads.shape[2] > 1:
+            columns["payload_mass"] = loads[:, :, 1]
+        bounds = np.array([[own.get(name, (0, 0)) for name in columns] for own in self._ranges])
+        return loads[:, :, 0], np.array(list(columns.values())), bounds.T[:, :, None]
