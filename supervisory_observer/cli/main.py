@@ -1,6 +1,7 @@
 """`supervisory-observer COMMAND`."""
 
 import argparse
+import contextlib
 import gc
 import importlib
 import os
@@ -46,18 +47,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser.parse_args(words[:cut])
         return int(arguments.run(arguments) or 0)
 
-    return guarded(run, interrupted=130)
+    return guarded(run, interrupted=130, checked=bool(words) and words[0] in COMMANDS)
 
 
-def guarded(run: Callable[[], int], interrupted: int) -> int:
-    """The exit status of `run`: 2, with a short message, for input that it cannot use."""
+def guarded(run: Callable[[], int], interrupted: int, checked: bool = True) -> int:
+    """The exit status of `run`: 2, with a short message, for input that it cannot use and, if
+    `checked`, for a library that is missing or too old.
+    """
     # The matrices are small. Threads in the BLAS would only spin, and take a robot's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # importing goes a fifth faster
     stops = (signal.SIGINT, signal.SIGTERM)
     previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:
-        with explained():
+        with explained() if checked else contextlib.nullcontext():
             return run()
     except SupervisoryObserverError as error:
         print(f"error: {error}", file=sys.stderr)
