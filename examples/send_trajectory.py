@@ -34,13 +34,15 @@ STILL = 0.01
 class Trajectory:
     def __init__(self, path: Path) -> None:
         try:
-            message = yaml.safe_load(path.read_text())
+            message = yaml.safe_load(path.read_bytes())
             self.joints, points = list(map(str, message["joint_names"])), message["points"]
             stamps = [point["time_from_start"] for point in points]
             self.times = np.array([stamp["sec"] + stamp["nanosec"] * 1e-9 for stamp in stamps])
             self.motion = np.array([[point[field] for field in FIELDS] for point in points], float)
-        except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError) as error:
-            sys.exit(f"Cannot read {path} as a .yaml from excite: {error!r}")
+        except (OSError, yaml.YAMLError) as error:
+            sys.exit(f"Cannot read {path}: {error}")
+        except (LookupError, TypeError, ValueError):
+            sys.exit(f"{path} is no .yaml from excite: it needs joint_names and whole points.")
         if not (
             self.motion.shape[2:] == (len(self.joints),)
             and np.isfinite(self.motion).all()
