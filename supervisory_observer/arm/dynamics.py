@@ -16,7 +16,8 @@ try:
     import pinocchio
 except ImportError as error:
     raise ConfigError(
-        "urdf: this needs Pinocchio. Install the [arm] extra, or pip install pin."
+        "urdf: this needs Pinocchio. Install the [arm] extra or, beside ROS from apt, "
+        "requirements-colcon.txt."
     ) from error
 
 

@@ -1,11 +1,13 @@
 """The values of a file's terms that come nearest to a model's efforts over its recorded motion.
 
 It is least squares on each joint's relative error, with consistent bodies and no negative friction.
-A model that has the file's terms alone comes out as it went in.
+Friction is fitted first, beside a free offset and drive inertia, so that it stands in for neither:
+what a motion makes of those by chance would be wrong friction in any other. A model that has the
+file's terms alone comes out as it went in.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,10 +25,13 @@ from ..prediction.error import CUTOFF, MOVING
 from ..prediction.smoothing import low_pass
 from .source import Stretch
 
+FRICTION = ("viscous", "coulomb")
 WORTH = 0.01
 """The error of one joint that it is worth to move a body's parameter by its natural size."""
 FAINT = 0.01
 """Relative to that, how firmly a value is held that only has to stay where nothing decides it."""
+FIRM = 1e6
+"""And one that is settled."""
 NEGLIGIBLE = 1e-4
 """A term with less of the effort than this is zero."""
 EDGE = 5
@@ -40,6 +45,16 @@ class Rows:
     links: Matrix
     own: Matrix
     effort: Vector
+    spare: Matrix
+    """The columns of an offset and of a drive's inertia."""
+
+    def beside_spare(self) -> "Rows":
+        """What those two cannot explain."""
+        basis = np.linalg.qr(self.spare)[0]
+        links, own, effort = (
+            x - basis @ (basis.T @ x) for x in (self.links, self.own, self.effort)
+        )
+        return Rows(links, own, effort, self.spare)
 
 
 @dataclass(frozen=True)
@@ -78,12 +93,12 @@ def fold(
     units = [1 / np.linalg.norm(r.own, axis=0).clip(1e-12) for r in rows.values()]
     scales = np.concatenate([sizes.ravel(), *units])
     start = np.concatenate([bodies.ravel(), *(list(drives[j].values()) for j in rows)]) / scales
-    links = np.vstack([np.empty((0, bodies.size)), *(r.links for r in rows.values())])
-    table = np.hstack([links, block_diag(np.empty((0, 0)), *(r.own for r in rows.values()))])
-    efforts = np.concatenate([[], *(r.effort for r in rows.values())])
     own = np.arange(len(start)) >= bodies.size
+    friction = np.isin([""] * bodies.size + [term for j in rows for term in drives[j]], FRICTION)
     weights = np.where(own, FAINT, 1.0 if trusted else FAINT)
-    x = _nearest(table * scales / WORTH, efforts / WORTH, start, weights, len(bodies))
+    first = _nearest([r.beside_spare() for r in rows.values()], scales, start, weights, len(bodies))
+    start[friction], weights[friction] = first[friction], FIRM
+    x = _nearest(list(rows.values()), scales, start, weights, len(bodies))
     x[own & (x < NEGLIGIBLE)] = 0.0
     found = (x * scales)[~own]
     values, folded = iter((x * scales)[own].tolist()), {}
@@ -98,13 +113,14 @@ def fold(
 
 def fold_friction(joint: str, values: Mapping[str, float], stretches: Sequence[Stretch]) -> Folded:
     """For a joint whose inertia and weight are the file's affair. They stay out of the error."""
-    friction = ["viscous", "coulomb"]
     if not moves(joint, stretches):
-        return Folded({term: values[term] for term in friction}, None)
-    r = _rows(joint, [*friction, "inertia", "gravity"], stretches)
+        return Folded({term: values[term] for term in FRICTION}, None)
+    r = _rows(joint, [*FRICTION, "inertia", "gravity"], stretches)
     rest = r.effort - r.own[:, 2:] @ [values[n] for n in ("inertia", "gravity_sin", "gravity_cos")]
-    found, error = nnls(r.own[:, :2], rest)
-    return Folded(dict(zip(friction, found.tolist(), strict=True)), float(error))
+    plain = replace(r, effort=rest).beside_spare()
+    found = nnls(plain.own[:, :2], plain.effort)[0]
+    error = float(np.linalg.norm(r.own[:, :2] @ found - rest))
+    return Folded(dict(zip(FRICTION, found.tolist(), strict=True)), error)
 
 
 def _counted(joint: str, stretches: Sequence[Stretch]) -> NDArray[np.bool_]:
@@ -134,18 +150,26 @@ def _rows(
             slot = columns.index(joint)
             links[chain.moved_by(slot)] = chain.regressor(slot, np.swapaxes(states, 0, 1))
         own = [column for term in terms for column in equation[term].regressor(motions[joint], {})]
-        table = np.vstack([links.reshape(-1, len(effort)), own, effort])
+        spare = np.ones(len(effort)), motions[joint].acceleration
+        table = np.vstack([links.reshape(-1, len(effort)), own, spare, effort])
         tables.append(low_pass(table, CUTOFF, stretch.step)[:, EDGE:-EDGE])
     table = np.hstack(tables).T[_counted(joint, stretches)]
     table /= np.linalg.norm(table[:, -1]) or 1.0
-    return Rows(table[:, : 10 * count], table[:, 10 * count : -1], table[:, -1])
+    return Rows(table[:, : 10 * count], table[:, 10 * count : -3], table[:, -1], table[:, -3:-1])
 
 
-def _nearest(table: Matrix, target: Vector, start: Vector, weights: Vector, bodies: int) -> Vector:
-    """The `x` with the least `|table x - target|^2 + |weights (x - start)|^2`.
+def _nearest(
+    rows: Sequence[Rows], scales: Vector, start: Vector, weights: Vector, bodies: int
+) -> Vector:
+    """The `x` with the least `|errors(scales x) / WORTH|^2 + |weights (x - start)|^2`.
 
     It begins with that many consistent bodies, and the rest is not negative.
     """
+    links = np.vstack([np.empty((0, 10 * bodies)), *(r.links for r in rows)])
+    table = (
+        np.hstack([links, block_diag(np.empty((0, 0)), *(r.own for r in rows))]) * scales / WORTH
+    )
+    target = np.concatenate([[], *(r.effort for r in rows)]) / WORTH
     basis, triangle = np.linalg.qr(np.vstack([table, np.diag(weights)]))
     others = len(start) - 10 * bodies
     allowed = Consistent(bodies, np.zeros(others), np.full(others, np.inf))
