@@ -58,7 +58,6 @@ class EstimatorNode(ConfiguredNode):
         compile_kernels()
         self._resume(tracker)
         self._sources = Sources(self, tracker)
-        self._lost = 0
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
         latched = QoSProfile(depth=len(tracker.tracks), durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -77,7 +76,6 @@ class EstimatorNode(ConfiguredNode):
         self.create_service(Trigger, "~/reset", _service(self._reset))
         self.create_service(Trigger, "~/save", _service(self._save))
         self.add_on_set_parameters_callback(self._check_parameters)
-        self.add_post_set_parameters_callback(self._apply_parameters)
         self._turn = itertools.cycle(tracker.tracks)
         self._publishing = _Task(self._publish_estimates, 1 / self.config.publish_rate)
         self._tasks = [
@@ -94,8 +92,7 @@ class EstimatorNode(ConfiguredNode):
     def _follow(self, tracker: Tracker) -> None:
         self._tracker = tracker
         self._backlog: Iterator[Callable[[], None]] | None = None
-        if not tracker.model.transport.named:
-            tracker.expect_input_topic()
+        self._sources.feed(tracker)
         self._health = {
             name: Health(self, track, self._sources) for name, track in tracker.tracks.items()
         }
@@ -121,9 +118,9 @@ class EstimatorNode(ConfiguredNode):
         return False
 
     def _report(self) -> None:
-        if dropped := self._sources.lost - self._lost:
-            self._lost += dropped
-            self._tracker.count_dropped(dropped)
+        period = 1 / self.get_parameter("publish_rate").value  # Humble has no callback for this
+        if period != self._publishing.period:
+            self._publishing = _Task(self._publish_estimates, period)
         now = time.monotonic()
         for stream in self._streams:
             stream.run_if_due(now)
@@ -150,6 +147,7 @@ class EstimatorNode(ConfiguredNode):
 
     def _publish_diagnostics(self) -> None:
         header = conversion.header(self.get_clock().now().nanoseconds)
+        self._sources.look_for_obstacles()
         statuses = [health.status() for health in self._health.values()]
         self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))
         estimates = {name: health.estimate() for name, health in self._health.items()}
@@ -218,10 +216,6 @@ class EstimatorNode(ConfiguredNode):
         except SupervisoryObserverError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
-
-    def _apply_parameters(self, _: list[Parameter]) -> None:
-        self._publishing.period = 1 / float(self.get_parameter("publish_rate").value)
-        self._publishing.due = 0.0
 
 
 def _service(action: Callable[[], str]) -> Callable[..., Trigger.Response]:

@@ -38,12 +38,15 @@ class Health:
             self._steps, self._progressed = estimate.steps, now
         topic = self._sources.measurement_topic
         if estimate.steps and now - self._progressed > self._patience:
-            advice = (
-                f"The estimate is stale: no usable sample for {now - self._progressed:.0f} s. "
+            cause = self._sources.obstacle or (
                 f"Check that {topic} is still published, or whether the simulation is paused."
             )
+            silence = now - self._progressed
+            advice = f"The estimate is stale: no usable sample for {silence:.0f} s. {cause}"
         elif self._track.received:
             return estimate
+        elif self._sources.obstacle:
+            advice = self._sources.obstacle
         elif self._sources.seen - {self._track.name}:
             others = choices(self._track.name, sorted(self._sources.seen))
             advice = f"No message on {topic} names this joint. {others}"
@@ -65,7 +68,13 @@ class Health:
             estimate.usable or estimate.status in ("ok", "converging")
         ):
             problems[estimate.status] = estimate.advice
-        problems |= {remark[:12]: remark for remark in self._track.remarks()}
+        for remark in self._track.remarks():
+            if remark not in problems.values():
+                problems[remark[:12]] = remark
+        mixed = self._track.sources and self._track.sources.advice()[0]
+        if mixed and len(nodes := self._sources.publishers()) > 1:
+            topic = self._sources.measurement_topic
+            problems["publishers"] = f"{topic} is published by {', '.join(nodes)}."
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         if estimate.status == "no_data":
             level = DiagnosticStatus.STALE if estimate.steps else DiagnosticStatus.ERROR
@@ -78,6 +87,7 @@ class Health:
         values |= {
             "held_out_error": "nan" if error is None else f"{error:.4g}"
         } | estimate.set_aside
+        values |= self._sources.in_use
         values |= {"received": self._track.received} | {f.name: n for f, n in faults.items()}
         values |= {name: f"{p.value:.5g} ({p.status})" for name, p in estimate.parameters.items()}
         return DiagnosticStatus(

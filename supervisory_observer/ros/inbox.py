@@ -6,16 +6,19 @@ the semi-private `take_message`. Where that is missing, an ordinary callback fil
 """
 
 import collections
+import time
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 
 from ..errors import ConfigError
 from ..signals.joint_state import JointStateReader
+from .receipts import Info, Receipts
 
 TAKE = "take_message"
 DEPTH = 4000
@@ -28,20 +31,19 @@ _OVERRIDABLE = QoSOverridingOptions(
 
 
 class _Group(ReentrantCallbackGroup):  # type: ignore[misc]
+    """Hides a subscription, but not its events, such as that of an incompatible QoS."""
+
     visible = False
 
     def can_execute(self, entity: object) -> bool:
-        return self.visible
+        return self.visible or not isinstance(entity, Subscription)
 
 
 class Inbox:
     def __init__(self, node: Node, kind: type, topic: str) -> None:
-        self._kind = kind
+        self._node, self.kind = node, kind
         self._read = JointStateReader() if kind is JointState else None
-        self.lost = 0
-        """Messages that were published and never seen here."""
-        self._queue: collections.deque[tuple[Any, dict[str, Any]]] = collections.deque(maxlen=DEPTH)
-        self._sequence: dict[bytes, int] = {}
+        self._queue: collections.deque[tuple[Any, Info]] = collections.deque(maxlen=DEPTH)
         self._group = _Group()
         # Best effort matches every publisher; reliable would miss best-effort ones silently.
         qos = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -49,7 +51,7 @@ class Inbox:
             self._subscription = node.create_subscription(
                 kind,
                 topic,
-                lambda message, info: self._queue.append((message, info)),
+                self._receive,
                 qos,
                 callback_group=self._group,
                 raw=self._read is not None,
@@ -58,6 +60,9 @@ class Inbox:
         except (RuntimeError, TypeError, AttributeError) as error:
             raise ConfigError(f"qos_overrides: cannot subscribe to {topic}: {error}") from error
         self.topic: str = self._subscription.topic_name
+        self.receipts = Receipts(
+            self._subscription.qos_profile.depth, lambda: node.count_publishers(self.topic)
+        )
         handle = getattr(self._subscription, "handle", None)
         self._group.visible = not hasattr(handle, TAKE)
 
@@ -65,35 +70,38 @@ class Inbox:
     def uses_callback(self) -> bool:
         return self._group.visible
 
+    def publishers(self) -> dict[str, bool]:
+        """The nodes that publish the topic, and whether their QoS lets us hear them."""
+        found = {}
+        for info in self._node.get_publishers_info_by_topic(self.topic):
+            verdict, _ = qos_check_compatible(info.qos_profile, self._subscription.qos_profile)
+            name = f"{info.node_namespace.rstrip('/')}/{info.node_name}"
+            found[name] = verdict != QoSCompatibility.ERROR
+        return found
+
     def drain(self) -> list[tuple[Any, int]]:
         """The waiting messages, each with the system time at which it arrived, in ns."""
+        asked = time.time_ns()
         if not self._group.visible:
             self._take()
         taken = [self._queue.popleft() for _ in range(min(len(self._queue), MOST_AT_ONCE))]
-        if taken:
-            self._count_losses([info for _, info in taken])
+        times = self.receipts.read([info for _, info in taken], asked, len(taken) < MOST_AT_ONCE)
         read = self._read
-        return [(read(m) if read else m, info["received_timestamp"]) for m, info in taken]
+        return [(read(m) if read else m, at) for (m, _), at in zip(taken, times, strict=True)]
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
+    def _receive(self, message: Any) -> None:
+        """Humble gives a callback nothing but the message."""
+        now = time.time_ns()
+        self._queue.append((message, {"source_timestamp": now, "received_timestamp": now}))
 
     def _take(self) -> None:
         try:
             with self._subscription.handle:
                 take, raw = getattr(self._subscription.handle, TAKE), self._read is not None
-                while len(self._queue) < MOST_AT_ONCE and (taken := take(self._kind, raw)):
+                while len(self._queue) < MOST_AT_ONCE and (taken := take(self.kind, raw)):
                     self._queue.append(taken)
         except TypeError:  # its signature has changed
             self._group.visible = True
-
-    def _count_losses(self, infos: list[dict[str, Any]]) -> None:
-        """From gaps in each publisher's sequence numbers. Jazzy does not say whose they are."""
-        named = infos[0].get("publisher_gid") is not None
-        if len(self._sequence) > 1000 or not (
-            named or self._subscription.get_publisher_count() == 1
-        ):
-            self._sequence.clear()
-            return
-        for info in infos:
-            publisher = bytes(info["publisher_gid"]["data"]) if named else b""
-            if number := info.get("publication_sequence_number"):
-                self.lost += max(number - self._sequence.get(publisher, number) - 1, 0)
-                self._sequence[publisher] = number

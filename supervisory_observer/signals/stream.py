@@ -26,10 +26,14 @@ class Stream:
         if self._shape[0] and self._aligner is None:
             self._aligner = Aligner(*self._shape, self.resampler.faults)
 
+    def forget_input_topic(self) -> None:
+        """From now on inputs come with the measurements again."""
+        self._aligner = None
+
     def interrupt(self) -> None:
         """What is pushed next comes from another log."""
         self.resampler.interrupt()
-        self._aligner = None
+        self.forget_input_topic()
 
     def push(
         self, stamps: Integers, samples: Matrix, inputs_only: bool

@@ -66,6 +66,10 @@ class Tracker:
         for track in self.tracks.values():
             track.stream.expect_input_topic()
 
+    def forget_input_topic(self) -> None:
+        for track in self.tracks.values():
+            track.stream.forget_input_topic()
+
     def interrupt(self) -> None:
         for track in self.tracks.values():
             track.stream.interrupt()
