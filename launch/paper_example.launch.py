@@ -15,7 +15,9 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument("params_file", default_value=str(CONFIG)),
             DeclareLaunchArgument("namespace", default_value=""),
-            DeclareLaunchArgument("use_sim_time", default_value="false"),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="", description="if empty, as in params_file"
+            ),
             IncludeLaunchDescription(str(HERE / "simulated_joint.launch.py")),
         ]
     )

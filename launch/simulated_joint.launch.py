@@ -2,21 +2,20 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
 
 CONFIG = Path(__file__).parent.parent / "config" / "simulated_joint.yaml"
 
 
-def generate_launch_description() -> LaunchDescription:
-    settings = [
-        LaunchConfiguration("params_file"),
-        {"use_sim_time": LaunchConfiguration("use_sim_time")},
-    ]
-    nodes = [
+def nodes(context: LaunchContext) -> list[Node]:
+    settings = [LaunchConfiguration("params_file")]
+    if context.launch_configurations["use_sim_time"]:
+        settings.append({"use_sim_time": LaunchConfiguration("use_sim_time")})
+    return [
         Node(
             package="supervisory_observer",
             executable=executable,
@@ -26,11 +25,16 @@ def generate_launch_description() -> LaunchDescription:
         )
         for executable in ("simulator_node", "estimator_node")
     ]
+
+
+def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", default_value=str(CONFIG)),
             DeclareLaunchArgument("namespace", default_value=""),
-            DeclareLaunchArgument("use_sim_time", default_value="false"),
-            *nodes,
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="", description="if empty, as in params_file"
+            ),
+            OpaqueFunction(function=nodes),
         ]
     )

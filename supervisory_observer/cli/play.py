@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config.loading import load_config
-from ..logs.bags.messages import ESTIMATES
 from ..logs.bags.writer import writing_bag
 from ..logs.log import Request
 from ..logs.opening import open_log, read_log
@@ -32,7 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how long to wait for a subscriber before starting without one (default: 10)",
     )
     parser.add_argument(
-        "--record", type=Path, metavar="FILE.mcap", help="record the node's estimates"
+        "--record",
+        type=Path,
+        metavar="BAG",
+        help="record the node's estimates: .mcap, .db3 or a folder",
     )
     add_log_options(parser)
     add_force(parser)
@@ -55,9 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
         player = Player(request, config.topic if config else None, separate)
         if arguments.record:
             bag = stack.enter_context(writing_bag(arguments.record))
-            player.record(
-                lambda topic, stamp, data: bag.write_payload(topic, ESTIMATES, stamp, data)
-            )
+            player.record(bag.copy_estimates)
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))  # the way to end a loop
         if not player.wait_for_listener(arguments.wait):
             warn("Nothing has subscribed. Playing all the same.")

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,10 @@ def load_config(source: Source) -> Config:
     if isinstance(source, Mapping):
         return validate(flatten(source), Path.cwd())
     return validate(read_parameters(Path(source)), Path(source).resolve().parent)
+
+
+class ForOtherNodes(ConfigError):
+    """A parameter file has no section for this node."""
 
 
 def is_of_ros(key: str) -> bool:
@@ -52,7 +56,7 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
         node = ours[0] if ours else next(iter(sections))
     matching = [parameters for name, parameters in sections.items() if _matches(name, node)]
     if not matching:
-        raise ConfigError(
+        raise ForOtherNodes(
             f"{path} has parameters for {', '.join(sections)}, but this node is {node}. "
             "Put them under '/**', which fits any name."
         )
@@ -61,6 +65,39 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
         if flat.get(key) and isinstance(flat[key], str):
             flat[key] = str(path.resolve().parent / os.path.expanduser(flat[key]))  # noqa: PTH111
     return flat
+
+
+def read_for_node(
+    paths: Sequence[Path], node: str, warn: Callable[[str], None]
+) -> tuple[dict[str, Any], Path]:
+    """The parameters of several files, of which later ones win, and the first one's folder.
+
+    A launch file may give all its nodes the same files, so those of others are passed over, as
+    long as one is ours. Under a wildcard, a file is another's if it has none of our keys.
+    """
+    read, refusals = {}, []
+    for path in paths:
+        try:
+            read[path] = read_parameters(path, node)
+        except ForOtherNodes as refusal:
+            refusals.append(refusal)
+    ours = [
+        path
+        for path, flat in read.items()
+        if any(key.partition(".")[0] in Config.model_fields for key in flat)
+    ]
+    if refusals and not ours:
+        raise refusals[0]
+    given: dict[str, Any] = {}
+    for path in paths:
+        flat = read.get(path, {})
+        kept = {key: v for key, v in flat.items() if path in ours or not ours or is_of_ros(key)}
+        if path not in read:
+            warn(f"{path} is for other nodes, and is passed over.")
+        elif others := sorted(flat.keys() - kept.keys()):
+            warn(f"{path} has none of our keys. Passed over: {', '.join(others[:6])}.")
+        given |= kept
+    return given, ours[0].resolve().parent if ours else Path.cwd()
 
 
 def validate(flat: Mapping[str, Any], directory: Path) -> Config:

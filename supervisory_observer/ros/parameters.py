@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..config.keys import describe_range, in_force, locate
-from ..config.loading import is_of_ros, read_parameters, validate
+from ..config.loading import is_of_ros, read_for_node, validate
 from ..errors import ConfigError
 
 
@@ -24,9 +24,9 @@ class ConfiguredNode(Node):  # type: ignore[misc]
 
     def __init__(self, name: str, files: Sequence[Path], changeable: Sequence[str] = ()) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
-        given: dict[str, Any] = {}
-        for path in files:
-            given |= read_parameters(path, self.get_fully_qualified_name())
+        given, folder = read_for_node(
+            files, self.get_fully_qualified_name(), self.get_logger().warning
+        )
         for key, value in given.items():
             if is_of_ros(key):
                 self._set_for_ros(key, value)
@@ -37,7 +37,7 @@ class ConfiguredNode(Node):  # type: ignore[misc]
                 self.undeclare_parameter(key)
         if all(map(is_of_ros, given)):
             raise ConfigError("No configuration. Pass one with --ros-args --params-file FILE.")
-        self.config = validate(given, files[0].resolve().parent if files else Path.cwd())
+        self.config = validate(given, folder)
         for key, value in in_force(self.config).items():
             if value != []:  # ROS has no type for an empty list
                 descriptor = _descriptor(key, read_only=key not in changeable)

@@ -9,20 +9,19 @@ from collections.abc import Callable, Iterable, Iterator
 import rclpy
 from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.serialization import serialize_message
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from ..config.loading import NODE_NAME
 from ..errors import LogError
 from ..logs.log import Request
-from ..msg import EstimateArray
+from ..msg import Estimate, EstimateArray
 from ..signals.batch import Batch
 from .conversion import header
 from .inbox import Inbox
 from .outlet import Outgoing, Outlet
 
-Sink = Callable[[str, int, bytes], None]
+Sink = Callable[[str, int, Iterable[Estimate]], None]
 CLOCK_PERIOD = 0.02
 LONGEST_PAUSE = 2.0
 """In s of the log. A longer gap between two stamps is not sat out."""
@@ -36,7 +35,7 @@ class Player(Node):  # type: ignore[misc]
         self._recording: tuple[Inbox, Sink] | None = None
 
     def record(self, sink: Sink) -> None:
-        """Gives `sink` the topic, the stamp and the payload of each estimate that has used data."""
+        """Gives `sink` the topic, stamp and estimates of each message that has used data."""
         self._recording = Inbox(self, EstimateArray, f"{NODE_NAME}/estimates"), sink
 
     def wait_for_listener(self, timeout: float) -> bool:
@@ -80,7 +79,7 @@ class Player(Node):  # type: ignore[misc]
             for message, _ in inbox.drain():
                 if any(estimate.steps for estimate in message.estimates):
                     stamp = Time.from_msg(message.header.stamp).nanoseconds
-                    sink(inbox.topic, stamp, serialize_message(message))
+                    sink(inbox.topic, stamp, message.estimates)
 
     def _messages(self, batches: Iterable[Batch]) -> Iterator[Outgoing]:
         return itertools.chain.from_iterable(map(self._outlet.messages, map(_fitting, batches)))

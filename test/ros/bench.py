@@ -12,12 +12,27 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import JointState
+from support import joint, simulated
 
 from supervisory_observer.msg import EstimateArray
+from supervisory_observer.ros.conversion import header
 
 TIME_LIMIT = 150
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _numbers = itertools.count()
+LOG = simulated(joint(), 6000)
+
+
+def state(k, **changes):
+    fields = {"name": ["elbow"], "position": [LOG["position"][k]], "effort": [LOG["effort"][k]]}
+    return JointState(**{"header": header(10**10 + k * 10**6)} | fields | changes)
+
+
+def send(publisher, messages, pause=0.0002):
+    for message in messages:
+        publisher.publish(message)
+        time.sleep(pause)
 
 
 class Process(subprocess.Popen):

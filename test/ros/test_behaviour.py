@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from bench import numbers
+from bench import LOG, numbers, send, state
 from diagnostic_msgs.msg import DiagnosticStatus
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -16,25 +16,12 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
-from support import joint, simulated
+from support import joint
 
 from supervisory_observer.msg import Estimate, ParameterEstimate
 from supervisory_observer.ros import inbox
 from supervisory_observer.ros.conversion import header
 from supervisory_observer.signals.joint_state import DAMAGED, JointStateReader
-
-LOG = simulated(joint(), 6000)
-
-
-def state(k, **changes):
-    fields = {"name": ["elbow"], "position": [LOG["position"][k]], "effort": [LOG["effort"][k]]}
-    return JointState(**{"header": header(10**10 + k * 10**6)} | fields | changes)
-
-
-def send(publisher, messages, pause=0.0002):
-    for message in messages:
-        publisher.publish(message)
-        time.sleep(pause)
 
 
 def test_diagnostics_say_what_is_wrong_for_each_joint(bench):
@@ -70,13 +57,15 @@ def test_a_best_effort_publisher_is_heard_unless_the_qos_is_overridden(bench):
     )
     bench.until(lambda: bench.latest().steps)
     override = {"qos_overrides": {topic: {"subscription": {"reliability": "reliable", "depth": 7}}}}
-    bench.start_node("estimator_node", joint() | override, "-r", "__node:=strict")
+    strict = bench.start_node("estimator_node", joint() | override, "-r", "__node:=strict")
     found = bench.until(
         lambda: [
             s for s in bench.node.get_subscriptions_info_by_topic(topic) if s.node_name == "strict"
         ]
     )
     assert found[0].qos_profile.reliability == ReliabilityPolicy.RELIABLE
+    bench.until(lambda: "offering incompatible QoS" in strict.output)
+    bench.diagnosis(f"The QoS of {bench.namespace}/test on {topic} is incompatible")
 
 
 def test_receive_time_stands_in_for_missing_stamps(bench):
@@ -168,6 +157,17 @@ def test_a_file_for_another_node_is_refused(bench):
     node = bench.start_node("estimator_node", path)
     assert node.wait(60) == 2
     assert "but this node is" in node.output
+
+
+def test_further_files_for_other_nodes_are_passed_over(bench, config_file):
+    named = bench.folder / "named.yaml"
+    named.write_text("elsewhere:\n  ros__parameters:\n    joints: [wheel]\n")
+    shared = config_file({"robot_ip": "none", "use_sim_time": True})
+    node = bench.estimator(joint(), "--params-file", named, "--params-file", shared)
+    assert bench.latest().name == "elbow"
+    assert "named.yaml is for other nodes" in node.output
+    assert "Passed over: robot_ip." in node.output
+    assert bench.call(GetParameters, "get_parameters", names=["use_sim_time"]).values[0].bool_value
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 from bench import Process
+from rcl_interfaces.srv import GetParameters
 from rosbags.highlevel import AnyReader
 from support import ROOT, joint
 
@@ -41,6 +42,30 @@ def test_the_estimator_launches_with_a_parameter_file(bench):
     )
     bench.until(lambda: bench.estimates, timeout=100)
     assert bench.latest().name == "elbow"
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "expected"),
+    [
+        ("estimator", [], True),
+        ("simulated_joint", [], True),
+        ("estimator", ["use_sim_time:=false"], False),
+    ],
+)
+def test_use_sim_time_is_that_of_the_file_unless_given(
+    bench, config_file, name, arguments, expected
+):
+    launch(bench, name, f"params_file:={config_file(joint(use_sim_time=True))}", *arguments)
+    bench.until(lambda: bench.estimates, timeout=100)
+    found = bench.call(GetParameters, "get_parameters", names=["use_sim_time"])
+    assert found.values[0].bool_value == expected
+
+
+def test_a_missing_bag_fails_the_launch(bench, config_file):
+    files = f"params_file:={config_file(joint())}", f"output:={bench.folder}/estimates.mcap"
+    process = launch(bench, "replay_bag", f"bag:={bench.folder}/absent.mcap", *files)
+    assert process.wait(100) == 1
+    assert "absent.mcap" in process.output
 
 
 def test_a_bag_is_replayed_through_the_node_and_recorded(bench, cli, config_file):

@@ -2,11 +2,16 @@ import time
 
 import pytest
 import yaml
-from bench import numbers, numbers_of_json
+from bench import LATCHED, numbers, numbers_of_json
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from support import ROOT, joint
+from support import ROOT, joint, values
+
+from supervisory_observer import load_config
+from supervisory_observer.msg import EstimateArray
+from supervisory_observer.simulation.simulator import Simulator
+from supervisory_observer.tracking import Tracker
 
 
 def test_a_simulated_bag_gives_the_same_estimates_replayed_and_played(bench, cli, config_file):
@@ -64,10 +69,37 @@ def test_an_arm_from_robot_description_gives_the_same_estimates_live(bench, cli,
         "replay", bag, "--config", config, "--json", "--report", bench.folder / "r.html"
     ).json["estimates"]
     node = bench.estimator(settings)
-    bench.start("supervisory-observer", "play", bag, "--rate", "2")
+    record = bench.folder / "estimates"
+    player = bench.start("supervisory-observer", "play", bag, "--rate", "2", "--record", record)
     bench.until(lambda: bench.latest().steps == replayed["turret"]["steps"])
     assert {name: numbers(bench.latest(name)) for name in replayed} == {
         name: numbers_of_json(entry) for name, entry in replayed.items()
     }
     assert bench.latest("payload").parameters[0].value == pytest.approx(1.0, rel=0.03)
     assert "<robot" not in node.output
+    assert player.wait(20) == 0
+    assert [path.suffix for path in sorted(record.iterdir())] == [".db3", ".yaml"]  # for Humble
+    with AnyReader([record]) as reader:
+        arrays = [reader.deserialize(raw, c.msgtype) for c, _, raw in reader.messages()]
+    assert numbers(arrays[-1].estimates[-1]) == numbers(bench.latest("payload"))
+
+
+def test_estimated_links_are_published(bench, cli, config_file):
+    pytest.importorskip("pinocchio")
+    example = ROOT / "examples/small_arm.yaml"
+    settings = yaml.safe_load(example.read_text())["/**"]["ros__parameters"]
+    settings |= {"urdf": str(example.parent / settings["urdf"]), "links": "estimated"}
+    config, bag = config_file(settings | {"simulation": {"duration": 8.0}}), bench.folder / "a.mcap"
+    cli("simulate", "--config", config, "-o", bag)
+    tracker = Tracker(load_config(config))
+    for batch in Simulator(tracker.config).batches():
+        tracker.push(batch)
+    expected = tracker.link_estimate().base
+    links = bench.listen(EstimateArray, "supervisory_observer/links", LATCHED)
+    bench.estimator(config)
+    bench.start("supervisory-observer", "play", bag, "--rate", "4")
+    bench.until(lambda: links and links[-1].estimates[0].steps == expected.steps)
+    (found,) = links[-1].estimates
+    assert found.name == "links"
+    assert {p.name: p.value for p in found.parameters} == pytest.approx(values(expected))
+    assert any(p.status == p.IDENTIFIED for p in found.parameters)

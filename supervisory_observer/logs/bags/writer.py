@@ -20,7 +20,8 @@ from .messages import kind
 
 TRUTH_PERIOD = 100_000_000
 """In ns."""
-_PLUGINS = {".mcap": StoragePlugin.MCAP, ".db3": StoragePlugin.SQLITE3, "": StoragePlugin.MCAP}
+_PLUGINS = {".mcap": StoragePlugin.MCAP, ".db3": StoragePlugin.SQLITE3, "": StoragePlugin.SQLITE3}
+"""A folder holds sqlite3, because Humble's rosbag2 comes without MCAP."""
 
 
 class BagWriter:
@@ -28,23 +29,28 @@ class BagWriter:
         self._writer = writer
         self._connections: dict[str, Connection] = {}
 
-    def write_payload(
-        self, topic: str, type_name: str, stamp: int, payload: bytes | memoryview
-    ) -> None:
-        if topic not in self._connections:
-            types = messages.ros2_types()
-            self._connections[topic] = self._writer.add_connection(
-                topic, type_name, typestore=types
-            )
-        self._writer.write(self._connections[topic], max(stamp, 0), payload)
-
     def write(self, topic: str, type_name: str, stamp: int, **fields: Any) -> None:
         if abs(stamp) >= 2**31 * 10**9:
             raise SupervisoryObserverError("The log's time goes beyond what a ROS stamp can hold.")
         time = kind("builtin_interfaces/msg/Time")(*divmod(stamp, 1_000_000_000))
         message = kind(type_name)(header=kind("std_msgs/msg/Header")(time, ""), **fields)
-        payload = messages.ros2_types().serialize_cdr(message, type_name)
-        self.write_payload(topic, type_name, stamp, payload)
+        types = messages.ros2_types()
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(
+                topic, type_name, typestore=types
+            )
+        payload = types.serialize_cdr(message, type_name)
+        self._writer.write(self._connections[topic], max(stamp, 0), payload)
+
+    def copy_estimates(self, topic: str, stamp: int, estimates: Iterable[Any]) -> None:
+        """Takes rclpy's `Estimate` messages. rclpy's own bytes will not do: where an array is
+        empty, as a payload's state is, they end in spare ones, which rosbags refuses."""
+        entry = kind("supervisory_observer/msg/Estimate")
+        entries = [
+            entry(e.name, e.status, e.steps, e.parameters, e.state_names, np.array(e.state))
+            for e in estimates
+        ]
+        self.write(topic, messages.ESTIMATES, stamp, estimates=entries)
 
     def write_estimates(self, topic: str, stamp: int, estimates: Mapping[str, Estimate]) -> None:
         entry, parameter = (
