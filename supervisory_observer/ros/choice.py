@@ -96,7 +96,7 @@ class Choice:
             return ready
         size, difference = self._squares
         if self._input_seconds < BRIEF or (difference <= ALIKE**2 * size).all():
-            self.on_input, self._input_seconds = False, 0.0
+            self.on_input, self._input_seconds, self._squares[:] = False, 0.0, 0.0
         else:
             self.refuses_effort = True
         return ready + self._waiting.release()

@@ -72,6 +72,20 @@ def test_the_effort_returns_to_joint_states_only_if_it_is_the_same_signal(ratio,
     assert (choice.on_input, choice.refuses_effort, used) == (not returns, not returns, 6000)
 
 
+def test_an_effort_in_another_unit_is_not_mixed_in_until_a_reset(bench):
+    bench.estimator(joint())
+    commands, states = (bench.publisher(JointState, topic) for topic in ("input", "joint_states"))
+    in_amperes = [state(k, effort=[effort / 3]) for k, effort in enumerate(LOG["effort"])]
+    for k in range(3000):
+        commands.publish(state(k, position=[]))
+        send(states, [in_amperes[k]])
+    send(states, in_amperes[3000:5500])
+    assert int(bench.diagnosis("did not agree with it")[1]["steps"]) < 3600  # the last input holds
+    assert bench.call(Trigger, "reset").success
+    send(states, in_amperes[5500:])
+    bench.until(lambda: bench.latest().steps == 500)
+
+
 def test_set_points_on_input_stand_in_for_the_effort(bench):
     kp, position = 200.0, LOG["position"]
     bench.estimator(joint(control={"kp": kp, "delay": [0.0, 0.0]}))
