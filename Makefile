@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/python examples/live_demo.py
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check

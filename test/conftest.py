@@ -63,3 +63,11 @@ def data():
     if not folder or not Path(folder).is_dir():
         skip_or_fail("SUPERVISORY_OBSERVER_DATA does not name the folder of measured data")
     return Path(folder)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The ROS tests share a domain, so one worker takes them all. They mostly wait."""
+    for item in items:
+        if item.path.parent.name == "ros":
+            item.add_marker(pytest.mark.xdist_group("ros"))

@@ -21,6 +21,8 @@ PRECISION = 0.03
 """Zooming costs only time, so it goes on to this share of each value, where the noise allows."""
 HORIZONS = (16, 40, 135)
 """In shortest dwell times."""
+SLOWEST = 0.93
+"""A zoom that is slower gains nothing."""
 BUDGET = 35.0
 """For the trials, in s of CPU."""
 
@@ -110,10 +112,9 @@ class Search:
                 horizons, self._spacings, dwells[::-1]
             ):
                 finest = min(float(case.goal.min()) for case in self._cases[dwell]) / 3
-                stages = horizon * dwells[0] // dwell
-                if (zoom := round((1.5 * finest) ** (1 / stages), 3)) >= (
-                    0.5 if count < 1000 else 0.7
-                ) and zoom < 0.94:
+                shrunk = 1.5 * finest
+                stages = min(horizon * dwells[0] // dwell, int(math.log(shrunk, SLOWEST)) + 1)
+                if (zoom := round(shrunk ** (1 / stages), 3)) >= (0.5 if count < 1000 else 0.7):
                     yield Settings(count, spacing, dwell, stages, zoom, float(f"{finest / 4:.2g}"))
 
     def _try(self, settings: Settings, to_beat: float) -> Tried | None:
