@@ -1,8 +1,10 @@
 """`size`, and what the paper's policies say of themselves."""
 
+import json
+
 import numpy as np
 import pytest
-from support import ROOT, changed, joint, shipped, write_table
+from support import FORMATS, ROOT, changed, joint, shipped, write_table
 
 from supervisory_observer import load_config
 
@@ -34,6 +36,7 @@ def test_the_case_study_meets_its_margin_at_other_true_values(
     sized, config = tmp_path / "sized.yaml", config_file(case_study(policy))
     found = cli("size", "--config", config, "--margin", 0.02, "-o", sized, "--json").json
     assert (found["margin"], found["limit"], found["sampling"]["policy"]) == (0.02, "", policy)
+    assert found.keys() >= json.loads((FORMATS / "sizing_1.json").read_text()).keys()
     assert load_config(sized).bounds == load_config(config).bounds
     assert found["sampling"]["observers"] < found["proof"][policy]
     for seed, p in enumerate([17.3, 21.7, 24.9]):

@@ -1,12 +1,6 @@
 """The observer counts that the paper's proofs ask for, on its case study.
 
-Its lemma 2 bounds a monitoring signal, at a parameter error `r` and without noise, by
-
-    forgetting^(window - 1) excitation r^2  <=  signal  <=  4 gain^2 r^2 / (1 - forgetting)
-
-since the outputs are the states. Call the root of the upper bound over the lower `ratio`. Theorem 1
-needs a sample within `margin / 3 / ratio` of the truth, and theorem 2 needs `sqrt(3) ratio / zoom`
-samples. Both take the proofs' epsilon to zero.
+docs/sizing.md derives them. The outputs are the states, and the proofs' epsilon is taken to zero.
 """
 
 import math
