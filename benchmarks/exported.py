@@ -2,7 +2,7 @@
 
 python -m benchmarks.exported [ARM ...]
 
-SUPERVISORY_OBSERVER_DATA names the recordings. The measure is `yardstick.py`, beside that folder.
+SUPERVISORY_OBSERVER_DATA names the recordings.
 """
 
 import argparse
@@ -16,7 +16,8 @@ import pinocchio
 
 from supervisory_observer.cli.main import main as command
 
-from .scoreboard import score, yardstick
+from . import yardstick
+from .scoreboard import score
 
 
 def efforts(urdf: Path, run: Any) -> np.ndarray:
@@ -37,10 +38,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="ARM", default=["ur10e"])
     data = Path(os.environ["SUPERVISORY_OBSERVER_DATA"])
-    measure = yardstick(data)
     for name in parser.parse_args().names:
         folder = data / "arms" / name
-        found, checks = score(folder), measure.runs(folder, "check")
+        found, checks = score(folder), yardstick.runs(folder, "check")
         errors = {"predict": found.ours}
         with tempfile.TemporaryDirectory() as scratch:
             results, copy = Path(scratch, "results.json"), Path(scratch, "copy.urdf")
@@ -48,7 +48,7 @@ def main() -> None:
             found.results.save(results)
             command(["export", str(results), "--urdf", str(original), "-o", str(copy)])
             for label, urdf in (("exported URDF", copy), ("original URDF", original)):
-                errors[label] = measure.error(checks, [efforts(urdf, run) for run in checks])
+                errors[label] = yardstick.error(checks, [efforts(urdf, run) for run in checks])
         for label, row in errors.items():
             print(f"| `{name}` | {label} | {' '.join(f'{100 * e:.1f}' for e in row)} |")
 

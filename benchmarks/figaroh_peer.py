@@ -3,16 +3,14 @@
 python benchmarks/figaroh_peer.py [ARM ...]
 
 It needs `pip install figaroh`, best in an environment of its own, and not this package.
-SUPERVISORY_OBSERVER_DATA names the recordings. The measure is `yardstick.py`, beside that folder.
+SUPERVISORY_OBSERVER_DATA names the recordings.
 """
 
 import argparse
 import contextlib
-import importlib
 import io
 import logging
 import os
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -20,12 +18,11 @@ from typing import Any
 import numpy as np
 import pinocchio
 import yaml
+import yardstick
 from figaroh.identification.base_identification import BaseIdentification
 from figaroh.tools.regressor import build_regressor_basic, build_regressor_reduced
 
 DATA = Path(os.environ["SUPERVISORY_OBSERVER_DATA"])
-sys.path.append(str(DATA.parent))
-yardstick = importlib.import_module("yardstick")
 
 
 class Identification(BaseIdentification):

@@ -108,7 +108,7 @@ def speed() -> None:
         folder / "robot.urdf",
     ]
     seconds = []
-    for words in (ours, [folder.parents[2] / "yardstick.py", folder]) * 2:
+    for words in (ours, [Path(__file__).with_name("yardstick.py"), folder]) * 2:
         start = time.perf_counter()
         subprocess.run([sys.executable, *words], check=True, capture_output=True)
         seconds.append(time.perf_counter() - start)

@@ -2,12 +2,11 @@
 
 python -m benchmarks.scoreboard [FOLDER ...] [--replay] [-v]
 
-SUPERVISORY_OBSERVER_DATA names the recordings. The measure is `yardstick.py`, beside that folder.
+SUPERVISORY_OBSERVER_DATA names the recordings.
 """
 
 import argparse
 import functools
-import importlib.util
 import os
 import time
 import warnings
@@ -15,7 +14,6 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
@@ -27,6 +25,8 @@ from supervisory_observer.logs.opening import read_log
 from supervisory_observer.results import document_of
 from supervisory_observer.tracking import Tracker
 
+from . import yardstick
+
 USUAL = ("inertia", "viscous", "coulomb", "offset", "gravity", "urdf")
 
 
@@ -37,13 +37,6 @@ class Score:
     textbook: np.ndarray
     """Effort errors on the check runs, for each joint, as fractions."""
     seconds: float
-
-
-def yardstick(data: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location("yardstick", data.parent / "yardstick.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 def folders(data: Path) -> list[Path]:
@@ -63,18 +56,18 @@ def replayed(*logs: Path, urdf: Path | None) -> Results:
 
 
 def score(folder: Path, method: Callable[..., Results] = identify) -> Score:
-    measure, urdf = yardstick(folder.parent.parent), folder / "robot.urdf"
+    urdf = folder / "robot.urdf"
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         results = method(*sorted(folder.glob("fit*.csv")), urdf=urdf if urdf.exists() else None)
-    seconds, checks, ours = time.perf_counter() - start, measure.runs(folder, "check"), []
+    seconds, checks, ours = time.perf_counter() - start, yardstick.runs(folder, "check"), []
     for run in checks:
         recording = read_recording(run.path)
         efforts = {f"{name}/effort": e for name, e in results.predict(recording).items()}
         ours.append(run.sampled({"time": recording.time, **efforts}, "effort"))
-    textbook = measure.textbook(measure.runs(folder, "fit"), checks, urdf)
-    return Score(results, measure.error(checks, ours), measure.error(checks, textbook), seconds)
+    textbook = yardstick.textbook(yardstick.runs(folder, "fit"), checks, urdf)
+    return Score(results, yardstick.error(checks, ours), yardstick.error(checks, textbook), seconds)
 
 
 def details(found: Score) -> None:

@@ -1,5 +1,6 @@
 """Writes configuration.md from the schema. A test checks that the page is current."""
 
+import json
 from pathlib import Path
 
 from pydantic.fields import FieldInfo
@@ -42,7 +43,8 @@ levels.
 
 
 def row(key: str, field: FieldInfo) -> str:
-    default = "" if field.default in (None, {}, ()) else f"`{str(field.default).lower()}`"
+    given = not field.is_required() and field.default not in (None, {}, (), "")
+    default = "`" + json.dumps(field.default).strip('"') + "`" if given else ""
     cells = [f"`{key}`", "required" if field.is_required() else default, describe_range(field)]
     return f"| {' | '.join(cells)} | {' '.join((field.description or '').split())} |\n"
 

@@ -19,7 +19,7 @@ for name, parameter in results.estimates["joint"].parameters.items():
 
 predicted = results.predict(Recording(check.time, check.position[joint]))["joint"]
 missed = np.nanstd(predicted - check.effort[joint]) / np.nanstd(check.effort[joint])
-print(f"On the other log, {missed:.1%} of the effort is left, noise and all.")
+print(f"On the other log, {missed:.1%} of the unfiltered effort is left, noise and all.")
 
 for path in sys.argv[3:]:
     results.save(path)

@@ -11,5 +11,8 @@
       coulomb: [0.0, 3.0]
       offset: [-1.0, 1.0]
 
-    noise:                     # for the simulator, which draws the true values
+    # For the simulator, which draws the other true values.
+    simulation:
+      truth: {offset: 0.0}
+    noise:
       input: 0.2

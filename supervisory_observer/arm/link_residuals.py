@@ -22,7 +22,9 @@ FIRST_NOISE, LEAST_NOISE = 0.2, 1e-4
 """Relative to the effort: before any fit, and after a perfect one."""
 FELT = 0.03
 """Directions of the prior that move the errors by less than this, in noise, are left out."""
-KNOWN_LINKS = "known links, since they can look just like the drive's inertia"
+KNOWN_LINKS = (
+    "`links: given` to tell the drive's inertia from the links'. A base parameter has their sum"
+)
 
 
 class LinkRegression(JointRegression):

@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
         warn(warning)
     write_text(output, _text(proposal, _choices(log, request), output))
     words = ["supervisory-observer", "replay", arguments.log, "--config", output]
-    print(f"Wrote {output}. Next:\n  {shlex.join(map(str, words))} --report report.html")
+    print(f"Wrote {output}. Next:\n  {shlex.join(map(str, words))} --report replay.html")
 
 
 def _choices(log: Log, request: Request) -> dict[str, object]:

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ..config.loading import PATH_KEYS, load_config
@@ -29,8 +30,8 @@ LIMITS = {
 }
 GUARANTEE = (
     "Proved: with an error that grows, some number of observers and some dwell time end within any "
-    "margin above a floor. The proofs give no usable figure for those, and the growth is measured "
-    "near the estimate, on this motion alone. The settings were found by trial."
+    "margin above a floor. Not proved: that these settings do, and that the error grows far "
+    "from the estimate or on another motion."
 )
 
 
@@ -112,17 +113,17 @@ def _text(config: Config, found: Sizing, output: Path) -> str:
 def _described(found: Sizing, counts: proof.Proof | None) -> Iterator[str]:
     for name, each in found.excitation.items():
         weak = " and ".join(key for key, part in each.direction.items() if abs(part) > 0.4)
-        floors = ", ".join(f"{key} {floor:.2g}" for key, floor in each.floor.items())
+        floors = ", ".join(f"{key} {_plain(floor)}" for key, floor in each.floor.items())
         yield (
             f"{name}: over {each.window:g} s the output error grows along every direction, and "
-            f"least with {weak or 'all together'}: by {each.growth:.2g} times the squared error."
+            f"least with {weak or 'all'}: by {_plain(each.growth)} times the squared error."
         )
         yield f"  The floor that the noise sets, as fractions of the ranges: {floors}."
     yield "Settings: " + ", ".join(f"{key} {value}" for key, value in found.sampling.items()) + "."
     yield (
         f"By trial: each of {found.trials} runs around the estimate is within {found.margin:g} "
         f"after {found.seconds:.0f} s, and within {found.precision:.2g} after "
-        f"{found.duration:.0f} s. The bank takes {found.core_share:.2g} of a core."
+        f"{found.duration:.0f} s. The bank takes {_plain(100 * found.core_share)} % of a core."
     )
     yield GUARANTEE
     if counts:
@@ -135,3 +136,7 @@ def _described(found: Sizing, counts: proof.Proof | None) -> Iterator[str]:
             f"{proof.PAPER['static']} and {proof.PAPER['dynamic']}, from constants that it does "
             "not give."
         )
+
+
+def _plain(number: float) -> str:
+    return np.format_float_positional(number, 2, fractional=False, trim="-")

@@ -201,7 +201,7 @@ class Config(Section):
     measured: Literal["position", "velocity"] = "position"
     """With `velocity`, as for a wheel or a motor, the position is its integral."""
     urdf: Path | None = None
-    """The arm's URDF. Each joint then estimates only what that lacks."""
+    """The arm's URDF. Under `links: given`, each joint estimates only what that lacks."""
     robot_description: str = Field(default="", repr=False)
     """The same as text, as a launch file passes it."""
     links: Literal["given", "estimated"] = "given"

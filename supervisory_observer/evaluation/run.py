@@ -71,8 +71,11 @@ class Evaluation:
         accuracy = self.accuracy
         lines = [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
         if self.feedforward:
-            constants = ", ".join(f"{key} {value:.4g}" for key, value in self.feedforward.items())
+            constants = ", ".join(
+                f"{k} {round(x, 9) + 0.0:.4g}" for k, x in self.feedforward.items()
+            )
             lines += [f"As feedforward, in volts and the position's unit: {constants}."]
+            lines += ["They are no surer than the values above."] * (self.estimate.status != "ok")
         if self.prediction:
             signal = self.layout.wording.signal
             where = f"on {job.validation.name}" if job.validation else "on the data in hand"

@@ -17,6 +17,8 @@ from .source import Source
 
 BODILY = ("inertia", "gravity", "urdf", "payload")
 """The terms that masses stand for."""
+CHANGED = 0.1
+"""A mass that folding changes by more, relatively, is named."""
 SAME = 1e-6
 """A body that differs from the file's by less, relatively, is not written."""
 
@@ -142,6 +144,12 @@ def _add(
     bodies, folded = fold(
         chain, columns, np.array(start), drives, source.stretches, bool(source.arm)
     )
+    change = np.abs(bodies[:, 0] / np.maximum(np.array(start)[:, 0], 1e-12) - 1)
+    if source.arm and change.max() > CHANGED:
+        export.remarks.append(
+            f"Folding changed the mass beyond {list(target)[change.argmax()]} by "
+            f"{100 * change.max():.0f} %. The links are equivalents, not measurements."
+        )
     loading = {body for name in names for body in chain.moved_by(columns.index(name))}
     for index, (name, joint) in enumerate(target.items()):
         if index not in loading:

@@ -53,6 +53,10 @@ def _headline(run: Run) -> str:
         return f"The {kind} is {_STATUS[statuses[0]]}."
     if len(set(statuses)) == 1:
         return f"All {len(statuses)} joints are {_STATUS[statuses[0]]}."
+    if set(statuses) == {"ok", "usable"}:
+        return (
+            f"All {len(statuses)} joints are usable, and {statuses.count('ok')} wholly identified."
+        )
     counts = [(statuses.count(status), words) for status, words in _STATUS.items()]
     parts = [f"{n} {'is' if n == 1 else 'are'} {words}" for n, words in counts if n]
     return f"Of {len(statuses)} joints, {', '.join(parts[:-1])} and {parts[-1]}."

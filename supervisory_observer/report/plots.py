@@ -122,7 +122,7 @@ def _prediction(prediction: Validation, set_aside: Mask | None) -> Figure:
             across = axes.get_xaxis_transform()
             shade: Any = {"color": ORANGE, "alpha": 0.12, "lw": 0, "label": "set aside"}
             axes.fill_between(time, 0, 1, set_aside[shown].tolist(), transform=across, **shade)
-    axes.set_xlabel("motion in the window (s)")
+    axes.set_xlabel("time in motion (s)" + ", the last part" * (len(prediction.time) > SHOWN_BINS))
     _legend(figure)
     return figure
 

@@ -73,8 +73,8 @@ class Track:
         """Beside those of the stream."""
         self.unseen: list[str] = []
         """Joints of its arm that have not been in the data."""
-        self.hint = ""
-        """A likely cause of a poor fit, from outside this joint."""
+        self.neighbours = ""
+        """Other joints that move, with no URDF to say how they load this one."""
         self.cause: Callable[[], str] = lambda: ""
         """What is wrong with its whole arm, however well the model fits."""
         self._sample_time = config.sample_time
@@ -156,9 +156,18 @@ class Track:
             return replace(estimate, advice=f"{unit} {estimate.advice}".strip())
         if cause := self.cause():
             return replace(doubted(estimate, "poor_fit", cause), usable=estimate.usable)
-        if self.hint and (estimate.status == "poor_fit" or (estimate.held_out_error or 0) > USABLE):
-            return replace(estimate, advice=f"{self.hint} {estimate.advice}")
-        return estimate
+        return self._beside_neighbours(estimate) if self.neighbours else estimate
+
+    def _beside_neighbours(self, estimate: Estimate) -> Estimate:
+        error, moving = estimate.held_out_error or 0.0, f"other joints move ({self.neighbours})"
+        if estimate.status == "poor_fit" or error > USABLE:
+            cause = f"The likely cause is that {moving} and load this one."
+        elif estimate.status != "ok" and error > USABLE / 10:
+            cause = f"Note that {moving}, and may load this one."
+        else:
+            return estimate
+        remedy = "Set urdf, or move one joint at a time."
+        return replace(estimate, advice=f"{cause} {remedy} {estimate.advice}")
 
     def values(self) -> dict[str, float]:
         """Of every parameter of the model: known, estimated or hidden."""

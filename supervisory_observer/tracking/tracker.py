@@ -177,7 +177,4 @@ class Tracker:
         links = {own.link_joint for own in self.config.joint.values()}
         for name, track in self.tracks.items():
             if others := sorted(set(self._moving) - links - {name}):
-                track.hint = (
-                    f"The likely cause is that other joints move ({', '.join(others[:6])}) and "
-                    "load this one. Set urdf, or move one joint at a time."
-                )
+                track.neighbours = ", ".join(others[:6])
