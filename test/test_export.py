@@ -93,3 +93,12 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_written(
         "results.json",
         "robot.urdf",
     }
+
+
+def test_only_an_unchanged_copy_is_replaced(export, tmp_path):
+    estimates, copy = {"a": parameters()}, tmp_path / "out.urdf"
+    assert [export(estimates).status for _ in range(2)] == [0, 0]
+    (tmp_path / "out.csv").write_text("a recording")
+    assert "--force" in export(estimates, output="out.csv").refusal
+    copy.write_text(copy.read_text() + "<!-- edited -->")
+    assert "--force" in export(estimates).refusal

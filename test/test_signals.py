@@ -52,6 +52,32 @@ def test_two_publishers_are_named_at_any_ratio_of_rates(period, other):
     assert "Two publishers" in estimate.advice
 
 
+def test_two_publishers_are_noticed_on_one_beat_with_neither_constant():
+    effort = EFFORT * np.where(np.arange(len(TIME)) % 2, 0.5, 1.0)
+    estimate = live(TIME, POSITION, effort).estimate()
+    assert (estimate.status, estimate.advice[:14]) == ("poor_fit", "Two publishers")
+
+
+def test_a_unit_in_the_header_counts_once_beside_a_scale(cli, tmp_path):
+    columns = {"time": TIME, "position [deg]": np.degrees(POSITION), "effort": EFFORT}
+    log, results = write_table(tmp_path / "log.csv", **columns), tmp_path / "r.json"
+    outcome = cli("identify", log, "--position-scale", "deg", "--json")
+    assert_true(found_by(outcome))
+    results.write_text(outcome.out)
+    assert float(cli("predict", results, log).out.split()[-2]) < 3
+    assert "on top" in cli("identify", log, "--position-scale", "0.01").refusal
+
+
+def test_predict_names_a_log_in_other_units(cli, tmp_path):
+    log = write_table(tmp_path / "log.csv", time=TIME, position=POSITION, effort=EFFORT)
+    (results := tmp_path / "r.json").write_text(cli("identify", log, "--json").out)
+    assert not cli("predict", results, log).err
+    write_table(log, time=TIME, position=POSITION, **{"effort [V]": EFFORT})
+    assert "effort is in V" in cli("predict", results, log).err
+    write_table(log, time=TIME, position=np.degrees(POSITION), effort=EFFORT)
+    assert "swings far" in cli("predict", results, log).err
+
+
 @pytest.mark.parametrize("kind", ["chatter", "pulses", "noise"])
 def test_a_rough_effort_is_one_publisher(kind):
     rng, size = np.random.default_rng(0), EFFORT.std()
@@ -196,6 +222,15 @@ def test_set_points_and_gains_stand_in_for_the_effort(cli, tmp_path):
         "joint"
     ]
     assert entry["parameters"]["viscous"]["lower"] < 1.0 < entry["parameters"]["viscous"]["upper"]
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.15])
+def test_a_set_point_that_is_early_or_very_late_leaves_viscous_honest(cli, tmp_path, delay):
+    log = write_table(tmp_path / "log.csv", **servo(30, 1, delay))
+    options = ["--kp", "30", "--kd", "0.4", "--effort-limit", "6", "--json"]
+    viscous = cli("identify", log, *options).json["estimates"]["joint"]["parameters"]["viscous"]
+    assert viscous["lower"] < 1.0 < viscous["upper"]
+    assert viscous["value"] == pytest.approx(1.0, rel=0.15)
 
 
 def test_set_points_may_come_on_the_input_topic():

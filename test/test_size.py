@@ -128,3 +128,10 @@ def test_a_sampled_set_is_no_interval(config_file, tmp_path, replayed, sampling,
     for text in [result.out, *[report.read_text() for _ in drawn[1:]]]:
         assert "sampled set" in text
         assert "interval" not in text
+
+
+def test_a_model_that_does_not_fit_is_refused_with_the_cause(cli, config_file, tmp_path):
+    log = tmp_path / "log.csv"
+    cli("simulate", "--config", config_file(joint(**TWO)), "-o", log)
+    narrow = config_file(joint(**TWO | {"bounds": TWO["bounds"] | {"inertia": [0.05, 0.2]}}))
+    assert "bound: inertia" in cli("size", log, "--config", narrow, "--margin", 0.01).refusal

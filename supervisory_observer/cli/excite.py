@@ -19,7 +19,7 @@ from ..errors import SupervisoryObserverError, choices
 from .excite_files import CAUTION, HEADING, draw, write_message, write_table
 from .excite_limits import Efforts, Room, rooms_of
 from .options import add_config, assignment, positive
-from .outputs import add_force, beginning_with, beside, check_outputs, is_trajectory
+from .outputs import add_force, beginning_with, check_outputs, is_trajectory, plot_beside
 
 POINT_PERIOD = 0.02
 LEAST_LEAD_IN = 2
@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     paths = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
     config = load_config(arguments.config)
-    kinds = (is_trajectory, beginning_with(HEADING), beside(paths[1], HEADING))
+    kinds = (is_trajectory, beginning_with(HEADING), plot_beside(paths[1], HEADING))
     check_outputs(zip(paths, kinds, strict=True), [arguments.config, config.urdf], arguments.force)
     if config.model != "rigid_joint":
         raise SupervisoryObserverError(

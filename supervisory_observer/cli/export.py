@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,11 @@ from ..export.whole import Export, export_of
 from ..files import replacing, write_text
 from ..results import read_results
 from .display import warn
-from .outputs import add_force, beginning_with, beside, check_outputs
+from .outputs import add_force, beginning_with, check_outputs
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
+MARK = "# The copy as "
 
 Values = dict[str, dict[str, Any]]
 
@@ -42,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     rest_path = arguments.output.with_suffix(".yaml")
     inputs = [arguments.results, arguments.urdf, arguments.mjcf]
     check_outputs(
-        [(arguments.output, beside(rest_path, HEADING)), (rest_path, beginning_with(HEADING))],
+        [(arguments.output, _is_earlier_copy), (rest_path, beginning_with(HEADING))],
         inputs,
         arguments.force,
     )
@@ -88,6 +90,11 @@ def _whole_model(
         print(remark)
     if poor := [name for name, joint in export.joints.items() if (joint.error or 0) > USABLE]:
         warn(f"This format is a poor match for {', '.join(poor)}. `predict` has the whole model.")
+    for name in export.joints:
+        if "--position-scale" in (
+            advice := source.estimates[name].advice
+        ):  # a doubt about the unit
+            warn(f"{name}: {advice}")
     for name, reason in export.left_out.items():
         warn(f"Left out {name}: {reason}")
 
@@ -132,8 +139,30 @@ def _write(path: Path, data: bytes, rest: Mapping[str, Any]) -> Path:
     with replacing(path) as draft:
         draft.write_bytes(data)
         text = yaml.safe_dump({"format": FORMAT, **rest}, sort_keys=False, allow_unicode=True)
-        write_text(rest_path, HEADING + text)
+        others = [
+            line for line in _marks(rest_path) if not line.startswith(f"{MARK}{path.suffix} ")
+        ]
+        write_text(rest_path, "".join([HEADING, *others, _mark(path, data), text]))
     return rest_path
+
+
+def _is_earlier_copy(path: Path) -> bool:
+    """Unchanged since it was written. Release 0.1 left no mark, and wrote URDFs alone."""
+    rest_path = path.with_suffix(".yaml")
+    if marks := _marks(rest_path):
+        return _mark(path, path.read_bytes()) in marks
+    return path.suffix == ".urdf" and beginning_with(HEADING)(rest_path)
+
+
+def _mark(path: Path, data: bytes) -> str:
+    return f"{MARK}{path.suffix} has the checksum {zlib.crc32(data):08x}.\n"
+
+
+def _marks(rest_path: Path) -> list[str]:
+    if not beginning_with(HEADING)(rest_path):
+        return []
+    lines = rest_path.read_text(errors="replace").splitlines(keepends=True)
+    return [line for line in lines if line.startswith(MARK)]
 
 
 def _sorted(document: Mapping[str, Any], path: Path) -> tuple[Values, Values]:

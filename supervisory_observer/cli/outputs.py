@@ -43,9 +43,9 @@ def beginning_with(heading: str) -> Kind:
     return lambda path: _head(path).startswith(heading.encode())
 
 
-def beside(companion: Path, heading: str) -> Kind:
-    """For a file with no mark of its own, which is always written along with another."""
-    return lambda _: beginning_with(heading)(companion)
+def plot_beside(companion: Path, heading: str) -> Kind:
+    """For a plot, which has no mark of its own and is always written along with another file."""
+    return lambda path: b"Matplotlib" in _head(path) and beginning_with(heading)(companion)
 
 
 def is_report(path: Path) -> bool:

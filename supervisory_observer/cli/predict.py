@@ -13,7 +13,7 @@ from ..logs.csv_writer import write_csv
 from ..logs.opening import read_log
 from ..logs.recording import collected
 from ..prediction.error import effort_error
-from ..prediction.results import as_measured, load_results
+from ..prediction.results import as_measured, load_results, mismatch
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
 from .options import add_log_options, request_of
@@ -25,7 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("results", type=Path, metavar="RESULTS", help="what --json printed, or ~/save wrote")
     add("log", type=Path, metavar="LOG", help="any log with positions, or a .csv from excite")
     add("-o", "--output", type=Path, metavar="OUT.csv", help="the efforts, in the log's units")
-    add("--config", type=Path, help="for results of release 0.1, the one they were made with")
+    add(
+        "--config",
+        type=Path,
+        help="says how to read the log; results of release 0.1 need the one they were made with",
+    )
     add_log_options(parser)
     add_force(parser)
 
@@ -53,6 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
     for name, effort in efforts.items():
         if not ((estimate := results.estimates[name]).usable or estimate.status == "ok"):
             warn(f"{name}: its status is {estimate.status}. {estimate.advice}")
+        if cause := mismatch(results, recording, name):
+            warn(f"{name}: {cause}")
         if name in recording.effort:
             signals = (recording.position[name], recording.effort[name], effort)
             error = effort_error(recording.time, *signals)

@@ -26,7 +26,7 @@ from .outputs import add_force, beginning_with, check_outputs
 HEADING = "# Sized by `supervisory-observer size`, for one motion and its noise.\n"
 LIMITS = {
     "noise": "it is too near the floor that the noise sets",
-    "machine": f"no settings for it were found within {CORE_SHARE:g} of a core. Narrow the bounds",
+    "machine": f"the search, within {CORE_SHARE:g} of a core and its own time, found no settings",
 }
 GUARANTEE = (
     "Proved: with an error that grows, some number of observers and some dwell time end within any "
@@ -93,6 +93,13 @@ def run(arguments: argparse.Namespace) -> None:
             f"A margin of {found.asked:g} cannot be had: {LIMITS[found.limit]}. "
             f"The nearest is {found.margin:g}."
         )
+    for subject in found.subjects if found.limit == "machine" else ():
+        values = zip(subject.setup.space.names, subject.truth, strict=True)
+        listing = ", ".join(f"{name} {value:.3g}" for name, value in values)
+        warn(f"{subject.name}: narrower bounds need fewer observers. The log suggests {listing}.")
+    moved = arguments.output and arguments.output.resolve().parent != config.directory.resolve()
+    if ":" in config.model and moved:
+        warn(f"{arguments.output} needs the model's module beside it, or on the Python path.")
     if arguments.json:
         figures = {key: value for key, value in vars(found).items() if key != "subjects"}
         figures["excitation"] = {name: asdict(each) for name, each in found.excitation.items()}
@@ -112,12 +119,15 @@ def _text(config: Config, found: Sizing, output: Path) -> str:
 
 def _described(found: Sizing, counts: proof.Proof | None) -> Iterator[str]:
     for name, each in found.excitation.items():
-        weak = " and ".join(key for key, part in each.direction.items() if abs(part) > 0.4)
+        weak = " and ".join(key for key, part in each.direction.items() if abs(part) > 0.3)
         floors = ", ".join(f"{key} {_plain(floor)}" for key, floor in each.floor.items())
-        yield (
-            f"{name}: over {each.window:g} s the output error grows along every direction, and "
-            f"least with {weak or 'all'}: by {_plain(each.growth)} times the squared error."
+        growth = (
+            f"grows along every direction, and least with {weak}: by {_plain(each.growth)} times "
+            "the squared error"
+            if each.growth
+            else f"grows along every direction in most windows, but in some not with {weak}"
         )
+        yield f"{name}: over {each.window:g} s the output error {growth}."
         yield f"  The floor that the noise sets, as fractions of the ranges: {floors}."
     yield "Settings: " + ", ".join(f"{key} {value}" for key, value in found.sampling.items()) + "."
     yield (

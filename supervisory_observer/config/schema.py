@@ -32,7 +32,7 @@ def _not_zero(value: float) -> float:
 
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
-Seconds = Annotated[float, Field(ge=0, le=10)]
+Seconds = Annotated[float, Field(ge=-10, le=10)]
 Scale = Annotated[Number, AfterValidator(_not_zero)]
 
 
@@ -91,7 +91,8 @@ class Control(Section):
     limit: float | None = Field(default=None, gt=0, le=1e15)
     """The largest effort that it gives."""
     delay: tuple[Seconds, Seconds] = (0.0, 0.0)
-    """The least and the most by which a set point may act late, in s. `init` estimates it."""
+    """The least and the most by which a set point may act late, in s. `init` estimates it.
+    A set point holds until the next, so a smooth one that acts at once is half a step early."""
 
 
 class Payload(Section):

@@ -1,5 +1,6 @@
 """The scales and the units that a configuration gives a joint's signals."""
 
+import math
 import re
 
 from ..errors import ConfigError
@@ -37,3 +38,15 @@ def in_unit(text: str, unit: str) -> str:
         return text
     text = text.replace("kg m^2 | kg", "N m s^2/rad | N s^2/m")
     return re.sub(r"\bN( m \| N| m)?\b", unit, text)
+
+
+def left_of(scale: float | None, stated: bool) -> float | None:
+    """Of a `position_scale`, where the log may have stated its unit and been converted by that."""
+    if not (scale and stated):
+        return scale
+    if any(math.isclose(scale, unit, rel_tol=1e-3) for unit in (1, math.pi / 180, 2 * math.pi)):
+        return None
+    raise ConfigError(
+        f"position_scale: the log states its position's unit, and {scale:g} would come on top. "
+        "Leave it out, or read the bare numbers with --column 'position=SOURCE*1'."
+    )

@@ -8,8 +8,8 @@ from ..joint.terms import flexibility
 from ..tracking import Tracker
 from .survey import Bounds, Survey, generous_bounds
 
-APART, WORSE = 0.15, 2.0
-"""A share of the stiffness, and a ratio of misfits."""
+APART, WORSE = 0.15, math.sqrt(2)
+"""A share of the stiffness, and the ratio of misfits that doubles the squared error."""
 DISAGREES = (
     "The link encoder is left out: no flexible joint fits both it and the effort. Check its scale "
     "and its sign. To use it all the same, configure a flexible_joint."

@@ -31,6 +31,8 @@ USUAL = Equation(term for term in TERMS if term.usual)
 LOADS = {p.name for p in USUAL.of(Role.LOAD).parameters}
 """What a URDF supplies, and a level axis does without."""
 
+TURNS = "The position fits far better as turns. If it is, give --position-scale turns; if not, 1."
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -121,7 +123,7 @@ def propose(
         whole = replace(whole, bounds={name: _of_a_drive(own) for name, own in bounds.items()})
     if "control.kp" in whole.signals:
         delay = setpoint_delay(
-            lambda delay: _misfit(_trial(whole, first, {"control.delay": [delay] * 2}))
+            lambda delay: _misfit(_trial(whole, first, {"control.delay": [delay] * 2})), sample_time
         )
         whole = replace(whole, signals={**whole.signals, "control.delay": delay})
     loaded = _trial(whole, first)
@@ -188,7 +190,7 @@ def _doubts(proposal: Proposal, loaded: Tracker, logs: Logs) -> Iterator[str]:
         }
         turned = _trial(replace(proposal, bounds=wider), logs, {"position_scale": 2 * np.pi})
         if _misfit(turned) < _misfit(loaded) / 2:
-            yield "The position fits far better as turns. If it is, give --position-scale turns."
+            yield TURNS
 
 
 def _of_a_drive(bounds: Bounds) -> Bounds:

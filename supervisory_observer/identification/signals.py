@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..config.units import left_of
 from ..errors import ConfigError
 from ..signals.batch import SETPOINT, Batch
 from ..tracking.intake import Integral, scaled
 
-LONGEST_DELAY, TRIES = 0.1, 11
-"""Of a set point, in s."""
+SPACING, USUAL_DELAY, LONGEST_DELAY = 0.01, 0.1, 0.5
+"""Of a set point, in s. Beyond the usual, the search goes on while the best is near its end."""
+PATIENCE = 5
 ALIKE = 1.1
 """Delays that leave no more than this many times the least squared error cannot be told apart."""
 
@@ -33,7 +35,8 @@ class Signals:
             )
 
     def _of_joint(self, batch: Batch, name: str) -> dict[str, Any]:
-        own = scaled(batch.joints[name], self.settings.get("position_scale"))
+        scale = left_of(self.settings.get("position_scale"), batch.position_stated)
+        own = scaled(batch.joints[name], scale)
         if batch.role in ("all", "measurement"):
             if np.isfinite(own.get("position", np.nan)).any():
                 self._positioned = True
@@ -57,18 +60,21 @@ class Signals:
         return own
 
 
-def setpoint_delay(misfit: Callable[[float], float]) -> list[float]:
+def setpoint_delay(misfit: Callable[[float], float], sample_time: float) -> list[float]:
     """The least and the most that fit about as well as any, with the best in the middle."""
-    tried = np.linspace(0, LONGEST_DELAY, TRIES)
-    squares = np.array([misfit(delay) for delay in tried.tolist()]) ** 2
+    tried = [-sample_time, *np.arange(0, USUAL_DELAY + SPACING / 2, SPACING).tolist()]
+    squares = [misfit(delay) ** 2 for delay in tried]
+    while np.argmin(squares) >= len(tried) - PATIENCE and tried[-1] < LONGEST_DELAY:
+        tried.append(tried[-1] + SPACING)
+        squares.append(misfit(tried[-1]) ** 2)
     if not np.isfinite(squares).all():
         return [0.0, 0.0]
-    middle = int(np.clip(squares.argmin(), 1, TRIES - 2))
+    middle = int(np.clip(np.argmin(squares), 1, len(tried) - 2))
     near = slice(middle - 1, middle + 2)
     parabola = np.polynomial.Polynomial.fit(tried[near], squares[near], 2)
-    delays = np.linspace(0, LONGEST_DELAY, 201)
+    delays = np.arange(tried[0], tried[-1], SPACING / 100)
     inside = (tried[near][0] <= delays) & (delays <= tried[near][-1])
     curve = np.where(inside, parabola(delays), np.interp(delays, tried, squares))
-    best, alike = float(delays[curve.argmin()]), delays[curve <= ALIKE * squares.min()]
-    reach = min(float(np.abs(alike - best).max(initial=0.0)), best)
+    best, alike = float(delays[curve.argmin()]), delays[curve <= ALIKE * min(squares)]
+    reach = float(np.abs(alike - best).max(initial=0.0))
     return [round(best - reach, 4), round(best + reach, 4)]

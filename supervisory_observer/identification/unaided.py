@@ -13,7 +13,7 @@ from ..logs.log import Request
 from ..signals.batch import Batch
 from ..tracking import Tracker
 from .offline import identify
-from .proposal import propose
+from .proposal import TURNS, propose
 from .request import request_for
 from .survey import Bounds
 
@@ -49,6 +49,8 @@ def identify_unaided(
         if bounds == proposal.bounds:
             break
         proposal = replace(proposal, bounds=bounds)
+    for track in tracker.tracks.values() if TURNS in proposal.remarks and not urdf else ():
+        track.cause = lambda: TURNS
     return tracker
 
 

@@ -5,6 +5,7 @@ import functools
 import shlex
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..config.schema import MAX_JOINTS
 from ..errors import LogError, choices
@@ -20,6 +21,8 @@ class Column:
     factor: float | None
     """To SI units, or to `unit`. None where the table does not say."""
     unit: str = "SI"
+    stated: bool = False
+    """Whether the factor is that of a unit in the header."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,13 @@ class Plan:
     @property
     def used(self) -> list[int]:
         return [column.index for columns in self.joints.values() for column in columns.values()]
+
+    @property
+    def units(self) -> dict[str, Any]:
+        """As a `Batch` takes them."""
+        moving = (own.get("position") or own.get("velocity") for own in self.joints.values())
+        stated = any(column and column.stated for column in moving)
+        return {"effort_unit": self.effort_unit, "position_stated": stated}
 
     def without_setpoints(self, unfit: Callable[[int], bool]) -> "Plan":
         """Beside an effort, a `target` or `reference` that is no signal is something else."""
@@ -269,7 +279,7 @@ class Header:
             return Column(index, None, self._expected_unit or "SI")
         if channel == "effort" and (own := electrical(unit)):
             return Column(index, own[1], own[0])
-        return Column(index, to_si(channel, unit, self._names.written[index]))
+        return Column(index, to_si(channel, unit, self._names.written[index]), stated=True)
 
     def _missing(self, name: str, hint: str = "") -> LogError:
         return LogError(

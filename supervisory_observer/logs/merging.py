@@ -37,7 +37,7 @@ def merged(batches: Iterator[Batch], plan: Plan) -> Iterator[Batch]:
         stamps[rows],
         {joint: {n: column[rows] for n, column in own.items()} for joint, own in joints.items()},
         {joint: mask[rows] for joint, mask in present.items() if not mask[rows].all()},
-        effort_unit=plan.effort_unit,
+        **plan.units,
     )
     for start in range(0, len(whole.stamps), BATCH_ROWS):
         yield whole.part(start, start + BATCH_ROWS)

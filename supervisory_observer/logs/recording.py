@@ -1,5 +1,6 @@
 """A whole log in memory, as arrays."""
 
+import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -45,6 +46,8 @@ class Recording:
         if effort_unit not in EFFORT_UNITS:
             raise LogError(f"effort_unit: it is unknown. {choices(effort_unit, EFFORT_UNITS)}")
         self.effort_unit = effort_unit
+        self.position_stated = False
+        """Whether its log stated the position's unit, so that no `position_scale` applies."""
         self.position = _by_joint("position", position, len(self.time))
         self.effort = _by_joint("effort", effort, len(self.time))
         self.velocity = _by_joint("velocity", velocity, len(self.time))
@@ -95,19 +98,20 @@ def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:
             held = np.searchsorted(sent[known], stamps, side="right")
             signals["effort"][joint] = np.append(np.nan, effort[known])[held]
     unit = next((batch.effort_unit for batch in inputs or measured), "SI")
-    return stamps, Recording(stamps / 1e9, effort_unit=unit, **signals)
+    recording = Recording(stamps / 1e9, effort_unit=unit, **signals)
+    recording.position_stated = any(batch.position_stated for batch in measured)
+    return stamps, recording
 
 
 def named(recording: Recording, joints: Sequence[str]) -> Recording:
     """One unnamed joint takes the name of the one that is wanted."""
     if recording.joints != (UNNAMED,) or len(joints) != 1:
         return recording
-    signals = {channel: getattr(recording, channel).values() for channel in CHANNELS}
-    return Recording(
-        recording.time,
-        effort_unit=recording.effort_unit,
-        **{c: dict(zip(joints, s, strict=False)) for c, s in signals.items()},
-    )
+    renamed = copy.copy(recording)
+    for channel in CHANNELS:
+        own = getattr(recording, channel).values()
+        setattr(renamed, channel, dict(zip(joints, own, strict=False)))
+    return renamed
 
 
 def batches_of(recording: Recording) -> list[Batch]:
@@ -116,7 +120,7 @@ def batches_of(recording: Recording) -> list[Batch]:
         for name in recording.joints
     }
     stamps = np.rint(recording.time.astype(np.longdouble) * 1e9).astype(np.int64)
-    whole = Batch(stamps, joints, effort_unit=recording.effort_unit)
+    whole = Batch(stamps, joints, {}, "all", recording.effort_unit, recording.position_stated)
     if len(joints) > 1:
         present = {
             n: np.logical_or.reduce(~np.isnan(list(own.values()))) for n, own in joints.items()

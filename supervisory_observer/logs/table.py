@@ -64,4 +64,4 @@ def batch_of(
             filled = np.logical_or.reduce(~np.isnan(list(columns.values())))
             if not filled.all():
                 present[joint] = filled
-    return Batch(stamps, joints, present, effort_unit=plan.effort_unit)
+    return Batch(stamps, joints, present, **plan.units)

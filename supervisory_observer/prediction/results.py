@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..config.loading import Source, load_config
 from ..config.schema import Config
+from ..config.units import left_of
 from ..core.compiled import Vector
 from ..errors import LogError, SupervisoryObserverError, choices
 from ..files import write_text
@@ -19,6 +20,7 @@ from ..logs.recording import Recording, named
 from ..results import read_results, to_json
 from ..signals.bursts import evened
 from ..tracking.intake import Integral
+from ..tracking.position_unit import unit_advice
 from .inverse_dynamics import InverseDynamics
 from .reading import estimates_of, inverse_dynamics_of, links_of
 
@@ -97,11 +99,26 @@ def as_measured(results: Results, recording: Recording) -> Recording:
     if model.get("measured") == "velocity":
         positions |= {name: Integral()(stamps, v) for name, v in recording.velocity.items()}
     usual = next(iter(scales.values()), 1.0)
-    positions = {name: q * scales.get(name, usual) for name, q in positions.items()}
+    for name, position in positions.items():
+        scale = left_of(scales.get(name, usual), recording.position_stated)
+        positions[name] = position * (scale or 1.0)
     time = recording.time
     if len(positions) and np.isfinite(first := next(iter(positions.values()))).all():
         time = time + 1e-9 * (evened(stamps, first, results.sample_time) - stamps)
-    return Recording(time, positions, recording.effort)
+    return Recording(time, positions, recording.effort, effort_unit=recording.effort_unit)
+
+
+def mismatch(results: Results, measured: Recording, joint: str) -> str:
+    """Why a recording seems to be in other units than the model's logs. Empty if it does not."""
+    model = results._document.get("model", {})
+    own, unit = model.get("joints", {}).get(joint, {}), model.get("effort_unit", "SI")
+    if measured.effort_unit not in ("SI", unit) and abs(own.get("effort_scale", 0)) == 1:
+        return f"The log's effort is in {measured.effort_unit}, and the model's in {unit} units."
+    position = measured.position[joint]
+    swing = unit_advice([position[np.isfinite(position)]] if np.isfinite(position).any() else [])
+    if swing and "position_scale" not in own and model.get("measured") != "velocity":
+        return "The position swings far, for rad. --column 'position=SOURCE*FACTOR' converts it."
+    return ""
 
 
 def load_results(path: str | os.PathLike[str], config: Config | Source | None = None) -> Results:

@@ -34,6 +34,8 @@ class Batch:
     role: Role = "all"
     effort_unit: str = "SI"
     """As the log has it: `SI` also where it does not say, or `V`, `A` or `duty`."""
+    position_stated: bool = False
+    """Whether the log states the position's unit, so that it is in SI units already."""
     kp: float | None = None
     """The controller's gain in this log, where it differs from log to log."""
 

@@ -12,6 +12,8 @@ LEAP, LANDING = 0.25, 0.2
 """A leap is this share of the signal's size or more, and lands within this share of its length."""
 ENOUGH, HARMLESS = 12, 0.01
 """The leaps that it takes to tell, and the share of samples that the fit would shrug off."""
+STEADY = 0.3
+"""The most that the length of a controller's leaps varies by, relatively."""
 MEMORY = 20_000
 """In samples."""
 _BEFORE, _HERE, _THERE, _STEP, _SIZE, _ROUGH = range(6)
@@ -19,10 +21,13 @@ _BEFORE, _HERE, _THERE, _STEP, _SIZE, _ROUGH = range(6)
 _SAMPLES, _LEAPS, _RETURNS, _EXACT, _ODD, _UNEVEN = range(6, 12)
 """Counts. The last three: returns to the same value, leaps off the beat, and returns off it."""
 
+_GAPS, _SQUARES = 12, 13
+"""The sums of the returns' lengths, and of their squares."""
+
 
 class Interleaving:
     def __init__(self) -> None:
-        self._tracks, self._last = np.zeros((2, 12)), np.zeros(1, dtype=np.int64)
+        self._tracks, self._last = np.zeros((2, 14)), np.zeros(1, dtype=np.int64)
 
     def add(self, stamps: Integers, samples: Matrix) -> None:
         """The first two columns are the effort and the position."""
@@ -35,9 +40,11 @@ class Interleaving:
             if returns < ENOUGH:
                 continue
             # A controller that chatters or pulses has two tracks too, but one clock, and they are
-            # of a kind.
+            # of a kind, or a steady distance apart.
             constant = round(2 * track[_EXACT] / returns)
             unlike = constant == 1 or (name == "position" and not constant)
+            varies = track[_SQUARES] * returns > (1 + STEADY**2) * track[_GAPS] ** 2
+            unlike |= not constant and varies and returns > 0.2 * track[_SAMPLES]
             two_clocks = track[_UNEVEN] > max(ENOUGH, 0.7 * track[_ODD], 0.1 * returns)
             if two_clocks or (unlike and returns > 0.7 * track[_LEAPS]):
                 advice = (
@@ -72,6 +79,8 @@ def _step(track: Vector, value: float, elapsed: float) -> None:
         track[_ODD] += odd
         if landing < LANDING * leap:
             track[_RETURNS] += 1
+            track[_GAPS] += leap
+            track[_SQUARES] += leap * leap
             track[_UNEVEN] += odd
             track[_EXACT] += landing == 0
         track[_THERE] = track[_HERE]

@@ -23,8 +23,8 @@ HORIZONS = (16, 40, 135)
 """In shortest dwell times."""
 SLOWEST = 0.93
 """A zoom that is slower gains nothing."""
-BUDGET = 35.0
-"""For the trials, in s of CPU."""
+BUDGET = 40.0
+"""In s of CPU from the start. Trials that are under way then get a little more."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Search:
         margin: float,
         zooming: bool,
         progress: Callable[[float], None],
+        started: float,
     ) -> None:
         self._margin, self._zooming, self._progress = margin, zooming, progress
         self._cases = {
@@ -74,7 +75,7 @@ class Search:
         self._dimension = max(len(subject.truth) for subject in subjects)
         positive = any((subject.setup.space.lower > 0).any() for subject in subjects)
         self._spacings: tuple[Spacing, ...] = ("log", "linear") if positive else ("linear",)
-        self._started = time.process_time()
+        self._started = started
 
     def best(self, most: int) -> Tried:
         """With no more than `most` observers. If none pass, those that come nearest."""
@@ -130,7 +131,7 @@ class Search:
             self._progress(min(self._spent(), 1.0))
             if tried.score > to_beat:
                 return None
-            if self._spent() > 1.15:
+            if self._spent() > 1.1:
                 return tried if to_beat == math.inf or len(tried.misses) >= TRIALS / 2 else None
         return tried
 

@@ -15,7 +15,7 @@ from ..joint.model import JointModel
 from ..joint.observers import default_bandwidth
 from ..signals.batch import Batch
 from .growth import UNSEEN, Growth
-from .search import PRECISION, Search
+from .search import HORIZONS, PRECISION, Search
 from .subject import Subject
 from .trial import forgetting_for, scheme_for
 
@@ -25,6 +25,8 @@ BANDWIDTHS = (0.15, 0.3, 0.5, 1.0)
 """Relative to a joint's default."""
 CORE_SHARE = 0.5
 """The most that the bank may take."""
+LONGEST_TRIAL = 2.0
+"""In s of CPU."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ def size(
     policy = "static" if config.sampling.policy == "static" else "dynamic"
     if config.links != "given" or config.payload.link:
         raise ConfigError("links: the paper's policies take the links and the payload as given.")
+    started = time.process_time()
     tracker = identify(config.model_copy(update={"terms": "given"}), [log])
     subjects = [Subject.of(tracker, *each) for each in tracker.adaptive_policies.items()]
     dt, shortest = config.sample_time, min(len(subject.rows) for subject in subjects)
@@ -82,10 +85,12 @@ def size(
     excitation = {subject.name: _excitation(subject, dwells[-1]) for subject in subjects}
     floor = max(max(each.floor.values()) for each in excitation.values())
     aim, cost = max(margin, 3 * floor), sum(map(_cost, subjects)) / dt
-    most = max(int(CORE_SHARE / cost), 2 ** max(len(subject.truth) for subject in subjects))
-    tried = Search(subjects, dwells, aim, policy == "dynamic", progress).best(
-        min(most, 2**20 // len(subjects))
-    )
+    most = min(CORE_SHARE / cost, 2**20 / len(subjects))
+    if not all(subject.model.linear_form(subject.setup) for subject in subjects):
+        steps = HORIZONS[-1] * least if policy == "dynamic" else dwells[-1]
+        most = min(most, LONGEST_TRIAL / (steps * dt * cost))  # it runs every observer
+    search = Search(subjects, dwells, aim, policy == "dynamic", progress, started)
+    tried = search.best(max(int(most), 2 ** max(len(subject.truth) for subject in subjects)))
     settings, worst = tried.settings, max(float(each.errors.max()) for each in tried.outcomes)
     reached = (
         margin
@@ -143,7 +148,7 @@ def _excitation(subject: Subject, dwell: int) -> Excitation:
         )
     return Excitation(
         dwell * subject.setup.sample_time,
-        least,
+        max(least, 0.0),
         dict(zip(names, direction.tolist(), strict=True)),
         dict(zip(names, floor.tolist(), strict=True)),
     )

@@ -48,6 +48,11 @@ class Subject:
             raise SupervisoryObserverError(
                 f"{name}: the output error does not grow with {names}. {estimate.advice}"
             )
+        if estimate.status == "poor_fit":
+            raise SupervisoryObserverError(
+                f"{name}: the model does not fit the log, which the theorems assume. "
+                + estimate.advice
+            )
         window, found = policy.buffer.window(), policy.verdict().parameters
         value, lower, upper = np.array(
             [(p.value, p.lower, p.upper) for p in map(found.__getitem__, setup.space.names)]

@@ -8,7 +8,9 @@ import numpy as np
 from ..config.schema import Config
 from ..core.adaptive.judgement import NARROW
 from ..core.compiled import Matrix
-from ..core.estimate import ParameterEstimate
+from ..core.estimate import Estimate
+
+UNSURE = "The set point's delay is too unsure to pin down viscous. A lower kp would help."
 
 
 def gain_of(config: Config, joint: str) -> float | None:
@@ -26,8 +28,9 @@ class Controller:
 
     def apply(self, broken: bool, rows: Matrix) -> None:
         """Replaces each row's set point, the mean since the row before it, by the effort."""
-        late, share = divmod(self._delay / self._step, 1.0)
-        kept = int(late) + 1
+        late = max(self._delay / self._step, -1.0)
+        kept = max(math.floor(late), 0) + 1
+        share = late + 1 - kept  # below zero, it extrapolates
         past = rows[:1, :2].repeat(kept, axis=0) if broken or not len(self._past) else self._past
         setpoint, position = (both := np.concatenate([past, rows[:, :2]])).T
         self._past, self._highest = both[-kept:], max(self._highest, self.kp)
@@ -38,14 +41,17 @@ class Controller:
         effort = self.kp * error - self._kd * (after - before) / self._step
         rows[:, 0] = effort.clip(-self._limit, self._limit)
 
-    def widened(self, viscous: ParameterEstimate, effort_scale: float) -> ParameterEstimate:
-        """A set point that acts later than is thought passes for viscous friction."""
-        more = abs(effort_scale) * self._highest * self._doubt
-        lower, upper = max(viscous.lower - more, 0.0), viscous.upper + more
-        wide = max(upper - viscous.value, viscous.value - lower) > NARROW * viscous.value
-        return replace(
-            viscous,
-            lower=lower,
-            upper=upper,
-            status="uncertain" if more and wide else viscous.status,
-        )
+    def widened(self, estimate: Estimate, effort_scale: float) -> Estimate:
+        """A set point that acts later than is thought passes for friction and a lagging effort."""
+        parameters = estimate.parameters
+        lag = sum(abs(parameters[n].value) for n in ("delay", "effort_lag") if n in parameters)
+        more = abs(effort_scale) * self._highest * (self._doubt + lag)
+        if not (more and (viscous := parameters.get("viscous"))):
+            return estimate
+        wider = replace(viscous, lower=max(viscous.lower - more, 0.0), upper=viscous.upper + more)
+        if max(wider.upper - wider.value, wider.value - wider.lower) > NARROW * wider.value:
+            wider = replace(wider, status="uncertain")
+            if estimate.status == "ok":
+                advice = f"{estimate.advice} {UNSURE}".strip()
+                estimate = replace(estimate, status="no_excitation", advice=advice)
+        return replace(estimate, parameters=parameters | {"viscous": wider})

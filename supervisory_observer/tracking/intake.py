@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.schema import Config
-from ..config.units import is_scaled, position_scale
+from ..config.units import is_scaled, left_of, position_scale
 from ..core.compiled import Integers, Vector
 from ..errors import ConfigError
 from ..signals.batch import SETPOINT, Batch, Columns
@@ -61,7 +61,8 @@ class Intake:
         return replace(batch, joints=joints)
 
     def _of_joint(self, batch: Batch, name: str) -> Columns:
-        own = scaled(batch.joints[name], position_scale(self._config, name))
+        scale = left_of(position_scale(self._config, name), batch.position_stated)
+        own = scaled(batch.joints[name], scale)
         if name in self._controlled:
             setpoint = own.get("position" if batch.role == "input" else SETPOINT)
             own["effort"] = np.full(len(batch.stamps), np.nan) if setpoint is None else setpoint

@@ -31,6 +31,7 @@ from .feedforward import feedforward
 from .partners import Partners
 from .position_unit import UnitCheck
 
+BLIND = "With a velocity alone, gravity and springs are ruled out. If it has any, log its position."
 UNSET = 1e-20
 """A smaller effort is memory that the driver never wrote to."""
 LONGEST_GAP = 10_000
@@ -78,6 +79,7 @@ class Track:
         self.cause: Callable[[], str] = lambda: ""
         """What is wrong with its whole arm, however well the model fits."""
         self._sample_time = config.sample_time
+        self._blind = config.measured == "velocity" and "gravity_sin" not in self.policy.space.names
         self._link = config.of_joint(name).link_joint or ""
         if self._link and "link_position" not in layout.channels:
             raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
@@ -147,15 +149,16 @@ class Track:
             estimate = replace(estimate, parameters=self._beside_links(estimate.parameters))
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
-        if self.controller and (viscous := estimate.parameters.get("viscous")):
-            wider = {"viscous": self.controller.widened(viscous, self._input_scale)}
-            estimate = replace(estimate, parameters=estimate.parameters | wider)
+        if self.controller:
+            estimate = self.controller.widened(estimate, self._input_scale)
         if self.sources and (mixed := self.sources.advice())[1]:
             return doubted(estimate, "poor_fit", mixed[0])
         if self.unit_check and (unit := self.unit_check.advice()):
             return replace(estimate, advice=f"{unit} {estimate.advice}".strip())
         if cause := self.cause():
             return replace(doubted(estimate, "poor_fit", cause), usable=estimate.usable)
+        if self._blind and estimate.status == "poor_fit":
+            return replace(estimate, advice=f"{BLIND} {estimate.advice}")
         return self._beside_neighbours(estimate) if self.neighbours else estimate
 
     def _beside_neighbours(self, estimate: Estimate) -> Estimate:
