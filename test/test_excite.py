@@ -133,7 +133,7 @@ def test_the_effort_stays_within_the_limit_by_the_model(shoulder, rated, start, 
     assert peak(shoulder(settings=settings, start=start)) > 0.8 * rated
     table = shoulder(rated=rated, settings=settings, start=start)
     assert 0.6 * rated < peak(table) <= 0.801 * rated
-    assert np.ptp(table[:, 1]) > 0.3
+    assert np.abs(table[:, 3]).max() > 0.5  # the aim is the inertia, which needs no range
 
 
 def test_an_arm_that_cannot_hold_itself_is_refused(shoulder, excite, tmp_path):

@@ -7,7 +7,8 @@ and so do its derivatives: linear constraints on those keep the limits at every 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -34,10 +35,10 @@ class Limits:
     acceleration: float
     start: float
 
-    def slowed(self, pace: float) -> "Limits":
-        return replace(
-            self, velocity=self.velocity * pace, acceleration=self.acceleration * pace**2
-        )
+    def eased(self, pace: float, size: float) -> "Limits":
+        """Slower by `pace`, and nearer to the start by `size`."""
+        lower, upper = (self.start + size * (end - self.start) for end in (self.lower, self.upper))
+        return Limits(lower, upper, self.velocity * pace, self.acceleration * pace**2, self.start)
 
     def time_from(self, position: float) -> float:
         """What a controller needs to get to the start, on a cubic or quintic from rest to rest."""
@@ -134,11 +135,17 @@ def design(limits: Sequence[Limits], period: float, cost: Cost) -> list[Spline]:
 def design_bearable(
     limits: Sequence[Limits], period: float, cost: Cost, bearable: Callable[[Cube], bool]
 ) -> list[Spline] | None:
-    """Slower if that makes the motion `bearable`, and smaller if that is not enough."""
+    """As fast and wide as is `bearable`: inertia limits the pace, and weight the range."""
     splines, time = design(limits, period, cost), np.linspace(0, period, 50 * MOST_COEFFICIENTS)
-    motion, orders = motion_of(splines, time), np.arange(3)[:, None, None]
-    if (pace := next((p for p in PACES if bearable(motion * p**orders)), 1.0)) < 1:
-        splines = design([own.slowed(float(pace)) for own in limits], period, cost)
+    motion, orders = motion_of(splines, time[::10]), np.arange(3)[:, None, None]
+    starts = np.array([own.start for own in limits])
+    for pace, size in sorted(product(PACES, SIZES), key=lambda pair: -(pair[0] ** 2) * pair[1]):
+        eased = motion * pace**orders
+        eased[0] = starts + size * (motion[0] - starts)
+        if bearable(eased):
+            if pace * size < 1:
+                splines = design([own.eased(pace, size) for own in limits], period, cost)
+            break
     shapes = [spline.shape for spline in splines]
     for size in SIZES:
         for spline, shape in zip(splines, shapes, strict=True):
