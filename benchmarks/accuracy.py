@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from supervisory_observer import load_config
+from supervisory_observer import SupervisoryObserverError, load_config
 from supervisory_observer.sizing.sizer import size
 
 from . import peers, recordings, simulations
@@ -91,9 +91,11 @@ def score(case: Case, samples: Iterable[peers.Sample], covered: list[bool]) -> S
 def run_policy(family: Family, policy: str, seed: int, terms: str = "given") -> Score:
     case, samples, sampling = family.make(seed), [], {"policy": policy}
     if policy in SIZED:
-        found = size(
-            load_config(case.settings(policy=policy)), [case.batch()], MARGIN, lambda _: None
-        )
+        config = load_config(case.settings(policy=policy))
+        try:
+            found = size(config, [case.batch()], MARGIN, lambda _: None)
+        except SupervisoryObserverError:
+            return Score(False, math.inf, 0.0, math.nan, [])
         sampling = found.sampling
         case = case.lasting(found.duration)
     for k, track in follow(case, terms=terms, **sampling):
@@ -134,11 +136,11 @@ def compare(pool: Executor, family: Family, scale: float, with_others: bool, ter
         times = [s.converged for s in scores if s.met]
         covered = [inside for s in scores for inside in s.covered]
         velocity = np.median([np.nan_to_num(s.velocity_error, nan=math.inf) for s in scores])
-        added = sum(s.added for s in scores)
+        added, error = sum(s.added for s in scores), np.median([s.error for s in scores])
         cells = [
             f"{method}, terms added in {added}" if added else method,
             f"{len(times)} of {len(scores)}",
-            f"{float(f'{100 * np.median([s.error for s in scores]):.2g}'):g} %",
+            f"{float(f'{100 * error:.2g}'):g} %" if math.isfinite(error) else "no result",
             f"{np.median(times):.1f} s" if times and "squares" not in method else "",
             f"{100 * velocity:.2g} %" if math.isfinite(velocity) else "",
             f"{np.mean(covered):.1%}".replace("%", " %") if covered else "",

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from support import FORMATS, ROOT, changed, joint, shipped, write_table
 
-from supervisory_observer import load_config
+from benchmarks import recordings
+from supervisory_observer import SupervisoryObserverError, load_config
+from supervisory_observer.sizing.sizer import size
 
 TWO = {
     "bounds": {"inertia": [0.05, 20.0], "viscous": [0.0, 20.0]},
@@ -135,3 +137,9 @@ def test_a_model_that_does_not_fit_is_refused_with_the_cause(cli, config_file, t
     cli("simulate", "--config", config_file(joint(**TWO)), "-o", log)
     narrow = config_file(joint(**TWO | {"bounds": TWO["bounds"] | {"inertia": [0.05, 0.2]}}))
     assert "bound: inertia" in cli("size", log, "--config", narrow, "--margin", 0.01).refusal
+
+
+def test_a_real_joint_on_which_a_heavy_observer_wins_is_refused(data):
+    case = recordings.ur10e(data, 3)  # a slow sine
+    with pytest.raises(SupervisoryObserverError, match="inertia: a value far from the estimate"):
+        size(load_config(case.settings(policy="dynamic")), [case.batch()], 0.01, lambda _: None)

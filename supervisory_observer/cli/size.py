@@ -30,8 +30,8 @@ LIMITS = {
 }
 GUARANTEE = (
     "Proved: with an error that grows, some number of observers and some dwell time end within any "
-    "margin above a floor. Not proved: that these settings do, and that the error grows far "
-    "from the estimate or on another motion."
+    "margin above a floor. Not proved: that these settings do, and that the error grows "
+    "everywhere in the bounds, or on another motion."
 )
 
 

@@ -54,7 +54,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
 
 
 def is_unit(text: str) -> bool:
-    return len(text) < 32 and any(_size(text, table) for table in _UNITS.values())
+    known = (_size(text, table) for table in _UNITS.values())
+    return len(text) < 32 and (any(known) or bool(electrical(text)))
 
 
 def electrical(unit: str) -> tuple[str, float] | None:

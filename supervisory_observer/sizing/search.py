@@ -131,8 +131,10 @@ class Search:
             self._progress(min(self._spent(), 1.0))
             if tried.score > to_beat:
                 return None
-            if self._spent() > 1.1:
-                return tried if to_beat == math.inf or len(tried.misses) >= TRIALS / 2 else None
+            if self._spent() > 1.1 and len(tried.misses) >= TRIALS / 2:
+                break
+            if self._spent() > 1.1 and to_beat < math.inf:
+                return None
         return tried
 
     def _spent(self) -> float:

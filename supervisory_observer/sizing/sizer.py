@@ -17,7 +17,7 @@ from ..signals.batch import Batch
 from .growth import UNSEEN, Growth
 from .search import HORIZONS, PRECISION, Search
 from .subject import Subject
-from .trial import forgetting_for, scheme_for
+from .trial import STAGES, forgetting_for, scheme_for, stray
 
 SHORTEST_DWELL, FEWEST_STEPS = 2.0, 200
 """In s, and in steps."""
@@ -25,8 +25,8 @@ BANDWIDTHS = (0.15, 0.3, 0.5, 1.0)
 """Relative to a joint's default."""
 CORE_SHARE = 0.5
 """The most that the bank may take."""
-LONGEST_TRIAL = 2.0
-"""In s of CPU."""
+LONGEST_TRIAL, STRAYING = 2.0, 2.0
+"""For one trial, and for the search for a stray fit, in s of CPU."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def size(
         "zoom": settings.zoom,
         "noise_margin": settings.noise_margin if settings.zoom else None,
         "bandwidth": subjects[0].setup.bandwidth if isinstance(tracker.model, JointModel) else None,
-        "sized_for": reached,
+        "sized_for": reached if reached < UNSEEN else None,
     }
     return Sizing(
         sampling={key: value for key, value in sampling.items() if value is not None},
@@ -146,12 +146,29 @@ def _excitation(subject: Subject, dwell: int) -> Excitation:
             f"{subject.name}: on this motion the output error does not grow with "
             f"{', '.join(unseen)}, so no settings can work. It needs {needs}. Or make them known."
         )
+    affordable = STRAYING / (3 * STAGES * (_building(subject) + dwell * _cost(subject)))
+    count = int(np.clip(affordable, 16, 2048))
+    far = stray(subject, dwell, 1 << (count.bit_length() - 1))
+    if far.max() > UNSEEN:
+        raise SupervisoryObserverError(
+            f"{subject.name}: on this motion the output error does not grow with "
+            f"{names[far.argmax()]}: a value far from the estimate fits better, so no settings can "
+            "work. It needs a richer motion, narrower bounds or the adaptive policy."
+        )
     return Excitation(
         dwell * subject.setup.sample_time,
         max(least, 0.0),
         dict(zip(names, direction.tolist(), strict=True)),
-        dict(zip(names, floor.tolist(), strict=True)),
+        dict(zip(names, np.maximum(floor, far).tolist(), strict=True)),
     )
+
+
+def _building(subject: Subject) -> float:
+    """The cost of one observer's gains, in s of CPU."""
+    points = np.linspace(subject.setup.space.lower, subject.setup.space.upper, 64)
+    start = time.process_time()
+    subject.bank(points, 0.99)
+    return (time.process_time() - start) / len(points)
 
 
 def _cost(subject: Subject) -> float:

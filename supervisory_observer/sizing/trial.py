@@ -15,6 +15,8 @@ from .subject import Subject
 
 SHORTLIST = 16
 """Where a form ranks the samples, so many of its best are run in earnest."""
+STAGES = 8
+"""Of the search for a stray fit."""
 CHUNK = 4096
 """Samples that are ranked at once, within the cache."""
 
@@ -118,3 +120,21 @@ def _pattern(dimension: int, count: int) -> Matrix:
     return np.ascontiguousarray(
         unit_samples(dimension, count, scheme_for(dimension)).T, dtype=np.float32
     )
+
+
+def stray(subject: Subject, dwell: int, count: int) -> Vector:
+    """How far from the truth a small bank finds a better fit, as fractions of the ranges.
+
+    On a real joint a heavy observer can beat the true one, which nothing near the truth shows.
+    """
+    space, forgetting, found = subject.setup.space, forgetting_for(dwell), []
+    pattern = _pattern(space.dimension, count).T.astype(float)
+    for first in subject.firsts(dwell, 3):
+        lower, upper = np.zeros(space.dimension), np.ones(space.dimension)
+        for stage in range(1, STAGES + 1):
+            points = lower + pattern * (upper - lower)
+            values = np.vstack([space.from_unit(points), subject.truth])
+            monitors = subject.monitors(subject.bank(values, forgetting), first, dwell)
+            lower, upper = zoomed(lower, upper, points[monitors[:-1].argmin()], 0.7**stage, 0.0)
+        found.append(np.abs(values[monitors.argmin()] - subject.truth) / subject.ranges)
+    return np.asarray(np.median(found, axis=0))
