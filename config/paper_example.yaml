@@ -18,6 +18,7 @@
       dwell_time: 10.0       # s; M_d = 1000 steps
       zoom: 0.8              # alpha
       noise_margin: 0.0      # as a fraction of the range; the paper prints no figure for it
+      sized_for: 0.05        # as a fraction of the range: what dynamic reaches in 120 s
 
     noise:                   # the bounds on v and w
       input: 0.01
