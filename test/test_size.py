@@ -42,7 +42,8 @@ def test_the_case_study_meets_its_margin_at_other_true_values(
     assert load_config(sized).bounds == load_config(config).bounds
     assert found["sampling"]["observers"] < found["proof"][policy]
     for seed, p in enumerate([17.3, 21.7, 24.9]):
-        other = case_study(policy, simulation={"truth": {"p": p}, "seed": seed, "duration": 60.0})
+        run = {"truth": {"p": p}, "seed": seed, "duration": max(found["duration"], 60.0)}
+        other = case_study(policy, simulation=run)
         result = replayed(sized, other, "--json")
         value = result.json["estimates"]["case_study"]["parameters"]["p"]["value"]
         assert value == pytest.approx(p, abs=0.02 * 49)
