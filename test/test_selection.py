@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import changed, joint, shipped, values, write_table
 
-from benchmarks import effects, simulations
+from benchmarks import effect_cases, effects, simulations
 from benchmarks.case import final, follow
 from supervisory_observer import (
     Recording,
@@ -56,7 +56,7 @@ def identified(case, **settings):
     ],
 )
 def test_an_effect_is_found_by_its_name_and_predicted(effect, terms):
-    case = effects.EFFECTS[effect](2)
+    case = effect_cases.EFFECTS[effect](2)
     results = identify(recording(case))
     estimate = results.estimates["joint"]
     assert terms & set(estimate.terms)
@@ -67,7 +67,7 @@ def test_an_effect_is_found_by_its_name_and_predicted(effect, terms):
 
 
 def test_backlash_is_found_where_the_load_changes_its_sign():
-    trial = effects.Trial(np.random.default_rng(0), dict(LEVEL_WITH_PLAY), 0)
+    trial = effect_cases.Trial(np.random.default_rng(0), dict(LEVEL_WITH_PLAY), 0)
     effort, position = trial.rows()[:, :2].T
     effort = effort + 0.01 * effort.std() * trial.rng.standard_normal(len(effort))
     found = values(identify(Recording(trial.time, position, effort)).estimates["joint"])
@@ -87,14 +87,16 @@ def test_backlash_is_found_where_the_load_changes_its_sign():
     ],
 )
 def test_a_mishap_is_counted_and_bends_nothing_live(effect, reason):
-    case = effects.EFFECTS[effect](1 if effect == "freezes" else 2)  # there the position is held
+    case = effect_cases.EFFECTS[effect](
+        1 if effect == "freezes" else 2
+    )  # there the position is held
     estimate = effects.run(case)
     assert effects.succeeded(case, estimate), estimate
     assert estimate.set_aside[reason] > 0
 
 
 def test_an_outlier_of_twenty_times_the_effort_does_not_hide_behind_the_fit_that_it_bends():
-    case = effects.EFFECTS["saturation"](1002)
+    case = effect_cases.EFFECTS["saturation"](1002)
     estimate = effects.run(case)
     assert effects.succeeded(case, estimate), estimate
 
@@ -118,14 +120,14 @@ def test_an_outlier_of_twenty_times_the_effort_does_not_hide_behind_the_fit_that
     ],
 )
 def test_a_term_is_also_available_by_bounds(effect, bounds, name):
-    case = effects.EFFECTS[effect](2)
+    case = effect_cases.EFFECTS[effect](2)
     estimate = identified(case, bounds=dict(case.bounds) | bounds)
     assert list(estimate.parameters) == [*case.bounds, *bounds]
     assert values(estimate)[name] == pytest.approx(case.truth[name], rel=0.15)
 
 
 def test_a_known_load_tells_driving_from_driven():
-    case = effects.EFFECTS["gear_efficiency"](4)
+    case = effect_cases.EFFECTS["gear_efficiency"](4)
     known = {name: case.truth[name] for name in ("gravity_sin", "gravity_cos")}
     bounds = {name: ends for name, ends in case.bounds.items() if name not in known}
     found = values(identified(case, bounds=bounds, known=known, terms="auto"))
@@ -141,7 +143,7 @@ def test_a_clean_joint_gets_no_term_at_any_time():
 
 
 def test_the_choice_does_not_flicker_and_the_key_makes_the_difference():
-    case = effects.EFFECTS["spring"](1)
+    case = effect_cases.EFFECTS["spring"](1)
     seen = [track.estimate().terms for _, track in follow(case, 0.25, terms="auto")]
     assert [terms for terms, _ in itertools.groupby(seen)] == [USUAL, (*USUAL, "spring")]
     assert final(case).terms == USUAL
@@ -149,7 +151,7 @@ def test_the_choice_does_not_flicker_and_the_key_makes_the_difference():
 
 
 def test_the_result_does_not_depend_on_how_the_samples_are_split():
-    case, results = effects.EFFECTS["dahl"](0), []
+    case, results = effect_cases.EFFECTS["dahl"](0), []
     rows = np.column_stack([case.columns["effort"], case.columns["position"]])[:5000]
     for cuts in ([], np.unique(np.random.default_rng(0).integers(0, 5000, 300))):
         estimator = create_estimator(load_config(case.settings() | {"terms": "auto"}))
@@ -212,7 +214,7 @@ def test_a_bound_of_our_own_making_is_widened(monkeypatch):
 
 
 def test_identify_needs_no_configuration_and_reports(cli, tmp_path):
-    case, logs = effects.EFFECTS["push"](2), []
+    case, logs = effect_cases.EFFECTS["push"](2), []
     for span in (slice(None), slice(3000)):
         columns = {name: column[span] for name, column in case.columns.items()}
         logs.append(write_table(tmp_path / f"{len(logs)}.csv", time=case.time[span], **columns))

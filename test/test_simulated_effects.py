@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from benchmarks import effects
+from benchmarks import effect_cases, effects
 from supervisory_observer.core.estimate import ParameterEstimate
 from supervisory_observer.errors import ConfigError
 from supervisory_observer.simulation import mishaps
@@ -159,9 +159,9 @@ def test_mishaps():
     assert np.mean(stamps - time) == pytest.approx(0.3 * DT, rel=0.1)
 
 
-@pytest.mark.parametrize("name", effects.EFFECTS)
+@pytest.mark.parametrize("name", effect_cases.EFFECTS)
 def test_each_effect_leaves_the_loop_stable(name):
-    assert 1 < np.abs(effects.EFFECTS[name](0).velocity).max() < 6
+    assert 1 < np.abs(effect_cases.EFFECTS[name](0).velocity).max() < 6
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_each_effect_leaves_the_loop_stable(name):
     ],
 )
 def test_how_a_run_is_scored(factor, width, status, usable, verdict):
-    case = SimpleNamespace(truth=dict.fromkeys(effects.TOLERANCE, 1.0))
+    case = SimpleNamespace(truth=dict.fromkeys(effect_cases.TOLERANCE, 1.0))
     parameters = dict.fromkeys(case.truth, ParameterEstimate(1.0, 1.0, 1.0, "identified"))
     parameters["inertia"] = ParameterEstimate(factor, factor - width, factor + width, status)
     estimate = SimpleNamespace(parameters=parameters, usable=usable)
