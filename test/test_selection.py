@@ -76,20 +76,18 @@ def test_backlash_is_found_where_the_load_changes_its_sign():
 
 
 @pytest.mark.parametrize(
-    ("effect", "reason"),
+    ("effect", "seed", "reason"),
     [
-        ("push", "outliers"),
-        ("end_stop", "outliers"),
-        ("saturation", "outliers"),
-        ("wild_positions", "wild_readings"),
-        ("freezes", "held_values"),
-        ("slow_driver", "held_values"),
+        ("push", 2, "outliers"),
+        ("end_stop", 2, "outliers"),
+        ("saturation", 2, "outliers"),
+        ("wild_positions", 2, "wild_readings"),
+        ("freezes", 1, "held_values"),  # with this seed the position is held
+        ("slow_driver", 2, "held_values"),
     ],
 )
-def test_a_mishap_is_counted_and_bends_nothing_live(effect, reason):
-    case = effect_cases.EFFECTS[effect](
-        1 if effect == "freezes" else 2
-    )  # there the position is held
+def test_a_mishap_is_counted_and_bends_nothing_live(effect, seed, reason):
+    case = effect_cases.EFFECTS[effect](seed)
     estimate = effects.run(case)
     assert effects.succeeded(case, estimate), estimate
     assert estimate.set_aside[reason] > 0
