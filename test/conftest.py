@@ -9,9 +9,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the commands do; NumPy 
 import pytest
 import yaml
 from hypothesis import settings
+from small_arm import SMALL
 from support import skip_or_fail
 
+from supervisory_observer import load_config
 from supervisory_observer.cli.main import main
+from supervisory_observer.simulation.simulator import Simulator
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -57,6 +60,13 @@ def config_file(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="module")
+def arm_run():
+    """A simulated log of the small arm, and its true values."""
+    simulator = Simulator(load_config(SMALL))
+    return simulator.next(6000), simulator.truth
 
 
 @pytest.fixture(scope="session")

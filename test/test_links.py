@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import yaml
-from support import ROOT, changed, skip_or_fail, values
+from small_arm import SMALL, URDF
+from support import changed, skip_or_fail, values
 
 try:
     import pinocchio
@@ -35,9 +35,7 @@ from supervisory_observer.results import document_of
 from supervisory_observer.simulation.simulator import Simulator
 from supervisory_observer.tracking import Tracker
 
-URDF = ROOT / "examples/small_arm.urdf"
-TRUE = yaml.safe_load(URDF.with_suffix(".yaml").read_text())["/**"]["ros__parameters"] | {
-    "urdf": str(URDF),
+TRUE = SMALL | {
     "sample_time": 0.005,
     "noise": {"input": 0.05, "measurement": 1e-5},
 }

@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 import pytest
-import yaml
+from small_arm import SMALL, URDF
 from support import FORMATS, ROOT, changed, joint, shipped, write_table
 
 from benchmarks import simulations
@@ -24,10 +24,7 @@ from supervisory_observer import (
 )
 from supervisory_observer.prediction.error import effort_error
 
-URDF = ROOT / "examples/small_arm.urdf"
-ARM = yaml.safe_load(URDF.with_suffix(".yaml").read_text())["/**"]["ros__parameters"]
-ARM |= {
-    "urdf": str(URDF),
+ARM = SMALL | {
     "simulation": {"truth": {"inertia": 0.3, "viscous": 2, "coulomb": 1, "offset": 0.2}},
 }
 FLEXIBLE = joint(
