@@ -13,13 +13,13 @@ import numpy as np
 import scipy.signal
 
 from supervisory_observer import Estimate, load_config
-from supervisory_observer.arm.description import dynamics_of
-from supervisory_observer.arm.information import Information
-from supervisory_observer.arm.trajectory import Limits, design
+from supervisory_observer.design.information import Information
+from supervisory_observer.design.trajectory import Limits, design
 from supervisory_observer.identification.offline import for_calibration, identify
+from supervisory_observer.live import Tracker
+from supervisory_observer.robot.description import dynamics_of
 from supervisory_observer.signals.batch import Batch
 from supervisory_observer.simulation.simulator import Simulator
-from supervisory_observer.tracking import Tracker
 
 from . import simulations
 from .case import final, values

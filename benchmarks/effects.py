@@ -14,9 +14,9 @@ import numpy as np
 
 from supervisory_observer import Estimate, load_config
 from supervisory_observer.identification.proposal import propose
+from supervisory_observer.live import Tracker
 from supervisory_observer.logs.table import BATCH_ROWS
 from supervisory_observer.signals.batch import Batch
-from supervisory_observer.tracking import Tracker
 
 from .case import Case
 from .effect_cases import EFFECTS, TOLERANCE

@@ -11,7 +11,7 @@ import pinocchio
 
 from supervisory_observer import Results, load_config
 from supervisory_observer.identification.offline import identify
-from supervisory_observer.results import document_of
+from supervisory_observer.results.document import document_of
 from supervisory_observer.simulation.simulator import Simulator
 
 from . import speed_settings

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from supervisory_observer import Estimate, load_config
-from supervisory_observer.arm.description import dynamics_of
-from supervisory_observer.arm.inertials import PARAMETERS
 from supervisory_observer.identification.offline import identify
+from supervisory_observer.live import Tracker
+from supervisory_observer.robot.description import dynamics_of
+from supervisory_observer.robot.inertials import PARAMETERS
 from supervisory_observer.simulation.simulator import Simulator
-from supervisory_observer.tracking import Tracker
 
 from .arm import UR_JOINTS, six_joints, ur_log, ur_settings
 from .recordings import UR10E_GAINS

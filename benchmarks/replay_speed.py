@@ -12,8 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from supervisory_observer import load_config
+from supervisory_observer.live import Tracker
 from supervisory_observer.simulation.simulator import Simulator
-from supervisory_observer.tracking import Tracker
 
 from . import speed_settings
 

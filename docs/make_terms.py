@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from supervisory_observer.joint.coupling import COUPLINGS
-from supervisory_observer.joint.term import Definition
-from supervisory_observer.joint.terms import TERMS
+from supervisory_observer.robot.coupling import COUPLINGS
+from supervisory_observer.robot.term import Definition
+from supervisory_observer.robot.terms import TERMS
 
 PAGE = Path(__file__).with_name("terms.md")
 

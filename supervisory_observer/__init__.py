@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .logs.recording import Recording, read_recording
     from .models.circle_criterion import CircleCriterionModel, LinearModel
     from .models.nonlinear import NonlinearModel
-    from .prediction.results import Results, load_results
+    from .results.results import Results, load_results
 
 __version__ = "0.2.0"
 __all__ = [
@@ -43,12 +43,12 @@ _HOMES = {
     "NonlinearModel": "models.nonlinear",
     "ParameterEstimate": "core.estimate",
     "Recording": "logs.recording",
-    "Results": "prediction.results",
+    "Results": "results.results",
     "SupervisoryObserverError": "errors",
     "create_estimator": "assembly",
     "identify": "identification.api",
     "load_config": "config.loading",
-    "load_results": "prediction.results",
+    "load_results": "results.results",
     "read_recording": "logs.recording",
 }
 

@@ -4,12 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from .arm.description import dynamics_of
-from .arm.joint import JointInArm
-from .arm.link_residuals import LinkRegression
-from .arm.links import Links
-from .arm.loads import CARRIED, URDF
-from .arm.transmission import drives_of, mixing_of, partners_in
 from .config.schema import (
     MAX_MEMORY,
     MAX_OBSERVERS,
@@ -29,11 +23,17 @@ from .core.residuals import Regression
 from .core.space import Space, unit_samples
 from .design.gains_file import read_gains
 from .errors import ConfigError, choices
-from .joint.coupling import COUPLINGS, PARTS
-from .joint.model import JointModel
-from .joint.rigid import CoupledJoint
 from .models.base import Model, Setup
 from .registry import find_model
+from .robot.arm_joint import JointInArm
+from .robot.coupling import COUPLINGS, PARTS
+from .robot.description import dynamics_of
+from .robot.link_residuals import LinkRegression
+from .robot.links import Links
+from .robot.loads import CARRIED, URDF
+from .robot.model import JointModel
+from .robot.rigid import CoupledJoint
+from .robot.transmission import drives_of, mixing_of, partners_in
 
 
 def create_estimator(config: Config, joint: str | None = None) -> Estimator:

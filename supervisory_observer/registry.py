@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from .errors import ConfigError, choices
-from .joint.rigid import RigidJoint
 from .models.base import Model
+from .robot.rigid import RigidJoint
 
 JOINT_MODELS = ("rigid_joint", "flexible_joint")
 BUILT_IN = (*JOINT_MODELS, "case_study")
@@ -19,7 +19,7 @@ def find_model(name: str, directory: Path) -> Model:
 
         return case_study
     if name == "flexible_joint":
-        from .joint.flexible import FlexibleJoint
+        from .robot.flexible import FlexibleJoint
 
         return FlexibleJoint()
     if name == "rigid_joint":

@@ -22,18 +22,18 @@ from supervisory_observer import (
     SupervisoryObserverError,
     load_config,
     load_results,
-    snapshot,
 )
-from supervisory_observer.arm.description import dynamics_of
-from supervisory_observer.arm.inertials import pseudo_inertias
-from supervisory_observer.arm.link_information import LinkInformation
-from supervisory_observer.arm.trajectory import Limits
+from supervisory_observer.design.link_information import LinkInformation
+from supervisory_observer.design.trajectory import Limits
 from supervisory_observer.identification.offline import for_calibration, identify
+from supervisory_observer.live import Tracker
 from supervisory_observer.logs.csv_writer import write_csv
-from supervisory_observer.prediction.error import effort_error
-from supervisory_observer.results import document_of
+from supervisory_observer.results import snapshot
+from supervisory_observer.results.document import document_of
+from supervisory_observer.robot.description import dynamics_of
+from supervisory_observer.robot.inertials import pseudo_inertias
+from supervisory_observer.signals.error import effort_error
 from supervisory_observer.simulation.simulator import Simulator
-from supervisory_observer.tracking import Tracker
 
 TRUE = SMALL | {
     "sample_time": 0.005,

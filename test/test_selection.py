@@ -18,7 +18,7 @@ from supervisory_observer import (
     load_config,
 )
 from supervisory_observer.identification.survey import Survey
-from supervisory_observer.prediction.error import effort_error
+from supervisory_observer.signals.error import effort_error
 
 USUAL = ("inertia", "viscous", "coulomb", "offset", "gravity")
 LEVEL_WITH_PLAY = {

@@ -3,9 +3,10 @@ import json
 import pytest
 from support import FORMATS, joint, values
 
-from supervisory_observer import SupervisoryObserverError, load_config, snapshot
+from supervisory_observer import SupervisoryObserverError, load_config
+from supervisory_observer.live import Tracker
+from supervisory_observer.results import snapshot
 from supervisory_observer.simulation.simulator import Simulator
-from supervisory_observer.tracking import Tracker
 
 
 def tracker_after(settings, steps):

@@ -17,7 +17,7 @@ from ..design.inequality import Inequality
 from ..design.synthesis import solve
 from ..errors import DesignError
 from ..models.base import Model, Setup
-from ..results import to_json
+from ..results.document import to_json
 from .options import add_config, add_json
 from .outputs import add_force, beginning_with, check_outputs
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arm.description import dynamics_of
-from ..arm.information import EXCITABLE, Information
-from ..arm.link_information import LINKS, LinkInformation
-from ..arm.trajectory import Cost, Limits, Spline, design_bearable, motion_of
 from ..assembly import joint_names, model_of, space_of
 from ..config.loading import load_config
 from ..config.schema import Config
 from ..core.compiled import Cube, Matrix, Vector
+from ..design.information import EXCITABLE, Information
+from ..design.link_information import LINKS, LinkInformation
+from ..design.trajectory import Cost, Limits, Spline, design_bearable, motion_of
 from ..errors import SupervisoryObserverError, choices
+from ..robot.description import dynamics_of
 from .excite_files import CAUTION, HEADING, draw, write_message, write_table
 from .excite_limits import Efforts, Room, rooms_of
 from .options import add_config, assignment, positive

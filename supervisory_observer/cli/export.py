@@ -9,7 +9,6 @@ from typing import Any
 
 import yaml
 
-from ..arm.urdf import Urdf
 from ..config.schema import PAYLOAD
 from ..core.adaptive.judgement import USABLE
 from ..errors import SupervisoryObserverError
@@ -19,7 +18,8 @@ from ..export.source import Source
 from ..export.urdf import ATTRIBUTES, UrdfFile, with_dynamics
 from ..export.whole import Export, export_of
 from ..files import replacing, write_text
-from ..results import read_results
+from ..results.document import read_results
+from ..robot.urdf import Urdf
 from .display import warn
 from .outputs import add_force, beginning_with, check_outputs
 

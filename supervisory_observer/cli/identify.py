@@ -10,13 +10,13 @@ from ..config.loading import load_config
 from ..errors import ConfigError
 from ..evaluation.run import Job, begin, conclude
 from ..files import write_text
+from ..identification.automatic import identify_unaided
 from ..identification.offline import for_calibration, identify
-from ..identification.unaided import identify_unaided
+from ..live import Tracker
 from ..logs.log import Request
 from ..logs.opening import read_log
-from ..results import document_of, to_json
+from ..results.document import document_of, to_json
 from ..signals.batch import Batch
-from ..tracking import Tracker
 from .display import progress_bar, show_run, warn, warn_of_joints
 from .options import add_config, add_json, add_log_options, positive, request_of
 from .outputs import add_force, check_outputs, is_report

@@ -16,9 +16,9 @@ from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..identification.proposal import Proposal, propose
 from ..identification.survey import Survey, generous_bounds
-from ..joint.terms import TERMS
 from ..logs.log import Log, Request
 from ..logs.opening import checked, open_log
+from ..robot.terms import TERMS
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
 from .options import add_log_options, request_of

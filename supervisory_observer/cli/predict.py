@@ -12,9 +12,9 @@ from ..evaluation.wording import percent
 from ..logs.csv_writer import write_csv
 from ..logs.opening import read_log
 from ..logs.recording import collected
-from ..prediction.error import effort_error
-from ..prediction.results import as_measured, load_results, mismatch
+from ..results.results import as_measured, load_results, mismatch
 from ..signals.batch import Batch
+from ..signals.error import effort_error
 from .display import progress_bar, show, warn
 from .options import add_log_options, request_of
 from .outputs import add_force, check_outputs, is_prediction

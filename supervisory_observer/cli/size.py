@@ -15,7 +15,7 @@ from ..config.schema import Config
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..logs.opening import read_log
-from ..results import to_json
+from ..results.document import to_json
 from ..simulation.simulator import Simulator
 from ..sizing import proof
 from ..sizing.sizer import CORE_SHARE, Sizing, size

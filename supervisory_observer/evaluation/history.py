@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.compiled import Matrix, Vector
 from ..core.estimate import Estimate, ParameterEstimate
+from ..live import Track
 from ..signals.batch import TRUE, Batch
-from ..tracking import Track
 
 MOST_CHECKPOINTS = 600
 SHOWN_SAMPLES = 16

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..live import Tracker
 from ..logs.opening import read_log
 from ..signals.batch import Batch
-from ..tracking import Tracker
 from .estimates_file import Listener
 from .run import Job, Run, begin, conclude
 

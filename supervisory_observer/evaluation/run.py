@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..arm.link_estimate import LinkEstimate
-from ..arm.transmission import Drive, in_words
 from ..config.schema import Config
 from ..core.adaptive.earnings import Earnings, earnings_of
 from ..core.estimate import Estimate
 from ..core.model import Layout
 from ..identification.offline import buffered
+from ..live import Tracker
+from ..live.payload import LAYOUT as PAYLOAD_LAYOUT
+from ..live.payload import payload_space
 from ..logs.log import Request
 from ..logs.opening import read_log
-from ..results import model_entry, results_of
-from ..tracking import Tracker
-from ..tracking.payload import LAYOUT as PAYLOAD_LAYOUT
-from ..tracking.payload import payload_space
+from ..results.document import model_entry, results_of
+from ..robot.link_estimate import LinkEstimate
+from ..robot.transmission import Drive, in_words
 from .excitation import WeakDirection, lacking_excitation
 from .history import Accuracy, History
 from .validation import Validation, validate

@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
-from ..arm.chain import Chain
-from ..arm.consistent import Consistent
-from ..arm.inertials import natural_sizes
 from ..core.compiled import Matrix, Vector
 from ..errors import SupervisoryObserverError
-from ..joint.equation import Equation
-from ..joint.terms import TERMS
-from ..prediction.error import CUTOFF, MOVING
-from ..prediction.smoothing import low_pass
+from ..robot.chain import Chain
+from ..robot.consistent import Consistent
+from ..robot.equation import Equation
+from ..robot.inertials import natural_sizes
+from ..robot.terms import TERMS
+from ..signals.differentiation import low_pass
+from ..signals.error import CUTOFF, MOVING
 from .source import Stretch
 
 FRICTION = ("viscous", "coulomb")

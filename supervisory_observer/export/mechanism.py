@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arm.chain import Chain
 from ..core.compiled import Matrix, Vector
+from ..robot.chain import Chain
 from .mass import pose_of
 
 Followers = Mapping[str, tuple[str, float, float]]

@@ -13,9 +13,9 @@ from xml.parsers import expat
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arm.urdf import Element, parse
 from ..core.compiled import Matrix
 from ..errors import SupervisoryObserverError
+from ..robot.urdf import Element, parse
 from .editing import (
     Edit,
     append,

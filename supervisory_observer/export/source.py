@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arm.inertials import pseudo_inertias
-from ..arm.loads import CARRIED
-from ..arm.urdf import Urdf
 from ..core.compiled import Vector
 from ..errors import SupervisoryObserverError
-from ..joint.motion import Motion
 from ..logs.recording import Recording
-from ..prediction.reading import estimates_of, inverse_dynamics_of
-from ..prediction.results import undamaged
-from ..prediction.smoothing import SHORTEST_PIECE
+from ..results.reading import estimates_of, inverse_dynamics_of
+from ..results.results import undamaged
+from ..robot.inertials import pseudo_inertias
+from ..robot.loads import CARRIED
+from ..robot.urdf import Urdf
+from ..signals.differentiation import SHORTEST_PIECE
+from ..signals.motion import Motion
 from .mass import moved
 from .mechanism import Followers, Mechanism, Part
 from .urdf import UrdfFile

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arm.inertials import pseudo_inertias
 from ..core.compiled import Matrix, Vector
 from ..errors import SupervisoryObserverError
 from ..logs.log import UNNAMED
+from ..robot.inertials import pseudo_inertias
 from .alignment import ANGLE, placement
 from .folding import Folded, fold, fold_friction, moves
 from .mass import inverse, moved, parameters_of, shares

@@ -12,12 +12,12 @@ from ..errors import ConfigError, LogError, choices
 from ..logs.log import Request
 from ..logs.opening import read_log
 from ..logs.recording import Recording, batches_of, named
-from ..prediction.results import Results
-from ..results import document_of
+from ..results.document import document_of
+from ..results.results import Results
 from ..signals.batch import Batch
 from . import offline
+from .automatic import identify_unaided
 from .request import request_for
-from .unaided import identify_unaided
 
 Log = Recording | str | os.PathLike[str]
 

@@ -4,8 +4,8 @@ import math
 
 from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
-from ..joint.terms import flexibility
-from ..tracking import Tracker
+from ..live import Tracker
+from ..robot.terms import flexibility
 from .survey import Bounds, Survey, generous_bounds
 
 APART, WORSE = 0.15, math.sqrt(2)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 
-from ..arm.loads import URDF_SCALES
 from ..config.schema import MAX_MEMORY, Config
+from ..live import Tracker
+from ..robot.loads import URDF_SCALES
 from ..signals.batch import Batch
-from ..tracking import Tracker
 
 
 def buffered(

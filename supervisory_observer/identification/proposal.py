@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arm.urdf import Urdf
 from ..assembly import model_of
 from ..config.loading import load_config
 from ..config.schema import MAX_JOINTS
 from ..core.model import Parameter
 from ..errors import LogError
-from ..joint.equation import Equation
-from ..joint.term import Role
-from ..joint.terms import TERMS
+from ..live import Tracker
+from ..robot.equation import Equation
+from ..robot.term import Role
+from ..robot.terms import TERMS
+from ..robot.urdf import Urdf
 from ..signals.batch import Batch
-from ..tracking import Tracker
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_of
 from .offline import identify
 from .signals import Signals, setpoint_delay

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ..arm.description import urdf_of
 from ..assembly import joint_names, model_of, space_of
 from ..config.schema import Config
 from ..logs.log import STAND_INS, ColumnRule, Request
+from ..robot.description import urdf_of
 
 
 def request_for(config: Config, given: Request) -> Request:

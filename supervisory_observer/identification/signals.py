@@ -8,8 +8,8 @@ import numpy as np
 
 from ..config.units import left_of
 from ..errors import ConfigError
+from ..live.intake import Integral, scaled
 from ..signals.batch import SETPOINT, Batch
-from ..tracking.intake import Integral, scaled
 
 SPACING, USUAL_DELAY, LONGEST_DELAY = 0.01, 0.1, 0.5
 """Of a set point, in s. Beyond the usual, the search goes on while the best is near its end."""

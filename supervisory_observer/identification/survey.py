@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.compiled import Matrix
-from ..joint.mending import without_wild
-from ..joint.term import Definition, Scales
+from ..live.track import UNSET
+from ..robot.term import Definition, Scales
 from ..signals.batch import JOINT_CHANNELS, SETPOINT, Batch
 from ..signals.bursts import usual_period
 from ..signals.faults import LARGEST
-from ..tracking.track import UNSET
+from ..signals.repair import without_wild
 
 Bounds = dict[str, tuple[float, float]]
 WINDOW = 0.05

@@ -11,7 +11,7 @@ from ..core.compiled import Cube, Matrix
 from ..core.model import Layout, Observers, Sweep, Values
 from ..core.residuals import Regression, Residuals, Window
 from ..core.work import Work
-from .noise import noise_level, white_noise
+from ..signals.noise import noise_level, white_noise
 
 SETTLING_STEPS = 200
 """At the start of each piece of data the state is unknown, and errors do not count."""

@@ -16,14 +16,14 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from .. import snapshot
 from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
 from ..core.compiled import compile_kernels
 from ..errors import ConfigError, SupervisoryObserverError
+from ..live import Track, Tracker
 from ..msg import EstimateArray, SampleSet, VerdictArray
-from ..results import read_results
-from ..tracking import Track, Tracker
+from ..results import snapshot
+from ..results.document import read_results
 from . import conversion
 from .health import Health
 from .parameters import ConfiguredNode

@@ -9,8 +9,8 @@ from rclpy.node import Node
 
 from ..core.estimate import Estimate
 from ..errors import choices
+from ..live import Track
 from ..signals.faults import Fault
-from ..tracking import Track
 from .sources import Sources
 
 RECENT = 5.0

@@ -4,9 +4,9 @@ import time
 
 from rclpy.node import Node
 
+from ..live import Tracker
 from ..signals.batch import Batch, Role, from_messages, stamps_of
 from ..signals.transport import ARRAY
-from ..tracking import Tracker
 from .choice import Choice
 from .conversion import KINDS
 from .inbox import Inbox

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..arm.description import gravity_of
-from ..arm.dynamics import Dynamics
-from ..arm.urdf import Urdf
 from ..config.schema import Config
 from ..core.compiled import Cube, Integers, Matrix, Vector, kernel
 from ..errors import ConfigError
+from ..robot.description import gravity_of
+from ..robot.dynamics import Dynamics
+from ..robot.urdf import Urdf
 
 SUBSTEP = 5e-4
 DRIVE = ("inertia", "viscous", "coulomb", "offset")

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from ..arm.description import urdf_of
-from ..arm.urdf import Urdf
 from ..assembly import check_value, effort_scale, joint_names, model_of, space_of
 from ..config.schema import Config
 from ..core.compiled import Cube, Matrix, Vector
 from ..errors import ConfigError
 from ..models.base import DiscreteModel
+from ..robot.description import urdf_of
+from ..robot.urdf import Urdf
 from ..signals.batch import TRUE, Batch
 from .paths import JointRun, Multisine, paper_input
 from .plant import JointPlant

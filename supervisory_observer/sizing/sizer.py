@@ -11,8 +11,8 @@ import numpy as np
 from ..config.schema import Config
 from ..errors import ConfigError, SupervisoryObserverError
 from ..identification.offline import identify
-from ..joint.model import JointModel
-from ..joint.observers import default_bandwidth
+from ..robot.model import JointModel
+from ..robot.observers import default_bandwidth
 from ..signals.batch import Batch
 from .growth import UNSEEN, Growth
 from .search import HORIZONS, PRECISION, Search

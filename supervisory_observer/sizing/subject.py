@@ -11,9 +11,9 @@ from ..core.adaptive.policy import AdaptivePolicy
 from ..core.bank import Bank
 from ..core.compiled import Integers, Matrix, Vector
 from ..errors import SupervisoryObserverError
+from ..live import Tracker
 from ..models.base import Model, Setup
 from ..models.traced import SETTLING_STEPS
-from ..tracking import Tracker
 
 SETTLING = 12.0
 """The time that a joint's observers take to forget their start, times their bandwidth."""

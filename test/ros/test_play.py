@@ -9,9 +9,9 @@ from sensor_msgs.msg import JointState
 from support import ROOT, joint, values
 
 from supervisory_observer import load_config
+from supervisory_observer.live import Tracker
 from supervisory_observer.msg import EstimateArray
 from supervisory_observer.simulation.simulator import Simulator
-from supervisory_observer.tracking import Tracker
 
 
 def test_a_simulated_bag_gives_the_same_estimates_replayed_and_played(bench, cli, config_file):

@@ -1,0 +1,260 @@
+"""One joint's estimator, with its stream of samples and its counters."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..assembly import effort_scale, model_of, others_of, policy_of, setup_of
+from ..config.schema import Config
+from ..config.units import position_scale, unit_of_results
+from ..core.adaptive.judgement import USABLE, doubted
+from ..core.adaptive.policy import AdaptivePolicy
+from ..core.compiled import Integers, Matrix
+from ..core.estimate import Estimate, ParameterEstimate, SampleSet
+from ..core.model import Layout
+from ..core.stepper import Stepper
+from ..errors import ConfigError
+from ..robot.coupling import COUPLINGS
+from ..robot.links import Links
+from ..robot.live_residual import LiveResidual
+from ..robot.model import JointModel
+from ..robot.transmission import Drive, drives_of
+from ..signals.batch import Batch
+from ..signals.bursts import Retimer
+from ..signals.faults import Fault, explain
+from ..signals.interleaving import Interleaving
+from ..signals.stream import Stream
+from .controller import Controller, gain_of
+from .excerpt import Excerpt
+from .feedforward import feedforward
+from .partners import Partners
+from .position_unit import UnitCheck
+
+BLIND = "With a velocity alone, gravity and springs are ruled out. If it has any, log its position."
+UNSET = 1e-20
+"""A smaller effort is memory that the driver never wrote to."""
+LONGEST_GAP = 10_000
+"""In sample times."""
+
+
+def max_gap_of(config: Config) -> float:
+    given = config.stream.max_gap
+    if given and not 1 < given / config.sample_time <= LONGEST_GAP:
+        raise ConfigError(f"stream.max_gap: it must be 1 to {LONGEST_GAP:,} sample times.")
+    return given or min(max(0.05, 5 * config.sample_time), LONGEST_GAP * config.sample_time)
+
+
+class Track:
+    """It has a stream of its own, or that of its whole arm."""
+
+    def __init__(
+        self,
+        config: Config,
+        layout: Layout,
+        name: str,
+        arm: Stream | None = None,
+        links: Links | None = None,
+    ) -> None:
+        self.name = name
+        self.layout = layout
+        self.policy = policy_of(config, name, links)
+        self._stepper = Stepper(layout, self.policy)
+        self._model = model_of(config)
+        self._setup, self._links = setup_of(config, self._model, name), links
+        self._drives = drives_of(config).get(name, [])
+        self._partners = Partners([] if arm else others_of(config, name))
+        alone = isinstance(self._model, JointModel) and not arm
+        self.excerpt = Excerpt(config.sample_time, slice(1, 2)) if alone else None
+        self._live: tuple[object, LiveResidual] | None = None
+        self._recent = np.empty((0, len(layout.channels)))
+        self.unit = unit_of_results(config)
+        self.received = 0
+        self.own_faults: Integers = np.zeros(len(Fault), dtype=np.int64)
+        """Beside those of the stream."""
+        self.unseen: list[str] = []
+        """Joints of its arm that have not been in the data."""
+        self.neighbours = ""
+        """Other joints that move, with no URDF to say how they load this one."""
+        self.cause: Callable[[], str] = lambda: ""
+        """What is wrong with its whole arm, however well the model fits."""
+        self._sample_time = config.sample_time
+        self._blind = config.measured == "velocity" and "gravity_sin" not in self.policy.space.names
+        self._link = config.of_joint(name).link_joint or ""
+        if self._link and "link_position" not in layout.channels:
+            raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
+        self._input_scale = effort_scale(config, name)
+        self.max_gap = max_gap_of(config)
+        turning = replace(layout, angles=()) if config.measured == "velocity" else layout
+        self.stream = arm or Stream(turning, config.sample_time, self.max_gap)
+        self.controller = Controller(config, name) if gain_of(config, name) else None
+        named = self._model.transport.named
+        self.sources = Interleaving() if named else None
+        self.retimer = Retimer(config.sample_time) if named else None
+        self.unit_check: UnitCheck | None = None
+        if self.excerpt and not (position_scale(config, name) or config.measured == "velocity"):
+            self.unit_check = UnitCheck(self.excerpt, 1)
+        self._position = f"{name}/position" if arm else "position"
+        self._lag = round(1e9 * config.sample_time) if arm else 0
+
+    @property
+    def stamp(self) -> int:
+        """Of the last sample used, in ns."""
+        return (
+            max(self.stream.resampler.stamp - self._lag, 0)
+            if self._lag
+            else self.stream.resampler.stamp
+        )
+
+    @property
+    def adaptive(self) -> AdaptivePolicy | None:
+        return self.policy if isinstance(self.policy, AdaptivePolicy) else None
+
+    def push(self, batch: Batch) -> None:
+        if self.name not in batch.joints:
+            self._partners.fill(batch, self.name, None)
+            return
+        if self._link in batch.joints:
+            own = batch.joints[self.name] | {"link_position": batch.joints[self._link]["position"]}
+            batch = replace(batch, joints={self.name: own})
+        stamps, samples = batch.of(self.name, self.layout.channels)
+        self._partners.fill(batch, self.name, samples)
+        self.received += len(stamps) * (batch.role != "input")
+        if self.sources and self.retimer and batch.role != "input":
+            self.sources.add(stamps, samples)
+            stamps = self.retimer(stamps, samples[:, 1])
+        for broken, rows in self.stream.push(stamps, samples, batch.role == "input"):
+            self.feed(broken, rows)
+
+    def feed(self, broken: bool, rows: Matrix) -> None:
+        """Takes uniform rows, whose inputs are those since the row before."""
+        if broken:
+            self._stepper.restart()
+        if self.controller:
+            self.controller.apply(broken, rows)
+        if self.sources:
+            rows[np.abs(rows[:, 0]) < UNSET, 0] = 0.0
+        if self._input_scale != 1:
+            rows[:, 0] *= self._input_scale
+        if self.excerpt:
+            self.excerpt.add(broken, rows)
+        if self._live:
+            recent = rows if broken else np.concatenate([self._recent, rows])
+            self._recent = recent[-self._live[1].rows :]
+        self._stepper.consume(rows, inputs_precede=True)
+
+    def estimate(self) -> Estimate:
+        estimate = self._stepper.estimate()
+        if self._links:
+            estimate = replace(estimate, parameters=self._beside_links(estimate.parameters))
+        if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
+            return replace(estimate, status="no_data", advice=" ".join(problems.values()))
+        if self.controller:
+            estimate = self.controller.widened(estimate, self._input_scale)
+        if self.sources and (mixed := self.sources.advice())[1]:
+            return doubted(estimate, "poor_fit", mixed[0])
+        if self.unit_check and (unit := self.unit_check.advice()):
+            return replace(estimate, advice=f"{unit} {estimate.advice}".strip())
+        if cause := self.cause():
+            return replace(doubted(estimate, "poor_fit", cause), usable=estimate.usable)
+        if self._blind and estimate.status == "poor_fit":
+            return replace(estimate, advice=f"{BLIND} {estimate.advice}")
+        return self._beside_neighbours(estimate) if self.neighbours else estimate
+
+    def _beside_neighbours(self, estimate: Estimate) -> Estimate:
+        error, moving = estimate.held_out_error or 0.0, f"other joints move ({self.neighbours})"
+        if estimate.status == "poor_fit" or error > USABLE:
+            cause = f"The likely cause is that {moving} and load this one."
+        elif estimate.status != "ok" and error > USABLE / 10:
+            cause = f"Note that {moving}, and may load this one."
+        else:
+            return estimate
+        remedy = "Set urdf, or move one joint at a time."
+        return replace(estimate, advice=f"{cause} {remedy} {estimate.advice}")
+
+    def values(self) -> dict[str, float]:
+        """Of every parameter of the model: known, estimated or hidden."""
+        found = self._beside_links(self.policy.verdict().parameters)
+        return {**self.policy.space.known, **{name: p.value for name, p in found.items()}}
+
+    def _beside_links(self, found: dict[str, ParameterEstimate]) -> dict[str, ParameterEstimate]:
+        """The links have moved on since this joint's last round, and its values go with them."""
+        if not (self._links and self.adaptive):
+            return found
+        ranges, moved = self.adaptive.rounds.space.ranges, {}
+        for name, value in self._links.own_values(self.name).items():
+            if (p := found.get(name)) and ranges[name][0] < ranges[name][1]:
+                value = min(max(value, ranges[name][0]), ranges[name][1])
+                moved[name] = replace(
+                    p, value=value, lower=min(p.lower, value), upper=max(p.upper, value)
+                )
+        return found | moved
+
+    def drives(self) -> dict[str, Drive]:
+        """The coupled drives in its model, by their terms."""
+        terms, names = self._stepper.estimate().terms, (term.name for term in COUPLINGS)
+        return {n: drive for n, drive in zip(names, self._drives, strict=False) if n in terms}
+
+    def feedforward(self) -> dict[str, float]:
+        """Empty unless its results are in volts."""
+        model = self._model
+        if self.unit != "V" or not (isinstance(model, JointModel) and self.excerpt):
+            return {}
+        moves = [np.diff(rows[:, 1]) for rows in self.excerpt.stretches]
+        velocities = np.concatenate([[], *moves]) / self.excerpt.step
+        return feedforward(model.rigid_equation, model.as_rigid(self.values()), velocities)
+
+    def samples(self) -> SampleSet:
+        return self.policy.samples()
+
+    def motion(self) -> tuple[float, float] | None:
+        """A joint's filtered position, wrapped as its measurement is, and its velocity."""
+        if not len(self.policy.bank.states):
+            return None
+        position, velocity = self.policy.bank.state[:2].tolist()
+        return position - self.stream.resampler.unwrapped_by(self._position), velocity
+
+    def residual(self) -> tuple[int, float] | None:
+        """A stamp, and a joint's measured less its predicted effort then. The rows for it are kept
+        from the first call on."""
+        verdict = self.policy.verdict()
+        if not isinstance(self._model, JointModel) or (
+            self.adaptive and verdict.held_out_error is None
+        ):
+            return None
+        if self._live is None or self._live[0] != verdict.parameters:
+            self._live = (
+                verdict.parameters,
+                self._model.live_residual(self.values(), self._setup),
+            )
+        live = self._live[1]
+        if len(self._recent) < live.rows:
+            return None
+        return self.stamp - round(1e9 * live.age * self._sample_time), live(self._recent)
+
+    def remarks(self) -> list[str]:
+        """What is amiss with the data as a whole, or with the settings."""
+        remarks = [self.policy.caution] if self.policy.caution else []
+        if (period := self.stream.resampler.period) and not 0.04 < period / self._sample_time < 1.8:
+            remarks.append(f"A sample comes every {period:.2g} s. Set sample_time to that.")
+        if self.sources and (mixed := self.sources.advice()[0]):
+            remarks.append(mixed)
+        if self.retimer and self.retimer.count > self.received / 10:
+            remarks.append("The stamps come in bursts, and have been evened out.")
+        if self.unseen:
+            remarks.append(
+                f"The data lacks the URDF's {', '.join(self.unseen)}, taken to be at zero."
+            )
+        return remarks
+
+    def faults(self) -> dict[Fault, int]:
+        counts = self.stream.resampler.faults + self.own_faults
+        return dict(zip(Fault, counts.tolist(), strict=True))
+
+    def problems(self) -> dict[Fault, str]:
+        """The faults that have occurred, in words."""
+        return {
+            fault: explain(fault, count, self.layout.inputs, self.layout.outputs)
+            for fault, count in self.faults().items()
+            if count
+        }

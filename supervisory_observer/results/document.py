@@ -1,0 +1,139 @@
+"""Estimates as JSON, with all else that a prediction needs."""
+
+import base64
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..assembly import effort_scale, others_of
+from ..config.units import position_scale, unit_of_results
+from ..core.estimate import Estimate
+from ..errors import SupervisoryObserverError
+from ..files import encoding_of
+from ..live import Tracker
+from ..live.excerpt import Excerpt
+from ..robot.description import dynamics_of, urdf_of
+from ..robot.link_estimate import LinkEstimate
+from ..robot.loads import CARRIED
+from ..robot.transmission import partners_in
+
+FORMAT = 1
+
+
+def results_of(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
+    return {"format": FORMAT, "estimates": {n: _entry(e) for n, e in estimates.items()}}
+
+
+def model_entry(tracker: Tracker) -> dict[str, Any]:
+    """What the estimates leave out of the model: known and hidden values, the arm and its links."""
+    config, links = tracker.config, tracker.links
+    joints: dict[str, dict[str, Any]] = {}
+    carried = dict(zip(CARRIED.linear, links.payload().tolist(), strict=False)) if links else {}
+    for name, track in tracker.tracks.items():
+        shown, values = track.estimate().parameters, track.values()
+        others = {
+            p.name: values[p.name]
+            for p in tracker.layout.parameters
+            if p.name not in shown and values[p.name] != p.default
+        }
+        joints[name] = {"effort_scale": effort_scale(config, name), "values": others | carried}
+        if scale := position_scale(config, name):
+            joints[name]["position_scale"] = scale
+        if constants := track.feedforward():
+            joints[name]["feedforward"] = constants
+        if drives := track.drives():
+            joints[name]["drives"] = drives
+    model = {"name": config.model, "sample_time": config.sample_time, "joints": joints}
+    model |= {"effort_unit": unit_of_results(config), "measured": config.measured}
+    if urdf := urdf_of(config):
+        text = urdf.data.decode("utf-8-sig", "replace")
+        model |= {"urdf": text, "payload_link": config.payload.link}
+        model |= {"gravity": config.gravity, "gravity_compensated": config.gravity_compensated}
+    if links and links.opinions:
+        model["bodies"] = dict(zip(links.dynamics.links, links.bodies().tolist(), strict=True))
+    found = tracker.link_estimate()
+    return ({"links": _links(found)} if found else {}) | {
+        "model": model | {"motion": list(_motion(tracker))}
+    }
+
+
+def _links(found: LinkEstimate) -> dict[str, Any]:
+    base, definitions = found.base, found.definitions
+    return {
+        "status": base.status,
+        "advice": base.advice,
+        "base_parameters": {n: vars(p) | vars(definitions[n]) for n, p in base.parameters.items()},
+        "parameters": {name: vars(p) for name, p in found.own.items()},
+    }
+
+
+def _motion(tracker: Tracker) -> Iterator[dict[str, Any]]:
+    """Stretches of what the arm, or each joint with those that it shares a drive with, has done."""
+
+    def entry(of: Sequence[str], columns: Mapping[str, int], excerpt: Excerpt) -> dict[str, Any]:
+        tables = (np.nan_to_num(rows[:, list(columns.values())]) for rows in excerpt.stretches)
+        texts = [base64.b64encode(table.astype("<f4").tobytes()).decode() for table in tables]
+        return {"of": of, "joints": list(columns), "step": excerpt.step, "positions": texts}
+
+    config = tracker.config
+    if (arm := tracker.arm) and (dynamics := dynamics_of(config)):
+        columns = {name: arm.positions.start + j for j, name in enumerate(dynamics.names)}
+        yield entry(config.joints, columns, arm.excerpt)
+    for name, track in tracker.tracks.items():
+        if track.excerpt:
+            others = others_of(config, name)
+            partners = partners_in(list(track.drives().values()))
+            columns = {name: 1} | {other: others.index(other) - len(others) for other in partners}
+            yield entry([name], columns, track.excerpt)
+
+
+def document_of(tracker: Tracker) -> dict[str, Any]:
+    return results_of(tracker.estimates()) | model_entry(tracker)
+
+
+def read_results(path: Path, error: type[SupervisoryObserverError]) -> dict[str, Any]:
+    """What `--json` printed, or `~/save` wrote."""
+    try:
+        raw = path.read_bytes()
+        document = json.loads(raw.decode(encoding_of(raw)))
+    except OSError as cause:
+        raise error(f"Cannot read {path}: {cause.strerror}.") from cause
+    except (ValueError, RecursionError) as cause:
+        raise error(f"{path} is not JSON: {cause}.") from cause
+    version = document.get("format") if isinstance(document, dict) else None
+    if version != FORMAT:
+        raise error(f"{path} has format {version!r}; this release reads format {FORMAT}.")
+    return dict(document)
+
+
+def to_json(document: Mapping[str, Any]) -> str:
+    """With null for whatever is not finite."""
+    return json.dumps(_finite(document), indent=2, allow_nan=False)
+
+
+def _entry(estimate: Estimate) -> dict[str, Any]:
+    resumed = any(p.status == "identified" for p in estimate.parameters.values())
+    without_data = {} if estimate.steps or resumed else {"value": None}
+    return {
+        "status": estimate.status,
+        "advice": estimate.advice,
+        "usable": estimate.usable,
+        "held_out_error": estimate.held_out_error,
+        "terms": estimate.terms,
+        "set_aside": estimate.set_aside,
+        "steps": estimate.steps,
+        "parameters": {name: vars(p) | without_data for name, p in estimate.parameters.items()},
+        "state": estimate.state,
+    }
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,163 @@
+"""From a results document to its estimates and its inverse dynamics."""
+
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..assembly import effort_scale, joint_names, model_of, space_of
+from ..config.loading import validate
+from ..config.schema import PAYLOAD, Config
+from ..core.compiled import Matrix
+from ..core.estimate import Estimate, ParameterEstimate, Verdict
+from ..errors import SupervisoryObserverError, choices
+from ..registry import JOINT_MODELS
+from ..robot.arm_joint import JointInArm
+from ..robot.coupling import COUPLINGS
+from ..robot.description import dynamics_of
+from ..robot.model import JointModel
+from ..robot.transmission import Drive, partners_in
+from .inverse_dynamics import IdentifiedJoint, InverseDynamics
+
+Document = Mapping[str, Any]
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _parameters(entries: Document) -> dict[str, ParameterEstimate]:
+    return {
+        name: ParameterEstimate(
+            _number(p["value"]), _number(p["lower"]), _number(p["upper"]), p["status"]
+        )
+        for name, p in entries.items()
+    }
+
+
+def links_of(document: Document) -> Verdict | None:
+    links = document.get("links")
+    return links and Verdict(
+        links["status"], _parameters(links["base_parameters"]), links["advice"]
+    )
+
+
+def estimates_of(document: Document) -> dict[str, Estimate]:
+    return {
+        name: Estimate(
+            status=entry["status"],
+            parameters=_parameters(entry["parameters"]),
+            advice=entry["advice"],
+            steps=entry["steps"],
+            state={key: _number(value) for key, value in entry["state"].items()},
+            terms=tuple(entry.get("terms", ())),
+            held_out_error=entry.get("held_out_error"),
+            usable=entry.get("usable", False),
+            set_aside=dict(entry.get("set_aside", {})),
+        )
+        for name, entry in document["estimates"].items()
+    }
+
+
+def inverse_dynamics_of(document: Document, config: Config | None) -> InverseDynamics:
+    """`config` serves results without a `model`. Joints that had no data are left out."""
+    estimates = estimates_of(document)
+    if "model" in document:
+        config, others = _configured(document["model"])
+    elif config is None:
+        raise SupervisoryObserverError(
+            "These results do not hold their model, as those of release 0.1 do not. Give the "
+            "configuration that they were made with, by --config."
+        )
+    else:
+        others = _from_configuration(_of_joints(config), estimates)
+    model, joints = model_of(config), {}
+    assert isinstance(model, JointModel)
+    every = JointInArm(with_payload=True, others=1).layout.parameters
+    defaults, described = {p.name: p.default or 0.0 for p in every}, document.get("model", {})
+    for name, fixed in others.items():
+        given = {**fixed, **{key: p.value for key, p in estimates[name].parameters.items()}}
+        drives = described["joints"][name].get("drives", {}) if described else {}
+        _check(name, given, model, drives)
+        if all(map(math.isfinite, given.values())):
+            values = model.as_rigid(defaults | given)
+            joints[name] = IdentifiedJoint(
+                values, effort_scale(config, name) * values["effort_scale"], _drives(drives, others)
+            )
+    if not joints:
+        raise SupervisoryObserverError("No joint of these results had any usable data.")
+    arm = dynamics_of(config)
+    if arm and "bodies" in described:
+        arm = arm.with_bodies(_bodies(described["bodies"], arm.links))
+    return InverseDynamics(joints, config.sample_time, arm)
+
+
+def _bodies(by_link: Document, links: list[str]) -> Matrix:
+    bodies = np.array([by_link[link] for link in links], dtype=float).reshape(len(links), 10)
+    if not (np.isfinite(bodies).all() and (bodies[:, 0] > 0).all()):
+        raise ValueError("a body has no mass, or a value that is no number")
+    return bodies
+
+
+def _drives(by_term: Document, joints: Collection[str]) -> list[Drive]:
+    drives = [by_term.get(term.name, {}) for term in COUPLINGS]
+    for other in set(partners_in(drives)).difference(joints):
+        raise KeyError(other)
+    return [{other: float(ratio) for other, ratio in drive.items()} for drive in drives]
+
+
+def _check(joint: str, values: Mapping[str, float], model: JointModel, drives: Document) -> None:
+    names = [p.name for p in model.layout.parameters]
+    names += (name for term in COUPLINGS if term.name in drives for name in term.linear)
+    for name in values.keys() - set(names):
+        raise SupervisoryObserverError(
+            f"The results of '{joint}' have {name}, which the model lacks. {choices(name, names)}"
+        )
+    for p in model.layout.parameters:
+        if p.default is None and p.name not in values:
+            raise SupervisoryObserverError(f"The results of '{joint}' lack {p.name}.")
+
+
+def _of_joints(config: Config) -> Config:
+    if config.model not in JOINT_MODELS:
+        raise SupervisoryObserverError(
+            f"Only a joint has an effort to predict, not {config.model}."
+        )
+    return config
+
+
+def _configured(model: Document) -> tuple[Config, dict[str, dict[str, float]]]:
+    joints = model["joints"]
+    settings = {
+        "model": model["name"],
+        "sample_time": model["sample_time"],
+        "joints": list(joints),
+        "robot_description": model.get("urdf", ""),
+        "payload.link": model.get("payload_link"),
+        **{key: model[key] for key in ("gravity", "gravity_compensated") if key in model},
+    } | {f"joint.{name}.effort_scale": own["effort_scale"] for name, own in joints.items()}
+    values = {n: {key: float(v) for key, v in own["values"].items()} for n, own in joints.items()}
+    return _of_joints(validate(settings, Path())), values
+
+
+def _from_configuration(
+    config: Config, estimates: Mapping[str, Estimate]
+) -> dict[str, dict[str, float]]:
+    """The known values. A payload becomes the point mass that its own estimate describes."""
+    model, payload, others = model_of(config), {}, {}
+    if config.payload.link and PAYLOAD in estimates:
+        found = {name: p.value for name, p in estimates[PAYLOAD].parameters.items()}
+        mass, x, y, z = (found[name] for name in ("mass", "x", "y", "z"))
+        moments = {"mass": 1.0, "x": x, "y": y, "z": z, "xy": -x * y, "xz": -x * z, "yz": -y * z}
+        moments |= {"xx": y * y + z * z, "yy": x * x + z * z, "zz": x * x + y * y}
+        payload = {f"payload_{name}": mass * moment for name, moment in moments.items()}
+    for name in joint_names(config):
+        if name not in estimates:
+            raise SupervisoryObserverError(
+                f"The results lack the configuration's '{name}'. {choices(name, estimates)}"
+            )
+        known = space_of(config, model, name).known
+        others[name] = {key: v for key, v in known.items() if math.isfinite(v)} | payload
+    return others

@@ -1,0 +1,89 @@
+"""The results file of `~/save`: the results, and what a later start needs to resume."""
+
+import base64
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..assembly import effort_scale, model_of, others_of, space_of
+from ..config.schema import Config
+from ..core.compiled import Vector
+from ..errors import ConfigError
+from ..files import write_text
+from ..live import Tracker
+from ..robot.description import gravity_of, urdf_of
+from .document import document_of, read_results, to_json
+
+_USUAL = {"links": "given", "gravity": [0.0, 0.0, -9.81], "coupled joints": []}
+"""Conditions that a file names only where they differ from these."""
+
+
+def save(tracker: Tracker, path: Path) -> None:
+    memory = {
+        name: {
+            "conditions": _conditions(tracker.config, name),
+            "arrays": {key: _encode(array) for key, array in track.policy.memory().items()},
+        }
+        for name, track in tracker.tracks.items()
+    }
+    document = document_of(tracker) | {"memory": memory}
+    if tracker.links:
+        document["links_memory"] = _encode(tracker.links.memory())
+    write_text(path, to_json(document) + "\n")
+
+
+def resume(tracker: Tracker, path: Path) -> list[str]:
+    """Gives the joints what the file knows of them, and returns the names of those that it has."""
+    try:
+        document = read_results(path, ConfigError)
+        memory = document["memory"]
+        known = [name for name in tracker.tracks if name in memory]
+        for name in known:
+            for key, value in (_USUAL | _conditions(tracker.config, name)).items():
+                if (saved := (_USUAL | memory[name]["conditions"]).get(key)) != value:
+                    raise ConfigError(
+                        f"{path} was saved with {key} {saved} for '{name}', not {value}. Move the "
+                        "file away, or set resume to false."
+                    )
+            arrays = {key: _decode(text) for key, text in memory[name]["arrays"].items()}
+            tracker.tracks[name].policy.recall(arrays)
+        if tracker.links and known:
+            tracker.links.recall(_decode(document["links_memory"]))
+            tracker.conclude()
+    except ConfigError as error:
+        raise ConfigError(f"results_file: {error}") from error
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise ConfigError(f"results_file: {path} is damaged, or is not from ~/save.") from error
+    return known
+
+
+def _conditions(config: Config, joint: str) -> dict[str, Any]:
+    """What has to stay the same. The adaptive policy keeps data, which suits any bounds."""
+    conditions: dict[str, Any] = {
+        "model": config.model,
+        "sample_time": config.sample_time,
+        "effort_scale": effort_scale(config, joint),
+        "sampling.policy": config.sampling.policy,
+        "urdf": (urdf := urdf_of(config)) and hashlib.sha256(urdf.data).hexdigest()[:16],
+        "payload.link": config.payload.link,
+        "links": config.links,
+        "gravity": gravity_of(config),
+        "coupled joints": others_of(config, joint),
+    }
+    if config.sampling.policy != "adaptive":
+        space = space_of(config, model_of(config), joint)
+        conditions["bounds"] = {name: space.ranges[name] for name in space.names}
+        conditions["sampling.spacing"] = config.sampling.spacing
+    plain = json.loads(json.dumps(conditions))
+    return {key: value for key, value in plain.items() if (key, value) not in _USUAL.items()}
+
+
+def _encode(array: Vector) -> str:
+    return base64.b64encode(array.astype("<f8").tobytes()).decode()
+
+
+def _decode(text: str) -> Vector:
+    return np.frombuffer(base64.b64decode(text, validate=True), dtype="<f8").astype(float)

@@ -1,0 +1,76 @@
+"""The terms for drives that turn with other joints as well as with this one.
+
+Such a drive is at `d = q + ratio q_other`, with any number of others. Each joint that it moves
+estimates it for itself.
+"""
+
+import functools
+
+import numpy as np
+
+from ..core.compiled import Vector
+from ..core.model import Ranges
+from ..signals.motion import Motion, Numbers, Signal
+from .needs import ACCELERATION, BOTH_WAYS, SPEEDS
+from .term import DAMPING, EFFORT, INERTIA, Role, Term, magnitude
+from .terms import curvature
+
+DRIVES = 4
+"""For each joint: enough for a differential with the joint before it, and one with the next."""
+CREEP = 0.03
+"""Relative to its usual speed. Below this a drive's direction is in doubt."""
+PARTS = ("inertia", "viscous", "coulomb", "viscous_root")
+"""A drive has these as a joint has its own."""
+STAKES = 4.0
+"""Another joint's motion explains a little of almost any error, and a real drive most of it."""
+
+
+def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
+    velocity, acceleration = motion.others(drive)
+    velocity = motion.velocity + velocity
+    direction = np.sign(velocity)
+    if motion.step:
+        direction = np.tanh(motion.smoothed(velocity) / (CREEP * np.std(velocity) + 1e-12))
+    return [
+        motion.acceleration + acceleration,
+        velocity,
+        direction,
+        direction * abs(velocity) ** 0.5,
+    ]
+
+
+def _starts(drive: int, motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
+    """While the others stand still, the drive is one with this joint's own."""
+    moving = np.std(motion.others(drive)[0]) > CREEP * np.std(motion.velocity)
+    return [{}] if moving else []
+
+
+def _term(drive: int) -> Term:
+    name = f"coupling_{drive + 1}"
+    inertia, viscous, coulomb, root = (f"{name}_{part}" for part in PARTS)
+    return Term(
+        name=name,
+        equation=f"{inertia} d'' + {viscous} d' + ({coulomb} + {root} sqrt(|d'|)) sign(d')",
+        summary="A drive that also turns with other joints.",
+        parameters=(
+            magnitude(inertia, INERTIA, ACCELERATION),
+            magnitude(viscous, DAMPING, SPEEDS),
+            magnitude(coulomb, EFFORT, BOTH_WAYS),
+            magnitude(root, curvature.TERM.parameters[0].unit, SPEEDS),
+        ),
+        role=Role.OTHER,
+        regressor=functools.partial(_regressor, drive),
+        bounds=lambda peak: {
+            inertia: (0.0, 2 * peak.effort / peak.acceleration),
+            viscous: (0.0, 2 * peak.effort / peak.speed),
+            coulomb: (0.0, 2 * peak.effort),
+            root: (0.0, 2 * peak.effort / peak.speed**0.5),
+        },
+        starts=functools.partial(_starts, drive),
+        contests=False,
+        stakes=STAKES,
+        proof=(viscous, coulomb, root),  # links load one another much as its inertia does
+    )
+
+
+COUPLINGS = tuple(map(_term, range(DRIVES)))

@@ -1,0 +1,89 @@
+"""A joint's equation: `lags(effort) = the sum of its terms`."""
+
+import functools
+import math
+from collections.abc import Iterable
+
+from ..core.compiled import Vector
+from ..core.model import Parameter, Ranges
+from ..core.space import Space
+from ..errors import ConfigError
+from ..signals.motion import Motion, Numbers, Signal
+from .term import Definition, Lag, Role, Term
+
+LONGEST_LAG = 1000
+"""In steps."""
+
+
+class Equation:
+    def __init__(self, definitions: Iterable[Definition]) -> None:
+        self.definitions = tuple(definitions)
+        self.terms = tuple(each for each in self.definitions if isinstance(each, Term))
+        self.lags = tuple(each for each in self.definitions if isinstance(each, Lag))
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(p for each in self.definitions for p in each.parameters)
+
+    def within(self, ranges: Ranges) -> "Equation":
+        """Without the terms that are absent throughout these ranges."""
+        return Equation(
+            each for each in self.definitions if any(ranges[n] != (0.0, 0.0) for n in each.sizes)
+        )
+
+    def at(self, values: Numbers) -> "Equation":
+        """Without the terms that are absent at these values."""
+        return self.within({name: (value, value) for name, value in values.items()})
+
+    def of(self, *roles: Role) -> "Equation":
+        return Equation(term for term in self.terms if term.role in roles)
+
+    def effort(self, motion: Motion, values: Numbers) -> Signal:
+        """The effort that acts, for a `motion` that has been through `inform`."""
+        total = 0.0
+        for term in self.terms:
+            total = total + term.effort(motion, values)
+        return total
+
+    def inform(self, motion: Motion, estimate: Numbers) -> Motion:
+        """Gives the motion what terms may want to know of one another."""
+        loads, here = self._loads, motion.behind(0.0)  # a closure over `motion` would be a cycle
+        motion.estimate = estimate
+        motion.load = lambda bend: loads.effort(here.behind(bend), estimate)
+        return motion
+
+    def acting(self, logged: Vector, values: Numbers, step: float) -> Vector:
+        for lag in self.lags:
+            if time := values[lag.sizes[0]]:
+                logged = lag.apply(logged, time / step)
+        return logged
+
+    def logged(self, acting: Vector, values: Numbers, step: float) -> Vector:
+        return self.acting(acting, {n: -values[n] for lag in self.lags for n in lag.sizes}, step)
+
+    def longest_lag(self, ranges: Ranges, step: float) -> int:
+        """The steps that the effort may be shifted by, either way."""
+        return math.ceil(sum(max(map(abs, ranges[lag.sizes[0]])) for lag in self.lags) / step)
+
+    def check(self, space: Space, step: float) -> None:
+        """Refuses a term that is only half there."""
+        ranges, present = space.ranges, self.within(space.ranges).definitions
+        for each in self.definitions:
+            for name in each.nonlinear:
+                if each in present and math.isinf(ranges[name][0]):
+                    raise _needed(name, each.sizes[0])
+                if each not in present and name in space.names:
+                    raise _needed(each.sizes[0], name)
+        for lag in self.lags:
+            if max(map(abs, ranges[lag.sizes[0]])) > LONGEST_LAG * step:
+                raise ConfigError(
+                    f"bounds.{lag.sizes[0]}: the limit is {LONGEST_LAG} sample times. It is in s."
+                )
+
+    @functools.cached_property
+    def _loads(self) -> "Equation":
+        return self.of(Role.LOAD)
+
+
+def _needed(name: str, by: str) -> ConfigError:
+    return ConfigError(f"bounds.{name}: needed with {by}, here or under known.")

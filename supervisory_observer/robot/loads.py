@@ -1,0 +1,38 @@
+"""The terms for the loads that an arm puts on one of its joints."""
+
+from ..core.model import Parameter
+from .term import Role, Term
+
+URDF_SCALES = (0.3, 3.0)
+
+URDF = Term(
+    name="urdf",
+    equation="urdf_scale (the URDF's effort)",
+    summary="The links, as the URDF has them.",
+    parameters=(
+        Parameter(
+            "urdf_scale", default=1.0, minimum=0.0, linear=True, needs="a run with a known payload"
+        ),
+    ),
+    offered=False,
+    role=Role.LOAD,
+    regressor=lambda motion, _: [motion.loads[0]],
+    bounds=lambda _: {"urdf_scale": URDF_SCALES},
+)
+
+CARRIED = Term(
+    name="payload",
+    equation="the payload's effort",
+    summary=(
+        "Its mass, the mass times each coordinate of its centre, and its inertia about the link's "
+        "origin. That is not reported, but a wrist would take it for another mass and centre."
+    ),
+    parameters=tuple(
+        Parameter(f"payload_{name}", default=0.0, linear=True, hidden=True)
+        for name in ("mass", "x", "y", "z", "xx", "xy", "yy", "xz", "yz", "zz")
+    ),
+    offered=False,
+    role=Role.LOAD,
+    regressor=lambda motion, _: list(motion.loads[1:]),
+    bounds=lambda _: {},
+)

@@ -1,0 +1,28 @@
+from dataclasses import replace
+
+from ...signals.motion import Motion, Numbers, Signal
+from ..needs import TIME
+from ..term import Role, Term, signed, within
+
+SHORTEST = 10.0
+"""In s. What changes within less is no warming, and `terms: auto` does not take it for that."""
+
+
+def _regressor(motion: Motion, _: Numbers) -> list[Signal]:
+    viscous, coulomb = (motion.estimate.get(name, 0.0) for name in ("viscous", "coulomb"))
+    return [motion.time * (viscous * motion.velocity + coulomb * motion.direction)]
+
+
+TERM = Term(
+    name="drift",
+    equation="friction_drift t (viscous q' + coulomb sign(q'))",
+    summary=(
+        "Friction that changes as the joint warms up. `t` is zero at the end of the data, so the "
+        "other values, and any prediction, are for then."
+    ),
+    parameters=(replace(signed("friction_drift", "1/s", TIME), passing=True),),
+    role=Role.OTHER,
+    regressor=_regressor,
+    starts=lambda motion, *_: [{}] if -motion.time[0] > SHORTEST else [],
+    bounds=lambda peak: {"friction_drift": within(1 / max(peak.duration, 20.0))},
+)

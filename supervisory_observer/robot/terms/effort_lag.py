@@ -1,0 +1,21 @@
+from ...core.model import Parameter
+from ...signals.filters import lagged
+from ..needs import STEPS
+from ..term import Lag, within
+
+TERM = Lag(
+    name="effort_lag",
+    equation="effort / (1 + effort_lag s)",
+    summary=(
+        "A current loop that follows its command slowly. If it is negative, it is the logged "
+        "effort that has been through a filter."
+    ),
+    parameters=(Parameter("effort_lag", "s", default=0.0, needs=STEPS),),
+    apply=lagged,
+    smooths=True,
+    bounds=lambda peak: {"effort_lag": within(peak.longest_lag)},
+    starts=lambda motion, unexplained, ranges: [
+        {"effort_lag": share * ranges["effort_lag"][1]} for share in (-0.3, 0.3)
+    ],
+    excludes=("delay",),
+)
