@@ -169,7 +169,7 @@ def compare(pool: Executor, family: Family, scale: float, with_others: bool, ter
 
 def false_alarms(terms: str) -> None:
     *_, (_, track) = follow(simulations.rigid(FIRST_SEED, duration=3600.0), every=60.0, terms=terms)
-    print(f"\nChanges declared in an hour without one: {track.adaptive.changes}")
+    print(f"\nChanges declared in an hour without one: {track.adaptive.learner.changes}")
     case = simulations.flexible(FIRST_SEED, duration=600.0)
     print(f"A flexible joint after ten minutes: {final(case, terms=terms).status}")
 

@@ -22,6 +22,30 @@ from .case import Case
 from .effect_cases import EFFECTS, TOLERANCE
 
 USUAL_TERMS = {"inertia", "viscous", "coulomb", "offset", "gravity"}
+_LAGS = {"delay", "effort_lag"}
+IN_THE_PLANT = {
+    "power_law": {"curvature"},
+    "lubricant": {"curvature"},
+    "by_direction": {"asymmetry"},
+    "stribeck": {"stribeck"},
+    "stribeck_exponent": {"stribeck"},
+    "load_friction": {"load_friction"},
+    "gear_efficiency": {"load_friction", "load_asymmetry"},
+    "dahl": {"presliding"},
+    "lugre": {"presliding", "stribeck"},
+    "spring": {"spring"},
+    "ripple": {"ripple"},
+    "ripple_harmonic": {"ripple"},
+    "late_effort": _LAGS,
+    "current_loop": _LAGS,
+    "filtered_effort": _LAGS,
+    "late_position": _LAGS,
+    "filtered_position": _LAGS,
+    "flexibility": {"flexibility"},
+    "backlash": {"backlash"},
+    "warming": {"drift"},
+}
+"""The terms that stand for each effect. Any other that is added makes the run a failure."""
 
 
 def run(case: Case) -> Estimate:
@@ -99,7 +123,8 @@ def _outcome(effect: str, seed: int) -> Outcome:
         f"{', MISLEADING' if misleads else ''}; terms {added}; held out {held_out:.3g}; "
         f"{errors}; {estimate.advice}"
     )
-    return Outcome(succeeded(case, estimate), misleads, added, details)
+    invented = set(estimate.terms) - USUAL_TERMS - IN_THE_PLANT.get(effect, set())
+    return Outcome(succeeded(case, estimate) and not invented, misleads, added, details)
 
 
 def _row(name: str, outcomes: list[Outcome]) -> str:

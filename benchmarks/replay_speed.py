@@ -54,7 +54,7 @@ def day(hours: int) -> None:
         sizes.append(resident_megabytes())
     track = tracker.tracks["joint1"]
     print(f"Memory after 5 minutes {sizes[0]:.1f} MB, after {hours} hours {sizes[-1]:.1f} MB")
-    print(f"Status {track.estimate().status}, changes declared {track.adaptive.changes}")
+    print(f"Status {track.estimate().status}, changes declared {track.adaptive.learner.changes}")
 
 
 def main() -> None:

@@ -5,12 +5,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .assembly import create_estimator
     from .config.loading import load_config
     from .core.estimate import Estimate, ParameterEstimate
     from .core.estimator import Estimator
     from .errors import SupervisoryObserverError
     from .identification.api import identify
+    from .live.policies import create_estimator
     from .logs.recording import Recording, read_recording
     from .models.circle_criterion import CircleCriterionModel, LinearModel
     from .models.nonlinear import NonlinearModel
@@ -45,7 +45,7 @@ _HOMES = {
     "Recording": "logs.recording",
     "Results": "results.results",
     "SupervisoryObserverError": "errors",
-    "create_estimator": "assembly",
+    "create_estimator": "live.policies",
     "identify": "identification.api",
     "load_config": "config.loading",
     "load_results": "results.results",

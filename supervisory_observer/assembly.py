@@ -1,67 +1,31 @@
-"""Builds estimators from a configuration, and checks that it fits its model."""
+"""Builds the model and the robot of a configuration, and checks that it fits its model."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from .config.schema import (
-    MAX_MEMORY,
-    MAX_OBSERVERS,
+    MAX_LINKS,
     MAX_PARAMETERS,
     PAYLOAD,
     Config,
     JointOverrides,
 )
 from .config.units import in_unit, unit_of_results
-from .core.adaptive.policy import AdaptivePolicy
-from .core.direct import DirectPolicy
-from .core.estimator import Estimator
-from .core.model import Observers, Parameter, Ranges
-from .core.policy import Policy
-from .core.published import DynamicPolicy, StaticPolicy, caution_about
-from .core.residuals import Regression
-from .core.space import Space, unit_samples
+from .core.model import Parameter, Ranges
+from .core.space import Space
 from .design.gains_file import read_gains
 from .errors import ConfigError, choices
+from .fit.inputs import Prior, Robot
 from .models.base import Model, Setup
 from .registry import find_model
 from .robot.arm_joint import JointInArm
 from .robot.coupling import COUPLINGS, PARTS
-from .robot.description import dynamics_of
-from .robot.link_residuals import LinkRegression
-from .robot.links import Links
+from .robot.description import dynamics_of, is_arm
 from .robot.loads import CARRIED, URDF
 from .robot.model import JointModel
 from .robot.rigid import CoupledJoint
+from .robot.terms import LAGS
 from .robot.transmission import drives_of, mixing_of, partners_in
-
-
-def create_estimator(config: Config, joint: str | None = None) -> Estimator:
-    """An estimator for one of the configured joints, by default the first.
-
-    It takes efforts in SI units: `effort_scale` applies to topics and logs only.
-    """
-    if _is_arm(config):
-        raise ConfigError("urdf: an Estimator sees one joint. An arm takes the node or a command.")
-    return Estimator(model_of(config).layout, policy_of(config, joint))
-
-
-def policy_of(config: Config, joint: str | None, links: Links | None = None) -> Policy:
-    names = joint_names(config)
-    if joint is not None and joint not in names:
-        raise ConfigError(f"joints: there is no '{joint}'. {choices(joint, names)}")
-    model, joint = model_of(config), joint or names[0]
-    setup = setup_of(config, model, joint)
-    observers = model.observers(setup)
-    if config.sampling.policy != "adaptive":
-        return _published_policy(config, observers, setup.space)
-    if links and isinstance(model, JointModel):
-        regression: Regression = LinkRegression(model, setup, links, joint)
-    else:
-        regression = model.regression(setup)
-    return AdaptivePolicy(
-        model.layout, regression, setup.space, config.sample_time, _memory(config)
-    )
 
 
 def setup_of(config: Config, model: Model, joint: str) -> Setup:
@@ -69,10 +33,6 @@ def setup_of(config: Config, model: Model, joint: str) -> Setup:
     setup = Setup(config.sample_time, space, bandwidth=config.sampling.bandwidth)
     if others := others_of(config, joint):
         setup = replace(setup, mixing=mixing_of(drives_of(config).get(joint, ()), others))
-    if config.terms == "auto":
-        own = config.of_joint(joint)
-        given = {*space.names, *config.known, *own.known}
-        setup = replace(setup, open_terms=model.open_terms(given, config.model))
     if dynamics := dynamics_of(config):
         base = dynamics.typical_inertias[dynamics.names.index(joint)]
         setup = replace(setup, base_inertia=float(base))
@@ -84,24 +44,32 @@ def setup_of(config: Config, model: Model, joint: str) -> Setup:
     return setup
 
 
-def links_of(config: Config) -> Links | None:
-    if config.links == "given" or not (dynamics := dynamics_of(config)):
-        return None
-    if config.sampling.policy != "adaptive":
-        raise ConfigError("sampling.policy: links can only be estimated by adaptive.")
-    model = model_of(config)
-    spaces = {joint: space_of(config, model, joint) for joint in config.joints}
-    for joint, space in spaces.items():
-        if space.ranges["urdf_scale"] != (1.0, 1.0):
+def robot_of(config: Config, joints: Sequence[str]) -> tuple[Robot, Prior]:
+    """What a fit of these joints needs. Under `terms: given` it still allows for a lag."""
+    model, arm, selecting = model_of(config), dynamics_of(config), config.terms == "auto"
+    setups, optional = {joint: setup_of(config, model, joint) for joint in joints}, {}
+    for joint, setup in setups.items():
+        model.observers(setup)  # which refuses a term that is only half there
+        if config.links == "estimated" and setup.space.ranges["urdf_scale"] != (1.0, 1.0):
             raise ConfigError(f"links: estimated links leave '{joint}' no use for urdf_scale.")
-    drives = {j: space.ranges["inertia"] for j, space in spaces.items() if "inertia" in space.names}
-    return Links(dynamics, drives, config.payload)
+        if selecting or isinstance(model, JointModel):
+            given = {*setup.space.names, *config.known, *config.of_joint(joint).known}
+            open_terms = model.open_terms(given, config.model)
+            optional[joint] = [term for term in open_terms if selecting or term in LAGS]
+    links = config.links == "estimated"
+    if arm and links and len(arm.links) > MAX_LINKS:
+        raise ConfigError(
+            f"links: the URDF has {len(arm.links)} moving links, and the limit for estimating them "
+            f"is {MAX_LINKS}. Set links to given, or make the joints that stand still fixed."
+        )
+    prior = Prior(optional, selecting, links, config.payload if config.payload.link else None)
+    return Robot(model, setups, arm, drives_of(config)), prior
 
 
 def others_of(config: Config, joint: str) -> list[str]:
     """The joints whose positions end this one's rows. All get as many, so some may be unnamed."""
     drives = drives_of(config)
-    if (drives or config.links == "estimated") and (dynamics := dynamics_of(config)):
+    if drives and (dynamics := dynamics_of(config)):
         return dynamics.names
     count = max((len(partners_in(own)) for own in drives.values()), default=0)
     return [*partners_in(drives.get(joint, ())), *[""] * count][:count]
@@ -109,21 +77,17 @@ def others_of(config: Config, joint: str) -> list[str]:
 
 def model_of(config: Config) -> Model:
     model = find_model(config.model, config.directory)
-    if _is_arm(config) and config.model != "rigid_joint":
+    if is_arm(config) and config.model != "rigid_joint":
         raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
     others = len(others_of(config, next(iter(config.joints), "")))
     unit = unit_of_results(config)
-    if _is_arm(config):
+    if is_arm(config):
         return JointInArm(config.payload.link is not None, config.links == "estimated", others)
     model = CoupledJoint(others) if others else model
     if unit != "SI" and isinstance(model, JointModel):
         parameters = tuple(replace(p, unit=in_unit(p.unit, unit)) for p in model.layout.parameters)
         model.layout = replace(model.layout, parameters=parameters)
     return model
-
-
-def _is_arm(config: Config) -> bool:
-    return bool(config.urdf or config.robot_description or config.payload.link)
 
 
 def joint_names(config: Config) -> tuple[str, ...]:
@@ -192,7 +156,7 @@ def _drive_ranges(count: int, own: Ranges) -> dict[str, tuple[float, float]]:
 
 
 def _payload_ranges(config: Config) -> dict[str, tuple[float, float]]:
-    """Loose ones. A joint may see little of the payload, and a bound would bias its opinion."""
+    """They mark the payload as estimated. The fit gives it a prior, and no bounds."""
     if config.payload.mass[0] < 0:
         raise ConfigError("payload.mass: it cannot be below 0.")
     mass = 2 * config.payload.mass[1]
@@ -210,36 +174,3 @@ def check_value(section: str, name: str, value: float, parameters: Mapping[str, 
         raise ConfigError(f"{key}: it cannot be below {parameters[name].minimum} (got {value}).")
     if value > parameters[name].maximum:
         raise ConfigError(f"{key}: it cannot be above {parameters[name].maximum} (got {value}).")
-
-
-def _memory(config: Config) -> float:
-    dt, given = config.sample_time, config.sampling.memory
-    least, most = max(5.0, 500 * dt), MAX_MEMORY * dt
-    if given is not None and not least <= given <= most:
-        raise ConfigError(f"sampling.memory: it must be from {least:g} to {most:g} s.")
-    return given or min(max(30.0, 8000 * dt), 120_000 * dt)
-
-
-def _published_policy(config: Config, observers: Observers, space: Space) -> Policy:
-    settings = config.sampling
-    dwell = max(1, round(settings.dwell_time / config.sample_time)) if settings.dwell_time else 1000
-    forgetting = math.exp(-1 / dwell) if settings.forgetting is None else settings.forgetting
-    if settings.policy == "direct":
-        return DirectPolicy(observers, space, forgetting, dwell)
-    count = settings.observers or min(10**space.dimension, 1024)
-    if count * len(config.joints) > MAX_OBSERVERS:
-        raise ConfigError(f"sampling.observers: the limit is {MAX_OBSERVERS:,} over all joints.")
-    points = unit_samples(space.dimension, count, settings.scheme)
-    if len(points) < 2:
-        raise ConfigError(
-            f"sampling.observers: a grid over {space.dimension} parameters needs at least "
-            f"{2**space.dimension}."
-        )
-    given = observers, space, points, forgetting, dwell
-    policy = (
-        StaticPolicy(*given)
-        if settings.policy == "static"
-        else DynamicPolicy(*given, settings.zoom, settings.noise_margin)
-    )
-    policy.caution = "" if settings.sized_for else caution_about(points)
-    return policy

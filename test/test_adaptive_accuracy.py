@@ -45,7 +45,7 @@ def test_a_recording_meets_its_targets_without_a_false_alarm(data, load):
     case = load(data)
     *_, (_, track) = follow(case, every=10.0)
     assert case.is_met(values(track.estimate())), track.estimate()
-    assert track.adaptive.changes == 0
+    assert track.adaptive.learner.changes == 0
 
 
 def test_random_rigid_joints_are_identified_with_honest_intervals():
@@ -91,14 +91,14 @@ def test_a_step_is_followed_within_5_s(seed):
     case = simulations.rigid_with_step(seed)
     *_, (_, track) = follow(case, every=5.0)
     assert case.is_met(values(track.estimate()))
-    assert track.adaptive.changes == 1
+    assert track.adaptive.learner.changes == 1
 
 
 @pytest.mark.parametrize("at", [40.0, 41.0, 42.0])
 def test_a_step_is_seen_between_the_rare_rounds_of_a_full_store(at):
     case = simulations.rigid_with_step(0, at=at, duration=at + 2.5)
     *_, (_, track) = follow(case, every=5.0)
-    assert track.adaptive.changes == 1
+    assert track.adaptive.learner.changes == 1
 
 
 def test_intervals_allow_for_coloured_noise():

@@ -10,7 +10,7 @@ from support import joint, shipped, simulated, values, write_table
 from benchmarks import recordings, simulations
 from benchmarks.case import final, follow
 from supervisory_observer import create_estimator, load_config
-from supervisory_observer.evaluation.excitation import lacking_excitation
+from supervisory_observer.diagnosis.excitation import lacking_excitation
 
 
 def ever_identified(case):
@@ -153,8 +153,8 @@ def test_a_long_run_at_constant_speed_does_not_push_out_what_was_learnt():
 @pytest.mark.parametrize("memory", [10.0, 30.0])
 def test_the_buffer_is_bounded_by_the_memory(memory):
     *_, (_, track) = follow(simulations.rigid(0, duration=90.0), every=90.0, memory=memory)
-    assert 0.8 * memory <= len(track.adaptive.buffer.blocks) / 4 <= memory + 2
-    assert track.adaptive.changes == 0
+    assert 0.8 * memory <= len(track.adaptive.learner.buffer.blocks) / 4 <= memory + 2
+    assert track.adaptive.learner.changes == 0
 
 
 def test_the_estimate_does_not_jump_at_a_resampling():
@@ -281,7 +281,10 @@ def test_only_parameters_in_doubt_are_said_to_act_alike():
     def listed(**parameters):
         shown = replace(estimate, parameters=estimate.parameters | parameters)
         return [
-            w.parameters for w in lacking_excitation(shown, track.adaptive.rounds, track.layout)
+            w.parameters
+            for w in lacking_excitation(
+                shown, track.adaptive.learner.findings.fit, "joint", track.layout
+            )
         ]
 
     assert listed() == [["coulomb", "offset"]]

@@ -104,7 +104,7 @@ def test_only_what_efforts_can_show_is_identified_or_moved(run, found):
     alone = {name for name, base in links.definitions.items() if len(base.combination) == 1}
     named = {name for name, p in links.own.items() if p.status == "identified"}
     assert named and named <= alone
-    bodies, urdf = found.links.bodies(), dynamics_of(load_config(WRONG)).bodies
+    bodies, urdf = found.arm.learner.findings.arm.bodies, dynamics_of(load_config(WRONG)).bodies
     assert bodies[0, 0] == pytest.approx(urdf[0, 0], rel=0.01)  # the turret's mass does nothing
     assert np.linalg.eigvalsh(pseudo_inertias(bodies)).min() > 0
 
@@ -131,7 +131,7 @@ def test_a_urdf_without_masses_is_named_and_estimated(run):
     tracker = identified(bare | {"links": "estimated"}, log)
     assert all(estimate.usable for estimate in tracker.estimates().values())
     assert worst_error(tracker, other) < 0.02
-    assert np.linalg.eigvalsh(pseudo_inertias(tracker.links.bodies())).min() > 0
+    assert np.linalg.eigvalsh(pseudo_inertias(tracker.arm.learner.findings.arm.bodies)).min() > 0
 
 
 def test_a_tool_that_is_not_there_is_taken_off_and_named(run):

@@ -9,9 +9,9 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+from ..diagnosis.links import COMBINED, LinkEstimate
 from ..evaluation.run import Evaluation, Run
 from ..evaluation.wording import beside, percent, rounded, set_aside, usability
-from ..robot.link_estimate import COMBINED, LinkEstimate
 
 _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": "red"}
 

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from ..config.schema import PAYLOAD
-from ..core.adaptive.judgement import USABLE
+from ..diagnosis.verdict import USABLE
 from ..errors import SupervisoryObserverError
 from ..evaluation.wording import percent
 from ..export.mechanism import Description

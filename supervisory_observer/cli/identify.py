@@ -10,7 +10,7 @@ from ..config.loading import load_config
 from ..errors import ConfigError
 from ..evaluation.run import Job, begin, conclude
 from ..files import write_text
-from ..identification.automatic import identify_unaided
+from ..identification.automatic import identify_automatically
 from ..identification.offline import for_calibration, identify
 from ..live import Tracker
 from ..logs.log import Request
@@ -123,7 +123,7 @@ def _identify(
             done(READING + (1 - READING) * share)
 
         if config is None:
-            return identify_unaided(
+            return identify_automatically(
                 logs, request, arguments.urdf, note, unloaded, searched, signals
             )
         return identify(config, (read(request) for read in logs), unloaded, searched)

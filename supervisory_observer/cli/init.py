@@ -14,7 +14,7 @@ from rich.table import Table
 
 from ..errors import SupervisoryObserverError
 from ..files import write_text
-from ..identification.proposal import Proposal, propose
+from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
 from ..logs.log import Log, Request
 from ..logs.opening import checked, open_log
@@ -64,6 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
             show(f"{'*' if topic == log.topic else ' '} {topic}  {kind}")
         with progress_bar("init") as done:
             proposal = propose([batches()], arguments.urdf, signal_settings(arguments, 1))
+            proposal = spelt_out(proposal)
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():
         warn(warning)

@@ -68,7 +68,7 @@ def is_estimates(path: Path) -> bool:
 
 
 def is_prediction(path: Path) -> bool:
-    return set(_channels(path)) == {"effort"}
+    return set(_channels(path)) in ({"effort"}, {"effort", "effort_sd"})
 
 
 def is_trajectory(path: Path) -> bool:

@@ -11,13 +11,13 @@ from pathlib import Path
 from ..assembly import joint_names, model_of, space_of
 from ..config.loading import load_config
 from ..config.schema import PAYLOAD, Config
+from ..diagnosis.payload import payload_space
 from ..errors import SupervisoryObserverError, choices
 from ..evaluation.estimates_file import estimates_file
 from ..evaluation.replay import replay
 from ..evaluation.run import Job, Run
 from ..evaluation.thresholds import Thresholds
 from ..files import write_text
-from ..live.payload import payload_space
 from ..results.document import FORMAT, to_json
 from .display import progress_bar, show_comparison, show_run, warn, warn_of_joints
 from .options import add_json, add_log_options, assignment, positive, request_of
@@ -121,7 +121,7 @@ def _truth(given: list[tuple[str, float]], config: Config) -> dict[str, dict[str
     estimated = {
         name: space_of(config, model_of(config), name).names for name in joint_names(config)
     }
-    estimated |= {PAYLOAD: payload_space(config).names} if config.payload.link else {}
+    estimated |= {PAYLOAD: payload_space(config.payload).names} if config.payload.link else {}
     truth: dict[str, dict[str, float]] = {name: {} for name in estimated}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
         joint, _, name = key.rpartition("/")

@@ -10,6 +10,8 @@ from ..core.space import Scheme, Spacing
 MAX_OBSERVERS = 2**20
 MAX_PARAMETERS = 32
 MAX_JOINTS = 256
+MAX_LINKS = 64
+"""The moving links of an arm whose links are estimated."""
 PAYLOAD = "payload"
 """The name of the payload's estimate, beside those of the joints."""
 MAX_MEMORY = 1_000_000

@@ -6,19 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from ..config.schema import Config
-from ..core.adaptive.earnings import Earnings, earnings_of
 from ..core.estimate import Estimate
 from ..core.model import Layout
+from ..diagnosis.ablation import ablation_of
+from ..diagnosis.excitation import WeakDirection, lacking_excitation
+from ..diagnosis.links import LinkEstimate
+from ..diagnosis.payload import LAYOUT as PAYLOAD_LAYOUT
+from ..diagnosis.payload import payload_space
 from ..identification.offline import buffered
 from ..live import Tracker
-from ..live.payload import LAYOUT as PAYLOAD_LAYOUT
-from ..live.payload import payload_space
 from ..logs.log import Request
 from ..logs.opening import read_log
 from ..results.document import model_entry, results_of
-from ..robot.link_estimate import LinkEstimate
 from ..robot.transmission import Drive, in_words
-from .excitation import WeakDirection, lacking_excitation
 from .history import Accuracy, History
 from .validation import Validation, validate
 from .wording import percent
@@ -61,7 +61,7 @@ class Evaluation:
     faults: dict[str, int] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     prediction: Validation | None = None
-    earnings: Earnings | None = None
+    ablation: dict[str, float] = field(default_factory=dict)
     feedforward: dict[str, float] = field(default_factory=dict)
     drives: dict[str, Drive] = field(default_factory=dict)
     weak_directions: list[WeakDirection] = field(default_factory=list)
@@ -118,7 +118,7 @@ class Run:
 def begin(job: Job, tracker: Tracker) -> Run:
     run = Run(job, tracker.layout, {}, [], links=tracker.link_estimate())
     for name, estimate in tracker.estimates().items():
-        layout, space = PAYLOAD_LAYOUT, payload_space(job.config)
+        layout, space = PAYLOAD_LAYOUT, payload_space(job.config.payload)
         if name in tracker.tracks:
             layout, space = tracker.layout, tracker.tracks[name].policy.space
         accuracy = Accuracy(job.truth.get(name, {}), space.ranges, job.tolerance)
@@ -138,20 +138,27 @@ def conclude(run: Run, tracker: Tracker) -> None:
         warn = run.warnings.append if job.validation else None
         log = read_log(job.validation or job.log, job.request, warn)
         holder = buffered(job.config, [log], PREDICTED_STEPS)
-        if holder.links and tracker.links:
-            holder.links.x = tracker.links.x
-    passing = {p.name: 0.0 for p in run.layout.parameters if p.passing and job.validation}
+    passing = {p.name for p in run.layout.parameters if p.passing and job.validation}
+    fits = {name: policy.learner.findings.fit for name, policy in tracker.adaptive_policies.items()}
+    for learner in holder.learners:
+        first = tracker.tracks[next(iter(learner.robot.setups))]
+        fit = fits.get(first.name)
+        values = fit.by_key() if fit else {}
+        for name in learner.robot.setups:
+            own = tracker.tracks[name]
+            values |= {(name, key): p.value for key, p in own.policy.verdict().parameters.items()}
+        values = {key: 0.0 if key[1] in passing else value for key, value in values.items()}
+        for name, found in validate(
+            learner, values, first.unit, fit if holder is tracker else None
+        ).items():
+            run.joints[name].prediction = found
     for name, track in tracker.tracks.items():
-        joint, policy = run.joints[name], holder.adaptive_policies[name]
+        joint, fit = run.joints[name], fits.get(name)
         joint.values, joint.drives = track.values(), track.drives()
         joint.feedforward = track.feedforward()
         joint.faults = {fault.name: count for fault, count in track.faults().items()}
         joint.problems = [*track.problems().values(), *track.remarks()]
-        values = joint.values | passing
-        joint.prediction = validate(
-            tracker.model, policy, values, job.config.sample_time, track.unit
-        )
         if track.adaptive:
-            rounds = track.adaptive.rounds
-            joint.weak_directions = lacking_excitation(joint.estimate, rounds, run.layout)
-            joint.earnings = earnings_of(track.adaptive) if job.with_history else None
+            joint.weak_directions = lacking_excitation(joint.estimate, fit, name, run.layout)
+        if fit and fit.outputs(name) and job.with_history:
+            joint.ablation = ablation_of(fit, name, run.layout)

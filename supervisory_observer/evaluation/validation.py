@@ -1,4 +1,4 @@
-"""How well given parameters explain the data that a policy holds: for a joint, its effort."""
+"""How well given parameters explain the data that a learner holds: for a joint, its effort."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,55 +6,80 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.units import in_unit
-from ..core.adaptive.policy import AdaptivePolicy
-from ..core.compiled import Matrix, Vector
-from ..core.work import finish
-from ..models.base import Curve, Model
+from ..core.compiled import Mask, Matrix, Vector
+from ..diagnosis.residual import Residual
+from ..fit.inputs import Key
+from ..fit.joint import EffortOutput
+from ..fit.problem import Output
+from ..fit.result import Fit
+from ..fit.solver import problem_of
+from ..live.learner import Learner
+from ..signals.error import relative
+from .curves import Curve, friction_curves
 
 
 @dataclass(frozen=True)
 class Validation:
-    """Filtered as the policy filters it. It is NaN at rest and at reversals, which do not count."""
+    """Filtered as the measure of error takes them. They are NaN where that does not count them."""
 
     time: Vector
-    """Of the window, end to end, in s."""
+    """Of the stored motion, end to end, in s."""
     labels: list[str]
     measured: Matrix
     predicted: Matrix
     error: float
     """The root mean square of the difference over that of the measured signal."""
     curves: list[Curve]
+    set_aside: Mask
+    """Where the fit found outliers, if this is its data."""
 
 
 def validate(
-    model: Model,
-    policy: AdaptivePolicy,
-    values: Mapping[str, float],
-    sample_time: float,
-    unit: str = "SI",
-) -> Validation | None:
-    """`values` has every parameter of the model. None if there is too little motion."""
-    policy.buffer.flush()
-    if not policy.buffer.blocks:
-        return None
-    scales = model.predicted(values)
-    with np.errstate(all="ignore"):
-        residuals = finish(policy.regression.residuals(policy.buffer.window(), values))
-        errors = finish(residuals.errors({name: np.array([v]) for name, v in values.items()}))
-        signal, errors = residuals.signal[:, : len(scales)], errors[:, : len(scales), 0]
-        if residuals.weights.sum() < 5 or not signal.any():
-            return None
-        factors = list(scales.values()) / residuals.shown_weights()[:, None]
-        return Validation(
-            time=np.linspace(0, len(signal) * residuals.bin_steps * sample_time, len(signal)),
-            labels=[in_unit(label, unit) for label in scales],
-            measured=factors * signal,
-            predicted=factors * (signal + errors),
-            error=float(np.max(np.linalg.norm(errors, axis=0) / np.linalg.norm(signal, axis=0))),
-            curves=[
-                replace(
-                    curve, labels=(in_unit(curve.labels[0], unit), in_unit(curve.labels[1], unit))
+    learner: Learner, values: Mapping[Key, float], unit: str, fit: Fit | None = None
+) -> dict[str, Validation]:
+    """For each joint that has moved enough. `fit` is that of the same data, if there is one."""
+    learner.buffer.flush()
+    if not learner.buffer.blocks:
+        return {}
+    data, found = learner.data(), {}
+    if not (problem := problem_of(data, learner.robot, learner.prior)):
+        return {}
+    x = problem.start(values, bounded=False)
+    for name in dict.fromkeys(output.owner for output in problem.outputs):
+        outputs = [output for output in problem.outputs if output.owner == name]
+        with np.errstate(over="ignore", invalid="ignore"):
+            own = _of_outputs(
+                outputs[:1] if isinstance(outputs[0], EffortOutput) else outputs, x, unit
+            )
+        if own and fit and fit.outputs(name) and len(own.time) > 1:
+            rows, outliers = fit.outputs(name)[0][0].output.time, Residual(fit, name).outliers
+            if len(rows) == len(outputs[0].time):
+                own = replace(
+                    own, set_aside=outliers[np.arange(len(own.time)) * len(rows) // len(own.time)]
                 )
-                for curve in model.curves(residuals, values)
-            ],
+        if own:
+            found[name] = replace(
+                own, time=np.linspace(0, len(data.time) * data.step, len(own.time))
+            )
+    return found
+
+
+def _of_outputs(outputs: list[Output], x: Vector, unit: str) -> Validation | None:
+    scored = [each for output in outputs if (each := output.scored(x))]
+    errors = [relative(each.error[each.counted], each.measured[each.counted]) for each in scored]
+    if None in errors:
+        return None
+    curves, labels, scale = [], [output.label for output in outputs], 1.0
+    if isinstance(joint := outputs[0], EffortOutput):
+        labels, scale = (
+            [in_unit("effort (N m | N)", unit)],
+            joint.effort.at(x)[2].get("effort_scale", 1.0),
         )
+        curves = friction_curves(joint, x, scale * scored[0].error, unit)
+    shown = np.where(scored[0].counted, scale, np.nan)[:, None]
+    measured = np.column_stack([each.measured for each in scored])
+    predicted = measured - np.column_stack([each.error for each in scored])
+    worst, nowhere = max(filter(None, errors), default=0.0), np.zeros(len(shown), dtype=bool)
+    return Validation(
+        scored[0].time, labels, shown * measured, shown * predicted, worst, curves, nowhere
+    )

@@ -174,6 +174,6 @@ def _nearest(
     others = len(start) - 10 * bodies
     allowed = Consistent(bodies, np.zeros(others), np.full(others, np.inf))
     try:
-        return allowed.nearest(triangle, basis.T @ np.append(target, weights * start))[0]
+        return allowed.nearest(triangle, basis.T @ np.append(target, weights * start))
     except np.linalg.LinAlgError as error:
         raise SupervisoryObserverError(f"The terms cannot be folded: {error}.") from error

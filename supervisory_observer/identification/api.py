@@ -16,7 +16,7 @@ from ..results.document import document_of
 from ..results.results import Results
 from ..signals.batch import Batch
 from . import offline
-from .automatic import identify_unaided
+from .automatic import identify_automatically
 from .request import request_for
 
 Log = Recording | str | os.PathLike[str]
@@ -35,7 +35,9 @@ def identify(
         raise ConfigError("urdf: with a configuration, name it there.")
     readers = [functools.partial(_batches, log) for log in logs]
     if config is None:
-        tracker = identify_unaided(readers, Request(), Path(urdf) if urdf else None, warnings.warn)
+        tracker = identify_automatically(
+            readers, Request(), Path(urdf) if urdf else None, warnings.warn
+        )
     else:
         config = config if isinstance(config, Config) else load_config(config)
         request = request_for(config, Request())

@@ -22,7 +22,7 @@ Reader = Callable[[Request], Iterable[Batch]]
 WIDENINGS, WIDER = 3, 30.0
 
 
-def identify_unaided(
+def identify_automatically(
     logs: Sequence[Reader],
     given: Request,
     urdf: Path | None,
@@ -38,8 +38,7 @@ def identify_unaided(
     proposal = propose((read(given) for read in logs), urdf, signals)
     payload = {"payload.link": _last_link(urdf, proposal.bounds)} if urdf and unloaded else {}
     for warning in proposal.warnings():
-        if not warning.startswith(tuple(f"{name}: " for name in proposal.bounds)):
-            warn(warning)  # the others come again, in the joint's own advice
+        warn(warning)
     for _ in range(1 + WIDENINGS):
         config = load_config(proposal.settings() | payload)
         request = request_for(config, given)

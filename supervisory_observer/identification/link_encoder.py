@@ -2,9 +2,9 @@
 
 import math
 
-from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
 from ..live import Tracker
+from ..live.adaptive import AdaptivePolicy
 from ..robot.terms import flexibility
 from .survey import Bounds, Survey, generous_bounds
 
@@ -39,7 +39,7 @@ def agrees(both: Estimate, alone: AdaptivePolicy, held: AdaptivePolicy) -> bool:
     theirs = motor.parameters.get("stiffness", ours)
     if (
         not math.isclose(ours.value, theirs.value, rel_tol=APART)
-        and held.rounds.misfit > WORSE * alone.rounds.misfit
+        and held.misfit > WORSE * alone.misfit
     ):
         return False
     return ours.status == "identified" or not motor.usable

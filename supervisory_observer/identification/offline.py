@@ -15,8 +15,8 @@ def buffered(
     memory = max(steps * config.sample_time, 5.0)
     sampling = config.sampling.model_copy(update={"policy": "adaptive", "memory": memory})
     tracker = Tracker(config.model_copy(update={"sampling": sampling}))
-    for policy in tracker.adaptive_policies.values():
-        policy.live = False
+    for learner in tracker.learners:
+        learner.live = False
     for index, log in enumerate(logs):
         tracker.interrupt()
         if tracker.arm:
@@ -32,7 +32,7 @@ def identify(
     unloaded: int = 0,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Tracker:
-    """Searches over all the logs until it settles. The parameters are the same throughout,
+    """One fit over all the logs. The parameters are the same throughout,
     except that the first `unloaded` logs are without the payload.
     """
     tracker = buffered(config, logs, unloaded=unloaded)

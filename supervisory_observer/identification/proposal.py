@@ -25,11 +25,11 @@ from .survey import Bounds, Survey, generous_bounds, survey
 
 Logs = list[list[Batch]]
 TRIAL_SAMPLES = 40_000
-SHORT, LONG = 1.0, 4 * np.pi
-"""Travels, in rad."""
+SPINNING = 4 * np.pi
+"""The travel from which a joint is taken to have no spring, in rad."""
 USUAL = Equation(term for term in TERMS if term.usual)
 LOADS = {p.name for p in USUAL.of(Role.LOAD).parameters}
-"""What a URDF supplies, and a level axis does without."""
+"""Left to `terms: auto`, since a URDF supplies them and a level axis has none."""
 
 TURNS = "The position fits far better as turns. If it is, give --position-scale turns; if not, 1."
 
@@ -46,6 +46,8 @@ class Proposal:
     """Further keys, which say what the logged signals mean."""
     model: str = "rigid_joint"
     remarks: tuple[str, ...] = ()
+    beginnings: Logs = field(default_factory=list, repr=False)
+    """Of the logs, for quick trials."""
 
     def parameters(self) -> tuple[Parameter, ...]:
         """Of the model, with their units as the results will have them."""
@@ -118,79 +120,99 @@ def propose(
     if abs(float(f"{sample_time:.1g}") / sample_time - 1) < 0.02:
         sample_time = float(f"{sample_time:.1g}")
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
-    whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings)
-    if urdf:
-        whole = replace(whole, bounds={name: _of_a_drive(own) for name, own in bounds.items()})
+    bounds = {name: _of_a_drive(own) if urdf else _unloaded(own) for name, own in bounds.items()}
+    whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings, beginnings=first)
     if "control.kp" in whole.signals:
         delay = setpoint_delay(
-            lambda delay: _misfit(_trial(whole, first, {"control.delay": [delay] * 2})), sample_time
+            lambda delay: _misfit(_trial(_loaded(whole), {"control.delay": [delay] * 2})),
+            sample_time,
         )
         whole = replace(whole, signals={**whole.signals, "control.delay": delay})
-    loaded = _trial(whole, first)
-    whole = replace(whole, remarks=tuple(_doubts(whole, loaded, first)))
+    if _is_in_turns(whole):
+        whole = replace(whole, remarks=(TURNS,))
     if urdf:
         return whole
-    spinning = "measured" in whole.signals  # nothing can depend on a position that has no zero
-    level = set(bounds) if spinning else _level(whole, loaded, first)
-    if spinning or all(name in level and surveys[name].travel > LONG for name in bounds):
-        absent = (name for term in Equation(TERMS).of(Role.LOAD).terms for name in term.linear)
-        whole = replace(whole, signals={**whole.signals, **{f"known.{n}": 0.0 for n in absent}})
-    whole = replace(whole, bounds=bounds | {name: _unloaded(bounds[name]) for name in level})
+    whole = replace(whole, signals={**whole.signals, **_ruled_out(whole)})
     encoded = all("link_position" in surveys[name].channels for name in bounds)
-    return _with_link_encoders(whole, first) if encoded else whole
+    return _with_link_encoders(whole) if encoded else whole
 
 
-def _with_link_encoders(rigid: Proposal, logs: Logs) -> Proposal:
+def spelt_out(proposal: Proposal) -> Proposal:
+    """For a file that people edit: with bounds for gravity where the logs show any, and with what
+    the data casts doubt on."""
+    tracker = _trial(proposal, {"terms": "given" if proposal.urdf else "auto"})
+    bounds, loaded, remarks = dict(proposal.bounds), _loaded(proposal).bounds, []
+    for name, track in tracker.tracks.items():
+        if "gravity" in track.estimate().terms:
+            bounds[name] = loaded[name]
+        mixed = track.sources.advice()[0] if track.sources else ""
+        unit = track.unit_check.advice() if track.unit_check else ""
+        remarks += [f"{name}: {advice}" for advice in (mixed, unit) if advice]
+    return replace(proposal, bounds=bounds, remarks=(*remarks, *proposal.remarks))
+
+
+def _ruled_out(proposal: Proposal) -> dict[str, float]:
+    """Nothing depends on a position that has no zero, and what turns round has no spring."""
+    if "measured" in proposal.signals:
+        return {f"known.{p.name}": 0.0 for p in Equation(TERMS).of(Role.LOAD).parameters}
+    spinning = all(proposal.surveys[name].travel > SPINNING for name in proposal.bounds)
+    return {"known.spring": 0.0} if spinning else {}
+
+
+def _with_link_encoders(rigid: Proposal) -> Proposal:
     bounds = {name: flexible_bounds(own, rigid.surveys[name]) for name, own in rigid.bounds.items()}
-    loaded = replace(rigid, model="flexible_joint", bounds=bounds)
-    level = replace(loaded, bounds={name: _unloaded(own) for name, own in bounds.items()})
-    with_gravity, without = _trial(loaded, logs), _trial(level, logs)
+    level = replace(rigid, model="flexible_joint", bounds=bounds)
+    loaded = _loaded(level)
+    with_gravity, without = _trial(loaded), _trial(level)
     is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
     best, both = (level, without) if is_level else (loaded, with_gravity)
     alone, held = (
-        _trial(rigid, logs, {"terms": "auto", **keys}).adaptive_policies
-        for keys in ({}, link_of(both))
+        _trial(rigid, {"terms": "auto", **keys}).adaptive_policies for keys in ({}, link_of(both))
     )
     if all(agrees(each, alone[name], held[name]) for name, each in both.estimates().items()):
         return best
     return replace(rigid, remarks=(*rigid.remarks, DISAGREES))
 
 
-def _trial(proposal: Proposal, logs: Logs, changes: Mapping[str, Any] | None = None) -> Tracker:
+def _trial(proposal: Proposal, changes: Mapping[str, Any] | None = None) -> Tracker:
     """A quick fit, with the usual terms alone and the links as given."""
     plain = {"terms": "given", "links": "given", **(changes or {})}
-    return identify(load_config(proposal.settings() | plain), logs)
+    return identify(load_config(proposal.settings() | plain), proposal.beginnings)
 
 
 def _misfit(tracker: Tracker) -> float:
     """Over the joints that have moved."""
-    misfits = [policy.rounds.misfit for policy in tracker.adaptive_policies.values()]
+    misfits = [policy.misfit for policy in tracker.adaptive_policies.values()]
     finite = [misfit for misfit in misfits if 0 < misfit < np.inf]
     return float(np.exp(np.mean(np.log(finite)))) if finite else np.inf
 
 
-def _doubts(proposal: Proposal, loaded: Tracker, logs: Logs) -> Iterator[str]:
-    """What the data casts on the reading of it. Turns show only in the period of gravity."""
-    for track in loaded.tracks.values():
-        mixed = track.sources.advice()[0] if track.sources else ""
-        unit = track.unit_check.advice() if track.unit_check else ""
-        yield from (f"{track.name}: {advice}" for advice in (mixed, unit) if advice)
+def _is_in_turns(proposal: Proposal) -> bool:
+    """That shows only in the period of gravity."""
     travel = max(proposal.surveys[name].travel for name in proposal.bounds)
-    if (
-        "position_scale" not in proposal.signals
-        and 0.1 < travel < 1.6
-        and 0.02 < _misfit(loaded) < np.inf
-    ):
-        wider = {
-            name: {
-                key: (lower / 10 if lower > 0 else lower, upper)
-                for key, (lower, upper) in own.items()
-            }
-            for name, own in proposal.bounds.items()
-        }
-        turned = _trial(replace(proposal, bounds=wider), logs, {"position_scale": 2 * np.pi})
-        if _misfit(turned) < _misfit(loaded) / 2:
-            yield TURNS
+    if "position_scale" in proposal.signals or not 0.1 < travel < 1.6:
+        return False
+    loaded = _loaded(proposal)
+    if not 0.02 < (misfit := _misfit(_trial(loaded))) < np.inf:
+        return False
+    wider = {
+        name: {key: (min(lower, lower / 10), upper) for key, (lower, upper) in own.items()}
+        for name, own in loaded.bounds.items()
+    }
+    turned = _trial(replace(loaded, bounds=wider), {"position_scale": 2 * np.pi})
+    return _misfit(turned) < misfit / 2
+
+
+def _loaded(proposal: Proposal) -> Proposal:
+    """With bounds for gravity, unless a URDF supplies it or it is ruled out."""
+    if proposal.urdf or "measured" in proposal.signals:
+        return proposal
+    loads = USUAL.of(Role.LOAD).definitions
+    bounds = {
+        name: own | generous_bounds(proposal.surveys[name], loads)
+        for name, own in proposal.bounds.items()
+    }
+    return replace(proposal, bounds=bounds)
 
 
 def _of_a_drive(bounds: Bounds) -> Bounds:
@@ -200,27 +222,3 @@ def _of_a_drive(bounds: Bounds) -> Bounds:
 
 def _unloaded(bounds: Bounds) -> Bounds:
     return {name: ends for name, ends in bounds.items() if name not in LOADS}
-
-
-def _level(proposal: Proposal, loaded: Tracker, logs: Logs) -> set[str]:
-    """The joints that do well without gravity, where they travel too little to tell it from the
-    offset, or turn round and round as a wheel does."""
-    travels = {name: proposal.surveys[name].travel for name in proposal.bounds}
-    doubtful = {
-        n: _unloaded(own) for n, own in proposal.bounds.items() if not SHORT <= travels[n] <= LONG
-    }
-    if not doubtful:
-        return set()
-    plain = _trial(replace(proposal, bounds=doubtful), logs).adaptive_policies
-
-    def is_level(name: str) -> bool:
-        alone, beside = plain[name], loaded.adaptive_policies[name]
-        if travels[name] > LONG:
-            return alone.rounds.misfit < 1.05 * beside.rounds.misfit
-        return (
-            alone.verdict().status == "ok"
-            and alone.rounds.misfit < 1.5 * beside.rounds.misfit
-            and beside.verdict().parameters["inertia"].status == "identified"
-        )
-
-    return set(filter(is_level, doubtful))

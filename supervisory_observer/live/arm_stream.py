@@ -1,7 +1,7 @@
-"""Gives each joint of an arm the effort that the URDF predicts from the motion of all of them.
+"""Puts an arm's joints on one clock, for the learner that they share and for their observers.
 
-The effort comes from raw differences of the positions. It is linear in the accelerations, so the
-observers filter its noise just as they filter that of their own joint.
+The observers get the links' effort from raw differences of the positions. It is linear in the
+accelerations, so they filter its noise just as they filter that of their own joint.
 """
 
 import functools
@@ -14,22 +14,19 @@ import numpy as np
 
 from ..assembly import others_of
 from ..config.schema import Config
-from ..core.compiled import Cube, Integers, Mask, Matrix
+from ..core.compiled import Integers, Mask, Matrix
 from ..core.model import Layout
 from ..errors import ConfigError
-from ..robot.links import Links
 from ..signals.batch import Batch
 from ..signals.faults import LARGEST, Fault
 from ..signals.stream import Stream
 from .excerpt import Excerpt
+from .learner import Learner
 from .mounting import mounting_advice
 from .track import Track, max_gap_of
 
 if TYPE_CHECKING:
     from ..robot.dynamics import Dynamics
-
-EXCHANGE_TIME = 0.5
-"""Between two updates of the links, in s."""
 
 
 class ArmStream:
@@ -39,12 +36,11 @@ class ArmStream:
     configured stands at zero until it is seen.
     """
 
-    def __init__(self, config: Config, dynamics: "Dynamics", links: Links | None) -> None:
+    def __init__(self, config: Config, dynamics: "Dynamics", learner: Learner | None) -> None:
         if config.measured == "velocity":
             raise ConfigError("measured: an arm's links need the joints' positions.")
         self._config, self._advice = config, (0, "")
-        self._links, self._with_others = links, bool(others_of(config, config.joints[0]))
-        self._period = self._until_exchange = max(round(EXCHANGE_TIME / config.sample_time), 1)
+        self.learner, self._with_others = learner, bool(others_of(config, config.joints[0]))
         self._dynamics, self._joints, self._dt = dynamics, config.joints, config.sample_time
         self._max_gap = max_gap_of(config)
         # Beside each effort goes a flag for its absence, so that one joint's does not stop all.
@@ -65,26 +61,38 @@ class ArmStream:
         self._latest: dict[tuple[bool, str], tuple[Integers, Matrix]] = {}
         self._tail = np.empty((0, len(layout.channels)))
         self._interrupted = dict.fromkeys(self._joints, True)
+        self._waiting: Matrix | None = None
+        """The learner's last row, which lacks the effort that holds after it."""
 
-    def deal(
-        self, batch: Batch, tracks: Mapping[str, Track], exchange: Callable[[], None]
-    ) -> Iterator[Callable[[], None]]:
-        """Each job has to be done before the next is asked for. `exchange` is one at fixed steps,
-        so that what joints learn of one another does not depend on the batches."""
+    def deal(self, batch: Batch, tracks: Mapping[str, Track]) -> Iterator[Callable[[], None]]:
+        """Each job has to be done before the next is asked for. The rows are cut where the learner
+        may take up a new fit, so that the results do not depend on the batches."""
         for broken, rows in self.stream.push(*self._samples(batch, tracks), batch.role == "input"):
             if broken:
                 self._tail, self._interrupted = self._tail[:0], dict.fromkeys(self._joints, True)
+                self._waiting = None
+                if self.learner:
+                    self.learner.interrupt()
             self.excerpt.add(broken, rows)
             rows = np.concatenate([self._tail, rows])
             self._tail = rows[-2:]
             while len(rows) > 2:
-                steps = min(len(rows) - 2, self._until_exchange if self._links else len(rows))
-                for joint, run in self._rows(rows[: steps + 2]):
+                steps = min(len(rows) - 2, self.learner.buffer.room if self.learner else len(rows))
+                tables = self._tables(rows[: steps + 2])
+                for joint, run in self._runs(tables):
                     yield functools.partial(tracks[joint].feed, *run)
-                rows, self._until_exchange = rows[steps:], self._until_exchange - steps
-                if not self._until_exchange:
-                    self._until_exchange = self._period
-                    yield exchange
+                if self.learner:
+                    yield functools.partial(self._teach, self.learner, rows[1 : steps + 1], tables)
+                rows = rows[steps:]
+
+    def rows_of(self, joint: str, stored: Matrix) -> Matrix:
+        """A joint's rows as its observers take them, from an unbroken piece of the learner's."""
+        count, padded = (
+            len(self._joints),
+            np.pad(stored, ((1, 1), (0, 0)), "reflect", reflect_type="odd"),
+        )
+        rows = np.hstack([padded[:, :count], 0 * padded[:, :count], padded[:, count:-1]])
+        return self._tables(rows)[self._joints.index(joint)]
 
     def advice(self) -> str:
         """On what the configuration has wrong. It is looked into anew as the motion doubles."""
@@ -143,30 +151,37 @@ class ArmStream:
             rows[np.abs(batch.stamps[beat] - stamps[index[beat]]) > self._max_gap * 1e9] = np.nan
         return rows
 
-    def _rows(self, rows: Matrix) -> Iterator[tuple[str, tuple[bool, Matrix]]]:
-        """Each joint's runs of rows, for all the arm's rows but the first and the last."""
-        count, names, middle = len(self._joints), self._dynamics.names, rows[1:-1]
-        q = rows[:, self.positions]
+    def _tables(self, rows: Matrix) -> list[Matrix]:
+        """Each joint's rows, for all the arm's but the first and the last. A missing effort is NaN."""
+        count, middle, q = len(self._joints), rows[1:-1], rows[:, self.positions]
+        dynamics = (self.learner and self.learner.findings.arm) or self._dynamics
         acceleration = (q[2:] - 2 * q[1:-1] + q[:-2]) / self._dt**2
-        loads = self._loads(q[1:-1], (q[2:] - q[:-2]) / (2 * self._dt), acceleration)
-        others = [q[1:-1]] * self._with_others
-        for j, joint in enumerate(self._joints):
-            slot = names.index(joint)
-            own = [middle[:, j], q[1:-1, slot], middle[:, j - count], acceleration[:, slot]]
-            table = np.column_stack([*own, loads[:, slot], *others])
-            usable = middle[:, count + j] == 0
+        loads = dynamics.loads(q[1:-1], (q[2:] - q[:-2]) / (2 * self._dt), acceleration)
+        loads[:, :, 1:] *= self.payload_on
+        efforts = np.where(middle[:, count : 2 * count] == 0, middle[:, :count], np.nan)
+        others, tables = [q[1:-1]] * self._with_others, []
+        for j, slot in enumerate(map(dynamics.names.index, self._joints)):
+            own = [efforts[:, j], q[1:-1, slot], middle[:, j - count], acceleration[:, slot]]
+            tables.append(np.column_stack([*own, loads[:, slot], *others]))
+        return tables
+
+    def _runs(self, tables: list[Matrix]) -> Iterator[tuple[str, tuple[bool, Matrix]]]:
+        """Each joint's runs of rows with an effort, and whether a break comes before each."""
+        for joint, table in zip(self._joints, tables, strict=True):
+            usable = ~np.isnan(table[:, 0])
             edges = [0, *(np.flatnonzero(usable[1:] != usable[:-1]) + 1), len(usable)]
             for start, end in itertools.pairwise(edges):
                 if usable[start]:
-                    yield joint, (self._interrupted[joint], np.ascontiguousarray(table[start:end]))
+                    yield joint, (self._interrupted[joint], table[start:end])
                 self._interrupted[joint] = not usable[start]
 
-    def _loads(self, q: Matrix, v: Matrix, a: Matrix) -> Cube:
-        if not (links := self._links):
-            loads = self._dynamics.loads(q, v, a)
-            loads[:, :, 1:] *= self.payload_on
-            return loads
-        if not len(links.carried):
-            return self._dynamics.loads(q, v, a, links.bodies())
-        loads = self._dynamics.loads(q, v, a, links.bodies(self.payload_on))
-        return np.concatenate([loads, np.full_like(loads, self.payload_on)], axis=2)
+    def _teach(self, learner: Learner, rows: Matrix, tables: list[Matrix]) -> None:
+        """The tracks have turned the efforts in `tables` into those that act, since the row before."""
+        count, efforts = len(tables), (table[:, 0] for table in tables)
+        rows = np.column_stack(
+            [*efforts, rows[:, 2 * count :], np.full(len(rows), self.payload_on)]
+        )
+        if self._waiting is not None:
+            rows = np.concatenate([self._waiting, rows])
+        rows[:-1, :count], self._waiting = rows[1:, :count], rows[-1:]
+        learner.add(rows[:-1])

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..config.schema import Config
-from ..core.adaptive.judgement import NARROW
 from ..core.compiled import Matrix
 from ..core.estimate import Estimate
+from ..diagnosis.parameters import NARROW
 
 UNSURE = "The set point's delay is too unsure to pin down viscous. A lower kp would help."
 

@@ -5,18 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assembly import effort_scale, model_of, others_of, policy_of, setup_of
+from ..assembly import effort_scale, model_of, others_of, setup_of
 from ..config.schema import Config
 from ..config.units import position_scale, unit_of_results
-from ..core.adaptive.judgement import USABLE, doubted
-from ..core.adaptive.policy import AdaptivePolicy
 from ..core.compiled import Integers, Matrix
-from ..core.estimate import Estimate, ParameterEstimate, SampleSet
-from ..core.model import Layout
+from ..core.estimate import Estimate, SampleSet
+from ..core.policy import Policy
 from ..core.stepper import Stepper
+from ..diagnosis.verdict import USABLE, doubted
 from ..errors import ConfigError
 from ..robot.coupling import COUPLINGS
-from ..robot.links import Links
 from ..robot.live_residual import LiveResidual
 from ..robot.model import JointModel
 from ..robot.transmission import Drive, drives_of
@@ -25,6 +23,7 @@ from ..signals.bursts import Retimer
 from ..signals.faults import Fault, explain
 from ..signals.interleaving import Interleaving
 from ..signals.stream import Stream
+from .adaptive import AdaptivePolicy
 from .controller import Controller, gain_of
 from .excerpt import Excerpt
 from .feedforward import feedforward
@@ -48,20 +47,11 @@ def max_gap_of(config: Config) -> float:
 class Track:
     """It has a stream of its own, or that of its whole arm."""
 
-    def __init__(
-        self,
-        config: Config,
-        layout: Layout,
-        name: str,
-        arm: Stream | None = None,
-        links: Links | None = None,
-    ) -> None:
-        self.name = name
-        self.layout = layout
-        self.policy = policy_of(config, name, links)
-        self._stepper = Stepper(layout, self.policy)
-        self._model = model_of(config)
-        self._setup, self._links = setup_of(config, self._model, name), links
+    def __init__(self, config: Config, name: str, policy: Policy, arm: Stream | None) -> None:
+        self.name, self.policy, self._model = name, policy, model_of(config)
+        self.layout = layout = self._model.layout
+        self._stepper = Stepper(layout, policy)
+        self._setup = setup_of(config, self._model, name)
         self._drives = drives_of(config).get(name, [])
         self._partners = Partners([] if arm else others_of(config, name))
         alone = isinstance(self._model, JointModel) and not arm
@@ -127,7 +117,8 @@ class Track:
             self.feed(broken, rows)
 
     def feed(self, broken: bool, rows: Matrix) -> None:
-        """Takes uniform rows, whose inputs are those since the row before."""
+        """Takes uniform rows, whose inputs are those since the row before. It turns their efforts
+        into those that act, in place."""
         if broken:
             self._stepper.restart()
         if self.controller:
@@ -145,8 +136,6 @@ class Track:
 
     def estimate(self) -> Estimate:
         estimate = self._stepper.estimate()
-        if self._links:
-            estimate = replace(estimate, parameters=self._beside_links(estimate.parameters))
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
         if self.controller:
@@ -174,21 +163,10 @@ class Track:
 
     def values(self) -> dict[str, float]:
         """Of every parameter of the model: known, estimated or hidden."""
-        found = self._beside_links(self.policy.verdict().parameters)
+        if self.adaptive:
+            return self.adaptive.values
+        found = self.policy.verdict().parameters
         return {**self.policy.space.known, **{name: p.value for name, p in found.items()}}
-
-    def _beside_links(self, found: dict[str, ParameterEstimate]) -> dict[str, ParameterEstimate]:
-        """The links have moved on since this joint's last round, and its values go with them."""
-        if not (self._links and self.adaptive):
-            return found
-        ranges, moved = self.adaptive.rounds.space.ranges, {}
-        for name, value in self._links.own_values(self.name).items():
-            if (p := found.get(name)) and ranges[name][0] < ranges[name][1]:
-                value = min(max(value, ranges[name][0]), ranges[name][1])
-                moved[name] = replace(
-                    p, value=value, lower=min(p.lower, value), upper=max(p.upper, value)
-                )
-        return found | moved
 
     def drives(self) -> dict[str, Drive]:
         """The coupled drives in its model, by their terms."""
@@ -225,7 +203,9 @@ class Track:
         if self._live is None or self._live[0] != verdict.parameters:
             self._live = (
                 verdict.parameters,
-                self._model.live_residual(self.values(), self._setup),
+                LiveResidual(
+                    self._model.rigid_equation, self._model.as_rigid(self.values()), self._setup
+                ),
             )
         live = self._live[1]
         if len(self._recent) < live.rows:

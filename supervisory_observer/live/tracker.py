@@ -2,22 +2,25 @@
 
 import functools
 from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
-from ..assembly import joint_names, links_of, model_of
+from ..assembly import joint_names, model_of
 from ..config.schema import PAYLOAD, Config
 from ..config.units import position_scale
-from ..core.adaptive.judgement import doubted
-from ..core.adaptive.policy import AdaptivePolicy
 from ..core.estimate import Estimate
+from ..diagnosis.links import LinkEstimate
+from ..diagnosis.verdict import doubted
 from ..robot.description import dynamics_of
-from ..robot.link_estimate import LinkEstimate, LinkJudge
 from ..signals.batch import Batch
 from ..signals.faults import Fault
+from .adaptive import AdaptivePolicy
 from .arm_stream import ArmStream
 from .intake import Intake
-from .payload import carried_payload, fuse_payload
+from .learner import Learner
+from .policies import policy_of
 from .position_unit import UnitCheck
 from .track import Track
 
@@ -26,25 +29,27 @@ MOVED = 0.05
 
 
 class Tracker:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, executor: Executor | None = None) -> None:
+        """Fits run on `executor` if there is one, which changes no result."""
         self.config = config
         self.model = model_of(config)
         self.layout = self.model.layout
-        dynamics = dynamics_of(config)
-        names = joint_names(config)
-        self.links = links_of(config)
-        self.arm = ArmStream(config, dynamics, self.links) if dynamics else None
+        dynamics, names = dynamics_of(config), joint_names(config)
+        shared = dynamics and config.sampling.policy == "adaptive"
+        learner = Learner(config, names, executor) if shared else None
+        self.arm = ArmStream(config, dynamics, learner) if dynamics else None
         stream = self.arm.stream if self.arm else None
-        self.tracks = {name: Track(config, self.layout, name, stream, self.links) for name in names}
-        self._changes = dict.fromkeys(names, 0)
-        self._judge = LinkJudge(self.links, names) if self.links else None
+        self.tracks = {
+            name: Track(config, name, policy_of(config, name, learner, executor), stream)
+            for name in names
+        }
         spaces = [track.policy.space for track in self.tracks.values()]
-        self._gains_given = all(space.known.get("effort_scale") == 1.0 for space in spaces)
+        gains_given = all(space.known.get("effort_scale") == 1.0 for space in spaces)
         self._intake = Intake(config)
         if self.arm and dynamics:
             logged = not any(track.controller for track in self.tracks.values())
             for name, track in self.tracks.items():
-                if self._gains_given and logged:
+                if gains_given and logged:
                     track.cause = self.arm.advice
                 if not position_scale(config, name):
                     column = self.arm.positions.start + dynamics.names.index(name)
@@ -61,6 +66,11 @@ class Tracker:
     @property
     def adaptive_policies(self) -> dict[str, AdaptivePolicy]:
         return {name: track.adaptive for name, track in self.tracks.items() if track.adaptive}
+
+    @property
+    def learners(self) -> list[Learner]:
+        """An arm has one, and otherwise each joint has."""
+        return list(dict.fromkeys(policy.learner for policy in self.adaptive_policies.values()))
 
     def expect_input_topic(self) -> None:
         for track in self.tracks.values():
@@ -93,38 +103,18 @@ class Tracker:
             if track.controller and batch.kp:
                 track.controller.kp = batch.kp
         if self.arm:
-            return self.arm.deal(batch, self.tracks, self._exchange)
+            return self.arm.deal(batch, self.tracks)
         if self.model.transport.named and batch.role != "input":
             self._watch_others(batch)
         return [functools.partial(track.push, batch) for track in self.tracks.values()]
 
     def conclude(self, progress: Callable[[float], None] = lambda _: None) -> None:
-        """Uses all the data that is kept. With shared links, the joints take their rounds in turn,
-        and then choose their terms again in the light of what all have found."""
-        policies, passes = list(self.adaptive_policies.values()), 2 if self.links else 1
-        for done in range(passes):
-            busy = [policy.concluding() for policy in policies]
-            while busy:
-                busy = [rounds for rounds in busy if next(rounds, True) is None]
-                self._exchange()
-                progress((done + 1 - len(busy) / len(policies)) / passes)
-
-    def _exchange(self) -> None:
-        if not (links := self.links):
-            return
-        policies = self.adaptive_policies
-        changed = [
-            name for name, policy in policies.items() if policy.changes > self._changes[name]
-        ]
-        if changed and len(links.carried):  # all carry the payload, though some feel little of it
-            block = max(policies[name].rounds.changed_at for name in changed)
-            links.change_payload(block)
-            for name in policies.keys() - set(changed):
-                policies[name].restart_from(block)
-        for name in changed:
-            links.withdraw(name)
-        self._changes = {name: policy.changes for name, policy in policies.items()}
-        links.update()
+        """Fits all the data that is kept, and waits for the result."""
+        for done, learner in enumerate(self.learners, 1):
+            learner.conclude()
+            progress(done / len(self.learners))
+        for policy in self.adaptive_policies.values():
+            policy.review()
 
     def estimates(self) -> dict[str, Estimate]:
         estimates = {name: track.estimate() for name, track in self.tracks.items()}
@@ -138,18 +128,16 @@ class Tracker:
 
     def payload(self) -> dict[str, Estimate]:
         """The payload's estimate by its name, if there is one."""
-        if not self.config.payload.link or "payload_mass" in self.config.known:
+        if not (self.arm and self.arm.learner and (found := self.arm.learner.findings.payload)):
             return {}
-        if self.links and (found := self.link_estimate()):
-            doubt = found.weight_error * self._gains_given
-            return {PAYLOAD: carried_payload(self.config, self.links, doubt, self._steps)}
-        return {PAYLOAD: fuse_payload(self.config, self.adaptive_policies.values(), self._steps)}
+        waiting = not self._steps and found.status == "converging"
+        status = "no_data" if waiting else found.status
+        return {PAYLOAD: replace(found, steps=self._steps, status=status)}
 
     def link_estimate(self) -> LinkEstimate | None:
-        if not self._judge:
+        if not (self.arm and self.arm.learner and (found := self.arm.learner.findings.links)):
             return None
-        ample = not any(policy.live for policy in self.adaptive_policies.values())
-        return self._judge.estimate(self._steps, next(iter(self.tracks.values())).cause(), ample)
+        return found.after(self._steps, next(iter(self.tracks.values())).cause())
 
     @property
     def _steps(self) -> int:

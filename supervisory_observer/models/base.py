@@ -8,11 +8,10 @@ import numpy as np
 
 from ..core.compiled import Cube, Matrix, Vector
 from ..core.model import Layout, Observers, Values
-from ..core.residuals import Regression, Residuals
 from ..core.space import Space
 from ..errors import ConfigError
 from ..signals.transport import SIGNALS, Transport
-from .traced import TracedObservers, TracedRegression
+from .traced import TracedObservers
 
 
 @dataclass(frozen=True)
@@ -68,20 +67,9 @@ class Setup:
     bandwidth: float | None = None
     base_inertia: float = 0.0
     """For a joint in an arm: what the URDF puts on it, typically."""
-    open_terms: tuple[str, ...] = ()
-    """Those that the supervisor may add."""
     mixing: Matrix = field(default_factory=lambda: np.empty((0, 0)))
     """`[drive, other joint]`: how far a coupled drive turns with each, beside this joint's one.
     The other joints' positions end each row of the data."""
-
-
-@dataclass(frozen=True)
-class Curve:
-    """Data beside the model, for the report."""
-
-    labels: tuple[str, str]
-    points: tuple[Vector, Vector]
-    line: tuple[Vector, Vector]
 
 
 class Model(ABC):
@@ -91,8 +79,12 @@ class Model(ABC):
     @abstractmethod
     def observers(self, setup: Setup) -> Observers: ...
 
-    @abstractmethod
-    def regression(self, setup: Setup) -> Regression: ...
+    def state_observers(
+        self, setup: Setup, values: Mapping[str, float]
+    ) -> tuple[Observers, Matrix]:
+        """The observers that supply the live state for an estimate, and their coefficients."""
+        observers = self.observers(setup)
+        return observers, observers.coefficients({n: np.array([v]) for n, v in values.items()})
 
     def names(self, given: tuple[str, ...], model: str) -> tuple[str, ...]:
         """Of its estimates, from the configured `joints` and `model`."""
@@ -111,13 +103,6 @@ class Model(ABC):
         """The terms that `terms: auto` may add, where the configuration has these parameters."""
         raise ConfigError(f"terms: {model} is no joint model, and has none to choose from.")
 
-    def predicted(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Labels for the leading outputs of its residuals, each with its factor to SI units."""
-        return dict.fromkeys(self.layout.outputs, 1.0)
-
-    def curves(self, residuals: Residuals, values: Mapping[str, float]) -> list[Curve]:
-        return []
-
     def linear_form(self, setup: Setup) -> Callable[[Matrix], Matrix] | None:
         """A map from the estimated parameters, one in each row, to coordinates in which its
         observers' errors are about linear over all the bounds. None if there is none."""
@@ -135,9 +120,6 @@ class DiscreteModel(Model):
 
     @abstractmethod
     def observers(self, setup: Setup) -> TracedObservers: ...
-
-    def regression(self, setup: Setup) -> Regression:
-        return TracedRegression(self.observers(setup))
 
     @abstractmethod
     def simulate(

@@ -11,12 +11,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.compiled import Mask
 from ..core.estimate import ParameterEstimate
 from ..core.model import Layout
+from ..evaluation.curves import Curve
 from ..evaluation.run import Evaluation
 from ..evaluation.validation import Validation
-from ..models.base import Curve
 
 BLUE, ORANGE, GREY, INK = "#1f66b0", "#d9730d", "#98a2ad", "#1c2530"
 STYLE: Any = {
@@ -33,11 +32,11 @@ STYLE: Any = {
     "axes.axisbelow": True,
     "legend.frameon": False,
 }
-SHOWN_BINS = 1200
+SHOWN_FRAMES = 6000
 
 
-def figures(joint: Evaluation, own_data: bool) -> dict[str, str]:
-    """Those that there is data for, by name. `own_data` is that of the fit."""
+def figures(joint: Evaluation) -> dict[str, str]:
+    """Those that there is data for, by name."""
     with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
         drawn = {}
         if len(joint.history.checkpoints) > 1:
@@ -45,8 +44,7 @@ def figures(joint: Evaluation, own_data: bool) -> dict[str, str]:
             if any(0 < point.monitors[0] < np.inf for point in joint.history.checkpoints):
                 drawn["monitors"] = _monitors(joint)
         if joint.prediction:
-            set_aside = joint.earnings.set_aside if joint.earnings and own_data else None
-            drawn["prediction"] = _prediction(joint.prediction, set_aside)
+            drawn["prediction"] = _prediction(joint.prediction)
             if joint.prediction.curves:
                 drawn["curves"] = _curves(joint.prediction.curves)
         return {name: _address(figure) for name, figure in drawn.items()}
@@ -107,10 +105,10 @@ def _monitors(joint: Evaluation) -> Figure:
     return figure
 
 
-def _prediction(prediction: Validation, set_aside: Mask | None) -> Figure:
+def _prediction(prediction: Validation) -> Figure:
     names = prediction.labels
     figure = Figure(figsize=(10, 0.8 + 2.2 * len(names)), layout="constrained")
-    shown = slice(-SHOWN_BINS, None)
+    shown = slice(-SHOWN_FRAMES, None)
     time = prediction.time[shown]
     for j, name in enumerate(names):
         axes = figure.add_subplot(len(names), 1, j + 1, ylabel=name, xlim=(time[0], time[-1]))
@@ -118,11 +116,13 @@ def _prediction(prediction: Validation, set_aside: Mask | None) -> Figure:
         axes.plot(time, measured, color=GREY, lw=2.4, label="measured")
         axes.plot(time, predicted, color=BLUE, lw=1, label="predicted")
         axes.plot(time, measured - predicted, color=ORANGE, lw=0.8, label="difference")
-        if set_aside is not None and len(set_aside) == len(prediction.time) and set_aside.any():
+        if (set_aside := prediction.set_aside).any():
             across = axes.get_xaxis_transform()
             shade: Any = {"color": ORANGE, "alpha": 0.12, "lw": 0, "label": "set aside"}
             axes.fill_between(time, 0, 1, set_aside[shown].tolist(), transform=across, **shade)
-    axes.set_xlabel("time in motion (s)" + ", the last part" * (len(prediction.time) > SHOWN_BINS))
+    axes.set_xlabel(
+        "time in motion (s)" + ", the last part" * (len(prediction.time) > SHOWN_FRAMES)
+    )
     _legend(figure)
     return figure
 

@@ -1,1 +1,1 @@
-"""The effort that results predict, at an instant or along a log."""
+"""Results: their files, the effort that they predict, and the error to expect of it."""

@@ -12,14 +12,16 @@ import numpy as np
 from ..assembly import effort_scale, others_of
 from ..config.units import position_scale, unit_of_results
 from ..core.estimate import Estimate
+from ..diagnosis.links import LinkEstimate
 from ..errors import SupervisoryObserverError
 from ..files import encoding_of
+from ..fit.joint import EffortOutput
 from ..live import Tracker
 from ..live.excerpt import Excerpt
 from ..robot.description import dynamics_of, urdf_of
-from ..robot.link_estimate import LinkEstimate
-from ..robot.loads import CARRIED
 from ..robot.transmission import partners_in
+from .covariance import Covariance
+from .expected_error import ranges_of
 
 FORMAT = 1
 
@@ -30,9 +32,8 @@ def results_of(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
 
 def model_entry(tracker: Tracker) -> dict[str, Any]:
     """What the estimates leave out of the model: known and hidden values, the arm and its links."""
-    config, links = tracker.config, tracker.links
+    config = tracker.config
     joints: dict[str, dict[str, Any]] = {}
-    carried = dict(zip(CARRIED.linear, links.payload().tolist(), strict=False)) if links else {}
     for name, track in tracker.tracks.items():
         shown, values = track.estimate().parameters, track.values()
         others = {
@@ -40,21 +41,28 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
             for p in tracker.layout.parameters
             if p.name not in shown and values[p.name] != p.default
         }
-        joints[name] = {"effort_scale": effort_scale(config, name), "values": others | carried}
+        joints[name] = {"effort_scale": effort_scale(config, name), "values": others}
         if scale := position_scale(config, name):
             joints[name]["position_scale"] = scale
         if constants := track.feedforward():
             joints[name]["feedforward"] = constants
         if drives := track.drives():
             joints[name]["drives"] = drives
+    fits = [fit for learner in tracker.learners if (fit := learner.findings.fit)]
+    for output in (output for fit in fits for output in fit.problem.outputs):
+        if isinstance(output, EffortOutput):
+            joints[output.owner]["ranges"] = ranges_of(output.frames.motion)
+    for name, held_out in (each for fit in fits for each in fit.held_out.items()):
+        joints[name]["held_out_deviation"] = held_out.deviation
     model = {"name": config.model, "sample_time": config.sample_time, "joints": joints}
     model |= {"effort_unit": unit_of_results(config), "measured": config.measured}
     if urdf := urdf_of(config):
         text = urdf.data.decode("utf-8-sig", "replace")
         model |= {"urdf": text, "payload_link": config.payload.link}
         model |= {"gravity": config.gravity, "gravity_compensated": config.gravity_compensated}
-    if links and links.opinions:
-        model["bodies"] = dict(zip(links.dynamics.links, links.bodies().tolist(), strict=True))
+    if tracker.arm and tracker.arm.learner and (arm := tracker.arm.learner.findings.arm):
+        model["bodies"] = dict(zip(arm.links, arm.bodies.tolist(), strict=True))
+    model["covariance"] = [Covariance.of(fit).entry() for fit in fits]
     found = tracker.link_estimate()
     return ({"links": _links(found)} if found else {}) | {
         "model": model | {"motion": list(_motion(tracker))}

@@ -1,19 +1,18 @@
 """The effort that identified joints need for a motion, alone or as an arm."""
 
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.compiled import Cube, Integers, Matrix, Vector
+from ..core.compiled import Cube, Integers, Vector
 from ..logs.recording import Recording
 from ..robot.coupling import COUPLINGS
 from ..robot.equation import Equation
-from ..robot.loads import CARRIED, URDF
+from ..robot.loads import CARRIED, GAIN, URDF
 from ..robot.terms import TERMS
-from ..robot.transmission import Drive, mixing_of, partners_in
+from ..robot.transmission import Drive, mixing_of, others_in_drives, partners_in
 from ..signals.differentiation import motion_of, on_grid, pieces
 from ..signals.motion import Motion, Signal
 
@@ -35,9 +34,9 @@ class InverseDynamics:
     def __init__(
         self, joints: Mapping[str, IdentifiedJoint], sample_time: float, arm: "Dynamics | None"
     ) -> None:
-        self.joints, self.sample_time, self._arm = joints, sample_time, arm
+        self.joints, self.sample_time, self.arm = joints, sample_time, arm
         loads = [URDF, *[CARRIED] * (arm.payload_frame is not None)] if arm else []
-        own = [*TERMS, *COUPLINGS]
+        own = [*TERMS, GAIN, *COUPLINGS]
         whole = Equation([*own, *loads])
         self._equations = {name: whole.at(joint.values) for name, joint in joints.items()}
         # At one instant, all joints go through the terms together, and an arm's loads are one term.
@@ -59,13 +58,13 @@ class InverseDynamics:
 
     def at(self, states: Cube) -> Signal:
         """From `[position, velocity, acceleration]`, whose last axis runs over the joints."""
-        if len(self.joints) == 1 and not self._arm:
+        if len(self.joints) == 1 and not self.arm:
             return self._effort(Motion.of(*states[..., 0]))[..., None]
         motion = Motion.of(states[0], states[1], states[2])
         motion.others = lambda drive: states[1:] @ self._mixing[:, drive].T
-        if self._arm:
+        if self.arm:
             whole = states @ self._spread
-            loads = self._arm.loads_at(whole) if whole.ndim == 2 else self._series(whole)
+            loads = self.arm.loads_at(whole) if whole.ndim == 2 else self._series(whole)
             motion.loads = np.add.reduce(loads.take(self._slots, -2) * self._weights, -1)[None]
         return self._effort(motion)
 
@@ -73,23 +72,31 @@ class InverseDynamics:
         return self._together.effort(self._together.inform(motion, self._values), self._values)
 
     def _series(self, states: Cube) -> Cube:
-        assert self._arm
-        loads = self._arm.loads(*states.reshape(3, -1, states.shape[-1]))
+        assert self.arm
+        loads = self.arm.loads(*states.reshape(3, -1, states.shape[-1]))
         return loads.reshape(*states.shape[1:], -1)
 
     def along(self, recording: Recording) -> dict[str, Vector]:
         """In the units of the logs. NaN where there is too little position to tell."""
         time = recording.time
         efforts = {name: np.full(len(time), np.nan) for name in self.joints}
-        for names in [list(self.joints)] if self._arm else [[name] for name in self.joints]:
-            present = np.flatnonzero(np.isfinite(recording.position[names[0]]))
-            for rows, grid in pieces(time, present):
-                motions = self._motions(recording, names, rows, grid)
-                for name in motions.keys() & names:
-                    # An effort holds until the next sample, so it suits the middle of that step.
-                    middle = time[rows] + self.sample_time / 2
-                    efforts[name][rows] = np.interp(middle, grid, self._logged(name, motions[name]))
+        for names, rows, grid, motions in self.pieces_of(recording):
+            # An effort holds until the next sample, so it suits the middle of that step.
+            middle = time[rows] + self.sample_time / 2
+            for name, effort in self._efforts(names, motions).items():
+                efforts[name][rows] = np.interp(middle, grid, effort)
         return efforts
+
+    def pieces_of(
+        self, recording: Recording
+    ) -> Iterator[tuple[list[str], Integers, Vector, dict[str, Motion]]]:
+        """For each unbroken stretch of an arm, or of a lone joint: its joints, its rows, an even
+        grid over them, and the motions that the efforts depend on."""
+        for names in [list(self.joints)] if self.arm else [[name] for name in self.joints]:
+            present = np.flatnonzero(np.isfinite(recording.position[names[0]]))
+            for rows, grid in pieces(recording.time, present):
+                if motions := self._motions(recording, names, rows, grid):
+                    yield names, rows, grid, motions
 
     def over(
         self, recording: Recording, names: list[str]
@@ -97,9 +104,8 @@ class InverseDynamics:
         """For one stretch on an even grid: the motions that these joints depend on, and their
         efforts in SI units."""
         motions = self._motions(recording, names, np.arange(len(recording.time)), recording.time)
-        return motions, {
-            n: self._logged(n, motions[n]) * self.joints[n].effort_scale for n in names
-        }
+        efforts = self._efforts(names, motions)
+        return motions, {name: efforts[name] * self.joints[name].effort_scale for name in names}
 
     def terms_of(self, name: str) -> list[str]:
         return [each.name for each in self._equations[name].definitions]
@@ -110,29 +116,26 @@ class InverseDynamics:
         """A joint of the URDF that the recording lacks stands at zero."""
         step, motions = float(grid[-1] - grid[0]) / (len(grid) - 1), {}
         partners = partners_in([drive for name in names for drive in self.joints[name].drives])
-        for name in self._arm.names if self._arm else [*names, *partners]:
+        for name in self.arm.names if self.arm else [*names, *partners]:
             position = np.zeros(len(grid))
             if name in recording.position:
                 position = on_grid(grid, recording.time[rows], recording.position[name][rows], True)
             if np.isnan(position[0]):
                 return {}
             motions[name] = motion_of(position, step)
-        if self._arm:
-            states = [(m.position, m.velocity, m.acceleration) for m in motions.values()]
-            loads = self._arm.loads(*np.array(states).transpose(1, 2, 0).copy())
-            for slot, motion in enumerate(motions.values()):
-                motion.loads = loads[:, slot].T
-        rates = np.array([(m.velocity, m.acceleration) for m in motions.values()])
-        for name in names:
-            mixing = mixing_of(self.joints[name].drives, list(motions))
-            motions[name].others = functools.partial(_turned, mixing, rates)
         return motions
 
-    def _logged(self, name: str, motion: Motion) -> Vector:
-        equation, values = self._equations[name], self.joints[name].values
-        acting = equation.effort(equation.inform(motion, values), values)
-        return equation.logged(acting, values, motion.step or 1.0) / self.joints[name].effort_scale
-
-
-def _turned(mixing: Matrix, rates: Cube, drive: int) -> Matrix:
-    return np.tensordot(mixing[drive], rates, 1)
+    def _efforts(self, names: list[str], motions: Mapping[str, Motion]) -> dict[str, Vector]:
+        """In the units of the logs. The motions get their loads and their coupled drives."""
+        if self.arm:
+            states = [(m.position, m.velocity, m.acceleration) for m in motions.values()]
+            loads = self.arm.loads(*np.array(states).transpose(1, 2, 0).copy())
+            for slot, motion in enumerate(motions.values()):
+                motion.loads = loads[:, slot].T
+        efforts = {}
+        for name in names:
+            joint, motion = self.joints[name], motions[name]
+            motion.others = others_in_drives(joint.drives, motions)
+            values = {**joint.values, "effort_scale": joint.effort_scale}
+            efforts[name] = self._equations[name].along(motion, values)
+        return efforts

@@ -13,15 +13,22 @@ from ..config.schema import PAYLOAD, Config
 from ..core.compiled import Matrix
 from ..core.estimate import Estimate, ParameterEstimate, Verdict
 from ..errors import SupervisoryObserverError, choices
-from ..registry import JOINT_MODELS
+from ..fit.inputs import Robot
+from ..models.base import Model
+from ..registry import JOINT_MODELS, find_model
 from ..robot.arm_joint import JointInArm
 from ..robot.coupling import COUPLINGS
 from ..robot.description import dynamics_of
 from ..robot.model import JointModel
+from ..robot.rigid import CoupledJoint
 from ..robot.transmission import Drive, partners_in
+from .covariance import Covariance
+from .expected_error import FittedJoint
 from .inverse_dynamics import IdentifiedJoint, InverseDynamics
 
 Document = Mapping[str, Any]
+_RICHEST = JointInArm(with_payload=True, others=1)
+_DEFAULTS = {p.name: p.default or 0.0 for p in _RICHEST.layout.parameters}
 
 
 def _number(value: float | None) -> float:
@@ -75,14 +82,13 @@ def inverse_dynamics_of(document: Document, config: Config | None) -> InverseDyn
         others = _from_configuration(_of_joints(config), estimates)
     model, joints = model_of(config), {}
     assert isinstance(model, JointModel)
-    every = JointInArm(with_payload=True, others=1).layout.parameters
-    defaults, described = {p.name: p.default or 0.0 for p in every}, document.get("model", {})
+    described = document.get("model", {})
     for name, fixed in others.items():
         given = {**fixed, **{key: p.value for key, p in estimates[name].parameters.items()}}
         drives = described["joints"][name].get("drives", {}) if described else {}
         _check(name, given, model, drives)
         if all(map(math.isfinite, given.values())):
-            values = model.as_rigid(defaults | given)
+            values = model.as_rigid(_DEFAULTS | given)
             joints[name] = IdentifiedJoint(
                 values, effort_scale(config, name) * values["effort_scale"], _drives(drives, others)
             )
@@ -92,6 +98,24 @@ def inverse_dynamics_of(document: Document, config: Config | None) -> InverseDyn
     if arm and "bodies" in described:
         arm = arm.with_bodies(_bodies(described["bodies"], arm.links))
     return InverseDynamics(joints, config.sample_time, arm)
+
+
+def fitted_joints_of(
+    document: Document, dynamics: InverseDynamics
+) -> tuple[Robot, dict[str, FittedJoint]]:
+    """Those that the results have a covariance for, and the robot that they are part of."""
+    described, joints = document.get("model", {}), {}
+    for covariance in map(Covariance.read, described.get("covariance", ())):
+        for name in {owner for owner, _ in covariance.keys} & dynamics.joints.keys():
+            own, found = described["joints"][name], document["estimates"][name]["parameters"]
+            values = _DEFAULTS | own["values"] | {key: p["value"] for key, p in found.items()}
+            deviation, ranges = float(own["held_out_deviation"]), own["ranges"]
+            joints[name] = FittedJoint(values, covariance, deviation, ranges)
+    drives, arm = {name: joint.drives for name, joint in dynamics.joints.items()}, dynamics.arm
+    model: Model = JointInArm(arm.payload_frame is not None, others=1) if arm else CoupledJoint(1)
+    if described.get("name", "rigid_joint") != "rigid_joint":
+        model = find_model(described["name"], Path())
+    return Robot(model, {}, arm, drives), joints
 
 
 def _bodies(by_link: Document, links: list[str]) -> Matrix:

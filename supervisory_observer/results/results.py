@@ -21,8 +21,9 @@ from ..live.position_unit import unit_advice
 from ..logs.recording import Recording, named
 from ..signals.bursts import evened
 from .document import read_results, to_json
+from .expected_error import Expectation, expectations
 from .inverse_dynamics import InverseDynamics
-from .reading import estimates_of, inverse_dynamics_of, links_of
+from .reading import estimates_of, fitted_joints_of, inverse_dynamics_of, links_of
 
 
 class Results:
@@ -106,6 +107,13 @@ def as_measured(results: Results, recording: Recording) -> Recording:
     if len(positions) and np.isfinite(first := next(iter(positions.values()))).all():
         time = time + 1e-9 * (evened(stamps, first, results.sample_time) - stamps)
     return Recording(time, positions, recording.effort, effort_unit=recording.effort_unit)
+
+
+def expected_errors(results: Results, measured: Recording) -> dict[str, Expectation]:
+    """For each joint that the results have a covariance for. `measured` is from `as_measured`."""
+    with undamaged():
+        robot, joints = fitted_joints_of(results._document, results._dynamics)
+        return expectations(results._dynamics, robot, joints, measured)
 
 
 def mismatch(results: Results, measured: Recording, joint: str) -> str:

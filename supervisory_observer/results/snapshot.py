@@ -3,6 +3,8 @@
 import base64
 import hashlib
 import json
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,11 @@ from ..core.compiled import Vector
 from ..errors import ConfigError
 from ..files import write_text
 from ..live import Tracker
+from ..live.buffer import blocks_in
+from ..live.learner import Learner
 from ..robot.description import gravity_of, urdf_of
 from .document import document_of, read_results, to_json
+from .migration import merged, rearranged
 
 _USUAL = {"links": "given", "gravity": [0.0, 0.0, -9.81], "coupled joints": []}
 """Conditions that a file names only where they differ from these."""
@@ -30,8 +35,10 @@ def save(tracker: Tracker, path: Path) -> None:
         for name, track in tracker.tracks.items()
     }
     document = document_of(tracker) | {"memory": memory}
-    if tracker.links:
-        document["links_memory"] = _encode(tracker.links.memory())
+    if learner := tracker.arm and tracker.arm.learner:
+        document["arm_memory"] = {key: _encode(x) for key, x in learner.buffer.memory().items()}
+        if (information := learner.prior.link_information) is not None:
+            document["links_memory"] = _encode(information)
     write_text(path, to_json(document) + "\n")
 
 
@@ -43,21 +50,40 @@ def resume(tracker: Tracker, path: Path) -> list[str]:
         known = [name for name in tracker.tracks if name in memory]
         for name in known:
             for key, value in (_USUAL | _conditions(tracker.config, name)).items():
-                if (saved := (_USUAL | memory[name]["conditions"]).get(key)) != value:
+                saved = (_USUAL | memory[name]["conditions"]).get(key)
+                if saved != value and not (tracker.arm and key == "coupled joints"):
                     raise ConfigError(
                         f"{path} was saved with {key} {saved} for '{name}', not {value}. Move the "
                         "file away, or set resume to false."
                     )
-            arrays = {key: _decode(text) for key, text in memory[name]["arrays"].items()}
-            tracker.tracks[name].policy.recall(arrays)
-        if tracker.links and known:
-            tracker.links.recall(_decode(document["links_memory"]))
-            tracker.conclude()
+        arrays = {name: _decoded(memory[name]["arrays"]) for name in known}
+        if not (learner := tracker.arm and tracker.arm.learner):
+            for name in known:
+                tracker.tracks[name].policy.recall(arrays[name])
+        elif known:
+            _recall_arm(learner, document, arrays)
     except ConfigError as error:
         raise ConfigError(f"results_file: {error}") from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise ConfigError(f"results_file: {path} is damaged, or is not from ~/save.") from error
+    tracker.conclude()
     return known
+
+
+def _recall_arm(
+    learner: Learner, document: Mapping[str, Any], by_joint: Mapping[str, Mapping[str, Vector]]
+) -> None:
+    if "arm_memory" in document:
+        blocks = rearranged(
+            blocks_in(_decoded(document["arm_memory"])), list(document["memory"]), learner
+        )
+    else:
+        blocks = merged({name: blocks_in(arrays) for name, arrays in by_joint.items()}, learner)
+    learner.buffer.recall(blocks)
+    if learner.robot.arm and learner.prior.links and "links_memory" in document:
+        size = learner.robot.arm.bodies.size + 1
+        information = _decode(document["links_memory"]).reshape(size, size)
+        learner.prior = replace(learner.prior, link_information=information)
 
 
 def _conditions(config: Config, joint: str) -> dict[str, Any]:
@@ -71,7 +97,7 @@ def _conditions(config: Config, joint: str) -> dict[str, Any]:
         "payload.link": config.payload.link,
         "links": config.links,
         "gravity": gravity_of(config),
-        "coupled joints": others_of(config, joint),
+        "coupled joints": [] if urdf else others_of(config, joint),
     }
     if config.sampling.policy != "adaptive":
         space = space_of(config, model_of(config), joint)
@@ -83,6 +109,10 @@ def _conditions(config: Config, joint: str) -> dict[str, Any]:
 
 def _encode(array: Vector) -> str:
     return base64.b64encode(array.astype("<f8").tobytes()).decode()
+
+
+def _decoded(texts: Mapping[str, str]) -> dict[str, Vector]:
+    return {key: _decode(text) for key, text in texts.items()}
 
 
 def _decode(text: str) -> Vector:

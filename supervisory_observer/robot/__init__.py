@@ -1,1 +1,1 @@
-"""Robot joints, revolute or prismatic, in SI units."""
+"""Joints and arms: their terms, their links and their observers, in SI units."""

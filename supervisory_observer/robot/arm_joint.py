@@ -12,8 +12,7 @@ from ..models.base import SectorForm, Setup
 from ..signals.motion import Motion
 from .coupling import COUPLINGS
 from .equation import Equation
-from .link_residuals import KNOWN_LINKS
-from .loads import CARRIED, URDF
+from .loads import CARRIED, GAIN, URDF
 from .model import joint_layout
 from .rigid import EFFORT_SCALE, RigidJoint
 from .rigid_observer import RigidObservers
@@ -23,6 +22,9 @@ from .terms import TERMS, gravity, inertia
 
 LIGHTEST = 1e-6
 """For the observers of a joint that has no inertia at all as yet."""
+KNOWN_LINKS = (
+    "`links: given` to tell the drive's inertia from the links'. A base parameter has their sum"
+)
 
 
 class _Observers(RigidObservers):
@@ -51,10 +53,7 @@ class _Observers(RigidObservers):
 
 
 class JointInArm(RigidJoint):
-    """`others` is the number of the arm's joints, where a row has all their positions.
-
-    Where the links are estimated, a payload is one of them, and a row says only if it is there.
-    """
+    """`others` is the number of the arm's joints, where a row has all their positions."""
 
     observer_class = _Observers
 
@@ -66,18 +65,17 @@ class JointInArm(RigidJoint):
         elif with_payload:
             alike = "or a run without payload.link, as a payload's inertia can look the same"
             drive = replace(drive, needs=f"{drive.needs}, {alike}")
-        loads = Equation([URDF, *[CARRIED] * (with_payload and not with_links)])
+        loads = Equation([URDF, *[CARRIED] * with_payload])
         drives = Equation(COUPLINGS if others else ())
         weight = replace(gravity.TERM, offered=not with_links)  # it would stand in for them
         terms = [weight if term is gravity.TERM else term for term in TERMS]
-        self.equation = Equation([*terms, *drives.terms, *loads.terms])
+        self.equation = Equation([*terms, GAIN, *drives.terms, *loads.terms])
         self.layout = joint_layout(
-            (drive, *own, EFFORT_SCALE, *drives.parameters, *loads.parameters),
+            (drive, *own, EFFORT_SCALE, *GAIN.parameters, *drives.parameters, *loads.parameters),
             self.equation.definitions,
             optional=(
                 "acceleration",
                 *(f"{p.name}_load" for p in loads.parameters),
-                *["loaded"] * (with_payload and with_links),
                 *other_channels(others),
             ),
         )

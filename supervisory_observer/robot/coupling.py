@@ -21,8 +21,6 @@ CREEP = 0.03
 """Relative to its usual speed. Below this a drive's direction is in doubt."""
 PARTS = ("inertia", "viscous", "coulomb", "viscous_root")
 """A drive has these as a joint has its own."""
-STAKES = 4.0
-"""Another joint's motion explains a little of almost any error, and a real drive most of it."""
 
 
 def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
@@ -30,7 +28,7 @@ def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
     velocity = motion.velocity + velocity
     direction = np.sign(velocity)
     if motion.step:
-        direction = np.tanh(motion.smoothed(velocity) / (CREEP * np.std(velocity) + 1e-12))
+        direction = np.tanh(velocity / (CREEP * np.std(velocity) + 1e-12))
     return [
         motion.acceleration + acceleration,
         velocity,
@@ -67,9 +65,10 @@ def _term(drive: int) -> Term:
             root: (0.0, 2 * peak.effort / peak.speed**0.5),
         },
         starts=functools.partial(_starts, drive),
-        contests=False,
-        stakes=STAKES,
-        proof=(viscous, coulomb, root),  # links load one another much as its inertia does
+        prior=lambda size: [
+            size.effort / scale for scale in (size.acceleration, size.speed, 1.0, size.speed**0.5)
+        ],
+        rarity=15.0,
     )
 
 

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from .dynamics import Dynamics
 
 
+def is_arm(config: Config) -> bool:
+    return bool(config.urdf or config.robot_description or config.payload.link)
+
+
 def urdf_of(config: Config) -> Urdf | None:
     if config.urdf and config.robot_description:
         raise ConfigError("urdf: robot_description is set too. Keep one of the two.")

@@ -83,14 +83,14 @@ class Dynamics:
         other.model, other.data = self.model.copy(), self.model.createData()
         for index, body in enumerate(bodies, 1):
             other.model.inertias[index] = pinocchio.Inertia.FromDynamicParameters(body.copy())
-        for cached in ("_weights", "typical_inertias"):
+        for cached in ("weights", "typical_inertias"):
             vars(other).pop(cached, None)
         return other
 
     def chain(self) -> Chain:
         model, placements = self.model, list(self.model.jointPlacements)[1:]
-        jacobian = functools.partial(
-            pinocchio.computeJointJacobian, model, self.data, self._neutral
+        jacobian = functools.partial(  # with data of its own, as a fit may run in another thread
+            pinocchio.computeJointJacobian, model, model.createData(), self._neutral
         )
         return Chain(
             parents=tuple(parent - 1 for parent in list(model.parents)[1:]),
@@ -111,25 +111,16 @@ class Dynamics:
         q[:, self._slots[circular] + 1] = np.sin(positions[:, circular])
         return q
 
-    def loads(
-        self,
-        positions: Matrix,
-        velocities: Matrix,
-        accelerations: Matrix,
-        bodies: Matrix | None = None,
-    ) -> Cube:
-        """`loads[step, joint]`: the URDF's effort and, with a payload link, the efforts of a unit
-        of each of its ten inertial parameters. With `bodies`, only the effort of those.
+    def loads(self, positions: Matrix, velocities: Matrix, accelerations: Matrix) -> Cube:
+        """`loads[step, joint]`: the links' effort and, with a payload link, the efforts of a unit
+        of each of its ten inertial parameters.
         """
-        weights = self._weights if bodies is None else bodies.reshape(-1, 1)
-        loads = np.empty(
-            (len(positions), self.model.nv, 1 if weights is None else weights.shape[1])
-        )
+        loads = np.empty((len(positions), self.model.nv, self.weights.shape[2]))
         if self._mimics:
             velocities, accelerations = velocities @ self.ratios.T, accelerations @ self.ratios.T
         motion = zip(self.configurations(positions), velocities, accelerations, strict=True)
         for load, state in zip(loads, motion, strict=True):
-            load[:] = self._loads(*state, weights)
+            load[:] = self._loads(*state)
         return self.ratios.T @ loads if self._mimics else loads
 
     def loads_at(self, state: Matrix) -> Matrix:
@@ -138,14 +129,15 @@ class Dynamics:
             state = state @ self.ratios.T
             state[0] += self.offsets
         q = pinocchio.integrate(self.model, self._neutral, state[0])
-        loads = self._loads(q, state[1], state[2], self._weights)
+        loads = self._loads(q, state[1], state[2])
         return self.ratios.T @ loads if self._mimics else loads
 
-    def _loads(self, q: Vector, v: Vector, a: Vector, weights: Matrix | None) -> Matrix:
+    def _loads(self, q: Vector, v: Vector, a: Vector) -> Matrix:
         model, data = self.model, self.data
-        if weights is None:
+        if self.payload_frame is None:
             return np.asarray(pinocchio.rnea(model, data, q, v, a))[:, None]
-        return np.atleast_2d(pinocchio.computeJointTorqueRegressor(model, data, q, v, a) @ weights)
+        regressor = pinocchio.computeJointTorqueRegressor(model, data, q, v, a)
+        return np.atleast_2d(regressor @ self.weights.reshape(10 * model.nv, -1))
 
     @functools.cached_property
     def typical_inertias(self) -> Vector:
@@ -182,8 +174,9 @@ class Dynamics:
         return bodies
 
     @functools.cached_property
-    def _weights(self) -> Matrix | None:
-        """The parameters of all bodies, for each of the loads. None if that is the URDF's alone."""
-        if self.payload_frame is None:
-            return None
-        return np.column_stack([self.bodies.ravel(), self.carried.reshape(-1, 10)])
+    def weights(self) -> Cube:
+        """`[body, parameter, load]`: the bodies whose effort each of the `loads` is."""
+        links = self.bodies[:, :, None]
+        return (
+            links if self.payload_frame is None else np.concatenate([links, self.carried], axis=2)
+        )

@@ -3,8 +3,11 @@
 import functools
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
-from ..core.compiled import Vector
+import numpy as np
+
+from ..core.compiled import Matrix, Vector
 from ..core.model import Parameter, Ranges
 from ..core.space import Space
 from ..errors import ConfigError
@@ -52,14 +55,25 @@ class Equation:
         motion.load = lambda bend: loads.effort(here.behind(bend), estimate)
         return motion
 
-    def acting(self, logged: Vector, values: Numbers, step: float) -> Vector:
+    def logged(self, acting: Matrix, values: Numbers, step: float) -> Matrix:
+        """Efforts that act, as a log would have them: through the lags, and in its unit."""
         for lag in self.lags:
             if time := values[lag.sizes[0]]:
-                logged = lag.apply(logged, time / step)
-        return logged
+                acting = lag.apply(acting, -time / step) if acting.size else acting
+        scale: float = values.get("effort_scale", 1.0)
+        return acting if scale == 1 else acting / scale
 
-    def logged(self, acting: Vector, values: Numbers, step: float) -> Vector:
-        return self.acting(acting, {n: -values[n] for lag in self.lags for n in lag.sizes}, step)
+    def acting(self, motion: Motion, values: Numbers) -> Vector:
+        """The effort that acts along a series."""
+        informed = self.inform(replace(motion, expanded=None), values)
+        return np.zeros(len(motion.position)) + self.effort(informed, values)
+
+    def along(self, motion: Motion, values: Numbers) -> Vector:
+        """The model's effort along a series, as a log would have it.
+
+        The fit, `predict` and the node all come by it this way.
+        """
+        return self.logged(self.acting(motion, values), values, motion.step or 1.0)
 
     def longest_lag(self, ranges: Ranges, step: float) -> int:
         """The steps that the effort may be shifted by, either way."""

@@ -7,9 +7,9 @@ stiffness bend + damping bend' = link_inertia link'' + gravity(link)
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..signals.motion import Motion, Numbers, Signal
 from .equation import Equation
 from .flexible_observer import FlexibleObservers
-from .flexible_residuals import FlexibleResiduals
 from .model import JointModel, joint_layout
 from .needs import SHAKING
 from .term import Role
@@ -20,6 +20,11 @@ _LINK, _STIFFNESS, _DAMPING = flexibility.TERM.parameters
 _OF_THE_BODY = Equation(TERMS).of(Role.INERTIA, Role.TRANSMISSION).terms
 
 
+def _link_effort(motion: Motion, p: Numbers) -> list[Signal]:
+    """All of the link's inertia is in this term, where a rigid joint has it in `inertia`."""
+    return [flexibility.TERM.effort(motion, p) + p["link_inertia"] * motion.acceleration]
+
+
 class FlexibleJoint(JointModel):
     """Its observers carry the link as a state, where the term `flexibility` only simulates it."""
 
@@ -27,6 +32,7 @@ class FlexibleJoint(JointModel):
         [
             replace(inertia.TERM, parameters=(_MOTOR,)),
             *(term for term in TERMS if term not in _OF_THE_BODY),
+            replace(flexibility.TERM, regressor=_link_effort, usual=True),
         ]
     )
     layout = joint_layout(
@@ -35,13 +41,13 @@ class FlexibleJoint(JointModel):
             replace(_LINK, default=None),
             replace(_STIFFNESS, default=None),
             _DAMPING,
-            *equation.parameters[1:],
+            *equation.parameters[1:-3],
         ),
-        (*equation.definitions, flexibility.TERM),
+        equation.definitions,
         states=("link_position", "link_velocity"),
         optional=("link_position",),
     )
-    observer_class, residual_class = FlexibleObservers, FlexibleResiduals
+    observer_class = FlexibleObservers
 
     rigid_equation = Equation(TERMS)
 

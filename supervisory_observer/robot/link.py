@@ -23,10 +23,7 @@ def expansion(load: Callable[[float], Signal]) -> list[Signal]:
 
 def geared_load(motion: Motion, share: Signal) -> Signal:
     """The effort that a gear passes on, with that share of the inertia beyond it."""
-    inertial = share * motion.estimate["inertia"] * motion.acceleration
-    if motion.loads.size:  # an arm's have the noise of its accelerations
-        return motion.smoothed(motion.load(0.0) + inertial)
-    return motion.load(0.0) + motion.smoothed(inertial)
+    return motion.load(0.0) + share * motion.estimate["inertia"] * motion.acceleration
 
 
 def link_loads(motion: Motion) -> Matrix:

@@ -1,7 +1,8 @@
 """The terms for the loads that an arm puts on one of its joints."""
 
 from ..core.model import Parameter
-from .term import Role, Term
+from .needs import LOADS
+from .term import Role, Term, signed
 
 URDF_SCALES = (0.3, 3.0)
 
@@ -18,6 +19,22 @@ URDF = Term(
     role=Role.LOAD,
     regressor=lambda motion, _: [motion.loads[0]],
     bounds=lambda _: {"urdf_scale": URDF_SCALES},
+    prior=lambda _: [1.0],
+)
+
+GAIN = Term(
+    name="gain_error",
+    equation="gain_error load",
+    summary=(
+        "In an arm: the logged effort shows this much more of the links' load than the other joints "
+        "say there is, as with a wrong torque constant."
+    ),
+    parameters=(signed("gain_error", "", LOADS),),
+    role=Role.OTHER,
+    regressor=lambda motion, _: [motion.load(0.0)],
+    bounds=lambda _: {"gain_error": (-1.0, 1.0)},
+    prior=lambda _: [0.7],
+    dependent=True,
 )
 
 CARRIED = Term(
@@ -35,4 +52,5 @@ CARRIED = Term(
     role=Role.LOAD,
     regressor=lambda motion, _: list(motion.loads[1:]),
     bounds=lambda _: {},
+    prior=lambda _: [],  # the configuration's `payload` gives the sizes
 )

@@ -1,49 +1,41 @@
 """What all joint models share."""
 
-import math
 from collections.abc import Iterable, Mapping, Set
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
-from ..core.model import Layout, Observers, Parameter, Values
-from ..core.residuals import Content, Regression, Residuals, Window
-from ..core.work import Work
+from ..core.compiled import Matrix
+from ..core.model import Layout, Observers, Parameter
 from ..errors import ConfigError
-from ..models.base import Curve, Model, Setup
-from ..signals.noise import noise_level
-from ..signals.repair import without_wild
+from ..models.base import Model, Setup
 from ..signals.transport import JOINT_STATES
-from .advice import WORDING
-from .conditioning import Conditioned, condition
-from .curves import friction_curves
 from .equation import Equation
-from .live_residual import LiveResidual
 from .observers import JointObservers
-from .residuals import JointResiduals
 from .term import Definition
+from .wording import WORDING
 
 BANDWIDTHS = np.geomspace(0.01, 1.5, 16)
 """Of the live observers, times the sample time."""
-ROUGH = (0.005, 0.02)
-"""Between these model errors, as fractions of the effort, reversals go from no weight to all.
-
-Friction there is only roughly known. That is a flaw beside a model that is exact elsewhere, and
-beside one that is not, they are the data that shows lags and presliding."""
 
 
 class JointModel(Model):
     transport = JOINT_STATES
     equation: Equation
     observer_class: type[JointObservers]
-    residual_class: type[JointResiduals]
 
     def observers(self, setup: Setup) -> JointObservers:
         self.equation.check(setup.space, setup.sample_time)
         return self.observer_class(setup, self.equation, setup.space.ranges)
 
-    def regression(self, setup: Setup) -> Regression:
-        return JointRegression(self, setup)
+    def state_observers(
+        self, setup: Setup, values: Mapping[str, float]
+    ) -> tuple[Observers, Matrix]:
+        """The estimate at a ladder of bandwidths. The supervisor picks the best predictor."""
+        ranges = {name: (value, value) for name, value in values.items()}
+        observers = self.observer_class(setup, self.equation, ranges)
+        table = np.outer(list(values.values()), np.ones(len(BANDWIDTHS)))
+        each = dict(zip(values, table, strict=True))
+        return observers, observers.at_bandwidth(each, BANDWIDTHS / setup.sample_time)
 
     def names(self, given: tuple[str, ...], model: str) -> tuple[str, ...]:
         if not given:
@@ -64,16 +56,6 @@ class JointModel(Model):
                 t is term or t.name in term.excludes or term.name in t.excludes for t in fixed
             )
         )
-
-    def predicted(self, values: Mapping[str, float]) -> dict[str, float]:
-        return {"effort (N m | N)": values.get("effort_scale", 1.0)}
-
-    def curves(self, residuals: Residuals, values: Mapping[str, float]) -> list[Curve]:
-        assert isinstance(residuals, JointResiduals)
-        return friction_curves(self.equation, residuals, values)
-
-    def live_residual(self, values: Mapping[str, float], setup: Setup) -> LiveResidual:
-        return LiveResidual(self.rigid_equation, self.as_rigid(values), setup)
 
     @property
     def rigid_equation(self) -> Equation:
@@ -102,55 +84,3 @@ def joint_layout(
         wording=WORDING,
         terms={term.name: tuple(p.name for p in term.parameters) for term in terms},
     )
-
-
-def _is_still(position: Vector) -> bool:
-    centred, noise = (
-        position - position.sum() / len(position),
-        noise_level(position, np.array([0, len(position)])),
-    )
-    return math.sqrt(centred @ centred / len(position)) <= 3 * noise + 1e-12
-
-
-class JointRegression(Regression):
-    def __init__(self, model: JointModel, setup: Setup) -> None:
-        self._model, self._setup = model, setup
-        searched = any(not p.linear for p in model.layout.parameters if p.name in setup.space.names)
-        self.selects = bool(setup.open_terms)
-        self.pace = 5 if searched or self.selects else 1  # these need several rounds a second
-        self._reversals = 0.0
-        self._margin = model.equation.longest_lag(setup.space.ranges, setup.sample_time)
-
-    def heed(self, model_error: float) -> None:
-        self._reversals = float(np.interp(model_error, ROUGH, (0.0, 1.0)))
-
-    def content(self, block: Matrix) -> Content:
-        # One wild reading would pass for noise that drowns the motion.
-        if _is_still(block[:, 1].copy()) and _is_still(without_wild(block[:, 1])[0]):
-            return "still"
-        return "useful" if block[:, 0].any() else "dead_input"
-
-    def residuals(self, window: Window, estimate: Mapping[str, float]) -> Work[Residuals]:
-        model, space = self._model, self._setup.space
-        band = model.residual_class.band
-        # A link rings with whatever friction does at a reversal, which would skew its stiffness.
-        reversals = self._reversals * (not model.as_rigid(estimate)["link_inertia"])
-        data = yield from condition(window, self._setup, self._margin, band, reversals)
-        residuals = yield from self._over(data, model.as_rigid(estimate))
-        if "effort_scale" in space.names and not space.known.get("payload_mass"):
-            # The scale rests on a load that is only modelled, whose errors do not average out.
-            residuals.model_error_samples = 4
-        yield
-        return residuals
-
-    def _over(self, data: Conditioned, estimate: Mapping[str, float]) -> Work[JointResiduals]:
-        yield from ()
-        return self._model.residual_class(self._model.equation, data, estimate, self._setup)
-
-    def state_observers(self, estimate: Mapping[str, float]) -> tuple[Observers, Matrix]:
-        """The estimate at a ladder of bandwidths. The supervisor picks the best predictor."""
-        ranges = {name: (value, value) for name, value in estimate.items()}
-        observers = self._model.observer_class(self._setup, self._model.equation, ranges)
-        table = np.outer(list(estimate.values()), np.ones(len(BANDWIDTHS)))
-        values: Values = dict(zip(estimate, table, strict=True))
-        return observers, observers.at_bandwidth(values, BANDWIDTHS / self._setup.sample_time)

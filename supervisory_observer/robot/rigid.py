@@ -12,7 +12,6 @@ from .coupling import COUPLINGS
 from .equation import Equation
 from .model import JointModel, joint_layout
 from .observers import default_bandwidth
-from .residuals import JointResiduals
 from .rigid_observer import RigidObservers, effort_gain
 from .rows import other_channels
 from .term import Role
@@ -26,7 +25,7 @@ EFFORT_SCALE = Parameter(
 class RigidJoint(JointModel):
     equation = Equation(TERMS)
     layout = joint_layout((*equation.parameters, EFFORT_SCALE), TERMS)
-    observer_class, residual_class = RigidObservers, JointResiduals
+    observer_class = RigidObservers
 
     def linear_form(self, setup: Setup) -> Callable[[Matrix], Matrix] | None:
         """The output error is an effort error over the inertia."""

@@ -5,12 +5,14 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ..core.compiled import Vector
+from ..core.compiled import Matrix, Vector
 from ..core.model import Parameter, Ranges
 from ..signals.motion import Motion, Numbers, Signal
 
 INERTIA, EFFORT, DAMPING = "kg m^2 | kg", "N m | N", "N m s/rad | N s/m"
 STIFFNESS, SPEED, DISTANCE = "N m/rad | N/m", "rad/s | m/s", "rad | m"
+LAG = 0.05
+"""The natural size of a lag, in s."""
 
 
 class Role(enum.Enum):
@@ -25,17 +27,21 @@ class Role(enum.Enum):
 
 @dataclass(frozen=True)
 class Scales:
-    """The peaks of a log's signals. No term is much larger than the effort, unless two cancel."""
+    """The sizes of a log's signals: peaks for bounds, and root mean squares for priors."""
 
     effort: float
+    """For a prior, of its variation."""
     travel: float
     speed: float
     acceleration: float
     sample_time: float
     inertia: float
-    """As far as it is known."""
+    """A rough guess."""
     duration: float = 0.0
+    level: float = 0.0
+    """Of the effort with its mean."""
     estimate: Numbers = field(default_factory=dict)
+    """The values of the estimated parameters so far."""
 
     @property
     def longest_lag(self) -> float:
@@ -51,24 +57,20 @@ class Definition:
     parameters: tuple[Parameter, ...]
     """With all of them at their defaults the term is absent."""
     bounds: Callable[[Scales], Ranges]
-    """Generous ones, from a log."""
+    """Generous ones, from a log: for `init`, and as the range of the non-linear parameters."""
+    prior: Callable[[Scales], Sequence[float]]
+    """The natural size of each of `amplitudes`, at which its effort would be the joint's."""
     usual: bool = False
-    """Whether `init` has it estimated."""
+    """Whether nearly every joint has it, at about its natural size. Other terms are smaller."""
     offered: bool = True
     """Whether `terms: auto` may add it."""
-    like_load: bool = False
-    """Whether it looks just like more of the load. Beside an estimated load it is never added, and
-    intervals allow for all of its bounds, which are never widened."""
-    contests: bool = True
-    """Whether intervals allow for it where it fits as well, though it was not added."""
-    stakes: float = 1.0
-    """How many times the usual saving it has to make, where a false one would do much harm."""
+    rarity: float = 1.0
+    """How many times rarer than other terms it is, at any one value of its non-linear parameters."""
     excludes: tuple[str, ...] = ()
     """Terms that do the same, and that `terms: auto` never has beside it."""
     amplitude: tuple[str, ...] = ()
-    """Where no parameter is linear: those that, scaled together, scale its effort, or nearly."""
-    proof: tuple[str, ...] = ()
-    """The linear parameters by which it has to earn its place, if not all."""
+    """Where no parameter is linear: those that, scaled together, scale its effort, or nearly. By
+    default that is the first."""
     starts: Callable[[Motion, Vector, Ranges], Sequence[Numbers]] | None = None
     """Values of the non-linear parameters to try, from the motion, the effort that is still
     unexplained along it and the bounds. By default they are spread over the first one's bounds."""
@@ -86,6 +88,11 @@ class Definition:
         """The parameters that are zero where the term is absent."""
         return self.linear or self.nonlinear[:1]
 
+    @functools.cached_property
+    def amplitudes(self) -> tuple[str, ...]:
+        """The parameters that its effort is in proportion to, one for each of its columns."""
+        return self.linear or (self.amplitude or self.nonlinear)[:1]
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Term(Definition):
@@ -95,9 +102,8 @@ class Term(Definition):
     regressor: Callable[[Motion, Numbers], Sequence[Signal]]
     """From the motion and the non-linear parameters: the effort of a unit of each linear one or,
     where there is none, the whole effort."""
-    rough: bool = False
-    """Whether its effort jumps about with the least change of the loads or the noise. It then takes
-    the loads from the estimate, and is left out when noise is added on trial."""
+    dependent: bool = False
+    """Whether it looks at `motion.load` or `motion.estimate`."""
 
     def effort(self, motion: Motion, values: Numbers) -> Signal:
         first, *others = self.regressor(motion, values)
@@ -111,10 +117,8 @@ class Term(Definition):
 class Lag(Definition):
     """A time between the logged effort and the motion. Its one parameter is in s."""
 
-    apply: Callable[[Vector, float], Vector]
+    apply: Callable[[Matrix, float], Matrix]
     """The effort that acts, from the logged one and the lag in steps. Minus that lag undoes it."""
-    smooths: bool = False
-    """Whether a positive one is a first-order low-pass."""
 
 
 def magnitude(name: str, unit: str, needs: str) -> Parameter:

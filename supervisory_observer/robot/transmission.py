@@ -1,12 +1,13 @@
 """Which drives turn with several joints: as configured, or as worth a try."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from ..config.schema import Config
 from ..core.compiled import Matrix
 from ..errors import ConfigError
+from ..signals.motion import Motion, Signal
 from .coupling import DRIVES
 from .description import urdf_of
 
@@ -75,3 +76,17 @@ def _given(config: Config, joint: str) -> list[Drive]:
     if len(drives) > DRIVES:
         raise ConfigError(f"coupling: '{joint}' is in more than {DRIVES} coupled drives.")
     return drives
+
+
+def others_in_drives(
+    drives: Sequence[Drive], motions: Mapping[str, Motion]
+) -> Callable[[int], Signal]:
+    """For `Motion.others`. A joint without a motion stands still."""
+    rates = {n: (motions[n].velocity, motions[n].acceleration) for n in motions}
+
+    def others(drive: int) -> Signal:
+        ratios = drives[drive] if drive < len(drives) else {}
+        parts = [ratio * np.array(rates[name]) for name, ratio in ratios.items() if name in rates]
+        return sum(parts) if parts else (0.0, 0.0)
+
+    return others

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -54,7 +55,9 @@ class EstimatorNode(ConfiguredNode):
 
     def __init__(self, files: Sequence[Path]) -> None:
         super().__init__(NODE_NAME, files, changeable=["publish_rate"])
-        tracker = Tracker(self.config)
+        self._fitter = ThreadPoolExecutor(1)
+        """A fit takes longer than a tick, so it runs beside them."""
+        tracker = Tracker(self.config, self._fitter)
         compile_kernels()
         self._resume(tracker)
         self._sources = Sources(self, tracker)
@@ -83,7 +86,7 @@ class EstimatorNode(ConfiguredNode):
             _Task(self._sources.discover, 0.1),
             _Task(self._publish_samples, 0.5 / len(tracker.tracks)),
         ]
-        if tracker.links:
+        if tracker.link_estimate():
             self._links = self.create_publisher(EstimateArray, "~/links", latched, **overridable)
             self._tasks.append(_Task(self._publish_links, 1.0))
         settings = ", ".join(f"{key}={value}" for key, value in for_reading(self.config).items())
@@ -188,7 +191,7 @@ class EstimatorNode(ConfiguredNode):
             publisher.publish(message)
 
     def _reset(self) -> str:
-        self._follow(Tracker(self.config))
+        self._follow(Tracker(self.config, self._fitter))
         return "All estimates start anew from their bounds."
 
     def _save(self) -> str:

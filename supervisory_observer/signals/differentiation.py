@@ -1,20 +1,19 @@
 """From logged positions to a motion: an even grid, and derivatives without lag."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.signal import butter, sosfiltfilt
 
-from ..core.compiled import Integers, Vector
+from ..core.compiled import Integers, Matrix, Vector
 from .faults import LARGEST
-from .filters import bridged
+from .filters import bridged, low_pass
 from .motion import Motion
 from .noise import noise_level
 from .repair import without_holds, without_wild
-from .source import source_of
+from .source import Source, source_of
 
 SHORTEST_PIECE = 8
 """In samples."""
@@ -52,41 +51,46 @@ def on_grid(grid: Vector, time: Vector, values: Vector, angle: bool = False) -> 
 def _unwrapped(position: Vector) -> Vector:
     """Only a jump that is a turn more than the steps beside it counts: a motor may be that fast."""
     steps = np.diff(position, prepend=position[0])
-    turns = np.rint((steps - median_filter(steps, 5, mode="nearest")) / (2 * np.pi))
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps, 2, "edge"), 5), axis=1)
+    turns = np.rint((steps - usual) / (2 * np.pi))
     unwrapped: Vector = position - 2 * np.pi * np.cumsum(turns)
     return unwrapped
 
 
-def motion_of(position: Vector, step: float) -> Motion:
-    """Filtered no more than the noise demands."""
-    edges = np.linspace(0, len(position), max(len(position) // 250, 1) + 1).astype(np.int64)
-    noise = noise_level(position, edges)
-    source = source_of(position, False, noise, np.zeros(len(position), dtype=bool), step)
-    cutoff = min(max(1.5 * source.bandwidth / (2 * np.pi), LOWEST_CUTOFF), 0.4 / step)
+def motion_of(
+    position: Vector, step: float, source: Source | None = None, lowest: float = LOWEST_CUTOFF
+) -> Motion:
+    """Central differences, after a zero-phase filter that takes off no more than the noise demands.
+
+    The velocity and the acceleration come from `source`, by default the position itself. The
+    filter's cutoff is at least `lowest`, in Hz.
+    """
+    if source is None:
+        unbroken = np.zeros(len(position), dtype=bool)
+        source = source_of(position, False, noise_level(position), unbroken, step)
+    cutoff = min(max(1.5 * source.bandwidth / (2 * np.pi), lowest), 0.4 / step)
     margin = math.ceil(5 / cutoff / step)
-    smooth = low_pass(_extended(position, margin, max(margin // 5, 5)), cutoff, step)
-    before, here, after = (smooth[margin + k : margin + k + len(position)] for k in (-1, 0, 1))
-    velocity = (after - before) / (2 * step)
-    motion = Motion.of(here, velocity, (after - 2 * here + before) / step**2)
-    rate = 2 * np.pi * cutoff
-    creep = 3 * noise * math.sqrt(step * rate**3 / (3 * np.pi)) + 1e-4 * source.speed
+    tracks = np.array([source.track, position] if source.integrated else [position])
+    smooth = low_pass(_extended(tracks, margin), cutoff, step)
+    before, here, after = (smooth[:, margin + k : margin + k + len(position)] for k in (-1, 0, 1))
+    velocity = (after[0] - before[0]) / (2 * step)
+    motion = Motion.of(here[-1], velocity, (after[0] - 2 * here[0] + before[0]) / step**2)
+    creep = 3 * source.speed_noise(cutoff) + 1e-4 * source.speed
     motion.direction, motion.step = bridged(motion.direction * (motion.speed > creep), step), step
     return motion
 
 
-def low_pass(signal: Vector, cutoff: float, step: float) -> Vector:
-    sections = butter(4, min(cutoff * step, 0.4), fs=1.0, output="sos")
-    smooth: Vector = sosfiltfilt(sections, signal, padlen=min(15, signal.shape[-1] - 1))
-    return smooth
-
-
-def _extended(position: Vector, margin: int, fitted: int) -> Vector:
+def _extended(tracks: Matrix, margin: int) -> Matrix:
     """Goes on as a parabola at either end, so that the filter keeps the acceleration there."""
+    onward = _parabola(margin, min(max(margin // 5, 5), tracks.shape[1]))
+    fitted = len(onward)
+    before, after = tracks[:, :fitted] @ onward, tracks[:, : -fitted - 1 : -1] @ onward
+    return np.concatenate([before, tracks, after[:, ::-1]], axis=1)
 
-    def beyond(end: Vector) -> Vector:
-        parabola = np.polynomial.Polynomial.fit(np.arange(len(end)), end, 2)
-        return np.asarray(parabola(np.arange(-margin, 0)))
 
-    return np.concatenate(
-        [beyond(position[:fitted]), position, beyond(position[::-1][:fitted])[::-1]]
-    )
+@functools.lru_cache(maxsize=64)
+def _parabola(margin: int, fitted: int) -> Matrix:
+    """From the first `fitted` samples to their parabola's values on the `margin` before them."""
+    known, wanted = (np.vander(k / fitted, 3) for k in (np.arange(fitted), np.arange(-margin, 0)))
+    onward: Matrix = np.linalg.pinv(known).T @ wanted.T
+    return onward

@@ -26,7 +26,7 @@ class Motion:
     direction: Signal
     """The sign of the velocity, and between -1 and 1 at rest."""
     speed: Signal
-    """The size of the velocity with less of its noise, for terms that are not linear in it."""
+    """The size of the velocity."""
     step: float | None = None
     """Between samples, in s."""
     time: Signal = 0.0
@@ -36,13 +36,13 @@ class Motion:
     loads: Matrix = field(default_factory=lambda: _NO_LOADS)
     """In an arm: a row for the URDF's effort, and one for each of a payload's parameters."""
     estimate: Numbers = field(default_factory=dict)
-    """The best values so far, for a term that depends on others. Each round takes them as given."""
+    """The values of all parameters, for a term that depends on others."""
     load: Callable[[Signal], Signal] = lambda bend: 0.0
     """By that estimate, the load on a link that is `bend` behind the position."""
     expanded: Matrix | None = None
     """What `link_loads` has made of that."""
-    smoothed: Callable[[Signal], Signal] = lambda signal: signal
-    """Takes the noise off a signal such as the acceleration, before a use that is not linear."""
+    origin: float = 0.0
+    """The position at which a spring is slack. Results have it at zero, and a fit mid-travel."""
     others: Callable[[int], Signal] = lambda drive: (0.0, 0.0)
     """The velocity and the acceleration that other joints add to those of a coupled drive."""
 
@@ -53,4 +53,6 @@ class Motion:
 
     def behind(self, bend: Signal) -> "Motion":
         """For the terms that depend on the position alone."""
-        return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, loads=self.loads)
+        return Motion(
+            self.position - bend, 0.0, 0.0, 0.0, 0.0, loads=self.loads, origin=self.origin
+        )

@@ -1,28 +1,20 @@
-"""Measures the noise of a stored signal, and makes more of it."""
-
-import functools
+"""Measures the noise of a stored signal."""
 
 import numpy as np
 
 from ..core.compiled import Integers, Vector, kernel
 
-
-def white_noise(length: int, seed: int) -> Vector:
-    """Of unit variance, and the same every time."""
-    return np.resize(_table(seed), length)
+BLOCK = 250
+"""The noise is measured on blocks of about so many samples, and the median counts."""
 
 
-@functools.cache
-def _table(seed: int) -> Vector:
-    return np.random.default_rng(seed).standard_normal(32_749)
-
-
-def noise_level(x: Vector, edges: Integers) -> float:
+def noise_level(x: Vector) -> float:
     """The standard deviation of white noise that would be as rough as the typical block.
 
     From fourth differences, or from the step of a quantised signal that rarely moves.
     """
-    levels = _levels(x, edges)
+    count = max(len(x) // BLOCK, 1)
+    levels = _levels(np.ascontiguousarray(x), np.arange(count + 1) * len(x) // count)
     return float(levels[0] if len(levels) == 1 else np.median(levels))
 
 
@@ -37,5 +29,5 @@ def _levels(x: Vector, edges: Integers) -> Vector:
             total += fourth * fourth
             step = min(step, abs(fourth) if abs(fourth) > rounding else np.inf)
         quantised = step * step / 12 if step < np.inf else 0.0
-        levels[block] = np.sqrt(max(total / 70 / (len(part) - 4), quantised))
+        levels[block] = np.sqrt(max(total / 70 / max(len(part) - 4, 1), quantised))
     return levels

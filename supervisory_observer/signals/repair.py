@@ -1,22 +1,80 @@
-"""Repairs what a bus or a slow driver does to a joint's position."""
+"""Repairs what a bus or a slow driver does to a joint's signals."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.compiled import Integers, Mask, Vector, kernel
+from .noise import noise_level
 
 WILD = 8.0
 """A reading is wild when it lies this many of its neighbours' steps beyond them all."""
 LONGEST_HOLD = 0.25
 """In s. A value that stands for longer is taken for rest."""
+LONGEST_BRIDGE = 0.02
+"""In s. A hold that is longer than this, and than twice the usual one, is bridged but left out."""
+SPIKE = 20.0
+"""A wild reading also stands out by this many standard deviations of the noise."""
 
 
-def without_wild(position: Vector, noise: float = 0.0) -> tuple[Vector, Mask]:
-    """With a line through each wild reading, and where those are."""
-    position = np.array(position, dtype=float)
-    wild = _wild(position, max(20 * noise, 1e-3))
-    if wild.any():
-        position[wild] = np.interp(np.flatnonzero(wild), np.flatnonzero(~wild), position[~wild])
-    return position, wild
+@dataclass(frozen=True)
+class Repaired:
+    position: Vector
+    effort: Vector
+    """Zero where it is missing."""
+    broken: Mask
+    """The samples that are not to be trusted."""
+    position_noise: float
+    effort_noise: float
+    counts: dict[str, int]
+    """The samples that were repaired, by the reason."""
+
+
+def repaired(position: Vector, effort: Vector, step: float) -> Repaired:
+    """A missing position is bridged. A missing effort is NaN, and leaves its sample broken."""
+    missing = ~np.isfinite(effort)
+    logged = _bridged(position, ~np.isfinite(position))
+    position, wild = without_wild(logged, max(SPIKE * noise_level(logged), 1e-3))
+    position, holds = without_holds(position, step)
+    # Where holding is the rule, the true rate is lower, and each value counts once.
+    habit = int(np.median(holds)) if 2 * np.count_nonzero(holds) > len(holds) else 1
+    noise = math.sqrt(habit) * noise_level(position[::habit])
+    effort, spikes, effort_noise = _bridged(effort, missing), missing[:0], 0.0
+    if not missing.all():
+        effort_noise = noise_level(effort)
+        least = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))
+        effort, spikes = without_wild(effort, least)
+        # An effort that is repeated along with the position is as stale as that is.
+        stale = np.abs(np.diff(effort, prepend=np.inf)) <= 1e-9 * np.abs(effort)
+        stale[1:] &= (logged[1:] == logged[:-1]) & ((holds[1:] > 0) | (habit > 1))
+        effort = _bridged(effort, stale)
+    broken = missing | wild | (holds > max(2 * habit, LONGEST_BRIDGE / step))
+    counts = {"wild_readings": wild, "held_values": holds, "spikes": spikes}
+    return Repaired(
+        position,
+        effort,
+        broken,
+        noise,
+        effort_noise,
+        {k: int(np.count_nonzero(x)) for k, x in counts.items()},
+    )
+
+
+def without_wild(signal: Vector, least: float = 1e-3) -> tuple[Vector, Mask]:
+    """With a line through each wild reading that is off by `least` or more, and where those are."""
+    signal = np.ascontiguousarray(signal, dtype=float)
+    wild = _wild(signal, least)
+    return _bridged(signal, wild), wild
+
+
+def _bridged(signal: Vector, gaps: Mask) -> Vector:
+    signal = np.array(signal, dtype=float)
+    if gaps.all():
+        signal[:] = 0.0
+    elif gaps.any():
+        signal[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), signal[~gaps])
+    return signal
 
 
 def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:

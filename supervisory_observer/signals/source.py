@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.compiled import Mask, Matrix, Vector, kernel
-from ..core.residuals import Window
-from .noise import noise_level, white_noise
+from .noise import noise_level
 
 NOISE_SHARE = 1e-4
 """The part of the acceleration's power that may be noise. It is also the bias of the inertia."""
 NOISE_GAIN = 0.2
 """White noise of variance `s^2` on the position reaches a bin as an acceleration of variance
 `NOISE_GAIN s^2 dt bandwidth^5`, and on the velocity with the third power."""
-SEGMENT = 256
 
 
 @dataclass(frozen=True)
@@ -29,39 +27,25 @@ class Source:
     acceleration: float
     """Root mean squares, the latter zero if it is lost in noise."""
     bandwidth: float
-    """The highest at which noise is no more than the allowed share of the acceleration."""
+    """In rad/s: the highest at which noise is no more than the allowed share of the acceleration."""
 
-    def step_noise(self, stride: int) -> float:
-        """The noise of the distance over `stride` steps."""
-        return self.noise * math.sqrt(stride if self.integrated else 2)
-
-    def highest_frequency(self, broken: Mask) -> float:
-        """In rad/s: where the motion's spectrum last stands well above that of the noise."""
-        count = len(self.track) // SEGMENT
-        clean = np.flatnonzero(~broken[: count * SEGMENT].reshape(count, SEGMENT).any(axis=1))
-        if not len(clean):
-            return 0.0
-        segments = self.track[: count * SEGMENT].reshape(count, SEGMENT)[clean[:: 1 + count // 40]]
-        window = np.hanning(SEGMENT - 2)
-        power = np.mean(np.abs(np.fft.rfft(np.diff(segments, 2) * window, SEGMENT)) ** 2, axis=0)
-        frequency = 2 * np.pi * np.fft.rfftfreq(SEGMENT)
-        shape = (2 * np.sin(frequency / 2)) ** (2 if self.integrated else 4)
-        clear = power >= 10 * self.noise**2 * (window @ window) * shape
-        return float(frequency[clear].max()) / self.step
-
-    def noisier(self) -> Vector:
-        extra = self.noise * white_noise(len(self.track), 0)
-        return self.track + (_integral(extra, 1.0) if self.integrated else extra)
+    def speed_noise(self, cutoff: float) -> float:
+        """The standard deviation of the velocity's noise below `cutoff`, in Hz."""
+        rate = 2 * math.pi * cutoff
+        if self.integrated:
+            return self.noise * math.sqrt(rate / (math.pi * self.step))
+        return self.noise * math.sqrt(self.step * rate**3 / (3 * math.pi))
 
 
-def best_source(window: Window, position_noise: float, broken: Mask, dt: float) -> Source:
+def best_source(
+    position: Vector, velocity: Vector | None, noise: float, broken: Mask, dt: float
+) -> Source:
     """The velocity, if there is one that agrees with the position and is the cleaner."""
-    position, velocity = window.columns[1:3]
-    source = source_of(position, False, position_noise, broken, dt)
-    if not np.isfinite(velocity).all():
+    source = source_of(position, False, noise, broken, dt)
+    if velocity is None or not np.isfinite(velocity).all():
         return source
-    track, noise = _integral(velocity, dt), dt * noise_level(velocity, window.edges)
-    other = source_of(track, True, noise, broken, dt)
+    track = _integral(np.ascontiguousarray(velocity), dt)
+    other = source_of(track, True, dt * noise_level(velocity), broken, dt)
     if other.bandwidth > source.bandwidth and _agree(position, track, broken):
         return other
     return source

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..assembly import setup_of
-from ..core.adaptive.policy import AdaptivePolicy
 from ..core.bank import Bank
 from ..core.compiled import Integers, Matrix, Vector
 from ..errors import SupervisoryObserverError
 from ..live import Tracker
+from ..live.adaptive import AdaptivePolicy
+from ..live.buffer import window_of
 from ..models.base import Model, Setup
 from ..models.traced import SETTLING_STEPS
 
@@ -43,7 +44,8 @@ class Subject:
             tracker.tracks[name].estimate(),
             setup_of(tracker.config, tracker.model, name),
         )
-        if not policy.buffer.blocks or estimate.held_out_error is None:
+        buffer = policy.learner.buffer
+        if not buffer.blocks or estimate.held_out_error is None:
             names = ", ".join(setup.space.names)
             raise SupervisoryObserverError(
                 f"{name}: the output error does not grow with {names}. {estimate.advice}"
@@ -53,15 +55,18 @@ class Subject:
                 f"{name}: the model does not fit the log, which the theorems assume. "
                 + estimate.advice
             )
-        window, found = policy.buffer.window(), policy.verdict().parameters
+        window, found = window_of(buffer.blocks, buffer.block_steps), policy.verdict().parameters
         value, lower, upper = np.array(
             [(p.value, p.lower, p.upper) for p in map(found.__getitem__, setup.space.names)]
         ).T
-        rest = (int(np.diff(window.numbers).max(initial=1)) - 1) * policy.buffer.block_steps
+        rest = (int(np.diff(list(buffer.blocks)).max(initial=1)) - 1) * buffer.block_steps
+        rows = window.columns.T.copy()
+        if tracker.arm:
+            pieces = np.split(rows, window.starts[1:])
+            rows = np.concatenate([tracker.arm.rows_of(name, piece) for piece in pieces])
+            rows[:, 0] = np.nan_to_num(rows[:, 0])
         doubt = (upper - lower) / (setup.space.upper - setup.space.lower)
-        return cls(
-            name, tracker.model, setup, value, doubt, window.columns.T.copy(), window.starts, rest
-        )
+        return cls(name, tracker.model, setup, value, doubt, rows, window.starts, rest)
 
     @property
     def ranges(self) -> Vector:

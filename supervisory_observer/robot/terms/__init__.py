@@ -2,7 +2,7 @@
 
 import importlib
 
-from ..term import Definition
+from ..term import Definition, Lag
 
 _FILES = (
     "inertia",
@@ -29,3 +29,4 @@ _FILES = (
 TERMS: tuple[Definition, ...] = tuple(
     importlib.import_module(f".{name}", __name__).TERM for name in _FILES
 )
+LAGS = tuple(term.name for term in TERMS if isinstance(term, Lag))

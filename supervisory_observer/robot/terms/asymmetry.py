@@ -9,4 +9,5 @@ TERM = Term(
     role=Role.FRICTION,
     regressor=lambda motion, _: [motion.direction * motion.velocity],
     bounds=lambda peak: {"viscous_asymmetry": within(peak.effort / peak.speed)},
+    prior=lambda size: [size.effort / size.speed],
 )

@@ -53,6 +53,7 @@ TERM = Term(
         "backlash_inertia": (0.02 * peak.inertia, peak.inertia),
     },
     amplitude=("backlash_inertia",),
-    rough=True,
     starts=_starts,
+    prior=lambda size: [2 * size.inertia],
+    dependent=True,
 )

@@ -31,4 +31,5 @@ TERM = Term(
         )
         | dict.fromkeys(("coulomb_positive", "coulomb_negative"), (0.0, 2 * peak.effort))
     ),
+    prior=lambda size: 2 * [size.effort / size.speed] + 2 * [size.level],
 )

@@ -10,4 +10,5 @@ TERM = Term(
     regressor=lambda motion, _: [motion.direction],
     bounds=lambda peak: {"coulomb": (0.0, 2 * peak.effort)},
     usual=True,
+    prior=lambda size: [size.effort],
 )

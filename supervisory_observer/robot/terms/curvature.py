@@ -9,4 +9,5 @@ TERM = Term(
     role=Role.FRICTION,
     regressor=lambda motion, _: [motion.direction * motion.speed**0.5],
     bounds=lambda peak: {"viscous_root": (0.0, 2 * peak.effort / peak.speed**0.5)},
+    prior=lambda size: [size.effort / size.speed**0.5],
 )

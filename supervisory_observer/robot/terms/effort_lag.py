@@ -1,7 +1,7 @@
 from ...core.model import Parameter
 from ...signals.filters import lagged
 from ..needs import STEPS
-from ..term import Lag, within
+from ..term import LAG, Lag, within
 
 TERM = Lag(
     name="effort_lag",
@@ -12,10 +12,7 @@ TERM = Lag(
     ),
     parameters=(Parameter("effort_lag", "s", default=0.0, needs=STEPS),),
     apply=lagged,
-    smooths=True,
     bounds=lambda peak: {"effort_lag": within(peak.longest_lag)},
-    starts=lambda motion, unexplained, ranges: [
-        {"effort_lag": share * ranges["effort_lag"][1]} for share in (-0.3, 0.3)
-    ],
     excludes=("delay",),
+    prior=lambda _: [LAG],
 )

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Matrix, Vector, kernel
+from ...core.compiled import Cube, Matrix, Vector, kernel
 from ...core.model import Parameter, Ranges
 from ...signals.motion import Motion, Numbers, Signal
 from ..link import link_loads, response, shifted_load
@@ -12,27 +12,29 @@ from ..term import DAMPING, INERTIA, STIFFNESS, Role, Scales, Term, shape
 
 def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
     """What the effort differs by from that of a rigid joint with the same inertia in all."""
-    link, stiffness, damping = p["link_inertia"], p["stiffness"], p["damping"]
+    link, stiffness = p["link_inertia"], p["stiffness"]
     if motion.step is None:  # bent as it would be after a while
         load = motion.load(0.0)
         return [motion.load((link * motion.acceleration + load) / stiffness) - load]
-    spring = (stiffness, damping / motion.step, response(link, stiffness, damping, motion.step))
+    return [swing(motion, p)[0]]
+
+
+def swing(motion: Motion, p: Numbers) -> Matrix:
+    """That effort along a series, and the bend: the motor's position less the link's."""
+    link, stiffness, damping = p["link_inertia"], p["stiffness"], p["damping"]
+    step = motion.step or 1.0
+    spring = (stiffness, damping / step, response(link, stiffness, damping, step))
     starts = np.append(motion.starts, len(motion.position))
-    loads = link_loads(motion)
-    effort = np.zeros(len(motion.position))
+    loads, swung = link_loads(motion), np.zeros((2, len(motion.position)))
     for piece in map(slice, starts[:-1], starts[1:]):
-        forced, *free = _swing(
-            motion.acceleration[piece], loads[:, piece].copy(), motion.step, link, *spring
-        )
-        speed, modes = motion.speed[piece], np.array(free)
+        modes = _swing(motion.acceleration[piece], loads[:, piece].copy(), step, link, *spring)
+        swung[:, piece], speed, free = modes[0], motion.speed[piece], modes[1:, 0]
         if len(speed) > 8 and speed[4] > 0.05 * speed.mean():
             # Under way the link's state is unknown. The likeliest is the one that rings the least.
-            gram = modes @ modes.T
-            forced -= (
-                np.linalg.solve(gram + 1e-12 * gram.trace() * np.eye(2), modes @ forced) @ modes
-            )
-        effort[piece] = forced
-    return [effort]
+            gram = free @ free.T
+            start = np.linalg.solve(gram + 1e-12 * gram.trace() * np.eye(2), free @ modes[0, 0])
+            swung[:, piece] -= start[0] * modes[1] + start[1] * modes[2]
+    return swung
 
 
 @kernel
@@ -44,9 +46,9 @@ def _swing(
     stiffness: float,
     drag: float,
     response: float,
-) -> Matrix:
-    """The effort from a link at rest, and what a unit of bend or of its rate at the start adds."""
-    efforts = np.zeros((3, len(acceleration)))
+) -> Cube:
+    """The effort and the bend from rest, and what a unit of bend or of its rate at the start adds."""
+    efforts = np.zeros((3, 2, len(acceleration)))
     for mode in range(3):
         forced = mode == 0
         bend = loads[0, 0] / stiffness if forced and len(acceleration) else 1.0 * (mode == 1)
@@ -59,7 +61,7 @@ def _swing(
             elif abs(bend) + abs(former) < 1e-9:
                 break
             bending = response * (push + shift - stiffness * bend - drag * (bend - former))
-            efforts[mode, k] = shift - link * bending
+            efforts[mode, 0, k], efforts[mode, 1, k] = shift - link * bending, bend
             bend, former = 2 * bend - former + step * step * bending, bend
     return efforts
 
@@ -104,4 +106,6 @@ TERM = Term(
     amplitude=("link_inertia", "stiffness", "damping"),
     starts=_starts,
     excludes=("backlash",),
+    prior=lambda size: [2 * size.inertia],
+    dependent=True,
 )

@@ -15,4 +15,5 @@ TERM = Term(
     regressor=lambda motion, _: [motion.acceleration],
     bounds=lambda peak: {"inertia": (1e-4 * peak.inertia, 100 * peak.inertia)},
     usual=True,
+    prior=lambda size: [size.effort / size.acceleration],
 )

@@ -2,9 +2,6 @@ from ..link import geared_load
 from ..needs import LOADS
 from ..term import Role, Term, signed, within
 
-MOST = 0.6
-"""Of `load_friction`. A gear is taken to lose at most four times as much one way as the other."""
-
 TERM = Term(
     name="load_asymmetry",
     equation="load_asymmetry (load + link_share inertia q'') |sign(q')|",
@@ -17,6 +14,8 @@ TERM = Term(
     regressor=lambda motion, _: [
         geared_load(motion, motion.estimate.get("link_share", 0.0)) * abs(motion.direction)
     ],
-    bounds=lambda peak: {"load_asymmetry": within(MOST * peak.estimate.get("load_friction", 1.0))},
-    like_load=True,
+    bounds=lambda _: {"load_asymmetry": within(0.6)},
+    # The two losses differ by a share of themselves, so it needs `load_friction`.
+    prior=lambda size: [2 * size.estimate.get("load_friction", 0.35 * (not size.estimate)) + 1e-6],
+    dependent=True,
 )

@@ -10,4 +10,5 @@ TERM = Term(
     regressor=lambda motion, _: [1.0],
     bounds=lambda peak: {"offset": within(3 * peak.effort)},
     usual=True,
+    prior=lambda size: [size.level],
 )

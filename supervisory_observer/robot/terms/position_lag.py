@@ -1,7 +1,7 @@
 from ...core.model import Parameter
 from ...signals.filters import lagged
 from ..needs import STEPS
-from ..term import Lag
+from ..term import LAG, Lag
 
 TERM = Lag(
     name="position_lag",
@@ -12,8 +12,8 @@ TERM = Lag(
     ),
     parameters=(Parameter("position_lag", "s", default=0.0, minimum=0.0, needs=STEPS),),
     apply=lagged,
-    smooths=True,
     bounds=lambda peak: {"position_lag": (0.0, peak.longest_lag)},
     offered=False,
     excludes=("effort_lag",),
+    prior=lambda _: [LAG],
 )

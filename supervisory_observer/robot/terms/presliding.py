@@ -40,4 +40,5 @@ TERM = Term(
         "presliding": (0.0, peak.effort),
         "presliding_distance": (3e-4 * peak.travel, 0.05 * peak.travel),
     },
+    prior=lambda size: [size.effort],
 )

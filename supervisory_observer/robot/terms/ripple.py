@@ -44,4 +44,6 @@ TERM = Term(
         "ripple_period": (peak.travel / 500, peak.travel / 3),
     },
     starts=_starts,
+    prior=lambda size: 2 * [size.effort],
+    rarity=100.0,
 )

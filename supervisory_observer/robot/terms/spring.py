@@ -7,6 +7,7 @@ TERM = Term(
     summary="A cable or a spring. Where it is at rest shows in `offset`.",
     parameters=(signed("spring", STIFFNESS, TRAVEL),),
     role=Role.LOAD,
-    regressor=lambda motion, _: [motion.position],
+    regressor=lambda motion, _: [motion.position - motion.origin],
     bounds=lambda peak: {"spring": within(10 * peak.effort / peak.travel)},
+    prior=lambda size: [size.effort / size.travel],
 )

@@ -16,4 +16,5 @@ TERM = Term(
         "stribeck": (0.0, 2 * peak.effort),
         "stribeck_speed": (0.01 * peak.speed, 0.5 * peak.speed),
     },
+    prior=lambda size: [size.effort],
 )

@@ -10,4 +10,5 @@ TERM = Term(
     regressor=lambda motion, _: [motion.velocity],
     bounds=lambda peak: {"viscous": (0.0, 10 * peak.effort / peak.speed)},
     usual=True,
+    prior=lambda size: [size.effort / size.speed],
 )

@@ -1,1 +1,0 @@
-"""The adaptive policy. docs/method.md explains it."""

@@ -1,0 +1,1 @@
+"""From a fit to what the user reads: intervals, statuses and advice."""

@@ -1,0 +1,39 @@
+"""The hypotheses beside the selected one, as `~/samples` and the report show them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.estimate import SampleSet
+from ..fit.result import Fit
+from .parameters import COVERAGE
+
+
+def samples_of(fit: Fit, joint: str, names: Sequence[str], stage: int) -> SampleSet:
+    """The fit, each rival, and both ends of each parameter's interval with the others at their best.
+
+    The monitoring signal is the mean squared residual, over the square of the signal's variation.
+    """
+    place, (block, noise) = list(map(fit.of(joint).__getitem__, names)), fit.outputs(joint)[0]
+    rivals, x = [rival for rival in fit.rivals if rival.owner == joint], fit.minimum.x
+    covariance, unknowns, free = (
+        fit.minimum.posterior.covariance,
+        fit.problem.unknowns,
+        ~np.isnan(x),
+    )
+    ends = COVERAGE * covariance[place] / np.sqrt(np.diag(covariance)[place, None])
+    moves = np.vstack([0 * ends[:1], ends, -ends])
+    residuals = block.residual(fit.standard) - moves[:, block.index] @ block.table
+    size = block.output.spread**2 * (noise.weights @ block.output.coverage**2)
+    monitors = residuals**2 @ noise.weights / size
+    monitors = np.append(monitors, [monitors[0] * (1 - rival.saving) for rival in rivals])
+    shifts = moves * unknowns.slopes(x)[free] @ fit.problem.centring(x).T
+    points = fit.values + np.vstack([shifts, *(rival.shift for rival in rivals)])
+    bounds = (
+        np.minimum(unknowns.lower[free], fit.values),
+        np.maximum(unknowns.upper[free], fit.values),
+    )
+    points = points.clip(*bounds)[:, place]
+    return SampleSet(
+        tuple(names), points, monitors, 0, points.min(axis=0), points.max(axis=0), stage
+    )

@@ -1,0 +1,71 @@
+"""Each parameter's 95 % interval, and its status."""
+
+import math
+
+import numpy as np
+
+from ..core.estimate import ParameterEstimate, ParameterStatus
+from ..fit.result import Fit
+
+COVERAGE = 1.96
+"""Standard deviations in half of a 95 % interval."""
+NARROW = 0.2
+"""An interval that reaches no further than this share of its value pins the value down."""
+NEGLIGIBLE = 0.05
+"""Near zero a share of the value means nothing. There, an interval pins the value down when it
+is worth no more than this share of the signal, and of the parameter's range."""
+
+
+def parameters_of(fit: Fit, owner: str, with_rivals: bool = True) -> dict[str, ParameterEstimate]:
+    """An interval also reaches over the value that the data would give without bounds."""
+    unknowns, x = fit.problem.unknowns, fit.minimum.x
+    slots, slopes = np.flatnonzero(~np.isnan(x)), unknowns.slopes(x)
+    variances, effects = np.diag(fit.covariance), np.zeros(len(slots))
+    if not with_rivals:
+        variances = variances - sum(np.square(rival.doubt).sum(axis=1) for rival in fit.rivals)
+    for block, _ in fit.outputs(owner):
+        size = block.output.spread * np.linalg.norm(block.output.coverage)
+        own = np.linalg.norm(block.table, axis=1) / slopes[slots[block.index]] / size
+        effects[block.index] = np.maximum(effects[block.index], own)
+    return {
+        name: _judged(
+            float(fit.values[i]),
+            float(fit.unbounded[i]),
+            COVERAGE * math.sqrt(max(variances[i], 0.0)),
+            (float(unknowns.lower[slots[i]]), float(unknowns.upper[slots[i]])),
+            float(effects[i]),
+            bool(unknowns.logarithmic[slots[i]]),
+            bool(unknowns.optional[slots[i]]),
+        )
+        for name, i in fit.of(owner).items()
+    }
+
+
+def _judged(
+    value: float,
+    unbounded: float,
+    width: float,
+    bounds: tuple[float, float],
+    effect: float,
+    logarithmic: bool,
+    optional: bool,
+) -> ParameterEstimate:
+    """`effect` is that of a unit of the parameter, as a share of the signal."""
+    least, most = bounds
+    lower, upper = min(value, unbounded) - width, max(value, unbounded) + width
+    if logarithmic:
+        lower, upper = (value * math.exp(min(end / value - 1, 50.0)) for end in (lower, upper))
+    reach = max(upper - value, value - lower)
+    narrow = reach <= NARROW * abs(value)
+    negligible = reach * max(effect, 1 / (most - least)) <= NEGLIGIBLE and effect > 0
+    pressed = value in bounds and (narrow or abs(unbounded - value) > width)
+    status: ParameterStatus = "uncertain"
+    if negligible and (lower <= 0 == least or upper >= 0 == most):
+        status = "at_bound"
+    elif pressed:  # bounds of our own making are no business of the user's
+        status = "uncertain" if optional else "at_bound"
+    elif narrow or (negligible and least < 0 < most):
+        status = "identified"
+    if least <= value <= most:  # a spring moves an offset, whose bounds hold mid-travel
+        lower, upper = max(lower, least), min(upper, most)
+    return ParameterEstimate(value, lower, upper, status)

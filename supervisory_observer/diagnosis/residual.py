@@ -1,0 +1,160 @@
+"""What a fit's residual and the motion behind it look like."""
+
+import functools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..core.compiled import Mask, Vector
+from ..fit.joint import EffortOutput
+from ..fit.result import Fit
+from ..robot.arm_joint import KNOWN_LINKS
+from ..robot.needs import BOTH_WAYS, SPEEDS, Seen
+from ..robot.terms import LAGS
+
+PATTERN = 0.25
+"""The share of the error's power from which a pattern in it is worth naming."""
+OUTLIER = 0.1
+"""The robust weight below which a row counts as set aside."""
+SHORTEST_LAG = 0.4
+"""In steps. Noise that goes round the control loop can pass for less than this."""
+
+
+class Residual:
+    """Of one joint or, for the output where it is worst, of a system."""
+
+    def __init__(self, fit: Fit, name: str) -> None:
+        self._fit, self._name = fit, name
+        outputs = fit.outputs(name)
+        misfits = [math.sqrt(noise.variance) / block.output.spread for block, noise in outputs]
+        joint = isinstance(outputs[0][0].output, EffortOutput)
+        self._block, self._noise = outputs[0 if joint else int(np.argmax(misfits))]
+        self._output, self.misfit = self._block.output, max(misfits)
+        """As a share of the signal's variation, without the outliers."""
+        self._errors = self._block.residual(fit.standard)
+
+    @property
+    def model_error(self) -> float:
+        """The part of `misfit` that is not white noise."""
+        errors, span = self._noise.weights * self._errors, self._output.noise_span
+        noise = self._output.white_noise / self._output.spread
+        chance = 2.5 / math.sqrt(len(errors) / span)
+        smooth = errors[span:] @ errors[:-span] / max(errors @ errors, 1e-300) - chance
+        return math.sqrt(max(self.misfit**2 * smooth, self.misfit**2 - 3 * noise**2, 0.0))
+
+    @functools.cached_property
+    def bounds_cost(self) -> float:
+        """How many times smaller the squared residual would be without bounds."""
+        free, weights = self._block.residual(self._fit.minimum.posterior.mean), self._noise.weights
+        return float(weights @ self._errors**2 / max(weights @ free**2, 1e-300))
+
+    @property
+    def lag(self) -> float:
+        """The steps by which the effort acts late, if a lag that the model lacks explains most."""
+        for rival in self._fit.rivals:
+            if rival.owner == self._name and rival.saving > 0.5 and rival.term in LAGS:
+                assert isinstance(self._output, EffortOutput)
+                steps = (
+                    rival.values[rival.term]
+                    * self._output.frames.samples
+                    / self._output.frames.step
+                )
+                return steps * (abs(steps) > SHORTEST_LAG)
+        return 0.0
+
+    @property
+    def outliers(self) -> Mask:
+        """By row."""
+        return self._noise.weights < OUTLIER
+
+    @property
+    def set_aside(self) -> dict[str, int]:
+        if not isinstance(self._output, EffortOutput):
+            return {}
+        frames = self._output.frames
+        outliers = int(np.count_nonzero(self.outliers)) * frames.every * frames.samples
+        return {why: n for why, n in {**frames.repaired, "outliers": outliers}.items() if n}
+
+    def lacking(self, needs: Iterable[str]) -> list[str]:
+        """Those of these kinds of motion that the data is short of."""
+        if not (seen := self._seen):
+            return list(needs)
+        return [n for n in needs if (self._like_links() if n == KNOWN_LINKS else seen.lacks(n))]
+
+    @property
+    def narrowness(self) -> str:
+        """Why a small error on this data would say little of other data. Empty if it would."""
+        if self._seen and self._seen.lacks(BOTH_WAYS):
+            return "It has moved one way only, so the model says nothing of the other."
+        if self._seen and self._seen.lacks(SPEEDS):
+            return "It has moved at one speed only, so the model says nothing of others."
+        return ""
+
+    @functools.cached_property
+    def pattern(self) -> str:
+        """What the residual looks like, in a sentence."""
+        if not self._seen:
+            return ""
+        return _describe(self._seen, self._errors[self._counted], self._output.noise_span)
+
+    @functools.cached_property
+    def _counted(self) -> Mask:
+        assert isinstance(self._output, EffortOutput)
+        return self._output.frames.moving[:: self._output.frames.every]
+
+    @functools.cached_property
+    def _seen(self) -> Seen | None:
+        if not isinstance(self._output, EffortOutput):
+            return None
+        frames = self._output.frames
+        equation, motion, values = self._output.effort.at(self._fit.minimum.x)
+        load = equation.inform(motion.behind(0.0), values).load(0.0)
+        load = load + values["inertia"] * motion.acceleration
+        signals = [motion.position, motion.velocity, motion.acceleration, load, frames.effort]
+        rows = frames.rows(np.array(signals))[:, self._counted]
+        coverage = self._output.coverage[self._counted].clip(min=0.2)
+        return Seen(values, self._output.time[self._counted], *rows / coverage)
+
+    def _like_links(self) -> bool:
+        """Whether it is the links that leave the drive's inertia in doubt."""
+        row = np.flatnonzero(self._block.index == self._fit.of(self._name)["inertia"])[0]
+        alone = 1 / (self._noise.precisions @ self._block.table[row] ** 2 + 1)
+        place = self._block.index[row]
+        return bool(self._fit.minimum.posterior.covariance[place, place] > 10 * alone)
+
+
+def _describe(seen: Seen, errors: Vector, span: int) -> str:
+    """`errors` go with `seen`. Those `span` apart share no noise."""
+    power = float(errors @ errors)
+    if len(errors) < 24 or not power:
+        return ""
+    patterns = {
+        "follows the position, as from a cable or a load that the model lacks": seen.position,
+        "follows the velocity, as from friction that the model lacks": seen.velocity,
+        "follows the acceleration, as from an inertia that changes or gives way": seen.acceleration,
+        "drifts with time, as when a joint warms up": seen.time,
+    }
+    shares = {words: _explained(errors, signal) for words, signal in patterns.items()}
+    if shares[words := max(shares, key=shares.__getitem__)] > PATTERN:
+        return f"The error {words}."
+    largest = np.argsort(errors**2)[-len(errors) // 10 :]
+    if errors[largest] @ errors[largest] > 0.7 * power:
+        if np.median(np.abs(seen.velocity[largest])) < 0.4 * np.median(np.abs(seen.velocity)):
+            return "The error gathers at low speed and reversals, as from stiction or backlash."
+        return "The error comes in bursts, as from contact or impacts."
+    if errors[span:] @ errors[:-span] < PATTERN * power:
+        return "The error is noise or vibration."
+    return (
+        "The error is slow and follows none of this joint's own motion, as from other joints or "
+        "a force from outside."
+    )
+
+
+def _explained(errors: Vector, signal: Vector) -> float:
+    """The share of the errors' power that a staircase over the signal takes off, beyond chance."""
+    steps = min(max(len(errors) // 20, 2), 12)
+    means = [
+        part.sum() ** 2 / len(part) for part in np.array_split(errors[np.argsort(signal)], steps)
+    ]
+    return float(sum(means) / (errors @ errors) - 3 * steps / len(errors))

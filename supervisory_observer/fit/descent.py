@@ -1,0 +1,71 @@
+"""Zooms in on one hypothesis: Gauss-Newton steps on the objective, damped where they overshoot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.compiled import Vector
+from .linear import Posterior, Regression
+from .objective import Noise, objective
+from .options import Options
+from .problem import Problem
+
+DAMPINGS = (0.0, 1e-3, 0.03, 1.0, 30.0)
+"""Levenberg-Marquardt factors on the non-linear unknowns, tried in turn."""
+MOST_STEPS = 25
+CONVERGED = 1.0
+"""A fall of the objective that amounts to less than one standard deviation."""
+
+
+@dataclass(frozen=True)
+class Minimum:
+    x: Vector
+    regression: Regression
+    """The problem, linearised there or a last small step before."""
+    posterior: Posterior
+
+    @property
+    def noises(self) -> Sequence[Noise]:
+        return self.posterior.noises
+
+
+def descend(
+    problem: Problem,
+    x: Vector,
+    noises: Sequence[Noise],
+    options: Options,
+    steps: int = MOST_STEPS,
+    held: int = 0,
+) -> Minimum:
+    """From a hypothesis that does not diverge. So many of the first unknowns are `held`."""
+    unknowns, free = problem.unknowns, ~np.isnan(x)
+    lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
+    lower[:held] = upper[:held] = unknowns.standard(x)[:held]
+    for _ in range(steps):
+        regression = Regression.at(problem, x, free)
+        posterior = regression.solve(noises, options)
+        noises, z = posterior.noises, unknowns.standard(x)
+        before = after = objective(problem, x, noises)
+        for damping in DAMPINGS:
+            moved = z.copy()
+            damped = _damped(regression, posterior, z[free], damping * ~unknowns.linear[free])
+            moved[free] = damped.within(lower, upper)
+            if (after := objective(problem, unknowns.bounded(moved), noises)) <= before:
+                x = unknowns.bounded(moved)
+                break
+        if not before - after > CONVERGED or unknowns.linear[free].all():
+            break
+    return Minimum(x, regression, posterior)
+
+
+def _damped(regression: Regression, posterior: Posterior, z: Vector, factors: Vector) -> Posterior:
+    """With a further prior that holds each unknown to where it is, in proportion to its curvature."""
+    if not factors.any():
+        return posterior
+    precisions = [noise.precisions for noise in posterior.noises]
+    hold = factors * np.diag(regression.normal(precisions)[0])
+    held = replace(
+        regression, precision=regression.precision + np.diag(hold), pull=regression.pull + hold * z
+    )
+    return held.posterior(posterior.noises)

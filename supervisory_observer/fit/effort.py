@@ -1,0 +1,126 @@
+"""A joint's effort as an output of the fit, and the bend that a link encoder measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.compiled import Integers, Matrix, Vector
+from ..robot.equation import Equation
+from ..robot.model import JointModel
+from ..robot.term import Role, Term
+from ..robot.terms.flexibility import swing
+from ..signals.filters import low_pass
+from ..signals.motion import Motion
+from .frames import Frames
+from .problem import Moves, Output, differences
+
+
+@dataclass(frozen=True)
+class Links:
+    """The estimated links that load a joint: their effort is `x[slots] @ regressor`."""
+
+    slots: Integers
+    regressor: Matrix
+
+
+@dataclass(frozen=True)
+class JointEffort:
+    """A joint's effort along a motion, as a function of a hypothesis."""
+
+    model: JointModel
+    motion: Motion
+    known: Mapping[str, float]
+    """The value of each parameter that is not estimated, or whose term is absent."""
+    own: Mapping[str, int]
+    """The slots of the others."""
+    links: Links | None = None
+
+    def estimated(self, x: Vector) -> dict[str, float]:
+        values = zip(self.own, x[list(self.own.values())].tolist(), strict=True)
+        return {name: value for name, value in values if value == value}
+
+    def at(self, x: Vector) -> tuple[Equation, Motion, dict[str, float]]:
+        """The terms that are present, the motion with the links' loads, and every value."""
+        values, motion = self.model.as_rigid({**self.known, **self.estimated(x)}), self.motion
+        if self.links:
+            load = x[self.links.slots] @ self.links.regressor
+            motion = replace(motion, loads=np.vstack([load, motion.loads[1:]]))
+        return self.model.equation.at(values), motion, values
+
+    def __call__(self, x: Vector) -> Vector:
+        equation, motion, values = self.at(x)
+        return equation.along(motion, values)
+
+    def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
+        """`[slot, frame]`. A linear parameter has its regressor, unless other terms depend on it."""
+        equation, motion, values = self.at(x)
+        informed = equation.inform(replace(motion), values)
+        dependent, wanted = any(term.dependent for term in equation.terms), set(slots.tolist())
+        columns: dict[int, Vector] = {}
+        passed_on = self._passed_on(equation, motion, values) if dependent else 1.0
+        for term in self.model.equation.terms:
+            own = [self.own.get(name, -1) for name in term.linear]
+            if wanted.intersection(own) and not (dependent and self._is_depended_on(term)):
+                factor = passed_on if term.role is Role.LOAD else 1.0
+                regressor = term.regressor(informed, values)
+                columns |= {slot: factor * c for slot, c in zip(own, regressor, strict=True)}
+        if self.links:
+            regressor = self.links.regressor * (passed_on * values["urdf_scale"])
+            columns |= zip(self.links.slots.tolist(), regressor, strict=True)
+        linear = np.isin(slots, list(columns))
+        table = np.empty((len(slots), len(motion.position)))
+        for row in np.flatnonzero(linear):
+            table[row] = columns[slots[row]]
+        table[linear] = equation.logged(table[linear], values, motion.step or 1.0)
+        if not linear.all():
+            table[~linear] = differences(self, x, slots[~linear], nudges[~linear])
+        return table
+
+    def _is_depended_on(self, term: Term) -> bool:
+        return term.usual or (term.role is Role.LOAD and not self.motion.loads.size)
+
+    @staticmethod
+    def _passed_on(
+        equation: Equation, motion: Motion, values: Mapping[str, float]
+    ) -> Vector | float:
+        """The effort that a unit more of an arm's load needs, through the terms that depend on it."""
+        if not motion.loads.size:
+            return 1.0
+        nudge, loads = 1e-6 * (np.abs(motion.loads[0]).max() or 1.0), motion.loads.copy()
+        loads[0] += nudge / values["urdf_scale"]
+        more = equation.acting(replace(motion, loads=loads), values)
+        return (more - equation.acting(motion, values)) / nudge
+
+
+def spread_of(measured: Vector, coverage: Vector) -> float:
+    """The standard deviation of a signal in rows. A constant counts, but for little."""
+    rows = max(coverage @ coverage, 1e-9)
+    variance = measured @ measured / rows - 0.9975 * (coverage @ measured / rows) ** 2
+    return float(np.sqrt(max(variance, 1e-200)))
+
+
+class BendOutput(Output):
+    """The encoders' offset is unknown, so the bend is taken about its mean."""
+
+    label = "bend"
+
+    def __init__(self, owner: str, frames: Frames, effort: JointEffort, bend: Vector) -> None:
+        self.owner, self._frames, self._effort = owner, frames, effort
+        self.own, self.slots = effort.own, np.array(list(effort.own.values()))
+        self.time = frames.motion.time[:: frames.every]
+        self.coverage = frames.intact[:: frames.every].astype(float)
+        self.measured = self._rows(bend)
+        self.spread = spread_of(self.measured, self.coverage)
+
+    def predicted(self, x: Vector) -> Vector:
+        equation, motion, values = self._effort.at(x)
+        return self._rows(swing(equation.inform(replace(motion), values), values)[1])
+
+    def scored(self, x: Vector, moves: Moves | None = None) -> None:
+        """A joint is judged by its effort."""
+
+    def _rows(self, bend: Vector) -> Vector:
+        frames = self._frames
+        centred = (bend - bend[frames.intact].mean()) * frames.intact
+        return low_pass(centred, frames.band, frames.step, frames.every)

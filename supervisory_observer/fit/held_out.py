@@ -1,0 +1,59 @@
+"""The error on data that the fit has not seen: each of a few stretches is left out in turn."""
+
+import numpy as np
+
+from ..core.compiled import Vector
+from .descent import Minimum
+from .linear import Posterior, inverse
+from .objective import Noise
+from .problem import Moves, Output, Problem
+from .result import HeldOut
+
+FOLDS = 6
+GROSS = 3.0
+"""An error is an outlier at this many times the residual that has half the weight."""
+
+
+def held_out(problem: Problem, minimum: Minimum) -> dict[str, HeldOut]:
+    """For each joint's effort, or for a system's worst output."""
+    unknowns, regression, free = problem.unknowns, minimum.regression, ~np.isnan(minimum.x)
+    times = np.concatenate(
+        [output.time[output.coverage > 0.5 * output.coverage.max()] for output in problem.outputs]
+    )
+    edges = np.quantile(times, np.arange(1, FOLDS) / FOLDS)
+    lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
+    whole, x = minimum.posterior.within(lower, upper), minimum.x
+    shifts = np.zeros((FOLDS, len(x)))
+    for fold in range(FOLDS):
+        precisions = [
+            noise.precisions * (edges.searchsorted(output.time) != fold)
+            for output, noise in zip(problem.outputs, minimum.noises, strict=True)
+        ]
+        information, pull, _ = regression.normal(precisions)
+        rest = Posterior(np.linalg.solve(information, pull), inverse(information), minimum.noises)
+        shifts[fold, free] = rest.within(lower, upper) - whole
+    moves = Moves(shifts * np.nan_to_num(unknowns.slopes(x)), edges, unknowns.nudges(x))
+    found: dict[str, HeldOut] = {}
+    for output, noise in zip(problem.outputs, minimum.noises, strict=True):
+        own = _of_output(output, noise, x, moves)
+        if own and (output.owner not in found or own.error > found[output.owner].error):
+            found[output.owner] = own
+    return found
+
+
+def _of_output(output: Output, noise: Noise, x: Vector, moves: Moves) -> HeldOut | None:
+    """Outliers count as much in every stretch as they do in the median one. So a push that happened
+    once is left out, and an end stop that the motion keeps meeting is not."""
+    if not (scored := output.scored(x, moves)):
+        return None
+    time, error, signal = (column[scored.counted] for column in scored[:3])
+    outlier, folds = ~(np.abs(error) < GROSS * noise.outlier), moves.edges.searchsorted(time)
+    squares = np.nan_to_num(np.array([error, signal]) ** 2, nan=1e100, posinf=1e100)
+    inliers = squares[:, ~outlier].sum(axis=1)
+    recurring = [FOLDS * np.median(np.bincount(folds, row * outlier, FOLDS)) for row in squares]
+    total = inliers + recurring
+    if not total[1] > 0:
+        return None
+    share = float(np.sqrt(total[0] / total[1]))
+    without = float(np.sqrt(inliers[0] / inliers[1])) if inliers[1] else share
+    return HeldOut(share, without, float(np.sqrt(total[0] / len(time))))

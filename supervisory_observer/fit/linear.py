@@ -1,0 +1,140 @@
+"""Bayesian linear regression under the objective's loss, which each step of the fit comes to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import Integers, Mask, Matrix, Vector
+from .objective import Noise, noise_of
+from .options import Options
+from .problem import Output, Problem
+
+MOST_PASSES, SETTLED = 12, 0.1
+"""Reweighting ends after so many passes, or when no variance changes by this share."""
+RESOLUTION = 1e-12
+"""Curvature below this share of a parameter's own is rounding."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """One output's part: its residual is `target - u[index] @ table`."""
+
+    output: Output
+    index: Integers
+    table: Matrix
+    target: Vector
+
+    def residual(self, u: Vector) -> Vector:
+        return self.target - u[self.index] @ self.table
+
+    def normal(self, precisions: Vector) -> tuple[Matrix, Vector]:
+        """Its information matrix, and the right-hand side of its normal equations."""
+        root = np.sqrt(precisions)
+        weighted = self.table * root
+        return weighted @ weighted.T, weighted @ (self.target * root)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A normal distribution, which knows no bounds."""
+
+    mean: Vector
+    covariance: Matrix
+    noises: Sequence[Noise]
+
+    def given(self, index: Integers, values: Vector) -> "Posterior":
+        """On condition that these unknowns have these values, to within a thousandth of their
+        standard deviations."""
+        shared = self.covariance[np.ix_(index, index)]
+        gain = np.linalg.solve(shared + 1e-6 * np.diag(np.diag(shared)), self.covariance[index]).T
+        mean = self.mean + gain @ (values - self.mean[index])
+        return Posterior(mean, self.covariance - gain @ self.covariance[index], self.noises)
+
+    def within(self, lower: Vector, upper: Vector) -> Vector:
+        """The most likely point within bounds, by pinning what crosses one and freeing what pulls
+        away from one."""
+        side, best = -1.0 * (lower == upper), self.mean
+        deviation = np.sqrt(np.diag(self.covariance))
+        for _ in range(4 * len(side)):
+            pinned = np.flatnonzero(side)
+            gap = np.where(side < 0, lower, upper)[pinned] - self.mean[pinned]
+            force = np.linalg.solve(self.covariance[np.ix_(pinned, pinned)], gap)
+            best = self.mean + self.covariance[:, pinned] @ force
+            beyond = np.where(side, 0.0, np.maximum(lower - best, best - upper) / deviation)
+            holding = force * (side * deviation * (lower < upper))[pinned]
+            if holding.max(initial=0.0) > 1e-9:
+                side[pinned[holding.argmax()]] = 0.0
+            elif beyond.max() > 1e-9:
+                side[beyond.argmax()] = np.sign(best - lower)[beyond.argmax()]
+            else:
+                break
+        return np.select([side < 0, side > 0], [lower, upper], best.clip(lower, upper))
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Over `u`, whose prior adds `u @ precision @ u - 2 pull @ u` to the objective."""
+
+    blocks: Sequence[Block]
+    precision: Matrix
+    pull: Vector
+
+    @classmethod
+    def at(cls, problem: Problem, x: Vector, free: Mask) -> "Regression":
+        """Linearised about `x`. Its `u` is the standard coordinates of the `free` unknowns."""
+        unknowns, index, blocks = problem.unknowns, np.cumsum(free) - 1, []
+        z, slopes = unknowns.standard(x), unknowns.slopes(x)
+        nudges = unknowns.nudges(x)
+        for output in problem.outputs:
+            slots = output.slots[free[output.slots]]
+            table = output.jacobian(x, slots, nudges[slots]) * slopes[slots, None]
+            target = output.measured - output.predicted(x) + z[slots] @ table
+            blocks.append(Block(output, index[slots], table, target))
+        return cls(blocks, problem.precision[np.ix_(free, free)], problem.pull[free])
+
+    def under(self, problem: Problem, free: Mask) -> "Regression":
+        """The same data, with that problem's prior."""
+        return Regression(self.blocks, problem.precision[np.ix_(free, free)], problem.pull[free])
+
+    def normal(self, precisions: Sequence[Vector]) -> tuple[Matrix, Vector, list[Matrix]]:
+        """The normal equations with these precisions of the rows, and each block's matrix."""
+        information, pull, parts = self.precision.copy(), self.pull.copy(), []
+        for block, own in zip(self.blocks, precisions, strict=True):
+            part, moment = block.normal(own)
+            information[np.ix_(block.index, block.index)] += part
+            pull[block.index] += moment
+            parts.append(part)
+        information[np.diag_indices_from(information)] *= 1 + RESOLUTION
+        return information, pull, parts
+
+    def posterior(self, noises: Sequence[Noise]) -> Posterior:
+        information, pull, _ = self.normal([noise.precisions for noise in noises])
+        return Posterior(np.linalg.solve(information, pull), inverse(information), noises)
+
+    def solve(self, noises: Sequence[Noise], options: Options) -> Posterior:
+        """Iteratively reweighted least squares, which finds each output's noise as well."""
+        for _ in range(MOST_PASSES):
+            information, pull, parts = self.normal([noise.precisions for noise in noises])
+            mean, covariance, before = (
+                np.linalg.solve(information, pull),
+                inverse(information),
+                noises,
+            )
+            noises = []
+            for block, part, noise in zip(self.blocks, parts, before, strict=True):
+                fitted = np.sum(part * covariance[np.ix_(block.index, block.index)])
+                unsure = float(fitted) * noise.variance * noise.redundancy / options.caution
+                unsure = min(unsure, noise.variance * len(block.target))
+                noises.append(noise_of(block.output, block.residual(mean), options, unsure))
+            changes = [new.variance / old.variance for new, old in zip(noises, before, strict=True)]
+            if np.abs(np.log(changes)).max() < SETTLED:
+                break
+        return Posterior(mean, covariance, before)
+
+
+def inverse(information: Matrix) -> Matrix:
+    """By way of a Cholesky factor, so that it is positive definite whatever the rounding."""
+    root = np.linalg.inv(np.linalg.cholesky(information))
+    covariance: Matrix = root.T @ root
+    return covariance

@@ -1,0 +1,68 @@
+"""The one objective, and the noise that it is weighed by. docs/method.md gives it as an equation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import Vector
+from .options import Options
+from .problem import Output, Problem
+
+UNCORRELATED = 0.05
+"""The autocorrelation at which its sum ends."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What is known of one output's residual."""
+
+    weights: Vector
+    """The robust weight of each row."""
+    outlier: float
+    """The residual that has half the weight."""
+    variance: float
+    redundancy: float
+    """How many rows count as one independent sample."""
+
+    @property
+    def precisions(self) -> Vector:
+        return self.weights / (self.variance * self.redundancy)
+
+
+def objective(problem: Problem, x: Vector, noises: Sequence[Noise]) -> float:
+    """Minus twice the logarithm of the posterior density, but for a constant.
+
+    Each output has the Cauchy loss of its residual, counted in independent samples. Each parameter
+    has its squared distance from the prior's mean. It is infinite if the model diverges.
+    """
+    z = np.nan_to_num(problem.unknowns.standard(x))
+    total = z @ (problem.precision @ z - 2 * problem.pull)
+    for output, noise in zip(problem.outputs, noises, strict=True):
+        residual = output.measured - output.predicted(x)
+        loss = noise.outlier**2 * np.log1p((residual / noise.outlier) ** 2).sum()
+        total += loss / (noise.variance * noise.redundancy)
+    return float(total) if np.isfinite(total) else np.inf
+
+
+def noise_of(output: Output, residual: Vector, options: Options, unsure: float = 0.0) -> Noise:
+    """`unsure` is the summed variance of the prediction, by which a fit flatters its residual."""
+    counted = np.abs(residual[output.coverage >= 0.5 * output.coverage.max()])
+    robust = 1.48 * np.partition(counted, len(counted) // 2)[len(counted) // 2]
+    outlier = max(options.outlier * robust, options.least_outlier * output.spread)
+    outlier *= 1.0 if output.robust else 1e6
+    weights = 1 / (1 + (residual / outlier) ** 2)
+    rows = max(weights @ output.coverage**2, 1.0)
+    variance = (np.square(weights * residual).sum() + unsure) / rows + (1e-7 * output.spread) ** 2
+    redundancy = options.caution * correlation_time(weights * residual)
+    return Noise(weights, outlier, variance, redundancy)
+
+
+def correlation_time(residual: Vector) -> float:
+    """In rows: the integral of the autocorrelation, which is one for white noise."""
+    length = 1 << (3 * len(residual) // 2).bit_length()
+    spectrum = np.fft.rfft(residual, length)
+    correlation = np.fft.irfft(spectrum.real**2 + spectrum.imag**2)[: len(residual) // 2 + 1]
+    correlation /= correlation[0] + 1e-300
+    end = np.append(correlation < UNCORRELATED, True).argmax()
+    return max(2 * float(correlation[:end].sum()) - 1, 1.0)

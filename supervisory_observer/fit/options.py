@@ -1,0 +1,38 @@
+"""Every tuning constant of the fit. `python -m benchmarks.ablation` measures what each one does."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Options:
+    band: float = 5.0
+    """The cutoff of the filter on the residual, in Hz. Faster motion raises it."""
+    least_band: float = 3.0
+    """Noise on the position lowers that cutoff, down to this."""
+    creep: float = 0.02
+    """The share of its top speed below which a joint's friction is taken to be unknown."""
+    margin: float = 0.1
+    """The time that is left out at either end of a piece of data, in s."""
+    usual_prior: float = 1.5
+    """The standard deviation of a usual or a configured term's parameters, in natural sizes."""
+    term_prior: float = 0.3
+    """The same for any other term."""
+    link_prior: float = 0.5
+    """The standard deviation of a link's parameters about the URDF's, in natural sizes."""
+    link_surprise: float = 2.0
+    """A link that the data puts more standard deviations off than this gets a wider prior."""
+    term_odds: float = 0.33
+    """The prior odds that a joint has a term which is not configured."""
+    negligible: float = 0.001
+    """The model error that no term is chosen to explain, as a share of the effort's variation."""
+    caution: float = 1.5
+    """How many correlation times of the residual count as one independent sample."""
+    outlier: float = 4.0
+    """The residual that has half the weight under the Cauchy loss, in robust standard deviations."""
+    least_outlier: float = 0.02
+    """The least that this residual may be, as a share of the effort's variation."""
+    rounds: int = 3
+    """The most times that the supervisor chooses the terms."""
+
+
+DEFAULTS = Options()

@@ -1,0 +1,97 @@
+"""What a fit returns."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import Matrix, Vector
+from .descent import Minimum
+from .inputs import Key
+from .linear import Block
+from .objective import Noise
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A hypothesis that lost: the model with one more term, or with other non-linear values."""
+
+    owner: str
+    term: str
+    chance: float
+    """That it is the true one, after the data."""
+    values: Mapping[str, float]
+    """Of the term's own parameters."""
+    shift: Vector
+    """Of the fitted values, if it were."""
+    doubt: Matrix
+    """What it adds to their covariance is `doubt @ doubt.T`."""
+    saving: float
+    """The share of the owner's squared residual that it would take off."""
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """An output's error on stretches of the data that were each left out of the fit in turn."""
+
+    error: float
+    """As a fraction of the signal. Only outliers that do not recur are left out."""
+    without_outliers: float
+    deviation: float
+    """The root mean square behind `error`, in the signal's own unit."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The parameters of the terms that are present, with their covariance."""
+
+    keys: Sequence[Key]
+    values: Vector
+    covariance: Matrix
+    """It allows for the `rivals`, and knows no bounds."""
+    unbounded: Vector
+    """The values that the data and the prior would give without bounds."""
+    rivals: Sequence[Rival]
+    held_out: Mapping[str, HeldOut]
+    """By joint. For a system with several outputs, that of the worst."""
+    problem: Problem
+    minimum: Minimum
+
+    @functools.cached_property
+    def index(self) -> dict[Key, int]:
+        return {key: index for index, key in enumerate(self.keys)}
+
+    def by_key(self) -> dict[Key, float]:
+        return dict(zip(self.keys, self.values.tolist(), strict=True))
+
+    def of(self, owner: str) -> dict[str, int]:
+        """Where each parameter that a joint's own terms have stands in `values`, by name."""
+        place = np.cumsum(~np.isnan(self.minimum.x)) - 1
+        slots = self.outputs(owner)[0][0].output.own.items()
+        return {
+            name: int(place[slot]) for name, slot in slots if not np.isnan(self.minimum.x[slot])
+        }
+
+    def outputs(self, owner: str) -> list[tuple[Block, Noise]]:
+        """A joint's effort comes first. Empty for a joint that had nothing to learn from."""
+        both = zip(self.minimum.regression.blocks, self.minimum.noises, strict=True)
+        return [(block, noise) for block, noise in both if block.output.owner == owner]
+
+    def leverage(self, edges: Vector) -> Vector:
+        """For each stretch between these times: how many parameters its data amounts to."""
+        total, covariance = np.zeros(len(edges) + 1), self.minimum.posterior.covariance
+        for block, noise in zip(self.minimum.regression.blocks, self.minimum.noises, strict=True):
+            rows = np.sum(
+                covariance[np.ix_(block.index, block.index)] @ block.table * block.table, 0
+            )
+            stretch = edges.searchsorted(block.output.time, "right")
+            total += np.bincount(stretch, rows * noise.precisions, len(total))
+        return total
+
+    @functools.cached_property
+    def standard(self) -> Vector:
+        """The values in the coordinates of `minimum.regression`."""
+        x = self.minimum.x
+        return self.problem.unknowns.standard(x)[~np.isnan(x)]

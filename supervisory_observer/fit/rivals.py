@@ -1,0 +1,63 @@
+"""What the hypotheses that lost add to the covariance, each by its chance of being the true one.
+
+So a short travel, over which a spring looks like gravity, leaves gravity uncertain.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from .descent import Minimum
+from .objective import objective
+from .problem import Problem
+from .result import Rival
+from .supervisor import Family, first, log_evidence, widened
+
+
+def of_rejected_terms(
+    problem: Problem, minimum: Minimum, families: Sequence[Family]
+) -> list[Rival]:
+    """In standard coordinates."""
+    posterior, size, rivals = minimum.posterior, len(minimum.posterior.mean), []
+    keys = problem.unknowns.keys
+    regression, groups = widened(minimum.regression, families)
+    information, pull, _ = regression.normal([noise.precisions for noise in minimum.noises])
+    for family, group in zip(families, groups, strict=True):
+        candidate, index = first(family), next(iter(family))
+        mimic = posterior.covariance @ information[:size, group]
+        left = information[np.ix_(group, group)] - information[group, :size] @ mimic
+        powers, axes = np.linalg.eigh(left)
+        root = axes / np.sqrt(powers.clip(min=1.0))
+        mean = root @ root.T @ (pull[group] - information[group, :size] @ posterior.mean)
+        chance = expit(
+            log_evidence(mean, root @ root.T, candidate.positive) + np.log(candidate.odds)
+        )
+        mean = np.where(candidate.positive, mean.clip(min=0), mean)
+        residual = minimum.regression.blocks[index].residual(posterior.mean)
+        squares = float(minimum.noises[index].precisions @ residual**2)
+        rivals.append(
+            Rival(
+                owner=problem.outputs[index].owner,
+                term=candidate.term,
+                chance=float(chance),
+                values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
+                shift=-mimic @ mean,
+                doubt=np.sqrt(chance) * mimic @ np.column_stack([mean, root]),
+                saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
+            )
+        )
+    return rivals
+
+
+def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Rival]:
+    """In standard coordinates. The first is the best."""
+    best, *others = minima
+    least, rivals = objective(problem, best.x, best.noises), []
+    for other in others:
+        excess = objective(problem, other.x, best.noises) - least
+        shift = problem.unknowns.standard(other.x) - problem.unknowns.standard(best.x)
+        chance, owner = float(expit(-excess / 2)), problem.outputs[0].owner
+        doubt = np.sqrt(chance) * shift[:, None]
+        rivals.append(Rival(owner, "", chance, {}, shift, doubt, -excess / max(least, 1.0)))
+    return rivals

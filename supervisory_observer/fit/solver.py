@@ -1,0 +1,130 @@
+"""`fit`: the supervisor picks a hypothesis, a descent zooms in on it, and so on until it stays."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.compiled import Mask, Vector
+from ..core.space import unit_samples
+from ..robot.model import JointModel
+from .descent import Minimum, descend
+from .held_out import held_out
+from .inputs import Data, Prior, Robot
+from .links import consistent, with_wider_prior
+from .objective import Noise, noise_of, objective
+from .options import DEFAULTS, Options
+from .problem import Problem
+from .result import Fit, Rival
+from .rivals import of_other_minima, of_rejected_terms
+from .robot import robot_problem
+from .supervisor import Family, choose, first
+from .system import system_problem
+
+SAMPLES, RESTARTS = 32, 3
+"""For a system without terms: the samples of its bounds, and how many of the best descend."""
+
+
+def fit(data: Data, robot: Robot, prior: Prior, options: Options = DEFAULTS) -> Fit | None:
+    """The most likely parameters and terms. None if the data has nothing to learn from.
+
+    The result depends on the arguments alone, and none of them is changed.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):  # a hypothesis may diverge, and then loses
+        if not (problem := problem_of(data, robot, prior, options)):
+            return None
+        if isinstance(robot.model, JointModel):
+            problem, minimum, rivals = _among_terms(problem, prior, options)
+        elif minima := _from_samples(problem, prior, options):
+            minimum, rivals = minima[0], of_other_minima(problem, minima)
+        else:
+            return None
+        return _result(problem, minimum, rivals)
+
+
+def problem_of(
+    data: Data, robot: Robot, prior: Prior, options: Options = DEFAULTS
+) -> Problem | None:
+    if isinstance(robot.model, JointModel):
+        return robot_problem(data, robot, prior, options)
+    return system_problem(data, robot)
+
+
+def _among_terms(
+    problem: Problem, prior: Prior, options: Options
+) -> tuple[Problem, Minimum, list[Rival]]:
+    x = problem.start(prior.start)
+    if not np.isfinite(objective(problem, x, noises := _first_noises(problem))):
+        x = problem.start({})
+    elif prior.start:
+        noises = _noises_at(problem, x, options)
+    minimum, given = descend(problem, x, noises, options, steps=2), problem
+    for _ in range(options.rounds):
+        problem = with_wider_prior(given, minimum.x, options) if prior.links else given
+        regression = minimum.regression.under(problem, ~np.isnan(minimum.x))
+        choice = choose(problem, replace(minimum, regression=regression), prior.selecting, options)
+        if np.isfinite(objective(problem, choice.x, choice.noises)):
+            minimum = descend(
+                problem, choice.x if choice.changed else minimum.x, choice.noises, options
+            )
+        if not choice.changed:
+            break
+    if (idle := _idle(problem, minimum.x, choice.chosen)).any():
+        minimum = descend(problem, np.where(idle, np.nan, minimum.x), minimum.noises, options)
+    if prior.links:
+        minimum = consistent(problem, minimum, options)
+    return problem, minimum, of_rejected_terms(problem, minimum, choice.rejected)
+
+
+def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:
+    """The unknowns of optional terms that their bounds have brought to nothing."""
+    idle, unknowns = np.zeros(len(x), dtype=bool), problem.unknowns
+    for candidate in map(first, chosen):
+        if not x[candidate.amplitudes].any():
+            idle[candidate.slots] = unknowns.optional[candidate.slots]
+    return idle
+
+
+def _from_samples(problem: Problem, prior: Prior, options: Options) -> list[Minimum]:
+    """The best comes first. Empty if every observer diverges."""
+    unknowns, noises = problem.unknowns, _first_noises(problem)
+    samples = [unknowns.values(2 * u - 1) for u in unit_samples(len(unknowns), SAMPLES, "auto")]
+    starts = [problem.start(prior.start), *samples]
+    costs = np.array([objective(problem, x, noises) for x in starts])
+    best = [starts[i] for i in np.argsort(costs)[:RESTARTS] if np.isfinite(costs[i])]
+    minima = [descend(problem, x, _noises_at(problem, x, options), options) for x in best]
+    return sorted(minima, key=lambda each: sum(np.log(noise.variance) for noise in each.noises))
+
+
+def _first_noises(problem: Problem) -> list[Noise]:
+    """Plain least squares, with each output weighed by its variation."""
+    return [
+        Noise(np.ones(len(output.time)), 1e3 * output.spread, (0.1 * output.spread) ** 2, 1.0)
+        for output in problem.outputs
+    ]
+
+
+def _noises_at(problem: Problem, x: Vector, options: Options) -> list[Noise]:
+    return [noise_of(each, each.measured - each.predicted(x), options) for each in problem.outputs]
+
+
+def _result(problem: Problem, minimum: Minimum, rivals: Sequence[Rival]) -> Fit:
+    """From standard coordinates to the parameters' own units."""
+    unknowns, x, free = problem.unknowns, minimum.x, ~np.isnan(minimum.x)
+    centring = problem.centring(x)
+    to_values = centring * unknowns.slopes(x)[free]
+    rivals = [replace(r, shift=to_values @ r.shift, doubt=to_values @ r.doubt) for r in rivals]
+    covariance = to_values @ minimum.posterior.covariance @ to_values.T
+    for rival in rivals:
+        covariance += rival.doubt @ rival.doubt.T
+    values = centring @ x[free]
+    return Fit(
+        keys=[key for key, present in zip(unknowns.keys, free, strict=True) if present],
+        values=values,
+        covariance=covariance,
+        unbounded=values + to_values @ (minimum.posterior.mean - unknowns.standard(x)[free]),
+        rivals=rivals,
+        held_out=held_out(problem, minimum),
+        problem=problem,
+        minimum=minimum,
+    )

@@ -1,0 +1,194 @@
+"""The supervisor: it picks among a bank of hypotheses by their evidence.
+
+A hypothesis is a set of terms with their non-linear values. Its evidence is the likelihood of the
+data with all linear parameters integrated out, which rewards a good fit and charges for each
+parameter that the data had to pin down.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import log_ndtr
+
+from ..core.compiled import Integers, Matrix, Vector
+from .descent import Minimum
+from .inputs import Key
+from .linear import Block, Posterior, Regression, inverse
+from .objective import Noise
+from .options import Options
+from .problem import Candidate, Problem
+
+Family = Mapping[int, Candidate]
+"""The best candidate of a family, on each output that it acts on, by that output's index."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    x: Vector
+    noises: Sequence[Noise]
+    changed: bool
+    """Whether a term has come or gone, or has moved to other non-linear values."""
+    chosen: Sequence[Family]
+    rejected: Sequence[Family]
+
+
+def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options) -> Choice:
+    """Takes the best candidate of every family, and then drops terms until each that is left is more
+    likely present than absent. With all of them in at first, no term hides in another's residual.
+
+    Without `selecting`, only configured terms stay.
+    """
+    unknowns, x = problem.unknowns, minimum.x.copy()
+    banks = [list(output.candidates(x)) for output in problem.outputs]
+    if not any(banks):
+        return Choice(x, minimum.noises, False, [], [])
+    fixed = ~np.isnan(x)
+    fixed[np.concatenate([candidate.slots for bank in banks for candidate in bank])] = False
+    base = _without_terms(
+        minimum.regression, fixed[~np.isnan(x)], unknowns.standard(x)[~np.isnan(x)], banks
+    )
+    families: dict[Key, dict[int, Candidate]] = {}
+    for index, (block, bank) in enumerate(zip(base.blocks, banks, strict=True)):
+        for candidate in _best_of_each_family(block, bank, minimum.noises[index]):
+            families.setdefault(candidate.family, {})[index] = candidate
+    allowed = [f for f in families.values() if selecting or math.isinf(first(f).odds)]
+    regression, groups = widened(base, allowed)
+    noises = regression.solve(minimum.noises, options).noises
+    floored = [
+        _floored(noise, block, options) for noise, block in zip(noises, base.blocks, strict=True)
+    ]
+    mean, kept = _eliminate(regression.posterior(floored), groups, list(map(first, allowed)))
+    z = np.full(len(x), np.nan)
+    z[fixed] = mean[: fixed.sum()]
+    x, changed = unknowns.bounded(z), False
+    for family, group, stays in zip(allowed, groups, kept, strict=True):
+        candidate = first(family)
+        if stays:
+            for slot, value in candidate.values(mean[group]).items():
+                x[slot] = value
+        changed |= (
+            not candidate.now.any() if stays else np.isfinite(minimum.x[candidate.slots]).any()
+        )
+    rejected = [f for f in families.values() if np.isnan(x[first(f).slots]).all()]
+    return Choice(
+        x.clip(unknowns.lower, unknowns.upper),
+        noises,
+        bool(changed),
+        [f for f in families.values() if f not in rejected],
+        rejected,
+    )
+
+
+def first(family: Family) -> Candidate:
+    return next(iter(family.values()))
+
+
+def widened(base: Regression, families: Sequence[Family]) -> tuple[Regression, list[Integers]]:
+    """With the families' amplitudes as further unknowns, and where those of each stand."""
+    edges = len(base.pull) + np.cumsum([0, *(len(first(family).now) for family in families)])
+    groups, blocks = list(map(np.arange, edges[:-1], edges[1:])), []
+    for output, block in enumerate(base.blocks):
+        own = [(g, f[output]) for g, f in zip(groups, families, strict=True) if output in f]
+        index = np.concatenate([block.index, *(group for group, _ in own)])
+        table = np.vstack([block.table, *(candidate.columns for _, candidate in own)])
+        blocks.append(replace(block, index=index, table=table))
+    added = edges[-1] - edges[0]
+    precision = block_diag(base.precision, np.eye(added))
+    return Regression(blocks, precision, np.append(base.pull, np.zeros(added))), groups
+
+
+def log_evidence(mean: Matrix, covariance: Matrix, positive: Matrix) -> Vector:
+    """For amplitudes with this posterior under a unit normal prior, against their being zero.
+
+    It is the ratio of the prior's density at zero to the posterior's (Savage and Dickey). The prior
+    of a `positive` amplitude is half of a normal distribution. Leading axes are kept.
+    """
+    distance = np.sum(mean * np.linalg.solve(covariance, mean[..., None])[..., 0], axis=-1)
+    deviation = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
+    signs = np.sum(positive * (log_ndtr(mean / deviation) + math.log(2)), axis=-1)
+    evidence: Vector = (distance + np.linalg.slogdet(covariance)[1]) / 2 + signs
+    return evidence
+
+
+def _without_terms(
+    regression: Regression, fixed: Vector, z: Vector, banks: Sequence[Sequence[Candidate]]
+) -> Regression:
+    """Over the `fixed` unknowns alone, with the effort of the other terms put back in the target."""
+    index, blocks = np.cumsum(fixed) - 1, []
+    for block, bank in zip(regression.blocks, banks, strict=True):
+        own = fixed[block.index]
+        target = block.target - z[block.index[~own]] @ block.table[~own]
+        target = target + sum(candidate.now @ candidate.columns for candidate in bank)
+        blocks.append(Block(block.output, index[block.index[own]], block.table[own], target))
+    return Regression(blocks, regression.precision[np.ix_(fixed, fixed)], regression.pull[fixed])
+
+
+def _best_of_each_family(block: Block, bank: Sequence[Candidate], noise: Noise) -> list[Candidate]:
+    """Each is judged beside the terms that the model has now. A family's odds are shared out among
+    its candidates, so the best one gets their mean evidence in place of its own."""
+    if not bank:
+        return []
+    table = np.vstack([block.table, *(candidate.columns for candidate in bank)])
+    information, pull = replace(block, table=table).normal(noise.precisions)
+    information[np.diag_indices_from(information)] *= 1 + 1e-12
+    information += np.eye(len(table))
+    edges = len(block.table) + np.cumsum([0, *(len(candidate.now) for candidate in bank)])
+    places = dict(zip(bank, map(np.arange, edges[:-1], edges[1:]), strict=True))
+    families: dict[Key, list[Candidate]] = {}
+    for candidate in bank:
+        families.setdefault(candidate.family, []).append(candidate)
+    best = []
+    for family, members in families.items():
+        if len(members) == 1:
+            best.append(members[0])
+            continue
+        present = (places[c] for c in bank if c.family != family and c.now.any())
+        others = np.concatenate([np.arange(len(block.table)), *present])
+        own = np.array([places[member] for member in members])
+        shared = information[others][:, own]
+        mimic = np.tensordot(inverse(information[np.ix_(others, others)]), shared, 1)
+        left = information[own[:, :, None], own[:, None]] - np.einsum("omi,omj->mij", shared, mimic)
+        covariance = np.linalg.inv(left)
+        mean = np.einsum("mij,mj->mi", covariance, pull[own] - np.tensordot(pull[others], mimic, 1))
+        evidence = log_evidence(mean, covariance, np.array([member.positive for member in members]))
+        winner = members[int(evidence.argmax())]
+        best.append(replace(winner, odds=winner.odds * np.exp(evidence - evidence.max()).mean()))
+    return best
+
+
+def _floored(noise: Noise, block: Block, options: Options) -> Noise:
+    """No model is exact. This much of its error does not average out, however long the log."""
+    floor = (options.negligible * block.output.spread) ** 2 * np.square(block.output.coverage).sum()
+    return replace(noise, variance=noise.variance + floor / noise.redundancy)
+
+
+def _eliminate(
+    posterior: Posterior, groups: Sequence[Integers], candidates: Sequence[Candidate]
+) -> tuple[Vector, list[bool]]:
+    """The mean without the terms that go, least likely first, and whether each term stays."""
+    size, widest = len(posterior.mean), max(map(len, groups), default=0)
+    mean, covariance = (
+        np.append(posterior.mean, np.zeros(widest)),
+        block_diag(posterior.covariance, np.eye(widest)),
+    )
+    # Groups are filled up with unknowns that the data says nothing of, so that all go in one array.
+    index = np.tile(size + np.arange(widest), (len(groups), 1))
+    positive = np.zeros(index.shape)
+    for row, (group, candidate) in enumerate(zip(groups, candidates, strict=True)):
+        index[row, : len(group)], positive[row, : len(group)] = group, candidate.positive
+    prior, kept = np.log([c.odds for c in candidates]), np.ones(len(groups), dtype=bool)
+    while kept.any():
+        own = index[kept]
+        odds = log_evidence(mean[own], covariance[own[:, :, None], own[:, None]], positive[kept])
+        odds += prior[kept]
+        if odds.min() > 0:
+            break
+        worst = np.flatnonzero(kept)[odds.argmin()]
+        kept[worst], gone = False, groups[worst]
+        gain = np.linalg.solve(covariance[np.ix_(gone, gone)], covariance[gone]).T
+        mean -= gain @ mean[gone]
+        covariance -= gain @ covariance[gone]
+    return mean[:size], kept.tolist()

@@ -1,0 +1,86 @@
+"""The problem of a system that is no joint: each hypothesis runs its own observer over the data."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..core.compiled import Cube, Integers, Matrix, Vector
+from ..core.model import Sweep
+from ..models.traced import SETTLING_STEPS, TracedObservers
+from .effort import spread_of
+from .inputs import Data, Robot
+from .problem import Output, Problem, Unknown, Unknowns
+
+
+class Replay:
+    """Runs a bank of the system's observers over the data."""
+
+    def __init__(self, data: Data, robot: Robot) -> None:
+        ((self.name, setup),) = robot.setups.items()
+        observers = robot.model.observers(setup)
+        assert isinstance(observers, TracedObservers)
+        self._observers, self.space, self._pieces = observers, setup.space, data.pieces
+        self.labels = observers.layout.outputs
+        self._rows = np.column_stack(
+            [data.signals[self.name][c] for c in observers.layout.channels]
+        )
+        self.coverage = np.ones(len(self._rows))
+        for start in data.starts:
+            self.coverage[start : start + SETTLING_STEPS] = 0.0
+        self._last: tuple[bytes, Cube] = b"", np.empty((0, 0, 0))
+
+    def errors(self, points: Matrix) -> Cube:
+        """`[step, output, observer]`: predicted less measured, for each row of values."""
+        if points.tobytes() == self._last[0]:  # the outputs ask in turn
+            return self._last[1]
+        count, observers = len(points), self._observers
+        values: Mapping[str, Vector] = {n: np.full(count, v) for n, v in self.space.known.items()}
+        values = {**values, **dict(zip(self.space.names, points.T.copy(), strict=True))}
+        coefficients = observers.coefficients(values)
+        errors = np.empty((len(self._rows), len(observers.layout.outputs), count))
+        for piece in self._pieces:
+            rows = self._rows[piece]
+            states = np.repeat(observers.initial_state(rows[0])[:, None], count, axis=1)
+            observers.trace(
+                Sweep(coefficients, states, np.zeros(count), rows, 0.0, 0, count), errors[piece]
+            )
+        errors[self.coverage == 0] = 0.0
+        self._last = points.tobytes(), errors
+        return errors
+
+
+class ObserverOutput(Output):
+    """What the observer predicts of one measurement, a step ahead."""
+
+    robust = False
+
+    def __init__(self, replay: Replay, index: int, measured: Vector, time: Vector) -> None:
+        self.owner, self.replay, self._index, self.time = replay.name, replay, index, time
+        self.slots, self.coverage = np.arange(replay.space.dimension), replay.coverage
+        self.own = {name: slot for slot, name in enumerate(replay.space.names)}
+        self.label = replay.labels[index]
+        self.measured = measured * self.coverage
+        self.white_noise, self.noise_span = math.inf, 2  # the observer passes on all sensors' noise
+        self.spread = spread_of(self.measured, self.coverage)
+
+    def predicted(self, x: Vector) -> Vector:
+        return self.measured + self.replay.errors(x[None])[:, self._index, 0]
+
+    def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
+        points = np.vstack([x, x + np.eye(len(x))[slots] * nudges[:, None]])
+        errors = self.replay.errors(points)[:, self._index].T
+        return np.nan_to_num((errors[1:] - errors[0]) / nudges[:, None], posinf=0.0, neginf=0.0)
+
+
+def system_problem(data: Data, robot: Robot) -> Problem | None:
+    """None if the data is too short for an observer to settle, or an output never changes."""
+    replay = Replay(data, robot)
+    measured = [data.signals[replay.name][name] for name in robot.model.layout.outputs]
+    counted = replay.coverage > 0
+    if counted.sum() < 25 or not all(np.ptp(signal[counted]) for signal in measured):
+        return None
+    ranges = replay.space.ranges
+    unknowns = {(replay.name, name): Unknown.within(*ranges[name]) for name in replay.space.names}
+    outputs = [ObserverOutput(replay, *each, data.time) for each in enumerate(measured)]
+    return Problem.of(Unknowns(unknowns), outputs)

@@ -1,0 +1,87 @@
+"""Notices when the parameters change, from how the last fit predicts the newest data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compiled import Matrix, Vector
+from ..fit.inputs import Data, Prior, Robot
+from ..fit.linear import Block, Regression
+from ..fit.result import Fit
+from ..fit.solver import problem_of
+
+WATCHED, CALM, SETTLING = 20, 3, 2
+"""In blocks: the newest data that is looked at, the least before a surprise that the fit has to
+predict, and what is left out after its onset."""
+LASTING, LASTING_UNDER_AUTO = 7, 11
+"""The blocks for which a change has to last. Under `terms: auto` a push must not pass for one."""
+SUDDEN, EXPLAINED = 16.0, 3.0
+"""Of the squared error, over its expected value: at a surprise, and at most after a new fit."""
+SMALLEST_ERROR = 0.003
+"""Relative to the signal. In cleaner data than this, a change is still measured against it."""
+
+
+@dataclass(frozen=True)
+class Surprise:
+    first_block: int
+    """The number of the first that lies wholly after the onset."""
+    has_lasted: bool
+    is_change: bool
+    """Whether it has lasted, and other values of the parameters explain it."""
+
+
+def surprise_in(
+    data: Data, blocks: Mapping[int, Matrix], robot: Robot, prior: Prior, fit: Fit
+) -> Surprise | None:
+    """An error that sets in suddenly, and is far beyond what the fit's covariance allows."""
+    if not (problem := problem_of(data, robot, prior)):
+        return None
+    x = problem.start(fit.by_key(), bounded=False)
+    free, keys = ~np.isnan(x), problem.unknowns.keys
+    present = [keys[slot] for slot in np.flatnonzero(free)]
+    if any(key not in fit.index for key in present):  # a joint has only just begun to move
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        regression, z = Regression.at(problem, x, free), problem.unknowns.standard(x)[free]
+    place = [fit.index[key] for key in present]
+    to_standard = np.linalg.inv(problem.centring(x)) / problem.unknowns.slopes(x)[free, None]
+    covariance = to_standard @ fit.covariance[np.ix_(place, place)] @ to_standard.T
+    edges = data.time[np.cumsum([len(rows) for rows in blocks.values()])[:-1]]
+    owners = [edges.searchsorted(block.output.time, "right") for block in regression.blocks]
+    usual, scores = [], np.zeros(len(blocks))
+    for block, owner in zip(regression.blocks, owners, strict=True):
+        usual.append(_usual_variance(fit, block))
+        doubt = np.sum(covariance[np.ix_(block.index, block.index)] @ block.table * block.table, 0)
+        scores = np.fmax(
+            scores, _means(block.residual(z) ** 2 / (usual[-1] + doubt), owner, len(blocks))
+        )
+    onset = int(np.append(scores > SUDDEN, True).argmax())
+    if not CALM <= onset < len(blocks):
+        return None
+    first = min(onset + SETTLING, len(blocks) - 1)
+    lasted = len(blocks) - onset >= (LASTING_UNDER_AUTO if prior.selecting else LASTING)
+    if not lasted or np.median(scores[first:]) < SUDDEN:
+        return None if lasted else Surprise(list(blocks)[first], False, False)
+    precisions = [
+        (owner >= first) / variance for owner, variance in zip(owners, usual, strict=True)
+    ]
+    information, pull, _ = regression.normal(precisions)
+    refitted = np.linalg.solve(information, pull + regression.precision @ z - regression.pull)
+    left = max(
+        np.mean((own * block.residual(refitted) ** 2)[own > 0])
+        for block, own in zip(regression.blocks, precisions, strict=True)
+    )
+    explained = left < max(EXPLAINED, 0.003 * np.mean(scores[first:]))
+    return Surprise(list(blocks)[first], True, bool(explained))
+
+
+def _usual_variance(fit: Fit, block: Block) -> float:
+    """Of the same output in the fit."""
+    outputs = fit.outputs(block.output.owner)
+    same, noise = next(each for each in outputs if each[0].output.label == block.output.label)
+    return noise.variance + (SMALLEST_ERROR * same.output.spread) ** 2
+
+
+def _means(values: Vector, groups: Vector, count: int) -> Vector:
+    return np.bincount(groups, values, count) / np.bincount(groups, minlength=count).clip(min=1)

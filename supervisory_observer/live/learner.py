@@ -1,0 +1,202 @@
+"""Keeps a robot's recent motion, and calls the fit on it as it grows.
+
+A fit is begun at one block of the data and taken up a fixed number of blocks later. So it may run
+in another thread meanwhile, and no clock has a say: the node and `replay` give the same numbers.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ..assembly import robot_of
+from ..config.schema import MAX_MEMORY, Config
+from ..core.compiled import Matrix
+from ..core.estimate import Verdict
+from ..diagnosis.findings import Findings, Judge
+from ..diagnosis.verdict import doubted, starved
+from ..errors import ConfigError
+from ..fit.inputs import Data, Prior
+from ..fit.links import link_information
+from ..fit.result import Fit
+from ..fit.solver import fit
+from .buffer import Buffer, window_of
+from .changes import WATCHED, Surprise, surprise_in
+from .channels import DEAD_BLOCKS, Channels
+
+BLOCK_TIME, LEAST_BLOCK = 0.25, 25
+"""A block's length in s, and its least in steps."""
+RENEWAL = 0.2
+"""The share of the buffer that has to be new for another fit."""
+PATIENCE = 4
+"""In blocks: between two looks for a change, and from the start of a rest to a last fit."""
+LATENCY = 1 / 20
+"""The time that a fit is given, as a share of that of the data in it."""
+VALUABLE = 2.5
+"""A block stays longer if it has this many times the mean leverage on the fit."""
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _Job(Generic[T]):
+    due: int
+    """The block after which it is taken up."""
+    result: Callable[[], T]
+
+
+class Learner:
+    """Of one joint, of a whole arm or of a user's system."""
+
+    def __init__(self, config: Config, joints: Sequence[str], executor: Executor | None) -> None:
+        self.robot, self.prior = robot_of(config, joints)
+        self.channels, self._executor = Channels(config, self.robot), executor
+        steps = max(round(BLOCK_TIME / config.sample_time), LEAST_BLOCK)
+        capacity = math.ceil(_memory(config) / config.sample_time / steps)
+        self.buffer = Buffer(steps, capacity, self.channels.is_useful)
+        self._judge = Judge(self.robot, self.prior, steps * config.sample_time)
+        self.findings = self._judge(None, None, False, 0)
+        self.live = True
+        """Otherwise it fits only in `conclude`, and takes the parameters to be constant."""
+        self.changes = 0
+        """Of the parameters, so far."""
+        self._fits = self._fitted = self._watched = 0
+        """The fits so far, and `buffer.kept` at the last fit and at the last look for a change."""
+        self._fitting: _Job[tuple[Findings, list[int]]] | None = None
+        self._watching: _Job[Surprise | None] | None = None
+        self._surprise: Surprise | None = None
+
+    def add(self, rows: Matrix) -> None:
+        while len(rows):
+            piece, rows, seen = rows[: self.buffer.room], rows[self.buffer.room :], self.buffer.seen
+            self.buffer.add(piece)
+            if self.live and self.buffer.seen > seen:
+                self._review()
+
+    def interrupt(self) -> None:
+        """What is added next does not follow on."""
+        kept = self.buffer.kept
+        self.buffer.interrupt()
+        if self.live and self.buffer.kept > kept:
+            self._review()
+
+    def conclude(self) -> None:
+        """Fits all the data in the buffer, at once."""
+        self.buffer.flush()
+        self._fitting = self._watching = None
+        if self.buffer.blocks:
+            self._take_up(*self._next_fit()())
+
+    def data(self, blocks: Mapping[int, Matrix] | None = None) -> Data:
+        """By default, of the whole buffer."""
+        return self.channels.data(window_of(blocks or self.buffer.blocks, self.buffer.block_steps))
+
+    def verdict(self, name: str) -> Verdict:
+        verdict, layout = self.findings.joints[name].verdict, self.robot.model.layout
+        if self.channels.dead[name] >= (DEAD_BLOCKS if verdict.held_out_error else 1):
+            return doubted(verdict, "no_excitation", layout.wording.dead_input)
+        no_more = not self.live or (self.buffer.rest > PATIENCE and not self._fitting)
+        return starved(verdict, layout) if no_more and verdict.status == "converging" else verdict
+
+    def _review(self) -> None:
+        buffer = self.buffer
+        if self._fitting and self._fitting.due <= buffer.seen:
+            self._take_up(*self._fitting.result())
+            self._fitting = None
+        if self._watching and self._watching.due <= buffer.seen:
+            self._surprise, self._watching = self._watching.result(), None
+            if self._surprise and self._surprise.is_change:
+                self._begin_anew(self._surprise.first_block)
+        if not self._fitting and self._is_fit_due():
+            self._fitting = self._begun(self._next_fit(), math.ceil(LATENCY * len(buffer.blocks)))
+        if self._is_trusted() and buffer.kept - self._watched >= (
+            1 if self._surprise else PATIENCE
+        ):
+            assert self.findings.fit
+            newest, self._watched = dict(list(buffer.blocks.items())[-WATCHED:]), buffer.kept
+            look = functools.partial(self._surprise_in, newest, self.prior, self.findings.fit)
+            self._watching = self._begun(look, 1)
+
+    def _is_fit_due(self) -> bool:
+        """A surprise holds the fit back until it has proved a change, or something else."""
+        buffer, surprise = self.buffer, self._surprise
+        fresh = buffer.kept - self._fitted
+        if len(buffer.blocks) < 2 or not fresh or buffer.rest >= PATIENCE:
+            return bool(fresh and buffer.rest >= PATIENCE)
+        if surprise:
+            return surprise.has_lasted and fresh >= 2 * PATIENCE
+        return fresh >= int(RENEWAL * len(buffer.blocks))
+
+    def _is_trusted(self) -> bool:
+        """Whether the model is good enough for a surprise to mean anything."""
+        verdicts = (joint.verdict for joint in self.findings.joints.values())
+        return any(p.status == "identified" for v in verdicts for p in v.parameters.values())
+
+    def _begun(self, work: Callable[[], T], blocks: int) -> _Job[T]:
+        result = self._executor.submit(work).result if self._executor else work
+        return _Job(self.buffer.seen + blocks, result)
+
+    def _next_fit(self) -> Callable[[], tuple[Findings, list[int]]]:
+        """It depends on nothing that changes afterwards."""
+        buffer, self._fitted, self._fits = self.buffer, self.buffer.kept, self._fits + 1
+        ample = not self.live or buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
+        return functools.partial(self._fit, dict(buffer.blocks), self.prior, ample, self._fits)
+
+    def _fit(
+        self, blocks: Mapping[int, Matrix], prior: Prior, ample: bool, stage: int
+    ) -> tuple[Findings, list[int]]:
+        """With the valuable blocks."""
+        data = self.data(blocks)
+        found = fit(data, self.robot, prior)
+        findings, lengths = (
+            self._judge(found, data, ample, stage),
+            [len(b) for b in blocks.values()],
+        )
+        if not found:
+            return findings, []
+        leverage = found.leverage(data.time[np.cumsum(lengths)[:-1]])
+        return findings, np.array(list(blocks))[leverage > VALUABLE * leverage.mean()].tolist()
+
+    def _surprise_in(
+        self, blocks: Mapping[int, Matrix], prior: Prior, last: Fit
+    ) -> Surprise | None:
+        return surprise_in(self.data(blocks), blocks, self.robot, prior, last)
+
+    def _take_up(self, findings: Findings, valuable: list[int]) -> None:
+        self.findings, self.buffer.valuable = findings, set(valuable)
+        if findings.fit:
+            self.prior = replace(self.prior, start=findings.fit.by_key())
+
+    def _begin_anew(self, first_block: int) -> None:
+        """After a change of payload, what the earlier data showed of the links stays as a prior."""
+        last, self.changes, self._fitting, self._surprise = (
+            self.findings,
+            self.changes + 1,
+            None,
+            None,
+        )
+        self.buffer.forget_before(first_block)
+        self._fitted = self.buffer.kept - len(self.buffer.blocks)
+        if last.fit and self.prior.links and self.prior.payload:
+            earlier = self.prior.link_information
+            known = link_information(last.fit) + (0.0 if earlier is None else earlier)
+            self.prior = replace(self.prior, link_information=known)
+        changed = "The parameters have changed, and are being identified anew."
+        unknown, joints = self._judge(None, None, False, 0), {}
+        for name, joint in last.joints.items():
+            verdict = replace(doubted(joint.verdict, "converging", changed), held_out_error=None)
+            joints[name] = replace(joint, verdict=verdict)
+        self.findings = replace(last, joints=joints, payload=unknown.payload)
+
+
+def _memory(config: Config) -> float:
+    """In s."""
+    dt, given = config.sample_time, config.sampling.memory
+    least, most = max(5.0, 500 * dt), MAX_MEMORY * dt
+    if given is not None and not least <= given <= most:
+        raise ConfigError(f"sampling.memory: it must be from {least:g} to {most:g} s.")
+    return given or min(max(30.0, 8000 * dt), 120_000 * dt)
