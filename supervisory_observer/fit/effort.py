@@ -1,4 +1,4 @@
-"""A joint's effort as an output of the fit, and the bend that a link encoder measures."""
+"""A joint's effort as a function of a hypothesis, and the bend that a link encoder measures."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

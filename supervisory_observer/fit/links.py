@@ -1,6 +1,5 @@
 """What is special about the links' prior: it has heavy tails, and admits only real bodies."""
 
-import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +9,13 @@ from ..robot.consistent import Consistent
 from ..robot.loads import CARRIED
 from .descent import Minimum, descend
 from .inputs import ARM
-from .options import DEFAULTS, Options
+from .linear import Posterior
+from .options import Options
 from .problem import Problem
 from .result import Fit
+
+FIRMNESS = 100.0
+"""A body that is held to a plane leaves it by the inverse square of this, in standard deviations."""
 
 
 def link_slots(problem: Problem) -> Integers:
@@ -28,7 +31,7 @@ def with_wider_prior(problem: Problem, x: Vector, options: Options) -> Problem:
     return replace(problem, precision=precision)
 
 
-def link_information(fit: Fit, options: Options = DEFAULTS) -> Matrix:
+def link_information(fit: Fit, options: Options) -> Matrix:
     """What a fit's data shows of the links, in the form of `Prior.link_information`.
 
     If the arm could have been without a payload, it is taken to have been.
@@ -55,29 +58,58 @@ def link_information(fit: Fit, options: Options = DEFAULTS) -> Matrix:
 
 def consistent(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
     """The least of the objective among bodies that are physically consistent."""
-    unknowns, posterior, free = problem.unknowns, minimum.posterior, ~np.isnan(minimum.x)
-    count, curved = len(link_slots(problem)), np.flatnonzero(~unknowns.linear[free])
-    # With the non-linear parameters as they are, the objective is a quadratic however far it goes.
-    posterior = posterior.given(curved, unknowns.standard(minimum.x)[free][curved])
+    unknowns, free, count = problem.unknowns, ~np.isnan(minimum.x), len(link_slots(problem))
     lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
-    bounded = np.flatnonzero(
-        (unknowns.standard(minimum.x)[free] - lower < 1e-9)
-        | np.array([name == "inertia" for _, name in unknowns.keys])[free]
-    )
-    bounded = np.setdiff1d(bounded, curved)
+    posterior, z = _linear_part(problem, minimum), unknowns.standard(minimum.x)
+    if (nearest := _nearest(problem, minimum.x, posterior, options)) is None:
+        return minimum
+    lower[:count] = upper[:count] = nearest[0]
+    z[free] = posterior.within(lower, upper)
+    return descend(problem, unknowns.bounded(z), minimum.noises, options, held=count)
+
+
+def held_to_consistency(problem: Problem, minimum: Minimum, options: Options) -> Problem:
+    """With a prior that holds each body to the plane at which it would cease to be a real one, if
+    the data pulls it beyond that. Terms and noise can then be found for bodies that may stay."""
+    posterior = _linear_part(problem, minimum)
+    if (nearest := _nearest(problem, minimum.x, posterior, options)) is None:
+        return problem
+    (links, forces), precision, pull = nearest, problem.precision.copy(), problem.pull.copy()
+    for body in np.arange(len(links)).reshape(-1, 10):
+        if (size := np.linalg.norm(forces[body])) > 1:
+            normal = FIRMNESS * forces[body] / np.sqrt(size)
+            precision[np.ix_(body, body)] += np.outer(normal, normal)
+            pull[body] += normal * (normal @ links[body])
+    return replace(problem, precision=precision, pull=pull)
+
+
+def _linear_part(problem: Problem, minimum: Minimum) -> Posterior:
+    """With the non-linear parameters as they are, the objective is a quadratic throughout."""
+    free = ~np.isnan(minimum.x)
+    curved = np.flatnonzero(~problem.unknowns.linear[free])
+    posterior = minimum.regression.under(problem, free).posterior(minimum.noises)
+    return posterior.given(curved, problem.unknowns.standard(minimum.x)[free][curved])
+
+
+def _nearest(
+    problem: Problem, x: Vector, posterior: Posterior, options: Options
+) -> tuple[Vector, Vector] | None:
+    """The most likely consistent links, in standard coordinates, and the objective's slope there.
+    None if the solver finds none."""
+    unknowns, free, count = problem.unknowns, ~np.isnan(x), len(link_slots(problem))
+    lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
+    inertias = np.array([name == "inertia" for _, name in unknowns.keys])[free]
+    at_bound = unknowns.standard(x)[free] - lower < 1e-9
+    bounded = np.flatnonzero((at_bound | inertias) & unknowns.linear[free])
     part = np.append(np.arange(count), bounded)
     # The solver wants the bodies in natural sizes, in which their mean is not zero.
     scale = np.append(np.full(count, options.link_prior), np.ones(len(bounded)))
-    origin = np.append(
-        scale[:count] * unknowns.mean[:count] / unknowns.deviation[:count], 0 * bounded
-    )
-    marginal = posterior.covariance[np.ix_(part, part)]
-    triangle = np.linalg.inv(np.linalg.cholesky(marginal)) / scale
+    origin = scale * np.append(unknowns.mean[:count] / unknowns.deviation[:count], 0 * bounded)
     allowed = Consistent(count // 10, lower[bounded], upper[bounded])
-    with contextlib.suppress(np.linalg.LinAlgError):  # then the links stay as they are
-        nearest = allowed.nearest(triangle, triangle @ (origin + scale * posterior.mean[part]))
-        z = unknowns.standard(minimum.x)
-        lower[:count] = upper[:count] = ((nearest - origin) / scale)[:count]
-        z[free] = posterior.within(lower, upper)
-        return descend(problem, unknowns.bounded(z), minimum.noises, options, held=count)
-    return minimum
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(posterior.covariance[np.ix_(part, part)]))
+        found = allowed.nearest(root / scale, root @ (origin / scale + posterior.mean[part]))
+    except np.linalg.LinAlgError:
+        return None
+    z = (found - origin) / scale
+    return z[:count], (root.T @ root @ (z - posterior.mean[part]))[:count]

@@ -9,9 +9,6 @@ from ..core.compiled import Vector
 from .options import Options
 from .problem import Output, Problem
 
-UNCORRELATED = 0.05
-"""The autocorrelation at which its sum ends."""
-
 
 @dataclass(frozen=True)
 class Noise:
@@ -59,10 +56,11 @@ def noise_of(output: Output, residual: Vector, options: Options, unsure: float =
 
 
 def correlation_time(residual: Vector) -> float:
-    """In rows: the integral of the autocorrelation, which is one for white noise."""
-    length = 1 << (3 * len(residual) // 2).bit_length()
-    spectrum = np.fft.rfft(residual, length)
-    correlation = np.fft.irfft(spectrum.real**2 + spectrum.imag**2)[: len(residual) // 2 + 1]
-    correlation /= correlation[0] + 1e-300
-    end = np.append(correlation < UNCORRELATED, True).argmax()
-    return max(2 * float(correlation[:end].sum()) - 1, 1.0)
+    """In rows: the sum of the squared autocorrelation over all lags, by way of the spectrum.
+
+    An error that comes again with each repetition of a motion thus counts only once.
+    """
+    spectrum = np.fft.rfft(residual, 1 << (3 * len(residual) // 2).bit_length())
+    power = spectrum.real**2 + spectrum.imag**2
+    power /= power.sum() + 1e-300
+    return max(len(power) * float(power @ power) / 2, 1.0)

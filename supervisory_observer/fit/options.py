@@ -9,7 +9,7 @@ class Options:
     """The cutoff of the filter on the residual, in Hz. Faster motion raises it."""
     least_band: float = 3.0
     """Noise on the position lowers that cutoff, down to this."""
-    creep: float = 0.02
+    creep: float = 0.01
     """The share of its top speed below which a joint's friction is taken to be unknown."""
     margin: float = 0.1
     """The time that is left out at either end of a piece of data, in s."""

@@ -15,8 +15,9 @@ from ..signals.motion import Motion
 from .effort import BendOutput, JointEffort, Links
 from .frames import Frames, frames_of
 from .inputs import ARM, Data, Key, Prior, Robot
-from .joint import EffortOutput, JointPrior
+from .joint import EffortOutput
 from .options import Options
+from .prior import JointPrior
 from .problem import Output, Problem, Unknown, Unknowns
 
 SHORTEST_MOTION = 0.25

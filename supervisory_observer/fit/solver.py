@@ -11,7 +11,7 @@ from ..robot.model import JointModel
 from .descent import Minimum, descend
 from .held_out import held_out
 from .inputs import Data, Prior, Robot
-from .links import consistent, with_wider_prior
+from .links import consistent, held_to_consistency, with_wider_prior
 from .objective import Noise, noise_of, objective
 from .options import DEFAULTS, Options
 from .problem import Problem
@@ -58,22 +58,26 @@ def _among_terms(
         x = problem.start({})
     elif prior.start:
         noises = _noises_at(problem, x, options)
-    minimum, given = descend(problem, x, noises, options, steps=2), problem
-    for _ in range(options.rounds):
-        problem = with_wider_prior(given, minimum.x, options) if prior.links else given
-        regression = minimum.regression.under(problem, ~np.isnan(minimum.x))
-        choice = choose(problem, replace(minimum, regression=regression), prior.selecting, options)
-        if np.isfinite(objective(problem, choice.x, choice.noises)):
-            minimum = descend(
-                problem, choice.x if choice.changed else minimum.x, choice.noises, options
-            )
-        if not choice.changed:
+    minimum, held = descend(problem, x, noises, options, steps=2), problem
+    widened = problem
+    for turn in range(options.rounds):
+        if (
+            prior.links and turn
+        ):  # not before the terms are in, as the links would stand in for them
+            widened = with_wider_prior(problem, minimum.x, options)
+            held = held_to_consistency(widened, minimum, options)
+        regression = minimum.regression.under(held, ~np.isnan(minimum.x))
+        choice = choose(held, replace(minimum, regression=regression), prior.selecting, options)
+        if np.isfinite(objective(held, choice.x, choice.noises)):
+            start = choice.x if choice.changed else minimum.x
+            minimum = descend(held, start, choice.noises, options)
+        if not choice.changed and (turn or not prior.links):
             break
     if (idle := _idle(problem, minimum.x, choice.chosen)).any():
-        minimum = descend(problem, np.where(idle, np.nan, minimum.x), minimum.noises, options)
+        minimum = descend(held, np.where(idle, np.nan, minimum.x), minimum.noises, options)
     if prior.links:
-        minimum = consistent(problem, minimum, options)
-    return problem, minimum, of_rejected_terms(problem, minimum, choice.rejected)
+        minimum = consistent(widened, minimum, options)
+    return widened, minimum, of_rejected_terms(widened, minimum, choice.rejected)
 
 
 def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:

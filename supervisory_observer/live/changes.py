@@ -8,6 +8,7 @@ import numpy as np
 from ..core.compiled import Matrix, Vector
 from ..fit.inputs import Data, Prior, Robot
 from ..fit.linear import Block, Regression
+from ..fit.options import Options
 from ..fit.result import Fit
 from ..fit.solver import problem_of
 
@@ -32,10 +33,10 @@ class Surprise:
 
 
 def surprise_in(
-    data: Data, blocks: Mapping[int, Matrix], robot: Robot, prior: Prior, fit: Fit
+    data: Data, blocks: Mapping[int, Matrix], robot: Robot, prior: Prior, fit: Fit, options: Options
 ) -> Surprise | None:
     """An error that sets in suddenly, and is far beyond what the fit's covariance allows."""
-    if not (problem := problem_of(data, robot, prior)):
+    if not (problem := problem_of(data, robot, prior, options)):
         return None
     x = problem.start(fit.by_key(), bounded=False)
     free, keys = ~np.isnan(x), problem.unknowns.keys

@@ -22,6 +22,7 @@ from ..diagnosis.verdict import doubted, starved
 from ..errors import ConfigError
 from ..fit.inputs import Data, Prior
 from ..fit.links import link_information
+from ..fit.options import DEFAULTS
 from ..fit.result import Fit
 from ..fit.solver import fit
 from .buffer import Buffer, window_of
@@ -51,6 +52,8 @@ class _Job(Generic[T]):
 
 class Learner:
     """Of one joint, of a whole arm or of a user's system."""
+
+    options = DEFAULTS
 
     def __init__(self, config: Config, joints: Sequence[str], executor: Executor | None) -> None:
         self.robot, self.prior = robot_of(config, joints)
@@ -151,7 +154,7 @@ class Learner:
     ) -> tuple[Findings, list[int]]:
         """With the valuable blocks."""
         data = self.data(blocks)
-        found = fit(data, self.robot, prior)
+        found = fit(data, self.robot, prior, self.options)
         findings, lengths = (
             self._judge(found, data, ample, stage),
             [len(b) for b in blocks.values()],
@@ -164,7 +167,7 @@ class Learner:
     def _surprise_in(
         self, blocks: Mapping[int, Matrix], prior: Prior, last: Fit
     ) -> Surprise | None:
-        return surprise_in(self.data(blocks), blocks, self.robot, prior, last)
+        return surprise_in(self.data(blocks), blocks, self.robot, prior, last, self.options)
 
     def _take_up(self, findings: Findings, valuable: list[int]) -> None:
         self.findings, self.buffer.valuable = findings, set(valuable)
@@ -183,7 +186,7 @@ class Learner:
         self._fitted = self.buffer.kept - len(self.buffer.blocks)
         if last.fit and self.prior.links and self.prior.payload:
             earlier = self.prior.link_information
-            known = link_information(last.fit) + (0.0 if earlier is None else earlier)
+            known = link_information(last.fit, self.options) + (0.0 if earlier is None else earlier)
             self.prior = replace(self.prior, link_information=known)
         changed = "The parameters have changed, and are being identified anew."
         unknown, joints = self._judge(None, None, False, 0), {}

@@ -1,6 +1,7 @@
 """The terms for the loads that an arm puts on one of its joints."""
 
 from ..core.model import Parameter
+from ..signals.motion import Motion, Numbers, Signal
 from .needs import LOADS
 from .term import Role, Term, signed
 
@@ -22,21 +23,6 @@ URDF = Term(
     prior=lambda _: [1.0],
 )
 
-GAIN = Term(
-    name="gain_error",
-    equation="gain_error load",
-    summary=(
-        "In an arm: the logged effort shows this much more of the links' load than the other joints "
-        "say there is, as with a wrong torque constant."
-    ),
-    parameters=(signed("gain_error", "", LOADS),),
-    role=Role.OTHER,
-    regressor=lambda motion, _: [motion.load(0.0)],
-    bounds=lambda _: {"gain_error": (-1.0, 1.0)},
-    prior=lambda _: [0.7],
-    dependent=True,
-)
-
 CARRIED = Term(
     name="payload",
     equation="the payload's effort",
@@ -53,4 +39,25 @@ CARRIED = Term(
     regressor=lambda motion, _: list(motion.loads[1:]),
     bounds=lambda _: {},
     prior=lambda _: [],  # the configuration's `payload` gives the sizes
+)
+
+
+def _of_the_links(motion: Motion, _: Numbers) -> list[Signal]:
+    terms = (URDF, CARRIED) if len(motion.loads) > 1 else (URDF,) * len(motion.loads)
+    return [sum(term.effort(motion, motion.estimate) for term in terms)]
+
+
+GAIN = Term(
+    name="gain_error",
+    equation="gain_error (the links' and the payload's effort)",
+    summary=(
+        "In an arm: the logged effort shows this much more of the links' load than the other "
+        "joints say there is, as with a wrong torque constant."
+    ),
+    parameters=(signed("gain_error", "", LOADS),),
+    role=Role.OTHER,
+    regressor=_of_the_links,
+    bounds=lambda _: {"gain_error": (-1.0, 1.0)},
+    prior=lambda _: [1.5],
+    dependent=True,
 )

@@ -52,7 +52,5 @@ class Motion:
         return cls(position, velocity, acceleration, np.sign(velocity), abs(velocity))
 
     def behind(self, bend: Signal) -> "Motion":
-        """For the terms that depend on the position alone."""
-        return Motion(
-            self.position - bend, 0.0, 0.0, 0.0, 0.0, loads=self.loads, origin=self.origin
-        )
+        """For the terms that depend on the position alone, with a spring as results have it."""
+        return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, loads=self.loads)
