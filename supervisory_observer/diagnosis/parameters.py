@@ -20,9 +20,8 @@ def parameters_of(fit: Fit, owner: str, with_rivals: bool = True) -> dict[str, P
     """An interval also reaches over the value that the data would give without bounds."""
     unknowns, x = fit.problem.unknowns, fit.minimum.x
     slots, slopes = np.flatnonzero(~np.isnan(x)), unknowns.slopes(x)
-    variances, effects = np.diag(fit.covariance), np.zeros(len(slots))
-    if not with_rivals:
-        variances = variances - sum(np.square(rival.doubt).sum(axis=1) for rival in fit.rivals)
+    variances = np.diag(fit.covariance if with_rivals else fit.own_covariance)
+    effects = np.zeros(len(slots))
     for block, _ in fit.outputs(owner):
         size = block.output.spread * np.linalg.norm(block.output.coverage)
         own = np.linalg.norm(block.table, axis=1) / slopes[slots[block.index]] / size

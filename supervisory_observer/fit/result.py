@@ -49,8 +49,8 @@ class Fit:
 
     keys: Sequence[Key]
     values: Vector
-    covariance: Matrix
-    """It allows for the `rivals`, and knows no bounds."""
+    own_covariance: Matrix
+    """Given that the chosen terms are the right ones. It knows no bounds."""
     unbounded: Vector
     """The values that the data and the prior would give without bounds."""
     rivals: Sequence[Rival]
@@ -58,6 +58,11 @@ class Fit:
     """By joint. For a system with several outputs, that of the worst."""
     problem: Problem
     minimum: Minimum
+
+    @functools.cached_property
+    def covariance(self) -> Matrix:
+        """It also allows for the `rivals`, under which the same values would mean something else."""
+        return self.own_covariance + sum(rival.doubt @ rival.doubt.T for rival in self.rivals)
 
     @functools.cached_property
     def index(self) -> dict[Key, int]:

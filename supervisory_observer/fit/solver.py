@@ -118,14 +118,11 @@ def _result(problem: Problem, minimum: Minimum, rivals: Sequence[Rival]) -> Fit:
     centring = problem.centring(x)
     to_values = centring * unknowns.slopes(x)[free]
     rivals = [replace(r, shift=to_values @ r.shift, doubt=to_values @ r.doubt) for r in rivals]
-    covariance = to_values @ minimum.posterior.covariance @ to_values.T
-    for rival in rivals:
-        covariance += rival.doubt @ rival.doubt.T
     values = centring @ x[free]
     return Fit(
         keys=[key for key, present in zip(unknowns.keys, free, strict=True) if present],
         values=values,
-        covariance=covariance,
+        own_covariance=to_values @ minimum.posterior.covariance @ to_values.T,
         unbounded=values + to_values @ (minimum.posterior.mean - unknowns.standard(x)[free]),
         rivals=rivals,
         held_out=held_out(problem, minimum),

@@ -26,7 +26,7 @@ class Covariance:
         for joint in fit.held_out:
             own = fit.of(joint).items()
             places |= {(joint, name): place for name, place in own if (ARM, name) not in places}
-        matrix = fit.covariance[np.ix_(*2 * [list(places.values())])]
+        matrix = fit.own_covariance[np.ix_(*2 * [list(places.values())])]
         deviations = np.sqrt(np.diag(matrix)).clip(min=1e-30)
         powers, axes = np.linalg.eigh(matrix / deviations / deviations[:, None])
         triangle = np.linalg.qr((axes * np.sqrt(powers.clip(min=0))).T, mode="r").T

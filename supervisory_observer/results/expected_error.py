@@ -61,7 +61,7 @@ def expectations(
         for name in joints.keys() & names:
             joint, chunks = joints[name], _chunks(motions, samples)
             variances = [_variance(robot, name, joint, chunk)[inner] for chunk, inner in chunks]
-            deviation = np.sqrt(joint.deviation**2 + np.concatenate(variances))
+            deviation = np.sqrt(joint.deviation**2 + X('JV',1.0)*np.concatenate(variances))
             unit = abs(dynamics.joints[name].effort_scale / joint.values["effort_scale"])
             deviations[name][rows] = np.interp(time[rows], grid[::samples], deviation) / unit
             seen[name].append(motions[name])
