@@ -158,6 +158,6 @@ def _impossible(case: Case) -> str | None:
         lowest, highest = fit.unbounded[place[name]] + np.array([-width, width])
         if highest < 0 and case.residual.bounds_cost > 2:
             return wording.negative.format(name=name)
-        if highest < case.space.ranges[name][0] and lowest <= 0:
+        if highest < (least := case.space.ranges[name][0]) and lowest <= 0.1 * least:
             return wording.undriven.format(name=name)
     return None

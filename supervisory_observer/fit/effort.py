@@ -35,6 +35,9 @@ class JointEffort:
     own: Mapping[str, int]
     """The slots of the others."""
     links: Links | None = None
+    measured: Vector | None = None
+    """The logged effort, if it is to correct a flexible link's state. Simulated from the position
+    alone, a lightly damped link would ring for long from its unknown start and from noise."""
 
     def estimated(self, x: Vector) -> dict[str, float]:
         values = zip(self.own, x[list(self.own.values())].tolist(), strict=True)
@@ -46,6 +49,10 @@ class JointEffort:
         if self.links:
             load = x[self.links.slots] @ self.links.regressor
             motion = replace(motion, loads=np.vstack([load, motion.loads[1:]]))
+        if self.measured is not None:
+            rigid = self.model.rigid_equation.at(values | {"link_inertia": 0.0})
+            swing = (self.measured - rigid.along(motion, values)) * values.get("effort_scale", 1.0)
+            motion = replace(motion, swing=swing)
         return self.model.equation.at(values), motion, values
 
     def __call__(self, x: Vector) -> Vector:
@@ -54,6 +61,8 @@ class JointEffort:
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
         """`[slot, frame]`. A linear parameter has its regressor, unless other terms depend on it."""
+        if self.measured is not None:
+            return differences(self, x, slots, nudges)
         equation, motion, values = self.at(x)
         informed = equation.inform(replace(motion), values)
         dependent, wanted = any(term.dependent for term in equation.terms), set(slots.tolist())

@@ -20,10 +20,12 @@ from ..signals.source import Source, best_source
 from .inputs import Data
 from .options import Options
 
-FRAMES_A_CYCLE, ROWS_A_CYCLE = 20, 4
+FRAMES_A_CYCLE, ROWS_A_CYCLE = 12, 4
 """At the edge of the band. Terms need the finer of the two, as they are not linear in the motion."""
-HEADROOM = 2.0
+HEADROOM = 3.0
 """The position's filter lies at least this many times above the band, which it then leaves whole."""
+RESONANT = 3.0
+"""A flexible joint's band reaches this many times further into the noise, for its resonance."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Frames:
     """In Hz."""
     effort_noise: float
     """The standard deviation of the effort's white noise within the band."""
+    noise_share: float
+    """Of the acceleration's power within the band. The inertia is biased by as much."""
     repaired: Mapping[str, int]
     samples: int
     """In a frame."""
@@ -94,8 +98,8 @@ def _band(source: Source, resonant: bool, options: Options) -> float:
     """In Hz. It holds the motion, and beyond that no more noise than leaves the inertia unbiased."""
     quiet = source.bandwidth / (2 * np.pi)
     motion = source.acceleration / source.speed / (2 * np.pi) if source.speed else 0.0
-    band = max(quiet if resonant else min(quiet, options.band), motion, options.least_band)
-    return min(band, 0.4 / HEADROOM / source.step)
+    band = max(RESONANT * quiet if resonant else min(quiet, options.band), motion, options.least_band)
+    return min(band, 0.2 / source.step)
 
 
 def _frames(
@@ -137,6 +141,7 @@ def _frames(
         loaded=np.ones(len(picked)) if data.loaded is None else data.loaded[picked],
         band=band,
         effort_noise=own.effort_noise * math.sqrt(2 * band * data.step),
+        noise_share=source.noise_share(band),
         repaired=own.counts,
         samples=samples,
     )

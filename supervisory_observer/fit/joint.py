@@ -1,6 +1,7 @@
 """A joint's effort as an output of the fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,12 +40,13 @@ class EffortOutput(Output):
 
     def scored(self, x: Vector, moves: Moves | None = None) -> Scored:
         frames, time = self.frames, self.frames.motion.time
-        error = frames.effort - self.effort(x)
+        effort = replace(self.effort, measured=None)  # a prediction has the position alone
+        error = frames.effort - effort(x)
         if moves:
-            error -= moves.effect(self.effort.jacobian, x, self.slots, time)
+            error -= moves.effect(effort.jacobian, x, self.slots, time)
         error *= frames.intact
-        error, effort = low_pass(np.array([error, frames.effort]), CUTOFF, frames.step)
-        return Scored(time, error, effort, frames.moving)
+        error, measured = low_pass(np.array([error, frames.effort]), CUTOFF, frames.step)
+        return Scored(time, error, measured, frames.moving)
 
     def candidates(self, x: Vector) -> Iterator[Candidate]:
         return iter(Bank(self.frames, self.effort, self._prior, self._unknowns.keys, x))

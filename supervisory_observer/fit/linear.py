@@ -127,7 +127,8 @@ class Regression:
                 unsure = float(fitted) * noise.variance * noise.redundancy / options.caution
                 unsure = min(unsure, noise.variance * len(block.target))
                 noises.append(noise_of(block.output, block.residual(mean), options, unsure))
-            changes = [new.variance / old.variance for new, old in zip(noises, before, strict=True)]
+            both = zip(noises, before, strict=True)
+            changes = [(a.variance / b.variance, a.redundancy / b.redundancy) for a, b in both]
             if np.abs(np.log(changes)).max() < SETTLED:
                 break
         return Posterior(mean, covariance, before)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Options:
-    band: float = 5.0
+    band: float = 10.0
     """The cutoff of the filter on the residual, in Hz. Faster motion raises it."""
     least_band: float = 3.0
     """Noise on the position lowers that cutoff, down to this."""

@@ -3,16 +3,21 @@
 So a short travel, over which a spring looks like gravity, leaves gravity uncertain.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import expit
 
 from .descent import Minimum
+from .joint import EffortOutput
 from .objective import objective
 from .problem import Problem
 from .result import Rival
 from .supervisor import Family, first, log_evidence, widened
+
+MASS_SAMPLES = 4
+"""A URDF's error has the form of its load, so the whole residual counts as this many samples."""
 
 
 def of_rejected_terms(
@@ -43,11 +48,32 @@ def of_rejected_terms(
                 chance=float(chance),
                 values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
                 shift=-mimic @ mean,
-                doubt=np.sqrt(chance) * mimic @ np.column_stack([mean, root]),
+                doubt=_weight(chance) * mimic @ np.column_stack([mean, root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )
     return rivals
+
+
+def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
+    """Errors that more data does not average out, as they lie in a regressor itself: noise in the
+    acceleration, and a URDF's masses where a drive's gain rests on them."""
+    unknowns, x, covariance = problem.unknowns, minimum.x, minimum.posterior.covariance
+    place = np.cumsum(~np.isnan(x)) - 1
+    for output, noise in zip(problem.outputs, minimum.noises, strict=True):
+        if not isinstance(output, EffortOutput):
+            continue
+        for name in filter(output.own.__contains__, ("inertia", "motor_inertia", "effort_scale")):
+            slot = output.own[name]
+            column = covariance[:, place[slot]] / covariance[place[slot], place[slot]]
+            if name != "effort_scale":
+                term = "noise on the position"
+                deviation = output.frames.noise_share / 2 * x[slot] / unknowns.deviation[slot]
+            else:
+                term, samples = "other masses", output.coverage @ output.coverage / noise.redundancy
+                variance = covariance[place[slot], place[slot]] * samples / MASS_SAMPLES
+                deviation = math.sqrt(variance) * bool(output.effort.motion.loads.size)
+            yield Rival(output.owner, term, 0.0, {}, 0 * column, deviation * column[:, None], 0.0)
 
 
 def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Rival]:
@@ -58,6 +84,12 @@ def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Rival]:
         excess = objective(problem, other.x, best.noises) - least
         shift = problem.unknowns.standard(other.x) - problem.unknowns.standard(best.x)
         chance, owner = float(expit(-excess / 2)), problem.outputs[0].owner
-        doubt = np.sqrt(chance) * shift[:, None]
+        doubt = _weight(chance) * shift[:, None]
         rivals.append(Rival(owner, "", chance, {}, shift, doubt, -excess / max(least, 1.0)))
     return rivals
+
+
+def _weight(chance: float) -> float:
+    """On a rival's spread. A mixture has heavier tails than a normal distribution of the same
+    variance, so its 95 % interval takes twice the variance."""
+    return math.sqrt(min(2 * chance, 1.0))

@@ -16,9 +16,9 @@ from .objective import Noise, noise_of, objective
 from .options import DEFAULTS, Options
 from .problem import Problem
 from .result import Fit, Rival
-from .rivals import of_other_minima, of_rejected_terms
+from .rivals import of_inexact_regressors, of_other_minima, of_rejected_terms
 from .robot import robot_problem
-from .supervisor import Family, choose, first
+from .supervisor import Choice, Family, choose, first
 from .system import system_problem
 
 SAMPLES, RESTARTS = 32, 3
@@ -59,7 +59,7 @@ def _among_terms(
     elif prior.start:
         noises = _noises_at(problem, x, options)
     minimum, held = descend(problem, x, noises, options, steps=2), problem
-    widened = problem
+    widened, kept = problem, Choice(minimum.x, minimum.noises, False, [], [])
     for turn in range(options.rounds):
         if (
             prior.links and turn
@@ -70,21 +70,31 @@ def _among_terms(
         choice = choose(held, replace(minimum, regression=regression), prior.selecting, options)
         if np.isfinite(objective(held, choice.x, choice.noises)):
             start = choice.x if choice.changed else minimum.x
-            minimum = descend(held, start, choice.noises, options)
+            found = descend(held, start, choice.noises, options)
+            if turn and _is_far_worse(held, found.x, minimum.x, options):
+                break
+            minimum, kept = found, choice
         if not choice.changed and (turn or not prior.links):
             break
-    if (idle := _idle(problem, minimum.x, choice.chosen)).any():
+    if (idle := _idle(problem, minimum.x, kept.chosen)).any():
         minimum = descend(held, np.where(idle, np.nan, minimum.x), minimum.noises, options)
     if prior.links:
         minimum = consistent(widened, minimum, options)
-    return widened, minimum, of_rejected_terms(widened, minimum, choice.rejected)
+    rivals = of_rejected_terms(widened, minimum, kept.rejected)
+    return widened, minimum, [*rivals, *of_inexact_regressors(widened, minimum)]
+
+
+def _is_far_worse(problem: Problem, x: Vector, before: Vector, options: Options) -> bool:
+    """The supervisor judges to the first order, and may be wrong about terms that interact."""
+    both = zip(_noises_at(problem, x, options), _noises_at(problem, before, options), strict=True)
+    return bool(np.mean([np.log(new.variance / old.variance) for new, old in both]) > np.log(2))
 
 
 def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:
     """The unknowns of optional terms that their bounds have brought to nothing."""
     idle, unknowns = np.zeros(len(x), dtype=bool), problem.unknowns
     for candidate in map(first, chosen):
-        if not x[candidate.amplitudes].any():
+        if (np.abs(x / unknowns.deviation)[candidate.amplitudes] < 1e-9).all():
             idle[candidate.slots] = unknowns.optional[candidate.slots]
     return idle
 

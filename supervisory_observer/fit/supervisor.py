@@ -21,6 +21,10 @@ from .objective import Noise
 from .options import Options
 from .problem import Candidate, Problem
 
+HOPEFUL = 0.1
+"""The redundancy at which the search for the noise begins. From above, a large residual would hide
+the very term that removes it."""
+
 Family = Mapping[int, Candidate]
 """The best candidate of a family, on each output that it acts on, by that output's index."""
 
@@ -50,13 +54,14 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
     base = _without_terms(
         minimum.regression, fixed[~np.isnan(x)], unknowns.standard(x)[~np.isnan(x)], banks
     )
+    hopeful = [replace(noise, redundancy=HOPEFUL) for noise in minimum.noises]
     families: dict[Key, dict[int, Candidate]] = {}
     for index, (block, bank) in enumerate(zip(base.blocks, banks, strict=True)):
-        for candidate in _best_of_each_family(block, bank, minimum.noises[index]):
+        for candidate in _best_of_each_family(block, bank, hopeful[index]):
             families.setdefault(candidate.family, {})[index] = candidate
     allowed = [f for f in families.values() if selecting or math.isinf(first(f).odds)]
     regression, groups = widened(base, allowed)
-    noises = regression.solve(minimum.noises, options).noises
+    noises = regression.solve(hopeful, options).noises
     floored = [
         _floored(noise, block, options) for noise, block in zip(noises, base.blocks, strict=True)
     ]

@@ -57,11 +57,11 @@ def expectations(
     deviations = {name: np.full(len(time), np.nan) for name in joints}
     seen: dict[str, list[Motion]] = {name: [] for name in joints}
     for names, rows, grid, motions in dynamics.pieces_of(recording):
-        samples = max(int(1 / (FRAMES_A_CYCLE * CUTOFF * (grid[1] - grid[0]))), 1)
+        samples = max(int(1 / (2 * FRAMES_A_CYCLE * CUTOFF * (grid[1] - grid[0]))), 1)
         for name in joints.keys() & names:
             joint, chunks = joints[name], _chunks(motions, samples)
             variances = [_variance(robot, name, joint, chunk)[inner] for chunk, inner in chunks]
-            deviation = np.sqrt(joint.deviation**2 + X('JV',1.0)*np.concatenate(variances))
+            deviation = np.sqrt(joint.deviation**2 + np.concatenate(variances))
             unit = abs(dynamics.joints[name].effort_scale / joint.values["effort_scale"])
             deviations[name][rows] = np.interp(time[rows], grid[::samples], deviation) / unit
             seen[name].append(motions[name])

@@ -38,9 +38,10 @@ def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
 
 
 def _starts(drive: int, motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
-    """While the others stand still, the drive is one with this joint's own."""
-    moving = np.std(motion.others(drive)[0]) > CREEP * np.std(motion.velocity)
-    return [{}] if moving else []
+    """The drive is one with this joint's own, unless the others turn it with and against that."""
+    others = motion.others(drive)[0]
+    both = motion.velocity * others * (np.abs(others) > CREEP * np.std(motion.velocity))
+    return [{}] if min(np.mean(both > 0), np.mean(both < 0)) > 0.05 else []
 
 
 def _term(drive: int) -> Term:

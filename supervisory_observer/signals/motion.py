@@ -41,6 +41,8 @@ class Motion:
     """By that estimate, the load on a link that is `bend` behind the position."""
     expanded: Matrix | None = None
     """What `link_loads` has made of that."""
+    swing: Signal = None
+    """The measured effort less a rigid joint's, where that is to correct a flexible link's state."""
     origin: float = 0.0
     """The position at which a spring is slack. Results have it at zero, and a fit mid-travel."""
     others: Callable[[int], Signal] = lambda drive: (0.0, 0.0)

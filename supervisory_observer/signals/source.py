@@ -29,6 +29,12 @@ class Source:
     bandwidth: float
     """In rad/s: the highest at which noise is no more than the allowed share of the acceleration."""
 
+    def noise_share(self, cutoff: float) -> float:
+        """The part of the acceleration's power below `cutoff`, in Hz, that is noise."""
+        ratio = 2 * math.pi * cutoff / max(self.bandwidth, 1e-9)
+        noise = NOISE_SHARE * ratio ** (3 if self.integrated else 5)
+        return float(noise / (1 + noise))
+
     def speed_noise(self, cutoff: float) -> float:
         """The standard deviation of the velocity's noise below `cutoff`, in Hz."""
         rate = 2 * math.pi * cutoff

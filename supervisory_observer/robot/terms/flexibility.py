@@ -9,6 +9,11 @@ from ..link import link_loads, response, shifted_load
 from ..needs import SHAKING
 from ..term import DAMPING, INERTIA, STIFFNESS, Role, Scales, Term, shape
 
+SLOWEST = 2.7
+"""The lowest resonance that is tried, in rad/s."""
+OBSERVER_DAMPING = 0.5
+"""The damping ratio that a measured effort adds to the error of the link's state."""
+
 
 def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
     """What the effort differs by from that of a rigid joint with the same inertia in all."""
@@ -26,10 +31,12 @@ def swing(motion: Motion, p: Numbers) -> Matrix:
     spring = (stiffness, damping / step, response(link, stiffness, damping, step))
     starts = np.append(motion.starts, len(motion.position))
     loads, swung = link_loads(motion), np.zeros((2, len(motion.position)))
+    measured = np.full(len(motion.position), np.nan) if motion.swing is None else motion.swing
     for piece in map(slice, starts[:-1], starts[1:]):
-        modes = _swing(motion.acceleration[piece], loads[:, piece].copy(), step, link, *spring)
+        signals = motion.acceleration[piece], loads[:, piece].copy(), measured[piece]
+        modes = _swing(*signals, step, link, *spring)
         swung[:, piece], speed, free = modes[0], motion.speed[piece], modes[1:, 0]
-        if len(speed) > 8 and speed[4] > 0.05 * speed.mean():
+        if motion.swing is None and len(speed) > 8 and speed[4] > 0.05 * speed.mean():
             # Under way the link's state is unknown. The likeliest is the one that rings the least.
             gram = free @ free.T
             start = np.linalg.solve(gram + 1e-12 * gram.trace() * np.eye(2), free @ modes[0, 0])
@@ -41,13 +48,18 @@ def swing(motion: Motion, p: Numbers) -> Matrix:
 def _swing(
     acceleration: Vector,
     loads: Matrix,
+    measured: Vector,
     step: float,
     link: float,
     stiffness: float,
     drag: float,
     response: float,
 ) -> Cube:
-    """The effort and the bend from rest, and what a unit of bend or of its rate at the start adds."""
+    """The effort and the bend from rest, and what a unit of bend or its rate at the start adds.
+
+    Where that effort is `measured`, this is an observer.
+    """
+    gain = 2 * OBSERVER_DAMPING * min(step * math.sqrt(stiffness / link), 0.5)
     efforts = np.zeros((3, 2, len(acceleration)))
     for mode in range(3):
         forced = mode == 0
@@ -63,6 +75,9 @@ def _swing(
             bending = response * (push + shift - stiffness * bend - drag * (bend - former))
             efforts[mode, 0, k], efforts[mode, 1, k] = shift - link * bending, bend
             bend, former = 2 * bend - former + step * step * bending, bend
+            if forced and not math.isnan(measured[k]):
+                correction = gain * (measured[k] - efforts[0, 0, k]) / stiffness
+                bend, former = bend + correction, former + correction
     return efforts
 
 
@@ -77,7 +92,8 @@ def _bounds(peak: Scales) -> Ranges:
 
 def _starts(motion: Motion, _: Vector, ranges: Ranges) -> list[Numbers]:
     """Resonances a fifth apart, damped enough for neighbours to overlap."""
-    rates = (0.6 / (motion.step or 1.0) / 1.2 ** np.arange(18)).tolist()
+    fastest = 0.6 / (motion.step or 1.0)
+    rates = (fastest / 1.2 ** np.arange(max(math.log(fastest / SLOWEST, 1.2), 18))).tolist()
     links = [
         max(ranges["link_inertia"][1] / 10, ranges["stiffness"][0] / rate**2) for rate in rates
     ]

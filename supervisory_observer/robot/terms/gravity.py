@@ -12,6 +12,6 @@ TERM = Term(
     regressor=lambda motion, _: [np.sin(motion.position), np.cos(motion.position)],
     bounds=lambda peak: dict.fromkeys(("gravity_sin", "gravity_cos"), within(30 * peak.effort)),
     usual=True,
-    rarity=0.05,
+    rarity=0.33,
     prior=lambda size: 2 * [max(size.level, size.effort / min(size.travel, 1.0))],
 )
