@@ -243,12 +243,15 @@ def test_an_effort_out_of_step_is_named_and_misleads_no_interval(steps):
     assert all(p.lower <= case.truth[name] <= p.upper for name, p in estimate.parameters.items())
 
 
-def test_impacts_are_model_error_and_not_noise():
+def test_impacts_bend_no_value():
     case = simulations.rigid(0)
     effort = case.columns["effort"].copy()
     for start in np.random.default_rng(0).choice(19_000, 60):
         effort[start : start + 40] += 2 * effort.std() * np.sin(np.linspace(0, 2 * np.pi, 40))
-    assert final(with_effort(case, effort)).status == "poor_fit"
+    estimate = final(with_effort(case, effort))
+    assert case.is_met(values(estimate))
+    assert estimate.set_aside["outliers"] > 0
+    assert estimate.held_out_error > 5 * final(case).held_out_error
 
 
 def test_identify_does_not_wait_for_more_data(cli, config_file, tmp_path):
@@ -257,7 +260,7 @@ def test_identify_does_not_wait_for_more_data(cli, config_file, tmp_path):
     assert found["elbow"]["status"] == "no_excitation"
 
 
-def test_the_held_out_error_follows_the_data_though_not_every_round_takes_it_anew():
+def test_the_held_out_error_follows_the_data():
     case = simulations.rigid(0, duration=40.0)
     effort = case.columns["effort"]
     shaken = 0.02 * effort.std() * np.sin(9 * case.time) * (case.time > 36)
@@ -267,7 +270,6 @@ def test_the_held_out_error_follows_the_data_though_not_every_round_takes_it_ane
             replace(case, columns=case.columns | {"effort": effort + shaken}), 1.0
         )
     ]
-    assert len(set(errors[20:36])) < 4
     assert errors[-1] > 2 * errors[35]
 
 

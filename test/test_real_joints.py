@@ -13,7 +13,7 @@ def test_an_actuator_is_predicted_as_well_as_by_the_textbook(data, name, most):
     score = scoreboard.score(data / "actuators" / name)
     estimate = score.results.estimates["joint"]
     assert score.ours[0] <= min(1.1 * score.textbook[0], most)
-    assert estimate.usable
+    assert estimate.usable == (score.ours[0] < 0.2)
     assert "both directions" not in estimate.advice
 
 
@@ -30,5 +30,4 @@ def test_a_flexible_link_is_found_from_the_motor_alone(data):
     with pytest.warns(UserWarning, match="link encoder is left out"):  # it gives 0.91
         estimate = identify(data / "actuators/flexible_link/fit.csv").estimates["joint"]
     assert estimate.parameters["stiffness"].value == pytest.approx(1.3, rel=0.15)
-    gravity = estimate.parameters["gravity_sin"]
-    assert gravity.lower < 0 < gravity.upper
+    assert "gravity" not in estimate.terms

@@ -1,11 +1,14 @@
 """How far the joints of an arm pull apart on what they share, as they do with wrong drive gains."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import stdtrit
 
+from ..core.compiled import Matrix, Vector
 from ..fit.linear import inverse
 from ..fit.result import Fit
+from .parameters import COVERAGE
 
 DISAGREES = 2.0
 """The `disagreement` from which advice names it."""
@@ -14,24 +17,30 @@ DISAGREES = 2.0
 def disagreement(fit: Fit, shared: Sequence[int]) -> float:
     """The factor by which the covariance of these parameters has to grow: how far they move when
     each joint is left out in turn, over how far noise would move them. It is at least one."""
-    regression, posterior, part = (
-        fit.minimum.regression,
-        fit.minimum.posterior,
-        np.ix_(shared, shared),
-    )
+    own, moved, expected = fit.minimum.posterior.covariance[np.ix_(shared, shared)], 0.0, 0.0
+    for shift, covariance in _without_each_joint(fit, shared):
+        precision = np.linalg.inv(covariance)
+        moved += float(shift @ precision @ shift)
+        expected += len(shared) - float(np.sum(precision * own))
+    return max(moved / max(expected, 1.0), 1.0)
+
+
+def scatter(fit: Fit, parameter: int) -> float:
+    """The same factor for one parameter on which the joints disagree, by a jackknife over them.
+    The joint with the least noise is then no more to be trusted than the others."""
+    shifts = np.concatenate([shift for shift, _ in _without_each_joint(fit, [parameter])])
+    few = stdtrit(max(len(shifts) - 1, 1), 0.975) / COVERAGE
+    return float(few**2 * shifts @ shifts / fit.minimum.posterior.covariance[parameter, parameter])
+
+
+def _without_each_joint(fit: Fit, shared: Sequence[int]) -> Iterator[tuple[Vector, Matrix]]:
+    """How far these parameters move, and their covariance then."""
+    regression, posterior = fit.minimum.regression, fit.minimum.posterior
     information, pull, _ = regression.normal([noise.precisions for noise in posterior.noises])
-    moved = expected = 0.0
     for block, noise in zip(regression.blocks, posterior.noises, strict=True):
-        (own, moment), rest, others = (
-            block.normal(noise.precisions),
-            information.copy(),
-            pull.copy(),
-        )
+        own, moment = block.normal(noise.precisions)
+        rest, others = information.copy(), pull.copy()
         rest[np.ix_(block.index, block.index)] -= own
         others[block.index] -= moment
-        covariance = inverse(rest)
-        shift = (np.linalg.solve(rest, others) - posterior.mean)[shared]
-        precision = np.linalg.inv(covariance[part])
-        moved += float(shift @ precision @ shift)
-        expected += len(shared) - float(np.sum(precision * posterior.covariance[part]))
-    return max(moved / max(expected, 1.0), 1.0)
+        shift = np.linalg.solve(rest, others) - posterior.mean
+        yield shift[shared], inverse(rest)[np.ix_(shared, shared)]

@@ -15,7 +15,10 @@ def samples_of(fit: Fit, joint: str, names: Sequence[str], stage: int) -> Sample
     The monitoring signal is the mean squared residual, over the square of the signal's variation.
     """
     place, (block, noise) = list(map(fit.of(joint).__getitem__, names)), fit.outputs(joint)[0]
-    rivals, x = [rival for rival in fit.rivals if rival.owner == joint and rival.chance], fit.minimum.x
+    rivals, x = (
+        [rival for rival in fit.rivals if rival.owner == joint and rival.chance],
+        fit.minimum.x,
+    )
     covariance, unknowns, free = (
         fit.minimum.posterior.covariance,
         fit.problem.unknowns,

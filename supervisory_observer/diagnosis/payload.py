@@ -12,7 +12,7 @@ from ..core.space import Space
 from ..fit.inputs import ARM
 from ..fit.result import Fit
 from ..robot.loads import CARRIED
-from .disagreement import DISAGREES, disagreement
+from .disagreement import DISAGREES, disagreement, scatter
 from .parameters import COVERAGE, NARROW
 from .verdict import undecided
 
@@ -51,6 +51,8 @@ def payload_of(fit: Fit | None, payload: Payload, weight_error: float | None) ->
     covariance = COVERAGE**2 * excess * fit.covariance[np.ix_(place, place)]
     if value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0]:
         return _undecided(space, "poor_fit", _NEGATIVE)
+    if excess > DISAGREES and space.lower[0] < value[0] < space.upper[0]:
+        covariance *= max(scatter(fit, place[0]) / excess, 1.0)
     doubt = min(weight_error or 0.0, WORST_GAIN)
     covariance += doubt**2 * np.outer(value, value)
     remedy = _DISAGREEMENT if excess > DISAGREES else _MORE if weight_error is None else _LIKE_LINKS

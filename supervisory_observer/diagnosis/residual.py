@@ -96,7 +96,9 @@ class Residual:
         """What the residual looks like, in a sentence."""
         if not self._seen:
             return ""
-        return _describe(self._seen, self._errors[self._counted], self._output.noise_span)
+        return _describe(
+            self._seen, self._errors[self._counted], self._output.noise_span, self._noise.redundancy
+        )
 
     @functools.cached_property
     def _counted(self) -> Mask:
@@ -124,7 +126,7 @@ class Residual:
         return bool(self._fit.minimum.posterior.covariance[place, place] > 10 * alone)
 
 
-def _describe(seen: Seen, errors: Vector, span: int) -> str:
+def _describe(seen: Seen, errors: Vector, span: int, redundancy: float) -> str:
     """`errors` go with `seen`. Those `span` apart share no noise."""
     power = float(errors @ errors)
     if len(errors) < 24 or not power:
@@ -135,7 +137,7 @@ def _describe(seen: Seen, errors: Vector, span: int) -> str:
         "follows the acceleration, as from an inertia that changes or gives way": seen.acceleration,
         "drifts with time, as when a joint warms up": seen.time,
     }
-    shares = {words: _explained(errors, signal) for words, signal in patterns.items()}
+    shares = {words: _explained(errors, signal, redundancy) for words, signal in patterns.items()}
     if shares[words := max(shares, key=shares.__getitem__)] > PATTERN:
         return f"The error {words}."
     largest = np.argsort(errors**2)[-len(errors) // 10 :]
@@ -151,10 +153,10 @@ def _describe(seen: Seen, errors: Vector, span: int) -> str:
     )
 
 
-def _explained(errors: Vector, signal: Vector) -> float:
+def _explained(errors: Vector, signal: Vector, redundancy: float) -> float:
     """The share of the errors' power that a staircase over the signal takes off, beyond chance."""
     steps = min(max(len(errors) // 20, 2), 12)
     means = [
         part.sum() ** 2 / len(part) for part in np.array_split(errors[np.argsort(signal)], steps)
     ]
-    return float(sum(means) / (errors @ errors) - 3 * steps / len(errors))
+    return float(sum(means) / (errors @ errors) - min(redundancy * steps / len(errors), 0.4))

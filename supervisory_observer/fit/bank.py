@@ -60,7 +60,7 @@ class Bank:
             yield Candidate(
                 term=term.name,
                 family=self._keys[slots[0]],
-                odds=prior.options.term_odds / term.rarity if optional else math.inf,
+                odds=prior.options.term_odds / term.rarity(prior.typical) if optional else math.inf,
                 slots=slots,
                 amplitudes=np.array([own[n] for n in term.amplitudes if n in own], dtype=int),
                 columns=table[index],

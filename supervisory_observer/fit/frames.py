@@ -13,7 +13,7 @@ import numpy as np
 from ..core.compiled import Mask, Matrix, Vector
 from ..signals.differentiation import LOWEST_CUTOFF, motion_of
 from ..signals.error import is_moving
-from ..signals.filters import decimated, low_pass
+from ..signals.filters import decimated, lagged, low_pass
 from ..signals.motion import Motion
 from ..signals.repair import Repaired, repaired
 from ..signals.source import Source, best_source
@@ -43,6 +43,8 @@ class Frames:
     loaded: Vector
     band: float
     """In Hz."""
+    corner: float
+    """In Hz. Where the band reaches into the position's noise, that is made white from here on."""
     effort_noise: float
     """The standard deviation of the effort's white noise within the band."""
     noise_share: float
@@ -67,6 +69,8 @@ class Frames:
 
     def rows(self, signals: Matrix) -> Matrix:
         """Weighted, filtered and thinned, as the objective takes them."""
+        for _ in range(2 * (self.corner < self.band)):
+            signals = lagged(signals, 1 / (2 * np.pi * self.corner * self.step))
         return low_pass(signals * self.weights, self.band, self.step, self.every)
 
 
@@ -89,7 +93,17 @@ def frames_of(data: Data, lag: float, resonant: bool, options: Options) -> dict[
     highest = max(options.band, *(bands[n] for n in bands if "effort" in data.signals[n]))
     samples = max(int(1 / (FRAMES_A_CYCLE * highest * data.step) + 1e-9), 1)
     return {
-        name: _frames(data, data.signals[name], own, source, edges, bands[name], samples, options)
+        name: _frames(
+            data,
+            data.signals[name],
+            own,
+            source,
+            edges,
+            bands[name],
+            bands[name] / RESONANT if resonant else math.inf,
+            samples,
+            options,
+        )
         for name, (own, source) in joints.items()
     }
 
@@ -98,7 +112,9 @@ def _band(source: Source, resonant: bool, options: Options) -> float:
     """In Hz. It holds the motion, and beyond that no more noise than leaves the inertia unbiased."""
     quiet = source.bandwidth / (2 * np.pi)
     motion = source.acceleration / source.speed / (2 * np.pi) if source.speed else 0.0
-    band = max(RESONANT * quiet if resonant else min(quiet, options.band), motion, options.least_band)
+    band = max(
+        RESONANT * quiet if resonant else min(quiet, options.band), motion, options.least_band
+    )
     return min(band, 0.2 / source.step)
 
 
@@ -109,6 +125,7 @@ def _frames(
     source: Source,
     edges: Mask,
     band: float,
+    corner: float,
     samples: int,
     options: Options,
 ) -> Frames:
@@ -140,8 +157,9 @@ def _frames(
         bend=bends[0] if bends else None,
         loaded=np.ones(len(picked)) if data.loaded is None else data.loaded[picked],
         band=band,
+        corner=corner,
         effort_noise=own.effort_noise * math.sqrt(2 * band * data.step),
-        noise_share=source.noise_share(band),
+        noise_share=source.noise_share(min(corner, band)),
         repaired=own.counts,
         samples=samples,
     )

@@ -14,8 +14,8 @@ GROSS = 3.0
 """An error is an outlier at this many times the residual that has half the weight."""
 
 
-def held_out(problem: Problem, minimum: Minimum) -> dict[str, HeldOut]:
-    """For each joint's effort, or for a system's worst output."""
+def moves_without_each_stretch(problem: Problem, minimum: Minimum) -> Moves:
+    """How far the values move when each stretch is left out, to the first order."""
     unknowns, regression, free = problem.unknowns, minimum.regression, ~np.isnan(minimum.x)
     times = np.concatenate(
         [output.time[output.coverage > 0.5 * output.coverage.max()] for output in problem.outputs]
@@ -32,10 +32,14 @@ def held_out(problem: Problem, minimum: Minimum) -> dict[str, HeldOut]:
         information, pull, _ = regression.normal(precisions)
         rest = Posterior(np.linalg.solve(information, pull), inverse(information), minimum.noises)
         shifts[fold, free] = rest.within(lower, upper) - whole
-    moves = Moves(shifts * np.nan_to_num(unknowns.slopes(x)), edges, unknowns.nudges(x))
+    return Moves(shifts * np.nan_to_num(unknowns.slopes(x)), edges, unknowns.nudges(x))
+
+
+def held_out(problem: Problem, minimum: Minimum, moves: Moves) -> dict[str, HeldOut]:
+    """For each joint's effort, or for a system's worst output."""
     found: dict[str, HeldOut] = {}
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
-        own = _of_output(output, noise, x, moves)
+        own = _of_output(output, noise, minimum.x, moves)
         if own and (output.owner not in found or own.error > found[output.owner].error):
             found[output.owner] = own
     return found

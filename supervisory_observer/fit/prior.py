@@ -102,7 +102,7 @@ class JointPrior:
                 if lower == upper or p.hidden:
                     continue
                 if p.linear or isinstance(term, Lag):
-                    mean, deviation = min(max(p.default or 0.0, lower), upper), deviations[p.name]
+                    mean, deviation = p.default or 0.0, deviations[p.name]
                     linear = isinstance(term, Term) and not term.dependent
                     unknowns[p.name] = Unknown(
                         mean, deviation, lower, upper, linear, optional=optional

@@ -1,4 +1,4 @@
-"""What the hypotheses that lost add to the covariance, each by its chance of being the true one.
+"""What the hypotheses that lost add to the covariance, as far as the data cannot rule them out.
 
 So a short travel, over which a spring looks like gravity, leaves gravity uncertain.
 """
@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
+from ..core.compiled import Matrix
+from ..signals.filters import low_pass
 from .descent import Minimum
 from .joint import EffortOutput
 from .objective import objective
@@ -35,9 +37,7 @@ def of_rejected_terms(
         powers, axes = np.linalg.eigh(left)
         root = axes / np.sqrt(powers.clip(min=1.0))
         mean = root @ root.T @ (pull[group] - information[group, :size] @ posterior.mean)
-        chance = expit(
-            log_evidence(mean, root @ root.T, candidate.positive) + np.log(candidate.odds)
-        )
+        evidence = log_evidence(mean, root @ root.T, candidate.positive)
         mean = np.where(candidate.positive, mean.clip(min=0), mean)
         residual = minimum.regression.blocks[index].residual(posterior.mean)
         squares = float(minimum.noises[index].precisions @ residual**2)
@@ -45,10 +45,10 @@ def of_rejected_terms(
             Rival(
                 owner=problem.outputs[index].owner,
                 term=candidate.term,
-                chance=float(chance),
+                chance=float(expit(evidence + np.log(candidate.odds))),
                 values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
                 shift=-mimic @ mean,
-                doubt=_weight(chance) * mimic @ np.column_stack([mean, root]),
+                doubt=_weight(evidence) * mimic @ np.column_stack([mean, root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )
@@ -73,7 +73,38 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Rival]
                 term, samples = "other masses", output.coverage @ output.coverage / noise.redundancy
                 variance = covariance[place[slot], place[slot]] * samples / MASS_SAMPLES
                 deviation = math.sqrt(variance) * bool(output.effort.motion.loads.size)
-            yield Rival(output.owner, term, 0.0, {}, 0 * column, deviation * column[:, None], 0.0)
+            yield _doubt(output.owner, term, deviation * column[:, None])
+
+
+def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
+    """A flexible model passes on less of the position's noise than a rigid one, so it always fits a
+    little better. Its stiffness is open unless it halves the squared residual below the noise."""
+    x, covariance = minimum.x, minimum.posterior.covariance
+    for output, noise in zip(problem.outputs, minimum.noises, strict=True):
+        if isinstance(output, EffortOutput) and output.effort.measured is not None:
+            _, motion, values = output.effort.at(x)
+            rigid = output.effort.model.rigid_equation.at(values | {"link_inertia": 0.0})
+            frames = output.frames
+            both = np.array([frames.rows(rigid.along(motion, values)), output.predicted(x)])
+            left = low_pass(output.measured - both, frames.corner / 2, frames.step * frames.every)
+            without, fitted = left**2 @ noise.weights
+            if frames.bend is None and without < 2 * fitted:
+                place = np.count_nonzero(~np.isnan(x[: output.own["stiffness"]]))
+                column = covariance[:, [place]] / covariance[place, place]
+                yield _doubt(output.owner, "no flexibility", column)
+
+
+def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Rival:
+    """Where values move more as each stretch is left out than noise explains, as when it is slow."""
+    squares = np.sort(shifts[:, ~np.isnan(minimum.x)] ** 2, axis=0)
+    jackknife = squares[:-1].sum(axis=0) + squares[-2]  # one stretch may show a value all alone
+    excess = (jackknife - np.diag(minimum.posterior.covariance)).clip(min=0)
+    return _doubt("", "", np.diag(np.sqrt(excess))[:, excess > 0])
+
+
+def _doubt(owner: str, term: str, doubt: Matrix) -> Rival:
+    """One that is no hypothesis of its own, and only widens the intervals."""
+    return Rival(owner, term, 0.0, {}, np.zeros(len(doubt)), doubt, 0.0)
 
 
 def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Rival]:
@@ -84,12 +115,11 @@ def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Rival]:
         excess = objective(problem, other.x, best.noises) - least
         shift = problem.unknowns.standard(other.x) - problem.unknowns.standard(best.x)
         chance, owner = float(expit(-excess / 2)), problem.outputs[0].owner
-        doubt = _weight(chance) * shift[:, None]
+        doubt = _weight(-excess / 2) * shift[:, None]
         rivals.append(Rival(owner, "", chance, {}, shift, doubt, -excess / max(least, 1.0)))
     return rivals
 
 
-def _weight(chance: float) -> float:
-    """On a rival's spread. A mixture has heavier tails than a normal distribution of the same
-    variance, so its 95 % interval takes twice the variance."""
-    return math.sqrt(min(2 * chance, 1.0))
+def _weight(log_evidence: float) -> float:
+    """On a rival's spread. One that fits as well counts in full, however rare its term is."""
+    return math.sqrt(min(2 * expit(log_evidence), 1.0))

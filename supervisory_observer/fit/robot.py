@@ -60,7 +60,9 @@ def robot_problem(data: Data, robot: Robot, prior: Prior, options: Options) -> P
             motion.origin = float(np.average(motion.position, weights=frames[joint].weights))
             origins.append((slots["offset"], slots["spring"], motion.origin))
         measured = np.where(frames[joint].intact, frames[joint].effort, np.nan)
-        effort = JointEffort(model, motion, own.space.known, slots, links, measured if resonant else None)
+        effort = JointEffort(
+            model, motion, own.space.known, slots, links, measured if resonant else None
+        )
         outputs.append(EffortOutput(joint, frames[joint], effort, own, unknowns))
         if (bend := frames[joint].bend) is not None:
             outputs.append(BendOutput(joint, frames[joint], effort, bend))

@@ -9,14 +9,20 @@ from ..core.compiled import Mask, Vector
 from ..core.space import unit_samples
 from ..robot.model import JointModel
 from .descent import Minimum, descend
-from .held_out import held_out
+from .held_out import held_out, moves_without_each_stretch
 from .inputs import Data, Prior, Robot
 from .links import consistent, held_to_consistency, with_wider_prior
 from .objective import Noise, noise_of, objective
 from .options import DEFAULTS, Options
 from .problem import Problem
 from .result import Fit, Rival
-from .rivals import of_inexact_regressors, of_other_minima, of_rejected_terms
+from .rivals import (
+    of_a_rigid_joint,
+    of_inexact_regressors,
+    of_other_minima,
+    of_rejected_terms,
+    of_the_stretches,
+)
 from .robot import robot_problem
 from .supervisor import Choice, Family, choose, first
 from .system import system_problem
@@ -81,7 +87,8 @@ def _among_terms(
     if prior.links:
         minimum = consistent(widened, minimum, options)
     rivals = of_rejected_terms(widened, minimum, kept.rejected)
-    return widened, minimum, [*rivals, *of_inexact_regressors(widened, minimum)]
+    rivals += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
+    return widened, minimum, rivals
 
 
 def _is_far_worse(problem: Problem, x: Vector, before: Vector, options: Options) -> bool:
@@ -125,7 +132,8 @@ def _noises_at(problem: Problem, x: Vector, options: Options) -> list[Noise]:
 def _result(problem: Problem, minimum: Minimum, rivals: Sequence[Rival]) -> Fit:
     """From standard coordinates to the parameters' own units."""
     unknowns, x, free = problem.unknowns, minimum.x, ~np.isnan(minimum.x)
-    centring = problem.centring(x)
+    centring, moves = problem.centring(x), moves_without_each_stretch(problem, minimum)
+    rivals = [*rivals, of_the_stretches(minimum, moves.moves / unknowns.slopes(x))]
     to_values = centring * unknowns.slopes(x)[free]
     rivals = [replace(r, shift=to_values @ r.shift, doubt=to_values @ r.doubt) for r in rivals]
     values = centring @ x[free]
@@ -135,7 +143,7 @@ def _result(problem: Problem, minimum: Minimum, rivals: Sequence[Rival]) -> Fit:
         own_covariance=to_values @ minimum.posterior.covariance @ to_values.T,
         unbounded=values + to_values @ (minimum.posterior.mean - unknowns.standard(x)[free]),
         rivals=rivals,
-        held_out=held_out(problem, minimum),
+        held_out=held_out(problem, minimum, moves),
         problem=problem,
         minimum=minimum,
     )

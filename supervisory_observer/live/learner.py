@@ -18,7 +18,7 @@ from ..config.schema import MAX_MEMORY, Config
 from ..core.compiled import Matrix
 from ..core.estimate import Verdict
 from ..diagnosis.findings import Findings, Judge
-from ..diagnosis.verdict import doubted, starved
+from ..diagnosis.verdict import FIRST_VERDICT, doubted, starved
 from ..errors import ConfigError
 from ..fit.inputs import Data, Prior
 from ..fit.links import link_information
@@ -31,7 +31,7 @@ from .channels import DEAD_BLOCKS, Channels
 
 BLOCK_TIME, LEAST_BLOCK = 0.25, 25
 """A block's length in s, and its least in steps."""
-RENEWAL = 0.2
+RENEWAL, RENEWAL_WHEN_FULL = 0.1, 0.25
 """The share of the buffer that has to be new for another fit."""
 PATIENCE = 4
 """In blocks: between two looks for a change, and from the start of a rest to a last fit."""
@@ -132,7 +132,8 @@ class Learner:
             return bool(fresh and buffer.rest >= PATIENCE)
         if surprise:
             return surprise.has_lasted and fresh >= 2 * PATIENCE
-        return fresh >= int(RENEWAL * len(buffer.blocks))
+        share = RENEWAL if buffer.kept <= buffer.capacity + PATIENCE else RENEWAL_WHEN_FULL
+        return fresh >= int(share * len(buffer.blocks))
 
     def _is_trusted(self) -> bool:
         """Whether the model is good enough for a surprise to mean anything."""
@@ -147,7 +148,9 @@ class Learner:
         """It depends on nothing that changes afterwards."""
         buffer, self._fitted, self._fits = self.buffer, self.buffer.kept, self._fits + 1
         ample = not self.live or buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
-        return functools.partial(self._fit, dict(buffer.blocks), self.prior, ample, self._fits)
+        enough = len(buffer.blocks) >= FIRST_VERDICT  # with less, any term would fit
+        prior = replace(self.prior, selecting=self.prior.selecting and enough)
+        return functools.partial(self._fit, dict(buffer.blocks), prior, ample, self._fits)
 
     def _fit(
         self, blocks: Mapping[int, Matrix], prior: Prior, ample: bool, stage: int

@@ -69,7 +69,7 @@ def _term(drive: int) -> Term:
         prior=lambda size: [
             size.effort / scale for scale in (size.acceleration, size.speed, 1.0, size.speed**0.5)
         ],
-        rarity=15.0,
+        rarity=lambda _: 15.0,
     )
 
 

@@ -64,8 +64,8 @@ class Definition:
     """Whether nearly every joint has it, at about its natural size. Other terms are smaller."""
     offered: bool = True
     """Whether `terms: auto` may add it."""
-    rarity: float = 1.0
-    """How many times rarer than other terms it is, at any one value of its non-linear parameters."""
+    rarity: Callable[[Scales], float] = lambda _: 1.0
+    """How many times rarer than other terms it is."""
     excludes: tuple[str, ...] = ()
     """Terms that do the same, and that `terms: auto` never has beside it."""
     amplitude: tuple[str, ...] = ()

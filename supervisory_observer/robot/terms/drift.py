@@ -26,6 +26,6 @@ TERM = Term(
     starts=lambda motion, *_: [{}] if -motion.time[0] > SHORTEST else [],
     bounds=lambda peak: {"friction_drift": within(1 / max(peak.duration, 20.0))},
     prior=lambda size: [1 / max(size.duration, 100.0)],
-    rarity=10.0,
+    rarity=lambda _: 10.0,
     dependent=True,
 )

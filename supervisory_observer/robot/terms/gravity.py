@@ -12,6 +12,7 @@ TERM = Term(
     regressor=lambda motion, _: [np.sin(motion.position), np.cos(motion.position)],
     bounds=lambda peak: dict.fromkeys(("gravity_sin", "gravity_cos"), within(30 * peak.effort)),
     usual=True,
-    rarity=0.33,
+    # Over a short travel it is no more than a spring, and as rare.
+    rarity=lambda size: min(max((0.5 / size.travel) ** 2, 1.0), 100.0),
     prior=lambda size: 2 * [max(size.level, size.effort / min(size.travel, 1.0))],
 )

@@ -16,6 +16,6 @@ TERM = Term(
     ],
     bounds=lambda _: {"load_asymmetry": within(0.6)},
     # The two losses differ by a share of themselves, so it needs `load_friction`.
-    prior=lambda size: [2 * size.estimate.get("load_friction", 0.35 * (not size.estimate)) + 1e-6],
+    prior=lambda size: [size.estimate.get("load_friction", 0.7 * (not size.estimate)) + 1e-6],
     dependent=True,
 )

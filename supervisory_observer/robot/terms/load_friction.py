@@ -17,6 +17,6 @@ TERM = Term(
     regressor=lambda motion, p: [abs(geared_load(motion, p["link_share"])) * motion.direction],
     bounds=lambda _: dict.fromkeys(("load_friction", "link_share"), (0.0, 1.0)),
     starts=lambda *_: [{"link_share": share} for share in (0.0, 0.5, 1.0)],
-    prior=lambda _: [0.7],
+    prior=lambda _: [1.0],
     dependent=True,
 )

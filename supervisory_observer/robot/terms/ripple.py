@@ -45,5 +45,5 @@ TERM = Term(
     },
     starts=_starts,
     prior=lambda size: 2 * [size.effort],
-    rarity=100.0,
+    rarity=lambda _: 100.0,
 )

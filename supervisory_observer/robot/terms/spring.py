@@ -10,5 +10,5 @@ TERM = Term(
     regressor=lambda motion, _: [motion.position - motion.origin],
     bounds=lambda peak: {"spring": within(10 * peak.effort / peak.travel)},
     prior=lambda size: [size.effort / size.travel],
-    rarity=30.0,
+    rarity=lambda _: 100.0,
 )
