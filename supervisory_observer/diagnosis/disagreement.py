@@ -26,11 +26,12 @@ def disagreement(fit: Fit, shared: Sequence[int]) -> float:
 
 
 def scatter(fit: Fit, parameter: int) -> float:
-    """The same factor for one parameter on which the joints disagree, by a jackknife over them.
-    The joint with the least noise is then no more to be trusted than the others."""
+    """The variance of one parameter on which the joints disagree, by a jackknife over them. The
+    joint with the least noise is then no more to be trusted than the others."""
     shifts = np.concatenate([shift for shift, _ in _without_each_joint(fit, [parameter])])
     few = stdtrit(max(len(shifts) - 1, 1), 0.975) / COVERAGE
-    return float(few**2 * shifts @ shifts / fit.minimum.posterior.covariance[parameter, parameter])
+    slope = fit.problem.unknowns.deviation[fit.problem.unknowns.slot[fit.keys[parameter]]]
+    return float((few * slope) ** 2 * shifts @ shifts)
 
 
 def _without_each_joint(fit: Fit, shared: Sequence[int]) -> Iterator[tuple[Vector, Matrix]]:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..core.estimate import ParameterEstimate, ParameterStatus
 from ..fit.result import Fit
@@ -21,16 +22,18 @@ def parameters_of(fit: Fit, owner: str, with_rivals: bool = True) -> dict[str, P
     unknowns, x = fit.problem.unknowns, fit.minimum.x
     slots, slopes = np.flatnonzero(~np.isnan(x)), unknowns.slopes(x)
     variances = np.diag(fit.covariance if with_rivals else fit.own_covariance)
-    effects = np.zeros(len(slots))
-    for block, _ in fit.outputs(owner):
+    effects, samples = np.zeros(len(slots)), 0.0
+    for block, noise in fit.outputs(owner):
+        samples += block.output.coverage @ block.output.coverage / noise.redundancy
         size = block.output.spread * np.linalg.norm(block.output.coverage)
         own = np.linalg.norm(block.table, axis=1) / slopes[slots[block.index]] / size
         effects[block.index] = np.maximum(effects[block.index], own)
+    coverage = float(stdtrit(max(samples - len(fit.of(owner)), 3), 0.975))  # Student's
     return {
         name: _judged(
             float(fit.values[i]),
             float(fit.unbounded[i]),
-            COVERAGE * math.sqrt(max(variances[i], 0.0)),
+            coverage * math.sqrt(max(variances[i], 0.0)),
             (float(unknowns.lower[slots[i]]), float(unknowns.upper[slots[i]])),
             float(effects[i]),
             bool(unknowns.logarithmic[slots[i]]),

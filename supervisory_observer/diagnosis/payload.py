@@ -51,12 +51,13 @@ def payload_of(fit: Fit | None, payload: Payload, weight_error: float | None) ->
     covariance = COVERAGE**2 * excess * fit.covariance[np.ix_(place, place)]
     if value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0]:
         return _undecided(space, "poor_fit", _NEGATIVE)
-    if excess > DISAGREES and space.lower[0] < value[0] < space.upper[0]:
-        covariance *= max(scatter(fit, place[0]) / excess, 1.0)
     doubt = min(weight_error or 0.0, WORST_GAIN)
     covariance += doubt**2 * np.outer(value, value)
     remedy = _DISAGREEMENT if excess > DISAGREES else _MORE if weight_error is None else _LIKE_LINKS
     found = _judged(payload, value, covariance, remedy)
+    if excess > DISAGREES and all(p.status != "at_bound" for p in found.parameters.values()):
+        covariance *= max(COVERAGE**2 * scatter(fit, place[0]) / covariance[0, 0], 1.0)
+        found = _judged(payload, value, covariance, remedy)
     said = _GAINS.format(doubt) * (doubt > 0.03 and found.parameters["mass"].status != "at_bound")
     return replace(found, advice=f"{found.advice} {said}".strip())
 

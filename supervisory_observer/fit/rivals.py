@@ -23,9 +23,10 @@ MASS_SAMPLES = 4
 
 
 def of_rejected_terms(
-    problem: Problem, minimum: Minimum, families: Sequence[Family]
+    problem: Problem, minimum: Minimum, families: Sequence[Family], selecting: bool
 ) -> list[Rival]:
-    """In standard coordinates."""
+    """In standard coordinates. Unless it is `selecting`, the user has vouched for the terms, and a
+    rival counts only by its odds."""
     posterior, size, rivals = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
     regression, groups = widened(minimum.regression, families)
@@ -48,7 +49,7 @@ def of_rejected_terms(
                 chance=float(expit(evidence + np.log(candidate.odds))),
                 values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
                 shift=-mimic @ mean,
-                doubt=_weight(evidence) * mimic @ np.column_stack([mean, root]),
+                doubt=_weight(evidence + (not selecting) * np.log(candidate.odds)) * mimic @ np.column_stack([mean, root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )
@@ -78,7 +79,7 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Rival]
 
 def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
     """A flexible model passes on less of the position's noise than a rigid one, so it always fits a
-    little better. Its stiffness is open unless it halves the squared residual below the noise."""
+    little better. Its stiffness is open unless a rigid one has three times its squared error."""
     x, covariance = minimum.x, minimum.posterior.covariance
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
         if isinstance(output, EffortOutput) and output.effort.measured is not None:
@@ -88,7 +89,7 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
             both = np.array([frames.rows(rigid.along(motion, values)), output.predicted(x)])
             left = low_pass(output.measured - both, frames.corner / 2, frames.step * frames.every)
             without, fitted = left**2 @ noise.weights
-            if frames.bend is None and without < 2 * fitted:
+            if frames.bend is None and without < 3 * fitted:
                 place = np.count_nonzero(~np.isnan(x[: output.own["stiffness"]]))
                 column = covariance[:, [place]] / covariance[place, place]
                 yield _doubt(output.owner, "no flexibility", column)

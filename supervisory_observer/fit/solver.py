@@ -86,7 +86,7 @@ def _among_terms(
         minimum = descend(held, np.where(idle, np.nan, minimum.x), minimum.noises, options)
     if prior.links:
         minimum = consistent(widened, minimum, options)
-    rivals = of_rejected_terms(widened, minimum, kept.rejected)
+    rivals = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
     rivals += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
     return widened, minimum, rivals
 

@@ -12,7 +12,7 @@ from ..fit.options import Options
 from ..fit.result import Fit
 from ..fit.solver import problem_of
 
-WATCHED, CALM, SETTLING = 20, 3, 2
+WATCHED, CALM, SETTLING = 16, 3, 2
 """In blocks: the newest data that is looked at, the least before a surprise that the fit has to
 predict, and what is left out after its onset."""
 LASTING, LASTING_UNDER_AUTO = 7, 11
@@ -25,24 +25,26 @@ SMALLEST_ERROR = 0.003
 
 @dataclass(frozen=True)
 class Surprise:
-    first_block: int
-    """The number of the first that lies wholly after the onset."""
-    has_lasted: bool
-    is_change: bool
+    """The newest data is further from the fit than expected."""
+
+    first_block: int | None = None
+    """If that set in suddenly, the number of the first block that lies wholly after the onset."""
+    has_lasted: bool = False
+    is_change: bool = False
     """Whether it has lasted, and other values of the parameters explain it."""
 
 
 def surprise_in(
     data: Data, blocks: Mapping[int, Matrix], robot: Robot, prior: Prior, fit: Fit, options: Options
 ) -> Surprise | None:
-    """An error that sets in suddenly, and is far beyond what the fit's covariance allows."""
+    """None if the errors are as the fit's noise and covariance allow."""
     if not (problem := problem_of(data, robot, prior, options)):
         return None
     x = problem.start(fit.by_key(), bounded=False)
     free, keys = ~np.isnan(x), problem.unknowns.keys
     present = [keys[slot] for slot in np.flatnonzero(free)]
     if any(key not in fit.index for key in present):  # a joint has only just begun to move
-        return None
+        return Surprise()
     with np.errstate(over="ignore", invalid="ignore"):
         regression, z = Regression.at(problem, x, free), problem.unknowns.standard(x)[free]
     place = [fit.index[key] for key in present]
@@ -59,11 +61,11 @@ def surprise_in(
         )
     onset = int(np.append(scores > SUDDEN, True).argmax())
     if not CALM <= onset < len(blocks):
-        return None
+        return Surprise() if scores.mean() > EXPLAINED else None
     first = min(onset + SETTLING, len(blocks) - 1)
     lasted = len(blocks) - onset >= (LASTING_UNDER_AUTO if prior.selecting else LASTING)
     if not lasted or np.median(scores[first:]) < SUDDEN:
-        return None if lasted else Surprise(list(blocks)[first], False, False)
+        return Surprise(None if lasted else list(blocks)[first])
     precisions = [
         (owner >= first) / variance for owner, variance in zip(owners, usual, strict=True)
     ]

@@ -31,11 +31,14 @@ from .channels import DEAD_BLOCKS, Channels
 
 BLOCK_TIME, LEAST_BLOCK = 0.25, 25
 """A block's length in s, and its least in steps."""
-RENEWAL, RENEWAL_WHEN_FULL = 0.1, 0.25
-"""The share of the buffer that has to be new for another fit."""
-PATIENCE = 4
-"""In blocks: between two looks for a change, and from the start of a rest to a last fit."""
-LATENCY = 1 / 20
+RENEWAL, RENEWAL_WHEN_FULL, RENEWAL_WHEN_PRECISE = 0.1, 0.25, 1.0
+"""The share of the buffer that has to be new for another fit. The last two hold only as long as
+the new data is as expected."""
+PRECISE = 0.01
+"""The misfit below which more data has little to add to identified values."""
+PATIENCE, WATCH = 4, 8
+"""In blocks: from the start of a rest to a last fit, and between two looks for a change."""
+LATENCY, LATENCY_OF_AN_ARM = 1 / 50, 1 / 20
 """The time that a fit is given, as a share of that of the data in it."""
 VALUABLE = 2.5
 """A block stays longer if it has this many times the mean leverage on the fit."""
@@ -69,6 +72,7 @@ class Learner:
         """Of the parameters, so far."""
         self._fits = self._fitted = self._watched = 0
         """The fits so far, and `buffer.kept` at the last fit and at the last look for a change."""
+        self._fitted_blocks = 0
         self._fitting: _Job[tuple[Findings, list[int]]] | None = None
         self._watching: _Job[Surprise | None] | None = None
         self._surprise: Surprise | None = None
@@ -112,28 +116,35 @@ class Learner:
             self._fitting = None
         if self._watching and self._watching.due <= buffer.seen:
             self._surprise, self._watching = self._watching.result(), None
-            if self._surprise and self._surprise.is_change:
-                self._begin_anew(self._surprise.first_block)
+            if (found := self._surprise) and found.is_change and found.first_block:
+                self._begin_anew(found.first_block)
         if not self._fitting and self._is_fit_due():
-            self._fitting = self._begun(self._next_fit(), math.ceil(LATENCY * len(buffer.blocks)))
-        if self._is_trusted() and buffer.kept - self._watched >= (
-            1 if self._surprise else PATIENCE
-        ):
+            latency = LATENCY_OF_AN_ARM if self.robot.arm else LATENCY
+            self._fitting = self._begun(self._next_fit(), math.ceil(latency * len(buffer.blocks)))
+        sudden = self._surprise and self._surprise.first_block
+        if self._is_trusted() and buffer.kept - self._watched >= (1 if sudden else WATCH):
             assert self.findings.fit
             newest, self._watched = dict(list(buffer.blocks.items())[-WATCHED:]), buffer.kept
             look = functools.partial(self._surprise_in, newest, self.prior, self.findings.fit)
             self._watching = self._begun(look, 1)
 
     def _is_fit_due(self) -> bool:
-        """A surprise holds the fit back until it has proved a change, or something else."""
+        """A sudden surprise holds the fit back until it has proved a change, or something else."""
         buffer, surprise = self.buffer, self._surprise
         fresh = buffer.kept - self._fitted
         if len(buffer.blocks) < 2 or not fresh or buffer.rest >= PATIENCE:
             return bool(fresh and buffer.rest >= PATIENCE)
-        if surprise:
+        if surprise and surprise.first_block:
             return surprise.has_lasted and fresh >= 2 * PATIENCE
-        share = RENEWAL if buffer.kept <= buffer.capacity + PATIENCE else RENEWAL_WHEN_FULL
-        return fresh >= int(share * len(buffer.blocks))
+        return fresh >= max(int(self._renewal() * self._fitted_blocks), 2)
+
+    def _renewal(self) -> float:
+        joints = self.findings.joints.values()
+        if self._surprise:
+            return RENEWAL
+        if all(joint.verdict.status == "ok" and joint.misfit < PRECISE for joint in joints):
+            return RENEWAL_WHEN_PRECISE
+        return RENEWAL_WHEN_FULL if self.buffer.kept > self.buffer.capacity + PATIENCE else RENEWAL
 
     def _is_trusted(self) -> bool:
         """Whether the model is good enough for a surprise to mean anything."""
@@ -147,6 +158,7 @@ class Learner:
     def _next_fit(self) -> Callable[[], tuple[Findings, list[int]]]:
         """It depends on nothing that changes afterwards."""
         buffer, self._fitted, self._fits = self.buffer, self.buffer.kept, self._fits + 1
+        self._fitted_blocks = len(buffer.blocks)
         ample = not self.live or buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
         enough = len(buffer.blocks) >= FIRST_VERDICT  # with less, any term would fit
         prior = replace(self.prior, selecting=self.prior.selecting and enough)
