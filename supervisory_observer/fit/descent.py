@@ -42,7 +42,7 @@ def descend(
     unknowns, free = problem.unknowns, ~np.isnan(x)
     lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
     lower[:held] = upper[:held] = unknowns.standard(x)[:held]
-    for _ in range(steps):
+    for step in range(steps):
         regression = Regression.at(problem, x, free)
         posterior = regression.solve(noises, options)
         noises, z = posterior.noises, unknowns.standard(x)
@@ -54,8 +54,9 @@ def descend(
             if (after := objective(problem, unknowns.bounded(moved), noises)) <= before:
                 x = unknowns.bounded(moved)
                 break
-        if not before - after > CONVERGED or unknowns.linear[free].all():
+        if not before - after > CONVERGED or unknowns.linear[free].all() or step == steps - 1:
             break
+        del regression  # two at once would be the peak of the fit's memory
     return Minimum(x, regression, posterior)
 
 

@@ -1,6 +1,6 @@
 """A joint's effort as a function of a hypothesis, and the bend that a link encoder measures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..robot.model import JointModel
 from ..robot.term import Role, Term
 from ..robot.terms.flexibility import swing
 from ..signals.filters import low_pass
-from ..signals.motion import Motion
+from ..signals.motion import Motion, Signal
 from .frames import Frames
 from .problem import Moves, Output, differences
 
@@ -65,25 +65,26 @@ class JointEffort:
             return differences(self, x, slots, nudges)
         equation, motion, values = self.at(x)
         informed = equation.inform(replace(motion), values)
-        dependent, wanted = any(term.dependent for term in equation.terms), set(slots.tolist())
-        columns: dict[int, Vector] = {}
+        dependent = any(term.dependent for term in equation.terms)
         passed_on = self._passed_on(equation, motion, values) if dependent else 1.0
+        open_rows = {slot: row for row, slot in enumerate(slots.tolist())}
+        table = np.zeros((len(slots), len(motion.position)))
+
+        def fill(own: Iterable[int], regressor: Iterable[Signal], factor: Signal) -> None:
+            for slot, column in zip(own, regressor, strict=True):
+                if slot in open_rows:
+                    table[open_rows.pop(slot)] = factor * column
+
         for term in self.model.equation.terms:
             own = [self.own.get(name, -1) for name in term.linear]
-            if wanted.intersection(own) and not (dependent and self._is_depended_on(term)):
+            if open_rows.keys() & own and not (dependent and self._is_depended_on(term)):
                 factor = passed_on if term.role is Role.LOAD else 1.0
-                regressor = term.regressor(informed, values)
-                columns |= {slot: factor * c for slot, c in zip(own, regressor, strict=True)}
-        if self.links:
-            regressor = self.links.regressor * (passed_on * values["urdf_scale"])
-            columns |= zip(self.links.slots.tolist(), regressor, strict=True)
-        linear = np.isin(slots, list(columns))
-        table = np.empty((len(slots), len(motion.position)))
-        for row in np.flatnonzero(linear):
-            table[row] = columns[slots[row]]
-        table[linear] = equation.logged(table[linear], values, motion.step or 1.0)
-        if not linear.all():
-            table[~linear] = differences(self, x, slots[~linear], nudges[~linear])
+                fill(own, term.regressor(informed, values), factor)
+        if links := self.links:
+            fill(links.slots.tolist(), links.regressor, passed_on * values["urdf_scale"])
+        table, rest = equation.logged(table, values, motion.step or 1.0), list(open_rows.values())
+        if rest:
+            table[rest] = differences(self, x, slots[rest], nudges[rest])
         return table
 
     def _is_depended_on(self, term: Term) -> bool:

@@ -49,7 +49,9 @@ def of_rejected_terms(
                 chance=float(expit(evidence + np.log(candidate.odds))),
                 values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
                 shift=-mimic @ mean,
-                doubt=_weight(evidence + (not selecting) * np.log(candidate.odds)) * mimic @ np.column_stack([mean, root]),
+                doubt=_weight(evidence + (not selecting) * np.log(candidate.odds))
+                * mimic
+                @ np.column_stack([mean, root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )

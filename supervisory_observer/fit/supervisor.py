@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import log_ndtr
 
-from ..core.compiled import Integers, Matrix, Vector
+from ..core.compiled import Integers, Mask, Matrix, Vector
 from .descent import Minimum
 from .inputs import Key
 from .linear import Block, Posterior, Regression, inverse
@@ -46,19 +46,10 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
     Without `selecting`, only configured terms stay.
     """
     unknowns, x = problem.unknowns, minimum.x.copy()
-    banks = [list(output.candidates(x)) for output in problem.outputs]
-    if not any(banks):
-        return Choice(x, minimum.noises, False, [], [])
-    fixed = ~np.isnan(x)
-    fixed[np.concatenate([candidate.slots for bank in banks for candidate in bank])] = False
-    base = _without_terms(
-        minimum.regression, fixed[~np.isnan(x)], unknowns.standard(x)[~np.isnan(x)], banks
-    )
     hopeful = [replace(noise, redundancy=HOPEFUL) for noise in minimum.noises]
-    families: dict[Key, dict[int, Candidate]] = {}
-    for index, (block, bank) in enumerate(zip(base.blocks, banks, strict=True)):
-        for candidate in _best_of_each_family(block, bank, hopeful[index]):
-            families.setdefault(candidate.family, {})[index] = candidate
+    base, fixed, families = _shortlist(problem, minimum, hopeful)
+    if not families:
+        return Choice(x, minimum.noises, False, [], [])
     allowed = [f for f in families.values() if selecting or math.isinf(first(f).odds)]
     regression, groups = widened(base, allowed)
     noises = regression.solve(hopeful, options).noises
@@ -118,17 +109,35 @@ def log_evidence(mean: Matrix, covariance: Matrix, positive: Matrix) -> Vector:
     return evidence
 
 
-def _without_terms(
-    regression: Regression, fixed: Vector, z: Vector, banks: Sequence[Sequence[Candidate]]
-) -> Regression:
-    """Over the `fixed` unknowns alone, with the effort of the other terms put back in the target."""
-    index, blocks = np.cumsum(fixed) - 1, []
-    for block, bank in zip(regression.blocks, banks, strict=True):
-        own = fixed[block.index]
-        target = block.target - z[block.index[~own]] @ block.table[~own]
-        target = target + sum(candidate.now @ candidate.columns for candidate in bank)
-        blocks.append(Block(block.output, index[block.index[own]], block.table[own], target))
-    return Regression(blocks, regression.precision[np.ix_(fixed, fixed)], regression.pull[fixed])
+def _shortlist(
+    problem: Problem, minimum: Minimum, noises: Sequence[Noise]
+) -> tuple[Regression, Mask, dict[Key, dict[int, Candidate]]]:
+    """The regression without the terms that have candidates, the unknowns that are left in it, and
+    the best candidates. Only one output's bank is in memory at a time."""
+    x, regression, blocks = minimum.x, minimum.regression, []
+    present, families = ~np.isnan(x), dict[Key, dict[int, Candidate]]()
+    z, fixed = problem.unknowns.standard(x)[present], present.copy()
+    for index, (block, noise) in enumerate(zip(regression.blocks, noises, strict=True)):
+        bank = list(block.output.candidates(x))
+        for candidate in bank:
+            fixed[candidate.slots] = False
+        blocks.append(_without(block, ~fixed[present], z, bank))
+        for best in _best_of_each_family(blocks[-1], bank, noise):
+            families.setdefault(best.family, {})[index] = replace(best, columns=best.columns.copy())
+    left = fixed[present]
+    blocks = [_without(block, ~left, z, []) for block in blocks]  # a later output's, if shared
+    blocks = [replace(block, index=(np.cumsum(left) - 1)[block.index]) for block in blocks]
+    prior = regression.precision[np.ix_(left, left)], regression.pull[left]
+    return Regression(blocks, *prior), fixed, families
+
+
+def _without(block: Block, gone: Mask, z: Vector, bank: Sequence[Candidate]) -> Block:
+    """With the effort of the candidates that are present put back in the target."""
+    if not (own := gone[block.index]).any():
+        return block
+    target = block.target - z[block.index[own]] @ block.table[own]
+    target = target + sum(candidate.now @ candidate.columns for candidate in bank)
+    return Block(block.output, block.index[~own], block.table[~own], target)
 
 
 def _best_of_each_family(block: Block, bank: Sequence[Candidate], noise: Noise) -> list[Candidate]:

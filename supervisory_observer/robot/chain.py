@@ -44,15 +44,16 @@ class Chain:
         every[0] += self.offsets[:, None]
         base = np.zeros((5, 3, states.shape[2]))
         base[2] = -self.gravity[:, None]
-        motions = {-1: base}
-
-        def motion_of(body: int) -> Cube:
-            if body not in motions:
-                parent = motion_of(self.parents[body])
-                motions[body] = self._step(body, parent, every[:, body], self.ratios[body, joint])
-            return motions[body]
-
-        return np.array([_columns(*motion_of(body)) for body in moved])
+        motions, wanted = {-1: base}, set(moved)
+        for body in reversed(range(len(self.parents))):
+            wanted |= {self.parents[body]} if body in wanted else set()
+        for body in sorted(wanted - {-1}):
+            parent = motions[self.parents[body]]
+            motions[body] = self._step(body, parent, every[:, body], self.ratios[body, joint])
+        regressor = np.empty((len(moved), 10, states.shape[2]))
+        for columns, body in zip(regressor, moved, strict=True):
+            columns[:] = _columns(*motions[body])
+        return regressor
 
     def _step(self, body: int, parent: Cube, state: Matrix, unit: float) -> Cube:
         """A motion is the angular velocity, the angular and the linear acceleration, and the

@@ -1,0 +1,93 @@
+"""Time and memory of `identify` on long logs and on many joints, each with a URDF.
+
+python -m benchmarks.large
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pinocchio
+
+RATE = 250.0
+CASES = ((7, 150.0), (7, 600.0), (30, 15.0))
+"""Joints, and seconds."""
+
+
+def chain(joints: int) -> str:
+    """A URDF whose links get lighter towards the end, on axes that take turns."""
+    parts = ['<robot name="chain"><link name="link0"/>']
+    for j in range(1, joints + 1):
+        mass, axis = 4.0 * 0.9**j, ("0 1 0", "0 0 1", "1 0 0")[j % 3]
+        inertia = " ".join(f'i{k}="{0.004 * mass * (k[0] == k[1])}"' for k in _ENTRIES)
+        parts.append(
+            f'<link name="link{j}"><inertial><origin xyz="0.01 0.02 0.08"/><mass value="{mass}"/>'
+            f"<inertia {inertia}/></inertial></link>"
+            f'<joint name="joint{j}" type="revolute"><parent link="link{j - 1}"/>'
+            f'<child link="link{j}"/><origin xyz="0.02 0 0.15"/><axis xyz="{axis}"/>'
+            '<limit lower="-3" upper="3" effort="500" velocity="5"/></joint>'
+        )
+    return "\n".join([*parts, "</robot>"])
+
+
+_ENTRIES = ("xx", "xy", "xz", "yy", "yz", "zz")
+
+
+def write(folder: Path, joints: int, duration: float) -> tuple[Path, Path]:
+    """A log of sums of sines, with friction and 1 % of noise on the effort, and its URDF."""
+    rng, time = np.random.default_rng(0), np.arange(round(duration * RATE)) / RATE
+    rates, phases = rng.uniform(0.5, 4.0, (2, 4, 1, joints))
+    angles = rates * time[:, None] + phases
+    q, v, a = (np.sum(0.3 * rates**k * np.sin(angles + k * np.pi / 2), axis=0) for k in range(3))
+    model = pinocchio.buildModelFromXML(chain(joints))
+    data = model.createData()
+    effort = np.array(
+        [pinocchio.rnea(model, data, *state).copy() for state in zip(q, v, a, strict=True)]
+    )
+    effort += 0.1 * a + 2.0 * v + 1.0 * np.sign(v)
+    effort += 0.01 * effort.std(axis=0) * rng.standard_normal(effort.shape)
+    names = [f"joint{j + 1}/{channel}" for channel in ("position", "effort") for j in range(joints)]
+    log, urdf = folder / "log.csv", folder / "chain.urdf"
+    table, header = np.column_stack([time, q.round(5), effort]), ",".join(["time", *names])
+    np.savetxt(log, table, "%.8g", ",", header=header, comments="")
+    urdf.write_text(chain(joints))
+    return log, urdf
+
+
+def identified(log: Path, urdf: Path) -> tuple[float, float, int]:
+    """The process's CPU time in s, its peak memory in MB, and the joints that are usable."""
+    words = [
+        sys.executable,
+        "-m",
+        "supervisory_observer",
+        "identify",
+        log,
+        "--urdf",
+        urdf,
+        "--json",
+    ]
+    with tempfile.TemporaryFile() as output:
+        process = subprocess.Popen(words, stdout=output)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        output.seek(0)
+        usable = sum(entry["usable"] for entry in json.load(output)["estimates"].values())
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, usable
+
+
+def main() -> None:
+    print("| joints | log, s | CPU, s | memory, MB | usable joints |\n" + "|---" * 5 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        identified(*write(Path(folder), 2, 5.0))  # fills the compile cache
+        for joints, duration in CASES:
+            seconds, memory, usable = identified(*write(Path(folder), joints, duration))
+            print(
+                f"| {joints} | {duration:g} | {seconds:.1f} | {memory:.0f} | {usable} |", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()
