@@ -1,9 +1,10 @@
 import json
 
 import pytest
+from small_arm import SMALL
 from support import FORMATS, joint, values
 
-from supervisory_observer import SupervisoryObserverError, load_config
+from supervisory_observer import SupervisoryObserverError, load_config, load_results
 from supervisory_observer.live import Tracker
 from supervisory_observer.results import snapshot
 from supervisory_observer.simulation.simulator import Simulator
@@ -63,3 +64,20 @@ def test_a_results_file_that_does_not_fit_is_refused(tmp_path, changes, edit, wo
     path.write_text((FORMATS / "results_1.json").read_text().replace(*edit))
     with pytest.raises(SupervisoryObserverError, match=f"results_file.*{words}"):
         resumed(joint(**{"sample_time": 0.01} | changes), path)
+
+
+@pytest.mark.parametrize(
+    ("sample", "changes"),
+    [("of_an_arm", {}), ("with_links", {"links": "estimated", "terms": "auto"})],
+)
+def test_an_arm_that_was_saved_joint_by_joint_resumes(tmp_path, sample, changes):
+    config = load_config(SMALL | {"sample_time": 0.02} | changes)
+    path, again = FORMATS / f"results_1_{sample}.json", tmp_path / "again.json"
+    first, second = Tracker(config), Tracker(config)
+    assert snapshot.resume(first, path) == SMALL["joints"]
+    snapshot.save(first, again)
+    snapshot.resume(second, again)
+    for name, saved in load_results(path).estimates.items():
+        found = values(first.estimates()[name])
+        assert found["viscous"] == pytest.approx(values(saved)["viscous"], rel=0.05)
+        assert values(second.estimates()[name]) == pytest.approx(found)

@@ -14,6 +14,8 @@ MAX_LINKS = 64
 """The moving links of an arm whose links are estimated."""
 PAYLOAD = "payload"
 """The name of the payload's estimate, beside those of the joints."""
+MAX_ARM_DATA = 800_000
+"""An arm's motion in s, times its joints, times its links plus 20. Its fit takes about 5 GB."""
 MAX_MEMORY = 1_000_000
 """In steps."""
 

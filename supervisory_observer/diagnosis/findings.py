@@ -47,7 +47,7 @@ class Judge:
         self._links = LinkJudge(robot) if prior.links else None
 
     def __call__(self, fit: Fit | None, data: Data | None, ample: bool, stage: int) -> Findings:
-        """`ample` says that more data of the same kind is not going to help. `stage` counts the fits."""
+        """`ample` says that more of the same data would not help. `stage` counts the fits."""
         robot, prior = self._robot, self._prior
         joints = {name: self._of_joint(fit, data, name, ample, stage) for name in robot.setups}
         verdicts = [joint.verdict for joint in joints.values()]
@@ -62,7 +62,7 @@ class Judge:
                 arm = robot.arm.with_bodies(bodies.reshape(-1, 10))
         if prior.payload and all("payload_mass" in robot.space(j).names for j in joints):
             gains_given = all("effort_scale" not in robot.space(j).names for j in joints)
-            weight_error = links and links.weight_error * gains_given
+            weight_error = links.weight_error * gains_given if links else None
             payload = payload_of(fit if sound else None, prior.payload, weight_error)
         return Findings(fit, joints, arm, links, payload)
 

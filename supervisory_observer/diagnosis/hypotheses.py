@@ -10,7 +10,7 @@ from .parameters import COVERAGE
 
 
 def samples_of(fit: Fit, joint: str, names: Sequence[str], stage: int) -> SampleSet:
-    """The fit, each rival, and both ends of each parameter's interval with the others at their best.
+    """The fit, each rival, and both ends of each value's interval with the others at their best.
 
     The monitoring signal is the mean squared residual, over the square of the signal's variation.
     """

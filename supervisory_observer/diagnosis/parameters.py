@@ -24,7 +24,7 @@ def parameters_of(fit: Fit, owner: str, with_rivals: bool = True) -> dict[str, P
     variances = np.diag(fit.covariance if with_rivals else fit.own_covariance)
     effects, samples = np.zeros(len(slots)), 0.0
     for block, noise in fit.outputs(owner):
-        samples += block.output.coverage @ block.output.coverage / noise.redundancy
+        samples += float(block.output.coverage @ block.output.coverage) / noise.redundancy
         size = block.output.spread * np.linalg.norm(block.output.coverage)
         own = np.linalg.norm(block.table, axis=1) / slopes[slots[block.index]] / size
         effects[block.index] = np.maximum(effects[block.index], own)

@@ -41,8 +41,8 @@ def payload_space(payload: Payload) -> Space:
 
 
 def payload_of(fit: Fit | None, payload: Payload, weight_error: float | None) -> Estimate:
-    """`weight_error` is how far estimated links are from the URDF's weight. That may be the doing of
-    the drive gains, which would weigh the payload wrongly too, so the interval allows for it."""
+    """`weight_error` is how far estimated links are from the URDF's weight. That may be due to the
+    drive gains, which would weigh the payload wrongly too, so the interval allows for it."""
     space = payload_space(payload)
     if fit is None:
         return _undecided(space, "converging", _UNSEEN)

@@ -40,14 +40,16 @@ class Residual:
         errors, span = self._noise.weights * self._errors, self._output.noise_span
         noise = self._output.white_noise / self._output.spread
         chance = 2.5 / math.sqrt(len(errors) / span)
-        smooth = errors[span:] @ errors[:-span] / max(errors @ errors, 1e-300) - chance
+        smooth = (
+            float(errors[span:] @ errors[:-span]) / max(float(errors @ errors), 1e-300) - chance
+        )
         return math.sqrt(max(self.misfit**2 * smooth, self.misfit**2 - 3 * noise**2, 0.0))
 
     @functools.cached_property
     def bounds_cost(self) -> float:
         """How many times smaller the squared residual would be without bounds."""
         free, weights = self._block.residual(self._fit.minimum.posterior.mean), self._noise.weights
-        return float(weights @ self._errors**2 / max(weights @ free**2, 1e-300))
+        return float(weights @ self._errors**2 / max(float(weights @ free**2), 1e-300))
 
     @property
     def lag(self) -> float:

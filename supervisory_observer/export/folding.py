@@ -21,8 +21,8 @@ from ..robot.consistent import Consistent
 from ..robot.equation import Equation
 from ..robot.inertials import natural_sizes
 from ..robot.terms import TERMS
-from ..signals.differentiation import low_pass
 from ..signals.error import CUTOFF, MOVING
+from ..signals.filters import low_pass
 from .source import Stretch
 
 FRICTION = ("viscous", "coulomb")

@@ -42,7 +42,7 @@ def descend(
     unknowns, free = problem.unknowns, ~np.isnan(x)
     lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
     lower[:held] = upper[:held] = unknowns.standard(x)[:held]
-    for step in range(steps):
+    while True:
         regression = Regression.at(problem, x, free)
         posterior = regression.solve(noises, options)
         noises, z = posterior.noises, unknowns.standard(x)
@@ -54,14 +54,14 @@ def descend(
             if (after := objective(problem, unknowns.bounded(moved), noises)) <= before:
                 x = unknowns.bounded(moved)
                 break
-        if not before - after > CONVERGED or unknowns.linear[free].all() or step == steps - 1:
-            break
+        steps -= 1
+        if not before - after > CONVERGED or unknowns.linear[free].all() or not steps:
+            return Minimum(x, regression, posterior)
         del regression  # two at once would be the peak of the fit's memory
-    return Minimum(x, regression, posterior)
 
 
 def _damped(regression: Regression, posterior: Posterior, z: Vector, factors: Vector) -> Posterior:
-    """With a further prior that holds each unknown to where it is, in proportion to its curvature."""
+    """With a further prior that holds each unknown in place, in proportion to its curvature."""
     if not factors.any():
         return posterior
     precisions = [noise.precisions for noise in posterior.noises]

@@ -60,7 +60,7 @@ class JointEffort:
         return equation.along(motion, values)
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
-        """`[slot, frame]`. A linear parameter has its regressor, unless other terms depend on it."""
+        """`[slot, frame]`. A linear parameter has its regressor, unless terms depend on it."""
         if self.measured is not None:
             return differences(self, x, slots, nudges)
         equation, motion, values = self.at(x)
@@ -94,7 +94,7 @@ class JointEffort:
     def _passed_on(
         equation: Equation, motion: Motion, values: Mapping[str, float]
     ) -> Vector | float:
-        """The effort that a unit more of an arm's load needs, through the terms that depend on it."""
+        """The effort that a unit more of an arm's load needs, with the terms that depend on it."""
         if not motion.loads.size:
             return 1.0
         nudge, loads = 1e-6 * (np.abs(motion.loads[0]).max() or 1.0), motion.loads.copy()
@@ -105,8 +105,8 @@ class JointEffort:
 
 def spread_of(measured: Vector, coverage: Vector) -> float:
     """The standard deviation of a signal in rows. A constant counts, but for little."""
-    rows = max(coverage @ coverage, 1e-9)
-    variance = measured @ measured / rows - 0.9975 * (coverage @ measured / rows) ** 2
+    rows = max(float(coverage @ coverage), 1e-9)
+    variance = float(measured @ measured / rows - 0.9975 * (coverage @ measured / rows) ** 2)
     return float(np.sqrt(max(variance, 1e-200)))
 
 

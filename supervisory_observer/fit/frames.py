@@ -21,9 +21,9 @@ from .inputs import Data
 from .options import Options
 
 FRAMES_A_CYCLE, ROWS_A_CYCLE = 12, 4
-"""At the edge of the band. Terms need the finer of the two, as they are not linear in the motion."""
+"""At the edge of the band. Terms need the finer of the two, as they are not linear in motion."""
 HEADROOM = 3.0
-"""The position's filter lies at least this many times above the band, which it then leaves whole."""
+"""The position's filter lies at least this many times above the band, and so leaves it whole."""
 RESONANT = 3.0
 """A flexible joint's band reaches this many times further into the noise, for its resonance."""
 
@@ -109,7 +109,7 @@ def frames_of(data: Data, lag: float, resonant: bool, options: Options) -> dict[
 
 
 def _band(source: Source, resonant: bool, options: Options) -> float:
-    """In Hz. It holds the motion, and beyond that no more noise than leaves the inertia unbiased."""
+    """In Hz. It holds the motion, and beyond that too little noise to bias the inertia."""
     quiet = source.bandwidth / (2 * np.pi)
     motion = source.acceleration / source.speed / (2 * np.pi) if source.speed else 0.0
     band = max(

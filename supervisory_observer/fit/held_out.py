@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.compiled import Vector
 from .descent import Minimum
-from .linear import Posterior, inverse
+from .linear import Posterior
 from .objective import Noise
 from .problem import Moves, Output, Problem
 from .result import HeldOut
@@ -30,7 +30,7 @@ def moves_without_each_stretch(problem: Problem, minimum: Minimum) -> Moves:
             for output, noise in zip(problem.outputs, minimum.noises, strict=True)
         ]
         information, pull, _ = regression.normal(precisions)
-        rest = Posterior(np.linalg.solve(information, pull), inverse(information), minimum.noises)
+        rest = Posterior.of(information, pull, minimum.noises)
         shifts[fold, free] = rest.within(lower, upper) - whole
     return Moves(shifts * np.nan_to_num(unknowns.slopes(x)), edges, unknowns.nudges(x))
 

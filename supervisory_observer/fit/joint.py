@@ -23,7 +23,7 @@ class EffortOutput(Output):
     ) -> None:
         self.owner, self.frames, self.effort = owner, frames, effort
         self.own, self._prior, self._unknowns = effort.own, prior, unknowns
-        shared = effort.links.slots if effort.links else []
+        shared = effort.links.slots.tolist() if effort.links else []
         self.slots = np.array([*effort.own.values(), *shared], dtype=int)
         self.measured, coverage = frames.rows(
             np.array([frames.effort, np.ones(len(frames.effort))])

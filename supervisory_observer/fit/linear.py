@@ -43,6 +43,11 @@ class Posterior:
     covariance: Matrix
     noises: Sequence[Noise]
 
+    @classmethod
+    def of(cls, information: Matrix, pull: Vector, noises: Sequence[Noise]) -> "Posterior":
+        """From the normal equations."""
+        return cls(np.linalg.solve(information, pull).astype(float), inverse(information), noises)
+
     def given(self, index: Integers, values: Vector) -> "Posterior":
         """On condition that these unknowns have these values, to within a thousandth of their
         standard deviations."""
@@ -110,28 +115,23 @@ class Regression:
 
     def posterior(self, noises: Sequence[Noise]) -> Posterior:
         information, pull, _ = self.normal([noise.precisions for noise in noises])
-        return Posterior(np.linalg.solve(information, pull), inverse(information), noises)
+        return Posterior.of(information, pull, noises)
 
     def solve(self, noises: Sequence[Noise], options: Options) -> Posterior:
         """Iteratively reweighted least squares, which finds each output's noise as well."""
         for _ in range(MOST_PASSES):
             information, pull, parts = self.normal([noise.precisions for noise in noises])
-            mean, covariance, before = (
-                np.linalg.solve(information, pull),
-                inverse(information),
-                noises,
-            )
-            noises = []
+            found, before, noises = Posterior.of(information, pull, noises), noises, []
             for block, part, noise in zip(self.blocks, parts, before, strict=True):
-                fitted = np.sum(part * covariance[np.ix_(block.index, block.index)])
+                fitted = np.sum(part * found.covariance[np.ix_(block.index, block.index)])
                 unsure = float(fitted) * noise.variance * noise.redundancy / options.caution
                 unsure = min(unsure, noise.variance * len(block.target))
-                noises.append(noise_of(block.output, block.residual(mean), options, unsure))
+                noises.append(noise_of(block.output, block.residual(found.mean), options, unsure))
             both = zip(noises, before, strict=True)
             changes = [(a.variance / b.variance, a.redundancy / b.redundancy) for a, b in both]
             if np.abs(np.log(changes)).max() < SETTLED:
                 break
-        return Posterior(mean, covariance, before)
+        return found
 
 
 def inverse(information: Matrix) -> Matrix:

@@ -15,7 +15,7 @@ from .problem import Problem
 from .result import Fit
 
 FIRMNESS = 100.0
-"""A body that is held to a plane leaves it by the inverse square of this, in standard deviations."""
+"""A body leaves its plane by the inverse square of this, in standard deviations."""
 
 
 def link_slots(problem: Problem) -> Integers:

@@ -1,4 +1,4 @@
-"""The one objective, and the noise that it is weighed by. docs/method.md gives it as an equation."""
+"""The one objective, and the noise that it is weighed by. docs/method.md has the equation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -56,8 +56,9 @@ def noise_of(output: Output, residual: Vector, options: Options, unsure: float =
 
 
 def correlation_time(residual: Vector) -> float:
-    """In rows: the sum of the squared autocorrelation over all lags, by way of the spectrum.
+    """In rows: the sum of the squared autocorrelation over all lags, which is one for white noise.
 
+    Chance doubles the sum in a sample, so it is halved.
     An error that comes again with each repetition of a motion thus counts only once.
     """
     spectrum = np.fft.rfft(residual, 1 << (3 * len(residual) // 2).bit_length())

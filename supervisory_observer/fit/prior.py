@@ -48,23 +48,24 @@ class JointPrior:
         plain += [np.cos(motion.position), np.ones(len(counted)), unit * frames.effort]
         *columns, measured = frames.rows(np.array(plain))
         spread = spread_of(measured, columns[-1])
-        typical = [float(np.sqrt(np.mean(x**2))) or 1.0 for x in (effort, speed, acceleration)]
-        typical[2] = max(spread_of(columns[0], columns[-1]), 0.1 * typical[1])
+        signals = effort, speed, acceleration
+        level, typical_speed, _ = (float(np.sqrt(np.mean(x**2))) or 1.0 for x in signals)
+        typical_acceleration = max(spread_of(columns[0], columns[-1]), 0.1 * typical_speed)
         inertia = np.linalg.lstsq(np.array(columns).T, measured, rcond=1e-6)[0][0]
-        shared = {
-            "sample_time": motion.step / frames.samples,
-            "inertia": max(float(inertia), 0.03 * spread / typical[2]),
-            "duration": -float(motion.time[0]),
-        }
-        peaks = [float(np.abs(x).max()) or 1.0 for x in (effort, speed, acceleration)]
-        return cls(
-            equation,
-            space,
-            optional,
-            Scales(peaks[0], float(np.ptp(position)) or 1.0, *peaks[1:], **shared),
-            Scales(spread, float(position.std()) or 1.0, *typical[1:], level=typical[0], **shared),
-            options,
+        typical = Scales(
+            effort=spread,
+            travel=float(position.std()) or 1.0,
+            speed=typical_speed,
+            acceleration=typical_acceleration,
+            sample_time=frames.step / frames.samples,
+            inertia=max(float(inertia), 0.03 * spread / typical_acceleration),
+            duration=-float(motion.time[0]),
+            level=level,
         )
+        top_effort, top_speed, top_acceleration = (float(np.abs(x).max()) or 1.0 for x in signals)
+        peak = replace(typical, effort=top_effort, speed=top_speed, acceleration=top_acceleration)
+        peak = replace(peak, travel=float(np.ptp(position)) or 1.0)
+        return cls(equation, space, optional, peak, typical, options)
 
     @functools.cached_property
     def terms(self) -> list[Definition]:
@@ -90,7 +91,9 @@ class JointPrior:
         """Of its amplitudes."""
         large = term.usual or term.name not in self.optional
         factor = self.options.usual_prior if large else self.options.term_prior
-        return factor * np.array(term.prior(replace(self.typical, estimate=estimate)))
+        return np.array(
+            [factor * size for size in term.prior(replace(self.typical, estimate=estimate))]
+        )
 
     def unknowns(self) -> dict[str, Unknown]:
         unknowns = {}

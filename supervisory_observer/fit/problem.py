@@ -63,7 +63,7 @@ class Unknown:
 
     @classmethod
     def within(cls, lower: float, upper: float, optional: bool = False) -> "Unknown":
-        """A non-linear one that may be anywhere in its bounds, at any scale if they are positive."""
+        """A non-linear one that may be anywhere in its bounds, at any scale if they are above 0."""
         low, high = (math.log(lower), math.log(upper)) if lower > 0 else (lower, upper)
         return cls((low + high) / 2, (high - low) / 2, lower, upper, False, lower > 0, optional)
 
@@ -87,14 +87,15 @@ class Unknowns:
 
     def values(self, z: Vector) -> Vector:
         x: Vector = self.mean + self.deviation * z
-        return np.exp(x.clip(max=700), out=x, where=self.logarithmic)
+        np.exp(x.clip(max=700), out=x, where=self.logarithmic)
+        return x
 
     def bounded(self, z: Vector) -> Vector:
         """The values, with those that are on a bound but for rounding exactly on it."""
         x = self.values(z)
         near = 1e-12 * self.slopes(x)
-        return np.select(
-            [x < self.lower + near, x > self.upper - near], [self.lower, self.upper], x
+        return np.where(
+            x < self.lower + near, self.lower, np.where(x > self.upper - near, self.upper, x)
         )
 
     def nudges(self, x: Vector) -> Vector:
@@ -104,7 +105,7 @@ class Unknowns:
 
     def slopes(self, x: Vector) -> Vector:
         """`dx / dz`."""
-        return self.deviation * np.where(self.logarithmic, x, 1.0)
+        return np.where(self.logarithmic, self.deviation * x, self.deviation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ class Candidate:
 
 
 class Output(ABC):
-    """A measured signal in rows, which are filtered samples, and what a hypothesis predicts of it."""
+    """A measured signal in rows, which are filtered samples, and a hypothesis's prediction."""
 
     owner: str
     label: str
@@ -189,15 +190,15 @@ class Problem:
     pull: Vector
     """The prior's part of the objective is `z @ precision @ z - 2 pull @ z`."""
     origins: Sequence[tuple[int, int, float]] = ()
-    """The slots of an offset and of a spring, and where that spring is slack during the fit. That is
-    mid-travel, so that the choice of terms does not depend on where the encoder has its zero."""
+    """The slots of an offset and of a spring, and where that spring is slack during the fit. That
+    is mid-travel, so that the choice of terms does not depend on the encoder's zero."""
 
     @classmethod
     def of(cls, unknowns: Unknowns, outputs: Sequence[Output]) -> "Problem":
         return cls(unknowns, outputs, np.eye(len(unknowns)), np.zeros(len(unknowns)))
 
     def start(self, values: Mapping[Key, float], bounded: bool = True) -> Vector:
-        """The hypothesis with these values, and the prior's mean for whatever else is configured."""
+        """The hypothesis with these values, and the prior's mean for other configured ones."""
         unknowns = self.unknowns
         x = np.where(unknowns.optional, np.nan, unknowns.values(np.zeros(len(unknowns))))
         for key in values.keys() & unknowns.slot.keys():
@@ -208,7 +209,7 @@ class Problem:
 
     def centring(self, x: Vector) -> Matrix:
         """From the unknowns that are present to the values with each spring slack at zero."""
-        place, matrix = np.cumsum(~np.isnan(x)) - 1, np.eye(np.count_nonzero(~np.isnan(x)))
+        place, matrix = np.cumsum(~np.isnan(x)) - 1, np.eye(len(x[~np.isnan(x)]))
         for offset, spring, origin in self.origins:
             if not np.isnan(x[spring]):
                 matrix[place[offset], place[spring]] = -origin

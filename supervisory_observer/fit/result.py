@@ -61,7 +61,7 @@ class Fit:
 
     @functools.cached_property
     def covariance(self) -> Matrix:
-        """It also allows for the `rivals`, under which the same values would mean something else."""
+        """It also allows for the `rivals`, under which the same values would mean other things."""
         return self.own_covariance + sum(rival.doubt @ rival.doubt.T for rival in self.rivals)
 
     @functools.cached_property

@@ -80,8 +80,8 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Rival]
 
 
 def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
-    """A flexible model passes on less of the position's noise than a rigid one, so it always fits a
-    little better. Its stiffness is open unless a rigid one has three times its squared error."""
+    """A flexible model passes on less of the position's noise than a rigid one, so it fits
+    better. Its stiffness is open unless a rigid one has three times its squared error."""
     x, covariance = minimum.x, minimum.posterior.covariance
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
         if isinstance(output, EffortOutput) and output.effort.measured is not None:
@@ -98,7 +98,7 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
 
 
 def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Rival:
-    """Where values move more as each stretch is left out than noise explains, as when it is slow."""
+    """Where leaving out stretches moves a value more than noise explains, as slow noise does."""
     squares = np.sort(shifts[:, ~np.isnan(minimum.x)] ** 2, axis=0)
     jackknife = squares[:-1].sum(axis=0) + squares[-2]  # one stretch may show a value all alone
     excess = (jackknife - np.diag(minimum.posterior.covariance)).clip(min=0)

@@ -40,8 +40,8 @@ class Choice:
 
 
 def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options) -> Choice:
-    """Takes the best candidate of every family, and then drops terms until each that is left is more
-    likely present than absent. With all of them in at first, no term hides in another's residual.
+    """Takes the best candidate of every family, and then drops terms until each that is left is
+    more likely present than absent. With all in at first, no term hides in another's residual.
 
     Without `selecting`, only configured terms stay.
     """
@@ -65,14 +65,14 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
         if stays:
             for slot, value in candidate.values(mean[group]).items():
                 x[slot] = value
-        changed |= (
+        changed |= bool(
             not candidate.now.any() if stays else np.isfinite(minimum.x[candidate.slots]).any()
         )
     rejected = [f for f in families.values() if np.isnan(x[first(f).slots]).all()]
     return Choice(
         x.clip(unknowns.lower, unknowns.upper),
         noises,
-        bool(changed),
+        changed,
         [f for f in families.values() if f not in rejected],
         rejected,
     )
@@ -96,7 +96,7 @@ def widened(base: Regression, families: Sequence[Family]) -> tuple[Regression, l
     return Regression(blocks, precision, np.append(base.pull, np.zeros(added))), groups
 
 
-def log_evidence(mean: Matrix, covariance: Matrix, positive: Matrix) -> Vector:
+def log_evidence(mean: Matrix, covariance: Matrix, positive: Mask) -> Vector:
     """For amplitudes with this posterior under a unit normal prior, against their being zero.
 
     It is the ratio of the prior's density at zero to the posterior's (Savage and Dickey). The prior
@@ -190,7 +190,7 @@ def _eliminate(
     )
     # Groups are filled up with unknowns that the data says nothing of, so that all go in one array.
     index = np.tile(size + np.arange(widest), (len(groups), 1))
-    positive = np.zeros(index.shape)
+    positive = np.zeros(index.shape, dtype=bool)
     for row, (group, candidate) in enumerate(zip(groups, candidates, strict=True)):
         index[row, : len(group)], positive[row, : len(group)] = group, candidate.positive
     prior, kept = np.log([c.odds for c in candidates]), np.ones(len(groups), dtype=bool)

@@ -70,7 +70,8 @@ class ObserverOutput(Output):
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
         points = np.vstack([x, x + np.eye(len(x))[slots] * nudges[:, None]])
         errors = self.replay.errors(points)[:, self._index].T
-        return np.nan_to_num((errors[1:] - errors[0]) / nudges[:, None], posinf=0.0, neginf=0.0)
+        slopes: Matrix = (errors[1:] - errors[0]) / nudges[:, None]
+        return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
 
 def system_problem(data: Data, robot: Robot) -> Problem | None:

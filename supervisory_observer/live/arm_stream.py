@@ -152,7 +152,7 @@ class ArmStream:
         return rows
 
     def _tables(self, rows: Matrix) -> list[Matrix]:
-        """Each joint's rows, for all the arm's but the first and the last. A missing effort is NaN."""
+        """Each joint's rows, for all the arm's but the first and last. A missing effort is NaN."""
         count, middle, q = len(self._joints), rows[1:-1], rows[:, self.positions]
         dynamics = (self.learner and self.learner.findings.arm) or self._dynamics
         acceleration = (q[2:] - 2 * q[1:-1] + q[:-2]) / self._dt**2
@@ -176,7 +176,7 @@ class ArmStream:
                 self._interrupted[joint] = not usable[start]
 
     def _teach(self, learner: Learner, rows: Matrix, tables: list[Matrix]) -> None:
-        """The tracks have turned the efforts in `tables` into those that act, since the row before."""
+        """By now, the efforts in `tables` are those that have acted since the row before."""
         count, efforts = len(tables), (table[:, 0] for table in tables)
         rows = np.column_stack(
             [*efforts, rows[:, 2 * count :], np.full(len(rows), self.payload_on)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.compiled import Matrix, Vector
 from ..fit.inputs import Data, Prior, Robot
-from ..fit.linear import Block, Regression
+from ..fit.linear import Block, Regression, inverse
 from ..fit.options import Options
 from ..fit.result import Fit
 from ..fit.solver import problem_of
@@ -70,7 +70,7 @@ def surprise_in(
         (owner >= first) / variance for owner, variance in zip(owners, usual, strict=True)
     ]
     information, pull, _ = regression.normal(precisions)
-    refitted = np.linalg.solve(information, pull + regression.precision @ z - regression.pull)
+    refitted = inverse(information) @ (pull + regression.precision @ z - regression.pull)
     left = max(
         np.mean((own * block.residual(refitted) ** 2)[own > 0])
         for block, own in zip(regression.blocks, precisions, strict=True)
@@ -87,4 +87,5 @@ def _usual_variance(fit: Fit, block: Block) -> float:
 
 
 def _means(values: Vector, groups: Vector, count: int) -> Vector:
-    return np.bincount(groups, values, count) / np.bincount(groups, minlength=count).clip(min=1)
+    sizes = np.bincount(groups, minlength=count).clip(min=1)
+    return np.array(np.bincount(groups, values, count) / sizes)

@@ -14,13 +14,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..assembly import robot_of
-from ..config.schema import MAX_MEMORY, Config
+from ..config.schema import MAX_ARM_DATA, MAX_MEMORY, Config
 from ..core.compiled import Matrix
 from ..core.estimate import Verdict
 from ..diagnosis.findings import Findings, Judge
 from ..diagnosis.verdict import FIRST_VERDICT, doubted, starved
-from ..errors import ConfigError
-from ..fit.inputs import Data, Prior
+from ..errors import ConfigError, LogError
+from ..fit.inputs import Data, Prior, Robot
 from ..fit.links import link_information
 from ..fit.options import DEFAULTS
 from ..fit.result import Fit
@@ -62,7 +62,9 @@ class Learner:
         self.robot, self.prior = robot_of(config, joints)
         self.channels, self._executor = Channels(config, self.robot), executor
         steps = max(round(BLOCK_TIME / config.sample_time), LEAST_BLOCK)
-        capacity = math.ceil(_memory(config) / config.sample_time / steps)
+        memory, self._most = _memory(config), _most_motion(self.robot)
+        self._is_capped = memory > self._most
+        capacity = math.ceil(min(memory, self._most) / config.sample_time / steps)
         self.buffer = Buffer(steps, capacity, self.channels.is_useful)
         self._judge = Judge(self.robot, self.prior, steps * config.sample_time)
         self.findings = self._judge(None, None, False, 0)
@@ -81,6 +83,11 @@ class Learner:
         while len(rows):
             piece, rows, seen = rows[: self.buffer.room], rows[self.buffer.room :], self.buffer.seen
             self.buffer.add(piece)
+            if self._is_capped and not self.live and self.buffer.kept > self.buffer.capacity:
+                raise LogError(
+                    f"The limit for an arm of this size is {self._most:,.0f} s of "
+                    "motion. Give a part of the logs, or fewer joints."
+                )
             if self.live and self.buffer.seen > seen:
                 self._review()
 
@@ -209,6 +216,11 @@ class Learner:
             verdict = replace(doubted(joint.verdict, "converging", changed), held_out_error=None)
             joints[name] = replace(joint, verdict=verdict)
         self.findings = replace(last, joints=joints, payload=unknown.payload)
+
+
+def _most_motion(robot: Robot) -> float:
+    """In s."""
+    return MAX_ARM_DATA / len(robot.setups) / (len(robot.arm.links) + 20) if robot.arm else math.inf
 
 
 def _memory(config: Config) -> float:

@@ -221,6 +221,10 @@ class Track:
             remarks.append(mixed)
         if self.retimer and self.retimer.count > self.received / 10:
             remarks.append("The stamps come in bursts, and have been evened out.")
+        learner = self.adaptive.learner if self.adaptive else None
+        if learner and not learner.live and learner.buffer.kept > len(learner.buffer.blocks):
+            kept = len(learner.buffer.blocks) * learner.buffer.block_steps * self._sample_time
+            remarks.append(f"Only the last {kept:,.0f} s of its motion are used.")
         if self.unseen:
             remarks.append(
                 f"The data lacks the URDF's {', '.join(self.unseen)}, taken to be at zero."

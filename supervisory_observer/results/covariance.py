@@ -29,7 +29,7 @@ class Covariance:
         matrix = fit.own_covariance[np.ix_(*2 * [list(places.values())])]
         deviations = np.sqrt(np.diag(matrix)).clip(min=1e-30)
         powers, axes = np.linalg.eigh(matrix / deviations / deviations[:, None])
-        triangle = np.linalg.qr((axes * np.sqrt(powers.clip(min=0))).T, mode="r").T
+        triangle = np.linalg.qr((axes * np.sqrt(powers.clip(min=0))).T)[1].T
         return cls(list(places), deviations[:, None] * triangle)
 
     @classmethod

@@ -20,8 +20,8 @@ from ..live import Tracker
 from ..live.excerpt import Excerpt
 from ..robot.description import dynamics_of, urdf_of
 from ..robot.transmission import partners_in
+from ..signals.error import ranges_of
 from .covariance import Covariance
-from .expected_error import ranges_of
 
 FORMAT = 1
 

@@ -17,7 +17,8 @@ from ..fit.frames import FRAMES_A_CYCLE
 from ..fit.inputs import ARM, Robot
 from ..fit.robot import coupled_and_loaded, link_keys
 from ..logs.recording import Recording
-from ..signals.error import CUTOFF
+from ..robot.model import JointModel
+from ..signals.error import CUTOFF, ranges_of
 from ..signals.filters import decimated, low_pass
 from ..signals.motion import Motion
 from .covariance import Covariance
@@ -68,16 +69,6 @@ def expectations(
     return {n: Expectation(deviations[n], _beyond(seen[n], joints[n].ranges)) for n in joints}
 
 
-def ranges_of(*motions: Motion) -> dict[str, Range]:
-    """Without the hundredth of the samples at either end, which may be noise."""
-    ranges = {}
-    for name in ("position", "velocity", "acceleration"):
-        parts = [low_pass(getattr(each, name), CUTOFF, each.step or 1.0) for each in motions]
-        lower, upper = np.percentile(np.concatenate(parts), [1, 99]).tolist()
-        ranges[name] = lower, upper
-    return ranges
-
-
 def _beyond(motions: list[Motion], fitted: Mapping[str, Range]) -> dict[str, tuple[Range, Range]]:
     beyond = {}
     for name, (lower, upper) in ranges_of(*motions).items() if motions else ():
@@ -114,6 +105,7 @@ def _variance(robot: Robot, name: str, joint: FittedJoint, motions: Mapping[str,
     x = np.array([values.get(key, 0.0) for key in keys])
     wanted = np.array([*own.values(), *(links.slots if links else [])])
     nudges = 1e-4 * np.linalg.norm(root[wanted], axis=1)
+    assert isinstance(robot.model, JointModel)
     effort = JointEffort(robot.model, motion, joint.values, own, links)
     jacobian = low_pass(effort.jacobian(x, wanted, nudges), CUTOFF, motion.step or 1.0)
     variance: Vector = np.sum(root[wanted] @ root[wanted].T @ jacobian * jacobian, axis=0)

@@ -66,7 +66,7 @@ class Equation:
     def acting(self, motion: Motion, values: Numbers) -> Vector:
         """The effort that acts along a series."""
         informed = self.inform(replace(motion, expanded=None), values)
-        return np.zeros(len(motion.position)) + self.effort(informed, values)
+        return np.full(len(motion.position), self.effort(informed, values), dtype=float)
 
     def along(self, motion: Motion, values: Numbers) -> Vector:
         """The model's effort along a series, as a log would have it.

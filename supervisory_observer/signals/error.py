@@ -5,6 +5,7 @@ import numpy as np
 from ..core.compiled import Mask, Matrix, Vector
 from .differentiation import motion_of, on_grid, pieces
 from .filters import low_pass
+from .motion import Motion
 
 CUTOFF = 5.0
 """In Hz."""
@@ -53,3 +54,13 @@ def effort_error(time: Vector, position: Vector, logged: Vector, predicted: Vect
     """The measure of error on a log. None if the joint never moves."""
     logged, predicted = counted(time, position, logged, predicted)
     return relative(logged - predicted, logged)
+
+
+def ranges_of(*motions: Motion) -> dict[str, tuple[float, float]]:
+    """What the motions span, without the hundredth at either end, which may be noise."""
+    ranges = {}
+    for name in ("position", "velocity", "acceleration"):
+        parts = [low_pass(getattr(each, name), CUTOFF, each.step or 1.0) for each in motions]
+        lower, upper = np.percentile(np.concatenate(parts), [1, 99]).tolist()
+        ranges[name] = lower, upper
+    return ranges

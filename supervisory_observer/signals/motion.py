@@ -42,7 +42,7 @@ class Motion:
     expanded: Matrix | None = None
     """What `link_loads` has made of that."""
     swing: Signal = None
-    """The measured effort less a rigid joint's, where that is to correct a flexible link's state."""
+    """The measured effort less a rigid joint's, if that is to correct a flexible link's state."""
     origin: float = 0.0
     """The position at which a spring is slack. Results have it at zero, and a fit mid-travel."""
     others: Callable[[int], Signal] = lambda drive: (0.0, 0.0)

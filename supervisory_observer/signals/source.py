@@ -27,7 +27,7 @@ class Source:
     acceleration: float
     """Root mean squares, the latter zero if it is lost in noise."""
     bandwidth: float
-    """In rad/s: the highest at which noise is no more than the allowed share of the acceleration."""
+    """In rad/s: the highest at which noise is at most the allowed share of the acceleration."""
 
     def noise_share(self, cutoff: float) -> float:
         """The part of the acceleration's power below `cutoff`, in Hz, that is noise."""
