@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from supervisory_observer.robot.coupling import COUPLINGS
+from supervisory_observer.robot.loads import GAIN
 from supervisory_observer.robot.term import Definition
 from supervisory_observer.robot.terms import TERMS
 
@@ -10,7 +11,7 @@ PAGE = Path(__file__).with_name("terms.md")
 
 INTRODUCTION = """# A joint's terms
 
-<!-- Written by make_terms.py from supervisory_observer/joint/terms/. -->
+<!-- Written by make_terms.py from supervisory_observer/robot/terms/. -->
 
 A joint's effort is the sum of its terms, where `q` is the position. A term is estimated when its
 parameters have `bounds`, fixed when they are `known`, and otherwise absent. Units are SI: of
@@ -32,7 +33,7 @@ def row(term: Definition) -> str:
 
 
 def page() -> str:
-    return INTRODUCTION + "".join(map(row, (*TERMS, COUPLINGS[0]))) + COUPLED
+    return INTRODUCTION + "".join(map(row, (*TERMS, GAIN, COUPLINGS[0]))) + COUPLED
 
 
 if __name__ == "__main__":

@@ -225,7 +225,7 @@ def test_identify_needs_no_configuration_and_reports(cli, tmp_path):
     assert 0 < entry["held_out_error"] < 0.03
     assert entry["prediction_error"] > 0
     page = (tmp_path / "r.html").read_text()
-    for words in ("What each term earned", "without gravity", "as outliers", "model is usable"):
+    for words in ("What each term is worth", "without gravity", "as outliers", "model is usable"):
         assert words in page
     assert "The model is usable: its held-out error is" in cli("identify", logs[0]).out
     assert "also uses it" in cli("identify", logs[0], "--report", logs[0]).refusal

@@ -114,7 +114,7 @@ def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
         f"    sample_time: {number(proposal.sample_time)}  # s, the period of the data",
         f"    joints: [{', '.join(map(quoted, proposal.bounds))}]",
         "    effort_scale: 1.0  # N m for each unit of effort; the bounds scale with it",
-        "    terms: auto  # adds any term below that has no bounds, if it predicts better",
+        "    terms: auto  # adds any term below that has no bounds, if the data shows it",
     ]
     lines += [f"    {key}: {_yaml(value)}" for key, value in proposal.signals.items()]
     if proposal.urdf:

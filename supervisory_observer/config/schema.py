@@ -194,7 +194,7 @@ class Config(Section):
     """A fixed value for a parameter that is not estimated."""
     terms: Literal["given", "auto"] = "given"
     """With `auto`, the adaptive policy adds any of a joint's terms that has neither bounds nor a
-    known value, if that predicts unseen motion better."""
+    known value, if the data gives evidence of it."""
     effort_scale: Scale = 1.0
     """Turns a joint's logged effort into N m or N, such as a torque constant times a gear ratio.
     A negative one flips the sign. To estimate it, give `bounds.effort_scale`."""
