@@ -30,7 +30,6 @@ RULES = {
     "reversals and creep count": {"creep": 0.0},
     "no wider prior for links": {"link_surprise": math.inf},
     "no floor on the model error": {"negligible": 0.0},
-    "no floor on outliers": {"least_outlier": 0.0},
 }
 WITHOUT = "without "
 MOVED = 0.02

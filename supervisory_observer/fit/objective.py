@@ -9,6 +9,9 @@ from ..core.compiled import Vector
 from .options import Options
 from .problem import Output, Problem
 
+EXACT = 1e-7
+"""A residual below this share of the signal is rounding."""
+
 
 @dataclass(frozen=True)
 class Noise:
@@ -46,11 +49,11 @@ def noise_of(output: Output, residual: Vector, options: Options, unsure: float =
     """`unsure` is the summed variance of the prediction, by which a fit flatters its residual."""
     counted = np.abs(residual[output.coverage >= 0.5 * output.coverage.max()])
     robust = 1.48 * np.partition(counted, len(counted) // 2)[len(counted) // 2]
-    outlier = max(options.outlier * robust, options.least_outlier * output.spread)
+    outlier = max(options.outlier * robust, EXACT * output.spread)
     outlier *= 1.0 if output.robust else 1e6
     weights = 1 / (1 + (residual / outlier) ** 2)
     rows = max(weights @ output.coverage**2, 1.0)
-    variance = (np.square(weights * residual).sum() + unsure) / rows + (1e-7 * output.spread) ** 2
+    variance = (np.square(weights * residual).sum() + unsure) / rows + (EXACT * output.spread) ** 2
     redundancy = options.caution * correlation_time(weights * residual)
     return Noise(weights, outlier, variance, redundancy)
 

@@ -29,8 +29,6 @@ class Options:
     """How many correlation times of the residual count as one independent sample."""
     outlier: float = 4.0
     """The residual with half the weight under the Cauchy loss, in robust standard deviations."""
-    least_outlier: float = 0.02
-    """The least that this residual may be, as a share of the effort's variation."""
     rounds: int = 3
     """The most times that the supervisor chooses the terms."""
 

@@ -1,6 +1,6 @@
 """The error to expect of a predicted effort, on motion that the fit may not have seen.
 
-    variance = held-out deviation^2 + J covariance J^T
+    variance = ANOTHER_RUN^2 (held-out deviation^2 + J covariance J^T)
 
 The first part is what the model missed on its own recordings. `J` is the effort's Jacobian in the
 parameters, so the second part grows where the motion is unlike the fitted one.
@@ -28,6 +28,8 @@ Range = tuple[float, float]
 
 CHUNK, OVERLAP = 8000, 200
 """In frames. The Jacobian is taken a chunk at a time, with a margin in which its filter settles."""
+ANOTHER_RUN = 1.15
+"""On real robots, the error on another run is typically this many times that within one."""
 BEYOND = 0.25
 """Motion is beyond the fitted when it leaves that one's range by this share of the range."""
 
@@ -62,7 +64,7 @@ def expectations(
         for name in joints.keys() & names:
             joint, chunks = joints[name], _chunks(motions, samples)
             variances = [_variance(robot, name, joint, chunk)[inner] for chunk, inner in chunks]
-            deviation = np.sqrt(joint.deviation**2 + np.concatenate(variances))
+            deviation = ANOTHER_RUN * np.sqrt(joint.deviation**2 + np.concatenate(variances))
             unit = abs(dynamics.joints[name].effort_scale / joint.values["effort_scale"])
             deviations[name][rows] = np.interp(time[rows], grid[::samples], deviation) / unit
             seen[name].append(motions[name])
