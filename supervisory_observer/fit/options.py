@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Options:
     band: float = 10.0
     """The cutoff of the filter on the residual, in Hz. Faster motion raises it."""
-    least_band: float = 4.0
+    least_band: float = 4.5
     """Noise on the position lowers that cutoff, down to this."""
     creep: float = 0.01
     """The share of its top speed below which a joint's friction is taken to be unknown."""
