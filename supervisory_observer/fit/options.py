@@ -25,9 +25,9 @@ class Options:
     """The prior odds that a joint has a term which is not configured."""
     negligible: float = 0.001
     """The model error that no term is chosen to explain, as a share of the effort's variation."""
-    caution: float = 1.5
+    caution: float = 2.0
     """How many correlation times of the residual count as one independent sample."""
-    outlier: float = 4.0
+    outlier: float = 6.0
     """The residual with half the weight under the Cauchy loss, in robust standard deviations."""
     rounds: int = 3
     """The most times that the supervisor chooses the terms."""

@@ -7,6 +7,9 @@ from ..link import link_loads, shifted_load
 from ..needs import LOAD_REVERSALS
 from ..term import DISTANCE, INERTIA, Role, Term, shape
 
+TRAVEL = 2.0
+"""In rad or m. A gear's gap is no larger for turning further than this."""
+
 
 def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
     """What the effort differs by from that of a rigid joint with the same inertia in all."""
@@ -49,11 +52,12 @@ TERM = Term(
     role=Role.TRANSMISSION,
     regressor=_regressor,
     bounds=lambda peak: {
-        "backlash": (2e-4 * peak.travel, 0.05 * peak.travel),
+        "backlash": (2e-4 * min(peak.travel, TRAVEL), 0.02 * min(peak.travel, TRAVEL)),
         "backlash_inertia": (0.02 * peak.inertia, peak.inertia),
     },
     amplitude=("backlash_inertia",),
     starts=_starts,
     prior=lambda size: [2 * size.inertia],
     dependent=True,
+    rarity=lambda _: 30.0,
 )

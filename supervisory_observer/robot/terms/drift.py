@@ -1,5 +1,9 @@
 from dataclasses import replace
 
+import numpy as np
+
+from ...core.compiled import Vector
+from ...core.model import Ranges
 from ...signals.motion import Motion, Numbers, Signal
 from ..needs import TIME
 from ..term import Role, Term, signed, within
@@ -13,6 +17,13 @@ def _regressor(motion: Motion, _: Numbers) -> list[Signal]:
     return [motion.time * (viscous * motion.velocity + coulomb * motion.direction)]
 
 
+def _starts(motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
+    """Most of the data has to be one piece. Separate runs differ for other reasons, and the time
+    between them is unknown."""
+    longest = np.diff(motion.starts, append=len(motion.position)).max()
+    return [{}] if -motion.time[0] > SHORTEST and longest > 2 / 3 * len(motion.position) else []
+
+
 TERM = Term(
     name="drift",
     equation="friction_drift t (viscous q' + coulomb sign(q'))",
@@ -23,7 +34,7 @@ TERM = Term(
     parameters=(replace(signed("friction_drift", "1/s", TIME), passing=True),),
     role=Role.OTHER,
     regressor=_regressor,
-    starts=lambda motion, *_: [{}] if -motion.time[0] > SHORTEST else [],
+    starts=_starts,
     bounds=lambda peak: {"friction_drift": within(1 / max(peak.duration, 20.0))},
     prior=lambda size: [1 / max(size.duration, 100.0)],
     rarity=lambda _: 10.0,
