@@ -17,6 +17,7 @@ from supervisory_observer import (
     read_recording,
 )
 from supervisory_observer.live import Tracker, learner
+from supervisory_observer.signals.error import effort_error
 from supervisory_observer.simulation import mishaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -98,7 +99,7 @@ def test_every_second_sample_gives_the_same_model(ur10e):
         differing = set(estimate.terms) ^ set(found.estimates[name].terms)
         assert not differing & {"curvature", "load_friction", "presliding", "spring", "gravity"}
     for name, effort in usual.predict(log).items():
-        assert np.std(found.predict(log)[name] - effort) < 0.02 * np.sqrt(np.mean(effort**2))
+        assert effort_error(log.time, log.position[name], effort, found.predict(log)[name]) < 0.02
 
 
 def test_a_minute_of_seven_joints_allocates_under_a_tenth_of_a_gigabyte(tmp_path):

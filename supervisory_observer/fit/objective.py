@@ -9,8 +9,8 @@ from ..core.compiled import Vector
 from .options import Options
 from .problem import Output, Problem
 
-EXACT = 1e-7
-"""A residual below this share of the signal is rounding."""
+EXACT = 1e-4
+"""A residual below this share of the signal is the error of filters and differences."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def noise_of(output: Output, residual: Vector, options: Options, unsure: float =
     weights = 1 / (1 + (residual / outlier) ** 2)
     rows = max(weights @ output.coverage**2, 1.0)
     variance = (np.square(weights * residual).sum() + unsure) / rows + (EXACT * output.spread) ** 2
-    redundancy = options.caution * correlation_time(weights * residual)
+    redundancy = 1 + options.caution * (correlation_time(weights * residual) - 1)
     return Noise(weights, outlier, variance, redundancy)
 
 

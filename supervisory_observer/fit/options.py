@@ -26,7 +26,7 @@ class Options:
     negligible: float = 0.001
     """The model error that no term is chosen to explain, as a share of the effort's variation."""
     caution: float = 2.0
-    """How many correlation times of the residual count as one independent sample."""
+    """A factor on the residual's correlation time, as far as that exceeds one row."""
     outlier: float = 6.0
     """The residual with half the weight under the Cauchy loss, in robust standard deviations."""
     rounds: int = 3

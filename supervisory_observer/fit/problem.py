@@ -105,7 +105,7 @@ class Unknowns:
 
     def slopes(self, x: Vector) -> Vector:
         """`dx / dz`."""
-        return np.where(self.logarithmic, self.deviation * x, self.deviation)
+        return np.array(np.where(self.logarithmic, self.deviation * x, self.deviation))
 
 
 @dataclass(frozen=True, eq=False)

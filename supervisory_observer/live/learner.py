@@ -31,11 +31,11 @@ from .channels import DEAD_BLOCKS, Channels
 
 BLOCK_TIME, LEAST_BLOCK = 0.25, 25
 """A block's length in s, and its least in steps."""
-RENEWAL, RENEWAL_WHEN_FULL, RENEWAL_WHEN_PRECISE = 0.1, 0.25, 1.0
-"""The share of the buffer that has to be new for another fit. The last two hold only as long as
+RENEWAL, RENEWAL_WHEN_FULL = 0.1, 0.25
+"""The share of the buffer that has to be new for another fit. The second holds only as long as
 the new data is as expected."""
 PRECISE = 0.01
-"""The misfit below which more data has little to add to identified values."""
+"""The misfit below which more data adds little to identified values, so that fits grow rare."""
 PATIENCE, WATCH = 4, 8
 """In blocks: from the start of a rest to a last fit, and between two looks for a change."""
 LATENCY, LATENCY_OF_AN_ARM = 1 / 50, 1 / 20
@@ -150,7 +150,7 @@ class Learner:
         if self._surprise:
             return RENEWAL
         if all(joint.verdict.status == "ok" and joint.misfit < PRECISE for joint in joints):
-            return RENEWAL_WHEN_PRECISE
+            return min(max(2 * self._fitted_blocks / self.buffer.capacity, RENEWAL), 1.0)
         return RENEWAL_WHEN_FULL if self.buffer.kept > self.buffer.capacity + PATIENCE else RENEWAL
 
     def _is_trusted(self) -> bool:
@@ -205,7 +205,7 @@ class Learner:
             None,
         )
         self.buffer.forget_before(first_block)
-        self._fitted = self.buffer.kept - len(self.buffer.blocks)
+        self._fitted, self._fitted_blocks = self.buffer.kept - len(self.buffer.blocks), 0
         if last.fit and self.prior.links and self.prior.payload:
             earlier = self.prior.link_information
             known = link_information(last.fit, self.options) + (0.0 if earlier is None else earlier)

@@ -28,7 +28,7 @@ TERM = Term(
     name="drift",
     equation="friction_drift t (viscous q' + coulomb sign(q'))",
     summary=(
-        "Friction that changes as the joint warms up. `t` is zero at the end of the data, so the "
+        "Friction that changes as the joint warms up in one run. `t` is zero at its end, so the "
         "other values, and any prediction, are for then."
     ),
     parameters=(replace(signed("friction_drift", "1/s", TIME), passing=True),),
