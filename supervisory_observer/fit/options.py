@@ -27,7 +27,7 @@ class Options:
     """The model error that no term is chosen to explain, as a share of the effort's variation."""
     caution: float = 2.0
     """A factor on the residual's correlation time, as far as that exceeds one row."""
-    outlier: float = 6.0
+    outlier: float = 4.0
     """The residual with half the weight under the Cauchy loss, in robust standard deviations."""
     rounds: int = 3
     """The most times that the supervisor chooses the terms."""

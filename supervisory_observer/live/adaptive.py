@@ -77,6 +77,7 @@ class AdaptivePolicy(Policy):
         if self.values is not self._tuned_to:
             self._tuned_to = self.values
             self._bank.retune(*self._model.state_observers(self._setup, self.values))
+            self._bank.monitors *= 0.01  # errors under the earlier values say little now
 
     def verdict(self) -> Verdict:
         return self.learner.verdict(self._name)

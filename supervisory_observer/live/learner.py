@@ -150,7 +150,7 @@ class Learner:
         if self._surprise:
             return RENEWAL
         if all(joint.verdict.status == "ok" and joint.misfit < PRECISE for joint in joints):
-            return min(max(2 * self._fitted_blocks / self.buffer.capacity, RENEWAL), 1.0)
+            return min(max(1.5 * self._fitted_blocks / self.buffer.capacity, RENEWAL), 1.0)
         return RENEWAL_WHEN_FULL if self.buffer.kept > self.buffer.capacity + PATIENCE else RENEWAL
 
     def _is_trusted(self) -> bool:

@@ -28,7 +28,7 @@ Range = tuple[float, float]
 
 CHUNK, OVERLAP = 8000, 200
 """In frames. The Jacobian is taken a chunk at a time, with a margin in which its filter settles."""
-ANOTHER_RUN = 1.2
+ANOTHER_RUN = 1.3
 """On real robots, the error on another run is typically this many times that within one."""
 BEYOND = 0.25
 """Motion is beyond the fitted when it leaves that one's range by this share of the range."""
