@@ -79,6 +79,16 @@ def surprise_in(
     return Surprise(list(blocks)[first], True, bool(explained))
 
 
+def is_as_good(fit: Fit, earlier: Fit) -> bool:
+    """Whether it leaves hardly more of any output than the earlier one did."""
+    both = zip(fit.minimum.regression.blocks, fit.minimum.noises, strict=True)
+    return all(
+        noise.variance < SUDDEN * _usual_variance(earlier, block)
+        for block, noise in both
+        if earlier.outputs(block.output.owner)
+    )
+
+
 def _usual_variance(fit: Fit, block: Block) -> float:
     """Of the same output in the fit."""
     outputs = fit.outputs(block.output.owner)

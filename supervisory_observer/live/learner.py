@@ -26,7 +26,7 @@ from ..fit.options import DEFAULTS
 from ..fit.result import Fit
 from ..fit.solver import fit
 from .buffer import Buffer, window_of
-from .changes import WATCHED, Surprise, surprise_in
+from .changes import WATCHED, Surprise, is_as_good, surprise_in
 from .channels import DEAD_BLOCKS, Channels
 
 BLOCK_TIME, LEAST_BLOCK = 0.25, 25
@@ -131,8 +131,8 @@ class Learner:
         sudden = self._surprise and self._surprise.first_block
         if self._is_trusted() and buffer.kept - self._watched >= (1 if sudden else WATCH):
             assert self.findings.fit
-            newest, self._watched = dict(list(buffer.blocks.items())[-WATCHED:]), buffer.kept
-            look = functools.partial(self._surprise_in, newest, self.prior, self.findings.fit)
+            blocks, self._watched = dict(buffer.blocks), buffer.kept
+            look = functools.partial(self._surprise_in, blocks, self.prior, self.findings.fit)
             self._watching = self._begun(look, 1)
 
     def _is_fit_due(self) -> bool:
@@ -189,7 +189,15 @@ class Learner:
     def _surprise_in(
         self, blocks: Mapping[int, Matrix], prior: Prior, last: Fit
     ) -> Surprise | None:
-        return surprise_in(self.data(blocks), blocks, self.robot, prior, last, self.options)
+        """It is no change if one model, with other terms perhaps, fits all the blocks."""
+        newest = dict(list(blocks.items())[-WATCHED:])
+        look = functools.partial(surprise_in, self.data(newest), newest, self.robot, prior)
+        found = look(last, self.options)
+        if found and found.is_change and prior.selecting:
+            both = fit(self.data(blocks), self.robot, replace(prior, start={}), self.options)
+            if both and is_as_good(both, last) and not look(both, self.options):
+                return Surprise()
+        return found
 
     def _take_up(self, findings: Findings, valuable: list[int]) -> None:
         self.findings, self.buffer.valuable = findings, set(valuable)
