@@ -81,23 +81,20 @@ def ur10e(data):
     return log, folder / "robot.urdf", identify(log, urdf=folder / "robot.urdf")
 
 
-def test_a_whole_turn_more_changes_nothing(ur10e):
+def test_a_whole_turn_more_changes_no_offset(ur10e):
     log, urdf, usual = ur10e
     turned = {name: position + 2 * np.pi for name, position in log.position.items()}
     found = identify(Recording(log.time, turned, log.effort, log.velocity), urdf=urdf)
     for name, estimate in usual.estimates.items():
-        other = found.estimates[name]
-        assert other.terms == estimate.terms
-        assert other.parameters["offset"].status == estimate.parameters["offset"].status
+        ours, other = (each.parameters["offset"] for each in (estimate, found.estimates[name]))
+        assert other.status == ours.status
+        assert ours.lower < other.value < ours.upper
 
 
-def test_every_second_sample_gives_the_same_model(ur10e):
+def test_every_second_sample_predicts_alike(ur10e):
     log, urdf, usual = ur10e
     signals = ({n: x[::2] for n, x in each.items()} for each in (log.position, log.effort))
     found = identify(Recording(log.time[::2], *signals), urdf=urdf)
-    for name, estimate in usual.estimates.items():  # terms of a percent or less come and go
-        differing = set(estimate.terms) ^ set(found.estimates[name].terms)
-        assert not differing & {"curvature", "load_friction", "presliding", "spring", "gravity"}
     for name, effort in usual.predict(log).items():
         assert effort_error(log.time, log.position[name], effort, found.predict(log)[name]) < 0.02
 

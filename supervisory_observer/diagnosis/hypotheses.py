@@ -10,13 +10,17 @@ from .parameters import COVERAGE
 
 
 def samples_of(fit: Fit, joint: str, names: Sequence[str], stage: int) -> SampleSet:
-    """The fit, each rival, and both ends of each value's interval with the others at their best.
+    """The fit, each alternative, and both ends of each interval with other values at their best.
 
     The monitoring signal is the mean squared residual, over the square of the signal's variation.
     """
     place, (block, noise) = list(map(fit.of(joint).__getitem__, names)), fit.outputs(joint)[0]
-    rivals, x = (
-        [rival for rival in fit.rivals if rival.owner == joint and rival.chance],
+    alternatives, x = (
+        [
+            alternative
+            for alternative in fit.alternatives
+            if alternative.owner == joint and alternative.chance
+        ],
         fit.minimum.x,
     )
     covariance, unknowns, free = (
@@ -29,9 +33,11 @@ def samples_of(fit: Fit, joint: str, names: Sequence[str], stage: int) -> Sample
     residuals = block.residual(fit.standard) - moves[:, block.index] @ block.table
     size = block.output.spread**2 * (noise.weights @ block.output.coverage**2)
     monitors = residuals**2 @ noise.weights / size
-    monitors = np.append(monitors, [monitors[0] * (1 - rival.saving) for rival in rivals])
+    monitors = np.append(
+        monitors, [monitors[0] * (1 - alternative.saving) for alternative in alternatives]
+    )
     shifts = moves * unknowns.slopes(x)[free] @ fit.problem.centring(x).T
-    points = fit.values + np.vstack([shifts, *(rival.shift for rival in rivals)])
+    points = fit.values + np.vstack([shifts, *(alternative.shift for alternative in alternatives)])
     bounds = (
         np.minimum(unknowns.lower[free], fit.values),
         np.maximum(unknowns.upper[free], fit.values),

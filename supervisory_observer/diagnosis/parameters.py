@@ -12,16 +12,18 @@ COVERAGE = 1.96
 """Standard deviations in half of a 95 % interval."""
 NARROW = 0.2
 """An interval that reaches no further than this share of its value pins the value down."""
-NEGLIGIBLE = 0.05
+NEGLIGIBLE = 0.04
 """Near zero a share of the value means nothing. There, an interval pins the value down when it
 is worth no more than this share of the signal, and of the parameter's range."""
 
 
-def parameters_of(fit: Fit, owner: str, with_rivals: bool = True) -> dict[str, ParameterEstimate]:
+def parameters_of(
+    fit: Fit, owner: str, with_alternatives: bool = True
+) -> dict[str, ParameterEstimate]:
     """An interval also reaches over the value that the data would give without bounds."""
     unknowns, x = fit.problem.unknowns, fit.minimum.x
     slots, slopes = np.flatnonzero(~np.isnan(x)), unknowns.slopes(x)
-    variances = np.diag(fit.covariance if with_rivals else fit.own_covariance)
+    variances = np.diag(fit.covariance if with_alternatives else fit.own_covariance)
     effects, samples = np.zeros(len(slots)), 0.0
     for block, noise in fit.outputs(owner):
         samples += float(block.output.coverage @ block.output.coverage) / noise.redundancy

@@ -54,11 +54,15 @@ class Residual:
     @property
     def lag(self) -> float:
         """The steps by which the effort acts late, if a lag that the model lacks explains most."""
-        for rival in self._fit.rivals:
-            if rival.owner == self._name and rival.saving > 0.5 and rival.term in LAGS:
+        for alternative in self._fit.alternatives:
+            if (
+                alternative.owner == self._name
+                and alternative.saving > 0.5
+                and alternative.term in LAGS
+            ):
                 assert isinstance(self._output, EffortOutput)
                 steps = (
-                    rival.values[rival.term]
+                    alternative.values[alternative.term]
                     * self._output.frames.samples
                     / self._output.frames.step
                 )

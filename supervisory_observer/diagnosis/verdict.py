@@ -130,15 +130,19 @@ def _of_the_values(verdict: Verdict, case: Case) -> Verdict:
 
 
 def _causes(lacking: list[str], needs: list[str], case: Case) -> list[str]:
-    """Why these parameters are uncertain: the motion, a rival term, or the error."""
+    """Why these parameters are uncertain: the motion, an alternative term, or the error."""
     fit, residual, place = case.fit, case.residual, case.fit.of(case.name)
-    alone = parameters_of(fit, case.name, with_rivals=False)
+    alone = parameters_of(fit, case.name, with_alternatives=False)
     disputed = [place[name] for name in lacking if alone[name].status != "uncertain"]
     causes = [f"It needs {'; '.join(needs)}."] * bool(needs)
     if disputed:
-        doubts = np.array([np.square(rival.doubt[disputed]).sum(axis=1) for rival in fit.rivals])
-        rivals = dict.fromkeys(fit.rivals[i].term or "other values" for i in doubts.argmax(axis=0))
-        causes.append(f"A model with {' or '.join(rivals)} fits about as well.")
+        doubts = np.array(
+            [np.square(alternative.doubt[disputed]).sum(axis=1) for alternative in fit.alternatives]
+        )
+        alternatives = dict.fromkeys(
+            fit.alternatives[i].term or "other values" for i in doubts.argmax(axis=0)
+        )
+        causes.append(f"A model with {' or '.join(alternatives)} fits about as well.")
     if len(disputed) < len(lacking) and (not needs or residual.model_error > POOR_FIT / 3):
         signal = case.layout.wording.signal
         error = f"An error of {100 * residual.misfit:.2g}% of the {signal} widens the intervals."

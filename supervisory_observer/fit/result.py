@@ -15,7 +15,7 @@ from .problem import Problem
 
 
 @dataclass(frozen=True)
-class Rival:
+class Alternative:
     """A hypothesis that lost: the model with one more term, or with other non-linear values."""
 
     owner: str
@@ -53,7 +53,7 @@ class Fit:
     """Given that the chosen terms are the right ones. It knows no bounds."""
     unbounded: Vector
     """The values that the data and the prior would give without bounds."""
-    rivals: Sequence[Rival]
+    alternatives: Sequence[Alternative]
     held_out: Mapping[str, HeldOut]
     """By joint. For a system with several outputs, that of the worst."""
     problem: Problem
@@ -61,8 +61,10 @@ class Fit:
 
     @functools.cached_property
     def covariance(self) -> Matrix:
-        """It also allows for the `rivals`, under which the same values would mean other things."""
-        return self.own_covariance + sum(rival.doubt @ rival.doubt.T for rival in self.rivals)
+        """It also allows for the `alternatives`, under which values would mean other things."""
+        return self.own_covariance + sum(
+            alternative.doubt @ alternative.doubt.T for alternative in self.alternatives
+        )
 
     @functools.cached_property
     def index(self) -> dict[Key, int]:

@@ -8,6 +8,13 @@ import numpy as np
 from ..core.compiled import Mask, Vector
 from ..core.space import unit_samples
 from ..robot.model import JointModel
+from .alternatives import (
+    of_a_rigid_joint,
+    of_inexact_regressors,
+    of_other_minima,
+    of_rejected_terms,
+    of_the_stretches,
+)
 from .descent import Minimum, descend
 from .held_out import held_out, moves_without_each_stretch
 from .inputs import Data, Prior, Robot
@@ -15,14 +22,7 @@ from .links import consistent, held_to_consistency, with_wider_prior
 from .objective import Noise, noise_of, objective
 from .options import DEFAULTS, Options
 from .problem import Problem
-from .result import Fit, Rival
-from .rivals import (
-    of_a_rigid_joint,
-    of_inexact_regressors,
-    of_other_minima,
-    of_rejected_terms,
-    of_the_stretches,
-)
+from .result import Alternative, Fit
 from .robot import robot_problem
 from .supervisor import Choice, Family, choose, first
 from .system import system_problem
@@ -40,12 +40,12 @@ def fit(data: Data, robot: Robot, prior: Prior, options: Options = DEFAULTS) -> 
         if not (problem := problem_of(data, robot, prior, options)):
             return None
         if isinstance(robot.model, JointModel):
-            problem, minimum, rivals = _among_terms(problem, prior, options)
+            problem, minimum, alternatives = _among_terms(problem, prior, options)
         elif minima := _from_samples(problem, prior, options):
-            minimum, rivals = minima[0], of_other_minima(problem, minima)
+            minimum, alternatives = minima[0], of_other_minima(problem, minima)
         else:
             return None
-        return _result(problem, minimum, rivals)
+        return _result(problem, minimum, alternatives)
 
 
 def problem_of(
@@ -58,7 +58,7 @@ def problem_of(
 
 def _among_terms(
     problem: Problem, prior: Prior, options: Options
-) -> tuple[Problem, Minimum, list[Rival]]:
+) -> tuple[Problem, Minimum, list[Alternative]]:
     x = problem.start(prior.start)
     if not np.isfinite(objective(problem, x, noises := _first_noises(problem))):
         x = problem.start({})
@@ -86,9 +86,9 @@ def _among_terms(
         minimum = descend(held, np.where(idle, np.nan, minimum.x), minimum.noises, options)
     if prior.links:
         minimum = consistent(widened, minimum, options)
-    rivals = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
-    rivals += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
-    return widened, minimum, rivals
+    alternatives = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
+    alternatives += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
+    return widened, minimum, alternatives
 
 
 def _is_far_worse(problem: Problem, x: Vector, before: Vector, options: Options) -> bool:
@@ -129,20 +129,22 @@ def _noises_at(problem: Problem, x: Vector, options: Options) -> list[Noise]:
     return [noise_of(each, each.measured - each.predicted(x), options) for each in problem.outputs]
 
 
-def _result(problem: Problem, minimum: Minimum, rivals: Sequence[Rival]) -> Fit:
+def _result(problem: Problem, minimum: Minimum, alternatives: Sequence[Alternative]) -> Fit:
     """From standard coordinates to the parameters' own units."""
     unknowns, x, free = problem.unknowns, minimum.x, ~np.isnan(minimum.x)
     centring, moves = problem.centring(x), moves_without_each_stretch(problem, minimum)
-    rivals = [*rivals, of_the_stretches(minimum, moves.moves / unknowns.slopes(x))]
+    alternatives = [*alternatives, of_the_stretches(minimum, moves.moves / unknowns.slopes(x))]
     to_values = centring * unknowns.slopes(x)[free]
-    rivals = [replace(r, shift=to_values @ r.shift, doubt=to_values @ r.doubt) for r in rivals]
+    alternatives = [
+        replace(r, shift=to_values @ r.shift, doubt=to_values @ r.doubt) for r in alternatives
+    ]
     values = centring @ x[free]
     return Fit(
         keys=[key for key, present in zip(unknowns.keys, free, strict=True) if present],
         values=values,
         own_covariance=to_values @ minimum.posterior.covariance @ to_values.T,
         unbounded=values + to_values @ (minimum.posterior.mean - unknowns.standard(x)[free]),
-        rivals=rivals,
+        alternatives=alternatives,
         held_out=held_out(problem, minimum, moves),
         problem=problem,
         minimum=minimum,

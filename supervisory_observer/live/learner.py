@@ -31,9 +31,9 @@ from .channels import DEAD_BLOCKS, Channels
 
 BLOCK_TIME, LEAST_BLOCK = 0.25, 25
 """A block's length in s, and its least in steps."""
-RENEWAL, RENEWAL_WHEN_FULL = 0.1, 0.25
-"""The share of the buffer that has to be new for another fit. The second holds only as long as
-the new data is as expected."""
+RENEWAL, RENEWAL_WHEN_FULL, RARELY = 0.1, 0.25, 0.4
+"""The share of the buffer that has to be new for another fit. The last two hold only while the
+new data is as expected. Any rarer, and valuable blocks would leave before a fit has marked them."""
 PRECISE = 0.01
 """The misfit below which more data adds little to identified values, so that fits grow rare."""
 PATIENCE, WATCH = 4, 8
@@ -150,7 +150,7 @@ class Learner:
         if self._surprise:
             return RENEWAL
         if all(joint.verdict.status == "ok" and joint.misfit < PRECISE for joint in joints):
-            return min(max(1.5 * self._fitted_blocks / self.buffer.capacity, RENEWAL), 1.0)
+            return min(max(1.5 * self._fitted_blocks / self.buffer.capacity, RENEWAL), RARELY)
         return RENEWAL_WHEN_FULL if self.buffer.kept > self.buffer.capacity + PATIENCE else RENEWAL
 
     def _is_trusted(self) -> bool:

@@ -15,7 +15,7 @@ from .descent import Minimum
 from .joint import EffortOutput
 from .objective import objective
 from .problem import Problem
-from .result import Rival
+from .result import Alternative
 from .supervisor import Family, first, log_evidence, widened
 
 MASS_SAMPLES = 4
@@ -24,10 +24,10 @@ MASS_SAMPLES = 4
 
 def of_rejected_terms(
     problem: Problem, minimum: Minimum, families: Sequence[Family], selecting: bool
-) -> list[Rival]:
+) -> list[Alternative]:
     """In standard coordinates. Unless it is `selecting`, the user has vouched for the terms, and a
-    rival counts only by its odds."""
-    posterior, size, rivals = minimum.posterior, len(minimum.posterior.mean), []
+    alternative counts only by its odds."""
+    posterior, size, alternatives = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
     regression, groups = widened(minimum.regression, families)
     information, pull, _ = regression.normal([noise.precisions for noise in minimum.noises])
@@ -42,8 +42,8 @@ def of_rejected_terms(
         mean = np.where(candidate.positive, mean.clip(min=0), mean)
         residual = minimum.regression.blocks[index].residual(posterior.mean)
         squares = float(minimum.noises[index].precisions @ residual**2)
-        rivals.append(
-            Rival(
+        alternatives.append(
+            Alternative(
                 owner=problem.outputs[index].owner,
                 term=candidate.term,
                 chance=float(expit(evidence + np.log(candidate.odds))),
@@ -55,10 +55,10 @@ def of_rejected_terms(
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )
-    return rivals
+    return alternatives
 
 
-def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
+def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Alternative]:
     """Errors that more data does not average out, as they lie in a regressor itself: noise in the
     acceleration, and a URDF's masses where a drive's gain rests on them."""
     unknowns, x, covariance = problem.unknowns, minimum.x, minimum.posterior.covariance
@@ -79,7 +79,7 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Rival]
             yield _doubt(output.owner, term, deviation * column[:, None])
 
 
-def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
+def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative]:
     """A flexible model passes on less of the position's noise than a rigid one, so it fits
     better. Its stiffness is open unless a rigid one has three times its squared error."""
     x, covariance = minimum.x, minimum.posterior.covariance
@@ -97,7 +97,7 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Rival]:
                 yield _doubt(output.owner, "no flexibility", column)
 
 
-def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Rival:
+def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Alternative:
     """Where leaving out stretches moves a value more than noise explains, as slow noise does."""
     squares = np.sort(shifts[:, ~np.isnan(minimum.x)] ** 2, axis=0)
     jackknife = squares[:-1].sum(axis=0) + squares[-2]  # one stretch may show a value all alone
@@ -105,24 +105,26 @@ def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Rival:
     return _doubt("", "", np.diag(np.sqrt(excess))[:, excess > 0])
 
 
-def _doubt(owner: str, term: str, doubt: Matrix) -> Rival:
+def _doubt(owner: str, term: str, doubt: Matrix) -> Alternative:
     """One that is no hypothesis of its own, and only widens the intervals."""
-    return Rival(owner, term, 0.0, {}, np.zeros(len(doubt)), doubt, 0.0)
+    return Alternative(owner, term, 0.0, {}, np.zeros(len(doubt)), doubt, 0.0)
 
 
-def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Rival]:
+def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Alternative]:
     """In standard coordinates. The first is the best."""
     best, *others = minima
-    least, rivals = objective(problem, best.x, best.noises), []
+    least, alternatives = objective(problem, best.x, best.noises), []
     for other in others:
         excess = objective(problem, other.x, best.noises) - least
         shift = problem.unknowns.standard(other.x) - problem.unknowns.standard(best.x)
         chance, owner = float(expit(-excess / 2)), problem.outputs[0].owner
         doubt = _weight(-excess / 2) * shift[:, None]
-        rivals.append(Rival(owner, "", chance, {}, shift, doubt, -excess / max(least, 1.0)))
-    return rivals
+        alternatives.append(
+            Alternative(owner, "", chance, {}, shift, doubt, -excess / max(least, 1.0))
+        )
+    return alternatives
 
 
 def _weight(log_evidence: float) -> float:
-    """On a rival's spread. One that fits as well counts in full, however rare its term is."""
+    """On an alternative's spread. One that fits as well counts in full, however rare it is."""
     return math.sqrt(min(2 * expit(log_evidence), 1.0))
