@@ -143,6 +143,8 @@ class Learner:
             return bool(fresh and buffer.rest >= PATIENCE)
         if surprise and surprise.first_block:
             return surprise.has_lasted and fresh >= 2 * PATIENCE
+        if surprise and fresh >= 2 * PATIENCE:
+            return True
         return fresh >= max(int(self._renewal() * self._fitted_blocks), 2)
 
     def _renewal(self) -> float:
