@@ -15,8 +15,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
 
+from supervisory_observer.fit import solver, supervisor
 from supervisory_observer.fit.options import DEFAULTS
 from supervisory_observer.live.learner import Learner
+from supervisory_observer.robot.coupling import COUPLINGS
 from supervisory_observer.robot.model import JointModel
 from supervisory_observer.robot.terms import TERMS
 
@@ -31,6 +33,20 @@ RULES = {
     "no wider prior for links": {"link_surprise": math.inf},
     "no floor on the model error": {"negligible": 0.0},
 }
+PATCHES = {
+    "a far worse round is kept": [(solver, "_is_far_worse", lambda *_: False)],
+    "links are free until the end": [(solver, "held_to_consistency", lambda problem, *_: problem)],
+    "the noise is sought from above": [(supervisor, "HOPEFUL", 30.0)],
+    **{
+        f"{name} is not rare": [
+            (term, "rarity", lambda _: 1.0)
+            for term in (*TERMS, *COUPLINGS)
+            if term.name.startswith(name)
+        ]
+        for name in ("gravity", "spring", "ripple", "backlash", "drift", "coupling")
+    },
+}
+"""The rules that have no option: an object, its attribute, and what turns the rule off."""
 WITHOUT = "without "
 MOVED = 0.02
 
@@ -43,23 +59,23 @@ def variants() -> dict[str, dict[str, float]]:
         for word, factor in (("halved", 0.5), ("doubled", 2))
     }
     optional = [term.name for term in TERMS if term.offered and not term.usual]
-    return RULES | scaled | {WITHOUT + name: {} for name in (*optional, "gain_error", "coupling")}
+    withheld = [WITHOUT + name for name in (*optional, "gain_error", "coupling")]
+    return RULES | {name: {} for name in (*PATCHES, *withheld)} | scaled
 
 
 @contextlib.contextmanager
 def changed(name: str) -> Iterator[None]:
-    options, offered = (
-        dataclasses.replace(DEFAULTS, **variants().get(name, {})),
-        JointModel.open_terms,
-    )
+    options = dataclasses.replace(DEFAULTS, **variants().get(name, {}))
+    offered = JointModel.open_terms
 
     def open_terms(*arguments: object) -> tuple[str, ...]:
         return tuple(term for term in offered(*arguments) if not (WITHOUT + term).startswith(name))
 
-    with (
-        mock.patch.object(Learner, "options", options),
-        mock.patch.object(JointModel, "open_terms", open_terms),
-    ):
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.object(Learner, "options", options))
+        stack.enter_context(mock.patch.object(JointModel, "open_terms", open_terms))
+        for owner, attribute, value in PATCHES.get(name, ()):
+            stack.enter_context(mock.patch.dict(vars(owner), {attribute: value}))
         yield
 
 

@@ -15,19 +15,9 @@ def samples_of(fit: Fit, joint: str, names: Sequence[str], stage: int) -> Sample
     The monitoring signal is the mean squared residual, over the square of the signal's variation.
     """
     place, (block, noise) = list(map(fit.of(joint).__getitem__, names)), fit.outputs(joint)[0]
-    alternatives, x = (
-        [
-            alternative
-            for alternative in fit.alternatives
-            if alternative.owner == joint and alternative.chance
-        ],
-        fit.minimum.x,
-    )
-    covariance, unknowns, free = (
-        fit.minimum.posterior.covariance,
-        fit.problem.unknowns,
-        ~np.isnan(x),
-    )
+    alternatives = [each for each in fit.alternatives if each.owner == joint and each.chance]
+    x, covariance, unknowns = fit.minimum.x, fit.minimum.posterior.covariance, fit.problem.unknowns
+    free = ~np.isnan(x)
     ends = COVERAGE * covariance[place] / np.sqrt(np.diag(covariance)[place, None])
     moves = np.vstack([0 * ends[:1], ends, -ends])
     residuals = block.residual(fit.standard) - moves[:, block.index] @ block.table

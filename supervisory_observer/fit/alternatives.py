@@ -25,7 +25,7 @@ MASS_SAMPLES = 4
 def of_rejected_terms(
     problem: Problem, minimum: Minimum, families: Sequence[Family], selecting: bool
 ) -> list[Alternative]:
-    """In standard coordinates. Unless it is `selecting`, the user has vouched for the terms, and a
+    """In standard coordinates. Unless it is `selecting`, the user has vouched for the terms, and an
     alternative counts only by its odds."""
     posterior, size, alternatives = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
@@ -86,9 +86,8 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
         if isinstance(output, EffortOutput) and output.effort.measured is not None:
             _, motion, values = output.effort.at(x)
-            rigid = output.effort.model.rigid_equation.at(values | {"link_inertia": 0.0})
-            frames = output.frames
-            both = np.array([frames.rows(rigid.along(motion, values)), output.predicted(x)])
+            frames, rigid = output.frames, output.effort.if_rigid(motion, values)
+            both = np.array([frames.rows(rigid), output.predicted(x)])
             left = low_pass(output.measured - both, frames.corner / 2, frames.step * frames.every)
             without, fitted = left**2 @ noise.weights
             if frames.bend is None and without < 3 * fitted:

@@ -40,7 +40,7 @@ def descend(
 ) -> Minimum:
     """From a hypothesis that does not diverge. So many of the first unknowns are `held`."""
     unknowns, free = problem.unknowns, ~np.isnan(x)
-    lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
+    lower, upper = unknowns.limits(x)
     lower[:held] = upper[:held] = unknowns.standard(x)[:held]
     while True:
         regression = Regression.at(problem, x, free)

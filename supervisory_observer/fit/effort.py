@@ -50,10 +50,13 @@ class JointEffort:
             load = x[self.links.slots] @ self.links.regressor
             motion = replace(motion, loads=np.vstack([load, motion.loads[1:]]))
         if self.measured is not None:
-            rigid = self.model.rigid_equation.at(values | {"link_inertia": 0.0})
-            swing = (self.measured - rigid.along(motion, values)) * values.get("effort_scale", 1.0)
-            motion = replace(motion, swing=swing)
+            swing = self.measured - self.if_rigid(motion, values)
+            motion = replace(motion, swing=swing * values.get("effort_scale", 1.0))
         return self.model.equation.at(values), motion, values
+
+    def if_rigid(self, motion: Motion, values: dict[str, float]) -> Vector:
+        """The effort of the same joint without its flexibility."""
+        return self.model.rigid_equation.at(values | {"link_inertia": 0.0}).along(motion, values)
 
     def __call__(self, x: Vector) -> Vector:
         equation, motion, values = self.at(x)

@@ -21,7 +21,7 @@ def moves_without_each_stretch(problem: Problem, minimum: Minimum) -> Moves:
         [output.time[output.coverage > 0.5 * output.coverage.max()] for output in problem.outputs]
     )
     edges = np.quantile(times, np.arange(1, FOLDS) / FOLDS)
-    lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
+    lower, upper = unknowns.limits(minimum.x)
     whole, x = minimum.posterior.within(lower, upper), minimum.x
     shifts = np.zeros((FOLDS, len(x)))
     for fold in range(FOLDS):

@@ -36,11 +36,8 @@ def link_information(fit: Fit, options: Options) -> Matrix:
 
     If the arm could have been without a payload, it is taken to have been.
     """
-    regression, unknowns, count = (
-        fit.minimum.regression,
-        fit.problem.unknowns,
-        len(link_slots(fit.problem)),
-    )
+    regression, unknowns = fit.minimum.regression, fit.problem.unknowns
+    count = len(link_slots(fit.problem))
     information, pull, _ = regression.normal([noise.precisions for noise in fit.minimum.noises])
     information[:count, :count] -= regression.precision[:count, :count]
     pull[:count] -= regression.pull[:count]
@@ -59,7 +56,7 @@ def link_information(fit: Fit, options: Options) -> Matrix:
 def consistent(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
     """The least of the objective among bodies that are physically consistent."""
     unknowns, free, count = problem.unknowns, ~np.isnan(minimum.x), len(link_slots(problem))
-    lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
+    lower, upper = unknowns.limits(minimum.x)
     posterior, z = _linear_part(problem, minimum), unknowns.standard(minimum.x)
     if (nearest := _nearest(problem, minimum.x, posterior, options)) is None:
         return minimum
@@ -97,7 +94,7 @@ def _nearest(
     """The most likely consistent links, in standard coordinates, and the objective's slope there.
     None if the solver finds none."""
     unknowns, free, count = problem.unknowns, ~np.isnan(x), len(link_slots(problem))
-    lower, upper = (unknowns.standard(end)[free] for end in (unknowns.lower, unknowns.upper))
+    lower, upper = unknowns.limits(x)
     inertias = np.array([name == "inertia" for _, name in unknowns.keys])[free]
     at_bound = unknowns.standard(x)[free] - lower < 1e-9
     bounded = np.flatnonzero((at_bound | inertias) & unknowns.linear[free])

@@ -1,4 +1,7 @@
-"""Every tuning constant of the fit. `python -m benchmarks.ablation` measures what each one does."""
+"""The fit's tuning constants. `python -m benchmarks.ablation` measures what each one does.
+
+A term's own prior, which is its natural size and how rare it is, stands in the term's file.
+"""
 
 from dataclasses import dataclass
 

@@ -85,6 +85,11 @@ class Unknowns:
         z: Vector = (np.log(x, out=x.copy(), where=self.logarithmic) - self.mean) / self.deviation
         return z
 
+    def limits(self, x: Vector) -> tuple[Vector, Vector]:
+        """The bounds of the unknowns that are present, in standard coordinates."""
+        present = ~np.isnan(x)
+        return self.standard(self.lower)[present], self.standard(self.upper)[present]
+
     def values(self, z: Vector) -> Vector:
         x: Vector = self.mean + self.deviation * z
         np.exp(x.clip(max=700), out=x, where=self.logarithmic)

@@ -67,9 +67,8 @@ def _among_terms(
     minimum, held = descend(problem, x, noises, options, steps=2), problem
     widened, kept = problem, Choice(minimum.x, minimum.noises, False, [], [])
     for turn in range(options.rounds):
-        if (
-            prior.links and turn
-        ):  # not before the terms are in, as the links would stand in for them
+        # In the first round the terms are not in yet, and the links would stand in for them.
+        if prior.links and turn:
             widened = with_wider_prior(problem, minimum.x, options)
             held = held_to_consistency(widened, minimum, options)
         regression = minimum.regression.under(held, ~np.isnan(minimum.x))

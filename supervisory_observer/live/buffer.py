@@ -110,6 +110,11 @@ def window_of(blocks: Mapping[int, Matrix], block_steps: int) -> Window:
     return Window(np.concatenate(list(blocks.values())).T.copy(), steps, starts)
 
 
+def edges_of(blocks: Mapping[int, Matrix]) -> Integers:
+    """The row of their window at which each block but the first begins."""
+    return np.cumsum([len(rows) for rows in blocks.values()])[:-1]
+
+
 def blocks_in(memory: Mapping[str, Vector], channels: int | None = None) -> dict[int, Matrix]:
     """From what `Buffer.memory` gave. Raises ValueError or KeyError if that is damaged."""
     lengths = memory["lengths"].astype(int)

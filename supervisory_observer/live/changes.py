@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
+from ..core.compiled import Integers, Matrix, Vector
 from ..fit.inputs import Data, Prior, Robot
 from ..fit.linear import Block, Regression, inverse
 from ..fit.options import Options
 from ..fit.result import Fit
 from ..fit.solver import problem_of
+from .buffer import edges_of
 
 WATCHED, CALM, SETTLING = 16, 3, 2
 """In blocks: the newest data that is looked at, the least before a surprise that the fit has to
@@ -50,7 +51,7 @@ def surprise_in(
     place = [fit.index[key] for key in present]
     to_standard = np.linalg.inv(problem.centring(x)) / problem.unknowns.slopes(x)[free, None]
     covariance = to_standard @ fit.covariance[np.ix_(place, place)] @ to_standard.T
-    edges = data.time[np.cumsum([len(rows) for rows in blocks.values()])[:-1]]
+    edges = data.time[edges_of(blocks)]
     owners = [edges.searchsorted(block.output.time, "right") for block in regression.blocks]
     usual, scores = [], np.zeros(len(blocks))
     for block, owner in zip(regression.blocks, owners, strict=True):
@@ -96,6 +97,6 @@ def _usual_variance(fit: Fit, block: Block) -> float:
     return noise.variance + (SMALLEST_ERROR * same.output.spread) ** 2
 
 
-def _means(values: Vector, groups: Vector, count: int) -> Vector:
+def _means(values: Vector, groups: Integers, count: int) -> Vector:
     sizes = np.bincount(groups, minlength=count).clip(min=1)
     return np.array(np.bincount(groups, values, count) / sizes)

@@ -25,19 +25,13 @@ from ..fit.links import link_information
 from ..fit.options import DEFAULTS
 from ..fit.result import Fit
 from ..fit.solver import fit
-from .buffer import Buffer, window_of
+from .buffer import Buffer, edges_of, window_of
 from .changes import WATCHED, Surprise, is_as_good, surprise_in
 from .channels import DEAD_BLOCKS, Channels
+from .schedule import PATIENCE, Schedule
 
 BLOCK_TIME, LEAST_BLOCK = 0.25, 25
 """A block's length in s, and its least in steps."""
-RENEWAL, RENEWAL_WHEN_FULL, RARELY = 0.1, 0.25, 0.4
-"""The share of the buffer that has to be new for another fit. The last two hold only while the
-new data is as expected. Any rarer, and valuable blocks would leave before a fit has marked them."""
-PRECISE = 0.01
-"""The misfit below which more data adds little to identified values, so that fits grow rare."""
-PATIENCE, WATCH = 4, 8
-"""In blocks: from the start of a rest to a last fit, and between two looks for a change."""
 LATENCY, LATENCY_OF_AN_ARM = 1 / 50, 1 / 20
 """The time that a fit is given, as a share of that of the data in it."""
 VALUABLE = 2.5
@@ -72,12 +66,9 @@ class Learner:
         """Otherwise it fits only in `conclude`, and takes the parameters to be constant."""
         self.changes = 0
         """Of the parameters, so far."""
-        self._fits = self._fitted = self._watched = 0
-        """The fits so far, and `buffer.kept` at the last fit and at the last look for a change."""
-        self._fitted_blocks = 0
+        self._fits, self._schedule = 0, Schedule(self.buffer)
         self._fitting: _Job[tuple[Findings, list[int]]] | None = None
         self._watching: _Job[Surprise | None] | None = None
-        self._surprise: Surprise | None = None
 
     def add(self, rows: Matrix) -> None:
         while len(rows):
@@ -117,43 +108,23 @@ class Learner:
         return starved(verdict, layout) if no_more and verdict.status == "converging" else verdict
 
     def _review(self) -> None:
-        buffer = self.buffer
+        buffer, schedule = self.buffer, self._schedule
         if self._fitting and self._fitting.due <= buffer.seen:
             self._take_up(*self._fitting.result())
             self._fitting = None
         if self._watching and self._watching.due <= buffer.seen:
-            self._surprise, self._watching = self._watching.result(), None
-            if (found := self._surprise) and found.is_change and found.first_block:
+            schedule.surprise, self._watching = self._watching.result(), None
+            if (found := schedule.surprise) and found.is_change and found.first_block:
                 self._begin_anew(found.first_block)
-        if not self._fitting and self._is_fit_due():
+        if not self._fitting and schedule.is_fit_due(self.findings):
             latency = LATENCY_OF_AN_ARM if self.robot.arm else LATENCY
             self._fitting = self._begun(self._next_fit(), math.ceil(latency * len(buffer.blocks)))
-        sudden = self._surprise and self._surprise.first_block
-        if self._is_trusted() and buffer.kept - self._watched >= (1 if sudden else WATCH):
+        if self._is_trusted() and schedule.is_look_due():
             assert self.findings.fit
-            blocks, self._watched = dict(buffer.blocks), buffer.kept
+            blocks = dict(buffer.blocks)
+            schedule.note_look()
             look = functools.partial(self._surprise_in, blocks, self.prior, self.findings.fit)
             self._watching = self._begun(look, 1)
-
-    def _is_fit_due(self) -> bool:
-        """A sudden surprise holds the fit back until it has proved a change, or something else."""
-        buffer, surprise = self.buffer, self._surprise
-        fresh = buffer.kept - self._fitted
-        if len(buffer.blocks) < 2 or not fresh or buffer.rest >= PATIENCE:
-            return bool(fresh and buffer.rest >= PATIENCE)
-        if surprise and surprise.first_block:
-            return surprise.has_lasted and fresh >= 2 * PATIENCE
-        if surprise and fresh >= 2 * PATIENCE:
-            return True
-        return fresh >= max(int(self._renewal() * self._fitted_blocks), 2)
-
-    def _renewal(self) -> float:
-        joints = self.findings.joints.values()
-        if self._surprise:
-            return RENEWAL
-        if all(joint.verdict.status == "ok" and joint.misfit < PRECISE for joint in joints):
-            return min(max(1.5 * self._fitted_blocks / self.buffer.capacity, RENEWAL), RARELY)
-        return RENEWAL_WHEN_FULL if self.buffer.kept > self.buffer.capacity + PATIENCE else RENEWAL
 
     def _is_trusted(self) -> bool:
         """Whether the model is good enough for a surprise to mean anything."""
@@ -166,8 +137,8 @@ class Learner:
 
     def _next_fit(self) -> Callable[[], tuple[Findings, list[int]]]:
         """It depends on nothing that changes afterwards."""
-        buffer, self._fitted, self._fits = self.buffer, self.buffer.kept, self._fits + 1
-        self._fitted_blocks = len(buffer.blocks)
+        buffer, self._fits = self.buffer, self._fits + 1
+        self._schedule.note_fit()
         ample = not self.live or buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
         enough = len(buffer.blocks) >= FIRST_VERDICT  # with less, any term would fit
         prior = replace(self.prior, selecting=self.prior.selecting and enough)
@@ -179,13 +150,10 @@ class Learner:
         """With the valuable blocks."""
         data = self.data(blocks)
         found = fit(data, self.robot, prior, self.options)
-        findings, lengths = (
-            self._judge(found, data, ample, stage),
-            [len(b) for b in blocks.values()],
-        )
+        findings = self._judge(found, data, ample, stage)
         if not found:
             return findings, []
-        leverage = found.leverage(data.time[np.cumsum(lengths)[:-1]])
+        leverage = found.leverage(data.time[edges_of(blocks)])
         return findings, np.array(list(blocks))[leverage > VALUABLE * leverage.mean()].tolist()
 
     def _surprise_in(
@@ -208,14 +176,10 @@ class Learner:
 
     def _begin_anew(self, first_block: int) -> None:
         """After a change of payload, what the earlier data showed of the links stays as a prior."""
-        last, self.changes, self._fitting, self._surprise = (
-            self.findings,
-            self.changes + 1,
-            None,
-            None,
-        )
+        last, self._fitting = self.findings, None
+        self.changes += 1
         self.buffer.forget_before(first_block)
-        self._fitted, self._fitted_blocks = self.buffer.kept - len(self.buffer.blocks), 0
+        self._schedule.note_change()
         if last.fit and self.prior.links and self.prior.payload:
             earlier = self.prior.link_information
             known = link_information(last.fit, self.options) + (0.0 if earlier is None else earlier)

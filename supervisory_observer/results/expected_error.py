@@ -29,7 +29,8 @@ Range = tuple[float, float]
 CHUNK, OVERLAP = 8000, 200
 """In frames. The Jacobian is taken a chunk at a time, with a margin in which its filter settles."""
 ANOTHER_RUN = 1.3
-"""On real robots, the error on another run is typically this many times that within one."""
+"""The error on another run, over that within one. On real robots its median is about 1.1 and its
+tail is long, so this factor keeps the most joints within a factor of two."""
 BEYOND = 0.25
 """Motion is beyond the fitted when it leaves that one's range by this share of the range."""
 
@@ -61,8 +62,9 @@ def expectations(
     seen: dict[str, list[Motion]] = {name: [] for name in joints}
     for names, rows, grid, motions in dynamics.pieces_of(recording):
         samples = max(int(1 / (2 * FRAMES_A_CYCLE * CUTOFF * (grid[1] - grid[0]))), 1)
+        chunks = list(_chunks(motions, samples))
         for name in joints.keys() & names:
-            joint, chunks = joints[name], _chunks(motions, samples)
+            joint = joints[name]
             variances = [_variance(robot, name, joint, chunk)[inner] for chunk, inner in chunks]
             deviation = ANOTHER_RUN * np.sqrt(joint.deviation**2 + np.concatenate(variances))
             unit = abs(dynamics.joints[name].effort_scale / joint.values["effort_scale"])

@@ -14,8 +14,6 @@ PARAMETERS = ("mass", "mx", "my", "mz", "xx", "xy", "yy", "xz", "yz", "zz")
 UNITS = ("kg", *["kg m"] * 3, *["kg m^2"] * 6)
 POWERS = np.array([0, 1, 1, 1, 2, 2, 2, 2, 2, 2])
 """Of a length, in each parameter."""
-SPREAD = 0.5
-"""How far a URDF is expected to be off, in natural sizes, as a standard deviation."""
 MARGIN = 1e-5
 """The least eigenvalue of a result's pseudo-inertia, in natural sizes."""
 
