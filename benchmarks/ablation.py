@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
 
-from supervisory_observer.fit import solver, supervisor
+from supervisory_observer.fit import supervisor
 from supervisory_observer.fit.options import DEFAULTS
 from supervisory_observer.live.learner import Learner
 from supervisory_observer.robot.coupling import COUPLINGS
@@ -34,8 +34,6 @@ RULES = {
     "no floor on the model error": {"negligible": 0.0},
 }
 PATCHES = {
-    "a far worse round is kept": [(solver, "_is_far_worse", lambda *_: False)],
-    "links are free until the end": [(solver, "held_to_consistency", lambda problem, *_: problem)],
     "the noise is sought from above": [(supervisor, "HOPEFUL", 30.0)],
     **{
         f"{name} is not rare": [

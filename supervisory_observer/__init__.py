@@ -5,16 +5,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.identify import identify
+    from .api.results import Results, load_results
     from .config.loading import load_config
     from .core.estimate import Estimate, ParameterEstimate
     from .core.estimator import Estimator
     from .errors import SupervisoryObserverError
-    from .identification.api import identify
     from .live.policies import create_estimator
     from .logs.recording import Recording, read_recording
     from .models.circle_criterion import CircleCriterionModel, LinearModel
     from .models.nonlinear import NonlinearModel
-    from .results.results import Results, load_results
 
 __version__ = "0.2.0"
 __all__ = [
@@ -43,12 +43,12 @@ _HOMES = {
     "NonlinearModel": "models.nonlinear",
     "ParameterEstimate": "core.estimate",
     "Recording": "logs.recording",
-    "Results": "results.results",
+    "Results": "api.results",
     "SupervisoryObserverError": "errors",
     "create_estimator": "live.policies",
-    "identify": "identification.api",
+    "identify": "api.identify",
     "load_config": "config.loading",
-    "load_results": "results.results",
+    "load_results": "api.results",
     "read_recording": "logs.recording",
 }
 

@@ -1,5 +1,6 @@
 """Builds the model and the robot of a configuration, and checks that it fits its model."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from .config.schema import (
     Config,
     JointOverrides,
 )
-from .config.units import in_unit, unit_of_results
+from .config.units import position_scale, unit_of_results
 from .core.model import Parameter, Ranges
 from .core.space import Space
 from .design.gains_file import read_gains
@@ -20,8 +21,8 @@ from .models.base import Model, Setup
 from .registry import find_model
 from .robot.arm_joint import JointInArm
 from .robot.coupling import COUPLINGS, PARTS
-from .robot.description import dynamics_of, is_arm
-from .robot.loads import CARRIED, URDF
+from .robot.description import dynamics_of, is_arm, is_prismatic
+from .robot.loads import CARRIED, GAIN, URDF
 from .robot.model import JointModel
 from .robot.rigid import CoupledJoint
 from .robot.terms import LAGS
@@ -31,6 +32,12 @@ from .robot.transmission import drives_of, mixing_of, partners_in
 def setup_of(config: Config, model: Model, joint: str) -> Setup:
     space = space_of(config, model, joint)
     setup = Setup(config.sample_time, space, bandwidth=config.sampling.bandwidth)
+    stated = position_scale(config, joint) or config.measured == "velocity"
+    setup = replace(
+        setup,
+        effort_scale=effort_scale(config, joint),
+        unit_in_doubt=not (stated or is_prismatic(config, joint)),
+    )
     if others := others_of(config, joint):
         setup = replace(setup, mixing=mixing_of(drives_of(config).get(joint, ()), others))
     if dynamics := dynamics_of(config):
@@ -55,7 +62,8 @@ def robot_of(config: Config, joints: Sequence[str]) -> tuple[Robot, Prior]:
         if selecting or isinstance(model, JointModel):
             given = {*setup.space.names, *config.known, *config.of_joint(joint).known}
             open_terms = model.open_terms(given, config.model)
-            optional[joint] = [term for term in open_terms if selecting or term in LAGS]
+            allowed = _allowed_terms(config, model, joint) if selecting else LAGS
+            optional[joint] = [term for term in open_terms if term in allowed]
     links = config.links == "estimated"
     if arm and links and len(arm.links) > MAX_LINKS:
         raise ConfigError(
@@ -63,7 +71,19 @@ def robot_of(config: Config, joints: Sequence[str]) -> tuple[Robot, Prior]:
             f"is {MAX_LINKS}. Set links to given, or make the joints that stand still fixed."
         )
     prior = Prior(optional, selecting, links, config.payload if config.payload.link else None)
+    prior = replace(prior, loads_differ=config.logs_differ)
     return Robot(model, setups, arm, drives_of(config)), prior
+
+
+def _allowed_terms(config: Config, model: Model, joint: str) -> list[str]:
+    """`coupling` stands for all coupled drives. A slide has no gravity that turns with it."""
+    kinds = {term: re.sub(r"_\d$", "", term) for term in model.layout.terms}
+    valid = dict.fromkeys([*kinds.values(), "coupling", GAIN.name])
+    for name in (name for name in config.allowed_terms or () if name not in valid):
+        raise ConfigError(f"allowed_terms: there is no term '{name}'. {choices(name, valid)}")
+    allowed = set(valid if config.allowed_terms is None else config.allowed_terms)
+    allowed -= {"gravity"} if is_prismatic(config, joint) else set()
+    return [term for term, kind in kinds.items() if kind in allowed]
 
 
 def others_of(config: Config, joint: str) -> list[str]:
@@ -80,14 +100,10 @@ def model_of(config: Config) -> Model:
     if is_arm(config) and config.model != "rigid_joint":
         raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
     others = len(others_of(config, next(iter(config.joints), "")))
-    unit = unit_of_results(config)
+    unit_of_results(config)  # which refuses units that do not go together
     if is_arm(config):
         return JointInArm(config.payload.link is not None, config.links == "estimated", others)
-    model = CoupledJoint(others) if others else model
-    if unit != "SI" and isinstance(model, JointModel):
-        parameters = tuple(replace(p, unit=in_unit(p.unit, unit)) for p in model.layout.parameters)
-        model.layout = replace(model.layout, parameters=parameters)
-    return model
+    return CoupledJoint(others) if others else model
 
 
 def joint_names(config: Config) -> tuple[str, ...]:
@@ -96,9 +112,19 @@ def joint_names(config: Config) -> tuple[str, ...]:
     names = model.names(config.joints, config.model)
     scales = {config.effort_scale, *(own.effort_scale for own in config.joint.values())}
     model.check_keys(config.model, bool(config.topic), bool(scales - {None, 1.0}))
-    for key in ("effort_unit", "position_scale", "measured", "control"):
+    for key in (
+        "effort_unit",
+        "position_scale",
+        "measured",
+        "control",
+        "effort_wrap",
+        "prismatic",
+        "logs_differ",
+    ):
         if getattr(config, key) != Config.model_fields[key].default and not model.transport.named:
             raise ConfigError(f"{key}: {config.model} is no joint model, and has no use for it.")
+    if config.allowed_terms is not None and config.terms != "auto":
+        raise ConfigError("allowed_terms: it needs terms: auto.")
     if config.payload.link and PAYLOAD in names:
         raise ConfigError(f"joints: '{PAYLOAD}' is the name of the payload's estimate.")
     if len(set(names)) < len(names):

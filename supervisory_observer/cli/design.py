@@ -17,9 +17,9 @@ from ..design.inequality import Inequality
 from ..design.synthesis import solve
 from ..errors import DesignError
 from ..models.base import Model, Setup
+from ..outputs import beginning_with, check_outputs
 from ..results.document import to_json
-from .options import add_config, add_json
-from .outputs import add_force, beginning_with, check_outputs
+from .options import add_config, add_force, add_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

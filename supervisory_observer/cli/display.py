@@ -4,15 +4,20 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+from ..core.wording import percent
 from ..diagnosis.links import COMBINED, LinkEstimate
 from ..evaluation.run import Evaluation, Run
-from ..evaluation.wording import beside, percent, rounded, set_aside, usability
+from ..evaluation.summary import Table as Summary
+from ..evaluation.wording import beside, rounded, set_aside
 
+_BARS = "_.:-=+*#"
+_TONES = {"good": "green", "bad": "red", "weak": "yellow"}
 _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": "red"}
 
 
@@ -54,7 +59,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 
 def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
-    estimate, layout = joint.estimate, joint.layout
+    estimate = joint.estimate
     truth, errors = joint.accuracy.truth, joint.accuracy.errors
     headings = ["parameter", "value", joint.span, "unit", "status"]
     headings += ["true", "error"] * bool(truth)
@@ -62,16 +67,38 @@ def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
     table.columns[1].justify = "right"
     for key, p in estimate.parameters.items():
         value, lower, upper = rounded(p)
-        cells = [key, value if estimate.steps else "-", f"{lower} to {upper}", layout.unit_of(key)]
+        cells = [key, value if estimate.steps else "-", f"{lower} to {upper}", joint.unit_of(key)]
         compared = [f"{truth[key]:.6g}", percent(errors[key])] if key in truth else []
         table.add_row(*cells, status_text(p.status), *compared)
     show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)
     terms = f"Terms: {', '.join(estimate.terms)}." if estimate.terms else ""
-    lines = [usability(estimate), terms, estimate.advice, set_aside(estimate)]
-    show(*filter(None, lines), *notes, "")
+    show(*filter(None, [terms, set_aside(estimate), _residual(joint)]), *notes, "")
+
+
+def _residual(joint: Evaluation) -> str:
+    """Its size over time, for a poor fit of unknown cause."""
+    if not (joint.estimate.is_unexplained and (found := joint.prediction)):
+        return ""
+    squares = np.nan_to_num((found.measured - found.predicted)[:, 0] ** 2)
+    sizes = np.sqrt([part.mean() for part in np.array_split(squares, min(len(squares), 60))])
+    bars = np.rint((len(_BARS) - 1) * sizes / (sizes.max() or 1.0)).astype(int)
+    return f"The residual over {found.time[-1]:.0f} s of motion: " + "".join(_BARS[k] for k in bars)
+
+
+def show_table(summary: Summary) -> None:
+    table = Table(*summary.headings, box=None, pad_edge=False)
+    for column in table.columns:
+        column.overflow = "fold"
+    for row in summary.rows:
+        table.add_row(*(Text(cell.text, style=_TONES.get(cell.tone, "")) for cell in row))
+    show(table, *filter(None, [summary.legend]))
+    for names, text in summary.notes:
+        show(Text.assemble((names, "bold"), f": {text}"))
 
 
 def show_run(run: Run) -> None:
+    show_table(run.summary())
+    show("")
     for name, joint in run.joints.items():
         show_joint(name, joint, joint.summary(name, run.job))
     if run.links:

@@ -15,11 +15,11 @@ from ..design.information import EXCITABLE, Information
 from ..design.link_information import LINKS, LinkInformation
 from ..design.trajectory import Cost, Limits, Spline, design_bearable, motion_of
 from ..errors import SupervisoryObserverError, choices
+from ..outputs import beginning_with, check_outputs, is_trajectory, plot_beside
 from ..robot.description import dynamics_of
 from .excite_files import CAUTION, HEADING, draw, write_message, write_table
 from .excite_limits import Efforts, Room, rooms_of
-from .options import add_config, assignment, positive
-from .outputs import add_force, beginning_with, check_outputs, is_trajectory, plot_beside
+from .options import add_config, add_force, assignment, positive
 
 POINT_PERIOD = 0.02
 LEAST_LEAD_IN = 2

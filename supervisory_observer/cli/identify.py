@@ -6,20 +6,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..config.loading import load_config
+from ..config.schema import Config
 from ..errors import ConfigError
 from ..evaluation.run import Job, begin, conclude
 from ..files import write_text
 from ..identification.automatic import identify_automatically
 from ..identification.offline import for_calibration, identify
+from ..identification.partial import apart_from_urdf, whole_or_part
 from ..live import Tracker
 from ..logs.log import Request
 from ..logs.opening import read_log
+from ..outputs import check_outputs, is_report
 from ..results.document import document_of, to_json
 from ..signals.batch import Batch
 from .display import progress_bar, show_run, warn, warn_of_joints
-from .options import add_config, add_json, add_log_options, positive, request_of
-from .outputs import add_force, check_outputs, is_report
+from .joint_options import add_joint_options, joint_settings
+from .options import add_config, add_force, add_json, add_log_options, positive, request_of
 from .signal_options import add_signal_options, signal_settings
 
 READING = 0.25
@@ -48,8 +50,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KG",
         help="its known mass, which calibrates bounds.effort_scale",
     )
+    add(
+        "--logs-differ",
+        action="store_true",
+        help="each log has its own load; the model has the last one's",
+    )
     add_log_options(parser)
     add_signal_options(parser)
+    add_joint_options(parser)
     add_force(parser)
 
 
@@ -73,7 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
     )
     found, document = begin(job, tracker), document_of(tracker)
     found.warnings += dict.fromkeys(warnings)
-    if arguments.report or arguments.validate:
+    unexplained = any(joint.estimate.is_unexplained for joint in found.joints.values())
+    if arguments.report or arguments.validate or (unexplained and not arguments.json):
         conclude(found, tracker)
     if arguments.report:
         from ..report.page import render  # matplotlib takes a while to import
@@ -95,10 +104,15 @@ def run(arguments: argparse.Namespace) -> None:
 def _identify(
     arguments: argparse.Namespace, paths: list[Path], note: Callable[[str], None]
 ) -> Tracker:
-    config = load_config(arguments.config) if arguments.config else None
+    given = whole_or_part(arguments.config)
+    config, (settings, urdf) = (
+        (given, ({}, None))
+        if isinstance(given, Config)
+        else (None, apart_from_urdf(given, arguments.urdf))
+    )
     if config and arguments.urdf:
         raise ConfigError("--urdf: with --config, name the URDF there, as urdf.")
-    if arguments.loaded and not (config.payload.link if config else arguments.urdf):
+    if arguments.loaded and not (config.payload.link if config else urdf):
         raise ConfigError("payload.link: --loaded needs it, or --urdf without --config.")
     if arguments.payload_mass:
         if not (config and arguments.loaded):
@@ -106,7 +120,8 @@ def _identify(
                 "--payload-mass needs --config, and the runs with the payload, after --loaded."
             )
         config = for_calibration(config, arguments.payload_mass)
-    signals = signal_settings(arguments, len(paths))
+    signals = signal_settings(arguments, len(paths)) | joint_settings(arguments)
+    signals |= {"logs_differ": True} if arguments.logs_differ else {}
     for key in signals if config else ():
         if not (key == "control.kp" and config and config.control.kp):
             raise ConfigError(f"{key}: with --config, set it there.")
@@ -124,7 +139,7 @@ def _identify(
 
         if config is None:
             return identify_automatically(
-                logs, request, arguments.urdf, note, unloaded, searched, signals
+                logs, request, urdf, note, unloaded, searched, settings | signals
             )
         return identify(config, (read(request) for read in logs), unloaded, searched)
 

@@ -12,17 +12,22 @@ import numpy as np
 import yaml
 from rich.table import Table
 
+from ..assembly import model_of
+from ..config.loading import load_config
+from ..config.units import Units, unit_of_results
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
 from ..logs.log import Log, Request
 from ..logs.opening import checked, open_log
+from ..outputs import check_outputs
+from ..robot.description import is_prismatic
 from ..robot.terms import TERMS
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
-from .options import add_log_options, request_of
-from .outputs import add_force, check_outputs
+from .joint_options import add_joint_options, joint_settings
+from .options import add_force, add_log_options, request_of
 from .signal_options import add_signal_options, signal_settings
 
 
@@ -42,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--urdf", type=Path, help="the arm's description, to estimate its links")
     add_log_options(parser)
     add_signal_options(parser)
+    add_joint_options(parser)
     add_force(parser)
 
 
@@ -63,7 +69,8 @@ def run(arguments: argparse.Namespace) -> None:
         for topic, kind in log.topics.items():
             show(f"{'*' if topic == log.topic else ' '} {topic}  {kind}")
         with progress_bar("init") as done:
-            proposal = propose([batches()], arguments.urdf, signal_settings(arguments, 1))
+            given = signal_settings(arguments, 1) | joint_settings(arguments)
+            proposal = propose([batches()], arguments.urdf, given)
             proposal = spelt_out(proposal)
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():
@@ -116,7 +123,7 @@ def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
         "    effort_scale: 1.0  # N m for each unit of effort; the bounds scale with it",
         "    terms: auto  # adds any term below that has no bounds, if the data shows it",
     ]
-    lines += [f"    {key}: {_yaml(value)}" for key, value in proposal.signals.items()]
+    lines += [f"    {_yaml(key)}: {_yaml(value)}" for key, value in proposal.given.items()]
     if proposal.urdf:
         urdf = os.path.relpath(proposal.urdf.resolve(), output.resolve().parent)
         lines += [
@@ -135,12 +142,18 @@ def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
             "    # gravity on a prismatic joint or a vertical axis, make it a known 0.",
         ]
     lines += ["    joint:"]
+    config = load_config(proposal.settings())
     for name, chosen in proposal.bounds.items():
         lines += [f"      {quoted(name)}:", "        bounds:"]
         offered = generous_bounds(proposal.surveys[name], TERMS) | chosen
-        parameters = (p for p in proposal.parameters() if p.name in offered)
+        units = Units(unit_of_results(config), is_prismatic(config, name))
+        parameters = (p for p in model_of(config).layout.parameters if p.name in offered)
         for p in sorted(parameters, key=lambda p: p.name not in chosen):
             lower, upper = offered[p.name]
-            line = f"{p.name}: [{number(lower)}, {number(upper)}]  # {p.unit}".rstrip("# ")
-            lines += [f"          {line}" if p.name in chosen else f"          # {line}"]
+            line = f"{p.name}: [{number(lower)}, {number(upper)}]  # {units(p.unit)}".rstrip("# ")
+            lines += [
+                f"          {line}"
+                if p.name in chosen and not proposal.is_given(name, p.name)
+                else f"          # {line}"
+            ]
     return "\n".join(lines) + "\n"

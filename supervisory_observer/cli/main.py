@@ -18,6 +18,7 @@ COMMANDS = {
     "replay": "run the live estimator over a log, causally, as fast as it can",
     "identify": "find the best model from one or more whole logs, with no configuration",
     "predict": "give the effort that results predict along a log",
+    "compare": "say whether friction, load or inertia has changed between two results",
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
     "excite": "design a trajectory that shows the parameters",

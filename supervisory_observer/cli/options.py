@@ -19,6 +19,12 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="replace a file that is no earlier output of this kind"
+    )
+
+
 def add_log_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the log")
     group.add_argument(

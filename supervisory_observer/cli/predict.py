@@ -6,20 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
+from ..api.results import Results, load_results
 from ..config.loading import load_config
 from ..core.compiled import Vector
+from ..core.wording import percent
 from ..errors import LogError, SupervisoryObserverError
-from ..evaluation.wording import percent
 from ..logs.csv_writer import write_csv
 from ..logs.opening import read_log
 from ..logs.recording import Recording, collected
+from ..outputs import check_outputs, is_prediction
 from ..results.expected_error import Expectation
-from ..results.results import Results, as_measured, expected_errors, load_results, mismatch
+from ..results.results import as_measured, expected_errors, mismatch
 from ..signals.batch import Batch
 from ..signals.error import effort_error, expected_error
 from .display import progress_bar, show, warn
-from .options import add_log_options, request_of
-from .outputs import add_force, check_outputs, is_prediction
+from .options import add_force, add_log_options, request_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +85,7 @@ def _warn_of_doubts(
     name: str, results: Results, recording: Recording, expected: Expectation | None
 ) -> None:
     if not ((estimate := results.estimates[name]).usable or estimate.status == "ok"):
-        warn(f"{name}: its status is {estimate.status}. {estimate.advice}")
+        warn(f"{name}: it is not usable, and its status is {estimate.status}. {estimate.advice}")
     if cause := mismatch(results, recording, name):
         warn(f"{name}: {cause}")
     if expected and expected.beyond:

@@ -18,10 +18,10 @@ from ..evaluation.replay import replay
 from ..evaluation.run import Job, Run
 from ..evaluation.thresholds import Thresholds
 from ..files import write_text
+from ..outputs import check_outputs, is_estimates, is_report
 from ..results.document import FORMAT, to_json
 from .display import progress_bar, show_comparison, show_run, warn, warn_of_joints
-from .options import add_json, add_log_options, assignment, positive, request_of
-from .outputs import add_force, check_outputs, is_estimates, is_report
+from .options import add_force, add_json, add_log_options, assignment, positive, request_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -26,18 +26,30 @@ def add_signal_options(parser: argparse.ArgumentParser) -> None:
         help="the controller's, to go by set points and not by efforts. One, or one for each log",
     )
     add("--kd", type=positive, metavar="GAIN", help="its gain against the velocity")
-    add("--effort-limit", type=positive, metavar="LIMIT", help="the largest effort that it gives")
+    add(
+        "--effort-limit",
+        type=positive,
+        metavar="LIMIT",
+        help="the largest effort that the drive gives; a logged one is cut off there",
+    )
+    add(
+        "--effort-wrap",
+        type=positive,
+        metavar="SPAN",
+        help="for a signed count that was logged as unsigned: the effort at which it wraps round",
+    )
 
 
 def signal_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
     """As keys of the configuration, where `control.kp` is the first log's."""
     if arguments.kp and len(arguments.kp) not in (1, logs):
         raise ConfigError(f"--kp: give one gain, or one for each of the {logs} logs.")
-    if (arguments.kd or arguments.effort_limit) and not arguments.kp:
-        raise ConfigError("--kp: --kd and --effort-limit need it.")
+    if arguments.kd and not arguments.kp:
+        raise ConfigError("--kp: --kd needs it.")
     settings = {
         "position_scale": arguments.position_scale,
         "effort_unit": arguments.effort_unit,
+        "effort_wrap": arguments.effort_wrap,
         "control.kp": arguments.kp and arguments.kp[0],
         "control.kd": arguments.kd,
         "control.limit": arguments.effort_limit,

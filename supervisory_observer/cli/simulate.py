@@ -16,9 +16,9 @@ from ..logs.bags.writer import write_simulation
 from ..logs.csv_writer import write_csv
 from ..logs.log import Request
 from ..logs.opening import read_log
+from ..outputs import check_outputs, is_simulated
 from ..simulation.simulator import Simulator
-from .options import add_config
-from .outputs import add_force, check_outputs, is_simulated
+from .options import add_config, add_force
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,13 +15,13 @@ from ..config.schema import Config
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..logs.opening import read_log
+from ..outputs import beginning_with, check_outputs
 from ..results.document import to_json
 from ..simulation.simulator import Simulator
 from ..sizing import proof
 from ..sizing.sizer import CORE_SHARE, Sizing, size
 from .display import progress_bar, show, warn
-from .options import add_config, add_json, add_log_options, positive, request_of
-from .outputs import add_force, beginning_with, check_outputs
+from .options import add_config, add_force, add_json, add_log_options, positive, request_of
 
 HEADING = "# Sized by `supervisory-observer size`, for one motion and its noise.\n"
 LIMITS = {

@@ -23,9 +23,14 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 def load_config(source: Source) -> Config:
     """Reads a ROS parameter file, or takes a mapping of what goes under `ros__parameters`."""
+    return validate(*settings_in(source))
+
+
+def settings_in(source: Source) -> tuple[dict[str, Any], Path]:
+    """Unchecked, as dotted keys, with the folder in which a user's model is looked for."""
     if isinstance(source, Mapping):
-        return validate(flatten(source), Path.cwd())
-    return validate(read_parameters(Path(source)), Path(source).resolve().parent)
+        return flatten(source), Path.cwd()
+    return read_parameters(Path(source)), Path(source).resolve().parent
 
 
 class ForOtherNodes(ConfigError):

@@ -93,7 +93,7 @@ class Control(Section):
     kd: float = Field(default=0.0, ge=0, le=1e15)
     """Its effort against a unit of velocity."""
     limit: float | None = Field(default=None, gt=0, le=1e15)
-    """The largest effort that it gives."""
+    """The largest effort that it gives. A logged effort is cut off there too, in the log's unit."""
     delay: tuple[Seconds, Seconds] = (0.0, 0.0)
     """The least and the most by which a set point may act late, in s. `init` estimates it.
     A set point holds until the next, so a smooth one that acts at once is half a step early."""
@@ -169,6 +169,14 @@ class JointOverrides(Section):
     """`control.kd` for this joint alone."""
     limit: float | None = Field(default=None, gt=0, le=1e15)
     """`control.limit` for this joint alone."""
+    effort_wrap: float | None = Field(default=None, gt=0, le=1e30)
+    """`effort_wrap` for this joint alone."""
+    prismatic: bool | None = None
+    """`prismatic` for this joint alone."""
+    reversed: bool = False
+    """Whether its position and effort count the other way than the URDF's axis."""
+    zero_offset: float = Field(default=0.0, ge=-1e6, le=1e6)
+    """What its position reads where the URDF has its zero, in rad or m."""
     link_joint: str | None = None
     """flexible_joint: the name under which the link's encoder appears in the same messages."""
 
@@ -195,6 +203,15 @@ class Config(Section):
     terms: Literal["given", "auto"] = "given"
     """With `auto`, the adaptive policy adds any of a joint's terms that has neither bounds nor a
     known value, if the data gives evidence of it."""
+    allowed_terms: tuple[str, ...] | None = Field(default=None, max_length=64)
+    """The only terms that `terms: auto` may add. By default it may add any."""
+    prismatic: bool = False
+    """Whether the joints slide, where no URDF says so. Gravity is then a part of `offset`."""
+    logs_differ: bool = False
+    """For `identify`: each log has a load of its own, and the model has the last one's."""
+    effort_wrap: float | None = Field(default=None, gt=0, le=1e30)
+    """For a signed count that was logged as unsigned: the effort at which it wraps round, such as
+    65,536 counts, in the log's unit. Efforts above half of it are taken as negative."""
     effort_scale: Scale = 1.0
     """Turns a joint's logged effort into N m or N, such as a torque constant times a gear ratio.
     A negative one flips the sign. To estimate it, give `bounds.effort_scale`."""

@@ -2,8 +2,14 @@
 
 import math
 import re
+from dataclasses import dataclass
 
+import numpy as np
+
+from ..core.compiled import Vector
 from ..errors import ConfigError
+from ..signals.faults import LARGEST
+from ..signals.repair import signed
 from .schema import Config
 
 
@@ -32,12 +38,30 @@ def unit_of_results(config: Config) -> str:
     return config.effort_unit
 
 
-def in_unit(text: str, unit: str) -> str:
-    """A unit or a label, with that unit for the effort."""
-    if unit == "SI":
-        return text
-    text = text.replace("kg m^2 | kg", "N m s^2/rad | N s^2/m")
-    return re.sub(r"\bN( m \| N| m)?\b", unit, text)
+@dataclass(frozen=True)
+class Units:
+    """Those of one joint's results."""
+
+    effort: str = "SI"
+    prismatic: bool = False
+
+    def __call__(self, unit: str) -> str:
+        """From a unit that is given as `revolute | prismatic`."""
+        if self.effort != "SI":
+            unit = unit.replace("kg m^2 | kg", "N m s^2/rad | N s^2/m")
+        unit = unit.split(" | ")[-1 if self.prismatic else 0]
+        return unit if self.effort == "SI" else re.sub(r"\bN( m)?\b", self.effort, unit)
+
+
+def effort_as_applied(config: Config, joint: str, effort: Vector) -> Vector:
+    """From a logged effort, which may be unsigned or from before the drive's limit."""
+    own = config.of_joint(joint)
+    if span := own.effort_wrap or config.effort_wrap:
+        effort = signed(effort, span)
+    limit = own.limit or config.control.limit
+    return (
+        np.where(np.abs(effort) < LARGEST, effort.clip(-limit, limit), effort) if limit else effort
+    )
 
 
 def left_of(scale: float | None, stated: bool) -> float | None:

@@ -36,6 +36,16 @@ class Verdict:
     """Whether that error is small, on data varied enough for it to mean something."""
     set_aside: dict[str, int] = field(default_factory=dict)
     """The samples in the window that were mended or left out, by the reason."""
+    equivalent: dict[str, ParameterEstimate] = field(default_factory=dict)
+    """A joint's `inertia`, `viscous` and `coulomb` in the textbook model that is nearest to its own
+    over the recorded motion, whatever terms that has."""
+    causes: tuple[str, ...] = ()
+    """The codes of what has been found wrong with the data or the configuration."""
+
+    @property
+    def is_unexplained(self) -> bool:
+        """Whether the fit is poor for no known cause."""
+        return self.status == "poor_fit" and not self.causes
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,8 @@ class Stepper:
             held_out_error=verdict.held_out_error,
             usable=verdict.usable,
             set_aside=verdict.set_aside,
+            equivalent=verdict.equivalent,
+            causes=verdict.causes,
         )
         if self._samples:
             shown.state.update(

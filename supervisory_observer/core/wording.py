@@ -10,11 +10,14 @@ class Wording:
     """What the model predicts on past data."""
     dead_input: str = "The output does not change. Check the sensor and the input."
     still: str = "There is too little data to learn from."
-    negative: str = "The data points to a negative {name}. The input may have the wrong sign."
-    undriven: str = "The data points to no {name} at all. Check that the input is the one applied."
-    lag: str = "The input seems to act {lag:+.1f} samples after its stamp."
+    negative: str = "The input may have the wrong sign."
+    undriven: str = "Check that the input is the one applied."
+    """What to do where the data points to a negative inertia, or to none."""
     curves: tuple[str, str] = ("", "")
     """The title of the model's own plots, and how to read them."""
-    units: str = ""
     comparison: str = ""
-    """How to read a table's units, and a plot of the measured and the predicted signal."""
+    """How to read a plot of the measured and the predicted signal."""
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 1 else f"{100 * share:.3g} %"

@@ -104,10 +104,10 @@ class LinkJudge:
             "ok" if len(known) == len(base) else "no_excitation" if ample else "converging"
         )
         advice = [f"The data pins down {len(known)} of {len(base)} base parameters."]
-        if off := [name for name in known if self._is_off(name, base[name])]:
-            advice.append(f"The URDF is far off in {', '.join(off)}.")
         if excess > DISAGREES:
             advice.append("The joints disagree on the links: check the drive gains.")
+        elif off := [name for name in known if self._is_off(name, base[name])]:
+            advice.append(f"The URDF is far off in {', '.join(off)}.")
         return LinkEstimate(
             Estimate(status, base, " ".join(advice), 0, {}), self._definitions, by_name
         )

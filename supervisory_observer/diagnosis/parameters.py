@@ -24,15 +24,13 @@ def parameters_of(
     unknowns, x = fit.problem.unknowns, fit.minimum.x
     slots, slopes = np.flatnonzero(~np.isnan(x)), unknowns.slopes(x)
     variances = np.diag(fit.covariance if with_alternatives else fit.own_covariance)
-    effects, samples = np.zeros(len(slots)), 0.0
-    for block, noise in fit.outputs(owner):
-        samples += float(block.output.coverage @ block.output.coverage) / noise.redundancy
+    effects, coverage = np.zeros(len(slots)), coverage_of(fit, owner)
+    for block, _ in fit.outputs(owner):
         size = block.output.spread * np.linalg.norm(block.output.coverage)
         own = np.linalg.norm(block.table, axis=1) / slopes[slots[block.index]] / size
         effects[block.index] = np.maximum(effects[block.index], own)
-    coverage = float(stdtrit(max(samples - len(fit.of(owner)), 3), 0.975))  # Student's
     return {
-        name: _judged(
+        name: judged(
             float(fit.values[i]),
             float(fit.unbounded[i]),
             coverage * math.sqrt(max(variances[i], 0.0)),
@@ -45,14 +43,21 @@ def parameters_of(
     }
 
 
-def _judged(
+def coverage_of(fit: Fit, owner: str) -> float:
+    """Student's factor for a 95 % interval, by the number of independent samples."""
+    outputs = fit.outputs(owner)
+    samples = sum(b.output.coverage @ b.output.coverage / noise.redundancy for b, noise in outputs)
+    return float(stdtrit(max(samples - len(fit.of(owner)), 3), 0.975))
+
+
+def judged(
     value: float,
     unbounded: float,
     width: float,
     bounds: tuple[float, float],
     effect: float,
-    logarithmic: bool,
-    optional: bool,
+    logarithmic: bool = False,
+    optional: bool = False,
 ) -> ParameterEstimate:
     """`effect` is that of a unit of the parameter, as a share of the signal."""
     least, most = bounds

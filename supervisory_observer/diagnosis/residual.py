@@ -9,16 +9,12 @@ import numpy as np
 from ..core.compiled import Mask, Vector
 from ..fit.joint import EffortOutput
 from ..fit.result import Fit
-from ..robot.arm_joint import KNOWN_LINKS
 from ..robot.needs import BOTH_WAYS, SPEEDS, Seen
-from ..robot.terms import LAGS
 
 PATTERN = 0.25
 """The share of the error's power from which a pattern in it is worth naming."""
 OUTLIER = 0.1
 """The robust weight below which a row counts as set aside."""
-SHORTEST_LAG = 0.4
-"""In steps. Noise that goes round the control loop can pass for less than this."""
 
 
 class Residual:
@@ -52,24 +48,6 @@ class Residual:
         return float(weights @ self._errors**2 / max(float(weights @ free**2), 1e-300))
 
     @property
-    def lag(self) -> float:
-        """The steps by which the effort acts late, if a lag that the model lacks explains most."""
-        for alternative in self._fit.alternatives:
-            if (
-                alternative.owner == self._name
-                and alternative.saving > 0.5
-                and alternative.term in LAGS
-            ):
-                assert isinstance(self._output, EffortOutput)
-                steps = (
-                    alternative.values[alternative.term]
-                    * self._output.frames.samples
-                    / self._output.frames.step
-                )
-                return steps * (abs(steps) > SHORTEST_LAG)
-        return 0.0
-
-    @property
     def outliers(self) -> Mask:
         """By row."""
         return self._noise.weights < OUTLIER
@@ -86,20 +64,20 @@ class Residual:
         """Those of these kinds of motion that the data is short of."""
         if not (seen := self._seen):
             return list(needs)
-        return [n for n in needs if (self._like_links() if n == KNOWN_LINKS else seen.lacks(n))]
+        return list(filter(seen.lacks, needs))
 
     @property
     def narrowness(self) -> str:
         """Why a small error on this data would say little of other data. Empty if it would."""
         if self._seen and self._seen.lacks(BOTH_WAYS):
-            return "It has moved one way only, so the model says nothing of the other."
+            return f"It has moved one way only. It needs {BOTH_WAYS}."
         if self._seen and self._seen.lacks(SPEEDS):
-            return "It has moved at one speed only, so the model says nothing of others."
+            return f"It has moved at one speed only. It needs {SPEEDS}."
         return ""
 
     @functools.cached_property
     def pattern(self) -> str:
-        """What the residual looks like, in a sentence."""
+        """What the residual does, as the end of a sentence about the error."""
         if not self._seen:
             return ""
         return _describe(
@@ -124,13 +102,6 @@ class Residual:
         coverage = self._output.coverage[self._counted].clip(min=0.2)
         return Seen(values, self._output.time[self._counted], *rows / coverage)
 
-    def _like_links(self) -> bool:
-        """Whether it is the links that leave the drive's inertia in doubt."""
-        row = np.flatnonzero(self._block.index == self._fit.of(self._name)["inertia"])[0]
-        alone = 1 / (self._noise.precisions @ self._block.table[row] ** 2 + 1)
-        place = self._block.index[row]
-        return bool(self._fit.minimum.posterior.covariance[place, place] > 10 * alone)
-
 
 def _describe(seen: Seen, errors: Vector, span: int, redundancy: float) -> str:
     """`errors` go with `seen`. Those `span` apart share no noise."""
@@ -145,18 +116,15 @@ def _describe(seen: Seen, errors: Vector, span: int, redundancy: float) -> str:
     }
     shares = {words: _explained(errors, signal, redundancy) for words, signal in patterns.items()}
     if shares[words := max(shares, key=shares.__getitem__)] > PATTERN:
-        return f"The error {words}."
+        return words
     largest = np.argsort(errors**2)[-len(errors) // 10 :]
     if errors[largest] @ errors[largest] > 0.7 * power:
         if np.median(np.abs(seen.velocity[largest])) < 0.4 * np.median(np.abs(seen.velocity)):
-            return "The error gathers at low speed and reversals, as from stiction or backlash."
-        return "The error comes in bursts, as from contact or impacts."
+            return "gathers at low speed and reversals, as from stiction or backlash"
+        return "comes in bursts, as from contact or impacts"
     if errors[span:] @ errors[:-span] < PATTERN * power:
-        return "The error is noise or vibration."
-    return (
-        "The error is slow and follows none of this joint's own motion, as from other joints or "
-        "a force from outside."
-    )
+        return "is noise or vibration"
+    return "is slow and follows none of the joint's own motion, as from a force from outside"
 
 
 def _explained(errors: Vector, signal: Vector, redundancy: float) -> float:

@@ -1,4 +1,4 @@
-"""A joint's status, whether its model is usable, and the advice."""
+"""A joint's status, whether its model is usable, and the advice: the cause, and what to do."""
 
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -8,22 +8,26 @@ import numpy as np
 from ..core.estimate import ParameterEstimate, Status, Verdict
 from ..core.model import Layout
 from ..core.space import Space
+from ..fit.inputs import Robot
 from ..fit.result import Fit
-from .parameters import COVERAGE, parameters_of
+from ..robot.needs import OF_THE_EQUIVALENT
+from .equivalent import equivalent_of
+from .parameters import parameters_of
 from .residual import Residual
 
 AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
 
 POOR_FIT, DROWNED = 0.15, 0.5
-"""Nothing is identified from these shares of the signal's variation on: of model error, and of
-any error."""
+"""Shares of the signal's variation: of model error, from which configured terms are too few, and
+of noise, from which nothing is identified."""
 USABLE, DISTURBED = 0.2, 0.35
 """The most held-out error of a usable model: without any outliers, and with those that recur."""
 FIRST_VERDICT = 5.0
 """The motion before anything is identified, in blocks of the buffer."""
 
 WAITING = "Waiting for more data."
-_POOR = "The model leaves {misfit:.0%} of the {signal}'s variation unexplained."
+_NOT_YET = "Not pinned down yet: {}."
+_SHARPER = "For a narrower interval, add "
 
 
 def undecided(space: Space, status: Status, advice: str) -> Verdict:
@@ -39,17 +43,23 @@ def undecided(space: Space, status: Status, advice: str) -> Verdict:
 
 def doubted(verdict: AnyVerdict, status: Status, advice: str) -> AnyVerdict:
     """The same numbers, with nothing identified."""
-    parameters = {
-        name: replace(p, status="uncertain") if p.status == "identified" else p
-        for name, p in verdict.parameters.items()
-    }
-    return replace(verdict, status=status, parameters=parameters, advice=advice, usable=False)
+    parameters, equivalent = (
+        {
+            n: replace(p, status="uncertain") if p.status == "identified" else p
+            for n, p in own.items()
+        }
+        for own in (verdict.parameters, verdict.equivalent)
+    )
+    verdict = replace(verdict, parameters=parameters, equivalent=equivalent)
+    return replace(verdict, status=status, advice=advice, usable=False)
 
 
 def starved(verdict: Verdict, layout: Layout) -> Verdict:
     """For a verdict that was converging when the motion stopped."""
-    more = f"{verdict.advice} It needs more motion."
-    advice = layout.wording.still if verdict.advice == WAITING else more
+    if verdict.advice == WAITING:
+        return replace(verdict, status="no_excitation", advice=layout.wording.still)
+    is_bare = verdict.advice.startswith(_NOT_YET[:-4]) and verdict.advice.count(". ") == 0
+    advice = verdict.advice + " It needs more motion." * is_bare
     return replace(verdict, status="no_excitation", advice=advice)
 
 
@@ -58,21 +68,25 @@ class Case:
     """One joint of a fit."""
 
     fit: Fit
+    robot: Robot
     name: str
-    layout: Layout
-    space: Space
-    """As configured."""
     residual: Residual
+    selecting: bool
+    """Whether the terms were chosen. The status then goes by the equivalent values."""
     ample: bool
     """Whether more data of the same kind is not going to help."""
 
+    @property
+    def layout(self) -> Layout:
+        return self.robot.model.layout
+
 
 def judge(case: Case) -> Verdict:
+    """Before any cause is known."""
     fit, residual, layout = case.fit, case.residual, case.layout
-    found = parameters_of(fit, case.name)
+    found, held_out = parameters_of(fit, case.name), fit.held_out[case.name]
     parameters = {p.name: found[p.name] for p in layout.parameters if p.name in found}
-    ranges = case.space.ranges | dict.fromkeys(parameters, (0.0, 1.0))
-    held_out = fit.held_out[case.name]
+    ranges = case.robot.space(case.name).ranges | dict.fromkeys(parameters, (0.0, 1.0))
     verdict = Verdict(
         "ok",
         parameters,
@@ -80,88 +94,63 @@ def judge(case: Case) -> Verdict:
         terms=layout.terms_in(ranges),
         held_out_error=held_out.error,
         set_aside=residual.set_aside,
+        equivalent=equivalent_of(fit, case.robot, case.name),
     )
-    if impossible := _impossible(case):
-        return doubted(verdict, "poor_fit", impossible)
+    too_large = held_out.without_outliers > USABLE or held_out.error > DISTURBED
+    # Without a choice of terms, a missing one bends the others long before the error is large.
+    strict = too_large or not case.selecting
+    if strict and residual.model_error > POOR_FIT:
+        return doubted(verdict, "poor_fit", _of_an_unknown_cause(case))
+    if strict and residual.misfit > DROWNED:
+        noisy = f"Noise drowns the {layout.wording.signal}. It needs stronger motion."
+        return doubted(verdict, "no_excitation", noisy)
     verdict = _of_the_values(verdict, case)
-    if held_out.without_outliers > USABLE or held_out.error > DISTURBED:
-        said = f"On unseen data the error is {held_out.error:.0%}." * (verdict.status != "poor_fit")
-        said = _sentences(said, residual.pattern * (residual.pattern not in verdict.advice))
-    elif not (said := residual.narrowness):
-        return replace(verdict, usable=True)
-    return replace(verdict, advice=_sentences(verdict.advice, said))
+    if narrow := residual.narrowness:
+        status = verdict.status if verdict.status != "ok" or not case.selecting else "no_excitation"
+        return replace(verdict, status=status, advice=narrow)
+    if too_large and case.ample:
+        return doubted(verdict, "poor_fit", _of_an_unknown_cause(case))
+    if too_large:
+        said = "The model misses the stretches that it was not fitted on. It needs more motion."
+        return replace(verdict, status="converging", advice=said)
+    return replace(verdict, usable=True)
+
+
+def _of_an_unknown_cause(case: Case) -> str:
+    looks = case.residual.pattern or "is too large"
+    remedy = "Look at the residual in the page that --report writes"
+    if case.layout.terms and not case.selecting:
+        remedy = "Try terms: auto, or look at the residual in the page that --report writes"
+    return f"The cause is unknown: the error {looks}. {remedy}."
 
 
 def _of_the_values(verdict: Verdict, case: Case) -> Verdict:
-    residual, layout = case.residual, case.layout
-    shown = layout.shown(verdict.parameters)
-    lacking = [name for name, p in shown.items() if p.status == "uncertain"]
-    bounded = [name for name, p in shown.items() if p.status == "at_bound"]
-    added = shown.keys() - set(case.space.names)
-    # Beside added terms, the usual ones may well come to nothing.
-    ours = {*added, *(name for name in bounded if added and not shown[name].lower)}
-    costly = residual.bounds_cost > 2 and bool(set(bounded) - ours)
-    zero = [name for name in bounded if shown[name].lower == 0 and not costly]
-    pressed = ", ".join(name for name in bounded if name not in zero)
-    lagging = layout.wording.lag.format(lag=residual.lag) if residual.lag else ""
-    remarks = _sentences(
-        f"At a bound: {pressed}. Widen it, or fix the value under known." * bool(pressed),
-        f"Zero, or nearly: {', '.join(zero)}." * bool(zero),
-        lagging,
-    )
-    if residual.model_error > POOR_FIT:
-        poor = _POOR.format(misfit=residual.misfit, signal=layout.wording.signal)
-        cause = remarks if costly else lagging or residual.pattern
-        return doubted(verdict, "poor_fit", _sentences(poor, cause))
-    if costly:
-        return doubted(verdict, "poor_fit", f"The best fit lies outside the bounds. {remarks}")
-    if residual.misfit > DROWNED:
-        noisy = f"Noise is {residual.misfit:.0%} of the {layout.wording.signal}'s variation."
-        return doubted(verdict, "no_excitation", f"{noisy} It needs stronger motion.")
-    if not lacking:
-        return replace(verdict, advice=remarks)
-    names, needs = ", ".join(lacking), residual.lacking(layout.needs_of(lacking))
-    causes = _causes(lacking, needs, case)
-    if case.ample or needs:
-        advice = _sentences(f"The data does not pin down {names}.", *causes, remarks)
-        return replace(verdict, status="no_excitation", advice=advice)
-    advice = _sentences(f"Not pinned down yet: {names}.", *causes, remarks)
-    return replace(verdict, status="converging", advice=advice)
+    """Whether those that the status goes by are pinned down, and what would do that."""
+    by_equivalent = case.selecting and verdict.equivalent
+    values = verdict.equivalent if by_equivalent else case.layout.shown(verdict.parameters)
+    if not (lacking := [name for name, p in values.items() if p.status == "uncertain"]):
+        return verdict
+    wanted = [OF_THE_EQUIVALENT[n] for n in lacking] if by_equivalent else []
+    wanted = wanted or case.layout.needs_of(lacking)
+    names, needs = ", ".join(lacking), case.residual.lacking(wanted)
+    if not (needs or case.ample):
+        return replace(verdict, status="converging", advice=_NOT_YET.format(names))
+    if by_equivalent and not needs:
+        rough = f"The model's error leaves {names} uncertain. {_SHARPER}{'; '.join(wanted)}."
+        return replace(verdict, advice=rough)
+    why = "" if needs else _rival(lacking, case) or " beside the model's error"
+    advice = f"The motion does not pin down {names}{why}. It needs {'; '.join(needs or wanted)}."
+    return replace(verdict, status="no_excitation", advice=advice)
 
 
-def _causes(lacking: list[str], needs: list[str], case: Case) -> list[str]:
-    """Why these parameters are uncertain: the motion, an alternative term, or the error."""
-    fit, residual, place = case.fit, case.residual, case.fit.of(case.name)
+def _rival(lacking: list[str], case: Case) -> str:
+    """Names the alternative that leaves these parameters in doubt, if it is one that does."""
+    fit, place = case.fit, case.fit.of(case.name)
     alone = parameters_of(fit, case.name, with_alternatives=False)
-    disputed = [place[name] for name in lacking if alone[name].status != "uncertain"]
-    causes = [f"It needs {'; '.join(needs)}."] * bool(needs)
-    if disputed:
-        doubts = np.array(
-            [np.square(alternative.doubt[disputed]).sum(axis=1) for alternative in fit.alternatives]
-        )
-        alternatives = dict.fromkeys(
-            fit.alternatives[i].term or "other values" for i in doubts.argmax(axis=0)
-        )
-        causes.append(f"A model with {' or '.join(alternatives)} fits about as well.")
-    if len(disputed) < len(lacking) and (not needs or residual.model_error > POOR_FIT / 3):
-        signal = case.layout.wording.signal
-        error = f"An error of {100 * residual.misfit:.2g}% of the {signal} widens the intervals."
-        causes += [error, residual.pattern]
-    return causes
-
-
-def _sentences(*parts: str) -> str:
-    return " ".join(filter(None, parts))
-
-
-def _impossible(case: Case) -> str | None:
-    """Advice, if the data drives an inertia to zero or below."""
-    fit, place, wording = case.fit, case.fit.of(case.name), case.layout.wording
-    for name in (p.name for p in case.layout.parameters if p.essential and p.name in place):
-        width = COVERAGE * np.sqrt(fit.covariance[place[name], place[name]])
-        lowest, highest = fit.unbounded[place[name]] + np.array([-width, width])
-        if highest < 0 and case.residual.bounds_cost > 2:
-            return wording.negative.format(name=name)
-        if highest < (least := case.space.ranges[name][0]) and lowest <= 0.1 * least:
-            return wording.undriven.format(name=name)
-    return None
+    disputed = [
+        place[name] for name in lacking if name in alone and alone[name].status != "uncertain"
+    ]
+    if not disputed:
+        return ""
+    worst = max(fit.alternatives, key=lambda each: np.square(each.doubt[disputed]).sum())
+    return f", since a model with {worst.term or 'other values'} fits about as well"

@@ -1,14 +1,15 @@
-"""A joint's friction, as the data shows it and as the model has it."""
+"""A joint's friction and its residual, as the data shows them and as the model has them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..config.units import in_unit
-from ..core.compiled import Vector
-from ..fit.joint import EffortOutput
+from ..config.units import Units
+from ..core.compiled import Mask, Vector
+from ..robot.equation import Equation
 from ..robot.link import geared_load
-from ..robot.term import Role
+from ..robot.term import DISTANCE, EFFORT, SPEED, Role
 from ..signals.motion import Motion
 
 
@@ -21,13 +22,19 @@ class Curve:
     line: tuple[Vector, Vector]
 
 
-def friction_curves(output: EffortOutput, x: Vector, error: Vector, unit: str) -> list[Curve]:
+def friction_curves(
+    equation: Equation,
+    motion: Motion,
+    values: Mapping[str, float],
+    moving: Mask,
+    error: Vector,
+    units: Units,
+) -> list[Curve]:
     """Each leaves out the rest of the model, so that the two add up to all friction."""
-    equation, motion, values = output.effort.at(x)
     friction, motion = equation.of(Role.FRICTION), equation.inform(replace(motion), values)
     values = {**values, "offset": values["offset"] - values["spring"] * motion.origin}
     velocity, load, modelled, left = (
-        (0 * error + signal)[output.frames.moving]
+        (0 * error + signal)[moving]
         for signal in (
             motion.velocity,
             abs(geared_load(motion, values["link_share"])),
@@ -40,16 +47,28 @@ def friction_curves(output: EffortOutput, x: Vector, error: Vector, unit: str) -
     loads = np.array([0.0, np.nanmax(np.append(load, 0.0))])
     return [
         Curve(
-            labels=("velocity (rad/s | m/s)", in_unit("friction and offset (N m | N)", unit)),
+            labels=(f"velocity ({units(SPEED)})", f"friction and offset ({units(EFFORT)})"),
             points=(velocity, modelled + left),
             line=(line, 0 * line + friction.effort(Motion.of(0.0, line, 0.0), values)),
         ),
         Curve(
-            labels=(
-                in_unit("size of the load (N m | N)", unit),
-                in_unit("further friction (N m | N)", unit),
-            ),
+            labels=(f"size of the load ({units(EFFORT)})", f"further friction ({units(EFFORT)})"),
             points=(load, values["load_friction"] * load + left * np.sign(velocity)),
             line=(loads, values["load_friction"] * loads),
         ),
     ]
+
+
+def residual_curves(motion: Motion, moving: Mask, error: Vector, units: Units) -> list[Curve]:
+    """A pattern against one of these says what the model lacks."""
+    signals = {
+        f"position ({units(DISTANCE)})": motion.position,
+        f"velocity ({units(SPEED)})": motion.velocity,
+        f"acceleration ({units('rad/s^2 | m/s^2')})": motion.acceleration,
+    }
+    curves = []
+    for label, signal in signals.items():
+        ends = np.array([signal.min(), signal.max()])
+        labels = label, f"measured less predicted ({units(EFFORT)})"
+        curves.append(Curve(labels, (signal[moving], error[moving]), (ends, 0 * ends)))
+    return curves

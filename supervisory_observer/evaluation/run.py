@@ -1,13 +1,16 @@
 """One configuration over logs, and what there is to say about the outcome."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..config.schema import Config
-from ..core.estimate import Estimate
+from ..config.units import Units
+from ..core.estimate import Estimate, ParameterEstimate
 from ..core.model import Layout
+from ..core.wording import percent
 from ..diagnosis.ablation import ablation_of
 from ..diagnosis.excitation import WeakDirection, lacking_excitation
 from ..diagnosis.links import LinkEstimate
@@ -20,8 +23,9 @@ from ..logs.opening import read_log
 from ..results.document import model_entry, results_of
 from ..robot.transmission import Drive, in_words
 from .history import Accuracy, History
+from .summary import Table, summary_of
 from .validation import Validation, validate
-from .wording import percent
+from .wording import rounded
 
 PREDICTED_STEPS = 200_000
 
@@ -65,6 +69,14 @@ class Evaluation:
     feedforward: dict[str, float] = field(default_factory=dict)
     drives: dict[str, Drive] = field(default_factory=dict)
     weak_directions: list[WeakDirection] = field(default_factory=list)
+    units: Units | None = None
+    """None for a payload."""
+    logs: Sequence[Mapping[str, ParameterEstimate]] = ()
+    """Each log's own load, where they differ."""
+
+    def unit_of(self, parameter: str) -> str:
+        unit = "kg" if parameter.endswith("/mass") else self.layout.unit_of(parameter)
+        return self.units(unit) if self.units else unit
 
     def summary(self, name: str, job: Job) -> list[str]:
         """The evaluation, in sentences."""
@@ -76,7 +88,18 @@ class Evaluation:
             )
             lines += [f"As feedforward, in volts and the position's unit: {constants}."]
             lines += ["They are no surer than the values above."] * (self.estimate.status != "ok")
-        if self.prediction:
+        for number, loads in enumerate(self.logs, 1):
+            listing = ", ".join(
+                f"{key} {rounded(p)[0]} {self.unit_of(key)}" for key, p in loads.items()
+            )
+            beyond = ", beyond the last log's" * any("/" in key for key in loads)
+            lines += [f"The load in log {number}{beyond}: {listing}."]
+        # The held-out error stands for the data in hand, where there is one.
+        if (
+            self.prediction
+            and math.isfinite(self.prediction.error)
+            and (job.validation or self.estimate.held_out_error is None)
+        ):
             signal = self.layout.wording.signal
             where = f"on {job.validation.name}" if job.validation else "on the data in hand"
             lines += [f"The {signal} prediction error {where} is {percent(self.prediction.error)}."]
@@ -100,6 +123,12 @@ class Run:
     model: dict[str, Any] = field(default_factory=dict)
     """As results describe it."""
     links: LinkEstimate | None = None
+    is_stored: bool = False
+    """Whether it comes from a results file, which has neither the fit nor its configuration."""
+
+    def summary(self) -> Table:
+        estimates = {name: joint.estimate for name, joint in self.joints.items()}
+        return summary_of(estimates, {n: j.units for n, j in self.joints.items() if j.units})
 
     def results(self) -> dict[str, Any]:
         results = results_of({name: joint.estimate for name, joint in self.joints.items()})
@@ -125,6 +154,9 @@ def begin(job: Job, tracker: Tracker) -> Run:
         run.joints[name] = Evaluation(layout, accuracy, estimate)
         if name in tracker.tracks:
             run.joints[name].span = "interval" if tracker.tracks[name].adaptive else "sampled set"
+            run.joints[name].units = tracker.tracks[name].units
+            if policy := tracker.tracks[name].adaptive:
+                run.joints[name].logs = policy.learner.findings.joints[name].logs
             run.joints[name].drives = tracker.tracks[name].drives()
             run.joints[name].feedforward = tracker.tracks[name].feedforward()
     return run
@@ -149,7 +181,10 @@ def conclude(run: Run, tracker: Tracker) -> None:
             values |= {(name, key): p.value for key, p in own.policy.verdict().parameters.items()}
         values = {key: 0.0 if key[1] in passing else value for key, value in values.items()}
         for name, found in validate(
-            learner, values, first.unit, fit if holder is tracker else None
+            learner,
+            values,
+            {n: t.units for n, t in tracker.tracks.items()},
+            fit if holder is tracker else None,
         ).items():
             run.joints[name].prediction = found
     for name, track in tracker.tracks.items():

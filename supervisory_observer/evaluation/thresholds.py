@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from ..core.wording import percent
 from ..errors import SupervisoryObserverError
 from .run import Evaluation, Run
-from .wording import percent
 
 
 @dataclass(frozen=True)

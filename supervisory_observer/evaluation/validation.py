@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..config.units import in_unit
+from ..config.units import Units
 from ..core.compiled import Mask, Matrix, Vector
 from ..diagnosis.residual import Residual
 from ..fit.inputs import Key
@@ -14,8 +14,9 @@ from ..fit.problem import Output
 from ..fit.result import Fit
 from ..fit.solver import problem_of
 from ..live.learner import Learner
+from ..robot.term import EFFORT
 from ..signals.error import relative
-from .curves import Curve, friction_curves
+from .curves import Curve, friction_curves, residual_curves
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,16 @@ class Validation:
     error: float
     """The root mean square of the difference over that of the measured signal."""
     curves: list[Curve]
+    residual: list[Curve]
     set_aside: Mask
     """Where the fit found outliers, if this is its data."""
 
 
 def validate(
-    learner: Learner, values: Mapping[Key, float], unit: str, fit: Fit | None = None
+    learner: Learner,
+    values: Mapping[Key, float],
+    units: Mapping[str, Units],
+    fit: Fit | None = None,
 ) -> dict[str, Validation]:
     """For each joint that has moved enough. `fit` is that of the same data, if there is one."""
     learner.buffer.flush()
@@ -49,7 +54,7 @@ def validate(
         outputs = [output for output in problem.outputs if output.owner == name]
         with np.errstate(over="ignore", invalid="ignore"):
             own = _of_outputs(
-                outputs[:1] if isinstance(outputs[0], EffortOutput) else outputs, x, unit
+                outputs[:1] if isinstance(outputs[0], EffortOutput) else outputs, x, units[name]
             )
         if own and fit and fit.outputs(name) and len(own.time) > 1:
             rows, outliers = fit.outputs(name)[0][0].output.time, Residual(fit, name).outliers
@@ -64,22 +69,31 @@ def validate(
     return found
 
 
-def _of_outputs(outputs: list[Output], x: Vector, unit: str) -> Validation | None:
+def _of_outputs(outputs: list[Output], x: Vector, units: Units) -> Validation | None:
     scored = [each for output in outputs if (each := output.scored(x))]
     errors = [relative(each.error[each.counted], each.measured[each.counted]) for each in scored]
     if None in errors:
         return None
-    curves, labels, scale = [], [output.label for output in outputs], 1.0
+    curves, residual, labels, scale = [], [], [output.label for output in outputs], 1.0
     if isinstance(joint := outputs[0], EffortOutput):
         labels, scale = (
-            [in_unit("effort (N m | N)", unit)],
+            [f"effort ({units(EFFORT)})"],
             joint.effort.at(x)[2].get("effort_scale", 1.0),
         )
-        curves = friction_curves(joint, x, scale * scored[0].error, unit)
+        moving, left = joint.frames.moving, scale * scored[0].error
+        curves = friction_curves(*joint.effort.at(x), moving, left, units)
+        residual = residual_curves(joint.frames.motion, moving, left, units)
     shown = np.where(scored[0].counted, scale, np.nan)[:, None]
     measured = np.column_stack([each.measured for each in scored])
     predicted = measured - np.column_stack([each.error for each in scored])
     worst, nowhere = max(filter(None, errors), default=0.0), np.zeros(len(shown), dtype=bool)
     return Validation(
-        scored[0].time, labels, shown * measured, shown * predicted, worst, curves, nowhere
+        scored[0].time,
+        labels,
+        shown * measured,
+        shown * predicted,
+        worst,
+        curves,
+        residual,
+        nowhere,
     )

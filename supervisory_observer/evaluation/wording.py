@@ -24,18 +24,6 @@ def beside(p: ParameterEstimate, other: float) -> str:
     return f"{round(other, places) + 0.0:.{places}f}"
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.0f} %" if share >= 1 else f"{100 * share:.3g} %"
-
-
-def usability(estimate: Estimate) -> str:
-    """Empty where there is no held-out error to go by."""
-    if estimate.held_out_error is None:
-        return ""
-    verdict = "usable" if estimate.usable else "not usable"
-    return f"The model is {verdict}: its held-out error is {percent(estimate.held_out_error)}."
-
-
 def set_aside(estimate: Estimate) -> str:
     counts = (f"{count:,} as {why.replace('_', ' ')}" for why, count in estimate.set_aside.items())
     return f"Samples mended or set aside: {', '.join(counts)}." if estimate.set_aside else ""

@@ -1,6 +1,5 @@
 """What results hold for an export: the model, its arm, and its efforts over the recorded motion."""
 
-import base64
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,13 +8,12 @@ import numpy as np
 
 from ..core.compiled import Vector
 from ..errors import SupervisoryObserverError
-from ..logs.recording import Recording
+from ..results.fitted import stored_motion
 from ..results.reading import estimates_of, inverse_dynamics_of
 from ..results.results import undamaged
 from ..robot.inertials import pseudo_inertias
 from ..robot.loads import CARRIED
 from ..robot.urdf import Urdf
-from ..signals.differentiation import SHORTEST_PIECE
 from ..signals.motion import Motion
 from .mass import moved
 from .mechanism import Followers, Mechanism, Part
@@ -55,21 +53,16 @@ class Source:
             """Empty for joints that were identified without a URDF."""
             if model.get("urdf"):
                 urdf = Urdf(model["urdf"].encode(), "The URDF of the results")
-                self.followers = urdf.followers(self.joints)
+                self.followers = self.dynamics.arm.rules if self.dynamics.arm else {}
                 self.arm = self._identified(UrdfFile(urdf).mechanism, model.get("bodies", {}))
 
     def _stretches(self, entry: Mapping[str, Any]) -> Iterator[Stretch]:
-        step, names = float(entry["step"]), [name for name in entry["of"] if name in self.usable]
-        for text in entry["positions"] if names else []:
-            table = np.frombuffer(base64.b64decode(text), "<f4").reshape(-1, len(entry["joints"]))
-            if len(table) < SHORTEST_PIECE or not 0 < step < np.inf:
-                raise ValueError("a stretch of the motion has no length")
-            columns = dict(zip(entry["joints"], np.asarray_chkfinite(table.T, float), strict=True))
-            recording = Recording(step * np.arange(len(table)), columns, {})
-            yield Stretch(step, *self.dynamics.over(recording, names))
+        names = [name for name in entry["of"] if name in self.usable]
+        for recording in stored_motion(entry) if names else ():
+            yield Stretch(float(entry["step"]), *self.dynamics.over(recording, names))
 
     def _usual(self, parameter: str) -> float:
-        """Where the links were given, each joint has its own opinion of the loads."""
+        """Where the links were given, each joint has its own estimate of the loads."""
         return float(np.median([j.values[parameter] for j in self.dynamics.joints.values()]))
 
     def _identified(self, mechanism: Mechanism, bodies: Mapping[str, Any]) -> Mechanism:

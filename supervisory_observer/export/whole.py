@@ -52,7 +52,7 @@ class Export:
         """A leader's values are those of its mimic joints too, which must not count twice."""
         attributes = {self.in_file(name): joint.attributes for name, joint in self.joints.items()}
         for name, (leader, _, _) in self.source.followers.items():
-            if leader in self.joints and name in self.file.mechanism:
+            if leader != name and leader in self.joints and name in self.file.mechanism:
                 attributes[name] = dict.fromkeys(self.joints[leader].attributes, 0.0)
         return self.file.written(attributes, self.parts)
 
@@ -101,6 +101,11 @@ def _add_arm(export: Export, names: list[str]) -> None:
     if np.linalg.norm(gravity - file.gravity) > ANGLE * np.linalg.norm(gravity):
         vector = " ".join(f"{value + 0.0:g}" for value in gravity.round(2))
         export.remarks.append(f"Set the gravity to {vector} in this file's frame, as on the robot.")
+    if moved_frames := [n for n, rule in source.followers.items() if rule[0] == n]:
+        export.remarks.append(
+            f"The file keeps the URDF's direction and zero for {', '.join(moved_frames)}, which "
+            "differ from the log's."
+        )
     if source.compensated:
         export.remarks.append("The logged effort leaves out gravity. The file's links have weight.")
     if source.payload.any():

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
-from ..core.compiled import Matrix
+from ..core.compiled import Matrix, Vector
 from ..signals.filters import low_pass
 from .descent import Minimum
 from .joint import EffortOutput
@@ -23,10 +23,10 @@ MASS_SAMPLES = 4
 
 
 def of_rejected_terms(
-    problem: Problem, minimum: Minimum, families: Sequence[Family], selecting: bool
+    problem: Problem, minimum: Minimum, families: Sequence[Family], odds: float | None
 ) -> list[Alternative]:
-    """In standard coordinates. Unless it is `selecting`, the user has vouched for the terms, and an
-    alternative counts only by its odds."""
+    """In standard coordinates. Where terms are chosen, each counts by the `odds` of an ordinary
+    one, however rare it is. Otherwise the user has vouched for the terms, and it has its own."""
     posterior, size, alternatives = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
     regression, groups = widened(minimum.regression, families)
@@ -49,7 +49,7 @@ def of_rejected_terms(
                 chance=float(expit(evidence + np.log(candidate.odds))),
                 values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
                 shift=-mimic @ mean,
-                doubt=_weight(evidence + (not selecting) * np.log(candidate.odds))
+                doubt=_weight(evidence + np.log(odds or candidate.odds))
                 * mimic
                 @ np.column_stack([mean, root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
@@ -98,10 +98,17 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative
 
 def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Alternative:
     """Where leaving out stretches moves a value more than noise explains, as slow noise does."""
-    squares = np.sort(shifts[:, ~np.isnan(minimum.x)] ** 2, axis=0)
-    jackknife = squares[:-1].sum(axis=0) + squares[-2]  # one stretch may show a value all alone
-    excess = (jackknife - np.diag(minimum.posterior.covariance)).clip(min=0)
+    variances = np.diag(minimum.posterior.covariance)
+    excess = unexplained_scatter(shifts[:, ~np.isnan(minimum.x)], variances)
     return _doubt("", "", np.diag(np.sqrt(excess))[:, excess > 0])
+
+
+def unexplained_scatter(shifts: Matrix, variances: Vector) -> Vector:
+    """A jackknife's variance beyond these, from how far each stretch moves each value."""
+    squares = np.sort(shifts**2, axis=0)
+    jackknife = squares[:-1].sum(axis=0) + squares[-2]  # one stretch may show a value all alone
+    excess: Vector = (jackknife - variances).clip(min=0)
+    return excess
 
 
 def _doubt(owner: str, term: str, doubt: Matrix) -> Alternative:
@@ -124,6 +131,6 @@ def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Alterna
     return alternatives
 
 
-def _weight(log_evidence: float) -> float:
-    """On an alternative's spread. One that fits as well counts in full, however rare it is."""
-    return math.sqrt(min(2 * expit(log_evidence), 1.0))
+def _weight(log_odds: float) -> float:
+    """On an alternative's spread. It is the root of its chance."""
+    return math.sqrt(expit(log_odds))

@@ -18,7 +18,7 @@ from .problem import Moves, Output, differences
 
 @dataclass(frozen=True)
 class Links:
-    """The estimated links that load a joint: their effort is `x[slots] @ regressor`."""
+    """Estimated links or loads: their effort at a joint is `x[slots] @ regressor`."""
 
     slots: Integers
     regressor: Matrix
@@ -38,6 +38,8 @@ class JointEffort:
     measured: Vector | None = None
     """The logged effort, if it is to correct a flexible link's state. Simulated from the position
     alone, a lightly damped link would ring for long from its unknown start and from noise."""
+    other_loads: Links | None = None
+    """What the load differs by in each log but the last."""
 
     def estimated(self, x: Vector) -> dict[str, float]:
         values = zip(self.own, x[list(self.own.values())].tolist(), strict=True)
@@ -49,6 +51,8 @@ class JointEffort:
         if self.links:
             load = x[self.links.slots] @ self.links.regressor
             motion = replace(motion, loads=np.vstack([load, motion.loads[1:]]))
+        if others := self.other_loads:
+            motion = replace(motion, other_load=x[others.slots] @ others.regressor)
         if self.measured is not None:
             swing = self.measured - self.if_rigid(motion, values)
             motion = replace(motion, swing=swing * values.get("effort_scale", 1.0))
@@ -85,6 +89,8 @@ class JointEffort:
                 fill(own, term.regressor(informed, values), factor)
         if links := self.links:
             fill(links.slots.tolist(), links.regressor, passed_on * values["urdf_scale"])
+        if (others := self.other_loads) and not dependent:
+            fill(others.slots.tolist(), others.regressor, 1.0)
         table, rest = equation.logged(table, values, motion.step or 1.0), list(open_rows.values())
         if rest:
             table[rest] = differences(self, x, slots[rest], nudges[rest])

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Mask, Matrix, Vector
+from ..core.compiled import Integers, Mask, Matrix, Vector
 from ..signals.differentiation import LOWEST_CUTOFF, motion_of
 from ..signals.error import is_moving
 from ..signals.filters import decimated, lagged, low_pass
@@ -41,6 +41,8 @@ class Frames:
     bend: Vector | None
     """The motor's position less that of the link's encoder."""
     loaded: Vector
+    log: Integers
+    """The number of the log that it comes from."""
     band: float
     """In Hz."""
     corner: float
@@ -108,6 +110,13 @@ def frames_of(data: Data, lag: float, resonant: bool, options: Options) -> dict[
     }
 
 
+def effort_in_frames(data: Data, effort: Vector, samples: int) -> Vector:
+    """An effort holds until the next sample, so that at a sample is the mean of two."""
+    pieces = (effort[piece] for piece in data.pieces)
+    means = (np.append(piece[0], (piece[1:] + piece[:-1]) / 2) for piece in pieces)
+    return np.concatenate([decimated(mean[None], samples)[0] for mean in means])
+
+
 def _band(source: Source, resonant: bool, options: Options) -> float:
     """In Hz. It holds the motion, and beyond that too little noise to bias the inertia."""
     quiet = source.bandwidth / (2 * np.pi)
@@ -134,13 +143,11 @@ def _frames(
     broken, lowest, tables = own.broken | edges, max(LOWEST_CUTOFF, HEADROOM * band), []
     for piece in data.pieces:
         part = replace(source, track=source.track[piece])
-        motion, effort = motion_of(own.position[piece], data.step, part, lowest), own.effort[piece]
-        # An effort holds until the next sample, so that at a sample is the mean of two.
-        effort = np.append(effort[0], (effort[1:] + effort[:-1]) / 2)
-        rows = [motion.position, motion.velocity, motion.acceleration, motion.direction, effort]
+        motion = motion_of(own.position[piece], data.step, part, lowest)
+        rows = [motion.position, motion.velocity, motion.acceleration, motion.direction]
         rows += [broken[piece], *([] if bend is None else [bend[piece]])]
         tables.append(decimated(np.array(rows), samples))
-    position, velocity, acceleration, direction, effort, flawed, *bends = np.hstack(tables)
+    position, velocity, acceleration, direction, flawed, *bends = np.hstack(tables)
     picked = np.concatenate([np.arange(p.start, p.stop, samples) for p in data.pieces])
     motion = Motion(position, velocity, acceleration, direction, np.abs(velocity))
     motion.step, motion.time = samples * data.step, data.time[picked]
@@ -151,11 +158,12 @@ def _frames(
     weights *= np.convolve(weights, [0.5, 0.0, 0.5])[1:-1]
     return Frames(
         motion=motion,
-        effort=effort,
+        effort=effort_in_frames(data, own.effort, samples),
         intact=intact,
         weights=weights,
         bend=bends[0] if bends else None,
         loaded=np.ones(len(picked)) if data.loaded is None else data.loaded[picked],
+        log=np.searchsorted(data.logs, picked, "right") - 1,
         band=band,
         corner=corner,
         effort_noise=own.effort_noise * math.sqrt(2 * band * data.step),

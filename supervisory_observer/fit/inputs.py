@@ -34,6 +34,8 @@ class Data:
     """Where each piece begins."""
     loaded: Vector | None = None
     """One where an arm carries its payload, and zero elsewhere. By default it always does."""
+    logs: Sequence[int] = (0,)
+    """Where each log begins."""
 
     @property
     def pieces(self) -> list[slice]:
@@ -66,6 +68,8 @@ class Prior:
     links: bool = False
     """Whether the links are estimated, with the URDF's as their mean."""
     payload: Payload | None = None
+    loads_differ: bool = False
+    """Whether each log has a load of its own."""
     link_information: Matrix | None = None
     """What earlier data showed of the links `x`, in natural sizes: it adds `[*x, 1] @
     link_information @ [*x, 1]` to the objective."""

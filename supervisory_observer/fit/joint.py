@@ -1,6 +1,6 @@
 """A joint's effort as an output of the fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +19,21 @@ class EffortOutput(Output):
     label = "effort"
 
     def __init__(
-        self, owner: str, frames: Frames, effort: JointEffort, prior: JointPrior, unknowns: Unknowns
+        self,
+        owner: str,
+        every: Mapping[str, Frames],
+        effort: JointEffort,
+        prior: JointPrior,
+        unknowns: Unknowns,
     ) -> None:
-        self.owner, self.frames, self.effort = owner, frames, effort
+        """`every` has the frames of all the robot's joints."""
+        self.owner, self.effort = owner, effort
+        self.frames = frames = every[owner]
+        self.motions = {name: own.motion for name, own in every.items()}
         self.own, self._prior, self._unknowns = effort.own, prior, unknowns
-        shared = effort.links.slots.tolist() if effort.links else []
+        shared = [
+            slot for each in (effort.links, effort.other_loads) if each for slot in each.slots
+        ]
         self.slots = np.array([*effort.own.values(), *shared], dtype=int)
         self.measured, coverage = frames.rows(
             np.array([frames.effort, np.ones(len(frames.effort))])
@@ -34,6 +44,12 @@ class EffortOutput(Output):
 
     def predicted(self, x: Vector) -> Vector:
         return self.frames.rows(self.effort(x))
+
+    def static(self, x: Vector) -> Vector:
+        """The load at each frame's position, with the offset."""
+        equation, motion, values = self.effort.at(x)
+        load = equation.inform(motion.behind(0.0), values).load(0.0) + values["offset"]
+        return np.broadcast_to(load, len(motion.position))
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
         return self.frames.rows(self.effort.jacobian(x, slots, nudges))

@@ -14,9 +14,6 @@ from .options import Options
 from .problem import Problem
 from .result import Fit
 
-FIRMNESS = 100.0
-"""A body leaves its plane by the inverse square of this, in standard deviations."""
-
 
 def link_slots(problem: Problem) -> Integers:
     """They come first, ten for each body."""
@@ -60,24 +57,9 @@ def consistent(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
     posterior, z = _linear_part(problem, minimum), unknowns.standard(minimum.x)
     if (nearest := _nearest(problem, minimum.x, posterior, options)) is None:
         return minimum
-    lower[:count] = upper[:count] = nearest[0]
+    lower[:count] = upper[:count] = nearest
     z[free] = posterior.within(lower, upper)
     return descend(problem, unknowns.bounded(z), minimum.noises, options, held=count)
-
-
-def held_to_consistency(problem: Problem, minimum: Minimum, options: Options) -> Problem:
-    """With a prior that holds each body to the plane at which it would cease to be a real one, if
-    the data pulls it beyond that. Terms and noise can then be found for bodies that may stay."""
-    posterior = _linear_part(problem, minimum)
-    if (nearest := _nearest(problem, minimum.x, posterior, options)) is None:
-        return problem
-    (links, forces), precision, pull = nearest, problem.precision.copy(), problem.pull.copy()
-    for body in np.arange(len(links)).reshape(-1, 10):
-        if (size := np.linalg.norm(forces[body])) > 1:
-            normal = FIRMNESS * forces[body] / np.sqrt(size)
-            precision[np.ix_(body, body)] += np.outer(normal, normal)
-            pull[body] += normal * (normal @ links[body])
-    return replace(problem, precision=precision, pull=pull)
 
 
 def _linear_part(problem: Problem, minimum: Minimum) -> Posterior:
@@ -88,11 +70,8 @@ def _linear_part(problem: Problem, minimum: Minimum) -> Posterior:
     return posterior.given(curved, problem.unknowns.standard(minimum.x)[free][curved])
 
 
-def _nearest(
-    problem: Problem, x: Vector, posterior: Posterior, options: Options
-) -> tuple[Vector, Vector] | None:
-    """The most likely consistent links, in standard coordinates, and the objective's slope there.
-    None if the solver finds none."""
+def _nearest(problem: Problem, x: Vector, posterior: Posterior, options: Options) -> Vector | None:
+    """The most likely consistent links, in standard coordinates. None if the solver finds none."""
     unknowns, free, count = problem.unknowns, ~np.isnan(x), len(link_slots(problem))
     lower, upper = unknowns.limits(x)
     inertias = np.array([name == "inertia" for _, name in unknowns.keys])[free]
@@ -108,5 +87,5 @@ def _nearest(
         found = allowed.nearest(root / scale, root @ (origin / scale + posterior.mean[part]))
     except np.linalg.LinAlgError:
         return None
-    z = (found - origin) / scale
-    return z[:count], (root.T @ root @ (z - posterior.mean[part]))[:count]
+    links: Vector = ((found - origin) / scale)[:count]
+    return links

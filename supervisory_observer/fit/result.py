@@ -54,6 +54,8 @@ class Fit:
     unbounded: Vector
     """The values that the data and the prior would give without bounds."""
     alternatives: Sequence[Alternative]
+    jackknife: Matrix
+    """How far the values move when each stretch of the data is left out in turn."""
     held_out: Mapping[str, HeldOut]
     """By joint. For a system with several outputs, that of the worst."""
     problem: Problem

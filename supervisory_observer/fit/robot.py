@@ -16,6 +16,7 @@ from .effort import BendOutput, JointEffort, Links
 from .frames import Frames, frames_of
 from .inputs import ARM, Data, Key, Prior, Robot
 from .joint import EffortOutput
+from .logs import other_loads, unknown_loads
 from .options import Options
 from .prior import JointPrior
 from .problem import Output, Problem, Unknown, Unknowns
@@ -48,6 +49,8 @@ def robot_problem(data: Data, robot: Robot, prior: Prior, options: Options) -> P
         for name, unknown in own.unknowns().items():
             keys[joint][name] = key = _key(robot, joint, name, unknown.optional, priors)
             every.setdefault(key, unknown)
+    if prior.loads_differ:
+        every |= unknown_loads(robot, priors, len(data.logs))
     unknowns, outputs = Unknowns(every), list[Output]()
     origins = []
     motions = {name: own.motion for name, own in frames.items()}
@@ -63,7 +66,9 @@ def robot_problem(data: Data, robot: Robot, prior: Prior, options: Options) -> P
         effort = JointEffort(
             model, motion, own.space.known, slots, links, measured if resonant else None
         )
-        outputs.append(EffortOutput(joint, frames[joint], effort, own, unknowns))
+        if prior.loads_differ:
+            effort = replace(effort, other_loads=other_loads(robot, joint, frames, unknowns.slot))
+        outputs.append(EffortOutput(joint, frames, effort, own, unknowns))
         if (bend := frames[joint].bend) is not None:
             outputs.append(BendOutput(joint, frames[joint], effort, bend))
     problem = replace(Problem.of(unknowns, outputs), origins=origins)

@@ -18,7 +18,7 @@ from .alternatives import (
 from .descent import Minimum, descend
 from .held_out import held_out, moves_without_each_stretch
 from .inputs import Data, Prior, Robot
-from .links import consistent, held_to_consistency, with_wider_prior
+from .links import consistent, with_wider_prior
 from .objective import Noise, noise_of, objective
 from .options import DEFAULTS, Options
 from .problem import Problem
@@ -64,36 +64,27 @@ def _among_terms(
         x = problem.start({})
     elif prior.start:
         noises = _noises_at(problem, x, options)
-    minimum, held = descend(problem, x, noises, options, steps=2), problem
-    widened, kept = problem, Choice(minimum.x, minimum.noises, False, [], [])
+    minimum, widened = descend(problem, x, noises, options, steps=2), problem
+    kept = Choice(minimum.x, minimum.noises, False, [], [])
     for turn in range(options.rounds):
         # In the first round the terms are not in yet, and the links would stand in for them.
         if prior.links and turn:
             widened = with_wider_prior(problem, minimum.x, options)
-            held = held_to_consistency(widened, minimum, options)
-        regression = minimum.regression.under(held, ~np.isnan(minimum.x))
-        choice = choose(held, replace(minimum, regression=regression), prior.selecting, options)
-        if np.isfinite(objective(held, choice.x, choice.noises)):
+        regression = minimum.regression.under(widened, ~np.isnan(minimum.x))
+        choice = choose(widened, replace(minimum, regression=regression), prior.selecting, options)
+        if np.isfinite(objective(widened, choice.x, choice.noises)):
             start = choice.x if choice.changed else minimum.x
-            found = descend(held, start, choice.noises, options)
-            if turn and _is_far_worse(held, found.x, minimum.x, options):
-                break
-            minimum, kept = found, choice
+            minimum, kept = descend(widened, start, choice.noises, options), choice
         if not choice.changed and (turn or not prior.links):
             break
     if (idle := _idle(problem, minimum.x, kept.chosen)).any():
-        minimum = descend(held, np.where(idle, np.nan, minimum.x), minimum.noises, options)
+        minimum = descend(widened, np.where(idle, np.nan, minimum.x), minimum.noises, options)
     if prior.links:
         minimum = consistent(widened, minimum, options)
-    alternatives = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
+    odds = options.term_odds if prior.selecting else None
+    alternatives = of_rejected_terms(widened, minimum, kept.rejected, odds)
     alternatives += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
     return widened, minimum, alternatives
-
-
-def _is_far_worse(problem: Problem, x: Vector, before: Vector, options: Options) -> bool:
-    """The supervisor judges to the first order, and may be wrong about terms that interact."""
-    both = zip(_noises_at(problem, x, options), _noises_at(problem, before, options), strict=True)
-    return bool(np.mean([np.log(new.variance / old.variance) for new, old in both]) > np.log(2))
 
 
 def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:
@@ -144,6 +135,7 @@ def _result(problem: Problem, minimum: Minimum, alternatives: Sequence[Alternati
         own_covariance=to_values @ minimum.posterior.covariance @ to_values.T,
         unbounded=values + to_values @ (minimum.posterior.mean - unknowns.standard(x)[free]),
         alternatives=alternatives,
+        jackknife=moves.moves[:, free] @ centring.T,
         held_out=held_out(problem, minimum, moves),
         problem=problem,
         minimum=minimum,

@@ -19,6 +19,8 @@ def buffered(
         learner.live = False
     for index, log in enumerate(logs):
         tracker.interrupt()
+        for learner in tracker.learners:
+            learner.begin_log()
         if tracker.arm:
             tracker.arm.payload_on = index >= unloaded
         for batch in log:

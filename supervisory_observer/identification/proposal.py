@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly import model_of
 from ..config.loading import load_config
 from ..config.schema import MAX_JOINTS
-from ..core.model import Parameter
-from ..errors import LogError
+from ..errors import ConfigError, LogError, choices
 from ..live import Tracker
+from ..robot.description import is_prismatic
 from ..robot.equation import Equation
 from ..robot.term import Role
 from ..robot.terms import TERMS
@@ -31,8 +30,6 @@ USUAL = Equation(term for term in TERMS if term.usual)
 LOADS = {p.name for p in USUAL.of(Role.LOAD).parameters}
 """Left to `terms: auto`, since a URDF supplies them and a level axis has none."""
 
-TURNS = "The position fits far better as turns. If it is, give --position-scale turns; if not, 1."
-
 
 @dataclass(frozen=True)
 class Proposal:
@@ -42,28 +39,31 @@ class Proposal:
     bounds: dict[str, Bounds]
     """For each joint that can be estimated."""
     urdf: Path | None = None
-    signals: Mapping[str, Any] = field(default_factory=dict)
-    """Further keys, which say what the logged signals mean."""
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """Dotted keys that go over the others: the user's, and what the logged signals mean."""
     model: str = "rigid_joint"
     remarks: tuple[str, ...] = ()
     beginnings: Logs = field(default_factory=list, repr=False)
     """Of the logs, for quick trials."""
 
-    def parameters(self) -> tuple[Parameter, ...]:
-        """Of the model, with their units as the results will have them."""
-        return model_of(load_config(self.settings())).layout.parameters
-
     def settings(self) -> dict[str, Any]:
-        return {
+        """As dotted keys. What is `given` of a parameter takes the place of our bounds for it."""
+        ours = {
             "model": self.model,
             "sample_time": self.sample_time,
             "joints": list(self.bounds),
             "urdf": self.urdf,
             "links": "estimated" if self.urdf else "given",
             "terms": "auto",
-            "joint": {name: {"bounds": own} for name, own in self.bounds.items()},
-            **self.signals,
         }
+        for joint, bounds in self.bounds.items():
+            for name in (name for name in bounds if not self.is_given(joint, name)):
+                ours[f"joint.{joint}.bounds.{name}"] = bounds[name]
+        return ours | dict(self.given)
+
+    def is_given(self, joint: str, parameter: str) -> bool:
+        levels, sections = ("", f"joint.{joint}."), ("bounds", "known")
+        return any(f"{a}{b}.{parameter}" in self.given for a in levels for b in sections)
 
     def warnings(self) -> list[str]:
         lacks = (
@@ -103,6 +103,13 @@ def propose(
     if not usable:
         lacking = "a set point" if "control.kp" in signals.settings else "an effort"
         raise LogError(f"no joint has both a position and {lacking}.")
+    for name in signals.settings.get("joints", ()):
+        if name not in usable:
+            raise ConfigError(
+                f"joints: the logs have no position and effort of '{name}'. {choices(name, usable)}"
+            )
+    if wanted := signals.settings.get("joints"):
+        usable = surveys = {name: usable[name] for name in wanted}
     if urdf:
         described = Urdf.read(urdf, "urdf")
         if not (known := {name: own for name, own in usable.items() if name in described.joints}):
@@ -122,19 +129,21 @@ def propose(
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
     bounds = {name: _of_a_drive(own) if urdf else _unloaded(own) for name, own in bounds.items()}
     whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings, beginnings=first)
-    if "control.kp" in whole.signals:
+    if "control.kp" in whole.given and "control.delay" not in whole.given:
         delay = setpoint_delay(
             lambda delay: _misfit(_trial(_loaded(whole), {"control.delay": [delay] * 2})),
             sample_time,
         )
-        whole = replace(whole, signals={**whole.signals, "control.delay": delay})
-    if _is_in_turns(whole):
-        whole = replace(whole, remarks=(TURNS,))
+        whole = replace(whole, given={**whole.given, "control.delay": delay})
     if urdf:
         return whole
-    whole = replace(whole, signals={**whole.signals, **_ruled_out(whole)})
+    whole = replace(whole, given={**_ruled_out(whole), **whole.given})
+    if whole.given.get("model") == "flexible_joint":
+        whole = _flexible(whole)
+    if whole.given.get("terms") == "given":
+        return _loaded(whole)
     encoded = all("link_position" in surveys[name].channels for name in bounds)
-    return _with_link_encoders(whole) if encoded else whole
+    return _with_link_encoders(whole) if encoded and "model" not in whole.given else whole
 
 
 def spelt_out(proposal: Proposal) -> Proposal:
@@ -145,23 +154,27 @@ def spelt_out(proposal: Proposal) -> Proposal:
     for name, track in tracker.tracks.items():
         if "gravity" in track.estimate().terms:
             bounds[name] = loaded[name]
-        mixed = track.sources.advice()[0] if track.sources else ""
-        unit = track.unit_check.advice() if track.unit_check else ""
-        remarks += [f"{name}: {advice}" for advice in (mixed, unit) if advice]
+        causes = [*track.causes(track.estimate()), *tracker.causes(name)]
+        remarks += [f"{name}: {cause.advice}" for cause in causes if cause.code != "other_joints"]
     return replace(proposal, bounds=bounds, remarks=(*remarks, *proposal.remarks))
 
 
 def _ruled_out(proposal: Proposal) -> dict[str, float]:
     """Nothing depends on a position that has no zero, and what turns round has no spring."""
-    if "measured" in proposal.signals:
-        return {f"known.{p.name}": 0.0 for p in Equation(TERMS).of(Role.LOAD).parameters}
-    spinning = all(proposal.surveys[name].travel > SPINNING for name in proposal.bounds)
-    return {"known.spring": 0.0} if spinning else {}
+    if "measured" in proposal.given:
+        absent = [p.name for p in Equation(TERMS).of(Role.LOAD).parameters]
+    else:
+        absent = ["spring"] * all(proposal.surveys[n].travel > SPINNING for n in proposal.bounds)
+    return {f"known.{name}": 0.0 for name in absent if f"bounds.{name}" not in proposal.given}
+
+
+def _flexible(rigid: Proposal) -> Proposal:
+    bounds = {name: flexible_bounds(own, rigid.surveys[name]) for name, own in rigid.bounds.items()}
+    return replace(rigid, model="flexible_joint", bounds=bounds)
 
 
 def _with_link_encoders(rigid: Proposal) -> Proposal:
-    bounds = {name: flexible_bounds(own, rigid.surveys[name]) for name, own in rigid.bounds.items()}
-    level = replace(rigid, model="flexible_joint", bounds=bounds)
+    level = _flexible(rigid)
     loaded = _loaded(level)
     with_gravity, without = _trial(loaded), _trial(level)
     is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
@@ -176,7 +189,7 @@ def _with_link_encoders(rigid: Proposal) -> Proposal:
 
 def _trial(proposal: Proposal, changes: Mapping[str, Any] | None = None) -> Tracker:
     """A quick fit, with the usual terms alone and the links as given."""
-    plain = {"terms": "given", "links": "given", **(changes or {})}
+    plain = {"terms": "given", "links": "given", "allowed_terms": None, **(changes or {})}
     return identify(load_config(proposal.settings() | plain), proposal.beginnings)
 
 
@@ -187,29 +200,16 @@ def _misfit(tracker: Tracker) -> float:
     return float(np.exp(np.mean(np.log(finite)))) if finite else np.inf
 
 
-def _is_in_turns(proposal: Proposal) -> bool:
-    """That shows only in the period of gravity."""
-    travel = max(proposal.surveys[name].travel for name in proposal.bounds)
-    if "position_scale" in proposal.signals or not 0.1 < travel < 1.6:
-        return False
-    loaded = _loaded(proposal)
-    if not 0.02 < (misfit := _misfit(_trial(loaded))) < np.inf:
-        return False
-    wider = {
-        name: {key: (min(lower, lower / 10), upper) for key, (lower, upper) in own.items()}
-        for name, own in loaded.bounds.items()
-    }
-    turned = _trial(replace(loaded, bounds=wider), {"position_scale": 2 * np.pi})
-    return _misfit(turned) < misfit / 2
-
-
 def _loaded(proposal: Proposal) -> Proposal:
     """With bounds for gravity, unless a URDF supplies it or it is ruled out."""
-    if proposal.urdf or "measured" in proposal.signals:
+    if proposal.urdf or "measured" in proposal.given:
         return proposal
     loads = USUAL.of(Role.LOAD).definitions
+    config = load_config(proposal.settings())
     bounds = {
-        name: own | generous_bounds(proposal.surveys[name], loads)
+        name: own
+        if is_prismatic(config, name)
+        else own | generous_bounds(proposal.surveys[name], loads)
         for name, own in proposal.bounds.items()
     }
     return replace(proposal, bounds=bounds)

@@ -10,6 +10,7 @@ from ..config.units import left_of
 from ..errors import ConfigError
 from ..live.intake import Integral, scaled
 from ..signals.batch import SETPOINT, Batch
+from ..signals.repair import signed
 
 SPACING, USUAL_DELAY, LONGEST_DELAY = 0.01, 0.1, 0.5
 """Of a set point, in s. Beyond the usual, the search goes on while the best is near its end."""
@@ -34,9 +35,16 @@ class Signals:
                 batch, joints={name: self._of_joint(batch, name) for name in batch.joints}
             )
 
+    def _setting(self, joint: str, key: str) -> Any:
+        return self.settings.get(f"joint.{joint}.{key}") or self.settings.get(key)
+
     def _of_joint(self, batch: Batch, name: str) -> dict[str, Any]:
-        scale = left_of(self.settings.get("position_scale"), batch.position_stated)
+        scale = left_of(self._setting(name, "position_scale"), batch.position_stated)
         own = scaled(batch.joints[name], scale)
+        if "effort" in own and (span := self._setting(name, "effort_wrap")):
+            own["effort"] = signed(own["effort"], span)
+        if "effort" in own and (factor := self._setting(name, "effort_scale")):
+            own["effort"] = factor * own["effort"]
         if batch.role in ("all", "measurement"):
             if np.isfinite(own.get("position", np.nan)).any():
                 self._positioned = True

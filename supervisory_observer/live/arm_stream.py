@@ -22,7 +22,6 @@ from ..signals.faults import LARGEST, Fault
 from ..signals.stream import Stream
 from .excerpt import Excerpt
 from .learner import Learner
-from .mounting import mounting_advice
 from .track import Track, max_gap_of
 
 if TYPE_CHECKING:
@@ -39,7 +38,6 @@ class ArmStream:
     def __init__(self, config: Config, dynamics: "Dynamics", learner: Learner | None) -> None:
         if config.measured == "velocity":
             raise ConfigError("measured: an arm's links need the joints' positions.")
-        self._config, self._advice = config, (0, "")
         self.learner, self._with_others = learner, bool(others_of(config, config.joints[0]))
         self._dynamics, self._joints, self._dt = dynamics, config.joints, config.sample_time
         self._max_gap = max_gap_of(config)
@@ -93,14 +91,6 @@ class ArmStream:
         )
         rows = np.hstack([padded[:, :count], 0 * padded[:, :count], padded[:, count:-1]])
         return self._tables(rows)[self._joints.index(joint)]
-
-    def advice(self) -> str:
-        """On what the configuration has wrong. It is looked into anew as the motion doubles."""
-        excerpt = self.excerpt
-        if (age := excerpt.count.bit_length()) != self._advice[0] or not age:
-            found = (excerpt.stretches, self.positions, excerpt.step)
-            self._advice = age, mounting_advice(self._config, self._dynamics, *found)
-        return self._advice[1]
 
     def _samples(self, batch: Batch, tracks: Mapping[str, Track]) -> tuple[Integers, Matrix]:
         count, inputs_only = len(self._joints), batch.role == "input"

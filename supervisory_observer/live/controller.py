@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config.schema import Config
 from ..core.compiled import Matrix
-from ..core.estimate import Estimate
+from ..core.estimate import Estimate, ParameterEstimate
 from ..diagnosis.parameters import NARROW
 
 UNSURE = "The set point's delay is too unsure to pin down viscous. A lower kp would help."
@@ -24,6 +24,7 @@ class Controller:
         self._kd = shared.kd if own.kd is None else own.kd
         self._limit, self._step = own.limit or shared.limit or math.inf, config.sample_time
         self._delay, self._doubt = sum(shared.delay) / 2, abs(shared.delay[1] - shared.delay[0]) / 2
+        self._selecting = config.terms == "auto"
         self._past: Matrix = np.empty((0, 2))
 
     def apply(self, broken: bool, rows: Matrix) -> None:
@@ -46,12 +47,18 @@ class Controller:
         parameters = estimate.parameters
         lag = sum(abs(parameters[n].value) for n in ("delay", "effort_lag") if n in parameters)
         more = abs(effort_scale) * self._highest * (self._doubt + lag)
-        if not (more and (viscous := parameters.get("viscous"))):
-            return estimate
-        wider = replace(viscous, lower=max(viscous.lower - more, 0.0), upper=viscous.upper + more)
-        if max(wider.upper - wider.value, wider.value - wider.lower) > NARROW * wider.value:
-            wider = replace(wider, status="uncertain")
-            if estimate.status == "ok":
-                advice = f"{estimate.advice} {UNSURE}".strip()
-                estimate = replace(estimate, status="no_excitation", advice=advice)
-        return replace(estimate, parameters=parameters | {"viscous": wider})
+        parameters, equivalent = (_widened(own, more) for own in (parameters, estimate.equivalent))
+        estimate = replace(estimate, parameters=parameters, equivalent=equivalent)
+        viscous = (equivalent if self._selecting else parameters).get("viscous")
+        if estimate.status == "ok" and viscous and viscous.status == "uncertain":
+            return replace(estimate, status="no_excitation", advice=UNSURE)
+        return estimate
+
+
+def _widened(values: dict[str, ParameterEstimate], more: float) -> dict[str, ParameterEstimate]:
+    if not (more and (viscous := values.get("viscous"))):
+        return values
+    wider = replace(viscous, lower=max(viscous.lower - more, 0.0), upper=viscous.upper + more)
+    if max(wider.upper - wider.value, wider.value - wider.lower) > NARROW * wider.value:
+        wider = replace(wider, status="uncertain")
+    return values | {"viscous": wider}

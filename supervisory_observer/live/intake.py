@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.schema import Config
-from ..config.units import is_scaled, left_of, position_scale
+from ..config.units import effort_as_applied, is_scaled, left_of, position_scale
 from ..core.compiled import Integers, Vector
 from ..errors import ConfigError
 from ..signals.batch import SETPOINT, Batch, Columns
@@ -44,7 +44,9 @@ class Intake:
         self._config, self._integrals = config, dict[str, Integral]()
         self._controlled = {joint for joint in config.joints if gain_of(config, joint)}
         scaled = config.position_scale or any(own.position_scale for own in config.joint.values())
-        self._idle = not (scaled or self._controlled or config.measured == "velocity")
+        mended = config.effort_wrap or config.control.limit
+        mended = mended or any(own.effort_wrap or own.limit for own in config.joint.values())
+        self._idle = not (scaled or mended or self._controlled or config.measured == "velocity")
 
     def __call__(self, batch: Batch) -> Batch:
         config = self._config
@@ -66,6 +68,8 @@ class Intake:
         if name in self._controlled:
             setpoint = own.get("position" if batch.role == "input" else SETPOINT)
             own["effort"] = np.full(len(batch.stamps), np.nan) if setpoint is None else setpoint
+        elif "effort" in own:
+            own["effort"] = effort_as_applied(self._config, name, own["effort"])
         if self._config.measured == "velocity" and "velocity" in own and batch.role != "input":
             integral = self._integrals.setdefault(name, Integral())
             own["position"] = integral(batch.stamps, own["velocity"])

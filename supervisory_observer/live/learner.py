@@ -17,6 +17,7 @@ from ..assembly import robot_of
 from ..config.schema import MAX_ARM_DATA, MAX_MEMORY, Config
 from ..core.compiled import Matrix
 from ..core.estimate import Verdict
+from ..diagnosis.causes import Cause
 from ..diagnosis.findings import Findings, Judge
 from ..diagnosis.verdict import FIRST_VERDICT, doubted, starved
 from ..errors import ConfigError, LogError
@@ -67,6 +68,8 @@ class Learner:
         self.changes = 0
         """Of the parameters, so far."""
         self._fits, self._schedule = 0, Schedule(self.buffer)
+        self._logs: list[int] = []
+        """The number of each log's first block."""
         self._fitting: _Job[tuple[Findings, list[int]]] | None = None
         self._watching: _Job[Surprise | None] | None = None
 
@@ -89,23 +92,38 @@ class Learner:
         if self.live and self.buffer.kept > kept:
             self._review()
 
+    def begin_log(self) -> None:
+        """What is added next comes from another log."""
+        self.interrupt()
+        self._logs.append(self.buffer.seen + 1)
+
     def conclude(self) -> None:
         """Fits all the data in the buffer, at once."""
         self.buffer.flush()
         self._fitting = self._watching = None
         if self.buffer.blocks:
+            self._schedule.forget_trials()
             self._take_up(*self._next_fit()())
 
     def data(self, blocks: Mapping[int, Matrix] | None = None) -> Data:
         """By default, of the whole buffer."""
-        return self.channels.data(window_of(blocks or self.buffer.blocks, self.buffer.block_steps))
+        window = window_of(blocks or self.buffer.blocks, self.buffer.block_steps)
+        firsts = window.steps.searchsorted(np.array(self._logs) * self.buffer.block_steps)
+        logs = sorted({0, *firsts[firsts < len(window.steps)].tolist()})
+        return replace(self.channels.data(window), logs=logs)
 
     def verdict(self, name: str) -> Verdict:
         verdict, layout = self.findings.joints[name].verdict, self.robot.model.layout
-        if self.channels.dead[name] >= (DEAD_BLOCKS if verdict.held_out_error else 1):
+        if self.is_dead(name):
             return doubted(verdict, "no_excitation", layout.wording.dead_input)
         no_more = not self.live or (self.buffer.rest > PATIENCE and not self._fitting)
         return starved(verdict, layout) if no_more and verdict.status == "converging" else verdict
+
+    def is_dead(self, name: str) -> bool:
+        """Whether the joint moves while its effort does not change."""
+        found = self.findings.joints[name]
+        blocks = DEAD_BLOCKS if found.verdict.held_out_error else 1
+        return found.is_dead or self.channels.dead[name] >= blocks
 
     def _review(self) -> None:
         buffer, schedule = self.buffer, self._schedule
@@ -142,15 +160,21 @@ class Learner:
         ample = not self.live or buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
         enough = len(buffer.blocks) >= FIRST_VERDICT  # with less, any term would fit
         prior = replace(self.prior, selecting=self.prior.selecting and enough)
-        return functools.partial(self._fit, dict(buffer.blocks), prior, ample, self._fits)
+        known = None if self._schedule.begins_trials() else self.findings.causes
+        return functools.partial(self._fit, dict(buffer.blocks), prior, ample, self._fits, known)
 
     def _fit(
-        self, blocks: Mapping[int, Matrix], prior: Prior, ample: bool, stage: int
+        self,
+        blocks: Mapping[int, Matrix],
+        prior: Prior,
+        ample: bool,
+        stage: int,
+        known: Sequence[Cause] | None,
     ) -> tuple[Findings, list[int]]:
         """With the valuable blocks."""
         data = self.data(blocks)
         found = fit(data, self.robot, prior, self.options)
-        findings = self._judge(found, data, ample, stage)
+        findings = self._judge(found, data, ample, stage, known)
         if not found:
             return findings, []
         leverage = found.leverage(data.time[edges_of(blocks)])

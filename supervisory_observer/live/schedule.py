@@ -21,6 +21,8 @@ class Schedule:
         self._fitted = self._watched = 0
         """`buffer.kept` at the last fit, and at the last look."""
         self._fitted_blocks = 0
+        self._next_trials = 0
+        """`buffer.kept` from which causes are sought again."""
 
     def is_fit_due(self, findings: Findings) -> bool:
         """A sudden surprise holds the fit back until it has proved a change, or something else."""
@@ -38,6 +40,15 @@ class Schedule:
         sudden = self.surprise and self.surprise.first_block
         return self._buffer.kept - self._watched >= (1 if sudden else WATCH)
 
+    def begins_trials(self) -> bool:
+        """Whether this fit is to seek causes. That is done each time that the data has doubled."""
+        if due := self._buffer.kept >= self._next_trials:
+            self._next_trials = self._buffer.kept + len(self._buffer.blocks)
+        return due
+
+    def forget_trials(self) -> None:
+        self._next_trials = 0
+
     def note_fit(self) -> None:
         self._fitted, self._fitted_blocks = self._buffer.kept, len(self._buffer.blocks)
 
@@ -48,6 +59,7 @@ class Schedule:
         """The blocks that are left in the buffer count as new."""
         self._fitted = self._buffer.kept - len(self._buffer.blocks)
         self._fitted_blocks, self.surprise = 0, None
+        self.forget_trials()
 
     def _renewal(self, findings: Findings) -> float:
         buffer, joints = self._buffer, findings.joints.values()

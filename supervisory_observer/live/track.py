@@ -1,20 +1,21 @@
 """One joint's estimator, with its stream of samples and its counters."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..assembly import effort_scale, model_of, others_of, setup_of
 from ..config.schema import Config
-from ..config.units import position_scale, unit_of_results
+from ..config.units import Units, unit_of_results
 from ..core.compiled import Integers, Matrix
-from ..core.estimate import Estimate, SampleSet
+from ..core.estimate import Estimate, SampleSet, Verdict
 from ..core.policy import Policy
 from ..core.stepper import Stepper
-from ..diagnosis.verdict import USABLE, doubted
+from ..diagnosis.causes import Cause, Samples, explained, of_the_stream
 from ..errors import ConfigError
 from ..robot.coupling import COUPLINGS
+from ..robot.description import is_prismatic
 from ..robot.live_residual import LiveResidual
 from ..robot.model import JointModel
 from ..robot.transmission import Drive, drives_of
@@ -28,9 +29,8 @@ from .controller import Controller, gain_of
 from .excerpt import Excerpt
 from .feedforward import feedforward
 from .partners import Partners
-from .position_unit import UnitCheck
+from .swing import Swing
 
-BLIND = "With a velocity alone, gravity and springs are ruled out. If it has any, log its position."
 UNSET = 1e-20
 """A smaller effort is memory that the driver never wrote to."""
 LONGEST_GAP = 10_000
@@ -58,16 +58,16 @@ class Track:
         self.excerpt = Excerpt(config.sample_time, slice(1, 2)) if alone else None
         self._live: tuple[object, LiveResidual] | None = None
         self._recent = np.empty((0, len(layout.channels)))
-        self.unit = unit_of_results(config)
+        self.units = Units(unit_of_results(config), is_prismatic(config, name))
         self.received = 0
         self.own_faults: Integers = np.zeros(len(Fault), dtype=np.int64)
         """Beside those of the stream."""
         self.unseen: list[str] = []
         """Joints of its arm that have not been in the data."""
-        self.neighbours = ""
+        self.neighbours: list[str] = []
         """Other joints that move, with no URDF to say how they load this one."""
-        self.cause: Callable[[], str] = lambda: ""
-        """What is wrong with its whole arm, however well the model fits."""
+        self.mended: Sequence[Cause] = ()
+        """What an earlier fit found wrong with the data, and the configuration now allows for."""
         self._sample_time = config.sample_time
         self._blind = config.measured == "velocity" and "gravity_sin" not in self.policy.space.names
         self._link = config.of_joint(name).link_joint or ""
@@ -81,9 +81,8 @@ class Track:
         named = self._model.transport.named
         self.sources = Interleaving() if named else None
         self.retimer = Retimer(config.sample_time) if named else None
-        self.unit_check: UnitCheck | None = None
-        if self.excerpt and not (position_scale(config, name) or config.measured == "velocity"):
-            self.unit_check = UnitCheck(self.excerpt, 1)
+        in_doubt = self.excerpt and self._setup.unit_in_doubt
+        self.swing = Swing(self.excerpt, 1) if self.excerpt and in_doubt else None
         self._position = f"{name}/position" if arm else "position"
         self._lag = round(1e9 * config.sample_time) if arm else 0
 
@@ -140,26 +139,14 @@ class Track:
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
         if self.controller:
             estimate = self.controller.widened(estimate, self._input_scale)
-        if self.sources and (mixed := self.sources.advice())[1]:
-            return doubted(estimate, "poor_fit", mixed[0])
-        if self.unit_check and (unit := self.unit_check.advice()):
-            return replace(estimate, advice=f"{unit} {estimate.advice}".strip())
-        if cause := self.cause():
-            return replace(doubted(estimate, "poor_fit", cause), usable=estimate.usable)
-        if self._blind and estimate.status == "poor_fit":
-            return replace(estimate, advice=f"{BLIND} {estimate.advice}")
-        return self._beside_neighbours(estimate) if self.neighbours else estimate
+        return explained(estimate, self.name, [*self.causes(estimate), *self.mended])
 
-    def _beside_neighbours(self, estimate: Estimate) -> Estimate:
-        error, moving = estimate.held_out_error or 0.0, f"other joints move ({self.neighbours})"
-        if estimate.status == "poor_fit" or error > USABLE:
-            cause = f"The likely cause is that {moving} and load this one."
-        elif estimate.status != "ok" and error > USABLE / 10:
-            cause = f"Note that {moving}, and may load this one."
-        else:
-            return estimate
-        remedy = "Set urdf, or move one joint at a time."
-        return replace(estimate, advice=f"{cause} {remedy} {estimate.advice}")
+    def causes(self, verdict: Verdict) -> list[Cause]:
+        """Those that its stream of samples shows."""
+        is_dead = bool(self.sources and self.adaptive and self.adaptive.learner.is_dead(self.name))
+        swing = self.swing() if self.swing else 0.0
+        facts = self.sources, swing, is_dead, self._blind, self.neighbours
+        return of_the_stream(Samples(self.name, verdict, *facts))
 
     def values(self) -> dict[str, float]:
         """Of every parameter of the model: known, estimated or hidden."""
@@ -176,7 +163,7 @@ class Track:
     def feedforward(self) -> dict[str, float]:
         """Empty unless its results are in volts."""
         model = self._model
-        if self.unit != "V" or not (isinstance(model, JointModel) and self.excerpt):
+        if self.units.effort != "V" or not (isinstance(model, JointModel) and self.excerpt):
             return {}
         moves = [np.diff(rows[:, 1]) for rows in self.excerpt.stretches]
         velocities = np.concatenate([[], *moves]) / self.excerpt.step
@@ -217,7 +204,7 @@ class Track:
         remarks = [self.policy.caution] if self.policy.caution else []
         if (period := self.stream.resampler.period) and not 0.04 < period / self._sample_time < 1.8:
             remarks.append(f"A sample comes every {period:.2g} s. Set sample_time to that.")
-        if self.sources and (mixed := self.sources.advice()[0]):
+        if self.sources and (mixed := self.sources.advice()):
             remarks.append(mixed)
         if self.retimer and self.retimer.count > self.received / 10:
             remarks.append("The stamps come in bursts, and have been evened out.")

@@ -11,6 +11,7 @@ from ..assembly import joint_names, model_of
 from ..config.schema import PAYLOAD, Config
 from ..config.units import position_scale
 from ..core.estimate import Estimate
+from ..diagnosis.causes import Cause
 from ..diagnosis.links import LinkEstimate
 from ..diagnosis.verdict import doubted
 from ..robot.description import dynamics_of
@@ -21,7 +22,7 @@ from .arm_stream import ArmStream
 from .intake import Intake
 from .learner import Learner
 from .policies import policy_of
-from .position_unit import UnitCheck
+from .swing import Swing
 from .track import Track
 
 MOVED = 0.05
@@ -43,17 +44,12 @@ class Tracker:
             name: Track(config, name, policy_of(config, name, learner, executor), stream)
             for name in names
         }
-        spaces = [track.policy.space for track in self.tracks.values()]
-        gains_given = all(space.known.get("effort_scale") == 1.0 for space in spaces)
         self._intake = Intake(config)
         if self.arm and dynamics:
-            logged = not any(track.controller for track in self.tracks.values())
             for name, track in self.tracks.items():
-                if gains_given and logged:
-                    track.cause = self.arm.advice
                 if not position_scale(config, name):
                     column = self.arm.positions.start + dynamics.names.index(name)
-                    track.unit_check = UnitCheck(self.arm.excerpt, column)
+                    track.swing = Swing(self.arm.excerpt, column)
         self._fed: list[Track] = []
         self._first_positions: dict[str, float] = {}
         self._moving: list[str] = []
@@ -126,6 +122,13 @@ class Tracker:
             estimates[name] = payload
         return estimates
 
+    def causes(self, joint: str) -> list[Cause]:
+        """Those that trials on the fit's data have shown of this joint, or of its whole arm."""
+        policy = self.tracks[joint].adaptive
+        return [
+            c for c in (policy.learner.findings.causes if policy else ()) if c.joint in (joint, "")
+        ]
+
     def payload(self) -> dict[str, Estimate]:
         """The payload's estimate by its name, if there is one."""
         if not (self.arm and self.arm.learner and (found := self.arm.learner.findings.payload)):
@@ -137,7 +140,8 @@ class Tracker:
     def link_estimate(self) -> LinkEstimate | None:
         if not (self.arm and self.arm.learner and (found := self.arm.learner.findings.links)):
             return None
-        return found.after(self._steps, next(iter(self.tracks.values())).cause())
+        bending = (c for c in self.arm.learner.findings.causes if c.bends != "nothing")
+        return found.after(self._steps, next((cause.advice for cause in bending), ""))
 
     @property
     def _steps(self) -> int:
@@ -165,4 +169,4 @@ class Tracker:
         links = {own.link_joint for own in self.config.joint.values()}
         for name, track in self.tracks.items():
             if others := sorted(set(self._moving) - links - {name}):
-                track.neighbours = ", ".join(others[:6])
+                track.neighbours = others

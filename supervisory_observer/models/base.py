@@ -70,6 +70,10 @@ class Setup:
     mixing: Matrix = field(default_factory=lambda: np.empty((0, 0)))
     """`[drive, other joint]`: how far a coupled drive turns with each, beside this joint's one.
     The other joints' positions end each row of the data."""
+    effort_scale: float = 1.0
+    """What the logged effort has been multiplied by, for advice in the log's own unit."""
+    unit_in_doubt: bool = False
+    """Whether nothing says that a joint's position is in rad."""
 
 
 class Model(ABC):

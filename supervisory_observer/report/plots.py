@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.estimate import ParameterEstimate
-from ..core.model import Layout
 from ..evaluation.curves import Curve
 from ..evaluation.run import Evaluation
 from ..evaluation.validation import Validation
@@ -40,17 +39,19 @@ def figures(joint: Evaluation) -> dict[str, str]:
     with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
         drawn = {}
         if len(joint.history.checkpoints) > 1:
-            drawn["parameters"] = _parameters(joint, joint.layout)
+            drawn["parameters"] = _parameters(joint)
             if any(0 < point.monitors[0] < np.inf for point in joint.history.checkpoints):
                 drawn["monitors"] = _monitors(joint)
         if joint.prediction:
             drawn["prediction"] = _prediction(joint.prediction)
             if joint.prediction.curves:
                 drawn["curves"] = _curves(joint.prediction.curves)
+            if joint.prediction.residual and not joint.estimate.usable:
+                drawn["residual"] = _curves(joint.prediction.residual)
         return {name: _address(figure) for name, figure in drawn.items()}
 
 
-def _parameters(joint: Evaluation, layout: Layout) -> Figure:
+def _parameters(joint: Evaluation) -> Figure:
     checkpoints, names = joint.history.checkpoints, list(joint.estimate.parameters)
     columns = 2 if len(names) == 4 else min(len(names), 3)
     rows = math.ceil(len(names) / columns)
@@ -75,7 +76,7 @@ def _parameters(joint: Evaluation, layout: Layout) -> Figure:
         late = late[len(late) // 2 :]
         if len(late):
             _frame(axes, [np.median(lower[late]), np.median(upper[late]), *value[late], *true])
-        unit = layout.unit_of(name)
+        unit = joint.unit_of(name)
         axes.set(title=f"{name}  ({unit})" if unit else name, xlim=(0, time[-1] or 1))
         axes.set_xlabel("time (s)" if j >= len(names) - columns else "")
     _legend(figure)
@@ -105,21 +106,31 @@ def _monitors(joint: Evaluation) -> Figure:
     return figure
 
 
+def overview(predictions: Mapping[str, Validation]) -> Figure:
+    """A row for each joint, for a notebook."""
+    with matplotlib.rc_context(STYLE):
+        figure = _Shown(figsize=(11, 0.6 + 2.3 * len(predictions)), layout="constrained")
+        grid = figure.add_gridspec(max(len(predictions), 1), 2, width_ratios=(5, 2))
+        for row, (name, prediction) in enumerate(predictions.items()):
+            axes = figure.add_subplot(grid[row, 0], title=name, xlabel="time (s)")
+            _draw_prediction(axes, prediction, 0)
+            _draw_curve(figure.add_subplot(grid[row, 1]), prediction.curves[0])
+        _legend(figure)
+    return figure
+
+
+class _Shown(Figure):
+    """A notebook shows it even if pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return _png(self)
+
+
 def _prediction(prediction: Validation) -> Figure:
-    names = prediction.labels
-    figure = Figure(figsize=(10, 0.8 + 2.2 * len(names)), layout="constrained")
-    shown = slice(-SHOWN_FRAMES, None)
-    time = prediction.time[shown]
-    for j, name in enumerate(names):
-        axes = figure.add_subplot(len(names), 1, j + 1, ylabel=name, xlim=(time[0], time[-1]))
-        measured, predicted = prediction.measured[shown, j], prediction.predicted[shown, j]
-        axes.plot(time, measured, color=GREY, lw=2.4, label="measured")
-        axes.plot(time, predicted, color=BLUE, lw=1, label="predicted")
-        axes.plot(time, measured - predicted, color=ORANGE, lw=0.8, label="difference")
-        if (set_aside := prediction.set_aside).any():
-            across = axes.get_xaxis_transform()
-            shade: Any = {"color": ORANGE, "alpha": 0.12, "lw": 0, "label": "set aside"}
-            axes.fill_between(time, 0, 1, set_aside[shown].tolist(), transform=across, **shade)
+    count = len(prediction.labels)
+    figure = Figure(figsize=(10, 0.8 + 2.2 * count), layout="constrained")
+    for j in range(count):
+        _draw_prediction(axes := figure.add_subplot(count, 1, j + 1), prediction, j)
     axes.set_xlabel(
         "time in motion (s)" + ", the last part" * (len(prediction.time) > SHOWN_FRAMES)
     )
@@ -127,15 +138,35 @@ def _prediction(prediction: Validation) -> Figure:
     return figure
 
 
+def _draw_prediction(axes: Axes, prediction: Validation, output: int) -> None:
+    shown = slice(-SHOWN_FRAMES, None)
+    time = prediction.time[shown]
+    axes.set(ylabel=prediction.labels[output], xlim=(time[0], time[-1]))
+    measured, predicted = prediction.measured[shown, output], prediction.predicted[shown, output]
+    if np.isfinite(measured).any():
+        axes.plot(time, measured, color=GREY, lw=2.4, label="measured")
+        axes.plot(time, measured - predicted, color=ORANGE, lw=0.8, label="difference")
+    axes.plot(time, predicted, color=BLUE, lw=1, label="predicted")
+    if (set_aside := prediction.set_aside).any():
+        across = axes.get_xaxis_transform()
+        shade: Any = {"color": ORANGE, "alpha": 0.12, "lw": 0, "label": "set aside"}
+        axes.fill_between(time, 0, 1, set_aside[shown].tolist(), transform=across, **shade)
+
+
 def _curves(curves: Sequence[Curve]) -> Figure:
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     for j, curve in enumerate(curves, 1):
-        axes = figure.add_subplot(1, len(curves), j, xlabel=curve.labels[0], ylabel=curve.labels[1])
-        x, y = np.array(curve.points)[:, :: 1 + len(curve.points[0]) // 4000]
-        axes.plot(x, y, ".", color=GREY, ms=5, mew=0, label="data")
-        axes.plot(*curve.line, color=BLUE, lw=1.2, label="model")
+        _draw_curve(figure.add_subplot(1, len(curves), j), curve)
     _legend(figure)
     return figure
+
+
+def _draw_curve(axes: Axes, curve: Curve) -> None:
+    axes.set(xlabel=curve.labels[0], ylabel=curve.labels[1])
+    x, y = np.array(curve.points)[:, :: 1 + len(curve.points[0]) // 4000]
+    if np.isfinite(y).any():
+        axes.plot(x, y, ".", color=GREY, ms=5, mew=0, label="data")
+    axes.plot(*curve.line, color=BLUE, lw=1.2, label="model")
 
 
 def _legend(figure: Figure) -> None:
@@ -147,7 +178,11 @@ def _legend(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside upper right", ncols=5, markerscale=2.5)
 
 
-def _address(figure: Figure) -> str:
+def _png(figure: Figure) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=140, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return image.getvalue()
+
+
+def _address(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(_png(figure)).decode()

@@ -12,7 +12,7 @@ from ..fit.inputs import ARM, Key
 from ..fit.result import Fit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Covariance:
     """Of one fit, which is an arm's or a lone joint's. The matrix is `root @ root.T`."""
 

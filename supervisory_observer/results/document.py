@@ -22,6 +22,7 @@ from ..robot.description import dynamics_of, urdf_of
 from ..robot.transmission import partners_in
 from ..signals.error import ranges_of
 from .covariance import Covariance
+from .schema import check
 
 FORMAT = 1
 
@@ -44,6 +45,17 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
         joints[name] = {"effort_scale": effort_scale(config, name), "values": others}
         if scale := position_scale(config, name):
             joints[name]["position_scale"] = scale
+        own = config.of_joint(name)
+        meaning = {
+            "prismatic": track.units.prismatic,
+            "reversed": own.reversed,
+            "zero_offset": own.zero_offset,
+            "effort_wrap": own.effort_wrap or config.effort_wrap,
+            "effort_limit": own.limit or config.control.limit,
+        }
+        joints[name] |= {key: value for key, value in meaning.items() if value}
+        if track.adaptive and (logs := track.adaptive.learner.findings.joints[name].logs):
+            joints[name]["logs"] = [{key: vars(p) for key, p in log.items()} for log in logs]
         if constants := track.feedforward():
             joints[name]["feedforward"] = constants
         if drives := track.drives():
@@ -118,6 +130,12 @@ def read_results(path: Path, error: type[SupervisoryObserverError]) -> dict[str,
     return dict(document)
 
 
+def load_document(path: Path) -> dict[str, Any]:
+    """The same, checked."""
+    check(document := read_results(path, SupervisoryObserverError), str(path))
+    return document
+
+
 def to_json(document: Mapping[str, Any]) -> str:
     """With null for whatever is not finite."""
     return json.dumps(_finite(document), indent=2, allow_nan=False)
@@ -127,6 +145,8 @@ def _entry(estimate: Estimate) -> dict[str, Any]:
     resumed = any(p.status == "identified" for p in estimate.parameters.values())
     without_data = {} if estimate.steps or resumed else {"value": None}
     return {
+        "equivalent": {name: vars(p) for name, p in estimate.equivalent.items()},
+        "causes": estimate.causes,
         "status": estimate.status,
         "advice": estimate.advice,
         "usable": estimate.usable,

@@ -12,19 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.compiled import Matrix, Vector
-from ..fit.effort import JointEffort
 from ..fit.frames import FRAMES_A_CYCLE
-from ..fit.inputs import ARM, Robot
-from ..fit.robot import coupled_and_loaded, link_keys
 from ..logs.recording import Recording
-from ..robot.model import JointModel
 from ..signals.error import CUTOFF, ranges_of
 from ..signals.filters import decimated, low_pass
 from ..signals.motion import Motion
-from .covariance import Covariance
+from .fitted import FittedJoint, Range
 from .inverse_dynamics import InverseDynamics
-
-Range = tuple[float, float]
 
 CHUNK, OVERLAP = 8000, 200
 """In frames. The Jacobian is taken a chunk at a time, with a margin in which its filter settles."""
@@ -36,17 +30,6 @@ BEYOND = 0.25
 
 
 @dataclass(frozen=True)
-class FittedJoint:
-    values: Mapping[str, float]
-    """Of every parameter, as its own model names them."""
-    covariance: Covariance
-    deviation: float
-    """The root mean square of its held-out error, in the units of the results."""
-    ranges: Mapping[str, Range]
-    """Of the position, the velocity and the acceleration that it was fitted on."""
-
-
-@dataclass(frozen=True)
 class Expectation:
     deviation: Vector
     """At each time of the recording, in the units of its effort."""
@@ -55,7 +38,7 @@ class Expectation:
 
 
 def expectations(
-    dynamics: InverseDynamics, robot: Robot, joints: Mapping[str, FittedJoint], recording: Recording
+    dynamics: InverseDynamics, joints: Mapping[str, FittedJoint], recording: Recording
 ) -> dict[str, Expectation]:
     time = recording.time
     deviations = {name: np.full(len(time), np.nan) for name in joints}
@@ -65,7 +48,7 @@ def expectations(
         chunks = list(_chunks(motions, samples))
         for name in joints.keys() & names:
             joint = joints[name]
-            variances = [_variance(robot, name, joint, chunk)[inner] for chunk, inner in chunks]
+            variances = [_variance(joint, chunk)[inner] for chunk, inner in chunks]
             deviation = ANOTHER_RUN * np.sqrt(joint.deviation**2 + np.concatenate(variances))
             unit = abs(dynamics.joints[name].effort_scale / joint.values["effort_scale"])
             deviations[name][rows] = np.interp(time[rows], grid[::samples], deviation) / unit
@@ -98,24 +81,10 @@ def _chunks(
         yield chunk, slice(start - first, start - first + CHUNK)
 
 
-def _variance(robot: Robot, name: str, joint: FittedJoint, motions: Mapping[str, Motion]) -> Vector:
-    keys, root = joint.covariance.keys, joint.covariance.root
-    values = {(owner, key): joint.values[key] for owner, key in keys if _has(name, owner, key)}
-    slots = {key: slot for slot, key in enumerate(keys)}
-    own = {key: slots[owner, key] for owner, key in values}
-    motion, links = coupled_and_loaded(robot, name, motions, slots)
-    if robot.arm:
-        values |= zip(link_keys(robot.arm.links), robot.arm.bodies.ravel(), strict=True)
-    x = np.array([values.get(key, 0.0) for key in keys])
-    wanted = np.array([*own.values(), *(links.slots if links else [])])
-    nudges = 1e-4 * np.linalg.norm(root[wanted], axis=1)
-    assert isinstance(robot.model, JointModel)
-    effort = JointEffort(robot.model, motion, joint.values, own, links)
-    jacobian = low_pass(effort.jacobian(x, wanted, nudges), CUTOFF, motion.step or 1.0)
-    variance: Vector = np.sum(root[wanted] @ root[wanted].T @ jacobian * jacobian, axis=0)
+def _variance(joint: FittedJoint, motions: Mapping[str, Motion]) -> Vector:
+    parts = joint.along(motions)
+    logged, root = parts.logged(), joint.covariance.root
+    jacobian = low_pass(logged.jacobian, CUTOFF, parts.effort.motion.step or 1.0)
+    covariance = root[logged.slots] @ root[logged.slots].T
+    variance: Vector = np.sum(covariance @ jacobian * jacobian, axis=0)
     return variance.clip(min=0)
-
-
-def _has(joint: str, owner: str, key: str) -> bool:
-    """Its own parameters, and the payload's."""
-    return owner == joint or (owner == ARM and "/" not in key)

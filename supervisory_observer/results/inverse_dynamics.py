@@ -83,16 +83,18 @@ class InverseDynamics:
         for names, rows, grid, motions in self.pieces_of(recording):
             # An effort holds until the next sample, so it suits the middle of that step.
             middle = time[rows] + self.sample_time / 2
-            for name, effort in self._efforts(names, motions).items():
+            for name, effort in self.efforts(names, motions).items():
                 efforts[name][rows] = np.interp(middle, grid, effort)
         return efforts
 
     def pieces_of(
-        self, recording: Recording
+        self, recording: Recording, only: str | None = None
     ) -> Iterator[tuple[list[str], Integers, Vector, dict[str, Motion]]]:
         """For each unbroken stretch of an arm, or of a lone joint: its joints, its rows, an even
         grid over them, and the motions that the efforts depend on."""
         for names in [list(self.joints)] if self.arm else [[name] for name in self.joints]:
+            if only and only not in names:
+                continue
             present = np.flatnonzero(np.isfinite(recording.position[names[0]]))
             for rows, grid in pieces(recording.time, present):
                 if motions := self._motions(recording, names, rows, grid):
@@ -104,8 +106,16 @@ class InverseDynamics:
         """For one stretch on an even grid: the motions that these joints depend on, and their
         efforts in SI units."""
         motions = self._motions(recording, names, np.arange(len(recording.time)), recording.time)
-        efforts = self._efforts(names, motions)
+        efforts = self.efforts(names, motions)
         return motions, {name: efforts[name] * self.joints[name].effort_scale for name in names}
+
+    @property
+    def typical_weights(self) -> Vector:
+        """Of an arm's loads. Where the links were given, each joint has its own estimate."""
+        return np.median(self._weights, axis=0)
+
+    def equation_of(self, name: str) -> Equation:
+        return self._equations[name]
 
     def terms_of(self, name: str) -> list[str]:
         return [each.name for each in self._equations[name].definitions]
@@ -125,7 +135,7 @@ class InverseDynamics:
             motions[name] = motion_of(position, step)
         return motions
 
-    def _efforts(self, names: list[str], motions: Mapping[str, Motion]) -> dict[str, Vector]:
+    def efforts(self, names: list[str], motions: Mapping[str, Motion]) -> dict[str, Vector]:
         """In the units of the logs. The motions get their loads and their coupled drives."""
         if self.arm:
             states = [(m.position, m.velocity, m.acceleration) for m in motions.values()]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,9 @@ from ..config.loading import validate
 from ..config.schema import PAYLOAD, Config
 from ..core.compiled import Matrix
 from ..core.estimate import Estimate, ParameterEstimate, Verdict
+from ..diagnosis.links import BaseParameter, LinkEstimate
 from ..errors import SupervisoryObserverError, choices
 from ..fit.inputs import Robot
-from ..models.base import Model
 from ..registry import JOINT_MODELS, find_model
 from ..robot.arm_joint import JointInArm
 from ..robot.coupling import COUPLINGS
@@ -23,12 +24,15 @@ from ..robot.model import JointModel
 from ..robot.rigid import CoupledJoint
 from ..robot.transmission import Drive, partners_in
 from .covariance import Covariance
-from .expected_error import FittedJoint
+from .fitted import FittedJoint
 from .inverse_dynamics import IdentifiedJoint, InverseDynamics
 
 Document = Mapping[str, Any]
-_RICHEST = JointInArm(with_payload=True, others=1)
-_DEFAULTS = {p.name: p.default or 0.0 for p in _RICHEST.layout.parameters}
+_MEANING = {key: key for key in ("prismatic", "reversed", "zero_offset", "effort_wrap")}
+_MEANING |= {"effort_limit": "limit"}
+"""What results store of a joint's signals, and its key in a configuration."""
+RICHEST = JointInArm(with_payload=True, others=1)
+_DEFAULTS = {p.name: p.default or 0.0 for p in RICHEST.layout.parameters}
 
 
 def _number(value: float | None) -> float:
@@ -51,6 +55,20 @@ def links_of(document: Document) -> Verdict | None:
     )
 
 
+def link_estimate_of(document: Document) -> LinkEstimate | None:
+    if not (found := links_of(document)):
+        return None
+    entries = document["links"]["base_parameters"].items()
+    definitions = {n: BaseParameter(p["combination"], p["urdf"], p["unit"]) for n, p in entries}
+    base = Estimate(found.status, found.parameters, found.advice, 0, {})
+    return LinkEstimate(base, definitions, _parameters(document["links"]["parameters"]))
+
+
+def logs_of(document: Document, joint: str) -> list[dict[str, ParameterEstimate]]:
+    own = document.get("model", {}).get("joints", {}).get(joint, {})
+    return list(map(_parameters, own.get("logs", ())))
+
+
 def estimates_of(document: Document) -> dict[str, Estimate]:
     return {
         name: Estimate(
@@ -63,6 +81,8 @@ def estimates_of(document: Document) -> dict[str, Estimate]:
             held_out_error=entry.get("held_out_error"),
             usable=entry.get("usable", False),
             set_aside=dict(entry.get("set_aside", {})),
+            equivalent=_parameters(entry.get("equivalent", {})),
+            causes=tuple(entry.get("causes", ())),
         )
         for name, entry in document["estimates"].items()
     }
@@ -70,16 +90,11 @@ def estimates_of(document: Document) -> dict[str, Estimate]:
 
 def inverse_dynamics_of(document: Document, config: Config | None) -> InverseDynamics:
     """`config` serves results without a `model`. Joints that had no data are left out."""
-    estimates = estimates_of(document)
+    estimates, config = estimates_of(document), config_of(document, config)
     if "model" in document:
-        config, others = _configured(document["model"])
-    elif config is None:
-        raise SupervisoryObserverError(
-            "These results do not hold their model, as those of release 0.1 do not. Give the "
-            "configuration that they were made with, by --config."
-        )
+        others = {name: own["values"] for name, own in document["model"]["joints"].items()}
     else:
-        others = _from_configuration(_of_joints(config), estimates)
+        others = _from_configuration(config, estimates)
     model, joints = model_of(config), {}
     assert isinstance(model, JointModel)
     described = document.get("model", {})
@@ -100,29 +115,28 @@ def inverse_dynamics_of(document: Document, config: Config | None) -> InverseDyn
     return InverseDynamics(joints, config.sample_time, arm)
 
 
-def fitted_joints_of(
-    document: Document, dynamics: InverseDynamics
-) -> tuple[Robot, dict[str, FittedJoint]]:
-    """Those that the results have a covariance for, and the robot that they are part of."""
-    described, joints = document.get("model", {}), {}
+def fitted_joints_of(document: Document, dynamics: InverseDynamics) -> dict[str, FittedJoint]:
+    described = document.get("model", {})
+    drives, arm = {name: joint.drives for name, joint in dynamics.joints.items()}, dynamics.arm
+    rigid = JointInArm(arm.payload_frame is not None, others=1) if arm else CoupledJoint(1)
+    robot, nothing = Robot(rigid, {}, arm, drives), Covariance([], np.empty((0, 0)))
+    joints = {
+        name: FittedJoint(robot, name, joint.values, nothing, math.nan, {})
+        for name, joint in dynamics.joints.items()
+    }
+    if described.get("name", "rigid_joint") != "rigid_joint":
+        robot = replace(robot, model=find_model(described["name"], Path()))
     for covariance in map(Covariance.read, described.get("covariance", ())):
         for name in {owner for owner, _ in covariance.keys} & dynamics.joints.keys():
             own, found = described["joints"][name], document["estimates"][name]["parameters"]
             values = _DEFAULTS | own["values"] | {key: p["value"] for key, p in found.items()}
             deviation, ranges = float(own["held_out_deviation"]), own["ranges"]
-            joints[name] = FittedJoint(values, covariance, deviation, ranges)
-    drives, arm = {name: joint.drives for name, joint in dynamics.joints.items()}, dynamics.arm
-    model: Model = JointInArm(arm.payload_frame is not None, others=1) if arm else CoupledJoint(1)
-    if described.get("name", "rigid_joint") != "rigid_joint":
-        model = find_model(described["name"], Path())
-    return Robot(model, {}, arm, drives), joints
+            joints[name] = FittedJoint(robot, name, values, covariance, deviation, ranges)
+    return joints
 
 
 def _bodies(by_link: Document, links: list[str]) -> Matrix:
-    bodies = np.array([by_link[link] for link in links], dtype=float).reshape(len(links), 10)
-    if not (np.isfinite(bodies).all() and (bodies[:, 0] > 0).all()):
-        raise ValueError("a body has no mass, or a value that is no number")
-    return bodies
+    return np.array([by_link[link] for link in links], dtype=float)
 
 
 def _drives(by_term: Document, joints: Collection[str]) -> list[Drive]:
@@ -152,8 +166,16 @@ def _of_joints(config: Config) -> Config:
     return config
 
 
-def _configured(model: Document) -> tuple[Config, dict[str, dict[str, float]]]:
-    joints = model["joints"]
+def config_of(document: Document, config: Config | None) -> Config:
+    """As far as a prediction needs it. `config` serves results without a `model`."""
+    if "model" not in document:
+        if config is None:
+            raise SupervisoryObserverError(
+                "These results do not hold their model, as those of release 0.1 do not. Give the "
+                "configuration that they were made with, by --config."
+            )
+        return _of_joints(config)
+    model, joints = document["model"], document["model"]["joints"]
     settings = {
         "model": model["name"],
         "sample_time": model["sample_time"],
@@ -162,8 +184,11 @@ def _configured(model: Document) -> tuple[Config, dict[str, dict[str, float]]]:
         "payload.link": model.get("payload_link"),
         **{key: model[key] for key in ("gravity", "gravity_compensated") if key in model},
     } | {f"joint.{name}.effort_scale": own["effort_scale"] for name, own in joints.items()}
-    values = {n: {key: float(v) for key, v in own["values"].items()} for n, own in joints.items()}
-    return _of_joints(validate(settings, Path())), values
+    for name, own in joints.items():
+        settings |= {
+            f"joint.{name}.{key}": own[stored] for stored, key in _MEANING.items() if stored in own
+        }
+    return _of_joints(validate(settings, Path()))
 
 
 def _from_configuration(

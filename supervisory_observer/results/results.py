@@ -1,4 +1,4 @@
-"""Results as a notebook or a controller uses them."""
+"""Stored results: their estimates, and the efforts that they predict."""
 
 import contextlib
 import functools
@@ -10,27 +10,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..config.loading import Source, load_config
-from ..config.schema import Config
-from ..config.units import left_of
-from ..core.compiled import Vector
+from ..config.schema import PAYLOAD, Config
+from ..config.units import Units, effort_as_applied, left_of
+from ..core.compiled import Cube, Vector
 from ..errors import LogError, SupervisoryObserverError, choices
 from ..files import write_text
 from ..live.intake import Integral
-from ..live.position_unit import unit_advice
+from ..live.swing import odd_swing
 from ..logs.recording import Recording, named
 from ..signals.bursts import evened
-from .document import read_results, to_json
+from .document import to_json
 from .expected_error import Expectation, expectations
+from .fitted import FittedJoint, stored_motion
 from .inverse_dynamics import InverseDynamics
-from .reading import estimates_of, fitted_joints_of, inverse_dynamics_of, links_of
+from .reading import config_of, estimates_of, fitted_joints_of, inverse_dynamics_of, links_of
 
 
-class Results:
-    """An identified joint or arm. `identify` and `load_results` make one."""
+class StoredResults:
+    """The public `Results` add what a notebook needs. docs/python.md lists what is public."""
 
     def __init__(self, document: Mapping[str, Any], config: Config | None = None) -> None:
-        self._document, self._config = document, config
+        self.document, self._config = document, config
         with undamaged():
             self.estimates = estimates_of(document)
             """By name: each joint's, and any payload's."""
@@ -38,18 +38,46 @@ class Results:
             """The base parameters, where the links were estimated."""
 
     @functools.cached_property
-    def _dynamics(self) -> InverseDynamics:
+    def dynamics(self) -> InverseDynamics:
         with undamaged():
-            return inverse_dynamics_of(self._document, self._config)
+            return inverse_dynamics_of(self.document, self._config)
+
+    @functools.cached_property
+    def config(self) -> Config:
+        with undamaged():
+            return config_of(self.document, self._config)
+
+    @functools.cached_property
+    def fitted(self) -> dict[str, FittedJoint]:
+        with undamaged():
+            return fitted_joints_of(self.document, self.dynamics)
+
+    @property
+    def effort_unit(self) -> str:
+        return str(self.document.get("model", {}).get("effort_unit", "SI"))
+
+    @property
+    def units(self) -> dict[str, Units]:
+        """For each estimate but a payload's."""
+        described = self.document.get("model", {}).get("joints")
+        joints = described or {name: {} for name in self.estimates if name != PAYLOAD}
+        return {
+            n: Units(self.effort_unit, own.get("prismatic", False)) for n, own in joints.items()
+        }
+
+    def motion_of(self, joint: str) -> list[Recording]:
+        """The stretches of its recorded motion that the results keep."""
+        entries = self.document.get("model", {}).get("motion", [])
+        return [each for entry in entries if joint in entry["of"] for each in stored_motion(entry)]
 
     @property
     def joints(self) -> tuple[str, ...]:
         """Those that have a model, in the order that `effort` takes them."""
-        return tuple(self._dynamics.joints)
+        return tuple(self.dynamics.joints)
 
     @property
     def sample_time(self) -> float:
-        return self._dynamics.sample_time
+        return self.dynamics.sample_time
 
     def effort(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Any:
         """The effort that a motion needs, in the units of the results, as for feedforward.
@@ -57,7 +85,13 @@ class Results:
         The last axis runs over `joints`. For one joint, numbers or arrays of any shape will do.
         There is no past to go by, so lags are left out and other terms are taken as settled.
         """
-        count = len(self._dynamics.joints)
+        states = self.states_of(position, velocity, acceleration)
+        efforts = self.dynamics.at(states)
+        return efforts[..., 0][()] if len(self.dynamics.joints) == 1 else efforts
+
+    def states_of(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Cube:
+        """As one array, whose last axis runs over `joints`."""
+        count = len(self.dynamics.joints)
         try:
             motion = np.array((position, velocity, acceleration), dtype=float)
         except ValueError:
@@ -65,13 +99,13 @@ class Results:
                 "The position, velocity and acceleration have to be numbers of one shape."
             ) from None
         if count == 1:
-            return self._dynamics.at(motion[..., None])[..., 0][()]
+            return motion[..., None]
         if motion.ndim < 2 or motion.shape[-1] != count:
             raise SupervisoryObserverError(
                 f"The motion has shape {motion.shape[1:]}, and needs a value for each of "
                 f"{', '.join(self.joints)}."
             )
-        return self._dynamics.at(motion)
+        return motion
 
     def predict(self, recording: Recording) -> dict[str, Vector]:
         """Each joint's effort at each time, from the positions alone, in the units of its logs."""
@@ -80,21 +114,18 @@ class Results:
             if joint not in recording.position:
                 options = choices(joint, recording.position)
                 raise LogError(f"The recording has no position of '{joint}'. {options}")
-        return self._dynamics.along(recording)
+        return self.dynamics.along(recording)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_text(Path(path), to_json(self._document) + "\n")
+        write_text(Path(path), to_json(self.document) + "\n")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Results, (self._document, self._config)
-
-    def __repr__(self) -> str:
-        return f"<Results: {', '.join(f'{n} {e.status}' for n, e in self.estimates.items())}>"
+        return type(self), (self.document, self._config)
 
 
-def as_measured(results: Results, recording: Recording) -> Recording:
-    """With the times and the positions as the estimator would have had them."""
-    recording, model = named(recording, results.joints), results._document.get("model", {})
+def as_measured(results: StoredResults, recording: Recording) -> Recording:
+    """With the times, the positions and the efforts as the estimator would have had them."""
+    recording, model = named(recording, results.joints), results.document.get("model", {})
     scales = {name: own.get("position_scale", 1.0) for name, own in model.get("joints", {}).items()}
     stamps, positions = np.rint(recording.time * 1e9).astype(np.int64), dict(recording.position)
     if model.get("measured") == "velocity":
@@ -106,34 +137,28 @@ def as_measured(results: Results, recording: Recording) -> Recording:
     time = recording.time
     if len(positions) and np.isfinite(first := next(iter(positions.values()))).all():
         time = time + 1e-9 * (evened(stamps, first, results.sample_time) - stamps)
-    return Recording(time, positions, recording.effort, effort_unit=recording.effort_unit)
+    efforts = {n: effort_as_applied(results.config, n, x) for n, x in recording.effort.items()}
+    return Recording(time, positions, efforts, effort_unit=recording.effort_unit)
 
 
-def expected_errors(results: Results, measured: Recording) -> dict[str, Expectation]:
+def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Expectation]:
     """For each joint that the results have a covariance for. `measured` is from `as_measured`."""
     with undamaged():
-        robot, joints = fitted_joints_of(results._document, results._dynamics)
-        return expectations(results._dynamics, robot, joints, measured)
+        joints = {name: each for name, each in results.fitted.items() if each.covariance.keys}
+        return expectations(results.dynamics, joints, measured)
 
 
-def mismatch(results: Results, measured: Recording, joint: str) -> str:
+def mismatch(results: StoredResults, measured: Recording, joint: str) -> str:
     """Why a recording seems to be in other units than the model's logs. Empty if it does not."""
-    model = results._document.get("model", {})
+    model = results.document.get("model", {})
     own, unit = model.get("joints", {}).get(joint, {}), model.get("effort_unit", "SI")
     if measured.effort_unit not in ("SI", unit) and abs(own.get("effort_scale", 0)) == 1:
         return f"The log's effort is in {measured.effort_unit}, and the model's in {unit} units."
     position = measured.position[joint]
-    swing = unit_advice([position[np.isfinite(position)]] if np.isfinite(position).any() else [])
+    swing = odd_swing([position[np.isfinite(position)]] if np.isfinite(position).any() else [])
     if swing and "position_scale" not in own and model.get("measured") != "velocity":
         return "The position swings far, for rad. --column 'position=SOURCE*FACTOR' converts it."
     return ""
-
-
-def load_results(path: str | os.PathLike[str], config: Config | Source | None = None) -> Results:
-    """What `--json` printed or `~/save` wrote. Results of release 0.1 need their `config`."""
-    if not (config is None or isinstance(config, Config)):
-        config = load_config(config)
-    return Results(read_results(Path(path), SupervisoryObserverError), config)
 
 
 @contextlib.contextmanager

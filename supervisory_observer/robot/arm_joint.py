@@ -22,9 +22,6 @@ from .terms import TERMS, gravity, inertia
 
 LIGHTEST = 1e-6
 """For the observers of a joint that has no inertia at all as yet."""
-KNOWN_LINKS = (
-    "`links: given` to tell the drive's inertia from the links'. A base parameter has their sum"
-)
 
 
 class _Observers(RigidObservers):
@@ -60,9 +57,7 @@ class JointInArm(RigidJoint):
     def __init__(self, with_payload: bool, with_links: bool = False, others: int = 0) -> None:
         drive, *own = RigidJoint.equation.parameters
         drive = replace(drive, essential=False, positive=False, minimum=0.0)
-        if with_links:
-            drive = replace(drive, needs=KNOWN_LINKS)
-        elif with_payload:
+        if with_payload and not with_links:
             alike = "or a run without payload.link, as a payload's inertia can look the same"
             drive = replace(drive, needs=f"{drive.needs}, {alike}")
         loads = Equation([URDF, *[CARRIED] * with_payload])

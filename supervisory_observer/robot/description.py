@@ -28,6 +28,10 @@ def urdf_of(config: Config) -> Urdf | None:
         for key in ("links", "gravity", "gravity_compensated"):
             if getattr(config, key) != Config.model_fields[key].default:
                 raise ConfigError(f"{key}: it needs urdf or robot_description.")
+        for name in frames_of(config):
+            raise ConfigError(
+                f"joint.{name}: reversed and zero_offset need urdf or robot_description."
+            )
         return None
     urdf.require(config.joints, "The configured joints")
     return urdf
@@ -37,7 +41,27 @@ def dynamics_of(config: Config) -> "Dynamics | None":
     """Shared between callers, so not to be changed."""
     if not (urdf := urdf_of(config)):
         return None
-    return _dynamics(urdf.data, urdf.source, config.payload.link, gravity_of(config), config.joints)
+    frames = tuple(frames_of(config).items())
+    return _dynamics(
+        urdf.data, urdf.source, config.payload.link, gravity_of(config), config.joints, frames
+    )
+
+
+def frames_of(config: Config) -> dict[str, tuple[float, float]]:
+    """The sign and the zero of each joint whose position is not the URDF's angle."""
+    return {
+        name: (-1.0 if own.reversed else 1.0, own.zero_offset)
+        for name, own in config.joint.items()
+        if own.reversed or own.zero_offset
+    }
+
+
+def is_prismatic(config: Config, joint: str) -> bool:
+    """A URDF has the last word."""
+    if dynamics := dynamics_of(config):
+        return not dynamics.turning[dynamics.names.index(joint)]
+    own = config.of_joint(joint).prismatic
+    return config.prismatic if own is None else own
 
 
 def gravity_of(config: Config) -> tuple[float, float, float]:
@@ -52,7 +76,8 @@ def _dynamics(
     payload_link: str | None,
     gravity: tuple[float, float, float],
     measured: tuple[str, ...],
+    frames: tuple[tuple[str, tuple[float, float]], ...],
 ) -> "Dynamics":
     from .dynamics import Dynamics  # Pinocchio is optional
 
-    return Dynamics(Urdf(data, source), payload_link, gravity, measured)
+    return Dynamics(Urdf(data, source), payload_link, gravity, measured, dict(frames))

@@ -2,7 +2,8 @@
 
 import copy
 import functools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ class Dynamics:
         payload_link: str | None = None,
         gravity: Sequence[float] = (0.0, 0.0, -9.81),
         measured: Collection[str] = (),
+        frames: Mapping[str, tuple[float, float]] = MappingProxyType({}),
     ) -> None:
+        """`frames` has a sign and a zero for each joint whose angle in the URDF is not its
+        position, but `sign (position - zero)`."""
         try:
             self.model = model = pinocchio.buildModelFromXML(
                 urdf.data.decode("utf-8-sig", "replace")
@@ -57,7 +61,17 @@ class Dynamics:
         self.ratios = np.array([[m * (n == leader) for n in self.names] for leader, m, _ in rules])
         self.offsets = np.array([offset for _, _, offset in rules])
         """Every joint of the URDF is at `ratios @ position + offsets`."""
-        self._mimics = bool(followers)
+        self.signs, self.zeros = np.array([frames.get(n, (1.0, 0.0)) for n in self.names]).T
+        self.ratios *= self.signs
+        self.offsets -= self.ratios @ self.zeros
+        self.rules = {
+            name: (rule[0], float(row[self.names.index(rule[0])]), float(offset))
+            for name, rule, row, offset in zip(every, rules, self.ratios, self.offsets, strict=True)
+            if name in followers or name in frames
+        }
+        """The same for each joint of the URDF that is not simply at a measured position."""
+        self.turning = [urdf.joints[name].attributes["type"] != "prismatic" for name in self.names]
+        self._mapped = bool(followers or frames)
         model.gravity.linear = np.array(gravity, dtype=float)
         self.data, self._neutral = model.createData(), pinocchio.neutral(model)
         joints = list(model.joints)[1:]
@@ -77,15 +91,36 @@ class Dynamics:
         """`[body, parameter]`."""
         return np.array([body.toDynamicParameters() for body in list(self.model.inertias)[1:]])
 
-    def with_bodies(self, bodies: Matrix) -> "Dynamics":
-        """The same arm with other links, whose masses are positive."""
+    def for_another_thread(self) -> "Dynamics":
+        """A copy that shares none of Pinocchio's objects."""
         other = copy.copy(self)
         other.model, other.data = self.model.copy(), self.model.createData()
+        return other
+
+    def under(self, gravity: Vector) -> "Dynamics":
+        other = self.for_another_thread()
+        other.model.gravity.linear = gravity
+        return other
+
+    def with_bodies(self, bodies: Matrix) -> "Dynamics":
+        """The same arm with other links, whose masses are positive."""
+        other = self.for_another_thread()
         for index, body in enumerate(bodies, 1):
             other.model.inertias[index] = pinocchio.Inertia.FromDynamicParameters(body.copy())
         for cached in ("weights", "typical_inertias"):
             vars(other).pop(cached, None)
         return other
+
+    def identified(self, weights: Vector, drives: Mapping[str, Sequence[float]]) -> Any:
+        """Pinocchio's model with so much of each of the `loads`, and with each drive's inertia,
+        viscous and Coulomb friction."""
+        model = self.with_bodies(self.weights @ weights).model
+        table = np.array([drives.get(name, (0.0, 0.0, 0.0)) for name in list(model.names)[1:]])
+        model.rotorInertia, model.damping, model.friction = table.T.copy()
+        model.rotorGearRatio = np.ones(model.nv)
+        if hasattr(model, "armature"):  # from Pinocchio 3 on
+            model.armature = table[:, 0].copy()
+        return model
 
     def chain(self) -> Chain:
         model, placements = self.model, list(self.model.jointPlacements)[1:]
@@ -104,7 +139,7 @@ class Dynamics:
 
     def configurations(self, positions: Matrix) -> Matrix:
         """Pinocchio has a continuous joint's position as its cosine and sine."""
-        positions = positions @ self.ratios.T + self.offsets if self._mimics else positions
+        positions = positions @ self.ratios.T + self.offsets if self._mapped else positions
         q, circular = np.empty((len(positions), self.model.nq)), self._circular
         q[:, self._slots] = positions
         q[:, self._slots[circular]] = np.cos(positions[:, circular])
@@ -116,21 +151,21 @@ class Dynamics:
         of each of its ten inertial parameters.
         """
         loads = np.empty((len(positions), self.model.nv, self.weights.shape[2]))
-        if self._mimics:
+        if self._mapped:
             velocities, accelerations = velocities @ self.ratios.T, accelerations @ self.ratios.T
         motion = zip(self.configurations(positions), velocities, accelerations, strict=True)
         for load, state in zip(loads, motion, strict=True):
             load[:] = self._loads(*state)
-        return self.ratios.T @ loads if self._mimics else loads
+        return self.ratios.T @ loads if self._mapped else loads
 
     def loads_at(self, state: Matrix) -> Matrix:
         """The same at one instant, from rows of position, velocity and acceleration."""
-        if self._mimics:
+        if self._mapped:
             state = state @ self.ratios.T
             state[0] += self.offsets
         q = pinocchio.integrate(self.model, self._neutral, state[0])
         loads = self._loads(q, state[1], state[2])
-        return self.ratios.T @ loads if self._mimics else loads
+        return self.ratios.T @ loads if self._mapped else loads
 
     def _loads(self, q: Vector, v: Vector, a: Vector) -> Matrix:
         model, data = self.model, self.data
@@ -157,7 +192,7 @@ class Dynamics:
         q, ratios = self.configurations(position[None])[0], self.ratios
         mass = np.array(pinocchio.crba(self.model, self.data, q), ndmin=2, order="C")
         bias = pinocchio.nonLinearEffects(self.model, self.data, q, ratios @ velocity).copy()
-        if not self._mimics:
+        if not self._mapped:
             return mass, bias
         return ratios.T @ (np.triu(mass) + np.triu(mass, 1).T) @ ratios, ratios.T @ bias
 

@@ -52,7 +52,7 @@ class Equation:
         """Gives the motion what terms may want to know of one another."""
         loads, here = self._loads, motion.behind(0.0)  # a closure over `motion` would be a cycle
         motion.estimate = estimate
-        motion.load = lambda bend: loads.effort(here.behind(bend), estimate)
+        motion.load = lambda bend: loads.effort(here.behind(bend), estimate) + here.other_load
         return motion
 
     def logged(self, acting: Matrix, values: Numbers, step: float) -> Matrix:
@@ -66,7 +66,8 @@ class Equation:
     def acting(self, motion: Motion, values: Numbers) -> Vector:
         """The effort that acts along a series."""
         informed = self.inform(replace(motion, expanded=None), values)
-        return np.full(len(motion.position), self.effort(informed, values), dtype=float)
+        effort = self.effort(informed, values) + motion.other_load
+        return np.full(len(motion.position), effort, dtype=float)
 
     def along(self, motion: Motion, values: Numbers) -> Vector:
         """The model's effort along a series, as a log would have it.

@@ -19,6 +19,9 @@ REVERSALS = "more reversals"
 LOADS = "motion both ways under light and heavy loads"
 LOAD_REVERSALS = "a load that changes its sign more often"
 TIME = "a longer run"
+SLOW_REVERSALS = "slow motion in both directions"
+
+OF_THE_EQUIVALENT = {"inertia": ACCELERATION, "viscous": SPEEDS, "coulomb": SLOW_REVERSALS}
 
 ONE_WAY = 0.1
 """The least share of the motion in either direction."""
@@ -73,6 +76,7 @@ _LACKS: dict[str, Callable[[Seen], object]] = {
     ACCELERATION: _gentle,
     SPEEDS: lambda seen: _steady(seen.velocity),
     BOTH_WAYS: _one_way,
+    SLOW_REVERSALS: lambda seen: _one_way(seen) or _steady(seen.velocity),
     TRAVEL: lambda seen: np.ptp(seen.position) < 2.0,
     CREEP: lambda seen: np.mean(np.abs(seen.velocity) < 0.3 * _rms(seen.velocity)) < 0.05,
     SHAKING: _below_resonance,

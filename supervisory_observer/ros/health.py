@@ -71,7 +71,7 @@ class Health:
         for remark in self._track.remarks():
             if remark not in problems.values():
                 problems[remark[:12]] = remark
-        mixed = self._track.sources and self._track.sources.advice()[0]
+        mixed = self._track.sources and self._track.sources.advice()
         if mixed and len(nodes := self._sources.publishers()) > 1:
             topic = self._sources.measurement_topic
             problems["publishers"] = f"{topic} is published by {', '.join(nodes)}."
@@ -81,13 +81,17 @@ class Health:
         if now - self._started > 2 * self._patience:
             self._warn(problems, now)
         self._announce(estimate)
-        values: dict[str, object] = {"status": estimate.status, "steps": estimate.steps}
+        values: dict[str, object] = {
+            f"equivalent.{name}": f"{p.value:.5g} ({p.status})"
+            for name, p in estimate.equivalent.items()
+        }
+        values |= {"status": estimate.status, "steps": estimate.steps}
         error = estimate.held_out_error
         values |= {"usable": str(estimate.usable).lower(), "terms": ", ".join(estimate.terms)}
         values |= {
             "held_out_error": "nan" if error is None else f"{error:.4g}"
         } | estimate.set_aside
-        values |= self._sources.in_use
+        values |= {"causes": ", ".join(estimate.causes)} | self._sources.in_use
         values |= {"received": self._track.received} | {f.name: n for f, n in faults.items()}
         values |= {name: f"{p.value:.5g} ({p.status})" for name, p in estimate.parameters.items()}
         return DiagnosticStatus(

@@ -8,6 +8,10 @@ import numpy as np
 from ..core.compiled import Integers, Matrix, Vector, inline, kernel
 from .faults import LARGEST
 
+FINDING = (
+    "Two publishers seem to send this joint in turn: its {} leaps between two series of values."
+)
+REMEDY = "Stop one of them, such as a joint_state_publisher, or give each a topic of its own."
 LEAP, LANDING = 0.25, 0.2
 """A leap is this share of the signal's size or more, and lands within this share of its length."""
 ENOUGH, HARMLESS = 12, 0.01
@@ -33,8 +37,12 @@ class Interleaving:
         """The first two columns are the effort and the position."""
         _follow(self._tracks, self._last, stamps, samples)
 
-    def advice(self) -> tuple[str, bool]:
-        """Empty for one source. Otherwise also whether it spoils the estimate."""
+    def advice(self) -> str:
+        """Empty for one source."""
+        return f"{FINDING.format(signal)} {REMEDY}" if (signal := self.mixed()[0]) else ""
+
+    def mixed(self) -> tuple[str, bool]:
+        """The signal that shows two sources, if any does, and whether that spoils the estimate."""
         for name, track in zip(("effort", "position"), self._tracks.tolist(), strict=True):
             returns = track[_RETURNS]
             if returns < ENOUGH:
@@ -47,12 +55,7 @@ class Interleaving:
             unlike |= not constant and varies and returns > 0.2 * track[_SAMPLES]
             two_clocks = track[_UNEVEN] > max(ENOUGH, 0.7 * track[_ODD], 0.1 * returns)
             if two_clocks or (unlike and returns > 0.7 * track[_LEAPS]):
-                advice = (
-                    f"Two publishers seem to send this joint in turn: its {name} leaps between two "
-                    "series of values. Stop one of them, such as a joint_state_publisher, or give "
-                    "each a topic of its own."
-                )
-                return advice, returns > 2 * HARMLESS * track[_SAMPLES]
+                return name, returns > 2 * HARMLESS * track[_SAMPLES]
         return "", False
 
 

@@ -35,6 +35,8 @@ class Motion:
     """Where each unbroken piece of a series begins."""
     loads: Matrix = field(default_factory=lambda: _NO_LOADS)
     """In an arm: a row for the URDF's effort, and one for each of a payload's parameters."""
+    other_load: Signal = 0.0
+    """In a fit of logs that differ in load: what this log's exceeds the model's by."""
     estimate: Numbers = field(default_factory=dict)
     """The values of all parameters, for a term that depends on others."""
     load: Callable[[Signal], Signal] = lambda bend: 0.0
@@ -55,4 +57,5 @@ class Motion:
 
     def behind(self, bend: Signal) -> "Motion":
         """For the terms that depend on the position alone, with a spring as results have it."""
-        return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, loads=self.loads)
+        loads = {"loads": self.loads, "other_load": self.other_load}
+        return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, **loads)

@@ -34,13 +34,13 @@ class Repaired:
 def repaired(position: Vector, effort: Vector, step: float) -> Repaired:
     """A missing position is bridged. A missing effort is NaN, and leaves its sample broken."""
     missing = ~np.isfinite(effort)
-    logged = _bridged(position, ~np.isfinite(position))
+    logged = bridged_over(position, ~np.isfinite(position))
     position, wild = without_wild(logged, max(SPIKE * noise_level(logged), 1e-3))
     position, holds = without_holds(position, step)
     # Where holding is the rule, the true rate is lower, and each value counts once.
     habit = int(np.median(holds)) if 2 * np.count_nonzero(holds) > len(holds) else 1
     noise = math.sqrt(habit) * noise_level(position[::habit])
-    effort, spikes, effort_noise = _bridged(effort, missing), missing[:0], 0.0
+    effort, spikes, effort_noise = bridged_over(effort, missing), missing[:0], 0.0
     if not missing.all():
         effort_noise = noise_level(effort)
         least = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))
@@ -48,7 +48,7 @@ def repaired(position: Vector, effort: Vector, step: float) -> Repaired:
         # An effort that is repeated along with the position is as stale as that is.
         stale = np.abs(np.diff(effort, prepend=np.inf)) <= 1e-9 * np.abs(effort)
         stale[1:] &= (logged[1:] == logged[:-1]) & ((holds[1:] > 0) | (habit > 1))
-        effort = _bridged(effort, stale)
+        effort = bridged_over(effort, stale)
     broken = missing | wild | (holds > max(2 * habit, LONGEST_BRIDGE / step))
     counts = {"wild_readings": wild, "held_values": holds, "spikes": spikes}
     return Repaired(
@@ -65,16 +65,21 @@ def without_wild(signal: Vector, least: float = 1e-3) -> tuple[Vector, Mask]:
     """With a line through each wild reading that is off by `least` or more, and where those are."""
     signal = np.ascontiguousarray(signal, dtype=float)
     wild = _wild(signal, least)
-    return _bridged(signal, wild), wild
+    return bridged_over(signal, wild), wild
 
 
-def _bridged(signal: Vector, gaps: Mask) -> Vector:
+def bridged_over(signal: Vector, gaps: Mask) -> Vector:
     signal = np.array(signal, dtype=float)
     if gaps.all():
         signal[:] = 0.0
     elif gaps.any():
         signal[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), signal[~gaps])
     return signal
+
+
+def signed(effort: Vector, span: float) -> Vector:
+    """From a count that was read as unsigned, and so wraps round at `span`."""
+    return np.where(effort > span / 2, effort - span, effort)
 
 
 def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:

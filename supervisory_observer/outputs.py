@@ -1,24 +1,17 @@
 """Guards what a command would overwrite. Only an earlier output of the same kind may go unasked."""
 
-import argparse
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ..errors import SupervisoryObserverError
-from ..signals.batch import TRUE
+from .errors import SupervisoryObserverError
+from .signals.batch import TRUE
 
 Kind = Callable[[Path], bool]
 """Tells whether a file is an earlier output of that kind."""
 GLANCE = 2**20
 """Bytes from either end of a file. A bag lists its topics at one of them."""
 _OF_ESTIMATES = {b"EstimateArray", b"Estimate", b"ParameterEstimate", b"Header", b"Time"}
-
-
-def add_force(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--force", action="store_true", help="replace a file that is no earlier output of this kind"
-    )
 
 
 def check_outputs(
@@ -50,6 +43,10 @@ def plot_beside(companion: Path, heading: str) -> Kind:
 
 def is_report(path: Path) -> bool:
     return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Identification from ", _head(path), re.S))
+
+
+def is_comparison(path: Path) -> bool:
+    return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Comparison of ", _head(path), re.S))
 
 
 def is_simulated(path: Path) -> bool:

@@ -6,20 +6,19 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..config.loading import Source, load_config
+from ..config.loading import Source
 from ..config.schema import Config
 from ..errors import ConfigError, LogError, choices
+from ..identification import offline
+from ..identification.automatic import identify_automatically
+from ..identification.partial import apart_from_urdf, whole_or_part
+from ..identification.request import request_for
 from ..logs.log import Request
 from ..logs.opening import read_log
-from ..logs.recording import Recording, batches_of, named
+from ..logs.recording import Recording, batches_of, collected, named
 from ..results.document import document_of
-from ..results.results import Results
 from ..signals.batch import Batch
-from . import offline
-from .automatic import identify_automatically
-from .request import request_for
-
-Log = Recording | str | os.PathLike[str]
+from .results import Log, Results, recorded
 
 
 def identify(
@@ -27,25 +26,34 @@ def identify(
 ) -> Results:
     """The best estimate from whole logs, given as paths or as recordings.
 
-    Without a `config` it takes what `init` would write, and `urdf` makes the joints an arm.
+    Without a `config` it takes what `init` would write, and `urdf` makes the joints an arm. A
+    partial `config`, such as `{"position_scale": 0.01745}`, is laid over that.
     """
     if not logs:
         raise LogError("Give at least one log: a path, or a Recording.")
-    if config is not None and urdf:
-        raise ConfigError("urdf: with a configuration, name it there.")
-    readers = [functools.partial(_batches, log) for log in logs]
-    if config is None:
-        tracker = identify_automatically(
-            readers, Request(), Path(urdf) if urdf else None, warnings.warn
-        )
+    given, readers = whole_or_part(config), [functools.partial(_batches, log) for log in logs]
+    if not isinstance(given, Config):
+        settings, file = apart_from_urdf(given, Path(urdf) if urdf else None)
+        tracker = identify_automatically(readers, Request(), file, warnings.warn, settings=settings)
+    elif urdf:
+        raise ConfigError("urdf: with a whole configuration, name it there.")
     else:
-        config = config if isinstance(config, Config) else load_config(config)
-        request = request_for(config, Request())
-        tracker = offline.identify(config, (read(request) for read in readers))
+        request = request_for(given, Request())
+        tracker = offline.identify(given, (read(request) for read in readers))
     for name, track in tracker.tracks.items():
         for text in (*track.problems().values(), *track.remarks()):
             warnings.warn(f"{name}: {text}", stacklevel=2)
-    return Results(document_of(tracker))
+    results = Results(document_of(tracker))
+    results.fitted_log = functools.partial(
+        _recorded, logs[-1], request_for(tracker.config, Request())
+    )
+    return results
+
+
+def _recorded(log: Log, request: Request) -> tuple[Recording, str]:
+    if isinstance(log, Recording):
+        return recorded(log)
+    return collected(read_log(Path(log), request))[1], Path(log).name
 
 
 def _batches(log: Log, request: Request) -> Iterable[Batch]:

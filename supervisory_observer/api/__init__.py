@@ -1,0 +1,1 @@
+"""What a notebook calls: `identify`, and the `Results` that it returns."""

@@ -1,0 +1,39 @@
+"""`compare`: has the robot changed between two results?"""
+
+import argparse
+from pathlib import Path
+
+from ..api.results import load_results
+from ..evaluation.summary import changes_of, verdict_on
+from ..files import write_text
+from ..outputs import check_outputs, is_comparison
+from ..results.comparison import compare
+from ..results.document import to_json
+from .display import show, show_table, warn
+from .options import add_force, add_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("old", type=Path, metavar="OLD", help="what --json printed, or ~/save wrote")
+    add("new", type=Path, metavar="NEW", help="the same, from a later run")
+    add_json(parser)
+    add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
+    add_force(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    paths = [arguments.old, arguments.new]
+    check_outputs([(arguments.report, is_comparison)], paths, arguments.force)
+    found = compare(*map(load_results, paths))
+    if arguments.report:
+        from ..report.tables import comparison_page
+
+        write_text(arguments.report, comparison_page(found, arguments.old.name, arguments.new.name))
+    for warning in found.warnings:
+        warn(warning)
+    if arguments.json:
+        print(to_json(found.document()))
+    else:
+        show(verdict_on(found), "")
+        show_table(changes_of(found))

@@ -1,0 +1,60 @@
+"""Arguments that say what a log's joints are, for the commands that make a configuration."""
+
+import argparse
+from typing import Any
+
+from ..errors import ConfigError
+from .options import assignment
+
+ALL = "*"
+
+
+def add_joint_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what the joints are").add_argument
+    some: dict[str, Any] = {"type": _names, "nargs": "?", "const": [ALL], "default": []}
+    some |= {"metavar": "JOINT,..."}
+    add("--prismatic", **some, help="these joints slide; without names, all do")
+    add("--no-gravity", **some, help="these joints bear no gravity; without names, none does")
+    add(
+        "--terms",
+        type=_names,
+        metavar="TERM,...",
+        help="the only terms that may join inertia, viscous, coulomb and offset, or none",
+    )
+    add(
+        "--reversed",
+        type=_names,
+        action="extend",
+        default=[],
+        metavar="JOINT,...",
+        help="these joints count the other way than the URDF's axes",
+    )
+    add(
+        "--zero-offset",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="JOINT=ANGLE",
+        help="what a joint reads where the URDF has its zero, in rad or m. Repeat it for others",
+    )
+
+
+def joint_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """As keys of the configuration."""
+    if arguments.urdf and (arguments.prismatic or arguments.no_gravity):
+        raise ConfigError("--prismatic, --no-gravity: with --urdf, the URDF says that.")
+    settings: dict[str, Any] = {f"{_of(name)}prismatic": True for name in arguments.prismatic}
+    for name in arguments.no_gravity:
+        settings |= {f"{_of(name)}known.gravity_{part}": 0.0 for part in ("sin", "cos")}
+    if arguments.terms:
+        settings["allowed_terms"] = [name for name in arguments.terms if name != "none"]
+    settings |= {f"{_of(name)}reversed": True for name in arguments.reversed}
+    return settings | {f"{_of(name)}zero_offset": zero for name, zero in arguments.zero_offset}
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _of(joint: str) -> str:
+    return "" if joint == ALL else f"joint.{joint}."

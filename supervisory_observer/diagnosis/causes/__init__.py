@@ -1,0 +1,83 @@
+"""The causes of a bad fit, one in each file. docs/causes.md lists them.
+
+A file has `find`, which takes the evidence and yields the causes that it shows. Most test a
+hypothesis: the data is reinterpreted, and a quick trial fits clearly better.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+from . import (
+    dead_effort,
+    effort_scale,
+    gravity,
+    joint_frames,
+    lag,
+    logs_differ,
+    no_inertia,
+    no_masses,
+    no_position,
+    other_joints,
+    position_in_turns,
+    position_unit,
+    rectified_effort,
+    saturation,
+    tight_bounds,
+    two_publishers,
+    unsigned_effort,
+)
+from .cause import Cause, explained
+from .evidence import Samples, Trial
+
+__all__ = ["Cause", "Samples", "Trial", "explained", "of_the_data", "of_the_fit", "of_the_stream"]
+
+# Within each list, the first cause that bends a joint's values hides those after it.
+_OF_A_JOINT = (unsigned_effort, saturation, position_in_turns, logs_differ)
+_OF_AN_ARM = (no_masses, gravity, effort_scale, joint_frames)
+_IF_ALL_ELSE_FAILS = (rectified_effort,)
+_OF_THE_FIT = (no_inertia, tight_bounds, lag)
+_OF_THE_STREAM = (two_publishers, dead_effort, position_unit, no_position, other_joints)
+
+ALIKE = 1.2
+"""A cause that leaves no more than this many times a rival's error explains as much."""
+
+Evidence = TypeVar("Evidence")
+
+
+def of_the_data(trials: Sequence[Trial]) -> list[Cause]:
+    """By trials, which take a while."""
+
+    def of_each(modules: Iterable[Any]) -> list[Cause]:
+        return [cause for trial in trials for cause in _first(trial, [m.find for m in modules])]
+
+    return of_each(_OF_A_JOINT) or _of_the_arm(trials) or of_each(_IF_ALL_ELSE_FAILS)
+
+
+def _of_the_arm(trials: Sequence[Trial]) -> list[Cause]:
+    """These causes are rivals, and the best one counts."""
+    if not (trials and trials[0].robot.arm):
+        return []
+    rivals = [found for module in _OF_AN_ARM if (found := list(module.find(trials[0].arm)))]
+    least = min((found[0].left for found in rivals), default=0.0)
+    return next((found for found in rivals if found[0].left <= ALIKE * least), [])
+
+
+def of_the_fit(trial: Trial) -> list[Cause]:
+    """Those that the fit shows as it is."""
+    return _first(trial, [module.find for module in _OF_THE_FIT])
+
+
+def of_the_stream(samples: Samples) -> list[Cause]:
+    """Those that show in a joint's samples as they come, under any policy."""
+    return _first(samples, [module.find for module in _OF_THE_STREAM])
+
+
+def _first(
+    evidence: Evidence, finders: Iterable[Callable[[Evidence], Iterable[Cause]]]
+) -> list[Cause]:
+    causes: list[Cause] = []
+    for find in finders:
+        causes += find(evidence)
+        if any(cause.bends != "nothing" for cause in causes):
+            break
+    return causes

@@ -1,0 +1,117 @@
+"""Least squares on a few samples of an arm's motion, to try other geometry or other gravity."""
+
+import functools
+
+import numpy as np
+
+from ...core.compiled import Cube, Matrix, Vector
+from ...fit.inputs import Prior, Robot
+from ...fit.joint import EffortOutput
+from ...fit.options import DEFAULTS
+from ...fit.result import Fit
+from ...robot.inertials import natural_sizes
+from ...robot.loads import CARRIED
+from ...signals.error import CUTOFF
+from ...signals.filters import low_pass
+
+SAMPLES, FEWEST = 160, 30
+FLOOR = 0.01
+"""The share of an effort's variation that no trial is expected to explain."""
+
+
+def sizes_of(residuals: Matrix) -> Vector:
+    """Along the last axis."""
+    sizes: Vector = np.hypot(np.linalg.norm(residuals, axis=-1), FLOOR)
+    return sizes
+
+
+class ArmTrial:
+    """Efforts are `[joint, sample]`, for the joints that move. They are taken without what a drive
+    can explain, and over their variation.
+
+    `states` are `[derivative, sample, joint of the URDF]`.
+    """
+
+    def __init__(self, fit: Fit, robot: Robot, prior: Prior) -> None:
+        assert robot.arm
+        self.arm, self.links_are_estimated = robot.arm.for_another_thread(), prior.links
+        outputs = [each for each in fit.problem.outputs if isinstance(each, EffortOutput)]
+        moving = np.flatnonzero(np.any([each.frames.moving for each in outputs], axis=0))
+        picked = moving[np.linspace(0, len(moving) - 1, min(SAMPLES, len(moving))).astype(int)]
+
+        def sampled(*signals: Vector) -> Matrix:
+            return low_pass(np.array(signals), CUTOFF, outputs[0].frames.step)[:, picked]
+
+        motions = map(outputs[0].motions.__getitem__, self.arm.names)
+        states = [sampled(m.position, m.velocity, m.acceleration) for m in motions]
+        self.states: Cube = np.transpose(states, (1, 2, 0))
+        self.joints: list[str] = []
+        projections, efforts, self._drives = [], [], list[Matrix]()
+        for output in outputs:
+            m, (_, loaded, values) = output.frames.motion, output.effort.at(fit.minimum.x)
+            effort = output.frames.effort * values["effort_scale"]
+            if prior.payload:
+                effort = effort - CARRIED.effort(loaded, values)
+            *drive, effort = sampled(
+                m.direction, m.velocity, m.acceleration, 0 * effort + 1, effort
+            )
+            counted = output.frames.moving[picked] & (np.abs(drive[0]) > 0.8)
+            if np.count_nonzero(counted) >= FEWEST and effort[counted].std():
+                columns, size = np.array(drive).T * counted[:, None], effort[counted].std()
+                size *= np.sqrt(np.count_nonzero(counted))
+                inverse = np.linalg.pinv(columns, 1e-8)
+                projections.append((np.diag(1.0 * counted) - columns @ inverse) / size)
+                self._drives.append(columns[:, 0] @ columns[:, :2] @ inverse[:2] / size)
+                self.joints.append(output.owner)
+                efforts.append(effort)
+        self._slots = [self.arm.names.index(name) for name in self.joints]
+        self._projections = np.reshape(projections, (-1, len(picked), len(picked)))
+        self.logged = np.reshape(efforts, (-1, len(picked)))
+        self.measured = self.beside_drives(self.logged)
+
+    def beside_drives(self, efforts: Matrix) -> Matrix:
+        left: Matrix = (self._projections @ efforts[:, :, None])[:, :, 0]
+        return left
+
+    def friction_in(self, efforts: Matrix) -> float:
+        """What the drives would take for friction, on average and over the efforts' variation."""
+        return float(np.mean(np.sum(np.array(self._drives) * efforts, axis=1)) / SAMPLES**0.5)
+
+    def loads(self, states: Cube, gravity: Vector | None = None) -> Matrix:
+        """The efforts of the URDF's links."""
+        arm = self.arm if gravity is None else self.arm.under(gravity)
+        return arm.loads(*states)[:, self._slots, 0].T
+
+    def errors(self, loads: Matrix) -> Vector:
+        """For each joint, if the links need these efforts."""
+        return sizes_of(self.measured - self.beside_drives(loads))
+
+    def error(self, loads: Matrix) -> float:
+        return float(np.sqrt(np.mean(self.errors(loads) ** 2)))
+
+    @functools.cached_property
+    def usual_error(self) -> float:
+        return self.error(self.loads(self.states))
+
+    def residual_with_free_links(self, states: Cube, signs: Vector, noise: Vector) -> Matrix:
+        """With the links fitted under their prior. Each joint's load has that sign."""
+        chain, bodies = self.arm.chain(), self.arm.bodies
+        table = np.zeros((len(self.joints), *bodies.shape, states.shape[1]))
+        for columns, slot in zip(table, self._slots, strict=True):
+            columns[chain.moved_by(slot)] = signs[slot] * chain.regressor(
+                slot, states.swapaxes(1, 2)
+            )
+        table = self._projections @ table.reshape(len(table), bodies.size, -1).swapaxes(1, 2)
+        left = self.measured - table @ bodies.ravel()
+        table *= DEFAULTS.link_prior * natural_sizes(bodies, chain).ravel()
+        weights = FEWEST**0.5 / noise[:, None]  # errors are slow, so few samples are independent
+        weighted = (table * weights[:, :, None]).reshape(-1, bodies.size)
+        information = weighted.T @ weighted + np.eye(bodies.size)
+        residual: Matrix = left - table @ np.linalg.solve(
+            information, (left * weights).ravel() @ weighted
+        )
+        return residual
+
+    def signed(self, loads: Matrix, signs: Vector) -> Matrix:
+        """`signs` are by joint of the URDF."""
+        return loads * signs[self._slots, None]

@@ -1,0 +1,52 @@
+"""What is known of one cause of a bad fit, and what that does to a verdict."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from ..verdict import AnyVerdict, doubted
+
+Harm = Literal["nothing", "links", "joint", "arm"]
+"""Whose values a cause bends, so that none of them is identified."""
+
+
+@dataclass(frozen=True)
+class Cause:
+    code: str
+    joint: str
+    """Whose verdict lists it. Empty for every joint of an arm."""
+    finding: str
+    remedy: str
+    """These two are one sentence each: what is wrong, and what to do."""
+    bends: Harm = "joint"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The keys under which the data means what it should. `identify` tries them by itself."""
+    left: float = 0.0
+    """The error that a trial leaves under it, where it has rivals."""
+
+    @property
+    def advice(self) -> str:
+        return f"{self.finding} {self.remedy}"
+
+    def mended(self) -> "Cause":
+        """For a fit that has been made again with its `settings`."""
+        finding = f"{self.finding.removesuffix('.')}, and the model allows for that."
+        return replace(self, finding=finding, bends="nothing", settings={})
+
+
+def explained(verdict: AnyVerdict, joint: str, causes: Iterable[Cause]) -> AnyVerdict:
+    """With the codes of the joint's causes, and the advice of the gravest."""
+    causes = list(causes)
+    own = [cause for cause in causes if cause.joint in (joint, "")]
+    verdict = replace(
+        verdict, causes=tuple(dict.fromkeys([*(c.code for c in own), *verdict.causes]))
+    )
+    grave = [c for c in own if c.bends in ("joint", "arm")] + [
+        c for c in causes if c.bends == "arm"
+    ]
+    if grave:
+        return doubted(verdict, "poor_fit", grave[0].advice)
+    lacks_motion = (
+        not verdict.usable and verdict.status == "no_excitation" and verdict.held_out_error
+    )
+    return replace(verdict, advice=own[0].advice) if own and not lacks_motion else verdict

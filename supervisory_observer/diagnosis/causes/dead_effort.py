@@ -1,0 +1,17 @@
+"""`dead_effort`: the joint moves, and its effort stays at zero or at one value."""
+
+from collections.abc import Iterator
+
+from .cause import Cause
+from .evidence import Samples
+
+
+def find(samples: Samples) -> Iterator[Cause]:
+    if samples.is_dead:
+        yield Cause(
+            "dead_effort",
+            samples.joint,
+            "The effort does not change while the joint moves: a dead input.",
+            "Check the driver, or supply the command on the input topic.",
+            "nothing",
+        )

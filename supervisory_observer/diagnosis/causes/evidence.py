@@ -1,0 +1,131 @@
+"""What causes are found from: a joint's stream of samples, and trials on the data of its fit."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.compiled import Matrix, Vector
+from ...core.estimate import Verdict
+from ...fit.frames import effort_in_frames
+from ...fit.inputs import Data, Prior, Robot
+from ...fit.joint import EffortOutput
+from ...fit.result import Fit
+from ...signals.interleaving import Interleaving
+from ..residual import Residual
+from .arm_trial import ArmTrial
+
+CLEARLY = 2.0
+"""A hypothesis is named when it leaves an error that is this many times smaller."""
+SMALL = 0.01
+"""A residual below this share of the effort's variation needs no explanation."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """What one joint's samples have shown, beside the verdict on it."""
+
+    joint: str
+    verdict: Verdict
+    sources: Interleaving | None
+    swing: float
+    """How far its position goes to and fro, where the unit is in doubt. Otherwise zero."""
+    is_dead: bool
+    """Whether it moves without any effort."""
+    is_blind: bool
+    """Whether gravity is ruled out, for want of a position."""
+    neighbours: Sequence[str]
+    """Other joints that move, with no URDF to say how they load this one."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Least squares on one joint's data, with the textbook's terms."""
+
+    fit: Fit
+    data: Data
+    robot: Robot
+    prior: Prior
+    joint: str
+
+    @functools.cached_property
+    def residual(self) -> Residual:
+        return Residual(self.fit, self.joint)
+
+    @functools.cached_property
+    def arm(self) -> ArmTrial:
+        return ArmTrial(self.fit, self.robot, self.prior)
+
+    @functools.cached_property
+    def output(self) -> EffortOutput:
+        output = self.fit.outputs(self.joint)[0][0].output
+        assert isinstance(output, EffortOutput)
+        return output
+
+    @property
+    def effort(self) -> Vector:
+        """As it was logged, for each sample."""
+        return self.data.signals[self.joint]["effort"]
+
+    @functools.cached_property
+    def signals(self) -> Matrix:
+        """The textbook's regressor, for each frame. In an arm it has the links' load too."""
+        effort, q = self.output.effort, self.output.frames.motion.position
+        motion = effort.at(self.fit.minimum.x)[1]
+        own = [np.ones(len(q)), motion.acceleration, motion.velocity, motion.direction]
+        loads = [*effort.motion.loads[:1], *motion.loads[:1] * bool(effort.links)]
+        return np.array([*own, np.sin(q), np.cos(q), *loads])
+
+    @functools.cached_property
+    def fitted_error(self) -> float:
+        """What the fit itself leaves, outliers included, as a share of the effort's variation."""
+        block = self.fit.outputs(self.joint)[0][0]
+        return self.share(block.residual(self.fit.standard), self.output.measured)
+
+    def frames(self, effort: Vector) -> Vector:
+        """From an effort for each sample."""
+        return effort_in_frames(self.data, np.nan_to_num(effort), self.output.frames.samples)
+
+    def rows(self, signals: Matrix) -> Matrix:
+        """From signals for each frame, as the fit weighs and filters them."""
+        return self.output.frames.rows(signals)
+
+    def left(self, effort: Vector, signals: Matrix | None = None) -> tuple[Vector, float]:
+        """The residual of an effort for each frame, and its share of that effort's variation. The
+        regressor is the textbook's, unless other `signals` are given."""
+        basis = self._basis if signals is None else basis_of(self.rows(signals))
+        measured = self.rows(effort)
+        residual = measured - basis @ (measured @ basis)
+        return residual, self.share(residual, measured)
+
+    def is_clearly_better(self, error: float) -> bool:
+        """Than both the fit and the textbook, on the data as it is."""
+        usual = min(self.fitted_error, self.left(self.output.frames.effort)[1])
+        return usual > max(CLEARLY * error, SMALL)
+
+    def share(self, residual: Vector, measured: Vector) -> float:
+        constant = self.output.coverage
+        varying = measured - constant * (constant @ measured) / (constant @ constant)
+        return float(np.linalg.norm(residual) / max(float(np.linalg.norm(varying)), 1e-300))
+
+    @functools.cached_property
+    def _basis(self) -> Matrix:
+        return basis_of(self.rows(self.signals))
+
+
+def basis_of(table: Matrix) -> Matrix:
+    """Orthonormal columns that span the rows of a table."""
+    table = table / np.linalg.norm(table, axis=1, keepdims=True).clip(min=1e-300)
+    powers, axes = np.linalg.eigh(table @ table.T)
+    basis: Matrix = table.T @ (axes[:, powers > 1e-10] / np.sqrt(powers[powers > 1e-10]))
+    return basis
+
+
+def least(function: Callable[[float], float], lower: float, upper: float, zooms: int) -> float:
+    """Where a function is least, by a grid that closes in on its best point."""
+    for _ in range(zooms):
+        grid = np.linspace(lower, upper, 9).tolist()
+        best = int(np.argmin([function(point) for point in grid]))
+        lower, upper = grid[max(best - 1, 0)], grid[min(best + 1, 8)]
+    return float(grid[best])

@@ -1,0 +1,42 @@
+"""`logs_differ`: the logs were recorded with different loads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...fit.logs import load_columns
+from .cause import Cause
+from .evidence import CLEARLY, SMALL, Trial, basis_of
+
+MOST_COLUMNS = 600
+
+
+def find(trial: Trial) -> Iterator[Cause]:
+    """Against the whole fit with a friction for each log, which is another way to differ."""
+    frames, block = trial.output.frames, trial.fit.outputs(trial.joint)[0][0]
+    logs = [frames.log == log for log in np.unique(frames.log)[:-1]]
+    if not logs or trial.prior.loads_differ or trial.prior.payload or trial.fitted_error < SMALL:
+        return
+    loads = list(load_columns(trial.robot, trial.joint, trial.output.motions).values())
+    loads = loads[:4] if trial.robot.arm else [loads[0], trial.output.static(trial.fit.minimum.x)]
+    if len(logs) * (len(loads) + 2) > MOST_COLUMNS:
+        return
+    friction, loaded = (
+        trial.rows(np.array([column * log for log in logs for column in columns]))
+        for columns in (trial.signals[2:4], loads)
+    )
+    shared = np.vstack([block.table, trial.rows(trial.signals), friction])
+    measured = trial.output.measured
+    alike, apart = (
+        trial.share(measured - basis @ (measured @ basis), measured)
+        for basis in map(basis_of, (shared, np.vstack([shared, loaded])))
+    )
+    if alike > max(CLEARLY * apart, SMALL):
+        yield Cause(
+            "logs_differ",
+            "" if trial.robot.arm else trial.joint,
+            "The logs differ in their load.",
+            "Give last the log whose load you want, with --logs-differ or the key logs_differ.",
+            "arm" if trial.robot.arm else "joint",
+            {"logs_differ": True},
+        )

@@ -1,0 +1,28 @@
+"""`position_in_turns`: the position counts turns. That shows only in the period of gravity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .cause import Cause
+from .evidence import CLEARLY, SMALL, Trial
+
+TRAVEL = (0.1, 1.6)
+"""Over less, any period fits. More would be odd for a joint that bears gravity."""
+
+
+def find(trial: Trial) -> Iterator[Cause]:
+    frames = trial.output.frames
+    angle = 2 * np.pi * frames.motion.position
+    in_doubt = trial.robot.setups[trial.joint].unit_in_doubt and not trial.robot.arm
+    if not (in_doubt and TRAVEL[0] < np.ptp(frames.motion.position) < TRAVEL[1]):
+        return
+    turned = np.array([*trial.signals[:4], np.sin(angle), np.cos(angle)])
+    usual, error = (trial.left(frames.effort, signals)[1] for signals in (None, turned))
+    if usual > CLEARLY * max(error, SMALL):
+        yield Cause(
+            "position_in_turns",
+            trial.joint,
+            "The position fits far better as turns than as rad.",
+            "If it is in turns, give --position-scale turns, and otherwise --position-scale 1.",
+        )

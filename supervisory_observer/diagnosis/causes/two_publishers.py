@@ -1,0 +1,13 @@
+"""`two_publishers`: a joint's samples come from two sources in turn."""
+
+from collections.abc import Iterator
+
+from ...signals.interleaving import FINDING, REMEDY
+from .cause import Cause
+from .evidence import Samples
+
+
+def find(samples: Samples) -> Iterator[Cause]:
+    signal, spoils = samples.sources.mixed() if samples.sources else ("", False)
+    if spoils:
+        yield Cause("two_publishers", samples.joint, FINDING.format(signal), REMEDY)

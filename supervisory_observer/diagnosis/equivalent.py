@@ -1,0 +1,73 @@
+"""The textbook model that is nearest to a joint's whole one, over the recorded motion.
+
+    effort = inertia q'' + viscous q' + coulomb sign(q') + the loads
+
+`inertia` is all that the joint accelerates, averaged over its poses. The two others are the
+least-squares fit to all its friction, and cannot be negative.
+"""
+
+import math
+
+import numpy as np
+
+from ..core.compiled import Matrix
+from ..core.estimate import ParameterEstimate
+from ..fit.alternatives import unexplained_scatter
+from ..fit.inputs import Robot
+from ..fit.joint import EffortOutput
+from ..fit.parts import Part, Parts
+from ..fit.result import Fit
+from ..robot.term import Role
+from .parameters import coverage_of, judged
+
+EQUIVALENT = ("inertia", "viscous", "coulomb")
+POSES = 100
+
+
+def equivalent_of(fit: Fit, robot: Robot, joint: str) -> dict[str, ParameterEstimate]:
+    """Empty for a system that is no joint."""
+    if not isinstance(output := fit.outputs(joint)[0][0].output, EffortOutput):
+        return {}
+    x, unknowns, frames = fit.minimum.x, fit.problem.unknowns, output.frames
+    parts = Parts(robot, joint, output.effort, unknowns.slot, x, unknowns.nudges(x))
+    moving = np.flatnonzero(frames.moving | (frames.weights > 0))
+    some = moving[np.linspace(0, len(moving) - 1, POSES).astype(int)]
+    poses = {name: motion.position[some] for name, motion in output.motions.items()}
+    inertia = parts.inertia(poses).weighed(np.full((1, POSES), 1 / POSES), len(x))
+    motion = frames.motion
+    columns = np.array([motion.acceleration, motion.velocity, motion.direction])
+    friction = _nearest_line(parts.friction(), columns[1:] * frames.moving, len(x))
+    values, gradients = (np.concatenate(each) for each in zip(inertia, friction, strict=True))
+    gradients = gradients[:, ~np.isnan(x)]
+    widths = coverage_of(fit, joint) * np.sqrt(_variances(fit, output, gradients))
+    unbounded = values + gradients @ (fit.unbounded - fit.values)
+    size = output.spread * np.linalg.norm(output.coverage)
+    effects = np.linalg.norm(frames.rows(columns), axis=1) / size
+    effects[0] = 0.0  # an inertia is never as good as zero
+    values[np.abs(values) < 1e-9 * widths] = 0.0
+    table = np.array([values.clip(min=0), unbounded, widths, effects]).T.tolist()
+    return {
+        name: judged(value, free, width, (0.0, math.inf), effect)
+        for name, (value, free, width, effect) in zip(EQUIVALENT, table, strict=True)
+    }
+
+
+def _nearest_line(friction: Part, columns: Matrix, unknowns: int) -> tuple[Matrix, Matrix]:
+    """Where one value would be negative, the other is fitted alone."""
+    weights = np.linalg.pinv(columns @ columns.T, hermitian=True) @ columns
+    for negative in np.flatnonzero(weights @ friction.value < 0)[:1]:
+        other = columns[1 - negative]
+        weights[1 - negative] = other / max(float(other @ other), 1e-300)
+    return friction.weighed(weights, unknowns)
+
+
+def _variances(fit: Fit, output: EffortOutput, gradients: Matrix) -> Matrix:
+    """Another friction law would only share the same friction out differently, so it leaves no
+    doubt here. A lag or a load that the data cannot rule out does."""
+    laws = {term.name for term in output.effort.model.equation.of(Role.FRICTION, Role.OTHER).terms}
+    own = np.sum(gradients @ fit.own_covariance * gradients, axis=1).clip(min=0)
+    variances: Matrix = own + unexplained_scatter(fit.jackknife @ gradients.T, own)
+    for alternative in fit.alternatives:
+        if alternative.owner and alternative.term not in laws:
+            variances += np.square(gradients @ alternative.doubt).sum(axis=1)
+    return variances

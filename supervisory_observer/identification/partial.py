@@ -1,0 +1,41 @@
+"""Tells a whole configuration from a part of one, which is laid over the automatic one."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..config.loading import Source, is_of_ros, settings_in, validate
+from ..config.schema import Config
+from ..errors import ConfigError
+from ..registry import JOINT_MODELS
+
+_REQUIRED = {"model": "rigid_joint", "sample_time": 0.01}
+
+
+def whole_or_part(source: Config | Source | None) -> Config | dict[str, Any]:
+    """A joint's configuration is whole if it has its model, its sample time and any bounds."""
+    if source is None or isinstance(source, Config):
+        return source or {}
+    flat, directory = settings_in(source)
+    bounded = any("bounds." in key for key in flat)
+    if (flat.keys() >= _REQUIRED.keys() and bounded) or flat.get(
+        "model", "rigid_joint"
+    ) not in JOINT_MODELS:
+        return validate(flat, directory)
+    flat = {key: value for key, value in flat.items() if not is_of_ros(key)}
+    validate(_REQUIRED | flat, directory)  # a wrong key is refused before any log is read
+    return flat
+
+
+def apart_from_urdf(
+    settings: Mapping[str, Any], urdf: Path | None
+) -> tuple[dict[str, Any], Path | None]:
+    """The automatic configuration needs the URDF before all else."""
+    if settings.get("robot_description"):
+        raise ConfigError(
+            "robot_description: a partial configuration takes the URDF as a file, urdf."
+        )
+    if urdf and settings.get("urdf"):
+        raise ConfigError("urdf: it is given twice, in the configuration and beside it.")
+    others = {key: value for key, value in settings.items() if key != "urdf"}
+    return others, Path(settings["urdf"]) if settings.get("urdf") else urdf
