@@ -14,8 +14,7 @@ joint = next(iter(fit.position))
 
 # A path would do too. Arrays from anywhere else go in like this.
 results = identify(Recording(fit.time, position=fit.position[joint], effort=fit.effort[joint]))
-for name, parameter in results.estimates["joint"].parameters.items():
-    print(f"{name:16} {parameter.value:10.4g}  {parameter.status}")
+print(results)
 
 predicted = results.predict(Recording(check.time, check.position[joint]))["joint"]
 missed = np.nanstd(predicted - check.effort[joint]) / np.nanstd(check.effort[joint])

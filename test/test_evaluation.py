@@ -162,7 +162,7 @@ def test_the_report_is_self_contained_and_names_stay_text(cli, simulate, tmp_pat
     assert "script" not in page.tags
     assert [address[:15] for address in page.addresses] == ["#joint-1-1"] + ["data:image/png;"] * 4
     order = [
-        "The joint is identified.",
+        "The joint's model is usable.",
         HOSTILE,
         "Friction",
         "Excitation",

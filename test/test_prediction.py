@@ -156,7 +156,7 @@ def test_stored_results_give_their_effort(name, config):
         (lambda d: d["model"].update(name="os:system"), "Only a joint"),
         (
             lambda d: d["estimates"]["elbow"]["parameters"]["offset"].update(value=None),
-            "usable data",
+            "estimates.elbow.parameters.offset.value: it is null",
         ),
     ],
 )

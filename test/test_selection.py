@@ -97,9 +97,7 @@ def test_an_outlier_of_twenty_times_the_effort_does_not_hide_behind_the_fit_that
     case = effect_cases.EFFECTS["saturation"](1002)
     estimate = effects.run(case)
     assert case.is_met(values(estimate)), estimate
-    assert (
-        estimate.held_out_error > 0.5
-    )  # the drive saturates again and again, as it would next time
+    assert estimate.causes == ("saturation",)
 
 
 @pytest.mark.parametrize(
@@ -227,7 +225,7 @@ def test_identify_needs_no_configuration_and_reports(cli, tmp_path):
     page = (tmp_path / "r.html").read_text()
     for words in ("What each term is worth", "without gravity", "as outliers", "model is usable"):
         assert words in page
-    assert "The model is usable: its held-out error is" in cli("identify", logs[0]).out
+    assert cli("identify", logs[0]).out.splitlines()[1].split()[:2] == ["joint", "usable"]
     assert "also uses it" in cli("identify", logs[0], "--report", logs[0]).refusal
 
 

@@ -11,6 +11,8 @@ from ..fit.joint import EffortOutput
 from ..fit.result import Fit
 from ..robot.needs import BOTH_WAYS, SPEEDS, Seen
 
+NARROW = "It has moved"
+"""Begins the advice on a motion that is too narrow to judge a model by."""
 PATTERN = 0.25
 """The share of the error's power from which a pattern in it is worth naming."""
 OUTLIER = 0.1
@@ -70,9 +72,9 @@ class Residual:
     def narrowness(self) -> str:
         """Why a small error on this data would say little of other data. Empty if it would."""
         if self._seen and self._seen.lacks(BOTH_WAYS):
-            return f"It has moved one way only. It needs {BOTH_WAYS}."
+            return f"{NARROW} one way only. It needs {BOTH_WAYS}."
         if self._seen and self._seen.lacks(SPEEDS):
-            return f"It has moved at one speed only. It needs {SPEEDS}."
+            return f"{NARROW} at one speed only. It needs {SPEEDS}."
         return ""
 
     @functools.cached_property

@@ -108,6 +108,8 @@ def judge(case: Case) -> Verdict:
     if narrow := residual.narrowness:
         status = verdict.status if verdict.status != "ok" or not case.selecting else "no_excitation"
         return replace(verdict, status=status, advice=narrow)
+    if too_large and not case.selecting:
+        return replace(verdict, advice=_of_an_unknown_cause(case))
     if too_large and case.ample:
         return doubted(verdict, "poor_fit", _of_an_unknown_cause(case))
     if too_large:
@@ -118,9 +120,9 @@ def judge(case: Case) -> Verdict:
 
 def _of_an_unknown_cause(case: Case) -> str:
     looks = case.residual.pattern or "is too large"
-    remedy = "Look at the residual in the page that --report writes"
+    remedy = "Look at the residual in the report (--report)"
     if case.layout.terms and not case.selecting:
-        remedy = "Try terms: auto, or look at the residual in the page that --report writes"
+        remedy = "Try terms: auto, or look at the residual in the report (--report)"
     return f"The cause is unknown: the error {looks}. {remedy}."
 
 
@@ -135,7 +137,7 @@ def _of_the_values(verdict: Verdict, case: Case) -> Verdict:
     names, needs = ", ".join(lacking), case.residual.lacking(wanted)
     if not (needs or case.ample):
         return replace(verdict, status="converging", advice=_NOT_YET.format(names))
-    if by_equivalent and not needs:
+    if by_equivalent and not needs and len(lacking) < len(values):
         rough = f"The model's error leaves {names} uncertain. {_SHARPER}{'; '.join(wanted)}."
         return replace(verdict, advice=rough)
     why = "" if needs else _rival(lacking, case) or " beside the model's error"

@@ -23,7 +23,7 @@ from ..logs.opening import read_log
 from ..results.document import model_entry, results_of
 from ..robot.transmission import Drive, in_words
 from .history import Accuracy, History
-from .summary import Table, summary_of
+from .summary import Table, is_grave, summary_of
 from .validation import Validation, validate
 from .wording import rounded
 
@@ -81,7 +81,8 @@ class Evaluation:
     def summary(self, name: str, job: Job) -> list[str]:
         """The evaluation, in sentences."""
         accuracy = self.accuracy
-        lines = [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
+        lines = [self.estimate.advice] * bool(self.estimate.advice and not is_grave(self.estimate))
+        lines += [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
         if self.feedforward:
             constants = ", ".join(
                 f"{k} {round(x, 9) + 0.0:.4g}" for k, x in self.feedforward.items()

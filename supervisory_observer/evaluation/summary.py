@@ -56,11 +56,13 @@ def summary_of(estimates: Mapping[str, Estimate], units: Mapping[str, Units]) ->
     doubted = any(cell.tone == "weak" for row in rows for cell in row)
     legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
     legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
-    gravest = sorted(
-        estimates, key=lambda name: (estimates[name].usable, not estimates[name].causes)
-    )
-    notes = _grouped({name: estimates[name].advice for name in gravest})
+    notes = _grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
     return Table(["joint", "model", "error", *headings * valued], rows, notes, legend)
+
+
+def is_grave(estimate: Estimate) -> bool:
+    """Whether its advice stands in the summary. Other advice goes with the joint's terms."""
+    return not estimate.usable or bool(estimate.causes)
 
 
 def changes_of(comparison: Comparison) -> Table:
@@ -103,7 +105,7 @@ def _change(found: Change) -> Cell:
     width = (found.upper - found.lower) / 2
     if not width < 10:
         return Cell("unknown", "weak")
-    text = f"{100 * found.change:+.1f} ± {100 * width:.1f} %"
+    text = f"{round(100 * found.change, 1) + 0.0:+.1f} ± {100 * width:.1f} %"
     return Cell(f"{text}  changed", "bad") if found.changed else Cell(text)
 
 

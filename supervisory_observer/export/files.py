@@ -174,7 +174,7 @@ def _sorted(document: Mapping[str, Any]) -> tuple[Values, Values]:
     for joint, entry in document["estimates"].items():
         identified[joint] = {}
         for name, p in entry["parameters"].items():
-            if p["status"] == "identified":
+            if p["status"] == "identified" and p["value"] is not None:
                 identified[joint][name] = float(p["value"])
             else:
                 left_out.setdefault(joint, {})[name] = p["status"]

@@ -23,10 +23,11 @@ MASS_SAMPLES = 4
 
 
 def of_rejected_terms(
-    problem: Problem, minimum: Minimum, families: Sequence[Family], odds: float | None
+    problem: Problem, minimum: Minimum, families: Sequence[Family], selecting: bool
 ) -> list[Alternative]:
-    """In standard coordinates. Where terms are chosen, each counts by the `odds` of an ordinary
-    one, however rare it is. Otherwise the user has vouched for the terms, and it has its own."""
+    """In standard coordinates. What the data shows of a term counts by the term's chance, and what
+    it leaves open counts in full. Unless the fit is `selecting`, the user has vouched for the
+    terms, and that too counts by its chance."""
     posterior, size, alternatives = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
     regression, groups = widened(minimum.regression, families)
@@ -42,16 +43,16 @@ def of_rejected_terms(
         mean = np.where(candidate.positive, mean.clip(min=0), mean)
         residual = minimum.regression.blocks[index].residual(posterior.mean)
         squares = float(minimum.noises[index].precisions @ residual**2)
+        chance = float(expit(evidence + np.log(candidate.odds)))
+        weight = _weight(evidence + (not selecting) * np.log(candidate.odds))
         alternatives.append(
             Alternative(
                 owner=problem.outputs[index].owner,
                 term=candidate.term,
-                chance=float(expit(evidence + np.log(candidate.odds))),
+                chance=chance,
                 values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
                 shift=-mimic @ mean,
-                doubt=_weight(evidence + np.log(odds or candidate.odds))
-                * mimic
-                @ np.column_stack([mean, root]),
+                doubt=mimic @ np.column_stack([math.sqrt(chance) * mean, weight * root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )
@@ -131,6 +132,6 @@ def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Alterna
     return alternatives
 
 
-def _weight(log_odds: float) -> float:
-    """On an alternative's spread. It is the root of its chance."""
-    return math.sqrt(expit(log_odds))
+def _weight(log_evidence: float) -> float:
+    """On an alternative's spread. One that fits as well counts in full, however rare it is."""
+    return math.sqrt(min(2 * expit(log_evidence), 1.0))

@@ -45,12 +45,6 @@ class EffortOutput(Output):
     def predicted(self, x: Vector) -> Vector:
         return self.frames.rows(self.effort(x))
 
-    def static(self, x: Vector) -> Vector:
-        """The load at each frame's position, with the offset."""
-        equation, motion, values = self.effort.at(x)
-        load = equation.inform(motion.behind(0.0), values).load(0.0) + values["offset"]
-        return np.broadcast_to(load, len(motion.position))
-
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
         return self.frames.rows(self.effort.jacobian(x, slots, nudges))
 

@@ -81,8 +81,7 @@ def _among_terms(
         minimum = descend(widened, np.where(idle, np.nan, minimum.x), minimum.noises, options)
     if prior.links:
         minimum = consistent(widened, minimum, options)
-    odds = options.term_odds if prior.selecting else None
-    alternatives = of_rejected_terms(widened, minimum, kept.rejected, odds)
+    alternatives = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
     alternatives += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
     return widened, minimum, alternatives
 

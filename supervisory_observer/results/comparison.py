@@ -3,6 +3,7 @@
 Each quantity is a mean over that motion, so it does not matter which terms make it up.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -10,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Mask, Matrix, Vector
+from ..core.compiled import Mask, Vector
 from ..diagnosis.parameters import COVERAGE
 from ..errors import SupervisoryObserverError
 from ..fit.parts import Part
 from ..logs.recording import Recording
 from ..signals.error import is_moving, ranges_of
 from ..signals.motion import Motion
+from .expected_error import ANOTHER_RUN
 from .fitted import FittedJoint
 from .results import StoredResults, undamaged
 
@@ -25,9 +27,13 @@ QUANTITIES = ("friction", "load", "inertia")
 FEWEST = 50
 """The samples of shared motion, at about 50 Hz, below which a joint is not compared."""
 POSES = 200
-REPEATABILITY = {"friction": 0.02, "load": 0.015, "inertia": 0.04}
-"""The standard deviation by which a robot that nobody has touched differs between two runs, as a
+WARMING = 0.03
+"""The standard deviation by which friction differs between two runs of an untouched robot, as a
 fraction. No fit of one run shows it."""
+MISTAKEN = {"load": 2.0, "inertia": 4.0}
+"""Loads and inertias repeat, but between two runs a model's error passes for a change in them: by
+so many times that error, counted up to `ENOUGH`."""
+ENOUGH = 0.02
 LIGHT = 0.25
 """A load below this share of the effort is too light to take a fraction of. That share serves."""
 INDEPENDENT = 10
@@ -93,15 +99,22 @@ def _of_joint(name: str, old: StoredResults, new: StoredResults) -> dict[str, Ch
     shared = _shared([motions[name] for motions in measures[0].motions], len(own[0]))
     if np.count_nonzero(shared) < FEWEST:
         return {}
-    before, after = (each.quantities(shared) for each in measures)
+    # Each sample counts by how well both models know it. For an arm that takes in all the joints.
+    weights = shared / sum(each.variances for each in measures)
+    before, after = (each.quantities(weights / weights.sum()) for each in measures)
     # What the error of a model does to its values is known only while that model is a good one.
     sound = old.estimates[name].usable and new.estimates[name].usable
-    changes = {}
+    error = min(max(each.estimates[name].held_out_error or 1.0 for each in (old, new)), ENOUGH)
+    effort, changes = _rms(measures[0].efforts[shared]), {}
     for key in QUANTITIES:
         (first, variance), (second, other) = before[key], after[key]
-        size = max(first, LIGHT * measures[0].size(shared) * (key == "load"), 1e-300)
-        change = (second - first) / size
-        width = COVERAGE * math.hypot(math.sqrt(variance + other) / size, REPEATABILITY[key])
+        deviation = ANOTHER_RUN * math.sqrt(variance + other)
+        size = max(first, LIGHT * effort if key == "load" else deviation, 1e-300)
+        change, width = (
+            (second - first) / size,
+            math.hypot(deviation / size, MISTAKEN[key] * error if key in MISTAKEN else WARMING),
+        )
+        width *= COVERAGE
         changes[key] = Change(change, change - width, change + width, sound and abs(change) > width)
     return changes
 
@@ -121,64 +134,67 @@ def _shared(motions: Sequence[Motion], old: int) -> Mask:
 
 
 class _Measure:
-    """One model of one joint, along stretches of motion."""
+    """One model of one joint, along stretches of motion that lie end to end."""
 
     def __init__(self, results: StoredResults, name: str, stretches: Sequence[Recording]) -> None:
         self._joint: FittedJoint = results.fitted[name]
-        self._error = results.estimates[name].held_out_error or 1.0
         both = [results.dynamics.over(stretch, [name]) for stretch in stretches]
         self.motions = [motions for motions, _ in both]
-        self._efforts = np.concatenate([efforts[name] for _, efforts in both])
+        self.efforts = np.concatenate([efforts[name] for _, efforts in both])
+        alike = itertools.groupby(self.motions, lambda motions: round(motions[name].step or 0.0, 9))
+        self._parts = [self._joint.along(_end_to_end(list(group))) for _, group in alike]
+        self._error = (results.estimates[name].held_out_error or 1.0) * _rms(self.efforts)
+        whole, root = _joined([parts.whole() for parts in self._parts]), self._joint.covariance.root
+        self.variances: Vector = self._error**2 + np.square(
+            root[whole.slots].T @ whole.jacobian
+        ).sum(0)
+        """Of the effort at each sample."""
 
-    def size(self, shared: Mask) -> float:
-        return _rms(self._efforts[shared])
-
-    def quantities(self, shared: Mask) -> dict[str, tuple[float, float]]:
-        """Each with its variance: the mean friction, the root mean square of the load, and the
-        mean inertia."""
-        joint, motion = self._joint, self._joined(self.motions)
-        own = motion[joint.name]
-        some = np.flatnonzero(shared)[:: 1 + np.count_nonzero(shared) // POSES]
-        poses = {name: each.position[some] for name, each in motion.items()}
-        every = [joint.along(each) for each in self.motions]
-        frictions = [parts.friction() for parts in every]
-        friction = Part(
-            np.concatenate([each.value for each in frictions]),
-            frictions[0].slots,
-            np.hstack([each.jacobian for each in frictions]),
+    def quantities(self, weights: Vector) -> dict[str, tuple[float, float]]:
+        """The mean friction, the root mean square of the load and the mean inertia, each with its
+        variance."""
+        some = np.cumsum(weights).searchsorted((np.arange(POSES) + 0.5) / POSES)
+        poses = {name: self._signal(name, "position")[some] for name in self.motions[0]}
+        velocity, acceleration = (
+            self._signal(self._joint.name, key) for key in ("velocity", "acceleration")
         )
-        load = every[0].load(poses)
-        weighted: dict[str, tuple[Part, Vector, float]] = {
-            "friction": (friction, np.sign(own.velocity) * shared / np.count_nonzero(shared), 1.0),
-            "load": (load, load.value / (len(some) * _rms(load.value) or 1.0), 1.0),
-            "inertia": (
-                every[0].inertia(poses),
-                np.full(len(some), 1 / len(some)),
-                _rms(own.acceleration[shared]),
-            ),
-        }
-        found = {}
-        for key, (part, weights, effect) in weighted.items():
-            value, gradient = part.weighed(weights[None], len(joint.covariance.keys))
-            found[key] = float(value[0]), self._variance(gradient, self.size(shared) / effect)
-        return found
-
-    def _variance(self, gradient: Matrix, size: float) -> float:
-        """`size` is that at which the quantity would make up the whole effort."""
-        if self._joint.covariance.keys:
-            return float(self._joint.variance(gradient)[0])
-        return (self._error * size) ** 2 / INDEPENDENT
-
-    @staticmethod
-    def _joined(motions: Sequence[Mapping[str, Motion]]) -> dict[str, Motion]:
+        friction = _joined([parts.friction() for parts in self._parts])
+        load, inertia = self._parts[0].load(poses), self._parts[0].inertia(poses)
         return {
-            name: Motion.of(
-                *np.hstack(
-                    [(m[name].position, m[name].velocity, m[name].acceleration) for m in motions]
-                )
-            )
-            for name in motions[0]
+            "friction": self._mean(friction, np.sign(velocity) * weights, 1.0),
+            "load": self._mean(load, load.value / (POSES * _rms(load.value) or 1.0), 1.0),
+            "inertia": self._mean(inertia, np.full(POSES, 1 / POSES), _rms(acceleration[some])),
         }
+
+    def _mean(self, part: Part, weights: Vector, effect: float) -> tuple[float, float]:
+        """`effect` is the effort of a unit of it."""
+        unknowns = len(self._joint.covariance.keys)
+        value, gradient = part.weighed(weights[None], unknowns)
+        variance = (self._error / effect) ** 2 / INDEPENDENT
+        return float(value[0]), float(self._joint.variance(gradient)[0]) if unknowns else variance
+
+    def _signal(self, joint: str, quantity: str) -> Vector:
+        return np.concatenate([getattr(motions[joint], quantity) for motions in self.motions])
+
+
+def _end_to_end(stretches: Sequence[Mapping[str, Motion]]) -> dict[str, Motion]:
+    """Of stretches with one step."""
+    joined = {}
+    for name, first in stretches[0].items():
+        own = [motions[name] for motions in stretches]
+        table = np.hstack(
+            [(m.position, m.velocity, m.acceleration, m.direction, m.speed) for m in own]
+        )
+        starts = np.cumsum([0, *(len(m.position) for m in own[:-1])])
+        joined[name] = Motion(
+            table[0], table[1], table[2], table[3], table[4], first.step, starts=starts
+        )
+    return joined
+
+
+def _joined(parts: Sequence[Part]) -> Part:
+    value, jacobian = zip(*((part.value, part.jacobian) for part in parts), strict=True)
+    return Part(np.hstack(value), parts[0].slots, np.hstack(jacobian))
 
 
 def _rms(signal: Vector) -> float:

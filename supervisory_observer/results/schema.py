@@ -26,17 +26,17 @@ class _Entry(BaseModel):
 
 class _Parameter(_Entry):
     value: float | None
-    lower: float | None
-    upper: float | None
+    lower: float | None = None
+    upper: float | None = None
     status: ParameterStatus
 
 
 class _Estimate(_Entry):
-    status: Status
-    advice: str
-    steps: int = Field(ge=0)
     parameters: dict[str, _Parameter]
-    state: dict[str, float | None]
+    status: Status = "no_data"
+    advice: str = ""
+    steps: int = Field(default=0, ge=0)
+    state: dict[str, float | None] = {}
     usable: bool = False
     held_out_error: Size | None = None
     terms: list[str] = []
@@ -95,7 +95,7 @@ def check(document: Mapping[str, Any], source: str) -> None:
             entries = getattr(estimate, group).items()
             values |= {f"estimates.{joint}.{group}.{n}.value": (n, p.value) for n, p in entries}
         for key, (name, value) in values.items():
-            if value is None and estimate.steps:
+            if of_joints and value is None and estimate.steps:
                 raise _refusal(source, key, "it is null, though the joint had data")
             if of_joints and value is not None and value < _LEAST.get(name, value):
                 raise _refusal(source, key, f"it cannot be below {_LEAST[name]:g} (got {value:g})")

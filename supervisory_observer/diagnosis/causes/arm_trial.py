@@ -15,7 +15,7 @@ from ...signals.error import CUTOFF
 from ...signals.filters import low_pass
 
 SAMPLES, FEWEST = 160, 30
-FLOOR = 0.01
+FLOOR = 0.003
 """The share of an effort's variation that no trial is expected to explain."""
 
 

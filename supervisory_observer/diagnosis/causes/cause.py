@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from ..residual import NARROW
 from ..verdict import AnyVerdict, doubted
 
 Harm = Literal["nothing", "links", "joint", "arm"]
@@ -46,7 +47,8 @@ def explained(verdict: AnyVerdict, joint: str, causes: Iterable[Cause]) -> AnyVe
     ]
     if grave:
         return doubted(verdict, "poor_fit", grave[0].advice)
-    lacks_motion = (
-        not verdict.usable and verdict.status == "no_excitation" and verdict.held_out_error
+    return (
+        replace(verdict, advice=own[0].advice)
+        if own and not verdict.advice.startswith(NARROW)
+        else verdict
     )
-    return replace(verdict, advice=own[0].advice) if own and not lacks_motion else verdict

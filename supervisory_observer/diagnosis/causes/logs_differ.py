@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...fit.logs import load_columns
+from ..verdict import POOR_FIT
 from .cause import Cause
 from .evidence import CLEARLY, SMALL, Trial, basis_of
 
@@ -18,7 +19,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     if not logs or trial.prior.loads_differ or trial.prior.payload or trial.fitted_error < SMALL:
         return
     loads = list(load_columns(trial.robot, trial.joint, trial.output.motions).values())
-    loads = loads[:4] if trial.robot.arm else [loads[0], trial.output.static(trial.fit.minimum.x)]
+    loads = loads[:4]  # of an arm's body, the mass and its first moments
     if len(logs) * (len(loads) + 2) > MOST_COLUMNS:
         return
     friction, loaded = (
@@ -31,7 +32,7 @@ def find(trial: Trial) -> Iterator[Cause]:
         trial.share(measured - basis @ (measured @ basis), measured)
         for basis in map(basis_of, (shared, np.vstack([shared, loaded])))
     )
-    if alike > max(CLEARLY * apart, SMALL):
+    if alike > max(CLEARLY * apart, SMALL) and apart < POOR_FIT:
         yield Cause(
             "logs_differ",
             "" if trial.robot.arm else trial.joint,

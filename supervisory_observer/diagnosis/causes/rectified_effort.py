@@ -51,11 +51,11 @@ def _is_a_size(trial: Trial, effort: Vector) -> bool:
 
 def _is_of_the_supply(trial: Trial, effort: Vector) -> bool:
     """That current is the motor's times the duty: a quadratic form in the textbook's regressor. It
-    grows with the speed in both directions."""
+    grows with the speed on the whole, where a signed effort falls in one direction."""
     velocity, (first, second) = trial.signals[2], np.triu_indices(6)
     columns = np.array([*trial.signals[[0, 1, 4, 5]], velocity.clip(min=0), -velocity.clip(max=0)])
     slopes = np.linalg.lstsq(trial.rows(columns).T, trial.rows(effort), rcond=1e-8)[0][-2:]
-    if slopes.min() < 0.1 * slopes.max() or len(first) > trial.output.coverage.sum() / 10:
+    if slopes.min() < -0.3 * slopes.max() or len(first) > trial.output.coverage.sum() / 10:
         return False
     products = trial.signals[first] * trial.signals[second]
     return trial.is_clearly_better(CLEARLY * trial.left(effort, products)[1])

@@ -7,7 +7,7 @@ import numpy as np
 from .cause import Cause
 from .evidence import CLEARLY, Trial, least
 
-SHARES = (0.02, 0.6)
+SHARES = (0.02, 0.75)
 """The least and the most of the motion that may be at the limit."""
 
 
@@ -31,6 +31,10 @@ def find(trial: Trial) -> Iterator[Cause]:
         return
     there, elsewhere = (np.sqrt(np.mean(residual[rows] ** 2)) for rows in (clipped, others))
     if trial.is_clearly_better(left) and there < CLEARLY * elsewhere:
+        # The robust loss may have set these samples aside, and left the values as they should be.
+        fitted = trial.output.predicted(trial.fit.minimum.x)
+        missed = trial.rows(trial.frames(effort.clip(-limit, limit))) - fitted
+        is_bent = np.linalg.norm(missed) > CLEARLY * np.linalg.norm(residual)
         logged = float(f"{limit / abs(trial.robot.setups[trial.joint].effort_scale):.3g}")
         yield Cause(
             "saturation",
@@ -39,5 +43,6 @@ def find(trial: Trial) -> Iterator[Cause]:
             f"{np.mean(sizes > limit):.0%} of the motion.",
             f"Log the effort that is applied, or give --effort-limit {logged:g} or set "
             "control.limit.",
-            settings={f"joint.{trial.joint}.limit": logged},
+            "joint" if is_bent else "nothing",
+            {f"joint.{trial.joint}.limit": logged},
         )

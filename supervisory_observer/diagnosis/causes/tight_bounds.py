@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ..parameters import parameters_of
+from ..verdict import POOR_FIT
 from .cause import Cause
 from .evidence import Trial
 
@@ -20,11 +21,12 @@ def find(trial: Trial) -> Iterator[Cause]:
         for name, p in shown.items()
         if p.status == "at_bound" and name in configured and not (may_be_zero and p.lower == 0)
     ]
-    if pressed:
+    explains = trial.residual.model_error < POOR_FIT * trial.residual.bounds_cost**0.5
+    if pressed and explains:
         yield Cause(
             "tight_bounds",
             trial.joint,
-            f"The best fit lies outside the bounds of {', '.join(pressed)}.",
+            f"At a bound: {', '.join(pressed)}, so the best fit lies outside the bounds.",
             "Widen them, or fix the value under known.",
             "joint" if trial.residual.bounds_cost > COSTLY else "nothing",
         )

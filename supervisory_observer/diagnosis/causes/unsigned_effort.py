@@ -19,7 +19,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     # Resampling leaves values of any size where the count wraps round.
     wraps = np.abs(np.diff(trial.effort, prepend=trial.effort[0])) > span / 16
     effort = bridged_over(effort, wraps | np.roll(wraps, 1) | np.roll(wraps, -1))
-    # As it is, such an effort looks like Coulomb friction, so it is the residual's size that counts.
+    # As it is, such an effort looks like Coulomb friction, so the residual's size has to tell.
     (before, _), (after, error) = map(
         trial.left, (trial.output.frames.effort, trial.frames(effort))
     )
