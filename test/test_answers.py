@@ -15,10 +15,6 @@ from supervisory_observer.simulation.simulator import Simulator
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def recording(case):
-    return Recording(case.time, case.columns["position"], case.columns["effort"])
-
-
 def test_the_ur10e_has_its_owners_friction(data):
     results = identify(data / "arms/ur10e/fit.csv", urdf=data / "arms/ur10e/robot.urdf")
     viscous = [21.26, 20.22, 10.38, 3.575, 2.491, 3.026]
@@ -88,8 +84,11 @@ def test_real_verdicts_agree_with_themselves(data, robot):
 
 def test_following_the_advice_on_a_single_sine_pins_the_inertia_down():
     def found(path):
-        case = simulations.tracking(path, seed=0, duration=20.0)
-        return identify(recording(case)).estimates["joint"]
+        time, rng = np.arange(0, 30, 0.004), np.random.default_rng(0)
+        q = path(time)
+        v = np.gradient(q, time)
+        effort = 0.2 * np.gradient(v, time) + 2 * v + np.sign(v) + 5 * np.sin(q)
+        return identify(Recording(time, q, effort + rng.normal(0, 0.1, len(q)))).estimates["joint"]
 
     sine = found(lambda t: np.sin(0.3 * t))
     assert sine.status == "no_excitation"
