@@ -65,7 +65,7 @@ def is_estimates(path: Path) -> bool:
 
 
 def is_prediction(path: Path) -> bool:
-    return set(_channels(path)) in ({"effort"}, {"effort", "effort_sd"})
+    return set(_channels(path)) in ({"effort"}, {"effort", "effort_sd"}, {"position"})
 
 
 def is_trajectory(path: Path) -> bool:

@@ -9,8 +9,7 @@ from pathlib import Path
 from ..config.loading import Source
 from ..config.schema import Config
 from ..errors import ConfigError, LogError, choices
-from ..identification import offline
-from ..identification.automatic import identify_automatically
+from ..identification.automatic import identify_as_configured, identify_automatically
 from ..identification.partial import apart_from_urdf, whole_or_part
 from ..identification.request import request_for
 from ..logs.log import Request
@@ -38,8 +37,7 @@ def identify(
     elif urdf:
         raise ConfigError("urdf: with a whole configuration, name it there.")
     else:
-        request = request_for(given, Request())
-        tracker = offline.identify(given, (read(request) for read in readers))
+        tracker = identify_as_configured(readers, request_for(given, Request()), given)
     for name, track in tracker.tracks.items():
         for text in (*track.problems().values(), *track.remarks()):
             warnings.warn(f"{name}: {text}", stacklevel=2)

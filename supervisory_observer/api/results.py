@@ -104,6 +104,15 @@ class Results(StoredResults):
         )
         return "\n".join(write_export(self.document, request, warnings.warn))
 
+    def mujoco_friction(
+        self, model: Any, joints: Mapping[str, str] | None = None, effort_scale: float = 1.0
+    ) -> Callable[[Any], None]:
+        """For a `mujoco.MjModel` from `export`: a function to call with its `MjData` before each step,
+        which applies the friction that MuJoCo lacks. The other arguments are as for that command."""
+        from ..export.mjcf.friction import Friction
+
+        return Friction(self, model, joints or {}, effort_scale)
+
     def compare(self, new: "Results | File") -> Comparison:
         """How each joint's friction, load and inertia have changed from these results to `new`."""
         other = new if isinstance(new, Results) else load_results(new)

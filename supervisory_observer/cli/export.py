@@ -6,7 +6,7 @@ from pathlib import Path
 from ..export.files import Request, write_export
 from ..results.document import load_document
 from .display import warn
-from .options import add_force
+from .options import add_force, positive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,12 +15,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     file = parser.add_mutually_exclusive_group(required=True)
     file.add_argument("--urdf", type=Path, help="the robot's description, which stays as it is")
     file.add_argument("--mjcf", type=Path, help="or its MuJoCo file")
-    add("-o", "--output", type=Path, required=True, metavar="COPY", help="a .yaml goes beside it")
+    file.add_argument(
+        "--isaac-lab", action="store_true", help="or write actuator settings for Isaac Lab, as YAML"
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="COPY",
+        help="a .yaml goes beside a copy",
+    )
+    add(
+        "--joint",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="OURS=THEIRS",
+        help="the file's name for a joint, where more than a prefix differs. Repeat it for others",
+    )
+    add(
+        "--effort-scale",
+        type=positive,
+        metavar="FACTOR",
+        help="the N m for each V or A of the results (default: from the file's masses)",
+    )
+    add(
+        "--physics-step",
+        type=positive,
+        default=Request.physics_step,
+        metavar="SECONDS",
+        help="Isaac Lab's, in which it counts delays (default: %(default)s)",
+    )
     add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request = Request(
-        arguments.output, arguments.urdf, arguments.mjcf, arguments.force, arguments.results
-    )
+    files = arguments.output, arguments.urdf, arguments.mjcf, arguments.force, arguments.results
+    request = Request(*files, dict(arguments.joint), arguments.effort_scale, arguments.physics_step)
     print("\n".join(write_export(load_document(arguments.results), request, warn)))
+
+
+def _pair(text: str) -> tuple[str, str]:
+    ours, _, theirs = text.partition("=")
+    if not (ours and theirs):
+        raise argparse.ArgumentTypeError(f"write OURS=THEIRS, not {text}")
+    return ours, theirs

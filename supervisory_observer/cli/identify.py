@@ -2,7 +2,7 @@
 
 import argparse
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +10,9 @@ from ..config.schema import Config
 from ..errors import ConfigError
 from ..evaluation.run import Job, begin, conclude
 from ..files import write_text
-from ..identification.automatic import identify_automatically
-from ..identification.offline import for_calibration, identify
-from ..identification.partial import apart_from_urdf, whole_or_part
+from ..identification.automatic import identify_as_configured, identify_automatically
+from ..identification.offline import for_calibration
+from ..identification.partial import AUTO, apart_from_urdf, whole_or_part
 from ..live import Tracker
 from ..logs.log import Request
 from ..logs.opening import read_log
@@ -20,6 +20,7 @@ from ..outputs import check_outputs, is_report
 from ..results.document import document_of, to_json
 from ..signals.batch import Batch
 from .display import progress_bar, show_run, warn, warn_of_joints
+from .gains import of_log
 from .joint_options import add_joint_options, joint_settings
 from .options import add_config, add_force, add_json, add_log_options, positive, request_of
 from .signal_options import add_signal_options, signal_settings
@@ -123,15 +124,23 @@ def _identify(
     signals = signal_settings(arguments, len(paths)) | joint_settings(arguments)
     signals |= {"logs_differ": True} if arguments.logs_differ else {}
     for key in signals if config else ():
-        if not (key == "control.kp" and config and config.control.kp):
+        if not (
+            key.endswith((".kp", ".kd")) and config and config.control.kp and signals[key] != AUTO
+        ):
             raise ConfigError(f"{key}: with --config, set it there.")
-    gains = (arguments.kp or [None]) * len(paths)
     request = request_of(arguments, config)
     unloaded = len(arguments.logs) if arguments.loaded else 0
     with progress_bar("identify") as done:
         logs = [
-            functools.partial(_read, path, kp, note, lambda share: done(READING * share))
-            for path, kp in zip(paths, gains, strict=False)
+            functools.partial(
+                _read,
+                path,
+                of_log(arguments.kp, k),
+                of_log(arguments.kd, k),
+                note,
+                lambda share: done(READING * share),
+            )
+            for k, path in enumerate(paths)
         ]
 
         def searched(share: float) -> None:
@@ -141,14 +150,15 @@ def _identify(
             return identify_automatically(
                 logs, request, urdf, note, unloaded, searched, settings | signals
             )
-        return identify(config, (read(request) for read in logs), unloaded, searched)
+        return identify_as_configured(logs, request, config, unloaded, searched)
 
 
 def _read(
     path: Path,
-    kp: float | None,
+    kp: Mapping[str, float],
+    kd: Mapping[str, float],
     warn: Callable[[str], None],
     progress: Callable[[float], None],
     request: Request,
 ) -> Iterator[Batch]:
-    return (replace(batch, kp=kp) for batch in read_log(path, request, warn, progress))
+    return (replace(batch, kp=kp, kd=kd) for batch in read_log(path, request, warn, progress))

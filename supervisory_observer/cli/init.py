@@ -17,6 +17,7 @@ from ..config.loading import load_config
 from ..config.units import Units, unit_of_results
 from ..errors import SupervisoryObserverError
 from ..files import write_text
+from ..identification.automatic import proposed
 from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
 from ..logs.log import Log, Request
@@ -70,7 +71,12 @@ def run(arguments: argparse.Namespace) -> None:
             show(f"{'*' if topic == log.topic else ' '} {topic}  {kind}")
         with progress_bar("init") as done:
             given = signal_settings(arguments, 1) | joint_settings(arguments)
-            proposal = propose([batches()], arguments.urdf, given)
+            # The node has no use for a controller but to rebuild the effort.
+            if arguments.kp:
+                kept = list(batches())
+                proposal = proposed([lambda: kept], arguments.urdf, given, rebuilding=True)[0]
+            else:
+                proposal = propose([batches()], arguments.urdf, given)
             proposal = spelt_out(proposal)
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():

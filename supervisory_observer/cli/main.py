@@ -22,7 +22,7 @@ COMMANDS = {
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
     "excite": "design a trajectory that shows the parameters",
-    "export": "write results into a copy of a URDF or a MuJoCo file",
+    "export": "write results into a copy of a URDF or a MuJoCo file, or for Isaac Lab",
     "design": "design observer gains offline, with the paper's LMI",
     "size": "find settings with which the paper's policies reach a margin",
 }

@@ -7,19 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from ..api.results import Results, load_results
+from ..closed_loop.plant import LEFT_OUT
 from ..config.loading import load_config
-from ..core.compiled import Vector
+from ..core.compiled import Integers, Vector
 from ..core.wording import percent
-from ..errors import LogError, SupervisoryObserverError
+from ..errors import LogError, SupervisoryObserverError, choices
+from ..evaluation.wording import distance
 from ..logs.csv_writer import write_csv
 from ..logs.opening import read_log
 from ..logs.recording import Recording, collected
 from ..outputs import check_outputs, is_prediction
+from ..results.closed_loop import simulated
 from ..results.expected_error import Expectation
-from ..results.results import as_measured, expected_errors, mismatch
+from ..results.results import as_measured, expected_errors, mismatch, position_scale
 from ..signals.batch import Batch
 from ..signals.error import effort_error, expected_error
 from .display import progress_bar, show, warn
+from .gains import add_gains, of_log
 from .options import add_force, add_log_options, request_of
 
 
@@ -33,6 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also write effort_sd, the standard deviation of the error to expect at each sample",
     )
+    add(
+        "--closed-loop",
+        action="store_true",
+        help="simulate the log's set points from its first position, and write the positions",
+    )
+    add_gains(add, "with --closed-loop: this run's gain, in place of the stored one.")
     add(
         "--config",
         type=Path,
@@ -48,6 +58,10 @@ def run(arguments: argparse.Namespace) -> None:
         [arguments.results, arguments.log, arguments.config],
         arguments.force,
     )
+    if arguments.intervals if arguments.closed_loop else arguments.kp or arguments.kd:
+        raise SupervisoryObserverError(
+            "--closed-loop: --kp and --kd need it, and --intervals does not go with it."
+        )
     config = load_config(arguments.config) if arguments.config else None
     results = load_results(arguments.results, config)
     request = replace(
@@ -56,6 +70,9 @@ def run(arguments: argparse.Namespace) -> None:
     request = replace(request, sample_time=results.sample_time)
     with progress_bar("predict") as done:
         stamps, recording = collected(read_log(arguments.log, request, warn, done))
+        if arguments.closed_loop:
+            _in_closed_loop(arguments, results, stamps, recording)
+            return
         efforts, recording = results.predict(recording), as_measured(results, recording)
         expected = expected_errors(results, recording)
     if all(np.isnan(effort).all() for effort in efforts.values()):
@@ -79,6 +96,33 @@ def run(arguments: argparse.Namespace) -> None:
             show(f"{name}: {errors}")
         if name not in recording.effort and not arguments.output:
             warn(f"{name}: the log has no effort to compare with. Write the prediction with -o.")
+
+
+def _in_closed_loop(
+    arguments: argparse.Namespace, results: Results, stamps: Integers, recording: Recording
+) -> None:
+    for joint, values in (*arguments.kp, *arguments.kd):
+        if not values or len(values) > 1 or (joint and joint not in results.joints):
+            options = choices(joint, results.joints)
+            raise SupervisoryObserverError(
+                f"--kp, --kd: give one number, for all joints or as JOINT=GAIN. {options}"
+            )
+    measured = as_measured(results, recording)
+    positions = simulated(results, measured, of_log(arguments.kp, 0), of_log(arguments.kd, 0))
+    if arguments.output:
+        columns = {
+            name: {"position": x / position_scale(results, recording, name)}
+            for name, x in positions.items()
+        }
+        write_csv(arguments.output, [Batch(stamps, columns)])
+        show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
+    for name, position in positions.items():
+        if left_out := [term for term in results.estimates[name].terms if term in LEFT_OUT]:
+            warn(f"{name}: the simulation leaves out {', '.join(left_out)}.")
+        misses = (position - measured.position[name] + np.pi) % (2 * np.pi) - np.pi
+        show(
+            f"{name}: the mean position error is {distance(float(np.nanmean(np.abs(misses))), results.units[name])}."
+        )
 
 
 def _warn_of_doubts(

@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import Any
 
-from ..errors import ConfigError
+from .gains import add_gains, gain_settings
 from .options import positive
 
 UNITS = {"rad": 1.0, "m": 1.0, "deg": math.pi / 180, "turns": 2 * math.pi, "mm": 1e-3}
@@ -19,13 +19,7 @@ def add_signal_options(parser: argparse.ArgumentParser) -> None:
         help=f"to rad or m: a number, one of {', '.join(UNITS)}, or ticks a turn as in 4096ticks",
     )
     add("--effort-unit", choices=("V", "A", "duty"), help="if it is not N m or N")
-    add(
-        "--kp",
-        type=_gains,
-        metavar="GAIN[,GAIN...]",
-        help="the controller's, to go by set points and not by efforts. One, or one for each log",
-    )
-    add("--kd", type=positive, metavar="GAIN", help="its gain against the velocity")
+    add_gains(add, "the position controller's gain: one, one for each log, or auto to estimate it.")
     add(
         "--effort-limit",
         type=positive,
@@ -41,27 +35,17 @@ def add_signal_options(parser: argparse.ArgumentParser) -> None:
 
 
 def signal_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
-    """As keys of the configuration, where `control.kp` is the first log's."""
-    if arguments.kp and len(arguments.kp) not in (1, logs):
-        raise ConfigError(f"--kp: give one gain, or one for each of the {logs} logs.")
-    if arguments.kd and not arguments.kp:
-        raise ConfigError("--kp: --kd needs it.")
+    """As keys of the configuration."""
     settings = {
         "position_scale": arguments.position_scale,
         "effort_unit": arguments.effort_unit,
         "effort_wrap": arguments.effort_wrap,
-        "control.kp": arguments.kp and arguments.kp[0],
-        "control.kd": arguments.kd,
         "control.limit": arguments.effort_limit,
     }
-    return {key: value for key, value in settings.items() if value}
+    return {key: value for key, value in settings.items() if value} | gain_settings(arguments, logs)
 
 
 def _scale(text: str) -> float:
     if text.endswith("ticks"):
         return 2 * math.pi / positive(text.removesuffix("ticks"))
     return UNITS.get(text) or math.copysign(positive(text.removeprefix("-")), float(text))
-
-
-def _gains(text: str) -> list[float]:
-    return [positive(part) for part in text.split(",")]

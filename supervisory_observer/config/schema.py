@@ -94,6 +94,8 @@ class Control(Section):
     """Its effort against a unit of velocity."""
     limit: float | None = Field(default=None, gt=0, le=1e15)
     """The largest effort that it gives. A logged effort is cut off there too, in the log's unit."""
+    rate_limit: float | None = Field(default=None, gt=0, le=1e15)
+    """The fastest that it lets the set point change, in rad/s or m/s."""
     delay: tuple[Seconds, Seconds] = (0.0, 0.0)
     """The least and the most by which a set point may act late, in s. `init` estimates it.
     A set point holds until the next, so a smooth one that acts at once is half a step early."""
@@ -169,6 +171,8 @@ class JointOverrides(Section):
     """`control.kd` for this joint alone."""
     limit: float | None = Field(default=None, gt=0, le=1e15)
     """`control.limit` for this joint alone."""
+    rate_limit: float | None = Field(default=None, gt=0, le=1e15)
+    """`control.rate_limit` for this joint alone."""
     effort_wrap: float | None = Field(default=None, gt=0, le=1e30)
     """`effort_wrap` for this joint alone."""
     prismatic: bool | None = None

@@ -10,11 +10,17 @@ from ..core.compiled import Vector
 from ..errors import ConfigError
 from ..signals.faults import LARGEST
 from ..signals.repair import signed
-from .schema import Config
+from .schema import Config, Control
 
 
 def position_scale(config: Config, joint: str) -> float | None:
     return config.of_joint(joint).position_scale or config.position_scale
+
+
+def controller_of(config: Config, joint: str) -> Control:
+    """The joint's own settings over the shared ones."""
+    own = config.of_joint(joint).model_dump(include=set(Control.model_fields), exclude_none=True)
+    return config.control.model_copy(update=own)
 
 
 def is_scaled(config: Config, joint: str) -> bool:

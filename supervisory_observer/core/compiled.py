@@ -81,3 +81,9 @@ def compile_kernels() -> None:
 def inline(function: Function) -> Function:
     """Marks a helper of kernels."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """The same for one that is used in many places, where inlining would take long to compile. It
+    cannot allocate, and so need not count references to its arrays."""
+    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))

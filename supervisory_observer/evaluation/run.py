@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..closed_loop.refinement import Loop
 from ..config.schema import Config
 from ..config.units import Units
 from ..core.estimate import Estimate, ParameterEstimate
@@ -21,13 +22,16 @@ from ..live import Tracker
 from ..logs.log import Request
 from ..logs.opening import read_log
 from ..results.document import model_entry, results_of
+from ..robot.term import DAMPING, DISTANCE, EFFORT, SPEED, STIFFNESS
 from ..robot.transmission import Drive, in_words
 from .history import Accuracy, History
 from .summary import Table, is_grave, summary_of
 from .validation import Validation, validate
-from .wording import rounded
+from .wording import rounded, spanned
 
 PREDICTED_STEPS = 200_000
+_OF_A_CONTROLLER = {"kp": STIFFNESS, "kd": DAMPING, "effort_limit": EFFORT, "rate_limit": SPEED}
+_OF_A_CONTROLLER |= {"lower_stop": DISTANCE, "upper_stop": DISTANCE, "stop_stiffness": STIFFNESS}
 
 
 @dataclass(frozen=True)
@@ -73,9 +77,14 @@ class Evaluation:
     """None for a payload."""
     logs: Sequence[Mapping[str, ParameterEstimate]] = ()
     """Each log's own load, where they differ."""
+    loop: Loop | None = None
 
     def unit_of(self, parameter: str) -> str:
-        unit = "kg" if parameter.endswith("/mass") else self.layout.unit_of(parameter)
+        unit = (
+            "kg"
+            if parameter.endswith("/mass")
+            else _OF_A_CONTROLLER.get(parameter) or self.layout.unit_of(parameter)
+        )
         return self.units(unit) if self.units else unit
 
     def summary(self, name: str, job: Job) -> list[str]:
@@ -83,6 +92,11 @@ class Evaluation:
         accuracy = self.accuracy
         lines = [self.estimate.advice] * bool(self.estimate.advice and not is_grave(self.estimate))
         lines += [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
+        if controller := self.estimate.controller:
+            listing = ", ".join(
+                f"{key} {spanned(p, self.unit_of(key))}" for key, p in controller.items()
+            )
+            lines += [f"Controller: {listing}."]
         if self.feedforward:
             constants = ", ".join(
                 f"{k} {round(x, 9) + 0.0:.4g}" for k, x in self.feedforward.items()
@@ -155,6 +169,7 @@ def begin(job: Job, tracker: Tracker) -> Run:
         run.joints[name] = Evaluation(layout, accuracy, estimate)
         if name in tracker.tracks:
             run.joints[name].span = "interval" if tracker.tracks[name].adaptive else "sampled set"
+            run.joints[name].loop = tracker.tracks[name].loop
             run.joints[name].units = tracker.tracks[name].units
             if policy := tracker.tracks[name].adaptive:
                 run.joints[name].logs = policy.learner.findings.joints[name].logs

@@ -9,7 +9,7 @@ from ..core.estimate import Estimate, ParameterEstimate
 from ..core.wording import percent
 from ..results.comparison import QUANTITIES, Change, Comparison
 from ..robot.term import DAMPING, EFFORT, INERTIA
-from .wording import rounded
+from .wording import distance, rounded
 
 _UNITS = {"inertia": INERTIA, "viscous": DAMPING, "coulomb": EFFORT}
 UNCERTAIN = "?"
@@ -44,7 +44,7 @@ def summary_of(estimates: Mapping[str, Estimate], units: Mapping[str, Units]) ->
     valued = any(estimates[name].equivalent for name in units)
     alike = next(iter(units.values())) if len(set(units.values())) == 1 else None
     headings = [f"{key} ({alike(unit)})" if alike else key for key, unit in _UNITS.items()]
-    rows = []
+    replayed, rows = any(estimates[name].position_error is not None for name in units), []
     for name, own in units.items():
         estimate = estimates[name]
         verdict = Cell("usable", "good") if estimate.usable else Cell("not usable", "bad")
@@ -53,11 +53,24 @@ def summary_of(estimates: Mapping[str, Estimate], units: Mapping[str, Units]) ->
             _value(estimate.equivalent.get(k), "" if alike else own(u)) for k, u in _UNITS.items()
         )
         rows.append([Cell(name), verdict, Cell(error), *(values if valued else ())])
+        if replayed:
+            rows[-1].append(
+                Cell(
+                    "-"
+                    if estimate.position_error is None
+                    else distance(estimate.position_error, own)
+                )
+            )
     doubted = any(cell.tone == "weak" for row in rows for cell in row)
     legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
     legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
     notes = _grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
-    return Table(["joint", "model", "error", *headings * valued], rows, notes, legend)
+    return Table(
+        ["joint", "model", "error", *headings * valued, *["position error"] * replayed],
+        rows,
+        notes,
+        legend,
+    )
 
 
 def is_grave(estimate: Estimate) -> bool:

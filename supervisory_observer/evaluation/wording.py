@@ -2,6 +2,7 @@
 
 import math
 
+from ..config.units import Units
 from ..core.estimate import Estimate, ParameterEstimate
 
 
@@ -22,6 +23,19 @@ def beside(p: ParameterEstimate, other: float) -> str:
     """Another value, to as many places."""
     places = len(rounded(p)[1].partition(".")[2].partition("e")[0])
     return f"{round(other, places) + 0.0:.{places}f}"
+
+
+def spanned(p: ParameterEstimate, unit: str) -> str:
+    """With its interval, unless it was given."""
+    return (
+        "{} {unit} ({} to {})".format(*rounded(p), unit=unit)
+        if p.lower < p.upper
+        else f"{p.value:.5g} {unit}"
+    )
+
+
+def distance(size: float, units: Units) -> str:
+    return f"{1e3 * size:.3g} {units('mrad | mm')}"
 
 
 def set_aside(estimate: Estimate) -> str:

@@ -1,5 +1,6 @@
 """Changes to an XML file that leave all of its other bytes as they are."""
 
+import html
 import re
 from collections.abc import Iterable, Mapping
 
@@ -67,7 +68,7 @@ def rounded(values: Mapping[str, float]) -> dict[str, str]:
 
 
 def _attributes(values: Mapping[str, str]) -> str:
-    return "".join(f' {key}="{value}"' for key, value in values.items())
+    return "".join(f' {key}="{html.escape(value)}"' for key, value in values.items())
 
 
 def _indent(data: bytes, offset: int) -> bytes:

@@ -1,8 +1,9 @@
 """Writes an export: the copy of the user's file, and the YAML file beside it."""
 
+import math
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,18 @@ import yaml
 from ..config.schema import PAYLOAD
 from ..core.wording import percent
 from ..diagnosis.verdict import USABLE
-from ..errors import SupervisoryObserverError
+from ..errors import SupervisoryObserverError, choices
 from ..files import replacing, write_text
 from ..outputs import beginning_with, check_outputs
+from ..results.results import StoredResults
 from ..robot.urdf import Urdf
+from . import isaac_lab
 from .mechanism import Description
+from .names import names_in
+from .scale import scale_from_masses, scaled
 from .source import Source
 from .urdf import ATTRIBUTES, UrdfFile, with_dynamics
-from .whole import Export, export_of
+from .whole import HARMLESS, Export, export_of
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
@@ -33,35 +38,106 @@ class Request:
     output: Path
     urdf: Path | None
     mjcf: Path | None
-    """One of these two is the file to copy."""
+    """One of these two is the file to copy. With neither, the output is for Isaac Lab."""
     force: bool = False
     results: Path | None = None
     """Where the results were read from."""
+    joints: Mapping[str, str] = field(default_factory=dict)
+    """The file's names for joints of the results."""
+    effort_scale: float | None = None
+    physics_step: float = 0.005
 
 
 def write_export(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
     """Returns what there is to tell."""
+    if not (request.urdf or request.mjcf):
+        return _for_isaac_lab(document, request, warn)
     rest_path = request.output.with_suffix(".yaml")
     check_outputs(
         [(request.output, _is_earlier_copy), (rest_path, beginning_with(HEADING))],
         [request.results, request.urdf, request.mjcf],
         request.force,
     )
-    identified, left_out = _sorted(document)
     if "model" in document:
-        return _whole_model(request, Source(document), identified, left_out, warn)
+        return _whole_model(document, request, warn)
     if request.urdf:
-        return _friction_alone(request, request.urdf, identified, left_out)
+        return _friction_alone(request, request.urdf, *_sorted(document))
     raise SupervisoryObserverError(
         "--mjcf: these results do not hold a joint's model, as those of release 0.1 do not. "
         "Identify again."
     )
 
 
-def _whole_model(
-    request: Request, source: Source, identified: Values, left_out: Values, warn: Warn
-) -> list[str]:
-    export = export_of(source, _description(request))
+def _for_isaac_lab(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
+    check_outputs(
+        [(request.output, beginning_with(isaac_lab.HEADING[:40]))], [request.results], request.force
+    )
+    results = StoredResults(
+        scaled(document, request.effort_scale) if request.effort_scale else document
+    )
+    if results.effort_unit != "SI":
+        raise SupervisoryObserverError(
+            f"These results are in {results.effort_unit}. Give --effort-scale, the N m for each."
+        )
+    for name in (name for name in request.joints if name not in results.joints):
+        raise SupervisoryObserverError(
+            f"--joint: there is no '{name}'. {choices(name, results.joints)}"
+        )
+    joints = {}
+    for name in results.joints:
+        if (estimate := results.estimates[name]).usable or (
+            estimate.controller and not set(estimate.causes) - HARMLESS
+        ):
+            joints[name] = request.joints.get(name, name)
+        else:
+            warn(f"Left out {name}: its model is not usable. {estimate.advice}")
+    settings = isaac_lab.settings_of(results, joints, request.physics_step)
+    write_text(
+        request.output,
+        isaac_lab.HEADING + yaml.safe_dump(settings, sort_keys=False, default_flow_style=None),
+    )
+    links = (
+        "They go with the identified links: export a URDF too."
+        if results.dynamics.arm
+        else "Without a URDF the armature is unknown, and stays the asset's."
+    )
+    return [
+        f"Wrote the actuators of {len(joints)} of {len(results.joints)} joints to {request.output}.",
+        links,
+    ]
+
+
+def _export_of(document: Mapping[str, Any], request: Request) -> Export:
+    source, remarks = Source(document), []
+    if request.urdf:
+        file: Description = UrdfFile(Urdf.read(request.urdf, "--urdf"))
+    else:
+        from .mjcf.file import MjcfFile  # MuJoCo is optional
+
+        file = mjcf = MjcfFile(request.mjcf or Path())
+    names = names_in(file, list(dict.fromkeys([*source.joints, *source.arm])), request.joints)
+    if request.effort_scale:
+        source = Source(scaled(document, request.effort_scale))
+    elif (unit := document["model"].get("effort_unit", "SI")) != "SI":
+        source = Source(scaled(document, scale := scale_from_masses(document, file, names)))
+        remarks.append(
+            f"By the file's masses, one {unit} is {scale:.4g} N m. --effort-scale sets that."
+        )
+    export = export_of(source, file, names, replayed=bool(request.mjcf and source.runs))
+    if request.mjcf and export.joints:
+        from .mjcf.servos import add_servos
+        from .mjcf.stability import keep_stable
+
+        add_servos(export, mjcf)
+        keep_stable(export, mjcf)
+    export.remarks += remarks
+    return export
+
+
+def _whole_model(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
+    export, (identified, left_out) = _export_of(document, request), _sorted(document)
+    source, data = export.source, export.data()
+    export.remarks += export.file.remarks([export.names[name] for name in export.joints], data)
     for name in export.joints:
         identified[name] = {n: v for n, v in identified[name].items() if n not in ATTRIBUTES}
     for name in export.left_out:
@@ -71,21 +147,18 @@ def _whole_model(
         "left_out": {name: own for name, own in left_out.items() if name not in export.joints},
         "written": {name: _entry(export, name) for name in export.joints},
     }
-    rest_path = _write(request.output, export.data(), rest)
+    rest_path = _write(request.output, data, rest)
     count = sum(len(joint.attributes) for joint in export.joints.values())
     said = [
         f"Wrote {count} values for {len(export.joints)} of {len(source.joints)} joints and "
         f"{len(export.parts)} inertials to {request.output}, and the rest to {rest_path}."
     ]
-    for name, joint in export.joints.items():
-        terms = ", ".join(joint.folded) or "nothing"
-        if joint.error is None:
-            said.append(
-                f"{name}: dropped {terms}. The results hold no motion to tell the error by."
-            )
-        else:
-            said.append(f"{name}: folded {terms}, for an effort error of {percent(joint.error)}.")
-    if poor := [name for name, joint in export.joints.items() if (joint.error or 0) > USABLE]:
+    said += (_of_joint(export, name) for name in export.joints)
+    if poor := [
+        name
+        for name, joint in export.joints.items()
+        if (joint.error or 0) > USABLE and not joint.position_errors
+    ]:
         warn(f"This format is a poor match for {', '.join(poor)}. `predict` has the whole model.")
     for name in export.joints:
         advice = source.estimates[name].advice
@@ -96,19 +169,33 @@ def _whole_model(
     return said + export.remarks
 
 
-def _description(request: Request) -> Description:
-    if request.urdf:
-        return UrdfFile(Urdf.read(request.urdf, "--urdf"))
-    from .mjcf import MjcfFile  # MuJoCo is optional
-
-    assert request.mjcf
-    return MjcfFile(request.mjcf)
+def _of_joint(export: Export, name: str) -> str:
+    joint, estimate = export.joints[name], export.source.estimates[name]
+    terms = ", ".join(joint.folded) or "nothing"
+    if joint.position_errors:
+        unit = "mm" if export.mechanism[name].slides else "mrad"
+        before, after = (f"{1e3 * error:.3g}" for error in joint.position_errors)
+        return f"{name}: in MuJoCo, the position error falls from {before} to {after} {unit}."
+    if joint.error is None:
+        return f"{name}: dropped {terms}. The results hold no motion to tell the error by."
+    said = f"{name}: folded {terms}, for an effort error of {percent(joint.error)}."
+    if joint.before is None or estimate.held_out_error is None:
+        return said
+    before, after = (
+        percent(math.hypot(x, estimate.held_out_error)) for x in (joint.before, joint.error)
+    )
+    return f"{said} On the recording, the error goes from about {before} to {after}."
 
 
 def _entry(export: Export, name: str) -> dict[str, Any]:
     joint, parameters = export.joints[name], export.source.estimates[name].parameters
     model = {key: parameter.value for key, parameter in parameters.items()}
-    return {**joint.attributes, "folded": joint.folded, "error": joint.error, "model": model}
+    entry = {**joint.attributes, "folded": joint.folded, "error": joint.error, "model": model}
+    if joint.position_errors:
+        entry["position_errors"] = dict(
+            zip(("before", "after"), joint.position_errors, strict=True)
+        )
+    return entry
 
 
 def _friction_alone(

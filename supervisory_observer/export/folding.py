@@ -32,6 +32,8 @@ FAINT = 0.01
 """Relative to that, how firmly a value is held that only has to stay where nothing decides it."""
 FIRM = 1e6
 """And one that is settled."""
+REACH = 4.0
+"""A body's mass stays within so many times its radius of gyration in the model."""
 NEGLIGIBLE = 1e-4
 """A term with less of the effort than this is zero."""
 EDGE = 5
@@ -63,6 +65,39 @@ class Folded:
     """By term."""
     error: float | None
     """Against the model's effort, as a fraction. None without a motion."""
+
+
+def errors_of(
+    chain: Chain,
+    columns: Sequence[str],
+    bodies: Matrix,
+    drives: Mapping[str, Mapping[str, float]],
+    stretches: Sequence[Stretch],
+) -> dict[str, float]:
+    """Of these bodies and drives as they are, against the model's efforts, for each joint that moves."""
+    rows = {
+        j: _rows(j, list(drives[j]), stretches, chain, columns)
+        for j in drives
+        if moves(j, stretches)
+    }
+    return {
+        joint: float(
+            np.linalg.norm(
+                r.effort - r.links @ bodies.ravel() - r.own @ list(drives[joint].values())
+            )
+        )
+        for joint, r in rows.items()
+    }
+
+
+def friction_error(
+    joint: str, ours: Mapping[str, float], theirs: Mapping[str, float], stretches: Sequence[Stretch]
+) -> float | None:
+    """What other friction than ours would add to the error."""
+    if not moves(joint, stretches):
+        return None
+    difference = [ours[term] - theirs[term] for term in FRICTION]
+    return float(np.linalg.norm(_rows(joint, FRICTION, stretches).own @ difference))
 
 
 def moves(joint: str, stretches: Sequence[Stretch]) -> bool:
@@ -172,7 +207,7 @@ def _nearest(
     target = np.concatenate([[], *(r.effort for r in rows)]) / WORTH
     basis, triangle = np.linalg.qr(np.vstack([table, np.diag(weights)]))
     others = len(start) - 10 * bodies
-    allowed = Consistent(bodies, np.zeros(others), np.full(others, np.inf))
+    allowed = Consistent(bodies, np.zeros(others), np.full(others, np.inf), REACH)
     try:
         return allowed.nearest(triangle, basis.T @ np.append(target, weights * start))
     except np.linalg.LinAlgError as error:

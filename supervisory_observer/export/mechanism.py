@@ -3,7 +3,7 @@ zero, so that it does not matter where a file puts the frames of its links."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -59,12 +59,21 @@ class Description(Protocol):
     gravity: Vector
 
     def written(
-        self, joints: Mapping[str, Mapping[str, float]], parts: Mapping[str, Matrix]
+        self,
+        joints: Mapping[str, Mapping[str, float]],
+        parts: Mapping[str, Matrix],
+        settings: Mapping[str, Mapping[str, str]],
+        servos: Mapping[str, Any],
+        /,
     ) -> bytes:
-        """With those attributes of joints, and those pseudo-inertias, each in its part's frame."""
+        """With those attributes of joints, and those pseudo-inertias, each in its part's frame.
+        A MuJoCo file also takes further `settings` of joints, and their actuators."""
 
-    def remarks(self, joints: Collection[str]) -> list[str]:
-        """On what else in the file acts on these joints."""
+    def values(self, joint: str) -> dict[str, float]:
+        """Those that the joint has in the file, by term."""
+
+    def remarks(self, joints: Collection[str], copy: bytes) -> list[str]:
+        """On what else in the copy acts on these joints."""
 
 
 def with_only(mechanism: Mechanism, names: Collection[str]) -> Mechanism:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..closed_loop.runs import run_of
 from ..core.compiled import Vector
-from ..errors import SupervisoryObserverError
 from ..results.fitted import stored_motion
 from ..results.reading import estimates_of, inverse_dynamics_of
 from ..results.results import undamaged
@@ -32,15 +32,10 @@ class Source:
     def __init__(self, document: Mapping[str, Any]) -> None:
         with undamaged():
             model = document["model"]
-            if (unit := model.get("effort_unit", "SI")) != "SI":
-                raise SupervisoryObserverError(
-                    f"These results are in {unit}, and the file needs N m or N. Set effort_scale, "
-                    f"the N m for each {unit}, and identify again."
-                )
             self.estimates = estimates_of(document)
             self.joints = list(model["joints"])
             self.dynamics = inverse_dynamics_of(document, None)
-            self.usable = [name for name in self.dynamics.joints if self.estimates[name].usable]
+            self.runs = list(map(run_of, model.get("runs", ())))
             self.stretches = [
                 s for entry in model.get("motion", []) for s in self._stretches(entry)
             ]
@@ -56,8 +51,13 @@ class Source:
                 self.followers = self.dynamics.arm.rules if self.dynamics.arm else {}
                 self.arm = self._identified(UrdfFile(urdf).mechanism, model.get("bodies", {}))
 
+    def in_urdf(self, joint: str, position: Any) -> Any:
+        """The URDF's angle at a position of the log."""
+        leader, sign, offset = self.followers.get(joint, (joint, 1.0, 0.0))
+        return sign * position + offset if leader == joint else position
+
     def _stretches(self, entry: Mapping[str, Any]) -> Iterator[Stretch]:
-        names = [name for name in entry["of"] if name in self.usable]
+        names = [name for name in entry["of"] if name in self.dynamics.joints]
         for recording in stored_motion(entry) if names else ():
             yield Stretch(float(entry["step"]), *self.dynamics.over(recording, names))
 

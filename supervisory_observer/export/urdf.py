@@ -31,14 +31,21 @@ class UrdfFile:
             self._descend(root or "", np.eye(4), None, below)
 
     def written(
-        self, joints: Mapping[str, Mapping[str, float]], parts: Mapping[str, Matrix]
+        self, joints: Mapping[str, Mapping[str, float]], parts: Mapping[str, Matrix], *_: object
     ) -> bytes:
         edits = _dynamics(self._urdf, joints)
         for name, moment in parts.items():
             edits += _inertial(self._urdf.data, self._links[name], moment)
         return edited(self._urdf.data, edits)
 
-    def remarks(self, joints: Collection[str]) -> list[str]:
+    def values(self, joint: str) -> dict[str, float]:
+        dynamics = self._urdf.joints[joint].child("dynamics")
+        return {
+            term: float(self._numbers(dynamics, key, "0", joint)[0])
+            for term, key in ATTRIBUTES.items()
+        }
+
+    def remarks(self, joints: Collection[str], copy: bytes) -> list[str]:
         return []
 
     def _descend(

@@ -1,85 +1,130 @@
-"""Decides what of a model goes into a file. A usable joint's values all go together."""
+"""Decides what of a model goes into a file. A joint's values all go together."""
 
+import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..core.compiled import Matrix, Vector
 from ..errors import SupervisoryObserverError
-from ..logs.log import UNNAMED
 from ..robot.inertials import pseudo_inertias
 from .alignment import ANGLE, placement
-from .folding import Folded, fold, fold_friction, moves
+from .folding import Folded, errors_of, fold, fold_friction, friction_error, moves
 from .mass import inverse, moved, parameters_of, shares
 from .mechanism import Description, Mechanism, chain_of, stands_alone, with_only
+from .names import renamed
 from .source import Source
 
 BODILY = ("inertia", "gravity", "urdf", "payload")
 """The terms that masses stand for."""
 CHANGED = 0.1
-"""A mass that folding changes by more, relatively, is named."""
+"""A mass that differs from the file's by more, relatively, is named."""
+HARMLESS = {"other_joints", "no_position", "lag", "end_stop"}
+"""Under any other cause, a model that is not usable may not describe the joint at all."""
 SAME = 1e-6
 """A body that differs from the file's by less, relatively, is not written."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Written:
     attributes: dict[str, float]
     folded: list[str]
     """The terms that the format lacks."""
     error: float | None
+    """Of the effort, against the model's."""
+    before: float | None = None
+    """The same with the file's own values."""
+    settings: dict[str, str] = field(default_factory=dict)
+    """Further attributes, as text."""
+    position_errors: tuple[float, float] | None = None
+    """In a replay of the recorded set points, with the file's own values and with these."""
 
 
 @dataclass
 class Export:
-    """`joints` and `parts` go into the file."""
+    """`joints`, `parts` and `servos` go into the file."""
 
     source: Source
     file: Description
+    names: Mapping[str, str]
+    """The file's name for each of our joints."""
     joints: dict[str, Written] = field(default_factory=dict)
     parts: dict[str, Matrix] = field(default_factory=dict)
+    servos: dict[str, Any] = field(default_factory=dict)
+    """By the file's names."""
     left_out: dict[str, str] = field(default_factory=dict)
     """The other joints, each with the reason."""
     remarks: list[str] = field(default_factory=list)
 
-    def in_file(self, name: str) -> str:
-        """A log's one unnamed joint is the file's only one."""
-        unnamed = self.source.joints == [UNNAMED] and len(self.file.mechanism) == 1
-        return next(iter(self.file.mechanism)) if unnamed else name
+    @functools.cached_property
+    def mechanism(self) -> Mechanism:
+        """The file's, under our names."""
+        return renamed(self.file.mechanism, self.names)
+
+    def contents(
+        self,
+    ) -> tuple[dict[str, dict[str, float]], dict[str, Matrix], dict[str, dict[str, str]]]:
+        """A leader's values are those of its mimic joints too, which must not count twice."""
+        attributes = {self.names[name]: joint.attributes for name, joint in self.joints.items()}
+        for name, (leader, _, _) in self.source.followers.items():
+            if leader != name and leader in self.joints and name in self.names:
+                attributes[self.names[name]] = dict.fromkeys(self.joints[leader].attributes, 0.0)
+        return attributes, self.parts, {self.names[n]: j.settings for n, j in self.joints.items()}
 
     def data(self) -> bytes:
-        """A leader's values are those of its mimic joints too, which must not count twice."""
-        attributes = {self.in_file(name): joint.attributes for name, joint in self.joints.items()}
-        for name, (leader, _, _) in self.source.followers.items():
-            if leader != name and leader in self.joints and name in self.file.mechanism:
-                attributes[name] = dict.fromkeys(self.joints[leader].attributes, 0.0)
-        return self.file.written(attributes, self.parts)
+        return self.file.written(*self.contents(), self.servos)
 
 
-def export_of(source: Source, file: Description) -> Export:
-    export = Export(source, file)
-    for name in source.joints:
-        if reason := _obstacle(source, name):
-            export.left_out[name] = reason
-    names = [name for name in source.usable if name not in export.left_out]
-    if missing := [name for name in names if export.in_file(name) not in file.mechanism]:
+def export_of(
+    source: Source, file: Description, names: Mapping[str, str], replayed: bool
+) -> Export:
+    """If the copy is going to be `replayed`, that decides on the joints that have a controller."""
+    left_out = {name: reason for name in source.joints if (reason := _obstacle(source, name))}
+    joints = [name for name in source.joints if name not in left_out]
+    if missing := [name for name in joints if name not in names]:
         raise SupervisoryObserverError(
             f"{file.source} has no moving joint {', '.join(missing)}. Its joints are: "
             f"{', '.join(file.mechanism) or 'none'}. The joints of the results are: "
-            f"{', '.join(source.joints)}."
+            f"{', '.join(source.joints)}. Pair them with --joint OURS=THEIRS."
         )
-    if source.arm and names:
+    export = _with_joints(Export(source, file, names, left_out=left_out), joints)
+    for name, joint in export.joints.items():
+        estimate = source.estimates[name]
+        # The file is surely worse only if it is further from the model than that is from the data.
+        beats = (joint.before or 0.0) > math.hypot(
+            estimate.held_out_error or math.inf, joint.error or 0.0
+        )
+        if not (estimate.usable or beats or (replayed and estimate.controller)):
+            left_out[name] = (
+                f"its model is not usable, and no better than the file's. {estimate.advice}".strip()
+            )
+    if left_out.keys() & export.joints:
+        return _with_joints(
+            Export(source, file, names, left_out=left_out), [n for n in joints if n not in left_out]
+        )
+    return export
+
+
+def _with_joints(export: Export, names: list[str]) -> Export:
+    if export.source.arm and names:
         _add_arm(export, names)
     else:
         _add_single_joints(export, names)
-    export.remarks += file.remarks([export.in_file(name) for name in names])
     return export
 
 
 def _obstacle(source: Source, name: str) -> str | None:
-    if name not in source.usable:
-        return f"its model is not usable. {source.estimates[name].advice}".strip()
+    estimate = source.estimates[name]
+    misread = not estimate.usable and set(estimate.causes) - HARMLESS
+    if (
+        name not in source.dynamics.joints
+        or misread
+        or not (estimate.usable or estimate.held_out_error)
+    ):
+        return f"its model is not usable. {estimate.advice}".strip()
     plain = {*BODILY, "viscous", "coulomb", "offset"}
     others = [term for term in source.dynamics.terms_of(name) if term not in plain]
     if others and not moves(name, source.stretches):
@@ -89,14 +134,14 @@ def _obstacle(source: Source, name: str) -> str | None:
 
 def _add_arm(export: Export, names: list[str]) -> None:
     source, file = export.source, export.file
-    arm, target = with_only(source.arm, file.mechanism), with_only(file.mechanism, source.arm)
+    arm, target = with_only(source.arm, export.mechanism), with_only(export.mechanism, source.arm)
     pose = placement(arm, source.gravity, target, file)
     gravity = pose[:3, :3] @ source.gravity
     moments = {name: moved(joint.moment, pose) for name, joint in arm.items()}
     _add(export, names, target, moments, gravity * (not source.compensated))
     if any("inertia" in export.joints[name].folded for name in names):
         export.remarks.append("The links stand in for the drives' inertia too: add no armature.")
-    if held := [n for n in (*source.arm, *file.mechanism) if n not in arm]:
+    if held := [n for n in (*source.arm, *export.mechanism) if n not in arm]:
         export.remarks.append(f"Held at zero, since only one file has them: {', '.join(held)}.")
     if np.linalg.norm(gravity - file.gravity) > ANGLE * np.linalg.norm(gravity):
         vector = " ".join(f"{value + 0.0:g}" for value in gravity.round(2))
@@ -118,12 +163,16 @@ def _add_single_joints(export: Export, names: list[str]) -> None:
     """Such a joint's inertia and weight hold for the poses that the others had in the log."""
     source, file, among_others = export.source, export.file, []
     for name in names:
-        if stands_alone(file.mechanism, export.in_file(name)) and moves(name, source.stretches):
-            joint = file.mechanism[export.in_file(name)]
+        if stands_alone(export.mechanism, name) and moves(name, source.stretches):
+            joint = export.mechanism[name]
             _add(export, [name], {name: joint}, {name: joint.moment}, file.gravity)
         else:
             folded = fold_friction(name, source.dynamics.joints[name].values, source.stretches)
             export.joints[name] = _written(export, name, folded, BODILY)
+            usual = export.file.values(export.names[name])
+            export.joints[name].before = friction_error(
+                name, folded.values, usual, source.stretches
+            )
             among_others.append(name)
     if among_others:
         export.remarks.append(
@@ -149,12 +198,10 @@ def _add(
     bodies, folded = fold(
         chain, columns, np.array(start), drives, source.stretches, bool(source.arm)
     )
-    change = np.abs(bodies[:, 0] / np.maximum(np.array(start)[:, 0], 1e-12) - 1)
-    if source.arm and change.max() > CHANGED:
-        export.remarks.append(
-            f"Folding changed the mass beyond {list(target)[change.argmax()]} by "
-            f"{100 * change.max():.0f} %. The links are equivalents, not measurements."
-        )
+    own = [parameters_of(moved(joint.moment, inverse(joint.frame))) for joint in target.values()]
+    usual = {name: export.file.values(export.names[name]) for name in names}
+    before = errors_of(chain, columns, np.array(own), usual, source.stretches)
+    changed = []
     loading = {body for name in names for body in chain.moved_by(columns.index(name))}
     for index, (name, joint) in enumerate(target.items()):
         if index not in loading:
@@ -169,8 +216,19 @@ def _add(
             for place, moment in shares(whole, parts).items():
                 part = joint.parts[place]
                 export.parts[part.name] = moved(moment, inverse(part.pose) @ joint.frame)
+                if abs((mass := moment[3, 3]) - (was := part.moment[3, 3])) > max(
+                    CHANGED * was, 1e-6
+                ):
+                    changed.append(f"{part.name} from {was:.3g} to {mass:.3g} kg")
+    if changed:
+        export.remarks.append(
+            f"Masses that change by over a tenth: {', '.join(changed)}. The links are equivalents, "
+            "not measurements."
+        )
     held = ("urdf", "payload") if source.arm else BODILY
     export.joints |= {name: _written(export, name, folded[name], held) for name in names}
+    for name, error in before.items():
+        export.joints[name].before = error
 
 
 def _written(export: Export, name: str, folded: Folded, held: tuple[str, ...]) -> Written:

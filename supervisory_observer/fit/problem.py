@@ -72,7 +72,7 @@ class Unknowns:
     """In standard coordinates `z`, the prior of every unknown is a unit normal distribution."""
 
     def __init__(self, unknowns: Mapping[Key, Unknown]) -> None:
-        self.keys = list(unknowns)
+        self._given, self.keys = unknowns, list(unknowns)
         self.slot = {key: index for index, key in enumerate(unknowns)}
         table = np.array([list(vars(unknown).values()) for unknown in unknowns.values()]).T
         self.mean, self.deviation, self.lower, self.upper = table[:4]
@@ -80,6 +80,9 @@ class Unknowns:
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def of(self, key: Key) -> Unknown:
+        return self._given[key]
 
     def standard(self, x: Vector) -> Vector:
         z: Vector = (np.log(x, out=x.copy(), where=self.logarithmic) - self.mean) / self.deviation

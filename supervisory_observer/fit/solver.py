@@ -1,6 +1,6 @@
 """`fit`: the supervisor picks a hypothesis, a descent zooms in on it, and so on until it stays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,8 @@ from .alternatives import (
 )
 from .descent import Minimum, descend
 from .held_out import held_out, moves_without_each_stretch
-from .inputs import Data, Prior, Robot
+from .inputs import Data, Key, Prior, Robot
+from .linear import Regression
 from .links import consistent, with_wider_prior
 from .objective import Noise, noise_of, objective
 from .options import DEFAULTS, Options
@@ -46,6 +47,24 @@ def fit(data: Data, robot: Robot, prior: Prior, options: Options = DEFAULTS) -> 
         else:
             return None
         return _result(problem, minimum, alternatives)
+
+
+def moved_to(fit: Fit, values: Mapping[Key, float], options: Options = DEFAULTS) -> Fit:
+    """With values that other evidence has given. The intervals then reach from those to what this
+    data would give, and the errors are measured anew."""
+    problem, before = fit.problem, fit.minimum
+    x = problem.start(fit.by_key() | dict(values))
+    regression = Regression.at(problem, x, ~np.isnan(x))
+    minimum = Minimum(x, regression, regression.posterior(_noises_at(problem, x, options)))
+    # Each value of the earlier fit, at its place among these.
+    places = np.eye(len(x))[np.ix_(~np.isnan(x), ~np.isnan(before.x))]
+    moved = _result(problem, minimum, [])
+    carried = [
+        replace(a, shift=places @ a.shift, doubt=places @ a.doubt)
+        for a in fit.alternatives
+        if a.owner
+    ]
+    return replace(moved, alternatives=[*moved.alternatives, *carried])
 
 
 def problem_of(

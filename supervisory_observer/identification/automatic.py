@@ -1,19 +1,24 @@
 """The best estimate from logs alone, with bounds of our own making."""
 
+import functools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..config.loading import load_config
+from ..config.schema import Config
 from ..core.estimate import Estimate
 from ..diagnosis.causes import Cause
 from ..errors import ConfigError
 from ..live import Tracker
 from ..logs.log import Request
+from ..registry import JOINT_MODELS
 from ..robot.urdf import Urdf
 from ..signals.batch import Batch
+from .control import RESTS_ON_MASSES, TERMS, Control, close_the_loop, control_of, with_set_points
 from .offline import identify
+from .partial import AUTO, without_auto
 from .proposal import Proposal, propose
 from .request import request_for
 from .survey import Bounds
@@ -40,27 +45,76 @@ def identify_automatically(
     If some logs are `unloaded`, the others have a payload on the arm's last link.
     """
 
-    def fitted(keys: Mapping[str, Any]) -> Tracker:
-        proposal = propose((read(given) for read in logs), urdf, keys)
-        if not mended:
-            for warning in proposal.warnings():
-                warn(warning)
+    def fitted(keys: Mapping[str, Any]) -> tuple[Tracker, Control | None]:
+        proposal, control = proposed([functools.partial(read, given) for read in logs], urdf, keys)
+        for warning in proposal.warnings():
+            warn(warning)
         if urdf and unloaded and "payload.link" not in keys:
             link = _last_link(urdf, proposal.bounds)
             proposal = replace(proposal, given={**proposal.given, "payload.link": link})
-        return _within_wide_bounds(proposal, logs, given, unloaded, progress)
+        return _within_wide_bounds(proposal, logs, given, unloaded, progress), control
 
     settings, mended = dict(settings or {}), list[Cause]()
-    tracker = fitted(settings)
+    tracker, control = fitted(settings)
     for _ in range(MENDINGS):
         causes = [c for learner in tracker.learners for c in learner.findings.causes if c.settings]
         keys = {key: value for cause in causes for key, value in cause.settings.items()}
         if not keys or keys.keys() & settings.keys():
             break
         settings, mended = settings | keys, [*mended, *causes]
-        tracker = fitted(settings)
+        tracker, control = fitted(settings)
+    if control:
+        close_the_loop(tracker, control)
     for track in tracker.tracks.values():
         track.mended = [cause.mended() for cause in mended]
+    return tracker
+
+
+def proposed(
+    logs: Sequence[Callable[[], Iterable[Batch]]],
+    urdf: Path | None,
+    given: Mapping[str, Any],
+    rebuilding: bool = False,
+) -> tuple[Proposal, Control | None]:
+    """Where the logs have set points, the controller comes first: the effort may depend on it. A
+    logged effort that agrees with it is used, unless the caller insists on `rebuilding`."""
+    gains = [key for key in given if key.endswith((".kp", ".kd"))]
+    settings, control, remarks = without_auto(given), None, list[str]()
+    kept = with_set_points((read() for read in logs), bool(gains))
+    logged = dict.fromkeys(name for log in kept for batch in log for name in batch.joints)
+    described = Urdf.read(urdf, "urdf").joints if urdf and kept else logged
+    if joints := [name for name in logged if name and name in described]:
+        config = load_config(
+            {"model": "rigid_joint", "sample_time": 1.0, "joints": joints, "urdf": urdf} | settings
+        )
+        control = control_of(kept, config, given.get("control.kp") == AUTO)
+    if control and control.is_logged and not (rebuilding and not control.gains):
+        settings = {key: value for key, value in settings.items() if key not in gains}
+    elif control:
+        ours = control.settings(config) | (
+            {} if "terms" in given else {"allowed_terms": [*TERMS, *["flexibility"] * (not urdf)]}
+        )
+        settings, remarks = ours | settings, [RESTS_ON_MASSES] * bool(control.gains)
+    proposal = propose(kept or (read() for read in logs), urdf, settings)
+    return replace(proposal, remarks=(*proposal.remarks, *remarks)), control
+
+
+def identify_as_configured(
+    logs: Sequence[Reader],
+    request: Request,
+    config: Config,
+    unloaded: int = 0,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Tracker:
+    tracker = identify(config, (read(request) for read in logs), unloaded, progress)
+    expected = any(track.controller for track in tracker.tracks.values())
+    kept = (
+        with_set_points((read(request) for read in logs), expected)
+        if config.model in JOINT_MODELS
+        else []
+    )
+    if control := control_of(kept, config, auto=False):
+        close_the_loop(tracker, control)
     return tracker
 
 

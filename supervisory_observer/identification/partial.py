@@ -10,6 +10,12 @@ from ..errors import ConfigError
 from ..registry import JOINT_MODELS
 
 _REQUIRED = {"model": "rigid_joint", "sample_time": 0.01}
+AUTO = "auto"
+"""In place of `control.kp`, it has the gains estimated."""
+
+
+def without_auto(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if (key, value) != ("control.kp", AUTO)}
 
 
 def whole_or_part(source: Config | Source | None) -> Config | dict[str, Any]:
@@ -23,7 +29,9 @@ def whole_or_part(source: Config | Source | None) -> Config | dict[str, Any]:
     ) not in JOINT_MODELS:
         return validate(flat, directory)
     flat = {key: value for key, value in flat.items() if not is_of_ros(key)}
-    validate(_REQUIRED | flat, directory)  # a wrong key is refused before any log is read
+    validate(
+        _REQUIRED | without_auto(flat), directory
+    )  # a wrong key is refused before any log is read
     return flat
 
 

@@ -19,7 +19,7 @@ from ..robot.urdf import Urdf
 from ..signals.batch import Batch
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_of
 from .offline import identify
-from .signals import Signals, setpoint_delay
+from .signals import Signals
 from .survey import Bounds, Survey, generous_bounds, survey
 
 Logs = list[list[Batch]]
@@ -98,7 +98,7 @@ def propose(
     if not usable and any(joint.has_setpoints for joint in surveys.values()):
         raise LogError(
             "it has set points and no effort. Give the controller's gain with --kp, and any others "
-            "with --kd and --effort-limit."
+            "with --kd and --effort-limit. Beside --urdf, --kp auto estimates the gain."
         )
     if not usable:
         lacking = "a set point" if "control.kp" in signals.settings else "an effort"
@@ -129,12 +129,6 @@ def propose(
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
     bounds = {name: _of_a_drive(own) if urdf else _unloaded(own) for name, own in bounds.items()}
     whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings, beginnings=first)
-    if "control.kp" in whole.given and "control.delay" not in whole.given:
-        delay = setpoint_delay(
-            lambda delay: _misfit(_trial(_loaded(whole), {"control.delay": [delay] * 2})),
-            sample_time,
-        )
-        whole = replace(whole, given={**whole.given, "control.delay": delay})
     if urdf:
         return whole
     whole = replace(whole, given={**_ruled_out(whole), **whole.given})

@@ -105,6 +105,11 @@ class Learner:
             self._schedule.forget_trials()
             self._take_up(*self._next_fit()())
 
+    def adopt(self, found: Fit) -> None:
+        """Takes a fit of the whole buffer that has been refined elsewhere."""
+        if found is not self.findings.fit:
+            self.findings = self._judge(found, self.data(), True, self._fits, self.findings.causes)
+
     def data(self, blocks: Mapping[int, Matrix] | None = None) -> Data:
         """By default, of the whole buffer."""
         window = window_of(blocks or self.buffer.blocks, self.buffer.block_steps)

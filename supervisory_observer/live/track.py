@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,6 +31,9 @@ from .excerpt import Excerpt
 from .feedforward import feedforward
 from .partners import Partners
 from .swing import Swing
+
+if TYPE_CHECKING:
+    from ..closed_loop.refinement import Loop
 
 UNSET = 1e-20
 """A smaller effort is memory that the driver never wrote to."""
@@ -68,6 +72,8 @@ class Track:
         """Other joints that move, with no URDF to say how they load this one."""
         self.mended: Sequence[Cause] = ()
         """What an earlier fit found wrong with the data, and the configuration now allows for."""
+        self.loop: Loop | None = None
+        """What `identify` has found by replaying its set points."""
         self._sample_time = config.sample_time
         self._blind = config.measured == "velocity" and "gravity_sin" not in self.policy.space.names
         self._link = config.of_joint(name).link_joint or ""
@@ -139,6 +145,10 @@ class Track:
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
         if self.controller:
             estimate = self.controller.widened(estimate, self._input_scale)
+        if self.loop:
+            estimate = replace(
+                estimate, controller=self.loop.controller, position_error=self.loop.error
+            )
         return explained(estimate, self.name, [*self.causes(estimate), *self.mended])
 
     def causes(self, verdict: Verdict) -> list[Cause]:

@@ -1,9 +1,10 @@
 """All the configured joints."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from .learner import Learner
 from .policies import policy_of
 from .swing import Swing
 from .track import Track
+
+if TYPE_CHECKING:
+    from ..closed_loop.runs import Run
 
 MOVED = 0.05
 """The travel from which a joint counts as moving, in rad or m."""
@@ -50,6 +54,8 @@ class Tracker:
                 if not position_scale(config, name):
                     column = self.arm.positions.start + dynamics.names.index(name)
                     track.swing = Swing(self.arm.excerpt, column)
+        self.runs: Sequence[Run] = ()
+        """Of logs with set points, once `identify` has replayed them."""
         self._fed: list[Track] = []
         self._first_positions: dict[str, float] = {}
         self._moving: list[str] = []
@@ -96,8 +102,8 @@ class Tracker:
             return []
         self._fed, batch = fed or self._fed, self._intake(batch)
         for track in fed if batch.kp else ():
-            if track.controller and batch.kp:
-                track.controller.kp = batch.kp
+            if track.controller:
+                track.controller.follow(batch)
         if self.arm:
             return self.arm.deal(batch, self.tracks)
         if self.model.transport.named and batch.role != "input":

@@ -84,19 +84,21 @@ def read_recording(
 
 
 def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:
-    """The measurements' exact stamps, and the recording. An input topic supplies the effort."""
+    """The measurements' exact stamps, and the recording. An input topic supplies the effort, and
+    its positions are set points."""
     batches = [batch for batch in batches if batch.role != "truth" and len(batch.stamps)]
     inputs = [batch for batch in batches if batch.role == "input"]
     measured = [batch for batch in batches if batch.role != "input"]
     stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
     signals = {channel: _joined(measured, channel) for channel in CHANNELS}
-    if inputs:
-        sent, signals["effort"] = np.concatenate([batch.stamps for batch in inputs]), {}
-        for joint, effort in _joined(inputs, "effort").items():
-            known = np.flatnonzero(np.isfinite(effort))
+    for channel, sent_as in (("effort", "effort"), (SETPOINT, "position")) if inputs else ():
+        sent = np.concatenate([batch.stamps for batch in inputs])
+        signals[channel] = signals[channel] if channel == SETPOINT else {}
+        for joint, signal in _joined(inputs, sent_as).items():
+            known = np.flatnonzero(np.isfinite(signal))
             known = known[np.argsort(sent[known], kind="stable")]
             held = np.searchsorted(sent[known], stamps, side="right")
-            signals["effort"][joint] = np.append(np.nan, effort[known])[held]
+            signals[channel][joint] = np.append(np.nan, signal[known])[held]
     unit = next((batch.effort_unit for batch in inputs or measured), "SI")
     recording = Recording(stamps / 1e9, effort_unit=unit, **signals)
     recording.position_stated = any(batch.position_stated for batch in measured)

@@ -11,10 +11,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..closed_loop.refinement import Loop
+from ..config.units import Units
 from ..core.estimate import ParameterEstimate
 from ..evaluation.curves import Curve
 from ..evaluation.run import Evaluation
 from ..evaluation.validation import Validation
+from ..robot.term import DISTANCE
 
 BLUE, ORANGE, GREY, INK = "#1f66b0", "#d9730d", "#98a2ad", "#1c2530"
 STYLE: Any = {
@@ -32,6 +35,8 @@ STYLE: Any = {
     "legend.frameon": False,
 }
 SHOWN_FRAMES = 6000
+SHOWN_REPLAY = 25.0
+"""In s."""
 
 
 def figures(joint: Evaluation) -> dict[str, str]:
@@ -42,6 +47,8 @@ def figures(joint: Evaluation) -> dict[str, str]:
             drawn["parameters"] = _parameters(joint)
             if any(0 < point.monitors[0] < np.inf for point in joint.history.checkpoints):
                 drawn["monitors"] = _monitors(joint)
+        if joint.loop and joint.units:
+            drawn["replay"] = _replay(joint.loop, joint.units)
         if joint.prediction:
             drawn["prediction"] = _prediction(joint.prediction)
             if joint.prediction.curves:
@@ -151,6 +158,24 @@ def _draw_prediction(axes: Axes, prediction: Validation, output: int) -> None:
         across = axes.get_xaxis_transform()
         shade: Any = {"color": ORANGE, "alpha": 0.12, "lw": 0, "label": "set aside"}
         axes.fill_between(time, 0, 1, set_aside[shown].tolist(), transform=across, **shade)
+
+
+def _replay(loop: Loop, units: Units) -> Figure:
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    above, below = figure.subplots(2, height_ratios=(3, 1), sharex=True)
+    shown = loop.time > loop.time[-1] - SHOWN_REPLAY
+    time, (setpoint, recorded, simulated) = loop.time[shown], loop.positions[:, shown]
+    above.plot(time, setpoint, color=INK, lw=0.6, ls=":", label="set point")
+    above.plot(time, recorded, color=GREY, lw=2.4, label="recorded")
+    above.plot(time, simulated, color=BLUE, lw=1, label="simulated")
+    above.set(ylabel=f"position ({units(DISTANCE)})", xlim=(time[0], time[-1]))
+    below.plot(time, 1e3 * (simulated - recorded), color=ORANGE, lw=0.8)
+    below.set(
+        ylabel=f"error ({units('mrad | mm')})",
+        xlabel="time (s)" + ", the last part" * (not shown.all()),
+    )
+    _legend(figure)
+    return figure
 
 
 def _curves(curves: Sequence[Curve]) -> Figure:

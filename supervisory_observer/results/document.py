@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..assembly import effort_scale, others_of
+from ..closed_loop.runs import entry_of, shortened
 from ..config.units import position_scale, unit_of_results
 from ..core.estimate import Estimate
 from ..diagnosis.links import LinkEstimate
@@ -25,6 +26,8 @@ from .covariance import Covariance
 from .schema import check
 
 FORMAT = 1
+STORED_TIME = 100.0
+"""The most of the runs with set points that results keep, in s."""
 
 
 def results_of(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
@@ -75,6 +78,8 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
     if tracker.arm and tracker.arm.learner and (arm := tracker.arm.learner.findings.arm):
         model["bodies"] = dict(zip(arm.links, arm.bodies.tolist(), strict=True))
     model["covariance"] = [Covariance.of(fit).entry() for fit in fits]
+    if tracker.runs:
+        model["runs"] = list(map(entry_of, shortened(tracker.runs, STORED_TIME)))
     found = tracker.link_estimate()
     return ({"links": _links(found)} if found else {}) | {
         "model": model | {"motion": list(_motion(tracker))}
@@ -147,6 +152,8 @@ def _entry(estimate: Estimate) -> dict[str, Any]:
     return {
         "equivalent": {name: vars(p) for name, p in estimate.equivalent.items()},
         "causes": estimate.causes,
+        "controller": {name: vars(p) for name, p in estimate.controller.items()},
+        "position_error": estimate.position_error,
         "status": estimate.status,
         "advice": estimate.advice,
         "usable": estimate.usable,

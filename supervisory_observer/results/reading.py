@@ -83,6 +83,8 @@ def estimates_of(document: Document) -> dict[str, Estimate]:
             set_aside=dict(entry.get("set_aside", {})),
             equivalent=_parameters(entry.get("equivalent", {})),
             causes=tuple(entry.get("causes", ())),
+            controller=_parameters(entry.get("controller", {})),
+            position_error=entry.get("position_error"),
         )
         for name, entry in document["estimates"].items()
     }

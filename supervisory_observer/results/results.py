@@ -126,19 +126,27 @@ class StoredResults:
 def as_measured(results: StoredResults, recording: Recording) -> Recording:
     """With the times, the positions and the efforts as the estimator would have had them."""
     recording, model = named(recording, results.joints), results.document.get("model", {})
-    scales = {name: own.get("position_scale", 1.0) for name, own in model.get("joints", {}).items()}
     stamps, positions = np.rint(recording.time * 1e9).astype(np.int64), dict(recording.position)
     if model.get("measured") == "velocity":
         positions |= {name: Integral()(stamps, v) for name, v in recording.velocity.items()}
-    usual = next(iter(scales.values()), 1.0)
-    for name, position in positions.items():
-        scale = left_of(scales.get(name, usual), recording.position_stated)
-        positions[name] = position * (scale or 1.0)
+    setpoints = dict(recording.setpoint)
+    for signals in (positions, setpoints):
+        for name, signal in signals.items():
+            signals[name] = signal * position_scale(results, recording, name)
     time = recording.time
     if len(positions) and np.isfinite(first := next(iter(positions.values()))).all():
         time = time + 1e-9 * (evened(stamps, first, results.sample_time) - stamps)
     efforts = {n: effort_as_applied(results.config, n, x) for n, x in recording.effort.items()}
-    return Recording(time, positions, efforts, effort_unit=recording.effort_unit)
+    return Recording(
+        time, positions, efforts, setpoint=setpoints, effort_unit=recording.effort_unit
+    )
+
+
+def position_scale(results: StoredResults, recording: Recording, joint: str) -> float:
+    """From the recording's positions to the model's."""
+    joints = results.document.get("model", {}).get("joints", {})
+    own = joints.get(joint, next(iter(joints.values()), {}))
+    return left_of(own.get("position_scale", 1.0), recording.position_stated) or 1.0
 
 
 def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Expectation]:

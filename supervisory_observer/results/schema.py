@@ -16,6 +16,7 @@ _LEAST = {
     for model in (FlexibleJoint, JointInArm(with_payload=True, others=1))
     for p in model.layout.parameters
 }
+_LEAST |= dict.fromkeys(("kp", "kd", "effort_limit", "rate_limit", "stop_stiffness"), 0.0)
 Positive = Annotated[float, Field(gt=0)]
 Size = Annotated[float, Field(ge=0)]
 
@@ -43,6 +44,8 @@ class _Estimate(_Entry):
     set_aside: dict[str, int] = {}
     equivalent: dict[str, _Parameter] = {}
     causes: list[str] = []
+    controller: dict[str, _Parameter] = {}
+    position_error: Size | None = None
 
 
 class _Joint(_Entry):
@@ -91,7 +94,7 @@ def check(document: Mapping[str, Any], source: str) -> None:
             f"model.joints.{joint}.values.{n}": (n, v)
             for n, v in (own.values if own else {}).items()
         }
-        for group in ("parameters", "equivalent"):
+        for group in ("parameters", "equivalent", "controller"):
             entries = getattr(estimate, group).items()
             values |= {f"estimates.{joint}.{group}.{n}.value": (n, p.value) for n, p in entries}
         for key, (name, value) in values.items():

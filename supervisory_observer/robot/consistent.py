@@ -22,6 +22,8 @@ class Consistent:
     bodies: int
     lower: Vector
     upper: Vector
+    reach: float = np.inf
+    """The largest radius of gyration about a body's origin, in natural sizes."""
 
     def nearest(self, triangle: Matrix, target: Vector) -> Vector:
         """The `x` with the least `|triangle x - target|^2`. Raises LinAlgError if none is found."""
@@ -29,6 +31,9 @@ class Consistent:
         free = np.linalg.solve(triangle, target).astype(float)
         rest, moments = free[first:], pseudo_inertias(free[:first].reshape(-1, 10))
         within = (self.lower <= rest).all() and (rest <= self.upper).all()
+        # The trace of the second moment is at most the mass times the square of the reach.
+        compact = np.trace(_BASIS[:, :3, :3], axis1=1, axis2=2) / -(self.reach**2) + _BASIS[:, 3, 3]
+        within &= (free[:first].reshape(-1, 10) @ compact >= 0).all()
         if within and np.linalg.eigvalsh(moments).min() > MARGIN / 2:
             return free
         ends = np.append(self.lower, -self.upper)
@@ -36,6 +41,12 @@ class Consistent:
         packed = (_BASIS[:, _LOWER[0], _LOWER[1]] * _PACKING).T
         slacks = sparse.block_diag([*[packed] * self.bodies, sides])
         least = np.append(np.tile(MARGIN * np.eye(4)[_LOWER], self.bodies), ends[np.isfinite(ends)])
+        if np.isfinite(self.reach):
+            rows = sparse.kron(sparse.eye(self.bodies), compact[None])
+            slacks = sparse.vstack(
+                [slacks, sparse.hstack([rows, np.zeros((self.bodies, len(rest)))])]
+            )
+            least = np.append(least, np.zeros(self.bodies))
         # The residual is an unknown of its own, as the normal equations are too ill-conditioned.
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
@@ -47,7 +58,7 @@ class Consistent:
             [
                 clarabel.ZeroConeT(count),
                 *[clarabel.PSDTriangleConeT(4)] * self.bodies,
-                clarabel.NonnegativeConeT(len(sides)),
+                clarabel.NonnegativeConeT(len(least) - 10 * self.bodies),
             ],
             settings,
         ).solve()

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.compiled import Cube, Matrix, Vector
 from ..errors import ConfigError, choices
 from .chain import Chain
+from .loads import CARRIED
 from .urdf import Urdf
 
 try:
@@ -110,6 +111,14 @@ class Dynamics:
         for cached in ("weights", "typical_inertias"):
             vars(other).pop(cached, None)
         return other
+
+    def carrying(self, values: Mapping[str, float]) -> "Dynamics":
+        """With the payload that a joint's values have as a part of its link."""
+        if self.payload_frame is None:
+            return self
+        loaded = self.with_bodies(self.bodies + self.carried @ [values[n] for n in CARRIED.linear])
+        loaded.payload_frame = None
+        return loaded
 
     def identified(self, weights: Vector, drives: Mapping[str, Sequence[float]]) -> Any:
         """Pinocchio's model with so much of each of the `loads`, and with each drive's inertia,

@@ -44,17 +44,17 @@ def on_grid(grid: Vector, time: Vector, values: Vector, angle: bool = False) -> 
     advancing = np.append(True, time[1:] > np.maximum.accumulate(time)[:-1])
     time, values = time[advancing], values[advancing]
     if angle:
-        values = without_holds(_unwrapped(without_wild(values)[0]), float(grid[1] - grid[0]))[0]
+        values = without_holds(unwrapped(without_wild(values)[0]), float(grid[1] - grid[0]))[0]
     return np.interp(grid, time, values)
 
 
-def _unwrapped(position: Vector) -> Vector:
+def unwrapped(position: Vector) -> Vector:
     """Only a jump that is a turn more than the steps beside it counts: a motor may be that fast."""
     steps = np.diff(position, prepend=position[0])
     usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps, 2, "edge"), 5), axis=1)
     turns = np.rint((steps - usual) / (2 * np.pi))
-    unwrapped: Vector = position - 2 * np.pi * np.cumsum(turns)
-    return unwrapped
+    continuous: Vector = position - 2 * np.pi * np.cumsum(turns)
+    return continuous
 
 
 def motion_of(

@@ -119,3 +119,12 @@ def _lagged(table: Matrix, steps: float) -> Matrix:
             state += (table[row, k] - state) * share + 1e-100  # denormal numbers would be slow
             output[row, k] = state
     return output
+
+
+@kernel
+def slewed(targets: Vector, start: float, most: float) -> Vector:
+    """Changing by no more than `most` in a step."""
+    limited = np.empty_like(targets)
+    for k in range(len(targets)):
+        limited[k] = start = min(max(targets[k], start - most), start + most)
+    return limited

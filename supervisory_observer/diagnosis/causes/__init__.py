@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from . import (
     dead_effort,
     effort_scale,
+    end_stop,
     gravity,
     joint_frames,
     lag,
@@ -36,7 +37,7 @@ _OF_A_JOINT = (unsigned_effort, saturation, position_in_turns, logs_differ)
 _OF_AN_ARM = (no_masses, gravity, effort_scale, joint_frames)
 _IF_ALL_ELSE_FAILS = (rectified_effort,)
 _OF_THE_FIT = (no_inertia, tight_bounds, lag)
-_OF_THE_STREAM = (two_publishers, dead_effort, position_unit, no_position, other_joints)
+_OF_THE_STREAM = (two_publishers, dead_effort, position_unit, end_stop, no_position, other_joints)
 
 ALIKE = 1.2
 """A cause that leaves no more than this many times a rival's error explains as much."""

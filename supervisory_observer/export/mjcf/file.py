@@ -4,19 +4,20 @@ MuJoCo itself compiles the file, so classes, angles, frames and the masses of ge
 mean to it. It compiles the copy too, which has to hold what was written.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 from xml.parsers import expat
 
+import mujoco
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..core.compiled import Matrix
-from ..errors import SupervisoryObserverError
-from ..robot.urdf import Element, parse
-from .editing import (
+from ...core.compiled import Matrix
+from ...errors import SupervisoryObserverError
+from ...robot.urdf import Element, parse
+from ..editing import (
     Edit,
     append,
     edited,
@@ -27,18 +28,35 @@ from .editing import (
     substitute,
     tag,
 )
-from .mass import inertial_of, moved, pose_of, pseudo_inertia
-from .mechanism import Joint, Mechanism, Part
-
-try:
-    import mujoco
-except ImportError as error:
-    raise SupervisoryObserverError(
-        "--mjcf: this needs MuJoCo. Install the [mujoco] extra, or pip install mujoco."
-    ) from error
+from ..mass import inertial_of, moved, pose_of, pseudo_inertia
+from ..mechanism import Joint, Mechanism, Part
+from .actuators import Servo, actuator_of
 
 _OVERRIDING = ("inertiafromgeom", "settotalmass", "boundmass", "boundinertia")
 """The compiler's settings that can change a body's <inertial>."""
+_FLAGS = {"frictionloss": "Coulomb friction", "constraint": "Coulomb friction and stops"}
+_FLAGS |= dict.fromkeys(("damper", "passive"), "viscous friction") | {"limit": "stops"}
+
+
+def _of_its_actuators(field: str) -> Callable[[Any, str], bool]:
+    def has(model: Any, joint: str) -> bool:
+        own = model.actuator_trnid[:, 0] == model.joint(joint).id
+        return hasattr(model, field) and bool(getattr(model, field)[own].any())
+
+    return has
+
+
+_OF_A_JOINT: dict[str, Callable[[Any, str], bool]] = {
+    "the stiffness": lambda model, joint: model.joint(joint).stiffness.any(),
+    "the polynomial damping": lambda model, joint: (
+        hasattr(model, "dof_dampingpoly")
+        and model.dof_dampingpoly[model.joint(joint).dofadr[0]].any()
+    ),
+    "the actuator's own damping": _of_its_actuators("actuator_damping"),
+    "the actuator's own polynomial damping": _of_its_actuators("actuator_dampingpoly"),
+    "the actuator's own armature": _of_its_actuators("actuator_armature"),
+}
+"""What may act on a joint beside the values that are written."""
 
 
 class MjcfFile:
@@ -58,12 +76,16 @@ class MjcfFile:
         except (expat.ExpatError, ValueError, LookupError) as error:
             raise SupervisoryObserverError(f"{self.source} is no usable MJCF: {error}.") from error
         self._bodies = _bodies_in(self._root)
-        self._model = self._compiled(self._data)
-        self.gravity = self._model.opt.gravity.copy()
-        self.mechanism = _mechanism_of(self._model)
+        self.model = self.compiled(self._data)
+        self.gravity = self.model.opt.gravity.copy()
+        self.mechanism = _mechanism_of(self.model)
 
     def written(
-        self, joints: Mapping[str, Mapping[str, float]], parts: Mapping[str, Matrix]
+        self,
+        joints: Mapping[str, Mapping[str, float]],
+        parts: Mapping[str, Matrix],
+        settings: Mapping[str, Mapping[str, str]],
+        servos: Mapping[str, Servo],
     ) -> bytes:
         bodies = self._bodies.values()
         here = {e.attributes.get("name"): e for b in bodies for e in _within(b) if e.tag == "joint"}
@@ -74,19 +96,65 @@ class MjcfFile:
             )
         edits = [self._inertial(self._bodies[name], moment) for name, moment in parts.items()]
         for name, values in joints.items():
-            edits += set_attributes(self._data, here[name], rounded(values))
+            edits += set_attributes(
+                self._data, here[name], rounded(values) | dict(settings.get(name, {}))
+            )
+        edits += self._actuators(servos)
         data = edited(self._data, edits)
-        self._check(self._compiled(data), joints, parts)
+        self._check(self.compiled(data), joints, parts)
         return data
 
-    def remarks(self, joints: Collection[str]) -> list[str]:
-        model = self._model
-        sprung = [name for name in joints if model.joint(name).stiffness.any()]
+    def remarks(self, joints: Collection[str], copy: bytes) -> list[str]:
+        model = self.compiled(copy)
         tied = (model.tendon_stiffness, model.tendon_damping, model.tendon_frictionloss)
-        extras = [f"the stiffness of {', '.join(sprung)}"] if sprung else []
-        extras += ["its tendons' forces"] * any(values.any() for values in tied)
+        extras = ["its tendons' forces"] * any(values.any() for values in tied)
         extras += ["its gravcomp"] * bool(model.body_gravcomp.any())
-        return [f"The file keeps {extra}, on top of the model." for extra in extras]
+        for what, has in _OF_A_JOINT.items():
+            if named := [name for name in joints if has(model, name)]:
+                extras.append(f"{what} of {', '.join(named)}")
+        said = [f"The file keeps {extra}, on top of the model." for extra in extras]
+        for flag, what in _FLAGS.items():
+            if model.opt.disableflags & int(
+                getattr(mujoco.mjtDisableBit, f"mjDSBL_{flag.upper()}", 0)
+            ):
+                said.append(f'The file has <flag {flag}="disable"/>, which turns off {what}.')
+        return said
+
+    def values(self, joint: str) -> dict[str, float]:
+        own = self.model.joint(joint)
+        return {term: float(getattr(own, key)[0]) for term, key in self.attributes.items()}
+
+    def hides_actuator(self, joint: str) -> bool:
+        """Whether the joint has one that this file does not spell out."""
+        return actuator_of(self.model, joint) is not None and joint not in self._actuator_elements
+
+    def angles(self, joint: str, *positions: float) -> str:
+        """In the unit that the file has for them."""
+        turns = self.model.joint(joint).type[0] == int(mujoco.mjtJoint.mjJNT_HINGE)
+        factor = 180 / np.pi if turns and self._in_degrees else 1.0
+        return " ".join(f"{factor * position:.6g}" for position in positions)
+
+    @property
+    def _actuator_elements(self) -> dict[str, Element]:
+        """The first of each joint."""
+        every = [
+            e
+            for section in self._root.children
+            if section.tag == "actuator"
+            for e in section.children
+        ]
+        return {e.attributes["joint"]: e for e in reversed(every) if "joint" in e.attributes}
+
+    def _actuators(self, servos: Mapping[str, Servo]) -> list[Edit]:
+        edits, added, elements = [], [], self._actuator_elements
+        for joint, servo in servos.items():
+            if element := elements.get(joint):
+                text = servo.element(joint, self.model, element.attributes)
+                edits.append(substitute(self._data, element, text))
+            else:
+                added.append(f"\n    {servo.element(joint, self.model, {})}")
+        section = f"<actuator>{''.join(added)}\n  </actuator>"
+        return [*edits, append(self._data, self._root, section)] if added else edits
 
     def _inertial(self, body: Element, moment: Matrix) -> Edit:
         mass, centre, inertia = inertial_of(moment)
@@ -100,7 +168,7 @@ class MjcfFile:
             return insert_before(self._data, body.children[0], text)
         return append(self._data, body, text)
 
-    def _compiled(self, data: bytes) -> Any:
+    def compiled(self, data: bytes) -> Any:
         """As if it stood in this file's place, with every body named and none fused."""
         names = [
             edit
@@ -111,7 +179,7 @@ class MjcfFile:
         path = f"{self._path.resolve()}.xml"  # MuJoCo goes by the extension
         try:
             spec = mujoco.MjSpec.from_file(path, include={path: edited(data, names)})
-            spec.compiler.fusestatic = False
+            spec.compiler.fusestatic, self._in_degrees = False, bool(spec.compiler.degree)
             return spec.compile()
         except ValueError as error:
             said = " ".join(str(error).split())

@@ -1,0 +1,53 @@
+"""The arguments `--kp` and `--kd`: a controller's gains, by joint and by log."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import ConfigError
+from ..identification.partial import AUTO
+from ..signals.batch import EVERY_JOINT
+
+Gain = tuple[str, list[float] | None]
+"""A joint or `EVERY_JOINT`, with one value or one for each log. None is to be estimated."""
+
+
+def add_gains(add: Any, kp_help: str) -> None:
+    both: dict[str, Any] = {"type": _gain, "action": "append", "default": []}
+    both["metavar"] = "[JOINT=]GAIN[,GAIN...]"
+    add("--kp", **both, help=f"{kp_help} Repeat it for joints that differ")
+    add("--kd", **both, help="likewise, its gain against the velocity")
+
+
+def gain_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
+    """As keys of the configuration, which has the first log's."""
+    if arguments.kd and not arguments.kp:
+        raise ConfigError("--kp: --kd needs it.")
+    settings: dict[str, Any] = {}
+    for key in ("kp", "kd"):
+        for joint, values in getattr(arguments, key):
+            if values is None and (joint or key == "kd"):
+                raise ConfigError(
+                    f"--{key}: only --kp {AUTO} is estimated, for all joints without a gain."
+                )
+            if values and len(values) not in (1, logs):
+                raise ConfigError(f"--{key}: give one gain, or one for each of the {logs} logs.")
+            if values and key == "kp" and not min(values):
+                raise ConfigError("--kp: it has to be positive.")
+            settings[f"joint.{joint}.{key}" if joint else f"control.{key}"] = (
+                values[0] if values else AUTO
+            )
+    return settings
+
+
+def of_log(gains: Sequence[Gain], log: int) -> dict[str, float]:
+    return {joint: values[log % len(values)] for joint, values in gains if values}
+
+
+def _gain(text: str) -> Gain:
+    joint, _, numbers = text.rpartition("=")
+    values = None if numbers == AUTO else [float(part) for part in numbers.split(",")]
+    if not all(0 <= value < math.inf for value in values or ()):
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return joint or EVERY_JOINT, values

@@ -1,0 +1,207 @@
+"""One joint's simulated position as an output of the fit, and the search over its hypotheses."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.compiled import Integers, Matrix, Vector
+from ..core.estimate import ParameterEstimate
+from ..diagnosis.parameters import COVERAGE, judged
+from ..fit.alternatives import unexplained_scatter
+from ..fit.descent import Minimum, descend
+from ..fit.held_out import moves_without_each_stretch
+from ..fit.objective import noise_of
+from ..fit.options import DEFAULTS
+from ..fit.problem import Moves, Output, Problem, Unknown, Unknowns, differences
+from . import integrator
+from .plant import SETPOINT_DELAY, Values, drive_of, in_force, targets_of
+from .runs import Run
+
+WORTH, WORTH_OF_A_LIMIT = 0.96, 0.8
+"""A further term has to bring the held-out error down to this share. A false limit or stop would
+ruin any motion that goes beyond it, and has to do more."""
+ROW = 0.02
+"""The time between the positions that are compared, at least, in s."""
+SMOOTHING = 300.0
+"""A factor on the steps of finite differences, as sticking makes the positions rough."""
+STEPS = 12
+OPTIONS = replace(DEFAULTS, outlier=2.0)
+"""A simulation is judged by its absolute error, to which a narrower loss comes closer."""
+
+
+class ReplayOutput(Output):
+    """The runs lie end to end. `loads` are those of `loads_along`, for each."""
+
+    label = "position"
+
+    def __init__(
+        self,
+        joint: str,
+        runs: Sequence[Run],
+        loads: Sequence[Matrix],
+        known: Values,
+        names: Sequence[str],
+    ) -> None:
+        self.owner, self._runs, self._loads, self._known = joint, runs, loads, known
+        self.own, self.slots = (
+            {name: slot for slot, name in enumerate(names)},
+            np.arange(len(names)),
+        )
+        self._rows = [
+            np.arange(len(run.time)) % max(round(ROW / run.period), 1) == 0 for run in runs
+        ]
+        both = list(zip(runs, self._rows, strict=True))
+        self.measured = np.concatenate([run.position[joint][rows] for run, rows in both])
+        self.time = times_of(runs)[np.concatenate(self._rows)]
+        self.coverage, self.spread = np.ones(len(self.time)), float(self.measured.std()) + 1e-9
+        self._targets = functools.lru_cache(4)(self._targets_under)
+        # One range of positions and speeds serves all the runs, so that they share their tables.
+        longest = max(runs, key=lambda run: run.period)
+        joined = (
+            {joint: np.concatenate([getattr(run, key)[joint] for run in runs])}
+            for key in ("position", "setpoint")
+        )
+        self._whole = replace(longest, position=next(joined), setpoint=next(joined))
+
+    def values(self, x: Vector) -> dict[str, float]:
+        found = {
+            name: value for name, value in zip(self.own, x.tolist(), strict=True) if value == value
+        }
+        return {**self._known, **found}
+
+    def predicted(self, x: Vector) -> Vector:
+        given, parts = self.values(x), []
+        values = in_force(given, self._runs[0], self.owner)
+        row, table = drive_of(values, self._whole, self.owner)
+        targets = self._targets(values[SETPOINT_DELAY], values["rate_limit"])
+        for run, own, loads, rows in zip(self._runs, targets, self._loads, self._rows, strict=True):
+            gains = in_force(given, run, self.owner)
+            row[:2] = gains["kp"], gains["kd"]
+            start = run.position[self.owner][:1].copy()
+            positions = integrator.alone(row[None], table[None], start, own, loads, run.step)
+            parts.append(np.interp(run.time[rows], run.grid(run.step), positions))
+        return np.concatenate(parts)
+
+    def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
+        return differences(self.predicted, x, slots, SMOOTHING * nudges)
+
+    def _targets_under(self, delay: float, rate: float) -> list[Vector]:
+        values = {SETPOINT_DELAY: delay, "rate_limit": rate}
+        return [targets_of(values, run, self.owner) for run in self._runs]
+
+
+def times_of(runs: Sequence[Run]) -> Vector:
+    """End to end."""
+    starts = np.cumsum([0.0, *(run.time[-1] + run.period for run in runs)])
+    return np.concatenate([run.time + start for run, start in zip(runs, starts, strict=False)])
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """A minimum of the objective over one joint's positions."""
+
+    problem: Problem
+    output: ReplayOutput
+    minimum: Minimum
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.output.values(self.minimum.x)
+
+    @property
+    def estimated(self) -> dict[str, float]:
+        """The values of the unknowns that are present."""
+        every = zip(self.output.own, self.minimum.x.tolist(), strict=True)
+        return {name: value for name, value in every if not math.isnan(value)}
+
+    @functools.cached_property
+    def moves(self) -> Moves:
+        return moves_without_each_stretch(self.problem, self.minimum)
+
+    @functools.cached_property
+    def without_each_stretch(self) -> list[Vector]:
+        unknowns = self.problem.unknowns
+        return [
+            (self.minimum.x + move).clip(unknowns.lower, unknowns.upper)
+            for move in self.moves.moves
+        ]
+
+    @functools.cached_property
+    def error(self) -> float:
+        """The mean absolute one, with each stretch simulated under the values of the others."""
+        output = self.output
+        predicted = [output.predicted(x) for x in self.without_each_stretch]
+        held_out = np.choose(self.moves.edges.searchsorted(output.time), predicted)
+        return float(np.nan_to_num(np.abs(output.measured - held_out).mean(), nan=np.inf))
+
+    def estimates(self) -> dict[str, ParameterEstimate]:
+        unknowns, x = self.problem.unknowns, self.minimum.x
+        present = np.flatnonzero(~np.isnan(x))
+        variances = np.diag(self.minimum.posterior.covariance) * unknowns.slopes(x)[present] ** 2
+        variances = variances + unexplained_scatter(self.moves.moves[:, present], variances)
+        return {
+            unknowns.keys[slot][1]: judged(
+                float(x[slot]),
+                float(x[slot]),
+                COVERAGE * float(np.sqrt(variance)),
+                (float(unknowns.lower[slot]), float(unknowns.upper[slot])),
+                0.0,
+                bool(unknowns.logarithmic[slot]),
+                optional=True,
+            )
+            for slot, variance in zip(present, variances, strict=True)
+        }
+
+
+@dataclass(frozen=True)
+class Search:
+    """Over one joint's values. Optional unknowns are absent until an option gives them values."""
+
+    joint: str
+    runs: Sequence[Run]
+    loads: Sequence[Matrix]
+    known: Values
+    unknowns: Mapping[str, Unknown]
+    correlation: Matrix | None = None
+    """Of the prior of the first unknowns."""
+
+    def best(
+        self,
+        starts: Iterable[Values],
+        terms: Iterable[Sequence[Values]] = (),
+        limits: Callable[[Values], Iterable[Sequence[Values]]] = lambda _: (),
+    ) -> Replayed:
+        """Descends from the best of the `starts`. Then each limit and term in turn begins at the
+        best of its values, and stays if it lowers the held-out error."""
+        names = list(self.unknowns)
+        unknowns = Unknowns(
+            {(self.joint, n): replace(u, linear=False) for n, u in self.unknowns.items()}
+        )
+        output = ReplayOutput(self.joint, self.runs, self.loads, self.known, names)
+        problem = Problem.of(unknowns, [output])
+        if self.correlation is not None:
+            own = slice(len(self.correlation))
+            problem.precision[own, own] = np.linalg.inv(self.correlation + 1e-6 * np.eye(own.stop))
+
+        def descended(base: Values, changes: Iterable[Values]) -> Replayed | None:
+            points = [
+                problem.start({(self.joint, n): v for n, v in {**base, **c}.items()})
+                for c in changes
+            ]
+            errors = [np.abs(output.measured - output.predicted(x)).mean() for x in points]
+            if not np.isfinite(errors).any():
+                return None
+            x = points[int(np.nanargmin(errors))]
+            noise = noise_of(output, output.measured - output.predicted(x), OPTIONS)
+            return Replayed(problem, output, descend(problem, x, [noise], OPTIONS, STEPS))
+
+        if not (found := descended({}, starts)):
+            raise FloatingPointError(f"the simulation of {self.joint} diverges")
+        for options, worth in ((limits(found.values), WORTH_OF_A_LIMIT), (terms, WORTH)):
+            for option in options:
+                other = descended(found.estimated, option)
+                found = other if other and other.error < worth * found.error else found
+        return found

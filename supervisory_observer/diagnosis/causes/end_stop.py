@@ -1,0 +1,21 @@
+"""`end_stop`: the joint meets a stop, which its efforts show and its terms do not have."""
+
+from collections.abc import Iterator
+
+from .cause import Cause
+from .evidence import Samples
+
+
+def find(samples: Samples) -> Iterator[Cause]:
+    controller = samples.verdict.controller
+    if stops := [
+        controller[key].value for key in ("lower_stop", "upper_stop") if key in controller
+    ]:
+        yield Cause(
+            "end_stop",
+            samples.joint,
+            f"The joint meets an end stop at {' and '.join(f'{stop:.3g}' for stop in stops)}, which "
+            "a simulation has and a predicted effort lacks.",
+            "For the efforts, record motion that stays clear of it.",
+            "nothing",
+        )

@@ -1,0 +1,77 @@
+"""Replays runs in a compiled MuJoCo model."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mujoco
+import numpy as np
+from mujoco import rollout
+
+from ...closed_loop.runs import Run
+from ...core.compiled import Matrix
+from .actuators import actuator_of, control_of
+
+HELD = 1e9
+"""The armature that holds a joint still."""
+
+
+def on_a_stand(model: Any, moving: Sequence[str]) -> Any:
+    """A copy without contacts, in which only these joints and any that are tied to them move."""
+    model = copy.copy(model)
+    tied = model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)
+    free = [
+        *(model.joint(name).id for name in moving),
+        *model.eq_obj1id[tied],
+        *model.eq_obj2id[tied],
+    ]
+    model.dof_armature[~np.isin(model.dof_jntid, free)] = HELD
+    model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_CONTACT)
+    mujoco.mj_setConst(model, mujoco.MjData(model))
+    return model
+
+
+class Replayer:
+    """Each of the joints has a position actuator in the model, whose fields may be changed."""
+
+    def __init__(self, model: Any, joints: Sequence[str]) -> None:
+        self.model, self.joints = on_a_stand(model, joints), joints
+        self._data = mujoco.MjData(self.model)
+        self.actuators = [actuator_of(model, name) or 0 for name in joints]
+        self._controls = [control_of(model, actuator) for actuator in self.actuators]
+        self.ids = [model.joint(name).id for name in joints]
+
+    def update(self) -> None:
+        """After a change of armatures, on which the constraints' softness depends."""
+        mujoco.mj_setConst(self.model, self._data)
+
+    def misses(self, run: Run, delays: Sequence[float], rates: Sequence[float]) -> Matrix:
+        """`[joint, time]`: the simulated less the recorded position, from rest."""
+        model, step = self.model, self.model.opt.timestep
+        every = zip(self.joints, delays, rates, strict=True)
+        targets = np.column_stack(
+            [run.targets(name, step, delay, rate) for name, delay, rate in every]
+        )
+        controls = np.zeros((len(targets), model.nu))
+        controls[:, self._controls] = targets
+        start = {name: signal[0] for name, signal in run.position.items()}
+        states = rollout.rollout(model, self._data, state_at(model, start), controls[None])[0][0]
+        grid, columns = run.grid(step), 1 + model.jnt_qposadr[self.ids]
+        return np.array(
+            [
+                np.interp(run.time, grid, np.append(start[name], states[:, column]))
+                - run.position[name]
+                for name, column in zip(self.joints, columns, strict=True)
+            ]
+        )
+
+
+def state_at(model: Any, positions: Mapping[str, float]) -> Any:
+    """At rest. Joints that the model lacks are passed over."""
+    data, kind = mujoco.MjData(model), mujoco.mjtState.mjSTATE_FULLPHYSICS
+    for name, position in positions.items():
+        if (joint := mujoco.mj_name2id(model, mujoco.mjtObj.mjOBJ_JOINT, name)) >= 0:
+            data.qpos[model.jnt_qposadr[joint]] = position
+    state = np.empty(mujoco.mj_stateSize(model, kind))
+    mujoco.mj_getState(model, data, state, kind)
+    return state

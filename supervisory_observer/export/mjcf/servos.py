@@ -1,0 +1,166 @@
+"""Gives a copy the identified controllers, with values that are fitted by replay in MuJoCo."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...closed_loop.runs import Run, shortened
+from ...core.compiled import Vector
+from ...core.estimate import Estimate
+from ..whole import Export
+from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, actuator_of, is_servo
+from .file import MjcfFile
+from .rollout import Replayer
+from .tuning import Range, tuned
+
+REPLAYED_TIME = 60.0
+"""The most of the runs that MuJoCo replays, in s."""
+FIRM = {"solimpfriction": "0.99 0.999 0.001", "solreffriction": "0.005 1"}
+"""By MuJoCo's defaults a joint creeps under an effort that its friction should hold."""
+UNLIMITED = 1e3
+"""The end of a range that has no stop on that side, in rad or m."""
+
+
+def add_servos(export: Export, file: MjcfFile) -> None:
+    """For the joints that have a controller. One that replays no better than in the file stays out."""
+    source = export.source
+    names = {n: export.names[n] for n in export.joints if source.estimates[n].controller}
+    if hidden := [name for name, theirs in names.items() if file.hides_actuator(theirs)]:
+        export.remarks.append(
+            f"The actuators of {', '.join(hidden)} are in another file, so no controller is written."
+        )
+    if hidden or not (names and source.runs):
+        return
+    runs = [_as_the_file_counts(run, export) for run in shortened(source.runs, REPLAYED_TIME)]
+    estimates = {theirs: source.estimates[name] for name, theirs in names.items()}
+    plain = {theirs: _plain(theirs, estimate, runs) for theirs, estimate in estimates.items()}
+    before = _errors_of_the_file(file, plain, runs)
+    for name in names:
+        export.joints[name].settings.update(FIRM | _with_stops(export, file, name))
+    replayer = Replayer(file.compiled(file.written(*export.contents(), plain)), list(plain))
+    ranges = {theirs: _ranges(export, name, replayer, runs) for name, theirs in names.items()}
+    values, after = tuned(replayer, runs, ranges)
+    for (name, theirs), old, new in zip(names.items(), before, after.tolist(), strict=True):
+        if new >= old:
+            del export.joints[name]
+            export.left_out[name] = "the file's own values replay the recording as well."
+            continue
+        found, joint = values[theirs], export.joints[name]
+        joint.attributes |= {key: found[key] for key in joint.attributes.keys() | {"armature"}}
+        joint.position_errors = old, new
+        if math.isfinite(found["softness"]):
+            joint.settings["range"] = file.angles(theirs, found["lower_stop"], found["upper_stop"])
+            joint.settings["solreflimit"] = f"{found['softness']:.4g} 1"
+        servo = replace(plain[theirs], kp=found["gain"] * plain[theirs].kp)
+        servo = replace(
+            servo, offset=found["offset"], delay=found["delay"], rate_limit=found["rate_limit"]
+        )
+        _install(export, file, name, servo)
+
+
+def _install(export: Export, file: MjcfFile, name: str, servo: Servo) -> None:
+    actuator = actuator_of(file.model, export.names[name])
+    if actuator is None or is_servo(file.model, actuator):
+        export.servos[export.names[name]] = servo
+    else:
+        export.remarks.append(
+            f"{name} keeps its actuator, which takes no position. Drive it with kp {servo.kp:.4g} and "
+            f"kd {servo.kd:.4g}, {1e3 * servo.delay:.1f} ms late, less an effort of {servo.offset:.3g}."
+        )
+    found = export.source.estimates[name].controller
+    lacking = ["delay"] * (not HAS_DELAY) + ["rate limit"] * (
+        "rate_limit" in found and not HAS_RATE_LIMIT
+    )
+    if (
+        lacking
+        and (said := f"This MuJoCo cannot hold a {' or a '.join(lacking)}.") not in export.remarks
+    ):
+        export.remarks.append(said)
+
+
+def _as_the_file_counts(run: Run, export: Export) -> Run:
+    """With the file's names, directions and zeros."""
+
+    def converted(signals: Mapping[str, Vector]) -> dict[str, Vector]:
+        return {
+            export.names[n]: export.source.in_urdf(n, x)
+            for n, x in signals.items()
+            if n in export.names
+        }
+
+    kp, kd = ({export.names.get(n, n): gain for n, gain in own.items()} for own in (run.kp, run.kd))
+    return Run(run.time, converted(run.position), converted(run.setpoint), kp=kp, kd=kd)
+
+
+def _plain(joint: str, estimate: Estimate, runs: Sequence[Run]) -> Servo:
+    """The gains and the effort's limit. A replay applies the delay and the rate limit itself."""
+    found = {key: p.value for key, p in estimate.controller.items()}
+    asked = np.concatenate([run.setpoint[joint] for run in runs])
+    limit, reach = found.get("effort_limit", math.inf), (float(asked.min()), float(asked.max()))
+    return Servo(found["kp"], found["kd"], effort_limit=limit, reach=reach)
+
+
+def _errors_of_the_file(
+    file: MjcfFile, servos: Mapping[str, Servo], runs: Sequence[Run]
+) -> list[float]:
+    """Under its own position actuators. A joint without one gets the robot's gains."""
+    actuators = {name: actuator_of(file.model, name) for name in servos}
+    lacking = {
+        n: servos[n] for n, a in actuators.items() if a is None or not is_servo(file.model, a)
+    }
+    replayer = Replayer(file.compiled(file.written({}, {}, {}, lacking)), list(servos))
+    misses = [replayer.misses(run, [0.0] * len(servos), [math.inf] * len(servos)) for run in runs]
+    return list(np.nan_to_num(np.abs(np.hstack(misses)).mean(axis=1), nan=np.inf).tolist())
+
+
+def _stops(export: Export, name: str) -> dict[int, float]:
+    """By their side in the file, 0 or 1."""
+    source, found = export.source, export.source.estimates[name].controller
+    turned = source.in_urdf(name, 1.0) < source.in_urdf(name, 0.0)
+    keys = ("lower_stop", "upper_stop")
+    return {
+        side ^ turned: source.in_urdf(name, found[key].value)
+        for side, key in enumerate(keys)
+        if key in found
+    }
+
+
+def _with_stops(export: Export, file: MjcfFile, name: str) -> dict[str, str]:
+    if not (stops := _stops(export, name)):
+        return {}
+    joint = file.model.joint(theirs := export.names[name])
+    ends = joint.range.tolist() if joint.limited[0] else [-UNLIMITED, UNLIMITED]
+    return {
+        "limited": "true",
+        "range": file.angles(theirs, *(stops.get(k, ends[k]) for k in (0, 1))),
+    }
+
+
+def _ranges(export: Export, name: str, replayer: Replayer, runs: Sequence[Run]) -> dict[str, Range]:
+    theirs, model = export.names[name], replayer.model
+    joint, found = model.joint(theirs), export.source.estimates[name].controller
+    errors = np.concatenate([run.setpoint[theirs] - run.position[theirs] for run in runs])
+    speeds = np.concatenate([np.diff(run.position[theirs]) / run.period for run in runs])
+    kp, step = found["kp"], model.opt.timestep
+    effort, inertia = kp.value * float(errors.std()), float(joint.M0[0])
+    rate = found["rate_limit"].value if "rate_limit" in found and HAS_RATE_LIMIT else math.inf
+    # With less inertia than this, the spring of the controller would be too stiff for the step.
+    least = max(kp.value * step**2 - inertia + float(joint.armature[0]), 0.0)
+    ranges = {
+        "armature": Range(max(float(joint.armature[0]), least), inertia + least, least),
+        "damping": Range(float(joint.damping[0]), effort / (float(speeds.std()) + 1e-9), 0.0),
+        "frictionloss": Range(float(joint.frictionloss[0]), effort, 0.0),
+        "offset": Range(0.0, effort * math.isinf(rate)),
+        "delay": Range(max(found["delay"].value, 0.0) * HAS_DELAY, 0.02 * HAS_DELAY, 0.0),
+        "gain": Range(1.0, 0.5 * (kp.lower < kp.upper), 0.2, 5.0),
+        "rate_limit": Range(rate, 0.2 * rate if math.isfinite(rate) else 0.0, 0.0),
+    }
+    stops, travel = (
+        _stops(export, name),
+        float(np.ptp(np.concatenate([r.position[theirs] for r in runs]))),
+    )
+    for side, key in enumerate(("lower_stop", "upper_stop")):
+        ranges[key] = Range(float(joint.range[side]), 0.1 * travel * (side in stops))
+    return ranges | {"softness": Range(0.04, 0.04, 2 * step) if stops else Range(math.nan)}
