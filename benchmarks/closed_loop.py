@@ -3,7 +3,7 @@
 python -m benchmarks.closed_loop [NAME ...] [--ours]
 
 The error is the mean absolute one of the position on the check runs, in mrad, and the time is CPU
-time. SUPERVISORY_OBSERVER_DATA names the recordings.
+time. The peer needs `pip install mujoco[sysid]`. SUPERVISORY_OBSERVER_DATA names the recordings.
 """
 
 import argparse
@@ -179,12 +179,14 @@ def main() -> None:
         print(f"| `{folder.name}` | {usual.mean():.1f} | {' | '.join(cells)} |", flush=True)
     if ratios and not arguments.ours:
         print(
-            f"Ours over the textbook's: {geometric_mean(ratios):.2f}, and {max(ratios):.2f} at worst."
+            f"Ours over the textbook's: {geometric_mean(ratios):.2f}, and "
+            f"{max(ratios):.2f} at worst."
         )
     for with_effort in (False, True) * (SERVO in arguments.names):
         error, seconds = servo(data / "actuators" / SERVO, with_effort)
         print(
-            f"{SERVO}, from set points{' and efforts' * with_effort}: {error:.2f} mrad in {seconds:.1f} s"
+            f"{SERVO}, from set points{' and efforts' * with_effort}: {error:.2f} mrad in "
+            f"{seconds:.1f} s"
         )
 
 

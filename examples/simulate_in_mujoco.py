@@ -23,7 +23,7 @@ positions = [model.joint(name).qposadr[0] for name in results.joints]
 dofs = [model.joint(name).dofadr[0] for name in results.joints]
 ranges = [model.joint(name).range * model.joint(name).limited for name in results.joints]
 start = np.array(
-    [np.clip(0.0, *ends + [2 * AMPLITUDE, 0]) if ends.any() else 0.0 for ends in ranges]
+    [np.clip(0.0, ends[0] + 2 * AMPLITUDE, ends[1]) if ends.any() else 0.0 for ends in ranges]
 )
 data.qpos[positions] = start
 rates, gains = np.linspace(2.0, 3.0, len(dofs)), model.dof_M0[dofs] * BANDWIDTH

@@ -365,7 +365,8 @@ def test_results_without_a_whole_model_are_refused(export):
 
 def test_without_mujoco_the_extra_is_named(export, monkeypatch):
     monkeypatch.setitem(sys.modules, "mujoco", None)
-    monkeypatch.delitem(sys.modules, "supervisory_observer.export.mjcf", raising=False)
+    for name in [name for name in sys.modules if ".export.mjcf" in name]:
+        monkeypatch.delitem(sys.modules, name)
     assert "[mujoco] extra" in export(arm(DRIVE), MJCF).outcome.refusal
     assert export(arm(DRIVE), URDF).text
 

@@ -107,8 +107,9 @@ class Results(StoredResults):
     def mujoco_friction(
         self, model: Any, joints: Mapping[str, str] | None = None, effort_scale: float = 1.0
     ) -> Callable[[Any], None]:
-        """For a `mujoco.MjModel` from `export`: a function to call with its `MjData` before each step,
-        which applies the friction that MuJoCo lacks. The other arguments are as for that command."""
+        """For a `mujoco.MjModel` from `export`: a function to call with its `MjData` before each
+        step, which applies the friction that MuJoCo lacks. The other arguments are as for that
+        command."""
         from ..export.mjcf.friction import Friction
 
         return Friction(self, model, joints or {}, effort_scale)

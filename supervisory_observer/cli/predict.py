@@ -121,7 +121,8 @@ def _in_closed_loop(
             warn(f"{name}: the simulation leaves out {', '.join(left_out)}.")
         misses = (position - measured.position[name] + np.pi) % (2 * np.pi) - np.pi
         show(
-            f"{name}: the mean position error is {distance(float(np.nanmean(np.abs(misses))), results.units[name])}."
+            f"{name}: the mean position error is "
+            f"{distance(float(np.nanmean(np.abs(misses))), results.units[name])}."
         )
 
 

@@ -51,7 +51,8 @@ class Plant:
     drives: Mapping[str, Sequence[Drive]] = field(default_factory=dict)
 
     def simulated(self, run: Run) -> dict[str, Vector]:
-        """At the run's times, from rest at its first position. Joints without set points stay there."""
+        """At the run's times, from rest at its first position. Joints without set points stay
+        there."""
         names, step = [name for name in self.values if name in run.setpoint], run.step
         values = [in_force(self.values[name], run, name) for name in names]
         rows, tables = zip(*map(drive_of, values, [run] * len(names), names), strict=True)
@@ -120,7 +121,8 @@ def drive_of(values: Values, run: Run, joint: str) -> tuple[Vector, Matrix]:
 
 def loads_along(arm: "Dynamics | None", run: Run) -> dict[str, Matrix]:
     """For each driven joint and step: the links' load as the recorded motion has it, but for this
-    joint's own acceleration, and their inertia against that. The joint can then be simulated alone."""
+    joint's own acceleration, and their inertia against that. The joint can then be simulated
+    alone."""
     middles = run.grid(run.step)[1:] - run.step / 2
     if arm is None:
         return dict.fromkeys(run.setpoint, np.zeros((2, len(middles))))

@@ -34,6 +34,8 @@ FITTED_TIME = 150.0
 REBUILT = 10.0
 """Where the efforts were rebuilt from the same positions, their fit's deviations count this many
 times as large."""
+INEXACT = 0.005
+"""The share by which the simulation's steps may bias a value."""
 _FIXED = {*LAGS, *LEFT_OUT, "backlash_inertia", "friction_drift", "effort_scale", "urdf_scale"}
 _FIXED |= {"ripple_sin", "ripple_cos", "ripple_period"}
 """A replay does not show these, or too roughly to follow."""
@@ -90,7 +92,7 @@ def refined(
         if (name, key) in fit.problem.unknowns.slot
     }
     held = {name: {**ABSENT, **robot.model.as_rigid(own)} for name, own in values.items()}
-    return moved_to(fit, changes) if changes else fit, _loops(
+    return moved_to(fit, changes, INEXACT) if changes else fit, _loops(
         found, Plant(held, arm, robot.drives), some
     )
 
@@ -126,7 +128,8 @@ def _of_joint(
 
 
 def _further_terms(values: Values, seen: Hypotheses) -> list[list[dict[str, float]]]:
-    """Those that show better in positions than in efforts: they decide where a joint sticks, and how it rings."""
+    """Those that show better in positions than in efforts: they decide where a joint sticks, and
+    how it rings."""
     breakaway, speed = 0.3 * max(values["coulomb"], 0.1 * seen.efforts.std()), seen.velocity.std()
     link = 0.4 * values["inertia"]
     return [

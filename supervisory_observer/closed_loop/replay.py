@@ -27,6 +27,8 @@ ROW = 0.02
 """The time between the positions that are compared, at least, in s."""
 SMOOTHING = 300.0
 """A factor on the steps of finite differences, as sticking makes the positions rough."""
+TIMING = 0.0005
+"""The standard deviation that a real controller's own period adds to the delay, in s."""
 STEPS = 12
 OPTIONS = replace(DEFAULTS, outlier=2.0)
 """A simulation is judged by its absolute error, to which a narrower loss comes closer."""
@@ -142,6 +144,9 @@ class Replayed:
         present = np.flatnonzero(~np.isnan(x))
         variances = np.diag(self.minimum.posterior.covariance) * unknowns.slopes(x)[present] ** 2
         variances = variances + unexplained_scatter(self.moves.moves[:, present], variances)
+        variances += [
+            (TIMING * (unknowns.keys[slot][1] == SETPOINT_DELAY)) ** 2 for slot in present
+        ]
         return {
             unknowns.keys[slot][1]: judged(
                 float(x[slot]),
@@ -174,8 +179,8 @@ class Search:
         terms: Iterable[Sequence[Values]] = (),
         limits: Callable[[Values], Iterable[Sequence[Values]]] = lambda _: (),
     ) -> Replayed:
-        """Descends from the best of the `starts`. Then each limit and term in turn begins at the
-        best of its values, and stays if it lowers the held-out error."""
+        """Descends from the best of the `starts`. Then limits and terms are added, the best first,
+        as long as they lower the held-out error. Each begins at the best of its values."""
         names = list(self.unknowns)
         unknowns = Unknowns(
             {(self.joint, n): replace(u, linear=False) for n, u in self.unknowns.items()}
@@ -200,8 +205,14 @@ class Search:
 
         if not (found := descended({}, starts)):
             raise FloatingPointError(f"the simulation of {self.joint} diverges")
-        for options, worth in ((limits(found.values), WORTH_OF_A_LIMIT), (terms, WORTH)):
-            for option in options:
-                other = descended(found.estimated, option)
-                found = other if other and other.error < worth * found.error else found
+        for options, worth in (
+            (list(limits(found.values)), WORTH_OF_A_LIMIT),
+            (list(terms), WORTH),
+        ):
+            while options:
+                tried = [descended(found.estimated, option) for option in options]
+                errors = [each.error / (found.error + 1e-300) if each else np.inf for each in tried]
+                best = int(np.argmin(errors))
+                found = (errors[best] < worth and tried[best]) or found
+                options = [o for k, o in enumerate(options) if k != best and errors[k] < worth]
         return found

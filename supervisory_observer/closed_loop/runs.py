@@ -4,16 +4,18 @@ import base64
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.compiled import Integers, Matrix, Vector
-from ..logs.recording import Recording
 from ..signals.differentiation import on_grid, pieces, unwrapped
 from ..signals.faults import LARGEST
 from ..signals.filters import slewed
 from ..signals.repair import without_wild
+
+if TYPE_CHECKING:
+    from ..logs.recording import Recording
 
 LONGEST_STEP, SHORTEST_STEP = 0.005, 0.002
 """Of a simulation, in s."""
@@ -64,7 +66,7 @@ class Run:
         return np.asarray(first + slewed(targets, 0.0, rate * step))
 
 
-def runs_in(recording: Recording, joints: Sequence[str]) -> Iterator[tuple[Integers, Run]]:
+def runs_in(recording: "Recording", joints: Sequence[str]) -> Iterator[tuple[Integers, Run]]:
     """With the rows of each. It has the set points of those of the joints that have any.
 
     Held positions stay as they are, since a simulation is to match the log.

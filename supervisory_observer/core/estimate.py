@@ -42,7 +42,8 @@ class Verdict:
     causes: tuple[str, ...] = ()
     """The codes of what has been found wrong with the data or the configuration."""
     controller: dict[str, ParameterEstimate] = field(default_factory=dict)
-    """From logs with set points: `kp`, `kd`, `delay` and any limits and stops that the motion met."""
+    """From logs with set points: `kp`, `kd`, `delay` and any limits and stops that the motion
+    met."""
     position_error: float | None = None
     """Under that controller: the mean absolute one, on stretches that the fit did not see."""
 

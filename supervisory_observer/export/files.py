@@ -102,7 +102,10 @@ def _for_isaac_lab(document: Mapping[str, Any], request: Request, warn: Warn) ->
         else "Without a URDF the armature is unknown, and stays the asset's."
     )
     return [
-        f"Wrote the actuators of {len(joints)} of {len(results.joints)} joints to {request.output}.",
+        (
+            f"Wrote the actuators of {len(joints)} of {len(results.joints)} joints to "
+            f"{request.output}."
+        ),
         links,
     ]
 

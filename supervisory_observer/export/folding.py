@@ -74,7 +74,8 @@ def errors_of(
     drives: Mapping[str, Mapping[str, float]],
     stretches: Sequence[Stretch],
 ) -> dict[str, float]:
-    """Of these bodies and drives as they are, against the model's efforts, for each joint that moves."""
+    """Of these bodies and drives as they are, against the model's efforts, for each joint that
+    moves."""
     rows = {
         j: _rows(j, list(drives[j]), stretches, chain, columns)
         for j in drives

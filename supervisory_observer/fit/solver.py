@@ -49,9 +49,12 @@ def fit(data: Data, robot: Robot, prior: Prior, options: Options = DEFAULTS) -> 
         return _result(problem, minimum, alternatives)
 
 
-def moved_to(fit: Fit, values: Mapping[Key, float], options: Options = DEFAULTS) -> Fit:
+def moved_to(
+    fit: Fit, values: Mapping[Key, float], inexact: float, options: Options = DEFAULTS
+) -> Fit:
     """With values that other evidence has given. The intervals then reach from those to what this
-    data would give, and the errors are measured anew."""
+    data would give, and the errors are measured anew. The values are also off by the share
+    `inexact`, as a standard deviation."""
     problem, before = fit.problem, fit.minimum
     x = problem.start(fit.by_key() | dict(values))
     regression = Regression.at(problem, x, ~np.isnan(x))
@@ -64,7 +67,9 @@ def moved_to(fit: Fit, values: Mapping[Key, float], options: Options = DEFAULTS)
         for a in fit.alternatives
         if a.owner
     ]
-    return replace(moved, alternatives=[*moved.alternatives, *carried])
+    more = np.diag(inexact * moved.values * [key in values for key in moved.keys]) ** 2
+    alternatives = [*moved.alternatives, *carried]
+    return replace(moved, alternatives=alternatives, own_covariance=moved.own_covariance + more)
 
 
 def problem_of(

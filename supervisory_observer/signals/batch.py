@@ -39,7 +39,8 @@ class Batch:
     """Whether the log states the position's unit, so that it is in SI units already."""
     kp: Mapping[str, float] = field(default_factory=dict)
     kd: Mapping[str, float] = field(default_factory=dict)
-    """The controller's gains in this log, by joint or for `EVERY_JOINT`, where logs differ in them."""
+    """The controller's gains in this log, by joint or for `EVERY_JOINT`, where logs differ in
+    them."""
 
     def part(self, start: int, end: int) -> "Batch":
         joints = {

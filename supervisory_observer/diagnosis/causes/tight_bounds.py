@@ -14,8 +14,8 @@ COSTLY = 2.0
 def find(trial: Trial) -> Iterator[Cause]:
     shown = trial.robot.model.layout.shown(parameters_of(trial.fit, trial.joint))
     configured = trial.robot.space(trial.joint).names
-    # Beside added terms, the usual ones may well come to nothing.
-    may_be_zero = trial.residual.bounds_cost <= COSTLY or bool(shown.keys() - set(configured))
+    # Where terms are chosen, the usual ones may well come to nothing.
+    may_be_zero = trial.residual.bounds_cost <= COSTLY or trial.prior.selecting
     pressed = [
         name
         for name, p in shown.items()

@@ -14,8 +14,8 @@ from ...signals.motion import Motion
 
 
 class Friction:
-    """Call it with the model's `MjData` before each step. It sets each joint's `frictionloss` to all
-    the identified friction at the present speed and load, beyond the viscous part."""
+    """Call it with the model's `MjData` before each step. It sets each joint's `frictionloss` to
+    all the identified friction at the present speed and load, beyond the viscous part."""
 
     def __init__(
         self, results: StoredResults, model: Any, names: Mapping[str, str], scale: float

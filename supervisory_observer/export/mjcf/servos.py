@@ -24,12 +24,14 @@ UNLIMITED = 1e3
 
 
 def add_servos(export: Export, file: MjcfFile) -> None:
-    """For the joints that have a controller. One that replays no better than in the file stays out."""
+    """For the joints that have a controller. One that replays no better than in the file stays
+    out."""
     source = export.source
     names = {n: export.names[n] for n in export.joints if source.estimates[n].controller}
     if hidden := [name for name, theirs in names.items() if file.hides_actuator(theirs)]:
         export.remarks.append(
-            f"The actuators of {', '.join(hidden)} are in another file, so no controller is written."
+            f"The actuators of {', '.join(hidden)} are in another file, so no "
+            "controller is written."
         )
     if hidden or not (names and source.runs):
         return
@@ -38,7 +40,7 @@ def add_servos(export: Export, file: MjcfFile) -> None:
     plain = {theirs: _plain(theirs, estimate, runs) for theirs, estimate in estimates.items()}
     before = _errors_of_the_file(file, plain, runs)
     for name in names:
-        export.joints[name].settings.update(FIRM | _with_stops(export, file, name))
+        export.joints[name].settings.update(FIRM | _with_stops(export, file, name, runs))
     replayer = Replayer(file.compiled(file.written(*export.contents(), plain)), list(plain))
     ranges = {theirs: _ranges(export, name, replayer, runs) for name, theirs in names.items()}
     values, after = tuned(replayer, runs, ranges)
@@ -66,8 +68,13 @@ def _install(export: Export, file: MjcfFile, name: str, servo: Servo) -> None:
         export.servos[export.names[name]] = servo
     else:
         export.remarks.append(
-            f"{name} keeps its actuator, which takes no position. Drive it with kp {servo.kp:.4g} and "
-            f"kd {servo.kd:.4g}, {1e3 * servo.delay:.1f} ms late, less an effort of {servo.offset:.3g}."
+            (
+                f"{name} keeps its actuator, which takes no position. Drive it with kp "
+                f"{servo.kp:.4g} and "
+            )(
+                f"kd {servo.kd:.4g}, {1e3 * servo.delay:.1f} ms late, less an effort of "
+                f"{servo.offset:.3g}."
+            )
         )
     found = export.source.estimates[name].controller
     lacking = ["delay"] * (not HAS_DELAY) + ["rate limit"] * (
@@ -127,15 +134,16 @@ def _stops(export: Export, name: str) -> dict[int, float]:
     }
 
 
-def _with_stops(export: Export, file: MjcfFile, name: str) -> dict[str, str]:
-    if not (stops := _stops(export, name)):
-        return {}
-    joint = file.model.joint(theirs := export.names[name])
-    ends = joint.range.tolist() if joint.limited[0] else [-UNLIMITED, UNLIMITED]
-    return {
-        "limited": "true",
-        "range": file.angles(theirs, *(stops.get(k, ends[k]) for k in (0, 1))),
-    }
+def _with_stops(export: Export, file: MjcfFile, name: str, runs: Sequence[Run]) -> dict[str, str]:
+    """The file's range gives way to the stops that were found, and to where the joint has been."""
+    joint, stops = file.model.joint(theirs := export.names[name]), _stops(export, name)
+    positions = np.concatenate([run.position[theirs] for run in runs])
+    usual = joint.range.tolist() if joint.limited[0] else [-UNLIMITED, UNLIMITED]
+    ends = [min(usual[0], positions.min()), max(usual[1], positions.max())]
+    if any(ends[side] != usual[side] and side not in stops for side in (0, 1)):
+        export.remarks.append(f"The range of {name} is widened to the recorded motion.")
+    ends = [stops.get(side, ends[side]) for side in (0, 1)]
+    return {"limited": "true", "range": file.angles(theirs, *ends)} if ends != usual else {}
 
 
 def _ranges(export: Export, name: str, replayer: Replayer, runs: Sequence[Run]) -> dict[str, Range]:

@@ -2,8 +2,8 @@
 
 MuJoCo's friction and stops are soft, and it lacks most of our terms, so the values that serve best
 are not quite the identified ones. Under their controllers joints hardly affect one another. So one
-replay gives each joint's Jacobian in one of its values, and each takes Gauss-Newton steps of its own
-on its mean absolute error.
+replay gives each joint's Jacobian in one of its values, and each takes Gauss-Newton steps of its
+own on its mean absolute error.
 """
 
 import math
