@@ -66,8 +66,8 @@ def scale_from_masses(
         unit = document["model"]["effort_unit"]
         raise SupervisoryObserverError(
             f"These results are in {unit}, and the file needs N m or N. No joint shows a gravity "
-            ("load to weigh against the file's masses. Give --effort-scale, the N m for "
-f"each {unit}, ")
+            "load to weigh against the file's masses. Give --effort-scale, the N m for "
+            f"each {unit}, "
             "or set effort_scale and identify again."
         )
     return float(np.median(ratios))

@@ -99,8 +99,8 @@ def control_of(logs: Sequence[Sequence[Batch]], config: Config, auto: bool) -> C
             return None
         if not (arm and arm.bodies[:, 0].any()):
             raise ConfigError(
-                ("--kp auto: positions alone cannot tell a gain from a mass. Give a URDF "
-"with masses ")
+                "--kp auto: positions alone cannot tell a gain from a mass. Give a URDF "
+                "with masses "
                 "by --urdf, or log the effort too, or give --kp 1 for values in units of the gain."
             )
     first = first_estimates(runs, arm, {name: _known(config, name) for name in joints})

@@ -1,7 +1,8 @@
 # Actuator settings for Isaac Lab, in SI units.
-# Each entry of `actuators` holds the arguments of a DelayedPDActuatorCfg. Delays are in physics steps.
-# Each of `randomization` holds `params` for the events randomize_joint_parameters and
-# randomize_actuator_gains. Friction is an effort, as it is from Isaac Sim 5.0 on.
+# Each entry of `actuators` holds the arguments of a DelayedPDActuatorCfg, with delays in
+# physics steps. Each of `randomization` holds `params` for the events
+# randomize_joint_parameters and randomize_actuator_gains.
+# Friction is an effort, as it is from Isaac Sim 5.0 on.
 format: 1
 physics_step: 0.002
 actuators:

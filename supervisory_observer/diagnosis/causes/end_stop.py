@@ -14,8 +14,8 @@ def find(samples: Samples) -> Iterator[Cause]:
         yield Cause(
             "end_stop",
             samples.joint,
-            ("The joint meets an end stop at "
-f"{' and '.join(f'{stop:.3g}' for stop in stops)}, which ")
+            "The joint meets an end stop at "
+            f"{' and '.join(f'{stop:.3g}' for stop in stops)}, which "
             "a simulation has and a predicted effort lacks.",
             "For the efforts, record motion that stays clear of it.",
             "nothing",
