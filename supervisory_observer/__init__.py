@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from .core.estimator import Estimator
     from .errors import SupervisoryObserverError
     from .live.policies import create_estimator
-    from .logs.recording import Recording, read_recording
+    from .logs.opening import read_recording
+    from .logs.recording import Recording
     from .models.circle_criterion import CircleCriterionModel, LinearModel
     from .models.nonlinear import NonlinearModel
 
@@ -49,7 +50,7 @@ _HOMES = {
     "identify": "api.identify",
     "load_config": "config.loading",
     "load_results": "api.results",
-    "read_recording": "logs.recording",
+    "read_recording": "logs.opening",
 }
 
 

@@ -20,7 +20,8 @@ from ..evaluation.stored import run_of
 from ..evaluation.summary import changes_of, summary_of, verdict_on
 from ..files import write_text
 from ..fit.inputs import ARM
-from ..logs.recording import Recording, read_recording
+from ..logs.opening import read_recording
+from ..logs.recording import Recording
 from ..results import comparison
 from ..results.covariance import Covariance
 from ..results.document import load_document

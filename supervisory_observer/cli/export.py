@@ -1,8 +1,9 @@
-"""`export`: results into a copy of the user's URDF or MuJoCo file, and into YAML."""
+"""`export`: results into a copy of the user's URDF or MuJoCo file, into YAML or into C."""
 
 import argparse
 from pathlib import Path
 
+from ..export.c_header.header import FRICTION_WIDTH
 from ..export.files import Request, write_export
 from ..results.document import load_document
 from .display import warn
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     file.add_argument(
         "--isaac-lab", action="store_true", help="or write actuator settings for Isaac Lab, as YAML"
     )
+    file.add_argument("--c-header", action="store_true", help="or write the effort as a C function")
     add(
         "-o",
         "--output",
@@ -47,12 +49,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="Isaac Lab's, in which it counts delays (default: %(default)s)",
     )
+    add(
+        "--friction-width",
+        type=positive,
+        metavar="SPEED",
+        help=f"over which a header's friction passes through zero (default: {FRICTION_WIDTH})",
+    )
     add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     files = arguments.output, arguments.urdf, arguments.mjcf, arguments.force, arguments.results
-    request = Request(*files, dict(arguments.joint), arguments.effort_scale, arguments.physics_step)
+    request = Request(
+        *files,
+        dict(arguments.joint),
+        arguments.effort_scale,
+        arguments.physics_step,
+        arguments.c_header,
+        arguments.friction_width,
+    )
     print("\n".join(write_export(load_document(arguments.results), request, warn)))
 
 

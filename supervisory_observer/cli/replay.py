@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from ..assembly import joint_names, model_of, space_of
-from ..config.loading import load_config
+from ..config.loading import settings_in, validate
 from ..config.schema import PAYLOAD, Config
 from ..diagnosis.payload import payload_space
 from ..errors import SupervisoryObserverError, choices
@@ -20,6 +20,7 @@ from ..evaluation.thresholds import Thresholds
 from ..files import write_text
 from ..outputs import check_outputs, is_estimates, is_report
 from ..results.document import FORMAT, to_json
+from ..watch.start import with_model
 from .display import progress_bar, show_comparison, show_run, warn, warn_of_joints
 from .options import add_force, add_json, add_log_options, assignment, positive, request_of
 
@@ -37,8 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--config",
         type=Path,
         action="append",
-        required=True,
+        default=[],
         help="a ROS parameter file; repeat it to compare",
+    )
+    add(
+        "--model",
+        type=Path,
+        metavar="RESULTS",
+        help="keep to this model, and list the contacts; it needs no --config",
     )
     add_json(parser)
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
@@ -84,7 +91,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    inputs = [*arguments.logs, *arguments.config, arguments.validate]
+    if not (arguments.config or arguments.model):
+        raise SupervisoryObserverError("Give --config, or --model with the results of identify.")
+    inputs = [*arguments.logs, *arguments.config, arguments.validate, arguments.model]
     check_outputs(
         [(arguments.report, is_report), (arguments.estimates, is_estimates)],
         inputs,
@@ -105,7 +114,7 @@ def run(arguments: argparse.Namespace) -> int:
             with_history=arguments.report is not None,
         )
         for log in arguments.logs
-        for path, config in ((path, load_config(path)) for path in arguments.config)
+        for path, config in ((p, _config(p, arguments.model)) for p in arguments.config or [None])
     ]
     runs = _execute(jobs, arguments.estimates)
     failures = [thresholds.failures(each) for each in runs]
@@ -115,6 +124,12 @@ def run(arguments: argparse.Namespace) -> int:
         write_text(arguments.report, render(runs, failures))
     _print(runs, failures, arguments.json)
     return int(any(failures))
+
+
+def _config(path: Path | None, model: Path | None) -> Config:
+    settings, folder = settings_in(path or {})
+    kept = {"learn": False} | settings | {"model_file": model} if model else settings
+    return validate(with_model(kept), folder)
 
 
 def _truth(given: list[tuple[str, float]], config: Config) -> dict[str, dict[str, float]]:
@@ -156,7 +171,11 @@ def _execute(jobs: list[Job], estimates: Path | None) -> list[Run]:
 
 def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
     for each in runs:
-        prefix = f"{each.job.log}, {each.job.config_path}: " if len(runs) > 1 else ""
+        prefix = (
+            f"{each.job.log}, {each.job.config_path or each.job.config.model_file}: "
+            if len(runs) > 1
+            else ""
+        )
         for message in each.warnings:
             warn(prefix + message)
         warn_of_joints({name: joint.problems for name, joint in each.joints.items()}, prefix)
@@ -164,7 +183,7 @@ def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
         each.results() | {"failed": failed} for each, failed in zip(runs, failures, strict=True)
     ]
     if as_json and len(runs) > 1:
-        names = [{"log": str(r.job.log), "config": str(r.job.config_path)} for r in runs]
+        names = [{"log": str(r.job.log), "config": str(r.job.config_path or "")} for r in runs]
         print(
             to_json(
                 {"format": FORMAT, "runs": [n | r for n, r in zip(names, results, strict=True)]}
@@ -176,6 +195,11 @@ def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
         show_comparison(runs)
     else:
         show_run(runs[0])
+        if (contacts := runs[0].contacts) is not None:
+            print(f"Contacts: {len(contacts) or 'none'}.")
+            for c in contacts:
+                peaks = ", ".join(f"{name} {peak:+.3g}" for name, peak in c.peaks.items())
+                print(f"  {c.start / 1e9:.2f} s, for {(c.end - c.start) / 1e9:.2f} s: {peaks}")
     for number, failed in enumerate(failures, 1):
         for text in failed:
             print(f"failed: {f'run {number}, ' * (len(runs) > 1)}{text}", file=sys.stderr)

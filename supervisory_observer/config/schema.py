@@ -42,7 +42,11 @@ Scale = Annotated[Number, AfterValidator(_not_zero)]
 
 class Section(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        protected_namespaces=(),
     )
 
 
@@ -248,6 +252,15 @@ class Config(Section):
     """Where the node's `~/save` writes."""
     resume: bool = False
     """Whether the node starts from `results_file`, if that exists."""
+    model_file: Path | None = None
+    """Results that the node and `replay` start from, and report contacts and wear against. They
+    need no other key then."""
+    learn: bool = True
+    """Whether that model is improved on, or kept as it is. The service `~/learn` switches."""
+    contact_link: str | None = None
+    """The URDF's link at which `~/wrench` gives the external efforts. By default the last one."""
+    wear_limit: float = Field(default=0.15, gt=0, le=100)
+    """The change in a joint's friction or load, as a fraction, from which `/diagnostics` warns."""
     joint: dict[str, JointOverrides] = {}
     control: Control = Control()
     reading: Reading = Reading()

@@ -41,8 +41,8 @@ class Stepper:
             causes=verdict.causes,
         )
         if self._samples:
-            shown.state.update(
-                zip(self.layout.states, self.policy.bank.state.tolist(), strict=True)
+            shown.state.update(  # an observer may have further states of its own
+                zip(self.layout.states, self.policy.bank.state.tolist(), strict=False)
             )
         return shown
 

@@ -1,12 +1,11 @@
 """One configuration over one log, causally."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-import numpy as np
-
-from ..live import Tracker
 from ..logs.opening import read_log
-from ..signals.batch import Batch
+from ..signals.pacer import Pacer
+from ..watch.contacts import Contact
+from ..watch.tracker import Watch, tracker_of
 from .estimates_file import Listener
 from .run import Job, Run, begin, conclude
 
@@ -15,8 +14,10 @@ def replay(
     job: Job, listener: Listener | None = None, progress: Callable[[float], None] | None = None
 ) -> Run:
     """`listener` gets the estimates at `publish_rate`, in the log's time."""
-    config, tracker = job.config, Tracker(job.config)
-    run = begin(job, tracker)
+    config, tracker = job.config, tracker_of(job.config)
+    run, contacts = begin(job, tracker), list[Contact]()
+    if isinstance(tracker, Watch):
+        tracker.listener = lambda news: contacts.extend([news] if news and news.is_over else [])
 
     def take_stock(final: bool = False) -> None:
         for name, estimate in tracker.estimates().items():
@@ -30,7 +31,7 @@ def replay(
         if listener:
             listener(tracker.stamp, {name: joint.estimate for name, joint in run.joints.items()})
 
-    pacer, due = _Pacer(round(1e9 / config.publish_rate)), False
+    pacer, due = Pacer(round(1e9 / config.publish_rate)), False
     for batch in read_log(job.log, job.request, run.warnings.append, progress):
         for name, joint in run.joints.items():
             joint.accuracy.learn(batch, name)
@@ -41,27 +42,8 @@ def replay(
     if not due:
         take_stock(final=True)
     conclude(run, tracker)
+    if isinstance(tracker, Watch):
+        run.contacts = [*contacts, *filter(None, [tracker.contacts.current])]
+        for name in tracker.tracks:
+            run.joints[name].wear = tracker.wear_of(name)
     return run
-
-
-class _Pacer:
-    """Cuts batches after the first message of each period."""
-
-    def __init__(self, period: int) -> None:
-        self._period = period
-        self._origin: int | None = None
-        self._last = -1
-
-    def split(self, batch: Batch) -> Iterator[tuple[Batch, bool]]:
-        if batch.role in ("input", "truth") or not len(batch.stamps):
-            yield batch, False
-            return
-        self._origin = int(batch.stamps[0]) if self._origin is None else self._origin
-        periods = (batch.stamps - self._origin) // self._period
-        start = 0
-        for end in np.flatnonzero(np.diff(periods, prepend=self._last)).tolist():
-            yield batch.part(start, end + 1), True
-            start = end + 1
-        self._last = int(periods[-1])
-        if start < len(periods):
-            yield batch.part(start, len(periods)), False

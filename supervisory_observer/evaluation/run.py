@@ -21,9 +21,11 @@ from ..identification.offline import buffered
 from ..live import Tracker
 from ..logs.log import Request
 from ..logs.opening import read_log
+from ..results.comparison import Change
 from ..results.document import model_entry, results_of
 from ..robot.term import DAMPING, DISTANCE, EFFORT, SPEED, STIFFNESS
 from ..robot.transmission import Drive, in_words
+from ..watch.contacts import Contact
 from .history import Accuracy, History
 from .summary import Table, is_grave, summary_of
 from .validation import Validation, validate
@@ -78,6 +80,8 @@ class Evaluation:
     logs: Sequence[Mapping[str, ParameterEstimate]] = ()
     """Each log's own load, where they differ."""
     loop: Loop | None = None
+    wear: Mapping[str, Change] = field(default_factory=dict)
+    """Against a `model_file`."""
 
     def unit_of(self, parameter: str) -> str:
         unit = (
@@ -109,6 +113,11 @@ class Evaluation:
             )
             beyond = ", beyond the last log's" * any("/" in key for key in loads)
             lines += [f"The load in log {number}{beyond}: {listing}."]
+        lines += [
+            f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%})."
+            for key, c in self.wear.items()
+            if c.changed
+        ]
         # The held-out error stands for the data in hand, where there is one.
         if (
             self.prediction
@@ -140,6 +149,8 @@ class Run:
     links: LinkEstimate | None = None
     is_stored: bool = False
     """Whether it comes from a results file, which has neither the fit nor its configuration."""
+    contacts: Sequence[Contact] | None = None
+    """None without a `model_file`."""
 
     def summary(self) -> Table:
         estimates = {name: joint.estimate for name, joint in self.joints.items()}
@@ -151,11 +162,19 @@ class Run:
             entry, accuracy = results["estimates"][name], joint.accuracy
             entry["faults"] = joint.faults
             entry["prediction_error"] = joint.prediction.error if joint.prediction else None
+            if joint.wear:
+                entry["wear"] = {key: vars(change) for key, change in joint.wear.items()}
             if accuracy.truth:
                 entry["time_to_converge"] = accuracy.converged
                 entry["state_error"] = dict(sorted(accuracy.state_errors.items()))
             for key, true in accuracy.truth.items():
                 entry["parameters"][key] |= {"true": true, "error": accuracy.errors[key]}
+        if self.contacts is not None:
+            results["contacts"] = [
+                {"start": c.start / 1e9, "end": c.end / 1e9, "joints": list(c.peaks)}
+                | {"efforts": list(c.peaks.values())}
+                for c in self.contacts
+            ]
         return results | self.model | {"warnings": self.warnings}
 
 

@@ -18,6 +18,7 @@ from ..outputs import beginning_with, check_outputs
 from ..results.results import StoredResults
 from ..robot.urdf import Urdf
 from . import isaac_lab
+from .c_header import header
 from .mechanism import Description
 from .names import names_in
 from .scale import scale_from_masses, scaled
@@ -38,7 +39,7 @@ class Request:
     output: Path
     urdf: Path | None
     mjcf: Path | None
-    """One of these two is the file to copy. With neither, the output is for Isaac Lab."""
+    """One of these two is the file to copy. With neither, the output is for Isaac Lab, or C."""
     force: bool = False
     results: Path | None = None
     """Where the results were read from."""
@@ -46,10 +47,16 @@ class Request:
     """The file's names for joints of the results."""
     effort_scale: float | None = None
     physics_step: float = 0.005
+    c_header: bool = False
+    friction_width: float | None = None
 
 
 def write_export(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
     """Returns what there is to tell."""
+    if request.c_header:
+        return _for_a_controller(document, request, warn)
+    if request.friction_width:
+        raise SupervisoryObserverError("--friction-width goes with --c-header.")
     if not (request.urdf or request.mjcf):
         return _for_isaac_lab(document, request, warn)
     rest_path = request.output.with_suffix(".yaml")
@@ -66,6 +73,23 @@ def write_export(document: Mapping[str, Any], request: Request, warn: Warn) -> l
         "--mjcf: these results do not hold a joint's model, as those of release 0.1 do not. "
         "Identify again."
     )
+
+
+def _for_a_controller(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
+    output, width = request.output, request.friction_width or header.FRICTION_WIDTH
+    check_outputs([(output, beginning_with(header.HEADING))], [request.results], request.force)
+    if request.joints:
+        raise SupervisoryObserverError("--joint: a header has the joints' names of the results.")
+    results = StoredResults(
+        scaled(document, request.effort_scale) if request.effort_scale else document
+    )
+    text = header.header_of(results, output.stem, width)
+    for name in results.joints:
+        if not (estimate := results.estimates[name]).usable:
+            warn(f"{name}: its model is not usable. {estimate.advice}")
+    write_text(output, text)
+    function = f"{header.identifier(output.stem)}_effort()"
+    return [f"Wrote {function} for {', '.join(results.joints)} to {output}."]
 
 
 def _for_isaac_lab(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:

@@ -58,6 +58,14 @@ class Robot:
 
 
 @dataclass(frozen=True)
+class Belief:
+    """A normal distribution of some parameters, from an earlier fit."""
+
+    mean: Mapping[Key, float]
+    covariance: Matrix
+
+
+@dataclass(frozen=True)
 class Prior:
     """What is believed beyond the bounds and each term's natural size."""
 
@@ -73,5 +81,7 @@ class Prior:
     link_information: Matrix | None = None
     """What earlier data showed of the links `x`, in natural sizes: it adds `[*x, 1] @
     link_information @ [*x, 1]` to the objective."""
+    belief: Belief | None = None
+    """It takes the place of the natural sizes, for those of its parameters that are linear."""
     start: Mapping[Key, float] = field(default_factory=dict)
     """The values of an earlier fit, at which the search begins."""

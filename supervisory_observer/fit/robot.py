@@ -14,7 +14,7 @@ from ..robot.transmission import others_in_drives
 from ..signals.motion import Motion
 from .effort import BendOutput, JointEffort, Links
 from .frames import Frames, frames_of
-from .inputs import ARM, Data, Key, Prior, Robot
+from .inputs import ARM, Belief, Data, Key, Prior, Robot
 from .joint import EffortOutput
 from .logs import other_loads, unknown_loads
 from .options import Options
@@ -23,6 +23,8 @@ from .problem import Output, Problem, Unknown, Unknowns
 
 SHORTEST_MOTION = 0.25
 """In s. A joint that has moved for less is left out of the fit."""
+CERTAIN = 1e-4
+"""No belief is narrower than this, in natural sizes."""
 
 
 def robot_problem(data: Data, robot: Robot, prior: Prior, options: Options) -> Problem | None:
@@ -72,6 +74,8 @@ def robot_problem(data: Data, robot: Robot, prior: Prior, options: Options) -> P
         if (bend := frames[joint].bend) is not None:
             outputs.append(BendOutput(joint, frames[joint], effort, bend))
     problem = replace(Problem.of(unknowns, outputs), origins=origins)
+    if prior.belief:
+        _add_belief(problem, prior.belief)
     return _with_link_information(problem, prior.link_information, options)
 
 
@@ -130,6 +134,20 @@ def _of_the_arm(robot: Robot, prior: Prior, options: Options) -> dict[Key, Unkno
         if (ARM, "payload_mass") in unknowns:
             unknowns[ARM, "payload_mass"] = Unknown(lightest, heaviest - lightest)
     return unknowns
+
+
+def _add_belief(problem: Problem, belief: Belief) -> None:
+    unknowns, keys = problem.unknowns, list(belief.mean)
+    fixed = (k for k, key in enumerate(keys) if key in unknowns.slot)
+    kept = [
+        k for k in fixed if not (unknowns.of(keys[k]).logarithmic or unknowns.of(keys[k]).optional)
+    ]
+    slots = np.array([unknowns.slot[keys[k]] for k in kept], dtype=int)
+    sizes, block = unknowns.deviation[slots], np.ix_(slots, slots)
+    covariance = belief.covariance[np.ix_(kept, kept)] / sizes / sizes[:, None]
+    problem.precision[block] += np.linalg.inv(covariance + CERTAIN**2 * np.eye(len(kept)))
+    mean = (np.array([belief.mean[keys[k]] for k in kept]) - unknowns.mean[slots]) / sizes
+    problem.pull[slots] = problem.precision[block] @ mean
 
 
 def _with_link_information(problem: Problem, gram: Matrix | None, options: Options) -> Problem:

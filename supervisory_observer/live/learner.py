@@ -46,6 +46,8 @@ class _Job(Generic[T]):
     due: int
     """The block after which it is taken up."""
     result: Callable[[], T]
+    is_done: Callable[[], bool] = lambda: True
+    """False while it runs in another thread."""
 
 
 class Learner:
@@ -65,6 +67,8 @@ class Learner:
         self.findings = self._judge(None, None, False, 0)
         self.live = True
         """Otherwise it fits only in `conclude`, and takes the parameters to be constant."""
+        self.is_shedding = False
+        """Whether the data is in arrears, so that no fit is begun or waited for."""
         self.changes = 0
         """Of the parameters, so far."""
         self._fits, self._schedule = 0, Schedule(self.buffer)
@@ -130,8 +134,17 @@ class Learner:
         blocks = DEAD_BLOCKS if found.verdict.held_out_error else 1
         return found.is_dead or self.channels.dead[name] >= blocks
 
+    def would_wait(self, rows: int) -> bool:
+        """Whether so many more rows would have to wait for a fit."""
+        if rows < self.buffer.room:
+            return False
+        jobs = (job for job in (self._fitting, self._watching) if job)
+        return any(job.due <= self.buffer.seen + 1 and not job.is_done() for job in jobs)
+
     def _review(self) -> None:
         buffer, schedule = self.buffer, self._schedule
+        if self.is_shedding:
+            return
         if self._fitting and self._fitting.due <= buffer.seen:
             self._take_up(*self._fitting.result())
             self._fitting = None
@@ -155,8 +168,10 @@ class Learner:
         return any(p.status == "identified" for v in verdicts for p in v.parameters.values())
 
     def _begun(self, work: Callable[[], T], blocks: int) -> _Job[T]:
-        result = self._executor.submit(work).result if self._executor else work
-        return _Job(self.buffer.seen + blocks, result)
+        if not self._executor:
+            return _Job(self.buffer.seen + blocks, work)
+        future = self._executor.submit(work)
+        return _Job(self.buffer.seen + blocks, future.result, future.done)
 
     def _next_fit(self) -> Callable[[], tuple[Findings, list[int]]]:
         """It depends on nothing that changes afterwards."""

@@ -1,7 +1,6 @@
 """Builds the sampling policy that a configuration asks for."""
 
 import math
-from concurrent.futures import Executor
 
 from ..assembly import joint_names, model_of, setup_of
 from ..config.schema import MAX_OBSERVERS, Config
@@ -24,18 +23,18 @@ def create_estimator(config: Config, joint: str | None = None) -> Estimator:
     """
     if is_arm(config):
         raise ConfigError("urdf: an Estimator sees one joint. An arm takes the node or a command.")
+    if config.model_file:
+        raise ConfigError("model_file: it is for the node and for replay.")
     names = joint_names(config)
     if joint is not None and joint not in names:
         raise ConfigError(f"joints: there is no '{joint}'. {choices(joint, names)}")
     return Estimator(model_of(config).layout, policy_of(config, joint or names[0]))
 
 
-def policy_of(
-    config: Config, joint: str, learner: Learner | None = None, executor: Executor | None = None
-) -> Policy:
-    """The joints of an arm share a `learner`. Any other has one of its own, on `executor`."""
+def policy_of(config: Config, joint: str, learner: Learner | None = None) -> Policy:
+    """Under the adaptive policy, a joint that is given no `learner` gets one of its own."""
     if config.sampling.policy == "adaptive":
-        return AdaptivePolicy(learner or Learner(config, [joint], executor), joint)
+        return AdaptivePolicy(learner or Learner(config, [joint], None), joint)
     model = model_of(config)
     setup = setup_of(config, model, joint)
     if config.terms == "auto":

@@ -1,10 +1,10 @@
 """All the configured joints."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,18 +34,25 @@ MOVED = 0.05
 
 
 class Tracker:
-    def __init__(self, config: Config, executor: Executor | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        executor: Executor | None = None,
+        learner_of: Callable[[Config, Sequence[str], Executor | None], Learner] = Learner,
+    ) -> None:
         """Fits run on `executor` if there is one, which changes no result."""
         self.config = config
         self.model = model_of(config)
         self.layout = self.model.layout
         dynamics, names = dynamics_of(config), joint_names(config)
-        shared = dynamics and config.sampling.policy == "adaptive"
-        learner = Learner(config, names, executor) if shared else None
+        learner, learners = None, dict[str, Learner]()
+        if config.sampling.policy == "adaptive":
+            learner = learner_of(config, names, executor) if dynamics else None
+            learners = {name: learner or learner_of(config, [name], executor) for name in names}
         self.arm = ArmStream(config, dynamics, learner) if dynamics else None
         stream = self.arm.stream if self.arm else None
         self.tracks = {
-            name: Track(config, name, policy_of(config, name, learner, executor), stream)
+            name: Track(config, name, policy_of(config, name, learners.get(name)), stream)
             for name in names
         }
         self._intake = Intake(config)
@@ -56,6 +63,8 @@ class Tracker:
                     track.swing = Swing(self.arm.excerpt, column)
         self.runs: Sequence[Run] = ()
         """Of logs with set points, once `identify` has replayed them."""
+        self.stored: Mapping[str, Any] = {}
+        """The `model` of any results that it started from."""
         self._fed: list[Track] = []
         self._first_positions: dict[str, float] = {}
         self._moving: list[str] = []

@@ -1,7 +1,8 @@
 """Opens a log of any kind."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,8 @@ from .formats.echo import Echo
 from .formats.folder import folder_arrays, signal_files
 from .formats.json_log import is_json, json_arrays
 from .formats.signal_rows import has_signal_rows, signal_rows
-from .log import BAG_FILE, Log, Request
+from .log import BAG_FILE, ColumnRule, Log, Request
+from .recording import Recording, collected
 from .text import head_of, open_text
 
 _BAG_MAGIC = (b"\x89MCAP", b"#ROS", b"SQLite format", b"\x28\xb5\x2f\xfd")
@@ -129,3 +131,23 @@ def _open_text(path: Path, request: Request) -> Log:
     if has_signal_rows(path, head):
         return ArrayLog(path, request, signal_rows(path, head))
     return CsvLog(path, request)
+
+
+def read_recording(
+    path: str | os.PathLike[str],
+    *,
+    columns: Iterable[str] = (),
+    topic: str | None = None,
+    input_topic: str | None = None,
+    sample_rate: float | None = None,
+) -> Recording:
+    """Reads any log that the commands read, with their options, such as `"effort=current*0.8"`."""
+    rules = tuple(map(ColumnRule.parse, [columns] if isinstance(columns, str) else columns))
+    request = Request(
+        rules=rules,
+        topic=topic,
+        input_topic=input_topic,
+        sample_rate=sample_rate,
+        needs_inputs=False,
+    )
+    return collected(read_log(Path(path), request))[1]

@@ -1,10 +1,8 @@
 """A whole log in memory, as arrays."""
 
 import copy
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.compiled import Integers, Vector
 from ..errors import LogError, choices
 from ..signals.batch import JOINT_CHANNELS, SETPOINT, Batch
-from .log import UNNAMED, ColumnRule, Request
-from .opening import read_log
+from .log import UNNAMED
 from .table import BATCH_ROWS
 
 Signals = ArrayLike | Mapping[str, ArrayLike]
@@ -61,26 +58,6 @@ class Recording:
 
     def __repr__(self) -> str:
         return f"<Recording of {', '.join(self.joints)}: {len(self.time):,} samples>"
-
-
-def read_recording(
-    path: str | os.PathLike[str],
-    *,
-    columns: Iterable[str] = (),
-    topic: str | None = None,
-    input_topic: str | None = None,
-    sample_rate: float | None = None,
-) -> Recording:
-    """Reads any log that the commands read, with their options, such as `"effort=current*0.8"`."""
-    rules = tuple(map(ColumnRule.parse, [columns] if isinstance(columns, str) else columns))
-    request = Request(
-        rules=rules,
-        topic=topic,
-        input_topic=input_topic,
-        sample_rate=sample_rate,
-        needs_inputs=False,
-    )
-    return collected(read_log(Path(path), request))[1]
 
 
 def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:

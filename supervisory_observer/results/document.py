@@ -16,6 +16,7 @@ from ..core.estimate import Estimate
 from ..diagnosis.links import LinkEstimate
 from ..errors import SupervisoryObserverError
 from ..files import encoding_of
+from ..fit.inputs import ARM
 from ..fit.joint import EffortOutput
 from ..live import Tracker
 from ..live.excerpt import Excerpt
@@ -81,9 +82,25 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
     if tracker.runs:
         model["runs"] = list(map(entry_of, shortened(tracker.runs, STORED_TIME)))
     found = tracker.link_estimate()
-    return ({"links": _links(found)} if found else {}) | {
-        "model": model | {"motion": list(_motion(tracker))}
-    }
+    model["motion"] = list(_motion(tracker))
+    if tracker.stored:
+        _keep_unlearnt(model, tracker.stored)
+    return ({"links": _links(found)} if found else {}) | {"model": model}
+
+
+def _keep_unlearnt(model: dict[str, Any], stored: Mapping[str, Any]) -> None:
+    """A joint that has not been fitted anew keeps its covariance, and the motion behind that."""
+    kept = {name for name, own in model["joints"].items() if "held_out_deviation" not in own}
+    for name in kept:
+        own = stored["joints"][name]
+        model["joints"][name] |= {k: own[k] for k in ("ranges", "held_out_deviation") if k in own}
+    model["covariance"] += [
+        entry
+        for entry in stored.get("covariance", ())
+        if {owner for owner, _ in entry["parameters"]} - {ARM} <= kept
+    ]
+    model["motion"] = [entry for entry in model["motion"] if not set(entry["of"]) <= kept]
+    model["motion"] += [entry for entry in stored.get("motion", ()) if set(entry["of"]) <= kept]
 
 
 def _links(found: LinkEstimate) -> dict[str, Any]:

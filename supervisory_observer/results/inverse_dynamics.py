@@ -56,11 +56,12 @@ class InverseDynamics:
         elif len(joints) == 1:  # numbers are faster than arrays of one
             self._values = {name: float(value[0]) for name, value in self._values.items()}
 
-    def at(self, states: Cube) -> Signal:
+    def at(self, states: Cube, width: float = 0.0) -> Signal:
         """From `[position, velocity, acceleration]`, whose last axis runs over the joints."""
         if len(self.joints) == 1 and not self.arm:
-            return self._effort(Motion.of(*states[..., 0]))[..., None]
-        motion = Motion.of(states[0], states[1], states[2])
+            position, velocity, acceleration = states[..., 0]
+            return self._effort(Motion.of(position, velocity, acceleration, width))[..., None]
+        motion = Motion.of(states[0], states[1], states[2], width)
         motion.others = lambda drive: states[1:] @ self._mixing[:, drive].T
         if self.arm:
             whole = states @ self._spread

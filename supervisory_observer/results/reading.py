@@ -177,7 +177,12 @@ def config_of(document: Document, config: Config | None) -> Config:
                 "configuration that they were made with, by --config."
             )
         return _of_joints(config)
-    model, joints = document["model"], document["model"]["joints"]
+    return _of_joints(validate(settings_of(document["model"], document["model"]["joints"]), Path()))
+
+
+def settings_of(model: Document, names: Collection[str]) -> dict[str, Any]:
+    """The dotted keys that a stored model implies for these of its joints."""
+    joints = {name: model["joints"][name] for name in names}
     settings = {
         "model": model["name"],
         "sample_time": model["sample_time"],
@@ -190,7 +195,7 @@ def config_of(document: Document, config: Config | None) -> Config:
         settings |= {
             f"joint.{name}.{key}": own[stored] for stored, key in _MEANING.items() if stored in own
         }
-    return _of_joints(validate(settings, Path()))
+    return settings
 
 
 def _from_configuration(

@@ -79,14 +79,24 @@ class StoredResults:
     def sample_time(self) -> float:
         return self.dynamics.sample_time
 
-    def effort(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Any:
+    def effort(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike,
+        acceleration: ArrayLike,
+        *,
+        friction_width: float = 0.0,
+    ) -> Any:
         """The effort that a motion needs, in the units of the results, as for feedforward.
 
         The last axis runs over `joints`. For one joint, numbers or arrays of any shape will do.
         There is no past to go by, so lags are left out and other terms are taken as settled.
+        With a `friction_width`, friction goes with `tanh(velocity / friction_width)`.
         """
+        if not 0 <= friction_width < np.inf:
+            raise SupervisoryObserverError("friction_width: it is a speed, of zero or more.")
         states = self.states_of(position, velocity, acceleration)
-        efforts = self.dynamics.at(states)
+        efforts = self.dynamics.at(states, friction_width)
         return efforts[..., 0][()] if len(self.dynamics.joints) == 1 else efforts
 
     def states_of(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Cube:

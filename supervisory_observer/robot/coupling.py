@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.compiled import Vector
 from ..core.model import Ranges
-from ..signals.motion import Motion, Numbers, Signal
+from ..signals.motion import Motion, Numbers, Signal, direction_of
 from .needs import ACCELERATION, BOTH_WAYS, SPEEDS
 from .term import DAMPING, EFFORT, INERTIA, Role, Term, magnitude
 from .terms import curvature
@@ -26,7 +26,7 @@ PARTS = ("inertia", "viscous", "coulomb", "viscous_root")
 def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
     velocity, acceleration = motion.others(drive)
     velocity = motion.velocity + velocity
-    direction = np.sign(velocity)
+    direction = direction_of(velocity, motion.width)
     if motion.step:
         direction = np.tanh(velocity / (CREEP * np.std(velocity) + 1e-12))
     return [

@@ -146,6 +146,15 @@ class Dynamics:
             gravity=model.gravity.linear.copy(),
         )
 
+    def jacobian(self, position: Vector, link: str) -> Matrix:
+        """From the joints' velocities to the link's twist in its own frame, linear part first."""
+        frame, q = (
+            self.model.getFrameId(link, pinocchio.BODY),
+            self.configurations(position[None])[0],
+        )
+        twists = pinocchio.computeFrameJacobian(self.model, self.data, q, frame, pinocchio.LOCAL)
+        return np.array(twists.reshape(6, -1) @ self.ratios)
+
     def configurations(self, positions: Matrix) -> Matrix:
         """Pinocchio has a continuous joint's position as its cosine and sine."""
         positions = positions @ self.ratios.T + self.offsets if self._mapped else positions

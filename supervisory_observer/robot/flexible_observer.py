@@ -58,7 +58,7 @@ class FlexibleObservers(JointObservers):
         loads = np.empty((4, sweep.last - sweep.first, len(sweep.rows)))
         for row, effort in zip(loads, [on_motor, *expansion(motion.load)], strict=True):
             row[:] = effort
-        _run(self.history, self._curved, loads, *sweep)
+        _run(self.history, self.is_curved, loads, *sweep)
 
 
 def _place(A: Cube, angles: Matrix) -> Cube:

@@ -50,7 +50,7 @@ class JointObservers(Observers):
         self._carried = list(dict.fromkeys([*names, *shared]))
         """The parameters whose values end the coefficients."""
         ones = {p.name: np.ones(1) for p in self._friction.parameters}
-        self._curved = bool(np.abs(self._sampled(ones, _SPEEDS).curve).max() > 1e-6)
+        self.is_curved = bool(np.abs(self._sampled(ones, _SPEEDS).curve).max() > 1e-6)
         lag = self._equation.longest_lag(ranges, setup.sample_time)
         moving = bool(self._equation.of(Role.OTHER).terms)
         self._span = max(round(DIFFERENCE_TIME / setup.sample_time), 1) * moving
@@ -96,7 +96,7 @@ class JointObservers(Observers):
         return velocity
 
     def _friction_of(self, values: Values) -> Friction:
-        if self._curved:
+        if self.is_curved:
             return self._sampled(values, _SPEEDS)
         return replace(
             self._sampled(values, np.array([0.0, 1.0])), curve=np.empty((0, _count(values)))

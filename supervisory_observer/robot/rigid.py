@@ -1,11 +1,11 @@
 """One body, with any of the terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ..core.compiled import Matrix, Vector
-from ..core.model import Parameter
+from ..core.model import Observers, Parameter
 from ..errors import ConfigError
 from ..models.base import Matrices, SectorForm, Setup
 from .coupling import COUPLINGS
@@ -14,6 +14,7 @@ from .model import JointModel, joint_layout
 from .observers import default_bandwidth
 from .rigid_observer import RigidObservers, effort_gain
 from .rows import other_channels
+from .state_observers import KINDS, StateObservers
 from .term import Role
 from .terms import TERMS
 
@@ -26,6 +27,14 @@ class RigidJoint(JointModel):
     equation = Equation(TERMS)
     layout = joint_layout((*equation.parameters, EFFORT_SCALE), TERMS)
     observer_class = RigidObservers
+
+    def state_observers(
+        self, setup: Setup, values: Mapping[str, float]
+    ) -> tuple[Observers, Matrix]:
+        ranges = {name: (value, value) for name, value in values.items()}
+        joint = self.observer_class(setup, self.equation, ranges)
+        assert isinstance(joint, RigidObservers)
+        return StateObservers(joint, values, setup.sample_time), KINDS
 
     def linear_form(self, setup: Setup) -> Callable[[Matrix], Matrix] | None:
         """The output error is an effort error over the inertia."""

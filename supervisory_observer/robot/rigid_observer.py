@@ -41,7 +41,7 @@ class RigidObservers(JointObservers):
         terms = self._injected.terms
         self._weights = [name for term in terms for name in term.linear]
         self.is_plain = (
-            not (self._curved or self.history)
+            not (self.is_curved or self.history)
             and len(self._weights) <= 2
             and all(term.role is Role.LOAD and not term.nonlinear for term in terms)
         )
@@ -94,6 +94,13 @@ class RigidObservers(JointObservers):
         columns += [motion.position] * (2 - len(columns))  # at a weight of zero
         _run(self._setup.sample_time, 0, True, False, np.array(columns), *sweep)
 
+    def net_efforts(self, rows: Matrix, values: Numbers, coefficients: Matrix) -> Vector:
+        """For one set of values: the effort that is left for inertia and friction at each row."""
+        motion = self._injected.inform(self._measured(rows), values)
+        loads = self._injected.effort(motion, values) / values["effort_scale"]
+        net: Vector = _delayed(rows, coefficients[_DELAY, 0]) - loads - coefficients[_OFFSET, 0]
+        return net
+
     def _inject(self, sweep: Sweep, motion: Motion, values: Numbers) -> None:
         loads = np.zeros((sweep.last - sweep.first, len(sweep.rows)))
         for term in self._injected.terms:
@@ -103,7 +110,25 @@ class RigidObservers(JointObservers):
             else:
                 loads += term.effort(motion, values)
         loads /= values["effort_scale"]
-        _run(self._setup.sample_time, self.history, False, self._curved, loads, *sweep)
+        _run(self._setup.sample_time, self.history, False, self.is_curved, loads, *sweep)
+
+
+@kernel
+def _delayed(rows: Matrix, steps: float) -> Vector:
+    efforts = np.zeros(len(rows))
+    for k in range(int(steps), len(rows)):
+        efforts[k] = delayed_effort(rows, k, steps)
+    return efforts
+
+
+@inline
+def next_velocity(model: Matrix, curved: bool, v: float, effort: float, more: float) -> float:
+    """One step of the joint with the coefficients `model`. Other causes add `more` to it."""
+    keep = model[_KEEP_POSITIVE, 0] if v > 0 else model[_KEEP_NEGATIVE, 0]
+    free, hold = keep * v + model[_GAIN, 0] * effort + more, model[_HOLD, 0]
+    if curved:
+        hold += curve_at(model, _CURVE, 0, v)
+    return float(free - min(max(free, -hold), hold))
 
 
 @kernel

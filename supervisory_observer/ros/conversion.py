@@ -2,7 +2,7 @@
 
 import array
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -14,6 +14,7 @@ from .. import msg
 from ..core.estimate import Estimate, SampleSet
 from ..signals.transport import ARRAY, JOINT_STATE, SIGNAL
 
+EQUIVALENT = ("inertia", "viscous", "coulomb")
 KINDS = {SIGNAL: msg.Signal, ARRAY: Float64MultiArray, JOINT_STATE: JointState}
 
 
@@ -44,6 +45,18 @@ def verdict_array(stamp: int, estimates: Mapping[str, Estimate]) -> msg.VerdictA
         for name, estimate in estimates.items()
     ]
     return msg.VerdictArray(header=header(stamp), verdicts=verdicts)
+
+
+def values(stamp: int, found: Mapping[str, tuple[Estimate, Sequence[str]]]) -> JointState:
+    """For each estimate, its equivalent values and all these parameters. NaN for an absent one."""
+    table = {}
+    for name, (estimate, parameters) in found.items():
+        own = {f"equivalent/{key}": estimate.equivalent.get(key) for key in EQUIVALENT}
+        own |= {key: estimate.parameters.get(key) for key in parameters}
+        table |= {f"{name}/{key}": p.value if p else math.nan for key, p in own.items()}
+    return JointState(
+        header=header(stamp), name=list(table), position=doubles(list(table.values()))
+    )
 
 
 def sample_set(stamp: int, name: str, samples: SampleSet) -> msg.SampleSet:

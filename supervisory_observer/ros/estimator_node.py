@@ -1,5 +1,6 @@
 """The estimator as a node. It only listens, and never commands a robot."""
 
+import functools
 import itertools
 import math
 import time
@@ -15,7 +16,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import JointState
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
@@ -25,10 +26,12 @@ from ..live import Track, Tracker
 from ..msg import EstimateArray, SampleSet, VerdictArray
 from ..results import snapshot
 from ..results.document import read_results
+from ..watch.tracker import Watch, check_needs_of_a_model, tracker_of
 from . import conversion
-from .health import Health
+from .health import LATE, Health
 from .parameters import ConfiguredNode
 from .sources import Sources
+from .watching import Watching
 
 TICK = 0.01
 """In s, on the steady clock."""
@@ -54,13 +57,16 @@ class EstimatorNode(ConfiguredNode):
     period = TICK
 
     def __init__(self, files: Sequence[Path]) -> None:
-        super().__init__(NODE_NAME, files, changeable=["publish_rate"])
+        super().__init__(NODE_NAME, files, changeable=["publish_rate", "learn"])
         self._fitter = ThreadPoolExecutor(1)
         """A fit takes longer than a tick, so it runs beside them."""
-        tracker = Tracker(self.config, self._fitter)
+        tracker = tracker_of(self.config, self._fitter)
         compile_kernels()
         self._resume(tracker)
         self._sources = Sources(self, tracker)
+        if isinstance(tracker, Watch):
+            self._watching = Watching(self, self.config)
+            self.create_service(SetBool, "~/learn", self._learn)
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
         latched = QoSProfile(depth=len(tracker.tracks), durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -68,6 +74,7 @@ class EstimatorNode(ConfiguredNode):
         self._samples = self.create_publisher(SampleSet, "~/samples", latched, **overridable)
         self._verdicts = self.create_publisher(VerdictArray, "~/verdicts", latched, **overridable)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._values = self.create_publisher(JointState, "~/values", 10, **overridable)
         self._streams: list[_Task] = []
         if tracker.model.transport.named:
             self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
@@ -81,8 +88,10 @@ class EstimatorNode(ConfiguredNode):
         self.add_on_set_parameters_callback(self._check_parameters)
         self._turn = itertools.cycle(tracker.tracks)
         self._publishing = _Task(self._publish_estimates, 1 / self.config.publish_rate)
+        self._diagnosing = _Task(self._publish_diagnostics, 1.0)
         self._tasks = [
-            _Task(self._publish_diagnostics, 1.0),
+            self._diagnosing,
+            _Task(self._publish_values, 0.5),
             _Task(self._sources.discover, 0.1),
             _Task(self._publish_samples, 0.5 / len(tracker.tracks)),
         ]
@@ -93,9 +102,12 @@ class EstimatorNode(ConfiguredNode):
         self.get_logger().info(f"Configuration in force: {settings}")
 
     def _follow(self, tracker: Tracker) -> None:
-        self._tracker = tracker
+        self._tracker, self._learners = tracker, tracker.learners
         self._backlog: Iterator[Callable[[], None]] | None = None
         self._sources.feed(tracker)
+        self._watch = watch = tracker if isinstance(tracker, Watch) else None
+        if watch:
+            watch.listener = functools.partial(self._watching.publish, watch)
         self._health = {
             name: Health(self, track, self._sources) for name, track in tracker.tracks.items()
         }
@@ -107,18 +119,34 @@ class EstimatorNode(ConfiguredNode):
         return super().needs_executor or self._sources.use_callbacks
 
     def tick(self) -> bool:
-        deadline = time.monotonic() + TICK / 4
+        deadline, rows = time.monotonic() + TICK / 4, math.ceil(TICK / self.config.sample_time)
         if self._backlog is None:
-            rows = math.ceil(TICK / self.config.sample_time)
+            if self._watch:
+                self._watch.set_learning(self.get_parameter("learn").value)
             batches = [part for batch in self._sources.batches() for part in batch.parts(rows)]
             self._backlog = itertools.chain.from_iterable(map(self._tracker.deal, batches))
+        if self._has_to_wait(rows):
+            self._report()
+            return False
         for job in self._backlog:
             job()
-            if time.monotonic() > deadline:  # where a tick ends has no bearing on the results
+            # Where a tick ends has no bearing on the results.
+            if time.monotonic() > deadline or self._has_to_wait(rows):
+                self._diagnosing.run_if_due(time.monotonic())
                 return True
         self._backlog = None
         self._report()
         return False
+
+    def _has_to_wait(self, rows: int) -> bool:
+        """Data waits for a fit that is due, as in `replay`, unless it is late or may show a
+        contact."""
+        is_late, waits = self._sources.lag > LATE, False
+        for learner in self._learners:
+            busy = learner.would_wait(2 * rows)
+            learner.is_shedding = is_late or (busy and self._watch is not None)
+            waits |= busy and not learner.is_shedding
+        return waits
 
     def _report(self) -> None:
         period = 1 / self.get_parameter("publish_rate").value  # Humble has no callback for this
@@ -138,6 +166,13 @@ class EstimatorNode(ConfiguredNode):
             estimates[name] = replace(payload, status="no_data") if stale else payload
         self._estimates.publish(conversion.estimate_array(self._tracker.stamp, estimates))
 
+    def _publish_values(self) -> None:
+        if self._values.get_subscription_count():
+            names = [p.name for p in self._tracker.layout.parameters if not p.hidden]
+            found = {name: (health.estimate(), names) for name, health in self._health.items()}
+            found |= {n: (e, list(e.parameters)) for n, e in self._tracker.payload().items()}
+            self._values.publish(conversion.values(self._tracker.stamp, found))
+
     def _publish_links(self) -> None:
         if found := self._tracker.link_estimate():
             self._links.publish(
@@ -151,7 +186,10 @@ class EstimatorNode(ConfiguredNode):
     def _publish_diagnostics(self) -> None:
         header = conversion.header(self.get_clock().now().nanoseconds)
         self._sources.look_for_obstacles()
-        statuses = [health.status() for health in self._health.values()]
+        statuses = [
+            health.status(self._watch.wear_of(name) if self._watch else {}, self.config.wear_limit)
+            for name, health in self._health.items()
+        ]
         self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))
         estimates = {name: health.estimate() for name, health in self._health.items()}
         self._verdicts.publish(conversion.verdict_array(self._tracker.stamp, estimates))
@@ -191,8 +229,15 @@ class EstimatorNode(ConfiguredNode):
             publisher.publish(message)
 
     def _reset(self) -> str:
-        self._follow(Tracker(self.config, self._fitter))
-        return "All estimates start anew from their bounds."
+        self._follow(tracker_of(self.config, self._fitter))
+        source = "model_file" if self.config.model_file else "their bounds"
+        return f"All estimates start anew from {source}."
+
+    def _learn(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self.set_parameters([Parameter("learn", value=request.data)])
+        response.success = True
+        response.message = "It learns." if request.data else "It keeps the model that it has now."
+        return response
 
     def _save(self) -> str:
         if self.config.results_file is None:
@@ -215,7 +260,8 @@ class EstimatorNode(ConfiguredNode):
 
     def _check_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
-            validate(in_force(self.config) | {p.name: p.value for p in parameters}, Path())
+            config = validate(in_force(self.config) | {p.name: p.value for p in parameters}, Path())
+            check_needs_of_a_model(config)
         except SupervisoryObserverError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -10,12 +11,15 @@ from rclpy.node import Node
 from ..core.estimate import Estimate
 from ..errors import choices
 from ..live import Track
+from ..results.comparison import Change
 from ..signals.faults import Fault
 from .sources import Sources
 
 RECENT = 5.0
 """For this long a fault raises the level, in s. Its counter stays."""
 WARNING_INTERVAL = 30.0
+LATE = 2.0
+"""The lag from which fitting gives way to the samples, in s."""
 
 
 class Health:
@@ -45,6 +49,8 @@ class Health:
             advice = f"The estimate is stale: no usable sample for {silence:.0f} s. {cause}"
         elif self._track.received:
             return estimate
+        elif self._track.name in self._sources.seen and self._sources.lag:
+            advice = "Its messages have arrived, and wait their turn."
         elif self._sources.obstacle:
             advice = self._sources.obstacle
         elif self._sources.seen - {self._track.name}:
@@ -54,7 +60,7 @@ class Health:
             advice = f"No message has arrived on {topic}. Check its name, its type and the QoS."
         return replace(estimate, status="no_data", advice=advice)
 
-    def status(self) -> DiagnosticStatus:
+    def status(self, wear: Mapping[str, Change], wear_limit: float) -> DiagnosticStatus:
         estimate, now = self.estimate(), time.monotonic()
         faults = self._track.faults()
         self._fault_times |= {fault: now for fault in Fault if faults[fault] > self._faults[fault]}
@@ -71,6 +77,17 @@ class Health:
         for remark in self._track.remarks():
             if remark not in problems.values():
                 problems[remark[:12]] = remark
+        for key, c in wear.items():
+            if c.changed and abs(c.change) > wear_limit:
+                problems[key] = (
+                    f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%}) "
+                    "from that of model_file."
+                )
+        if (lag := self._sources.lag) > LATE:
+            problems["lag"] = (
+                f"The node is {lag:.1f} s behind its data, and fits less to catch up. Give it more "
+                "CPU, fewer joints or a longer sample_time."
+            )
         mixed = self._track.sources and self._track.sources.advice()
         if mixed and len(nodes := self._sources.publishers()) > 1:
             topic = self._sources.measurement_topic
@@ -85,7 +102,10 @@ class Health:
             f"equivalent.{name}": f"{p.value:.5g} ({p.status})"
             for name, p in estimate.equivalent.items()
         }
-        values |= {"status": estimate.status, "steps": estimate.steps}
+        for key, c in wear.items():
+            values |= {f"wear.{key}": f"{c.change:.4f}"}
+            values |= {f"wear.{key}.lower": f"{c.lower:.4f}", f"wear.{key}.upper": f"{c.upper:.4f}"}
+        values |= {"lag": f"{lag:.3f}", "status": estimate.status, "steps": estimate.steps}
         error = estimate.held_out_error
         values |= {"usable": str(estimate.usable).lower(), "terms": ", ".join(estimate.terms)}
         values |= {

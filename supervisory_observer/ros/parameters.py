@@ -14,6 +14,7 @@ from rclpy.parameter import Parameter
 from ..config.keys import describe_range, in_force, locate
 from ..config.loading import is_of_ros, read_for_node, validate
 from ..errors import ConfigError
+from ..watch.start import with_model
 
 
 class ConfiguredNode(Node):  # type: ignore[misc]
@@ -36,8 +37,10 @@ class ConfiguredNode(Node):  # type: ignore[misc]
                 given[key] = list(value) if isinstance(value, array.array) else value
                 self.undeclare_parameter(key)
         if all(map(is_of_ros, given)):
-            raise ConfigError("No configuration. Pass one with --ros-args --params-file FILE.")
-        self.config = validate(given, folder)
+            raise ConfigError(
+                "No configuration. Pass --ros-args --params-file FILE, or -p model_file:=RESULTS."
+            )
+        self.config = validate(with_model(given), folder)
         for key, value in in_force(self.config).items():
             if value != []:  # ROS has no type for an empty list
                 descriptor = _descriptor(key, read_only=key not in changeable)

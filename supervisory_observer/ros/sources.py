@@ -27,6 +27,8 @@ class Sources:
         self._inboxes: dict[Role, Inbox] = {}
         self._heard: dict[Role, float] = {}
         self._simulated: SimulatedTime | None = None
+        self._oldest: int | None = None
+        """When the first message of the last batches arrived, in ns of the system's time."""
         self.seen: set[str] = set()
         """Joint names that have arrived, for telling the user which there are."""
         if (transport := tracker.model.transport).named:
@@ -47,6 +49,11 @@ class Sources:
     @property
     def use_callbacks(self) -> bool:
         return any(inbox.uses_callback for inbox in self._inboxes.values())
+
+    @property
+    def lag(self) -> float:
+        """How long the oldest message in hand has waited, in s."""
+        return 0.0 if self._oldest is None else max(time.time_ns() - self._oldest, 0) / 1e9
 
     @property
     def measurement_topic(self) -> str:
@@ -106,6 +113,7 @@ class Sources:
 
     def batches(self) -> list[Batch]:
         """The tracker has to have taken the last ones."""
+        self._oldest = None
         if self._simulated:
             self._simulated.update()
         arrived = {role: batch for role in self._inboxes if (batch := self._read(role))}
@@ -135,6 +143,7 @@ class Sources:
         lost, taken = inbox.receipts.lost, inbox.drain()
         if taken:
             self._heard[role] = time.monotonic()
+            self._oldest = min(taken[0][1], self._oldest or taken[0][1])
         if inbox.receipts.lost > lost and (role != "all" or self._choice.measured == "all"):
             self._tracker.count_dropped(inbox.receipts.lost - lost)
         if self._simulated and not self._has_stamps(inbox):

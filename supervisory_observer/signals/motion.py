@@ -16,6 +16,10 @@ Numbers = Mapping[str, Signal]
 _NO_LOADS, _FIRST = np.empty((0, 0)), np.zeros(1, dtype=np.int64)
 
 
+def direction_of(velocity: Signal, width: Signal) -> Signal:
+    return np.tanh(velocity / width) if width else np.sign(velocity)
+
+
 @dataclass(slots=True)
 class Motion:
     """At one instant or, with a `step`, as a series. Only a series has a past to depend on."""
@@ -49,11 +53,16 @@ class Motion:
     """The position at which a spring is slack. Results have it at zero, and a fit mid-travel."""
     others: Callable[[int], Signal] = lambda drive: (0.0, 0.0)
     """The velocity and the acceleration that other joints add to those of a coupled drive."""
+    width: Signal = 0.0
+    """The speed over which friction passes smoothly through zero, if it does."""
 
     @classmethod
-    def of(cls, position: Signal, velocity: Signal, acceleration: Signal) -> "Motion":
+    def of(
+        cls, position: Signal, velocity: Signal, acceleration: Signal, width: Signal = 0.0
+    ) -> "Motion":
         """From signals without noise."""
-        return cls(position, velocity, acceleration, np.sign(velocity), abs(velocity))
+        direction = direction_of(velocity, width)
+        return cls(position, velocity, acceleration, direction, abs(velocity), width=width)
 
     def behind(self, bend: Signal) -> "Motion":
         """For the terms that depend on the position alone, with a spring as results have it."""

@@ -68,13 +68,10 @@ def _install(export: Export, file: MjcfFile, name: str, servo: Servo) -> None:
         export.servos[export.names[name]] = servo
     else:
         export.remarks.append(
-            (
-                f"{name} keeps its actuator, which takes no position. Drive it with kp "
-                f"{servo.kp:.4g} and "
-            )(
-                f"kd {servo.kd:.4g}, {1e3 * servo.delay:.1f} ms late, less an effort of "
-                f"{servo.offset:.3g}."
-            )
+            f"{name} keeps its actuator, which takes no position. Drive it with kp "
+            f"{servo.kp:.4g} and "
+            f"kd {servo.kd:.4g}, {1e3 * servo.delay:.1f} ms late, less an effort of "
+            f"{servo.offset:.3g}."
         )
     found = export.source.estimates[name].controller
     lacking = ["delay"] * (not HAS_DELAY) + ["rate limit"] * (

@@ -5,7 +5,8 @@ from ..term import DAMPING, EFFORT, Role, Term, magnitude
 
 def _regressor(motion: Motion, _: Numbers) -> list[Signal]:
     forward, backward = 1.0 * (motion.direction > 0), 1.0 * (motion.direction < 0)
-    return [forward * motion.velocity, backward * motion.velocity, forward, -backward]
+    size = abs(motion.direction) if motion.width else 1.0
+    return [forward * motion.velocity, backward * motion.velocity, forward * size, -backward * size]
 
 
 TERM = Term(

@@ -1,0 +1,103 @@
+"""The text of the header."""
+
+import re
+
+import numpy as np
+
+from ...results.results import StoredResults
+from ...robot.equation import Equation
+from ...robot.loads import CARRIED, URDF
+from ...robot.transmission import others_in_drives
+from ...signals.motion import Motion
+from .links import link_efforts
+from .tracing import Tape, Traced, in_c
+
+HEADING = "/* The effort that a motion needs, by a model from supervisory_observer."
+FRICTION_WIDTH = 0.01
+"""In rad/s or m/s."""
+
+_TEXT = """{heading}
+ *
+ * Each array has one value for each of {name}_joint_names, in that order. Positions are in rad or
+ * m, and efforts in {unit}. Lags are left out, and other terms are taken as settled.
+ * The function allocates nothing, has no loop and keeps no state.
+ */
+#ifndef {macro}_H
+#define {macro}_H
+
+#include <math.h>
+
+#define {macro}_JOINTS {count}
+
+/* Friction goes with tanh(velocity / width). Define a positive width of your own beforehand. */
+#ifndef {macro}_FRICTION_WIDTH
+#define {macro}_FRICTION_WIDTH {width!r}
+#endif
+
+static const char *const {name}_joint_names[{macro}_JOINTS] = {{
+{names}
+}};
+
+static inline void {name}_effort(
+  const double *position, const double *velocity, const double *acceleration, double *effort)
+{{
+  (void){name}_joint_names, (void)position, (void)velocity, (void)acceleration;
+{body}
+}}
+
+#endif
+"""
+
+
+def header_of(results: StoredResults, stem: str, width: float) -> str:
+    """Its identifiers begin with as much of `stem` as C allows."""
+    name = identifier(stem)
+    tape = Tape()
+    efforts = _efforts(results, tape, tape.value(f"({name.upper()}_FRICTION_WIDTH)"))
+    lines = tape.statements(efforts) + [f"effort[{j}] = {in_c(x)};" for j, x in enumerate(efforts)]
+    return _TEXT.format(
+        heading=HEADING,
+        name=name,
+        macro=name.upper(),
+        unit={"V": "V", "A": "A", "duty": "duty"}.get(results.effort_unit, "N m or N"),
+        count=len(efforts),
+        width=width,
+        names=",\n".join(f"  {_literal(joint)}" for joint in results.joints),
+        body="\n".join(f"  {line}" for line in lines),
+    )
+
+
+def identifier(stem: str) -> str:
+    name = "_".join(re.findall("[a-z0-9]+", stem.lower()))
+    return name if name[:1].isalpha() else f"model_{name}".rstrip("_")
+
+
+def _efforts(results: StoredResults, tape: Tape, width: Traced) -> list[Traced]:
+    dynamics, efforts = results.dynamics, []
+    states = {
+        name: [tape.value(f"{kind}[{j}]") for kind in ("position", "velocity", "acceleration")]
+        for j, name in enumerate(results.joints)
+    }
+    motions = {name: Motion.of(*state, width) for name, state in states.items()}
+    for name, joint in dynamics.joints.items():
+        motion, values = motions[name], joint.values
+        motion.others = others_in_drives(joint.drives, motions)
+        if arm := dynamics.arm:
+            state = np.array([states.get(each, 3 * [0.0]) for each in arm.names], dtype=object).T
+            # The payload joins the links. The tape holds each value once, so joints share the work.
+            weights = [values[key] for key in (*URDF.linear, *CARRIED.linear)]
+            bodies = arm.weights @ weights[: arm.weights.shape[2]]
+            motion.loads = link_efforts(arm.chain(), bodies, state)[[arm.names.index(name)]]
+            values = {**values, "urdf_scale": 1.0}
+        equation = Equation(
+            term for term in dynamics.equation_of(name).terms if term is not CARRIED
+        )
+        efforts.append(equation.effort(equation.inform(motion, values), values))
+    return efforts
+
+
+def _literal(text: str) -> str:
+    """All but letters, digits and `_` is in octal, which leaves no quote, comment or trigraph."""
+    data = text.encode("utf-8", "replace")
+    escaped = re.sub(rb"\W", lambda found: b"\\%03o" % found[0][0], data)
+    return f'"{escaped.decode()}"'

@@ -1,0 +1,60 @@
+"""The topics that a node has with a `model_file`."""
+
+import math
+
+from geometry_msgs.msg import Vector3, WrenchStamped
+from rclpy.node import Node
+
+from ..config.schema import Config
+from ..msg import Contact as ContactMessage
+from ..msg import ExternalEffort
+from ..robot.description import is_arm
+from ..watch.contacts import Contact
+from ..watch.external import Reading
+from ..watch.tracker import Watch
+from ..watch.wrench import Wrench
+from . import conversion
+
+NO_READING = Reading(math.nan, math.nan, None)
+
+
+class Watching:
+    def __init__(self, node: Node, config: Config) -> None:
+        self._node = node
+        self._efforts = node.create_publisher(ExternalEffort, "~/external_effort", 10)
+        self._contacts = node.create_publisher(ContactMessage, "~/contacts", 100)
+        self._wrench = Wrench(config) if is_arm(config) or config.contact_link else None
+        if self._wrench:
+            self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
+
+    def publish(self, watch: Watch, news: Contact | None) -> None:
+        if news:
+            self._contacts.publish(self._event(watch.stamp, news))
+        if watch.readings and self._efforts.get_subscription_count():
+            readings = [watch.readings.get(name, NO_READING) for name in watch.tracks]
+            message = ExternalEffort(
+                header=conversion.header(watch.read_at),
+                name=list(watch.tracks),
+                effort=conversion.doubles([each.external for each in readings]),
+                band=conversion.doubles([each.band for each in readings]),
+                in_contact=[name in watch.contacts.touched for name in watch.tracks],
+            )
+            self._efforts.publish(message)
+        if watch.readings and self._wrench and self._wrenches.get_subscription_count():
+            found = self._wrench(watch.guarded[0].external.state[0], watch.readings)
+            stamped = WrenchStamped(header=conversion.header(watch.read_at))
+            stamped.header.frame_id = self._wrench.link
+            stamped.wrench.force, stamped.wrench.torque = (
+                Vector3(x=x, y=y, z=z) for x, y, z in found.reshape(2, 3).tolist()
+            )
+            self._wrenches.publish(stamped)
+
+    def _event(self, stamp: int, contact: Contact) -> ContactMessage:
+        return ContactMessage(
+            header=conversion.header(stamp),
+            active=not contact.is_over,
+            duration=(contact.end - contact.start) / 1e9,
+            joints=list(contact.peaks),
+            peak_effort=conversion.doubles(list(contact.peaks.values())),
+            latency=(self._node.get_clock().now().nanoseconds - stamp) / 1e9,
+        )

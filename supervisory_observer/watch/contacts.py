@@ -1,0 +1,75 @@
+"""From readings to contacts, and from contacts to what may be learnt. Times are stamps, in ns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from .external import Reading
+
+PERIOD = 0.02
+"""Between two readings, in s."""
+ONSET, RELEASE = 0.03e9, 0.2e9
+"""A joint is in contact once it has been outside its band so long, until it has been inside so
+long."""
+CALM, LONGEST_PUSH = 3e9, 10e9
+"""An episode ends when there has been no contact for the first. If its contacts add up to more than
+the second, the robot has changed."""
+
+Phase = Literal["calm", "disturbed", "changed"]
+
+
+@dataclass(frozen=True)
+class Contact:
+    start: int
+    """Of the sample with which it became known."""
+    end: int
+    """Of the last sample so far at which a joint was outside its band."""
+    peaks: Mapping[str, float] = field(default_factory=dict)
+    """The greatest external effort on each joint that it has reached."""
+    is_over: bool = False
+
+
+class Contacts:
+    def __init__(self) -> None:
+        self.current: Contact | None = None
+        self.phase: Phase = "calm"
+        self.touched: set[str] = set()
+        """The joints in contact now."""
+        self.disturbed: set[str] = set()
+        """Those that have been, in this episode."""
+        self._outside_since: dict[str, int] = {}
+        self._last_outside: dict[str, int] = {}
+        self._stamp = self._last_contact = self._lasted = 0
+
+    def update(self, stamp: int, readings: Mapping[str, Reading]) -> Contact | None:
+        """Returns the contact if it has just begun, reached another joint or ended."""
+        elapsed, self._stamp = stamp - self._stamp, stamp
+        outside = {name: r.external for name, r in readings.items() if abs(r.external) > r.band}
+        since = self._outside_since if 0 <= elapsed < RELEASE else {}
+        self._outside_since = {name: since.get(name, stamp) for name in outside}
+        self._last_outside |= dict.fromkeys(outside, stamp)
+        self.touched = {n for n in self.touched if 0 <= stamp - self._last_outside[n] < RELEASE}
+        self.touched |= {n for n, first in self._outside_since.items() if stamp - first >= ONSET}
+        self._follow_episode(stamp, min(max(elapsed, 0), int(RELEASE)))
+        before = self.current
+        if not self.touched:
+            self.current = None
+            return before and replace(before, is_over=True)
+        contact = before or Contact(stamp, stamp)
+        peaks = dict(contact.peaks)
+        for name in (name for name in outside if name in self.touched):
+            peaks[name] = max(peaks.get(name, 0.0), outside[name], key=abs)
+            contact = replace(contact, end=stamp, peaks=peaks)
+        self.current = contact
+        return None if before and before.peaks.keys() == peaks.keys() else contact
+
+    def forget_episode(self) -> None:
+        self.phase, self.disturbed, self._lasted = "calm", set(), 0
+
+    def _follow_episode(self, stamp: int, elapsed: int) -> None:
+        if self.touched:
+            self._last_contact, self._lasted = stamp, self._lasted + elapsed
+            self.phase = "changed" if self._lasted > LONGEST_PUSH else "disturbed"
+            self.disturbed |= self.touched
+        elif not 0 <= stamp - self._last_contact < CALM:
+            self.forget_episode()
