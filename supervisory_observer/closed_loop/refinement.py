@@ -71,9 +71,10 @@ def refined(
     values: Mapping[str, Values],
     starts: Mapping[str, Start],
     runs: Sequence[Run],
-    rebuilt: bool,
+    widening: float,
 ) -> tuple[Fit, dict[str, Loop]]:
-    """`values` are each joint's whole model, and `arm` has the fitted links."""
+    """`values` are each joint's whole model, and `arm` has the fitted links. The values may
+    move by `widening` times the fit's deviations, and so at zero only the controller is fitted."""
     assert isinstance(robot.model, JointModel)
     some, found = shortened(runs, FITTED_TIME), {}
     loads = [loads_along(arm, run) for run in some]
@@ -84,7 +85,7 @@ def refined(
         if SETPOINT_DELAY in unknowns and (delay := starts[name].delay):
             unknowns[SETPOINT_DELAY] = delay
         search = Search(name, some, [each[name] for each in loads], known, unknowns)
-        found[name] = _of_joint(fit, search, seen, starts[name].found, REBUILT if rebuilt else 1.0)
+        found[name] = _of_joint(fit, search, seen, starts[name].found, widening)
     changes = {
         (name, key): value
         for name, each in found.items()
@@ -104,7 +105,9 @@ def _of_joint(
     first = {key: value for key, value in start.items() if key in search.unknowns}
     usual = search.best([{SETPOINT_DELAY: start[SETPOINT_DELAY]}, first])
     own = {key: i for key, i in fit.of(name).items() if key in ABSENT and key not in _FIXED}
-    if not own or any(key.startswith("coupling") or key == "motor_inertia" for key in fit.of(name)):
+    if not (own and widening) or any(
+        key.startswith("coupling") or key == "motor_inertia" for key in fit.of(name)
+    ):
         return usual
     covariance = fit.covariance[np.ix_(*2 * [list(own.values())])]
     deviations, slots = np.sqrt(np.diag(covariance)), [unknowns.slot[name, key] for key in own]

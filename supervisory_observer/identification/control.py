@@ -11,7 +11,7 @@ import numpy as np
 from ..assembly import effort_scale
 from ..closed_loop.controller import LONGEST_DELAY, first_estimates, gains_in_effort, pooled
 from ..closed_loop.plant import SETPOINT_DELAY
-from ..closed_loop.refinement import Start, refined
+from ..closed_loop.refinement import REBUILT, Start, refined
 from ..closed_loop.replay import Replayed
 from ..closed_loop.runs import Run, runs_in, with_gains
 from ..config.schema import Config
@@ -134,7 +134,9 @@ def close_the_loop(tracker: Tracker, control: Control) -> None:
         arm = arm and arm.carrying(next(iter(values.values())))
         own = {name: start for name, start in starts.items() if name in values}
         rebuilt = any(tracker.tracks[name].controller for name in own)
-        fit, loops = refined(fit, learner.robot, arm, values, own, control.runs, rebuilt)
+        # A gain that was read off the efforts would pass its error on to refined values.
+        widening = REBUILT if rebuilt else 0.0 if control.gains else 1.0
+        fit, loops = refined(fit, learner.robot, arm, values, own, control.runs, widening)
         learner.adopt(fit)
         for name, loop in loops.items():
             given = {
