@@ -59,6 +59,8 @@ class Observers(ABC):
 
     history = 0
     """How many rows before the first step `run` has to see."""
+    memory: float | None = None
+    """How long their monitoring signals should remember, in s, if they need a time of their own."""
 
     @abstractmethod
     def coefficients(self, values: Values) -> Matrix:
@@ -75,6 +77,10 @@ class Observers(ABC):
         Each step does `monitor = forgetting * monitor + |predicted output - output|^2` and then
         moves the state on. The result does not depend on how the rows are split over calls.
         """
+
+    def merged(self, states: Matrix, monitors: Vector, row: Vector) -> Vector | None:
+        """One state from all of theirs and the next `row`, where that beats the best observer's."""
+        return None
 
 
 @dataclass(frozen=True)

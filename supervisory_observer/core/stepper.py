@@ -41,10 +41,15 @@ class Stepper:
             causes=verdict.causes,
         )
         if self._samples:
-            shown.state.update(  # an observer may have further states of its own
-                zip(self.layout.states, self.policy.bank.state.tolist(), strict=False)
-            )
+            shown.state.update(zip(self.layout.states, self.state(), strict=True))
         return shown
+
+    def state(self) -> list[float]:
+        """At the last sample. An observer may have further states of its own."""
+        bank, merged = self.policy.bank, None
+        if self._last is not None:
+            merged = bank.observers.merged(bank.states, bank.monitors, self._last[0])
+        return list((bank.state if merged is None else merged)[: len(self.layout.states)].tolist())
 
     def consume(self, rows: Matrix, inputs_precede: bool) -> None:
         """With `inputs_precede`, each row's inputs are those held since the row before it."""

@@ -26,7 +26,9 @@ class AdaptivePolicy(Policy):
         self._memory = max(round(OBSERVER_MEMORY / self._setup.sample_time), 200)
         self._tuned_to = self.values
         observers = self._model.state_observers(self._setup, self.values)
-        self._bank = Bank(*observers, math.exp(-1 / self._memory))
+        own = observers[0].memory
+        steps = max(own / self._setup.sample_time, 10) if own else self._memory
+        self._bank = Bank(*observers, math.exp(-1 / steps))
         self._unobserved: list[Matrix] = []
         self._skipped = False
 
@@ -69,15 +71,19 @@ class AdaptivePolicy(Policy):
             return
         super().tend(row)
         # An observer's errors under an earlier, wrong estimate must not count against it for long.
-        monitors = self.bank.monitors
-        np.minimum(monitors, 3 * monitors.min(), out=monitors)
+        if not self._bank.observers.memory:
+            np.minimum(self._bank.monitors, 3 * self._bank.monitors.min(), out=self._bank.monitors)
 
     def review(self) -> None:
         """Gives the observers the latest fit."""
         if self.values is not self._tuned_to:
             self._tuned_to = self.values
             self._bank.retune(*self._model.state_observers(self._setup, self.values))
-            self._bank.monitors *= 0.01  # errors under the earlier values say little now
+            monitors = self._bank.monitors  # errors under the earlier values say little now
+            if self._bank.observers.memory:
+                np.minimum(monitors, 10 * monitors.min(), out=monitors)
+            else:
+                monitors *= 0.01
 
     def verdict(self) -> Verdict:
         return self.learner.verdict(self._name)

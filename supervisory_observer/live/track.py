@@ -186,7 +186,7 @@ class Track:
         """A joint's filtered position, wrapped as its measurement is, and its velocity."""
         if not len(self.policy.bank.states):
             return None
-        position, velocity = self.policy.bank.state[:2].tolist()
+        position, velocity = self._stepper.state()[:2]
         return position - self.stream.resampler.unwrapped_by(self._position), velocity
 
     def residual(self) -> tuple[int, float] | None:

@@ -2,8 +2,12 @@
 
 Each is a steady-state Kalman filter at one bandwidth. Some predict with the joint's model, and
 some with none. Some also estimate an unexplained acceleration, so that a push leaves no bias.
+
+An encoder's steps would flatter the fastest observer's prediction of the position. So a monitoring
+signal compares the velocity of a moment ago with the slope of the positions on both sides of it.
 """
 
+import functools
 import itertools
 from collections.abc import Mapping
 
@@ -15,6 +19,12 @@ from .rigid_observer import RigidObservers, next_velocity
 
 BANDWIDTHS = np.geomspace(0.005, 1.5, 20)
 """Times the sample time."""
+HINDSIGHT, MOST_STEPS = 0.06, 120
+"""How long ago that moment is, in s and at most in steps."""
+SHARPNESS = 4
+"""An observer counts by its monitoring signal to minus this power."""
+_POSITION, _VELOCITY, _PUSH, _TURN, _PAST = range(5)
+"""The rows of the states. Past velocities lie in a ring, of which `_TURN` marks the oldest."""
 
 
 def _gains(order: int, bandwidth: float) -> list[float]:
@@ -33,25 +43,58 @@ KINDS = np.array(
 
 
 class StateObservers(Observers):
+    memory = 0.25
+
     def __init__(self, joint: RigidObservers, values: Mapping[str, float], step: float) -> None:
-        self._joint, self._values, self._step, self.history = joint, values, step, joint.history
+        self._joint, self._values, self._step = joint, values, step
         self._model = joint.at_bandwidth({n: np.array([x]) for n, x in values.items()}, 1.0)
+        self._ago = min(max(round(HINDSIGHT / step), 2), MOST_STEPS)
+        self._slope = _slope(self._ago) / step
+        self.history = max(joint.history, 2 * self._ago)
 
     def coefficients(self, values: Values) -> Matrix:
         return KINDS
 
     def initial_state(self, row: Vector) -> Vector:
-        return np.append(self._joint.initial_state(row), 0.0)
+        position, velocity = self._joint.initial_state(row)
+        return np.array([position, velocity, 0.0, 0.0, *[velocity] * self._ago])
 
     def run(self, sweep: Sweep) -> None:
-        efforts = self._joint.net_efforts(sweep.rows, self._values, self._model)
-        _run(self._step, self.history, self._model, self._joint.is_curved, efforts, *sweep)
+        joint = self._joint
+        rows = sweep.rows[self.history - joint.history :]
+        efforts = joint.net_efforts(rows, self._values, self._model)[joint.history :]
+        _run(self._step, self._slope, self._model, joint.is_curved, efforts, *sweep)
+
+    def merged(self, states: Matrix, monitors: Vector, row: Vector) -> Vector:
+        return _merged(self._step, KINDS, states, monitors, float(row[1]))
+
+
+@functools.cache
+def _slope(reach: int) -> Vector:
+    """Weights that give the slope of the best cubic through the samples, at their middle."""
+    weights: Vector = np.linalg.pinv(np.vander(np.linspace(-1, 1, 2 * reach + 1), 4))[2] / reach
+    return weights
+
+
+@kernel
+def _merged(dt: float, kinds: Matrix, states: Matrix, monitors: Vector, position: float) -> Vector:
+    least, sums = np.nanmin(monitors) + 1e-300, np.zeros(3)
+    for i in range(len(monitors)):
+        weight, error = (
+            (least / (monitors[i] + 1e-300)) ** SHARPNESS,
+            position - states[_POSITION, i],
+        )
+        if weight > 0 and np.isfinite(error + states[_VELOCITY, i]):
+            sums[0] += weight * (kinds[1, i] - 1) * error
+            sums[1] += weight * (states[_VELOCITY, i] + kinds[2, i] * error / dt)
+            sums[2] += weight
+    return np.array([position + sums[0] / sums[2], sums[1] / sums[2]])
 
 
 @kernel
 def _run(
     dt: float,
-    history: int,
+    slope: Vector,
     model: Matrix,
     curved: bool,
     efforts: Vector,
@@ -63,14 +106,21 @@ def _run(
     first: int,
     last: int,
 ) -> None:
+    history, turn = len(rows) - len(efforts), int(states[_TURN, first])
     for k in range(history, len(rows)):
+        earlier = 0.0
+        for back in range(len(slope)):
+            earlier += slope[-1 - back] * (rows[k - back, 1] - rows[k, 1])
         for i in range(first, last):
-            error = rows[k, 1] - states[0, i]
-            velocity = states[1, i] + kinds[2, i] * error / dt
-            states[2, i] += kinds[3, i] * error / dt
-            following = velocity + states[2, i]
+            error = rows[k, 1] - states[_POSITION, i]
+            velocity = states[_VELOCITY, i] + kinds[2, i] * error / dt
+            push = states[_PUSH, i] + kinds[3, i] * error / dt
+            following = velocity + push
             if kinds[0, i]:
-                following = next_velocity(model, curved, velocity, efforts[k], states[2, i])
-            states[0, i] += kinds[1, i] * error + 0.5 * dt * (velocity + following)
-            states[1, i] = following
-            monitors[i] = forgetting * monitors[i] + error * error
+                following = next_velocity(model, curved, velocity, efforts[k - history], push)
+            states[_POSITION, i] += kinds[1, i] * error + 0.5 * dt * (velocity + following)
+            states[_VELOCITY, i], states[_PUSH, i] = following, push
+            monitors[i] = forgetting * monitors[i] + (states[_PAST + turn, i] - earlier) ** 2
+            states[_PAST + turn, i] = velocity
+        turn = (turn + 1) % (len(states) - _PAST)
+    states[_TURN, first:last] = turn

@@ -8,7 +8,7 @@ from .external import Reading
 
 PERIOD = 0.02
 """Between two readings, in s."""
-ONSET, RELEASE = 0.03e9, 0.2e9
+ONSET, RELEASE = 0.015e9, 0.2e9
 """A joint is in contact once it has been outside its band so long, until it has been inside so
 long."""
 CALM, LONGEST_PUSH = 3e9, 10e9

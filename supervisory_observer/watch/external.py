@@ -1,7 +1,8 @@
 """The effort from outside, and the band within which the model's own errors may explain it.
 
     external = the model's effort - the measured effort
-    band     = SPREAD sqrt(held-out deviation^2 + J covariance J^T) + friction in doubt
+    band     = hypot(SPREAD deviation, LEAST peak effort) + friction in doubt
+    deviation^2 = ANOTHER_RUN^2 (held-out deviation^2 + J covariance J^T)
 
 Both efforts go through one filter. So few rows hold no past, so terms are taken as settled.
 """
@@ -24,10 +25,12 @@ SMOOTHING = 0.04
 """Each of three moving averages, in s."""
 REVERSAL = 0.08
 """So long before and after a reversal, friction may act either way, in s."""
-SPREAD = 4.0
+SPREAD = 5.0
 """The band, in standard deviations of the error on another run."""
-ASSUMED_ERROR = 0.1
-"""Of the effort, for a model whose results give none."""
+LEAST = 0.05
+"""The narrowest band, over the peak effort. Vibration and jolts show no less on real robots."""
+ASSUMED_ERROR = 0.03
+"""Of the peak effort, for a model whose results give none."""
 SIGNS = np.array([1.0, -1.0, 0.0])
 """The model is evaluated thrice: with friction forwards, with it backwards, and at rest."""
 
@@ -154,7 +157,8 @@ class _Joint:
     def _band(self) -> float:
         deviation = self._fitted.deviation
         deviation = ASSUMED_ERROR * self._peak if math.isnan(deviation) else deviation
-        return SPREAD * ANOTHER_RUN * math.sqrt(deviation**2 + self._variance) + self._doubt
+        deviation = ANOTHER_RUN * math.sqrt(deviation**2 + self._variance)
+        return math.hypot(SPREAD * deviation, LEAST * self._peak) + self._doubt
 
     def _is_reversing(self, velocity: float, acceleration: float) -> bool:
         return abs(velocity) <= MOVING * self._top_speed + REVERSAL * abs(acceleration)

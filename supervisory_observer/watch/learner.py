@@ -76,7 +76,9 @@ class GuardedLearner(Learner):
         if not self.learning:
             return
         if self._phase == "changed":
-            self._begin_anew(self.buffer.seen + 1)
+            self.changes, self._fitting = self.changes + 1, None
+            self.buffer.forget_before(self.buffer.seen + 1)
+            self._schedule.note_change()
             self.prior, self.is_relearning = replace(self.prior, belief=None), True
             self.live, self._phase = False, "calm"  # so that one fit takes all that has waited
             self._release(0, learn=False, rows=round(HELD_BACK / self._step))

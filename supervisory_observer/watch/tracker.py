@@ -84,7 +84,8 @@ class Watch(Tracker):
         age = max((each.external.smoother.age + 1 for each in fresh), default=0.0)
         self.readings = readings
         self.read_at = max(self.stamp - round(1e9 * age * self.config.sample_time), 0)
-        news = self.contacts.update(self.stamp, readings)
+        usable = {n: r for n, r in readings.items() if self.tracks[n].policy.verdict().usable}
+        news = self.contacts.update(self.stamp, usable)
         self.listener(news)
         for learner in self.guarded:
             self._follow(learner, learner in fresh)

@@ -1,0 +1,248 @@
+"""A stored model at work: contacts, wear, further learning, and the state."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pinocchio
+import pytest
+from pushed import STEP, simulated_joint
+
+from supervisory_observer import (
+    Recording,
+    Results,
+    create_estimator,
+    identify,
+    load_config,
+    load_results,
+)
+from supervisory_observer.cli.main import main
+from supervisory_observer.config.loading import validate
+from supervisory_observer.errors import ConfigError
+from supervisory_observer.fit.solver import fit
+from supervisory_observer.logs.recording import batches_of
+from supervisory_observer.results.document import document_of
+from supervisory_observer.simulation.mishaps import push
+from supervisory_observer.watch.start import with_model
+from supervisory_observer.watch.tracker import tracker_of
+from supervisory_observer.watch.wrench import Wrench
+
+URDF = Path(__file__).parent.parent / "benchmarks" / "six_joints.urdf"
+FORMATS = Path(__file__).parent / "formats"
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("watch") / "model.json"
+    identify(simulated_joint(30, seed=1)[0]).save(path)
+    return path
+
+
+def watched(model, log, **settings):
+    """The tracker, the contacts that have ended, and rows of time, effort and band by joint."""
+    watch = tracker_of(validate(with_model({"model_file": model} | settings), Path()))
+    contacts, rows = [], []
+
+    def listen(news):
+        contacts.extend([news] if news and news.is_over else [])
+        if watch.readings:
+            rows.append(
+                [(watch.read_at / 1e9, r.external, r.band) for r in watch.readings.values()]
+            )
+
+    watch.listener = listen
+    for batch in batches_of(log):
+        watch.push(batch)
+    return watch, contacts, np.array(rows).T
+
+
+def as_csv(log, path):
+    table = np.column_stack([log.time, log.position["joint"], log.effort["joint"]])
+    np.savetxt(path, table, delimiter=",", header="time,position,effort", comments="")
+    return path
+
+
+def test_replay_lists_a_push_with_its_time_and_its_size(model, tmp_path, capsys):
+    log, _ = simulated_joint(12, lambda t: 2.0 * (5.2 <= t < 5.7))
+    assert (
+        main(["replay", str(as_csv(log, tmp_path / "a.csv")), "--model", str(model), "--json"]) == 0
+    )
+    found = json.loads(capsys.readouterr().out)
+    (contact,) = found["contacts"]
+    assert 5.2 < contact["start"] < 5.35
+    assert contact["end"] == pytest.approx(5.8, abs=0.1)
+    assert contact["joints"] == ["joint"]
+    stored = json.loads(model.read_text())
+    for key, p in stored["estimates"]["joint"]["parameters"].items():
+        assert found["estimates"]["joint"]["parameters"][key] == p
+    assert Results(found).effort(0.3, 1.0, 2.0) == load_results(model).effort(0.3, 1.0, 2.0)
+    assert found["model"]["covariance"] == stored["model"]["covariance"]
+
+
+def test_it_is_usable_at_once_and_how_the_data_is_cut_changes_nothing(model):
+    log, _ = simulated_joint(4, lambda t: -2.0 * (2 <= t < 2.5))
+    whole, contacts, _ = watched(model, log)
+    single = tracker_of(whole.config)
+    news = []
+    single.listener = news.append
+    for k, batch in enumerate(batches_of(log)[0].parts(7)):
+        single.push(batch)
+        assert k == 0 or single.estimates()["joint"].usable
+    assert [each for each in news if each and each.is_over] == contacts
+    assert len(contacts) == 1
+    assert single.readings == whole.readings
+
+
+def test_a_long_push_is_reported_and_not_learnt(model):
+    log, _ = simulated_joint(45, lambda t: 2.5 * (15 <= t < 23))
+    watch, (contact,), (time, effort, _) = watched(model, log)
+    assert contact.start / 1e9 == pytest.approx(15.1, abs=0.1)
+    assert contact.end / 1e9 == pytest.approx(23.1, abs=0.1)
+    assert np.median(effort[(time > 15.5) & (time < 22.5)]) == pytest.approx(2.5, rel=0.02)
+    assert abs(np.median(effort[time > 24])) < 0.02
+    learnt, stored = watch.estimates()["joint"], load_results(model).estimates["joint"]
+    assert learnt.usable
+    assert learnt.parameters != stored.parameters
+    assert abs(learnt.parameters["offset"].value) < 0.02
+    assert watch.learners[0].changes == 0
+
+
+@pytest.mark.parametrize("learn", [True, False])
+def test_a_payload_that_stays_is_found_if_it_learns(model, learn):
+    log, _ = simulated_joint(45, gravity=lambda t: 3.0 + 2.5 * (t > 5))
+    watch, _, (time, effort, _) = watched(model, log, learn=learn)
+    found = watch.estimates()["joint"].parameters["gravity_cos"].value
+    assert found == pytest.approx(5.5 if learn else 3.0, rel=0.02)
+    assert (np.median(np.abs(effort[time > 35])) < 0.05) == learn
+    assert watch.wear_of("joint")["load"].change == pytest.approx(2.5 / 3, abs=0.15)
+    saved = Results(document_of(watch))
+    assert saved.fitted["joint"].covariance.keys
+
+
+def test_the_model_is_the_prior_of_what_the_new_motion_does_not_show(model):
+    """At one steady speed, nothing tells the inertia, or viscous from Coulomb friction."""
+    time = STEP * np.arange(8000)
+    effort = 0.4 * 1.5 + 0.5 + 3.0 * np.cos(1.5 * time)
+    noise = np.random.default_rng(0).normal(size=(2, len(time)))
+    watch, _, _ = watched(
+        model, Recording(time, 1.5 * time + 1e-5 * noise[0], effort + 0.02 * noise[1])
+    )
+    learner = watch.learners[0]
+    found = fit(learner.data(), learner.robot, learner.prior).by_key()
+    for key, true in (("inertia", 0.2), ("viscous", 0.4), ("coulomb", 0.5)):
+        assert found["joint", key] == pytest.approx(true, rel=0.03)
+
+
+@pytest.mark.parametrize("more", [0.0, 0.25])
+def test_wear_is_measured_against_the_model(model, more):
+    watch, _, _ = watched(model, simulated_joint(30, friction=1 + more)[0], learn=False)
+    wear = watch.wear_of("joint")
+    assert wear["friction"].change == pytest.approx(more, abs=0.02)
+    assert wear["friction"].changed == bool(more)
+    assert not wear["load"].changed
+
+
+def test_the_band_is_wider_at_rest_and_in_motion_that_the_fit_never_saw(model):
+    def band(speed):
+        time = STEP * np.arange(300)
+        log = Recording(time, speed * time, 0.4 * speed + 0.5 + 3 * np.cos(speed * time))
+        watch, _, _ = watched(model, log, learn=False)
+        joint = watch.learners[0].external.joints["joint"]
+        return watch.readings["joint"].band, joint._variance
+
+    assert band(0.0)[0] > band(1.0)[0] + 0.4
+    assert band(100.0)[1] > 100 * band(1.0)[1]
+
+
+def arm_log(seconds, force=lambda t: np.zeros(6), seed=0):
+    """`force` is the wrench on the last link, in its own frame."""
+    arm = pinocchio.buildModelFromUrdf(str(URDF))
+    data, rng, time = arm.createData(), np.random.default_rng(seed), np.arange(0, seconds, 0.005)
+    rates, phases = rng.uniform(0.6, 2.5, (2, 6, 1)), rng.uniform(0, 6, (2, 6, 1))
+
+    def motion(t):
+        return [
+            (0.6 * rates**k * np.sin(rates * t + phases + k * np.pi / 2)).sum(0) for k in range(3)
+        ]
+
+    efforts = []
+    for t, q, v, a in zip(time, *(x.T for x in motion(time + 0.0025)), strict=True):
+        jacobian = pinocchio.computeJointJacobian(arm, data, q, 6).copy()
+        own = pinocchio.rnea(arm, data, q, v, a) + 0.1 * a + v + 0.3 * np.sign(v)
+        efforts.append(own - jacobian.T @ force(t) + rng.normal(0, 0.02, 6))
+    names = list(arm.names)[1:]
+    signals = (dict(zip(names, x, strict=True)) for x in (motion(time)[0], np.transpose(efforts)))
+    return Recording(time, *signals)
+
+
+def test_a_force_on_an_arm_comes_back_as_a_wrench_and_is_not_learnt(tmp_path):
+    identify(arm_log(20), urdf=URDF).save(model := tmp_path / "arm.json")
+    wrench = np.array([20.0, -15.0, 10.0, 0.0, 0.0, 0.0])
+    watch = tracker_of(config := validate(with_model({"model_file": model}), Path()))
+    solve, found, late = Wrench(config), [], []
+
+    def listen(_):
+        if 12.5 < watch.stamp / 1e9 < 19.5:
+            found.append(solve(watch.guarded[0].external.state[0], watch.readings))
+        late.extend([bool(watch.contacts.current)] * (watch.stamp > 20.5e9))
+
+    watch.listener = listen
+    for batch in batches_of(arm_log(32, lambda t: wrench * (12 < t < 20), seed=1)):
+        watch.push(batch)
+    assert np.median(found, axis=0) == pytest.approx(wrench, abs=1.0)
+    assert not any(late)
+    assert watch.learners[0].findings.fit
+    assert all(estimate.usable for estimate in watch.estimates().values())
+    with pytest.raises(ConfigError, match="contact_link: the URDF has no link 'hnad'"):
+        Wrench(config.model_copy(update={"contact_link": "hnad"}))
+
+
+@pytest.mark.parametrize("path", sorted(FORMATS.glob("results*.json")), ids=lambda path: path.stem)
+def test_it_starts_from_stored_results_of_every_release_or_says_why_not(path):
+    if "model" not in json.loads(path.read_text()):
+        with pytest.raises(ConfigError, match="holds no joint's model"):
+            with_model({"model_file": path})
+        return
+    results, time = load_results(path), np.arange(0, 2, load_results(path).sample_time)
+    positions = {name: 0.3 * np.sin(2 * time + k) for k, name in enumerate(results.joints)}
+    efforts = results.predict(Recording(time, positions))
+    watch, contacts, (_, external, band) = watched(path, Recording(time, positions, efforts))
+    assert not contacts
+    assert (np.abs(external) < band)[:, 10:-10].all()
+    assert list(watch.tracks) == list(results.joints)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"model_file": "none.json"}, "model_file: Cannot read"),
+        ({"sampling.policy": "static"}, "model_file goes with adaptive"),
+        ({"resume": True}, "either from model_file"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(model, settings, words):
+    with pytest.raises(ConfigError, match=words):
+        tracker_of(validate(with_model({"model_file": model} | settings), Path()))
+
+
+BLIND = {"model": "rigid_joint", "sample_time": STEP, "joints": ["joint"]}
+BLIND |= {"bounds": {"inertia": [0.001, 50.0], "viscous": [0.0, 5.0]}}
+
+
+def test_learn_needs_a_model():
+    with pytest.raises(ConfigError, match="learn: it needs model_file"):
+        tracker_of(load_config(BLIND | {"learn": False}))
+
+
+def test_the_velocity_is_good_from_the_start_with_a_wrong_model_and_under_a_push():
+    log, velocity = simulated_joint(8, lambda t: 3.0 * push(np.array(t), 3.0, 4.0))
+    count = np.ptp(log.position["joint"]) / 1000
+    estimator, errors = create_estimator(load_config(BLIND)), []
+    for effort, position, true in zip(
+        log.effort["joint"], log.position["joint"], velocity, strict=True
+    ):
+        estimator.update(effort, count * round(position / count))
+        errors.append(estimator.estimate().state["velocity"] - true)
+    for span in (slice(250, 1000), slice(2000, 3000)):
+        assert np.std(errors[span]) < 0.05 * np.std(velocity)
+        assert abs(np.mean(errors[span])) < 0.005 * np.std(velocity)
