@@ -1,8 +1,11 @@
-"""One call of `Results.effort`, for a joint and for an arm, beside Pinocchio's own `rnea`.
+"""One call of `Results.effort`, and of the C header, beside Pinocchio's own `rnea`.
 
 python -m benchmarks.feedforward_speed
 """
 
+import ctypes
+import subprocess
+import tempfile
 import timeit
 from collections.abc import Callable
 
@@ -10,6 +13,7 @@ import numpy as np
 import pinocchio
 
 from supervisory_observer import Results, load_config
+from supervisory_observer.export.c_header.header import header_of
 from supervisory_observer.identification.offline import identify
 from supervisory_observer.results.document import document_of
 from supervisory_observer.simulation.simulator import Simulator
@@ -17,9 +21,44 @@ from supervisory_observer.simulation.simulator import Simulator
 from . import speed_settings
 from .arm import six_joints
 
+BATCH = 10_000
+LOOP = """
+void loop(const double *x, double *effort, int count) {
+  for (; count--; x += 18, effort += 6) arm_effort(x, x + 6, x + 12, effort);
+}
+"""
+
 
 def microseconds(call: Callable[[], object]) -> float:
     return min(timeit.repeat(call, number=1000, repeat=15)) * 1e3
+
+
+def identified(settings: dict, steps: int) -> Results:
+    config = load_config(settings)
+    return Results(document_of(identify(config, [[Simulator(config).next(steps)]])))
+
+
+def in_c(results: Results) -> float:
+    """In µs for each state of a batch."""
+    with tempfile.TemporaryDirectory() as folder:
+        source = header_of(results, "arm", 0.01) + LOOP
+        words = ["cc", "-O2", "-shared", "-fPIC", "-xc", "-", "-lm", "-o", f"{folder}/arm.so"]
+        subprocess.run(words, input=source.encode(), check=True)
+        loop = ctypes.CDLL(f"{folder}/arm.so").loop
+    states, efforts = np.random.default_rng(0).normal(size=(BATCH, 18)), np.empty((BATCH, 6))
+    pointers = [ctypes.c_void_p(array.ctypes.data) for array in (states, efforts)]
+    return min(timeit.repeat(lambda: loop(*pointers, BATCH), number=1, repeat=15)) * 1e6 / BATCH
+
+
+def in_cpp(model: pinocchio.Model) -> float:
+    """The same on one thread, so that Python's cost of a call does not count."""
+    pool, (v, a) = (
+        pinocchio.ModelPool(model, 1),
+        np.random.default_rng(0).normal(size=(2, 6, BATCH)),
+    )
+    q = np.array([pinocchio.integrate(model, pinocchio.neutral(model), x) for x in v.T]).T
+    times = timeit.repeat(lambda: pinocchio.rneaInParallel(1, pool, q, v, a), number=1, repeat=15)
+    return min(times) * 1e6 / BATCH
 
 
 def main() -> None:
@@ -33,10 +72,11 @@ def main() -> None:
         ("six joints with a URDF", six_joints(0), state),
         ("the same with a payload", six_joints(0) | {"payload": {"link": "link6"}}, state),
     ):
-        config = load_config(settings)
-        results = Results(document_of(identify(config, [[Simulator(config).next(5000)]])))
+        results = identified(settings, 5000)
         time = microseconds(lambda results=results, x=x: results.effort(x, x, x))
         print(f"{name}: {time:.1f} µs, {time / reference:.1f} times rnea's")
+    ours, theirs = in_c(results), in_cpp(model)
+    print(f"its header: {ours:.2f} µs, {ours / theirs:.2f} times rnea's {theirs:.2f} µs in C++")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """The whole node, with seven joints at 1 kHz, beside an empty stock rclpy subscriber.
 
-.ci/isolated python -m benchmarks.node_speed [auto | arm]
+.ci/isolated python -m benchmarks.node_speed [auto | arm | model]
 
-`auto` sets `terms: auto`. `arm` is six joints at 500 Hz with a URDF and a payload.
+`auto` sets `terms: auto`. `arm` is six joints at 500 Hz with a URDF and a payload. `model` is
+that arm with a `model_file` that is kept, and with subscribers to its external efforts and wrench.
 """
 
 import contextlib
@@ -19,12 +20,13 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from geometry_msgs.msg import WrenchStamped
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 
-from supervisory_observer.msg import EstimateArray
+from supervisory_observer.msg import EstimateArray, ExternalEffort
 
 from . import speed_settings
 
@@ -124,15 +126,22 @@ def first_estimate(node: Node, publisher: Any, data: list[bytes], arguments: lis
     return elapsed
 
 
-def measure(parameters: dict[str, Any], seconds: float) -> None:
+def measure(parameters: dict[str, Any], seconds: float, stored: bool = False) -> None:
     rclpy.init()
     node, estimates = Node("benchmark"), []
     node.create_subscription(EstimateArray, "supervisory_observer/estimates", estimates.append, 1)
+    node.create_subscription(ExternalEffort, "supervisory_observer/external_effort", id, 1)
+    node.create_subscription(WrenchStamped, "supervisory_observer/wrench", id, 1)
     publisher, data = payloads(node, parameters, seconds)
     period = parameters["sample_time"]
     with tempfile.TemporaryDirectory() as folder:
         config = speed_settings.write(Path(folder) / "config.yaml", parameters)
         arguments = ["--ros-args", "--params-file", config]
+        if stored:
+            from .feedforward_speed import identified
+
+            identified(parameters, 10_000).save(model := Path(folder) / "model.json")
+            arguments = ["--ros-args", "-p", f"model_file:={model}", "-p", "learn:=false"]
         with running([*MODULE, "node", *arguments]) as process:
             before = busy_and_stolen()
             ours = load(process, publisher, data, period)
@@ -166,5 +175,9 @@ if __name__ == "__main__":
         from .arm import six_joints
 
         measure(six_joints(0, payload_mass=2.0) | {"payload": {"link": "link6"}}, 60.0)
+    elif word == "model":
+        from .arm import six_joints
+
+        measure(six_joints(0) | {"links": "estimated"}, 30.0, stored=True)
     else:
         measure(speed_settings.settings(terms=word or "given"), 60.0)

@@ -246,3 +246,15 @@ def test_the_velocity_is_good_from_the_start_with_a_wrong_model_and_under_a_push
     for span in (slice(250, 1000), slice(2000, 3000)):
         assert np.std(errors[span]) < 0.05 * np.std(velocity)
         assert abs(np.mean(errors[span])) < 0.005 * np.std(velocity)
+
+
+def test_a_learner_that_sheds_keeps_its_samples_and_fits_later():
+    tracker, log = tracker_of(load_config(BLIND)), simulated_joint(6)[0]
+    (learner,), (first, second) = tracker.learners, batches_of(log)[0].parts(1500)
+    learner.is_shedding = True
+    tracker.push(first)
+    assert learner.buffer.kept > 8
+    assert learner.findings.fit is None
+    learner.is_shedding = False
+    tracker.push(second)
+    assert learner.findings.fit

@@ -32,7 +32,7 @@ def locate(key: str) -> tuple[list[str], FieldInfo]:
     for pattern, field in fields():
         parts = [_FREE.get(part) for part in pattern.split(".")]
         groups = (part or f"({word})" for part, word in zip(parts, pattern.split("."), strict=True))
-        if match := re.fullmatch(r"\.".join(groups), key):
+        if match := re.fullmatch(r"\.".join(groups), key, re.DOTALL):
             return list(match.groups()), field
     words = key.split(".")
     valid = [

@@ -8,7 +8,7 @@ signal compares the velocity of a moment ago with the slope of the positions on 
 """
 
 import functools
-import itertools
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,25 +19,30 @@ from .rigid_observer import RigidObservers, next_velocity
 
 BANDWIDTHS = np.geomspace(0.005, 1.5, 20)
 """Times the sample time."""
+FAMILIES = ((0, 2), (0, 3), (0, 4), (1, 2), (1, 3))
+"""Whether an observer uses the model, and how many of the position and its derivatives it has."""
 HINDSIGHT, MOST_STEPS = 0.06, 120
 """How long ago that moment is, in s and at most in steps."""
 SHARPNESS = 4
 """An observer counts by its monitoring signal to minus this power."""
-_POSITION, _VELOCITY, _PUSH, _TURN, _PAST = range(5)
+_POSITION, _VELOCITY, _PUSH, _JERK, _TURN, _PAST = range(6)
 """The rows of the states. Past velocities lie in a ring, of which `_TURN` marks the oldest."""
 
 
 def _gains(order: int, bandwidth: float) -> list[float]:
-    """Of the position, the velocity and the acceleration, for Butterworth poles and a unit step."""
-    angles = np.pi * (0.5 + (np.arange(order) + 0.5) / order)
-    poles = np.exp(bandwidth * np.exp(1j * angles))
-    pairs = sum(a * b for a, b in itertools.combinations(1 - poles, 2)).real
-    third = np.prod(1 - poles).real * (order == 3)
-    return [1 - np.prod(poles).real, pairs - 1.5 * third, third]
+    """Of the position and its derivatives, for Butterworth poles and a unit step."""
+    poles = np.exp(bandwidth * np.exp(1j * np.pi * (0.5 + (np.arange(order) + 0.5) / order)))
+    rate = np.eye(order, k=1)
+    step = np.sum([np.linalg.matrix_power(rate, k) / math.factorial(k) for k in range(order)], 0)
+    # Ackermann's formula, in differences from one step to the next, which keeps it precise.
+    change = step - np.eye(order)
+    seen = [step[0] @ np.linalg.matrix_power(change, k) for k in range(order)]
+    wanted = functools.reduce(np.matmul, (step - pole * np.eye(order) for pole in poles)).real
+    return [*wanted @ np.linalg.inv(seen)[:, -1], *[0.0] * (4 - order)]
 
 
 KINDS = np.array(
-    [[model, *_gains(order, w)] for model in (0, 1) for order in (2, 3) for w in BANDWIDTHS[::-1]]
+    [[model, *_gains(order, w)] for model, order in FAMILIES for w in BANDWIDTHS[::-1]]
 ).T.copy()
 """A column for each observer: whether it uses the model, and its gains."""
 
@@ -57,7 +62,7 @@ class StateObservers(Observers):
 
     def initial_state(self, row: Vector) -> Vector:
         position, velocity = self._joint.initial_state(row)
-        return np.array([position, velocity, 0.0, 0.0, *[velocity] * self._ago])
+        return np.array([position, velocity, 0.0, 0.0, 0.0, *[velocity] * self._ago])
 
     def run(self, sweep: Sweep) -> None:
         joint = self._joint
@@ -115,11 +120,14 @@ def _run(
             error = rows[k, 1] - states[_POSITION, i]
             velocity = states[_VELOCITY, i] + kinds[2, i] * error / dt
             push = states[_PUSH, i] + kinds[3, i] * error / dt
-            following = velocity + push
+            jerk = states[_JERK, i] + kinds[4, i] * error / dt
+            following = velocity + push + jerk / 2
             if kinds[0, i]:
                 following = next_velocity(model, curved, velocity, efforts[k - history], push)
-            states[_POSITION, i] += kinds[1, i] * error + 0.5 * dt * (velocity + following)
-            states[_VELOCITY, i], states[_PUSH, i] = following, push
+            states[_POSITION, i] += kinds[1, i] * error + dt * (
+                (velocity + following) / 2 - jerk / 12
+            )
+            states[_VELOCITY, i], states[_PUSH, i], states[_JERK, i] = following, push + jerk, jerk
             monitors[i] = forgetting * monitors[i] + (states[_PAST + turn, i] - earlier) ** 2
             states[_PAST + turn, i] = velocity
         turn = (turn + 1) % (len(states) - _PAST)

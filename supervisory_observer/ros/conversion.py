@@ -49,7 +49,7 @@ def verdict_array(stamp: int, estimates: Mapping[str, Estimate]) -> msg.VerdictA
 
 def values(stamp: int, found: Mapping[str, tuple[Estimate, Sequence[str]]]) -> JointState:
     """For each estimate, its equivalent values and all these parameters. NaN for an absent one."""
-    table = {}
+    table: dict[str, float] = {}
     for name, (estimate, parameters) in found.items():
         own = {f"equivalent/{key}": estimate.equivalent.get(key) for key in EQUIVALENT}
         own |= {key: estimate.parameters.get(key) for key in parameters}

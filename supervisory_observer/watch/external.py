@@ -59,7 +59,7 @@ class Smoother:
 
         def weights(shift: float) -> Vector:
             places = np.arange(self.rows) - behind + shift
-            return np.interp(places, np.arange(-1, len(taps) + 1), np.pad(taps, 1))
+            return np.asarray(np.interp(places, np.arange(-1, len(taps) + 1), np.pad(taps, 1)))
 
         before, here, after = weights(1), weights(0), weights(-1)
         self.motion = np.array(

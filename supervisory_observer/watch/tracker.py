@@ -78,7 +78,8 @@ class Watch(Tracker):
     def _look(self) -> None:
         self._count += 1
         self._turns.rotate(self._count % RECKONING == 0)
-        readings, fresh = {}, [each for each in self.guarded if self._is_fresh(each)]
+        readings = dict[str, Reading]()
+        fresh = [each for each in self.guarded if self._is_fresh(each)]
         for learner in fresh:
             readings |= self._readings_of(learner)
         age = max((each.external.smoother.age + 1 for each in fresh), default=0.0)

@@ -79,3 +79,11 @@ def test_a_bag_is_replayed_through_the_node_and_recorded(bench, cli, config_file
     with AnyReader([output]) as reader:
         *_, (connection, _, raw) = reader.messages()
         assert reader.deserialize(raw, connection.msgtype).estimates[0].steps == 4000
+
+
+def test_the_estimator_launches_with_a_model_alone(bench):
+    model = ROOT / "test/formats/results_1_with_covariance.json"
+    launch(bench, "estimator", f"model_file:={model}", "learn:=false")
+    bench.until(lambda: bench.estimates, timeout=100)
+    found = bench.call(GetParameters, "get_parameters", names=["learn"])
+    assert not found.values[0].bool_value

@@ -78,7 +78,7 @@ def _efforts(results: StoredResults, tape: Tape, width: Traced) -> list[Traced]:
         name: [tape.value(f"{kind}[{j}]") for kind in ("position", "velocity", "acceleration")]
         for j, name in enumerate(results.joints)
     }
-    motions = {name: Motion.of(*state, width) for name, state in states.items()}
+    motions = {name: Motion.of(q, v, a, width) for name, (q, v, a) in states.items()}
     for name, joint in dynamics.joints.items():
         motion, values = motions[name], joint.values
         motion.others = others_in_drives(joint.drives, motions)
