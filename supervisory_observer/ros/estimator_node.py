@@ -26,6 +26,7 @@ from ..live import Track, Tracker
 from ..msg import EstimateArray, SampleSet, VerdictArray
 from ..results import snapshot
 from ..results.document import read_results
+from ..watch.contacts import PERIOD
 from ..watch.tracker import Watch, check_needs_of_a_model, tracker_of
 from . import conversion
 from .health import LATE, Health
@@ -66,6 +67,7 @@ class EstimatorNode(ConfiguredNode):
         self._sources = Sources(self, tracker)
         if isinstance(tracker, Watch):
             self._watching = Watching(self, self.config)
+            self.period = min(PERIOD, max(1 / self.config.publish_rate, TICK))
             self.create_service(SetBool, "~/learn", self._learn)
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
@@ -119,7 +121,7 @@ class EstimatorNode(ConfiguredNode):
         return super().needs_executor or self._sources.use_callbacks
 
     def tick(self) -> bool:
-        deadline, rows = time.monotonic() + TICK / 4, math.ceil(TICK / self.config.sample_time)
+        deadline, rows = time.monotonic() + TICK / 4, math.ceil(self.period / self.config.sample_time)
         if self._backlog is None:
             if self._watch:
                 self._watch.set_learning(self.get_parameter("learn").value)

@@ -18,7 +18,7 @@ from .external import Reading
 from .learner import GuardedLearner
 from .start import read_model
 
-RECKONING = 4
+RECKONING = 10
 """At every so many readings, one joint's band is brought up to date, each in its turn."""
 
 
