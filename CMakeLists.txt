@@ -24,13 +24,7 @@ foreach(target IN LISTS imported)
   set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${existing}")
 endforeach()
 
-# Not ament_python_install_package(): rosidl has already called it for this name. Its empty
-# __init__.py has to go first, or CMake may take it for an up-to-date copy of ours.
 set(python_package ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
-install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_package}/__init__.py\")")
-install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_package}
-  FILES_MATCHING PATTERN "*.py" PATTERN "*.jinja" PATTERN "py.typed"
-  PATTERN "msg" EXCLUDE PATTERN "__pycache__" EXCLUDE)
 install(FILES ${messages} DESTINATION ${python_package}/definitions)
 install(PROGRAMS scripts/estimator_node scripts/simulator_node scripts/supervisory-observer
   DESTINATION lib/${PROJECT_NAME})
@@ -38,3 +32,11 @@ install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN "__pyc
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# Not ament_python_install_package(): rosidl has already called it for this name. Its empty
+# __init__.py has to go first, or CMake may take it for an up-to-date copy of ours. From Lyrical on
+# ament_package() installs that file, so these rules come last.
+install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_package}/__init__.py\")")
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_package}
+  FILES_MATCHING PATTERN "*.py" PATTERN "*.jinja" PATTERN "py.typed"
+  PATTERN "msg" EXCLUDE PATTERN "__pycache__" EXCLUDE)

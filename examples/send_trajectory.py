@@ -12,15 +12,17 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import rclpy
 import yaml
 from builtin_interfaces.msg import Duration
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 FIELDS = ("positions", "velocities", "accelerations")
@@ -87,6 +89,19 @@ class Arm:
             rclpy.spin_once(self._node, timeout_sec=0.05)
         return bool(condition())
 
+    def continuous_joints(self) -> set[str] | None:
+        """None if nobody publishes the robot's description."""
+        heard: list[String] = []
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._node.create_subscription(String, "robot_description", heard.append, latched)
+        if not self.wait(lambda: heard):
+            return None
+        try:
+            joints = ElementTree.fromstring(heard[0].data).findall("joint[@type='continuous']")
+        except ElementTree.ParseError as error:
+            sys.exit(f"robot_description is no URDF: {error}.")
+        return {joint.get("name", "") for joint in joints}
+
     def position(self) -> np.ndarray:
         """It subscribes anew, so that no message is one that waited in a queue."""
         heard: dict[str, float] = {}
@@ -111,9 +126,18 @@ def send(trajectory: Trajectory, topic: str, repeat: int) -> None:
     if not arm.wait(arm.controller.get_subscription_count):
         sys.exit(f"No controller listens on {topic}.")
     position = arm.position()
-    lead_in, moves = trajectory.lead_in(position), abs(trajectory.start - position)
-    for name, here, start in zip(trajectory.joints, position, trajectory.start, strict=True):
-        print(f"  {name}: from {here:.3f} to {start:.3f}")
+    # The controller takes a continuous joint the shorter way round. It reads that from the URDF.
+    turns = np.round((trajectory.start - position) / math.tau)
+    continuous = arm.continuous_joints() if turns.any() else set()
+    if continuous is None:
+        print(
+            "No robot_description came. A continuous joint would go the shorter way round instead."
+        )
+    turns *= [name in (continuous or ()) for name in trajectory.joints]
+    goal = trajectory.start - math.tau * turns
+    lead_in, moves = trajectory.lead_in(position + math.tau * turns), abs(goal - position)
+    for name, here, there in zip(trajectory.joints, position, goal, strict=True):
+        print(f"  {name}: from {here:.3f} to {there:.3f}")
     print(
         f"The largest move to the start is {moves.max():.3f} (rad or m), of "
         f"{trajectory.joints[moves.argmax()]}, in {lead_in} s. Then the arm moves for "

@@ -14,7 +14,7 @@ from .errors import SupervisoryObserverError
 
 LIBRARIES = {
     "backports.zstd": ("backports.zstd", ""),
-    "clarabel": ("clarabel", "0.9"),
+    "clarabel": ("clarabel", "0.10"),
     "cvxpy": ("cvxpy", "1.5"),
     "jinja2": ("jinja2", "3.1"),
     "lz4": ("lz4", ""),

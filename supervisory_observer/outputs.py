@@ -1,5 +1,6 @@
 """Guards what a command would overwrite. Only an earlier output of the same kind may go unasked."""
 
+import csv
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -75,8 +76,8 @@ def is_trajectory(path: Path) -> bool:
 def _channels(path: Path) -> list[str]:
     """The last part of each column's name but the time's, if the table is written as ours are."""
     table = re.match(rb"time,([^\r\n]*)\n-?\d+\.\d{9},", _head(path))
-    names = table[1].decode(errors="replace").split(",") if table else []
-    return [name.strip('"').rpartition("/")[2] for name in names]
+    names = next(csv.reader([table[1].decode(errors="replace")])) if table else []
+    return [name.rpartition("/")[2] for name in names]
 
 
 def _covers(other: Path, path: Path) -> bool:

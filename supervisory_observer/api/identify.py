@@ -3,7 +3,7 @@
 import functools
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ..config.loading import Source
@@ -30,10 +30,17 @@ def identify(
     """
     if not logs:
         raise LogError("Give at least one log: a path, or a Recording.")
-    given, readers = whole_or_part(config), [functools.partial(_batches, log) for log in logs]
+    notes: list[str] = []
+
+    def note(text: str) -> None:
+        if text not in notes:
+            notes.append(text)
+            warnings.warn(text, stacklevel=2)
+
+    given, readers = whole_or_part(config), [functools.partial(_batches, log, note) for log in logs]
     if not isinstance(given, Config):
         settings, file = apart_from_urdf(given, Path(urdf) if urdf else None)
-        tracker = identify_automatically(readers, Request(), file, warnings.warn, settings=settings)
+        tracker = identify_automatically(readers, Request(), file, note, settings=settings)
     elif urdf:
         raise ConfigError("urdf: with a whole configuration, name it there.")
     else:
@@ -41,7 +48,7 @@ def identify(
     for name, track in tracker.tracks.items():
         for text in (*track.problems().values(), *track.remarks()):
             warnings.warn(f"{name}: {text}", stacklevel=2)
-    results = Results(document_of(tracker))
+    results = Results(document_of(tracker) | {"warnings": notes})
     results.fitted_log = functools.partial(
         _recorded, logs[-1], request_for(tracker.config, Request())
     )
@@ -54,9 +61,9 @@ def _recorded(log: Log, request: Request) -> tuple[Recording, str]:
     return collected(read_log(Path(log), request))[1], Path(log).name
 
 
-def _batches(log: Log, request: Request) -> Iterable[Batch]:
+def _batches(log: Log, warn: Callable[[str], None], request: Request) -> Iterable[Batch]:
     if not isinstance(log, Recording):
-        return read_log(Path(log), request, warnings.warn if request.joints else None)
+        return read_log(Path(log), request, warn)
     log = named(log, request.joints)
     for joint in request.joints:
         if joint not in log.joints:

@@ -1,6 +1,7 @@
 """Tables, warnings and progress in the terminal."""
 
 import contextlib
+import errno
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
@@ -21,11 +22,17 @@ _TONES = {"good": "green", "bad": "red", "weak": "yellow"}
 _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": "red"}
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """rich would exit without a word."""
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+
 def show(*things: object) -> None:
     """Prints text as it is: a name from a log is no markup."""
     width = None if sys.stdout.isatty() else 160
     for thing in things:
-        Console(markup=False, highlight=False, emoji=False, width=width).print(thing)
+        _Console(markup=False, highlight=False, emoji=False, width=width).print(thing)
 
 
 def warn(message: str) -> None:

@@ -99,7 +99,7 @@ def run(arguments: argparse.Namespace) -> None:
         document["estimates"][name]["prediction_error"] = (
             joint.prediction and joint.prediction.error
         )
-    print(to_json(document))
+    print(to_json(document | {"warnings": found.warnings}))
 
 
 def _identify(

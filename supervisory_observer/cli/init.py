@@ -25,6 +25,7 @@ from ..logs.opening import checked, open_log
 from ..outputs import check_outputs
 from ..robot.description import is_prismatic
 from ..robot.terms import TERMS
+from ..robot.urdf import Urdf
 from ..signals.batch import Batch
 from .display import progress_bar, show, warn
 from .joint_options import add_joint_options, joint_settings
@@ -55,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     output, request = arguments.output, request_of(arguments, None)
     request = replace(request, stamps="receive" if arguments.receive_time else "header")
+    if arguments.urdf:
+        request = replace(request, order=Urdf.read(arguments.urdf, "urdf").driven)
     if output.is_file() and output.stat().st_size and not arguments.force:  # people edit theirs
         raise SupervisoryObserverError(
             f"{output} exists. Name another file with -o, or replace it with --force."

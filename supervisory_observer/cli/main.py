@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import errno
 import gc
 import importlib
 import os
@@ -22,7 +23,7 @@ COMMANDS = {
     "simulate": "write a log with known true values",
     "play": "publish a log on ROS topics",
     "excite": "design a trajectory that shows the parameters",
-    "export": "write results into a copy of a URDF or a MuJoCo file, or for Isaac Lab",
+    "export": "write results into a copy of a URDF or a MuJoCo file, for Isaac Lab or as C",
     "design": "design observer gains offline, with the paper's LMI",
     "size": "find settings with which the paper's policies reach a margin",
 }
@@ -63,15 +64,21 @@ def guarded(run: Callable[[], int], interrupted: int, checked: bool = True) -> i
     previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:
         with explained() if checked else contextlib.nullcontext():
-            return run()
+            status = run()
+        sys.stdout.flush()
+        return status
     except SupervisoryObserverError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return interrupted
-    except BrokenPipeError:
+    except OSError as error:  # files have messages of their own
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        with contextlib.suppress(OSError):
+            print(f"error: Cannot write the output: {error.strerror}.", file=sys.stderr)
+        return 2
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

@@ -17,9 +17,11 @@ from ..logs.csv_writer import write_csv
 from ..logs.opening import read_log
 from ..logs.recording import Recording, collected
 from ..outputs import check_outputs, is_prediction
+from ..registry import JOINT_MODELS
 from ..results.closed_loop import simulated
 from ..results.expected_error import Expectation
 from ..results.results import as_measured, expected_errors, mismatch, position_scale
+from ..robot.description import urdf_of
 from ..signals.batch import Batch
 from ..signals.error import effort_error, expected_error
 from .display import progress_bar, show, warn
@@ -64,9 +66,11 @@ def run(arguments: argparse.Namespace) -> None:
         )
     config = load_config(arguments.config) if arguments.config else None
     results = load_results(arguments.results, config)
-    request = replace(
-        request_of(arguments, config), joints=results.joints, links=(), needs_inputs=False
-    )
+    joints, urdf = results.joints, urdf_of(results.config)
+    if config and config.model not in JOINT_MODELS:  # so that its code is never imported
+        raise SupervisoryObserverError(f"--config: it has to be a joint's, not {config.model}'s.")
+    request = replace(request_of(arguments, config), joints=joints, links=(), needs_inputs=False)
+    request = replace(request, order=urdf.driven if urdf else ())
     request = replace(request, sample_time=results.sample_time)
     with progress_bar("predict") as done:
         stamps, recording = collected(read_log(arguments.log, request, warn, done))

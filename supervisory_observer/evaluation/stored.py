@@ -27,7 +27,8 @@ def run_of(results: StoredResults, title: str, log: Recording | None, log_name: 
     layout, units = model_of(config).layout, results.units
     layout = replace(layout, parameters=(*layout.parameters, *RICHEST.layout.parameters))
     job = Job(Path(title), None, config, Request(), Path(log_name) if log else None)
-    run = Run(job, layout, {}, [], links=link_estimate_of(document), is_stored=True)
+    warnings = list(document.get("warnings", ()))
+    run = Run(job, layout, {}, warnings, links=link_estimate_of(document), is_stored=True)
     measured = as_measured(results, log) if log else None
     for name, estimate in results.estimates.items():
         joint = Evaluation(

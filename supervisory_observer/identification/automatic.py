@@ -1,7 +1,7 @@
 """The best estimate from logs alone, with bounds of our own making."""
 
 import functools
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..diagnosis.causes import Cause
 from ..errors import ConfigError
 from ..live import Tracker
 from ..logs.log import Request
+from ..logs.table import STATE_THE_TIME
 from ..registry import JOINT_MODELS
 from ..robot.urdf import Urdf
 from ..signals.batch import Batch
@@ -28,6 +29,9 @@ Reader = Callable[[Request], Iterable[Batch]]
 WIDENINGS, WIDER = 3, 30.0
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""
+GUESSED_TIME = Cause(
+    "guessed_time", "", "Every value rests on a guess of the time's unit.", STATE_THE_TIME, "arm"
+)
 
 
 def identify_automatically(
@@ -45,8 +49,20 @@ def identify_automatically(
     If some logs are `unloaded`, the others have a payload on the arm's last link.
     """
 
+    given, doubts = (
+        replace(given, order=Urdf.read(urdf, "urdf").driven if urdf else ()),
+        set[bool](),
+    )
+
+    def surveyed(read: Reader) -> Iterator[Batch]:
+        for batch in read(given):
+            doubts.add(batch.time_in_doubt)
+            yield batch
+
     def fitted(keys: Mapping[str, Any]) -> tuple[Tracker, Control | None]:
-        proposal, control = proposed([functools.partial(read, given) for read in logs], urdf, keys)
+        proposal, control = proposed(
+            [functools.partial(surveyed, read) for read in logs], urdf, keys
+        )
         for warning in proposal.warnings():
             warn(warning)
         if urdf and unloaded and "payload.link" not in keys:
@@ -66,7 +82,7 @@ def identify_automatically(
     if control:
         close_the_loop(tracker, control)
     for track in tracker.tracks.values():
-        track.mended = [cause.mended() for cause in mended]
+        track.mended = [cause.mended() for cause in mended] + [GUESSED_TIME] * any(doubts)
     return tracker
 
 

@@ -11,7 +11,7 @@ from ..robot.description import urdf_of
 def request_for(config: Config, given: Request) -> Request:
     """`given` has the user's own choices. A wrong configuration is refused here, before any log."""
     model = model_of(config)
-    urdf_of(config)
+    urdf = urdf_of(config)
     for name in joint_names(config):
         space_of(config, model, name)
     reading = config.reading
@@ -28,6 +28,7 @@ def request_for(config: Config, given: Request) -> Request:
         recorded_input_topic=reading.input_topic,
         effort_unit=_effort_unit(config),
         joints=joint_names(config),
+        order=urdf.driven if urdf else given.order,
         layout=model.layout,
         transport=model.transport,
         topic=given.topic or reading.topic or config.topic,

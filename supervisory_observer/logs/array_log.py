@@ -13,8 +13,8 @@ from ..signals.batch import Batch
 from .columns import Header
 from .formats.arrays import Arrays, check_size
 from .log import MAX_COLUMNS, Log, Request
-from .merging import merged
-from .table import BATCH_ROWS, batch_of, seconds_per_unit, stamps_at
+from .merging import merged, oldest_first
+from .table import BATCH_ROWS, batch_of, origin_of, seconds_per_unit, stamps_at
 
 
 class ArrayLog(Log):
@@ -44,16 +44,21 @@ class ArrayLog(Log):
         self._stamps = self._times(request, count)
 
     def __iter__(self) -> Iterator[Batch]:
-        return merged(self._batches(), self._plan)
+        return merged(oldest_first(self._batches(), self), self._plan)
 
     def _times(self, request: Request, count: int) -> Integers:
         if not (time := self._plan.time):
             return stamps_at(request.sample_rate, 0, count)
         times = self._columns[time.index]
         unit = seconds_per_unit(times.astype(float), time, request, self)
-        stamps = times.astype(np.longdouble) * (1e9 * unit)
+        origin = origin_of(times.astype(float), unit, request, self)
+        stamps = (times.astype(np.longdouble) - origin) * (1e9 * unit)
         if self._plan.nanoseconds is not None:
             stamps += self._columns[self._plan.nanoseconds]
+        if (timeless := np.isnan(stamps)).any() and not timeless.all():
+            self.warn("Rows without a time were left out.")
+            self._columns = [c[~timeless] if len(c) == count else c for c in self._columns]
+            stamps = stamps[~timeless]
         if not (np.abs(stamps) < 4e18).all():
             raise LogError("a time is missing or out of range.")
         return np.array(np.rint(stamps), dtype=np.int64)

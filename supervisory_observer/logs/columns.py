@@ -10,6 +10,7 @@ from typing import Any
 from ..config.schema import MAX_JOINTS
 from ..errors import LogError, choices
 from ..signals.batch import SETPOINT, TRUE
+from .guessing import options_for
 from .log import UNNAMED, ColumnRule, Log, Request
 from .names import ALIASES, DRIVES, Names, fold
 from .units import electrical, to_si
@@ -68,6 +69,8 @@ class Header:
         constant: Callable[[str], float] = float,
     ) -> None:
         self._names = Names(names, request.topic)
+        if order := self._names.name_numbered(request.order or request.joints):
+            log.warn(f"Its numbered columns are taken as {', '.join(order)}, in that order.")
         self._request = request
         self._log = log
         self._constant = constant
@@ -101,8 +104,6 @@ class Header:
         joints = joints | {name: own for name, own in others.items() if name not in joints}
         if time is None and not request.sample_rate:
             raise self._missing("time", " If it has none, give its rate with --sample-rate HZ.")
-        if time and request.sample_rate:
-            self._log.warn("The log has a time of its own, so the sample rate was not used.")
         return Plan(time, nanoseconds, joints, len(joints) > 1 or bool(self._topic), several, unit)
 
     def _applies(self, rule: ColumnRule) -> bool:
@@ -282,7 +283,21 @@ class Header:
         return Column(index, to_si(channel, unit, self._names.written[index]), stated=True)
 
     def _missing(self, name: str, hint: str = "") -> LogError:
+        """It offers a guess for all that is lacking, so that one more try will do."""
+        channels = [c for c in ("position", "effort") if c in self._request.required]
+        known = [c for c in channels if self._owners(c) and not name.endswith(c)]
+        lacking = [c for c in channels if c not in known]
+        if not (self._request.sample_rate or self._time(by_header=True)[0]):
+            lacking.insert(0, "time")
+        signals = [path.rpartition("/")[2] for path in self._names.paths]
+        several = len(set(signals)) < len(signals)
+        options = options_for(lacking, signals if several else self._names.written)
+        if options and options[-1].partition(" ")[2].lstrip("'").startswith(SETPOINT):
+            hint += " Set points are no effort: with them, add the controller's gain as --kp GAIN."
+        elif name.endswith("effort"):
+            hint += " If it has set points instead, give --column setpoint=SOURCE and --kp GAIN."
+        guess = f" Our best guess is:\n  {' '.join(options)}" if options else ""
         return LogError(
             f"there is no column for {name}.{hint} Name one, or its number from 0, with "
-            f"--column {name}=SOURCE. {choices(name, self._names.written)}"
+            f"--column {name}=SOURCE. {choices('', self._names.written)}{guess}"
         )

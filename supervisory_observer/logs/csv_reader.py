@@ -18,8 +18,8 @@ from . import cells
 from .columns import Header
 from .csv_dialect import sniff, split
 from .log import Log, Request
-from .merging import merged
-from .table import BATCH_ROWS, batch_of, seconds_per_unit, stamps_at
+from .merging import merged, oldest_first
+from .table import BATCH_ROWS, batch_of, origin_of, seconds_per_unit, stamps_at
 from .text import HEAD_LINES, head_of, open_text
 
 CHUNK_CELLS = 2_000_000
@@ -66,9 +66,12 @@ class CsvLog(Log):
             times = self._numbers(_Chunk(rows), self._key)
             unit = seconds_per_unit(times, plan.time, request, self)
             self._nanoseconds_per_unit = Decimal(repr(unit)) * 10**9
+            self._origin = origin_of(times, unit, request, self)
+        elif plan.time and request.sample_rate:
+            self.warn("The log has a time of its own, so the sample rate was not used.")
 
     def __iter__(self) -> Iterator[Batch]:
-        return merged(self._batches(), self._plan)
+        return merged(oldest_first(self._batches(), self), self._plan)
 
     def _batches(self) -> Iterator[Batch]:
         rows, clock, done = self._rows(), cells.Clock(), 0
@@ -142,7 +145,7 @@ class CsvLog(Log):
         if not self._by_clock:
             times, unit = self._numbers(chunk, index), float(self._nanoseconds_per_unit)
             if np.abs(times).max() < EXACT_AS_FLOAT / unit:
-                return np.rint(times * unit).astype(np.int64)
+                return np.rint((times - self._origin) * unit).astype(np.int64)
         read = clock if self._by_clock else self._nanoseconds
         return np.array(self._each(chunk, index, read), dtype=np.int64)
 
@@ -150,7 +153,7 @@ class CsvLog(Log):
         """In decimal arithmetic: a float would round a time since 1970 by 100 ns."""
         if self._mark == "," or not cell.replace(".", "", 1).isdecimal():
             cell = cells.plain_number(cell, self._mark)
-        stamp = Decimal(cell) * self._nanoseconds_per_unit
+        stamp = (Decimal(cell) - self._origin) * self._nanoseconds_per_unit
         if not abs(float(stamp)) < 4e18:
             raise ValueError(cell)
         return round(stamp)

@@ -67,6 +67,8 @@ class Request:
     """Of a table that has no time, in Hz."""
     effort_unit: str | None = "SI"
     """What the efforts of `joints` are expected in. None where any unit will do."""
+    order: tuple[str, ...] = ()
+    """The joints that numbered columns stand for, if there are as many. By default `joints`."""
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 1e-4 <= self.sample_rate <= 1e6:
@@ -98,6 +100,8 @@ class Log(ABC):
         self.topic: str | None = None
         """The one that the measurements are read from."""
         self.has_input_topic = False
+        self.time_in_doubt = False
+        """Whether its time may as well be a count of the rows."""
         self.rules: tuple[ColumnRule, ...] = ()
         """The rules that were applied, with each source by its name."""
 

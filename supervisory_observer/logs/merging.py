@@ -2,17 +2,33 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.compiled import Integers, Mask, Vector
 from ..signals.batch import Batch, Columns
 from .columns import Plan
+from .log import Log
 from .table import BATCH_ROWS
 
 NEIGHBOURS = 2.5
 """Samples up to so many periods of the motion apart are interpolated. Others are held, as a slow
 command is by its drive."""
+
+
+def oldest_first(batches: Iterator[Batch], log: Log) -> Iterator[Batch]:
+    """A table that begins with its newest row is held in memory, and turned round."""
+    head = list(itertools.islice(batches, 1))
+    steps = np.diff(head[0].stamps) if head else np.empty(0)
+    if np.count_nonzero(steps < 0) <= max(9 * np.count_nonzero(steps > 0), 2):
+        yield from itertools.chain(head, batches)
+        return
+    log.warn("Its newest row comes first, so it is read from the end.")
+    for batch in reversed([*head, *batches]):
+        joints = {j: {n: c[::-1] for n, c in own.items()} for j, own in batch.joints.items()}
+        present = {joint: mask[::-1] for joint, mask in batch.present.items()}
+        yield replace(batch, stamps=batch.stamps[::-1], joints=joints, present=present)
 
 
 def merged(batches: Iterator[Batch], plan: Plan) -> Iterator[Batch]:

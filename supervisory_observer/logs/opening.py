@@ -2,7 +2,10 @@
 
 import contextlib
 import os
+import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +14,13 @@ from ..errors import LogError, choices
 from ..signals.batch import Batch
 from .array_log import ArrayLog
 from .csv_reader import LONGEST_LINE, CsvLog
-from .formats import arrays
+from .formats import arrays, lerobot, wpilog
 from .formats.echo import Echo
+from .formats.echo_yaml import echoed_arrays, is_echoed
 from .formats.folder import folder_arrays, signal_files
 from .formats.json_log import is_json, json_arrays
 from .formats.signal_rows import has_signal_rows, signal_rows
+from .formats.unpacking import GZIP_MAGIC, gunzip, is_workbook, sheet_as_csv
 from .log import BAG_FILE, ColumnRule, Log, Request
 from .recording import Recording, collected
 from .text import head_of, open_text
@@ -25,7 +30,6 @@ _ARRAYS = {
     b"MATLAB 7.3": arrays.matlab_73,
     b"MATLAB ": arrays.matlab,
     b"\x89HDF": arrays.hdf5,
-    b"PAR1": arrays.parquet,
     b"PK\x03\x04": arrays.numpy,
     b"\x93NUMPY": arrays.numpy,
 }
@@ -54,7 +58,7 @@ def read_log(
         if log.has_input_topic:  # says so before the first measurement, which may come first
             yield Batch(np.empty(0, np.int64), {name: {} for name in request.joints}, role="input")
         for batch in checked(log, request):
-            yield batch
+            yield replace(batch, time_in_doubt=True) if log.time_in_doubt else batch
             if progress:
                 progress(log.progress)
     if warn:
@@ -100,14 +104,19 @@ def _open(path: Path, request: Request, stack: contextlib.ExitStack) -> Log:
             from .bags.reader import BagLog  # rosbags takes a while to import
 
             return BagLog(path, request, stack)
-        if request.input_topic:
+        remarks: list[str] = []
+        if magic.startswith(GZIP_MAGIC) or (magic.startswith(b"PK") and is_workbook(path)):
+            unpack = gunzip if magic.startswith(GZIP_MAGIC) else sheet_as_csv
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            log = _open(unpack(path, folder, remarks.append), request, stack)
+        elif request.input_topic:
             raise LogError("--input-topic is for bags. In a table, use --column effort=SOURCE.")
-        if path.is_dir():
-            return ArrayLog(path, request, folder_arrays(path, bool(request.sample_rate)))
-        read = next((read for start, read in _ARRAYS.items() if magic.startswith(start)), None)
-        if read := read or _BY_SUFFIX.get(path.suffix.lower()):
-            return ArrayLog(path, request, read(path))
-        return _open_text(path, request)
+        elif (found := _arrays(path, magic, request, remarks.append)) is not None:
+            log = ArrayLog(path, request, found)
+        else:
+            log = CsvLog(path, request)
+        log.warnings += remarks
+        return log
     except OSError as error:
         raise LogError(f"it cannot be read: {error.strerror}.") from error
 
@@ -115,22 +124,40 @@ def _open(path: Path, request: Request, stack: contextlib.ExitStack) -> Log:
 def _is_bag(path: Path, magic: bytes) -> bool:
     if not path.is_dir():
         return path.name == "metadata.yaml" or magic.startswith(_BAG_MAGIC)
+    if lerobot.is_dataset(path):
+        return False
     return any(BAG_FILE.fullmatch(file.name) for file in path.iterdir()) or not signal_files(path)
 
 
-def _open_text(path: Path, request: Request) -> Log:
+def _arrays(
+    path: Path, magic: bytes, request: Request, warn: Callable[[str], None]
+) -> arrays.Arrays | None:
+    """None for a table as text, which is streamed."""
+    if lerobot.is_dataset(path):
+        return lerobot.dataset_arrays(path, warn)
+    if path.is_dir():
+        return folder_arrays(path, bool(request.sample_rate))
+    if magic.startswith(wpilog.MAGIC):
+        return wpilog.wpilog_arrays(path, warn)
+    if magic.startswith(b"PAR1"):
+        table = dict(arrays.parquet(path))
+        plain = not lerobot.has_episodes(table) or any(
+            rule.source.isdecimal() or rule.source.startswith((lerobot.STATE, lerobot.ACTION))
+            for rule in request.rules
+        )
+        return table.items() if plain else lerobot.episode_arrays(table, path, warn)
+    read = next((read for start, read in _ARRAYS.items() if magic.startswith(start)), None)
+    if read := read or _BY_SUFFIX.get(path.suffix.lower()):
+        return read(path)
     with open_text(path) as file:
         head = head_of(iter(lambda: file.readline(LONGEST_LINE), ""))
     if is_json("".join(head)[:4096]):
-        return ArrayLog(path, request, json_arrays(path))
+        return json_arrays(path)
+    if is_echoed(head):
+        return echoed_arrays(path, warn)
     if echo := Echo.found_in(head, request):
-        warnings: list[str] = []
-        log = ArrayLog(path, request, echo.arrays(path, warnings.append))
-        log.warnings += warnings
-        return log
-    if has_signal_rows(path, head):
-        return ArrayLog(path, request, signal_rows(path, head))
-    return CsvLog(path, request)
+        return echo.arrays(path, warn)
+    return signal_rows(path, head) if has_signal_rows(path, head) else None
 
 
 def read_recording(
@@ -150,4 +177,4 @@ def read_recording(
         sample_rate=sample_rate,
         needs_inputs=False,
     )
-    return collected(read_log(Path(path), request))[1]
+    return collected(read_log(Path(path), request, warnings.warn))[1]

@@ -45,6 +45,7 @@ class Recording:
         self.effort_unit = effort_unit
         self.position_stated = False
         """Whether its log stated the position's unit, so that no `position_scale` applies."""
+        self.time_in_doubt = False
         self.position = _by_joint("position", position, len(self.time))
         self.effort = _by_joint("effort", effort, len(self.time))
         self.velocity = _by_joint("velocity", velocity, len(self.time))
@@ -79,6 +80,7 @@ def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:
     unit = next((batch.effort_unit for batch in inputs or measured), "SI")
     recording = Recording(stamps / 1e9, effort_unit=unit, **signals)
     recording.position_stated = any(batch.position_stated for batch in measured)
+    recording.time_in_doubt = any(batch.time_in_doubt for batch in measured)
     return stamps, recording
 
 
@@ -100,6 +102,7 @@ def batches_of(recording: Recording) -> list[Batch]:
     }
     stamps = np.rint(recording.time.astype(np.longdouble) * 1e9).astype(np.int64)
     whole = Batch(stamps, joints, {}, "all", recording.effort_unit, recording.position_stated)
+    whole = replace(whole, time_in_doubt=recording.time_in_doubt)
     if len(joints) > 1:
         present = {
             n: np.logical_or.reduce(~np.isnan(list(own.values()))) for n, own in joints.items()

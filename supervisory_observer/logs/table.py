@@ -11,6 +11,13 @@ from .columns import Column, Plan
 from .log import Log, Request
 
 BATCH_ROWS = 4096
+DAY, EPOCH = 86_400.0, 25_569
+"""In s, and a spreadsheet's number for the first day of 1970."""
+STATE_THE_TIME = "Give the rate by --sample-rate HZ, or the unit in the header, as 'time [ms]'."
+
+
+def counts_rows(times: Vector) -> bool:
+    return len(times) > 2 and bool((np.diff(times) == 1).all()) and times[0] in (0, 1)
 
 
 def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) -> float:
@@ -21,7 +28,12 @@ def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) 
     steps = np.abs(np.diff(times))
     if not steps.any():
         return 1.0
+    if request.sample_rate and counts_rows(times):
+        return 1 / request.sample_rate
     step, size = float(np.median(steps[steps > 0])), float(np.median(np.abs(times)))
+    if step < 5e-6 and EPOCH < size < 2 * EPOCH + 20_000:
+        log.warn("The time is taken to be in days, as a spreadsheet has dates.")
+        return DAY
     if step < 0.9 and size < 1e10:
         return 1.0
     if 1e17 < size < 1e19:  # since 1970, as only nanoseconds can be
@@ -30,16 +42,28 @@ def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) 
     if request.sample_time:
         fits = [name for name, unit in units.items() if 0.2 < step * unit / request.sample_time < 5]
     else:
-        fits = [name for name, unit in units.items() if 5e8 < size * unit < 5e9]
+        fits = [n for n, unit in units.items() if 5e8 < size * unit < 5e9 and step * unit < 100]
         fits = fits or [name for name, unit in units.items() if 5e-5 < step * unit < 0.2]
     if len(fits) != 1:
         raise LogError(
             f"the time advances by {step:g} a row, and its unit is not clear. Put the unit in the "
             "header, as in 'time [ms]', or give its factor to s: --column 'time=SOURCE*0.001'."
         )
-    if fits[0] != "s":
+    if counts_rows(times) and not request.sample_time:
+        log.time_in_doubt = True
+        log.warn(
+            f"The time is taken to be in {fits[0]}, but may only count the rows. {STATE_THE_TIME}"
+        )
+    elif fits[0] != "s" and not counts_rows(times):
         log.warn(f"The time advances by {step:g} a row, so it is taken to be in {fits[0]}.")
     return units[fits[0]]
+
+
+def origin_of(times: Vector, unit: float, request: Request, log: Log) -> int:
+    """What to take off the times. A spreadsheet's days would be too many for a stamp."""
+    if request.sample_rate and not (counts_rows(times) and unit == 1 / request.sample_rate):
+        log.warn("The log has a time of its own, so the sample rate was not used.")
+    return EPOCH if unit == DAY and np.nanmin(times) > EPOCH else 0
 
 
 def stamps_at(rate: float | None, start: int, count: int) -> Integers:

@@ -1,6 +1,9 @@
 """A URDF as text: its joints, their limits, and where in the bytes each element stands."""
 
+import functools
+import importlib.util
 import math
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +12,13 @@ from xml.parsers import expat
 from ..errors import ConfigError
 
 MOVING = ("revolute", "continuous", "prismatic")
-_EXPAND = "it is xacro. Expand it first: xacro robot.urdf.xacro > robot.urdf"
+_EXPAND = "it is xacro. Expand it first, by xacro robot.urdf.xacro > robot.urdf, or install xacro"
+_INERTIAL = {
+    "origin": ("xyz", "rpy"),
+    "mass": ("value",),
+    "inertia": ("ixx", "ixy", "ixz", "iyy", "iyz", "izz"),
+}
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass
@@ -36,6 +45,12 @@ class Urdf:
             self.robot = parse(data, "robot")
         except (expat.ExpatError, ValueError, LookupError) as error:
             raise ConfigError(f"{source} is no usable URDF: {error}.") from error
+        for link in (e for e in self.robot.children if e.tag == "link"):
+            if fault := _dropped_for(link.child("inertial")):
+                raise ConfigError(
+                    f"{source}: in the <inertial> of the link '{link.attributes.get('name')}', "
+                    f"{fault}. ROS would read it in part, and go on with a wrong body."
+                )
         self.links = [e.attributes.get("name", "") for e in self.robot.children if e.tag == "link"]
         self.joints = {
             element.attributes.get("name", ""): element
@@ -46,9 +61,17 @@ class Urdf:
     @classmethod
     def read(cls, path: Path, key: str) -> "Urdf":
         try:
-            return cls(path.read_bytes(), f"{key}: {path}")
+            data = path.read_bytes()
+            if _is_xacro(data) and importlib.util.find_spec("xacro"):
+                data = _expanded(path.resolve(), path.stat().st_mtime_ns, key)
+            return cls(data, f"{key}: {path}")
         except OSError as error:
             raise ConfigError(f"{key}: Cannot read {path}: {error.strerror}.") from error
+
+    @property
+    def driven(self) -> tuple[str, ...]:
+        """The moving joints that mimic no other, in the file's order."""
+        return tuple(name for name, element in self.joints.items() if not element.child("mimic"))
 
     def require(self, names: Iterable[str], whose: str) -> None:
         names = list(names)
@@ -122,6 +145,37 @@ class Urdf:
         return {key: value for key, value in numbers.items() if math.isfinite(value)}
 
 
+def _dropped_for(inertial: Element | None) -> str:
+    """Why urdfdom would give up on it. Empty if it would not."""
+    for tag, keys in _INERTIAL.items() if inertial else ():
+        element = inertial.child(tag) if inertial else None
+        given = {"xyz": "0 0 0", "rpy": "0 0 0"} | (element.attributes if element else {})
+        for key in keys:
+            words, count = given.get(key, "").split(), 3 if tag == "origin" else 1
+            if len(words) != count or not all(map(_NUMBER.fullmatch, words)):
+                found = f"is '{given[key][:40]}'" if key in given else "is missing"
+                return f"<{tag}> needs {count} number{'s' * (count > 1)} as {key}, which {found}"
+    return ""
+
+
+def _is_xacro(data: bytes) -> bool:
+    try:
+        parse(data, "robot")
+    except (expat.ExpatError, ValueError, LookupError) as error:
+        return str(error) == _EXPAND
+    return False
+
+
+@functools.lru_cache(maxsize=4)
+def _expanded(path: Path, _modified: int, key: str) -> bytes:
+    import xacro
+
+    try:
+        return bytes(xacro.process_file(str(path)).toxml().encode())
+    except Exception as error:  # a macro may raise anything
+        raise ConfigError(f"{key}: xacro cannot expand {path}: {error}") from error
+
+
 def _link(joint: Element, end: str) -> str:
     element = joint.child(end)
     return element.attributes.get("link", "") if element else ""
@@ -131,7 +185,9 @@ def parse(data: bytes, root_tag: str) -> Element:
     parser, stack = expat.ParserCreate(), [Element("", {}, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        if tag.startswith("xacro:") or any("${" in value for value in attributes.values()):
+        ours = [*(each.tag for each in stack[2:3]), tag][0] not in ("gazebo", "ros2_control")
+        macro = any("${" in value for key, value in attributes.items() if key != "filename")
+        if tag.startswith("xacro:") or (ours and macro):
             raise ValueError(_EXPAND)
         element = Element(tag, attributes, parser.CurrentByteIndex)
         stack[-1].children.append(element)

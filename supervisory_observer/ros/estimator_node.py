@@ -121,7 +121,10 @@ class EstimatorNode(ConfiguredNode):
         return super().needs_executor or self._sources.use_callbacks
 
     def tick(self) -> bool:
-        deadline, rows = time.monotonic() + TICK / 4, math.ceil(self.period / self.config.sample_time)
+        deadline, rows = (
+            time.monotonic() + TICK / 4,
+            math.ceil(self.period / self.config.sample_time),
+        )
         if self._backlog is None:
             if self._watch:
                 self._watch.set_learning(self.get_parameter("learn").value)

@@ -41,6 +41,8 @@ class Batch:
     kd: Mapping[str, float] = field(default_factory=dict)
     """The controller's gains in this log, by joint or for `EVERY_JOINT`, where logs differ in
     them."""
+    time_in_doubt: bool = False
+    """Whether the stamps rest on a guess, from a column that may only count the rows."""
 
     def part(self, start: int, end: int) -> "Batch":
         joints = {

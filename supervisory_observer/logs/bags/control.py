@@ -20,11 +20,13 @@ from ..table import batch_of
 
 DYNAMIC_JOINT_STATE = "control_msgs/msg/DynamicJointState"
 CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"
+STATE_INTERFACES = "control_msgs/msg/Float64Values"
+"""Its values are named by the `keys` on the topic `names` beside it."""
 KINDS = (DYNAMIC_JOINT_STATE, CONTROLLER_STATE)
 
 
 class State(NamedTuple):
-    stamp: int
+    stamp: int | None
     values: list[tuple[str, float]]
     """By `joint/interface`."""
 
@@ -33,7 +35,12 @@ class Interfaces:
     """Gives the values of a topic their meaning, as the columns of a table get theirs."""
 
     def __init__(self, first: Sequence[State], request: Request, log: Log) -> None:
-        names = {n: None for state in first for n, value in state.values if not np.isnan(value)}
+        names = {
+            n: None
+            for state in first
+            for n, value in state.values
+            if not np.isnan(value) and n != "time"
+        }
         self._names = ["time", *names]
         self._plan = Header(self._names, request, log).plan()
 
@@ -104,12 +111,16 @@ def _interfaces(cursor: _Cursor, joints: list[str]) -> list[tuple[str, float]]:
 
 
 def _controller(cursor: _Cursor, joints: list[str]) -> list[tuple[str, float]]:
-    """The reference, the feedback and the error, and in later versions the output."""
+    """The reference, the feedback and the error, and in later versions the output. Humble's go on
+    with `desired` and `actual`, and some controllers fill only those."""
     reference, feedback, _ = cursor.point(), cursor.point(), cursor.point()
-    arrays = {"position": feedback[0], "velocity": feedback[1], "effort": feedback[3]}
-    arrays["reference"] = reference[0]
+    output: tuple[float, ...] = ()
     with contextlib.suppress(struct.error):
-        arrays["commanded_effort"] = cursor.point()[3]
+        output = cursor.point()[3]
+        if not any(feedback):
+            reference, feedback = cursor.point(), cursor.point()
+    arrays = {"position": feedback[0], "velocity": feedback[1], "effort": feedback[3]}
+    arrays |= {"reference": reference[0], "commanded_effort": output}
     return [
         (f"{joint}/{name}", value)
         for name, values in arrays.items()

@@ -22,7 +22,7 @@ def open_storages(path: Path, stack: contextlib.ExitStack) -> tuple[list[Storage
         else:
             unreadable.append(file.name)
     if not storages:
-        raise LogError("it is no readable bag. It may be empty, or cut short before any message.")
+        raise LogError("it is no readable bag. It may be empty, or truncated before any message.")
     return storages, unreadable
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +16,17 @@ from ...errors import LogError, choices
 from ...signals.batch import TRUE, Batch, Role, from_messages, stamps_of
 from ...signals.joint_state import DAMAGED, JointStateReader
 from ...signals.transport import ARRAY, JOINT_STATE, SIGNAL
+from ..formats.fields import stamp_of, values_of
 from ..log import UNNAMED, Log, Request
 from . import control, messages
+from .definitions import decoder_of
 from .files import open_storages
 from .relays import driven, repeats
 from .storage import ZSTD_MAGIC, zstd
 
 BATCH_MESSAGES = 2048
 READABLE = (JOINT_STATE, SIGNAL, ARRAY, *control.KINDS)
+_OF_JOINTS = r"(?m)^\S+\s+(q|\w*pos\w*|angle)\b", r"(?m)^\S+\s+\w*(tau|effort|torque|current)"
 
 
 class BagLog(Log):
@@ -33,6 +37,9 @@ class BagLog(Log):
         for name in unreadable:
             self.warn(f"{name} cannot be read, and was left out.")
         self.topics = {t: kind for storage in self._storages for t, kind in storage.types.items()}
+        self._definitions = {
+            kind: text for each in self._storages for kind, text in each.definitions.items() if text
+        }
         self._first = functools.cache(self._first_batch)
         self.topic = self._named(request.topic) if request.topic else self._likeliest()
         self.topic = self._past_relay(self.topic)
@@ -50,13 +57,11 @@ class BagLog(Log):
         if request.recorded_input_topic and not self.has_input_topic:
             self.warn(f"reading.input_topic: the bag has no {request.recorded_input_topic}.")
         self._interfaces = {
-            topic: self._interfaces_of(topic)
-            for topic in self._roles
-            if self.topics[topic] in control.KINDS
+            topic: self._interfaces_of(topic) for topic in self._roles if self._has_fields(topic)
         }
         if not self._interfaces and not all(rule.recorded for rule in request.rules):
             raise LogError(
-                "--column is for tables and for control_msgs. To scale the effort of a "
+                "--column is for tables and for other messages. To scale the effort of a "
                 "JointState, set effort_scale."
             )
         if not self._interfaces and request.rules:
@@ -71,6 +76,7 @@ class BagLog(Log):
                 if taken := [(time, message) for name, time, message in chunk if name == topic]:
                     times, found = zip(*taken, strict=True)
                     stamps = (request.stamps == "header" and stamps_of(found)) or times
+                    stamps = times if stamps[0] is None else stamps
                     if role == "truth":
                         yield _truth(stamps_of(found) or [], found)
                     elif topic in self._interfaces:
@@ -84,7 +90,7 @@ class BagLog(Log):
 
     def _decoded(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         for index, storage in enumerate(self._storages):
-            decoders = {topic: _decoder(self.topics[topic], storage.ros1) for topic in topics}
+            decoders = {topic: self._decoder(topic, storage.ros1) for topic in topics}
             for topic, time, payload in storage.messages(topics):
                 self.progress = (index + storage.progress) / len(self._storages)
                 try:
@@ -98,12 +104,15 @@ class BagLog(Log):
                     yield topic, time, message
 
     def _named(self, wanted: str) -> str:
-        usable = [topic for topic, kind in self.topics.items() if kind in READABLE]
+        usable = [t for t, kind in self.topics.items() if kind in READABLE or self._has_fields(t)]
         for topic, kind in self.topics.items():
             if topic.strip("/") == wanted.strip("/"):
-                if kind in READABLE:
+                if topic in usable:
                     return topic
-                raise LogError(f"{topic} is a {kind}, which cannot be read. {choices('', usable)}")
+                raise LogError(
+                    f"{topic} is a {kind}, which cannot be read without its definition in the bag. "
+                    f"{choices('', usable)}"
+                )
         raise LogError(f"there is no topic {wanted}. {choices(wanted, usable or self.topics)}")
 
     def _likeliest(self) -> str:
@@ -114,10 +123,14 @@ class BagLog(Log):
             found = [topic for topic, kind in self.topics.items() if kind in control.KINDS]
             if len(found) == 1:
                 return found[0]
+            found = found or [topic for topic in self.topics if self._may_have_joints(topic)]
             found = [topic for topic in found if self._first(topic).joints] or found
         if not found:
             listing = ", ".join(f"{topic} ({kind})" for topic, kind in self.topics.items())
-            raise LogError(f"it has no topic of the type {kinds[0]}. It has: {listing or 'none'}.")
+            raise LogError(
+                f"it has no topic of the type {kinds[0]}. It has: {listing or 'none'}. With "
+                "--topic, the fields of another type are columns."
+            )
         if len(found) > 1 and self._request.transport.named:
             found = [topic for topic in found if self._has_joints(topic)] or found
         exact = [topic for topic in found if topic.strip("/") == usual]
@@ -156,14 +169,15 @@ class BagLog(Log):
 
     def _with_effort(self, topic: str) -> str:
         """A controller's topic, if it has the effort that this one lacks or `--column` asks for."""
-        others = [t for t, kind in self.topics.items() if kind in control.KINDS]
+        kinds = (*control.KINDS, control.STATE_INTERFACES)
+        others = [t for t, kind in self.topics.items() if kind in kinds and self._has_fields(t)]
         if self.topics[topic] != JOINT_STATE or not others:
             return topic
         first, asked = self._first(topic), not all(rule.recorded for rule in self._request.rules)
         joints = self._request.joints or first.joints
         if driven(first, joints) and not asked:
             return topic
-        others.sort(key=lambda other: control.KINDS.index(self.topics[other]))
+        others.sort(key=lambda other: kinds.index(self.topics[other]))
         found = [t for t in others if driven(self._first(t), joints or self._first(t).joints)]
         found = [t for t in found if self.topics[t] == self.topics[found[0]]]
         if len(found) > 1:
@@ -182,7 +196,7 @@ class BagLog(Log):
         times, found = [time for _, time, _ in taken], [message for _, _, message in taken]
         if taken and self.topics[topic] == JOINT_STATE:
             return from_messages(times, found, "all", (), self._request.layout)
-        if self.topics[topic] in control.KINDS:
+        if self._has_fields(topic):
             with contextlib.suppress(LogError):
                 return self._interfaces_of(topic).batch(times, found, "all")
         return Batch(np.empty(0, np.int64), {})
@@ -196,6 +210,50 @@ class BagLog(Log):
         except LogError as error:
             raise LogError(f"on {topic}, {error}") from error
 
+    def _has_fields(self, topic: str) -> bool:
+        """Whether its messages are read as the rows of a table."""
+        kind = self.topics[topic]
+        own = kind in (JOINT_STATE, SIGNAL, ARRAY, messages.ESTIMATES)
+        return kind in control.KINDS or (kind in self._definitions and not own)
+
+    def _may_have_joints(self, topic: str) -> bool:
+        """By its definition, so that a camera's messages are not decoded to find out."""
+        if not self._has_fields(topic):
+            return False
+        text = self._definitions[self.topics[topic]]
+        is_keyed = self.topics[topic] == control.STATE_INTERFACES
+        return is_keyed or all(re.search(pattern, text) for pattern in _OF_JOINTS)
+
+    def _decoder(self, topic: str, ros1: bool) -> Callable[[bytes], Any]:
+        kind = self.topics[topic]
+        if kind == JOINT_STATE:
+            return JointStateReader(ros1)
+        if kind in control.KINDS:  # many bags hold no definitions of these
+            return functools.partial(control.decode, kind=kind, ros1=ros1)
+        if not self._has_fields(topic):
+            types = messages.ros1_types() if ros1 else messages.ros2_types()
+            read = types.deserialize_ros1 if ros1 else types.deserialize_cdr
+            return lambda payload: read(payload, kind)
+        fields = decoder_of(kind, self._definitions[kind], ros1)
+        keys = self._keys_of(topic) if kind == control.STATE_INTERFACES else None
+
+        def state(payload: bytes) -> control.State:
+            found = fields(payload)
+            values = zip(keys, found["values"].tolist(), strict=True) if keys else values_of(found)
+            return control.State(stamp_of(found), list(values))
+
+        return state
+
+    def _keys_of(self, topic: str) -> list[str]:
+        names = f"{topic.rpartition('/')[0]}/names"
+        for storage in self._storages if self.topics.get(names) in self._definitions else ():
+            read = decoder_of(self.topics[names], self._definitions[self.topics[names]], False)
+            for _, _, payload in storage.messages([names]):
+                with contextlib.suppress(SerdeError, AssertionError, KeyError, zstd.ZstdError):
+                    packed = payload.startswith(ZSTD_MAGIC)
+                    return list(read(zstd.decompress(payload) if packed else payload)["keys"])
+        raise LogError(f"the values on {topic} have no names. Record {names} with them.")
+
     def _has(self, wanted: str) -> bool:
         return any(topic.strip("/") == wanted.strip("/") for topic in self.topics)
 
@@ -208,15 +266,6 @@ class BagLog(Log):
         wanted = f"{(self.topic or '').rpartition('/')[0]}/{name.strip('/')}".strip("/")
         found = (t for t, kind in self.topics.items() if t.strip("/") == wanted and kind in kinds)
         return next((topic for topic in found if topic != self.topic), None)
-
-
-def _decoder(kind: str, ros1: bool) -> Callable[[bytes], Any]:
-    if kind == JOINT_STATE:
-        return JointStateReader(ros1)
-    if kind in control.KINDS:
-        return functools.partial(control.decode, kind=kind, ros1=ros1)
-    read = messages.ros1_types().deserialize_ros1 if ros1 else messages.ros2_types().deserialize_cdr
-    return lambda payload: read(payload, kind)
 
 
 def _truth(stamps: list[int], arrays: Collection[Any]) -> Batch:

@@ -74,7 +74,14 @@ class ScannedMcap(_Scanned):
                 records = _DECOMPRESS[compression](body[40 + len(compression) :])
                 yield from self._records(io.BytesIO(records), topics, len(records))
             elif kind == self._SCHEMA:
-                self._schemas[struct.unpack_from("<H", body)[0]] = _sized(body, 2).decode()
+                name = _sized(body, 2)
+                encoding = _sized(body, 6 + len(name))
+                self.ros1 |= encoding == b"ros1msg"
+                full = name.decode() if b"/msg/" in name else name.decode().replace("/", "/msg/")
+                self._schemas[struct.unpack_from("<H", body)[0]] = full
+                if encoding in (b"ros1msg", b"ros2msg", b"ros2idl"):
+                    text = _sized(body, 10 + len(name) + len(encoding))
+                    self.definitions[full] = text.decode(errors="replace")
             elif kind == self._CHANNEL:
                 channel, schema = struct.unpack_from("<HH", body)
                 self._topics[channel] = topic = _sized(body, 4).decode()
@@ -123,7 +130,9 @@ class Ros1(_Scanned):
             elif fields[b"op"] == self._CONNECTION:
                 topic = "/" + fields[b"topic"].decode().lstrip("/")
                 self._topics[int.from_bytes(fields[b"conn"], "little")] = topic
-                self.types[topic] = _fields(body)[b"type"].decode().replace("/", "/msg/")
+                about = _fields(body)
+                self.types[topic] = kind = about[b"type"].decode().replace("/", "/msg/")
+                self.definitions[kind] = about.get(b"message_definition", b"").decode("latin-1")
 
     def _block(self, file: BinaryIO, whole: bool = True) -> bytes:
         return self._take(file, int.from_bytes(self._take(file, 4), "little"), whole)
@@ -136,6 +145,11 @@ class ScannedSqlite(Storage):
         super().__init__(path)
         with self._connect() as database:
             self.types = dict(database.execute("SELECT name, type FROM topics"))
+            if not all(self.types):
+                raise sqlite3.DatabaseError("its list of topics is lost")
+            with contextlib.suppress(sqlite3.Error):  # Humble's have none
+                query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+                self.definitions = dict(database.execute(query))
 
     def _messages(self, topics: Collection[str]) -> Iterator[Message]:
         size, done = self.path.stat().st_size, 0

@@ -27,6 +27,8 @@ class Storage(ABC):
         self.path = path
         self.types: dict[str, str] = {}
         """Of each topic."""
+        self.definitions: dict[str, str] = {}
+        """Of each type, where the file has one."""
         self.progress = 0.0
         self.damaged = False
 
@@ -48,6 +50,9 @@ class Intact(Storage):
         super().__init__(path)
         with Reader(path) as reader:
             self.types = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
+            self.definitions = {c.msgtype: c.msgdef.data for c in reader.connections}
+            if self.types and not next(reader.messages(), None):
+                raise LookupError("it has no index of its messages")
 
     def _messages(self, topics: Collection[str]) -> Iterator[Message]:
         with Reader(self.path) as reader:

@@ -1,6 +1,7 @@
 """Writes ROS 2 bags, with the definitions of our messages embedded."""
 
 import contextlib
+import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -83,8 +84,11 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
         )
     with replacing(path) as draft:
         folder = draft.with_name(f"{draft.name}_") if suffix else draft
-        with Writer(folder, version=8, storage_plugin=_PLUGINS[suffix]) as writer:
-            yield BagWriter(writer)
+        try:
+            with Writer(folder, version=8, storage_plugin=_PLUGINS[suffix]) as writer:
+                yield BagWriter(writer)
+        except sqlite3.Error as error:
+            raise SupervisoryObserverError(f"Cannot write {path}: {error}.") from error
         if suffix:
             next(folder.glob(f"*{suffix}")).rename(draft)
 

@@ -24,7 +24,7 @@ def check_size(values: int) -> None:
 
 def numpy(path: Path) -> Arrays:
     """`.npz` or `.npy`. Pickled objects are never loaded."""
-    with _reading("NumPy"):
+    with reading("NumPy"):
         if not zipfile.is_zipfile(path):
             yield "", np.load(path, mmap_mode="r")
             return
@@ -41,7 +41,7 @@ def numpy(path: Path) -> Arrays:
 
 
 def matlab(path: Path) -> Arrays:
-    with _reading("MATLAB"):
+    with reading("MATLAB"):
         yield from _fields(scipy.io.loadmat(path, simplify_cells=True), "")
 
 
@@ -51,7 +51,7 @@ def matlab_73(path: Path) -> Arrays:
 
 
 def hdf5(path: Path) -> Arrays:
-    h5py = _extra("h5py", "hdf5")
+    h5py = extra("h5py", "hdf5")
     found = []
 
     def take(name: str, item: Any) -> None:
@@ -61,7 +61,7 @@ def hdf5(path: Path) -> Arrays:
         if not text and item.dtype.kind in "fiubV" and sum(n > 1 for n in item.shape) <= 2:
             found.append((name, item))
 
-    with _reading("HDF5"), h5py.File(path, "r") as file:
+    with reading("HDF5"), h5py.File(path, "r") as file:
         file.visititems(take)
         check_size(sum(math.prod(item.shape) for _, item in found))
         for name, item in found:
@@ -70,8 +70,8 @@ def hdf5(path: Path) -> Arrays:
 
 def parquet(path: Path) -> Arrays:
     """A column of lists of one length is a matrix."""
-    reader, types = _extra("pyarrow.parquet", "parquet"), _extra("pyarrow.types", "parquet")
-    with _reading("Parquet"), reader.ParquetFile(path) as file:
+    reader, types = extra("pyarrow.parquet", "parquet"), extra("pyarrow.types", "parquet")
+    with reading("Parquet"), reader.ParquetFile(path) as file:
         check_size(file.metadata.num_rows * file.metadata.num_columns)
         table = file.read().flatten()
         for name, column in zip(table.column_names, table.columns, strict=True):
@@ -92,18 +92,18 @@ def _fields(variables: Mapping[str, Any], prefix: str) -> Arrays:
             yield prefix + name, value
 
 
-def _extra(module: str, extra: str) -> Any:
+def extra(module: str, name: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise LogError(
             f"reading it needs {module.partition('.')[0]}: "
-            f"pip install 'supervisory_observer[{extra}]'."
+            f"pip install 'supervisory_observer[{name}]'."
         ) from error
 
 
 @contextlib.contextmanager
-def _reading(kind: str) -> Iterator[None]:
+def reading(kind: str) -> Iterator[None]:
     try:
         yield
     except LogError:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import LogError, choices
+from ..cells import Clock, is_clock
 from ..text import open_text
 from .arrays import Arrays
 from .samples import Samples
@@ -58,17 +59,26 @@ def _arrays(value: Any, name: str) -> Arrays:
         for key, inner in value.items():
             yield from _arrays(inner, name if lone and _is_samples(inner) else prefix + key)
     elif _is_samples(value):
-        samples = Samples()
+        samples, key = Samples(), next((k for k, x in value[0].items() if _is_clock(x)), None)
+        if key:
+            value = [sample for sample in value if isinstance(sample, dict) and sample.get(key)]
+            yield from _arrays([sample[key] for sample in value], prefix + key)
         for sample in value:
             samples.add(_numbers(sample, prefix))
         columns = samples.columns()
         if {"torque_enable", "goal_position"} <= columns.keys():  # BAM: the servo is let go
             columns["goal_position"][columns["torque_enable"] == 0] = np.nan
         yield from columns.items()
+    elif isinstance(value, list) and value and _is_clock(value[0]):
+        yield f"{name} [ns]", np.array(list(map(Clock(), map(str, value))))
     elif isinstance(value, list | int | float):
         with contextlib.suppress(ValueError, TypeError):  # of texts, or of several lengths
             array = np.array(value)
             yield name, array if array.dtype.kind in "fiub" else array.astype(float)
+
+
+def _is_clock(value: Any) -> bool:
+    return isinstance(value, str) and is_clock(value)
 
 
 def _is_samples(value: Any) -> bool:
