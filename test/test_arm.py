@@ -155,7 +155,7 @@ def test_the_ur10e_drives(data):
             {},
             "no valid URDF. Its links are: base.*joints are: turret",
         ),
-        (('<link name="tool"/>', "<xacro:tool/>"), {}, "Expand it first"),
+        (('<link name="tool"/>', "<xacro:tool/>"), {}, "xacro cannot expand"),
         (('"fixed"', '"floating"'), {}, "floating or planar joint flange"),
         (("", ""), {"payload.link": "tol"}, "payload.link.*Did you mean 'tool'"),
         (("", ""), {"payload.link": "tool", "sampling.policy": "static"}, "sampling.policy"),

@@ -116,6 +116,7 @@ def test_any_samples_come_back_from_any_format_with_no_option(tmp_path, kind, se
 
 
 @pytest.mark.parametrize("kind", [kind for kind in WRITERS if "folder" not in kind])
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_file_cut_anywhere_gives_its_first_samples_or_a_refusal(tmp_path, kind):
     table, path = drawn(0), tmp_path / "log"
     WRITERS[kind](path, table)

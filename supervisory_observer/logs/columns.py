@@ -299,5 +299,5 @@ class Header:
         guess = f" Our best guess is:\n  {' '.join(options)}" if options else ""
         return LogError(
             f"there is no column for {name}.{hint} Name one, or its number from 0, with "
-            f"--column {name}=SOURCE. {choices('', self._names.written)}{guess}"
+            f"--column {name}=SOURCE. {choices(name, self._names.written)}{guess}"
         )

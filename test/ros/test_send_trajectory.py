@@ -5,8 +5,10 @@ import sys
 
 import numpy as np
 import pytest
+from bench import LATCHED
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 from support import ROOT, joint
 
 messages = pytest.importorskip("trajectory_msgs.msg")
@@ -61,3 +63,26 @@ def test_it_shows_the_move_and_sends_only_what_was_agreed(
         table = np.loadtxt(tmp_path / "path.csv", delimiter=",", skiprows=1)[::20, 1:]
         states = [[*p.positions, *p.velocities, *p.accelerations] for p in sent[0].points]
         np.testing.assert_allclose(states, [*table, *table[1:]], atol=1e-6)
+
+
+def test_it_shows_the_shorter_way_round_for_a_continuous_joint(bench, cli, config_file, tmp_path):
+    cli("excite", "--config", config_file(joint()), "--period=3", *LIMITS, "-o", tmp_path / "a.csv")
+    bench.listen(messages.JointTrajectory, "arm", qos_profile_sensor_data)
+    urdf = String(data='<robot><joint name="elbow" type="continuous"/></robot>')
+    bench.node.create_publisher(String, "robot_description", LATCHED).publish(urdf)
+    states = bench.node.create_publisher(JointState, "joint_states", 1)
+    bench.node.create_timer(
+        0.02, lambda: states.publish(JointState(name=["elbow"], position=[6.0]))
+    )
+    words = [
+        "timeout",
+        "40",
+        sys.executable,
+        ROOT / "examples/send_trajectory.py",
+        tmp_path / "a.yaml",
+        "arm",
+    ]
+    words += ["--ros-args", "-r", f"__ns:={bench.namespace}"]
+    with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as client:
+        bench.until(lambda: client.poll() is not None)
+        assert b"elbow: from 6.000 to 6.283" in client.stdout.read()
