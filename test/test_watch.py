@@ -20,9 +20,10 @@ from supervisory_observer.cli.main import main
 from supervisory_observer.config.loading import validate
 from supervisory_observer.errors import ConfigError
 from supervisory_observer.fit.solver import fit
-from supervisory_observer.logs.recording import batches_of
+from supervisory_observer.logs.recording import batches_of, collected
 from supervisory_observer.results.document import document_of
 from supervisory_observer.simulation.mishaps import push
+from supervisory_observer.simulation.simulator import Simulator
 from supervisory_observer.watch.start import with_model
 from supervisory_observer.watch.tracker import tracker_of
 from supervisory_observer.watch.wrench import Wrench
@@ -258,3 +259,54 @@ def test_a_learner_that_sheds_keeps_its_samples_and_fits_later():
     learner.is_shedding = False
     tracker.push(second)
     assert learner.findings.fit
+
+
+def test_replay_measures_a_kept_model_on_the_log_in_hand(model, tmp_path, cli):
+    same, worn = (
+        as_csv(simulated_joint(8, friction=friction)[0], tmp_path / f"{friction}.csv")
+        for friction in (1.0, 2.0)
+    )
+    assert cli("replay", same, "--model", model, "--max-prediction-error", 3).status == 0
+    assert cli("replay", worn, "--model", model, "--max-prediction-error", 3).status == 1
+    assert cli("replay", same, worn, "--model", model).out.count("Contacts in") == 2
+
+
+def test_the_swing_of_a_flexible_link_is_no_contact(tmp_path):
+    time = STEP * np.arange(10_000)
+    position, effort = np.zeros((2, len(time)))
+    for rate in (1.1, 3.7, 9.0, 14.0, 23.0):  # a motor of 0.1 and a link of 0.2 on a spring of 60
+        spring, size = 60 + 0.5j * rate, 0.8 / rate
+        inertia = 0.1 + 0.2 * spring / (spring - 0.2 * rate**2)
+        position += size * np.cos(rate * time)
+        effort += (
+            size * ((0.3j * rate - inertia * rate**2) * np.exp(1j * rate * (time + STEP / 2))).real
+        )
+    results = identify(log := Recording(time, position, effort))
+    assert "flexibility" in results.estimates["joint"].terms
+    results.save(path := tmp_path / "model.json")
+    watch, contacts, _ = watched(path, log)
+    assert watch.estimates()["joint"].usable
+    assert not (contacts or watch.contacts.current)
+
+
+def test_a_flexible_joint_goes_on_learning(tmp_path):
+    truth = {"motor_inertia": 0.05, "link_inertia": 0.2, "stiffness": 150.0, "damping": 0.3}
+    truth |= {"viscous": 0.4}
+    settings = {"model": "flexible_joint", "sample_time": STEP, "joints": ["joint"]}
+    settings |= {"bounds": {key: [x / 5, 5 * x] for key, x in truth.items()}}
+    config = load_config(settings | {"simulation": {"truth": truth}})
+    log = collected([Simulator(config).next(8000)])[1]
+    identify(log, config=config).save(path := tmp_path / "model.json")
+    watch, _, _ = watched(path, log)
+    assert watch.learners[0].findings.fit
+
+
+def test_a_model_from_set_points_brings_its_controller(tmp_path):
+    log, _ = simulated_joint(12)
+    setpoint = 0.9 * np.sin(1.3 * log.time) + 0.3 * np.sin(4.1 * log.time)
+    log = Recording(log.time, log.position, setpoint=setpoint)
+    identify(log, config={"control": {"kp": 40.0, "kd": 3.0}}).save(path := tmp_path / "model.json")
+    watch, contacts, (_, external, _) = watched(path, log, learn=False)
+    assert watch.config.of_joint("joint").kp == 40
+    assert not contacts
+    assert np.median(np.abs(external)) < 0.05

@@ -112,6 +112,20 @@ def show_run(run: Run) -> None:
         show_links(run.links)
 
 
+def show_contacts(run: Run) -> None:
+    """Of a run with a `model_file`."""
+    if run.contacts is None:
+        return
+    if not run.job.config.learn:
+        show("The values, verdicts and held-out errors above are the model's, and not this log's.")
+    show(f"Contacts in {run.job.log.name}: {len(run.contacts) or 'none'}.")
+    for contact in run.contacts:
+        peaks = ", ".join(f"{name} {peak:+.3g}" for name, peak in contact.peaks.items())
+        show(f"  {contact.start / 1e9:.2f} to {contact.end / 1e9:.2f} s: {peaks}")
+    if blind := [n for n, joint in run.joints.items() if joint.units and not joint.estimate.usable]:
+        show(f"No contact is sought on {', '.join(blind)}, whose model is not usable.")
+
+
 def show_links(links: LinkEstimate) -> None:
     table = Table("base parameter", "value", "interval", "URDF", "unit", "status", box=None)
     table.columns[1].justify = table.columns[3].justify = "right"
@@ -128,7 +142,7 @@ def show_links(links: LinkEstimate) -> None:
 def show_comparison(runs: Sequence[Run]) -> None:
     """A column for each run."""
     for number, run in enumerate(runs, 1):
-        show(f"run {number}: {run.job.log} with {run.job.config_path}")
+        show(f"run {number}: {run.job.log} with {run.job.config_path or run.job.config.model_file}")
     for name in dict.fromkeys(name for run in runs for name in run.joints):
         columns = [_column(run.joints[name]) if name in run.joints else {} for run in runs]
         table = Table(name, *(f"run {number + 1}" for number in range(len(runs))), box=None)

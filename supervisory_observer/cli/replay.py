@@ -21,7 +21,7 @@ from ..files import write_text
 from ..outputs import check_outputs, is_estimates, is_report
 from ..results.document import FORMAT, to_json
 from ..watch.start import with_model
-from .display import progress_bar, show_comparison, show_run, warn, warn_of_joints
+from .display import progress_bar, show_comparison, show_contacts, show_run, warn, warn_of_joints
 from .options import add_force, add_json, add_log_options, assignment, positive, request_of
 
 
@@ -195,11 +195,8 @@ def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
         show_comparison(runs)
     else:
         show_run(runs[0])
-        if (contacts := runs[0].contacts) is not None:
-            print(f"Contacts: {len(contacts) or 'none'}.")
-            for c in contacts:
-                peaks = ", ".join(f"{name} {peak:+.3g}" for name, peak in c.peaks.items())
-                print(f"  {c.start / 1e9:.2f} s, for {(c.end - c.start) / 1e9:.2f} s: {peaks}")
+    for each in runs if not as_json else ():
+        show_contacts(each)
     for number, failed in enumerate(failures, 1):
         for text in failed:
             print(f"failed: {f'run {number}, ' * (len(runs) > 1)}{text}", file=sys.stderr)

@@ -17,12 +17,15 @@ from ..diagnosis.excitation import WeakDirection, lacking_excitation
 from ..diagnosis.links import LinkEstimate
 from ..diagnosis.payload import LAYOUT as PAYLOAD_LAYOUT
 from ..diagnosis.payload import payload_space
+from ..fit.inputs import ARM
+from ..fit.robot import link_keys
 from ..identification.offline import buffered
 from ..live import Tracker
 from ..logs.log import Request
 from ..logs.opening import read_log
 from ..results.comparison import Change
 from ..results.document import model_entry, results_of
+from ..robot.loads import CARRIED
 from ..robot.term import DAMPING, DISTANCE, EFFORT, SPEED, STIFFNESS
 from ..robot.transmission import Drive, in_words
 from ..watch.contacts import Contact
@@ -122,7 +125,7 @@ class Evaluation:
         if (
             self.prediction
             and math.isfinite(self.prediction.error)
-            and (job.validation or self.estimate.held_out_error is None)
+            and (job.validation or job.config.model_file or self.estimate.held_out_error is None)
         ):
             signal = self.layout.wording.signal
             where = f"on {job.validation.name}" if job.validation else "on the data in hand"
@@ -201,7 +204,7 @@ def conclude(run: Run, tracker: Tracker) -> None:
     """Measures the final parameters on the tracker's data, or on the validation log."""
     job, holder = run.job, tracker
     run.model, run.links = model_entry(tracker), tracker.link_estimate()
-    if job.validation or not tracker.adaptive_policies:
+    if job.validation or tracker.stored or not tracker.adaptive_policies:
         warn = run.warnings.append if job.validation else None
         log = read_log(job.validation or job.log, job.request, warn)
         holder = buffered(job.config, [log], PREDICTED_STEPS)
@@ -211,6 +214,10 @@ def conclude(run: Run, tracker: Tracker) -> None:
         first = tracker.tracks[next(iter(learner.robot.setups))]
         fit = fits.get(first.name)
         values = fit.by_key() if fit else {}
+        if not fit and first.adaptive and (arm := first.adaptive.learner.findings.arm):
+            values |= zip(link_keys(arm.links), arm.bodies.ravel().tolist(), strict=True)
+            own_values = first.values()
+            values |= {(ARM, key): own_values[key] for key in CARRIED.linear if key in own_values}
         for name in learner.robot.setups:
             own = tracker.tracks[name]
             values |= {(name, key): p.value for key, p in own.policy.verdict().parameters.items()}

@@ -298,6 +298,6 @@ class Header:
             hint += " If it has set points instead, give --column setpoint=SOURCE and --kp GAIN."
         guess = f" Our best guess is:\n  {' '.join(options)}" if options else ""
         return LogError(
-            f"there is no column for {name}.{hint} Name one, or its number from 0, with "
-            f"--column {name}=SOURCE. {choices(name, self._names.written)}{guess}"
+            f"there is no column for {name}. Name one, or its number from 0, with "
+            f"--column {name}=SOURCE.{hint} {choices(name, self._names.written)}{guess}"
         )

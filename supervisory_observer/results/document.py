@@ -11,7 +11,7 @@ import numpy as np
 
 from ..assembly import effort_scale, others_of
 from ..closed_loop.runs import entry_of, shortened
-from ..config.units import position_scale, unit_of_results
+from ..config.units import controller_of, position_scale, unit_of_results
 from ..core.estimate import Estimate
 from ..diagnosis.links import LinkEstimate
 from ..errors import SupervisoryObserverError
@@ -60,6 +60,8 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
         joints[name] |= {key: value for key, value in meaning.items() if value}
         if track.adaptive and (logs := track.adaptive.learner.findings.joints[name].logs):
             joints[name]["logs"] = [{key: vars(p) for key, p in log.items()} for log in logs]
+        if track.controller:
+            joints[name]["control"] = controller_of(config, name).model_dump(exclude_none=True)
         if constants := track.feedforward():
             joints[name]["feedforward"] = constants
         if drives := track.drives():
@@ -91,9 +93,13 @@ def model_entry(tracker: Tracker) -> dict[str, Any]:
 def _keep_unlearnt(model: dict[str, Any], stored: Mapping[str, Any]) -> None:
     """A joint that has not been fitted anew keeps its covariance, and the motion behind that."""
     kept = {name for name, own in model["joints"].items() if "held_out_deviation" not in own}
-    for name in kept:
+    for name, joint in model["joints"].items():
         own = stored["joints"][name]
-        model["joints"][name] |= {k: own[k] for k in ("ranges", "held_out_deviation") if k in own}
+        if name in kept:
+            joint |= {key: own[key] for key in ("ranges", "held_out_deviation") if key in own}
+        else:  # data without its contacts flatters a fit
+            key = "held_out_deviation"
+            joint[key] = max(joint[key], own.get(key) or 0.0)
     model["covariance"] += [
         entry
         for entry in stored.get("covariance", ())

@@ -9,16 +9,18 @@ Both efforts go through one filter. So few rows hold no past, so terms are taken
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.compiled import Matrix, Vector
 from ..results.expected_error import ANOTHER_RUN
 from ..results.fitted import FittedJoint
+from ..results.results import StoredResults
 from ..robot.model import JointModel
-from ..signals.error import MOVING
-from ..signals.filters import taps_of
+from ..robot.term import Role
+from ..signals.error import CUTOFF, MOVING
+from ..signals.filters import low_pass, taps_of
 from ..signals.motion import Motion
 
 SMOOTHING = 0.04
@@ -44,6 +46,25 @@ class Reading:
     band: float
     parts: tuple[float, float, float] | None
     """The model's friction, its load and the rest. None where friction is in doubt."""
+
+
+def as_settled(results: StoredResults, name: str) -> FittedJoint:
+    """The stored joint, whose deviation takes in what a reading misses of a link that swings or
+    rattles. That is measured on the stored motion."""
+    joint, equation = results.fitted[name], results.dynamics.equation_of(name)
+    values, misses = results.dynamics.joints[name].values, [np.zeros(1)]
+    swinging = equation.of(Role.TRANSMISSION)
+    for stretch in results.motion_of(name) if swinging.terms else ():
+        motion = results.dynamics.over(stretch, [name])[0][name]
+        whole, settled = (
+            swinging.effort(
+                equation.inform(replace(motion, step=step, expanded=None), values), values
+            )
+            for step in (motion.step, None)
+        )
+        misses.append(low_pass(whole - settled, CUTOFF, motion.step or 1.0))
+    missed = math.sqrt(np.mean(np.concatenate(misses) ** 2))
+    return replace(joint, deviation=math.hypot(joint.deviation, missed))
 
 
 class Smoother:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..config.schema import Config
 from ..core.compiled import Matrix
-from ..diagnosis.findings import Findings
+from ..diagnosis.findings import Findings, JointFindings
+from ..diagnosis.verdict import doubted
 from ..fit.inputs import ARM, Belief, Key
 from ..fit.joint import EffortOutput
 from ..fit.robot import link_keys
@@ -20,7 +21,7 @@ from ..results.fitted import FittedJoint
 from ..results.results import StoredResults
 from ..signals.error import ranges_of
 from .contacts import Phase
-from .external import ExternalEffort
+from .external import ExternalEffort, as_settled
 from .start import findings_of
 
 HELD_BACK = 1.0
@@ -40,7 +41,7 @@ class GuardedLearner(Learner):
         super().__init__(config, joints, executor)
         self.learning, self._step = config.learn, config.sample_time
         self.findings = findings_of(results, self.findings)
-        self.fitted = {name: results.fitted[name] for name in joints}
+        self.fitted = {name: as_settled(results, name) for name in joints}
         self.stored = self.external = ExternalEffort(self.fitted, self.channels.names, self._step)
         """By the model that it started from, and by the one that it has now."""
         belief = _belief(list(self.fitted.values()))
@@ -118,6 +119,8 @@ class GuardedLearner(Learner):
         moved = {n: joint for n, joint in findings.joints.items() if n in fit.held_out}
         if any(before[n].verdict.usable and not j.verdict.usable for n, j in moved.items()):
             return
+        if not self.is_relearning:
+            moved = {name: _no_surer(joint, before[name]) for name, joint in moved.items()}
         super()._take_up(replace(findings, joints={**before, **moved}), valuable)
         robot, covariance = (
             replace(self.robot, arm=findings.arm or self.robot.arm),
@@ -126,14 +129,23 @@ class GuardedLearner(Learner):
         self.fitted = {name: replace(own, robot=robot) for name, own in self.fitted.items()}
         for output in fit.problem.outputs:
             if isinstance(output, EffortOutput) and (name := output.owner) in moved:
-                # Its own few seconds flatter a fit, so the band does not narrow.
                 deviation = float(
                     np.fmax(fit.held_out[name].deviation, self.fitted[name].deviation)
                 )
-                values, ranges = moved[name].values, ranges_of(output.frames.motion)
+                values = {**self.fitted[name].values, **moved[name].values}
+                ranges = ranges_of(output.frames.motion)
                 self.fitted[name] = FittedJoint(robot, name, values, covariance, deviation, ranges)
         self.external = ExternalEffort(self.fitted, self.channels.names, self._step)
         self.is_relearning = False
+
+
+def _no_surer(found: JointFindings, before: JointFindings) -> JointFindings:
+    """Data without its contacts flatters a fit. So a poor one stays poor, and no error falls."""
+    errors = found.verdict.held_out_error or 0.0, before.verdict.held_out_error or 0.0
+    verdict = replace(found.verdict, held_out_error=max(errors) or None)
+    if before.verdict.status == "poor_fit":
+        verdict = doubted(verdict, "poor_fit", before.verdict.advice)
+    return replace(found, verdict=verdict)
 
 
 def _belief(joints: Sequence[FittedJoint]) -> Belief:

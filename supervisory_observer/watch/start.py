@@ -8,7 +8,7 @@ from typing import Any
 
 from ..assembly import model_of
 from ..config.loading import validate
-from ..config.schema import PAYLOAD
+from ..config.schema import PAYLOAD, JointOverrides
 from ..core.estimate import Verdict
 from ..core.model import Layout
 from ..diagnosis.findings import Findings
@@ -78,6 +78,11 @@ def _implied(results: StoredResults) -> dict[str, Any]:
     for name in joints:
         if scale := model["joints"][name].get("position_scale"):
             settings[f"joint.{name}.position_scale"] = scale
+        for key, value in model["joints"][name].get("control", {}).items():
+            is_own = key in JointOverrides.model_fields
+            settings |= (
+                {f"joint.{name}.{key}" if is_own else f"control.{key}": value} if value else {}
+            )
         ranges = _ranges(layout, results.estimates[name], results.fitted[name].values)
         settings |= {f"joint.{name}.{key}": value for key, value in ranges.items()}
     return settings
