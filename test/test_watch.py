@@ -207,7 +207,10 @@ def test_it_starts_from_stored_results_of_every_release_or_says_why_not(path):
     results, time = load_results(path), np.arange(0, 2, load_results(path).sample_time)
     positions = {name: 0.3 * np.sin(2 * time + k) for k, name in enumerate(results.joints)}
     efforts = results.predict(Recording(time, positions))
-    watch, contacts, (_, external, band) = watched(path, Recording(time, positions, efforts))
+    # The sample with a controller has these gains.
+    setpoints = {n: q + (efforts[n] + 3 * np.gradient(q, time)) / 40 for n, q in positions.items()}
+    log = Recording(time, positions, efforts, setpoint=setpoints)
+    watch, contacts, (_, external, band) = watched(path, log)
     assert not contacts
     assert (np.abs(external) < band)[:, 10:-10].all()
     assert list(watch.tracks) == list(results.joints)
@@ -228,6 +231,12 @@ def test_settings_that_cannot_work_are_refused(model, settings, words):
 
 BLIND = {"model": "rigid_joint", "sample_time": STEP, "joints": ["joint"]}
 BLIND |= {"bounds": {"inertia": [0.001, 50.0], "viscous": [0.0, 5.0]}}
+
+
+def test_stored_results_with_a_controller_keep_their_meaning():
+    results = load_results(FORMATS / "results_1_with_controller.json")
+    assert results.effort(0.3, 1.0, 2.0) == pytest.approx(4.124970836078403, rel=1e-12)
+    assert results.estimates["joint"].controller["kp"].value == 40
 
 
 def test_learn_needs_a_model():
