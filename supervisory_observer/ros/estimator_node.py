@@ -26,7 +26,6 @@ from ..live import Track, Tracker
 from ..msg import EstimateArray, SampleSet, VerdictArray
 from ..results import snapshot
 from ..results.document import read_results
-from ..watch.contacts import PERIOD
 from ..watch.tracker import Watch, check_needs_of_a_model, tracker_of
 from . import conversion
 from .health import LATE, Health
@@ -35,7 +34,7 @@ from .sources import Sources
 from .watching import Watching
 
 TICK = 0.01
-"""In s, on the steady clock."""
+"""In s, on the steady clock. The node takes two at a time, unless it publishes at over 16 Hz."""
 
 
 @dataclass
@@ -67,7 +66,6 @@ class EstimatorNode(ConfiguredNode):
         self._sources = Sources(self, tracker)
         if isinstance(tracker, Watch):
             self._watching = Watching(self, self.config)
-            self.period = min(PERIOD, max(1 / self.config.publish_rate, TICK))
             self.create_service(SetBool, "~/learn", self._learn)
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
@@ -99,7 +97,7 @@ class EstimatorNode(ConfiguredNode):
         ]
         if tracker.link_estimate():
             self._links = self.create_publisher(EstimateArray, "~/links", latched, **overridable)
-            self._tasks.append(_Task(self._publish_links, 1.0))
+            self._tasks.insert(1, _Task(self._publish_links, 1.0))
         settings = ", ".join(f"{key}={value}" for key, value in for_reading(self.config).items())
         self.get_logger().info(f"Configuration in force: {settings}")
 
@@ -157,6 +155,7 @@ class EstimatorNode(ConfiguredNode):
         period = 1 / self.get_parameter("publish_rate").value  # Humble has no callback for this
         if period != self._publishing.period:
             self._publishing = _Task(self._publish_estimates, period)
+        self.period = 2 * TICK if period >= 6 * TICK else TICK
         now = time.monotonic()
         for stream in self._streams:
             stream.run_if_due(now)
