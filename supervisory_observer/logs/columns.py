@@ -286,7 +286,7 @@ class Header:
         """It offers a guess for all that is lacking, so that one more try will do."""
         channels = [c for c in ("position", "effort") if c in self._request.required]
         known = [c for c in channels if self._owners(c) and not name.endswith(c)]
-        lacking = [c for c in channels if c not in known]
+        lacking: list[str] = [c for c in channels if c not in known]
         if not (self._request.sample_rate or self._time(by_header=True)[0]):
             lacking.insert(0, "time")
         signals = [path.rpartition("/")[2] for path in self._names.paths]

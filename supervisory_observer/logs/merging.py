@@ -21,7 +21,7 @@ def oldest_first(batches: Iterator[Batch], log: Log) -> Iterator[Batch]:
     """A table that begins with its newest row is held in memory, and turned round."""
     head = list(itertools.islice(batches, 1))
     steps = np.diff(head[0].stamps) if head else np.empty(0)
-    if np.count_nonzero(steps < 0) <= max(9 * np.count_nonzero(steps > 0), 2):
+    if int(np.sum(steps < 0)) <= max(9 * int(np.sum(steps > 0)), 2):
         yield from itertools.chain(head, batches)
         return
     log.warn("Its newest row comes first, so it is read from the end.")
