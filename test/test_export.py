@@ -77,7 +77,7 @@ def test_what_the_node_saved_can_be_exported(cli, tmp_path):
             {"estimates": {"knee": parameters()}},
             "Its joints are: a, b, c. The joints of the results are: knee",
         ),
-        ({"urdf": BEFORE.replace("'0.0'", "'${d}'")}, "Expand it first"),
+        ({"urdf": BEFORE.replace("'0.0'", "'${d}'")}, "xacro cannot expand"),
         ({"output": "robot.urdf"}, "also uses it"),
         ({"output": "config.urdf"}, "is something else"),
         ({"estimates": {"a": 1}}, "does not hold the results"),

@@ -346,7 +346,7 @@ def test_without_a_motion_only_a_model_that_needs_no_folding_goes_out(export):
         (MJCF.replace("<light", "<lamp"), "MuJoCo refuses it"),
         (MJCF[:-20], "no usable MJCF"),
         ('<mujoco><include file="twin.xml"/></mujoco>', "comes from <include>"),
-        (URDF.replace('"2.5"', '"2,5"'), 'value="2,5" of upper_arm is not a number'),
+        (URDF.replace('"2.5"', '"2,5"'), "needs 1 number as value, which is '2,5'"),
     ],
     ids=range(11),
 )

@@ -80,7 +80,11 @@ class Bank:
         self._past = np.concatenate([self._past[:1].repeat(lacking, axis=0), self._past])
 
     def revive(self, row: Vector) -> None:
-        """Restarts the observers that have diverged, at the back of the field."""
+        """Restarts the observers that have diverged, at the back of the field, or all if they are
+        all lost."""
+        if self.observers.are_lost(self.monitors.min() * (1 - self.forgetting), self._past):
+            self.start(row)
+            self.monitors[:] = 0.0
         if np.isfinite(self.monitors.max()):  # a state that has diverged shows there a step later
             return
         scores = self.scores

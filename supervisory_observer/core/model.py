@@ -78,6 +78,10 @@ class Observers(ABC):
         moves the state on. The result does not depend on how the rows are split over calls.
         """
 
+    def are_lost(self, error: float, rows: Matrix) -> bool:
+        """Whether these latest rows cannot account for the best one's mean squared error."""
+        return False
+
     def merged(self, states: Matrix, monitors: Vector, row: Vector) -> Vector | None:
         """One state from all of theirs and the next `row`, where that beats the best observer's."""
         return None

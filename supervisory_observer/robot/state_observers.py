@@ -23,6 +23,8 @@ FAMILIES = ((0, 2), (0, 3), (0, 4), (1, 2), (1, 3))
 """Whether an observer uses the model, and how many of the position and its derivatives it has."""
 HINDSIGHT, MOST_STEPS = 0.06, 120
 """How long ago that moment is, in s and at most in steps."""
+LOST = 10.0
+"""A velocity that is off by so many times the fastest recent one, and by 1 more, is no estimate."""
 SHARPNESS = 4
 """An observer counts by its monitoring signal to minus this power."""
 _POSITION, _VELOCITY, _PUSH, _JERK, _TURN, _PAST = range(6)
@@ -69,6 +71,11 @@ class StateObservers(Observers):
         rows = sweep.rows[self.history - joint.history :]
         efforts = joint.net_efforts(rows, self._values, self._model)[joint.history :]
         _run(self._step, self._slope, self._model, joint.is_curved, efforts, *sweep)
+
+    def are_lost(self, error: float, rows: Matrix) -> bool:
+        """As after a wild reading, which the slow ones would take minutes to get over."""
+        fastest = np.abs(np.diff(rows[:, 1])).max() / self._step
+        return bool(error > (LOST * fastest + 1.0) ** 2)
 
     def merged(self, states: Matrix, monitors: Vector, row: Vector) -> Vector:
         return _merged(self._step, KINDS, states, monitors, float(row[1]))
