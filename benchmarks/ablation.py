@@ -3,7 +3,9 @@
 python -m benchmarks.ablation [FOLDER ...] [--only WORD]
 
 Each constant is halved and doubled, each rule is turned off, and each optional term is withheld.
-A row gives the scoreboard's figures, and the robots whose error it moves by over 2 %.
+A row gives the scoreboard's figures, and the robots whose error it moves by over 2 %. It takes
+half an hour on two cores. The rarity of some terms hardly moves these robots: it keeps false terms
+out of `benchmarks.effects`, and gravity off a level slide.
 """
 
 import argparse

@@ -1,6 +1,21 @@
-"""Accuracy beside the published policies and the peers. Prints the tables of docs/accuracy.md.
+"""Accuracy beside the published policies and the peers. For docs/accuracy.md.
 
 python -m benchmarks.accuracy [--only WORD] [--adaptive] [--auto] [--scale 0.1] [--jobs 2]
+
+A run succeeds if it ends within the case's tolerances. Its error is that of the parameter that is
+worst against its tolerance, and it has converged once it stays within them. Coverage is how often
+our intervals hold the reference. The paper's sized policies get the log again and again, for as
+long as `size` asks. All of it takes over an hour on one core.
+
+case                 reference                   tolerances
+EMPS                 the published fit           mass 2 %, friction 5 %, offset 0.5 N
+  rounded            the same                    twice those
+  by direction       the published four          5 %
+UR10e, pendulum      zero-phase least squares    friction 20 %, inertia 25 %, gravity 10 %
+rigid joints         inertia over 2.5 decades    inertia and gravity 2 %, friction 5 %
+flexible joints      stiffness over 3 decades    stiffness 5 %; motor encoder only, up to 64 Hz
+Stribeck and delay   nine parameters             as rigid joints; Stribeck 10 %, delay 5 %
+a step               half more, 5 s from the end 5 %
 """
 
 import argparse
@@ -175,7 +190,9 @@ def false_alarms(terms: str) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--only", default="", help="the cases with this word in their name")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of runs")
     parser.add_argument("--adaptive", action="store_true", help="leave the other methods out")

@@ -195,7 +195,8 @@ def interval_ratios(
 ) -> dict[str, np.ndarray]:
     """The intervals' widths with `excite` over those with a single sine, for the chosen parameters.
 
-    A rigid joint under gravity moves for 20 s, at up to 2 rad/s and 8 rad/s^2.
+    A rigid joint under gravity moves for 20 s, at up to 2 rad/s and 8 rad/s^2. The widest sine
+    spans the travel, and the fastest reaches both limits.
     """
     limits = Limits(-travel / 2, travel / 2, velocity=2.0, acceleration=8.0, start=0.0)
     cost = Information({"joint": list(simulations.RIGID_BOUNDS)}, chosen, [limits], None)

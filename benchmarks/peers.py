@@ -1,4 +1,11 @@
-"""What engineers use instead: filterpy's augmented EKF and UKF, and offline least squares."""
+"""What engineers use instead: filterpy's augmented EKF and UKF, and offline least squares.
+
+The filters have the parameters in the state, the measured encoder noise and a prior as wide as the
+bounds. For each case and kind of start, the best of twelve tunings is picked by its distance from
+the truth. Half of those estimate the parameters divided by inertia and take friction from a
+differenced position, which makes the filter nearly linear. The UKF takes the EKF's tuning, and
+neither can estimate a delay. Least squares gets the best of five cutoffs.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""Random joints in closed loop, with a 16-bit encoder and 1 % effort noise, at 1 kHz."""
+"""Random joints in closed loop, with a 16-bit encoder and 1 % effort noise, at 1 kHz.
+
+They run for 20 s. The truth comes from Runge-Kutta substeps with stop and breakaway events, which
+share no code with the observers.
+"""
 
 import math
 from collections.abc import Callable, Mapping

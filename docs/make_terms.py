@@ -14,8 +14,8 @@ INTRODUCTION = """# A joint's terms
 <!-- Written by make_terms.py from supervisory_observer/robot/terms/. -->
 
 A joint's effort is the sum of its terms, where `q` is the position. A term is estimated when its
-parameters have `bounds`, fixed when they are `known`, and otherwise absent. Units are SI: of
-`N m | N`, the first is for a revolute joint and the second for a prismatic one.
+parameters have `bounds`, fixed when they are `known`, and otherwise absent. The units are a
+revolute joint's. A prismatic one has N for N m, m for rad, and kg for kg m^2.
 
 | term | effort | parameters | | shows in |
 |---|---|---|---|---|
@@ -26,7 +26,8 @@ COUPLED = """
 
 
 def row(term: Definition) -> str:
-    parameters = ", ".join(f"`{p.name}`" + f" ({p.unit})" * bool(p.unit) for p in term.parameters)
+    units = {p.name: p.unit.partition(" | ")[0] for p in term.parameters}
+    parameters = ", ".join(f"`{name}`" + f" ({unit})" * bool(unit) for name, unit in units.items())
     needs = "; ".join(dict.fromkeys(p.needs for p in term.parameters))
     cells = [f"`{term.name}`", f"`{term.equation}`", parameters, term.summary, needs]
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |\n"

@@ -2,8 +2,18 @@
 
 python send_trajectory.py path.yaml /arm_controller/joint_trajectory --repeat 3
 
-It shows the largest move from where the arm stands, and asks first. A topic has no cancel: once the
-trajectory is sent, it takes the robot's own stop, or deactivating the controller, to end it.
+It lists each joint's move from where the arm stands to the start, and asks first. A joint that
+robot_description has as continuous goes the shorter way round, as the controller takes it. The
+lead-in is lengthened if it would be faster than the motion itself. Nothing is sent if the arm has
+moved since the question, and it is an error if the arm then stays still.
+
+A topic has no cancel and gives no result: once the trajectory is sent, it takes the robot's own
+stop, or deactivating the controller, to end it. For those, put the same message into a goal of the
+controller's follow_joint_trajectory action.
+
+By the source of joint_trajectory_controller, the file has to have all of its joints, unless it has
+allow_partial_joints_goal. Its interpolation_method has to be the default, splines: with none, the
+lead-in ends in a step.
 """
 
 import argparse
@@ -161,7 +171,9 @@ def send(trajectory: Trajectory, topic: str, repeat: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("file", type=Path, help="a .yaml from excite")
     parser.add_argument("topic", help="the controller's, such as /arm_controller/joint_trajectory")
     parser.add_argument("--repeat", type=int, default=1, metavar="N", help="(default: 1)")

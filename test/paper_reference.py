@@ -1,4 +1,9 @@
-"""The paper's equations, transcribed plainly and slowly, for the compiled bank to agree with."""
+"""The paper's equations, transcribed plainly and slowly, for the compiled bank to agree with.
+
+Three readings are ours. The new ball is centred on the sample selected at the end of a stage. The
+norm is the maximum norm, with each parameter as a fraction of its range. The LMI has (2^n)^2
+vertices for n parameters.
+"""
 
 import itertools
 

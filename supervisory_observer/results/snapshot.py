@@ -1,4 +1,10 @@
-"""The results file of `~/save`: the results, and what a later start needs to resume."""
+"""The results file of `~/save`: the results, and what a later start needs to resume.
+
+`memory` has for each joint the `conditions` that must still hold, and flat `arrays` as base64 of
+little-endian doubles. The adaptive policy saves its stored motion, so it can resume under other
+bounds. That of an arm is in `arm_memory`, for all joints together; files that have it joint by
+joint are merged as they load. `links_memory` is from before the last change of payload.
+"""
 
 import base64
 import hashlib

@@ -1,4 +1,4 @@
-"""What defines a term of a joint's equation. docs/architecture.md says how to add one."""
+"""What defines a term of a joint's equation. `terms` says how to add one."""
 
 import enum
 import functools

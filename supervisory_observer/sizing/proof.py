@@ -1,6 +1,12 @@
 """The observer counts that the paper's proofs ask for, on its case study.
 
-docs/sizing.md derives them. The outputs are the states, and the proofs' epsilon is taken to zero.
+The outputs are the states, and the proofs' epsilon is taken to zero. Without noise, lemma 2 bounds
+a monitoring signal at a parameter error r:
+
+    forgetting^(window - 1) excitation r^2  <=  signal  <=  4 gain^2 r^2 / (1 - forgetting)
+
+With `ratio` for the root of the upper bound over the lower, theorem 1 needs a sample within
+margin / (3 ratio) of the truth, and theorem 2 needs sqrt(3) ratio / zoom samples.
 """
 
 import math

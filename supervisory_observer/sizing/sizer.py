@@ -1,4 +1,8 @@
-"""From a log and a margin to settings, and to what can be said of them."""
+"""From a log and a margin to settings, and to what can be said of them.
+
+A poor fit ends it at once. A joint gets the bandwidth with the lowest floor, and a monitoring
+signal remembers one dwell time, which includes the longest rest in the log.
+"""
 
 import math
 import time

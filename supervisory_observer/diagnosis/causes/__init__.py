@@ -2,6 +2,10 @@
 
 A file has `find`, which takes the evidence and yields the causes that it shows. Most test a
 hypothesis: the data is reinterpreted, and a quick trial fits clearly better.
+
+To add one, write a file like position_in_turns.py and put it in a list below. The evidence is a
+`Trial` of one joint, an `ArmTrial` or a joint's `Samples`. A `Cause` has a code, two sentences,
+whose values it bends and any keys that mend it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
