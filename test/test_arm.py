@@ -138,7 +138,7 @@ def test_the_ur10e_drives(data):
     found = arm.ur_drives(data)
     assert (np.abs(found["friction"][:5]) < 0.15).all()
     assert (found["effort error"][[0, 1, 2, 5]] < 0.13).all()
-    assert (found["effort error"] < found["least squares"] + 0.01).all()  # docs/arm.md: the wrists
+    assert (found["effort error"] < found["least squares"] + 0.01).all()
 
 
 @pytest.mark.parametrize(
