@@ -13,15 +13,18 @@ from benchmarks import ablation, simulations
 from supervisory_observer import Recording, identify, load_config
 from supervisory_observer.assembly import robot_of
 from supervisory_observer.fit.descent import descend
+from supervisory_observer.fit.effort import JointEffort, Links
 from supervisory_observer.fit.inputs import Data
 from supervisory_observer.fit.linear import Posterior, Regression
 from supervisory_observer.fit.objective import Noise, correlation_time, objective
 from supervisory_observer.fit.options import DEFAULTS
-from supervisory_observer.fit.problem import Output, Problem, Unknown, Unknowns
+from supervisory_observer.fit.problem import Output, Problem, Unknown, Unknowns, differences
 from supervisory_observer.fit.solver import fit
 from supervisory_observer.fit.supervisor import log_evidence
+from supervisory_observer.robot.arm_joint import JointInArm
 from supervisory_observer.robot.terms import TERMS
 from supervisory_observer.signals.filters import low_pass
+from supervisory_observer.signals.motion import Motion
 
 ROWS, SIGMA = 400, 0.5
 TRUE = {"inertia": 0.8, "viscous": 2.0, "coulomb": 1.5, "offset": -0.4}
@@ -142,6 +145,21 @@ def exact_joint(spring=0.0):
 def test_an_exact_joint_gets_its_own_terms_and_values(extra):
     found = {name: value for (_, name), value in fit(*exact_joint(**extra)).by_key().items()}
     assert found == pytest.approx(TRUE | extra, rel=0.005)
+
+
+@pytest.mark.parametrize("gain_error", [0.0, -0.9])
+def test_the_jacobian_of_a_joint_in_an_arm_is_the_slope_of_its_effort(gain_error):
+    rng, model = np.random.default_rng(0), JointInArm(with_payload=True)
+    motion = replace(Motion.of(*rng.standard_normal((3, ROWS))), loads=rng.random((11, ROWS)))
+    values = TRUE | {"spring": 3.0, "gravity_sin": 1.0, "load_friction": 0.1}
+    values |= {"urdf_scale": 1.1, "payload_mass": 0.5, "gain_error": gain_error}
+    known = {p.name: p.default for p in model.layout.parameters}
+    x = np.array([*values.values(), 2.0, -1.0])
+    slots, nudges = np.arange(len(x)), np.full(len(x), 1e-7)
+    links = Links(slots[-2:], rng.standard_normal((2, ROWS)))
+    effort = JointEffort(model, motion, known, dict(zip(values, slots, strict=False)), links)
+    slopes = differences(effort, x, slots, nudges)
+    assert effort.jacobian(x, slots, nudges) == pytest.approx(slopes, abs=1e-5)
 
 
 def test_the_fit_is_a_pure_function():

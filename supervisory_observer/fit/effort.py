@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.compiled import Integers, Matrix, Vector
 from ..robot.equation import Equation
+from ..robot.loads import CARRIED, URDF
 from ..robot.model import JointModel
 from ..robot.term import Role, Term
 from ..robot.terms.flexibility import swing
@@ -96,8 +97,11 @@ class JointEffort:
             table[rest] = differences(self, x, slots[rest], nudges[rest])
         return table
 
-    def _is_depended_on(self, term: Term) -> bool:
-        return term.usual or (term.role is Role.LOAD and not self.motion.loads.size)
+    @staticmethod
+    def _is_depended_on(term: Term) -> bool:
+        """An arm's loads are too, but `_passed_on` serves them all. It does not hold for a joint's
+        own, such as a spring, which `gain_error` leaves alone."""
+        return term.usual or (term.role is Role.LOAD and term not in (URDF, CARRIED))
 
     @staticmethod
     def _passed_on(
