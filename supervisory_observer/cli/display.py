@@ -142,7 +142,7 @@ def show_links(links: LinkEstimate) -> None:
 def show_comparison(runs: Sequence[Run]) -> None:
     """A column for each run."""
     for number, run in enumerate(runs, 1):
-        show(f"run {number}: {run.job.log} with {run.job.config_path or run.job.config.model_file}")
+        show(f"run {number}: {run.job.log} with {run.job.settings_file}")
     for name in dict.fromkeys(name for run in runs for name in run.joints):
         columns = [_column(run.joints[name]) if name in run.joints else {} for run in runs]
         table = Table(name, *(f"run {number + 1}" for number in range(len(runs))), box=None)

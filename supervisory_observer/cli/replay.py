@@ -171,11 +171,7 @@ def _execute(jobs: list[Job], estimates: Path | None) -> list[Run]:
 
 def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
     for each in runs:
-        prefix = (
-            f"{each.job.log}, {each.job.config_path or each.job.config.model_file}: "
-            if len(runs) > 1
-            else ""
-        )
+        prefix = f"{each.job.log}, {each.job.settings_file}: " if len(runs) > 1 else ""
         for message in each.warnings:
             warn(prefix + message)
         warn_of_joints({name: joint.problems for name, joint in each.joints.items()}, prefix)

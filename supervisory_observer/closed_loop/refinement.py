@@ -93,9 +93,8 @@ def refined(
         if (name, key) in fit.problem.unknowns.slot
     }
     held = {name: {**ABSENT, **robot.model.as_rigid(own)} for name, own in values.items()}
-    return moved_to(fit, changes, INEXACT) if changes else fit, _loops(
-        found, Plant(held, arm, robot.drives), some
-    )
+    moved = moved_to(fit, changes, INEXACT) if changes else fit
+    return moved, _loops(found, Plant(held, arm, robot.drives), some)
 
 
 def _of_joint(

@@ -68,11 +68,13 @@ class ReplayOutput(Output):
         )
         self._whole = replace(longest, position=next(joined), setpoint=next(joined))
 
+    def estimated(self, x: Vector) -> dict[str, float]:
+        """The values of the unknowns that are present."""
+        every = zip(self.own, x.tolist(), strict=True)
+        return {name: value for name, value in every if not math.isnan(value)}
+
     def values(self, x: Vector) -> dict[str, float]:
-        found = {
-            name: value for name, value in zip(self.own, x.tolist(), strict=True) if value == value
-        }
-        return {**self._known, **found}
+        return {**self._known, **self.estimated(x)}
 
     def predicted(self, x: Vector) -> Vector:
         given, parts = self.values(x), []
@@ -115,9 +117,7 @@ class Replayed:
 
     @property
     def estimated(self) -> dict[str, float]:
-        """The values of the unknowns that are present."""
-        every = zip(self.output.own, self.minimum.x.tolist(), strict=True)
-        return {name: value for name, value in every if not math.isnan(value)}
+        return self.output.estimated(self.minimum.x)
 
     @functools.cached_property
     def moves(self) -> Moves:

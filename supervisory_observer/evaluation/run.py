@@ -23,7 +23,7 @@ from ..identification.offline import buffered
 from ..live import Tracker
 from ..logs.log import Request
 from ..logs.opening import read_log
-from ..results.comparison import Change
+from ..results.comparison import Change, change_in_words
 from ..results.document import model_entry, results_of
 from ..robot.loads import CARRIED
 from ..robot.term import DAMPING, DISTANCE, EFFORT, SPEED, STIFFNESS
@@ -51,6 +51,10 @@ class Job:
     with_history: bool = False
     """Whether to keep what only the report needs."""
     further_logs: tuple[Path, ...] = ()
+
+    @property
+    def settings_file(self) -> Path | None:
+        return self.config_path or self.config.model_file
 
     @property
     def title(self) -> str:
@@ -116,11 +120,7 @@ class Evaluation:
             )
             beyond = ", beyond the last log's" * any("/" in key for key in loads)
             lines += [f"The load in log {number}{beyond}: {listing}."]
-        lines += [
-            f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%})."
-            for key, c in self.wear.items()
-            if c.changed
-        ]
+        lines += [f"{change_in_words(key, c)}." for key, c in self.wear.items() if c.changed]
         # The held-out error stands for the data in hand, where there is one.
         if (
             self.prediction

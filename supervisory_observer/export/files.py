@@ -75,14 +75,17 @@ def write_export(document: Mapping[str, Any], request: Request, warn: Warn) -> l
     )
 
 
+def _scaled_results(document: Mapping[str, Any], request: Request) -> StoredResults:
+    scale = request.effort_scale
+    return StoredResults(scaled(document, scale) if scale else document)
+
+
 def _for_a_controller(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
     output, width = request.output, request.friction_width or header.FRICTION_WIDTH
     check_outputs([(output, beginning_with(header.HEADING))], [request.results], request.force)
     if request.joints:
         raise SupervisoryObserverError("--joint: a header has the joints' names of the results.")
-    results = StoredResults(
-        scaled(document, request.effort_scale) if request.effort_scale else document
-    )
+    results = _scaled_results(document, request)
     text = header.header_of(results, output.stem, width)
     for name in results.joints:
         if not (estimate := results.estimates[name]).usable:
@@ -96,9 +99,7 @@ def _for_isaac_lab(document: Mapping[str, Any], request: Request, warn: Warn) ->
     check_outputs(
         [(request.output, beginning_with(isaac_lab.HEADING[:40]))], [request.results], request.force
     )
-    results = StoredResults(
-        scaled(document, request.effort_scale) if request.effort_scale else document
-    )
+    results = _scaled_results(document, request)
     if results.effort_unit != "SI":
         raise SupervisoryObserverError(
             f"These results are in {results.effort_unit}. Give --effort-scale, the N m for each."

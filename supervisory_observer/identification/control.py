@@ -1,5 +1,6 @@
 """Logs with set points: their controller, and the fit in closed loop."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -53,7 +54,7 @@ class Control:
     gains: Mapping[str, Mapping[str, ParameterEstimate]] = field(default_factory=dict)
     """Those that have been estimated."""
 
-    @property
+    @functools.cached_property
     def delay(self) -> ParameterEstimate:
         """The joints of a robot are taken to have much the same."""
         return pooled([each.estimates()[SETPOINT_DELAY] for each in self.first.values()])
@@ -117,13 +118,9 @@ def control_of(logs: Sequence[Sequence[Batch]], config: Config, auto: bool) -> C
 def close_the_loop(tracker: Tracker, control: Control) -> None:
     """Refines the tracker's fits on the positions, and gives each track its controller."""
     config, starts, delay = tracker.config, {}, control.delay
+    deviation = max(delay.upper - delay.value, 0.002)
+    shared = Unknown(delay.value, deviation, -control.runs[0].period / 2, LONGEST_DELAY)
     for name, each in control.first.items():
-        shared = Unknown(
-            delay.value,
-            max(delay.upper - delay.value, 0.002),
-            -control.runs[0].period / 2,
-            LONGEST_DELAY,
-        )
         known = _known(config, name, each.estimated)
         starts[name] = Start(known, each.estimated, shared if len(control.first) > 1 else None)
     for learner in tracker.learners:

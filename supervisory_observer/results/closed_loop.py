@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..closed_loop.plant import SETPOINT_DELAY, Plant
-from ..closed_loop.runs import Run, run_of, runs_in
+from ..closed_loop.runs import Run, runs_in
 from ..core.compiled import Vector
 from ..errors import LogError, SupervisoryObserverError
 from ..logs.recording import Recording
 from ..signals.batch import gain_in
-from .results import StoredResults, undamaged
+from .results import StoredResults
 
 
 def plant_of(results: StoredResults) -> Plant:
@@ -22,11 +22,6 @@ def plant_of(results: StoredResults) -> Plant:
         values[name] = {**joint.values, **controller}
     arm = dynamics.arm and dynamics.arm.carrying(next(iter(values.values())))
     return Plant(values, arm, {name: joint.drives for name, joint in dynamics.joints.items()})
-
-
-def stored_runs(results: StoredResults) -> list[Run]:
-    with undamaged():
-        return list(map(run_of, results.document.get("model", {}).get("runs", ())))
 
 
 def simulated(

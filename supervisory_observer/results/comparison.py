@@ -51,6 +51,11 @@ class Change:
     """Whether the interval leaves out zero."""
 
 
+def change_in_words(key: str, c: Change) -> str:
+    """A sentence, but for its end."""
+    return f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%})"
+
+
 @dataclass(frozen=True)
 class Comparison:
     joints: dict[str, dict[str, Change]]
@@ -110,11 +115,8 @@ def _of_joint(name: str, old: StoredResults, new: StoredResults) -> dict[str, Ch
         (first, variance), (second, other) = before[key], after[key]
         deviation = ANOTHER_RUN * math.sqrt(variance + other)
         size = max(first, LIGHT * effort if key == "load" else deviation, 1e-300)
-        change, width = (
-            (second - first) / size,
-            math.hypot(deviation / size, MISTAKEN[key] * error if key in MISTAKEN else WARMING),
-        )
-        width *= COVERAGE
+        floor = MISTAKEN[key] * error if key in MISTAKEN else WARMING
+        change, width = (second - first) / size, COVERAGE * math.hypot(deviation / size, floor)
         changes[key] = Change(change, change - width, change + width, sound and abs(change) > width)
     return changes
 
@@ -144,10 +146,8 @@ class _Measure:
         alike = itertools.groupby(self.motions, lambda motions: round(motions[name].step or 0.0, 9))
         self._parts = [self._joint.along(_end_to_end(list(group))) for _, group in alike]
         self._error = (results.estimates[name].held_out_error or 1.0) * _rms(self.efforts)
-        whole, root = _joined([parts.whole() for parts in self._parts]), self._joint.covariance.root
-        self.variances: Vector = self._error**2 + np.square(
-            root[whole.slots].T @ whole.jacobian
-        ).sum(0)
+        whole = _joined([parts.whole() for parts in self._parts])
+        self.variances: Vector = self._error**2 + self._joint.variance_of(whole)
         """Of the effort at each sample."""
 
     def quantities(self, weights: Vector) -> dict[str, tuple[float, float]]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.compiled import Matrix, Vector
 from ..fit.effort import JointEffort
 from ..fit.inputs import ARM, Robot
-from ..fit.parts import Parts
+from ..fit.parts import Part, Parts
 from ..fit.robot import coupled_and_loaded, link_keys
 from ..logs.recording import Recording
 from ..robot.model import JointModel
@@ -54,6 +54,11 @@ class FittedJoint:
     def variance(self, gradients: Matrix) -> Vector:
         """Of what has each row as its gradient."""
         variances: Vector = np.sum(np.square(gradients @ self.covariance.root), axis=-1)
+        return variances
+
+    def variance_of(self, part: Part) -> Vector:
+        """At each of its samples."""
+        variances: Vector = np.square(self.covariance.root[part.slots].T @ part.jacobian).sum(0)
         return variances
 
 

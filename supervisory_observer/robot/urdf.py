@@ -62,7 +62,7 @@ class Urdf:
     def read(cls, path: Path, key: str) -> "Urdf":
         try:
             data = path.read_bytes()
-            if _is_xacro(data) and importlib.util.find_spec("xacro"):
+            if importlib.util.find_spec("xacro") and _is_xacro(data):
                 data = _expanded(path.resolve(), path.stat().st_mtime_ns, key)
             return cls(data, f"{key}: {path}")
         except OSError as error:

@@ -12,9 +12,9 @@ from std_msgs.msg import Float64MultiArray, Header
 
 from .. import msg
 from ..core.estimate import Estimate, SampleSet
+from ..diagnosis.equivalent import EQUIVALENT
 from ..signals.transport import ARRAY, JOINT_STATE, SIGNAL
 
-EQUIVALENT = ("inertia", "viscous", "coulomb")
 KINDS = {SIGNAL: msg.Signal, ARRAY: Float64MultiArray, JOINT_STATE: JointState}
 
 

@@ -11,7 +11,7 @@ from rclpy.node import Node
 from ..core.estimate import Estimate
 from ..errors import choices
 from ..live import Track
-from ..results.comparison import Change
+from ..results.comparison import Change, change_in_words
 from ..signals.faults import Fault
 from .sources import Sources
 
@@ -79,10 +79,7 @@ class Health:
                 problems[remark[:12]] = remark
         for key, c in wear.items():
             if c.changed and abs(c.change) > wear_limit:
-                problems[key] = (
-                    f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%}) "
-                    "from that of model_file."
-                )
+                problems[key] = f"{change_in_words(key, c)} from that of model_file."
         if (lag := self._sources.lag) > LATE:
             problems["lag"] = (
                 f"The node is {lag:.1f} s behind its data, and fits less to catch up. Give it more "

@@ -171,8 +171,7 @@ class _Joint:
         if self._fitted.covariance.keys:
             motions = {n: Motion.of(*state[:, k, None]) for k, n in enumerate(self._names)}
             whole = self._fitted.along(motions).whole()
-            root = self._fitted.covariance.root[whole.slots]
-            self._variance = float(np.square(root.T @ whole.jacobian).sum())
+            self._variance = float(self._fitted.variance_of(whole)[0])
         return self._band()
 
     def _band(self) -> float:

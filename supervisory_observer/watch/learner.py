@@ -82,7 +82,7 @@ class GuardedLearner(Learner):
             self._schedule.note_change()
             self.prior, self.is_relearning = replace(self.prior, belief=None), True
             self.live, self._phase = False, "calm"  # so that one fit takes all that has waited
-            self._release(0, learn=False, rows=round(HELD_BACK / self._step))
+            self._release(max(self._held_rows - round(HELD_BACK / self._step), 0), learn=False)
             self._release(0)
             self.live = True
         elif self._phase == "calm" and before == "disturbed":
@@ -90,9 +90,8 @@ class GuardedLearner(Learner):
         elif self._phase == "calm":
             self._release(round(HELD_BACK / self._step))
 
-    def _release(self, kept: int, learn: bool = True, rows: int | None = None) -> None:
-        """The oldest go, until so many are `kept` or so many `rows` have gone."""
-        kept = kept if rows is None else max(self._held_rows - rows, 0)
+    def _release(self, kept: int, learn: bool = True) -> None:
+        """The oldest rows go, until so many are `kept`."""
         while self._held_rows > kept:
             if (piece := self._held.popleft()) is None:
                 super().interrupt()

@@ -26,7 +26,7 @@ def keep_stable(export: Export, file: MjcfFile) -> None:
     joints = [export.names[name] for name in export.joints]
     usual, raised = np.maximum(2 * _chatter(file.model, joints), CHATTER), set[str]()
     for _ in range(ROUNDS):
-        model = file.compiled(file.written(*export.contents(), export.servos))
+        model = file.compiled(export.data())
         excess = _chatter(model, joints) / usual
         if not (
             unstable := [

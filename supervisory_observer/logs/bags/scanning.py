@@ -18,7 +18,7 @@ import lz4.frame
 
 from .storage import Message, Storage, zstd
 
-MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n", b"SQLite format 3"
+MCAP_MAGIC, ROS1_MAGIC = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n"
 
 # Each takes data that is cut short, and returns as much as it can.
 _DECOMPRESS: dict[bytes, Callable[[bytes], bytes]] = {
