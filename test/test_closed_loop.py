@@ -17,6 +17,7 @@ except ImportError:
 
 from benchmarks import closed_loop, replay_measure
 from supervisory_observer import Recording, identify, load_results, read_recording
+from supervisory_observer.closed_loop import refinement
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TRUTH = {"inertia": 0.05, "viscous": 0.4, "coulomb": 0.2, "gravity_sin": 1.5}
@@ -94,6 +95,17 @@ def test_a_logged_effort_gives_the_gain_and_both_are_used():
     assert holds(estimate.controller["kp"], 12.0)
     assert estimate.equivalent["inertia"].value == pytest.approx(0.05, rel=0.05)
     assert estimate.position_error < 3e-3
+
+
+def test_a_replay_that_diverges_is_named_and_leaves_the_fit_of_the_efforts(monkeypatch):
+    usual = refinement.loads_along
+    monkeypatch.setattr(
+        refinement, "loads_along", lambda *given: {"joint": usual(*given)["joint"] + np.nan}
+    )
+    estimate = found(servo(rate=200), with_effort=True).estimates["joint"]
+    assert (estimate.causes, estimate.position_error) == (("diverges",), None)
+    assert estimate.usable
+    assert estimate.equivalent["inertia"].value == pytest.approx(0.05, rel=0.05)
 
 
 @pytest.fixture(scope="module")

@@ -82,7 +82,8 @@ def identify_automatically(
     if control:
         close_the_loop(tracker, control)
     for track in tracker.tracks.values():
-        track.mended = [cause.mended() for cause in mended] + [GUESSED_TIME] * any(doubts)
+        found = [cause.mended() for cause in mended] + [GUESSED_TIME] * any(doubts)
+        track.mended = [*found, *track.mended]
     return tracker
 
 

@@ -19,6 +19,7 @@ from ..config.schema import Config
 from ..config.units import controller_of, left_of, position_scale
 from ..core.compiled import Vector
 from ..core.estimate import ParameterEstimate
+from ..diagnosis.causes.cause import Cause
 from ..diagnosis.parameters import judged
 from ..errors import ConfigError
 from ..fit.problem import Unknown
@@ -37,6 +38,13 @@ MASSES = 0.15
 RESTS_ON_MASSES = (
     "The gain kp rests on the URDF's masses: if they are all off by a factor, so are kp and every "
     "effort. The simulated positions stay the same."
+)
+DIVERGES = Cause(
+    "diverges",
+    "",
+    "The model diverges under its set points, so it has no controller and no position error.",
+    "For a simulator, allow fewer terms.",
+    "nothing",
 )
 TERMS = ("gravity", "stribeck", "spring", "asymmetry", "curvature", "load_friction", "gain_error")
 """Those that are tried on rebuilt efforts. Lags would be the set point's delay, and ripple the
@@ -133,7 +141,12 @@ def close_the_loop(tracker: Tracker, control: Control) -> None:
         rebuilt = any(tracker.tracks[name].controller for name in own)
         # A gain that was read off the efforts would pass its error on to refined values.
         widening = REBUILT if rebuilt else 0.0 if control.gains else 1.0
-        fit, loops = refined(fit, learner.robot, arm, values, own, control.runs, widening)
+        try:
+            fit, loops = refined(fit, learner.robot, arm, values, own, control.runs, widening)
+        except FloatingPointError:  # the fit of the efforts still stands
+            for name in own:
+                tracker.tracks[name].mended = [DIVERGES]
+            continue
         learner.adopt(fit)
         for name, loop in loops.items():
             given = {
