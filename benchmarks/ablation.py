@@ -19,10 +19,10 @@ from unittest import mock
 
 from supervisory_observer.fit import supervisor
 from supervisory_observer.fit.options import DEFAULTS
-from supervisory_observer.live.learner import Learner
-from supervisory_observer.robot.coupling import COUPLINGS
-from supervisory_observer.robot.model import JointModel
-from supervisory_observer.robot.terms import TERMS
+from supervisory_observer.model.coupling import COUPLINGS
+from supervisory_observer.model.joint_model import JointModel
+from supervisory_observer.model.terms import TERMS
+from supervisory_observer.online.learner import Learner
 
 from .scoreboard import Score, folders, geometric_mean, score
 

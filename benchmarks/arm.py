@@ -13,12 +13,12 @@ import numpy as np
 import scipy.signal
 
 from supervisory_observer import Estimate, load_config
-from supervisory_observer.design.information import Information
-from supervisory_observer.design.trajectory import Limits, design
+from supervisory_observer.data.batch import Batch
+from supervisory_observer.experiment.information import Information
+from supervisory_observer.experiment.planning import Limits, design
 from supervisory_observer.identification.offline import for_calibration, identify
-from supervisory_observer.live import Tracker
-from supervisory_observer.robot.description import dynamics_of
-from supervisory_observer.signals.batch import Batch
+from supervisory_observer.model.description import dynamics_of
+from supervisory_observer.online import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 from . import simulations

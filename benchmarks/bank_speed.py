@@ -14,8 +14,8 @@ import numpy as np
 from filterpy.kalman import KalmanFilter, MMAEFilterBank
 
 from supervisory_observer import load_config
-from supervisory_observer.assembly import policy_of
-from supervisory_observer.core.bank import Bank
+from supervisory_observer.model.configured import policy_of
+from supervisory_observer.paper.bank import Bank
 
 from . import simulations
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from supervisory_observer import Estimate, load_config
-from supervisory_observer.live import Track, Tracker
-from supervisory_observer.signals.batch import Batch
+from supervisory_observer.data.batch import Batch
+from supervisory_observer.online import Track, Tracker
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ import numpy as np
 
 from supervisory_observer import read_recording
 from supervisory_observer.cli.main import main as command
-from supervisory_observer.signals.repair import without_wild
+from supervisory_observer.data.signals.repair import without_wild
 
 from . import replay_measure
 from .scoreboard import geometric_mean

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from supervisory_observer import Recording, Results, identify, read_recording
+from supervisory_observer.data.signals.differentiation import motion_of, on_grid
 from supervisory_observer.results.comparison import QUANTITIES, Change
-from supervisory_observer.signals.differentiation import motion_of, on_grid
 
 from .scoreboard import folders
 

@@ -18,10 +18,10 @@ import numpy as np
 
 from supervisory_observer import Recording, read_recording
 from supervisory_observer.config.loading import validate
-from supervisory_observer.logs.recording import batches_of
-from supervisory_observer.signals.filters import lagged
-from supervisory_observer.watch.start import with_model
-from supervisory_observer.watch.tracker import Watch
+from supervisory_observer.data.recording import batches_of
+from supervisory_observer.data.signals.filters import lagged
+from supervisory_observer.online.watch.start import with_model
+from supervisory_observer.online.watch.tracker import Watch
 
 from . import scoreboard, yardstick
 

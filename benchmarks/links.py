@@ -15,9 +15,9 @@ import numpy as np
 
 from supervisory_observer import Estimate, load_config
 from supervisory_observer.identification.offline import identify
-from supervisory_observer.live import Tracker
-from supervisory_observer.robot.description import dynamics_of
-from supervisory_observer.robot.inertials import PARAMETERS
+from supervisory_observer.model.description import dynamics_of
+from supervisory_observer.model.inertials import PARAMETERS
+from supervisory_observer.online import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 from .arm import UR_JOINTS, six_joints, ur_log, ur_settings

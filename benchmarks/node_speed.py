@@ -87,7 +87,7 @@ def payloads(node: Node, parameters: dict[str, Any], seconds: float) -> tuple[An
     from supervisory_observer.simulation.simulator import Simulator
 
     simulator = Simulator(load_config(parameters))
-    outlet = Outlet(node, simulator.layout, simulator.model.transport)
+    outlet = Outlet(node, simulator.layout, transport_for(simulator.model.layout))
     messages = outlet.messages(simulator.next(round(seconds / parameters["sample_time"])), 10**9)
     return outlet.publishers["measurement"], [serialize_message(m[0][1]) for _, m in messages]
 

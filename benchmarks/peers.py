@@ -16,7 +16,7 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 from scipy.signal import butter, sosfiltfilt
 
-from supervisory_observer.signals.noise import noise_level
+from supervisory_observer.data.signals.noise import noise_level
 
 from .case import Case
 

@@ -18,11 +18,11 @@ from pathlib import Path
 import numpy as np
 
 from supervisory_observer import Results, identify, load_config, read_recording
+from supervisory_observer.data.logs.log import Request
+from supervisory_observer.data.logs.opening import read_log
 from supervisory_observer.identification.proposal import propose, spelt_out
 from supervisory_observer.identification.request import request_for
-from supervisory_observer.live import Tracker
-from supervisory_observer.logs.log import Request
-from supervisory_observer.logs.opening import read_log
+from supervisory_observer.online import Tracker
 from supervisory_observer.results.document import document_of
 from supervisory_observer.results.results import as_measured, expected_errors
 

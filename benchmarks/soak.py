@@ -26,8 +26,8 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from supervisory_observer import load_config
-from supervisory_observer.signals.batch import JOINT_CHANNELS, Batch
-from supervisory_observer.signals.joint_state import JointStateReader
+from supervisory_observer.data.batch import JOINT_CHANNELS, Batch
+from supervisory_observer.data.joint_state import JointStateReader
 from supervisory_observer.simulation.simulator import Simulator
 
 from . import speed_settings

@@ -18,8 +18,8 @@ import scipy.linalg
 import scipy.signal
 
 from supervisory_observer import Recording, create_estimator, load_config, read_recording
+from supervisory_observer.data.recording import batches_of
 from supervisory_observer.identification.proposal import propose, spelt_out
-from supervisory_observer.logs.recording import batches_of
 
 from . import recordings
 from .scoreboard import geometric_mean

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from supervisory_observer.robot.coupling import COUPLINGS
-from supervisory_observer.robot.loads import GAIN
-from supervisory_observer.robot.term import Definition
-from supervisory_observer.robot.terms import TERMS
+from supervisory_observer.model.coupling import COUPLINGS
+from supervisory_observer.model.loads import GAIN
+from supervisory_observer.model.term import Definition
+from supervisory_observer.model.terms import TERMS
 
 PAGE = Path(__file__).with_name("terms.md")
 

@@ -8,14 +8,14 @@ if TYPE_CHECKING:
     from .api.identify import identify
     from .api.results import Results, load_results
     from .config.loading import load_config
-    from .core.estimate import Estimate, ParameterEstimate
-    from .core.estimator import Estimator
+    from .data.logs.opening import read_recording
+    from .data.recording import Recording
     from .errors import SupervisoryObserverError
-    from .live.policies import create_estimator
-    from .logs.opening import read_recording
-    from .logs.recording import Recording
-    from .models.circle_criterion import CircleCriterionModel, LinearModel
-    from .models.nonlinear import NonlinearModel
+    from .online.policies import create_estimator
+    from .paper.estimate import Estimate, ParameterEstimate
+    from .paper.estimator import Estimator
+    from .paper.models.circle_criterion import CircleCriterionModel, LinearModel
+    from .paper.models.nonlinear import NonlinearModel
 
 __version__ = "0.2.0"
 __all__ = [
@@ -37,20 +37,20 @@ __all__ = [
 
 # Names are imported on first use, so that a program that only wants our messages needs no numba.
 _HOMES = {
-    "CircleCriterionModel": "models.circle_criterion",
-    "Estimate": "core.estimate",
-    "Estimator": "core.estimator",
-    "LinearModel": "models.circle_criterion",
-    "NonlinearModel": "models.nonlinear",
-    "ParameterEstimate": "core.estimate",
-    "Recording": "logs.recording",
+    "CircleCriterionModel": "paper.models.circle_criterion",
+    "Estimate": "paper.estimate",
+    "Estimator": "paper.estimator",
+    "LinearModel": "paper.models.circle_criterion",
+    "NonlinearModel": "paper.models.nonlinear",
+    "ParameterEstimate": "paper.estimate",
+    "Recording": "data.recording",
     "Results": "api.results",
     "SupervisoryObserverError": "errors",
-    "create_estimator": "live.policies",
+    "create_estimator": "online.policies",
     "identify": "api.identify",
     "load_config": "config.loading",
     "load_results": "api.results",
-    "read_recording": "logs.opening",
+    "read_recording": "data.logs.opening",
 }
 
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from .data.batch import TRUE
 from .errors import SupervisoryObserverError
-from .signals.batch import TRUE
 
 Kind = Callable[[Path], bool]
 """Tells whether a file is an earlier output of that kind."""

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from supervisory_observer import load_config
-from supervisory_observer.logs.bags import messages
-from supervisory_observer.signals.transport import JOINT_STATE
+from supervisory_observer.data.logs.bags import messages
+from supervisory_observer.data.transport import JOINT_STATE
 from supervisory_observer.simulation.simulator import Simulator
 
 ROOT = Path(__file__).parent.parent

@@ -15,7 +15,7 @@ except ImportError:
 
 from benchmarks import arm
 from supervisory_observer import SupervisoryObserverError, create_estimator, load_config
-from supervisory_observer.signals.batch import Batch
+from supervisory_observer.data.batch import Batch
 from supervisory_observer.simulation.simulator import Simulator
 
 DRIVE = ("inertia", "viscous", "coulomb")

@@ -8,11 +8,11 @@ from rosbags.highlevel import AnyReader
 from support import FORMATS, joint, serialised, shipped
 
 from supervisory_observer import SupervisoryObserverError
-from supervisory_observer.logs.bags import messages
-from supervisory_observer.logs.bags.storage import zstd
-from supervisory_observer.logs.log import Request
-from supervisory_observer.logs.opening import read_log
-from supervisory_observer.signals.transport import JOINT_STATE
+from supervisory_observer.data.logs.bags import messages
+from supervisory_observer.data.logs.bags.storage import zstd
+from supervisory_observer.data.logs.log import Request
+from supervisory_observer.data.logs.opening import read_log
+from supervisory_observer.data.transport import JOINT_STATE
 
 COUNT = 6000
 EFFORTS = np.random.default_rng(0).random(COUNT)

@@ -9,7 +9,7 @@ import pytest
 
 from supervisory_observer import Results, SupervisoryObserverError
 from supervisory_observer.cli.main import main
-from supervisory_observer.robot.rigid import RigidJoint
+from supervisory_observer.model.rigid import RigidJoint
 
 STORED = sorted((Path(__file__).parent / "formats").glob("results*.json"))
 STORED = [path for path in STORED if "model" in json.loads(path.read_text())]

@@ -17,7 +17,7 @@ except ImportError:
 
 from benchmarks import closed_loop, replay_measure
 from supervisory_observer import Recording, identify, load_results, read_recording
-from supervisory_observer.closed_loop import refinement
+from supervisory_observer.fit.positions import refinement
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TRUTH = {"inertia": 0.05, "viscous": 0.4, "coulomb": 0.2, "gravity_sin": 1.5}

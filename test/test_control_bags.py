@@ -7,11 +7,15 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support import serialised
 
 from supervisory_observer import SupervisoryObserverError, load_config, read_recording
-from supervisory_observer.logs.bags import messages
-from supervisory_observer.logs.bags.control import CONTROLLER_STATE, DYNAMIC_JOINT_STATE, decode
-from supervisory_observer.logs.log import Request
-from supervisory_observer.logs.opening import read_log
-from supervisory_observer.signals.transport import JOINT_STATE
+from supervisory_observer.data.logs.bags import messages
+from supervisory_observer.data.logs.bags.control import (
+    CONTROLLER_STATE,
+    DYNAMIC_JOINT_STATE,
+    decode,
+)
+from supervisory_observer.data.logs.log import Request
+from supervisory_observer.data.logs.opening import read_log
+from supervisory_observer.data.transport import JOINT_STATE
 
 POSITION, EFFORT, GOAL = np.random.default_rng(0).normal(size=(3, 90))
 STAMPS = [10**9 + k * 10**7 for k in range(90)]

@@ -6,9 +6,9 @@ from support import values, write_table
 
 from benchmarks import scoreboard
 from supervisory_observer import Recording, SupervisoryObserverError, identify, load_config
-from supervisory_observer.live import Tracker
-from supervisory_observer.signals.batch import Batch
-from supervisory_observer.signals.error import effort_error
+from supervisory_observer.data.batch import Batch
+from supervisory_observer.data.signals.error import effort_error
+from supervisory_observer.online import Tracker
 
 JOINTS = ("arm", "wrist", "hand")
 BOUNDS = {"inertia": [0.01, 2], "viscous": [0, 5], "coulomb": [0, 5]}

@@ -4,7 +4,7 @@ import user_models
 from support import EMPS, FORMATS, changed, shipped, simulated, values
 
 from supervisory_observer import SupervisoryObserverError, create_estimator, load_config
-from supervisory_observer.design import synthesis
+from supervisory_observer.paper.gains import synthesis
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ from support import EMPS_COLUMNS, joint, write_table
 
 from benchmarks import simulations
 from supervisory_observer import load_config
-from supervisory_observer.evaluation.history import MOST_CHECKPOINTS
-from supervisory_observer.evaluation.replay import replay
-from supervisory_observer.evaluation.run import Job
-from supervisory_observer.logs.log import Request
+from supervisory_observer.data.logs.log import Request
+from supervisory_observer.report.history import MOST_CHECKPOINTS
+from supervisory_observer.report.replay import replay
+from supervisory_observer.report.run import Job
 
 HOSTILE = "=<script>alert('$x$')</script>[red]"
 

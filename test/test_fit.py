@@ -11,7 +11,8 @@ from scipy.stats import multivariate_normal
 
 from benchmarks import ablation, simulations
 from supervisory_observer import Recording, identify, load_config
-from supervisory_observer.assembly import robot_of
+from supervisory_observer.data.motion import Motion
+from supervisory_observer.data.signals.filters import low_pass
 from supervisory_observer.fit.descent import descend
 from supervisory_observer.fit.effort import JointEffort, Links
 from supervisory_observer.fit.inputs import Data
@@ -21,10 +22,9 @@ from supervisory_observer.fit.options import DEFAULTS
 from supervisory_observer.fit.problem import Output, Problem, Unknown, Unknowns, differences
 from supervisory_observer.fit.solver import fit
 from supervisory_observer.fit.supervisor import log_evidence
-from supervisory_observer.robot.arm_joint import JointInArm
-from supervisory_observer.robot.terms import TERMS
-from supervisory_observer.signals.filters import low_pass
-from supervisory_observer.signals.motion import Motion
+from supervisory_observer.model.arm_joint import JointInArm
+from supervisory_observer.model.configured import robot_of
+from supervisory_observer.model.terms import TERMS
 
 ROWS, SIGMA = 400, 0.5
 TRUE = {"inertia": 0.8, "viscous": 2.0, "coulomb": 1.5, "offset": -0.4}

@@ -15,10 +15,10 @@ import scipy.io
 from support import joint, simulated, write_table
 
 from supervisory_observer import Recording, SupervisoryObserverError, load_config, read_recording
+from supervisory_observer.data.logs.log import Request
+from supervisory_observer.data.logs.opening import read_log
+from supervisory_observer.data.recording import batches_of, collected, named
 from supervisory_observer.identification.request import request_for
-from supervisory_observer.logs.log import Request
-from supervisory_observer.logs.opening import read_log
-from supervisory_observer.logs.recording import batches_of, collected, named
 
 NAMES = ("shoulder", "elbow", "wrist")
 CHANNELS = ("position", "effort")

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import serialised
 
-from supervisory_observer.logs.bags import messages
-from supervisory_observer.signals.joint_state import DAMAGED, JointStateReader
-from supervisory_observer.signals.transport import JOINT_STATE
+from supervisory_observer.data.joint_state import DAMAGED, JointStateReader
+from supervisory_observer.data.logs.bags import messages
+from supervisory_observer.data.transport import JOINT_STATE
 
 NAMES = st.lists(st.text("aφ", max_size=3), max_size=3)
 ARRAY = st.lists(st.floats(), max_size=3)

@@ -23,16 +23,16 @@ from supervisory_observer import (
     load_config,
     load_results,
 )
-from supervisory_observer.design.link_information import LinkInformation
-from supervisory_observer.design.trajectory import Limits
+from supervisory_observer.data.logs.csv_writer import write_csv
+from supervisory_observer.data.signals.error import effort_error
+from supervisory_observer.experiment.link_information import LinkInformation
+from supervisory_observer.experiment.planning import Limits
 from supervisory_observer.identification.offline import for_calibration, identify
-from supervisory_observer.live import Tracker
-from supervisory_observer.logs.csv_writer import write_csv
+from supervisory_observer.model.description import dynamics_of
+from supervisory_observer.model.inertials import pseudo_inertias
+from supervisory_observer.online import Tracker
 from supervisory_observer.results import snapshot
 from supervisory_observer.results.document import document_of
-from supervisory_observer.robot.description import dynamics_of
-from supervisory_observer.robot.inertials import pseudo_inertias
-from supervisory_observer.signals.error import effort_error
 from supervisory_observer.simulation.simulator import Simulator
 
 TRUE = SMALL | {

@@ -8,7 +8,7 @@ import yaml
 from support import EMPS, changed, joint, shipped, simulated, values
 
 from supervisory_observer import SupervisoryObserverError, create_estimator, load_config
-from supervisory_observer.core.space import Space, unit_samples
+from supervisory_observer.paper.space import Space, unit_samples
 
 POLICIES = {
     "static": ({"policy": "static"}, {}),

@@ -23,10 +23,10 @@ from pushed import simulated_joint
 from support import ROOT
 
 from supervisory_observer import SupervisoryObserverError, identify, read_recording
-from supervisory_observer.logs.log import Request
-from supervisory_observer.logs.opening import read_log
-from supervisory_observer.logs.recording import collected
-from supervisory_observer.robot.urdf import Urdf
+from supervisory_observer.data.logs.log import Request
+from supervisory_observer.data.logs.opening import read_log
+from supervisory_observer.data.recording import collected
+from supervisory_observer.model.urdf import Urdf
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 URDF = ROOT / "examples/small_arm.urdf"

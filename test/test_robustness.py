@@ -16,8 +16,8 @@ from supervisory_observer import (
     load_config,
     read_recording,
 )
-from supervisory_observer.live import Tracker, learner
-from supervisory_observer.signals.error import effort_error
+from supervisory_observer.data.signals.error import effort_error
+from supervisory_observer.online import Tracker, learner
 from supervisory_observer.simulation import mishaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -17,8 +17,8 @@ from supervisory_observer import (
     identify,
     load_config,
 )
+from supervisory_observer.data.signals.error import effort_error
 from supervisory_observer.identification.survey import Survey
-from supervisory_observer.signals.error import effort_error
 
 USUAL = ("inertia", "viscous", "coulomb", "offset", "gravity")
 LEVEL_WITH_PLAY = {

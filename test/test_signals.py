@@ -7,8 +7,8 @@ from support import ROOT, values, write_table
 from benchmarks import scoreboard, simulations
 from benchmarks.signals import servo_from_set_points
 from supervisory_observer import load_config, load_results, read_recording
-from supervisory_observer.live import Tracker
-from supervisory_observer.signals.batch import Batch
+from supervisory_observer.data.batch import Batch
+from supervisory_observer.online import Tracker
 
 CASE = simulations.tracking(lambda t: np.sin(2 * t) + 0.3 * np.sin(5 * t), 0, 12.0)
 TIME, POSITION, EFFORT = (

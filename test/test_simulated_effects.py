@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from benchmarks import effect_cases, effects
-from supervisory_observer.core.estimate import ParameterEstimate
 from supervisory_observer.errors import ConfigError
+from supervisory_observer.paper.estimate import ParameterEstimate
 from supervisory_observer.simulation import mishaps
 from supervisory_observer.simulation.paths import JointRun, PointToPoint
 from supervisory_observer.simulation.plant import JointPlant

@@ -5,7 +5,7 @@ from small_arm import SMALL
 from support import FORMATS, joint, values
 
 from supervisory_observer import SupervisoryObserverError, load_config, load_results
-from supervisory_observer.live import Tracker
+from supervisory_observer.online import Tracker
 from supervisory_observer.results import snapshot
 from supervisory_observer.simulation.simulator import Simulator
 

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from support import joint, serialised, simulated, values
 
 from supervisory_observer import load_config
-from supervisory_observer.live import Tracker
-from supervisory_observer.logs.log import JOINT_LAYOUT
-from supervisory_observer.signals import alignment
-from supervisory_observer.signals.batch import Batch, from_messages
-from supervisory_observer.signals.joint_state import JointStateReader
-from supervisory_observer.signals.resampler import Resampler
+from supervisory_observer.data.batch import Batch, from_messages
+from supervisory_observer.data.joint_state import JointStateReader
+from supervisory_observer.data.logs.log import JOINT_LAYOUT
+from supervisory_observer.data.signals import alignment
+from supervisory_observer.data.signals.resampler import Resampler
+from supervisory_observer.online import Tracker
 
 MS = 1_000_000
 STEPS = 8000

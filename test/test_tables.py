@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from supervisory_observer import SupervisoryObserverError
-from supervisory_observer.logs.log import ColumnRule, Request
-from supervisory_observer.logs.opening import read_log
+from supervisory_observer.data.logs.log import ColumnRule, Request
+from supervisory_observer.data.logs.opening import read_log
 
 ROWS = [(k * 0.002, 0.125 * k - 1, 1234.5 - k) for k in range(12)]
 

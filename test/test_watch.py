@@ -18,15 +18,15 @@ from supervisory_observer import (
 )
 from supervisory_observer.cli.main import main
 from supervisory_observer.config.loading import validate
+from supervisory_observer.data.recording import batches_of, collected
 from supervisory_observer.errors import ConfigError
 from supervisory_observer.fit.solver import fit
-from supervisory_observer.logs.recording import batches_of, collected
+from supervisory_observer.online.watch.start import with_model
+from supervisory_observer.online.watch.tracker import tracker_of
+from supervisory_observer.online.watch.wrench import Wrench
 from supervisory_observer.results.document import document_of
 from supervisory_observer.simulation.mishaps import push
 from supervisory_observer.simulation.simulator import Simulator
-from supervisory_observer.watch.start import with_model
-from supervisory_observer.watch.tracker import tracker_of
-from supervisory_observer.watch.wrench import Wrench
 
 URDF = Path(__file__).parent.parent / "benchmarks" / "six_joints.urdf"
 FORMATS = Path(__file__).parent / "formats"

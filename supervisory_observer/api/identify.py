@@ -8,15 +8,15 @@ from pathlib import Path
 
 from ..config.loading import Source
 from ..config.schema import Config
+from ..data.batch import Batch
+from ..data.logs.log import Request
+from ..data.logs.opening import read_log
+from ..data.recording import Recording, batches_of, collected, named
 from ..errors import ConfigError, LogError, choices
 from ..identification.automatic import identify_as_configured, identify_automatically
 from ..identification.partial import apart_from_urdf, whole_or_part
 from ..identification.request import request_for
-from ..logs.log import Request
-from ..logs.opening import read_log
-from ..logs.recording import Recording, batches_of, collected, named
 from ..results.document import document_of
-from ..signals.batch import Batch
 from .results import Log, Results, recorded
 
 

@@ -11,22 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
+from ..compiled import Matrix
 from ..config.loading import Source, load_config
 from ..config.schema import Config
-from ..core.compiled import Matrix
+from ..data.logs.opening import read_recording
+from ..data.motion import Motion
+from ..data.recording import Recording
 from ..errors import SupervisoryObserverError, choices
-from ..evaluation.run import Run
-from ..evaluation.stored import run_of
-from ..evaluation.summary import changes_of, summary_of, verdict_on
 from ..files import write_text
 from ..fit.inputs import ARM
-from ..logs.opening import read_recording
-from ..logs.recording import Recording
+from ..report.run import Run
+from ..report.stored import run_of
+from ..report.summary import changes_of, summary_of, verdict_on
 from ..results import comparison
 from ..results.covariance import Covariance
 from ..results.document import load_document
 from ..results.results import StoredResults, undamaged
-from ..signals.motion import Motion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from ..api.results import load_results
-from ..evaluation.summary import changes_of, verdict_on
 from ..files import write_text
 from ..outputs import check_outputs, is_comparison
+from ..report.summary import changes_of, verdict_on
 from ..results.comparison import compare
 from ..results.document import to_json
 from .display import show, show_table, warn

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly import joint_names, model_of, space_of
+from ..config.gains_file import HEADING, write_gains
 from ..config.loading import load_config
 from ..config.schema import Config
-from ..core.space import Space
-from ..design import certificate
-from ..design.gains_file import HEADING, write_gains
-from ..design.inequality import Inequality
-from ..design.synthesis import solve
 from ..errors import DesignError
-from ..models.base import Model, Setup
+from ..model.configured import joint_names, model_of, space_of
 from ..outputs import beginning_with, check_outputs
+from ..paper.gains import certificate
+from ..paper.gains.inequality import Inequality
+from ..paper.gains.synthesis import solve
+from ..paper.models.base import Model, Setup
+from ..paper.space import Space
 from ..results.document import to_json
 from .options import add_config, add_force, add_json
 

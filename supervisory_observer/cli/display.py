@@ -11,11 +11,11 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from ..core.wording import percent
 from ..diagnosis.links import COMBINED, LinkEstimate
-from ..evaluation.run import Evaluation, Run
-from ..evaluation.summary import Table as Summary
-from ..evaluation.wording import beside, rounded, set_aside
+from ..paper.wording import percent
+from ..report.run import Evaluation, Run
+from ..report.summary import Table as Summary
+from ..report.wording import beside, rounded, set_aside
 
 _BARS = "_.:-=+*#"
 _TONES = {"good": "green", "bad": "red", "weak": "yellow"}

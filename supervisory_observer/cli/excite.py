@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..assembly import joint_names, model_of, space_of
+from ..compiled import Cube, Matrix, Vector
 from ..config.loading import load_config
 from ..config.schema import Config
-from ..core.compiled import Cube, Matrix, Vector
-from ..design.information import EXCITABLE, Information
-from ..design.link_information import LINKS, LinkInformation
-from ..design.trajectory import Cost, Limits, Spline, design_bearable, motion_of
 from ..errors import SupervisoryObserverError, choices
+from ..experiment.information import EXCITABLE, Information
+from ..experiment.link_information import LINKS, LinkInformation
+from ..experiment.planning import Cost, Limits, Spline, design_bearable, motion_of
+from ..model.configured import joint_names, model_of, space_of
+from ..model.description import dynamics_of
 from ..outputs import beginning_with, check_outputs, is_trajectory, plot_beside
-from ..robot.description import dynamics_of
 from .excite_files import CAUTION, HEADING, draw, write_message, write_table
 from .excite_limits import Efforts, Room, rooms_of
 from .options import add_config, add_force, assignment, positive

@@ -6,10 +6,10 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from ..core.compiled import Cube, Vector
+from ..compiled import Cube, Vector
+from ..data.batch import Batch
+from ..data.logs.csv_writer import write_csv
 from ..files import replacing, write_text
-from ..logs.csv_writer import write_csv
-from ..signals.batch import Batch
 
 CHANNELS = ("position", "velocity", "acceleration")
 HEADING = "# trajectory_msgs/JointTrajectory."

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..assembly import model_of, space_of
+from ..compiled import Cube, Matrix, Vector
 from ..config.schema import Config
-from ..core.compiled import Cube, Matrix, Vector
-from ..design.trajectory import Limits
 from ..errors import SupervisoryObserverError, choices
-from ..robot.description import dynamics_of, urdf_of
+from ..experiment.planning import Limits
+from ..model.configured import model_of, space_of
+from ..model.description import dynamics_of, urdf_of
 
 NEEDED = ("lower", "upper", "velocity", "acceleration")
 NAMES = (*NEEDED, "effort", "start", "from")

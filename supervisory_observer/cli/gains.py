@@ -5,9 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..data.batch import EVERY_JOINT
 from ..errors import ConfigError
 from ..identification.partial import AUTO
-from ..signals.batch import EVERY_JOINT
 
 Gain = tuple[str, list[float] | None]
 """A joint or `EVERY_JOINT`, with one value or one for each log. None is to be estimated."""

@@ -7,18 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config.schema import Config
+from ..data.batch import Batch
+from ..data.logs.log import Request
+from ..data.logs.opening import read_log
 from ..errors import ConfigError
-from ..evaluation.run import Job, begin, conclude
 from ..files import write_text
 from ..identification.automatic import identify_as_configured, identify_automatically
 from ..identification.offline import for_calibration
 from ..identification.partial import AUTO, apart_from_urdf, whole_or_part
-from ..live import Tracker
-from ..logs.log import Request
-from ..logs.opening import read_log
+from ..online import Tracker
 from ..outputs import check_outputs, is_report
+from ..report.run import Job, begin, conclude
 from ..results.document import document_of, to_json
-from ..signals.batch import Batch
 from .display import progress_bar, show_run, warn, warn_of_joints
 from .gains import of_log
 from .joint_options import add_joint_options, joint_settings

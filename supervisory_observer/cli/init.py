@@ -12,21 +12,21 @@ import numpy as np
 import yaml
 from rich.table import Table
 
-from ..assembly import model_of
 from ..config.loading import load_config
 from ..config.units import Units, unit_of_results
+from ..data.batch import Batch
+from ..data.logs.log import Log, Request
+from ..data.logs.opening import checked, open_log
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..identification.automatic import proposed
 from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
-from ..logs.log import Log, Request
-from ..logs.opening import checked, open_log
+from ..model.configured import model_of
+from ..model.description import is_prismatic
+from ..model.terms import TERMS
+from ..model.urdf import Urdf
 from ..outputs import check_outputs
-from ..robot.description import is_prismatic
-from ..robot.terms import TERMS
-from ..robot.urdf import Urdf
-from ..signals.batch import Batch
 from .display import progress_bar, show, warn
 from .joint_options import add_joint_options, joint_settings
 from .options import add_force, add_log_options, request_of

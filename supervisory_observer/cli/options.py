@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 
 from ..config.schema import Config
+from ..data.logs.log import ColumnRule, Request
 from ..identification.request import request_for
-from ..logs.log import ColumnRule, Request
 
 
 def add_config(parser: argparse.ArgumentParser, required: bool = True) -> None:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config.loading import load_config
-from ..logs.bags.writer import writing_bag
-from ..logs.log import Request
-from ..logs.opening import open_log, read_log
+from ..data.batch import Batch, Role
+from ..data.logs.bags.writer import writing_bag
+from ..data.logs.log import Request
+from ..data.logs.opening import open_log, read_log
 from ..outputs import check_outputs, is_estimates
-from ..signals.batch import Batch, Role
 from .display import warn
 from .nodes import importing_ros
 from .options import add_config, add_force, add_log_options, positive, request_of

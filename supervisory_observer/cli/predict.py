@@ -7,23 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from ..api.results import Results, load_results
-from ..closed_loop.plant import LEFT_OUT
+from ..compiled import Integers, Vector
 from ..config.loading import load_config
-from ..core.compiled import Integers, Vector
-from ..core.wording import percent
+from ..data.batch import Batch
+from ..data.logs.csv_writer import write_csv
+from ..data.logs.opening import read_log
+from ..data.recording import Recording, collected
+from ..data.signals.error import effort_error, expected_error
 from ..errors import LogError, SupervisoryObserverError, choices
-from ..evaluation.wording import distance
-from ..logs.csv_writer import write_csv
-from ..logs.opening import read_log
-from ..logs.recording import Recording, collected
+from ..model.closed_loop import LEFT_OUT
+from ..model.description import urdf_of
+from ..model.registry import JOINT_MODELS
 from ..outputs import check_outputs, is_prediction
-from ..registry import JOINT_MODELS
+from ..paper.wording import percent
+from ..report.wording import distance
 from ..results.closed_loop import simulated
 from ..results.expected_error import Expectation
 from ..results.results import as_measured, expected_errors, mismatch, position_scale
-from ..robot.description import urdf_of
-from ..signals.batch import Batch
-from ..signals.error import effort_error, expected_error
 from .display import progress_bar, show, warn
 from .gains import add_gains, of_log
 from .options import add_force, add_log_options, request_of

@@ -8,19 +8,19 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from ..assembly import joint_names, model_of, space_of
 from ..config.loading import settings_in, validate
 from ..config.schema import PAYLOAD, Config
 from ..diagnosis.payload import payload_space
 from ..errors import SupervisoryObserverError, choices
-from ..evaluation.estimates_file import estimates_file
-from ..evaluation.replay import replay
-from ..evaluation.run import Job, Run
-from ..evaluation.thresholds import Thresholds
 from ..files import write_text
+from ..model.configured import joint_names, model_of, space_of
+from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates, is_report
+from ..report.estimates_file import estimates_file
+from ..report.replay import replay
+from ..report.run import Job, Run
+from ..report.thresholds import Thresholds
 from ..results.document import FORMAT, to_json
-from ..watch.start import with_model
 from .display import progress_bar, show_comparison, show_contacts, show_run, warn, warn_of_joints
 from .options import add_force, add_json, add_log_options, assignment, positive, request_of
 

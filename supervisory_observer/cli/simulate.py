@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from ..compiled import Cube, Vector
 from ..config.loading import load_config
 from ..config.schema import Config
-from ..core.compiled import Cube, Vector
-from ..core.model import Layout
+from ..data.logs.bags.writer import write_simulation
+from ..data.logs.csv_writer import write_csv
+from ..data.logs.log import Request
+from ..data.logs.opening import read_log
+from ..data.transport import transport_for
 from ..errors import LogError
-from ..logs.bags.writer import write_simulation
-from ..logs.csv_writer import write_csv
-from ..logs.log import Request
-from ..logs.opening import read_log
 from ..outputs import check_outputs, is_simulated
+from ..paper.model import Layout
 from ..simulation.simulator import Simulator
 from .options import add_config, add_force
 
@@ -49,7 +50,9 @@ def run(arguments: argparse.Namespace) -> None:
         write_csv(arguments.output, simulator.batches())
     else:
         model, batches = simulator.model, simulator.batches()
-        write_simulation(arguments.output, batches, model.layout, model.transport, config.topic)
+        write_simulation(
+            arguments.output, batches, model.layout, transport_for(model.layout), config.topic
+        )
     print(f"Wrote {config.simulation.duration:g} s to {arguments.output}. The true values are:")
     for name, truth in simulator.truth.items():
         print(f"  {name}:", ", ".join(f"{key} {value:.5g}" for key, value in truth.items()))

@@ -12,9 +12,9 @@ import yaml
 
 from ..config.loading import PATH_KEYS, load_config
 from ..config.schema import Config
+from ..data.logs.opening import read_log
 from ..errors import SupervisoryObserverError
 from ..files import write_text
-from ..logs.opening import read_log
 from ..outputs import beginning_with, check_outputs
 from ..results.document import to_json
 from ..simulation.simulator import Simulator

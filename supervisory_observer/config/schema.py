@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr
 
-from ..core.space import Scheme, Spacing
+from ..paper.space import Scheme, Spacing
 
 MAX_OBSERVERS = 2**20
 MAX_PARAMETERS = 32

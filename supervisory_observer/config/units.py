@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..compiled import Vector
+from ..data.signals.faults import LARGEST
+from ..data.signals.repair import signed
 from ..errors import ConfigError
-from ..signals.faults import LARGEST
-from ..signals.repair import signed
 from .schema import Config, Control
 
 

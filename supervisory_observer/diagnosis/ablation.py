@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.model import Layout
 from ..fit.result import Fit
+from ..paper.model import Layout
 
 
 def ablation_of(fit: Fit, joint: str, layout: Layout) -> dict[str, float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
 from ..fit.linear import inverse
 from ..fit.result import Fit
 from .parameters import COVERAGE

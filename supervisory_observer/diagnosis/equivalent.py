@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from ..core.compiled import Matrix
-from ..core.estimate import ParameterEstimate
+from ..compiled import Matrix
 from ..fit.alternatives import unexplained_scatter
 from ..fit.inputs import Robot
 from ..fit.joint import EffortOutput
 from ..fit.parts import Part, Parts
 from ..fit.result import Fit
-from ..robot.term import Role
+from ..model.term import Role
+from ..paper.estimate import ParameterEstimate
 from .parameters import coverage_of, judged
 
 EQUIVALENT = ("inertia", "viscous", "coulomb")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.estimate import Estimate
-from ..core.model import Layout
 from ..fit.result import Fit
+from ..paper.estimate import Estimate
+from ..paper.model import Layout
 from .residual import Residual
 
 CONFOUNDED = 0.03

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.compiled import Vector
-from ..core.estimate import Estimate, ParameterEstimate, SampleSet, Verdict
+from ..compiled import Vector
 from ..fit.inputs import ARM, Data, Prior, Robot
 from ..fit.result import Fit
 from ..fit.robot import link_keys
-from ..robot.loads import CARRIED
-from ..robot.model import JointModel
+from ..model.joint_model import JointModel
+from ..model.loads import CARRIED
+from ..paper.estimate import Estimate, ParameterEstimate, SampleSet, Verdict
 from .causes import Cause, Trial, explained, of_the_data, of_the_fit
 from .hypotheses import samples_of
 from .links import LinkEstimate, LinkJudge
@@ -21,7 +21,7 @@ from .payload import payload_of
 from .verdict import FIRST_VERDICT, WAITING, Case, doubted, judge, undecided
 
 if TYPE_CHECKING:
-    from ..robot.dynamics import Dynamics
+    from ..model.dynamics import Dynamics
 
 
 @dataclass(frozen=True)

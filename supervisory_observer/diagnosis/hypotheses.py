@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.estimate import SampleSet
 from ..fit.result import Fit
+from ..paper.estimate import SampleSet
 from .parameters import COVERAGE
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
-from ..core.estimate import Estimate, ParameterEstimate, Status
+from ..compiled import Matrix, Vector
 from ..fit.inputs import Robot
 from ..fit.result import Fit
 from ..fit.robot import link_keys
-from ..robot.base_parameters import base_of
-from ..robot.inertials import UNITS, natural_sizes
+from ..model.base_parameters import base_of
+from ..model.inertials import UNITS, natural_sizes
+from ..paper.estimate import Estimate, ParameterEstimate, Status
 from .disagreement import DISAGREES, disagreement
 from .parameters import COVERAGE, NARROW, NEGLIGIBLE
 from .verdict import doubted

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..core.estimate import ParameterEstimate
 from ..fit.logs import LOGS
 from ..fit.result import Fit
+from ..paper.estimate import ParameterEstimate
 from .parameters import coverage_of, judged
 
 

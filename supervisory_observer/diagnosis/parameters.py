@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from ..core.estimate import ParameterEstimate, ParameterStatus
 from ..fit.result import Fit
+from ..paper.estimate import ParameterEstimate, ParameterStatus
 
 COVERAGE = 1.96
 """Standard deviations in half of a 95 % interval."""

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..compiled import Matrix, Vector
 from ..config.schema import Payload
-from ..core.compiled import Matrix, Vector
-from ..core.estimate import Estimate, ParameterEstimate, ParameterStatus, Status
-from ..core.model import Layout, Parameter
-from ..core.space import Space
 from ..fit.inputs import ARM
 from ..fit.result import Fit
-from ..robot.loads import CARRIED
+from ..model.loads import CARRIED
+from ..paper.estimate import Estimate, ParameterEstimate, ParameterStatus, Status
+from ..paper.model import Layout, Parameter
+from ..paper.space import Space
 from .disagreement import DISAGREES, disagreement, scatter
 from .parameters import COVERAGE, NARROW
 from .verdict import undecided

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.compiled import Mask, Vector
+from ..compiled import Mask, Vector
 from ..fit.joint import EffortOutput
 from ..fit.result import Fit
-from ..robot.needs import BOTH_WAYS, SPEEDS, Seen
+from ..model.needs import BOTH_WAYS, SPEEDS, Seen
 
 NARROW = "It has moved"
 """Begins the advice on a motion that is too narrow to judge a model by."""

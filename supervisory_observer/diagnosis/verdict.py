@@ -5,12 +5,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.estimate import ParameterEstimate, Status, Verdict
-from ..core.model import Layout
-from ..core.space import Space
 from ..fit.inputs import Robot
 from ..fit.result import Fit
-from ..robot.needs import OF_THE_EQUIVALENT
+from ..model.needs import OF_THE_EQUIVALENT
+from ..paper.estimate import ParameterEstimate, Status, Verdict
+from ..paper.model import Layout
+from ..paper.space import Space
 from .equivalent import equivalent_of
 from .parameters import parameters_of
 from .residual import Residual

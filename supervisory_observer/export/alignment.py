@@ -5,7 +5,7 @@ Two arms whose axes coincide with every joint at zero move alike in any pose.
 
 import numpy as np
 
-from ..core.compiled import Cube, Matrix, Vector
+from ..compiled import Cube, Matrix, Vector
 from ..errors import SupervisoryObserverError
 from .mass import pose_of
 from .mechanism import Description, Mechanism

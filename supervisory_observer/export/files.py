@@ -10,13 +10,13 @@ from typing import Any
 import yaml
 
 from ..config.schema import PAYLOAD
-from ..core.wording import percent
 from ..diagnosis.verdict import USABLE
 from ..errors import SupervisoryObserverError, choices
 from ..files import replacing, write_text
+from ..model.urdf import Urdf
 from ..outputs import beginning_with, check_outputs
+from ..paper.wording import percent
 from ..results.results import StoredResults
-from ..robot.urdf import Urdf
 from . import isaac_lab
 from .c_header import header
 from .mechanism import Description

@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
+from ..data.signals.error import CUTOFF, MOVING
+from ..data.signals.filters import low_pass
 from ..errors import SupervisoryObserverError
-from ..robot.chain import Chain
-from ..robot.consistent import Consistent
-from ..robot.equation import Equation
-from ..robot.inertials import natural_sizes
-from ..robot.terms import TERMS
-from ..signals.error import CUTOFF, MOVING
-from ..signals.filters import low_pass
+from ..model.chain import Chain
+from ..model.consistent import Consistent
+from ..model.equation import Equation
+from ..model.inertials import natural_sizes
+from ..model.terms import TERMS
 from .source import Stretch
 
 FRICTION = ("viscous", "coulomb")

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from ..core.estimate import ParameterEstimate
+from ..paper.estimate import ParameterEstimate
 from ..results.results import StoredResults
 
 FORMAT = 1

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
 
 LEAST_SHARE = 0.05
 """Of the whole, in every direction, that must be left to a joint's link for the others to stay."""

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
-from ..robot.chain import Chain
+from ..compiled import Matrix, Vector
+from ..model.chain import Chain
 from .mass import pose_of
 
 Followers = Mapping[str, tuple[str, float, float]]

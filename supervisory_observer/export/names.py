@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from ..data.logs.log import UNNAMED
 from ..errors import SupervisoryObserverError, choices
-from ..logs.log import UNNAMED
 from .mechanism import Description, Mechanism
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import SupervisoryObserverError
+from ..model.flexible import FlexibleJoint
 from ..results.reading import RICHEST
-from ..robot.flexible import FlexibleJoint
 from .mechanism import Description, Joint, stands_alone
 
 _OF_AN_EFFORT = {"kp", "kd", "effort_limit", "stop_stiffness"} | {

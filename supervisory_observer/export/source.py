@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..closed_loop.runs import run_of
-from ..core.compiled import Vector
+from ..compiled import Vector
+from ..data.motion import Motion
+from ..fit.positions.runs import run_of
+from ..model.inertials import pseudo_inertias
+from ..model.loads import CARRIED
+from ..model.urdf import Urdf
 from ..results.fitted import stored_motion
 from ..results.reading import estimates_of, inverse_dynamics_of
 from ..results.results import undamaged
-from ..robot.inertials import pseudo_inertias
-from ..robot.loads import CARRIED
-from ..robot.urdf import Urdf
-from ..signals.motion import Motion
 from .mass import moved
 from .mechanism import Followers, Mechanism, Part
 from .urdf import UrdfFile

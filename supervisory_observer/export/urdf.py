@@ -6,9 +6,9 @@ from types import MappingProxyType
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
 from ..errors import ConfigError
-from ..robot.urdf import Element, Urdf
+from ..model.urdf import Element, Urdf
 from .editing import Edit, append, edited, numbers, rounded, set_child, tag
 from .mass import inertial_of, moved, pose_of, pseudo_inertia
 from .mechanism import Joint, Mechanism, Part

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
 from ..errors import SupervisoryObserverError
-from ..robot.inertials import pseudo_inertias
+from ..model.inertials import pseudo_inertias
 from .alignment import ANGLE, placement
 from .folding import Folded, errors_of, fold, fold_friction, friction_error, moves
 from .mass import inverse, moved, parameters_of, shares

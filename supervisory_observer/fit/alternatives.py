@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
-from ..core.compiled import Matrix, Vector
-from ..signals.filters import low_pass
+from ..compiled import Matrix, Vector
+from ..data.signals.filters import low_pass
 from .descent import Minimum
 from .joint import EffortOutput
 from .objective import objective

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compiled import Cube, Vector
-from ..robot.term import Definition, Term
-from ..signals.motion import Numbers
+from ..compiled import Cube, Vector
+from ..data.motion import Numbers
+from ..model.term import Definition, Term
 from .effort import JointEffort
 from .frames import Frames
 from .inputs import Key

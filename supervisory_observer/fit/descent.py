@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..compiled import Vector
 from .linear import Posterior, Regression
 from .objective import Noise, objective
 from .options import Options

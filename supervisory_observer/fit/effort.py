@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Integers, Matrix, Vector
-from ..robot.equation import Equation
-from ..robot.loads import CARRIED, URDF
-from ..robot.model import JointModel
-from ..robot.term import Role, Term
-from ..robot.terms.flexibility import swing
-from ..signals.filters import low_pass
-from ..signals.motion import Motion, Signal
+from ..compiled import Integers, Matrix, Vector
+from ..data.motion import Motion, Signal
+from ..data.signals.filters import low_pass
+from ..model.equation import Equation
+from ..model.joint_model import JointModel
+from ..model.loads import CARRIED, URDF
+from ..model.term import Role, Term
+from ..model.terms.flexibility import swing
 from .frames import Frames
 from .problem import Moves, Output, differences
 

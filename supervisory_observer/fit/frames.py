@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Integers, Mask, Matrix, Vector
-from ..signals.differentiation import LOWEST_CUTOFF, motion_of
-from ..signals.error import is_moving
-from ..signals.filters import decimated, lagged, low_pass
-from ..signals.motion import Motion
-from ..signals.repair import Repaired, repaired
-from ..signals.source import Source, best_source
+from ..compiled import Integers, Mask, Matrix, Vector
+from ..data.motion import Motion
+from ..data.signals.differentiation import LOWEST_CUTOFF, motion_of
+from ..data.signals.error import is_moving
+from ..data.signals.filters import decimated, lagged, low_pass
+from ..data.signals.repair import Repaired, repaired
+from ..data.signals.source import Source, best_source
 from .inputs import Data
 from .options import Options
 

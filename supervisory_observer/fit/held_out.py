@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..compiled import Vector
 from .descent import Minimum
 from .linear import Posterior
 from .objective import Noise

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ..compiled import Integers, Matrix, Vector
 from ..config.schema import Payload
-from ..core.compiled import Integers, Matrix, Vector
-from ..core.space import Space
-from ..models.base import Model, Setup
-from ..robot.transmission import Drive
+from ..model.transmission import Drive
+from ..paper.models.base import Model, Setup
+from ..paper.space import Space
 
 if TYPE_CHECKING:
-    from ..robot.dynamics import Dynamics
+    from ..model.dynamics import Dynamics
 
 Key = tuple[str, str]
 """A parameter: the joint that it belongs to, or `ARM`, and its name."""

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compiled import Integers, Matrix, Vector
-from ..signals.error import CUTOFF
-from ..signals.filters import low_pass
+from ..compiled import Integers, Matrix, Vector
+from ..data.signals.error import CUTOFF
+from ..data.signals.filters import low_pass
 from .bank import Bank
 from .effort import JointEffort, spread_of
 from .frames import ROWS_A_CYCLE, Frames

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Integers, Mask, Matrix, Vector
+from ..compiled import Integers, Mask, Matrix, Vector
 from .objective import Noise, noise_of
 from .options import Options
 from .problem import Output, Problem

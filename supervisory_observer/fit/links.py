@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compiled import Integers, Matrix, Vector
-from ..robot.consistent import Consistent
-from ..robot.loads import CARRIED
+from ..compiled import Integers, Matrix, Vector
+from ..model.consistent import Consistent
+from ..model.loads import CARRIED
 from .descent import Minimum, descend
 from .inputs import ARM
 from .linear import Posterior

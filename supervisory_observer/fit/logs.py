@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.compiled import Matrix
-from ..robot.inertials import PARAMETERS, natural_sizes
-from ..robot.terms import gravity, inertia, offset
-from ..signals.motion import Motion
+from ..compiled import Matrix
+from ..data.motion import Motion
+from ..model.inertials import PARAMETERS, natural_sizes
+from ..model.terms import gravity, inertia, offset
 from .effort import Links
 from .frames import Frames
 from .inputs import Key, Robot

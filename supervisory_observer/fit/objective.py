@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..compiled import Vector
 from .options import Options
 from .problem import Output, Problem
 

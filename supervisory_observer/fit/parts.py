@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Integers, Matrix, Vector
-from ..robot.equation import Equation
-from ..robot.term import Role
-from ..robot.terms import LAGS, TERMS
-from ..signals.motion import Motion
+from ..compiled import Integers, Matrix, Vector
+from ..data.motion import Motion
+from ..model.equation import Equation
+from ..model.term import Role
+from ..model.terms import LAGS, TERMS
 from .effort import JointEffort
 from .inputs import Key, Robot
 from .robot import coupled_and_loaded

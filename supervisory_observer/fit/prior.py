@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.compiled import Vector
-from ..core.model import Ranges
-from ..core.space import Space
-from ..robot.equation import Equation
-from ..robot.term import Definition, Lag, Scales, Term
-from ..signals.motion import Numbers
+from ..compiled import Vector
+from ..data.motion import Numbers
+from ..model.equation import Equation
+from ..model.term import Definition, Lag, Scales, Term
+from ..paper.model import Ranges
+from ..paper.space import Space
 from .effort import spread_of
 from .frames import Frames
 from .options import Options

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiled import Integers, Mask, Matrix, Vector
+from ..compiled import Integers, Mask, Matrix, Vector
 from .inputs import Key
 
 NUDGE = 1e-6

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
 from .descent import Minimum
 from .inputs import Key
 from .linear import Block

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compiled import Matrix
-from ..robot.coupling import COUPLINGS
-from ..robot.inertials import PARAMETERS, POWERS, natural_sizes
-from ..robot.loads import CARRIED
-from ..robot.model import JointModel
-from ..robot.transmission import others_in_drives
-from ..signals.motion import Motion
+from ..compiled import Matrix
+from ..data.motion import Motion
+from ..model.coupling import COUPLINGS
+from ..model.inertials import PARAMETERS, POWERS, natural_sizes
+from ..model.joint_model import JointModel
+from ..model.loads import CARRIED
+from ..model.transmission import others_in_drives
 from .effort import BendOutput, JointEffort, Links
 from .frames import Frames, frames_of
 from .inputs import ARM, Belief, Data, Key, Prior, Robot

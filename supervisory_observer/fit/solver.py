@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compiled import Mask, Vector
-from ..core.space import unit_samples
-from ..robot.model import JointModel
+from ..compiled import Mask, Vector
+from ..model.joint_model import JointModel
+from ..paper.space import unit_samples
 from .alternatives import (
     of_a_rigid_joint,
     of_inexact_regressors,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import log_ndtr
 
-from ..core.compiled import Integers, Mask, Matrix, Vector
+from ..compiled import Integers, Mask, Matrix, Vector
 from .descent import Minimum
 from .inputs import Key
 from .linear import Block, Posterior, Regression, inverse

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.compiled import Cube, Integers, Matrix, Vector
-from ..core.model import Sweep
-from ..models.traced import SETTLING_STEPS, TracedObservers
+from ..compiled import Cube, Integers, Matrix, Vector
+from ..paper.model import Sweep
+from ..paper.models.traced import SETTLING_STEPS, TracedObservers
 from .effort import spread_of
 from .inputs import Data, Robot
 from .problem import Output, Problem, Unknown, Unknowns

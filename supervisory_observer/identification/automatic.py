@@ -8,15 +8,15 @@ from typing import Any
 
 from ..config.loading import load_config
 from ..config.schema import Config
-from ..core.estimate import Estimate
+from ..data.batch import Batch
+from ..data.logs.log import Request
+from ..data.logs.table import STATE_THE_TIME
 from ..diagnosis.causes import Cause
 from ..errors import ConfigError
-from ..live import Tracker
-from ..logs.log import Request
-from ..logs.table import STATE_THE_TIME
-from ..registry import JOINT_MODELS
-from ..robot.urdf import Urdf
-from ..signals.batch import Batch
+from ..model.registry import JOINT_MODELS
+from ..model.urdf import Urdf
+from ..online import Tracker
+from ..paper.estimate import Estimate
 from .control import RESTS_ON_MASSES, TERMS, Control, close_the_loop, control_of, with_set_points
 from .offline import identify
 from .partial import AUTO, without_auto

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly import effort_scale
-from ..closed_loop.controller import LONGEST_DELAY, first_estimates, gains_in_effort, pooled
-from ..closed_loop.plant import SETPOINT_DELAY
-from ..closed_loop.refinement import REBUILT, Start, refined
-from ..closed_loop.replay import Replayed
-from ..closed_loop.runs import Run, runs_in, with_gains
+from ..compiled import Vector
 from ..config.schema import Config
 from ..config.units import controller_of, left_of, position_scale
-from ..core.compiled import Vector
-from ..core.estimate import ParameterEstimate
+from ..data.batch import SETPOINT, Batch, gain_in
+from ..data.recording import collected
 from ..diagnosis.causes.cause import Cause
 from ..diagnosis.parameters import judged
 from ..errors import ConfigError
+from ..fit.positions.controller import LONGEST_DELAY, first_estimates, gains_in_effort, pooled
+from ..fit.positions.refinement import REBUILT, Start, refined
+from ..fit.positions.replay import Replayed
+from ..fit.positions.runs import Run, runs_in, with_gains
 from ..fit.problem import Unknown
-from ..live import Tracker
-from ..live.intake import scaled
-from ..logs.recording import collected
-from ..robot.description import dynamics_of
-from ..signals.batch import SETPOINT, Batch, gain_in
+from ..model.closed_loop import SETPOINT_DELAY
+from ..model.configured import effort_scale
+from ..model.description import dynamics_of
+from ..online import Tracker
+from ..online.intake import scaled
+from ..paper.estimate import ParameterEstimate
 
 SHORTEST_RUN = 0.5
 """In s."""

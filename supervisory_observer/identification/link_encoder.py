@@ -2,10 +2,10 @@
 
 import math
 
-from ..core.estimate import Estimate
-from ..live import Tracker
-from ..live.adaptive import AdaptivePolicy
-from ..robot.terms import flexibility
+from ..model.terms import flexibility
+from ..online import Tracker
+from ..online.adaptive import AdaptivePolicy
+from ..paper.estimate import Estimate
 from .survey import Bounds, Survey, generous_bounds
 
 APART, WORSE = 0.15, math.sqrt(2)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 
 from ..config.schema import MAX_MEMORY, Config
-from ..live import Tracker
-from ..robot.loads import URDF_SCALES
-from ..signals.batch import Batch
+from ..data.batch import Batch
+from ..model.loads import URDF_SCALES
+from ..online import Tracker
 
 
 def buffered(

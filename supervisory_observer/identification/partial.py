@@ -7,7 +7,7 @@ from typing import Any
 from ..config.loading import Source, is_of_ros, settings_in, validate
 from ..config.schema import Config
 from ..errors import ConfigError
-from ..registry import JOINT_MODELS
+from ..model.registry import JOINT_MODELS
 
 _REQUIRED = {"model": "rigid_joint", "sample_time": 0.01}
 AUTO = "auto"

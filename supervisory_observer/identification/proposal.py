@@ -9,14 +9,14 @@ import numpy as np
 
 from ..config.loading import load_config
 from ..config.schema import MAX_JOINTS
+from ..data.batch import Batch
 from ..errors import ConfigError, LogError, choices
-from ..live import Tracker
-from ..robot.description import is_prismatic
-from ..robot.equation import Equation
-from ..robot.term import Role
-from ..robot.terms import TERMS
-from ..robot.urdf import Urdf
-from ..signals.batch import Batch
+from ..model.description import is_prismatic
+from ..model.equation import Equation
+from ..model.term import Role
+from ..model.terms import TERMS
+from ..model.urdf import Urdf
+from ..online import Tracker
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_of
 from .offline import identify
 from .signals import Signals

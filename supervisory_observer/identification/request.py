@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from ..assembly import joint_names, model_of, space_of
 from ..config.schema import Config
-from ..logs.log import STAND_INS, ColumnRule, Request
-from ..robot.description import urdf_of
+from ..data.logs.log import STAND_INS, ColumnRule, Request
+from ..data.transport import transport_for
+from ..model.configured import joint_names, model_of, space_of
+from ..model.description import urdf_of
 
 
 def request_for(config: Config, given: Request) -> Request:
@@ -30,7 +31,7 @@ def request_for(config: Config, given: Request) -> Request:
         joints=joint_names(config),
         order=urdf.driven if urdf else given.order,
         layout=model.layout,
-        transport=model.transport,
+        transport=transport_for(model.layout),
         topic=given.topic or reading.topic or config.topic,
         stamps=config.stream.stamps,
         sample_time=config.sample_time,

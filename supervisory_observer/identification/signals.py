@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..config.units import left_of
+from ..data.batch import SETPOINT, Batch, gain_in
+from ..data.signals.repair import signed
 from ..errors import ConfigError
-from ..live.intake import Integral, scaled
-from ..signals.batch import SETPOINT, Batch, gain_in
-from ..signals.repair import signed
+from ..online.intake import Integral, scaled
 
 
 class Signals:

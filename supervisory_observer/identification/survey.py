@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.compiled import Matrix
-from ..live.track import UNSET
-from ..robot.term import Definition, Scales
-from ..signals.batch import JOINT_CHANNELS, SETPOINT, Batch
-from ..signals.bursts import usual_period
-from ..signals.faults import LARGEST
-from ..signals.repair import without_wild
+from ..compiled import Matrix
+from ..data.batch import JOINT_CHANNELS, SETPOINT, Batch
+from ..data.signals.bursts import usual_period
+from ..data.signals.faults import LARGEST
+from ..data.signals.repair import without_wild
+from ..model.term import Definition, Scales
+from ..online.track import UNSET
 
 Bounds = dict[str, tuple[float, float]]
 WINDOW = 0.05

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from ..config.keys import for_reading
-from ..core.wording import percent
-from ..evaluation.run import Run
-from ..evaluation.wording import beside, rounded, set_aside
+from ..paper.wording import percent
 from .plots import figures
+from .run import Run
 from .tables import template
+from .wording import beside, rounded, set_aside
 
 
 def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:

@@ -11,13 +11,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..closed_loop.refinement import Loop
 from ..config.units import Units
-from ..core.estimate import ParameterEstimate
-from ..evaluation.curves import Curve
-from ..evaluation.run import Evaluation
-from ..evaluation.validation import Validation
-from ..robot.term import DISTANCE
+from ..fit.positions.refinement import Loop
+from ..model.term import DISTANCE
+from ..paper.estimate import ParameterEstimate
+from .curves import Curve
+from .run import Evaluation
+from .validation import Validation
 
 BLUE, ORANGE, GREY, INK = "#1f66b0", "#d9730d", "#98a2ad", "#1c2530"
 STYLE: Any = {

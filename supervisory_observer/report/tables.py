@@ -2,8 +2,8 @@
 
 import jinja2
 
-from ..evaluation.summary import Table, changes_of, verdict_on
 from ..results.comparison import QUANTITIES, Comparison
+from .summary import Table, changes_of, verdict_on
 
 REACH = 0.3
 """The change at either end of a bar, unless a larger one has been found."""

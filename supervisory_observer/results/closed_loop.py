@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..closed_loop.plant import SETPOINT_DELAY, Plant
-from ..closed_loop.runs import Run, runs_in
-from ..core.compiled import Vector
+from ..compiled import Vector
+from ..data.batch import gain_in
+from ..data.recording import Recording
 from ..errors import LogError, SupervisoryObserverError
-from ..logs.recording import Recording
-from ..signals.batch import gain_in
+from ..fit.positions.runs import Run, runs_in
+from ..model.closed_loop import SETPOINT_DELAY, Plant
 from .results import StoredResults
 
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Mask, Vector
+from ..compiled import Mask, Vector
+from ..data.motion import Motion
+from ..data.recording import Recording
+from ..data.signals.error import is_moving, ranges_of
 from ..diagnosis.parameters import COVERAGE
 from ..errors import SupervisoryObserverError
 from ..fit.parts import Part
-from ..logs.recording import Recording
-from ..signals.error import is_moving, ranges_of
-from ..signals.motion import Motion
 from .expected_error import ANOTHER_RUN
 from .fitted import FittedJoint
 from .results import StoredResults, undamaged

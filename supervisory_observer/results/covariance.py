@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Matrix
+from ..compiled import Matrix
 from ..fit.inputs import ARM, Key
 from ..fit.result import Fit
 

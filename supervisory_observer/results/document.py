@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly import effort_scale, others_of
-from ..closed_loop.runs import entry_of, shortened
 from ..config.units import controller_of, position_scale, unit_of_results
-from ..core.estimate import Estimate
+from ..data.signals.error import ranges_of
 from ..diagnosis.links import LinkEstimate
 from ..errors import SupervisoryObserverError
 from ..files import encoding_of
 from ..fit.inputs import ARM
 from ..fit.joint import EffortOutput
-from ..live import Tracker
-from ..live.excerpt import Excerpt
-from ..robot.description import dynamics_of, urdf_of
-from ..robot.transmission import partners_in
-from ..signals.error import ranges_of
+from ..fit.positions.runs import entry_of, shortened
+from ..model.configured import effort_scale, others_of
+from ..model.description import dynamics_of, urdf_of
+from ..model.transmission import partners_in
+from ..online import Tracker
+from ..online.excerpt import Excerpt
+from ..paper.estimate import Estimate
 from .covariance import Covariance
 from .schema import check
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
+from ..data.motion import Motion
+from ..data.recording import Recording
+from ..data.signals.error import CUTOFF, ranges_of
+from ..data.signals.filters import decimated, low_pass
 from ..fit.frames import FRAMES_A_CYCLE
-from ..logs.recording import Recording
-from ..signals.error import CUTOFF, ranges_of
-from ..signals.filters import decimated, low_pass
-from ..signals.motion import Motion
 from .fitted import FittedJoint, Range
 from .inverse_dynamics import InverseDynamics
 

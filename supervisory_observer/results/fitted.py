@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
+from ..data.motion import Motion
+from ..data.recording import Recording
+from ..data.signals.differentiation import SHORTEST_PIECE
 from ..fit.effort import JointEffort
 from ..fit.inputs import ARM, Robot
 from ..fit.parts import Part, Parts
 from ..fit.robot import coupled_and_loaded, link_keys
-from ..logs.recording import Recording
-from ..robot.model import JointModel
-from ..signals.differentiation import SHORTEST_PIECE
-from ..signals.motion import Motion
+from ..model.joint_model import JointModel
 from .covariance import Covariance
 
 Range = tuple[float, float]

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.compiled import Cube, Integers, Vector
-from ..logs.recording import Recording
-from ..robot.coupling import COUPLINGS
-from ..robot.equation import Equation
-from ..robot.loads import CARRIED, GAIN, URDF
-from ..robot.terms import TERMS
-from ..robot.transmission import Drive, mixing_of, others_in_drives, partners_in
-from ..signals.differentiation import motion_of, on_grid, pieces
-from ..signals.motion import Motion, Signal
+from ..compiled import Cube, Integers, Vector
+from ..data.motion import Motion, Signal
+from ..data.recording import Recording
+from ..data.signals.differentiation import motion_of, on_grid, pieces
+from ..model.coupling import COUPLINGS
+from ..model.equation import Equation
+from ..model.loads import CARRIED, GAIN, URDF
+from ..model.terms import TERMS
+from ..model.transmission import Drive, mixing_of, others_in_drives, partners_in
 
 if TYPE_CHECKING:
-    from ..robot.dynamics import Dynamics
+    from ..model.dynamics import Dynamics
 
 
 @dataclass(frozen=True)

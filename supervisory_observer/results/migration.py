@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..core.compiled import Matrix
-from ..live.learner import Learner
-from ..robot.rows import FIRST_LOAD
+from ..compiled import Matrix
+from ..model.observers.rows import FIRST_LOAD
+from ..online.learner import Learner
 
 Blocks = Mapping[int, Matrix]
 

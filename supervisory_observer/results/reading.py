@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly import effort_scale, joint_names, model_of, space_of
+from ..compiled import Matrix
 from ..config.loading import validate
 from ..config.schema import PAYLOAD, Config
-from ..core.compiled import Matrix
-from ..core.estimate import Estimate, ParameterEstimate, Verdict
 from ..diagnosis.links import BaseParameter, LinkEstimate
 from ..errors import SupervisoryObserverError, choices
 from ..fit.inputs import Robot
-from ..registry import JOINT_MODELS, find_model
-from ..robot.arm_joint import JointInArm
-from ..robot.coupling import COUPLINGS
-from ..robot.description import dynamics_of
-from ..robot.model import JointModel
-from ..robot.rigid import CoupledJoint
-from ..robot.transmission import Drive, partners_in
+from ..model.arm_joint import JointInArm
+from ..model.configured import effort_scale, joint_names, model_of, space_of
+from ..model.coupling import COUPLINGS
+from ..model.description import dynamics_of
+from ..model.joint_model import JointModel
+from ..model.registry import JOINT_MODELS, find_model
+from ..model.rigid import CoupledJoint
+from ..model.transmission import Drive, partners_in
+from ..paper.estimate import Estimate, ParameterEstimate, Verdict
 from .covariance import Covariance
 from .fitted import FittedJoint
 from .inverse_dynamics import IdentifiedJoint, InverseDynamics

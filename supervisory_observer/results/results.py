@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiled import Cube, Vector
 from ..config.schema import PAYLOAD, Config
 from ..config.units import Units, effort_as_applied, left_of
-from ..core.compiled import Cube, Vector
+from ..data.recording import Recording, named
+from ..data.signals.bursts import evened
 from ..errors import LogError, SupervisoryObserverError, choices
 from ..files import write_text
-from ..live.intake import Integral
-from ..live.swing import odd_swing
-from ..logs.recording import Recording, named
-from ..signals.bursts import evened
+from ..online.intake import Integral
+from ..online.swing import odd_swing
 from .document import to_json
 from .expected_error import Expectation, expectations
 from .fitted import FittedJoint, stored_motion

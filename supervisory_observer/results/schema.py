@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..core.estimate import ParameterStatus, Status
 from ..errors import SupervisoryObserverError
-from ..registry import JOINT_MODELS
-from ..robot.arm_joint import JointInArm
-from ..robot.flexible import FlexibleJoint
+from ..model.arm_joint import JointInArm
+from ..model.flexible import FlexibleJoint
+from ..model.registry import JOINT_MODELS
+from ..paper.estimate import ParameterStatus, Status
 
 _LEAST = {
     p.name: max(p.minimum, 0.0) if p.positive else p.minimum

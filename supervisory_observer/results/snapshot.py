@@ -16,15 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly import effort_scale, model_of, others_of, space_of
+from ..compiled import Vector
 from ..config.schema import Config
-from ..core.compiled import Vector
 from ..errors import ConfigError
 from ..files import write_text
-from ..live import Tracker
-from ..live.buffer import blocks_in
-from ..live.learner import Learner
-from ..robot.description import gravity_of, urdf_of
+from ..model.configured import effort_scale, model_of, others_of, space_of
+from ..model.description import gravity_of, urdf_of
+from ..online import Tracker
+from ..online.buffer import blocks_in
+from ..online.learner import Learner
 from .document import document_of, read_results, to_json
 from .migration import merged, rearranged
 

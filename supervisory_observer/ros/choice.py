@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..core.compiled import Vector
-from ..signals.batch import Batch, Role
+from ..compiled import Vector
+from ..data.batch import Batch, Role
 
 BRIEF = 2.0
 """In s. Less of `input` than this has hardly shaped an estimate."""

@@ -11,9 +11,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 
 from .. import msg
-from ..core.estimate import Estimate, SampleSet
+from ..data.transport import ARRAY, JOINT_STATE, SIGNAL
 from ..diagnosis.equivalent import EQUIVALENT
-from ..signals.transport import ARRAY, JOINT_STATE, SIGNAL
+from ..paper.estimate import Estimate, SampleSet
 
 KINDS = {SIGNAL: msg.Signal, ARRAY: Float64MultiArray, JOINT_STATE: JointState}
 

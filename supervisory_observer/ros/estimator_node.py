@@ -18,15 +18,15 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool, Trigger
 
+from ..compiled import compile_kernels
 from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
-from ..core.compiled import compile_kernels
 from ..errors import ConfigError, SupervisoryObserverError
-from ..live import Track, Tracker
 from ..msg import EstimateArray, SampleSet, VerdictArray
+from ..online import Track, Tracker
+from ..online.watch.tracker import Watch, check_needs_of_a_model, tracker_of
 from ..results import snapshot
 from ..results.document import read_results
-from ..watch.tracker import Watch, check_needs_of_a_model, tracker_of
 from . import conversion
 from .health import LATE, Health
 from .parameters import ConfiguredNode
@@ -76,7 +76,7 @@ class EstimatorNode(ConfiguredNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._values = self.create_publisher(JointState, "~/values", 10, **overridable)
         self._streams: list[_Task] = []
-        if tracker.model.transport.named:
+        if tracker.model.layout.is_joint:
             self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
             self._residuals = self.create_publisher(JointState, "~/residuals", 10, **overridable)
             self._streams += [

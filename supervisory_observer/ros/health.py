@@ -8,11 +8,11 @@ from dataclasses import replace
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ..core.estimate import Estimate
+from ..data.signals.faults import Fault
 from ..errors import choices
-from ..live import Track
+from ..online import Track
+from ..paper.estimate import Estimate
 from ..results.comparison import Change, change_in_words
-from ..signals.faults import Fault
 from .sources import Sources
 
 RECENT = 5.0

@@ -16,8 +16,8 @@ from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 
+from ..data.joint_state import JointStateReader
 from ..errors import ConfigError
-from ..signals.joint_state import JointStateReader
 from .receipts import Info, Receipts
 
 TAKE = "take_message"

@@ -8,9 +8,9 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
-from ..core.model import Layout
-from ..signals.batch import Batch
-from ..signals.transport import Transport
+from ..data.batch import Batch
+from ..data.transport import Transport
+from ..paper.model import Layout
 from .conversion import KINDS, doubles, header
 from .inbox import DEPTH
 

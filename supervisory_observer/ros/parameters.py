@@ -14,7 +14,7 @@ from rclpy.parameter import Parameter
 from ..config.keys import describe_range, in_force, locate
 from ..config.loading import is_of_ros, read_for_node, validate
 from ..errors import ConfigError
-from ..watch.start import with_model
+from ..online.watch.start import with_model
 
 
 class ConfiguredNode(Node):  # type: ignore[misc]

@@ -13,10 +13,10 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from ..config.loading import NODE_NAME
+from ..data.batch import Batch
+from ..data.logs.log import Request
 from ..errors import LogError
-from ..logs.log import Request
 from ..msg import Estimate, EstimateArray
-from ..signals.batch import Batch
 from .conversion import header
 from .inbox import Inbox
 from .outlet import Outgoing, Outlet

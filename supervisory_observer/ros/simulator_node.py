@@ -5,9 +5,10 @@ from pathlib import Path
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from ..core.compiled import compile_kernels
-from ..core.estimate import exactly
+from ..compiled import compile_kernels
+from ..data.transport import transport_for
 from ..msg import EstimateArray
+from ..paper.estimate import exactly
 from ..simulation.simulator import Simulator
 from .conversion import estimate_array
 from .outlet import Outlet
@@ -25,7 +26,7 @@ class SimulatorNode(ConfiguredNode):
         self._simulator = Simulator(self.config)
         model = self._simulator.model
         compile_kernels()
-        self._outlet = Outlet(self, model.layout, model.transport, self.config.topic)
+        self._outlet = Outlet(self, model.layout, transport_for(model.layout), self.config.topic)
         self._steps = 0
         self._origin = self.get_clock().now().nanoseconds
         truth = {name: exactly(values, {}) for name, values in self._simulator.truth.items()}

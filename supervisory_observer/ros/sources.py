@@ -4,9 +4,9 @@ import time
 
 from rclpy.node import Node
 
-from ..live import Tracker
-from ..signals.batch import Batch, Role, from_messages, stamps_of
-from ..signals.transport import ARRAY
+from ..data.batch import Batch, Role, from_messages, stamps_of
+from ..data.transport import ARRAY, transport_for
+from ..online import Tracker
 from .choice import Choice
 from .conversion import KINDS
 from .inbox import Inbox
@@ -31,14 +31,14 @@ class Sources:
         """When the first message of the last batches arrived, in ns of the system's time."""
         self.seen: set[str] = set()
         """Joint names that have arrived, for telling the user which there are."""
-        if (transport := tracker.model.transport).named:
+        if (transport := transport_for(tracker.model.layout)).named:
             self._subscribe("all", transport.kinds[0], tracker.config.topic or transport.topic)
         self.feed(tracker)
 
     def feed(self, tracker: Tracker) -> None:
         """From now on the batches are for this tracker, and the topics are chosen anew."""
         self._tracker, tracks = tracker, list(tracker.tracks.values())
-        if unnamed := not tracker.model.transport.named:
+        if unnamed := not tracker.model.layout.is_joint:
             tracker.expect_input_topic()
         needs_input = unnamed or any(track.controller for track in tracks)
         self._choice = Choice(self._names, tracks[0].max_gap, needs_input)

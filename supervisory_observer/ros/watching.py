@@ -6,13 +6,13 @@ from geometry_msgs.msg import Vector3, WrenchStamped
 from rclpy.node import Node
 
 from ..config.schema import Config
+from ..model.description import is_arm
 from ..msg import Contact as ContactMessage
 from ..msg import ExternalEffort
-from ..robot.description import is_arm
-from ..watch.contacts import Contact
-from ..watch.external import Reading
-from ..watch.tracker import Watch
-from ..watch.wrench import Wrench
+from ..online.watch.contacts import Contact
+from ..online.watch.external import Reading
+from ..online.watch.tracker import Watch
+from ..online.watch.wrench import Wrench
 from . import conversion
 
 NO_READING = Reading(math.nan, math.nan, None)

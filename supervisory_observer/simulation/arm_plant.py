@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..compiled import Cube, Integers, Matrix, Vector, kernel
 from ..config.schema import Config
-from ..core.compiled import Cube, Integers, Matrix, Vector, kernel
 from ..errors import ConfigError
-from ..robot.description import gravity_of
-from ..robot.dynamics import Dynamics
-from ..robot.urdf import Urdf
+from ..model.description import gravity_of
+from ..model.dynamics import Dynamics
+from ..model.urdf import Urdf
 
 SUBSTEP = 5e-4
 DRIVE = ("inertia", "viscous", "coulomb", "offset")

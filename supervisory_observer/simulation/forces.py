@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.compiled import Vector, inline
+from ..compiled import Vector, inline
 from . import slots as at
 
 State = tuple[float, float, float, float]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..compiled import Vector
 
 
 def push(time: Vector, start: float, duration: float) -> Vector:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..core.compiled import Matrix, Vector
+from ..compiled import Matrix, Vector
 from .plant import JointPlant
 
 

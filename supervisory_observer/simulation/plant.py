@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector, inline, kernel
+from ..compiled import Matrix, Vector, inline, kernel
 from ..errors import ConfigError
 from . import slots as at
 from .forces import State, accelerations, fastest_rate, has_bristles

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector, inline, kernel
+from ..compiled import Matrix, Vector, inline, kernel
 from . import slots as at
 
 

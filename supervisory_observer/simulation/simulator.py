@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from ..assembly import check_value, effort_scale, joint_names, model_of, space_of
+from ..compiled import Cube, Matrix, Vector
 from ..config.schema import Config
-from ..core.compiled import Cube, Matrix, Vector
+from ..data.batch import TRUE, Batch
 from ..errors import ConfigError
-from ..models.base import DiscreteModel
-from ..robot.description import urdf_of
-from ..robot.urdf import Urdf
-from ..signals.batch import TRUE, Batch
+from ..model.configured import check_value, effort_scale, joint_names, model_of, space_of
+from ..model.description import urdf_of
+from ..model.urdf import Urdf
+from ..paper.models.base import DiscreteModel
 from .paths import JointRun, Multisine, paper_input
 from .plant import JointPlant
 

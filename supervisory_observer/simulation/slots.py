@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.compiled import Vector
+from ..compiled import Vector
 from ..errors import ConfigError
 
 CONTACT_RATE = 1000.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Cube, Matrix, Vector
+from ..compiled import Cube, Matrix, Vector
 from .subject import Subject
 
 WINDOWS = 12

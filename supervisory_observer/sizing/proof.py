@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.model import Sweep
-from ..models.traced import TracedObservers
+from ..paper.model import Sweep
+from ..paper.models.traced import TracedObservers
 from .subject import Subject
 
 FORGETTING, WINDOW, ZOOM, MARGIN = 0.995, 1000, 0.8, 3.0

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..compiled import Vector
 from ..config.schema import MAX_OBSERVERS
-from ..core.compiled import Vector
-from ..core.space import Spacing
+from ..paper.space import Spacing
 from . import trial
 from .growth import Growth
 from .subject import Subject

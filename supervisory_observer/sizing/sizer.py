@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..config.schema import Config
+from ..data.batch import Batch
 from ..errors import ConfigError, SupervisoryObserverError
 from ..identification.offline import identify
-from ..robot.model import JointModel
-from ..robot.observers import default_bandwidth
-from ..signals.batch import Batch
+from ..model.joint_model import JointModel
+from ..model.observers.joint import default_bandwidth
 from .growth import UNSEEN, Growth
 from .search import HORIZONS, PRECISION, Search
 from .subject import Subject

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..assembly import setup_of
-from ..core.bank import Bank
-from ..core.compiled import Integers, Matrix, Vector
+from ..compiled import Integers, Matrix, Vector
 from ..errors import SupervisoryObserverError
-from ..live import Tracker
-from ..live.adaptive import AdaptivePolicy
-from ..live.buffer import window_of
-from ..models.base import Model, Setup
-from ..models.traced import SETTLING_STEPS
+from ..model.configured import setup_of
+from ..online import Tracker
+from ..online.adaptive import AdaptivePolicy
+from ..online.buffer import window_of
+from ..paper.bank import Bank
+from ..paper.models.base import Model, Setup
+from ..paper.models.traced import SETTLING_STEPS
 
 SETTLING = 12.0
 """The time that a joint's observers take to forget their start, times their bandwidth."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Matrix, Vector
-from ..core.published import zoomed
-from ..core.space import Scheme, Space, Spacing, unit_samples
+from ..compiled import Matrix, Vector
+from ..paper.published import zoomed
+from ..paper.space import Scheme, Space, Spacing, unit_samples
 from .growth import Growth
 from .subject import Subject
 

@@ -18,10 +18,10 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 from support import joint
 
+from supervisory_observer.data.joint_state import DAMAGED, JointStateReader
 from supervisory_observer.msg import Estimate, ParameterEstimate
 from supervisory_observer.ros import inbox
 from supervisory_observer.ros.conversion import header
-from supervisory_observer.signals.joint_state import DAMAGED, JointStateReader
 
 
 def test_diagnostics_say_what_is_wrong_for_each_joint(bench):

@@ -9,8 +9,8 @@ from sensor_msgs.msg import JointState
 from support import ROOT, joint, values
 
 from supervisory_observer import load_config
-from supervisory_observer.live import Tracker
 from supervisory_observer.msg import EstimateArray
+from supervisory_observer.online import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 

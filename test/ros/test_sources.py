@@ -12,11 +12,11 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 from support import joint
 
+from supervisory_observer.data.batch import Batch
 from supervisory_observer.msg import Estimate
 from supervisory_observer.ros.choice import Choice
 from supervisory_observer.ros.conversion import header
 from supervisory_observer.ros.receipts import Receipts
-from supervisory_observer.signals.batch import Batch
 
 
 def test_idle_and_stray_publishers_cost_no_sample_and_two_of_a_joint_are_named(bench):

@@ -4,15 +4,15 @@ import functools
 
 import numpy as np
 
-from ...core.compiled import Cube, Matrix, Vector
+from ...compiled import Cube, Matrix, Vector
+from ...data.signals.error import CUTOFF
+from ...data.signals.filters import low_pass
 from ...fit.inputs import Prior, Robot
 from ...fit.joint import EffortOutput
 from ...fit.options import DEFAULTS
 from ...fit.result import Fit
-from ...robot.inertials import natural_sizes
-from ...robot.loads import CARRIED
-from ...signals.error import CUTOFF
-from ...signals.filters import low_pass
+from ...model.inertials import natural_sizes
+from ...model.loads import CARRIED
 
 SAMPLES, FEWEST = 160, 30
 FLOOR = 0.003

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.compiled import Matrix, Vector
-from ...core.estimate import Verdict
+from ...compiled import Matrix, Vector
+from ...data.signals.interleaving import Interleaving
 from ...fit.frames import effort_in_frames
 from ...fit.inputs import Data, Prior, Robot
 from ...fit.joint import EffortOutput
 from ...fit.result import Fit
-from ...signals.interleaving import Interleaving
+from ...paper.estimate import Verdict
 from ..residual import Residual
 from .arm_trial import ArmTrial
 

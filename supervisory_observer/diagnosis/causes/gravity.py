@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.compiled import Matrix, Vector
+from ...compiled import Matrix, Vector
 from .arm_trial import ArmTrial
 from .cause import Cause
 from .evidence import CLEARLY

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.compiled import Cube, Integers, Matrix, Vector
+from ...compiled import Cube, Integers, Matrix, Vector
 from .arm_trial import FLOOR, ArmTrial, sizes_of
 from .cause import Cause, Harm
 from .evidence import CLEARLY

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ...robot.terms import LAGS
+from ...model.terms import LAGS
 from .cause import Cause
 from .evidence import Trial
 

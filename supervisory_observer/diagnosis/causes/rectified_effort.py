@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.compiled import Vector
+from ...compiled import Vector
 from .cause import Cause
 from .evidence import CLEARLY, Trial
 

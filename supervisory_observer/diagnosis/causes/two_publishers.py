@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ...signals.interleaving import FINDING, REMEDY
+from ...data.signals.interleaving import FINDING, REMEDY
 from .cause import Cause
 from .evidence import Samples
 

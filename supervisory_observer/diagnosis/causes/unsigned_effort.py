@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.compiled import Vector
-from ...signals.repair import bridged_over, signed
+from ...compiled import Vector
+from ...data.signals.repair import bridged_over, signed
 from .cause import Cause
 from .evidence import CLEARLY, Trial
 

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from ...data.motion import Motion
+from ...model.equation import Equation
+from ...model.loads import CARRIED, URDF
+from ...model.transmission import others_in_drives
 from ...results.results import StoredResults
-from ...robot.equation import Equation
-from ...robot.loads import CARRIED, URDF
-from ...robot.transmission import others_in_drives
-from ...signals.motion import Motion
 from .links import link_efforts
 from .tracing import Tape, Traced, in_c
 

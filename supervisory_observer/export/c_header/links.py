@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.compiled import Matrix
-from ...robot.chain import Chain
+from ...compiled import Matrix
+from ...model.chain import Chain
 
 Array = Any
 """Of objects, which are traced numbers or plain ones."""

@@ -14,9 +14,9 @@ import mujoco
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...core.compiled import Matrix
+from ...compiled import Matrix
 from ...errors import SupervisoryObserverError
-from ...robot.urdf import Element, parse
+from ...model.urdf import Element, parse
 from ..editing import (
     Edit,
     append,

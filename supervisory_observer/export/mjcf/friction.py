@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...data.motion import Motion
 from ...errors import SupervisoryObserverError, choices
+from ...model.equation import Equation
+from ...model.term import Role
+from ...model.terms import TERMS
 from ...results.results import StoredResults
-from ...robot.equation import Equation
-from ...robot.term import Role
-from ...robot.terms import TERMS
-from ...signals.motion import Motion
 
 
 class Friction:

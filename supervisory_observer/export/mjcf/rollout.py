@@ -8,8 +8,8 @@ import mujoco
 import numpy as np
 from mujoco import rollout
 
-from ...closed_loop.runs import Run
-from ...core.compiled import Matrix
+from ...compiled import Matrix
+from ...fit.positions.runs import Run
 from .actuators import actuator_of, control_of
 
 HELD = 1e9

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...closed_loop.runs import Run, shortened
-from ...core.compiled import Vector
-from ...core.estimate import Estimate
+from ...compiled import Vector
+from ...fit.positions.runs import Run, shortened
+from ...paper.estimate import Estimate
 from ..whole import Export
 from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, actuator_of, is_servo
 from .file import MjcfFile

@@ -7,7 +7,7 @@ import mujoco
 import numpy as np
 from mujoco import rollout
 
-from ...core.compiled import Vector
+from ...compiled import Vector
 from ...errors import SupervisoryObserverError
 from ..whole import Export
 from .actuators import actuator_of, control_of, is_servo

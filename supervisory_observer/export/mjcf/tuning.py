@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...closed_loop.runs import Run
-from ...core.compiled import Matrix, Vector
+from ...compiled import Matrix, Vector
+from ...fit.positions.runs import Run
 from .rollout import Replayer
 
 VALUES = (

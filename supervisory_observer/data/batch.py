@@ -1,0 +1,143 @@
+"""Stamped samples as a topic or a log delivers them."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..compiled import Integers, Mask, Matrix, Vector
+from ..paper.model import Layout
+from .joint_state import JointState, Shape
+
+Role = Literal["all", "input", "measurement", "truth"]
+Columns = dict[str, Vector]
+
+TRUE = "true_"
+"""Prefixes the channel that holds a simulated parameter's or state's true value."""
+SETPOINT = "setpoint"
+"""The channel with the position that a joint's controller is asked for."""
+EVERY_JOINT = ""
+JOINT_CHANNELS = ("position", "velocity", "effort")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive messages of one topic, or rows of one table, in their order of arrival."""
+
+    stamps: Integers
+    """In ns."""
+    joints: dict[str, Columns]
+    """Each joint's channels, with a value for every stamp. A missing value is NaN."""
+    present: dict[str, Mask] = field(default_factory=dict)
+    """For a joint that is not in every message, the ones that it is in."""
+    role: Role = "all"
+    effort_unit: str = "SI"
+    """As the log has it: `SI` also where it does not say, or `V`, `A` or `duty`."""
+    position_stated: bool = False
+    """Whether the log states the position's unit, so that it is in SI units already."""
+    kp: Mapping[str, float] = field(default_factory=dict)
+    kd: Mapping[str, float] = field(default_factory=dict)
+    """The controller's gains in this log, by joint or for `EVERY_JOINT`, where logs differ in
+    them."""
+    time_in_doubt: bool = False
+    """Whether the stamps rest on a guess, from a column that may only count the rows."""
+
+    def part(self, start: int, end: int) -> "Batch":
+        joints = {
+            j: {n: c[start:end] for n, c in columns.items()} for j, columns in self.joints.items()
+        }
+        present = {joint: mask[start:end] for joint, mask in self.present.items()}
+        return replace(self, stamps=self.stamps[start:end], joints=joints, present=present)
+
+    def parts(self, least: int) -> list["Batch"]:
+        """As many as there can be with so many rows each, so that a backlog makes short jobs."""
+        if (count := len(self.stamps) // least) < 2:
+            return [self]
+        edges = (len(self.stamps) * part // count for part in range(count + 1))
+        return [self.part(start, end) for start, end in itertools.pairwise(edges)]
+
+    def of(self, joint: str, channels: Sequence[str]) -> tuple[Integers, Matrix]:
+        """The stamps at which a joint is present, and a row of the channels for each."""
+        columns = self.joints[joint]
+        table = np.empty((len(self.stamps), len(channels)))
+        for index, channel in enumerate(channels):
+            table[:, index] = columns.get(channel, np.nan)
+        mask = self.present.get(joint)
+        if mask is None:
+            return np.ascontiguousarray(self.stamps), table
+        return self.stamps[mask], table[mask]
+
+
+def gain_in(gains: Mapping[str, float], joint: str, otherwise: float | None) -> float | None:
+    return gains.get(joint, gains.get(EVERY_JOINT, otherwise))
+
+
+def stamps_of(messages: Sequence[Any]) -> list[int] | None:
+    """The stamps in the messages' headers, if their type has one."""
+    if hasattr(messages[0], "stamp"):
+        return [message.stamp for message in messages]
+    if hasattr(messages[0], "header"):
+        return [m.header.stamp.sec * 1_000_000_000 + m.header.stamp.nanosec for m in messages]
+    return None
+
+
+def from_messages(
+    stamps: Iterable[int],
+    messages: Sequence[Any],
+    role: Role,
+    joints: Sequence[str],
+    layout: Layout,
+) -> Batch:
+    """Takes our `JointState`, or `Signal` or `Float64MultiArray` messages of rclpy or rosbags."""
+    if isinstance(messages[0], JointState):
+        return _from_joint_states(stamps, messages, role)
+    arrays = [m.values if hasattr(m, "values") else m.data for m in messages]
+    channels = layout.inputs if role == "input" else layout.outputs + layout.optional_outputs
+    return _from_arrays(stamps, arrays, joints, channels, role)
+
+
+def _from_joint_states(stamps: Iterable[int], messages: Sequence[JointState], role: Role) -> Batch:
+    """Matches joints by name in every message."""
+    shapes: dict[Shape, list[int]] = {}
+    for index, message in enumerate(messages):
+        shapes.setdefault(message.shape, []).append(index)
+    tables: dict[str, Matrix] = {}
+    present: dict[str, Mask] = {}
+    for shape, indices in shapes.items():
+        names, values = shape.names, shape.values([messages[index].payload for index in indices])
+        if len(shapes) == 1:
+            tables = dict(zip(names, values, strict=True))
+            break
+        for name, table in zip(names, values, strict=True):
+            if name not in tables:
+                tables[name] = np.full((3, len(messages)), np.nan)
+                present[name] = np.zeros(len(messages), dtype=bool)
+            tables[name][:, indices] = table
+            present[name][indices] = True
+    joints = {name: dict(zip(JOINT_CHANNELS, table, strict=True)) for name, table in tables.items()}
+    return Batch(np.fromiter(stamps, np.int64), joints, present, role)
+
+
+def _from_arrays(
+    stamps: Iterable[int],
+    arrays: Sequence[Sequence[float]],
+    joints: Sequence[str],
+    channels: Sequence[str],
+    role: Role,
+) -> Batch:
+    """Unnamed values: the first channel of every joint in turn, then the second, and so on.
+
+    Trailing channels may be left out. An array of any other length counts as missing.
+    """
+    table = np.full((len(arrays), len(channels) * len(joints)), np.nan)
+    for row, values in zip(table, arrays, strict=True):
+        if len(values) <= len(row) and len(values) % len(joints) == 0:
+            row[: len(values)] = values
+    cube = table.reshape(len(arrays), len(channels), len(joints)).T
+    named = {
+        joint: dict(zip(channels, columns, strict=True))
+        for joint, columns in zip(joints, cube, strict=True)
+    }
+    return Batch(np.fromiter(stamps, np.int64), named, role=role)

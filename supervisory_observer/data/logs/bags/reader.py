@@ -1,0 +1,282 @@
+"""A bag as batches, streamed."""
+
+import contextlib
+import functools
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.serde import SerdeError
+
+from ....errors import LogError, choices
+from ...batch import TRUE, Batch, Role, from_messages, stamps_of
+from ...joint_state import DAMAGED, JointStateReader
+from ...transport import ARRAY, JOINT_STATE, SIGNAL
+from ..formats.fields import stamp_of, values_of
+from ..log import UNNAMED, Log, Request
+from . import control, messages
+from .definitions import decoder_of
+from .files import open_storages
+from .relays import driven, repeats
+from .storage import ZSTD_MAGIC, zstd
+
+BATCH_MESSAGES = 2048
+READABLE = (JOINT_STATE, SIGNAL, ARRAY, *control.KINDS)
+_OF_JOINTS = r"(?m)^\S+\s+(q|\w*pos\w*|angle)\b", r"(?m)^\S+\s+\w*(tau|effort|torque|current)"
+
+
+class BagLog(Log):
+    def __init__(self, path: Path, request: Request, stack: contextlib.ExitStack) -> None:
+        super().__init__(path)
+        self._request = request
+        self._storages, unreadable = open_storages(path, stack)
+        for name in unreadable:
+            self.warn(f"{name} cannot be read, and was left out.")
+        self.topics = {t: kind for storage in self._storages for t, kind in storage.types.items()}
+        self._definitions = {
+            kind: text for each in self._storages for kind, text in each.definitions.items() if text
+        }
+        self._first = functools.cache(self._first_batch)
+        self.topic = self._named(request.topic) if request.topic else self._likeliest()
+        self.topic = self._past_relay(self.topic)
+        self._roles: dict[str, Role] = {self.topic: "all"}
+        if request.input_topic:
+            self._roles[self._named(request.input_topic)] = "input"
+        elif request.recorded_input_topic and self._has(request.recorded_input_topic):
+            self._roles[self._named(request.recorded_input_topic)] = "input"
+        elif beside := self._beside("input", READABLE):
+            self._roles[beside] = "input"
+        self.has_input_topic = "input" in self._roles.values()
+        if not request.topic and not self.has_input_topic:
+            self.topic = self._with_effort(self.topic)
+            self._roles = {self.topic: "all"}
+        if request.recorded_input_topic and not self.has_input_topic:
+            self.warn(f"reading.input_topic: the bag has no {request.recorded_input_topic}.")
+        self._interfaces = {
+            topic: self._interfaces_of(topic) for topic in self._roles if self._has_fields(topic)
+        }
+        if not self._interfaces and not all(rule.recorded for rule in request.rules):
+            raise LogError(
+                "--column is for tables and for other messages. To scale the effort of a "
+                "JointState, set effort_scale."
+            )
+        if not self._interfaces and request.rules:
+            self.warn(f"reading.columns does not apply to {self.topic}, and was not used.")
+        if truth := self._beside(messages.TRUTH_TOPIC, [messages.ESTIMATES]):
+            self._roles[truth] = "truth"
+
+    def __iter__(self) -> Iterator[Batch]:
+        stream, request = self._decoded(self._roles), self._request
+        while chunk := list(itertools.islice(stream, BATCH_MESSAGES)):
+            for topic, role in reversed(self._roles.items()):  # the measurements come last
+                if taken := [(time, message) for name, time, message in chunk if name == topic]:
+                    times, found = zip(*taken, strict=True)
+                    stamps = (request.stamps == "header" and stamps_of(found)) or times
+                    stamps = times if stamps[0] is None else stamps
+                    if role == "truth":
+                        yield _truth(stamps_of(found) or [], found)
+                    elif topic in self._interfaces:
+                        yield self._interfaces[topic].batch(stamps, found, role)
+                    else:
+                        joints = request.joints or (UNNAMED,)
+                        yield from_messages(stamps, found, role, joints, request.layout)
+        for storage in self._storages:
+            if storage.damaged:
+                self.warn(f"{storage.path.name} is truncated or damaged. What it holds was used.")
+
+    def _decoded(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+        for index, storage in enumerate(self._storages):
+            decoders = {topic: self._decoder(topic, storage.ros1) for topic in topics}
+            for topic, time, payload in storage.messages(topics):
+                self.progress = (index + storage.progress) / len(self._storages)
+                try:
+                    compressed = payload.startswith(ZSTD_MAGIC) and not storage.ros1
+                    message = decoders[topic](zstd.decompress(payload) if compressed else payload)
+                except (SerdeError, zstd.ZstdError, AssertionError, ValueError):
+                    message = DAMAGED
+                if message is DAMAGED:
+                    self.warn(f"Messages on {topic} are damaged, and were left out.")
+                else:
+                    yield topic, time, message
+
+    def _named(self, wanted: str) -> str:
+        usable = [t for t, kind in self.topics.items() if kind in READABLE or self._has_fields(t)]
+        for topic, kind in self.topics.items():
+            if topic.strip("/") == wanted.strip("/"):
+                if topic in usable:
+                    return topic
+                raise LogError(
+                    f"{topic} is a {kind}, which cannot be read without its definition in the bag. "
+                    f"{choices('', usable)}"
+                )
+        raise LogError(f"there is no topic {wanted}. {choices(wanted, usable or self.topics)}")
+
+    def _likeliest(self) -> str:
+        """Of the right type; of several, one with the joints; of those, the usual name."""
+        kinds, usual = self._request.transport.kinds, self._request.transport.topic
+        found = [topic for topic, kind in self.topics.items() if kind in kinds]
+        if not found and self._request.transport.named:
+            found = [topic for topic, kind in self.topics.items() if kind in control.KINDS]
+            if len(found) == 1:
+                return found[0]
+            found = found or [topic for topic in self.topics if self._may_have_joints(topic)]
+            found = [topic for topic in found if self._first(topic).joints] or found
+        if not found:
+            listing = ", ".join(f"{topic} ({kind})" for topic, kind in self.topics.items())
+            raise LogError(
+                f"it has no topic of the type {kinds[0]}. It has: {listing or 'none'}. With "
+                "--topic, the fields of another type are columns."
+            )
+        if len(found) > 1 and self._request.transport.named:
+            found = [topic for topic in found if self._has_joints(topic)] or found
+        exact = [topic for topic in found if topic.strip("/") == usual]
+        found = exact or [topic for topic in found if topic.endswith(f"/{usual}")] or found
+        if len(found) > 1:
+            found = [topic for topic in found if not self._sources(topic)] or found
+        if len(found) > 1:
+            raise LogError(
+                f"several topics could be meant. Pick one with --topic. {choices('', found)}"
+            )
+        return found[0]
+
+    def _past_relay(self, topic: str) -> str:
+        """The driver's topic, if this one repeats it, the choice is ours and no joint is lost."""
+        for source, joints in self._sources(topic).items():
+            first = self._first(topic)
+            wanted = self._request.joints or driven(first, first.joints) or first.joints
+            if not self._request.topic and self._first(source).joints.keys() >= set(wanted):
+                self.warn(f"{topic} repeats {source} at a lower rate, so {source} is read.")
+                return source
+            self.warn(
+                f"{topic} repeats {', '.join(joints)} from {source} at a lower rate. Read that "
+                f"with --topic {source}."
+            )
+        return topic
+
+    def _sources(self, topic: str) -> dict[str, list[str]]:
+        """The `JointState` topics that this one repeats, each with the joints concerned."""
+        others = [t for t, kind in self.topics.items() if kind == JOINT_STATE and t != topic]
+        if self.topics[topic] != JOINT_STATE or not others:
+            return {}
+        first = self._first(topic)
+        joints = self._request.joints or first.joints
+        found = {t: [j for j in joints if repeats(first, self._first(t), j)] for t in others}
+        return {other: repeated for other, repeated in found.items() if repeated}
+
+    def _with_effort(self, topic: str) -> str:
+        """A controller's topic, if it has the effort that this one lacks or `--column` asks for."""
+        kinds = (*control.KINDS, control.STATE_INTERFACES)
+        others = [t for t, kind in self.topics.items() if kind in kinds and self._has_fields(t)]
+        if self.topics[topic] != JOINT_STATE or not others:
+            return topic
+        first, asked = self._first(topic), not all(rule.recorded for rule in self._request.rules)
+        joints = self._request.joints or first.joints
+        if driven(first, joints) and not asked:
+            return topic
+        others.sort(key=lambda other: kinds.index(self.topics[other]))
+        found = [t for t in others if driven(self._first(t), joints or self._first(t).joints)]
+        found = [t for t in found if self.topics[t] == self.topics[found[0]]]
+        if len(found) > 1:
+            raise LogError(f"{topic} has no effort. Pick one with --topic. {choices('', found)}")
+        if found and not asked:
+            self.warn(f"{topic} has no effort, so {found[0]} is read.")
+        filled = any(np.isfinite(own["effort"]).any() for own in first.joints.values())
+        if not found and not asked and (filled or not self._request.needs_inputs):
+            return topic
+        # One may have set points instead. Failing that, its refusal lists the interfaces.
+        return (found or [t for t in others if self._first(t).joints] or others)[0]
+
+    def _first_batch(self, topic: str) -> Batch:
+        """By the time of receipt. It has no joints if the topic is of no use."""
+        taken = list(itertools.islice(self._decoded([topic]), BATCH_MESSAGES))
+        times, found = [time for _, time, _ in taken], [message for _, _, message in taken]
+        if taken and self.topics[topic] == JOINT_STATE:
+            return from_messages(times, found, "all", (), self._request.layout)
+        if self._has_fields(topic):
+            with contextlib.suppress(LogError):
+                return self._interfaces_of(topic).batch(times, found, "all")
+        return Batch(np.empty(0, np.int64), {})
+
+    def _interfaces_of(self, topic: str) -> control.Interfaces:
+        first = [state for _, _, state in itertools.islice(self._decoded([topic]), BATCH_MESSAGES)]
+        try:
+            return control.Interfaces(
+                first, replace(self._request, topic=None, sample_rate=None), self
+            )
+        except LogError as error:
+            raise LogError(f"on {topic}, {error}") from error
+
+    def _has_fields(self, topic: str) -> bool:
+        """Whether its messages are read as the rows of a table."""
+        kind = self.topics[topic]
+        own = kind in (JOINT_STATE, SIGNAL, ARRAY, messages.ESTIMATES)
+        return kind in control.KINDS or (kind in self._definitions and not own)
+
+    def _may_have_joints(self, topic: str) -> bool:
+        """By its definition, so that a camera's messages are not decoded to find out."""
+        if not self._has_fields(topic):
+            return False
+        text = self._definitions[self.topics[topic]]
+        is_keyed = self.topics[topic] == control.STATE_INTERFACES
+        return is_keyed or all(re.search(pattern, text) for pattern in _OF_JOINTS)
+
+    def _decoder(self, topic: str, ros1: bool) -> Callable[[bytes], Any]:
+        kind = self.topics[topic]
+        if kind == JOINT_STATE:
+            return JointStateReader(ros1)
+        if kind in control.KINDS:  # many bags hold no definitions of these
+            return functools.partial(control.decode, kind=kind, ros1=ros1)
+        if not self._has_fields(topic):
+            types = messages.ros1_types() if ros1 else messages.ros2_types()
+            read = types.deserialize_ros1 if ros1 else types.deserialize_cdr
+            return lambda payload: read(payload, kind)
+        fields = decoder_of(kind, self._definitions[kind], ros1)
+        keys = self._keys_of(topic) if kind == control.STATE_INTERFACES else None
+
+        def state(payload: bytes) -> control.State:
+            found = fields(payload)
+            values = zip(keys, found["values"].tolist(), strict=True) if keys else values_of(found)
+            return control.State(stamp_of(found), list(values))
+
+        return state
+
+    def _keys_of(self, topic: str) -> list[str]:
+        names = f"{topic.rpartition('/')[0]}/names"
+        for storage in self._storages if self.topics.get(names) in self._definitions else ():
+            read = decoder_of(self.topics[names], self._definitions[self.topics[names]], False)
+            for _, _, payload in storage.messages([names]):
+                with contextlib.suppress(SerdeError, AssertionError, KeyError, zstd.ZstdError):
+                    packed = payload.startswith(ZSTD_MAGIC)
+                    return list(read(zstd.decompress(payload) if packed else payload)["keys"])
+        raise LogError(f"the values on {topic} have no names. Record {names} with them.")
+
+    def _has(self, wanted: str) -> bool:
+        return any(topic.strip("/") == wanted.strip("/") for topic in self.topics)
+
+    def _has_joints(self, topic: str) -> bool:
+        names = set(self._first(topic).joints)
+        return bool(names & set(self._request.joints) if self._request.joints else names)
+
+    def _beside(self, name: str, kinds: Collection[str]) -> str | None:
+        """The topic of that name in the namespace of the measurements."""
+        wanted = f"{(self.topic or '').rpartition('/')[0]}/{name.strip('/')}".strip("/")
+        found = (t for t, kind in self.topics.items() if t.strip("/") == wanted and kind in kinds)
+        return next((topic for topic in found if topic != self.topic), None)
+
+
+def _truth(stamps: list[int], arrays: Collection[Any]) -> Batch:
+    joints: dict[str, dict[str, Any]] = {}
+    for row, array in enumerate(arrays):
+        for estimate in array.estimates:
+            values = dict(zip(estimate.state_names, estimate.state, strict=False))
+            values |= {parameter.name: parameter.value for parameter in estimate.parameters}
+            columns = joints.setdefault(estimate.name, {})
+            for name, value in values.items():
+                if TRUE + name not in columns:
+                    columns[TRUE + name] = np.full(len(stamps), np.nan)
+                columns[TRUE + name][row] = value
+    return Batch(np.array(stamps, dtype=np.int64), joints, role="truth")

@@ -1,0 +1,303 @@
+"""Decides which column of a table holds which channel of which joint."""
+
+import contextlib
+import functools
+import shlex
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...config.schema import MAX_JOINTS
+from ...errors import LogError, choices
+from ..batch import SETPOINT, TRUE
+from .guessing import options_for
+from .log import UNNAMED, ColumnRule, Log, Request
+from .names import ALIASES, DRIVES, Names, fold
+from .units import electrical, to_si
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    factor: float | None
+    """To SI units, or to `unit`. None where the table does not say."""
+    unit: str = "SI"
+    stated: bool = False
+    """Whether the factor is that of a unit in the header."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    time: Column | None
+    """None where the rows are at the request's rate."""
+    nanoseconds: int | None
+    """The column that adds nanoseconds to the time, if any."""
+    joints: dict[str, dict[str, Column]]
+    sparse: bool
+    """Whether a row may belong to something else, and then leaves a joint's cells empty."""
+    several_topics: bool
+    effort_unit: str
+
+    @property
+    def used(self) -> list[int]:
+        return [column.index for columns in self.joints.values() for column in columns.values()]
+
+    @property
+    def units(self) -> dict[str, Any]:
+        """As a `Batch` takes them."""
+        moving = (own.get("position") or own.get("velocity") for own in self.joints.values())
+        stated = any(column and column.stated for column in moving)
+        return {"effort_unit": self.effort_unit, "position_stated": stated}
+
+    def without_setpoints(self, unfit: Callable[[int], bool]) -> "Plan":
+        """Beside an effort, a `target` or `reference` that is no signal is something else."""
+        joints = {joint: dict(own) for joint, own in self.joints.items()}
+        for own in joints.values():
+            if "effort" in own and SETPOINT in own and unfit(own[SETPOINT].index):
+                del own[SETPOINT]
+        return replace(self, joints=joints)
+
+
+class Header:
+    """A table's column names. The log learns which rules were applied, and what was not."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        request: Request,
+        log: Log,
+        constant: Callable[[str], float] = float,
+    ) -> None:
+        self._names = Names(names, request.topic)
+        if order := self._names.name_numbered(request.order or request.joints):
+            log.warn(f"Its numbered columns are taken as {', '.join(order)}, in that order.")
+        self._request = request
+        self._log = log
+        self._constant = constant
+        self._rules = {fold(rule.name): rule for rule in request.rules if self._applies(rule)}
+        self._applied: dict[str, ColumnRule] = {}
+        self._topic = ""
+
+    def plan(self) -> Plan:
+        request, layout = self._request, self._request.layout
+        wanted = request.joints or self._joints or (UNNAMED,)
+        if len(wanted) > MAX_JOINTS:
+            raise LogError(f"it has {len(wanted):,} joints, and the limit is {MAX_JOINTS}.")
+        joints = {joint: self._channels(joint) for joint in wanted}
+        links = {link: self._channel(link, "position", shared=False) for link in request.links}
+        others = self._others(joints)
+        paths = [fold(self._names.paths[c.index]) for own in joints.values() for c in own.values()]
+        several = bool(self._topic) and not all(path.startswith(self._topic) for path in paths)
+        time, nanoseconds = self._time(by_header=not several)
+        for key, rule in self._rules.items():
+            if key not in self._applied and not rule.recorded:
+                valid = [*layout.channels, *(f"{j}/{c}" for j in joints for c in layout.channels)]
+                options = choices(rule.name, ["time", *valid])
+                raise LogError(f"--column {rule.name}: no such channel. {options}")
+        self._log.rules = tuple(self._applied.values())
+        self._check_complete(joints)
+        unit = self._effort_unit(joints)
+        for link, position in links.items():
+            if position is None:
+                raise self._missing(f"{link}/position")
+            joints.setdefault(link, {"position": position})
+        joints = joints | {name: own for name, own in others.items() if name not in joints}
+        if time is None and not request.sample_rate:
+            raise self._missing("time", " If it has none, give its rate with --sample-rate HZ.")
+        return Plan(time, nanoseconds, joints, len(joints) > 1 or bool(self._topic), several, unit)
+
+    def _applies(self, rule: ColumnRule) -> bool:
+        if not rule.recorded or rule.source in self._names.written:
+            return True
+        if self._names.owners([fold(rule.source)]):
+            return True
+        self._log.warn(f"reading.columns: the log has no '{rule.source}', so {rule} was not used.")
+        return False
+
+    def _check_complete(self, joints: dict[str, dict[str, Column]]) -> None:
+        """Every joint that was asked for has what it needs or, if none was, one of them has."""
+        missing = {joint: self._request.missing_from(own) for joint, own in joints.items()}
+        if not self._request.joints and not all(missing.values()):
+            return
+        for joint, names in missing.items():
+            if names and self._joints and joint not in self._joints:
+                raise LogError(f"there is no joint '{joint}'. {choices(joint, self._joints)}")
+            if names:
+                raise self._missing(f"{joint}/{names[0]}" if len(joints) > 1 else names[0])
+
+    def _effort_unit(self, joints: dict[str, dict[str, Column]]) -> str:
+        efforts = [own["effort"] for own in joints.values() if "effort" in own]
+        expected = self._expected_unit or next((column.unit for column in efforts), "SI")
+        for column in efforts:
+            if column.unit != expected:
+                name = self._names.written[column.index]
+                other = f", or set effort_unit: {column.unit}" if self._expected_unit else ""
+                raise LogError(
+                    f"the column '{name}' is in '{column.unit}', where the effort is in "
+                    f"'{expected}'. Give its factor with --column 'effort={name}*FACTOR'{other}."
+                )
+        return expected
+
+    @property
+    def _expected_unit(self) -> str | None:
+        request = self._request
+        return request.effort_unit if request.joints and request.needs_inputs else None
+
+    def _others(self, joints: Collection[str]) -> dict[str, dict[str, Column]]:
+        """The positions of further joints, whose motion may load the wanted ones."""
+        if not self._request.transport.named:
+            return {}
+        wanted, topic = {fold(joint) for joint in joints}, self._topic
+        found = {name: self._channel(name, "position", shared=False) for name in self._joints}
+        self._topic = topic or self._topic
+        return {n: {"position": c} for n, c in found.items() if c and fold(n) not in wanted}
+
+    @functools.cached_property
+    def _joints(self) -> tuple[str, ...]:
+        """Those that have the first output, or what stands in for that and an effort."""
+        first = self._request.layout.outputs[0]
+        found = self._owners(first)
+        if "" in found:  # beside a plain column, a matrix is something else
+            found = [name for name in found if not name.startswith("joint_")]
+        elif stand_in := self._request.stand_ins.get(first):
+            driven = {*self._owners("effort"), *self._names.owners(DRIVES)}
+            moving = self._owners(stand_in)
+            found += [name for name in moving if name in driven] if found else moving
+        return tuple(dict.fromkeys(filter(None, found)))
+
+    def _owners(self, channel: str) -> list[str]:
+        signals = ALIASES.get(channel, (channel,))
+        ruled = Names([rule.name for rule in self._rules.values()], None).owners(signals)
+        if (rule := self._rules.get(channel)) and rule.source not in self._names.written:
+            signals = (*signals, fold(rule.source))
+            ruled = [name for name in ruled if name]
+        return ruled + self._names.owners(signals)
+
+    @functools.cached_property
+    def _alone(self) -> bool:
+        return len(self._request.joints or self._joints) <= 1
+
+    def _channels(self, joint: str) -> dict[str, Column]:
+        layout = self._request.layout
+        truths = [TRUE + name for name in (*layout.states, *(p.name for p in layout.parameters))]
+        names = dict.fromkeys((*layout.channels, *self._request.stand_ins.values(), *truths))
+        if self._rules.keys() & {SETPOINT, fold(f"{joint}/{SETPOINT}")}:
+            names[SETPOINT] = None
+        found = {name: column for name in names if (column := self._channel(joint, name))}
+        if "effort" in names and "effort" not in found:
+            found |= self._drive(joint, needed="effort" in self._request.missing_from(found))
+        if SETPOINT in found and "position" in found and found[SETPOINT].factor is None:
+            found[SETPOINT] = replace(found[SETPOINT], factor=found["position"].factor)
+        return found
+
+    def _channel(self, joint: str, channel: str, shared: bool = True) -> Column | None:
+        """With `shared`, a lone joint may also take a column that names no joint."""
+        if rule := self._rules.get(fold(f"{joint}/{channel}")):
+            return self._by_rule(rule, channel, self._source(rule, joint))
+        if shared and (rule := self._rules.get(fold(channel))):
+            if self._alone:
+                return self._by_rule(rule, channel, self._source(rule, joint))
+            if (index := self._names.ending(f"{joint}/{rule.source}")) is not None:
+                return self._by_rule(rule, channel, index)
+        for alias in ALIASES.get(channel, (channel,)):
+            if (index := self._find(joint, alias, shared)) is None:
+                continue
+            if channel != SETPOINT:
+                return self._column(index, channel)
+            with contextlib.suppress(LogError):  # by its unit, the target of something else
+                return self._column(index, channel)
+        return None
+
+    def _drive(self, joint: str, needed: bool) -> dict[str, Column]:
+        """A voltage, a current or a duty as the effort, if the joint has just one of them."""
+        found = {name: i for name in DRIVES if (i := self._find(joint, name)) is not None}
+        if len(found) > 1 and needed:
+            flags = " or ".join(f"--column {shlex.quote(f'effort={name}')}" for name in found)
+            raise LogError(f"there is no effort, and several columns could be it. Pick {flags}.")
+        if len(found) != 1:
+            return {}
+        ((name, index),) = found.items()
+        unit, factor = electrical(self._names.units[index] or "") or (DRIVES[name], None)
+        return {"effort": Column(index, factor, unit)}
+
+    def _find(self, joint: str, signal: str, shared: bool = True) -> int | None:
+        tail = fold(f"{joint}/{signal}")
+        if (index := self._names.ending(tail)) is not None:
+            self._topic = fold(self._names.paths[index]).rpartition(tail)[0]
+            return index
+        return self._names.whole(signal) if shared and self._alone else None
+
+    def _time(self, by_header: bool) -> tuple[Column | None, int | None]:
+        if rule := self._rules.get("time"):
+            return self._by_rule(rule, "time", self._source(rule, "")), None
+        if by_header and self._request.stamps == "header" and self._topic:  # from PlotJuggler
+            stamps = [f"{self._topic}header{mark}stamp" for mark in "./"]
+            seconds = [stamp + end for stamp in stamps for end in ("", ".sec", "/sec")]
+            parts = [s + mark + end for s in stamps for mark in "./" for end in ("nsec", "nanosec")]
+            if (index := self._first(seconds)) is not None:
+                return Column(index, 1.0), self._first(parts)
+        beside = [f"{joint}/{alias}" for joint in self._joints[:1] for alias in ALIASES["time"]]
+        index = self._first([*ALIASES["time"], *(beside if len(self._joints) == 1 else ())])
+        return None if index is None else self._column(index, "time"), None
+
+    def _first(self, names: Sequence[str]) -> int | None:
+        return next((index for index in map(self._names.whole, names) if index is not None), None)
+
+    def _source(self, rule: ColumnRule, joint: str) -> int:
+        written = self._names.written
+        if rule.source in written:
+            return written.index(rule.source)
+        if rule.source.isdecimal() and int(rule.source) < len(written):
+            return int(rule.source)
+        index = self._names.whole(rule.source)
+        index = self._names.ending(f"{joint}/{rule.source}") if index is None else index
+        if index is None:
+            options = choices(rule.source, written)
+            raise LogError(f"--column {rule.name}: there is no column '{rule.source}'. {options}")
+        return index
+
+    def _by_rule(self, rule: ColumnRule, channel: str, index: int) -> Column:
+        name = self._names.written[index]
+        numbered = rule.source.isdecimal() and name and "*" not in name
+        self._applied[fold(rule.name)] = replace(rule, source=name) if numbered else rule
+        if rule.factor is None:
+            column = self._column(index, channel)
+            if channel != "effort" or self._names.units[index]:
+                return column
+            signal = fold(self._names.paths[index]).rpartition("/")[2]
+            return replace(column, unit=self._expected_unit or DRIVES.get(signal, "SI"))
+        try:
+            factor = self._constant(rule.factor)
+        except ValueError:
+            factor = 0.0
+        if not 0 < abs(factor) < 1e100:
+            raise LogError(f"--column {rule.name}: '{rule.factor}' is no usable factor.")
+        return Column(index, factor, self._expected_unit or "SI")
+
+    def _column(self, index: int, channel: str) -> Column:
+        """An effort that states no unit is in the one that is expected."""
+        if not (unit := self._names.units[index]):
+            return Column(index, None, self._expected_unit or "SI")
+        if channel == "effort" and (own := electrical(unit)):
+            return Column(index, own[1], own[0])
+        return Column(index, to_si(channel, unit, self._names.written[index]), stated=True)
+
+    def _missing(self, name: str, hint: str = "") -> LogError:
+        """It offers a guess for all that is lacking, so that one more try will do."""
+        channels = [c for c in ("position", "effort") if c in self._request.required]
+        known = [c for c in channels if self._owners(c) and not name.endswith(c)]
+        lacking: list[str] = [c for c in channels if c not in known]
+        if not (self._request.sample_rate or self._time(by_header=True)[0]):
+            lacking.insert(0, "time")
+        signals = [path.rpartition("/")[2] for path in self._names.paths]
+        several = len(set(signals)) < len(signals)
+        options = options_for(lacking, signals if several else self._names.written)
+        if options and options[-1].partition(" ")[2].lstrip("'").startswith(SETPOINT):
+            hint += " Set points are no effort: with them, add the controller's gain as --kp GAIN."
+        elif name.endswith("effort"):
+            hint += " If it has set points instead, give --column setpoint=SOURCE and --kp GAIN."
+        guess = f" Our best guess is:\n  {' '.join(options)}" if options else ""
+        return LogError(
+            f"there is no column for {name}. Name one, or its number from 0, with "
+            f"--column {name}=SOURCE.{hint} {choices(name, self._names.written)}{guess}"
+        )

@@ -1,0 +1,135 @@
+"""The names that people give to columns, and an index of those of one table."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from ...errors import LogError
+from .log import MAX_COLUMNS
+from .units import LONGEST_NAME, split_unit
+
+ALIASES = {
+    "time": ("time", "timestamp", "time_stamp", "time stamp", "stamp", "t", "__time", "datetime"),
+    "position": (
+        "position",
+        "pos",
+        "angle",
+        "actual_position",
+        "feedback_position",
+        "actual_q",
+        "q",
+    ),
+    "velocity": ("velocity", "vel", "actual_velocity", "feedback_velocity", "actual_qd", "dq"),
+    "effort": (
+        "effort",
+        "torque",
+        "force",
+        "commanded_effort",
+        "actual_effort",
+        "feedback_effort",
+        "output_effort",
+        "actual_current_as_torque",
+        "tau_est",
+        "tau",
+    ),
+    "setpoint": (
+        *("setpoint", "set_point", "goal", "goal_position", "target", "target_position"),
+        *("reference", "reference_position", "desired", "desired_position", "target_q"),
+    ),
+}
+DRIVES = {
+    "voltage": "V",
+    "volts": "V",
+    "current": "A",
+    "actual_current": "A",
+    "duty": "duty",
+    "duty_cycle": "duty",
+    "pwm": "duty",
+}
+"""What stands for the effort where there is none, with its unit."""
+_SIGNALS = {*DRIVES, *(name for key, names in ALIASES.items() if key != "time" for name in names)}
+
+
+def fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def channel_of(name: str) -> str | None:
+    """The channel that a bare name usually means."""
+    name = fold(split_unit(name)[0])
+    usual = (channel for channel, aliases in ALIASES.items() if name in aliases)
+    return next(usual, "effort" if name in DRIVES else None)
+
+
+def _path_and_unit(name: str) -> tuple[str, str | None]:
+    if numbered := re.fullmatch(r"([^/]+)\.(\d+)", name):
+        bare, unit = split_unit(numbered[1])
+        return f"joint_{numbered[2]}/{bare}", unit
+    bare, unit = split_unit(name)
+    numbered = re.fullmatch(r"([^\d/]+?)[_\[]?(\d{1,3})\]?", bare)
+    known = numbered and fold(numbered[1]) in _SIGNALS
+    return f"joint_{numbered[2]}/{numbered[1]}" if numbered and known else bare, unit
+
+
+class Names:
+    """Each is read as `[/topic/][joint/]signal [unit]`. `signal.2` is read as `joint_2/signal`,
+    and so are `signal_2`, `signal2` and `signal[2]` for a signal that we know."""
+
+    def __init__(self, names: Sequence[str], topic: str | None) -> None:
+        if len(names) > MAX_COLUMNS:
+            raise LogError(f"it has {len(names):,} columns, and the limit is {MAX_COLUMNS:,}.")
+        self.written = [name[:LONGEST_NAME] for name in names]
+        parts = list(map(_path_and_unit, self.written))
+        self.paths, self.units = [path for path, _ in parts], [unit for _, unit in parts]
+        self._prefix = f"/{topic.strip('/')}/" if topic else "/"
+        self._index()
+
+    def name_numbered(self, joints: Sequence[str]) -> Sequence[str]:
+        """Gives these names to joints that have only numbers, if there are as many. Returns them
+        if it has."""
+        owners = self.owners(ALIASES["position"])
+        numbered = [m for name in owners if (m := re.fullmatch(r"(\D+_)(\d{1,3})", name))]
+        alike = len({m[1] for m in numbered}) == 1 and len(numbered) == len(owners) == len(joints)
+        if not alike or {fold(name) for name in joints} & {fold(name) for name in owners}:
+            return ()
+        names = dict(
+            zip((m[0] for m in sorted(numbered, key=lambda m: int(m[2]))), joints, strict=True)
+        )
+        parts = (path.partition("/") for path in self.paths)
+        self.paths = [names.get(owner, owner) + mark + signal for owner, mark, signal in parts]
+        self._index()
+        return joints
+
+    def _index(self) -> None:
+        self._whole: dict[str, list[int]] = defaultdict(list)
+        self._tails: dict[str, list[int]] = defaultdict(list)
+        self._owners: list[tuple[str, str]] = []
+        for index, (name, path) in enumerate(zip(self.written, self.paths, strict=True)):
+            if name.startswith("/") and not name.startswith(self._prefix):
+                continue
+            for form in {fold(path), fold(name)}:
+                self._whole[form].append(index)
+                for tail in (form, *(form[cut.end() :] for cut in re.finditer("/", form))):
+                    self._tails[tail].append(index)
+            owner, _, signal = path.rpartition("/")
+            owner = owner.rpartition("/")[2] if owner.startswith("/") else owner
+            self._owners.append((owner, fold(signal)))
+
+    def whole(self, name: str) -> int | None:
+        return self._only(self._whole.get(fold(name), []))
+
+    def ending(self, tail: str) -> int | None:
+        """The column whose last parts these are."""
+        return self._only(self._tails.get(fold(tail), []))
+
+    def owners(self, signals: Collection[str]) -> list[str]:
+        """The joints that have one of the signals. A column that names none gives an empty name."""
+        return list(dict.fromkeys(owner for owner, signal in self._owners if signal in signals))
+
+    def _only(self, indices: list[int]) -> int | None:
+        found = list(dict.fromkeys(indices))
+        if len(found) > 1:
+            both = " and ".join(f"'{self.written[index]}'" for index in found[:4])
+            raise LogError(f"the columns {both} mean the same. Pick with --column or --topic.")
+        return found[0] if found else None

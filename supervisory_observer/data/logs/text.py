@@ -1,0 +1,26 @@
+"""The lines of a text file, whatever its encoding."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TextIO
+
+from ...files import encoding_of
+
+HEAD_LINES, HEAD_SIZE = 500, 2_000_000
+
+
+def open_text(path: Path) -> TextIO:
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(65536))
+    return path.open(encoding=encoding, errors="replace")
+
+
+def head_of(lines: Iterable[str]) -> list[str]:
+    """The first lines: enough to tell the kind of file, and few enough to do so at once."""
+    head, size = [], 0
+    for line in lines:
+        head.append(line)
+        size += len(line)
+        if len(head) == HEAD_LINES or size > HEAD_SIZE:
+            break
+    return head

@@ -1,0 +1,90 @@
+"""Units as they appear in a table's header."""
+
+import functools
+import math
+import re
+
+from ...errors import LogError
+
+_TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_POSITION = {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180, "rev": 2 * math.pi}
+_POSITION |= {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254}
+_UNITS = {
+    "time": _TIME,
+    "position": _POSITION,
+    "velocity": {f"{unit}/s": size for unit, size in _POSITION.items()} | {"rpm": math.pi / 30},
+    "effort": {"N": 1.0, "kN": 1e3, "mN": 1e-3, "Nm": 1.0, "kNm": 1e3, "mNm": 1e-3, "Ncm": 1e-2},
+}
+_UNITS["effort"] |= {"Nmm": 1e-3}
+_UNITS["link_position"] = _UNITS["setpoint"] = _POSITION
+_ELECTRICAL = {
+    "V": {"V": 1.0, "volt": 1.0, "volts": 1.0, "mV": 1e-3},
+    "A": {"A": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0, "amperes": 1.0, "mA": 1e-3},
+    "duty": {"duty": 1.0, "pwm": 1.0, "%": 0.01},
+}
+LONGEST_NAME = 256
+_SPELLINGS = {
+    "[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]": "u",
+    "\N{DEGREE SIGN}|degrees?": "deg",
+    "radians?": "rad",
+    "milli": "m",
+    "micro": "u",
+    "nano": "n",
+    "sec(ond)?s?": "s",
+    "met(er|re)s?": "m",
+    "[ .*\N{MIDDLE DOT}\N{DOT OPERATOR}-]": "",
+    "_(per_)?": "/",
+}
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """`position [deg]`, `position (deg)` and `position_deg` give `position` and `deg`."""
+    if len(header) > LONGEST_NAME:
+        return header, None
+    if suffixed := re.fullmatch(r"(?i)(.*(?:current|voltage))[_ ](m?[av])", header):
+        return suffixed[1], suffixed[2]  # after other names, `_a` may as well be a label
+    if header.endswith(("]", ")")) and (
+        bracketed := re.fullmatch(r"(.+?)\s*[\[(]\s*(?:in )?(\D[^\])]*?)\s*[\])]", header)
+    ):
+        return bracketed[1], bracketed[2]
+    for separator in re.finditer(r"\s+(in|/)\s+|[_\s]", header):
+        if is_unit(header[separator.end() :]):
+            return header[: separator.start()], header[separator.end() :]
+    return header, None
+
+
+def is_unit(text: str) -> bool:
+    known = (_size(text, table) for table in _UNITS.values())
+    return len(text) < 32 and (any(known) or bool(electrical(text)))
+
+
+def electrical(unit: str) -> tuple[str, float] | None:
+    """`V`, `A` or `duty` and the factor to that, if an effort in this unit is one of them."""
+    sizes = ((name, _size(unit, table)) for name, table in _ELECTRICAL.items())
+    return next(((name, size) for name, size in sizes if size), None)
+
+
+def to_si(channel: str, unit: str, header: str) -> float:
+    """The factor to SI. The channels of a user's model are taken as they are."""
+    if channel not in _UNITS:
+        return 1.0
+    if size := _size(unit, _UNITS[channel]):
+        return size
+    raise LogError(
+        f"the column '{header}' is in '{unit}', which is no unit of {channel} that can be "
+        f"converted ({', '.join(_UNITS[channel])}). Give its factor to SI units: "
+        f"--column '{channel}={header}*FACTOR'."
+    )
+
+
+def _size(unit: str, table: dict[str, float]) -> float | None:
+    unit = _plain(unit)
+    return next((size for name, size in table.items() if name.lower() == unit), None)
+
+
+@functools.lru_cache(maxsize=1024)
+def _plain(unit: str) -> str:
+    unit = unit.strip("[]() ").lower()
+    for pattern, plain in _SPELLINGS.items():
+        unit = re.sub(pattern, plain, unit)
+    return unit

@@ -1,0 +1,70 @@
+"""The motion that a joint's terms are functions of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..compiled import Integers, Matrix
+
+Signal = Any
+"""A number, or an array of them. Signals and parameter values broadcast against one another."""
+Numbers = Mapping[str, Signal]
+"""Parameter values by name."""
+
+_NO_LOADS, _FIRST = np.empty((0, 0)), np.zeros(1, dtype=np.int64)
+
+
+def direction_of(velocity: Signal, width: Signal) -> Signal:
+    return np.tanh(velocity / width) if width else np.sign(velocity)
+
+
+@dataclass(slots=True)
+class Motion:
+    """At one instant or, with a `step`, as a series. Only a series has a past to depend on."""
+
+    position: Signal
+    velocity: Signal
+    acceleration: Signal
+    direction: Signal
+    """The sign of the velocity, and between -1 and 1 at rest."""
+    speed: Signal
+    """The size of the velocity."""
+    step: float | None = None
+    """Between samples, in s."""
+    time: Signal = 0.0
+    """Since the end of the data that the parameters come from, in s. A prediction is for then."""
+    starts: Integers = field(default_factory=lambda: _FIRST)
+    """Where each unbroken piece of a series begins."""
+    loads: Matrix = field(default_factory=lambda: _NO_LOADS)
+    """In an arm: a row for the URDF's effort, and one for each of a payload's parameters."""
+    other_load: Signal = 0.0
+    """In a fit of logs that differ in load: what this log's exceeds the model's by."""
+    estimate: Numbers = field(default_factory=dict)
+    """The values of all parameters, for a term that depends on others."""
+    load: Callable[[Signal], Signal] = lambda bend: 0.0
+    """By that estimate, the load on a link that is `bend` behind the position."""
+    expanded: Matrix | None = None
+    """What `link_loads` has made of that."""
+    swing: Signal = None
+    """The measured effort less a rigid joint's, if that is to correct a flexible link's state."""
+    origin: float = 0.0
+    """The position at which a spring is slack. Results have it at zero, and a fit mid-travel."""
+    others: Callable[[int], Signal] = lambda drive: (0.0, 0.0)
+    """The velocity and the acceleration that other joints add to those of a coupled drive."""
+    width: Signal = 0.0
+    """The speed over which friction passes smoothly through zero, if it does."""
+
+    @classmethod
+    def of(
+        cls, position: Signal, velocity: Signal, acceleration: Signal, width: Signal = 0.0
+    ) -> "Motion":
+        """From signals without noise."""
+        direction = direction_of(velocity, width)
+        return cls(position, velocity, acceleration, direction, abs(velocity), width=width)
+
+    def behind(self, bend: Signal) -> "Motion":
+        """For the terms that depend on the position alone, with a spring as results have it."""
+        loads = {"loads": self.loads, "other_load": self.other_load}
+        return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, **loads)

@@ -1,0 +1,163 @@
+"""Puts stamped samples on a uniform grid, and breaks the data where time is not to be trusted."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...compiled import Integers, Mask, Matrix, Vector, inline, kernel
+from ...paper.model import Layout
+from .faults import LARGEST, Fault
+
+# The clock: two stamps, the next row's index (0 before the first) and the samples since the origin.
+_ORIGIN, _LAST, _NEXT, _COUNT = range(4)
+_SAMPLE, _TURNS, _SUM = range(3)  # the memory: rows as wide as a sample
+
+
+class Resampler:
+    """Measurements are interpolated. Inputs are held, and averaged over the step up to each row.
+
+    The result depends on the samples alone, not on how they are split over calls.
+    """
+
+    def __init__(self, layout: Layout, sample_time: float, max_gap: float, angles: Mask) -> None:
+        self.faults: Integers = np.zeros(len(Fault), dtype=np.int64)
+        self._channels = layout.channels
+        self._step = sample_time * 1e9
+        self._settings = (
+            len(layout.inputs),
+            len(layout.required),
+            self._step,
+            max_gap * 1e9,
+            angles,
+        )
+        self._spare_rows = math.ceil(max_gap / sample_time) + 2
+        self._clock = np.zeros(4, dtype=np.int64)
+        self._memory = np.zeros((3, len(layout.channels)))
+
+    @property
+    def stamp(self) -> int:
+        """Of the last row, in ns."""
+        return int(self._clock[_ORIGIN]) + round(max(int(self._clock[_NEXT]) - 1, 0) * self._step)
+
+    @property
+    def period(self) -> float | None:
+        """The mean time between samples since the last break, in s, once there are enough."""
+        span, count = self._clock[_LAST] - self._clock[_ORIGIN], self._clock[_COUNT]
+        return float(span / count) * 1e-9 if count >= 20 else None
+
+    def interrupt(self) -> None:
+        """The next sample starts a new grid, and that is no fault."""
+        self._clock[:] = 0
+
+    def unwrapped_by(self, channel: str) -> float:
+        return float(self._memory[_TURNS, self._channels.index(channel)])
+
+    def push(
+        self, stamps: Integers, samples: Matrix, inputs_precede: bool = False
+    ) -> Iterator[tuple[bool, Matrix]]:
+        """Yields runs of rows, each with whether a break in the data comes before it.
+
+        A sample's inputs hold until the next sample or, with `inputs_precede`, since the last.
+        """
+        while len(stamps):
+            rows = np.empty((len(stamps) + self._spare_rows, samples.shape[1]))
+            state = (self._clock, self._memory, self.faults)
+            used, filled, broken = _resample(
+                *self._settings, inputs_precede, *state, stamps, samples, rows
+            )
+            stamps, samples = stamps[used:], samples[used:]
+            if filled:
+                yield broken, rows[:filled]
+
+
+@inline
+def _usable(values: Vector) -> bool:
+    usable = True
+    for value in values:
+        usable &= abs(value) < LARGEST
+    return usable
+
+
+@inline
+def _rejection(sample: Vector, inputs: int, required: int) -> int:
+    if not _usable(sample[inputs:required]):
+        return Fault.missing_measurement.value
+    return -1 if _usable(sample[:inputs]) else Fault.missing_input.value
+
+
+@inline
+def _unwrap(sample: Vector, memory: Matrix, angles: Mask, current: Vector) -> None:
+    for j in range(len(sample)):
+        current[j] = sample[j] + memory[_TURNS, j] if abs(sample[j]) < LARGEST else np.nan
+        jump = current[j] - memory[_SAMPLE, j]
+        if angles[j] and abs(abs(jump) - 2 * np.pi) < np.pi / 2:
+            memory[_TURNS, j] -= math.copysign(2 * np.pi, jump)
+            current[j] = sample[j] + memory[_TURNS, j]
+
+
+@kernel
+def _resample(
+    inputs: int,
+    required: int,
+    step: float,
+    max_gap: float,
+    angles: Mask,
+    inputs_precede: bool,
+    clock: Integers,
+    memory: Matrix,
+    faults: Integers,
+    stamps: Integers,
+    samples: Matrix,
+    rows: Matrix,
+) -> tuple[int, int, bool]:
+    """Works until the samples end, the rows are full or a break follows some rows."""
+    filled, broken = 0, False
+    current = np.empty(samples.shape[1])
+    for n in range(len(stamps)):
+        elapsed = stamps[n] - clock[_LAST]
+        fault = _rejection(samples[n], inputs, required)
+        if fault < 0 and clock[_NEXT] > 0:
+            if stamps[n] == 0 and clock[_LAST] >= 0:
+                fault = Fault.zero_stamps.value
+            elif -max_gap <= elapsed <= 0:
+                fault = Fault.reordered.value if elapsed else Fault.repeated_stamps.value
+        if fault >= 0:
+            faults[fault] += 1
+            continue
+        starts = clock[_NEXT] == 0 or abs(elapsed) > max_gap
+        if (starts and filled > 0) or filled + max_gap / step + 1 > len(rows):
+            return n, filled, broken
+        if starts:
+            if clock[_NEXT] > 0:
+                faults[Fault.gaps.value if elapsed > 0 else Fault.backward_jumps.value] += 1
+            clock[_ORIGIN], clock[_LAST], clock[_NEXT] = stamps[n], stamps[n], 1
+            clock[_COUNT] = 0
+            for j in range(len(current)):
+                rows[0, j] = samples[n, j] if abs(samples[n, j]) < LARGEST else np.nan
+                memory[_SAMPLE, j], memory[_TURNS, j], memory[_SUM, j] = rows[0, j], 0.0, 0.0
+            filled, broken = 1, True
+            continue
+        _unwrap(samples[n], memory, angles, current)
+        held = current if inputs_precede else memory[_SAMPLE]
+        begin, end = float(clock[_LAST] - clock[_ORIGIN]), float(stamps[n] - clock[_ORIGIN])
+        summed_to = begin
+        while clock[_NEXT] * step <= end + 0.5:
+            time = min(clock[_NEXT] * step, end)
+            remaining = (end - time) / (end - begin)
+            for j in range(inputs):
+                rows[filled, j] = memory[_SUM, j] + held[j] * ((time - summed_to) / step)
+                memory[_SUM, j] = 0.0
+            for j in range(inputs, len(current)):
+                back = remaining * (memory[_SAMPLE, j] - current[j]) if remaining else 0.0
+                rows[filled, j] = current[j] + back
+            summed_to = time
+            filled += 1
+            clock[_NEXT] += 1
+        for j in range(inputs):
+            memory[_SUM, j] += held[j] * ((end - summed_to) / step)
+        for j in range(len(current)):
+            memory[_SAMPLE, j] = current[j]
+        clock[_LAST] = stamps[n]
+        clock[_COUNT] += 1
+    return len(stamps), filled, broken

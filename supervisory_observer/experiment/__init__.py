@@ -1,0 +1,1 @@
+"""Plans a motion that shows the parameters of a robot."""

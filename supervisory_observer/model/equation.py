@@ -1,0 +1,104 @@
+"""A joint's equation: `lags(effort) = the sum of its terms`."""
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..compiled import Matrix, Vector
+from ..data.motion import Motion, Numbers, Signal
+from ..errors import ConfigError
+from ..paper.model import Parameter, Ranges
+from ..paper.space import Space
+from .term import Definition, Lag, Role, Term
+
+LONGEST_LAG = 1000
+"""In steps."""
+
+
+class Equation:
+    def __init__(self, definitions: Iterable[Definition]) -> None:
+        self.definitions = tuple(definitions)
+        self.terms = tuple(each for each in self.definitions if isinstance(each, Term))
+        self.lags = tuple(each for each in self.definitions if isinstance(each, Lag))
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(p for each in self.definitions for p in each.parameters)
+
+    def within(self, ranges: Ranges) -> "Equation":
+        """Without the terms that are absent throughout these ranges."""
+        return Equation(
+            each for each in self.definitions if any(ranges[n] != (0.0, 0.0) for n in each.sizes)
+        )
+
+    def at(self, values: Numbers) -> "Equation":
+        """Without the terms that are absent at these values."""
+        return self.within({name: (value, value) for name, value in values.items()})
+
+    def of(self, *roles: Role) -> "Equation":
+        return Equation(term for term in self.terms if term.role in roles)
+
+    def effort(self, motion: Motion, values: Numbers) -> Signal:
+        """The effort that acts, for a `motion` that has been through `inform`."""
+        total = 0.0
+        for term in self.terms:
+            total = total + term.effort(motion, values)
+        return total
+
+    def inform(self, motion: Motion, estimate: Numbers) -> Motion:
+        """Gives the motion what terms may want to know of one another."""
+        loads, here = self._loads, motion.behind(0.0)  # a closure over `motion` would be a cycle
+        motion.estimate = estimate
+        motion.load = lambda bend: loads.effort(here.behind(bend), estimate) + here.other_load
+        return motion
+
+    def logged(self, acting: Matrix, values: Numbers, step: float) -> Matrix:
+        """Efforts that act, as a log would have them: through the lags, and in its unit."""
+        for lag in self.lags:
+            if time := values[lag.sizes[0]]:
+                acting = lag.apply(acting, -time / step) if acting.size else acting
+        scale: float = values.get("effort_scale", 1.0)
+        return acting if scale == 1 else acting / scale
+
+    def acting(self, motion: Motion, values: Numbers) -> Vector:
+        """The effort that acts along a series."""
+        informed = self.inform(replace(motion, expanded=None), values)
+        effort = self.effort(informed, values) + motion.other_load
+        return np.full(len(motion.position), effort, dtype=float)
+
+    def along(self, motion: Motion, values: Numbers) -> Vector:
+        """The model's effort along a series, as a log would have it.
+
+        The fit, `predict` and the node all come by it this way.
+        """
+        return self.logged(self.acting(motion, values), values, motion.step or 1.0)
+
+    def longest_lag(self, ranges: Ranges, step: float) -> int:
+        """The steps that the effort may be shifted by, either way."""
+        return math.ceil(sum(max(map(abs, ranges[lag.sizes[0]])) for lag in self.lags) / step)
+
+    def check(self, space: Space, step: float) -> None:
+        """Refuses a term that is only half there."""
+        ranges, present = space.ranges, self.within(space.ranges).definitions
+        for each in self.definitions:
+            for name in each.nonlinear:
+                if each in present and math.isinf(ranges[name][0]):
+                    raise _needed(name, each.sizes[0])
+                if each not in present and name in space.names:
+                    raise _needed(each.sizes[0], name)
+        for lag in self.lags:
+            if max(map(abs, ranges[lag.sizes[0]])) > LONGEST_LAG * step:
+                raise ConfigError(
+                    f"bounds.{lag.sizes[0]}: the limit is {LONGEST_LAG} sample times. It is in s."
+                )
+
+    @functools.cached_property
+    def _loads(self) -> "Equation":
+        return self.of(Role.LOAD)
+
+
+def _needed(name: str, by: str) -> ConfigError:
+    return ConfigError(f"bounds.{name}: needed with {by}, here or under known.")

@@ -1,0 +1,56 @@
+"""A motor and a link, joined by a spring and a damper. With `bend = q - link`:
+
+effort = motor_inertia q'' + friction(q') + offset + stiffness bend + damping bend'
+stiffness bend + damping bend' = link_inertia link'' + gravity(link)
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..data.motion import Motion, Numbers, Signal
+from .equation import Equation
+from .joint_model import JointModel, joint_layout
+from .needs import SHAKING
+from .observers.flexible import FlexibleObservers
+from .term import Role
+from .terms import TERMS, flexibility, inertia
+
+_MOTOR = replace(inertia.TERM.parameters[0], name="motor_inertia", needs=SHAKING)
+_LINK, _STIFFNESS, _DAMPING = flexibility.TERM.parameters
+_OF_THE_BODY = Equation(TERMS).of(Role.INERTIA, Role.TRANSMISSION).terms
+
+
+def _link_effort(motion: Motion, p: Numbers) -> list[Signal]:
+    """All of the link's inertia is in this term, where a rigid joint has it in `inertia`."""
+    return [flexibility.TERM.effort(motion, p) + p["link_inertia"] * motion.acceleration]
+
+
+class FlexibleJoint(JointModel):
+    """Its observers carry the link as a state, where the term `flexibility` only simulates it."""
+
+    equation = Equation(
+        [
+            replace(inertia.TERM, parameters=(_MOTOR,)),
+            *(term for term in TERMS if term not in _OF_THE_BODY),
+            replace(flexibility.TERM, regressor=_link_effort, usual=True),
+        ]
+    )
+    layout = joint_layout(
+        (
+            _MOTOR,
+            replace(_LINK, default=None),
+            replace(_STIFFNESS, default=None),
+            _DAMPING,
+            *equation.parameters[1:-3],
+        ),
+        equation.definitions,
+        states=("link_position", "link_velocity"),
+        optional=("link_position",),
+    )
+    observer_class = FlexibleObservers
+
+    rigid_equation = Equation(TERMS)
+
+    def as_rigid(self, values: Mapping[str, float]) -> dict[str, float]:
+        absent = {p.name: p.default or 0.0 for term in _OF_THE_BODY for p in term.parameters}
+        return {**absent, **values, "inertia": values["motor_inertia"] + values["link_inertia"]}

@@ -1,0 +1,1 @@
+"""The observers that estimate a joint's position and velocity, sample by sample."""

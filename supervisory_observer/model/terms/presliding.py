@@ -1,0 +1,44 @@
+import math
+
+import numpy as np
+
+from ...compiled import Vector, kernel
+from ...data.motion import Motion, Numbers, Signal
+from ..needs import REVERSALS
+from ..term import DISTANCE, EFFORT, Role, Term, magnitude, shape
+
+
+def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
+    if motion.step is None:
+        return [0.0]
+    moves = motion.velocity * (motion.step / p["presliding_distance"])
+    return [_bristle(moves) - motion.direction]
+
+
+@kernel
+def _bristle(moves: Vector) -> Vector:
+    """Dahl's state, from -1 to 1, halfway through each move."""
+    states, state = np.empty(len(moves)), 0.0
+    for k in range(len(moves)):
+        goal, left = math.copysign(1.0, moves[k]), math.exp(-min(abs(moves[k]), 50.0) / 2)
+        states[k] = goal + (state - goal) * left
+        state = goal + (states[k] - goal) * left
+    return states
+
+
+TERM = Term(
+    name="presliding",
+    equation="presliding (z - sign(q')), where z' = (q' - z |q'|) / presliding_distance",
+    summary="This much of the friction builds up over a distance after a reversal (Dahl).",
+    parameters=(
+        magnitude("presliding", EFFORT, REVERSALS),
+        shape("presliding_distance", DISTANCE, REVERSALS),
+    ),
+    role=Role.OTHER,
+    regressor=_regressor,
+    bounds=lambda peak: {
+        "presliding": (0.0, peak.effort),
+        "presliding_distance": (3e-4 * peak.travel, 0.05 * peak.travel),
+    },
+    prior=lambda size: [size.effort],
+)

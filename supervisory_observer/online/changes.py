@@ -1,0 +1,102 @@
+"""Notices when the parameters change, from how the last fit predicts the newest data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compiled import Integers, Matrix, Vector
+from ..fit.inputs import Data, Prior, Robot
+from ..fit.linear import Block, Regression, inverse
+from ..fit.options import Options
+from ..fit.result import Fit
+from ..fit.solver import problem_of
+from .buffer import edges_of
+
+WATCHED, CALM, SETTLING = 16, 3, 2
+"""In blocks: the newest data that is looked at, the least before a surprise that the fit has to
+predict, and what is left out after its onset."""
+LASTING, LASTING_UNDER_AUTO = 7, 11
+"""The blocks for which a change has to last. Under `terms: auto` a push must not pass for one."""
+SUDDEN, EXPLAINED = 16.0, 3.0
+"""Of the squared error, over its expected value: at a surprise, and at most after a new fit."""
+SMALLEST_ERROR = 0.003
+"""Relative to the signal. In cleaner data than this, a change is still measured against it."""
+
+
+@dataclass(frozen=True)
+class Surprise:
+    """The newest data is further from the fit than expected."""
+
+    first_block: int | None = None
+    """If that set in suddenly, the number of the first block that lies wholly after the onset."""
+    has_lasted: bool = False
+    is_change: bool = False
+    """Whether it has lasted, and other values of the parameters explain it."""
+
+
+def surprise_in(
+    data: Data, blocks: Mapping[int, Matrix], robot: Robot, prior: Prior, fit: Fit, options: Options
+) -> Surprise | None:
+    """None if the errors are as the fit's noise and covariance allow."""
+    if not (problem := problem_of(data, robot, prior, options)):
+        return None
+    x = problem.start(fit.by_key(), bounded=False)
+    free, keys = ~np.isnan(x), problem.unknowns.keys
+    present = [keys[slot] for slot in np.flatnonzero(free)]
+    if any(key not in fit.index for key in present):  # a joint has only just begun to move
+        return Surprise()
+    with np.errstate(over="ignore", invalid="ignore"):
+        regression, z = Regression.at(problem, x, free), problem.unknowns.standard(x)[free]
+    place = [fit.index[key] for key in present]
+    to_standard = np.linalg.inv(problem.centring(x)) / problem.unknowns.slopes(x)[free, None]
+    covariance = to_standard @ fit.covariance[np.ix_(place, place)] @ to_standard.T
+    edges = data.time[edges_of(blocks)]
+    owners = [edges.searchsorted(block.output.time, "right") for block in regression.blocks]
+    usual, scores = [], np.zeros(len(blocks))
+    for block, owner in zip(regression.blocks, owners, strict=True):
+        usual.append(_usual_variance(fit, block))
+        doubt = np.sum(covariance[np.ix_(block.index, block.index)] @ block.table * block.table, 0)
+        scores = np.fmax(
+            scores, _means(block.residual(z) ** 2 / (usual[-1] + doubt), owner, len(blocks))
+        )
+    onset = int(np.append(scores > SUDDEN, True).argmax())
+    if not CALM <= onset < len(blocks):
+        return Surprise() if scores.mean() > EXPLAINED else None
+    first = min(onset + SETTLING, len(blocks) - 1)
+    lasted = len(blocks) - onset >= (LASTING_UNDER_AUTO if prior.selecting else LASTING)
+    if not lasted or np.median(scores[first:]) < SUDDEN:
+        return Surprise(None if lasted else list(blocks)[first])
+    precisions = [
+        (owner >= first) / variance for owner, variance in zip(owners, usual, strict=True)
+    ]
+    information, pull, _ = regression.normal(precisions)
+    refitted = inverse(information) @ (pull + regression.precision @ z - regression.pull)
+    left = max(
+        np.mean((own * block.residual(refitted) ** 2)[own > 0])
+        for block, own in zip(regression.blocks, precisions, strict=True)
+    )
+    explained = left < max(EXPLAINED, 0.003 * np.mean(scores[first:]))
+    return Surprise(list(blocks)[first], True, bool(explained))
+
+
+def is_as_good(fit: Fit, earlier: Fit) -> bool:
+    """Whether it leaves hardly more of any output than the earlier one did."""
+    both = zip(fit.minimum.regression.blocks, fit.minimum.noises, strict=True)
+    return all(
+        noise.variance < SUDDEN * _usual_variance(earlier, block)
+        for block, noise in both
+        if earlier.outputs(block.output.owner)
+    )
+
+
+def _usual_variance(fit: Fit, block: Block) -> float:
+    """Of the same output in the fit."""
+    outputs = fit.outputs(block.output.owner)
+    same, noise = next(each for each in outputs if each[0].output.label == block.output.label)
+    return noise.variance + (SMALLEST_ERROR * same.output.spread) ** 2
+
+
+def _means(values: Vector, groups: Integers, count: int) -> Vector:
+    sizes = np.bincount(groups, minlength=count).clip(min=1)
+    return np.array(np.bincount(groups, values, count) / sizes)

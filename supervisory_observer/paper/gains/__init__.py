@@ -1,0 +1,1 @@
+"""Designs observer gains with the linear matrix inequality of the paper."""

@@ -1,0 +1,130 @@
+"""The tables that the terminal, a notebook and the report all open with."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..config.units import Units
+from ..model.term import DAMPING, EFFORT, INERTIA
+from ..paper.estimate import Estimate, ParameterEstimate
+from ..paper.wording import percent
+from ..results.comparison import QUANTITIES, Change, Comparison
+from .wording import distance, rounded
+
+_UNITS = {"inertia": INERTIA, "viscous": DAMPING, "coulomb": EFFORT}
+UNCERTAIN = "?"
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    tone: str = ""
+    """`good`, `bad`, `weak` or nothing."""
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    """Each begins with the joint's name."""
+    notes: Sequence[tuple[str, str]] = field(default_factory=list)
+    """The joints that a sentence is about, and the sentence."""
+    legend: str = ""
+
+    def __str__(self) -> str:
+        lines = [list(self.headings), *([cell.text for cell in row] for row in self.rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        table = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        notes = [f"{names}: {text}" for names, text in self.notes]
+        return "\n".join([*table, *filter(None, [self.legend]), *notes])
+
+
+def summary_of(estimates: Mapping[str, Estimate], units: Mapping[str, Units]) -> Table:
+    """A line for each joint in `units`. The unit is in the heading where all have the same."""
+    valued = any(estimates[name].equivalent for name in units)
+    alike = next(iter(units.values())) if len(set(units.values())) == 1 else None
+    headings = [f"{key} ({alike(unit)})" if alike else key for key, unit in _UNITS.items()]
+    replayed, rows = any(estimates[name].position_error is not None for name in units), []
+    for name, own in units.items():
+        estimate = estimates[name]
+        verdict = Cell("usable", "good") if estimate.usable else Cell("not usable", "bad")
+        error = "-" if estimate.held_out_error is None else percent(estimate.held_out_error)
+        values = (
+            _value(estimate.equivalent.get(k), "" if alike else own(u)) for k, u in _UNITS.items()
+        )
+        rows.append([Cell(name), verdict, Cell(error), *(values if valued else ())])
+        if replayed:
+            rows[-1].append(
+                Cell(
+                    "-"
+                    if estimate.position_error is None
+                    else distance(estimate.position_error, own)
+                )
+            )
+    doubted = any(cell.tone == "weak" for row in rows for cell in row)
+    legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
+    legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
+    notes = _grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
+    return Table(
+        ["joint", "model", "error", *headings * valued, *["position error"] * replayed],
+        rows,
+        notes,
+        legend,
+    )
+
+
+def is_grave(estimate: Estimate) -> bool:
+    """Whether its advice stands in the summary. Other advice goes with the joint's terms."""
+    return not estimate.usable or bool(estimate.causes)
+
+
+def changes_of(comparison: Comparison) -> Table:
+    rows = [
+        [Cell(name), *(_change(changes[key]) for key in QUANTITIES)]
+        for name, changes in comparison.joints.items()
+    ]
+    reasons = {name: f"Not compared: {why}" for name, why in comparison.left_out.items()}
+    legend = (
+        "Changes from the old model to the new, on the motion that they share, with 95 % intervals."
+    )
+    return Table(["joint", *QUANTITIES], rows, _grouped(reasons), legend)
+
+
+def verdict_on(comparison: Comparison) -> str:
+    changed = {
+        key: [name for name, changes in comparison.joints.items() if changes[key].changed]
+        for key in QUANTITIES
+    }
+    said = [
+        f"The {key} has changed in {', '.join(names)}." for key, names in changed.items() if names
+    ]
+    return " ".join(said) or (
+        "No change shows." if comparison.joints else "Nothing can be compared."
+    )
+
+
+def _value(p: ParameterEstimate | None, unit: str) -> Cell:
+    if p is None:
+        return Cell("-")
+    reach = max(p.upper - p.value, p.value - p.lower)
+    places = max(1 - math.floor(math.log10(max(reach, 1e-4 * abs(p.value), 1e-12))), 0)
+    text = f"{p.value:.{places}f} ± {reach:.{places}f}" if reach else rounded(p)[0]
+    if p.status == "uncertain":
+        return Cell(" ".join(filter(None, [text, unit, UNCERTAIN])), "weak")
+    return Cell(f"{text} {unit}".strip())
+
+
+def _change(found: Change) -> Cell:
+    width = (found.upper - found.lower) / 2
+    if not width < 10:
+        return Cell("unknown", "weak")
+    text = f"{round(100 * found.change, 1) + 0.0:+.1f} ± {100 * width:.1f} %"
+    return Cell(f"{text}  changed", "bad") if found.changed else Cell(text)
+
+
+def _grouped(texts: Mapping[str, str]) -> list[tuple[str, str]]:
+    """What several joints are told is told once."""
+    joints: dict[str, list[str]] = {}
+    for name, text in texts.items():
+        joints.setdefault(text, []).append(name)
+    return [(", ".join(names), text) for text, names in joints.items() if text]

@@ -1,0 +1,43 @@
+"""Numbers and verdicts as people should read them."""
+
+import math
+
+from ..config.units import Units
+from ..paper.estimate import Estimate, ParameterEstimate
+
+
+def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
+    """The value and the ends of its interval, to as many digits as the interval warrants."""
+    size = max(abs(p.value), 1e-300)
+    step = min(max(p.upper - p.lower, 1e-7 * size), size if p.value else math.inf)
+    step = step if p.value or p.upper > p.lower else 1.0
+    places = min(max(1 - math.floor(math.log10(step)), 0), 12)
+
+    def written(number: float) -> str:
+        return f"{number:.1g}" if 0 < abs(number) < 10**-places else f"{number + 0.0:.{places}f}"
+
+    return written(p.value), written(p.lower), written(p.upper)
+
+
+def beside(p: ParameterEstimate, other: float) -> str:
+    """Another value, to as many places."""
+    places = len(rounded(p)[1].partition(".")[2].partition("e")[0])
+    return f"{round(other, places) + 0.0:.{places}f}"
+
+
+def spanned(p: ParameterEstimate, unit: str) -> str:
+    """With its interval, unless it was given."""
+    return (
+        "{} {unit} ({} to {})".format(*rounded(p), unit=unit)
+        if p.lower < p.upper
+        else f"{p.value:.5g} {unit}"
+    )
+
+
+def distance(size: float, units: Units) -> str:
+    return f"{1e3 * size:.3g} {units('mrad | mm')}"
+
+
+def set_aside(estimate: Estimate) -> str:
+    counts = (f"{count:,} as {why.replace('_', ' ')}" for why, count in estimate.set_aside.items())
+    return f"Samples mended or set aside: {', '.join(counts)}." if estimate.set_aside else ""
