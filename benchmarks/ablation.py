@@ -11,6 +11,7 @@ out of `benchmarks.effects`, and gravity off a level slide.
 import argparse
 import contextlib
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -19,10 +20,11 @@ from unittest import mock
 
 from supervisory_observer.fit import supervisor
 from supervisory_observer.fit.options import DEFAULTS
+from supervisory_observer.fit.solver import fit
+from supervisory_observer.identification import offline
 from supervisory_observer.model.coupling import COUPLINGS
 from supervisory_observer.model.joint_model import JointModel
 from supervisory_observer.model.terms import TERMS
-from supervisory_observer.online.learner import Learner
 
 from .scoreboard import Score, folders, geometric_mean, score
 
@@ -72,7 +74,9 @@ def changed(name: str) -> Iterator[None]:
         return tuple(term for term in offered(*arguments) if not (WITHOUT + term).startswith(name))
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.object(Learner, "options", options))
+        stack.enter_context(
+            mock.patch.object(offline, "fit", functools.partial(fit, options=options))
+        )
         stack.enter_context(mock.patch.object(JointModel, "open_terms", open_terms))
         for owner, attribute, value in PATCHES.get(name, ()):
             stack.enter_context(mock.patch.dict(vars(owner), {attribute: value}))

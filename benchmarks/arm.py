@@ -14,11 +14,12 @@ import scipy.signal
 
 from supervisory_observer import Estimate, load_config
 from supervisory_observer.data.batch import Batch
+from supervisory_observer.data.recording import Recording, collected
 from supervisory_observer.experiment.information import Information
 from supervisory_observer.experiment.planning import Limits, design
 from supervisory_observer.identification.offline import for_calibration, identify
-from supervisory_observer.model.description import dynamics_of
-from supervisory_observer.online import Tracker
+from supervisory_observer.model.configured import configured_robot
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 from . import simulations
@@ -51,14 +52,14 @@ def ur_table(data: Path, run: str) -> np.ndarray:
     return np.loadtxt(data / f"ur10e/{name}.csv", delimiter=",")[first:last]
 
 
-def ur_log(data: Path, run: str) -> list[Batch]:
+def ur_log(data: Path, run: str) -> Recording:
     table = ur_table(data, run)
     channels = {"position": 1, "velocity": 7, "effort": 13}
     joints = {
         name: {c: table[:, at + j] for c, at in channels.items()}
         for j, name in enumerate(UR_JOINTS)
     }
-    return [Batch(np.rint(table[:, 0] * 1e9).astype(np.int64), joints)]
+    return collected([Batch(np.rint(table[:, 0] * 1e9).astype(np.int64), joints)])
 
 
 def ur_settings(data: Path, gains: dict[str, float] | None) -> dict[str, Any]:
@@ -83,14 +84,15 @@ def ur_regression(data: Path, run: str) -> tuple[np.ndarray, np.ndarray, np.ndar
     smooth = scipy.signal.sosfiltfilt(sections, table, axis=0)
     q, v = table[:, 1:7], smooth[:, 7:13].copy()
     a, sign = np.gradient(v, 0.01, axis=0), scipy.signal.sosfiltfilt(sections, np.sign(v), axis=0)
-    rigid = dynamics_of(load_config(ur_settings(data, None))).loads(q, v, a)[:, :, 0]
+    links = configured_robot(load_config(ur_settings(data, None))).links
+    rigid = links.efforts(np.array([q.T, v.T, a.T]), links.bodies[None])[:, 0].T
     return smooth[:, 13:19] * UR10E_GAINS, rigid, np.array([a, v, sign, np.ones_like(v)]).T
 
 
 def ur_drives(data: Path) -> dict[str, np.ndarray]:
     """The validation error of ours and of least squares, and our friction over the authors'."""
     settings = ur_settings(data, dict(zip(UR_JOINTS, UR10E_GAINS, strict=True)))
-    estimates = identify(load_config(settings), [ur_log(data, "unloaded")]).estimates()
+    estimates = identify(load_config(settings), [ur_log(data, "unloaded")]).results.estimates
     ours = np.array([[values(estimate)[name] for name in DRIVE] for estimate in estimates.values()])
     effort, rigid, regressors = ur_regression(data, "unloaded")
     fitted = np.array(
@@ -113,11 +115,13 @@ def ur_payload(data: Path) -> tuple[dict[str, float], Estimate]:
     """The gains that the unloaded run identifies, and the payload as those joints see it."""
     unloaded = identify(
         load_config(ur_settings(data, None)), [ur_log(data, "unloaded")]
-    ).estimates()
+    ).results.estimates
     scales = {name: estimate.parameters["effort_scale"] for name, estimate in unloaded.items()}
     gains = {name: scale.value for name, scale in scales.items() if scale.status == "identified"}
     settings = ur_settings(data, gains) | {"payload": {"link": "tool0"}}
-    return gains, identify(load_config(settings), [ur_log(data, "loaded")]).estimates()["payload"]
+    return gains, identify(load_config(settings), [ur_log(data, "loaded")]).results.estimates[
+        "payload"
+    ]
 
 
 def ur10e() -> None:
@@ -129,15 +133,17 @@ def ur10e() -> None:
     print("Payload:", payload.parameters["mass"])
     for name, gain in gains.items():
         alone = load_config(ur_settings(data, {name: gain}) | {"payload": {"link": "tool0"}})
-        payload = identify(alone, [ur_log(data, "loaded")]).payload()["payload"]
+        payload = identify(alone, [ur_log(data, "loaded")]).results.estimates["payload"]
         print(f"Payload as {name} alone sees it:", payload.parameters["mass"])
     config = load_config(ur_settings(data, None) | {"payload": {"link": "tool0"}})
     logs = [ur_log(data, "unloaded"), ur_log(data, "loaded")]
     print(
         "Payload from both runs at once:",
-        identify(config, logs, 1).payload()["payload"].parameters["mass"],
+        identify(config, logs, 1).results.estimates["payload"].parameters["mass"],
     )
-    for name, estimate in identify(for_calibration(config, 2.805), logs, 1).estimates().items():
+    for name, estimate in identify(
+        for_calibration(config, 2.805), logs, 1
+    ).results.estimates.items():
         print(f"Gain of {name} from the known payload:", estimate.parameters["effort_scale"])
 
 

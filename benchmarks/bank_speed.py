@@ -14,7 +14,7 @@ import numpy as np
 from filterpy.kalman import KalmanFilter, MMAEFilterBank
 
 from supervisory_observer import load_config
-from supervisory_observer.model.configured import policy_of
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.paper.bank import Bank
 
 from . import simulations
@@ -25,7 +25,8 @@ Runner = Callable[[Bank, np.ndarray], None]
 
 def make_bank(count: int, row: np.ndarray, threads: int = 1) -> Bank:
     settings = simulations.rigid(0, 0.1).settings(policy="static", observers=count, scheme="sobol")
-    bank = policy_of(load_config(settings), None).bank
+    (track,) = Tracker(load_config(settings)).tracks.values()
+    bank = track.policy.bank
     bank.start(row)
     bank.threads = threads
     return bank

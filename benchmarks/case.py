@@ -9,7 +9,8 @@ import numpy as np
 
 from supervisory_observer import Estimate, load_config
 from supervisory_observer.data.batch import Batch
-from supervisory_observer.online import Track, Tracker
+from supervisory_observer.online.track import Track
+from supervisory_observer.online.tracker import Tracker
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,11 @@ def follow(
     case: Case, every: float = 0.1, terms: str = "given", **sampling: Any
 ) -> Iterator[tuple[int, Track]]:
     """Feeds the samples as `replay` does, and yields the index of the last one now and then."""
-    track = Tracker(load_config(case.settings(**sampling) | {"terms": terms})).tracks["joint"]
+    tracker = Tracker(load_config(case.settings(**sampling) | {"terms": terms}))
     stride = round(every / case.sample_time)
     for start in range(0, len(case.time), stride):
-        track.push(case.batch(slice(start, start + stride)))
-        yield min(start + stride, len(case.time)) - 1, track
+        tracker.push(case.batch(slice(start, start + stride)))
+        yield min(start + stride, len(case.time)) - 1, tracker.tracks["joint"]
 
 
 def final(case: Case, terms: str = "given", **sampling: Any) -> Estimate:

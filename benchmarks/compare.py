@@ -16,7 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from supervisory_observer import Recording, Results, identify, read_recording
-from supervisory_observer.data.signals.differentiation import motion_of, on_grid
+from supervisory_observer.data.gridding import on_grid
+from supervisory_observer.data.signals.differentiation import motion_of
 from supervisory_observer.results.comparison import QUANTITIES, Change
 
 from .scoreboard import folders

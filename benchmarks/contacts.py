@@ -18,7 +18,7 @@ import numpy as np
 
 from supervisory_observer import Recording, read_recording
 from supervisory_observer.config.loading import validate
-from supervisory_observer.data.recording import batches_of
+from supervisory_observer.data.recording import in_batches
 from supervisory_observer.data.signals.filters import lagged
 from supervisory_observer.online.watch.start import with_model
 from supervisory_observer.online.watch.tracker import Watch
@@ -37,7 +37,7 @@ def watched(model: Path, log: Recording) -> tuple[list[float], Watch]:
     """When each contact was reported."""
     watch, starts = Watch(validate(with_model({"model_file": model, "learn": False}), Path())), {}
     watch.listener = lambda news: news and starts.setdefault(news.start / 1e9)
-    for batch in batches_of(log):
+    for batch in in_batches(log):
         watch.push(batch)
     return list(starts), watch
 

@@ -16,7 +16,7 @@ from supervisory_observer import Estimate, load_config
 from supervisory_observer.data.batch import Batch
 from supervisory_observer.data.logs.table import BATCH_ROWS
 from supervisory_observer.identification.proposal import propose
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 
 from .case import Case
 from .effect_cases import EFFECTS, TOLERANCE

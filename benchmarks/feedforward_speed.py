@@ -13,9 +13,9 @@ import numpy as np
 import pinocchio
 
 from supervisory_observer import Results, load_config
+from supervisory_observer.data.recording import collected
 from supervisory_observer.export.c_header.header import header_of
 from supervisory_observer.identification.offline import identify
-from supervisory_observer.results.document import document_of
 from supervisory_observer.simulation.simulator import Simulator
 
 from . import speed_settings
@@ -35,7 +35,7 @@ def microseconds(call: Callable[[], object]) -> float:
 
 def identified(settings: dict, steps: int) -> Results:
     config = load_config(settings)
-    return Results(document_of(identify(config, [[Simulator(config).next(steps)]])))
+    return Results(identify(config, [collected([Simulator(config).next(steps)])]).results)
 
 
 def in_c(results: Results) -> float:

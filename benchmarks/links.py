@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from supervisory_observer import Estimate, load_config
+from supervisory_observer.diagnosis.links import LinkEstimate
 from supervisory_observer.identification.offline import identify
-from supervisory_observer.model.description import dynamics_of
+from supervisory_observer.model.configured import configured_robot
 from supervisory_observer.model.inertials import PARAMETERS
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 from .arm import UR_JOINTS, six_joints, ur_log, ur_settings
@@ -46,14 +47,16 @@ def with_wrong_urdf(settings: dict[str, Any], seed: int) -> dict[str, Any]:
     return settings | ESTIMATED | {"urdf": "", "robot_description": text}
 
 
-def true_base(tracker: Tracker, simulator: Simulator, settings: dict[str, Any]) -> dict[str, float]:
-    arm = dynamics_of(load_config(settings))
-    names = [f"{link}/{name}" for link in arm.links for name in PARAMETERS]
+def true_base(
+    found: LinkEstimate, simulator: Simulator, settings: dict[str, Any]
+) -> dict[str, float]:
+    arm = configured_robot(load_config(settings)).links
+    names = [f"{link}/{name}" for link in arm.names for name in PARAMETERS]
     true = dict(zip(names, arm.bodies.ravel(), strict=True))
     true |= {f"{joint}/inertia": own.get("inertia", 0.0) for joint, own in simulator.truth.items()}
     return {
         name: sum(factor * true[part] for part, factor in base.combination.items())
-        for name, base in tracker.link_estimate().definitions.items()
+        for name, base in found.definitions.items()
     }
 
 
@@ -70,7 +73,10 @@ def simulated_run(seed: int) -> tuple[np.ndarray, Estimate]:
         simulator.next(15_000),
     )
     bare.push(empty)
-    true, found = true_base(bare, simulator, settings), bare.link_estimate().base.parameters
+    true, found = (
+        true_base(bare.link_estimate(), simulator, settings),
+        bare.link_estimate().base.parameters,
+    )
     table = [(p.status == "identified", p.lower <= true[n] <= p.upper) for n, p in found.items()]
     loaded.push(empty)
     loaded.push(simulator.next(4000))
@@ -93,7 +99,7 @@ def payload() -> None:
         ("estimated", None),
     ]:
         settings = ur_settings(data, gains) | ESTIMATED | {"payload": {"link": "tool0"}}
-        found = identify(load_config(settings), logs, 1).estimates()["payload"]
+        found = identify(load_config(settings), logs, 1).results.estimates["payload"]
         print(f"With {label} gains:", found.parameters["mass"], found.advice)
 
 

@@ -26,6 +26,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 
+from supervisory_observer.data.transport import transport_for
 from supervisory_observer.msg import EstimateArray, ExternalEffort
 
 from . import speed_settings

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from supervisory_observer import load_config
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 from . import speed_settings

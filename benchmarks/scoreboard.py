@@ -22,9 +22,9 @@ from supervisory_observer.data.logs.log import Request
 from supervisory_observer.data.logs.opening import read_log
 from supervisory_observer.identification.proposal import propose, spelt_out
 from supervisory_observer.identification.request import request_for
-from supervisory_observer.online import Tracker
-from supervisory_observer.results.document import document_of
-from supervisory_observer.results.results import as_measured, expected_errors
+from supervisory_observer.online.tracker import Tracker
+from supervisory_observer.results.expected_error import expected_errors
+from supervisory_observer.results.prediction import as_measured
 
 from . import yardstick
 
@@ -75,7 +75,7 @@ def replayed(*logs: Path, urdf: Path | None) -> Results:
         tracker.interrupt()
         for batch in read_log(log, request_for(config, Request())):
             tracker.push(batch)
-    return Results(document_of(tracker))
+    return Results(tracker.results())
 
 
 def score(folder: Path, method: Callable[..., Results] = identify) -> Score:

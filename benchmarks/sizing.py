@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from supervisory_observer import load_config
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 from supervisory_observer.sizing.sizer import Sizing, size
 

@@ -18,7 +18,7 @@ import scipy.linalg
 import scipy.signal
 
 from supervisory_observer import Recording, create_estimator, load_config, read_recording
-from supervisory_observer.data.recording import batches_of
+from supervisory_observer.data.recording import in_batches
 from supervisory_observer.identification.proposal import propose, spelt_out
 
 from . import recordings
@@ -66,7 +66,7 @@ def prepared(time: np.ndarray, position: np.ndarray, effort: np.ndarray) -> tupl
 def errors(*log: np.ndarray) -> tuple[float, float]:
     """Ours and the filter's, as root mean squares."""
     time, position, effort, reference = prepared(*log)
-    proposal = spelt_out(propose([batches_of(Recording(time, position, effort))], None))
+    proposal = spelt_out(propose([in_batches(Recording(time, position, effort))], None))
     estimator, ours = create_estimator(load_config(proposal.settings())), []
     for sample in zip(effort, position, strict=True):
         estimator.update(*sample)

@@ -11,7 +11,7 @@ PAGE = Path(__file__).with_name("terms.md")
 
 INTRODUCTION = """# A joint's terms
 
-<!-- Written by make_terms.py from supervisory_observer/robot/terms/. -->
+<!-- Written by make_terms.py from supervisory_observer/model/terms/. -->
 
 A joint's effort is the sum of its terms, where `q` is the position. A term is estimated when its
 parameters have `bounds`, fixed when they are `known`, and otherwise absent. The units are a

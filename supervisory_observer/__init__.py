@@ -11,9 +11,8 @@ if TYPE_CHECKING:
     from .data.logs.opening import read_recording
     from .data.recording import Recording
     from .errors import SupervisoryObserverError
-    from .online.policies import create_estimator
+    from .online.estimator import Estimator, create_estimator
     from .paper.estimate import Estimate, ParameterEstimate
-    from .paper.estimator import Estimator
     from .paper.models.circle_criterion import CircleCriterionModel, LinearModel
     from .paper.models.nonlinear import NonlinearModel
 
@@ -39,14 +38,14 @@ __all__ = [
 _HOMES = {
     "CircleCriterionModel": "paper.models.circle_criterion",
     "Estimate": "paper.estimate",
-    "Estimator": "paper.estimator",
+    "Estimator": "online.estimator",
     "LinearModel": "paper.models.circle_criterion",
     "NonlinearModel": "paper.models.nonlinear",
     "ParameterEstimate": "paper.estimate",
     "Recording": "data.recording",
     "Results": "api.results",
     "SupervisoryObserverError": "errors",
-    "create_estimator": "online.policies",
+    "create_estimator": "online.estimator",
     "identify": "api.identify",
     "load_config": "config.loading",
     "load_results": "api.results",

@@ -13,6 +13,7 @@ from typing import Annotated, Any, TypeVar, cast, get_type_hints
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Vector = Annotated[NDArray[np.float64], numba.float64[::1]]
@@ -84,6 +85,8 @@ def inline(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """The same for one that is used in many places, where inlining would take long to compile. It
-    cannot allocate, and so need not count references to its arrays."""
-    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+    """Mark a function that many kernels call, where inlining it would take long to compile.
+
+    It cannot allocate arrays. Called from Python, it stays a plain function.
+    """
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))

@@ -34,6 +34,20 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
+def check_writable(path: Path) -> None:
+    """Refuse a path that `replacing` could not write a file to, before any work is done for it."""
+    target = path.resolve()
+    if not target.parent.is_dir():
+        raise SupervisoryObserverError(f"Cannot write {path}: its folder does not exist.")
+    try:
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".writing-") as folder:
+            (Path(folder) / target.name).touch()
+    except OSError as error:
+        raise SupervisoryObserverError(f"Cannot write {path}: {error.strerror}.") from error
+    if target.exists() and not target.is_file():
+        raise SupervisoryObserverError(f"Cannot write {path}: it exists and is not a file.")
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a path to write a file or folder to, which becomes `path` once it is complete."""

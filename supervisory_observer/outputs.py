@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .data.batch import TRUE
 from .errors import SupervisoryObserverError
+from .files import check_writable, encoding_of
 
 Kind = Callable[[Path], bool]
 """Tells whether a file is an earlier output of that kind."""
@@ -23,8 +24,7 @@ def check_outputs(
     for path, is_earlier in ((path, kind) for path, kind in outputs if path):
         if any(_covers(other, path) for other in written + read * (not force)):
             raise SupervisoryObserverError(f"Cannot write {path}: this command also uses it.")
-        if not path.resolve().parent.is_dir():
-            raise SupervisoryObserverError(f"Cannot write {path}: its folder does not exist.")
+        check_writable(path)
         if not force and path.is_file() and path.stat().st_size and not is_earlier(path):
             raise SupervisoryObserverError(
                 f"Cannot write {path}: it exists and is something else. Name another file, or "
@@ -40,6 +40,13 @@ def beginning_with(heading: str) -> Kind:
 def plot_beside(companion: Path, heading: str) -> Kind:
     """For a plot, which has no mark of its own and is always written along with another file."""
     return lambda path: b"Matplotlib" in _head(path) and beginning_with(heading)(companion)
+
+
+def is_results(path: Path) -> bool:
+    """Return whether a file holds results."""
+    head = _head(path)
+    text = head.decode(encoding_of(head[:64]), errors="replace")
+    return bool(re.match(r'\s*\{\s*"format":\s*\d+,\s*"estimates":', text))
 
 
 def is_report(path: Path) -> bool:

@@ -4,7 +4,7 @@ import yaml
 from support import ROOT, changed
 
 from supervisory_observer import load_config
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 
 URDF = ROOT / "examples/small_arm.urdf"
 SMALL = yaml.safe_load(URDF.with_suffix(".yaml").read_text())["/**"]["ros__parameters"] | {

@@ -148,6 +148,8 @@ def test_direct_needs_no_observer_count():
     bounds = {name: case.bounds[name] for name in ("inertia", "viscous")}
     known = {name: value for name, value in case.truth.items() if name not in bounds}
     case = replace(case, bounds=bounds, known=known, tolerance={"inertia": 0.02, "viscous": 0.1})
-    counts = [len(track.samples().points) for _, track in follow(case, every=0.5, policy="direct")]
+    counts = [
+        len(track.policy.samples().points) for _, track in follow(case, every=0.5, policy="direct")
+    ]
     assert counts[0] == 5 < counts[10] < counts[-1]
     assert case.is_met(values(final(case, policy="direct")))

@@ -173,7 +173,7 @@ def test_the_result_does_not_depend_on_how_the_samples_are_split(settings):
     log, results = simulated(settings, 3000), []
     for cuts in ([], np.unique(np.random.default_rng(0).integers(0, 3000, 400))):
         estimator = create_estimator(load_config(settings))
-        rows = np.column_stack([log[name] for name in estimator._layout.required])
+        rows = np.column_stack([log[name] for name in estimator._track.layout.required])
         for part in np.split(rows, cuts):
             estimator.update(part[:, :1], part[:, 1:])
         results.append(estimator.estimate())
@@ -186,7 +186,7 @@ def test_any_model_is_identified_if_and_only_if_it_is_excited(name, amplitude):
     settings = user_models.settings(name, noise={"measurement": 0.005, "input": 0.0})
     settings["simulation"] = {"amplitude": amplitude}
     log, estimator = simulated(settings, 1500), create_estimator(load_config(settings))
-    layout = estimator._layout
+    layout = estimator._track.layout
     estimator.update(
         *(np.column_stack([log[c] for c in part]) for part in (layout.inputs, layout.outputs))
     )

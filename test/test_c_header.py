@@ -49,7 +49,7 @@ def check(document, folder, compiler, *options, width=0.01, defined=()):
 
 
 def with_every_term(name):
-    values = {p.name: 0.1 + 0.01 * k for k, p in enumerate(RigidJoint.layout.parameters)}
+    values = {p.name: 0.1 + 0.01 * k for k, p in enumerate(RigidJoint().layout.parameters)}
     joints = {name: {"effort_scale": 1.0, "values": values}}
     estimate = {"status": "ok", "advice": "", "steps": 1, "state": {}, "parameters": {}}
     model = {"name": "rigid_joint", "sample_time": 0.001, "joints": joints}

@@ -10,7 +10,7 @@ from support import changed, write_table
 from benchmarks import causes, recordings, simulations
 from benchmarks.arm import UR_JOINTS, ur_table
 from supervisory_observer import Recording, identify, load_config, load_results
-from supervisory_observer.data.signals.error import effort_error
+from supervisory_observer.data.error import effort_error
 from supervisory_observer.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -98,9 +98,9 @@ def test_a_logged_effort_gives_the_gain_and_both_are_used():
 
 
 def test_a_replay_that_diverges_is_named_and_leaves_the_fit_of_the_efforts(monkeypatch):
-    usual = refinement.loads_along
+    usual = refinement.recorded_loads
     monkeypatch.setattr(
-        refinement, "loads_along", lambda *given: {"joint": usual(*given)["joint"] + np.nan}
+        refinement, "recorded_loads", lambda *given: {"joint": usual(*given)["joint"] + np.nan}
     )
     estimate = found(servo(rate=200), with_effort=True).estimates["joint"]
     assert (estimate.causes, estimate.position_error) == (("diverges",), None)

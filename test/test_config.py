@@ -12,7 +12,7 @@ from supervisory_observer import (
     load_results,
 )
 from supervisory_observer.config.keys import flatten, in_force
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 
 TEXT = """/**:
   ros__parameters:

@@ -7,8 +7,8 @@ from support import values, write_table
 from benchmarks import scoreboard
 from supervisory_observer import Recording, SupervisoryObserverError, identify, load_config
 from supervisory_observer.data.batch import Batch
-from supervisory_observer.data.signals.error import effort_error
-from supervisory_observer.online import Tracker
+from supervisory_observer.data.error import effort_error
+from supervisory_observer.online.tracker import Tracker
 
 JOINTS = ("arm", "wrist", "hand")
 BOUNDS = {"inertia": [0.01, 2], "viscous": [0, 5], "coulomb": [0, 5]}
@@ -87,12 +87,12 @@ def test_live_the_partner_may_come_in_messages_of_its_own():
         own["position"][~present[name]] = np.nan
     batch = Batch(np.rint(TIME.repeat(2) * 1e9).astype(np.int64), joints, present)
     tracker = Tracker(load_config(SETTINGS | {"terms": "auto"}))
-    tracker.tracks["hand"].residual()
+    tracker.parts[1].residuals()
     for first in range(0, 8000, 501):
         tracker.push(batch.part(first, first + 501))
-        residual = tracker.tracks["hand"].residual()
-    assert tracker.tracks["hand"].drives() == {"coupling_1": {"wrist": 1.0}}
-    assert abs(residual[1]) < 0.3
+        residual = tracker.parts[1].residuals()
+    assert tracker.results().robot.joints["hand"].drives == [{"wrist": 1.0}, {}, {}, {}]
+    assert abs(residual[1]["hand"]) < 0.3
 
 
 def test_the_table_says_which_joints_a_drive_turns_with(cli, tmp_path):

@@ -45,7 +45,7 @@ def test_the_state_error_stays_within_the_printed_bound(design, tmp_path, name):
         "sampling": {"policy": "static", "observers": 2},
     }
     estimator = create_estimator(load_config(settings))
-    inputs, *outputs = (log[name] for name in estimator._layout.required)
+    inputs, *outputs = (log[name] for name in estimator._track.layout.required)
     for k, y in enumerate(np.column_stack(outputs)):
         estimator.update([inputs[k]], [y])
         for state, value in estimator.estimate().state.items():

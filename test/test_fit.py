@@ -8,22 +8,25 @@ import pytest
 from scipy.optimize import lsq_linear
 from scipy.signal import butter, sosfiltfilt
 from scipy.stats import multivariate_normal
+from small_arm import SMALL
 
 from benchmarks import ablation, simulations
 from supervisory_observer import Recording, identify, load_config
 from supervisory_observer.data.motion import Motion
 from supervisory_observer.data.signals.filters import low_pass
+from supervisory_observer.data.trajectory import Trajectory
 from supervisory_observer.fit.descent import descend
-from supervisory_observer.fit.effort import JointEffort, Links
-from supervisory_observer.fit.inputs import Data
+from supervisory_observer.fit.effort import JointEffort
 from supervisory_observer.fit.linear import Posterior, Regression
 from supervisory_observer.fit.objective import Noise, correlation_time, objective
 from supervisory_observer.fit.options import DEFAULTS
+from supervisory_observer.fit.prior import configured_prior
 from supervisory_observer.fit.problem import Output, Problem, Unknown, Unknowns, differences
 from supervisory_observer.fit.solver import fit
 from supervisory_observer.fit.supervisor import log_evidence
-from supervisory_observer.model.arm_joint import JointInArm
-from supervisory_observer.model.configured import robot_of
+from supervisory_observer.model.configured import configured_robot
+from supervisory_observer.model.dynamics import Dynamics
+from supervisory_observer.model.parameters import Key, link_keys
 from supervisory_observer.model.terms import TERMS
 
 ROWS, SIGMA = 400, 0.5
@@ -135,41 +138,45 @@ def exact_joint(spring=0.0):
         for k, half in ((0, 0.0), (1, 0.001), (2, 0.001))  # an effort holds for a step
     )
     effort = np.dot(list(TRUE.values()), [a, v, np.sign(v), np.ones(len(time))]) + spring * q
-    data = Data(0.002, {"j": {"position": q, "effort": effort}}, time - time[-1], np.zeros(1, int))
+    data = Trajectory(0.002, ["j"], {"position": q[:, None], "effort": effort[:, None]})
     bounds = {name: simulations.RIGID_BOUNDS[name] for name in TRUE}
     settings = {"model": "rigid_joint", "sample_time": 0.002, "joints": ["j"], "bounds": bounds}
-    return data, *robot_of(load_config(settings | {"terms": "auto"}), ["j"])
+    config = load_config(settings | {"terms": "auto"})
+    return [data], (robot := configured_robot(config)), configured_prior(config, robot)
 
 
 @pytest.mark.parametrize("extra", [{}, {"spring": 3.0}])
 def test_an_exact_joint_gets_its_own_terms_and_values(extra):
-    found = {name: value for (_, name), value in fit(*exact_joint(**extra)).by_key().items()}
+    found = {key.name: value for key, value in fit(*exact_joint(**extra)).by_key().items()}
     assert found == pytest.approx(TRUE | extra, rel=0.005)
 
 
 @pytest.mark.parametrize("gain_error", [0.0, -0.9])
 def test_the_jacobian_of_a_joint_in_an_arm_is_the_slope_of_its_effort(gain_error):
-    rng, model = np.random.default_rng(0), JointInArm(with_payload=True)
-    motion = replace(Motion.of(*rng.standard_normal((3, ROWS))), loads=rng.random((11, ROWS)))
+    rng, robot = (
+        np.random.default_rng(0),
+        configured_robot(load_config(SMALL | {"payload": {"link": "tool"}})),
+    )
+    motions = {name: Motion.of(*rng.standard_normal((3, ROWS))) for name in robot.joints}
     values = TRUE | {"spring": 3.0, "gravity_sin": 1.0, "load_friction": 0.1}
     values |= {"urdf_scale": 1.1, "payload_mass": 0.5, "gain_error": gain_error}
-    known = {p.name: p.default for p in model.layout.parameters}
-    x = np.array([*values.values(), 2.0, -1.0])
+    keys = [*(Key("shoulder", name) for name in values), *link_keys(robot.links.names)]
+    x = np.append(list(values.values()), robot.links.bodies)
     slots, nudges = np.arange(len(x)), np.full(len(x), 1e-7)
-    links = Links(slots[-2:], rng.standard_normal((2, ROWS)))
-    effort = JointEffort(model, motion, known, dict(zip(values, slots, strict=False)), links)
+    own = dict(zip(values, slots.tolist(), strict=False))
+    effort = JointEffort(Dynamics(robot, motions), "shoulder", {}, own, keys, slots[len(values) :])
     slopes = differences(effort, x, slots, nudges)
     assert effort.jacobian(x, slots, nudges) == pytest.approx(slopes, abs=1e-5)
 
 
 def test_the_fit_is_a_pure_function():
     data, robot, prior = exact_joint(spring=3.0)
-    before = copy.deepcopy((data.signals["j"], prior))
+    before = copy.deepcopy((data[0].signals, repr(prior)))
     first, second = fit(data, robot, prior), fit(data, robot, prior)
     assert (first.values == second.values).all()
     assert (first.covariance == second.covariance).all()
-    assert all((data.signals["j"][name] == signal).all() for name, signal in before[0].items())
-    assert prior == before[1]
+    assert all((data[0].signals[name] == signal).all() for name, signal in before[0].items())
+    assert repr(prior) == before[1]
 
 
 def test_a_bug_in_a_term_is_a_traceback(monkeypatch):
@@ -177,9 +184,9 @@ def test_a_bug_in_a_term_is_a_traceback(monkeypatch):
         raise ValueError("a bug")
 
     monkeypatch.setitem(vars(next(t for t in TERMS if t.name == "curvature")), "regressor", broken)
-    data = exact_joint()[0]
+    (data,) = exact_joint()[0]
     with pytest.raises(ValueError, match="a bug"):
-        identify(Recording(data.time - data.time[0], *data.signals["j"].values()))
+        identify(Recording(data.time, data.series("position", "j"), data.series("effort", "j")))
 
 
 def test_the_ablation_changes_what_it_says(data):

@@ -17,7 +17,7 @@ from support import joint, simulated, write_table
 from supervisory_observer import Recording, SupervisoryObserverError, load_config, read_recording
 from supervisory_observer.data.logs.log import Request
 from supervisory_observer.data.logs.opening import read_log
-from supervisory_observer.data.recording import batches_of, collected, named
+from supervisory_observer.data.recording import collected, in_batches, named
 from supervisory_observer.identification.request import request_for
 
 NAMES = ("shoulder", "elbow", "wrist")
@@ -293,7 +293,7 @@ def test_wheels_are_found_by_their_velocity_and_a_set_point_has_its_positions_un
 def test_a_recording_keeps_every_signal_through_a_round_trip():
     signals = {"velocity": [1, 2], "effort": [3, 4], "setpoint": [5, 6], "link_position": [7, 8]}
     first = Recording([0, 0.1], effort_unit="V", **signals)
-    _, found = collected(batches_of(named(first, ["wheel"])))
+    found = collected(in_batches(named(first, ["wheel"])))
     assert {name: getattr(found, name)["wheel"].tolist() for name in signals} == signals
     assert (found.joints, found.effort_unit) == (("wheel",), "V")
 

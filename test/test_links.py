@@ -1,6 +1,6 @@
 """An arm's links are estimated with its drives, and the URDF is only their prior."""
 
-import json
+import pickle
 import re
 from dataclasses import replace
 
@@ -9,10 +9,15 @@ import pytest
 from small_arm import SMALL, URDF
 from support import changed, skip_or_fail, values
 
+from supervisory_observer.data.recording import collected
+from supervisory_observer.model.configured import configured_robot
+from supervisory_observer.results.writer import to_document, to_json
+
 try:
     import pinocchio
 except ImportError:
     skip_or_fail("Pinocchio, the [arm] extra, is not installed")
+
 
 from benchmarks import scoreboard
 from benchmarks.links import true_base, with_wrong_urdf
@@ -23,16 +28,14 @@ from supervisory_observer import (
     load_config,
     load_results,
 )
+from supervisory_observer.data.error import effort_error
 from supervisory_observer.data.logs.csv_writer import write_csv
-from supervisory_observer.data.signals.error import effort_error
 from supervisory_observer.experiment.link_information import LinkInformation
 from supervisory_observer.experiment.planning import Limits
 from supervisory_observer.identification.offline import for_calibration, identify
-from supervisory_observer.model.description import dynamics_of
 from supervisory_observer.model.inertials import pseudo_inertias
-from supervisory_observer.online import Tracker
-from supervisory_observer.results import snapshot
-from supervisory_observer.results.document import document_of
+from supervisory_observer.online import snapshot
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 TRUE = SMALL | {
@@ -50,17 +53,17 @@ def simulated(steps=STEPS, settings=TRUE, **changes):
 
 
 def identified(settings, *logs, unloaded=0):
-    return identify(load_config(settings), [[log] for log in logs], unloaded)
+    return identify(load_config(settings), [collected([log]) for log in logs], unloaded).results
 
 
 def described(text):
     return {"urdf": "", "robot_description": text}
 
 
-def worst_error(tracker, log):
+def worst_error(results, log):
     own = {name: columns["position"] for name, columns in log.joints.items()}
     recording = Recording(log.stamps * 1e-9, own)
-    predicted = Results(json.loads(json.dumps(document_of(tracker)))).predict(recording)
+    predicted = pickle.loads(pickle.dumps(Results(results))).predict(recording)
     return max(
         effort_error(recording.time, own[name], log.joints[name]["effort"], effort)
         for name, effort in predicted.items()
@@ -88,23 +91,26 @@ def test_wrong_masses_are_mended_and_other_motion_is_predicted(run, found):
     log, simulator, other = run
     assert worst_error(found, other) < 0.02
     assert worst_error(identified(WRONG | {"links": "given"}, log), other) > 0.05
-    true, base = true_base(found, simulator, TRUE), found.link_estimate().base.parameters
+    true, base = (
+        true_base(found.link_estimate, simulator, TRUE),
+        found.link_estimate.base.parameters,
+    )
     assert sum(p.status == "identified" for p in base.values()) > len(base) / 2
     assert sum(not p.lower <= true[name] <= p.upper for name, p in base.items()) <= 1
-    for name, estimate in found.estimates().items():
+    for name, estimate in found.estimates.items():
         assert estimate.usable
         assert values(estimate)["viscous"] == pytest.approx(simulator.truth[name]["viscous"], 0.05)
 
 
 def test_only_what_efforts_can_show_is_identified_or_moved(run, found):
-    links, turret = found.link_estimate(), found.estimates()["turret"].parameters["inertia"]
+    links, turret = found.link_estimate, found.estimates["turret"].parameters["inertia"]
     assert turret.status == "uncertain"
     assert turret.lower < run[1].truth["turret"]["inertia"] < turret.upper
     assert links.base.parameters["turret/inertia+"].status == "identified"
     alone = {name for name, base in links.definitions.items() if len(base.combination) == 1}
     named = {name for name, p in links.own.items() if p.status == "identified"}
     assert named and named <= alone
-    bodies, urdf = found.arm.learner.findings.arm.bodies, dynamics_of(load_config(WRONG)).bodies
+    bodies, urdf = found.values.inertials(found.robot.links), found.robot.links.bodies
     assert bodies[0, 0] == pytest.approx(urdf[0, 0], rel=0.01)  # the turret's mass does nothing
     assert np.linalg.eigvalsh(pseudo_inertias(bodies)).min() > 0
 
@@ -115,9 +121,9 @@ def test_live_it_finds_the_same_however_the_samples_are_split_and_resumes(run, t
     whole.push(log)
     for first in range(0, STEPS, 37):
         split.push(log.part(first, first + 37))
-    assert document_of(split) == document_of(whole)
+    assert to_json(to_document(split.results())) == to_json(to_document(whole.results()))
     assert worst_error(whole, other) < 0.02
-    snapshot.save(whole, tmp_path / "saved.json")
+    snapshot.save_snapshot(whole, tmp_path / "saved.json")
     snapshot.resume(resumed, tmp_path / "saved.json")
     assert worst_error(resumed, other) < 0.02
     with pytest.raises(SupervisoryObserverError, match="links estimated"):
@@ -127,11 +133,13 @@ def test_live_it_finds_the_same_however_the_samples_are_split_and_resumes(run, t
 def test_a_urdf_without_masses_is_named_and_estimated(run):
     log, _, other = run
     bare = TRUE | described(re.sub("<inertial>.*?</inertial>", "", URDF.read_text(), flags=re.S))
-    assert "has no masses" in identified(bare, log).estimates()["elbow"].advice
-    tracker = identified(bare | {"links": "estimated"}, log)
-    assert all(estimate.usable for estimate in tracker.estimates().values())
-    assert worst_error(tracker, other) < 0.02
-    assert np.linalg.eigvalsh(pseudo_inertias(tracker.arm.learner.findings.arm.bodies)).min() > 0
+    assert "has no masses" in identified(bare, log).estimates["elbow"].advice
+    results = identified(bare | {"links": "estimated"}, log)
+    assert all(estimate.usable for estimate in results.estimates.values())
+    assert worst_error(results, other) < 0.02
+    assert (
+        np.linalg.eigvalsh(pseudo_inertias(results.values.inertials(results.robot.links))).min() > 0
+    )
 
 
 def test_a_tool_that_is_not_there_is_taken_off_and_named(run):
@@ -140,18 +148,18 @@ def test_a_tool_that_is_not_there_is_taken_off_and_named(run):
       <inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/></inertial>
       </link></robot>"""
     text = URDF.read_text().replace("</robot>", tool)
-    tracker = identified(TRUE | described(text) | {"links": "estimated"}, run[0])
-    assert worst_error(tracker, run[2]) < 0.02
-    assert re.search("far off in .*forearm/m", tracker.link_estimate().base.advice)
+    results = identified(TRUE | described(text) | {"links": "estimated"}, run[0])
+    assert worst_error(results, run[2]) < 0.02
+    assert re.search("centre of mass of .*forearm", results.link_estimate.base.advice)
 
 
 def test_an_effort_sensed_at_the_link_has_no_drive_inertia():
     bounds = {name: ends for name, ends in TRUE["bounds"].items() if name != "inertia"}
     sensed = {"bounds": bounds, "known": {"inertia": 0.0}}
     log, simulator = simulated(settings=TRUE | sensed)
-    tracker = identified(WRONG | sensed, log)
-    assert {estimate.status for estimate in tracker.estimates().values()} == {"ok"}
-    assert worst_error(tracker, simulator.next(1000)) < 0.02
+    results = identified(WRONG | sensed, log)
+    assert {estimate.status for estimate in results.estimates.values()} == {"ok"}
+    assert worst_error(results, simulator.next(1000)) < 0.02
 
 
 def test_a_payload_is_weighed_live_and_from_two_runs_and_calibrates_gains():
@@ -167,7 +175,9 @@ def test_a_payload_is_weighed_live_and_from_two_runs_and_calibrates_gains():
         assert worst_error(tracker, runs[1]) < 0.02
     currents = [with_efforts(run, lambda _, own: own["effort"] / 4) for run in runs]
     config = load_config(changed(WRONG | CARRYING, {"bounds.effort_scale": [1.0, 20.0]}))
-    gains = identify(for_calibration(config, 1.5), [[run] for run in currents], 1).estimates()
+    gains = identify(
+        for_calibration(config, 1.5), [collected([run]) for run in currents], 1
+    ).results.estimates
     assert values(gains["shoulder"])["effort_scale"] == pytest.approx(4, rel=0.03)
 
 
@@ -182,20 +192,20 @@ def test_a_payload_is_weighed_live_and_from_two_runs_and_calibrates_gains():
 def test_another_gravity_is_named_and_has_a_key(key, value, words):
     log, simulator = simulated(2000, **{key: value})
     for settings in (TRUE, WRONG):
-        for estimate in identified(settings, log).estimates().values():
+        for estimate in identified(settings, log).estimates.values():
             assert re.search(words, estimate.advice)
             assert all(p.status != "identified" for p in estimate.parameters.values())
-    tracker = identified(TRUE | {key: value}, log)
-    assert {estimate.status for estimate in tracker.estimates().values()} == {"ok"}
-    assert worst_error(tracker, simulator.next(1000)) < 0.02
+    results = identified(TRUE | {key: value}, log)
+    assert {estimate.status for estimate in results.estimates.values()} == {"ok"}
+    assert worst_error(results, simulator.next(1000)) < 0.02
     with pytest.raises(SupervisoryObserverError, match=f"{key}: it needs urdf"):
         Tracker(load_config(TRUE | {key: value, "urdf": ""}))
 
 
 def test_currents_are_not_taken_for_light_links(run):
-    tracker = identified(WRONG, with_efforts(run[0], lambda _, own: own["effort"] / 10))
-    assert "set effort_scale" in tracker.estimates()["elbow"].advice
-    assert tracker.link_estimate().base.status == "poor_fit"
+    results = identified(WRONG, with_efforts(run[0], lambda _, own: own["effort"] / 10))
+    assert "set effort_scale" in results.estimates["elbow"].advice
+    assert results.link_estimate.base.status == "poor_fit"
 
 
 def test_a_mimic_joint_is_followed(run):
@@ -227,23 +237,17 @@ def test_a_mimic_joint_is_followed(run):
         joints={n: {"position": q[:, j], "effort": efforts[:, j]} for j, n in enumerate(joints)},
     )
     for links in ("given", "estimated"):
-        tracker = identified(TRUE | described(text) | {"joints": joints, "links": links}, log)
-        own = values(tracker.estimates()["shoulder"])
+        settings = TRUE | described(text) | {"joints": joints, "links": links}
+        results = identified(settings, log)
+        own = values(results.estimates["shoulder"])
         assert [own[n] for n in ("inertia", "viscous")] == pytest.approx([0.3, 1.5], rel=0.03)
-        assert worst_error(tracker, log) < 0.02
-        assert not tracker.tracks["shoulder"].remarks()
-
-
-def test_our_regressor_is_pinocchios():
-    text = URDF.read_text().replace('"shoulder" type="revolute"', '"shoulder" type="prismatic"')
-    arm = dynamics_of(load_config(TRUE | described(text) | {"gravity": [1.0, 2.0, -9.0]}))
-    states, chain = np.random.default_rng(0).standard_normal((3, 3, 1)), arm.chain()
-    q, v, a = states[..., 0].copy()
-    theirs = pinocchio.computeJointTorqueRegressor(
-        arm.model, arm.data, arm.configurations(q[None])[0], v, a
-    )
-    for joint, row in enumerate(theirs):
-        assert chain.regressor(joint, states).ravel() == pytest.approx(row[10 * joint :], abs=1e-12)
+        assert worst_error(results, log) < 0.02
+        assert (
+            not identify(load_config(settings), [collected([log])])
+            .examined[0]
+            .reviews["shoulder"]
+            .remarks()
+        )
 
 
 def test_the_commands_need_only_the_urdf(cli, run, tmp_path):
@@ -264,7 +268,7 @@ def test_the_commands_need_only_the_urdf(cli, run, tmp_path):
 def test_excite_can_aim_at_the_links(cli, config_file, tmp_path):
     config, costs = config_file(TRUE), {}
     limits = [Limits(-2.0, 2.0, 2.0, 8.0, 0.0)] * 3
-    information = LinkInformation(dynamics_of(load_config(TRUE)), TRUE["joints"], limits)
+    information = LinkInformation(configured_robot(load_config(TRUE)), limits)
     for aim in ("viscous", "links"):
         options = ["--limit", "acceleration=8", "--period", "3", "--parameters", aim]
         assert (

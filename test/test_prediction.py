@@ -22,7 +22,7 @@ from supervisory_observer import (
     load_results,
     read_recording,
 )
-from supervisory_observer.data.signals.error import effort_error
+from supervisory_observer.data.error import effort_error
 
 ARM = SMALL | {
     "simulation": {"truth": {"inertia": 0.3, "viscous": 2, "coulomb": 1, "offset": 0.2}},

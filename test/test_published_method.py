@@ -31,7 +31,7 @@ def assert_agrees(settings, policy, f_hat, h, start, inputs, outputs):
     for u, y, (p, x, mu, low, high) in zip(inputs, outputs, reference, strict=True):
         estimator.update([u], [y])
         estimate = estimator.estimate()
-        np.testing.assert_allclose(estimator._policy.bank.monitors, mu, rtol=1e-6, atol=1e-20)
+        np.testing.assert_allclose(estimator._track.policy.bank.monitors, mu, rtol=1e-6, atol=1e-20)
         if np.sort(mu)[1] - min(mu) > 1e-6 * min(mu) + 1e-20:  # at a tie any choice is right
             found = np.array([(e.value, e.lower, e.upper) for e in estimate.parameters.values()])
             np.testing.assert_allclose(found.T, [p, low, high], atol=1e-9)
@@ -144,10 +144,10 @@ def test_a_diverged_observer_is_left_out_and_restarted():
     inputs, outputs = table(log, "u1", "u2"), table(log, "y1", "y2", "y3")
     estimator = create_estimator(load_config(user_models.settings("diverging", sampling=sampling)))
     estimator.update(inputs[:200], outputs[:200])
-    assert np.isinf(estimator._policy.samples().monitors).sum() == 20
+    assert np.isinf(estimator._track.policy.samples().monitors).sum() == 20
     assert values(estimator.estimate())["a"] > 1
     estimator.update(inputs[200:], outputs[200:])
-    assert np.isfinite(estimator._policy.samples().monitors).all()
+    assert np.isfinite(estimator._track.policy.samples().monitors).all()
     assert values(estimator.estimate())["a"] > 1
 
 
@@ -157,9 +157,9 @@ def test_threads_do_not_change_the_result():
         estimator = create_estimator(
             load_config(joint(sampling={"policy": "static", "observers": 4096}))
         )
-        estimator._policy.bank.threads = threads
+        estimator._track.policy.bank.threads = threads
         estimator.update(log["effort"], log["position"])
-        monitors.append(estimator._policy.bank.monitors)
+        monitors.append(estimator._track.policy.bank.monitors)
     np.testing.assert_array_equal(*monitors)
 
 

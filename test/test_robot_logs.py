@@ -204,7 +204,7 @@ def test_numbered_columns_are_the_joints_of_the_urdf_in_its_order(tmp_path, form
     (path := tmp_path / "log.csv").write_text(table(header, rows))
     notes = []
     request = Request(order=Urdf.read(URDF, "urdf").driven)
-    log = collected(read_log(path, request, notes.append))[1]
+    log = collected(read_log(path, request, notes.append))
     for k, name in enumerate(("turret", "shoulder", "elbow"), 1):
         assert log.position[name] == pytest.approx(k * Q)
     assert "taken as turret, shoulder, elbow" in notes[0]

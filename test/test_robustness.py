@@ -16,8 +16,9 @@ from supervisory_observer import (
     load_config,
     read_recording,
 )
-from supervisory_observer.data.signals.error import effort_error
-from supervisory_observer.online import Tracker, learner
+from supervisory_observer.data.error import effort_error
+from supervisory_observer.model import recorded
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation import mishaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -117,6 +118,6 @@ def test_too_many_links_are_refused_before_any_log_is_read():
 
 def test_too_much_motion_is_refused_before_it_is_fitted(tmp_path, monkeypatch):
     log, urdf = large.write(tmp_path, 2, 30.0)
-    monkeypatch.setattr(learner, "MAX_ARM_DATA", 20 * 2 * 22)
+    monkeypatch.setattr(recorded, "MAX_ARM_DATA", 20 * 2 * 22)
     with pytest.raises(SupervisoryObserverError, match="limit for an arm of this size is 20 s"):
         identify(log, urdf=urdf)

@@ -17,7 +17,7 @@ from supervisory_observer import (
     identify,
     load_config,
 )
-from supervisory_observer.data.signals.error import effort_error
+from supervisory_observer.data.error import effort_error
 from supervisory_observer.identification.survey import Survey
 
 USUAL = ("inertia", "viscous", "coulomb", "offset", "gravity")

@@ -8,7 +8,7 @@ from benchmarks import scoreboard, simulations
 from benchmarks.signals import servo_from_set_points
 from supervisory_observer import load_config, load_results, read_recording
 from supervisory_observer.data.batch import Batch
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 
 CASE = simulations.tracking(lambda t: np.sin(2 * t) + 0.3 * np.sin(5 * t), 0, 12.0)
 TIME, POSITION, EFFORT = (

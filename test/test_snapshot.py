@@ -5,8 +5,8 @@ from small_arm import SMALL
 from support import FORMATS, joint, values
 
 from supervisory_observer import SupervisoryObserverError, load_config, load_results
-from supervisory_observer.online import Tracker
-from supervisory_observer.results import snapshot
+from supervisory_observer.online import snapshot
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 
@@ -27,7 +27,7 @@ def resumed(settings, path):
 def test_a_later_start_resumes_where_the_save_left_off(tmp_path, policy):
     settings, path = joint(sampling={"policy": policy}), tmp_path / "results.json"
     before = tracker_after(settings, 6200)
-    snapshot.save(before, path)
+    snapshot.save_snapshot(before, path)
     after = resumed(settings, path)
     old, new = (tracker.estimates()["elbow"] for tracker in (before, after))
     assert values(new) == pytest.approx(values(old), rel=0.03 if policy == "adaptive" else 0)
@@ -41,7 +41,7 @@ def test_a_later_start_resumes_where_the_save_left_off(tmp_path, policy):
 def test_a_results_file_of_format_1_resumes_whole(tmp_path):
     tracker = resumed(joint(sample_time=0.01), FORMATS / "results_1.json")
     assert values(tracker.estimates()["elbow"])["inertia"] == pytest.approx(0.8, rel=0.02)
-    snapshot.save(tracker, tmp_path / "again.json")
+    snapshot.save_snapshot(tracker, tmp_path / "again.json")
     old, new = (
         json.loads(p.read_text()) for p in (FORMATS / "results_1.json", tmp_path / "again.json")
     )
@@ -75,7 +75,7 @@ def test_an_arm_that_was_saved_joint_by_joint_resumes(tmp_path, sample, changes)
     path, again = FORMATS / f"results_1_{sample}.json", tmp_path / "again.json"
     first, second = Tracker(config), Tracker(config)
     assert snapshot.resume(first, path) == SMALL["joints"]
-    snapshot.save(first, again)
+    snapshot.save_snapshot(first, again)
     snapshot.resume(second, again)
     for name, saved in load_results(path).estimates.items():
         found = values(first.estimates()[name])

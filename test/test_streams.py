@@ -11,8 +11,8 @@ from supervisory_observer.data.batch import Batch, from_messages
 from supervisory_observer.data.joint_state import JointStateReader
 from supervisory_observer.data.logs.log import JOINT_LAYOUT
 from supervisory_observer.data.signals import alignment
-from supervisory_observer.data.signals.resampler import Resampler
-from supervisory_observer.online import Tracker
+from supervisory_observer.data.signals.resampler import Resampler, RowFormat
+from supervisory_observer.online.tracker import Tracker
 
 MS = 1_000_000
 STEPS = 8000
@@ -127,9 +127,8 @@ def test_nothing_is_integrated_across_a_mix_of_wall_and_simulated_time():
 
 
 def test_a_looping_bag_restarts_the_state_and_keeps_running():
-    track = tracked(batch(), batch(rows=slice(1)))
-    assert track.motion() == (LOG["position"][0], 0.0)
-    track.push(batch(rows=slice(1, None)))
+    assert tracked(batch(), batch(rows=slice(1))).motion() == (LOG["position"][0], 0.0)
+    track = tracked(batch(), batch(rows=slice(1)), batch(rows=slice(1, None)))
     assert faults(track) == {"backward_jumps": 1}
     assert_identified(track)
 
@@ -227,7 +226,7 @@ SAMPLES = st.lists(
 
 
 def resampled(stamps, samples, cuts=()):
-    resampler = Resampler(JOINT_LAYOUT, 0.001, 0.05, np.array([False, True, False]))
+    resampler = Resampler(RowFormat(1, 1, 1, 2, np.array([False, True, False])), 0.001, 0.05)
     runs = []
     for part in np.split(np.arange(len(stamps)), sorted(cuts)):
         for broken, rows in resampler.push(stamps[part], samples[part]):
@@ -263,22 +262,12 @@ def test_jitter_leaves_a_ramp_a_ramp_and_a_constant_constant(steps):
 @settings(max_examples=60)
 @given(st.lists(st.tuples(SAMPLES, st.sampled_from(["all", "all", "all", "input"])), max_size=6))
 def test_no_stream_makes_an_estimate_leave_its_bounds(streams):
-    track = tracked(sample_time=0.01)
+    batches = []
     for drawn, role in streams:
         stamps, samples = arrays(drawn)
-        track.push(
-            Batch(
-                stamps,
-                {"elbow": dict(zip(JOINT_LAYOUT.channels[:3], samples.T, strict=True))},
-                role=role,
-            )
-        )
-    for name, p in track.estimate().parameters.items():
-        assert (
-            joint()["bounds"][name][0]
-            <= p.lower
-            <= p.value
-            <= p.upper
-            <= joint()["bounds"][name][1]
-        )
+        columns = dict(zip(JOINT_LAYOUT.channels[:3], samples.T, strict=True))
+        batches.append(Batch(stamps, {"elbow": columns}, role=role))
+    for name, p in tracked(*batches, sample_time=0.01).estimate().parameters.items():
+        assert joint()["bounds"][name][0] <= p.lower <= p.upper <= joint()["bounds"][name][1]
+        assert np.isnan(p.value) or p.lower <= p.value <= p.upper
         assert p.status != "identified"

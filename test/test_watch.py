@@ -18,13 +18,13 @@ from supervisory_observer import (
 )
 from supervisory_observer.cli.main import main
 from supervisory_observer.config.loading import validate
-from supervisory_observer.data.recording import batches_of, collected
+from supervisory_observer.data.recording import collected, in_batches
 from supervisory_observer.errors import ConfigError
 from supervisory_observer.fit.solver import fit
+from supervisory_observer.model.parameters import Key
 from supervisory_observer.online.watch.start import with_model
-from supervisory_observer.online.watch.tracker import tracker_of
+from supervisory_observer.online.watch.tracker import create_tracker
 from supervisory_observer.online.watch.wrench import Wrench
-from supervisory_observer.results.document import document_of
 from supervisory_observer.simulation.mishaps import push
 from supervisory_observer.simulation.simulator import Simulator
 
@@ -41,7 +41,7 @@ def model(tmp_path_factory):
 
 def watched(model, log, **settings):
     """The tracker, the contacts that have ended, and rows of time, effort and band by joint."""
-    watch = tracker_of(validate(with_model({"model_file": model} | settings), Path()))
+    watch = create_tracker(validate(with_model({"model_file": model} | settings), Path()))
     contacts, rows = [], []
 
     def listen(news):
@@ -52,7 +52,7 @@ def watched(model, log, **settings):
             )
 
     watch.listener = listen
-    for batch in batches_of(log):
+    for batch in in_batches(log):
         watch.push(batch)
     return watch, contacts, np.array(rows).T
 
@@ -83,10 +83,10 @@ def test_replay_lists_a_push_with_its_time_and_its_size(model, tmp_path, capsys)
 def test_it_is_usable_at_once_and_how_the_data_is_cut_changes_nothing(model):
     log, _ = simulated_joint(4, lambda t: -2.0 * (2 <= t < 2.5))
     whole, contacts, _ = watched(model, log)
-    single = tracker_of(whole.config)
+    single = create_tracker(whole.config)
     news = []
     single.listener = news.append
-    for k, batch in enumerate(batches_of(log)[0].parts(7)):
+    for k, batch in enumerate(in_batches(log)[0].parts(7)):
         single.push(batch)
         assert k == 0 or single.estimates()["joint"].usable
     assert [each for each in news if each and each.is_over] == contacts
@@ -116,8 +116,8 @@ def test_a_payload_that_stays_is_found_if_it_learns(model, learn):
     assert found == pytest.approx(5.5 if learn else 3.0, rel=0.02)
     assert (np.median(np.abs(effort[time > 35])) < 0.05) == learn
     assert watch.wear_of("joint")["load"].change == pytest.approx(2.5 / 3, abs=0.15)
-    saved = Results(document_of(watch))
-    assert saved.fitted["joint"].covariance.keys
+    saved = watch.results()
+    assert saved.values.has_covariance("joint")
 
 
 def test_the_model_is_the_prior_of_what_the_new_motion_does_not_show(model):
@@ -129,9 +129,9 @@ def test_the_model_is_the_prior_of_what_the_new_motion_does_not_show(model):
         model, Recording(time, 1.5 * time + 1e-5 * noise[0], effort + 0.02 * noise[1])
     )
     learner = watch.learners[0]
-    found = fit(learner.data(), learner.robot, learner.prior).by_key()
+    found = fit(learner.trajectories(learner.buffer.blocks), learner.robot, learner.prior).by_key()
     for key, true in (("inertia", 0.2), ("viscous", 0.4), ("coulomb", 0.5)):
-        assert found["joint", key] == pytest.approx(true, rel=0.03)
+        assert found[Key("joint", key)] == pytest.approx(true, rel=0.03)
 
 
 @pytest.mark.parametrize("more", [0.0, 0.25])
@@ -148,8 +148,7 @@ def test_the_band_is_wider_at_rest_and_in_motion_that_the_fit_never_saw(model):
         time = STEP * np.arange(300)
         log = Recording(time, speed * time, 0.4 * speed + 0.5 + 3 * np.cos(speed * time))
         watch, _, _ = watched(model, log, learn=False)
-        joint = watch.learners[0].external.joints["joint"]
-        return watch.readings["joint"].band, joint._variance
+        return watch.readings["joint"].band, watch.learners[0].external._variance[0]
 
     assert band(0.0)[0] > band(1.0)[0] + 0.4
     assert band(100.0)[1] > 100 * band(1.0)[1]
@@ -179,23 +178,23 @@ def arm_log(seconds, force=lambda t: np.zeros(6), seed=0):
 def test_a_force_on_an_arm_comes_back_as_a_wrench_and_is_not_learnt(tmp_path):
     identify(arm_log(20), urdf=URDF).save(model := tmp_path / "arm.json")
     wrench = np.array([20.0, -15.0, 10.0, 0.0, 0.0, 0.0])
-    watch = tracker_of(config := validate(with_model({"model_file": model}), Path()))
-    solve, found, late = Wrench(config), [], []
+    watch = create_tracker(config := validate(with_model({"model_file": model}), Path()))
+    solve, found, late = Wrench(config, watch.robot), [], []
 
     def listen(_):
         if 12.5 < watch.stamp / 1e9 < 19.5:
-            found.append(solve(watch.guarded[0].external.state[0], watch.readings))
+            found.append(solve(watch.positions(), watch.readings))
         late.extend([bool(watch.contacts.current)] * (watch.stamp > 20.5e9))
 
     watch.listener = listen
-    for batch in batches_of(arm_log(32, lambda t: wrench * (12 < t < 20), seed=1)):
+    for batch in in_batches(arm_log(32, lambda t: wrench * (12 < t < 20), seed=1)):
         watch.push(batch)
     assert np.median(found, axis=0) == pytest.approx(wrench, abs=1.0)
     assert not any(late)
     assert watch.learners[0].findings.fit
     assert all(estimate.usable for estimate in watch.estimates().values())
     with pytest.raises(ConfigError, match="contact_link: the URDF has no link 'hnad'"):
-        Wrench(config.model_copy(update={"contact_link": "hnad"}))
+        Wrench(config.model_copy(update={"contact_link": "hnad"}), watch.robot)
 
 
 @pytest.mark.parametrize("path", sorted(FORMATS.glob("results*.json")), ids=lambda path: path.stem)
@@ -226,7 +225,7 @@ def test_it_starts_from_stored_results_of_every_release_or_says_why_not(path):
 )
 def test_settings_that_cannot_work_are_refused(model, settings, words):
     with pytest.raises(ConfigError, match=words):
-        tracker_of(validate(with_model({"model_file": model} | settings), Path()))
+        create_tracker(validate(with_model({"model_file": model} | settings), Path()))
 
 
 BLIND = {"model": "rigid_joint", "sample_time": STEP, "joints": ["joint"]}
@@ -241,7 +240,7 @@ def test_stored_results_with_a_controller_keep_their_meaning():
 
 def test_learn_needs_a_model():
     with pytest.raises(ConfigError, match="learn: it needs model_file"):
-        tracker_of(load_config(BLIND | {"learn": False}))
+        create_tracker(load_config(BLIND | {"learn": False}))
 
 
 def test_the_velocity_is_good_from_the_start_with_a_wrong_model_and_under_a_push():
@@ -259,8 +258,8 @@ def test_the_velocity_is_good_from_the_start_with_a_wrong_model_and_under_a_push
 
 
 def test_a_learner_that_sheds_keeps_its_samples_and_fits_later():
-    tracker, log = tracker_of(load_config(BLIND)), simulated_joint(6)[0]
-    (learner,), (first, second) = tracker.learners, batches_of(log)[0].parts(1500)
+    tracker, log = create_tracker(load_config(BLIND)), simulated_joint(6)[0]
+    (learner,), (first, second) = tracker.learners, in_batches(log)[0].parts(1500)
     learner.is_shedding = True
     tracker.push(first)
     assert learner.buffer.kept > 8
@@ -304,7 +303,7 @@ def test_a_flexible_joint_goes_on_learning(tmp_path):
     settings = {"model": "flexible_joint", "sample_time": STEP, "joints": ["joint"]}
     settings |= {"bounds": {key: [x / 5, 5 * x] for key, x in truth.items()}}
     config = load_config(settings | {"simulation": {"truth": truth}})
-    log = collected([Simulator(config).next(8000)])[1]
+    log = collected([Simulator(config).next(8000)])
     identify(log, config=config).save(path := tmp_path / "model.json")
     watch, _, _ = watched(path, log)
     assert watch.learners[0].findings.fit

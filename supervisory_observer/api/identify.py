@@ -1,23 +1,21 @@
 """`identify`, for a notebook."""
 
-import functools
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from ..config.loading import Source
 from ..config.schema import Config
-from ..data.batch import Batch
 from ..data.logs.log import Request
 from ..data.logs.opening import read_log
-from ..data.recording import Recording, batches_of, collected, named
+from ..data.recording import Recording, collected, named
 from ..errors import ConfigError, LogError, choices
-from ..identification.automatic import identify_as_configured, identify_automatically
+from ..identification.automatic import Task, identify_robot
 from ..identification.partial import apart_from_urdf, whole_or_part
-from ..identification.request import request_for
-from ..results.document import document_of
-from .results import Log, Results, recorded
+from ..identification.request import first_request
+from .results import Log, Results
 
 
 def identify(
@@ -37,33 +35,26 @@ def identify(
             notes.append(text)
             warnings.warn(text, stacklevel=2)
 
-    given, readers = whole_or_part(config), [functools.partial(_batches, log, note) for log in logs]
+    given, file = whole_or_part(config), Path(urdf) if urdf else None
     if not isinstance(given, Config):
-        settings, file = apart_from_urdf(given, Path(urdf) if urdf else None)
-        tracker = identify_automatically(readers, Request(), file, note, settings=settings)
+        given, file = apart_from_urdf(given, file)
     elif urdf:
         raise ConfigError("urdf: with a whole configuration, name it there.")
-    else:
-        tracker = identify_as_configured(readers, request_for(given, Request()), given)
-    for name, track in tracker.tracks.items():
-        for text in (*track.problems().values(), *track.remarks()):
+    request = first_request(given, file, Request())
+    recordings = [_recording(log, request, note) for log in logs]
+    found = identify_robot(Task(recordings, note), given, file)
+    for name, review in (each for part in found.examined for each in part.reviews.items()):
+        for text in (*review.problems().values(), *review.remarks()):
             warnings.warn(f"{name}: {text}", stacklevel=2)
-    results = Results(document_of(tracker) | {"warnings": notes})
-    results.fitted_log = functools.partial(
-        _recorded, logs[-1], request_for(tracker.config, Request())
-    )
+    results = Results(replace(found.results, warnings=notes))
+    name = "a recording" if isinstance(logs[-1], Recording) else Path(logs[-1]).name
+    results.fitted_log = recordings[-1], name
     return results
 
 
-def _recorded(log: Log, request: Request) -> tuple[Recording, str]:
-    if isinstance(log, Recording):
-        return recorded(log)
-    return collected(read_log(Path(log), request))[1], Path(log).name
-
-
-def _batches(log: Log, warn: Callable[[str], None], request: Request) -> Iterable[Batch]:
+def _recording(log: Log, request: Request, warn: Callable[[str], None]) -> Recording:
     if not isinstance(log, Recording):
-        return read_log(Path(log), request, warn)
+        return collected(read_log(Path(log), request, warn))
     log = named(log, request.joints)
     for joint in request.joints:
         if joint not in log.joints:
@@ -79,4 +70,4 @@ def _batches(log: Log, warn: Callable[[str], None], request: Request) -> Iterabl
             f"The recording's effort is in '{log.effort_unit}'. Set effort_unit: "
             f"{log.effort_unit}, or an effort_scale."
         )
-    return batches_of(log)
+    return log

@@ -1,9 +1,11 @@
 """Results as a notebook uses them."""
 
 import functools
+import json
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,22 +13,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from ..compiled import Matrix
+from ..compiled import Cube, Matrix, Vector
 from ..config.loading import Source, load_config
 from ..config.schema import Config
 from ..data.logs.opening import read_recording
 from ..data.motion import Motion
-from ..data.recording import Recording
-from ..errors import SupervisoryObserverError, choices
-from ..files import write_text
-from ..fit.inputs import ARM
-from ..report.run import Run
-from ..report.stored import run_of
+from ..data.recording import Recording, named
+from ..errors import LogError, SupervisoryObserverError, choices
+from ..files import check_writable, write_text
+from ..model.components import Components
+from ..model.dynamics import Dynamics, InstantDynamics
+from ..model.loads import CARRIED, URDF
+from ..model.parameters import PAYLOAD_KEYS, Key
+from ..paper.estimate import Verdict
+from ..report.run import Run, add_predictions, evaluated
 from ..report.summary import changes_of, summary_of, verdict_on
+from ..report.validation import on_a_recording, on_the_stored_motion
 from ..results import comparison
-from ..results.covariance import Covariance
-from ..results.document import load_document
-from ..results.results import StoredResults, undamaged
+from ..results.prediction import as_measured, predicted_efforts
+from ..results.reader import Document, from_document, read_results
+from ..results.results import StoredResults
+from ..results.writer import save, to_document, to_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,8 +57,63 @@ class Comparison(comparison.Comparison):
 class Results(StoredResults):
     """An identified joint or arm. `identify` and `load_results` make one. It prints as a table."""
 
-    fitted_log: Callable[[], tuple[Recording, str]] | None = None
-    """Reads the last log that `identify` was given, and names it."""
+    fitted_log: tuple[Recording, str] | None = None
+    """The last log that `identify` was given, and its name."""
+
+    def __init__(self, results: StoredResults | Document, config: Config | None = None) -> None:
+        """It takes stored results, or what their file holds."""
+        if not isinstance(results, StoredResults):
+            results = from_document(json.loads(to_json(results)), "The results", config)
+        self._stored = results
+        vars(self).update(vars(results))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Results, (self.document, self.origin and self.origin[2])
+
+    @functools.cached_property
+    def document(self) -> dict[str, Any]:
+        """What `save` writes."""
+        return to_document(self)
+
+    @property
+    def links(self) -> Verdict | None:
+        """The base parameters, where the links were estimated."""
+        return self.link_estimate.base if self.link_estimate else None
+
+    def save(self, path: File) -> None:
+        """Write the file that `identify --json` prints, atomically."""
+        save(self, Path(path))
+
+    def predict(self, recording: Recording) -> dict[str, Vector]:
+        """Return each joint's effort at each time, from the positions, in its logs' units."""
+        for name in filter(self.missing, self.joints):
+            warnings.warn(f"{name}: {self.caveat(name)}", stacklevel=2)
+        return predicted_efforts(self, as_measured(self, recording))
+
+    def effort(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike,
+        acceleration: ArrayLike,
+        *,
+        friction_width: float = 0.0,
+    ) -> Any:
+        """Return the effort that a motion needs, in the units of the results, as for feedforward.
+
+        The last axis runs over `joints`. For one joint, numbers or arrays of any shape will do.
+        There is no past to go by, so lags are left out and other terms are taken as settled.
+        With a `friction_width`, friction goes with `tanh(velocity / friction_width)`.
+        """
+        if not 0 <= friction_width < np.inf:
+            raise SupervisoryObserverError("friction_width: it is a speed, of zero or more.")
+        dynamics, unknown = self._instant
+        efforts = (
+            dynamics.inverse_dynamics(
+                dynamics.motion(self._states(position, velocity, acceleration), friction_width)
+            )
+            + unknown
+        )
+        return efforts[..., 0][()] if len(unknown) == 1 else efforts
 
     def __str__(self) -> str:
         return str(summary_of(self.estimates, self.units))
@@ -84,6 +146,7 @@ class Results(StoredResults):
         """Writes one self-contained page. The log is as for `plot`."""
         from ..report.page import render
 
+        check_writable(Path(path))
         write_text(Path(path), render([self._run(log)], [[]]))
 
     def export(
@@ -103,7 +166,7 @@ class Results(StoredResults):
         request = Request(
             Path(output), Path(urdf) if urdf else None, Path(mjcf) if mjcf else None, force
         )
-        return "\n".join(write_export(self.document, request, warnings.warn))
+        return "\n".join(write_export(self._stored, request, warnings.warn))
 
     def mujoco_friction(
         self, model: Any, joints: Mapping[str, str] | None = None, effort_scale: float = 1.0
@@ -111,9 +174,9 @@ class Results(StoredResults):
         """For a `mujoco.MjModel` from `export`: a function to call with its `MjData` before each
         step, which applies the friction that MuJoCo lacks. The other arguments are as for that
         command."""
-        from ..export.mjcf.friction import Friction
+        from ..export.mjcf.friction import MujocoFriction
 
-        return Friction(self, model, joints or {}, effort_scale)
+        return MujocoFriction(self, model, joints or {}, effort_scale)
 
     def compare(self, new: "Results | File") -> Comparison:
         """How each joint's friction, load and inertia have changed from these results to `new`."""
@@ -123,87 +186,117 @@ class Results(StoredResults):
     @property
     def parameters(self) -> dict[str, float]:
         """The estimated values as `joint/parameter`, and those of estimated links as `link/mass`
-        and so on. `covariance` and `regressor` have them in this order."""
-        values = {}
-        for covariance in self._covariances:
-            joint = next(each for each in self.fitted.values() if each.covariance is covariance)
-            rest = joint.along(self._motions(np.zeros((3, 1, len(self.joints))))).x
-            for (owner, name), value in zip(covariance.keys, rest.tolist(), strict=True):
-                own = value if owner == ARM else self.fitted[owner].values[name]
-                values[f"{owner}/{name}" if owner else name] = own
-        return values
+        and so on. Known values that the effort is in proportion to come last.
+        `covariance` and `regressor` have them in this order."""
+        return {str(key): self._value(key) for key in self._keys}
 
     def covariance(self) -> Matrix:
-        """Of `parameters`, given the chosen terms."""
-        matrix: Matrix = block_diag(*(each.root @ each.root.T for each in self._covariances))
+        """Return the covariance of `parameters`, given the chosen terms. A known one has none."""
+        root = np.pad(self.values.root, ((0, len(self._keys) - len(self.values.root)), (0, 0)))
+        matrix: Matrix = root @ root.T
         return matrix
 
     def regressor(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Any:
-        """The Jacobian of `effort` in `parameters`, which adds a last axis to its shape. Where the
-        model is linear in them all, `regressor @ values` is the effort."""
-        states = self.states_of(position, velocity, acceleration)
-        motions = self._motions(states.reshape(3, -1, len(self.joints)))
-        table = np.zeros(
-            (states[0].size // len(self.joints), len(self.joints), len(self.covariance()))
+        """Return the Jacobian of `effort` in `parameters`, which adds a last axis to its shape.
+
+        Where the model is linear in them all, `regressor @ values` is the effort.
+        """
+        states, robot = self._states(position, velocity, acceleration), self.robot
+        flat, root = states.reshape(3, -1, states.shape[-1]), self.values.root
+        motions = {name: Motion.of(*flat[..., k]) for k, name in enumerate(robot.coordinates)}
+        values = replace(
+            self.values,
+            estimated=self._keys,
+            root=block_diag(root, np.eye(len(self._keys) - len(root))),
         )
-        sizes = np.cumsum([0, *(len(each.keys) for each in self._covariances)])
-        for index, joint in enumerate(map(self.fitted.__getitem__, self.joints)):
-            if joint.covariance.keys:
-                first = sizes[self._covariances.index(joint.covariance)]
-                part = joint.along(motions).whole()
-                table[:, index, first + part.slots] = part.jacobian.T
-        shape = states.shape[1:] if len(self.joints) > 1 else states.shape[1:-1]
-        return table.reshape(*shape, -1)
+        table = np.zeros((flat.shape[1], len(self.joints), len(self._keys)))
+        for part in robot.parts:
+            dynamics = Dynamics(part, motions)
+            for name in part.joints:
+                whole = Components(dynamics, values, name).whole()
+                table[:, self.joints.index(name), whole.rows] = whole.jacobian.T
+        return table.reshape(*states.shape[1:-1], *[len(self.joints)] * (len(self.joints) > 1), -1)
 
     def pinocchio(self) -> Any:
-        """The URDF as a `pinocchio.Model`, with the identified links and any payload. Its
+        """Return the URDF as a `pinocchio.Model`, with the identified links and any payload. Its
         `rotorInertia` is the drives', and its `damping` and `friction` are the equivalent ones."""
-        if not (arm := self.dynamics.arm):
-            raise SupervisoryObserverError(
-                "A Pinocchio model needs results that were made with a URDF."
-            )
-        joints = self.dynamics.joints
-        drives = {}
-        for name, joint in joints.items():
-            friction = {key: p.value for key, p in self.estimates[name].equivalent.items()}
-            values = {**joint.values, **friction}
-            drives[name] = joint.values["inertia"], values["viscous"], values["coulomb"]
-        return arm.identified(self.dynamics.typical_weights, drives)
+        from ..export.pinocchio import identified_model  # Pinocchio is optional
+
+        return identified_model(self)
 
     @functools.cached_property
-    def _covariances(self) -> Sequence[Covariance]:
-        every = dict.fromkeys(joint.covariance for joint in self.fitted.values())
-        if not (found := [covariance for covariance in every if covariance.keys]):
+    def _keys(self) -> list[Key]:
+        """The estimated parameters, and then the known ones that the effort is in proportion to."""
+        if not self.robot or not (estimated := list(self.values.estimated)):
             raise SupervisoryObserverError(
                 "These results hold no covariance, as those of earlier releases and of the paper's "
                 "policies do not. Run identify on the logs again."
             )
-        return found
+        linear = [p.name for p in self.robot.layout.parameters if p.linear]
+        stand_ins = {*CARRIED.linear, *URDF.linear * bool(self.values.bodies)}
+        known = [
+            Key(joint, name) for joint in self.joints for name in linear if name not in stand_ins
+        ]
+        known = [key for key in known if self.joint_values(key.owner)[key.name]]
+        known += (key for key in PAYLOAD_KEYS if self.values[key])
+        return list(dict.fromkeys([*estimated, *known]))
 
-    def _motions(self, states: Any) -> Mapping[str, Motion]:
-        """From `[derivative, sample, joint]`. The URDF's other joints stand at zero."""
-        others = self.dynamics.arm.names if self.dynamics.arm else ()
-        still = {name: Motion.of(*0 * states[..., 0]) for name in others}
-        return still | {name: Motion.of(*states[..., j]) for j, name in enumerate(self.joints)}
+    def _value(self, key: Key) -> float:
+        return self.joint_values(key.owner)[key.name] if key.kind == "joint" else self.values[key]
+
+    @functools.cached_property
+    def _instant(self) -> tuple[InstantDynamics, Vector]:
+        """The dynamics, and NaN for each joint whose effort is unknown."""
+        unknown = np.array([0.0 if self.has_effort(name) else np.nan for name in self.joints])
+        return InstantDynamics(self.robot, self.values), unknown
+
+    def _states(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Cube:
+        """Return one array whose last axis runs over the robot's coordinates. Those that are not
+        among `joints` stand at zero."""
+        count, others = len(self.robot.joints), len(self.robot.coordinates) - len(self.robot.joints)
+        try:
+            states = np.array((position, velocity, acceleration), dtype=float)
+        except ValueError:
+            raise SupervisoryObserverError(
+                "The position, velocity and acceleration have to be numbers of one shape."
+            ) from None
+        if count == 1:
+            states = states[..., None]
+        elif states.ndim < 2 or states.shape[-1] != count:
+            raise SupervisoryObserverError(
+                f"The motion has shape {states.shape[1:]}, and needs a value for each of "
+                f"{', '.join(self.joints)}."
+            )
+        return (
+            np.concatenate([states, np.zeros((*states.shape[:-1], others))], -1)
+            if others
+            else states
+        )
 
     def _run(self, log: Log | None) -> Run:
-        recording, name = self.fitted_log() if log is None and self.fitted_log else (None, "")
+        """Return the results as a report takes them, measured on a log if there is one."""
+        recording, name = self.fitted_log or (None, "")
         if log is not None:
-            recording, name = recorded(log)
-        with undamaged():
-            return run_of(self, name or "stored results", recording, name)
-
-
-def recorded(log: Log) -> tuple[Recording, str]:
-    return (
-        (log, "a recording")
-        if isinstance(log, Recording)
-        else (read_recording(log), Path(log).name)
-    )
+            recording = log if isinstance(log, Recording) else read_recording(log)
+            name = "a recording" if isinstance(log, Recording) else Path(log).name
+        run = evaluated(self, name or "stored results")
+        if recording is None:
+            add_predictions(run, on_the_stored_motion(self))
+            return run
+        logged = named(recording, self.joints).joints
+        if lacking := [joint for joint in self.joints if joint not in logged]:
+            said = f"{name} has no position of {', '.join(lacking)}. {choices(lacking[0], logged)}"
+            if len(lacking) == len(self.joints):
+                raise LogError(said)
+            warnings.warn(said, stacklevel=3)
+            run.warnings.append(said)
+        run.validation = name
+        add_predictions(run, on_a_recording(self, recording))
+        return run
 
 
 def load_results(path: File, config: Config | Source | None = None) -> Results:
-    """What `--json` printed or `~/save` wrote. Results of release 0.1 need their `config`."""
+    """Return what `identify -o` or `~/save` wrote. Results of release 0.1 need their `config`."""
     if not (config is None or isinstance(config, Config)):
         config = load_config(config)
-    return Results(load_document(Path(path)), config)
+    return Results(read_results(Path(path), config))

@@ -8,14 +8,14 @@ from ..files import write_text
 from ..outputs import check_outputs, is_comparison
 from ..report.summary import changes_of, verdict_on
 from ..results.comparison import compare
-from ..results.document import to_json
+from ..results.writer import to_json
 from .display import show, show_table, warn
 from .options import add_force, add_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("old", type=Path, metavar="OLD", help="what --json printed, or ~/save wrote")
+    add("old", type=Path, metavar="OLD", help="what identify -o or ~/save wrote")
     add("new", type=Path, metavar="NEW", help="the same, from a later run")
     add_json(parser)
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")

@@ -11,14 +11,16 @@ from ..config.gains_file import HEADING, write_gains
 from ..config.loading import load_config
 from ..config.schema import Config
 from ..errors import DesignError
-from ..model.configured import joint_names, model_of, space_of
+from ..model.bounds import configured_space
+from ..model.configured import configured_robot
+from ..model.robot import Robot
 from ..outputs import beginning_with, check_outputs
 from ..paper.gains import certificate
 from ..paper.gains.inequality import Inequality
 from ..paper.gains.synthesis import solve
-from ..paper.models.base import Model, Setup
+from ..paper.models.base import Setup
 from ..paper.space import Space
-from ..results.document import to_json
+from ..results.writer import to_json
 from .options import add_config, add_force, add_json
 
 
@@ -36,8 +38,9 @@ def run(arguments: argparse.Namespace) -> None:
         [(arguments.output, beginning_with(HEADING))], [arguments.config], arguments.force
     )
     config = load_config(arguments.config)
-    model = model_of(config)
-    setup = Setup(config.sample_time, _covering_space(config, model))
+    robot = configured_robot(config.model_copy(update={"gains_file": None}))
+    model = robot.model
+    setup = Setup(config.sample_time, _covering_space(config, robot))
     form = model.sector_form(setup, config.design.decay_rate)
     rho = math.exp(-2 * form.decay_rate * config.sample_time) if form.decay_rate else 0.5
     if not 1e-9 < rho < 1:
@@ -63,9 +66,9 @@ def run(arguments: argparse.Namespace) -> None:
     print(to_json({"format": 1, **figures}) if arguments.json else _describe(figures, noise))
 
 
-def _covering_space(config: Config, model: Model) -> Space:
+def _covering_space(config: Config, robot: Robot) -> Space:
     """The smallest box that holds every joint's, so that one gains file serves them all."""
-    each = [space_of(config, model, name).ranges for name in joint_names(config)]
+    each = [configured_space(config, robot, name).ranges for name in robot.joints]
     ends = {name: np.array([ranges[name] for ranges in each]) for name in each[0]}
     box = {name: (float(values.min()), float(values.max())) for name, values in ends.items()}
     known = {name: lower for name, (lower, upper) in box.items() if lower == upper}

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ..diagnosis.links import COMBINED, LinkEstimate
 from ..paper.wording import percent
-from ..report.run import Evaluation, Run
+from ..report.run import Evaluation, Job, Run
 from ..report.summary import Table as Summary
 from ..report.wording import beside, rounded, set_aside
 
@@ -74,7 +74,7 @@ def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
     table.columns[1].justify = "right"
     for key, p in estimate.parameters.items():
         value, lower, upper = rounded(p)
-        cells = [key, value if estimate.steps else "-", f"{lower} to {upper}", joint.unit_of(key)]
+        cells = [key, value, f"{lower} to {upper}" if lower != "-" else "-", joint.unit_of(key)]
         compared = [f"{truth[key]:.6g}", percent(errors[key])] if key in truth else []
         table.add_row(*cells, status_text(p.status), *compared)
     show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)
@@ -107,14 +107,14 @@ def show_run(run: Run) -> None:
     show_table(run.summary())
     show("")
     for name, joint in run.joints.items():
-        show_joint(name, joint, joint.summary(name, run.job))
+        show_joint(name, joint, joint.summary(name, run))
     if run.links:
         show_links(run.links)
 
 
 def show_contacts(run: Run) -> None:
     """Of a run with a `model_file`."""
-    if run.contacts is None:
+    if run.contacts is None or not run.job:
         return
     if not run.job.config.learn:
         show("The values, verdicts and held-out errors above are the model's, and not this log's.")
@@ -139,10 +139,10 @@ def show_links(links: LinkEstimate) -> None:
     )
 
 
-def show_comparison(runs: Sequence[Run]) -> None:
+def show_comparison(jobs: Sequence[Job], runs: Sequence[Run]) -> None:
     """A column for each run."""
-    for number, run in enumerate(runs, 1):
-        show(f"run {number}: {run.job.log} with {run.job.settings_file}")
+    for number, job in enumerate(jobs, 1):
+        show(f"run {number}: {job.log} with {job.settings_file}")
     for name in dict.fromkeys(name for run in runs for name in run.joints):
         columns = [_column(run.joints[name]) if name in run.joints else {} for run in runs]
         table = Table(name, *(f"run {number + 1}" for number in range(len(runs))), box=None)

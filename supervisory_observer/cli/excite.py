@@ -14,8 +14,8 @@ from ..errors import SupervisoryObserverError, choices
 from ..experiment.information import EXCITABLE, Information
 from ..experiment.link_information import LINKS, LinkInformation
 from ..experiment.planning import Cost, Limits, Spline, design_bearable, motion_of
-from ..model.configured import joint_names, model_of, space_of
-from ..model.description import dynamics_of
+from ..model.bounds import configured_space
+from ..model.configured import configured_robot
 from ..outputs import beginning_with, check_outputs, is_trajectory, plot_beside
 from .excite_files import CAUTION, HEADING, draw, write_message, write_table
 from .excite_limits import Efforts, Room, rooms_of
@@ -144,12 +144,10 @@ def _describe(joints: tuple[str, ...], rooms: list[Room], motion: Cube, efforts:
 
 
 def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost:
-    estimated = {
-        name: space_of(config, model_of(config), name).names for name in joint_names(config)
-    }
-    dynamics = dynamics_of(config)
+    robot = configured_robot(config)
+    estimated = {name: configured_space(config, robot, name).names for name in robot.joints}
     valid = [name for name in EXCITABLE if any(name in names for names in estimated.values())]
-    options = [*valid, *[LINKS] * bool(dynamics)]
+    options = [*valid, *[LINKS] * bool(robot.links)]
     for name in set(chosen or ()).difference(options):
         raise SupervisoryObserverError(
             f"--parameters: '{name}' cannot be chosen. {choices(name, options)}"
@@ -159,9 +157,9 @@ def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost
     chosen = chosen or (options if config.links == "estimated" else valid)
     costs: list[Cost] = []
     if set(chosen) & set(valid):
-        costs.append(Information(estimated, chosen, limits, dynamics))
-    if LINKS in chosen and dynamics:
-        costs.append(LinkInformation(dynamics, config.joints, limits))
+        costs.append(Information(estimated, chosen, limits, robot))
+    if LINKS in chosen:
+        costs.append(LinkInformation(robot, limits))
 
     def total(motion: Cube, joint: int) -> tuple[float, Matrix]:
         values, gradients = zip(*(cost(motion, joint) for cost in costs), strict=True)

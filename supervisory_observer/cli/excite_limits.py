@@ -8,9 +8,11 @@ import numpy as np
 from ..compiled import Cube, Matrix, Vector
 from ..config.schema import Config
 from ..errors import SupervisoryObserverError, choices
+from ..experiment.information import EXCITABLE, columns, planned_dynamics
 from ..experiment.planning import Limits
-from ..model.configured import model_of, space_of
-from ..model.description import dynamics_of, urdf_of
+from ..model.bounds import configured_space
+from ..model.configured import configured_robot, configured_urdf
+from ..model.loads import CARRIED
 
 NEEDED = ("lower", "upper", "velocity", "acceleration")
 NAMES = (*NEEDED, "effort", "start", "from")
@@ -32,7 +34,7 @@ class Room:
 
 
 def rooms_of(config: Config, given: list[tuple[str, float]]) -> list[Room]:
-    urdf = urdf_of(config)
+    urdf = configured_urdf(config)
     asked: dict[str, dict[str, float]] = {name: {} for name in config.joints}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
         joint, _, name = key.rpartition("/")
@@ -90,9 +92,10 @@ class Efforts:
 
     def __init__(self, config: Config) -> None:
         # A drive carries the weight, whether or not the effort that it reports has it.
-        self._dynamics = dynamics_of(config.model_copy(update={"gravity_compensated": False}))
-        self._joints = config.joints
-        self._ranges = [space_of(config, model_of(config), name).ranges for name in config.joints]
+        self._robot = robot = configured_robot(
+            config.model_copy(update={"gravity_compensated": False})
+        )
+        self._ranges = [configured_space(config, robot, name).ranges for name in robot.joints]
 
     def peaks(self, motion: Cube) -> Vector:
         """Each joint's, with every parameter as near to zero as its bounds allow."""
@@ -108,22 +111,11 @@ class Efforts:
 
     def _terms(self, motion: Cube) -> tuple[Matrix, Cube, Cube]:
         """The URDF's effort, `columns[parameter, time, joint]`, and their two bounds each."""
-        position, velocity, acceleration = motion
-        loads = np.zeros((*position.shape, 1))
-        if self._dynamics:
-            slots = [self._dynamics.names.index(name) for name in self._joints]
-            whole = np.zeros((*motion.shape[:2], len(self._dynamics.names)))
-            whole[:, :, slots] = motion
-            loads = self._dynamics.loads(*whole)[:, slots]
-        columns = {
-            "inertia": acceleration,
-            "viscous": velocity,
-            "coulomb": np.sign(velocity),
-            "offset": np.ones_like(position),
-            "gravity_sin": np.sin(position),
-            "gravity_cos": np.cos(position),
-        }
-        if loads.shape[2] > 1:
-            columns["payload_mass"] = loads[:, :, 1]
-        bounds = np.array([[own.get(name, (0, 0)) for name in columns] for own in self._ranges])
-        return loads[:, :, 0], np.array(list(columns.values())), bounds.T[:, :, None]
+        names = [name for name in EXCITABLE if name not in ("effort_scale", *CARRIED.linear[1:])]
+        names = [name for name in names if name in self._ranges[0]]
+        dynamics = planned_dynamics(self._robot, motion)
+        table = np.array(
+            [columns(dynamics, j, ["effort_scale", *names]) for j in self._robot.joints]
+        )
+        bounds = np.array([[own[name] for name in names] for own in self._ranges])
+        return table[:, 0].T, table[:, 1:].transpose(1, 2, 0), bounds.T[:, :, None]

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from ..export.c_header.header import FRICTION_WIDTH
 from ..export.files import Request, write_export
-from ..results.document import load_document
+from ..results.reader import read_results
 from .display import warn
 from .options import add_force, positive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("results", type=Path, metavar="RESULTS", help="what --json printed, or ~/save wrote")
+    add("results", type=Path, metavar="RESULTS", help="what identify -o or ~/save wrote")
     file = parser.add_mutually_exclusive_group(required=True)
     file.add_argument("--urdf", type=Path, help="the robot's description, which stays as it is")
     file.add_argument("--mjcf", type=Path, help="or its MuJoCo file")
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.c_header,
         arguments.friction_width,
     )
-    print("\n".join(write_export(load_document(arguments.results), request, warn)))
+    print("\n".join(write_export(read_results(arguments.results), request, warn)))
 
 
 def _pair(text: str) -> tuple[str, str]:

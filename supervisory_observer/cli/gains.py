@@ -2,13 +2,17 @@
 
 import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..data.batch import EVERY_JOINT
+import numpy as np
+
+from ..data.batch import GAINS
+from ..data.recording import Recording
 from ..errors import ConfigError
 from ..identification.partial import AUTO
 
+EVERY_JOINT = ""
 Gain = tuple[str, list[float] | None]
 """A joint or `EVERY_JOINT`, with one value or one for each log. None is to be estimated."""
 
@@ -41,8 +45,21 @@ def gain_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
     return settings
 
 
-def of_log(gains: Sequence[Gain], log: int) -> dict[str, float]:
-    return {joint: values[log % len(values)] for joint, values in gains if values}
+def gains_for(gains: Sequence[Gain], log: int, joints: Iterable[str]) -> dict[str, float]:
+    """Return the gain that each of these joints is given for the log of this number, if any."""
+    given = {joint: values[log % len(values)] for joint, values in gains if values}
+    shared = dict.fromkeys(joints, given.pop(EVERY_JOINT)) if EVERY_JOINT in given else {}
+    return shared | given
+
+
+def with_own_gains(recording: Recording, arguments: argparse.Namespace, log: int) -> Recording:
+    """Return a recording with the gains that are given for it as its signals."""
+    signals, length = recording.signals, len(recording.time)
+    for key in GAINS:
+        given = gains_for(getattr(arguments, key), log, recording.joints).items()
+        if own := {n: np.broadcast_to(x, length) for n, x in given if n in recording.joints}:
+            signals[key] = own
+    return recording.replaced(signals)
 
 
 def _gain(text: str) -> Gain:

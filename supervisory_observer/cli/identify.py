@@ -1,26 +1,28 @@
 """`identify`: the best estimate from whole logs."""
 
 import argparse
-import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..config.schema import Config
-from ..data.batch import Batch
-from ..data.logs.log import Request
+from ..data.batch import GAINS
 from ..data.logs.opening import read_log
-from ..errors import ConfigError
+from ..data.recording import collected
+from ..errors import ConfigError, LogError
 from ..files import write_text
-from ..identification.automatic import identify_as_configured, identify_automatically
-from ..identification.offline import for_calibration
+from ..identification.automatic import Task, identify_robot
+from ..identification.offline import Identification
 from ..identification.partial import AUTO, apart_from_urdf, whole_or_part
-from ..online import Tracker
-from ..outputs import check_outputs, is_report
-from ..report.run import Job, begin, conclude
-from ..results.document import document_of, to_json
-from .display import progress_bar, show_run, warn, warn_of_joints
-from .gains import of_log
+from ..identification.request import first_request
+from ..outputs import check_outputs, is_report, is_results
+from ..report.replay import validate
+from ..report.run import Job, add_predictions, evaluated
+from ..report.validation import on_the_fitted_data
+from ..results.writer import save, to_document, to_json
+from .display import progress_bar, show, show_run, warn, warn_of_joints
+from .gains import with_own_gains
 from .joint_options import add_joint_options, joint_settings
 from .options import add_config, add_force, add_json, add_log_options, positive, request_of
 from .signal_options import add_signal_options, signal_settings
@@ -34,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, required=False)
     add_json(parser)
     add = parser.add_argument
-    add("--urdf", type=Path, help="the arm's description, without --config")
+    add("-o", "--output", type=Path, metavar="RESULTS.json", help="save the results")
+    add("--urdf", type=Path, help="the arm's description, without a whole --config")
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
     add("--validate", type=Path, metavar="LOG", help="measure the prediction error on this log")
     add(
@@ -65,100 +68,93 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     paths = [*arguments.logs, *arguments.loaded]
     check_outputs(
-        [(arguments.report, is_report)],
+        [(arguments.output, is_results), (arguments.report, is_report)],
         [*paths, arguments.config, arguments.urdf, arguments.validate],
         arguments.force,
     )
     warnings: list[str] = []
-    tracker = _identify(arguments, paths, warnings.append)
+    found = _identify(arguments, paths, warnings.append)
+    results = replace(found.results, warnings=list(dict.fromkeys(warnings)))
+    if arguments.output:  # at once, so that nothing after this can lose the fit
+        save(results, arguments.output)
     job = Job(
         log=paths[0],
         config_path=arguments.config,
-        config=tracker.config,
-        request=request_of(arguments, tracker.config),
+        config=found.config,
+        request=request_of(arguments, found.config),
         validation=arguments.validate,
         with_history=arguments.report is not None,
         further_logs=tuple(paths[1:]),
     )
-    found, document = begin(job, tracker), document_of(tracker)
-    found.warnings += dict.fromkeys(warnings)
-    unexplained = any(joint.estimate.is_unexplained for joint in found.joints.values())
-    if arguments.report or arguments.validate or (unexplained and not arguments.json):
-        conclude(found, tracker)
+    shown = evaluated(results, job.title, found.examined, job)
+    unexplained = any(joint.estimate.is_unexplained for joint in shown.joints.values())
+    if arguments.validate:
+        validate(shown, results, job)
+    elif arguments.report or (unexplained and not arguments.json):
+        add_predictions(shown, on_the_fitted_data(found.examined))
+    for name, loop in found.loops.items():
+        shown.joints[name].loop = loop
     if arguments.report:
         from ..report.page import render  # matplotlib takes a while to import
 
-        write_text(arguments.report, render([found], [[]]))
-    for warning in found.warnings:
+        write_text(arguments.report, render([shown], [[]]))
+    for warning in shown.warnings:
         warn(warning)
-    warn_of_joints({n: [*t.problems().values(), *t.remarks()] for n, t in tracker.tracks.items()})
-    if not arguments.json:
-        show_run(found)
-        return
-    for name, joint in found.joints.items() if arguments.validate else ():
-        document["estimates"][name]["prediction_error"] = (
-            joint.prediction and joint.prediction.error
-        )
-    print(to_json(document | {"warnings": found.warnings}))
+    warn_of_joints({name: joint.problems for name, joint in shown.joints.items()})
+    if arguments.json or (arguments.output and arguments.validate):
+        document: dict[str, Any] = to_document(results) | {"warnings": shown.warnings}
+        for name, joint in shown.joints.items() if arguments.validate else ():
+            document["estimates"][name]["prediction_error"] = (
+                joint.prediction and joint.prediction.error
+            )
+        if arguments.output and arguments.validate:
+            write_text(arguments.output, to_json(document) + "\n")
+    if arguments.json:
+        print(to_json(document))
+    else:
+        show_run(shown)
+        show(*[f"Saved the results to {arguments.output}."] * bool(arguments.output))
 
 
 def _identify(
     arguments: argparse.Namespace, paths: list[Path], note: Callable[[str], None]
-) -> Tracker:
-    given = whole_or_part(arguments.config)
-    config, (settings, urdf) = (
-        (given, ({}, None))
-        if isinstance(given, Config)
-        else (None, apart_from_urdf(given, arguments.urdf))
-    )
-    if config and arguments.urdf:
-        raise ConfigError("--urdf: with --config, name the URDF there, as urdf.")
-    if arguments.loaded and not (config.payload.link if config else urdf):
+) -> Identification:
+    given, urdf = whole_or_part(arguments.config), arguments.urdf
+    options = signal_settings(arguments, len(paths)) | joint_settings(arguments)
+    options |= {"logs_differ": True} if arguments.logs_differ else {}
+    if isinstance(given, Config):
+        _check_beside_a_configuration(arguments, given, options)
+    else:
+        given, urdf = apart_from_urdf(given, urdf)
+        given |= options
+    if arguments.loaded and not (given.payload.link if isinstance(given, Config) else urdf):
         raise ConfigError("payload.link: --loaded needs it, or --urdf without --config.")
-    if arguments.payload_mass:
-        if not (config and arguments.loaded):
-            raise ConfigError(
-                "--payload-mass needs --config, and the runs with the payload, after --loaded."
-            )
-        config = for_calibration(config, arguments.payload_mass)
-    signals = signal_settings(arguments, len(paths)) | joint_settings(arguments)
-    signals |= {"logs_differ": True} if arguments.logs_differ else {}
-    for key in signals if config else ():
-        if not (
-            key.endswith((".kp", ".kd")) and config and config.control.kp and signals[key] != AUTO
-        ):
-            raise ConfigError(f"{key}: with --config, set it there.")
-    request = request_of(arguments, config)
-    unloaded = len(arguments.logs) if arguments.loaded else 0
+    if arguments.payload_mass and not arguments.loaded:
+        raise ConfigError("--payload-mass needs the runs with the payload, after --loaded.")
+    request = first_request(given, urdf, request_of(arguments, None))
+    if arguments.validate and not arguments.validate.exists():
+        raise LogError(f"{arguments.validate}: it cannot be read: No such file or directory.")
     with progress_bar("identify") as done:
-        logs = [
-            functools.partial(
-                _read,
-                path,
-                of_log(arguments.kp, k),
-                of_log(arguments.kd, k),
-                note,
-                lambda share: done(READING * share),
-            )
-            for k, path in enumerate(paths)
-        ]
-
-        def searched(share: float) -> None:
-            done(READING + (1 - READING) * share)
-
-        if config is None:
-            return identify_automatically(
-                logs, request, urdf, note, unloaded, searched, settings | signals
-            )
-        return identify_as_configured(logs, request, config, unloaded, searched)
+        recordings = []
+        for number, path in enumerate(paths):
+            batches = read_log(path, request, note, lambda share: done(READING * share))
+            recordings.append(with_own_gains(collected(batches), arguments, number))
+        task = Task(
+            recordings[: len(arguments.logs)],
+            note,
+            recordings[len(arguments.logs) :],
+            arguments.payload_mass,
+            lambda share: done(READING + (1 - READING) * share),
+        )
+        return identify_robot(task, given, urdf)
 
 
-def _read(
-    path: Path,
-    kp: Mapping[str, float],
-    kd: Mapping[str, float],
-    warn: Callable[[str], None],
-    progress: Callable[[float], None],
-    request: Request,
-) -> Iterator[Batch]:
-    return (replace(batch, kp=kp, kd=kd) for batch in read_log(path, request, warn, progress))
+def _check_beside_a_configuration(
+    arguments: argparse.Namespace, config: Config, options: Mapping[str, Any]
+) -> None:
+    """Refuse the options that a whole configuration has keys for. Only gains may differ by log."""
+    if arguments.urdf:
+        raise ConfigError("--urdf: with --config, name the URDF there, as urdf.")
+    for key, value in options.items():
+        if not (key.rpartition(".")[2] in GAINS and config.control.kp and value != AUTO):
+            raise ConfigError(f"{key}: with --config, set it there.")

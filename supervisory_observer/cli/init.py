@@ -13,17 +13,16 @@ import yaml
 from rich.table import Table
 
 from ..config.loading import load_config
-from ..config.units import Units, unit_of_results
 from ..data.batch import Batch
 from ..data.logs.log import Log, Request
 from ..data.logs.opening import checked, open_log
+from ..data.recording import collected
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..identification.automatic import proposed
 from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
-from ..model.configured import model_of
-from ..model.description import is_prismatic
+from ..model.configured import configured_robot
 from ..model.terms import TERMS
 from ..model.urdf import Urdf
 from ..outputs import check_outputs
@@ -76,8 +75,9 @@ def run(arguments: argparse.Namespace) -> None:
             given = signal_settings(arguments, 1) | joint_settings(arguments)
             # The node has no use for a controller but to rebuild the effort.
             if arguments.kp:
-                kept = list(batches())
-                proposal = proposed([lambda: kept], arguments.urdf, given, rebuilding=True)[0]
+                proposal = proposed([collected(batches())], arguments.urdf, given, rebuilding=True)[
+                    0
+                ]
             else:
                 proposal = propose([batches()], arguments.urdf, given)
             proposal = spelt_out(proposal)
@@ -151,12 +151,12 @@ def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
             "    # gravity on a prismatic joint or a vertical axis, make it a known 0.",
         ]
     lines += ["    joint:"]
-    config = load_config(proposal.settings())
+    robot = configured_robot(load_config(proposal.settings()))
     for name, chosen in proposal.bounds.items():
         lines += [f"      {quoted(name)}:", "        bounds:"]
         offered = generous_bounds(proposal.surveys[name], TERMS) | chosen
-        units = Units(unit_of_results(config), is_prismatic(config, name))
-        parameters = (p for p in model_of(config).layout.parameters if p.name in offered)
+        units = robot.units(name)
+        parameters = (p for p in robot.layout.parameters if p.name in offered)
         for p in sorted(parameters, key=lambda p: p.name not in chosen):
             lower, upper = offered[p.name]
             line = f"{p.name}: [{number(lower)}, {number(upper)}]  # {units(p.unit)}".rstrip("# ")

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..config.loading import load_config
+from ..config.loading import settings_in, validate
 from ..data.batch import Batch, Role
 from ..data.logs.bags.writer import writing_bag
 from ..data.logs.log import Request
 from ..data.logs.opening import open_log, read_log
+from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates
 from .display import warn
 from .nodes import importing_ros
@@ -44,7 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
     check_outputs(
         [(arguments.record, is_estimates)], [arguments.log, arguments.config], arguments.force
     )
-    config = load_config(arguments.config) if arguments.config else None
+    settings, folder = settings_in(arguments.config or {})
+    config = validate(with_model(settings), folder) if arguments.config else None
     request = request_of(arguments, config)
     if arguments.joint:
         request = replace(request, joints=(arguments.joint,))

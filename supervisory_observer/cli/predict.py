@@ -10,28 +10,27 @@ from ..api.results import Results, load_results
 from ..compiled import Integers, Vector
 from ..config.loading import load_config
 from ..data.batch import Batch
+from ..data.error import effort_error, expected_error
 from ..data.logs.csv_writer import write_csv
 from ..data.logs.opening import read_log
 from ..data.recording import Recording, collected
-from ..data.signals.error import effort_error, expected_error
+from ..data.signals.repair import wraps_round
 from ..errors import LogError, SupervisoryObserverError, choices
-from ..model.closed_loop import LEFT_OUT
-from ..model.description import urdf_of
+from ..model.closed_loop import left_out
 from ..model.registry import JOINT_MODELS
 from ..outputs import check_outputs, is_prediction
 from ..paper.wording import percent
 from ..report.wording import distance
-from ..results.closed_loop import simulated
-from ..results.expected_error import Expectation
-from ..results.results import as_measured, expected_errors, mismatch, position_scale
+from ..results.expected_error import Expectation, expected_errors
+from ..results.prediction import as_measured, mismatch, predicted_efforts, simulated_positions
 from .display import progress_bar, show, warn
-from .gains import add_gains, of_log
+from .gains import add_gains, gains_for
 from .options import add_force, add_log_options, request_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("results", type=Path, metavar="RESULTS", help="what --json printed, or ~/save wrote")
+    add("results", type=Path, metavar="RESULTS", help="what identify -o or ~/save wrote")
     add("log", type=Path, metavar="LOG", help="any log with positions, or a .csv from excite")
     add("-o", "--output", type=Path, metavar="OUT.csv", help="the efforts, in the log's units")
     add(
@@ -66,19 +65,28 @@ def run(arguments: argparse.Namespace) -> None:
         )
     config = load_config(arguments.config) if arguments.config else None
     results = load_results(arguments.results, config)
-    joints, urdf = results.joints, urdf_of(results.config)
+    joints, urdf = results.joints, results.robot.urdf
     if config and config.model not in JOINT_MODELS:  # so that its code is never imported
         raise SupervisoryObserverError(f"--config: it has to be a joint's, not {config.model}'s.")
     request = replace(request_of(arguments, config), joints=joints, links=(), needs_inputs=False)
     request = replace(request, order=urdf.driven if urdf else ())
     request = replace(request, sample_time=results.sample_time)
     with progress_bar("predict") as done:
-        stamps, recording = collected(read_log(arguments.log, request, warn, done))
+        recording = collected(read_log(arguments.log, request, warn, done))
+        stamps = recording.stamps
         if arguments.closed_loop:
             _in_closed_loop(arguments, results, stamps, recording)
             return
-        efforts, recording = results.predict(recording), as_measured(results, recording)
-        expected = expected_errors(results, recording)
+        recording = as_measured(results, recording)
+        efforts, expected = (
+            predicted_efforts(results, recording),
+            expected_errors(results, recording),
+        )
+    if not any(map(results.has_effort, joints)):
+        said = (f"{name}: {results.caveat(name)}" for name in joints)
+        raise SupervisoryObserverError(
+            "\n".join([f"{arguments.results} has no joint to predict.", *said])
+        )
     if all(np.isnan(effort).all() for effort in efforts.values()):
         raise LogError(f"{arguments.log}: it has no stretch of positions long enough to go by.")
     columns = {name: {"effort": effort} for name, effort in efforts.items()}
@@ -96,6 +104,8 @@ def run(arguments: argparse.Namespace) -> None:
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
     for name, effort in efforts.items():
         _warn_of_doubts(name, results, recording, expected.get(name))
+        if not results.has_effort(name):
+            continue
         if errors := _errors(name, recording, effort, expected.get(name)):
             show(f"{name}: {errors}")
         if name not in recording.effort and not arguments.output:
@@ -112,18 +122,27 @@ def _in_closed_loop(
                 f"--kp, --kd: give one number, for all joints or as JOINT=GAIN. {options}"
             )
     measured = as_measured(results, recording)
-    positions = simulated(results, measured, of_log(arguments.kp, 0), of_log(arguments.kd, 0))
+    positions = simulated_positions(
+        results, measured, *(gains_for(g, 0, results.joints) for g in (arguments.kp, arguments.kd))
+    )
     if arguments.output:
         columns = {
-            name: {"position": x / position_scale(results, recording, name)}
+            name: {
+                "position": x
+                / results.robot.sensors[name].position_factor(recording.position_stated)
+            }
             for name, x in positions.items()
         }
         write_csv(arguments.output, [Batch(stamps, columns)])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
+    for name in filter(results.missing, results.joints):
+        warn(f"{name}: it is held still, since the logs showed nothing of its drive.")
     for name, position in positions.items():
-        if left_out := [term for term in results.estimates[name].terms if term in LEFT_OUT]:
-            warn(f"{name}: the simulation leaves out {', '.join(left_out)}.")
-        misses = (position - measured.position[name] + np.pi) % (2 * np.pi) - np.pi
+        if terms := left_out(results.robot, results.values.joints[name]):
+            warn(f"{name}: the simulation leaves out {', '.join(terms)}.")
+        misses = position - measured.position[name]
+        if wraps_round(measured.position[name]):
+            misses = (misses + np.pi) % (2 * np.pi) - np.pi
         show(
             f"{name}: the mean position error is "
             f"{distance(float(np.nanmean(np.abs(misses))), results.units[name])}."
@@ -133,8 +152,8 @@ def _in_closed_loop(
 def _warn_of_doubts(
     name: str, results: Results, recording: Recording, expected: Expectation | None
 ) -> None:
-    if not ((estimate := results.estimates[name]).usable or estimate.status == "ok"):
-        warn(f"{name}: it is not usable, and its status is {estimate.status}. {estimate.advice}")
+    if caveat := results.caveat(name):
+        warn(f"{name}: {caveat}")
     if cause := mismatch(results, recording, name):
         warn(f"{name}: {cause}")
     if expected and expected.beyond:

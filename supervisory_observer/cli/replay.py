@@ -13,14 +13,16 @@ from ..config.schema import PAYLOAD, Config
 from ..diagnosis.payload import payload_space
 from ..errors import SupervisoryObserverError, choices
 from ..files import write_text
-from ..model.configured import joint_names, model_of, space_of
+from ..model.bounds import configured_space
+from ..model.configured import configured_robot
 from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates, is_report
 from ..report.estimates_file import estimates_file
 from ..report.replay import replay
 from ..report.run import Job, Run
 from ..report.thresholds import Thresholds
-from ..results.document import FORMAT, to_json
+from ..results.schema import FORMAT
+from ..results.writer import to_json
 from .display import progress_bar, show_comparison, show_contacts, show_run, warn, warn_of_joints
 from .options import add_force, add_json, add_log_options, assignment, positive, request_of
 
@@ -122,7 +124,7 @@ def run(arguments: argparse.Namespace) -> int:
         from ..report.page import render  # matplotlib takes a while to import
 
         write_text(arguments.report, render(runs, failures))
-    _print(runs, failures, arguments.json)
+    _print(jobs, runs, failures, arguments.json)
     return int(any(failures))
 
 
@@ -133,9 +135,8 @@ def _config(path: Path | None, model: Path | None) -> Config:
 
 
 def _truth(given: list[tuple[str, float]], config: Config) -> dict[str, dict[str, float]]:
-    estimated = {
-        name: space_of(config, model_of(config), name).names for name in joint_names(config)
-    }
+    robot = configured_robot(config)
+    estimated = {name: configured_space(config, robot, name).names for name in robot.joints}
     estimated |= {PAYLOAD: payload_space(config.payload).names} if config.payload.link else {}
     truth: dict[str, dict[str, float]] = {name: {} for name in estimated}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
@@ -169,17 +170,17 @@ def _execute(jobs: list[Job], estimates: Path | None) -> list[Run]:
         return runs
 
 
-def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
-    for each in runs:
-        prefix = f"{each.job.log}, {each.job.settings_file}: " if len(runs) > 1 else ""
+def _print(jobs: list[Job], runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
+    for job, each in zip(jobs, runs, strict=True):
+        prefix = f"{job.log}, {job.settings_file}: " if len(runs) > 1 else ""
         for message in each.warnings:
             warn(prefix + message)
         warn_of_joints({name: joint.problems for name, joint in each.joints.items()}, prefix)
     results = [
-        each.results() | {"failed": failed} for each, failed in zip(runs, failures, strict=True)
+        each.document | {"failed": failed} for each, failed in zip(runs, failures, strict=True)
     ]
     if as_json and len(runs) > 1:
-        names = [{"log": str(r.job.log), "config": str(r.job.config_path or "")} for r in runs]
+        names = [{"log": str(job.log), "config": str(job.config_path or "")} for job in jobs]
         print(
             to_json(
                 {"format": FORMAT, "runs": [n | r for n, r in zip(names, results, strict=True)]}
@@ -188,7 +189,7 @@ def _print(runs: list[Run], failures: list[list[str]], as_json: bool) -> None:
     elif as_json:
         print(to_json(results[0]))
     elif len(runs) > 1:
-        show_comparison(runs)
+        show_comparison(jobs, runs)
     else:
         show_run(runs[0])
     for each in runs if not as_json else ():

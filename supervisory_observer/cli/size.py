@@ -16,7 +16,7 @@ from ..data.logs.opening import read_log
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..outputs import beginning_with, check_outputs
-from ..results.document import to_json
+from ..results.writer import to_json
 from ..simulation.simulator import Simulator
 from ..sizing import proof
 from ..sizing.sizer import CORE_SHARE, Sizing, size

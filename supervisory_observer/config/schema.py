@@ -14,8 +14,6 @@ MAX_LINKS = 64
 """The moving links of an arm whose links are estimated."""
 PAYLOAD = "payload"
 """The name of the payload's estimate, beside those of the joints."""
-MAX_ARM_DATA = 800_000
-"""An arm's motion in s, times its joints, times its links plus 20. Its fit takes about 5 GB."""
 MAX_MEMORY = 1_000_000
 """In steps."""
 
@@ -28,7 +26,8 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
-def _not_zero(value: float) -> float:
+def not_zero(value: float) -> float:
+    """Return a factor, or refuse it for being zero."""
     if value == 0:
         raise ValueError("it must not be zero")
     return value
@@ -37,7 +36,7 @@ def _not_zero(value: float) -> float:
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 Seconds = Annotated[float, Field(ge=-10, le=10)]
-Scale = Annotated[Number, AfterValidator(_not_zero)]
+Scale = Annotated[Number, AfterValidator(not_zero)]
 
 
 class Section(BaseModel):

@@ -1,7 +1,7 @@
 """Stamped samples as a topic or a log delivers them."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -18,7 +18,8 @@ TRUE = "true_"
 """Prefixes the channel that holds a simulated parameter's or state's true value."""
 SETPOINT = "setpoint"
 """The channel with the position that a joint's controller is asked for."""
-EVERY_JOINT = ""
+GAINS = ("kp", "kd")
+"""The channels with the gains of a joint's controller."""
 JOINT_CHANNELS = ("position", "velocity", "effort")
 
 
@@ -37,10 +38,6 @@ class Batch:
     """As the log has it: `SI` also where it does not say, or `V`, `A` or `duty`."""
     position_stated: bool = False
     """Whether the log states the position's unit, so that it is in SI units already."""
-    kp: Mapping[str, float] = field(default_factory=dict)
-    kd: Mapping[str, float] = field(default_factory=dict)
-    """The controller's gains in this log, by joint or for `EVERY_JOINT`, where logs differ in
-    them."""
     time_in_doubt: bool = False
     """Whether the stamps rest on a guess, from a column that may only count the rows."""
 
@@ -68,10 +65,6 @@ class Batch:
         if mask is None:
             return np.ascontiguousarray(self.stamps), table
         return self.stamps[mask], table[mask]
-
-
-def gain_in(gains: Mapping[str, float], joint: str, otherwise: float | None) -> float | None:
-    return gains.get(joint, gains.get(EVERY_JOINT, otherwise))
 
 
 def stamps_of(messages: Sequence[Any]) -> list[int] | None:

@@ -53,6 +53,8 @@ class Motion:
     """The position at which a spring is slack. Results have it at zero, and a fit mid-travel."""
     others: Callable[[int], Signal] = lambda drive: (0.0, 0.0)
     """The velocity and the acceleration that other joints add to those of a coupled drive."""
+    signals: Numbers = field(default_factory=dict)
+    """Any further signals of the joint that terms ask for, by name."""
     width: Signal = 0.0
     """The speed over which friction passes smoothly through zero, if it does."""
 
@@ -66,5 +68,5 @@ class Motion:
 
     def behind(self, bend: Signal) -> "Motion":
         """For the terms that depend on the position alone, with a spring as results have it."""
-        loads = {"loads": self.loads, "other_load": self.other_load}
+        loads = {"loads": self.loads, "other_load": self.other_load, "signals": self.signals}
         return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, **loads)

@@ -1,25 +1,32 @@
-"""A whole log in memory, as arrays."""
+"""A whole log in memory, with its signals by name."""
 
 import copy
+import functools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiled import Integers, Vector
 from ..errors import LogError, choices
-from .batch import JOINT_CHANNELS, SETPOINT, Batch
+from .batch import GAINS, JOINT_CHANNELS, SETPOINT, TRUE, Batch, Columns
 from .logs.log import UNNAMED
 from .logs.table import BATCH_ROWS
+from .signals.alignment import Aligner
+from .signals.faults import Fault
+from .trajectory import Channel
 
 Signals = ArrayLike | Mapping[str, ArrayLike]
 CHANNELS = (*JOINT_CHANNELS, SETPOINT, "link_position")
+"""The signals that a recording has as attributes."""
 EFFORT_UNITS = ("SI", "V", "A", "duty")
+LONGEST_PERIOD = 0.5
+"""An input on a topic of its own is averaged between measurements up to this far apart, in s."""
 
 
 class Recording:
-    """Signals over `time`, in s. Each is a dict of arrays by joint, with NaN where one is missing.
+    """What was logged: signals over `time`, in s. Each is a dict of arrays by joint, with NaN where
+    a value is missing.
 
     A plain array is taken for the signal of one joint, which is called `joint`.
     """
@@ -46,79 +53,138 @@ class Recording:
         self.position_stated = False
         """Whether its log stated the position's unit, so that no `position_scale` applies."""
         self.time_in_doubt = False
+        """Whether its time rests on a guess."""
         self.position = _by_joint("position", position, len(self.time))
         self.effort = _by_joint("effort", effort, len(self.time))
         self.velocity = _by_joint("velocity", velocity, len(self.time))
         self.setpoint = _by_joint("setpoint", setpoint, len(self.time))
         self.link_position = _by_joint("link_position", link_position, len(self.time))
+        self._further: dict[str, dict[str, Vector]] = {}
+        self._stamps = np.empty(0, dtype=np.int64)
 
     @property
     def joints(self) -> tuple[str, ...]:
         """Those that have a position or a velocity."""
         return tuple(self.position | self.velocity)
 
+    @property
+    def signals(self) -> dict[str, dict[str, Vector]]:
+        """Every signal by its name, and then by joint."""
+        return {channel: getattr(self, channel) for channel in CHANNELS} | self._further
+
+    @property
+    def stamps(self) -> Integers:
+        """The time in ns: as it was logged, which is finer than a float holds Unix time."""
+        if np.array_equal(self._stamps / 1e9, self.time):
+            return self._stamps
+        return np.array(np.rint(self.time.astype(np.longdouble) * 1e9), dtype=np.int64)
+
+    def replaced(
+        self, signals: Mapping[str, Mapping[str, Vector]], stamps: Integers | None = None
+    ) -> "Recording":
+        """Return a recording with these signals in place of its own, and any other stamps."""
+        other = copy.copy(self)
+        other._further = {name: dict(own) for name, own in signals.items() if name not in CHANNELS}
+        for channel in CHANNELS:
+            setattr(other, channel, dict(signals.get(channel, {})))
+        if stamps is not None:
+            other._stamps, other.time = stamps, stamps / 1e9
+        return other
+
     def __repr__(self) -> str:
         return f"<Recording of {', '.join(self.joints)}: {len(self.time):,} samples>"
 
 
-def collected(batches: Iterable[Batch]) -> tuple[Integers, Recording]:
-    """The measurements' exact stamps, and the recording. An input topic supplies the effort, and
-    its positions are set points."""
+def collected(batches: Iterable[Batch]) -> Recording:
+    """Return a log's batches as one recording.
+
+    An input topic supplies the inputs, and its positions are set points.
+    """
     batches = [batch for batch in batches if batch.role != "truth" and len(batch.stamps)]
     inputs = [batch for batch in batches if batch.role == "input"]
     measured = [batch for batch in batches if batch.role != "input"]
-    stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
-    signals = {channel: _joined(measured, channel) for channel in CHANNELS}
-    for channel, sent_as in (("effort", "effort"), (SETPOINT, "position")) if inputs else ():
-        sent = np.concatenate([batch.stamps for batch in inputs])
-        signals[channel] = signals[channel] if channel == SETPOINT else {}
-        for joint, signal in _joined(inputs, sent_as).items():
-            known = np.flatnonzero(np.isfinite(signal))
-            known = known[np.argsort(sent[known], kind="stable")]
-            held = np.searchsorted(sent[known], stamps, side="right")
-            signals[channel][joint] = np.append(np.nan, signal[known])[held]
-    unit = next((batch.effort_unit for batch in inputs or measured), "SI")
-    recording = Recording(stamps / 1e9, effort_unit=unit, **signals)
+    signals: dict[str, dict[str, Vector]] = {}
+    for joint, name in _channels(measured):
+        if not name.startswith(TRUE) and not (inputs and name == "effort"):
+            signals.setdefault(name, {})[joint] = _column(measured, Channel(joint, name))
+    for joint, name in _channels(inputs):
+        if name != "velocity":
+            held = _held_until_the_next(batches, Channel(joint, name))
+            signals.setdefault(SETPOINT if name == "position" else name, {})[joint] = held
+    recording = Recording(
+        [], {}, effort_unit=next((b.effort_unit for b in inputs or measured), "SI")
+    )
     recording.position_stated = any(batch.position_stated for batch in measured)
     recording.time_in_doubt = any(batch.time_in_doubt for batch in measured)
-    return stamps, recording
+    stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
+    known = {
+        name: {joint: x for joint, x in own.items() if np.isfinite(x).any()}
+        for name, own in signals.items()
+    }
+    return recording.replaced(known, stamps)
 
 
 def named(recording: Recording, joints: Sequence[str]) -> Recording:
-    """One unnamed joint takes the name of the one that is wanted."""
+    """Return the recording with its one unnamed joint, if it has one, as the one that is wanted."""
     if recording.joints != (UNNAMED,) or len(joints) != 1:
         return recording
-    renamed = copy.copy(recording)
-    for channel in CHANNELS:
-        own = getattr(recording, channel).values()
-        setattr(renamed, channel, dict(zip(joints, own, strict=False)))
-    return renamed
+    signals = recording.signals.items()
+    return recording.replaced(
+        {n: dict(zip(joints, own.values(), strict=False)) for n, own in signals}
+    )
 
 
-def batches_of(recording: Recording) -> list[Batch]:
-    joints = {
-        name: {c: getattr(recording, c)[name] for c in CHANNELS if name in getattr(recording, c)}
-        for name in recording.joints
-    }
-    stamps = np.rint(recording.time.astype(np.longdouble) * 1e9).astype(np.int64)
-    whole = Batch(stamps, joints, {}, "all", recording.effort_unit, recording.position_stated)
-    whole = replace(whole, time_in_doubt=recording.time_in_doubt)
-    if len(joints) > 1:
-        present = {
-            n: np.logical_or.reduce(~np.isnan(list(own.values()))) for n, own in joints.items()
-        }
-        whole = replace(whole, present={n: mask for n, mask in present.items() if not mask.all()})
-    return [whole.part(start, start + BATCH_ROWS) for start in range(0, len(stamps), BATCH_ROWS)]
+def in_batches(recording: Recording) -> list[Batch]:
+    """Return the recording as a reader would have delivered it."""
+    joints: dict[str, Columns] = {name: {} for name in recording.joints}
+    for signal, own in recording.signals.items():
+        for name, values in own.items():
+            joints.setdefault(name, {})[signal] = values
+    present = {}
+    for name, columns in joints.items() if len(joints) > 1 else ():
+        logged = (~np.isnan(x) for signal, x in columns.items() if signal not in GAINS)
+        if not (
+            mask := functools.reduce(np.logical_or, logged, np.zeros(len(recording.time), bool))
+        ).all():
+            present[name] = mask
+    facts = recording.effort_unit, recording.position_stated, recording.time_in_doubt
+    whole = Batch(recording.stamps, joints, present, "all", *facts)
+    return [
+        whole.part(first, first + BATCH_ROWS) for first in range(0, len(whole.stamps), BATCH_ROWS)
+    ]
 
 
-def _joined(batches: Sequence[Batch], channel: str) -> dict[str, Vector]:
-    joined = {
-        joint: np.concatenate(
-            [b.joints.get(joint, {}).get(channel, np.full(len(b.stamps), np.nan)) for b in batches]
-        )
-        for joint in dict.fromkeys(joint for batch in batches for joint in batch.joints)
-    }
-    return {joint: signal for joint, signal in joined.items() if np.isfinite(signal).any()}
+def _channels(batches: Iterable[Batch]) -> list[Channel]:
+    every = (
+        Channel(n, name) for batch in batches for n, own in batch.joints.items() for name in own
+    )
+    return list(dict.fromkeys(every))
+
+
+def _column(batches: Sequence[Batch], channel: Channel) -> Vector:
+    parts = (batch.joints.get(channel.joint, {}).get(channel.signal) for batch in batches)
+    both = zip(batches, parts, strict=True)
+    return np.concatenate([np.full(len(b.stamps), np.nan) if x is None else x for b, x in both])
+
+
+def _held_until_the_next(batches: Sequence[Batch], channel: Channel) -> Vector:
+    """Return the mean of an input from each of the joint's measurements until its next."""
+    aligner = Aligner(1, 1, 2, LONGEST_PERIOD, np.zeros(len(Fault), dtype=np.int64))
+    released, count = [], 0
+    for batch in batches:
+        if batch.role == "input":
+            if channel.joint in batch.joints:
+                released += aligner.push_inputs(*batch.of(channel.joint, [channel.signal]))
+            continue
+        rows = np.arange(len(batch.stamps))[batch.present.get(channel.joint, slice(None))]
+        if channel.joint in batch.joints:
+            numbered = np.column_stack([np.empty(len(rows)), count + rows])
+            released += aligner.push_measurements(batch.stamps[rows], numbered)
+        count += len(batch.stamps)
+    means, rows = np.concatenate([samples for _, samples in released + aligner.flush()]).T
+    held = np.full(count, np.nan)
+    held[rows.astype(int)] = np.append(means[1:], means[-1:])
+    return held
 
 
 def _by_joint(name: str, signals: Signals | None, length: int) -> dict[str, Vector]:

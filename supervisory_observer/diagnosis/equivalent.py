@@ -12,10 +12,10 @@ import numpy as np
 
 from ..compiled import Matrix
 from ..fit.alternatives import unexplained_scatter
-from ..fit.inputs import Robot
 from ..fit.joint import EffortOutput
-from ..fit.parts import Part, Parts
 from ..fit.result import Fit
+from ..model.components import Component, Components
+from ..model.parameters import Parameters
 from ..model.term import Role
 from ..paper.estimate import ParameterEstimate
 from .parameters import coverage_of, judged
@@ -24,21 +24,21 @@ EQUIVALENT = ("inertia", "viscous", "coulomb")
 POSES = 100
 
 
-def equivalent_of(fit: Fit, robot: Robot, joint: str) -> dict[str, ParameterEstimate]:
+def equivalent_of(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
     """Empty for a system that is no joint."""
     if not isinstance(output := fit.outputs(joint)[0][0].output, EffortOutput):
         return {}
-    x, unknowns, frames = fit.minimum.x, fit.problem.unknowns, output.frames
-    parts = Parts(robot, joint, output.effort, unknowns.slot, x, unknowns.nudges(x))
+    dynamics, parameters, frames = output.effort.dynamics, fit.parameters, output.frames
+    parts = Components(dynamics, parameters, joint)
     moving = np.flatnonzero(frames.moving | (frames.weights > 0))
     some = moving[np.linspace(0, len(moving) - 1, POSES).astype(int)]
-    poses = {name: motion.position[some] for name, motion in output.motions.items()}
-    inertia = parts.inertia(poses).weighed(np.full((1, POSES), 1 / POSES), len(x))
+    poses = {name: motion.position[some] for name, motion in dynamics.motions.items()}
+    inertia = parts.inertia(poses).weighed(np.full((1, POSES), 1 / POSES), parameters)
     motion = frames.motion
     columns = np.array([motion.acceleration, motion.velocity, motion.direction])
-    friction = _nearest_line(parts.friction(), columns[1:] * frames.moving, len(x))
+    friction = _nearest_line(parts.friction(), columns[1:] * frames.moving, parameters)
     values, gradients = (np.concatenate(each) for each in zip(inertia, friction, strict=True))
-    gradients = gradients[:, ~np.isnan(x)]
+    gradients = gradients @ np.eye(len(fit.keys))[list(fit.places.values())]
     widths = coverage_of(fit, joint) * np.sqrt(_variances(fit, output, gradients))
     unbounded = values + gradients @ (fit.unbounded - fit.values)
     size = output.spread * np.linalg.norm(output.coverage)
@@ -52,19 +52,26 @@ def equivalent_of(fit: Fit, robot: Robot, joint: str) -> dict[str, ParameterEsti
     }
 
 
-def _nearest_line(friction: Part, columns: Matrix, unknowns: int) -> tuple[Matrix, Matrix]:
+def _nearest_line(
+    friction: Component, columns: Matrix, parameters: Parameters
+) -> tuple[Matrix, Matrix]:
     """Where one value would be negative, the other is fitted alone."""
     weights = np.linalg.pinv(columns @ columns.T, hermitian=True) @ columns
     for negative in np.flatnonzero(weights @ friction.value < 0)[:1]:
         other = columns[1 - negative]
         weights[1 - negative] = other / max(float(other @ other), 1e-300)
-    return friction.weighed(weights, unknowns)
+    return friction.weighed(weights, parameters)
 
 
 def _variances(fit: Fit, output: EffortOutput, gradients: Matrix) -> Matrix:
     """Another friction law would only share the same friction out differently, so it leaves no
     doubt here. A lag or a load that the data cannot rule out does."""
-    laws = {term.name for term in output.effort.model.equation.of(Role.FRICTION, Role.OTHER).terms}
+    laws = {
+        term.name
+        for term in output.effort.dynamics.robot.joint_model.equation.of(
+            Role.FRICTION, Role.OTHER
+        ).terms
+    }
     own = np.sum(gradients @ fit.own_covariance * gradients, axis=1).clip(min=0)
     variances: Matrix = own + unexplained_scatter(fit.jackknife @ gradients.T, own)
     for alternative in fit.alternatives:

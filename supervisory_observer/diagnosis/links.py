@@ -1,15 +1,17 @@
 """What can be said of the links: the base parameters, and each link's own values."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compiled import Matrix, Vector
-from ..fit.inputs import Robot
+from ..fit.prior import Prior
 from ..fit.result import Fit
-from ..fit.robot import link_keys
-from ..model.base_parameters import base_of
-from ..model.inertials import UNITS, natural_sizes
+from ..model.base_parameters import base_parameters
+from ..model.inertials import UNITS
+from ..model.parameters import Key, link_keys
+from ..model.robot import Robot
 from ..paper.estimate import Estimate, ParameterEstimate, Status
 from .disagreement import DISAGREES, disagreement
 from .parameters import COVERAGE, NARROW, NEGLIGIBLE
@@ -31,21 +33,48 @@ class BaseParameter:
 
 @dataclass(frozen=True)
 class LinkEstimate:
+    """What is known of the links."""
+
     base: Estimate
-    """With the base parameters as its own."""
+    """An estimate whose parameters are the base parameters."""
     definitions: dict[str, BaseParameter]
     own: dict[str, ParameterEstimate]
     """By `link/parameter`. One is identified only if it is a base parameter by itself."""
+    remarks: Sequence[str] = ()
+    """What the advice says beyond the count of the base parameters."""
 
-    def after(self, steps: int, doubt: str) -> "LinkEstimate":
-        """With the steps that have been used. `doubt` is a reason to trust none of it."""
-        base, own = replace(self.base, steps=steps), self.own
-        if doubt:
-            base = doubted(base, "poor_fit", doubt)
-            own = {name: replace(p, status="uncertain") for name, p in own.items()}
-        elif not steps:
-            base = replace(base, status="no_data")
-        return LinkEstimate(base, self.definitions, own)
+    @classmethod
+    def joined(cls, parts: Sequence["LinkEstimate"], steps: int) -> "LinkEstimate":
+        """Return the estimate of a whole robot's links from those of its parts."""
+        base = {name: p for part in parts for name, p in part.base.parameters.items()}
+        remarks = list(dict.fromkeys(remark for part in parts for remark in part.remarks))
+        worst = min((part.base for part in parts), key=lambda each: _GRAVITY.index(each.status))
+        advice = (
+            worst.advice
+            if worst.status == "poor_fit" or len(parts) == 1
+            else _advice(base, remarks)
+        )
+        status = worst.status if steps or worst.status == "poor_fit" else "no_data"
+        return cls(
+            Estimate(status, base, advice, steps, {}),
+            {name: each for part in parts for name, each in part.definitions.items()},
+            {name: p for part in parts for name, p in part.own.items()},
+            remarks,
+        )
+
+    def within(self, links: Collection[str]) -> "LinkEstimate":
+        """Return what it says of these links."""
+        names = set(map(str, link_keys(links)))
+        kept = {n: base for n, base in self.definitions.items() if names & base.combination.keys()}
+        base = replace(self.base, parameters={name: self.base.parameters[name] for name in kept})
+        return replace(
+            self, base=base, definitions=kept, own={n: p for n, p in self.own.items() if n in names}
+        )
+
+    def doubted(self, reason: str) -> "LinkEstimate":
+        """Return it with nothing identified, for this reason."""
+        own = {name: replace(p, status="uncertain") for name, p in self.own.items()}
+        return replace(self, base=doubted(self.base, "poor_fit", reason), own=own)
 
     @property
     def weight_error(self) -> float:
@@ -56,30 +85,39 @@ class LinkEstimate:
         return float(np.linalg.norm(found - urdf) / max(float(np.linalg.norm(urdf)), 1e-300))
 
 
-class LinkJudge:
-    """The parameters that it combines are the bodies', and then the drives' inertias."""
+_GRAVITY = ("poor_fit", "no_data", "converging", "no_excitation", "ok")
+"""The statuses, from the worst to the best."""
 
-    def __init__(self, robot: Robot) -> None:
-        assert robot.arm
-        arm, chain = robot.arm, robot.arm.chain()
-        drives = [joint for joint in robot.setups if "inertia" in robot.space(joint).names]
-        sizes = natural_sizes(arm.bodies, chain)
-        slots = ([arm.names.index(name) for name in names] for names in (robot.setups, drives))
-        base, count = base_of(chain, sizes, *slots), sizes.size
-        self._keys = [*link_keys(arm.links), *((joint, "inertia") for joint in drives)]
-        names = [f"{joint}/{name}" if joint else name for joint, name in self._keys]
-        self._names, self._sizes = names[:count], sizes.ravel()
-        ranges = np.reshape([robot.space(joint).ranges["inertia"] for joint in drives], (-1, 2))
-        self._unfitted = np.append(arm.bodies, ranges[:, 0])
-        self._spreads = np.append(sizes, np.ptp(ranges, axis=1)) / COVERAGE
+
+def _advice(base: Mapping[str, ParameterEstimate], remarks: Sequence[str]) -> str:
+    known = sum(p.status == "identified" for p in base.values())
+    return " ".join([f"The data pins down {known} of {len(base)} base parameters.", *remarks])
+
+
+class LinkJudge:
+    """Judges the base parameters, which combine the bodies' parameters and the drives' inertias."""
+
+    def __init__(self, robot: Robot, prior: Prior) -> None:
+        links, sizes = robot.links, robot.links.natural_sizes
+        drives = [joint for joint in robot.joints if "inertia" in prior.spaces[joint].names]
+        base, count = base_parameters(links, list(robot.joints), drives), sizes.size
+        self._keys = [*link_keys(links.names), *(Key(joint, "inertia") for joint in drives)]
+        names = list(map(str, self._keys))
+        self._names, self._sizes, self._leaders = names[:count], sizes.ravel(), {}
+        ranges = np.reshape([prior.spaces[joint].ranges["inertia"] for joint in drives], (-1, 2))
+        self._unfitted = np.append(links.bodies, ranges[:, 0])
+        self._spreads = (
+            np.append(sizes, np.ptp(ranges, axis=1).clip(max=1e6 * sizes[:, 9].max())) / COVERAGE
+        )
         of_links = base.combinations[:, :count].any(axis=1)  # the others are a joint's own
         self._combinations = base.combinations[of_links]
         self._definitions = {}
         for leader, row in zip(base.leaders[of_links], self._combinations, strict=True):
             parts = {names[j]: float(f"{row[j]:.6g}") for j in [leader, *np.flatnonzero(row)]}
-            self._definitions[names[leader] + COMBINED * (len(parts) > 1)] = BaseParameter(
+            self._leaders[name := names[leader] + COMBINED * (len(parts) > 1)] = self._keys[leader]
+            self._definitions[name] = BaseParameter(
                 parts,
-                float(row[:count] @ arm.bodies.ravel()),
+                float(row[:count] @ links.bodies.ravel()),
                 UNITS[leader % 10 if leader < count else -1],
             )
 
@@ -103,14 +141,18 @@ class LinkJudge:
         status: Status = (
             "ok" if len(known) == len(base) else "no_excitation" if ample else "converging"
         )
-        advice = [f"The data pins down {len(known)} of {len(base)} base parameters."]
+        remarks = []
         if excess > DISAGREES:
-            advice.append("The joints disagree on the links: check the drive gains.")
-        elif off := [name for name in known if self._is_off(name, base[name])]:
-            advice.append(f"The URDF is far off in {', '.join(off)}.")
-        return LinkEstimate(
-            Estimate(status, base, " ".join(advice), 0, {}), self._definitions, by_name
-        )
+            remarks.append("The joints disagree on the links: check the drive gains.")
+        elif off := {
+            self._leaders[name].owner: None for name in known if self._is_off(name, base[name])
+        }:
+            remarks.append(
+                f"The mass or the centre of mass of {', '.join(off)}, or of a link after it, "
+                "differs from the URDF's."
+            )
+        found = Estimate(status, base, _advice(base, remarks), 0, {})
+        return LinkEstimate(found, self._definitions, by_name, remarks)
 
     def _judged(
         self, rows: Matrix, parameters: Vector, covariance: Matrix

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from ..config.schema import Payload
-from ..fit.inputs import ARM
 from ..fit.result import Fit
-from ..model.loads import CARRIED
+from ..model.parameters import PAYLOAD_KEYS
 from ..paper.estimate import Estimate, ParameterEstimate, ParameterStatus, Status
 from ..paper.model import Layout, Parameter
 from ..paper.space import Space
@@ -46,7 +45,7 @@ def payload_of(fit: Fit | None, payload: Payload, weight_error: float | None) ->
     space = payload_space(payload)
     if fit is None:
         return _undecided(space, "converging", _UNSEEN)
-    place = [fit.index[ARM, name] for name in CARRIED.linear[:4]]
+    place = [fit.index[key] for key in PAYLOAD_KEYS[:4]]
     value, excess = fit.values[place], disagreement(fit, place[:1])
     covariance = COVERAGE**2 * excess * fit.covariance[np.ix_(place, place)]
     if value[0] + np.sqrt(covariance[0, 0]) < -0.005 * space.upper[0]:

@@ -11,8 +11,6 @@ from ..fit.joint import EffortOutput
 from ..fit.result import Fit
 from ..model.needs import BOTH_WAYS, SPEEDS, Seen
 
-NARROW = "It has moved"
-"""Begins the advice on a motion that is too narrow to judge a model by."""
 PATTERN = 0.25
 """The share of the error's power from which a pattern in it is worth naming."""
 OUTLIER = 0.1
@@ -72,9 +70,9 @@ class Residual:
     def narrowness(self) -> str:
         """Why a small error on this data would say little of other data. Empty if it would."""
         if self._seen and self._seen.lacks(BOTH_WAYS):
-            return f"{NARROW} one way only. It needs {BOTH_WAYS}."
+            return f"It has moved one way only. It needs {BOTH_WAYS}."
         if self._seen and self._seen.lacks(SPEEDS):
-            return f"{NARROW} at one speed only. It needs {SPEEDS}."
+            return f"It has moved at one speed only. It needs {SPEEDS}."
         return ""
 
     @functools.cached_property
@@ -96,7 +94,8 @@ class Residual:
         if not isinstance(self._output, EffortOutput):
             return None
         frames = self._output.frames
-        equation, motion, values = self._output.effort.at(self._fit.minimum.x)
+        joint = self._output.effort.at(self._fit.minimum.x)
+        equation, motion, values = joint.equation, joint.motion, joint.values
         load = equation.inform(motion.behind(0.0), values).load(0.0)
         load = load + values["inertia"] * motion.acceleration
         signals = [motion.position, motion.velocity, motion.acceleration, load, frames.effort]

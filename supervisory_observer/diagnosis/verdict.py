@@ -1,13 +1,16 @@
 """A joint's status, whether its model is usable, and the advice: the cause, and what to do."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import TypeVar
 
 import numpy as np
 
-from ..fit.inputs import Robot
 from ..fit.result import Fit
 from ..model.needs import OF_THE_EQUIVALENT
+from ..model.robot import Robot
 from ..paper.estimate import ParameterEstimate, Status, Verdict
 from ..paper.model import Layout
 from ..paper.space import Space
@@ -22,27 +25,25 @@ POOR_FIT, DROWNED = 0.15, 0.5
 of noise, from which nothing is identified."""
 USABLE, DISTURBED = 0.2, 0.35
 """The most held-out error of a usable model: without any outliers, and with those that recur."""
-FIRST_VERDICT = 5.0
-"""The motion before anything is identified, in blocks of the buffer."""
-
 WAITING = "Waiting for more data."
 _NOT_YET = "Not pinned down yet: {}."
 _SHARPER = "For a narrower interval, add "
 
 
-def undecided(space: Space, status: Status, advice: str) -> Verdict:
-    """The bounds, for want of anything better."""
-    middle = Space.from_bounds({name: space.ranges[name] for name in space.names}, {})
-    centre = middle.from_unit(np.full(space.dimension, 0.5)).tolist()
+def undecided(
+    space: Space, status: Status, advice: str, described: Mapping[str, float] = MappingProxyType({})
+) -> Verdict:
+    """Return the verdict where the data says nothing. A value is the `described` one or NaN, and
+    its interval is its bounds."""
     parameters = {
-        name: ParameterEstimate(value, *space.ranges[name], "uncertain")
-        for name, value in zip(space.names, centre, strict=True)
+        name: ParameterEstimate(described.get(name, math.nan), *space.ranges[name], "uncertain")
+        for name in space.names
     }
     return Verdict(status, parameters, advice)
 
 
 def doubted(verdict: AnyVerdict, status: Status, advice: str) -> AnyVerdict:
-    """The same numbers, with nothing identified."""
+    """Return the verdict with the same numbers, and with nothing identified or usable."""
     parameters, equivalent = (
         {
             n: replace(p, status="uncertain") if p.status == "identified" else p
@@ -51,16 +52,19 @@ def doubted(verdict: AnyVerdict, status: Status, advice: str) -> AnyVerdict:
         for own in (verdict.parameters, verdict.equivalent)
     )
     verdict = replace(verdict, parameters=parameters, equivalent=equivalent)
-    return replace(verdict, status=status, advice=advice, usable=False)
+    return replace(verdict, status=status, advice=advice, usable=False, shortfall="")
 
 
 def starved(verdict: Verdict, layout: Layout) -> Verdict:
-    """For a verdict that was converging when the motion stopped."""
-    if verdict.advice == WAITING:
-        return replace(verdict, status="no_excitation", advice=layout.wording.still)
-    is_bare = verdict.advice.startswith(_NOT_YET[:-4]) and verdict.advice.count(". ") == 0
-    advice = verdict.advice + " It needs more motion." * is_bare
+    """Return what becomes of a verdict that was converging when the motion stopped."""
+    advice = verdict.advice + " It needs more motion." * (verdict.shortfall == "motion")
+    advice = layout.wording.still if verdict.shortfall == "data" else advice
     return replace(verdict, status="no_excitation", advice=advice)
+
+
+def waiting(verdict: Verdict) -> Verdict:
+    """Return the verdict on a joint that has moved too little to be judged."""
+    return replace(doubted(verdict, "converging", WAITING), shortfall="data")
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,7 @@ def judge(case: Case) -> Verdict:
     fit, residual, layout = case.fit, case.residual, case.layout
     found, held_out = parameters_of(fit, case.name), fit.held_out[case.name]
     parameters = {p.name: found[p.name] for p in layout.parameters if p.name in found}
-    ranges = case.robot.space(case.name).ranges | dict.fromkeys(parameters, (0.0, 1.0))
+    ranges = fit.prior.spaces[case.name].ranges | dict.fromkeys(parameters, (0.0, 1.0))
     verdict = Verdict(
         "ok",
         parameters,
@@ -94,7 +98,7 @@ def judge(case: Case) -> Verdict:
         terms=layout.terms_in(ranges),
         held_out_error=held_out.error,
         set_aside=residual.set_aside,
-        equivalent=equivalent_of(fit, case.robot, case.name),
+        equivalent=equivalent_of(fit, case.name),
     )
     too_large = held_out.without_outliers > USABLE or held_out.error > DISTURBED
     # Without a choice of terms, a missing one bends the others long before the error is large.
@@ -107,7 +111,7 @@ def judge(case: Case) -> Verdict:
     verdict = _of_the_values(verdict, case)
     if narrow := residual.narrowness:
         status = verdict.status if verdict.status != "ok" or not case.selecting else "no_excitation"
-        return replace(verdict, status=status, advice=narrow)
+        return replace(verdict, status=status, advice=narrow, shortfall="variety")
     if too_large and not case.selecting:
         return replace(verdict, advice=_of_an_unknown_cause(case))
     if too_large and case.ample:
@@ -136,7 +140,9 @@ def _of_the_values(verdict: Verdict, case: Case) -> Verdict:
     wanted = wanted or case.layout.needs_of(lacking)
     names, needs = ", ".join(lacking), case.residual.lacking(wanted)
     if not (needs or case.ample):
-        return replace(verdict, status="converging", advice=_NOT_YET.format(names))
+        return replace(
+            verdict, status="converging", advice=_NOT_YET.format(names), shortfall="motion"
+        )
     if by_equivalent and not needs and len(lacking) < len(values):
         rough = f"The model's error leaves {names} uncertain. {_SHARPER}{'; '.join(wanted)}."
         return replace(verdict, advice=rough)

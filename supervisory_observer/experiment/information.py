@@ -2,36 +2,45 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..compiled import Cube, Matrix, Vector
 from ..data.motion import Motion
+from ..model.dynamics import Dynamics
 from ..model.equation import Equation
-from ..model.loads import CARRIED, URDF
-from ..model.rigid import EFFORT_SCALE
+from ..model.links import Links
+from ..model.loads import CARRIED
+from ..model.parameters import Key
+from ..model.rigid import RigidJoint
+from ..model.robot import Robot
 from ..model.term import Role
 from ..model.terms import TERMS
 from .planning import Limits
 
-if TYPE_CHECKING:
-    from ..model.dynamics import Dynamics
-
 CREEP, REVERSAL = 0.04, 0.02
 """Data counts for less below this share of the top speed, and within this time of a reversal."""
-_TERMS = [
-    *(
-        t
-        for t in Equation(TERMS).of(Role.INERTIA, Role.FRICTION, Role.LOAD).terms
-        if not t.nonlinear
-    ),
-    replace(URDF, parameters=(replace(EFFORT_SCALE, linear=True),)),  # which that load shows
-    replace(CARRIED, parameters=CARRIED.parameters[:4]),
-]
-EXCITABLE = tuple(name for term in _TERMS for name in term.linear)
+_PLAIN = (
+    t for t in Equation(TERMS).of(Role.INERTIA, Role.FRICTION, Role.LOAD).terms if not t.nonlinear
+)
+_OF_THE_LINKS = ("effort_scale", *CARRIED.linear[:4])
+EXCITABLE = (*(name for term in _PLAIN for name in term.linear), *_OF_THE_LINKS)
 """The parameters whose information depends on no value of any."""
-_LOADS = EXCITABLE[-5:]
+
+
+def planned_dynamics(robot: Robot, motion: Cube) -> Dynamics:
+    """Return the robot along a motion that is given as `[derivative, time, joint]`."""
+    return Dynamics(
+        robot, {name: Motion.of(*motion[:, :, j]) for j, name in enumerate(robot.joints)}
+    )
+
+
+def columns(dynamics: Dynamics, joint: str, names: Sequence[str]) -> Matrix:
+    """Return a joint's regressor for `EXCITABLE` parameters. What shows `effort_scale` is the
+    effort of the links, so that is its column."""
+    keys = [Key(joint, "urdf_scale" if name == "effort_scale" else name) for name in names]
+    own = dynamics.of_joint(joint, {}, dynamics.robot.links.bodies)
+    return own.regressor(keys, np.ones(len(keys)))
 
 
 def soft_sign(velocity: Vector, limits: Limits) -> Vector:
@@ -51,18 +60,20 @@ class Information:
         estimated: Mapping[str, Sequence[str]],
         chosen: Collection[str],
         limits: Sequence[Limits],
-        dynamics: "Dynamics | None",
+        robot: Robot,
     ) -> None:
         self._joints = list(estimated)
         self._names = [[n for n in names if n in EXCITABLE] for names in estimated.values()]
-        self._terms = [[t for t in _TERMS if set(t.linear) & set(names)] for names in self._names]
         self._chosen = chosen
         self._limits = limits
-        coupled = any(name in _LOADS for names in self._names for name in names)
-        self._dynamics = dynamics if coupled else None
+        # Unless a parameter is the links', each joint's regressor depends on its own motion alone.
+        coupled = any(name in _OF_THE_LINKS for names in self._names for name in names)
+        self._robot = (
+            robot if coupled else replace(robot, links=Links({}), urdf=None, model=RigidJoint())
+        )
 
     def __call__(self, motion: Cube, joint: int) -> tuple[float, Matrix]:
-        affected = range(len(self._joints)) if self._dynamics else [joint]
+        affected = range(len(self._joints)) if self._robot.links else [joint]
         regressors = self._regressors(motion, affected)
         cost, slopes = 0.0, []
         for j, matrix in zip(affected, regressors, strict=True):
@@ -85,24 +96,8 @@ class Information:
         return cost, gradient
 
     def _regressors(self, motion: Cube, joints: Sequence[int]) -> list[Matrix]:
-        loads = self._loads(motion)
-        matrices = []
+        dynamics, matrices = planned_dynamics(self._robot, motion), []
         for j in joints:
-            position, velocity, acceleration = motion[:, :, j]
-            sign = soft_sign(velocity, self._limits[j])
-            own = Motion.of(position, velocity, acceleration)
-            own.loads = loads[:, j].T
-            columns: dict[str, Vector] = {}
-            for term in self._terms[j]:
-                columns |= zip(term.linear, term.regressor(own, {}), strict=False)
-            matrices.append(np.column_stack([columns[name] * sign**2 for name in self._names[j]]))
+            weights = soft_sign(motion[1, :, j], self._limits[j]) ** 2
+            matrices.append((columns(dynamics, self._joints[j], self._names[j]) * weights).T)
         return matrices
-
-    def _loads(self, motion: Cube) -> Cube:
-        """The joints that are not configured stand at zero."""
-        if self._dynamics is None:
-            return np.zeros((motion.shape[1], len(self._joints), 1))
-        slots = [self._dynamics.names.index(name) for name in self._joints]
-        whole = np.zeros((*motion.shape[:2], len(self._dynamics.names)))
-        whole[:, :, slots] = motion
-        return self._dynamics.loads(*whole)[:, slots]

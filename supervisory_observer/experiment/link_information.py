@@ -1,18 +1,14 @@
 """How much a motion tells of the links' base parameters, as a cost for trajectory design."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..compiled import Cube, Matrix, Vector
-from ..model.base_parameters import base_of, link_columns
-from ..model.inertials import natural_sizes
+from ..model.base_parameters import base_parameters
+from ..model.robot import Robot
 from .information import soft_sign
 from .planning import Limits
-
-if TYPE_CHECKING:
-    from ..model.dynamics import Dynamics
 
 LINKS = "links"
 """How the links are named among the parameters to aim at."""
@@ -25,13 +21,10 @@ class LinkInformation:
     Each joint's drive is unknown too, and its noise is in proportion to the loads that it bears.
     """
 
-    def __init__(
-        self, dynamics: "Dynamics", joints: Sequence[str], limits: Sequence[Limits]
-    ) -> None:
-        self._chain, self._limits = dynamics.chain(), limits
-        self._slots = [dynamics.names.index(name) for name in joints]
-        sizes = natural_sizes(dynamics.bodies, self._chain)
-        leaders = base_of(self._chain, sizes, self._slots, self._slots).leaders
+    def __init__(self, robot: Robot, limits: Sequence[Limits]) -> None:
+        self._links, self._limits, joints = robot.links, limits, list(robot.joints)
+        self._slots, sizes = list(map(robot.links.joints.index, joints)), robot.links.natural_sizes
+        leaders = base_parameters(robot.links, joints, joints).leaders
         self._leaders = leaders[leaders < sizes.size]
         self._sizes = sizes.ravel()[self._leaders]
         reach = np.array(
@@ -41,12 +34,7 @@ class LinkInformation:
         typical = draws * np.array([(reach[1] - reach[0]) / 2, *reach[2:]])[:, None]
         typical[0] += (reach[0] + reach[1]) / 2
         self._noises = [
-            float(
-                np.linalg.norm(
-                    link_columns(self._chain, slot, self._whole(typical)) * sizes.ravel()
-                )
-            )
-            / 10
+            float(np.linalg.norm(self._columns(slot, self._whole(typical)) * sizes.ravel())) / 10
             for slot in self._slots
         ]
 
@@ -71,14 +59,20 @@ class LinkInformation:
         for j, (slot, rows) in enumerate(zip(self._slots, table, strict=True)):
             _, velocity, acceleration = motion[:, :, j]
             sign, first = soft_sign(velocity, self._limits[j]), len(self._leaders) + 4 * j
-            links = link_columns(self._chain, slot, states)[:, self._leaders]
+            links = self._columns(slot, states)[:, self._leaders]
             rows[:, : len(self._leaders)] = links * self._sizes / self._noises[j]
             rows[:, first : first + 4] = np.array([acceleration, velocity, sign, 1 + 0 * sign]).T
             rows *= (sign**2)[:, None]
         return table
 
+    def _columns(self, slot: int, states: Cube) -> Matrix:
+        """Return a joint's regressor as `[time, parameter]`."""
+        return (
+            self._links.regressor(self._links.joints[slot], states).reshape(-1, states.shape[2]).T
+        )
+
     def _whole(self, motion: Cube) -> Cube:
         """`[derivative, joint, time]`. The joints that are not configured stand at zero."""
-        states = np.zeros((3, self._chain.ratios.shape[1], motion.shape[1]))
+        states = np.zeros((3, len(self._links.joints), motion.shape[1]))
         states[:, self._slots] = motion.swapaxes(1, 2)
         return states

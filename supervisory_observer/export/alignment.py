@@ -7,8 +7,9 @@ import numpy as np
 
 from ..compiled import Cube, Matrix, Vector
 from ..errors import SupervisoryObserverError
-from .mass import pose_of
-from .mechanism import Description, Mechanism
+from ..model.inertials import homogeneous
+from ..model.mechanism import Mechanism
+from .target import Description
 
 ANGLE, DISTANCE = 0.02, 0.01
 """How far an axis may be off, in rad and m. What that does to the efforts counts as an error."""
@@ -22,7 +23,7 @@ def placement(arm: Mechanism, gravity: Vector, target: Mechanism, file: Descript
         if (joint.parent, joint.slides) != (target[name].parent, target[name].slides):
             raise _different(file, name, "is of another kind, or follows another joint")
     names = list(arm)
-    # Joint by joint, so that the one to blame is the first that does not fit.
+    # Body by joint, so that the one to blame is the first that does not fit.
     for count, name in enumerate(names, 1):
         ours, theirs = ({n: each[n] for n in names[:count]} for each in (arm, target))
         rotation = _rotation(_directions(ours, gravity), _directions(theirs, file.gravity))
@@ -32,7 +33,7 @@ def placement(arm: Mechanism, gravity: Vector, target: Mechanism, file: Descript
         apart = _across(theirs) @ (gaps - translation)[..., None]
         if np.abs(turned).max() > ANGLE or np.abs(apart).max() > DISTANCE:
             raise _different(file, name, "has its axis elsewhere, with all joints at zero")
-    return pose_of(rotation, translation)
+    return homogeneous(rotation, translation)
 
 
 def _anchors(mechanism: Mechanism) -> Matrix:

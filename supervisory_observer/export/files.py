@@ -13,22 +13,25 @@ from ..config.schema import PAYLOAD
 from ..diagnosis.verdict import USABLE
 from ..errors import SupervisoryObserverError, choices
 from ..files import replacing, write_text
-from ..model.urdf import Urdf
+from ..model.urdf import FRICTION, Urdf
 from ..outputs import beginning_with, check_outputs
 from ..paper.wording import percent
 from ..results.results import StoredResults
 from . import isaac_lab
 from .c_header import header
-from .mechanism import Description
 from .names import names_in
 from .scale import scale_from_masses, scaled
 from .source import Source
-from .urdf import ATTRIBUTES, UrdfFile, with_dynamics
+from .target import Description
+from .urdf import UrdfFile, with_dynamics
 from .whole import HARMLESS, Export, export_of
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
 MARK = "# The copy as "
+
+UNIT_IN_DOUBT = {"position_unit", "position_in_turns"}
+"""The causes that an export repeats, though it goes ahead."""
 
 Warn = Callable[[str], None]
 Values = dict[str, dict[str, Any]]
@@ -51,58 +54,61 @@ class Request:
     friction_width: float | None = None
 
 
-def write_export(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
+def write_export(results: StoredResults, request: Request, warn: Warn) -> list[str]:
     """Returns what there is to tell."""
     if request.c_header:
-        return _for_a_controller(document, request, warn)
+        return _for_a_controller(results, request, warn)
     if request.friction_width:
         raise SupervisoryObserverError("--friction-width goes with --c-header.")
     if not (request.urdf or request.mjcf):
-        return _for_isaac_lab(document, request, warn)
+        return _for_isaac_lab(results, request, warn)
     rest_path = request.output.with_suffix(".yaml")
     check_outputs(
         [(request.output, _is_earlier_copy), (rest_path, beginning_with(HEADING))],
         [request.results, request.urdf, request.mjcf],
         request.force,
     )
-    if "model" in document:
-        return _whole_model(document, request, warn)
+    if results.holds_model:
+        return _whole_model(results, request, warn)
     if request.urdf:
-        return _friction_alone(request, request.urdf, *_sorted(document))
+        return _friction_alone(request, request.urdf, *_sorted(results))
     raise SupervisoryObserverError(
         "--mjcf: these results do not hold a joint's model, as those of release 0.1 do not. "
         "Identify again."
     )
 
 
-def _scaled_results(document: Mapping[str, Any], request: Request) -> StoredResults:
+def _scaled_results(results: StoredResults, request: Request) -> StoredResults:
     scale = request.effort_scale
-    return StoredResults(scaled(document, scale) if scale else document)
+    return scaled(results, scale) if scale else results
 
 
-def _for_a_controller(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
+def _for_a_controller(results: StoredResults, request: Request, warn: Warn) -> list[str]:
     output, width = request.output, request.friction_width or header.FRICTION_WIDTH
     check_outputs([(output, beginning_with(header.HEADING))], [request.results], request.force)
     if request.joints:
         raise SupervisoryObserverError("--joint: a header has the joints' names of the results.")
-    results = _scaled_results(document, request)
+    results = _scaled_results(results, request)
     text = header.header_of(results, output.stem, width)
     for name in results.joints:
-        if not (estimate := results.estimates[name]).usable:
+        if results.missing(name):
+            warn(f"{name}: {results.caveat(name)}")
+        elif not (estimate := results.estimates[name]).usable:
             warn(f"{name}: its model is not usable. {estimate.advice}")
     write_text(output, text)
     function = f"{header.identifier(output.stem)}_effort()"
     return [f"Wrote {function} for {', '.join(results.joints)} to {output}."]
 
 
-def _for_isaac_lab(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
+def _for_isaac_lab(results: StoredResults, request: Request, warn: Warn) -> list[str]:
     check_outputs(
         [(request.output, beginning_with(isaac_lab.HEADING[:40]))], [request.results], request.force
     )
-    results = _scaled_results(document, request)
-    if results.effort_unit != "SI":
+    results = _scaled_results(results, request)
+    if results.robot.effort_unit != "SI":
         raise SupervisoryObserverError(
-            f"These results are in {results.effort_unit}. Give --effort-scale, the N m for each."
+            f"These results are in {results.robot.effort_unit}. "
+            "Give --effort-scale, the N m for each."
         )
     for name in (name for name in request.joints if name not in results.joints):
         raise SupervisoryObserverError(
@@ -123,7 +129,7 @@ def _for_isaac_lab(document: Mapping[str, Any], request: Request, warn: Warn) ->
     )
     links = (
         "They go with the identified links: export a URDF too."
-        if results.dynamics.arm
+        if results.robot.links
         else "Without a URDF the armature is unknown, and stays the asset's."
     )
     return [
@@ -135,8 +141,8 @@ def _for_isaac_lab(document: Mapping[str, Any], request: Request, warn: Warn) ->
     ]
 
 
-def _export_of(document: Mapping[str, Any], request: Request) -> Export:
-    source, remarks = Source(document), []
+def _export_of(results: StoredResults, request: Request) -> Export:
+    source, remarks = Source(results), []
     if request.urdf:
         file: Description = UrdfFile(Urdf.read(request.urdf, "--urdf"))
     else:
@@ -145,13 +151,13 @@ def _export_of(document: Mapping[str, Any], request: Request) -> Export:
         file = mjcf = MjcfFile(request.mjcf or Path())
     names = names_in(file, list(dict.fromkeys([*source.joints, *source.arm])), request.joints)
     if request.effort_scale:
-        source = Source(scaled(document, request.effort_scale))
-    elif (unit := document["model"].get("effort_unit", "SI")) != "SI":
-        source = Source(scaled(document, scale := scale_from_masses(document, file, names)))
+        source = Source(scaled(results, request.effort_scale))
+    elif (unit := results.robot.effort_unit) != "SI":
+        source = Source(scaled(results, scale := scale_from_masses(results, file, names)))
         remarks.append(
             f"By the file's masses, one {unit} is {scale:.4g} N m. --effort-scale sets that."
         )
-    export = export_of(source, file, names, replayed=bool(request.mjcf and source.runs))
+    export = export_of(source, file, names, replayed=bool(request.mjcf and results.runs))
     if request.mjcf and export.joints:
         from .mjcf.servos import add_servos
         from .mjcf.stability import keep_stable
@@ -162,12 +168,12 @@ def _export_of(document: Mapping[str, Any], request: Request) -> Export:
     return export
 
 
-def _whole_model(document: Mapping[str, Any], request: Request, warn: Warn) -> list[str]:
-    export, (identified, left_out) = _export_of(document, request), _sorted(document)
+def _whole_model(results: StoredResults, request: Request, warn: Warn) -> list[str]:
+    export, (identified, left_out) = _export_of(results, request), _sorted(results)
     source, data = export.source, export.data()
     export.remarks += export.file.remarks([export.names[name] for name in export.joints], data)
     for name in export.joints:
-        identified[name] = {n: v for n, v in identified[name].items() if n not in ATTRIBUTES}
+        identified[name] = {n: v for n, v in identified[name].items() if n not in FRICTION}
     for name in export.left_out:
         left_out[name] = {n: p.status for n, p in source.estimates[name].parameters.items()}
     rest = {
@@ -189,9 +195,8 @@ def _whole_model(document: Mapping[str, Any], request: Request, warn: Warn) -> l
     ]:
         warn(f"This format is a poor match for {', '.join(poor)}. `predict` has the whole model.")
     for name in export.joints:
-        advice = source.estimates[name].advice
-        if "--position-scale" in advice:  # a doubt about the unit
-            warn(f"{name}: {advice}")
+        if UNIT_IN_DOUBT.intersection(source.estimates[name].causes):
+            warn(f"{name}: the position's unit is in doubt. {source.estimates[name].advice}")
     for name, reason in export.left_out.items():
         warn(f"Left out {name}: {reason}")
     return said + export.remarks
@@ -234,9 +239,7 @@ def _friction_alone(
     joints = [name for name in identified if name != PAYLOAD or name in urdf.joints]
     urdf.require(joints, "The joints of the results")
     dynamics = {
-        joint: {
-            ATTRIBUTES[n]: identified[joint].pop(n) for n in ATTRIBUTES if n in identified[joint]
-        }
+        joint: {FRICTION[n]: identified[joint].pop(n) for n in FRICTION if n in identified[joint]}
         for joint in joints
     }
     rest = {"identified": identified, "left_out": left_out}
@@ -282,15 +285,15 @@ def _marks(rest_path: Path) -> list[str]:
     return [line for line in lines if line.startswith(MARK)]
 
 
-def _sorted(document: Mapping[str, Any]) -> tuple[Values, Values]:
+def _sorted(results: StoredResults) -> tuple[Values, Values]:
     """The identified values, and the statuses of the others."""
     identified: Values = {}
     left_out: Values = {}
-    for joint, entry in document["estimates"].items():
+    for joint, estimate in results.estimates.items():
         identified[joint] = {}
-        for name, p in entry["parameters"].items():
-            if p["status"] == "identified" and p["value"] is not None:
-                identified[joint][name] = float(p["value"])
+        for name, p in estimate.parameters.items():
+            if p.status == "identified" and math.isfinite(p.value):
+                identified[joint][name] = p.value
             else:
-                left_out.setdefault(joint, {})[name] = p["status"]
+                left_out.setdefault(joint, {})[name] = p.status
     return identified, left_out

@@ -15,13 +15,13 @@ from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from ..compiled import Matrix, Vector
-from ..data.signals.error import CUTOFF, MOVING
+from ..data.error import CUTOFF, MOVING
 from ..data.signals.filters import low_pass
 from ..errors import SupervisoryObserverError
-from ..model.chain import Chain
 from ..model.consistent import Consistent
+from ..model.dynamics import link_states
 from ..model.equation import Equation
-from ..model.inertials import natural_sizes
+from ..model.links import Links
 from ..model.terms import TERMS
 from .source import Stretch
 
@@ -68,19 +68,14 @@ class Folded:
 
 
 def errors_of(
-    chain: Chain,
-    columns: Sequence[str],
+    links: Links,
     bodies: Matrix,
     drives: Mapping[str, Mapping[str, float]],
     stretches: Sequence[Stretch],
 ) -> dict[str, float]:
     """Of these bodies and drives as they are, against the model's efforts, for each joint that
     moves."""
-    rows = {
-        j: _rows(j, list(drives[j]), stretches, chain, columns)
-        for j in drives
-        if moves(j, stretches)
-    }
+    rows = {j: _rows(j, list(drives[j]), stretches, links) for j in drives if moves(j, stretches)}
     return {
         joint: float(
             np.linalg.norm(
@@ -106,8 +101,7 @@ def moves(joint: str, stretches: Sequence[Stretch]) -> bool:
 
 
 def fold(
-    chain: Chain,
-    columns: Sequence[str],
+    links: Links,
     bodies: Matrix,
     drives: Mapping[str, Mapping[str, float]],
     stretches: Sequence[Stretch],
@@ -118,11 +112,11 @@ def fold(
     Bodies that are not `trusted` are a file's, and may be off by any factor.
     """
     rows = {
-        joint: _rows(joint, list(terms), stretches, chain, columns)
+        joint: _rows(joint, list(terms), stretches, links)
         for joint, terms in drives.items()
         if moves(joint, stretches)
     }
-    sizes = natural_sizes(bodies, chain)
+    sizes = links.sizes_for(bodies)
     if rows and not trusted:
         reach = max(np.linalg.norm(r.links * sizes.ravel(), axis=0).max() for r in rows.values())
         sizes = sizes / min(reach, 1.0)
@@ -171,23 +165,20 @@ def _rows(
     joint: str,
     terms: Sequence[str],
     stretches: Sequence[Stretch],
-    chain: Chain | None = None,
-    columns: Sequence[str] = (),
+    links: Links | None = None,
 ) -> Rows:
     equation, tables = {term.name: term for term in Equation(TERMS).terms}, []
-    count = len(chain.parents) if chain else 0
+    count = len(links.names) if links else 0
     for stretch in (s for s in stretches if joint in s.efforts):
         effort, motions = stretch.efforts[joint], stretch.motions
-        links = np.zeros((count, 10, len(effort)))
-        if chain:
-            states = [
-                (m.position, m.velocity, m.acceleration) for m in map(motions.__getitem__, columns)
-            ]
-            slot = columns.index(joint)
-            links[chain.moved_by(slot)] = chain.regressor(slot, np.swapaxes(states, 0, 1))
+        bodies = (
+            links.regressor(joint, link_states(links, motions))
+            if links
+            else np.empty((0, len(effort)))
+        )
         own = [column for term in terms for column in equation[term].regressor(motions[joint], {})]
         spare = np.ones(len(effort)), motions[joint].acceleration
-        table = np.vstack([links.reshape(-1, len(effort)), own, spare, effort])
+        table = np.vstack([bodies.reshape(-1, len(effort)), own, spare, effort])
         tables.append(low_pass(table, CUTOFF, stretch.step)[:, EDGE:-EDGE])
     table = np.hstack(tables).T[_counted(joint, stretches)]
     table /= np.linalg.norm(table[:, -1]) or 1.0

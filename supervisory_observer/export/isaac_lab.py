@@ -20,10 +20,10 @@ def settings_of(results: StoredResults, joints: dict[str, str], step: float) -> 
     """For these joints, by their names in the simulator. `step` is its physics step."""
     actuators, ranges = {}, {}
     for name, theirs in joints.items():
-        estimate, values = results.estimates[name], results.dynamics.joints[name].values
+        estimate, values = results.estimates[name], results.joint_values(name)
         found = estimate.parameters | estimate.equivalent | estimate.controller
         # The links are the asset's, so the armature is the drive's part of the inertia.
-        drive = estimate.parameters.get("inertia") if results.dynamics.arm else None
+        drive = estimate.parameters.get("inertia") if results.robot.links else None
         viscous, coulomb = (found.get(key, _exact(values[key])) for key in ("viscous", "coulomb"))
         own = {"stiffness": found.get("kp"), "damping": found.get("kd"), "armature": drive}
         own |= {"friction": coulomb, "dynamic_friction": coulomb, "viscous_friction": viscous}

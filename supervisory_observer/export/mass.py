@@ -1,53 +1,16 @@
-"""Masses as pseudo-inertias, and how links that are fixed to one another share one.
-
-A pseudo-inertia is the second moment of a mass in homogeneous coordinates. Those of the parts add
-up to that of the whole, and it is positive definite just when a real body can have it.
-"""
+"""Shares the mass of one body out among the links that are fixed to one another in it."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..compiled import Matrix, Vector
+from ..compiled import Matrix
+from ..model.inertials import homogeneous, mass_distribution, moved
 
 LEAST_SHARE = 0.05
 """Of the whole, in every direction, that must be left to a joint's link for the others to stay."""
 THINNEST = 1e-4
 """In m: the least spread that a part is taken to have before it is stretched."""
-
-
-def pseudo_inertia(mass: float, centre: Vector, inertia: Matrix) -> Matrix:
-    """`inertia` is about the centre."""
-    point = np.append(centre, 1.0)
-    moment: Matrix = mass * np.outer(point, point)
-    moment[:3, :3] += np.trace(inertia) / 2 * np.eye(3) - inertia
-    return moment
-
-
-def inertial_of(moment: Matrix) -> tuple[float, Vector, Matrix]:
-    """The inverse of `pseudo_inertia`."""
-    mass, centre, spread = _spread_of(moment)
-    return mass, centre, mass * (np.trace(spread) * np.eye(3) - spread)
-
-
-def parameters_of(moment: Matrix) -> Vector:
-    """Pinocchio's ten."""
-    inertia = np.trace(moment[:3, :3]) * np.eye(3) - moment[:3, :3]
-    return np.array([moment[3, 3], *moment[:3, 3], *inertia[np.tril_indices(3)]])
-
-
-def pose_of(rotation: Matrix, translation: Vector) -> Matrix:
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = rotation, translation
-    return pose
-
-
-def inverse(pose: Matrix) -> Matrix:
-    return pose_of(pose[:3, :3].T, -pose[:3, :3].T @ pose[:3, 3])
-
-
-def moved(moment: Matrix, pose: Matrix) -> Matrix:
-    return pose @ moment @ pose.T
 
 
 def shares(whole: Matrix, parts: Sequence[Matrix]) -> dict[int, Matrix]:
@@ -67,17 +30,13 @@ def shares(whole: Matrix, parts: Sequence[Matrix]) -> dict[int, Matrix]:
     return {index: moved(part, change) for index, part in solid.items()}
 
 
-def _spread_of(moment: Matrix) -> tuple[float, Vector, Matrix]:
-    mass = float(moment[3, 3])
-    centre = moment[:3, 3] / mass
-    return mass, centre, moment[:3, :3] / mass - np.outer(centre, centre)
-
-
 def _root(moment: Matrix, least: float = 0.0) -> Matrix:
     """The affine map, with a factor, that makes this mass of a unit one with a unit spread."""
-    mass, centre, spread = _spread_of(moment)
+    mass, centre, spread = mass_distribution(moment)
     variances, axes = np.linalg.eigh(spread)
-    root: Matrix = np.sqrt(mass) * pose_of(axes * variances.clip(least**2) ** 0.5 @ axes.T, centre)
+    root: Matrix = np.sqrt(mass) * homogeneous(
+        axes * variances.clip(least**2) ** 0.5 @ axes.T, centre
+    )
     return root
 
 

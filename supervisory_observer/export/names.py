@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from ..data.logs.log import UNNAMED
 from ..errors import SupervisoryObserverError, choices
-from .mechanism import Description, Mechanism
+from ..model.mechanism import Mechanism
+from .target import Description
 
 
 def names_in(file: Description, ours: Collection[str], given: Mapping[str, str]) -> dict[str, str]:

@@ -10,13 +10,15 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from ..errors import SupervisoryObserverError
-from ..model.inertials import pseudo_inertias
+from ..model.inertials import inertial_parameters, inverse, moved, pseudo_inertias
+from ..model.links import Links
+from ..model.mechanism import Mechanism, stands_alone, with_only
 from .alignment import ANGLE, placement
 from .folding import Folded, errors_of, fold, fold_friction, friction_error, moves
-from .mass import inverse, moved, parameters_of, shares
-from .mechanism import Description, Mechanism, chain_of, stands_alone, with_only
+from .mass import shares
 from .names import renamed
 from .source import Source
+from .target import Description
 
 BODILY = ("inertia", "gravity", "urdf", "payload")
 """The terms that masses stand for."""
@@ -69,7 +71,7 @@ class Export:
     ) -> tuple[dict[str, dict[str, float]], dict[str, Matrix], dict[str, dict[str, str]]]:
         """A leader's values are those of its mimic joints too, which must not count twice."""
         attributes = {self.names[name]: joint.attributes for name, joint in self.joints.items()}
-        for name, (leader, _, _) in self.source.followers.items():
+        for name, (leader, _, _) in self.source.robot.links.rules.items():
             if leader != name and leader in self.joints and name in self.names:
                 attributes[self.names[name]] = dict.fromkeys(self.joints[leader].attributes, 0.0)
         return attributes, self.parts, {self.names[n]: j.settings for n, j in self.joints.items()}
@@ -119,14 +121,10 @@ def _with_joints(export: Export, names: list[str]) -> Export:
 def _obstacle(source: Source, name: str) -> str | None:
     estimate = source.estimates[name]
     misread = not estimate.usable and set(estimate.causes) - HARMLESS
-    if (
-        name not in source.dynamics.joints
-        or misread
-        or not (estimate.usable or estimate.held_out_error)
-    ):
+    if source.results.missing(name) or misread or not (estimate.usable or estimate.held_out_error):
         return f"its model is not usable. {estimate.advice}".strip()
     plain = {*BODILY, "viscous", "coulomb", "offset"}
-    others = [term for term in source.dynamics.terms_of(name) if term not in plain]
+    others = [term for term in source.results.terms(name) if term not in plain]
     if others and not moves(name, source.stretches):
         return f"the results hold none of its motion to fold {', '.join(others)} over. Move it."
     return None
@@ -135,10 +133,10 @@ def _obstacle(source: Source, name: str) -> str | None:
 def _add_arm(export: Export, names: list[str]) -> None:
     source, file = export.source, export.file
     arm, target = with_only(source.arm, export.mechanism), with_only(export.mechanism, source.arm)
-    pose = placement(arm, source.gravity, target, file)
-    gravity = pose[:3, :3] @ source.gravity
+    pose = placement(arm, np.array(source.robot.gravity), target, file)
+    gravity = pose[:3, :3] @ source.robot.gravity
     moments = {name: moved(joint.moment, pose) for name, joint in arm.items()}
-    _add(export, names, target, moments, gravity * (not source.compensated))
+    _add(export, names, target, moments, gravity * (not source.robot.gravity_compensated))
     if any("inertia" in export.joints[name].folded for name in names):
         export.remarks.append("The links stand in for the drives' inertia too: add no armature.")
     if held := [n for n in (*source.arm, *export.mechanism) if n not in arm]:
@@ -146,16 +144,17 @@ def _add_arm(export: Export, names: list[str]) -> None:
     if np.linalg.norm(gravity - file.gravity) > ANGLE * np.linalg.norm(gravity):
         vector = " ".join(f"{value + 0.0:g}" for value in gravity.round(2))
         export.remarks.append(f"Set the gravity to {vector} in this file's frame, as on the robot.")
-    if moved_frames := [n for n, rule in source.followers.items() if rule[0] == n]:
+    if moved_frames := [n for n, rule in source.robot.links.rules.items() if rule[0] == n]:
         export.remarks.append(
             f"The file keeps the URDF's direction and zero for {', '.join(moved_frames)}, which "
             "differ from the log's."
         )
-    if source.compensated:
+    if source.robot.gravity_compensated:
         export.remarks.append("The logged effort leaves out gravity. The file's links have weight.")
-    if source.payload.any():
+    if source.payload_mass:
         export.remarks.append(
-            f"The masses include the payload on {source.payload_link}, {source.payload[0]:.3g} kg."
+            f"The masses include the payload on {source.robot.payload_link}, "
+            f"{source.payload_mass:.3g} kg."
         )
 
 
@@ -167,7 +166,7 @@ def _add_single_joints(export: Export, names: list[str]) -> None:
             joint = export.mechanism[name]
             _add(export, [name], {name: joint}, {name: joint.moment}, file.gravity)
         else:
-            folded = fold_friction(name, source.dynamics.joints[name].values, source.stretches)
+            folded = fold_friction(name, source.results.joint_values(name), source.stretches)
             export.joints[name] = _written(export, name, folded, BODILY)
             usual = export.file.values(export.names[name])
             export.joints[name].before = friction_error(
@@ -190,19 +189,14 @@ def _add(
 ) -> None:
     """These joints, with every body that loads one of them."""
     source, terms = export.source, export.file.attributes
-    leaders = (source.followers.get(name, (name,))[0] for name in target)
-    columns = list(dict.fromkeys(leaders))
-    chain = chain_of(target, columns, source.followers, gravity)
-    start = [parameters_of(moved(moments[n], inverse(j.frame))) for n, j in target.items()]
-    drives = {n: {term: source.dynamics.joints[n].values[term] for term in terms} for n in names}
-    bodies, folded = fold(
-        chain, columns, np.array(start), drives, source.stretches, bool(source.arm)
-    )
-    own = [parameters_of(moved(joint.moment, inverse(joint.frame))) for joint in target.values()]
+    links = Links(target, source.robot.links.rules, gravity)
+    start = [inertial_parameters(moved(moments[n], inverse(j.frame))) for n, j in target.items()]
+    drives = {n: {term: source.results.joint_values(n)[term] for term in terms} for n in names}
+    bodies, folded = fold(links, np.array(start), drives, source.stretches, bool(source.arm))
     usual = {name: export.file.values(export.names[name]) for name in names}
-    before = errors_of(chain, columns, np.array(own), usual, source.stretches)
+    before = errors_of(links, links.bodies, usual, source.stretches)
     changed = []
-    loading = {body for name in names for body in chain.moved_by(columns.index(name))}
+    loading = {body for name in names for body in links.moved_by(name)}
     for index, (name, joint) in enumerate(target.items()):
         if index not in loading:
             continue
@@ -233,5 +227,5 @@ def _add(
 
 def _written(export: Export, name: str, folded: Folded, held: tuple[str, ...]) -> Written:
     attributes = {export.file.attributes[term]: value for term, value in folded.values.items()}
-    terms = export.source.dynamics.terms_of(name)
+    terms = export.source.results.terms(name)
     return Written(attributes, [t for t in terms if t not in (*folded.values, *held)], folded.error)

@@ -12,6 +12,7 @@ from scipy.special import expit
 from ..compiled import Matrix, Vector
 from ..data.signals.filters import low_pass
 from .descent import Minimum
+from .effort import if_rigid
 from .joint import EffortOutput
 from .objective import objective
 from .problem import Problem
@@ -50,7 +51,7 @@ def of_rejected_terms(
                 owner=problem.outputs[index].owner,
                 term=candidate.term,
                 chance=chance,
-                values={keys[slot][1]: value for slot, value in candidate.values(mean).items()},
+                values={keys[slot].name: value for slot, value in candidate.values(mean).items()},
                 shift=-mimic @ mean,
                 doubt=mimic @ np.column_stack([math.sqrt(chance) * mean, weight * root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
@@ -76,7 +77,7 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Altern
             else:
                 term, samples = "other masses", output.coverage @ output.coverage / noise.redundancy
                 variance = covariance[place[slot], place[slot]] * samples / MASS_SAMPLES
-                deviation = math.sqrt(variance) * bool(output.effort.motion.loads.size)
+                deviation = math.sqrt(variance) * bool(output.effort.dynamics.robot.links)
             yield _doubt(output.owner, term, deviation * column[:, None])
 
 
@@ -86,8 +87,7 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative
     x, covariance = minimum.x, minimum.posterior.covariance
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
         if isinstance(output, EffortOutput) and output.effort.measured is not None:
-            _, motion, values = output.effort.at(x)
-            frames, rigid = output.frames, output.effort.if_rigid(motion, values)
+            frames, rigid = output.frames, if_rigid(output.effort.at(x))
             both = np.array([frames.rows(rigid), output.predicted(x)])
             left = low_pass(output.measured - both, frames.corner / 2, frames.step * frames.every)
             without, fitted = left**2 @ noise.weights

@@ -12,22 +12,20 @@ from ..data.motion import Numbers
 from ..model.term import Definition, Term
 from .effort import JointEffort
 from .frames import Frames
-from .inputs import Key
-from .prior import JointPrior
+from .joint_prior import JointPrior
 from .problem import Candidate
 
 STARTS = 4
 """The values of a non-linear parameter in the bank, unless its term chooses them."""
 
 
-class Bank:
-    """The candidates beside the hypothesis `x`, whose unknowns have these `keys`."""
+class TermBank:
+    """The candidate terms of one joint, beside the hypothesis `x`."""
 
-    def __init__(
-        self, frames: Frames, effort: JointEffort, prior: JointPrior, keys: Sequence[Key], x: Vector
-    ) -> None:
-        self._frames, self._own, self._prior, self._keys = frames, effort.own, prior, keys
-        self._equation, motion, self._values = effort.at(x)
+    def __init__(self, frames: Frames, effort: JointEffort, prior: JointPrior, x: Vector) -> None:
+        self._frames, self._own, self._prior, self._keys = frames, effort.own, prior, effort.keys
+        joint = effort.at(x)
+        self._equation, motion, self._values = joint.equation, joint.motion, dict(joint.values)
         self._estimate = effort.estimated(x)
         self._motion = self._equation.inform(replace(motion), self._values)
         self._acting = self._equation.acting(motion, self._values)

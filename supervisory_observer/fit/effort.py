@@ -1,25 +1,23 @@
 """A joint's effort as a function of a hypothesis, and the bend that a link encoder measures."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compiled import Integers, Matrix, Vector
-from ..data.motion import Motion, Signal
 from ..data.signals.filters import low_pass
-from ..model.equation import Equation
-from ..model.joint_model import JointModel
-from ..model.loads import CARRIED, URDF
-from ..model.term import Role, Term
+from ..model.dynamics import Dynamics, JointDynamics
+from ..model.parameters import Key
 from ..model.terms.flexibility import swing
 from .frames import Frames
 from .problem import Moves, Output, differences
 
 
 @dataclass(frozen=True)
-class Links:
-    """Estimated links or loads: their effort at a joint is `x[slots] @ regressor`."""
+class LogLoads:
+    """What the load differs by in each log but the last: it is `x[slots] @ regressor`."""
 
     slots: Integers
     regressor: Matrix
@@ -27,118 +25,108 @@ class Links:
 
 @dataclass(frozen=True)
 class JointEffort:
-    """A joint's effort along a motion, as a function of a hypothesis."""
+    """Binds a joint's dynamics to the unknowns of a fit, of which `x` holds the values."""
 
-    model: JointModel
-    motion: Motion
+    dynamics: Dynamics
+    joint: str
     known: Mapping[str, float]
-    """The value of each parameter that is not estimated, or whose term is absent."""
+    """The value of each parameter that is not estimated."""
     own: Mapping[str, int]
-    """The slots of the others."""
-    links: Links | None = None
+    """The slots of the joint's other parameters, and of the payload's."""
+    keys: Sequence[Key]
+    """The key of each slot."""
+    links: Integers
+    """The slots of all the links' inertial parameters, if those are estimated."""
+    origin: float = 0.0
+    """The position at which a spring is slack during the fit."""
     measured: Vector | None = None
     """The logged effort, if it is to correct a flexible link's state. Simulated from the position
     alone, a lightly damped link would ring for long from its unknown start and from noise."""
-    other_loads: Links | None = None
-    """What the load differs by in each log but the last."""
+    log_loads: LogLoads | None = None
+
+    @property
+    def slots(self) -> Integers:
+        """The slots of all the unknowns that the effort depends on."""
+        bearing = set(self.dynamics.robot.keys_bearing_on(self.joint, self.keys))
+        links = (slot for slot in self.links.tolist() if self.keys[slot] in bearing)
+        logs = self.log_loads.slots if self.log_loads else ()
+        return np.array([*self.own.values(), *links, *logs], dtype=int)
 
     def estimated(self, x: Vector) -> dict[str, float]:
+        """Return the values of the joint's unknowns that are present."""
         values = zip(self.own, x[list(self.own.values())].tolist(), strict=True)
         return {name: value for name, value in values if value == value}
 
-    def at(self, x: Vector) -> tuple[Equation, Motion, dict[str, float]]:
-        """The terms that are present, the motion with the links' loads, and every value."""
-        values, motion = self.model.as_rigid({**self.known, **self.estimated(x)}), self.motion
-        if self.links:
-            load = x[self.links.slots] @ self.links.regressor
-            motion = replace(motion, loads=np.vstack([load, motion.loads[1:]]))
-        if others := self.other_loads:
-            motion = replace(motion, other_load=x[others.slots] @ others.regressor)
+    def at(self, x: Vector) -> JointDynamics:
+        """Return the joint's dynamics under a hypothesis."""
+        bodies = (
+            x[self.links].reshape(-1, 10) if len(self.links) else self.dynamics.robot.links.bodies
+        )
+        joint = self.dynamics.of_joint(self.joint, {**self.known, **self.estimated(x)}, bodies)
+        joint.motion.origin = self.origin
+        if loads := self.log_loads:
+            joint.motion.other_load = x[loads.slots] @ loads.regressor
         if self.measured is not None:
-            swing = self.measured - self.if_rigid(motion, values)
-            motion = replace(motion, swing=swing * values.get("effort_scale", 1.0))
-        return self.model.equation.at(values), motion, values
-
-    def if_rigid(self, motion: Motion, values: dict[str, float]) -> Vector:
-        """The effort of the same joint without its flexibility."""
-        return self.model.rigid_equation.at(values | {"link_inertia": 0.0}).along(motion, values)
+            joint.motion.swing = (self.measured - if_rigid(joint)) * joint.values["effort_scale"]
+        return joint
 
     def __call__(self, x: Vector) -> Vector:
-        equation, motion, values = self.at(x)
-        return equation.along(motion, values)
+        return self.at(x).inverse_dynamics()
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
-        """`[slot, frame]`. A linear parameter has its regressor, unless terms depend on it."""
+        """Return `[slot, frame]`: the derivative of the effort in these unknowns."""
         if self.measured is not None:
             return differences(self, x, slots, nudges)
-        equation, motion, values = self.at(x)
-        informed = equation.inform(replace(motion), values)
-        dependent = any(term.dependent for term in equation.terms)
-        passed_on = self._passed_on(equation, motion, values) if dependent else 1.0
-        open_rows = {slot: row for row, slot in enumerate(slots.tolist())}
-        table = np.zeros((len(slots), len(motion.position)))
-
-        def fill(own: Iterable[int], regressor: Iterable[Signal], factor: Signal) -> None:
-            for slot, column in zip(own, regressor, strict=True):
-                if slot in open_rows:
-                    table[open_rows.pop(slot)] = factor * column
-
-        for term in self.model.equation.terms:
-            own = [self.own.get(name, -1) for name in term.linear]
-            if open_rows.keys() & own and not (dependent and self._is_depended_on(term)):
-                factor = passed_on if term.role is Role.LOAD else 1.0
-                fill(own, term.regressor(informed, values), factor)
-        if links := self.links:
-            fill(links.slots.tolist(), links.regressor, passed_on * values["urdf_scale"])
-        if (others := self.other_loads) and not dependent:
-            fill(others.slots.tolist(), others.regressor, 1.0)
-        table, rest = equation.logged(table, values, motion.step or 1.0), list(open_rows.values())
-        if rest:
-            table[rest] = differences(self, x, slots[rest], nudges[rest])
+        joint, names = self.at(x), {slot: name for name, slot in self.own.items()}
+        keys = [Key(self.joint, names[s]) if s in names else self.keys[s] for s in slots.tolist()]
+        of_logs = np.array([key.log is not None for key in keys], dtype=bool)
+        if not (self.log_loads and of_logs.any()):
+            return joint.regressor(keys, nudges)
+        table = np.empty((len(slots), len(joint.motion.position)))
+        table[~of_logs] = joint.regressor(
+            list(itertools.compress(keys, ~of_logs)), nudges[~of_logs]
+        )
+        rows = [self.log_loads.slots.tolist().index(slot) for slot in slots[of_logs]]
+        nudge = 1e-6 * (
+            np.abs(effort := joint.equation.acting(joint.motion, joint.values)).max() or 1.0
+        )
+        more = replace(joint.motion, other_load=joint.motion.other_load + nudge)
+        passed_on = (joint.equation.acting(more, joint.values) - effort) / nudge
+        columns = passed_on * self.log_loads.regressor[rows]
+        table[of_logs] = joint.equation.logged(columns, joint.values, joint.motion.step or 1.0)
         return table
 
-    @staticmethod
-    def _is_depended_on(term: Term) -> bool:
-        """An arm's loads are too, but `_passed_on` serves them all. It does not hold for a joint's
-        own, such as a spring, which `gain_error` leaves alone."""
-        return term.usual or (term.role is Role.LOAD and term not in (URDF, CARRIED))
 
-    @staticmethod
-    def _passed_on(
-        equation: Equation, motion: Motion, values: Mapping[str, float]
-    ) -> Vector | float:
-        """The effort that a unit more of an arm's load needs, with the terms that depend on it."""
-        if not motion.loads.size:
-            return 1.0
-        nudge, loads = 1e-6 * (np.abs(motion.loads[0]).max() or 1.0), motion.loads.copy()
-        loads[0] += nudge / values["urdf_scale"]
-        more = equation.acting(replace(motion, loads=loads), values)
-        return (more - equation.acting(motion, values)) / nudge
+def if_rigid(joint: JointDynamics) -> Vector:
+    """Return the effort of the same joint without its flexibility."""
+    equation = joint.dynamics.robot.joint_model.rigid_equation
+    return equation.at({**joint.values, "link_inertia": 0.0}).along(joint.motion, joint.values)
 
 
 def spread_of(measured: Vector, coverage: Vector) -> float:
-    """The standard deviation of a signal in rows. A constant counts, but for little."""
+    """Return the standard deviation of a signal in rows. A constant counts, but for little."""
     rows = max(float(coverage @ coverage), 1e-9)
     variance = float(measured @ measured / rows - 0.9975 * (coverage @ measured / rows) ** 2)
     return float(np.sqrt(max(variance, 1e-200)))
 
 
 class BendOutput(Output):
-    """The encoders' offset is unknown, so the bend is taken about its mean."""
+    """The motor's position less the link's. It is taken about its mean, since the encoders' offset
+    is unknown."""
 
     label = "bend"
 
     def __init__(self, owner: str, frames: Frames, effort: JointEffort, bend: Vector) -> None:
         self.owner, self._frames, self._effort = owner, frames, effort
-        self.own, self.slots = effort.own, np.array(list(effort.own.values()))
+        self.own, self.slots = effort.own, effort.slots
         self.time = frames.motion.time[:: frames.every]
         self.coverage = frames.intact[:: frames.every].astype(float)
         self.measured = self._rows(bend)
         self.spread = spread_of(self.measured, self.coverage)
 
     def predicted(self, x: Vector) -> Vector:
-        equation, motion, values = self._effort.at(x)
-        return self._rows(swing(equation.inform(replace(motion), values), values)[1])
+        joint = self._effort.at(x)
+        return self._rows(swing(joint.informed(), joint.values)[1])
 
     def scored(self, x: Vector, moves: Moves | None = None) -> None:
         """A joint is judged by its effort."""

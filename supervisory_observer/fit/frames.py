@@ -5,19 +5,20 @@ A frame is the weighted mean of a few samples, as many as the fit's band allows.
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compiled import Integers, Mask, Matrix, Vector
+from ..data.error import is_moving
 from ..data.motion import Motion
 from ..data.signals.differentiation import LOWEST_CUTOFF, motion_of
-from ..data.signals.error import is_moving
 from ..data.signals.filters import decimated, lagged, low_pass
-from ..data.signals.repair import Repaired, repaired
+from ..data.signals.repair import Repaired, bridged_over, repaired
 from ..data.signals.source import Source, best_source
-from .inputs import Data
+from ..data.trajectory import Trajectory, end_to_end, pieces_in, shared_time
+from ..model.robot import Robot
 from .options import Options
 
 FRAMES_A_CYCLE, ROWS_A_CYCLE = 12, 4
@@ -30,7 +31,7 @@ RESONANT = 3.0
 
 @dataclass(frozen=True)
 class Frames:
-    """One joint's. Each signal has a value for each frame."""
+    """One joint's signals over all the trajectories, end to end, with a value for each frame."""
 
     motion: Motion
     effort: Vector
@@ -40,7 +41,8 @@ class Frames:
     """From 0 to 1. They leave out where the joint is not intact, or its friction is unknown."""
     bend: Vector | None
     """The motor's position less that of the link's encoder."""
-    loaded: Vector
+    loaded: Mask
+    """Whether the payload is on."""
     log: Integers
     """The number of the log that it comes from."""
     band: float
@@ -76,43 +78,49 @@ class Frames:
         return low_pass(signals * self.weights, self.band, self.step, self.every)
 
 
-def frames_of(data: Data, lag: float, resonant: bool, options: Options) -> dict[str, Frames]:
-    """For each joint in the data. The effort may be up to `lag` early or late, in s. The band of a
-    `resonant` joint reaches as far as its noise allows."""
-    edges = np.zeros(len(data.time), dtype=bool)
-    margin = math.ceil((options.margin + lag) / data.step) + 1
-    for edge in (*data.starts.tolist(), len(edges)):
+def in_frames(
+    trajectories: Sequence[Trajectory], robot: Robot, lag: float, resonant: bool, options: Options
+) -> dict[str, Frames]:
+    """Return the frames of each joint that bears on the robot's efforts.
+
+    The effort may be up to `lag` early or late, in s. The band of a `resonant` joint reaches as far
+    as its noise allows.
+    """
+    step, starts = trajectories[0].step, np.cumsum([0, *map(len, trajectories)])
+    edges, margin = np.zeros(starts[-1], dtype=bool), math.ceil((options.margin + lag) / step) + 1
+    for edge in starts.tolist():
         edges[max(edge - margin, 0) : edge + margin] = True
-    joints, nothing = {}, np.full(len(edges), np.nan)
-    for name, signals in data.signals.items():
-        own = repaired(signals["position"], signals.get("effort", nothing), data.step)
-        velocity = signals.get("velocity")
-        joints[name] = (
-            own,
-            best_source(own.position, velocity, own.position_noise, edges, data.step),
+    joints = {}
+    for name in robot.coordinates:
+        position, effort, velocity = (
+            end_to_end(trajectories, signal, name) for signal in ("position", "effort", "velocity")
         )
-    bands = {name: _band(source, resonant, options) for name, (_, source) in joints.items()}
-    highest = max(options.band, *(bands[n] for n in bands if "effort" in data.signals[n]))
-    samples = max(int(1 / (FRAMES_A_CYCLE * highest * data.step) + 1e-9), 1)
+        own = repaired(position, effort, step, starts)
+        source = best_source(own.position, velocity, own.position_noise, edges, step, starts)
+        joints[name] = own, source, _band(source, resonant, options)
+    highest = max(options.band, *(joints[name][2] for name in robot.joints))
+    samples = max(int(1 / (FRAMES_A_CYCLE * highest * step) + 1e-9), 1)
+    further = [signal for signal in robot.layout.optional_outputs if signal != "velocity"]
     return {
         name: _frames(
-            data,
-            data.signals[name],
+            trajectories,
+            {s: x for s in further if np.isfinite(x := end_to_end(trajectories, s, name)).any()},
             own,
             source,
             edges,
-            bands[name],
-            bands[name] / RESONANT if resonant else math.inf,
+            band,
+            band / RESONANT if resonant else math.inf,
             samples,
             options,
         )
-        for name, (own, source) in joints.items()
+        for name, (own, source, band) in joints.items()
     }
 
 
-def effort_in_frames(data: Data, effort: Vector, samples: int) -> Vector:
-    """An effort holds until the next sample, so that at a sample is the mean of two."""
-    pieces = (effort[piece] for piece in data.pieces)
+def effort_in_frames(trajectories: Sequence[Trajectory], effort: Vector, samples: int) -> Vector:
+    """Return an effort over all the trajectories in frames. It holds until the next sample, so that
+    at a sample is the mean of two."""
+    pieces = (effort[piece] for piece in pieces_in(trajectories))
     means = (np.append(piece[0], (piece[1:] + piece[:-1]) / 2) for piece in pieces)
     return np.concatenate([decimated(mean[None], samples)[0] for mean in means])
 
@@ -128,7 +136,7 @@ def _band(source: Source, resonant: bool, options: Options) -> float:
 
 
 def _frames(
-    data: Data,
+    trajectories: Sequence[Trajectory],
     signals: Mapping[str, Vector],
     own: Repaired,
     source: Source,
@@ -138,35 +146,40 @@ def _frames(
     samples: int,
     options: Options,
 ) -> Frames:
+    step, pieces = trajectories[0].step, pieces_in(trajectories)
     link = signals.get("link_position")
-    bend = own.position - link if link is not None and np.isfinite(link).all() else None
+    further = {n: bridged_over(x, ~np.isfinite(x)) for n, x in signals.items() if x is not link}
+    if link is not None and np.isfinite(link).all():
+        further["bend"] = own.position - link
     broken, lowest, tables = own.broken | edges, max(LOWEST_CUTOFF, HEADROOM * band), []
-    for piece in data.pieces:
-        part = replace(source, track=source.track[piece])
-        motion = motion_of(own.position[piece], data.step, part, lowest)
+    for piece in pieces:
+        motion = motion_of(
+            own.position[piece], step, replace(source, track=source.track[piece]), lowest
+        )
         rows = [motion.position, motion.velocity, motion.acceleration, motion.direction]
-        rows += [broken[piece], *([] if bend is None else [bend[piece]])]
+        rows += [broken[piece], *(signal[piece] for signal in further.values())]
         tables.append(decimated(np.array(rows), samples))
-    position, velocity, acceleration, direction, flawed, *bends = np.hstack(tables)
-    picked = np.concatenate([np.arange(p.start, p.stop, samples) for p in data.pieces])
-    motion = Motion(position, velocity, acceleration, direction, np.abs(velocity))
-    motion.step, motion.time = samples * data.step, data.time[picked]
-    motion.starts = np.cumsum([0, *(table.shape[1] for table in tables[:-1])])
+    position, velocity, acceleration, direction, flawed, *framed = np.hstack(tables)
+    lengths, further = [table.shape[1] for table in tables], dict(zip(further, framed, strict=True))
+    bend = further.pop("bend", None)
+    motion = Motion(position, velocity, acceleration, direction, np.abs(velocity), samples * step)
+    motion.time, motion.signals = shared_time(trajectories, samples), further
+    motion.starts = np.cumsum([0, *lengths[:-1]])
     intact = flawed == 0
     sliding = is_moving(motion.speed, options.creep) & (np.abs(direction) > 0.999)
     weights = 1.0 * (sliding & intact)
     weights *= np.convolve(weights, [0.5, 0.0, 0.5])[1:-1]
     return Frames(
         motion=motion,
-        effort=effort_in_frames(data, own.effort, samples),
+        effort=effort_in_frames(trajectories, own.effort, samples),
         intact=intact,
         weights=weights,
-        bend=bends[0] if bends else None,
-        loaded=np.ones(len(picked)) if data.loaded is None else data.loaded[picked],
-        log=np.searchsorted(data.logs, picked, "right") - 1,
+        bend=bend,
+        loaded=np.repeat([each.loaded for each in trajectories], lengths),
+        log=np.repeat([each.log for each in trajectories], lengths),
         band=band,
         corner=corner,
-        effort_noise=own.effort_noise * math.sqrt(2 * band * data.step),
+        effort_noise=own.effort_noise * math.sqrt(2 * band * step),
         noise_share=source.noise_share(min(corner, band)),
         repaired=own.counts,
         samples=samples,

@@ -1,40 +1,28 @@
 """A joint's effort as an output of the fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..compiled import Integers, Matrix, Vector
-from ..data.signals.error import CUTOFF
+from ..data.error import CUTOFF
 from ..data.signals.filters import low_pass
-from .bank import Bank
+from .bank import TermBank
 from .effort import JointEffort, spread_of
 from .frames import ROWS_A_CYCLE, Frames
-from .prior import JointPrior
-from .problem import Candidate, Moves, Output, Scored, Unknowns
+from .joint_prior import JointPrior
+from .problem import Candidate, Moves, Output, Scored
 
 
 class EffortOutput(Output):
+    """A joint's logged effort, beside the one that its dynamics need."""
+
     label = "effort"
 
-    def __init__(
-        self,
-        owner: str,
-        every: Mapping[str, Frames],
-        effort: JointEffort,
-        prior: JointPrior,
-        unknowns: Unknowns,
-    ) -> None:
-        """`every` has the frames of all the robot's joints."""
-        self.owner, self.effort = owner, effort
-        self.frames = frames = every[owner]
-        self.motions = {name: own.motion for name, own in every.items()}
-        self.own, self._prior, self._unknowns = effort.own, prior, unknowns
-        shared = [
-            slot for each in (effort.links, effort.other_loads) if each for slot in each.slots
-        ]
-        self.slots = np.array([*effort.own.values(), *shared], dtype=int)
+    def __init__(self, frames: Frames, effort: JointEffort, prior: JointPrior) -> None:
+        self.owner, self.frames, self.effort, self._prior = effort.joint, frames, effort, prior
+        self.own, self.slots = effort.own, effort.slots
         self.measured, coverage = frames.rows(
             np.array([frames.effort, np.ones(len(frames.effort))])
         )
@@ -59,4 +47,4 @@ class EffortOutput(Output):
         return Scored(time, error, measured, frames.moving)
 
     def candidates(self, x: Vector) -> Iterator[Candidate]:
-        return iter(Bank(self.frames, self.effort, self._prior, self._unknowns.keys, x))
+        return iter(TermBank(self.frames, self.effort, self._prior, x))

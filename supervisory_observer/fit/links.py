@@ -6,9 +6,8 @@ import numpy as np
 
 from ..compiled import Integers, Matrix, Vector
 from ..model.consistent import Consistent
-from ..model.loads import CARRIED
+from ..model.parameters import PAYLOAD_KEYS
 from .descent import Minimum, descend
-from .inputs import ARM
 from .linear import Posterior
 from .options import Options
 from .problem import Problem
@@ -16,8 +15,8 @@ from .result import Fit
 
 
 def link_slots(problem: Problem) -> Integers:
-    """They come first, ten for each body."""
-    return np.flatnonzero([owner == ARM and "/" in name for owner, name in problem.unknowns.keys])
+    """Return the slots of the links' inertial parameters. They come first, ten for each body."""
+    return np.flatnonzero([key.kind == "link" and key.log is None for key in problem.unknowns.keys])
 
 
 def with_wider_prior(problem: Problem, x: Vector, options: Options) -> Problem:
@@ -38,9 +37,9 @@ def link_information(fit: Fit, options: Options) -> Matrix:
     information, pull, _ = regression.normal([noise.precisions for noise in fit.minimum.noises])
     information[:count, :count] -= regression.precision[:count, :count]
     pull[:count] -= regression.pull[:count]
-    mass, others = fit.index[ARM, "payload_mass"], np.arange(count, len(pull))
+    mass, others = fit.index[PAYLOAD_KEYS[0]], np.arange(count, len(pull))
     if abs(fit.values[mass]) <= 2 * np.sqrt(fit.covariance[mass, mass]):
-        others = others[len(CARRIED.linear) :]
+        others = others[len(PAYLOAD_KEYS) :]
     mimic = np.linalg.solve(information[np.ix_(others, others)], information[others, :count])
     curvature = (
         information[:count, :count] - information[:count, others] @ mimic
@@ -74,7 +73,7 @@ def _nearest(problem: Problem, x: Vector, posterior: Posterior, options: Options
     """The most likely consistent links, in standard coordinates. None if the solver finds none."""
     unknowns, free, count = problem.unknowns, ~np.isnan(x), len(link_slots(problem))
     lower, upper = unknowns.limits(x)
-    inertias = np.array([name == "inertia" for _, name in unknowns.keys])[free]
+    inertias = np.array([key.name == "inertia" and key.log is None for key in unknowns.keys])[free]
     at_bound = unknowns.standard(x)[free] - lower < 1e-9
     bounded = np.flatnonzero((at_bound | inertias) & unknowns.linear[free])
     part = np.append(np.arange(count), bounded)

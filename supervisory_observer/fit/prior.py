@@ -1,117 +1,84 @@
-"""The prior of one joint's parameters."""
+"""What is believed of a robot's parameters before a fit sees any data."""
 
-import functools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from ..compiled import Vector
-from ..data.motion import Numbers
-from ..model.equation import Equation
-from ..model.term import Definition, Lag, Scales, Term
-from ..paper.model import Ranges
+from ..compiled import Matrix
+from ..config.schema import MAX_LINKS, Config, Payload
+from ..errors import ConfigError, choices
+from ..model.bounds import configured_space
+from ..model.coupling import COUPLINGS
+from ..model.loads import GAIN
+from ..model.parameters import Key, Parameters
+from ..model.robot import Robot
+from ..model.terms import LAGS
+from ..paper.models.base import Setup
 from ..paper.space import Space
-from .effort import spread_of
-from .frames import Frames
-from .options import Options
-from .problem import Unknown
 
 
 @dataclass(frozen=True)
-class JointPrior:
-    """The prior of a joint's terms, from their natural sizes in its data."""
+class Prior:
+    """The bounds, the terms that may be there, and anything that earlier data has shown.
 
-    equation: Equation
-    space: Space
-    optional: Sequence[str]
-    peak: Scales
-    typical: Scales
-    options: Options
+    Beyond this, a term's prior is its natural size, and a link's is the description's values.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        frames: Frames,
-        equation: Equation,
-        space: Space,
-        optional: Sequence[str],
-        options: Options,
-    ) -> "JointPrior":
-        motion, counted = frames.motion, frames.weights > 0.5
-        unit = max(map(abs, space.ranges.get("effort_scale", (1.0,))))
-        position, speed, acceleration, effort = (
-            signal[counted] if counted.any() else np.zeros(1)
-            for signal in (motion.position, motion.speed, motion.acceleration, unit * frames.effort)
+    spaces: Mapping[str, Space]
+    """Each joint's bounds and known values."""
+    optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each joint, the terms that it may have though they are not configured."""
+    selecting: bool = False
+    """Whether the fit may add those terms. If not, its covariance only allows for them."""
+    links: bool = False
+    """Whether the links are estimated."""
+    payload: Payload | None = None
+    loads_differ: bool = False
+    """Whether each log has a load of its own."""
+    link_information: Matrix | None = None
+    """What earlier data showed of the links `x`, in natural sizes: it adds `[*x, 1] @
+    link_information @ [*x, 1]` to the objective."""
+    belief: Parameters | None = None
+    """An earlier estimate. For its linear parameters it takes the place of the natural sizes."""
+    start: Mapping[Key, float] = field(default_factory=dict)
+    """The values of an earlier fit, at which the search begins."""
+
+
+def configured_prior(config: Config, robot: Robot) -> Prior:
+    """Return the prior that a configuration gives a robot, or one of its parts.
+
+    Under `terms: given` it still allows for a lag.
+    """
+    spaces = {joint: configured_space(config, robot, joint) for joint in robot.joints}
+    selecting, links, optional = config.terms == "auto", config.links == "estimated", {}
+    for joint, space in spaces.items():
+        robot.model.observers(Setup(robot.sample_time, space, robot.gains))  # refuses half a term
+        if links and space.ranges["urdf_scale"] != (1.0, 1.0):
+            raise ConfigError(f"links: estimated links leave '{joint}' no use for urdf_scale.")
+        if selecting or robot.layout.is_joint:
+            given = {*space.names, *config.known, *config.of_joint(joint).known}
+            allowed = _allowed_terms(config, robot, joint) if selecting else LAGS
+            optional[joint] = [
+                t for t in robot.model.open_terms(given, config.model) if t in allowed
+            ]
+    if links and len(robot.links.names) > MAX_LINKS:
+        raise ConfigError(
+            f"links: the URDF has {len(robot.links.names)} moving links in one branch, and the "
+            f"limit for estimating them is {MAX_LINKS}. Set links to given, or make the joints "
+            "that stand still fixed."
         )
-        plain = [motion.acceleration, motion.velocity, motion.direction, np.sin(motion.position)]
-        plain += [np.cos(motion.position), np.ones(len(counted)), unit * frames.effort]
-        *columns, measured = frames.rows(np.array(plain))
-        spread = spread_of(measured, columns[-1])
-        signals = effort, speed, acceleration
-        level, typical_speed, _ = (float(np.sqrt(np.mean(x**2))) or 1.0 for x in signals)
-        typical_acceleration = max(spread_of(columns[0], columns[-1]), 0.1 * typical_speed)
-        inertia = np.linalg.lstsq(np.array(columns).T, measured, rcond=1e-6)[0][0]
-        typical = Scales(
-            effort=spread,
-            travel=float(position.std()) or 1.0,
-            speed=typical_speed,
-            acceleration=typical_acceleration,
-            sample_time=frames.step / frames.samples,
-            inertia=max(float(inertia), 0.03 * spread / typical_acceleration),
-            duration=-float(motion.time[0]),
-            level=level,
-        )
-        top_effort, top_speed, top_acceleration = (float(np.abs(x).max()) or 1.0 for x in signals)
-        peak = replace(typical, effort=top_effort, speed=top_speed, acceleration=top_acceleration)
-        peak = replace(peak, travel=float(np.ptp(position)) or 1.0)
-        return cls(equation, space, optional, peak, typical, options)
+    payload = config.payload if robot.payload_link else None
+    return Prior(spaces, optional, selecting, links, payload, config.logs_differ)
 
-    @functools.cached_property
-    def terms(self) -> list[Definition]:
-        """Those with anything to estimate."""
-        return [
-            term
-            for term in self.equation.definitions
-            if term.name in self.optional
-            or any(p.name in self.space.names for p in term.parameters)
-        ]
 
-    @functools.cached_property
-    def ranges(self) -> Ranges:
-        """As configured. An optional term's amplitudes have only their physical limits."""
-        ranges = self.space.ranges
-        for term in self.terms:
-            if term.name in self.optional:
-                ranges |= term.bounds(self.peak)
-                ranges |= {p.name: (p.minimum, p.maximum) for p in term.parameters if p.linear}
-        return ranges
-
-    def deviations(self, term: Definition, estimate: Numbers) -> Vector:
-        """Of its amplitudes."""
-        large = term.usual or term.name not in self.optional
-        factor = self.options.usual_prior if large else self.options.term_prior
-        return np.array(
-            [factor * size for size in term.prior(replace(self.typical, estimate=estimate))]
-        )
-
-    def unknowns(self) -> dict[str, Unknown]:
-        unknowns = {}
-        for term in self.terms:
-            optional = term.name in self.optional
-            deviations = dict(zip(term.amplitudes, self.deviations(term, {}), strict=False))
-            for p in term.parameters:
-                lower, upper = self.ranges[p.name]
-                if lower == upper or p.hidden:
-                    continue
-                if p.linear or isinstance(term, Lag):
-                    mean, deviation = p.default or 0.0, deviations[p.name]
-                    linear = isinstance(term, Term) and not term.dependent
-                    unknowns[p.name] = Unknown(
-                        mean, deviation, lower, upper, linear, optional=optional
-                    )
-                else:
-                    unknowns[p.name] = Unknown.within(lower, upper, optional)
-        if "effort_scale" in self.space.names:
-            unknowns["effort_scale"] = Unknown.within(*self.ranges["effort_scale"])
-        return unknowns
+def _allowed_terms(config: Config, robot: Robot, joint: str) -> list[str]:
+    """Return the terms that `terms: auto` may add. `coupling` stands for all coupled drives."""
+    coupled = {term.name for term in COUPLINGS}
+    kinds = {term: "coupling" if term in coupled else term for term in robot.layout.terms}
+    valid = dict.fromkeys([*kinds.values(), "coupling", GAIN.name])
+    for name in (name for name in config.allowed_terms or () if name not in valid):
+        raise ConfigError(f"allowed_terms: there is no term '{name}'. {choices(name, valid)}")
+    allowed = set(valid if config.allowed_terms is None else config.allowed_terms)
+    # A slide has no gravity that turns with it, and the term would stand in for estimated links.
+    if robot.joints[joint].prismatic or config.links == "estimated":
+        allowed -= {"gravity"}
+    return [term for term, kind in kinds.items() if kind in allowed]

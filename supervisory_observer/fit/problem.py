@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Integers, Mask, Matrix, Vector
-from .inputs import Key
+from ..model.parameters import Key
 
 NUDGE = 1e-6
 """The step of a finite difference, in the prior's standard deviations."""

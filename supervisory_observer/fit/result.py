@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiled import Matrix, Vector
+from ..model.parameters import Key, Parameters
 from .descent import Minimum
-from .inputs import Key
 from .linear import Block
 from .objective import Noise
+from .prior import Prior
 from .problem import Problem
 
 
@@ -60,6 +61,38 @@ class Fit:
     """By joint. For a system with several outputs, that of the worst."""
     problem: Problem
     minimum: Minimum
+    prior: Prior
+
+    @functools.cached_property
+    def places(self) -> dict[Key, int]:
+        """Where each of the robot's estimated parameters stands in `values`. A drive that two
+        joints share is there for both, under each one's name for it."""
+        places = {
+            key: i for key, i in self.index.items() if key.kind != "joint" and key.log is None
+        }
+        for joint in self.held_out:
+            own = self.of(joint).items()
+            places |= {Key(joint, n): i for n, i in own if self.keys[i].kind == "joint"}
+        return places
+
+    @functools.cached_property
+    def parameters(self) -> Parameters:
+        """The robot's values, known or estimated, with their covariance given the chosen terms."""
+        values = self.values.tolist()
+        joints = {joint: dict(space.known) for joint, space in self.prior.spaces.items()}
+        bodies: dict[str, list[float]] = {}
+        for key, place in self.places.items():
+            if key.kind == "link":
+                bodies.setdefault(key.owner, []).append(values[place])
+            for joint in {"joint": [key.owner], "payload": joints, "link": []}[key.kind]:
+                joints[joint][key.name] = values[place]
+        matrix = self.own_covariance[np.ix_(*2 * [list(self.places.values())])]
+        deviations = np.sqrt(np.diag(matrix)).clip(min=1e-30)
+        powers, axes = np.linalg.eigh(matrix / deviations / deviations[:, None])
+        root = deviations[:, None] * axes * np.sqrt(powers.clip(min=0))
+        return Parameters(
+            joints, {n: np.array(x) for n, x in bodies.items()}, list(self.places), root
+        )
 
     @functools.cached_property
     def covariance(self) -> Matrix:

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..compiled import Mask, Vector
-from ..model.joint_model import JointModel
+from ..data.trajectory import Trajectory
+from ..model.parameters import Key
+from ..model.robot import Robot
 from ..paper.space import unit_samples
 from .alternatives import (
     of_a_rigid_joint,
@@ -17,11 +19,11 @@ from .alternatives import (
 )
 from .descent import Minimum, descend
 from .held_out import held_out, moves_without_each_stretch
-from .inputs import Data, Key, Prior, Robot
 from .linear import Regression
 from .links import consistent, with_wider_prior
 from .objective import Noise, noise_of, objective
 from .options import DEFAULTS, Options
+from .prior import Prior
 from .problem import Problem
 from .result import Alternative, Fit
 from .robot import robot_problem
@@ -32,21 +34,23 @@ SAMPLES, RESTARTS = 32, 3
 """For a system without terms: the samples of its bounds, and how many of the best descend."""
 
 
-def fit(data: Data, robot: Robot, prior: Prior, options: Options = DEFAULTS) -> Fit | None:
-    """The most likely parameters and terms. None if the data has nothing to learn from.
+def fit(
+    trajectories: Sequence[Trajectory], robot: Robot, prior: Prior, options: Options = DEFAULTS
+) -> Fit | None:
+    """Return the most likely terms and parameters, or None if the data teaches nothing.
 
     The result depends on the arguments alone, and none of them is changed.
     """
     with np.errstate(over="ignore", invalid="ignore"):  # a hypothesis may diverge, and then loses
-        if not (problem := problem_of(data, robot, prior, options)):
+        if not (problem := build_problem(trajectories, robot, prior, options)):
             return None
-        if isinstance(robot.model, JointModel):
+        if robot.layout.is_joint:
             problem, minimum, alternatives = _among_terms(problem, prior, options)
         elif minima := _from_samples(problem, prior, options):
             minimum, alternatives = minima[0], of_other_minima(problem, minima)
         else:
             return None
-        return _result(problem, minimum, alternatives)
+        return _result(problem, minimum, alternatives, prior)
 
 
 def moved_to(
@@ -61,7 +65,7 @@ def moved_to(
     minimum = Minimum(x, regression, regression.posterior(_noises_at(problem, x, options)))
     # Each value of the earlier fit, at its place among these.
     places = np.eye(len(x))[np.ix_(~np.isnan(x), ~np.isnan(before.x))]
-    moved = _result(problem, minimum, [])
+    moved = _result(problem, minimum, [], fit.prior)
     carried = [
         replace(a, shift=places @ a.shift, doubt=places @ a.doubt)
         for a in fit.alternatives
@@ -72,12 +76,15 @@ def moved_to(
     return replace(moved, alternatives=alternatives, own_covariance=moved.own_covariance + more)
 
 
-def problem_of(
-    data: Data, robot: Robot, prior: Prior, options: Options = DEFAULTS
+def build_problem(
+    trajectories: Sequence[Trajectory], robot: Robot, prior: Prior, options: Options = DEFAULTS
 ) -> Problem | None:
-    if isinstance(robot.model, JointModel):
-        return robot_problem(data, robot, prior, options)
-    return system_problem(data, robot)
+    """Return the unknowns and the outputs of a fit, or None if the data teaches nothing."""
+    if not trajectories:
+        return None
+    if robot.layout.is_joint:
+        return robot_problem(trajectories, robot, prior, options)
+    return system_problem(trajectories, robot, prior)
 
 
 def _among_terms(
@@ -142,7 +149,9 @@ def _noises_at(problem: Problem, x: Vector, options: Options) -> list[Noise]:
     return [noise_of(each, each.measured - each.predicted(x), options) for each in problem.outputs]
 
 
-def _result(problem: Problem, minimum: Minimum, alternatives: Sequence[Alternative]) -> Fit:
+def _result(
+    problem: Problem, minimum: Minimum, alternatives: Sequence[Alternative], prior: Prior
+) -> Fit:
     """From standard coordinates to the parameters' own units."""
     unknowns, x, free = problem.unknowns, minimum.x, ~np.isnan(minimum.x)
     centring, moves = problem.centring(x), moves_without_each_stretch(problem, minimum)
@@ -162,4 +171,5 @@ def _result(problem: Problem, minimum: Minimum, alternatives: Sequence[Alternati
         held_out=held_out(problem, minimum, moves),
         problem=problem,
         minimum=minimum,
+        prior=prior,
     )

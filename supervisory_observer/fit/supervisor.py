@@ -14,8 +14,8 @@ from scipy.linalg import block_diag
 from scipy.special import log_ndtr
 
 from ..compiled import Integers, Mask, Matrix, Vector
+from ..model.parameters import Key
 from .descent import Minimum
-from .inputs import Key
 from .linear import Block, Posterior, Regression, inverse
 from .objective import Noise
 from .options import Options

@@ -1,33 +1,36 @@
 """The problem of a system that is no joint: each hypothesis runs its own observer over the data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..compiled import Cube, Integers, Matrix, Vector
+from ..data.trajectory import Trajectory, end_to_end, pieces_in, shared_time
+from ..model.parameters import Key
+from ..model.robot import Robot
 from ..paper.model import Sweep
+from ..paper.models.base import Setup
 from ..paper.models.traced import SETTLING_STEPS, TracedObservers
 from .effort import spread_of
-from .inputs import Data, Robot
+from .prior import Prior
 from .problem import Output, Problem, Unknown, Unknowns
 
 
 class Replay:
     """Runs a bank of the system's observers over the data."""
 
-    def __init__(self, data: Data, robot: Robot) -> None:
-        ((self.name, setup),) = robot.setups.items()
-        observers = robot.model.observers(setup)
+    def __init__(self, trajectories: Sequence[Trajectory], robot: Robot, prior: Prior) -> None:
+        (self.name,) = robot.joints
+        self.space, self._pieces = prior.spaces[self.name], pieces_in(trajectories)
+        observers = robot.model.observers(Setup(robot.sample_time, self.space, robot.gains))
         assert isinstance(observers, TracedObservers)
-        self._observers, self.space, self._pieces = observers, setup.space, data.pieces
-        self.labels = observers.layout.outputs
-        self._rows = np.column_stack(
-            [data.signals[self.name][c] for c in observers.layout.channels]
-        )
+        self._observers, self.labels = observers, observers.layout.outputs
+        signals = (end_to_end(trajectories, name, self.name) for name in observers.layout.channels)
+        self._rows = np.column_stack(list(signals))
         self.coverage = np.ones(len(self._rows))
-        for start in data.starts:
-            self.coverage[start : start + SETTLING_STEPS] = 0.0
+        for piece in self._pieces:
+            self.coverage[piece][:SETTLING_STEPS] = 0.0
         self._last: tuple[bytes, Cube] = b"", np.empty((0, 0, 0))
 
     def errors(self, points: Matrix) -> Cube:
@@ -74,14 +77,20 @@ class ObserverOutput(Output):
         return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
 
-def system_problem(data: Data, robot: Robot) -> Problem | None:
-    """None if the data is too short for an observer to settle, or an output never changes."""
-    replay = Replay(data, robot)
-    measured = [data.signals[replay.name][name] for name in robot.model.layout.outputs]
+def system_problem(
+    trajectories: Sequence[Trajectory], robot: Robot, prior: Prior
+) -> Problem | None:
+    """Return the problem, or None if no observer has time to settle or an output is constant."""
+    replay = Replay(trajectories, robot, prior)
+    measured = [end_to_end(trajectories, name, replay.name) for name in robot.model.layout.outputs]
     counted = replay.coverage > 0
     if counted.sum() < 25 or not all(np.ptp(signal[counted]) for signal in measured):
         return None
     ranges = replay.space.ranges
-    unknowns = {(replay.name, name): Unknown.within(*ranges[name]) for name in replay.space.names}
-    outputs = [ObserverOutput(replay, *each, data.time) for each in enumerate(measured)]
+    unknowns = {
+        Key(replay.name, name): Unknown.within(*ranges[name]) for name in replay.space.names
+    }
+    outputs = [
+        ObserverOutput(replay, *each, shared_time(trajectories)) for each in enumerate(measured)
+    ]
     return Problem.of(Unknowns(unknowns), outputs)

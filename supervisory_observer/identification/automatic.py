@@ -1,32 +1,28 @@
-"""The best estimate from logs alone, with bounds of our own making."""
+"""Identifies a robot from recordings, with as much of a configuration as the user has given."""
 
-import functools
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from ..config.loading import load_config
 from ..config.schema import Config
-from ..data.batch import Batch
-from ..data.logs.log import Request
+from ..data.batch import GAINS
+from ..data.joining import distinct, rejoined
 from ..data.logs.table import STATE_THE_TIME
-from ..diagnosis.causes import Cause
-from ..errors import ConfigError
+from ..data.recording import Recording, in_batches, named
+from ..diagnosis.causes.cause import Cause
+from ..errors import ConfigError, LogError
+from ..model.parameters import Key
 from ..model.registry import JOINT_MODELS
 from ..model.urdf import Urdf
-from ..online import Tracker
-from ..paper.estimate import Estimate
-from .control import RESTS_ON_MASSES, TERMS, Control, close_the_loop, control_of, with_set_points
-from .offline import identify
+from .control import REBUILT_TERMS, RESTS_ON_MASSES, PositionControl, find_control, in_closed_loop
+from .offline import Identification, Progress, for_calibration, identify
 from .partial import AUTO, without_auto
 from .proposal import Proposal, propose
-from .request import request_for
-from .survey import Bounds
 
-Reader = Callable[[Request], Iterable[Batch]]
-"""Goes through a log, as often as it is asked to."""
-WIDENINGS, WIDER = 3, 30.0
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""
 GUESSED_TIME = Cause(
@@ -34,125 +30,124 @@ GUESSED_TIME = Cause(
 )
 
 
-def identify_automatically(
-    logs: Sequence[Reader],
-    given: Request,
-    urdf: Path | None,
-    warn: Callable[[str], None],
-    unloaded: int = 0,
-    progress: Callable[[float], None] = lambda _: None,
-    settings: Mapping[str, Any] | None = None,
-) -> Tracker:
-    """With what `init` would write, and the user's `settings` over that.
+@dataclass(frozen=True)
+class Task:
+    """What to identify from, beside the configuration."""
 
-    Where a cause says what the data really means, the fit is made again in that sense.
-    If some logs are `unloaded`, the others have a payload on the arm's last link.
-    """
+    recordings: Sequence[Recording]
+    warn: Callable[[str], None]
+    loaded: Sequence[Recording] = ()
+    """Runs with the payload. If there are any, the `recordings` are without it."""
+    payload_mass: float | None = None
+    """The payload's known mass, which calibrates the drives' gains."""
+    progress: Progress = lambda _: None
 
-    given, doubts = (
-        replace(given, order=Urdf.read(urdf, "urdf").driven if urdf else ()),
-        set[bool](),
-    )
 
-    def surveyed(read: Reader) -> Iterator[Batch]:
-        for batch in read(given):
-            doubts.add(batch.time_in_doubt)
-            yield batch
-
-    def fitted(keys: Mapping[str, Any]) -> tuple[Tracker, Control | None]:
-        proposal, control = proposed(
-            [functools.partial(surveyed, read) for read in logs], urdf, keys
+def identify_robot(
+    task: Task, given: Config | Mapping[str, Any], urdf: Path | None = None
+) -> Identification:
+    """Return the best estimate under a whole configuration, or else under what `init` would write
+    with the `given` keys over that."""
+    differ = given.logs_differ if isinstance(given, Config) else _is_set(given, "logs_differ")
+    empty, loaded = (_as_recorded(own, differ, task.warn) for own in (task.recordings, task.loaded))
+    task = replace(task, recordings=empty, loaded=loaded)
+    if len(units := {each.effort_unit for each in (*empty, *loaded)} - {"SI"}) > 1:
+        raise LogError(
+            f"the logs have their efforts in different units: {', '.join(sorted(units))}."
         )
-        for warning in proposal.warnings():
-            warn(warning)
-        if urdf and unloaded and "payload.link" not in keys:
-            link = _last_link(urdf, proposal.bounds)
-            proposal = replace(proposal, given={**proposal.given, "payload.link": link})
-        return _within_wide_bounds(proposal, logs, given, unloaded, progress), control
-
-    settings, mended = dict(settings or {}), list[Cause]()
-    tracker, control = fitted(settings)
-    for _ in range(MENDINGS):
-        causes = [c for learner in tracker.learners for c in learner.findings.causes if c.settings]
-        keys = {key: value for cause in causes for key, value in cause.settings.items()}
-        if not keys or keys.keys() & settings.keys():
-            break
-        settings, mended = settings | keys, [*mended, *causes]
-        tracker, control = fitted(settings)
-    if control:
-        close_the_loop(tracker, control)
-    for track in tracker.tracks.values():
-        found = [cause.mended() for cause in mended] + [GUESSED_TIME] * any(doubts)
-        track.mended = [*found, *track.mended]
-    return tracker
+    if not isinstance(given, Config):
+        return _automatically(task, dict(given), urdf)
+    found, control = _fitted(task, given), None
+    if given.model in JOINT_MODELS:
+        control = find_control([*empty, *loaded], len(empty) * bool(loaded), given, auto=False)
+    return in_closed_loop(found, control) if control else found
 
 
 def proposed(
-    logs: Sequence[Callable[[], Iterable[Batch]]],
+    recordings: Sequence[Recording],
     urdf: Path | None,
     given: Mapping[str, Any],
+    unloaded: int = 0,
     rebuilding: bool = False,
-) -> tuple[Proposal, Control | None]:
-    """Where the logs have set points, the controller comes first: the effort may depend on it. A
-    logged effort that agrees with it is used, unless the caller insists on `rebuilding`."""
-    gains = [key for key in given if key.endswith((".kp", ".kd"))]
+) -> tuple[Proposal, PositionControl | None]:
+    """Return a configuration for the recordings, and their controller if they have set points.
+
+    The controller comes first, since the effort may depend on it. A logged effort that agrees with
+    it is used, unless the caller insists on `rebuilding`.
+    """
+    gains = [key for key in given if key.rpartition(".")[2] in GAINS]
     settings, control, remarks = without_auto(given), None, list[str]()
-    kept = with_set_points((read() for read in logs), bool(gains))
-    logged = dict.fromkeys(name for log in kept for batch in log for name in batch.joints)
-    described = Urdf.read(urdf, "urdf").joints if urdf and kept else logged
+    logged = dict.fromkeys(name for each in recordings if each.setpoint for name in each.joints)
+    described = Urdf.read(urdf, "urdf").joints if urdf and logged else logged
     if joints := [name for name in logged if name and name in described]:
         config = load_config(
             {"model": "rigid_joint", "sample_time": 1.0, "joints": joints, "urdf": urdf} | settings
         )
-        control = control_of(kept, config, given.get("control.kp") == AUTO)
+        control = find_control(recordings, unloaded, config, given.get("control.kp") == AUTO)
     if control and control.is_logged and not (rebuilding and not control.gains):
         settings = {key: value for key, value in settings.items() if key not in gains}
     elif control:
-        ours = control.settings(config) | (
-            {} if "terms" in given else {"allowed_terms": [*TERMS, *["flexibility"] * (not urdf)]}
+        allowed = (
+            {}
+            if "terms" in given
+            else {"allowed_terms": [*REBUILT_TERMS, *["flexibility"] * (not urdf)]}
         )
-        settings, remarks = ours | settings, [RESTS_ON_MASSES] * bool(control.gains)
-    proposal = propose(kept or (read() for read in logs), urdf, settings)
+        settings = control.settings() | allowed | settings
+        remarks = [RESTS_ON_MASSES] * bool(control.gains)
+    proposal = propose(map(in_batches, recordings), urdf, settings)
     return replace(proposal, remarks=(*proposal.remarks, *remarks)), control
 
 
-def identify_as_configured(
-    logs: Sequence[Reader],
-    request: Request,
-    config: Config,
-    unloaded: int = 0,
-    progress: Callable[[float], None] = lambda _: None,
-) -> Tracker:
-    tracker = identify(config, (read(request) for read in logs), unloaded, progress)
-    expected = any(track.controller for track in tracker.tracks.values())
-    kept = (
-        with_set_points((read(request) for read in logs), expected)
-        if config.model in JOINT_MODELS
-        else []
-    )
-    if control := control_of(kept, config, auto=False):
-        close_the_loop(tracker, control)
-    return tracker
-
-
-def _within_wide_bounds(
-    proposal: Proposal,
-    logs: Sequence[Reader],
-    given: Request,
-    unloaded: int,
-    progress: Callable[[float], None],
-) -> Tracker:
-    """A bound of ours that proves too tight gives way."""
-    for _ in range(1 + WIDENINGS):
-        config = load_config(proposal.settings())
-        request = request_for(config, given)
-        tracker = identify(config, (read(request) for read in logs), unloaded, progress)
-        estimates = tracker.estimates()
-        bounds = {name: _widened(own, estimates[name]) for name, own in proposal.bounds.items()}
-        if (wider := replace(proposal, bounds=bounds)).settings() == proposal.settings():
+def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> Identification:
+    """Where a cause says what the data really means, the fit is made again in that sense."""
+    recordings, mended = [*task.recordings, *task.loaded], list[Cause]()
+    for attempt in range(MENDINGS + 1):
+        proposal, control = proposed(
+            recordings, path, settings, len(task.recordings) * bool(task.loaded)
+        )
+        for warning in proposal.warnings():
+            task.warn(warning)
+        keys = proposal.settings()
+        if path and task.loaded and "payload.link" not in keys:
+            keys["payload.link"] = _last_link(path, proposal.bounds)
+        found = _fitted(task, load_config(keys), proposal.guessed())
+        causes = [cause for part in found.parts for cause in part.findings.causes if cause.settings]
+        mending = {key: value for cause in causes for key, value in cause.settings.items()}
+        if not mending or mending.keys() & settings.keys() or attempt == MENDINGS:
             break
-        proposal = wider
-    return tracker
+        settings, mended = settings | mending, [*mended, *causes]
+    named = [cause.mended() for cause in mended] + [GUESSED_TIME] * any(
+        r.time_in_doubt for r in recordings
+    )
+    found = replace(found, causes=named)
+    return in_closed_loop(found, control) if control else found
+
+
+def _fitted(task: Task, config: Config, unbounded: Collection[Key] = ()) -> Identification:
+    if task.payload_mass:
+        config = for_calibration(config, task.payload_mass)
+    recordings = [named(each, config.joints) for each in (*task.recordings, *task.loaded)]
+    unloaded = len(task.recordings) * bool(task.loaded)
+    return identify(config, recordings, unloaded, task.progress, unbounded)
+
+
+def _as_recorded(
+    recordings: Sequence[Recording], differ: bool, warn: Callable[[str], None]
+) -> list[Recording]:
+    """Return the recordings without repeats and, unless the logs are said to differ, rejoined."""
+    if len(recordings) < 2:
+        return list(recordings)
+    kept = distinct(recordings)
+    if repeats := len(recordings) - len(kept):
+        warn(
+            f"{repeats} of the logs {'is' if repeats == 1 else 'are'} the same as another, "
+            "and left out."
+        )
+    return kept if differ else rejoined(kept)
+
+
+def _is_set(settings: Mapping[str, Any], key: str) -> bool:
+    return bool(key in settings and TypeAdapter(bool).validate_python(settings[key]))
 
 
 def _last_link(path: Path, joints: Collection[str]) -> str:
@@ -164,13 +159,3 @@ def _last_link(path: Path, joints: Collection[str]) -> str:
             "the payload as payload.link, in a configuration from init."
         )
     return urdf.child_link(ends.pop())
-
-
-def _widened(bounds: Bounds, estimate: Estimate) -> Bounds:
-    """Zero stays, as does the least inertia: what ends there is absent, or has the wrong sign."""
-    wider = dict(bounds)
-    for name, (lower, upper) in bounds.items():
-        p = estimate.parameters.get(name)
-        if p and p.status == "at_bound" and abs(p.value) > 0.99 * upper and WIDER * upper < 1e15:
-            wider[name] = (min(lower, WIDER * lower), WIDER * upper)
-    return wider

@@ -1,36 +1,37 @@
 """Logs with set points: their controller, and the fit in closed loop."""
 
 import functools
-import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from ..compiled import Vector
 from ..config.schema import Config
-from ..config.units import controller_of, left_of, position_scale
-from ..data.batch import SETPOINT, Batch, gain_in
-from ..data.recording import collected
+from ..data.activity import around_motion, block_length, is_still
+from ..data.batch import GAINS, SETPOINT
+from ..data.gridding import in_si_units
+from ..data.recording import Recording, named
+from ..data.trajectory import Trajectory
 from ..diagnosis.causes.cause import Cause
+from ..diagnosis.controller import pooled, replayed_estimates
+from ..diagnosis.findings import Diagnosis
 from ..diagnosis.parameters import judged
 from ..errors import ConfigError
-from ..fit.positions.controller import LONGEST_DELAY, first_estimates, gains_in_effort, pooled
-from ..fit.positions.refinement import REBUILT, Start, refined
+from ..fit.positions.controller import LONGEST_DELAY, first_estimates, gains_in_effort
+from ..fit.positions.refinement import REBUILT, Loop, Start, refined
 from ..fit.positions.replay import Replayed
-from ..fit.positions.runs import Run, runs_in, with_gains
 from ..fit.problem import Unknown
-from ..model.closed_loop import SETPOINT_DELAY
-from ..model.configured import effort_scale
-from ..model.description import dynamics_of
-from ..online import Tracker
-from ..online.intake import scaled
+from ..model.closed_loop import PLAIN_CONTROLLER, SETPOINT_DELAY
+from ..model.commands import commanded, gains_in, shortened, with_gains
+from ..model.configured import configured_control, configured_robot
+from ..model.robot import Robot
 from ..paper.estimate import ParameterEstimate
+from .offline import Identification
 
 SHORTEST_RUN = 0.5
-"""In s."""
+"""A shorter stretch is not replayed, in s."""
+STORED_TIME = 100.0
+"""The most of the runs that results keep, in s."""
 LOGGED = 0.1
 """How far a gain from logged efforts is taken to be off, as half of a 95 % interval."""
 MASSES = 0.15
@@ -46,14 +47,27 @@ DIVERGES = Cause(
     "For a simulator, allow fewer terms.",
     "nothing",
 )
-TERMS = ("gravity", "stribeck", "spring", "asymmetry", "curvature", "load_friction", "gain_error")
+REBUILT_TERMS = (
+    "gravity",
+    "stribeck",
+    "spring",
+    "asymmetry",
+    "curvature",
+    "load_friction",
+    "gain_error",
+)
 """Those that are tried on rebuilt efforts. Lags would be the set point's delay, and ripple the
 controller's steps. A lone joint may be flexible too."""
 
 
 @dataclass(frozen=True)
-class Control:
-    runs: Sequence[Run]
+class PositionControl:
+    """What logs with set points show of a robot's position controllers."""
+
+    robot: Robot
+    limits: Mapping[str, Mapping[str, float]]
+    """The limits that each joint's controller is known to have, in the units of the results."""
+    runs: Sequence[Trajectory]
     """With every driven joint's gains, in the units of the results."""
     first: Mapping[str, Replayed]
     """For each driven joint that moves."""
@@ -65,14 +79,14 @@ class Control:
     @functools.cached_property
     def delay(self) -> ParameterEstimate:
         """The joints of a robot are taken to have much the same."""
-        return pooled([each.estimates()[SETPOINT_DELAY] for each in self.first.values()])
+        return pooled([replayed_estimates(each)[SETPOINT_DELAY] for each in self.first.values()])
 
-    def settings(self, config: Config) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
         """The keys under which the effort is rebuilt from the set points."""
         delay = [round(end, 4) for end in (self.delay.lower, self.delay.upper)]
         keys: dict[str, Any] = {"control.delay": delay}
         for name, each in self.first.items():
-            found = {"rate_limit": 1.0, "effort_limit": abs(effort_scale(config, name))}
+            found = {"rate_limit": 1.0, "effort_limit": abs(self.robot.sensors[name].effort_scale)}
             values = {
                 key: each.values[key] / unit for key, unit in found.items() if key in each.estimated
             }
@@ -84,136 +98,143 @@ class Control:
         return keys
 
 
-def with_set_points(logs: Iterable[Iterable[Batch]], expected: bool) -> list[list[Batch]]:
-    """The logs in memory, if set points are `expected` or the first begins with any."""
-    kept: list[list[Batch]] = []
-    for batches in map(iter, logs):
-        first = list(itertools.islice(batches, 1))
-        signals = (own.get(SETPOINT, np.nan) for batch in first for own in batch.joints.values())
-        if not (kept or expected or any(np.isfinite(signal).any() for signal in signals)):
-            return []
-        kept.append([*first, *batches])
-    return kept
+def find_control(
+    recordings: Sequence[Recording], unloaded: int, config: Config, auto: bool
+) -> PositionControl | None:
+    """Return a first estimate of the controllers, or None without set points or a way to the gains.
 
-
-def control_of(logs: Sequence[Sequence[Batch]], config: Config, auto: bool) -> Control | None:
-    """None without set points, or without any way to their gains. With `auto`, a gain that neither
-    the configuration nor a logged effort gives comes from the URDF's masses."""
-    if config.measured == "velocity" or not (runs := _runs(logs, config)):
+    With `auto`, a gain that neither the configuration nor a logged effort gives comes from the
+    URDF's masses. The first `unloaded` recordings are without the payload.
+    """
+    if config.measured == "velocity" or not any(each.setpoint for each in recordings):
         return None
-    joints, arm = list(runs[0].setpoint), dynamics_of(config)
+    robot = configured_robot(config)
+    if not (runs := _runs(recordings, unloaded, config, robot)):
+        return None
+    joints = runs[0].having(SETPOINT)
     runs, gains, is_logged = _with_logged_gains(runs)
-    if unknown := [name for name in joints if name not in runs[0].kp]:
+    if unknown := [name for name in joints if name not in gains_in(runs[0], "kp")]:
         if not auto:
             return None
-        if not (arm and arm.bodies[:, 0].any()):
+        if not robot.links.bodies[:, 0].any():
             raise ConfigError(
-                "--kp auto: positions alone cannot tell a gain from a mass. Give a URDF "
-                "with masses "
-                "by --urdf, or log the effort too, or give --kp 1 for values in units of the gain."
+                "--kp auto: positions alone cannot tell a gain from a mass. Give a URDF with "
+                "masses by --urdf, or log the effort too, or give --kp 1 for values in units of "
+                "the gain."
             )
-    first = first_estimates(runs, arm, {name: _known(config, name) for name in joints})
-    if not first:
+    limits = {name: _limits(config, robot, name) for name in joints}
+    if not (first := first_estimates(runs, robot, limits)):
         return None
     if unknown:
         gains |= {name: {"kp": p} for name, p in _from_masses(first, unknown).items()}
         runs = [
             with_gains(run, {name: gains[name]["kp"].value for name in unknown}, {}) for run in runs
         ]
-    return Control(runs, first, is_logged, gains)
+    return PositionControl(robot, limits, runs, first, is_logged, gains)
 
 
-def close_the_loop(tracker: Tracker, control: Control) -> None:
-    """Refines the tracker's fits on the positions, and gives each track its controller."""
-    config, starts, delay = tracker.config, {}, control.delay
-    deviation = max(delay.upper - delay.value, 0.002)
-    shared = Unknown(delay.value, deviation, -control.runs[0].period / 2, LONGEST_DELAY)
-    for name, each in control.first.items():
-        known = _known(config, name, each.estimated)
-        starts[name] = Start(known, each.estimated, shared if len(control.first) > 1 else None)
-    for learner in tracker.learners:
-        if not (fit := learner.findings.fit):
-            continue
-        values = {name: joint.values for name, joint in learner.findings.joints.items()}
-        arm = learner.findings.arm or learner.robot.arm
-        arm = arm and arm.carrying(next(iter(values.values())))
-        own = {name: start for name, start in starts.items() if name in values}
-        rebuilt = any(tracker.tracks[name].controller for name in own)
-        # A gain that was read off the efforts would pass its error on to refined values.
-        widening = REBUILT if rebuilt else 0.0 if control.gains else 1.0
-        try:
-            fit, loops = refined(fit, learner.robot, arm, values, own, control.runs, widening)
-        except FloatingPointError:  # the fit of the efforts still stands
-            for name in own:
-                tracker.tracks[name].mended = [DIVERGES]
-            continue
-        learner.adopt(fit)
-        for name, loop in loops.items():
-            given = {
-                "kp": control.runs[0].kp[name],
-                "kd": control.runs[0].kd.get(name, 0.0),
-            } | dict(starts[name].known)
-            controller = {key: _spread(0.0, value) for key, value in given.items()}
-            controller |= {**control.gains.get(name, {}), **loop.controller}
-            named = {key.replace(SETPOINT_DELAY, "delay"): p for key, p in controller.items()}
-            tracker.tracks[name].loop = replace(loop, controller=named)
-    tracker.runs = control.runs
-
-
-def _runs(logs: Sequence[Sequence[Batch]], config: Config) -> list[Run]:
-    """Those that have the set points of all the joints that the first has."""
-    runs: list[Run] = []
-    for batches in logs:
-        recording = (
-            collected(_in_si_units(batch, config) for batch in batches)[1] if batches else None
+def in_closed_loop(found: Identification, control: PositionControl) -> Identification:
+    """Return the identification refined on the positions, with each joint's controller."""
+    delay, runs = control.delay, control.runs
+    shared = Unknown(
+        delay.value, max(delay.upper - delay.value, 0.002), -runs[0].step / 2, LONGEST_DELAY
+    )
+    starts = {
+        name: Start(
+            control.limits[name], each.estimated, shared if len(control.first) > 1 else None
         )
-        for _, run in runs_in(recording, config.joints) if recording else ():
-            kp, kd, effort = {}, {}, dict[str, Vector]()
-            for name in run.setpoint:
-                given, scale = controller_of(config, name), abs(effort_scale(config, name))
-                effort |= (
-                    {name: effort_scale(config, name) * run.effort[name]}
-                    if name in run.effort
-                    else {}
+        for name, each in control.first.items()
+    }
+    parts, causes, loops = [], list(found.causes), dict[str, Loop]()
+    for part in found.parts:
+        own = {name: start for name, start in starts.items() if name in part.robot.joints}
+        if fit := part.findings.fit:
+            rebuilt = any(part.robot.sensors[name].controller for name in own)
+            # A gain that was read off the efforts would pass its error on to refined values.
+            widening = REBUILT if rebuilt else 0.0 if control.gains else 1.0
+            try:
+                moved, replayed = refined(fit, part.robot, own, runs, widening)
+            except FloatingPointError:  # the fit of the efforts still stands
+                moved, replayed = fit, {}
+                causes += (replace(DIVERGES, joint=name) for name in own)
+            loops |= replayed
+            if moved is not fit:
+                findings = Diagnosis(part.robot, part.prior)(
+                    moved, part.trajectories, known=part.findings.causes
                 )
-                if gain := gain_in(batches[0].kp, name, given.kp):
-                    kp[name] = scale * gain
-                if damping := gain_in(batches[0].kd, name, given.kd):
-                    kd[name] = scale * damping
-            if run.time[-1] > SHORTEST_RUN and (
-                not runs or run.setpoint.keys() == runs[0].setpoint.keys()
-            ):
-                runs.append(replace(run, kp=kp, kd=kd, effort=effort))
+                part = replace(part, findings=findings)
+        parts.append(part)
+    controllers = {name: _controller(control, name, loop) for name, loop in loops.items()}
+    kept = shortened(runs, STORED_TIME)
+    return replace(
+        found, parts=parts, causes=causes, controllers=controllers, loops=loops, runs=kept
+    )
+
+
+def _controller(control: PositionControl, joint: str, loop: Loop) -> dict[str, ParameterEstimate]:
+    """Return what is reported of a joint's controller: what was given, and what was estimated."""
+    given = {gain: gains_in(control.runs[0], gain).get(joint, 0.0) for gain in GAINS}
+    controller = {key: _spread(0.0, x) for key, x in (given | dict(control.limits[joint])).items()}
+    replayed = replayed_estimates(loop.replayed).items()
+    controller |= {
+        **control.gains.get(joint, {}),
+        **{k: p for k, p in replayed if k in PLAIN_CONTROLLER},
+    }
+    return {"delay" if key == SETPOINT_DELAY else key: p for key, p in controller.items()}
+
+
+def _runs(
+    recordings: Sequence[Recording], unloaded: int, config: Config, robot: Robot
+) -> list[Trajectory]:
+    """Return the stretches with motion that have the set points of all the joints that the first
+    has. Their efforts and gains are in the units of the results."""
+    runs: list[Trajectory] = []
+    given = {name: configured_control(config, name) for name in robot.joints}
+    kp, kd = ({n: x for n, own in given.items() if (x := getattr(own, gain))} for gain in GAINS)
+    for log, recording in enumerate(recordings):
+        measured = in_si_units(named(recording, list(robot.joints)), robot.sensors, None)
+        for _, whole in commanded(measured, list(robot.joints)):
+            whole, driven = with_gains(whole, kp, kd), whole.having(SETPOINT)
+            for signal in ("effort", *GAINS):
+                scales = {name: robot.sensors[name].effort_scale for name in driven}
+                scales = scales if signal == "effort" else {n: abs(x) for n, x in scales.items()}
+                whole = whole.with_series(
+                    signal, {n: x * whole.series(signal, n) for n, x in scales.items()}
+                )
+            moves = functools.partial(_is_commanded_or_moving, whole, driven)
+            for rows in around_motion(len(whole), block_length(whole.step), moves):
+                run = replace(whole.part(rows), log=log, loaded=log >= unloaded)
+                if run.duration > SHORTEST_RUN and (not runs or driven == runs[0].having(SETPOINT)):
+                    runs.append(run)
     return runs
 
 
-def _in_si_units(batch: Batch, config: Config) -> Batch:
-    joints = {
-        name: scaled(own, left_of(position_scale(config, name), batch.position_stated))
-        for name, own in batch.joints.items()
-    }
-    return replace(batch, joints=joints)
+def _is_commanded_or_moving(run: Trajectory, joints: Sequence[str], rows: slice) -> bool:
+    block = run.part(rows)
+    return not all(
+        is_still(block.series(s, name)) for name in joints for s in ("position", SETPOINT)
+    )
 
 
-def _known(config: Config, joint: str, estimated: Iterable[str] = ()) -> dict[str, float]:
-    given = controller_of(config, joint)
-    limit = given.limit and given.limit * abs(effort_scale(config, joint))
+def _limits(config: Config, robot: Robot, joint: str) -> dict[str, float]:
+    given = configured_control(config, joint)
+    limit = given.limit and given.limit * abs(robot.sensors[joint].effort_scale)
     limits = {"effort_limit": limit, "rate_limit": given.rate_limit}
-    return {key: value for key, value in limits.items() if value and key not in set(estimated)}
+    return {key: value for key, value in limits.items() if value}
 
 
 def _with_logged_gains(
-    runs: list[Run],
-) -> tuple[list[Run], dict[str, dict[str, ParameterEstimate]], bool]:
+    runs: list[Trajectory],
+) -> tuple[list[Trajectory], dict[str, dict[str, ParameterEstimate]], bool]:
     """The runs with the gains that their efforts show, where none is given; those of the first; and
     whether the efforts are the controller's in every joint. Most runs have to show that."""
     gains, is_logged = {}, True
-    for name in runs[0].setpoint:
+    for name in runs[0].having(SETPOINT):
         seen = [(run, found) for run in runs if (found := gains_in_effort(run, name))]
         if 2 * len(seen) <= len(runs):
             is_logged = False
-        elif name in runs[0].kp:
-            is_logged &= all(0.75 < kp / run.kp[name] < 1.33 for run, (kp, _) in seen)
+        elif name in gains_in(runs[0], "kp"):
+            is_logged &= all(0.75 < kp / gains_in(run, "kp")[name] < 1.33 for run, (kp, _) in seen)
         else:
             runs = [with_gains(run, {name: kp}, {name: kd}) for run, (kp, kd) in seen]
             gains[name] = {
@@ -228,7 +249,7 @@ def _from_masses(
     """A joint that bears little weight cannot show its gain, and takes that of the others."""
     logs = {}
     for name in (name for name in joints if name in first):
-        p = first[name].estimates()["kp"]
+        p = replayed_estimates(first[name])["kp"]
         value, lower, upper = (math.log(max(x, 1e-9)) for x in (p.value, p.lower, p.upper))
         logs[name] = ParameterEstimate(value, lower, upper, p.status)
     if not logs:

@@ -2,10 +2,10 @@
 
 import math
 
+from ..diagnosis.findings import JointFindings
 from ..model.terms import flexibility
-from ..online import Tracker
-from ..online.adaptive import AdaptivePolicy
-from ..paper.estimate import Estimate
+from ..paper.estimate import Verdict
+from .offline import Identification
 from .survey import Bounds, Survey, generous_bounds
 
 APART, WORSE = 0.15, math.sqrt(2)
@@ -24,18 +24,19 @@ def flexible_bounds(rigid: Bounds, joint: Survey) -> Bounds:
     return spring | {"motor_inertia": inertia, "link_inertia": inertia} | others
 
 
-def link_of(both: Tracker) -> dict[str, float]:
+def link_of(both: Identification) -> dict[str, float]:
     """The keys that hold each link as a fit with both encoders finds it."""
     return {
         f"joint.{name}.known.{key}": estimate.parameters[key].value
-        for name, estimate in both.estimates().items()
+        for name, estimate in both.results.estimates.items()
         for key in ("link_inertia", "stiffness")
+        if math.isfinite(estimate.parameters[key].value)
     }
 
 
-def agrees(both: Estimate, alone: AdaptivePolicy, held: AdaptivePolicy) -> bool:
+def agrees(both: Verdict, alone: JointFindings, held: JointFindings) -> bool:
     """Not if the motor's signals alone give another stiffness, and fit far worse with this link."""
-    ours, motor = both.parameters["stiffness"], alone.verdict()
+    ours, motor = both.parameters["stiffness"], alone.verdict
     theirs = motor.parameters.get("stiffness", ours)
     if (
         not math.isclose(ours.value, theirs.value, rel_tol=APART)

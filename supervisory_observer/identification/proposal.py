@@ -10,15 +10,20 @@ import numpy as np
 from ..config.loading import load_config
 from ..config.schema import MAX_JOINTS
 from ..data.batch import Batch
+from ..data.recording import collected
+from ..diagnosis.findings import JointFindings
+from ..diagnosis.samples import settled
 from ..errors import ConfigError, LogError, choices
-from ..model.description import is_prismatic
+from ..model.configured import configured_robot
 from ..model.equation import Equation
+from ..model.flexible import FlexibleJoint
+from ..model.joint_model import EVERY_PARAMETER
+from ..model.parameters import Key
 from ..model.term import Role
 from ..model.terms import TERMS
 from ..model.urdf import Urdf
-from ..online import Tracker
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_of
-from .offline import identify
+from .offline import Identification, identify
 from .signals import Signals
 from .survey import Bounds, Survey, generous_bounds, survey
 
@@ -60,6 +65,12 @@ class Proposal:
             for name in (name for name in bounds if not self.is_given(joint, name)):
                 ours[f"joint.{joint}.bounds.{name}"] = bounds[name]
         return ours | dict(self.given)
+
+    def guessed(self) -> set[Key]:
+        """Return the linear parameters whose bounds are ours. A fit needs none for them."""
+        linear = {p.name for p in (*EVERY_PARAMETER, *FlexibleJoint.layout.parameters) if p.linear}
+        own = (Key(joint, name) for joint, bounds in self.bounds.items() for name in bounds)
+        return {key for key in own if key.name in linear and not self.is_given(key.owner, key.name)}
 
     def is_given(self, joint: str, parameter: str) -> bool:
         levels, sections = ("", f"joint.{joint}."), ("bounds", "known")
@@ -143,13 +154,23 @@ def propose(
 def spelt_out(proposal: Proposal) -> Proposal:
     """For a file that people edit: with bounds for gravity where the logs show any, and with what
     the data casts doubt on."""
-    tracker = _trial(proposal, {"terms": "given" if proposal.urdf else "auto"})
+    trial = _trial(proposal, {"terms": "given" if proposal.urdf else "auto"})
     bounds, loaded, remarks = dict(proposal.bounds), _loaded(proposal).bounds, []
-    for name, track in tracker.tracks.items():
-        if "gravity" in track.estimate().terms:
-            bounds[name] = loaded[name]
-        causes = [*track.causes(track.estimate()), *tracker.causes(name)]
-        remarks += [f"{name}: {cause.advice}" for cause in causes if cause.code != "other_joints"]
+    for part, seen in zip(trial.parts, trial.examined, strict=True):
+        for name, review in seen.reviews.items():
+            estimate = trial.results.estimates[name]
+            if "gravity" in estimate.terms:
+                bounds[name] = loaded[name]
+            is_dead = settled(
+                part.findings.joints[name], part.dead.get(name, 0), part.robot.layout, True
+            )[1]
+            causes = [
+                *review.causes(estimate, is_dead),
+                *(c for c in part.findings.causes if c.joint in (name, "")),
+            ]
+            remarks += [
+                f"{name}: {cause.advice}" for cause in causes if cause.code != "other_joints"
+            ]
     return replace(proposal, bounds=bounds, remarks=(*remarks, *proposal.remarks))
 
 
@@ -174,22 +195,28 @@ def _with_link_encoders(rigid: Proposal) -> Proposal:
     is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
     best, both = (level, without) if is_level else (loaded, with_gravity)
     alone, held = (
-        _trial(rigid, {"terms": "auto", **keys}).adaptive_policies for keys in ({}, link_of(both))
+        _by_joint(_trial(rigid, {"terms": "auto", **keys})) for keys in ({}, link_of(both))
     )
-    if all(agrees(each, alone[name], held[name]) for name, each in both.estimates().items()):
+    if all(agrees(own.verdict, alone[name], held[name]) for name, own in _by_joint(both).items()):
         return best
     return replace(rigid, remarks=(*rigid.remarks, DISAGREES))
 
 
-def _trial(proposal: Proposal, changes: Mapping[str, Any] | None = None) -> Tracker:
-    """A quick fit, with the usual terms alone and the links as given."""
+def _trial(proposal: Proposal, changes: Mapping[str, Any] | None = None) -> Identification:
+    """Return a quick fit, with the usual terms alone and the links as given."""
     plain = {"terms": "given", "links": "given", "allowed_terms": None, **(changes or {})}
-    return identify(load_config(proposal.settings() | plain), proposal.beginnings)
+    return identify(
+        load_config(proposal.settings() | plain), list(map(collected, proposal.beginnings))
+    )
 
 
-def _misfit(tracker: Tracker) -> float:
-    """Over the joints that have moved."""
-    misfits = [policy.misfit for policy in tracker.adaptive_policies.values()]
+def _by_joint(trial: Identification) -> dict[str, JointFindings]:
+    return {name: own for part in trial.parts for name, own in part.findings.joints.items()}
+
+
+def _misfit(trial: Identification) -> float:
+    """Return the geometric mean of the misfits of the joints that have moved."""
+    misfits = [joint.misfit for joint in _by_joint(trial).values()]
     finite = [misfit for misfit in misfits if 0 < misfit < np.inf]
     return float(np.exp(np.mean(np.log(finite)))) if finite else np.inf
 
@@ -199,10 +226,10 @@ def _loaded(proposal: Proposal) -> Proposal:
     if proposal.urdf or "measured" in proposal.given:
         return proposal
     loads = USUAL.of(Role.LOAD).definitions
-    config = load_config(proposal.settings())
+    joints = configured_robot(load_config(proposal.settings())).joints
     bounds = {
         name: own
-        if is_prismatic(config, name)
+        if joints[name].prismatic
         else own | generous_bounds(proposal.surveys[name], loads)
         for name, own in proposal.bounds.items()
     }

@@ -1,20 +1,23 @@
 """What a configuration asks of a log."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from ..config.schema import Config
 from ..data.logs.log import STAND_INS, ColumnRule, Request
 from ..data.transport import transport_for
-from ..model.configured import joint_names, model_of, space_of
-from ..model.description import urdf_of
+from ..model.bounds import configured_space
+from ..model.configured import configured_robot
+from ..model.urdf import Urdf
 
 
 def request_for(config: Config, given: Request) -> Request:
     """`given` has the user's own choices. A wrong configuration is refused here, before any log."""
-    model = model_of(config)
-    urdf = urdf_of(config)
-    for name in joint_names(config):
-        space_of(config, model, name)
+    robot = configured_robot(config)
+    for name in robot.joints:
+        configured_space(config, robot, name)
     reading = config.reading
     overridden = {rule.name for rule in given.rules}
     recorded = (
@@ -28,16 +31,23 @@ def request_for(config: Config, given: Request) -> Request:
         sample_rate=given.sample_rate or reading.sample_rate,
         recorded_input_topic=reading.input_topic,
         effort_unit=_effort_unit(config),
-        joints=joint_names(config),
-        order=urdf.driven if urdf else given.order,
-        layout=model.layout,
-        transport=transport_for(model.layout),
+        joints=tuple(robot.joints),
+        order=robot.urdf.driven if robot.urdf else given.order,
+        layout=robot.layout,
+        transport=transport_for(robot.layout),
         topic=given.topic or reading.topic or config.topic,
         stamps=config.stream.stamps,
         sample_time=config.sample_time,
         stand_ins=stand_ins_of(config),
         links=tuple(own.link_joint for own in config.joint.values() if own.link_joint),
     )
+
+
+def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: Request) -> Request:
+    """Return what `identify` asks of its logs, under a whole configuration or a part of one."""
+    if isinstance(given, Config):
+        return request_for(given, chosen)
+    return replace(chosen, order=Urdf.read(urdf, "urdf").driven if urdf else ())
 
 
 def stand_ins_of(config: Config) -> dict[str, str]:

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..config.units import left_of
-from ..data.batch import SETPOINT, Batch, gain_in
-from ..data.signals.repair import signed
+from ..data.batch import SETPOINT, Batch
+from ..data.sensor import Integral, Sensor
 from ..errors import ConfigError
-from ..online.intake import Integral, scaled
 
 
 class Signals:
@@ -36,12 +34,11 @@ class Signals:
         return self.settings.get(f"joint.{joint}.{key}") or self.settings.get(key)
 
     def _of_joint(self, batch: Batch, name: str) -> dict[str, Any]:
-        scale = left_of(self._setting(name, "position_scale"), batch.position_stated)
-        own = scaled(batch.joints[name], scale)
-        if "effort" in own and (span := self._setting(name, "effort_wrap")):
-            own["effort"] = signed(own["effort"], span)
+        scale, wrap = (self._setting(name, key) for key in ("position_scale", "effort_wrap"))
+        sensor = Sensor(position_scale=scale and float(scale), effort_wrap=wrap and float(wrap))
+        own = sensor.converted(batch.stamps, batch.joints[name], batch.position_stated, Integral())
         if "effort" in own and (factor := self._setting(name, "effort_scale")):
-            own["effort"] = factor * own["effort"]
+            own["effort"] = float(factor) * own["effort"]
         if batch.role in ("all", "measurement"):
             if np.isfinite(own.get("position", np.nan)).any():
                 self._positioned = True
@@ -51,12 +48,8 @@ class Signals:
                 own["position"] = self._integrals.setdefault(name, Integral())(
                     batch.stamps, own["velocity"]
                 )
-        if (
-            kp := gain_in(batch.kp, name, self._control(name, "kp"))
-            if self._control(name, "kp")
-            else None
-        ):
-            limit = self._control(name, "limit") or np.inf
+        if given := self._control(name, "kp"):
+            kp, limit = own.get("kp", float(given)), float(self._control(name, "limit") or np.inf)
             own.pop("effort", None)
             if SETPOINT in own and "position" in own:
                 own["effort"] = (kp * (own[SETPOINT] - own["position"])).clip(-limit, limit)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..compiled import Matrix
 from ..data.batch import JOINT_CHANNELS, SETPOINT, Batch
+from ..data.joint_stream import UNSET
 from ..data.signals.bursts import usual_period
 from ..data.signals.faults import LARGEST
 from ..data.signals.repair import without_wild
 from ..model.term import Definition, Scales
-from ..online.track import UNSET
 
 Bounds = dict[str, tuple[float, float]]
 WINDOW = 0.05

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiled import Integers, Matrix
-from .chain import Chain
+from .links import Links
 
 POSES = 40
 ORDER = (9, 1, 2, 4, 5, 7, 8, 6, 3, 0)
@@ -21,22 +21,19 @@ class Base:
     """`[base parameter, parameter]`."""
 
 
-def link_columns(chain: Chain, joint: int, states: Matrix) -> Matrix:
-    """`[time, parameter]`, with those of every body."""
-    columns = np.zeros((len(chain.parents), 10, states.shape[2]))
-    columns[chain.moved_by(joint)] = chain.regressor(joint, states)
-    return columns.reshape(-1, states.shape[2]).T
+def base_parameters(links: Links, joints: Sequence[str], drives: Sequence[str]) -> Base:
+    """Return the combinations that any motion of these joints alone can show.
 
-
-def base_of(chain: Chain, sizes: Matrix, joints: Sequence[int], drives: Sequence[int]) -> Base:
-    """For any motion of these joints alone. The parameters are the bodies', and then the inertias
-    of the joints in `drives`. Each goes into the first that it cannot be told from."""
-    states = np.zeros((3, chain.ratios.shape[1], POSES))
-    states[:, joints] = np.random.default_rng(0).uniform(-2, 2, (3, len(joints), POSES))
+    The parameters are the bodies', and then the inertias of the joints in `drives`. Each goes into
+    the first combination that it cannot be told from.
+    """
+    sizes, slots = links.natural_sizes, list(map(links.joints.index, joints))
+    states = np.zeros((3, len(links.joints), POSES))
+    states[:, slots] = np.random.default_rng(0).uniform(-2, 2, (3, len(joints), POSES))
     rows = []
-    for joint in joints:
-        own = np.outer(states[2, joint], np.equal(drives, joint))
-        rows.append(np.hstack([link_columns(chain, joint, states), own]))
+    for joint, slot in zip(joints, slots, strict=True):
+        own = np.outer(states[2, slot], [drive == joint for drive in drives])
+        rows.append(np.hstack([links.regressor(joint, states).reshape(-1, POSES).T, own]))
     regressor = np.vstack(rows)
     norms = np.linalg.norm(regressor, axis=0)
     natural = norms * np.append(sizes, np.full(len(drives), sizes[:, 9].max()))

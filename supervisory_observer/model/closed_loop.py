@@ -1,143 +1,207 @@
-"""From a model's values to a simulation of its runs.
+"""Simulates a robot under its position controllers, from the set points of a trajectory.
 
-Terms of the velocity alone or of the position alone are tabulated from their own definitions. The
-integrator has the others by name, but for those in `LEFT_OUT`.
+Terms of the velocity alone or of the position alone are tabulated from their own definitions. Those
+that have a state or depend on the load are in `step` by name. `left_out` names any others.
 """
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 
 from ..compiled import Matrix, Vector
+from ..data.batch import GAINS, SETPOINT
 from ..data.motion import Motion
-from ..data.signals.differentiation import motion_of
-from ..fit.positions.runs import Run
+from ..data.trajectory import Trajectory, end_to_end
 from . import step as integrator
+from .commands import gains_in, simulation_step, targets, time_grid
 from .coupling import COUPLINGS
+from .dynamics import Dynamics, differentiated
 from .equation import Equation
-from .loads import GAIN
-from .newton_euler import links_of
+from .loads import CARRIED, URDF
+from .parameters import Parameters
+from .robot import Robot
 from .term import Role
-from .terms import LAGS, TERMS, ripple
-from .transmission import Drive
+from .terms import LAGS, ripple
 
-if TYPE_CHECKING:
-    from .dynamics import Dynamics
-
-Values = Mapping[str, float]
-"""Of a joint's parameters, as `rigid_joint` names them, and of its controller's."""
-
-LEFT_OUT = ("backlash",)
+JointValues = Mapping[str, float]
+"""The values of a joint's parameters, and of its controller's."""
 SETPOINT_DELAY = "setpoint_delay"
 """Results call it the controller's `delay`. Here that name is the effort's."""
-ABSENT = {p.name: p.default or 0.0 for p in Equation([*TERMS, GAIN, *COUPLINGS]).parameters}
-ABSENT |= {"urdf_scale": 1.0, "kd": 0.0, SETPOINT_DELAY: 0.0, "stop_stiffness": 0.0}
-ABSENT |= {"effort_limit": math.inf, "rate_limit": math.inf}
-ABSENT |= {"lower_stop": -math.inf, "upper_stop": math.inf}
+PLAIN_CONTROLLER = MappingProxyType(
+    {"kp": 0.0, "kd": 0.0, SETPOINT_DELAY: 0.0, "effort_limit": math.inf, "rate_limit": math.inf}
+    | {"lower_stop": -math.inf, "upper_stop": math.inf, "stop_stiffness": 0.0}
+)
+"""A controller's parameters, each at the value that it has while nothing is known of it."""
 POINTS = 512
-_FRICTION = Equation(TERMS).of(Role.FRICTION)
-_OF_THE_POSITION = Equation([*Equation(TERMS).of(Role.LOAD).terms, ripple.TERM])
+"""The length of a table."""
+_STEPPED = {"inertia", "load_friction", "load_asymmetry", "presliding", "flexibility", "gain_error"}
+_STEPPED |= {"urdf", "payload", *LAGS, *(term.name for term in COUPLINGS)}
 
 
-@dataclass(frozen=True)
-class Plant:
-    """Joints that move together, with the links between them if there is an `arm`."""
+def left_out(robot: Robot, values: JointValues) -> list[str]:
+    """Return the terms of a joint's model that a simulation does not have."""
+    model = robot.joint_model
+    present = model.rigid_equation.at(model.completed(values))
+    tabulated = [term for equation in _tabulated(present) for term in equation.terms]
+    return [
+        term.name
+        for term in present.definitions
+        if term.signals
+        or not (term in tabulated or term.name in _STEPPED or term.parameters[0].passing)
+    ]
 
-    values: Mapping[str, Values]
-    arm: "Dynamics | None" = None
-    drives: Mapping[str, Sequence[Drive]] = field(default_factory=dict)
 
-    def simulated(self, run: Run) -> dict[str, Vector]:
-        """At the run's times, from rest at its first position. Joints without set points stay
-        there."""
-        names, step = [name for name in self.values if name in run.setpoint], run.step
-        values = [in_force(self.values[name], run, name) for name in names]
-        rows, tables = zip(*map(drive_of, values, [run] * len(names), names), strict=True)
-        targets = np.column_stack(list(map(targets_of, values, [run] * len(names), names)))
-        start = np.array([run.position[name][0] for name in names])
-        couplings = [
-            [
-                j,
-                *(own[key] for key in term.linear),
-                *(drive.get(other, other == name) for other in names),
-            ]
-            for j, (name, own) in enumerate(zip(names, values, strict=True))
-            for term, drive in zip(COUPLINGS, self.drives.get(name, ()), strict=False)
-            if drive
+def simulate(robot: Robot, parameters: Parameters, run: Trajectory) -> dict[str, Vector]:
+    """Return the position of each joint with set points, from rest at the run's first position.
+
+    The other joints stay where they begin. The run's own gains take the place of the parameters'.
+    """
+    names, step = (
+        [name for name in robot.joints if name in run.having(SETPOINT)],
+        simulation_step(run),
+    )
+    values = [in_force(robot, parameters.joints[name], run, name) for name in names]
+    rows, tables = zip(
+        *(tabulate(robot, own, *reach([run], n)) for n, own in zip(names, values, strict=True)),
+        strict=True,
+    )
+    wanted = [
+        targets(run, name, step, own[SETPOINT_DELAY], own["rate_limit"])
+        for name, own in zip(names, values, strict=True)
+    ]
+    couplings = [
+        [
+            j,
+            *(own[key] for key in term.linear),
+            *(drive.get(other, other == name) for other in names),
         ]
-        table = np.array(couplings, dtype=float).reshape(-1, 5 + len(names))
-        positions = integrator.together(
-            np.array(rows), np.array(tables), start, targets, *self._links(run, names), table, step
-        )
-        grid = run.grid(step)
-        return {n: np.interp(run.time, grid, x) for n, x in zip(names, positions.T, strict=True)}
-
-    def _links(self, run: Run, names: Sequence[str]) -> tuple[Matrix, Matrix, Vector]:
-        if not (arm := self.arm):
-            return np.empty((0, 0)), np.empty((len(names) + 1, 0)), np.zeros(3)
-        chain = arm.chain()
-        held = [
-            run.position[n][0] if n in run.position and n not in names else 0.0 for n in arm.names
-        ]
-        moved = [chain.ratios[:, arm.names.index(name)] for name in names]
-        mapping = np.array([*moved, chain.offsets + chain.ratios @ held])
-        return links_of(chain, arm.bodies), mapping, chain.gravity
-
-
-def in_force(values: Values, run: Run, joint: str) -> dict[str, float]:
-    """With the run's own gains, where it has any."""
-    own = {**ABSENT, **values}
-    return own | {"kp": run.kp.get(joint, own.get("kp", 0.0)), "kd": run.kd.get(joint, own["kd"])}
-
-
-def targets_of(values: Values, run: Run, joint: str) -> Vector:
-    return run.targets(joint, run.step, values[SETPOINT_DELAY], values["rate_limit"])
-
-
-def drive_of(values: Values, run: Run, joint: str) -> tuple[Vector, Matrix]:
-    """A joint's row of the integrator's `drives`, and of its `tables`."""
-    ends = [f(signal[joint]) for f in (np.min, np.max) for signal in (run.position, run.setpoint)]
-    margin = 0.2 * (max(ends) - min(ends)) + 0.01
-    top = 2 * np.abs(np.diff(run.position[joint])).max() / run.period + 0.1
-    more = {
-        "lag": max(sum(values[name] for name in LAGS), 0.0),
-        "load_scale": values["urdf_scale"] * (1 + values["gain_error"]),
-        "top_speed": top,
-        "first_position": min(ends) - margin,
-        "last_position": max(ends) + margin,
-    }
-    speeds = top * np.linspace(1e-6, 1, POINTS) ** 2
-    velocity = np.concatenate([speeds, -speeds])
-    friction = _FRICTION.at(values).effort(Motion.of(0.0, velocity, 0.0), values)
-    positions = np.linspace(more["first_position"], more["last_position"], POINTS)
-    load = _OF_THE_POSITION.at(values).effort(Motion.of(positions, 0.0, 0.0), values)
-    table = np.append(friction - values["viscous"] * velocity, load + 0 * positions)
-    row = np.array([more[name] if name in more else values[name] for name in integrator.VALUES])
-    return row, table.reshape(3, POINTS)
+        for j, (name, own) in enumerate(zip(names, values, strict=True))
+        for term, drive in zip(COUPLINGS, robot.joints[name].drives, strict=False)
+        if drive
+    ]
+    links, start = (
+        robot.links,
+        dict(zip(run.joints, np.nan_to_num(run.signals["position"][0]), strict=True)),
+    )
+    moved = np.array([[joint == name for joint in links.joints] for name in names], dtype=float)
+    held = [0.0 if joint in names else start.get(joint, 0.0) for joint in links.joints]
+    mapping = np.vstack([moved @ links.mapping[:-1], np.append(held, 1.0) @ links.mapping])
+    borne = [_borne(robot, parameters, name, run) for name in names]
+    _, first, felt = np.unique(
+        [each.tobytes() for each in borne], return_index=True, return_inverse=True
+    )
+    positions = integrator.rollout(
+        np.array(rows),
+        np.array(tables),
+        np.array(couplings, dtype=float).reshape(-1, 5 + len(names)),
+        np.array([start[name] for name in names]),
+        np.column_stack(wanted),
+        links.tree,
+        mapping,
+        links.gravity,
+        np.array(borne)[first],
+        felt,
+        np.empty((0, 0, 0)),
+        step,
+    )
+    grid = time_grid(run, step)
+    return {n: np.interp(run.time, grid, x) for n, x in zip(names, positions.T, strict=True)}
 
 
-def loads_along(arm: "Dynamics | None", run: Run) -> dict[str, Matrix]:
-    """For each driven joint and step: the links' load as the recorded motion has it, but for this
-    joint's own acceleration, and their inertia against that. The joint can then be simulated
-    alone."""
-    middles = run.grid(run.step)[1:] - run.step / 2
-    if arm is None:
-        return dict.fromkeys(run.setpoint, np.zeros((2, len(middles))))
-    time = run.grid(max(run.period, run.step))
-    states = np.zeros((3, len(time), len(arm.names)))
-    for slot, name in enumerate(arm.names):
-        if name in run.position:
-            motion = motion_of(np.interp(time, run.time, run.position[name]), float(time[1]))
-            states[:, :, slot] = motion.position, motion.velocity, motion.acceleration
-    whole, some = arm.loads(*states)[:, :, 0], slice(None, None, max(round(0.05 / time[1]), 1))
-    inertias = np.array([arm.mass_and_bias(q, 0 * q)[0].diagonal() for q in states[0, some]])
-    loads = {}
-    for name in run.setpoint:
-        slot = arm.names.index(name)
-        inertia = np.interp(time, time[some], inertias[:, slot])
-        signals = whole[:, slot] - inertia * states[2, :, slot], inertia
-        loads[name] = np.array([np.interp(middles, time, signal) for signal in signals])
+def simulate_alone(
+    row: Vector, table: Matrix, start: float, wanted: Vector, loads: Matrix, step: float
+) -> Vector:
+    """Return one joint's position at each step, under loads from `recorded_loads`."""
+    none, no_masses, felt = np.empty((0, 0)), np.empty((0, 0, 0)), np.zeros(1, np.int64)
+    positions = integrator.rollout(
+        row[None],
+        table[None],
+        none,
+        np.array([start]),
+        wanted[:, None],
+        none,
+        none,
+        np.zeros(3),
+        no_masses,
+        felt,
+        loads[:, None],
+        step,
+    )
+    return positions[:, 0]
+
+
+def recorded_loads(robot: Robot, parameters: Parameters, run: Trajectory) -> dict[str, Matrix]:
+    """Return, for each joint and step, the links' inertia against its own acceleration, and the
+    rest of their load as the recorded motion has it. The joint can then be simulated alone."""
+    step, links = simulation_step(run), robot.links
+    middles = time_grid(run, step)[1:] - step / 2
+    loads = {name: np.zeros((len(middles), 2)) for name in robot.joints}
+    if not links:
+        return loads
+    coarse = run.part(slice(None, None, max(round(step / run.step), 1)))
+    states, time = Dynamics(robot, differentiated(coarse, links.joints)).states, coarse.time
+    some, found = slice(None, None, max(round(0.05 / coarse.step), 1)), {}
+    for name in robot.joints:
+        bodies, slot = _borne(robot, parameters, name, run), links.joints.index(name)
+        if (key := bodies.tobytes()) not in found:
+            found[key] = (
+                links.efforts(states, bodies[None])[:, 0],
+                links.inertias(states[0][:, some], bodies),
+            )
+        inertia = np.interp(time, time[some], found[key][1][slot])
+        signals = inertia, found[key][0][slot] - inertia * states[2, slot]
+        loads[name] = np.column_stack([np.interp(middles, time, signal) for signal in signals])
     return loads
+
+
+def in_force(robot: Robot, values: JointValues, run: Trajectory, joint: str) -> dict[str, float]:
+    """Return all of a joint's values, with the run's own gains where it has any."""
+    own = {gain: given[joint] for gain in GAINS if joint in (given := gains_in(run, gain))}
+    return {**PLAIN_CONTROLLER, **robot.joint_model.completed(values), **own}
+
+
+def reach(runs: Sequence[Trajectory], joint: str) -> tuple[float, float, float]:
+    """Return the lowest and the highest position and the top speed that a joint's tables cover."""
+    positions = np.concatenate([end_to_end(runs, name, joint) for name in ("position", SETPOINT)])
+    margin = 0.2 * np.ptp(positions) + 0.01
+    speed = max(np.abs(np.diff(run.series("position", joint))).max() / run.step for run in runs)
+    return positions.min() - margin, positions.max() + margin, 2 * speed + 0.1
+
+
+def tabulate(
+    robot: Robot, values: JointValues, first: float, last: float, top: float
+) -> tuple[Vector, Matrix]:
+    """Return a joint's row of the integrator's `drives` and `tables`, within this `reach`."""
+    lag = max(sum(values[name] for name in LAGS), 0.0)
+    values = {
+        **values,
+        "lag": lag,
+        "top_speed": top,
+        "first_position": first,
+        "last_position": last,
+    }
+    speeds, positions = top * np.linspace(1e-6, 1, POINTS) ** 2, np.linspace(first, last, POINTS)
+    velocity = np.concatenate([speeds, -speeds])
+    friction, load = (each.at(values) for each in _tabulated(robot.joint_model.rigid_equation))
+    dry = friction.effort(Motion.of(0.0, velocity, 0.0), values) - values["viscous"] * velocity
+    table = np.append(dry, load.effort(Motion.of(positions, 0.0, 0.0), values) + 0 * positions)
+    return np.array([values[name] for name in integrator.VALUES]), table.reshape(3, POINTS)
+
+
+@functools.lru_cache(maxsize=8)
+def _tabulated(equation: Equation) -> tuple[Equation, Equation]:
+    """Return the terms of the velocity alone, and those of the joint's own position alone."""
+    loads = (term for term in equation.terms if term.role is Role.LOAD or term is ripple.TERM)
+    return equation.of(Role.FRICTION), Equation(t for t in loads if t not in (URDF, CARRIED))
+
+
+def _borne(robot: Robot, parameters: Parameters, joint: str, run: Trajectory) -> Matrix:
+    """Return the bodies that a joint bears in a run, which may be without the payload."""
+    values = {
+        n: x for n, x in parameters.joints[joint].items() if run.loaded or n not in CARRIED.linear
+    }
+    return robot.loaded_bodies(replace(parameters, joints={joint: values}), joint)

@@ -1,121 +1,118 @@
-"""Builds the model and the robot of a configuration, and checks that it fits its model."""
+"""Builds the robot that a configuration describes, and checks that the keys go together."""
 
-import re
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..config.gains_file import read_gains
-from ..config.schema import MAX_LINKS, MAX_PARAMETERS, PAYLOAD, Config, JointOverrides
-from ..config.units import position_scale, unit_of_results
+from ..config.schema import PAYLOAD, Config, Control
+from ..data.controller import Controller
+from ..data.sensor import Sensor
 from ..errors import ConfigError, choices
-from ..fit.inputs import Prior, Robot
-from ..paper.model import Parameter, Ranges
 from ..paper.models.base import Model, Setup
-from ..paper.space import Space
-from .arm_joint import JointInArm
-from .coupling import COUPLINGS, PARTS
-from .description import dynamics_of, is_arm, is_prismatic
-from .joint_model import JointModel
-from .loads import CARRIED, GAIN, URDF
+from .bounds import configured_space
+from .coupling import DRIVES
 from .registry import find_model
-from .rigid import CoupledJoint
-from .terms import LAGS
-from .transmission import drives_of, mixing_of, partners_in
+from .rigid import RigidJoint
+from .robot import Joint, Robot
+from .transmission import Drive
+from .urdf import Urdf
+
+_OF_A_JOINT = (
+    "effort_unit",
+    "position_scale",
+    "measured",
+    "control",
+    "effort_wrap",
+    "prismatic",
+    "logs_differ",
+)
+"""The keys that only a joint model has a use for."""
 
 
-def setup_of(config: Config, model: Model, joint: str) -> Setup:
-    space = space_of(config, model, joint)
-    setup = Setup(config.sample_time, space, bandwidth=config.sampling.bandwidth)
-    stated = position_scale(config, joint) or config.measured == "velocity"
-    setup = replace(
-        setup,
-        effort_scale=effort_scale(config, joint),
-        unit_in_doubt=not (stated or is_prismatic(config, joint)),
-    )
-    if others := others_of(config, joint):
-        setup = replace(setup, mixing=mixing_of(drives_of(config).get(joint, ()), others))
-    if dynamics := dynamics_of(config):
-        base = dynamics.typical_inertias[dynamics.names.index(joint)]
-        setup = replace(setup, base_inertia=float(base))
-        weights = {"effort_scale", *URDF.linear, *CARRIED.linear}
-        if config.sampling.policy != "adaptive" and weights & set(space.names):
-            raise ConfigError("sampling.policy: an arm's payload and scales need adaptive.")
-    if config.gains_file:
-        setup = replace(setup, gains=read_gains(config.gains_file, config, model, setup))
-    return setup
-
-
-def robot_of(config: Config, joints: Sequence[str]) -> tuple[Robot, Prior]:
-    """What a fit of these joints needs. Under `terms: given` it still allows for a lag."""
-    model, arm, selecting = model_of(config), dynamics_of(config), config.terms == "auto"
-    setups, optional = {joint: setup_of(config, model, joint) for joint in joints}, {}
-    for joint, setup in setups.items():
-        model.observers(setup)  # which refuses a term that is only half there
-        if config.links == "estimated" and setup.space.ranges["urdf_scale"] != (1.0, 1.0):
-            raise ConfigError(f"links: estimated links leave '{joint}' no use for urdf_scale.")
-        if selecting or isinstance(model, JointModel):
-            given = {*setup.space.names, *config.known, *config.of_joint(joint).known}
-            open_terms = model.open_terms(given, config.model)
-            allowed = _allowed_terms(config, model, joint) if selecting else LAGS
-            optional[joint] = [term for term in open_terms if term in allowed]
-    links = config.links == "estimated"
-    if arm and links and len(arm.links) > MAX_LINKS:
-        raise ConfigError(
-            f"links: the URDF has {len(arm.links)} moving links, and the limit for estimating them "
-            f"is {MAX_LINKS}. Set links to given, or make the joints that stand still fixed."
-        )
-    prior = Prior(optional, selecting, links, config.payload if config.payload.link else None)
-    prior = replace(prior, loads_differ=config.logs_differ)
-    return Robot(model, setups, arm, drives_of(config)), prior
-
-
-def _allowed_terms(config: Config, model: Model, joint: str) -> list[str]:
-    """`coupling` stands for all coupled drives. A slide has no gravity that turns with it."""
-    kinds = {term: re.sub(r"_\d$", "", term) for term in model.layout.terms}
-    valid = dict.fromkeys([*kinds.values(), "coupling", GAIN.name])
-    for name in (name for name in config.allowed_terms or () if name not in valid):
-        raise ConfigError(f"allowed_terms: there is no term '{name}'. {choices(name, valid)}")
-    allowed = set(valid if config.allowed_terms is None else config.allowed_terms)
-    allowed -= {"gravity"} if is_prismatic(config, joint) else set()
-    return [term for term, kind in kinds.items() if kind in allowed]
-
-
-def others_of(config: Config, joint: str) -> list[str]:
-    """The joints whose positions end this one's rows. All get as many, so some may be unnamed."""
-    drives = drives_of(config)
-    if drives and (dynamics := dynamics_of(config)):
-        return dynamics.names
-    count = max((len(partners_in(own)) for own in drives.values()), default=0)
-    return [*partners_in(drives.get(joint, ())), *[""] * count][:count]
-
-
-def model_of(config: Config) -> Model:
-    model = find_model(config.model, config.directory)
-    if is_arm(config) and config.model != "rigid_joint":
+def configured_robot(config: Config) -> Robot:
+    """Return the robot of a configuration."""
+    urdf, model = configured_urdf(config), find_model(config.model, config.directory)
+    if urdf and config.model != "rigid_joint":
         raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
-    others = len(others_of(config, next(iter(config.joints), "")))
-    unit_of_results(config)  # which refuses units that do not go together
-    if is_arm(config):
-        return JointInArm(config.payload.link is not None, config.links == "estimated", others)
-    return CoupledJoint(others) if others else model
+    if urdf and config.measured == "velocity":
+        raise ConfigError("measured: an arm's links need the joints' positions.")
+    drives, unit = _coupled_drives(config, urdf), unit_of_results(config)
+    if config.model == "rigid_joint":
+        model = RigidJoint(bool(urdf), bool(config.payload.link), any(map(any, drives.values())))
+    names, joints = _names(config, model), {}
+    for name in names:
+        own = config.of_joint(name)
+        slides = config.prismatic if own.prismatic is None else own.prismatic
+        joints[name] = Joint(drives.get(name, ()), slides, own.reversed, own.zero_offset)
+        if own.link_joint and "link_position" not in model.layout.channels:
+            raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
+    encoders = filter(None, (own.link_joint for own in config.joint.values()))
+    read = (*names, *encoders, *(urdf.joints if urdf else ()))
+    sensors = {name: configured_sensor(config, name) for name in read}
+    robot = Robot(config.model, model, config.sample_time, joints, sensors, effort_unit=unit)
+    if urdf:
+        robot = robot.described_by(
+            urdf, config.gravity, config.gravity_compensated, config.payload.link
+        )
+    if config.gains_file:
+        spaces = (configured_space(config, robot, name) for name in names)
+        gains = [
+            read_gains(config.gains_file, config, model, Setup(config.sample_time, s))
+            for s in spaces
+        ]
+        robot = replace(robot, gains=gains[0])
+    return robot
 
 
-def joint_names(config: Config) -> tuple[str, ...]:
-    """The names of the estimates. A model that is no joint has one, by default its own."""
-    model = model_of(config)
+def configured_urdf(config: Config) -> Urdf | None:
+    """Return the configuration's URDF, from its file or its text, if it has one."""
+    if config.urdf and config.robot_description:
+        raise ConfigError("urdf: robot_description is set too. Keep one of the two.")
+    if config.robot_description:
+        urdf = Urdf(config.robot_description.encode(), "robot_description: it")
+    elif config.urdf:
+        urdf = Urdf.read(config.urdf, "urdf")
+    elif config.payload.link:
+        raise ConfigError("payload.link: it needs urdf or robot_description.")
+    else:
+        for key in ("links", "gravity", "gravity_compensated"):
+            if getattr(config, key) != Config.model_fields[key].default:
+                raise ConfigError(f"{key}: it needs urdf or robot_description.")
+        for name in (name for name, own in config.joint.items() if own.reversed or own.zero_offset):
+            raise ConfigError(
+                f"joint.{name}: reversed and zero_offset need urdf or robot_description."
+            )
+        return None
+    urdf.require(config.joints, "The configured joints")
+    return urdf
+
+
+def configured_control(config: Config, joint: str) -> Control:
+    """Return a joint's own controller settings, laid over the shared ones."""
+    own = config.of_joint(joint).model_dump(include=set(Control.model_fields), exclude_none=True)
+    return config.control.model_copy(update=own)
+
+
+def configured_sensor(config: Config, joint: str) -> Sensor:
+    """Return how a joint is measured: its own settings, laid over the shared ones."""
+    own, control = config.of_joint(joint), configured_control(config, joint)
+    return Sensor(
+        effort_scale=own.effort_scale or config.effort_scale,
+        position_scale=own.position_scale or config.position_scale,
+        effort_wrap=own.effort_wrap or config.effort_wrap,
+        effort_limit=control.limit,
+        measured=config.measured,
+        link_joint=own.link_joint,
+        controller=Controller(**dict(control)) if control.kp else None,
+    )
+
+
+def _names(config: Config, model: Model) -> tuple[str, ...]:
+    """Return the names of the estimates. A model that is no joint has one, by default its own."""
     names = model.names(config.joints, config.model)
     scales = {config.effort_scale, *(own.effort_scale for own in config.joint.values())}
     model.check_keys(config.model, bool(config.topic), bool(scales - {None, 1.0}))
-    for key in (
-        "effort_unit",
-        "position_scale",
-        "measured",
-        "control",
-        "effort_wrap",
-        "prismatic",
-        "logs_differ",
-    ):
-        if getattr(config, key) != Config.model_fields[key].default and not model.layout.is_joint:
+    for key in () if model.layout.is_joint else _OF_A_JOINT:
+        if getattr(config, key) != Config.model_fields[key].default:
             raise ConfigError(f"{key}: {config.model} is no joint model, and has no use for it.")
     if config.allowed_terms is not None and config.terms != "auto":
         raise ConfigError("allowed_terms: it needs terms: auto.")
@@ -129,68 +126,59 @@ def joint_names(config: Config) -> tuple[str, ...]:
     return names
 
 
-def effort_scale(config: Config, joint: str) -> float:
-    return config.of_joint(joint).effort_scale or config.effort_scale
-
-
-def space_of(config: Config, model: Model, joint: str) -> Space:
-    """The joint's own bounds and known values over the shared ones, over the model's defaults."""
-    parameters = {parameter.name: parameter for parameter in model.layout.parameters}
+def _is_scaled(config: Config, joint: str) -> bool:
+    """Return whether a factor, given or estimated, turns its effort into SI units."""
     own = config.of_joint(joint)
-    ranges = _payload_ranges(config) if config.payload.link else {}
-    ranges = {name: ends for name, ends in ranges.items() if name in parameters}
-    levels: list[tuple[str, Config | JointOverrides]] = [("", config), (f"joint.{joint}.", own)]
-    for prefix, level in levels:
-        if both := level.bounds.keys() & level.known.keys():
-            raise ConfigError(f"{prefix}known.{min(both)}: it has bounds too. Keep one of the two.")
-        known = {name: (value, value) for name, value in level.known.items()}
-        for section, given in (("bounds", level.bounds), ("known", known)):
-            for name, (lower, upper) in given.items():
-                check_value(f"{prefix}{section}", name, lower, parameters)
-                check_value(f"{prefix}{section}", name, upper, parameters)
-            ranges |= given
+    named = "effort_scale" in {*config.bounds, *config.known, *own.bounds, *own.known}
+    return named or abs(own.effort_scale or config.effort_scale) != 1
+
+
+def unit_of_results(config: Config) -> str:
+    """Return `SI`, or the logged unit, which the results then have in place of N m or N."""
+    unscaled = [joint for joint in config.joints if not _is_scaled(config, joint)]
+    if config.effort_unit == "SI" or not unscaled:
+        return "SI"
+    if len(unscaled) < len(config.joints) or config.urdf or config.robot_description:
+        raise ConfigError(
+            f"effort_scale: the effort of '{unscaled[0]}' is in {config.effort_unit}, and needs "
+            "one beside a URDF or a joint that has one. In a table, --column effort=SOURCE*FACTOR "
+            "does too."
+        )
+    return config.effort_unit
+
+
+def _coupled_drives(config: Config, urdf: Urdf | None) -> dict[str, list[Drive]]:
+    """Return each joint's coupled drives in the order of its terms: those that are configured, or
+    else those with its neighbours that are worth a try. An empty one does not exist."""
+    if config.coupling and config.model != "rigid_joint":
+        raise ConfigError(f"coupling: it goes with rigid_joint, not with {config.model}.")
     if config.coupling:
-        ranges = _drive_ranges(len(drives_of(config)[joint]), ranges) | ranges
-    for name, parameter in parameters.items():
-        if name not in ranges and parameter.default is None:
-            raise ConfigError(f"bounds.{name}: '{joint}' needs bounds for it, or known.{name}.")
-    bounds = {n: ranges[n] for n in parameters if n in ranges and ranges[n][0] < ranges[n][1]}
-    if not 0 < len(bounds) <= MAX_PARAMETERS:
-        raise ConfigError(f"bounds: '{joint}' needs them for 1 to {MAX_PARAMETERS} parameters.")
-    fixed = {
-        name: ranges[name][0] if name in ranges else parameter.default or 0.0
-        for name, parameter in parameters.items()
-        if name not in bounds
-    }
-    return Space.from_bounds(bounds, fixed, config.sampling.spacing)
-
-
-def _drive_ranges(count: int, own: Ranges) -> dict[str, tuple[float, float]]:
-    """A configured coupled drive has those parameters that the joint has, up to the same size."""
+        return {joint: _given(config, joint) for joint in config.joints}
+    if config.model != "rigid_joint" or config.terms != "auto":
+        return {}
+    parents = urdf.parents() if urdf else dict(zip(config.joints[1:], config.joints, strict=False))
+    children = {parents.get(joint): joint for joint in reversed(config.joints)}
     return {
-        name: (0.0, own[part][1])
-        for term in COUPLINGS[:count]
-        for name, part in zip(term.linear, PARTS, strict=True)
-        if part in own
+        joint: [
+            {other: sign} if other and other in config.joints else {}
+            for other in (parents.get(joint), children.get(joint))
+            for sign in (1.0, -1.0)
+        ]
+        for joint in config.joints
     }
 
 
-def _payload_ranges(config: Config) -> dict[str, tuple[float, float]]:
-    """They mark the payload as estimated. The fit gives it a prior, and no bounds."""
-    if config.payload.mass[0] < 0:
-        raise ConfigError("payload.mass: it cannot be below 0.")
-    mass = 2 * config.payload.mass[1]
-    sizes = [mass * config.payload.reach**power for power in [0] + 3 * [1] + 6 * [2]]
-    return {name: (-size, size) for name, size in zip(CARRIED.linear, sizes, strict=True)}
-
-
-def check_value(section: str, name: str, value: float, parameters: Mapping[str, Parameter]) -> None:
-    key = f"{section}.{name}"
-    if name not in parameters:
-        raise ConfigError(f"{key}: the model has no such parameter. {choices(name, parameters)}")
-    if parameters[name].positive and value < 1e-15:
-        raise ConfigError(f"{key}: it must stay above zero (got {value}).")
-    if value < parameters[name].minimum:
-        raise ConfigError(f"{key}: it cannot be below {parameters[name].minimum} (got {value}).")
-    if value > parameters[name].maximum:
-        raise ConfigError(f"{key}: it cannot be above {parameters[name].maximum} (got {value}).")
+def _given(config: Config, joint: str) -> list[Drive]:
+    drives: list[Drive] = []
+    for name, row in config.coupling.items():
+        if len(row) != len(config.joints):
+            raise ConfigError(
+                f"coupling.{name}: it needs a number for each of {', '.join(config.joints)} "
+                f"(got {len(row)})."
+            )
+        ratios = {other: ratio for other, ratio in zip(config.joints, row, strict=True) if ratio}
+        if (own := ratios.pop(joint, 0.0)) and ratios:
+            drives.append({other: ratio / own for other, ratio in ratios.items()})
+    if len(drives) > DRIVES:
+        raise ConfigError(f"coupling: '{joint}' is in more than {DRIVES} coupled drives.")
+    return drives

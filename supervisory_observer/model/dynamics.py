@@ -1,235 +1,208 @@
-"""The rigid-body dynamics of a URDF, from Pinocchio. No mesh is ever loaded."""
+"""A robot's inverse dynamics and its regressor.
 
-import copy
+    logged effort = lags(the sum of the joint's terms) / effort_scale
+
+The links and a payload are terms too. Their efforts reach a joint as the `loads` of its motion.
+`Dynamics` evaluates this along a motion, and `InstantDynamics` for all joints at single instants.
+"""
+
 import functools
-from collections.abc import Collection, Mapping, Sequence
-from types import MappingProxyType
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compiled import Cube, Matrix, Vector
-from ..errors import ConfigError, choices
-from .chain import Chain
-from .loads import CARRIED
-from .urdf import Urdf
+from ..data.batch import JOINT_CHANNELS
+from ..data.motion import Motion, Signal
+from ..data.signals.differentiation import motion_of
+from ..data.trajectory import Trajectory
+from .equation import Equation
+from .inertials import PARAMETERS
+from .links import Links
+from .loads import CARRIED, URDF
+from .parameters import Key, Parameters
+from .robot import Robot
+from .term import Role, Term
+from .transmission import mixing, others_in_drives
 
-try:
-    import pinocchio
-except ImportError as error:
-    raise ConfigError(
-        "urdf: this needs Pinocchio. Install the [arm] extra or, beside ROS from apt, "
-        "requirements-colcon.txt."
-    ) from error
+Motions = Mapping[str, Motion]
+"""The motion of each joint over the same samples. A joint that is not among them stands at zero."""
+
+
+def differentiated(trajectory: Trajectory, joints: Iterable[str]) -> dict[str, Motion]:
+    """Return these joints' motions, with their further signals. An absent one stands at zero."""
+    motions = {}
+    for joint in joints:
+        position = np.nan_to_num(trajectory.series("position", joint))
+        motions[joint] = motion = motion_of(position, trajectory.step)
+        further = ((name, trajectory.series(name, joint)) for name in trajectory.signals)
+        motion.signals = {
+            n: x for n, x in further if n not in JOINT_CHANNELS and np.isfinite(x).all()
+        }
+    return motions
+
+
+def link_states(links: Links, motions: Motions) -> Cube:
+    """Return the motions as these links take them."""
+    states = np.zeros((3, len(links.joints), len(next(iter(motions.values())).position)))
+    for slot, name in enumerate(links.joints):
+        if own := motions.get(name):
+            states[:, slot] = own.position, own.velocity, own.acceleration
+    return states
 
 
 class Dynamics:
-    """The base is fixed. Columns follow `names`, which leave out the mimic joints that are not
-    `measured`.
+    """A robot along one motion. `loaded` is zero for the samples that are without the payload."""
 
-    A body is a moving joint's link, with all that is fixed to it. Its ten parameters are its mass,
-    its first moments and its inertia (xx, xy, yy, xz, yz, zz) about that link's origin.
+    def __init__(self, robot: Robot, motions: Motions, loaded: Signal = 1.0) -> None:
+        self.robot, self.motions, self._loaded = robot, motions, loaded
+        self._latest: tuple[bytes, Cube] | None = None
+
+    @functools.cached_property
+    def states(self) -> Cube:
+        """The motion as the links take it."""
+        return link_states(self.robot.links, self.motions)
+
+    def at(self, joint: str, parameters: Parameters) -> "JointDynamics":
+        """Return one joint's equation under these parameters."""
+        return self.of_joint(
+            joint, parameters.joints[joint], parameters.inertials(self.robot.links)
+        )
+
+    def of_joint(self, joint: str, values: Mapping[str, float], bodies: Matrix) -> "JointDynamics":
+        """Return the same from the joint's own values and the links' inertial parameters."""
+        robot = self.robot
+        motion = replace(
+            self.motions[joint], others=others_in_drives(robot.joints[joint].drives, self.motions)
+        )
+        if joint in robot.links.joints:
+            motion.loads = self._loads(bodies)[robot.links.joints.index(joint)]
+        return JointDynamics(self, joint, motion, robot.joint_model.completed(values))
+
+    def _loads(self, bodies: Matrix) -> Cube:
+        """Return `[joint, load, sample]`. The joints ask in turn, so the last answer is kept."""
+        latest = self._latest
+        if latest is None or latest[0] != bodies.tobytes():
+            loads = self.robot.links.efforts(self.states, self.robot.masses(bodies))
+            loads[:, 1:] *= self._loaded
+            self._latest = latest = bodies.tobytes(), loads
+        return latest[1]
+
+
+@dataclass(frozen=True)
+class JointDynamics:
+    """One joint's equation along a motion, at one set of values."""
+
+    dynamics: Dynamics
+    joint: str
+    motion: Motion
+    values: Mapping[str, float]
+    """Of every parameter."""
+
+    @functools.cached_property
+    def equation(self) -> Equation:
+        """The terms that are present at these values."""
+        return self.dynamics.robot.joint_model.equation.at(self.values)
+
+    def informed(self) -> Motion:
+        """Return the motion with what terms may want to know of one another."""
+        return self.equation.inform(replace(self.motion), self.values)
+
+    def changed(self, values: Mapping[str, float]) -> "JointDynamics":
+        """Return the same joint with some other values."""
+        completed = self.dynamics.robot.joint_model.completed({**self.values, **values})
+        return replace(self, values=completed)
+
+    def inverse_dynamics(self) -> Vector:
+        """Return the effort at each sample."""
+        return self.equation.along(self.motion, self.values)
+
+    def regressor(self, keys: Sequence[Key], nudges: Vector) -> Matrix:
+        """Return `[key, sample]`: the derivative of the effort in each of these parameters.
+
+        A linear parameter has its term's own column. The others, and those that another term
+        depends on, take a finite difference over their nudge.
+        """
+        equation, values, robot = self.equation, self.values, self.dynamics.robot
+        informed, table = self.informed(), np.zeros((len(keys), len(self.motion.position)))
+        dependent = any(term.dependent for term in equation.terms)
+        passed_on = self._passed_on() if dependent else 1.0
+        rows = {key.name: row for row, key in enumerate(keys) if key.kind != "link"}
+        for term in robot.joint_model.equation.terms:
+            if rows.keys() & term.linear and not (dependent and _is_depended_on(term)):
+                factor = passed_on if term.role is Role.LOAD else 1.0
+                for name, column in zip(term.linear, term.regressor(informed, values), strict=True):
+                    if name in rows:
+                        table[rows.pop(name)] = factor * column
+        if of_links := [(row, key) for row, key in enumerate(keys) if key.kind == "link"]:
+            names = list(dict.fromkeys(key.owner for _, key in of_links))
+            bodies = list(map(robot.links.names.index, names))
+            columns = robot.links.regressor(self.joint, self.dynamics.states, bodies)
+            factor = passed_on * values["urdf_scale"]
+            for row, key in of_links:
+                table[row] = factor * columns[names.index(key.owner), PARAMETERS.index(key.name)]
+        table = equation.logged(table, values, self.motion.step or 1.0)
+        effort = self.inverse_dynamics() if rows else 0.0
+        for name, row in rows.items():
+            nudged = self.changed({name: values[name] + nudges[row]})
+            table[row] = (nudged.inverse_dynamics() - effort) / nudges[row]
+        return table
+
+    def _passed_on(self) -> Vector | float:
+        """Return the effort that a unit more of the links' load needs, through all the terms."""
+        motion, values = self.motion, self.values
+        if not motion.loads.size:
+            return 1.0
+        nudge, loads = 1e-6 * (np.abs(motion.loads[0]).max() or 1.0), motion.loads.copy()
+        loads[0] += nudge / values["urdf_scale"]
+        more = self.equation.acting(replace(motion, loads=loads), values)
+        return (more - self.equation.acting(motion, values)) / nudge
+
+
+def _is_depended_on(term: Term) -> bool:
+    """Return whether dependent terms look at this one. `_passed_on` allows for the links' load."""
+    return term.usual or (term.role is Role.LOAD and term not in (URDF, CARRIED))
+
+
+class InstantDynamics:
+    """The effort that acts at single instants, for all joints at once and fast enough for control.
+
+    An instant has no past, so lags are left out and other terms are taken as settled. Signals have
+    the robot's `joints` along their last axis, and states its `coordinates`.
     """
 
-    def __init__(
-        self,
-        urdf: Urdf,
-        payload_link: str | None = None,
-        gravity: Sequence[float] = (0.0, 0.0, -9.81),
-        measured: Collection[str] = (),
-        frames: Mapping[str, tuple[float, float]] = MappingProxyType({}),
-    ) -> None:
-        """`frames` has a sign and a zero for each joint whose angle in the URDF is not its
-        position, but `sign (position - zero)`."""
-        try:
-            self.model = model = pinocchio.buildModelFromXML(
-                urdf.data.decode("utf-8-sig", "replace")
-            )
-        except (ValueError, RuntimeError) as error:
-            raise ConfigError(
-                f"{urdf.source} is no valid URDF. Its links are: {', '.join(urdf.links)}. "
-                f"Its joints are: {', '.join(urdf.joints)}."
-            ) from error
-        every, followers = list(model.names)[1:], urdf.followers(measured)
-        if others := [name for name in every if name not in urdf.joints]:
-            raise ConfigError(
-                f"{urdf.source} has the floating or planar joint {others[0]}. Fix it."
-            )
-        self.names: list[str] = [name for name in every if name not in followers]
-        self.links = [urdf.child_link(name) for name in every]
-        """The bodies' names."""
-        rules = [followers.get(name, (name, 1.0, 0.0)) for name in every]
-        self.ratios = np.array([[m * (n == leader) for n in self.names] for leader, m, _ in rules])
-        self.offsets = np.array([offset for _, _, offset in rules])
-        """Every joint of the URDF is at `ratios @ position + offsets`."""
-        self.signs, self.zeros = np.array([frames.get(n, (1.0, 0.0)) for n in self.names]).T
-        self.ratios *= self.signs
-        self.offsets -= self.ratios @ self.zeros
-        self.rules = {
-            name: (rule[0], float(row[self.names.index(rule[0])]), float(offset))
-            for name, rule, row, offset in zip(every, rules, self.ratios, self.offsets, strict=True)
-            if name in followers or name in frames
+    def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        model, links, coordinates = robot.joint_model, robot.links, robot.coordinates
+        own = [model.completed(parameters.joints[name]) for name in robot.joints]
+        self.values: dict[str, Signal] = {
+            name: np.array([each[name] for each in own]) for name in own[0]
         }
-        """The same for each joint of the URDF that is not simply at a measured position."""
-        self.turning = [urdf.joints[name].attributes["type"] != "prismatic" for name in self.names]
-        self._mapped = bool(followers or frames)
-        model.gravity.linear = np.array(gravity, dtype=float)
-        self.data, self._neutral = model.createData(), pinocchio.neutral(model)
-        joints = list(model.joints)[1:]
-        self._slots = np.array([joint.idx_q for joint in joints], dtype=int)
-        self._circular = np.array([joint.nq == 2 for joint in joints], dtype=bool)
-        self.payload_frame: Any = None
-        if payload_link is not None:
-            if payload_link not in urdf.links:
-                options = choices(payload_link, urdf.links)
-                raise ConfigError(f"payload.link: the URDF has no link '{payload_link}'. {options}")
-            self.payload_frame = model.frames[model.getFrameId(payload_link, pinocchio.BODY)]
-            if not self.payload_frame.parentJoint:
-                raise ConfigError(f"payload.link: '{payload_link}' is fixed to the base.")
-
-    @property
-    def bodies(self) -> Matrix:
-        """`[body, parameter]`."""
-        return np.array([body.toDynamicParameters() for body in list(self.model.inertias)[1:]])
-
-    def for_another_thread(self) -> "Dynamics":
-        """A copy that shares none of Pinocchio's objects."""
-        other = copy.copy(self)
-        other.model, other.data = self.model.copy(), self.model.createData()
-        return other
-
-    def under(self, gravity: Vector) -> "Dynamics":
-        other = self.for_another_thread()
-        other.model.gravity.linear = gravity
-        return other
-
-    def with_bodies(self, bodies: Matrix) -> "Dynamics":
-        """The same arm with other links, whose masses are positive."""
-        other = self.for_another_thread()
-        for index, body in enumerate(bodies, 1):
-            other.model.inertias[index] = pinocchio.Inertia.FromDynamicParameters(body.copy())
-        for cached in ("weights", "typical_inertias"):
-            vars(other).pop(cached, None)
-        return other
-
-    def carrying(self, values: Mapping[str, float]) -> "Dynamics":
-        """With the payload that a joint's values have as a part of its link."""
-        if self.payload_frame is None:
-            return self
-        loaded = self.with_bodies(self.bodies + self.carried @ [values[n] for n in CARRIED.linear])
-        loaded.payload_frame = None
-        return loaded
-
-    def identified(self, weights: Vector, drives: Mapping[str, Sequence[float]]) -> Any:
-        """Pinocchio's model with so much of each of the `loads`, and with each drive's inertia,
-        viscous and Coulomb friction."""
-        model = self.with_bodies(self.weights @ weights).model
-        table = np.array([drives.get(name, (0.0, 0.0, 0.0)) for name in list(model.names)[1:]])
-        model.rotorInertia, model.damping, model.friction = table.T.copy()
-        model.rotorGearRatio = np.ones(model.nv)
-        if hasattr(model, "armature"):  # from Pinocchio 3 on
-            model.armature = table[:, 0].copy()
-        return model
-
-    def chain(self) -> Chain:
-        model, placements = self.model, list(self.model.jointPlacements)[1:]
-        jacobian = functools.partial(  # with data of its own, as a fit may run in another thread
-            pinocchio.computeJointJacobian, model, model.createData(), self._neutral
+        used = {term for each in own for term in model.equation.at(each).terms}
+        # The links and the payload are summed into one load before the terms see them.
+        self.equation = Equation(t for t in model.equation.terms if t in used - {CARRIED})
+        self._links, self._masses = links, robot.masses(parameters.inertials(links))
+        self._count, self._placing = len(own), list(map(coordinates.index, links.joints))
+        self._slots = [links.joints.index(name) for name in robot.joints if links]
+        names = (*URDF.linear, *CARRIED.linear)[: len(self._masses)]
+        self._weights = np.array([[each.get(name, 0.0) for name in names] for each in own])[:, None]
+        self._mixing = np.array(
+            [mixing(joint.drives, coordinates) for joint in robot.joints.values()]
         )
-        return Chain(
-            parents=tuple(parent - 1 for parent in list(model.parents)[1:]),
-            rotations=np.array([placement.rotation for placement in placements]),
-            translations=np.array([placement.translation for placement in placements]),
-            axes=np.array([jacobian(j + 1).reshape(6, -1)[:, j] for j in range(model.nv)]),
-            ratios=self.ratios,
-            offsets=self.offsets,
-            gravity=model.gravity.linear.copy(),
-        )
+        """`[joint, drive, coordinate]`."""
+        self.values["urdf_scale"] = 1.0
 
-    def jacobian(self, position: Vector, link: str) -> Matrix:
-        """From the joints' velocities to the link's twist in its own frame, linear part first."""
-        frame, q = (
-            self.model.getFrameId(link, pinocchio.BODY),
-            self.configurations(position[None])[0],
-        )
-        twists = pinocchio.computeFrameJacobian(self.model, self.data, q, frame, pinocchio.LOCAL)
-        return np.array(twists.reshape(6, -1) @ self.ratios)
+    def motion(self, states: Cube, width: float = 0.0) -> Motion:
+        """Return the joints' motion, with its loads, from `[derivative, ..., coordinate]`."""
+        position, velocity, acceleration = states[..., : self._count]
+        motion = Motion.of(position, velocity, acceleration, width)
+        motion.others = lambda drive: states[1:] @ self._mixing[:, drive].T
+        if self._slots:
+            flat = states.reshape(3, -1, states.shape[-1]).swapaxes(1, 2).take(self._placing, 1)
+            loads = self._weights @ self._links.efforts(flat, self._masses).take(self._slots, 0)
+            motion.loads = loads.T.reshape(1, *position.shape)
+        return motion
 
-    def configurations(self, positions: Matrix) -> Matrix:
-        """Pinocchio has a continuous joint's position as its cosine and sine."""
-        positions = positions @ self.ratios.T + self.offsets if self._mapped else positions
-        q, circular = np.empty((len(positions), self.model.nq)), self._circular
-        q[:, self._slots] = positions
-        q[:, self._slots[circular]] = np.cos(positions[:, circular])
-        q[:, self._slots[circular] + 1] = np.sin(positions[:, circular])
-        return q
-
-    def loads(self, positions: Matrix, velocities: Matrix, accelerations: Matrix) -> Cube:
-        """`loads[step, joint]`: the links' effort and, with a payload link, the efforts of a unit
-        of each of its ten inertial parameters.
-        """
-        loads = np.empty((len(positions), self.model.nv, self.weights.shape[2]))
-        if self._mapped:
-            velocities, accelerations = velocities @ self.ratios.T, accelerations @ self.ratios.T
-        motion = zip(self.configurations(positions), velocities, accelerations, strict=True)
-        for load, state in zip(loads, motion, strict=True):
-            load[:] = self._loads(*state)
-        return self.ratios.T @ loads if self._mapped else loads
-
-    def loads_at(self, state: Matrix) -> Matrix:
-        """The same at one instant, from rows of position, velocity and acceleration."""
-        if self._mapped:
-            state = state @ self.ratios.T
-            state[0] += self.offsets
-        q = pinocchio.integrate(self.model, self._neutral, state[0])
-        loads = self._loads(q, state[1], state[2])
-        return self.ratios.T @ loads if self._mapped else loads
-
-    def _loads(self, q: Vector, v: Vector, a: Vector) -> Matrix:
-        model, data = self.model, self.data
-        if self.payload_frame is None:
-            return np.asarray(pinocchio.rnea(model, data, q, v, a))[:, None]
-        regressor = pinocchio.computeJointTorqueRegressor(model, data, q, v, a)
-        return np.atleast_2d(regressor @ self.weights.reshape(10 * model.nv, -1))
-
-    @functools.cached_property
-    def typical_inertias(self) -> Vector:
-        """Each joint's own inertia, averaged over poses."""
-        poses = np.random.default_rng(0).uniform(-1.5, 1.5, (32, len(self.names)))
-        typical: Vector = np.mean([self.mass_and_bias(q, 0 * q)[0].diagonal() for q in poses], 0)
-        return typical
-
-    def attach(self, mass: float, centre: Vector) -> None:
-        """Adds a point mass to the payload link."""
-        frame = self.payload_frame
-        point = pinocchio.Inertia(mass, centre, np.zeros((3, 3)))
-        self.model.appendBodyToJoint(frame.parentJoint, point, frame.placement)
-
-    def mass_and_bias(self, position: Vector, velocity: Vector) -> tuple[Matrix, Vector]:
-        """The mass matrix, of which only the upper triangle is sure, and the other efforts."""
-        q, ratios = self.configurations(position[None])[0], self.ratios
-        mass = np.array(pinocchio.crba(self.model, self.data, q), ndmin=2, order="C")
-        bias = pinocchio.nonLinearEffects(self.model, self.data, q, ratios @ velocity).copy()
-        if not self._mapped:
-            return mass, bias
-        return ratios.T @ (np.triu(mass) + np.triu(mass, 1).T) @ ratios, ratios.T @ bias
-
-    @functools.cached_property
-    def carried(self) -> Cube:
-        """`[body, parameter, payload's parameter]`: what a unit of each adds to the bodies."""
-        frame, bodies = self.payload_frame, np.zeros((self.model.nv, 10, 10))
-        units = np.eye(10)
-        units[:, 0] = 1  # Pinocchio takes no moment without a mass, which is subtracted below
-        for column, unit in enumerate(units):
-            moved = frame.placement.act(pinocchio.Inertia.FromDynamicParameters(unit))
-            bodies[frame.parentJoint - 1, :, column] = moved.toDynamicParameters()
-        bodies[:, :, 1:] -= bodies[:, :, :1]
-        return bodies
-
-    @functools.cached_property
-    def weights(self) -> Cube:
-        """`[body, parameter, load]`: the bodies whose effort each of the `loads` is."""
-        links = self.bodies[:, :, None]
-        return (
-            links if self.payload_frame is None else np.concatenate([links, self.carried], axis=2)
-        )
+    def inverse_dynamics(self, motion: Motion) -> Signal:
+        """Return each joint's effort."""
+        return self.equation.effort(self.equation.inform(motion, self.values), self.values)

@@ -51,6 +51,6 @@ class FlexibleJoint(JointModel):
 
     rigid_equation = Equation(TERMS)
 
-    def as_rigid(self, values: Mapping[str, float]) -> dict[str, float]:
-        absent = {p.name: p.default or 0.0 for term in _OF_THE_BODY for p in term.parameters}
-        return {**absent, **values, "inertia": values["motor_inertia"] + values["link_inertia"]}
+    def completed(self, values: Mapping[str, float]) -> dict[str, float]:
+        own = {"motor_inertia": 0.0, **super().completed(values)}
+        return own | {"inertia": own["motor_inertia"] + own["link_inertia"]}

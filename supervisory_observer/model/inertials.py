@@ -1,19 +1,19 @@
-"""The bodies' ten parameters: their natural sizes, and which ones a real body can have.
+"""The two forms of a body's mass distribution: ten inertial parameters, or a pseudo-inertia.
 
-A body is physically consistent when its pseudo-inertia, the second moment of its mass in
-homogeneous coordinates, is positive definite. That matrix is linear in the ten parameters, so the
-consistent ones are a convex set.
+The ten parameters are the mass, the first moments and the inertia tensor about the frame's origin.
+The pseudo-inertia is the second moment of the mass in homogeneous coordinates, a 4 by 4 matrix that
+is linear in them. Those of the parts add up to that of the whole, and it is positive definite just
+when a real body can have it. So the physically consistent bodies are a convex set.
 """
 
 import numpy as np
 
 from ..compiled import Cube, Matrix, Vector
-from .chain import Chain
 
 PARAMETERS = ("mass", "mx", "my", "mz", "xx", "xy", "yy", "xz", "yz", "zz")
 UNITS = ("kg", *["kg m"] * 3, *["kg m^2"] * 6)
 POWERS = np.array([0, 1, 1, 1, 2, 2, 2, 2, 2, 2])
-"""Of a length, in each parameter."""
+"""The power of a length in the unit of each parameter."""
 MARGIN = 1e-5
 """The least eigenvalue of a result's pseudo-inertia, in natural sizes."""
 
@@ -35,21 +35,49 @@ _BASIS = np.array([_pseudo_inertia(unit) for unit in np.eye(10)])
 
 
 def pseudo_inertias(bodies: Matrix) -> Cube:
+    """Return the pseudo-inertia of each row of ten inertial parameters."""
     return np.tensordot(bodies, _BASIS, 1)
 
 
-def natural_sizes(bodies: Matrix, chain: Chain) -> Matrix:
-    """Of each parameter: the body's mass times a power of its radius of gyration.
+def inertial_parameters(moment: Matrix) -> Vector:
+    """Return the ten inertial parameters of a pseudo-inertia."""
+    inertia = np.trace(moment[:3, :3]) * np.eye(3) - moment[:3, :3]
+    return np.array([moment[3, 3], *moment[:3, 3], *inertia[np.tril_indices(3)]])
 
-    A body that the URDF gives little or no mass takes after the others, or after the arm's size.
-    """
-    spans = np.linalg.norm(chain.translations, axis=1)[np.array(chain.parents) >= 0]
-    span = float(spans[spans > 1e-6].mean()) if (spans > 1e-6).any() else 0.3
-    masses = bodies[:, 0]
-    weighty = masses > 1e-4 * masses.max()
-    usual = float(masses[weighty].mean()) if weighty.any() else 30 * span**2
-    radii = np.sqrt(np.abs(bodies[:, [4, 6, 9]].sum(axis=1)) / 2 / np.where(weighty, masses, 1.0))
-    radii = np.where(weighty, np.maximum(radii, 0.15 * span), span)
-    masses = np.where(weighty, np.maximum(masses, 0.1 * usual), usual)
-    sizes: Matrix = masses[:, None] * radii[:, None] ** POWERS
-    return sizes
+
+def pseudo_inertia(mass: float, centre: Vector, inertia: Matrix) -> Matrix:
+    """Return the pseudo-inertia of a mass with this inertia tensor about its centre."""
+    point = np.append(centre, 1.0)
+    moment: Matrix = mass * np.outer(point, point)
+    moment[:3, :3] += np.trace(inertia) / 2 * np.eye(3) - inertia
+    return moment
+
+
+def mass_distribution(moment: Matrix) -> tuple[float, Vector, Matrix]:
+    """Return the mass of a pseudo-inertia, its centre, and its covariance about that centre."""
+    mass = float(moment[3, 3])
+    centre = moment[:3, 3] / mass
+    return mass, centre, moment[:3, :3] / mass - np.outer(centre, centre)
+
+
+def central_inertia(moment: Matrix) -> tuple[float, Vector, Matrix]:
+    """Return the mass of a pseudo-inertia, its centre, and the inertia tensor about that centre."""
+    mass, centre, spread = mass_distribution(moment)
+    return mass, centre, mass * (np.trace(spread) * np.eye(3) - spread)
+
+
+def homogeneous(rotation: Matrix, translation: Vector) -> Matrix:
+    """Return a pose as a 4 by 4 matrix."""
+    pose = np.eye(4)
+    pose[:3, :3], pose[:3, 3] = rotation, translation
+    return pose
+
+
+def inverse(pose: Matrix) -> Matrix:
+    """Return the pose that undoes this one."""
+    return homogeneous(pose[:3, :3].T, -pose[:3, :3].T @ pose[:3, 3])
+
+
+def moved(moment: Matrix, pose: Matrix) -> Matrix:
+    """Return a pseudo-inertia in the frame in which its own frame has this pose."""
+    return pose @ moment @ pose.T

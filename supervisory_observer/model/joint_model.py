@@ -1,6 +1,8 @@
-"""What all joint models share."""
+"""What the models of a joint share: an equation of terms, and the observers that follow it."""
 
-from collections.abc import Iterable, Mapping, Set
+import functools
+from collections.abc import Mapping, Sequence, Set
+from types import MappingProxyType
 
 import numpy as np
 
@@ -8,32 +10,56 @@ from ..compiled import Matrix
 from ..errors import ConfigError
 from ..paper.model import Layout, Observers, Parameter
 from ..paper.models.base import Model, Setup
+from .coupling import COUPLINGS
 from .equation import Equation
+from .loads import CARRIED, GAIN, URDF
 from .observers.joint import JointObservers
+from .observers.rows import ObserverRow
 from .term import Definition
+from .terms import TERMS
 from .wording import WORDING
 
 BANDWIDTHS = np.geomspace(0.01, 1.5, 16)
-"""Of the live observers, times the sample time."""
+"""The bandwidths of a flexible joint's state observers, times the sample time."""
+EFFORT_SCALE = Parameter(
+    "effort_scale", default=1.0, positive=True, needs="a known load, such as gravity"
+)
+EVERY_PARAMETER = (*Equation([*TERMS, GAIN, *COUPLINGS, URDF, CARRIED]).parameters, EFFORT_SCALE)
+"""All that a rigid joint can have, in any robot."""
+ABSENT = MappingProxyType({p.name: p.default or 0.0 for p in EVERY_PARAMETER})
+"""The value of each of those while its term is absent."""
 
 
 class JointModel(Model):
+    """A model of one joint. All of a robot's joints share it, and differ in their values."""
+
     equation: Equation
     observer_class: type[JointObservers]
+    loads = 0
+    """The rows of a motion's `loads`: one for the links, and ten more for a payload."""
+
+    @functools.cached_property
+    def row(self) -> ObserverRow:
+        """What the columns of its observers' rows hold."""
+        is_coupled = COUPLINGS[0] in self.equation.terms
+        return ObserverRow(self.layout.channels, self.loads, len(COUPLINGS) * is_coupled)
 
     def observers(self, setup: Setup) -> JointObservers:
         self.equation.check(setup.space, setup.sample_time)
-        return self.observer_class(setup, self.equation, setup.space.ranges)
+        return self.observer_class(setup, self.equation, setup.space.ranges, self.row)
 
     def state_observers(
         self, setup: Setup, values: Mapping[str, float]
     ) -> tuple[Observers, Matrix]:
-        """The estimate at a ladder of bandwidths. The supervisor picks the best predictor."""
-        ranges = {name: (value, value) for name, value in values.items()}
-        observers = self.observer_class(setup, self.equation, ranges)
+        """Return observers at a ladder of bandwidths. The supervisor picks the best predictor."""
+        observers = self._observers_at(setup, values)
         table = np.outer(list(values.values()), np.ones(len(BANDWIDTHS)))
         each = dict(zip(values, table, strict=True))
         return observers, observers.at_bandwidth(each, BANDWIDTHS / setup.sample_time)
+
+    def _observers_at(self, setup: Setup, values: Mapping[str, float]) -> JointObservers:
+        ranges = {name: (value, value) for name, value in values.items()}
+        return self.observer_class(setup, self.equation, ranges, self.row)
 
     def names(self, given: tuple[str, ...], model: str) -> tuple[str, ...]:
         if not given:
@@ -57,29 +83,29 @@ class JointModel(Model):
 
     @property
     def rigid_equation(self) -> Equation:
-        """The one that `as_rigid` gives the values of."""
+        """The same joint's equation with all its inertia in the term `inertia`."""
         return self.equation
 
-    def as_rigid(self, values: Mapping[str, float]) -> dict[str, float]:
-        """The same joint in the parameters of `rigid_joint`, which has every term."""
-        return dict(values)
+    def completed(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Return the values with those of absent terms, and with the whole `inertia`."""
+        return {**ABSENT, **values}
 
 
 def joint_layout(
     parameters: tuple[Parameter, ...],
-    terms: Iterable[Definition],
+    terms: Sequence[Definition],
     states: tuple[str, ...] = (),
     optional: tuple[str, ...] = (),
 ) -> Layout:
-    """`states` and `optional` measurements come after the position and the velocity."""
+    """Return a joint's layout. `states` and `optional` measurements come after the velocity."""
+    signals = dict.fromkeys(signal for term in terms for signal in term.signals)
     return Layout(
         parameters=parameters,
         states=("position", "velocity", *states),
         inputs=("effort",),
         outputs=("position",),
-        optional_outputs=("velocity", *optional),
-        angles=("position", *(name for name in optional if name.endswith("position"))),
+        optional_outputs=("velocity", *optional, *signals),
         wording=WORDING,
-        is_joint=True,
         terms={term.name: tuple(p.name for p in term.parameters) for term in terms},
+        is_joint=True,
     )

@@ -1,48 +1,41 @@
-"""The links' efforts by the recursive Newton-Euler algorithm, for use inside a compiled loop.
+"""The recursive Newton-Euler algorithm, which is the package's only rigid-body dynamics.
 
-A row of `links` describes one body, and a row of `work` holds its pose, motion and forces.
+The fit, `predict`, the closed loop and the node run it compiled. The C header runs the same
+functions in Python, on numbers that write down what is done with them.
+
+A row of `tree` holds a body's geometry, a row of `bodies` its ten inertial parameters, and a row of
+`work` its pose, motion and wrench. Vectors are in the body's own frame. The bodies' joints are at
+`[*position, 1] @ mapping`, which allows for mimic joints, reversed axes and shifted zeros.
 """
-
-import math
 
 import numpy as np
 
-from ..compiled import Matrix, Vector, helper, inline
-from .chain import Chain
+from ..compiled import Cube, Integers, Matrix, Vector, helper, kernel
 
 Triple = tuple[float, float, float]
-_PARENT, _ROTATION, _TRANSLATION, _SLIDE, _AXIS, _MASS, _MOMENT, _INERTIA = (
-    0,
-    1,
-    10,
-    13,
-    16,
-    19,
-    20,
-    23,
-)
-_TURN, _LEVER, _SPIN, _TURNING, _LINEAR, _FORCE, _TORQUE, WORK = 0, 9, 12, 15, 18, 21, 24, 27
+Tensor = tuple[Triple, Triple, Triple]
+
+PARENT, ROTATION, TRANSLATION, SLIDE, AXIS = 0, 1, 10, 13, 16
+"""The first column of each field of `tree`. The parent of a body on the base is -1."""
+_TURN, _LEVER, _MOTION, _VIRTUAL, _FORCE, _TORQUE, _JOINT, WORK = 0, 9, 12, 21, 30, 33, 36, 39
+"""The first column of each field of `work`, and its width. A motion is the angular velocity, the
+angular acceleration and the linear acceleration. `_JOINT` is the state of the body's own joint."""
+ZERO = (0.0, 0.0, 0.0)
 
 
-def links_of(chain: Chain, bodies: Matrix) -> Matrix:
-    tensors = bodies[:, [4, 5, 7, 5, 6, 8, 7, 8, 9]]
-    geometry = [
-        np.array(chain.parents),
-        chain.rotations.reshape(-1, 9),
-        chain.translations,
-        chain.axes,
-    ]
-    return np.column_stack([*geometry, bodies[:, :4], tensors])
-
-
-@inline
+@helper
 def _get(table: Matrix, row: int, at: int) -> Triple:
     return table[row, at], table[row, at + 1], table[row, at + 2]
 
 
-@inline
+@helper
 def _put(table: Matrix, row: int, at: int, a: Triple) -> None:
     table[row, at], table[row, at + 1], table[row, at + 2] = a
+
+
+@helper
+def _rows(table: Matrix, row: int, at: int) -> Tensor:
+    return _get(table, row, at), _get(table, row, at + 3), _get(table, row, at + 6)
 
 
 @helper
@@ -60,76 +53,147 @@ def _dot(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@inline
-def _rows(table: Matrix, row: int, at: int) -> tuple[Triple, Triple, Triple]:
-    return _get(table, row, at), _get(table, row, at + 3), _get(table, row, at + 6)
-
-
 @helper
-def _times(matrix: tuple[Triple, Triple, Triple], a: Triple) -> Triple:
+def _times(matrix: Tensor, a: Triple) -> Triple:
     return _dot(matrix[0], a), _dot(matrix[1], a), _dot(matrix[2], a)
 
 
 @helper
-def _back(matrix: tuple[Triple, Triple, Triple], a: Triple) -> Triple:
-    """The transposed matrix times a vector."""
-    return _add(_add(_add((0.0, 0.0, 0.0), matrix[0], a[0]), matrix[1], a[1]), matrix[2], a[2])
+def _transposed_times(matrix: Tensor, a: Triple) -> Triple:
+    return _add(_add(_add(ZERO, matrix[0], a[0]), matrix[1], a[1]), matrix[2], a[2])
 
 
 @helper
-def place(links: Matrix, position: Vector, work: Matrix) -> None:
-    """Each body's pose in its parent's frame."""
-    for body in range(len(links)):
-        axis, fixed = _get(links, body, _AXIS), _rows(links, body, _ROTATION)
-        sine, versine = math.sin(position[body]), 1 - math.cos(position[body])
-        for row in range(3):
-            across = _cross(fixed[row], axis)
-            turned = _add(_add(fixed[row], across, sine), _cross(across, axis), versine)
-            _put(work, body, _TURN + 3 * row, turned)
-        slide = _times(fixed, _get(links, body, _SLIDE))
-        _put(work, body, _LEVER, _add(_get(links, body, _TRANSLATION), slide, position[body]))
+def set_state(mapping: Matrix, states: Cube, sample: int, work: Matrix) -> None:
+    """Set each body's joint from one sample of `states[derivative, joint, sample]`."""
+    count = len(mapping) - 1
+    for body in range(len(work)):
+        state = (mapping[count, body], 0.0, 0.0)
+        for j in range(count):
+            if mapping[j, body]:
+                own = states[0, j, sample], states[1, j, sample], states[2, j, sample]
+                state = _add(state, own, mapping[j, body])
+        _put(work, body, _JOINT, state)
 
 
 @helper
-def efforts(
-    links: Matrix, velocity: Vector, acceleration: Vector, up: Triple, work: Matrix, out: Vector
-) -> None:
-    """At the poses in `work`, with the base accelerating by `up` against gravity."""
-    zero = (0.0, 0.0, 0.0)
-    for body in range(len(links)):
-        parent, turn = int(links[body, _PARENT]), _rows(work, body, _TURN)
-        spin, turning, linear = zero, zero, up
-        if parent >= 0:
-            spin, turning, linear = _rows(work, parent, _SPIN)
-        lever, axis, slide = (
-            _get(work, body, _LEVER),
-            _get(links, body, _AXIS),
-            _get(links, body, _SLIDE),
-        )
-        linear = _add(
-            _add(linear, _cross(turning, lever), 1.0), _cross(spin, _cross(spin, lever)), 1.0
-        )
-        spin, turning, linear = _back(turn, spin), _back(turn, turning), _back(turn, linear)
-        linear = _add(
-            _add(linear, slide, acceleration[body]), _cross(spin, slide), 2 * velocity[body]
-        )
-        turning = _add(_add(turning, axis, acceleration[body]), _cross(spin, axis), velocity[body])
-        spin = _add(spin, axis, velocity[body])
-        moment, inertia = _get(links, body, _MOMENT), _rows(links, body, _INERTIA)
-        force = _add(_cross(turning, moment), _cross(spin, _cross(spin, moment)), 1.0)
-        torque = _add(_times(inertia, turning), _cross(spin, _times(inertia, spin)), 1.0)
-        _put(work, body, _SPIN, spin)
-        _put(work, body, _TURNING, turning)
-        _put(work, body, _LINEAR, linear)
-        _put(work, body, _FORCE, _add(force, linear, links[body, _MASS]))
+def set_unit_acceleration(mapping: Matrix, joint: int, work: Matrix) -> None:
+    """Leave the positions as they are, and have this joint alone start to move from rest."""
+    for body in range(len(work)):
+        work[body, _JOINT + 1], work[body, _JOINT + 2] = 0.0, mapping[joint, body]
+
+
+@helper
+def place(tree: Matrix, work: Matrix) -> None:
+    """Work out each body's pose in its parent's frame."""
+    for body in range(len(tree)):
+        axis, fixed = _get(tree, body, AXIS), _rows(tree, body, ROTATION)
+        position, turns = work[body, _JOINT], _dot(axis, axis) > 0
+        sine, cosine = (np.sin(position), np.cos(position)) if turns else (0.0, 1.0)
+        for row in range(3):  # Rodrigues' formula
+            along = _add(ZERO, axis, _dot(fixed[row], axis))
+            turned = _add(along, _add(fixed[row], along, -1.0), cosine)
+            _put(work, body, _TURN + 3 * row, _add(turned, _cross(fixed[row], axis), sine))
+        slide = _times(fixed, _get(tree, body, SLIDE))
+        _put(work, body, _LEVER, _add(_get(tree, body, TRANSLATION), slide, position))
+
+
+@helper
+def _move(tree: Matrix, up: Triple, work: Matrix, at: int) -> None:
+    """Work out each body's motion, from the base outwards. The base accelerates by `up`."""
+    for body in range(len(tree)):
+        parent, turn = int(tree[body, PARENT]), _rows(work, body, _TURN)
+        omega, alpha, linear = _rows(work, parent, at) if parent >= 0 else (ZERO, ZERO, up)
+        lever, (_, velocity, acceleration) = _get(work, body, _LEVER), _get(work, body, _JOINT)
+        axis, slide = _get(tree, body, AXIS), _get(tree, body, SLIDE)
+        linear = _add(linear, _cross(alpha, lever), 1.0)
+        linear = _transposed_times(turn, _add(linear, _cross(omega, _cross(omega, lever)), 1.0))
+        omega, alpha = _transposed_times(turn, omega), _transposed_times(turn, alpha)
+        linear = _add(_add(linear, slide, acceleration), _cross(omega, slide), 2 * velocity)
+        alpha = _add(_add(alpha, axis, acceleration), _cross(omega, axis), velocity)
+        _put(work, body, at, _add(omega, axis, velocity))
+        _put(work, body, at + 3, alpha)
+        _put(work, body, at + 6, linear)
+
+
+@helper
+def move(tree: Matrix, gravity: Triple, work: Matrix) -> None:
+    """Work out each body's motion. Gravity counts as an upward acceleration of the base."""
+    _move(tree, _add(ZERO, gravity, -1.0), work, _MOTION)
+
+
+@helper
+def bear(tree: Matrix, mapping: Matrix, bodies: Matrix, work: Matrix, efforts: Vector) -> None:
+    """Fill in the effort that each joint needs for the bodies' motion, from the tips inwards."""
+    for body in range(len(tree)):
+        omega, alpha, linear = _rows(work, body, _MOTION)
+        moment, (xx, xy, yy), (xz, yz, zz) = _rows(bodies, body, 1)
+        inertia = (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
+        force = _add(_cross(alpha, moment), _cross(omega, _cross(omega, moment)), 1.0)
+        torque = _add(_times(inertia, alpha), _cross(omega, _times(inertia, omega)), 1.0)
+        _put(work, body, _FORCE, _add(force, linear, bodies[body, 0]))
         _put(work, body, _TORQUE, _add(torque, _cross(moment, linear), 1.0))
-    for body in range(len(links) - 1, -1, -1):
+    for j in range(len(efforts)):
+        efforts[j] = 0.0
+    for body in range(len(tree) - 1, -1, -1):
         force, torque = _get(work, body, _FORCE), _get(work, body, _TORQUE)
-        out[body] = _dot(_get(links, body, _AXIS), torque) + _dot(_get(links, body, _SLIDE), force)
-        parent = int(links[body, _PARENT])
+        effort = _dot(_get(tree, body, AXIS), torque) + _dot(_get(tree, body, SLIDE), force)
+        for j in range(len(efforts)):
+            efforts[j] += mapping[j, body] * effort
+        parent = int(tree[body, PARENT])
         if parent >= 0:
             turn = _rows(work, body, _TURN)
             force, torque = _times(turn, force), _times(turn, torque)
             torque = _add(torque, _cross(_get(work, body, _LEVER), force), 1.0)
             _put(work, parent, _FORCE, _add(_get(work, parent, _FORCE), force, 1.0))
             _put(work, parent, _TORQUE, _add(_get(work, parent, _TORQUE), torque, 1.0))
+
+
+@kernel
+def inverse_dynamics(
+    tree: Matrix, mapping: Matrix, gravity: Vector, masses: Cube, states: Cube
+) -> Cube:
+    """Return `[joint, set, sample]`: the efforts for each set of bodies in `masses`."""
+    loads = np.empty((states.shape[1], len(masses), states.shape[2]))
+    work, efforts = np.empty((len(tree), WORK)), np.empty(states.shape[1])
+    for sample in range(states.shape[2]):
+        set_state(mapping, states, sample, work)
+        place(tree, work)
+        move(tree, (gravity[0], gravity[1], gravity[2]), work)
+        for index in range(len(masses)):
+            bear(tree, mapping, masses[index], work, efforts)
+            for j in range(len(efforts)):
+                loads[j, index, sample] = efforts[j]
+    return loads
+
+
+@kernel
+def regressor(
+    tree: Matrix, mapping: Matrix, gravity: Vector, joint: int, bodies: Integers, states: Cube
+) -> Cube:
+    """Return `[body, parameter, sample]`: a joint's effort for a unit of each inertial parameter.
+
+    By virtual work, that is the power of the body's inertial wrench over the velocity that a unit
+    speed of the joint gives it. From rest, a unit acceleration spreads just as that speed would.
+    """
+    table, work = np.empty((len(bodies), 10, states.shape[2])), np.empty((len(tree), WORK))
+    for sample in range(states.shape[2]):
+        set_state(mapping, states, sample, work)
+        place(tree, work)
+        move(tree, (gravity[0], gravity[1], gravity[2]), work)
+        set_unit_acceleration(mapping, joint, work)
+        _move(tree, ZERO, work, _VIRTUAL)
+        for row in range(len(bodies)):
+            omega, alpha, linear = _rows(work, bodies[row], _MOTION)
+            _, angular, virtual = _rows(work, bodies[row], _VIRTUAL)
+            moments = _add(_cross(virtual, alpha), _cross(omega, _cross(omega, virtual)), 1.0)
+            moments, swept = _add(moments, _cross(linear, angular), 1.0), _cross(angular, omega)
+            table[row, 0, sample], column = _dot(virtual, linear), 4
+            for a in range(3):
+                table[row, 1 + a, sample] = moments[a]
+                for b in range(a + 1):
+                    entry = angular[a] * alpha[b] + swept[a] * omega[b]
+                    twin = angular[b] * alpha[a] + swept[b] * omega[a]
+                    table[row, column, sample] = entry + twin if a != b else entry
+                    column += 1
+    return table

@@ -1,38 +1,49 @@
-"""One body, with any of the terms."""
+"""The model `rigid_joint`: a joint that moves as one body, with any of the terms."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..compiled import Matrix, Vector
 from ..errors import ConfigError
-from ..paper.model import Observers, Parameter
+from ..paper.model import Observers
 from ..paper.models.base import Matrices, SectorForm, Setup
 from .coupling import COUPLINGS
 from .equation import Equation
-from .joint_model import JointModel, joint_layout
+from .joint_model import EFFORT_SCALE, JointModel, joint_layout
+from .loads import CARRIED, GAIN, URDF
 from .observers.joint import default_bandwidth
+from .observers.linked import LinkedObservers
 from .observers.rigid import RigidObservers, effort_gain
-from .observers.rows import other_channels
 from .observers.state import KINDS, StateObservers
 from .term import Role
 from .terms import TERMS
 
-EFFORT_SCALE = Parameter(
-    "effort_scale", default=1.0, positive=True, needs="a known load, such as gravity"
-)
-
 
 class RigidJoint(JointModel):
-    equation = Equation(TERMS)
-    layout = joint_layout((*equation.parameters, EFFORT_SCALE), TERMS)
-    observer_class = RigidObservers
+    """A joint that may bear `links` and a `payload`, and whose drives may be `coupled` to others.
+
+    Beside links, its `inertia` is the drive's alone, which may be zero.
+    """
+
+    def __init__(self, links: bool = False, payload: bool = False, coupled: bool = False) -> None:
+        inertia, *own = Equation(TERMS).parameters
+        if links:
+            alike = ", or a run without payload.link, as a payload's inertia can look the same"
+            inertia = replace(inertia, essential=False, positive=False, minimum=0.0)
+            inertia = replace(inertia, needs=inertia.needs + alike * payload)
+        loads = Equation([URDF] * links + [CARRIED] * payload)
+        further = Equation([*[GAIN] * links, *COUPLINGS * coupled, *loads.terms])
+        self.equation, self.loads = Equation([*TERMS, *further.terms]), len(loads.parameters)
+        parameters = (inertia, *own, EFFORT_SCALE, *further.parameters)
+        self.layout = joint_layout(parameters, self.equation.definitions)
+        self.observer_class = LinkedObservers if links else RigidObservers
 
     def state_observers(
         self, setup: Setup, values: Mapping[str, float]
     ) -> tuple[Observers, Matrix]:
-        ranges = {name: (value, value) for name, value in values.items()}
-        joint = self.observer_class(setup, self.equation, ranges)
+        joint = self._observers_at(setup, values)
         assert isinstance(joint, RigidObservers)
         return StateObservers(joint, values, setup.sample_time), KINDS
 
@@ -56,6 +67,8 @@ class RigidJoint(JointModel):
         It is affine in `retention`, the share of the velocity that viscous friction leaves after
         a step, and in `gain`, the velocity that a unit effort adds.
         """
+        if self.loads:
+            raise ConfigError("urdf: gains cannot be designed for a joint whose inertia varies.")
         dt, ranges = setup.sample_time, setup.space.ranges
         friction = {term.name for term in self.equation.within(ranges).of(Role.FRICTION).terms}
         by_direction = {ranges[f"viscous_{side}"] for side in ("positive", "negative")} - {
@@ -94,17 +107,4 @@ class RigidJoint(JointModel):
             decay_rate=rate,
             state_scale=np.array([1.0, rate]),
             input_scale=rate**2 * dt / gain.max(),
-        )
-
-
-class CoupledJoint(RigidJoint):
-    """One whose drives may also turn with so many other joints."""
-
-    def __init__(self, others: int) -> None:
-        drives = Equation(COUPLINGS)
-        self.equation = Equation([*TERMS, *drives.terms])
-        self.layout = joint_layout(
-            (*RigidJoint.layout.parameters, *drives.parameters),
-            self.equation.definitions,
-            optional=other_channels(others),
         )

@@ -1,7 +1,7 @@
-"""Joints under a position controller, stepped by the midpoint rule in compiled code.
+"""The one forward step of a robot under its position controllers, by the midpoint rule.
 
 Damping and stiffness are implicit. Dry friction is an impulse within its bounds, so a joint sticks
-exactly. A row of `drives` has the values named below, and one of `tables` a joint's friction
+exactly. A row of `drives` has the values named in `VALUES`. A joint's `tables` hold its friction
 forwards and backwards over the root of its speed, and its own load over its position.
 """
 
@@ -9,20 +9,23 @@ import math
 
 import numpy as np
 
-from ..compiled import Cube, Matrix, Vector, helper, inline, kernel
-from .newton_euler import WORK, efforts, place
+from ..compiled import Cube, Integers, Matrix, Vector, helper, inline, kernel
+from . import newton_euler
+from .terms.presliding import bristle_after
 
 VALUES = (
     *("kp", "kd", "effort_limit", "lower_stop", "upper_stop", "stop_stiffness", "lag", "inertia"),
     *("viscous", "load_friction", "link_share", "load_asymmetry", "presliding"),
-    *("presliding_distance", "link_inertia", "stiffness", "damping", "load_scale"),
+    *("presliding_distance", "link_inertia", "stiffness", "damping", "gain_error"),
     *("top_speed", "first_position", "last_position"),
 )
 KP, KD, LIMIT, LOWER, UPPER, STOP, LAG, INERTIA, VISCOUS, LOAD_FRICTION, SHARE = range(11)
-LOAD_ASYMMETRY, PRESLIDING, DISTANCE, LINK, STIFFNESS, DAMPING, SCALE, TOP, FIRST, LAST = range(
-    11, 21
+LOAD_ASYMMETRY, PRESLIDING, DISTANCE, LINK, STIFFNESS, DAMPING, GAIN_ERROR, TOP, FIRST, LAST = (
+    range(11, 21)
 )
-_Q, _V, _A, _EFFORT, _BRISTLE, _BEND, _BENDING, _NET, _MASS, _LOW, _HIGH = range(11)
+_Q, _V, _A, _EFFORT, _BRISTLE, _BEND, _BENDING, _NET, _MASS, _LOW, _HIGH, _FRICTION, _NEXT = range(
+    13
+)
 """A joint's state, and what `_prepare` works out for the next step."""
 STOP_DAMPING = 0.02
 """A stop's damping over its stiffness, in s."""
@@ -48,8 +51,8 @@ def _prepare(
     mass: float,
     h: float,
 ) -> None:
-    """The net effort, the inertia that the drive adds to the step, and the bounds on friction.
-    The links need `load + mass * acceleration` at this joint."""
+    """Work out the net effort, the inertia that the drive adds to the step, and the bounds on
+    friction. The links need `load + mass * acceleration` at this joint."""
     q, v, a = state[j, _Q], state[j, _V], state[j, _A]
     middle = q + h * v / 2
     effort = drives[j, KP] * (target - middle) - drives[j, KD] * v
@@ -80,11 +83,8 @@ def _prepare(
         if pressed * depth > 0:
             net, damping = net - pressed, damping + drives[j, STOP] * (STOP_DAMPING + h / 2)
     geared = load + own + (mass + drives[j, SHARE] * drives[j, INERTIA]) * a
-    goal = math.copysign(1.0, v)
     if drives[j, PRESLIDING]:
-        state[j, _BRISTLE] = goal + (state[j, _BRISTLE] - goal) * math.exp(
-            -h * abs(v) / drives[j, DISTANCE]
-        )
+        state[j, _BRISTLE] = bristle_after(state[j, _BRISTLE], h * v / drives[j, DISTANCE])
     net -= drives[j, LOAD_ASYMMETRY] * geared + drives[j, PRESLIDING] * state[j, _BRISTLE]
     more = drives[j, LOAD_FRICTION] * abs(geared) - drives[j, PRESLIDING]
     root = math.sqrt(abs(v + h * a / 2) / drives[j, TOP])
@@ -92,19 +92,14 @@ def _prepare(
     low = _looked_up(tables, j, 1, root * (v < 0)) - more
     if high < low:  # friction that falls with the speed has left nothing to stick with
         high = low = high if v > 0 else low if v < 0 else (high + low) / 2
+    mass *= 1 + drives[j, GAIN_ERROR]
     state[j, _NET], state[j, _MASS] = net, max(inertia + mass, 1e-12) - mass + h * damping / 2
     state[j, _LOW], state[j, _HIGH] = low, high
 
 
-@helper
-def _advance(state: Matrix, j: int, velocity: float, h: float) -> None:
-    state[j, _Q] += h * (state[j, _V] + velocity) / 2
-    state[j, _A], state[j, _V] = (velocity - state[j, _V]) / h, velocity
-
-
 @inline
 def _at_rest(drives: Matrix, tables: Cube, start: Vector) -> Matrix:
-    state = np.zeros((len(start), _HIGH + 1))
+    state = np.zeros((len(start), _NEXT + 1))
     for j in range(len(start)):
         state[j, _Q] = start[j]
         if drives[j, LINK] > 0:
@@ -113,55 +108,39 @@ def _at_rest(drives: Matrix, tables: Cube, start: Vector) -> Matrix:
     return state
 
 
-@kernel
-def alone(
-    drives: Matrix, tables: Cube, start: Vector, targets: Vector, loads: Matrix, h: float
-) -> Vector:
-    """One joint's positions. `loads` has the links' load and their inertia for each step."""
-    state, positions = _at_rest(drives, tables, start), np.full(len(targets) + 1, start[0])
-    for k in range(len(targets)):
-        load, mass = drives[0, SCALE] * loads[0, k], drives[0, SCALE] * loads[1, k]
-        _prepare(drives, tables, state, 0, targets[k], load, mass, h)
-        mass += state[0, _MASS]
-        stopping = state[0, _NET] + mass * state[0, _V] / h
-        friction = min(max(stopping, state[0, _LOW]), state[0, _HIGH])
-        _advance(state, 0, h * (stopping - friction) / mass, h)
-        positions[k + 1] = state[0, _Q]
-    return positions
-
-
 @helper
-def _links(
-    links: Matrix,
+def _bear_links(
+    tree: Matrix,
     mapping: Matrix,
     gravity: Vector,
-    state: Matrix,
-    out: Matrix,
+    masses: Cube,
+    felt: Integers,
+    states: Cube,
     work: Matrix,
-    rows: Matrix,
+    efforts: Vector,
+    mass: Matrix,
 ) -> None:
-    """Fills the mass matrix and, as the last column, the other efforts."""
-    count, still = len(state), rows[3]
-    for body in range(len(links)):
-        rows[0, body], rows[1, body] = mapping[count, body], 0.0
-        for j in range(count):
-            rows[0, body] += mapping[j, body] * state[j, _Q]
-            rows[1, body] += mapping[j, body] * state[j, _V]
-    place(links, rows[0], work)
-    for column in range(count + 1):
-        if column < count:
-            efforts(links, still, mapping[column], (0.0, 0.0, 0.0), work, rows[2])
+    """Fill in the mass matrix and, as its last column, the other efforts. Each joint's row is for
+    the set of `masses` that it has `felt`."""
+    count = len(efforts)
+    newton_euler.set_state(mapping, states, 0, work)
+    newton_euler.place(tree, work)
+    for column in range(count, -1, -1):
+        if column == count:
+            newton_euler.move(tree, (gravity[0], gravity[1], gravity[2]), work)
         else:
-            efforts(links, rows[1], still, (-gravity[0], -gravity[1], -gravity[2]), work, rows[2])
-        for j in range(count):
-            out[j, column] = 0.0
-            for body in range(len(links)):
-                out[j, column] += mapping[j, body] * rows[2, body]
+            newton_euler.set_unit_acceleration(mapping, column, work)
+            newton_euler.move(tree, (0.0, 0.0, 0.0), work)
+        for index in range(len(masses)):
+            newton_euler.bear(tree, mapping, masses[index], work, efforts)
+            for j in range(count):
+                if felt[j] == index:
+                    mass[j, column] = efforts[j]
 
 
 @helper
 def _invert(matrix: Matrix) -> None:
-    """The leading square, in place. A mass matrix needs no pivoting."""
+    """Invert the leading square, in place. A mass matrix needs no pivoting."""
     for p in range(len(matrix)):
         pivot, matrix[p, p] = 1 / matrix[p, p], 1.0
         for column in range(len(matrix)):
@@ -173,58 +152,93 @@ def _invert(matrix: Matrix) -> None:
                     matrix[row, column] -= factor * matrix[p, column]
 
 
-@kernel
-def together(
+@inline
+def step(
     drives: Matrix,
     tables: Cube,
+    couplings: Matrix,
+    targets: Vector,
+    mass: Matrix,
+    state: Matrix,
+    h: float,
+) -> None:
+    """Move the state on by `h`, towards these set points.
+
+    `mass` holds the links' mass matrix and, as its last column, their other efforts. It is used up.
+    A row of `couplings` has a joint, a coupled drive's four values there, and how far that drive
+    turns with each joint.
+    """
+    count = len(state)
+    for j in range(count):
+        others, gain = 0.0, 1 + drives[j, GAIN_ERROR]
+        for other in range(count):
+            others += mass[j, other] * state[other, _A] if other != j else 0.0
+        _prepare(drives, tables, state, j, targets[j], mass[j, count] + others, mass[j, j], h)
+        state[j, _NET] += others - drives[j, GAIN_ERROR] * mass[j, count]
+        for other in range(count):
+            mass[j, other] *= gain
+        mass[j, j] += state[j, _MASS]
+    for row in range(len(couplings)):
+        j, speed = int(couplings[row, 0]), 0.0
+        for other in range(count):
+            speed += couplings[row, 5 + other] * state[other, _V]
+        dry = couplings[row, 3] + couplings[row, 4] * math.sqrt(abs(speed))
+        damping = couplings[row, 2] + dry / (abs(speed) + 1e-3)
+        state[j, _NET] -= damping * speed
+        for other in range(count):
+            mass[j, other] += (couplings[row, 1] + h * damping) * couplings[row, 5 + other]
+    _invert(mass)
+    for j in range(count):
+        state[j, _NEXT] = state[j, _V]
+        for other in range(count):
+            state[j, _NEXT] += h * mass[j, other] * (state[other, _NET] - state[other, _FRICTION])
+    for _ in range(min(count * count, SWEEPS)):  # of projected Gauss-Seidel, from the last friction
+        for j in range(count):
+            stopping = state[j, _FRICTION] + state[j, _NEXT] / (h * mass[j, j])
+            change = min(max(stopping, state[j, _LOW]), state[j, _HIGH]) - state[j, _FRICTION]
+            state[j, _FRICTION] += change
+            for other in range(count):
+                state[other, _NEXT] -= h * mass[other, j] * change
+    for j in range(count):
+        state[j, _Q] += h * (state[j, _V] + state[j, _NEXT]) / 2
+        state[j, _A], state[j, _V] = (state[j, _NEXT] - state[j, _V]) / h, state[j, _NEXT]
+
+
+@kernel
+def rollout(
+    drives: Matrix,
+    tables: Cube,
+    couplings: Matrix,
     start: Vector,
     targets: Matrix,
-    links: Matrix,
+    tree: Matrix,
     mapping: Matrix,
     gravity: Vector,
-    couplings: Matrix,
+    masses: Cube,
+    felt: Integers,
+    recorded: Cube,
     h: float,
 ) -> Matrix:
-    """`[step, joint]`. The bodies' joints are at `[*position, 1] @ mapping`. A row of `couplings`
-    has a joint, a coupled drive's four values there, and how far it turns with each joint."""
+    """Return the positions as `[step, joint]`, from rest at `start`.
+
+    The links' part of each step is worked out from the `tree`, or else it is `recorded` as
+    `[step, joint, column]`.
+    """
     count, state = len(start), _at_rest(drives, tables, start)
     positions, mass = np.empty((len(targets) + 1, count)), np.zeros((count, count + 1))
-    work, rows = np.zeros((len(links), WORK)), np.zeros((4, len(links)))
-    velocity, friction = np.zeros(count), np.zeros(count)
-    positions[0] = start
-    for k in range(len(targets)):
-        _links(links, mapping, gravity, state, mass, work, rows)
+    work, efforts = np.zeros((len(tree), newton_euler.WORK)), np.zeros(count)
+    states = np.zeros((3, count, 1))
+    for k in range(len(positions)):
         for j in range(count):
-            others = 0.0
-            for other in range(count + 1):
-                mass[j, other] *= drives[j, SCALE]
-                others += mass[j, other] * state[other, _A] if other != j and other < count else 0.0
-            _prepare(
-                drives, tables, state, j, targets[k, j], mass[j, count] + others, mass[j, j], h
-            )
-            state[j, _NET] += others
-            mass[j, j] += state[j, _MASS]
-        for drive in couplings:
-            j, speed = int(drive[0]), 0.0
-            for other in range(count):
-                speed += drive[5 + other] * state[other, _V]
-            damping = drive[2] + (drive[3] + drive[4] * math.sqrt(abs(speed))) / (abs(speed) + 1e-3)
-            state[j, _NET] -= damping * speed
-            for other in range(count):
-                mass[j, other] += (drive[1] + h * damping) * drive[5 + other]
-        _invert(mass)
-        for j in range(count):
-            velocity[j] = state[j, _V]
-            for other in range(count):
-                velocity[j] += h * mass[j, other] * (state[other, _NET] - friction[other])
-        for _ in range(SWEEPS):  # of projected Gauss-Seidel, from the last step's friction
+            positions[k, j] = states[0, j, 0] = state[j, _Q]
+            states[1, j, 0] = state[j, _V]
+        if k == len(targets):
+            break
+        if len(recorded):
             for j in range(count):
-                stopping = friction[j] + velocity[j] / (h * mass[j, j])
-                change = min(max(stopping, state[j, _LOW]), state[j, _HIGH]) - friction[j]
-                friction[j] += change
-                for other in range(count):
-                    velocity[other] -= h * mass[other, j] * change
-        for j in range(count):
-            _advance(state, j, velocity[j], h)
-            positions[k + 1, j] = state[j, _Q]
+                for column in range(count + 1):
+                    mass[j, column] = recorded[k, j, column]
+        else:
+            _bear_links(tree, mapping, gravity, masses, felt, states, work, efforts, mass)
+        step(drives, tables, couplings, targets[k], mass, state, h)
     return positions

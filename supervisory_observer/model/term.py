@@ -75,6 +75,10 @@ class Definition:
     """Values of the non-linear parameters to try, from the motion, the effort that is still
     unexplained along it and the bounds. By default they are spread over the first one's bounds."""
 
+    signals: tuple[str, ...] = ()
+    """The logged signals that it finds in `Motion.signals`, beside the motion. One that a log lacks
+    is not there."""
+
     @functools.cached_property
     def linear(self) -> tuple[str, ...]:
         return tuple(p.name for p in self.parameters if p.linear)

@@ -1,42 +1,36 @@
-"""A URDF as text: its joints, their limits, and where in the bytes each element stands."""
+"""Reads a URDF: its joints and their limits, and its links with their masses."""
 
 import functools
 import importlib.util
 import math
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from xml.parsers import expat
 
+import numpy as np
+
+from ..compiled import Matrix, Vector
 from ..errors import ConfigError
+from .inertials import homogeneous, moved, pseudo_inertia
+from .mechanism import Body, Mechanism, Part
+from .xml import Element, NotExpanded, parse
 
 MOVING = ("revolute", "continuous", "prismatic")
-_EXPAND = "it is xacro. Expand it first, by xacro robot.urdf.xacro > robot.urdf, or install xacro"
+FRICTION = MappingProxyType({"viscous": "damping", "coulomb": "friction"})
+"""The attribute of <dynamics> that holds each of these parameters."""
+TENSOR = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 _INERTIAL = {
     "origin": ("xyz", "rpy"),
     "mass": ("value",),
-    "inertia": ("ixx", "ixy", "ixz", "iyy", "iyz", "izz"),
+    "inertia": TENSOR,
 }
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
-@dataclass
-class Element:
-    tag: str
-    attributes: dict[str, str]
-    start: int
-    """The offset of its start tag."""
-    end: int = 0
-    """The offset of its end tag, if it has one."""
-    children: list["Element"] = field(default_factory=list)
-
-    def child(self, tag: str) -> "Element | None":
-        return next((child for child in self.children if child.tag == tag), None)
-
-
 class Urdf:
-    """`source` names it in messages."""
+    """A parsed URDF, with its bytes. `source` names it in messages."""
 
     def __init__(self, data: bytes, source: str) -> None:
         self.data = data
@@ -85,18 +79,46 @@ class Urdf:
         return _link(self.joints[joint], "child")
 
     def parents(self) -> dict[str, str]:
-        """For each moving joint, the nearest one between it and the root, if there is one."""
-        above = {_link(e, "child"): e for e in self.robot.children if e.tag == "joint"}
-        parents = {}
-        for name, element in self.joints.items():
-            for _ in above:  # a loop among fixed joints must not hang us
-                if (parent := above.get(_link(element, "parent"))) is None:
-                    break
-                if parent.attributes.get("type") in MOVING:
-                    parents[name] = parent.attributes.get("name", "")
-                    break
-                element = parent
-        return parents
+        """Return the moving joint that carries each moving joint, where one does."""
+        return {name: body.parent for name, body in self.mechanism.items() if body.parent}
+
+    @functools.cached_property
+    def mechanism(self) -> Mechanism:
+        """The bodies, depth first and with branches in the order of their joints' names."""
+        links = {e.attributes.get("name", ""): e for e in self.robot.children if e.tag == "link"}
+        joints = sorted((e for e in self.robot.children if e.tag == "joint"), key=_name)
+        mechanism: Mechanism = {}
+        waiting = [
+            (root, np.eye(4), "") for root in links.keys() - {_link(e, "child") for e in joints}
+        ]
+        ends = {_link(element, end) for element in joints for end in ("parent", "child")}
+        for link in sorted(ends - links.keys()):
+            raise self._invalid(f"it has a joint to the link '{link}', which it lacks")
+        if len(waiting) != 1 or len(joints) != len(self.links) - 1:
+            raise self._invalid("its links do not form one tree")
+        if len(set(map(_name, joints))) < len(joints):
+            raise self._invalid("two of its joints have the same name")
+        above = {_link(element, "child"): element for element in joints}
+        while waiting:
+            link, pose, carrier = waiting.pop()
+            if element := above.pop(link, None):
+                pose = pose @ self._origin(element, _name(element))
+                if body := self._body(element, pose, carrier):
+                    mechanism[carrier := _name(element)] = body
+            if carrier:
+                mechanism[carrier].parts.append(
+                    Part(link, pose, moved(self._moment(links[link]), pose))
+                )
+            below = (e for e in reversed(joints) if _link(e, "parent") == link)
+            waiting += [(_link(element, "child"), pose, carrier) for element in below]
+        if above:
+            raise self._invalid("its links do not form one tree")
+        return mechanism
+
+    def friction(self, joint: str) -> dict[str, float]:
+        """Return the `viscous` and `coulomb` friction that the joint's <dynamics> gives, if any."""
+        given = self._numbers(joint, "dynamics", FRICTION.values())
+        return {name: given[key] for name, key in FRICTION.items() if key in given}
 
     def followers(self, measured: Collection[str] = ()) -> dict[str, tuple[str, float, float]]:
         """Each mimic joint but the `measured`, with its leader, its multiplier and its offset."""
@@ -144,6 +166,61 @@ class Urdf:
             raise ConfigError(f"{self.source}: the <{tag}> of {joint}: {error}.") from error
         return {key: value for key, value in numbers.items() if math.isfinite(value)}
 
+    def _body(self, joint: Element, pose: Matrix, carrier: str) -> Body | None:
+        """Return the body that a joint with this pose moves, or None if the joint is fixed."""
+        name, kind = _name(joint), joint.attributes.get("type")
+        if kind in ("floating", "planar"):
+            raise ConfigError(f"{self.source} has the floating or planar joint {name}. Fix it.")
+        if kind == "fixed":
+            return None
+        if kind not in MOVING:
+            raise self._invalid(f"the joint {name} has the unknown type '{kind}'")
+        axis = pose[:3, :3] @ self._vector(joint.child("axis"), "xyz", "1 0 0", name)
+        if not axis.any():
+            raise ConfigError(f"{self.source}: the <axis> of {name} has no direction.")
+        return Body(
+            carrier or None, pose[:3, 3], axis / np.linalg.norm(axis), kind == "prismatic", []
+        )
+
+    def _moment(self, link: Element) -> Matrix:
+        if not (inertial := link.child("inertial")):
+            return np.zeros((4, 4))
+        name = _name(link)
+        (mass,) = self._vector(inertial.child("mass"), "value", "0", name)
+        entries = [self._vector(inertial.child("inertia"), key, "0", name) for key in TENSOR]
+        inertia = np.concatenate(entries)[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+        return moved(pseudo_inertia(mass, np.zeros(3), inertia), self._origin(inertial, name))
+
+    def _origin(self, element: Element, owner: str) -> Matrix:
+        origin = element.child("origin")
+        xyz, rpy = (self._vector(origin, key, "0 0 0", owner) for key in ("xyz", "rpy"))
+        (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
+        roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
+        pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
+        return homogeneous(np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll, xyz)
+
+    def _vector(self, element: Element | None, key: str, default: str, owner: str) -> Vector:
+        """Return an attribute that holds as many numbers as its default does."""
+        text = element.attributes.get(key, default) if element else default
+        count = len(default.split())
+        try:
+            return np.asarray_chkfinite(text.split(), dtype=float).reshape(count)
+        except ValueError:
+            wanted = "a number" if count == 1 else f"{count} numbers"
+            raise ConfigError(
+                f'{self.source}: {key}="{text}" of {owner} is not {wanted}.'
+            ) from None
+
+    def _invalid(self, reason: str) -> ConfigError:
+        return ConfigError(
+            f"{self.source} is no valid URDF: {reason}. Its links are: {', '.join(self.links)}. "
+            f"Its joints are: {', '.join(self.joints)}."
+        )
+
+
+def _name(element: Element) -> str:
+    return element.attributes.get("name", "")
+
 
 def _dropped_for(inertial: Element | None) -> str:
     """Why urdfdom would give up on it. Empty if it would not."""
@@ -162,7 +239,7 @@ def _is_xacro(data: bytes) -> bool:
     try:
         parse(data, "robot")
     except (expat.ExpatError, ValueError, LookupError) as error:
-        return str(error) == _EXPAND
+        return isinstance(error, NotExpanded)
     return False
 
 
@@ -179,32 +256,3 @@ def _expanded(path: Path, _modified: int, key: str) -> bytes:
 def _link(joint: Element, end: str) -> str:
     element = joint.child(end)
     return element.attributes.get("link", "") if element else ""
-
-
-def parse(data: bytes, root_tag: str) -> Element:
-    parser, stack = expat.ParserCreate(), [Element("", {}, 0)]
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        ours = [*(each.tag for each in stack[2:3]), tag][0] not in ("gazebo", "ros2_control")
-        macro = any("${" in value for key, value in attributes.items() if key != "filename")
-        if tag.startswith("xacro:") or (ours and macro):
-            raise ValueError(_EXPAND)
-        element = Element(tag, attributes, parser.CurrentByteIndex)
-        stack[-1].children.append(element)
-        stack.append(element)
-
-    def end(_: str) -> None:
-        stack.pop().end = parser.CurrentByteIndex
-
-    def refuse_entity(*_: object) -> None:
-        raise ValueError("it declares XML entities")
-
-    if b"\0" in data:
-        raise ValueError("it has to be text in UTF-8")
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.EntityDeclHandler = refuse_entity
-    parser.Parse(data, True)
-    root = stack[0].children[0]
-    if root.tag != root_tag:
-        raise ValueError(f"its root is <{root.tag}>, not <{root_tag}>")
-    return root

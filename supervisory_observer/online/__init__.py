@@ -1,6 +1,1 @@
-"""Stamped samples in, estimates out: everything that the node and replay share."""
-
-from .track import Track
-from .tracker import Tracker
-
-__all__ = ["Track", "Tracker"]
+"""Stamped samples in, estimates out: everything that the node and `replay` share."""

@@ -1,30 +1,24 @@
-"""A bounded buffer of past rows, in blocks."""
+"""A bounded buffer of past rows in blocks, from which the node builds its trajectories."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..compiled import Integers, Matrix, Vector
+from ..compiled import Matrix, Vector
+from ..data.activity import SHORTEST_BLOCK, block_length
+from ..data.trajectory import Channel, Trajectory, shared_time
 
-SHORTEST_BLOCK = 12
+Blocks = Mapping[int, Matrix]
+"""Blocks of rows by their number. Consecutive numbers mean consecutive data."""
 RUN = 8
 """Blocks leave in runs of so many, because data at the edge of a gap is lost."""
 
 
-@dataclass(frozen=True)
-class Window:
-    """Blocks of past rows, end to end. `columns` has one row for each channel."""
-
-    columns: Matrix
-    steps: Integers
-    """For each row, the steps since the stream began. They count the blocks that were not kept."""
-    starts: Integers
-    """Where each unbroken piece begins."""
-
-
 class Buffer:
-    """Keeps the blocks in which something happens, so that rest does not push out motion."""
+    """Keeps the blocks in which something happens, with a block of rest before and after, so that
+    rest does not push out motion."""
 
     def __init__(
         self, block_steps: int, capacity: int, is_useful: Callable[[Matrix], bool]
@@ -33,21 +27,21 @@ class Buffer:
         self.capacity = capacity
         """In blocks."""
         self.blocks: dict[int, Matrix] = {}
-        """By their number. Consecutive numbers mean consecutive data."""
         self.seen = 0
         """The number of the last block, whether that was kept or not."""
         self.kept = 0
         """The blocks that have been stored so far, of which some may have left."""
         self.valuable: Collection[int] = ()
         """The blocks that show what the others do not. They are the last to leave."""
-        self._is_useful = is_useful
+        self._is_useful, self._last_useful = is_useful, 0
+        self._resting: dict[int, Matrix] = {}
         self._pending: list[Matrix] = []
         self._pending_steps = 0
 
     @property
     def rest(self) -> int:
         """The blocks since the last that was worth keeping."""
-        return self.seen - next(reversed(self.blocks), 0)
+        return self.seen - self._last_useful
 
     @property
     def room(self) -> int:
@@ -68,9 +62,16 @@ class Buffer:
         rows = np.concatenate(self._pending)
         self._pending, self._pending_steps = [], 0
         self.seen += 1
-        if len(rows) >= SHORTEST_BLOCK and self._is_useful(rows):
-            self.blocks[self.seen], self.kept = rows, self.kept + 1
-            self._make_room()
+        if len(rows) < SHORTEST_BLOCK:
+            return
+        before = {n: block for n, block in self._resting.items() if n == self.seen - 1}
+        if self._is_useful(rows):
+            self._last_useful, self._resting = self.seen, {}
+            self._store(before | {self.seen: rows})
+        elif self.blocks and self._last_useful == self.seen - 1:
+            self._store({self.seen: rows})
+        else:
+            self._resting = {self.seen: rows}
 
     def interrupt(self) -> None:
         """What is added next does not follow on."""
@@ -80,19 +81,16 @@ class Buffer:
     def forget_before(self, number: int) -> None:
         self.blocks = {n: rows for n, rows in self.blocks.items() if n >= number}
 
-    def memory(self) -> dict[str, Vector]:
-        return {
-            "numbers": np.array(list(self.blocks), dtype=float),
-            "lengths": np.array([len(rows) for rows in self.blocks.values()], dtype=float),
-            "data": np.concatenate([[], *(rows.ravel() for rows in self.blocks.values())]),
-        }
-
     def recall(self, blocks: Mapping[int, Matrix]) -> None:
         self.blocks = dict(list(blocks.items())[-self.capacity - RUN :])
         self.seen, self.kept = max(blocks, default=0), len(self.blocks)
+        self._last_useful = self.seen
 
-    def _make_room(self) -> None:
-        """The oldest run goes that has nothing valuable, if the older half has one."""
+    def _store(self, blocks: Blocks) -> None:
+        """Store blocks. If that is too many, the oldest run goes that has nothing valuable, if the
+        older half has one."""
+        self.blocks.update(blocks)
+        self.kept += len(blocks)
         if len(self.blocks) < self.capacity + RUN // 2:
             return
         numbers = list(self.blocks)
@@ -102,26 +100,20 @@ class Buffer:
             del self.blocks[number]
 
 
-def window_of(blocks: Mapping[int, Matrix], block_steps: int) -> Window:
-    numbers, lengths = np.array(list(blocks)), np.array([len(rows) for rows in blocks.values()])
-    firsts = np.cumsum(lengths) - lengths
-    steps = np.arange(lengths.sum()) + np.repeat(numbers * block_steps - firsts, lengths)
-    starts = firsts[np.diff(numbers, prepend=-2) != 1]
-    return Window(np.concatenate(list(blocks.values())).T.copy(), steps, starts)
+def as_trajectories(blocks: Blocks, channels: Sequence[Channel], step: float) -> list[Trajectory]:
+    """Return each run of consecutive blocks as a trajectory."""
+    trajectories, length = [], block_length(step)
+    for _, group in itertools.groupby(enumerate(blocks), lambda pair: pair[1] - pair[0]):
+        numbers = [number for _, number in group]
+        columns = np.concatenate([blocks[number] for number in numbers]).T
+        found = Trajectory.from_columns(step, dict(zip(channels, columns, strict=True)))
+        trajectories.append(replace(found, start=numbers[0] * length * step))
+    return trajectories
 
 
-def edges_of(blocks: Mapping[int, Matrix]) -> Integers:
-    """The row of their window at which each block but the first begins."""
-    return np.cumsum([len(rows) for rows in blocks.values()])[:-1]
-
-
-def blocks_in(memory: Mapping[str, Vector], channels: int | None = None) -> dict[int, Matrix]:
-    """From what `Buffer.memory` gave. Raises ValueError or KeyError if that is damaged."""
-    lengths = memory["lengths"].astype(int)
-    if not len(lengths):
-        return {}
-    if (lengths < SHORTEST_BLOCK).any() or (np.diff(memory["numbers"]) <= 0).any():
-        raise ValueError("a block is too short, or out of order")
-    rows = memory["data"].reshape(lengths.sum(), channels or -1)
-    parts = np.split(rows, np.cumsum(lengths))[:-1]
-    return dict(zip(memory["numbers"].astype(int).tolist(), parts, strict=True))
+def block_edges(blocks: Blocks, trajectories: Sequence[Trajectory]) -> Vector:
+    """Return the `shared_time` at which each block but the first begins in their trajectories."""
+    edges: Vector = shared_time(trajectories)[
+        np.cumsum([len(rows) for rows in blocks.values()])[:-1]
+    ]
+    return edges

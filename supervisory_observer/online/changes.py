@@ -1,17 +1,19 @@
 """Notices when the parameters change, from how the last fit predicts the newest data."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Integers, Matrix, Vector
-from ..fit.inputs import Data, Prior, Robot
+from ..compiled import Integers, Vector
+from ..data.trajectory import Trajectory
 from ..fit.linear import Block, Regression, inverse
 from ..fit.options import Options
+from ..fit.prior import Prior
 from ..fit.result import Fit
-from ..fit.solver import problem_of
-from .buffer import edges_of
+from ..fit.solver import build_problem
+from ..model.robot import Robot
+from .buffer import Blocks, block_edges
 
 WATCHED, CALM, SETTLING = 16, 3, 2
 """In blocks: the newest data that is looked at, the least before a surprise that the fit has to
@@ -36,10 +38,15 @@ class Surprise:
 
 
 def surprise_in(
-    data: Data, blocks: Mapping[int, Matrix], robot: Robot, prior: Prior, fit: Fit, options: Options
+    trajectories: Sequence[Trajectory],
+    blocks: Blocks,
+    robot: Robot,
+    prior: Prior,
+    fit: Fit,
+    options: Options,
 ) -> Surprise | None:
     """None if the errors are as the fit's noise and covariance allow."""
-    if not (problem := problem_of(data, robot, prior, options)):
+    if not (problem := build_problem(trajectories, robot, prior, options)):
         return None
     x = problem.start(fit.by_key(), bounded=False)
     free, keys = ~np.isnan(x), problem.unknowns.keys
@@ -51,7 +58,7 @@ def surprise_in(
     place = [fit.index[key] for key in present]
     to_standard = np.linalg.inv(problem.centring(x)) / problem.unknowns.slopes(x)[free, None]
     covariance = to_standard @ fit.covariance[np.ix_(place, place)] @ to_standard.T
-    edges = data.time[edges_of(blocks)]
+    edges = block_edges(blocks, trajectories)
     owners = [edges.searchsorted(block.output.time, "right") for block in regression.blocks]
     usual, scores = [], np.zeros(len(blocks))
     for block, owner in zip(regression.blocks, owners, strict=True):

@@ -6,7 +6,7 @@ in another thread meanwhile, and no clock has a say: the node and `replay` give 
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
@@ -14,25 +14,26 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..compiled import Matrix
-from ..config.schema import MAX_ARM_DATA, MAX_MEMORY, Config
+from ..config.schema import MAX_MEMORY, Config
+from ..data.activity import Activity, block_length
+from ..data.trajectory import Channel, Trajectory
 from ..diagnosis.causes import Cause
-from ..diagnosis.findings import Findings, Judge
-from ..diagnosis.verdict import FIRST_VERDICT, doubted, starved
-from ..errors import ConfigError, LogError
-from ..fit.inputs import Data, Prior, Robot
+from ..diagnosis.findings import FIRST_VERDICT, Diagnosis, Findings
+from ..diagnosis.samples import settled
+from ..diagnosis.verdict import doubted
+from ..errors import ConfigError
 from ..fit.links import link_information
 from ..fit.options import DEFAULTS
+from ..fit.prior import Prior, configured_prior
 from ..fit.result import Fit
 from ..fit.solver import fit
-from ..model.configured import robot_of
+from ..model.recorded import most_motion
+from ..model.robot import Robot
 from ..paper.estimate import Verdict
-from .buffer import Buffer, edges_of, window_of
+from .buffer import Blocks, Buffer, as_trajectories, block_edges
 from .changes import WATCHED, Surprise, is_as_good, surprise_in
-from .channels import DEAD_BLOCKS, Channels
 from .schedule import PATIENCE, Schedule
 
-BLOCK_TIME, LEAST_BLOCK = 0.25, 25
-"""A block's length in s, and its least in steps."""
 LATENCY, LATENCY_OF_AN_ARM = 1 / 50, 1 / 20
 """The time that a fit is given, as a share of that of the data in it."""
 VALUABLE = 2.5
@@ -51,88 +52,63 @@ class _Job(Generic[T]):
 
 
 class Learner:
-    """Of one joint, of a whole arm or of a user's system."""
+    """Learns one part of a robot, or a user's system, from rows that have these `channels`."""
 
-    options = DEFAULTS
-
-    def __init__(self, config: Config, joints: Sequence[str], executor: Executor | None) -> None:
-        self.robot, self.prior = robot_of(config, joints)
-        self.channels, self._executor = Channels(config, self.robot), executor
-        steps = max(round(BLOCK_TIME / config.sample_time), LEAST_BLOCK)
-        memory, self._most = _memory(config), _most_motion(self.robot)
-        self._is_capped = memory > self._most
-        capacity = math.ceil(min(memory, self._most) / config.sample_time / steps)
-        self.buffer = Buffer(steps, capacity, self.channels.is_useful)
-        self._judge = Judge(self.robot, self.prior, steps * config.sample_time)
-        self.findings = self._judge(None, None, False, 0)
-        self.live = True
-        """Otherwise it fits only in `conclude`, and takes the parameters to be constant."""
+    def __init__(
+        self, config: Config, robot: Robot, channels: Sequence[Channel], executor: Executor | None
+    ) -> None:
+        self.robot, self.prior = robot, configured_prior(config, robot)
+        self.channels, self._executor = channels, executor
+        self.activity = Activity(channels, robot.joints if robot.layout.is_joint else ())
+        steps, memory = block_length(robot.sample_time), min(_memory(config), most_motion(robot))
+        self.buffer = Buffer(
+            steps, math.ceil(memory / robot.sample_time / steps), self.activity.is_useful
+        )
+        self._diagnosis = Diagnosis(robot, self.prior)
+        self.findings = self._diagnosis(None, (), False, 0)
+        self._is_paused = False
+        """Whether rows only go into the buffer, and start no fit."""
         self.is_shedding = False
         """Whether the data is in arrears, so that no fit is begun or waited for."""
         self.changes = 0
         """Of the parameters, so far."""
         self._fits, self._schedule = 0, Schedule(self.buffer)
-        self._logs: list[int] = []
-        """The number of each log's first block."""
         self._fitting: _Job[tuple[Findings, list[int]]] | None = None
         self._watching: _Job[Surprise | None] | None = None
 
     def add(self, rows: Matrix) -> None:
+        """Take further rows, in which an input holds until the next."""
         while len(rows):
             piece, rows, seen = rows[: self.buffer.room], rows[self.buffer.room :], self.buffer.seen
             self.buffer.add(piece)
-            if self._is_capped and not self.live and self.buffer.kept > self.buffer.capacity:
-                raise LogError(
-                    f"The limit for an arm of this size is {self._most:,.0f} s of "
-                    "motion. Give a part of the logs, or fewer joints."
-                )
-            if self.live and self.buffer.seen > seen:
+            if self.buffer.seen > seen:
                 self._review()
 
     def interrupt(self) -> None:
         """What is added next does not follow on."""
         kept = self.buffer.kept
         self.buffer.interrupt()
-        if self.live and self.buffer.kept > kept:
+        if self.buffer.kept > kept:
             self._review()
 
-    def begin_log(self) -> None:
-        """What is added next comes from another log."""
-        self.interrupt()
-        self._logs.append(self.buffer.seen + 1)
-
     def conclude(self) -> None:
-        """Fits all the data in the buffer, at once."""
+        """Fit all the data in the buffer, at once."""
         self.buffer.flush()
         self._fitting = self._watching = None
         if self.buffer.blocks:
             self._schedule.forget_trials()
             self._take_up(*self._next_fit()())
 
-    def adopt(self, found: Fit) -> None:
-        """Takes a fit of the whole buffer that has been refined elsewhere."""
-        if found is not self.findings.fit:
-            self.findings = self._judge(found, self.data(), True, self._fits, self.findings.causes)
+    def trajectories(self, blocks: Blocks) -> list[Trajectory]:
+        """Return some of the buffer's blocks as a fit takes them."""
+        return as_trajectories(blocks, self.channels, self.robot.sample_time)
 
-    def data(self, blocks: Mapping[int, Matrix] | None = None) -> Data:
-        """By default, of the whole buffer."""
-        window = window_of(blocks or self.buffer.blocks, self.buffer.block_steps)
-        firsts = window.steps.searchsorted(np.array(self._logs) * self.buffer.block_steps)
-        logs = sorted({0, *firsts[firsts < len(window.steps)].tolist()})
-        return replace(self.channels.data(window), logs=logs)
-
-    def verdict(self, name: str) -> Verdict:
-        verdict, layout = self.findings.joints[name].verdict, self.robot.model.layout
-        if self.is_dead(name):
-            return doubted(verdict, "no_excitation", layout.wording.dead_input)
-        no_more = not self.live or (self.buffer.rest > PATIENCE and not self._fitting)
-        return starved(verdict, layout) if no_more and verdict.status == "converging" else verdict
-
-    def is_dead(self, name: str) -> bool:
-        """Whether the joint moves while its effort does not change."""
-        found = self.findings.joints[name]
-        blocks = DEAD_BLOCKS if found.verdict.held_out_error else 1
-        return found.is_dead or self.channels.dead[name] >= blocks
+    def verdict(self, name: str) -> tuple[Verdict, bool]:
+        """Return a joint's verdict, and whether it moves while its effort does not change."""
+        has_stopped = self.buffer.rest > PATIENCE and not self._fitting
+        return settled(
+            self.findings.joints[name], self.activity.dead[name], self.robot.layout, has_stopped
+        )
 
     def would_wait(self, rows: int) -> bool:
         """Whether so many more rows would have to wait for a fit."""
@@ -143,7 +119,7 @@ class Learner:
 
     def _review(self) -> None:
         buffer, schedule = self.buffer, self._schedule
-        if self.is_shedding:
+        if self.is_shedding or self._is_paused:
             return
         if self._fitting and self._fitting.due <= buffer.seen:
             self._take_up(*self._fitting.result())
@@ -153,7 +129,7 @@ class Learner:
             if (found := schedule.surprise) and found.is_change and found.first_block:
                 self._begin_anew(found.first_block)
         if not self._fitting and schedule.is_fit_due(self.findings):
-            latency = LATENCY_OF_AN_ARM if self.robot.arm else LATENCY
+            latency = LATENCY_OF_AN_ARM if self.robot.links else LATENCY
             self._fitting = self._begun(self._next_fit(), math.ceil(latency * len(buffer.blocks)))
         if self._is_trusted() and schedule.is_look_due():
             assert self.findings.fit
@@ -177,7 +153,7 @@ class Learner:
         """It depends on nothing that changes afterwards."""
         buffer, self._fits = self.buffer, self._fits + 1
         self._schedule.note_fit()
-        ample = not self.live or buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
+        ample = buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
         enough = len(buffer.blocks) >= FIRST_VERDICT  # with less, any term would fit
         prior = replace(self.prior, selecting=self.prior.selecting and enough)
         known = None if self._schedule.begins_trials() else self.findings.causes
@@ -185,31 +161,29 @@ class Learner:
 
     def _fit(
         self,
-        blocks: Mapping[int, Matrix],
+        blocks: Blocks,
         prior: Prior,
         ample: bool,
         stage: int,
         known: Sequence[Cause] | None,
     ) -> tuple[Findings, list[int]]:
-        """With the valuable blocks."""
-        data = self.data(blocks)
-        found = fit(data, self.robot, prior, self.options)
-        findings = self._judge(found, data, ample, stage, known)
+        """Return the findings on these blocks, and those blocks that carry the most information."""
+        data = self.trajectories(blocks)
+        found = fit(data, self.robot, prior, DEFAULTS)
+        findings = self._diagnosis(found, data, ample, stage, known)
         if not found:
             return findings, []
-        leverage = found.leverage(data.time[edges_of(blocks)])
+        leverage = found.leverage(block_edges(blocks, data))
         return findings, np.array(list(blocks))[leverage > VALUABLE * leverage.mean()].tolist()
 
-    def _surprise_in(
-        self, blocks: Mapping[int, Matrix], prior: Prior, last: Fit
-    ) -> Surprise | None:
+    def _surprise_in(self, blocks: Blocks, prior: Prior, last: Fit) -> Surprise | None:
         """It is no change if one model, with other terms perhaps, fits all the blocks."""
         newest = dict(list(blocks.items())[-WATCHED:])
-        look = functools.partial(surprise_in, self.data(newest), newest, self.robot, prior)
-        found = look(last, self.options)
+        look = functools.partial(surprise_in, self.trajectories(newest), newest, self.robot, prior)
+        found = look(last, DEFAULTS)
         if found and found.is_change and prior.selecting:
-            both = fit(self.data(blocks), self.robot, replace(prior, start={}), self.options)
-            if both and is_as_good(both, last) and not look(both, self.options):
+            both = fit(self.trajectories(blocks), self.robot, replace(prior, start={}), DEFAULTS)
+            if both and is_as_good(both, last) and not look(both, DEFAULTS):
                 return Surprise()
         return found
 
@@ -226,19 +200,14 @@ class Learner:
         self._schedule.note_change()
         if last.fit and self.prior.links and self.prior.payload:
             earlier = self.prior.link_information
-            known = link_information(last.fit, self.options) + (0.0 if earlier is None else earlier)
+            known = link_information(last.fit, DEFAULTS) + (0.0 if earlier is None else earlier)
             self.prior = replace(self.prior, link_information=known)
         changed = "The parameters have changed, and are being identified anew."
-        unknown, joints = self._judge(None, None, False, 0), {}
+        unknown, joints = self._diagnosis(None, (), False, 0), {}
         for name, joint in last.joints.items():
             verdict = replace(doubted(joint.verdict, "converging", changed), held_out_error=None)
             joints[name] = replace(joint, verdict=verdict)
         self.findings = replace(last, joints=joints, payload=unknown.payload)
-
-
-def _most_motion(robot: Robot) -> float:
-    """In s."""
-    return MAX_ARM_DATA / len(robot.setups) / (len(robot.arm.links) + 20) if robot.arm else math.inf
 
 
 def _memory(config: Config) -> float:

@@ -3,11 +3,10 @@
 import math
 
 from ..config.schema import MAX_OBSERVERS, Config
-from ..errors import ConfigError, choices
-from ..model.configured import joint_names, model_of, setup_of
-from ..model.description import is_arm
+from ..errors import ConfigError
+from ..model.bounds import observer_setup
+from ..model.robot import Robot
 from ..paper.direct import DirectPolicy
-from ..paper.estimator import Estimator
 from ..paper.model import Observers
 from ..paper.policy import Policy
 from ..paper.published import DynamicPolicy, StaticPolicy, caution_about
@@ -16,32 +15,16 @@ from .adaptive import AdaptivePolicy
 from .learner import Learner
 
 
-def create_estimator(config: Config, joint: str | None = None) -> Estimator:
-    """An estimator for one of the configured joints, by default the first.
-
-    It takes efforts in SI units: `effort_scale` applies to topics and logs only.
-    """
-    if is_arm(config):
-        raise ConfigError("urdf: an Estimator sees one joint. An arm takes the node or a command.")
-    if config.model_file:
-        raise ConfigError("model_file: it is for the node and for replay.")
-    names = joint_names(config)
-    if joint is not None and joint not in names:
-        raise ConfigError(f"joints: there is no '{joint}'. {choices(joint, names)}")
-    return Estimator(model_of(config).layout, policy_of(config, joint or names[0]))
-
-
-def policy_of(config: Config, joint: str, learner: Learner | None = None) -> Policy:
-    """Under the adaptive policy, a joint that is given no `learner` gets one of its own."""
-    if config.sampling.policy == "adaptive":
-        return AdaptivePolicy(learner or Learner(config, [joint], None), joint)
-    model = model_of(config)
-    setup = setup_of(config, model, joint)
+def configured_policy(config: Config, robot: Robot, joint: str, learner: Learner | None) -> Policy:
+    """Return a joint's policy, which is the adaptive one if there is a `learner`."""
+    setup = observer_setup(config, robot, joint)
+    if learner:
+        return AdaptivePolicy(learner, joint, setup)
     if config.terms == "auto":
-        model.open_terms(set(), config.model)  # which refuses a model that has none
+        robot.model.open_terms(set(), config.model)  # which refuses a model that has none
     if config.links == "estimated":
         raise ConfigError("sampling.policy: links can only be estimated by adaptive.")
-    return _published_policy(config, model.observers(setup), setup.space)
+    return _published_policy(config, robot.model.observers(setup), setup.space)
 
 
 def _published_policy(config: Config, observers: Observers, space: Space) -> Policy:

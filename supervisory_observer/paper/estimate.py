@@ -6,6 +6,8 @@ from typing import Literal
 from ..compiled import Matrix, Vector
 
 ParameterStatus = Literal["identified", "uncertain", "at_bound"]
+Shortfall = Literal["", "data", "variety", "motion"]
+"""What a verdict is short of: enough data to judge by, motion of another kind, or simply more."""
 Status = Literal["ok", "converging", "no_excitation", "poor_fit", "no_data"]
 
 
@@ -46,6 +48,8 @@ class Verdict:
     met."""
     position_error: float | None = None
     """Under that controller: the mean absolute one, on stretches that the fit did not see."""
+    shortfall: Shortfall = field(default="", repr=False, compare=False)
+    """What its advice asks for, for the diagnosis's own use."""
 
     @property
     def is_unexplained(self) -> bool:

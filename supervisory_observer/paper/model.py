@@ -97,8 +97,6 @@ class Layout:
     outputs: tuple[str, ...]
     optional_outputs: tuple[str, ...] = ()
     """Measurements that are used where they exist. In a row they follow the others, or are NaN."""
-    angles: tuple[str, ...] = ()
-    """The channels that may wrap at plus or minus pi."""
     wording: Wording = field(default_factory=Wording)
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Where the model is a sum of terms: the parameters of each."""

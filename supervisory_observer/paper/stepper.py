@@ -1,9 +1,13 @@
 """Uniform rows in, parameters and state out, however the rows are split over calls."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from ..compiled import Matrix
-from .estimate import Estimate
+from ..compiled import Matrix, Vector
+from .bank import Bank
+from .estimate import Estimate, Verdict
 from .model import Layout
 from .policy import Policy
 
@@ -26,33 +30,18 @@ class Stepper:
         self._last = None
 
     def estimate(self) -> Estimate:
-        verdict = self.policy.verdict()
-        shown = Estimate(
-            status=verdict.status if self._samples else "no_data",
-            parameters=self.layout.shown(verdict.parameters),
-            advice=verdict.advice if self._samples else "No samples have arrived.",
-            steps=self._samples,
-            state={},
-            terms=verdict.terms or self._terms,
-            held_out_error=verdict.held_out_error,
-            usable=verdict.usable,
-            set_aside=verdict.set_aside,
-            equivalent=verdict.equivalent,
-            causes=verdict.causes,
-        )
-        if self._samples:
-            shown.state.update(zip(self.layout.states, self.state(), strict=True))
-        return shown
+        """Return the policy's verdict with the state at the last sample."""
+        state = self.state() if self._samples else ()
+        return estimate_from(self.policy.verdict(), self.layout, self._terms, self._samples, state)
 
     def state(self) -> list[float]:
-        """At the last sample. An observer may have further states of its own."""
-        bank, merged = self.policy.bank, None
-        if self._last is not None:
-            merged = bank.observers.merged(bank.states, bank.monitors, self._last[0])
-        return list((bank.state if merged is None else merged)[: len(self.layout.states)].tolist())
+        """Return the state at the last sample. An observer may have further states of its own."""
+        return best_state(
+            self.policy.bank, None if self._last is None else self._last[0], self.layout
+        )
 
-    def consume(self, rows: Matrix, inputs_precede: bool) -> None:
-        """With `inputs_precede`, each row's inputs are those held since the row before it."""
+    def consume(self, rows: Matrix) -> None:
+        """Take further rows, whose inputs are those held since the row before."""
         if not len(rows):
             return
         self._samples += len(rows)
@@ -61,9 +50,8 @@ class Stepper:
             self.policy.start(rows[0])
         else:
             rows = np.concatenate([self._last, rows])
-        if inputs_precede:
-            inputs = len(self.layout.inputs)
-            rows[:-1, :inputs] = rows[1:, :inputs]
+        inputs = len(self.layout.inputs)
+        rows[:-1, :inputs] = rows[1:, :inputs]
         rows, self._last = rows[:-1], rows[-1:]
         while len(rows):
             if not self._until_review:
@@ -73,3 +61,23 @@ class Stepper:
             piece, rows = rows[: self._until_review], rows[self._until_review :]
             self.policy.observe(piece)
             self._until_review -= len(piece)
+
+
+def best_state(bank: Bank, row: Vector | None, layout: Layout) -> list[float]:
+    """Return a bank's estimate of the state, given the `row` that it is about to step from."""
+    merged = None if row is None else bank.observers.merged(bank.states, bank.monitors, row)
+    return list((bank.state if merged is None else merged)[: len(layout.states)].tolist())
+
+
+def estimate_from(
+    verdict: Verdict, layout: Layout, terms: tuple[str, ...], steps: int, state: Sequence[float]
+) -> Estimate:
+    """Return a verdict as users see it, after so many steps. `terms` are the configured ones."""
+    shown: dict[str, Any] = {
+        "parameters": layout.shown(verdict.parameters),
+        "terms": verdict.terms or terms,
+    }
+    if not steps:
+        shown |= {"status": "no_data", "advice": "No samples have arrived."}
+    states = dict(zip(layout.states, state, strict=False))
+    return Estimate(**vars(verdict) | shown, steps=steps, state=states)

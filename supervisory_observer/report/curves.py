@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compiled import Mask, Vector
-from ..config.units import Units
 from ..data.motion import Motion
 from ..model.bending import geared_load
 from ..model.equation import Equation
 from ..model.term import DISTANCE, EFFORT, SPEED, Role
+from ..model.units import Units
 
 
 @dataclass(frozen=True)

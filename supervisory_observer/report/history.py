@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from ..data.batch import TRUE, Batch
-from ..online import Track
+from ..online.track import Track
 from ..paper.estimate import Estimate, ParameterEstimate
 
 MOST_CHECKPOINTS = 600
@@ -41,7 +41,7 @@ class History:
             return
         points, monitors = {}, np.full(1, np.nan)
         if track:
-            samples = track.samples()
+            samples = track.policy.samples()
             spread = np.linspace(
                 0, len(samples.points) - 1, min(len(samples.points), SHOWN_SAMPLES)
             )

@@ -22,16 +22,16 @@ def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
 
 
 def _settings(run: Run) -> list[tuple[str, object]]:
-    unused = ("design.", "noise.", "simulation.") + ("payload.",) * (
-        not run.job.config.payload.link
-    )
+    if not run.job:
+        return []
+    unused = ("design.", "noise.", "simulation.", *["payload."] * (not run.job.config.payload.link))
     return [item for item in for_reading(run.job.config).items() if not item[0].startswith(unused)]
 
 
 def _headline(run: Run) -> str:
     estimates = [joint.estimate for joint in run.joints.values() if joint.units]
-    if run.job.config.sampling.policy != "adaptive":
-        return f"Estimates under the {run.job.config.sampling.policy} policy, which has no verdict."
+    if run.policy != "adaptive":
+        return f"Estimates under the {run.policy} policy, which has no verdict."
     usable = sum(estimate.usable for estimate in estimates)
     if len(estimates) == 1:
         return f"The {run.layout.wording.system}'s model is {'usable' if usable else 'not usable'}."

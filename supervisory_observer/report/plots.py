@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..config.units import Units
 from ..fit.positions.refinement import Loop
 from ..model.term import DISTANCE
+from ..model.units import Units
 from ..paper.estimate import ParameterEstimate
 from .curves import Curve
 from .run import Evaluation

@@ -1,49 +1,123 @@
-"""One configuration over one log, causally."""
+"""Runs the live estimator over one log, causally, and measures how it does."""
 
+import collections
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
+from ..data.batch import Batch
 from ..data.logs.opening import read_log
+from ..data.recording import collected
+from ..diagnosis.payload import payload_space
 from ..online.pacer import Pacer
 from ..online.watch.contacts import Contact
-from ..online.watch.tracker import Watch, tracker_of
+from ..online.watch.tracker import Watch, create_tracker
+from ..results.results import StoredResults
+from ..results.writer import to_document
 from .estimates_file import Listener
-from .run import Job, Run, begin, conclude
+from .history import Accuracy, History
+from .run import Job, Run, add_predictions, evaluated
+from .validation import on_a_recording, on_the_fitted_data
+
+PREDICTED_STEPS = 200_000
+"""The prediction error is measured on so many of a log's last samples."""
 
 
 def replay(
     job: Job, listener: Listener | None = None, progress: Callable[[float], None] | None = None
 ) -> Run:
-    """`listener` gets the estimates at `publish_rate`, in the log's time."""
-    config, tracker = job.config, tracker_of(job.config)
-    run, contacts = begin(job, tracker), list[Contact]()
+    """Return the outcome. `listener` gets the estimates at `publish_rate`, in the log's time."""
+    config, tracker = job.config, create_tracker(job.config)
+    contacts, warnings = list[Contact](), list[str]()
     if isinstance(tracker, Watch):
         tracker.listener = lambda news: contacts.extend([news] if news and news.is_over else [])
+    spaces = {name: track.policy.space for name, track in tracker.tracks.items()}
+    spaces |= dict.fromkeys(tracker.payload(), payload_space(config.payload))
+    accuracies = {
+        n: Accuracy(job.truth.get(n, {}), space.ranges, job.tolerance)
+        for n, space in spaces.items()
+    }
+    histories = {name: History() for name in spaces}
 
     def take_stock(final: bool = False) -> None:
-        for name, estimate in tracker.estimates().items():
-            joint, track = run.joints[name], tracker.tracks.get(name)
-            joint.estimate = estimate
+        for name, estimate in (estimates := tracker.estimates()).items():
             if estimate.steps:
-                time = (estimate.steps - 1) * config.sample_time
-                joint.accuracy.compare(time, (track or tracker).stamp, estimate)
+                time, track = (estimate.steps - 1) * config.sample_time, tracker.tracks.get(name)
+                accuracies[name].compare(time, (track or tracker).stamp, estimate)
                 if job.with_history:
-                    joint.history.offer(time, estimate, track, final)
+                    histories[name].offer(time, estimate, track, final)
         if listener:
-            listener(tracker.stamp, {name: joint.estimate for name, joint in run.joints.items()})
+            listener(tracker.stamp, estimates)
 
     pacer, due = Pacer(round(1e9 / config.publish_rate)), False
-    for batch in read_log(job.log, job.request, run.warnings.append, progress):
-        for name, joint in run.joints.items():
-            joint.accuracy.learn(batch, name)
+    for batch in read_log(job.log, job.request, warnings.append, progress):
+        for name, accuracy in accuracies.items():
+            accuracy.learn(batch, name)
         for piece, due in pacer.split(batch):
             tracker.push(piece)
             if due:
                 take_stock()
     if not due:
         take_stock(final=True)
-    conclude(run, tracker)
+    results, parts = replace(tracker.results(), warnings=warnings), tracker.examined()
+    run = evaluated(results, job.title, parts, job)
+    if job.validation or config.model_file or not tracker.learners:
+        validate(run, results, job)
+    else:
+        add_predictions(run, on_the_fitted_data(parts))
+    for name, joint in run.joints.items():
+        joint.accuracy, joint.history = accuracies[name], histories[name]
+        joint.problems = (
+            [*track.problems().values(), *track.remarks()]
+            if (track := tracker.tracks.get(name))
+            else []
+        )
     if isinstance(tracker, Watch):
         run.contacts = [*contacts, *filter(None, [tracker.contacts.current])]
         for name in tracker.tracks:
             run.joints[name].wear = tracker.wear_of(name)
+    run.document = _document(run, results)
     return run
+
+
+def validate(run: Run, results: StoredResults, job: Job) -> None:
+    """Measure the results on the end of the job's validation log, or else of its own log."""
+    batches, rows = collections.deque[Batch](), 0
+    for batch in read_log(
+        job.validation or job.log, job.request, run.warnings.append if job.validation else None
+    ):
+        batches.append(batch)
+        rows += len(batch.stamps) * (batch.role in ("all", "measurement"))
+        while rows - len(batches[0].stamps) > PREDICTED_STEPS:
+            rows -= len((first := batches.popleft()).stamps) * (
+                first.role in ("all", "measurement")
+            )
+    run.validation = job.validation.name if job.validation else ""
+    add_predictions(run, on_a_recording(results, collected(batches), job.config.stream.max_gap))
+
+
+def _document(run: Run, results: StoredResults) -> dict[str, Any]:
+    """Return the results' file, with what the replay has measured."""
+    document: dict[str, Any] = to_document(results) | {"warnings": run.warnings}
+    for name, joint in run.joints.items():
+        entry, accuracy = document["estimates"][name], joint.accuracy
+        entry["faults"] = joint.faults
+        entry["prediction_error"] = joint.prediction.error if joint.prediction else None
+        if joint.wear:
+            entry["wear"] = {key: vars(change) for key, change in joint.wear.items()}
+        if accuracy.truth:
+            entry["time_to_converge"] = accuracy.converged
+            entry["state_error"] = dict(sorted(accuracy.state_errors.items()))
+        for key, true in accuracy.truth.items():
+            entry["parameters"][key] |= {"true": true, "error": accuracy.errors[key]}
+    if run.contacts is not None:
+        document["contacts"] = [
+            {
+                "start": c.start / 1e9,
+                "end": c.end / 1e9,
+                "joints": list(c.peaks),
+                "efforts": list(c.peaks.values()),
+            }
+            for c in run.contacts
+        ]
+    return document

@@ -7,40 +7,38 @@ from pathlib import Path
 from typing import Any
 
 from ..config.schema import Config
-from ..config.units import Units
 from ..data.logs.log import Request
-from ..data.logs.opening import read_log
 from ..diagnosis.ablation import ablation_of
 from ..diagnosis.excitation import WeakDirection, lacking_excitation
+from ..diagnosis.findings import Evidence
 from ..diagnosis.links import LinkEstimate
 from ..diagnosis.payload import LAYOUT as PAYLOAD_LAYOUT
-from ..diagnosis.payload import payload_space
-from ..fit.inputs import ARM
 from ..fit.positions.refinement import Loop
-from ..fit.robot import link_keys
-from ..identification.offline import buffered
-from ..model.loads import CARRIED
+from ..model.coupling import COUPLINGS
+from ..model.parameters import Key
 from ..model.term import DAMPING, DISTANCE, EFFORT, SPEED, STIFFNESS
 from ..model.transmission import Drive, in_words
-from ..online import Tracker
+from ..model.units import Units
 from ..online.watch.contacts import Contact
 from ..paper.estimate import Estimate, ParameterEstimate
 from ..paper.model import Layout
 from ..paper.wording import percent
+from ..results.assembly import ExaminedPart
 from ..results.comparison import Change, change_in_words
-from ..results.document import model_entry, results_of
+from ..results.results import StoredResults
 from .history import Accuracy, History
 from .summary import Table, is_grave, summary_of
-from .validation import Validation, validate
+from .validation import Validation
 from .wording import rounded, spanned
 
-PREDICTED_STEPS = 200_000
 _OF_A_CONTROLLER = {"kp": STIFFNESS, "kd": DAMPING, "effort_limit": EFFORT, "rate_limit": SPEED}
 _OF_A_CONTROLLER |= {"lower_stop": DISTANCE, "upper_stop": DISTANCE, "stop_stiffness": STIFFNESS}
 
 
 @dataclass(frozen=True)
 class Job:
+    """The logs of one run, with how they are to be read and judged."""
+
     log: Path
     config_path: Path | None
     config: Config
@@ -84,21 +82,17 @@ class Evaluation:
     weak_directions: list[WeakDirection] = field(default_factory=list)
     units: Units | None = None
     """None for a payload."""
-    logs: Sequence[Mapping[str, ParameterEstimate]] = ()
+    logs: Sequence[Mapping[Key, ParameterEstimate]] = ()
     """Each log's own load, where they differ."""
     loop: Loop | None = None
     wear: Mapping[str, Change] = field(default_factory=dict)
     """Against a `model_file`."""
 
     def unit_of(self, parameter: str) -> str:
-        unit = (
-            "kg"
-            if parameter.endswith("/mass")
-            else _OF_A_CONTROLLER.get(parameter) or self.layout.unit_of(parameter)
-        )
+        unit = _OF_A_CONTROLLER.get(parameter) or self.layout.unit_of(parameter)
         return self.units(unit) if self.units else unit
 
-    def summary(self, name: str, job: Job) -> list[str]:
+    def summary(self, name: str, run: "Run") -> list[str]:
         """The evaluation, in sentences."""
         accuracy = self.accuracy
         lines = [self.estimate.advice] * bool(self.estimate.advice and not is_grave(self.estimate))
@@ -116,19 +110,22 @@ class Evaluation:
             lines += ["They are no surer than the values above."] * (self.estimate.status != "ok")
         for number, loads in enumerate(self.logs, 1):
             listing = ", ".join(
-                f"{key} {rounded(p)[0]} {self.unit_of(key)}" for key, p in loads.items()
+                f"{key} {rounded(p)[0]} kg"
+                if key.kind == "link"
+                else f"{key.name} {rounded(p)[0]} {self.unit_of(key.name)}"
+                for key, p in loads.items()
             )
-            beyond = ", beyond the last log's" * any("/" in key for key in loads)
+            beyond = ", beyond the last log's" * any(key.kind == "link" for key in loads)
             lines += [f"The load in log {number}{beyond}: {listing}."]
         lines += [f"{change_in_words(key, c)}." for key, c in self.wear.items() if c.changed]
         # The held-out error stands for the data in hand, where there is one.
         if (
             self.prediction
             and math.isfinite(self.prediction.error)
-            and (job.validation or job.config.model_file or self.estimate.held_out_error is None)
+            and (run.validation or run.contacts is not None or self.estimate.held_out_error is None)
         ):
             signal = self.layout.wording.signal
-            where = f"on {job.validation.name}" if job.validation else "on the data in hand"
+            where = f"on {run.validation}" if run.validation else "on the data in hand"
             lines += [f"The {signal} prediction error {where} is {percent(self.prediction.error)}."]
         within = f"within {percent(accuracy.tolerance)} of the truth"
         if accuracy.converged is not None:
@@ -143,99 +140,68 @@ class Evaluation:
 
 @dataclass
 class Run:
-    job: Job
+    """All that the terminal and the report show of one outcome."""
+
+    title: str
     layout: Layout
     joints: dict[str, Evaluation]
     warnings: list[str]
-    model: dict[str, Any] = field(default_factory=dict)
-    """As results describe it."""
+    job: Job | None = None
+    """None for stored results, which have neither the fit nor its configuration."""
+    validation: str = ""
+    """The name of the log that the prediction error is measured on, if that is another."""
     links: LinkEstimate | None = None
-    is_stored: bool = False
-    """Whether it comes from a results file, which has neither the fit nor its configuration."""
     contacts: Sequence[Contact] | None = None
     """None without a `model_file`."""
+    document: dict[str, Any] = field(default_factory=dict)
+    """What `replay --json` prints."""
+
+    @property
+    def policy(self) -> str:
+        """The sampling policy."""
+        return self.job.config.sampling.policy if self.job else "adaptive"
 
     def summary(self) -> Table:
+        """Return the table with a line for each joint."""
         estimates = {name: joint.estimate for name, joint in self.joints.items()}
         return summary_of(estimates, {n: j.units for n, j in self.joints.items() if j.units})
 
-    def results(self) -> dict[str, Any]:
-        results = results_of({name: joint.estimate for name, joint in self.joints.items()})
-        for name, joint in self.joints.items():
-            entry, accuracy = results["estimates"][name], joint.accuracy
-            entry["faults"] = joint.faults
-            entry["prediction_error"] = joint.prediction.error if joint.prediction else None
-            if joint.wear:
-                entry["wear"] = {key: vars(change) for key, change in joint.wear.items()}
-            if accuracy.truth:
-                entry["time_to_converge"] = accuracy.converged
-                entry["state_error"] = dict(sorted(accuracy.state_errors.items()))
-            for key, true in accuracy.truth.items():
-                entry["parameters"][key] |= {"true": true, "error": accuracy.errors[key]}
-        if self.contacts is not None:
-            results["contacts"] = [
-                {"start": c.start / 1e9, "end": c.end / 1e9, "joints": list(c.peaks)}
-                | {"efforts": list(c.peaks.values())}
-                for c in self.contacts
-            ]
-        return results | self.model | {"warnings": self.warnings}
 
-
-def begin(job: Job, tracker: Tracker) -> Run:
-    run = Run(job, tracker.layout, {}, [], links=tracker.link_estimate())
-    for name, estimate in tracker.estimates().items():
-        layout, space = PAYLOAD_LAYOUT, payload_space(job.config.payload)
-        if name in tracker.tracks:
-            layout, space = tracker.layout, tracker.tracks[name].policy.space
-        accuracy = Accuracy(job.truth.get(name, {}), space.ranges, job.tolerance)
-        run.joints[name] = Evaluation(layout, accuracy, estimate)
-        if name in tracker.tracks:
-            run.joints[name].span = "interval" if tracker.tracks[name].adaptive else "sampled set"
-            run.joints[name].loop = tracker.tracks[name].loop
-            run.joints[name].units = tracker.tracks[name].units
-            if policy := tracker.tracks[name].adaptive:
-                run.joints[name].logs = policy.learner.findings.joints[name].logs
-            run.joints[name].drives = tracker.tracks[name].drives()
-            run.joints[name].feedforward = tracker.tracks[name].feedforward()
+def evaluated(
+    results: StoredResults, title: str, parts: Sequence[ExaminedPart] = (), job: Job | None = None
+) -> Run:
+    """Return what there is to show of results, with what the `parts` behind them add."""
+    robot = results.described or results.robot
+    run = Run(title, robot.layout, {}, list(results.warnings), job, links=results.link_estimate)
+    for name, estimate in results.estimates.items():
+        layout = robot.layout if name in robot.joints else PAYLOAD_LAYOUT
+        run.joints[name] = joint = Evaluation(layout, Accuracy({}, {}, 0.0), estimate)
+        if name in robot.joints and name in results.values.joints:
+            drives = zip(COUPLINGS, robot.joints[name].drives, strict=False)
+            joint.units, joint.drives = robot.units(name), {t.name: d for t, d in drives if d}
+            joint.values, joint.feedforward = (
+                dict(results.values.joints[name]),
+                results.feedforward(name),
+            )
+            joint.logs = results.evidence.get(name, Evidence()).logs
+            joint.span = "interval" if run.policy == "adaptive" else "sampled set"
+    for part in parts:
+        fit = part.findings.fit
+        for name, review in part.reviews.items():
+            joint = run.joints[name]
+            joint.faults = {
+                fault.name: count for fault, count in review.stream.faults(name).items()
+            }
+            joint.problems = [*review.problems().values(), *review.remarks()]
+            if job and job.with_history and run.policy == "adaptive":
+                joint.weak_directions = lacking_excitation(joint.estimate, fit, name, run.layout)
+                joint.ablation = (
+                    ablation_of(fit, name, run.layout) if fit and fit.outputs(name) else {}
+                )
     return run
 
 
-def conclude(run: Run, tracker: Tracker) -> None:
-    """Measures the final parameters on the tracker's data, or on the validation log."""
-    job, holder = run.job, tracker
-    run.model, run.links = model_entry(tracker), tracker.link_estimate()
-    if job.validation or tracker.stored or not tracker.adaptive_policies:
-        warn = run.warnings.append if job.validation else None
-        log = read_log(job.validation or job.log, job.request, warn)
-        holder = buffered(job.config, [log], PREDICTED_STEPS)
-    passing = {p.name for p in run.layout.parameters if p.passing and job.validation}
-    fits = {name: policy.learner.findings.fit for name, policy in tracker.adaptive_policies.items()}
-    for learner in holder.learners:
-        first = tracker.tracks[next(iter(learner.robot.setups))]
-        fit = fits.get(first.name)
-        values = fit.by_key() if fit else {}
-        if not fit and first.adaptive and (arm := first.adaptive.learner.findings.arm):
-            values |= zip(link_keys(arm.links), arm.bodies.ravel().tolist(), strict=True)
-            own_values = first.values()
-            values |= {(ARM, key): own_values[key] for key in CARRIED.linear if key in own_values}
-        for name in learner.robot.setups:
-            own = tracker.tracks[name]
-            values |= {(name, key): p.value for key, p in own.policy.verdict().parameters.items()}
-        values = {key: 0.0 if key[1] in passing else value for key, value in values.items()}
-        for name, found in validate(
-            learner,
-            values,
-            {n: t.units for n, t in tracker.tracks.items()},
-            fit if holder is tracker else None,
-        ).items():
-            run.joints[name].prediction = found
-    for name, track in tracker.tracks.items():
-        joint, fit = run.joints[name], fits.get(name)
-        joint.values, joint.drives = track.values(), track.drives()
-        joint.feedforward = track.feedforward()
-        joint.faults = {fault.name: count for fault, count in track.faults().items()}
-        joint.problems = [*track.problems().values(), *track.remarks()]
-        if track.adaptive:
-            joint.weak_directions = lacking_excitation(joint.estimate, fit, name, run.layout)
-        if fit and fit.outputs(name) and job.with_history:
-            joint.ablation = ablation_of(fit, name, run.layout)
+def add_predictions(run: Run, found: Mapping[str, Validation]) -> None:
+    """Give the joints their measured and predicted signals."""
+    for name, validation in found.items():
+        run.joints[name].prediction = validation

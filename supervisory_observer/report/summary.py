@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..config.units import Units
 from ..model.term import DAMPING, EFFORT, INERTIA
+from ..model.units import Units
 from ..paper.estimate import Estimate, ParameterEstimate
 from ..paper.wording import percent
 from ..results.comparison import QUANTITIES, Change, Comparison

@@ -1,21 +1,31 @@
-"""How well given parameters explain the data that a learner holds: for a joint, its effort."""
+"""How well a model explains data: for a joint, its measured effort beside the predicted one."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compiled import Mask, Matrix, Vector
-from ..config.units import Units
-from ..data.signals.error import relative
+from ..data.error import CUTOFF, is_moving, relative
+from ..data.gridding import at_its_own_rate, in_si_units
+from ..data.recording import Recording, named
+from ..data.signals.filters import low_pass
+from ..data.trajectory import Trajectory
 from ..diagnosis.residual import Residual
-from ..fit.inputs import Key
+from ..fit.frames import Frames, in_frames
 from ..fit.joint import EffortOutput
+from ..fit.options import DEFAULTS
+from ..fit.prior import Prior
 from ..fit.problem import Output
-from ..fit.result import Fit
-from ..fit.solver import problem_of
+from ..fit.solver import build_problem
+from ..model.dynamics import Dynamics, JointDynamics
+from ..model.parameters import Key
+from ..model.recorded import prepared
+from ..model.robot import Robot
 from ..model.term import EFFORT
-from ..online.learner import Learner
+from ..paper.space import Space
+from ..results.assembly import ExaminedPart
+from ..results.results import StoredResults
 from .curves import Curve, friction_curves, residual_curves
 
 
@@ -36,64 +46,113 @@ class Validation:
     """Where the fit found outliers, if this is its data."""
 
 
-def validate(
-    learner: Learner,
-    values: Mapping[Key, float],
-    units: Mapping[str, Units],
-    fit: Fit | None = None,
+def on_the_fitted_data(parts: Sequence[ExaminedPart]) -> dict[str, Validation]:
+    """Return how each part's last fit explains its own data."""
+    found = {}
+    for part in parts:
+        if fit := part.findings.fit:
+            for name in fit.held_out:
+                outputs = [block.output for block, _ in fit.outputs(name)]
+                if isinstance(output := outputs[0], EffortOutput):
+                    joint = replace(output.effort, measured=None).at(fit.minimum.x)
+                    outliers = Residual(fit, name).outliers.repeat(output.frames.every)
+                    found[name] = _of_a_joint(
+                        joint, output.frames, outliers[: len(output.frames.effort)]
+                    )
+                else:
+                    found[name] = _of_a_system(outputs, fit.minimum.x, part.robot.sample_time)
+    return {name: own for name, own in found.items() if own}
+
+
+def on_a_recording(
+    results: StoredResults, recording: Recording, max_gap: float | None = None
 ) -> dict[str, Validation]:
-    """For each joint that has moved enough. `fit` is that of the same data, if there is one."""
-    learner.buffer.flush()
-    if not learner.buffer.blocks:
-        return {}
-    data, found = learner.data(), {}
-    if not (problem := problem_of(data, learner.robot, learner.prior)):
-        return {}
-    x = problem.start(values, bounded=False)
-    for name in dict.fromkeys(output.owner for output in problem.outputs):
-        outputs = [output for output in problem.outputs if output.owner == name]
-        with np.errstate(over="ignore", invalid="ignore"):
-            own = _of_outputs(
-                outputs[:1] if isinstance(outputs[0], EffortOutput) else outputs, x, units[name]
-            )
-        if own and fit and fit.outputs(name) and len(own.time) > 1:
-            rows, outliers = fit.outputs(name)[0][0].output.time, Residual(fit, name).outliers
-            if len(rows) == len(outputs[0].time):
-                own = replace(
-                    own, set_aside=outliers[np.arange(len(own.time)) * len(rows) // len(own.time)]
-                )
-        if own:
-            found[name] = replace(
-                own, time=np.linspace(0, len(data.time) * data.step, len(own.time))
-            )
+    """Return how the results explain a recording, for each joint that moves in it."""
+    found, robot = dict[str, Validation](), results.described or results.robot
+    recording = named(recording, list(robot.joints))
+    for part in robot.parts:
+        trajectories = prepared(part, [recording], max_gap)[2]
+        if (
+            not trajectories and part.layout.is_joint
+        ):  # without an effort, the model's side still shows
+            measured = in_si_units(recording, part.sensors, part.sample_time)
+            some = [each for _, each in at_its_own_rate(measured, part.coordinates)]
+            trajectories = sorted(some, key=len)[-1:]
+        found |= _on_trajectories(results, part, trajectories)
     return found
 
 
-def _of_outputs(outputs: list[Output], x: Vector, units: Units) -> Validation | None:
-    scored = [each for output in outputs if (each := output.scored(x))]
-    errors = [relative(each.error[each.counted], each.measured[each.counted]) for each in scored]
+def on_the_stored_motion(results: StoredResults) -> dict[str, Validation]:
+    """Return the model's side alone, along the motion that the results keep."""
+    found: dict[str, Validation] = {}
+    for part in results.robot.parts:
+        found |= _on_trajectories(results, part, results.motion.get(next(iter(part.joints)), ()))
+    return found
+
+
+def _on_trajectories(
+    results: StoredResults, part: Robot, trajectories: Sequence[Trajectory]
+) -> dict[str, Validation]:
+    found = {}
+    names = [name for name in part.joints if trajectories and not results.missing(name)]
+    if names and part.layout.is_joint:
+        frames = in_frames(trajectories, part, 0.0, False, DEFAULTS)
+        dynamics = Dynamics(
+            part, {name: replace(own.motion, time=0.0) for name, own in frames.items()}
+        )
+        found = {n: _of_a_joint(dynamics.at(n, results.values), frames[n], None) for n in names}
+    elif names:
+        values = results.values.joints[names[0]]
+        prior = Prior(
+            {names[0]: Space.from_bounds({n: (x, x + 1) for n, x in values.items()}, {}, "linear")}
+        )
+        if problem := build_problem(trajectories, part, prior):
+            x = problem.start({Key(names[0], name): value for name, value in values.items()})
+            found = {names[0]: _of_a_system(problem.outputs, x, part.sample_time)}
+    return {name: own for name, own in found.items() if own}
+
+
+def _of_a_joint(joint: JointDynamics, frames: Frames, outliers: Mask | None) -> Validation | None:
+    """Return None if the joint does not move. Without an effort, the measured one is NaN."""
+    units, scale = joint.dynamics.robot.units(joint.joint), joint.values["effort_scale"]
+    with np.errstate(over="ignore", invalid="ignore"):
+        predicted = scale * joint.inverse_dynamics()
+    logged = scale * frames.effort if frames.intact.any() else np.full(len(predicted), np.nan)
+    counted = frames.moving if frames.intact.any() else is_moving(frames.motion.speed)
+    signals = np.array([np.where(frames.intact, logged, predicted + 0 * logged), predicted])
+    measured, predicted = low_pass(signals, CUTOFF, frames.step)
+    if not counted.any():
+        return None
+    shown, left = np.where(counted, 1.0, np.nan)[:, None], measured - predicted
+    return Validation(
+        time=np.arange(len(left), dtype=float) * frames.step,
+        labels=[f"effort ({units(EFFORT)})"],
+        measured=shown * measured[:, None],
+        predicted=shown * predicted[:, None],
+        error=relative(left[counted], measured[counted]) or np.nan,
+        curves=friction_curves(joint.equation, joint.motion, joint.values, counted, left, units),
+        residual=residual_curves(frames.motion, counted, left, units),
+        set_aside=np.zeros(len(left), dtype=bool) if outliers is None else outliers,
+    )
+
+
+def _of_a_system(outputs: Sequence[Output], x: Vector, step: float) -> Validation | None:
+    with np.errstate(over="ignore", invalid="ignore"):
+        scored = [each for output in outputs if (each := output.scored(x))]
+        errors = [
+            relative(each.error[each.counted], each.measured[each.counted]) for each in scored
+        ]
     if None in errors:
         return None
-    curves, residual, labels, scale = [], [], [output.label for output in outputs], 1.0
-    if isinstance(joint := outputs[0], EffortOutput):
-        labels, scale = (
-            [f"effort ({units(EFFORT)})"],
-            joint.effort.at(x)[2].get("effort_scale", 1.0),
-        )
-        moving, left = joint.frames.moving, scale * scored[0].error
-        curves = friction_curves(*joint.effort.at(x), moving, left, units)
-        residual = residual_curves(joint.frames.motion, moving, left, units)
-    shown = np.where(scored[0].counted, scale, np.nan)[:, None]
+    shown = np.where(scored[0].counted, 1.0, np.nan)[:, None]
     measured = np.column_stack([each.measured for each in scored])
-    predicted = measured - np.column_stack([each.error for each in scored])
-    worst, nowhere = max(filter(None, errors), default=0.0), np.zeros(len(shown), dtype=bool)
     return Validation(
-        scored[0].time,
-        labels,
-        shown * measured,
-        shown * predicted,
-        worst,
-        curves,
-        residual,
-        nowhere,
+        time=np.arange(len(shown), dtype=float) * step,
+        labels=[output.label for output in outputs],
+        measured=shown * measured,
+        predicted=shown * (measured - np.column_stack([each.error for each in scored])),
+        error=max(filter(None, errors), default=0.0),
+        curves=[],
+        residual=[],
+        set_aside=np.zeros(len(shown), dtype=bool),
     )

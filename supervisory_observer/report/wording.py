@@ -2,12 +2,16 @@
 
 import math
 
-from ..config.units import Units
+from ..model.units import Units
 from ..paper.estimate import Estimate, ParameterEstimate
 
 
 def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
     """The value and the ends of its interval, to as many digits as the interval warrants."""
+    if math.isnan(p.value):
+        return (
+            ("-", f"{p.lower:.3g}", f"{p.upper:.3g}") if math.isfinite(p.upper) else ("-", "-", "-")
+        )
     size = max(abs(p.value), 1e-300)
     step = min(max(p.upper - p.lower, 1e-7 * size), size if p.value else math.inf)
     step = step if p.value or p.upper > p.lower else 1.0

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Mask, Vector
+from ..data.error import is_moving, ranges_of
 from ..data.motion import Motion
-from ..data.recording import Recording
-from ..data.signals.error import is_moving, ranges_of
+from ..data.trajectory import Trajectory
 from ..diagnosis.parameters import COVERAGE
 from ..errors import SupervisoryObserverError
-from ..fit.parts import Part
+from ..model.components import Component, Components
+from ..model.dynamics import Dynamics, differentiated
 from .expected_error import ANOTHER_RUN
-from .fitted import FittedJoint
-from .results import StoredResults, undamaged
+from .results import StoredResults
 
 FORMAT = 1
 QUANTITIES = ("friction", "load", "inertia")
@@ -69,9 +69,10 @@ class Comparison:
 
 
 def compare(old: StoredResults, new: StoredResults) -> Comparison:
-    if old.effort_unit != new.effort_unit:
+    if old.robot.effort_unit != new.robot.effort_unit:
         raise SupervisoryObserverError(
-            f"The old results are in {old.effort_unit} units, and the new in {new.effort_unit}."
+            f"The old results are in {old.robot.effort_unit} units, "
+            f"and the new in {new.robot.effort_unit}."
         )
     if not (names := [name for name in old.joints if name in new.joints]):
         raise SupervisoryObserverError(
@@ -83,8 +84,7 @@ def compare(old: StoredResults, new: StoredResults) -> Comparison:
         if name not in names:
             found.left_out[name] = "only one of the results has a model of it."
     for name in names:
-        with undamaged():
-            changes = _of_joint(name, old, new)
+        changes = _of_joint(name, old, new)
         if changes:
             found.joints[name] = changes
         else:
@@ -96,8 +96,8 @@ def compare(old: StoredResults, new: StoredResults) -> Comparison:
 
 
 def _of_joint(name: str, old: StoredResults, new: StoredResults) -> dict[str, Change]:
-    own = [each.motion_of(name) for each in (old, new)]
-    if not all(own):
+    own = [each.motion.get(name, ()) for each in (old, new)]
+    if not all(own) or old.missing(name) or new.missing(name):
         return {}
     stretches = [*own[0], *own[1]]
     measures = [_Measure(each, name, stretches) for each in (old, new)]
@@ -138,16 +138,16 @@ def _shared(motions: Sequence[Motion], old: int) -> Mask:
 class _Measure:
     """One model of one joint, along stretches of motion that lie end to end."""
 
-    def __init__(self, results: StoredResults, name: str, stretches: Sequence[Recording]) -> None:
-        self._joint: FittedJoint = results.fitted[name]
-        both = [results.dynamics.over(stretch, [name]) for stretch in stretches]
-        self.motions = [motions for motions, _ in both]
-        self.efforts = np.concatenate([efforts[name] for _, efforts in both])
+    def __init__(self, results: StoredResults, name: str, stretches: Sequence[Trajectory]) -> None:
+        part, self._name, self._values = results.robot.part_with(name), name, results.values
+        self.motions = [differentiated(stretch, part.coordinates) for stretch in stretches]
         alike = itertools.groupby(self.motions, lambda motions: round(motions[name].step or 0.0, 9))
-        self._parts = [self._joint.along(_end_to_end(list(group))) for _, group in alike]
-        self._error = (results.estimates[name].held_out_error or 1.0) * _rms(self.efforts)
+        along = (Dynamics(part, _end_to_end(list(group))) for _, group in alike)
+        self._parts = [Components(dynamics, self._values, name) for dynamics in along]
         whole = _joined([parts.whole() for parts in self._parts])
-        self.variances: Vector = self._error**2 + self._joint.variance_of(whole)
+        self.efforts = whole.value
+        self._error = (results.estimates[name].held_out_error or 1.0) * _rms(self.efforts)
+        self.variances: Vector = self._error**2 + whole.variance(self._values)
         """Of the effort at each sample."""
 
     def quantities(self, weights: Vector) -> dict[str, tuple[float, float]]:
@@ -156,7 +156,7 @@ class _Measure:
         some = np.cumsum(weights).searchsorted((np.arange(POSES) + 0.5) / POSES)
         poses = {name: self._signal(name, "position")[some] for name in self.motions[0]}
         velocity, acceleration = (
-            self._signal(self._joint.name, key) for key in ("velocity", "acceleration")
+            self._signal(self._name, key) for key in ("velocity", "acceleration")
         )
         friction = _joined([parts.friction() for parts in self._parts])
         load, inertia = self._parts[0].load(poses), self._parts[0].inertia(poses)
@@ -166,12 +166,12 @@ class _Measure:
             "inertia": self._mean(inertia, np.full(POSES, 1 / POSES), _rms(acceleration[some])),
         }
 
-    def _mean(self, part: Part, weights: Vector, effect: float) -> tuple[float, float]:
+    def _mean(self, part: Component, weights: Vector, effect: float) -> tuple[float, float]:
         """`effect` is the effort of a unit of it."""
-        unknowns = len(self._joint.covariance.keys)
-        value, gradient = part.weighed(weights[None], unknowns)
-        variance = (self._error / effect) ** 2 / INDEPENDENT
-        return float(value[0]), float(self._joint.variance(gradient)[0]) if unknowns else variance
+        value, gradient = part.weighed(weights[None], self._values)
+        if self._values.has_covariance(self._name):
+            return float(value[0]), float(self._values.variance(gradient)[0])
+        return float(value[0]), (self._error / effect) ** 2 / INDEPENDENT
 
     def _signal(self, joint: str, quantity: str) -> Vector:
         return np.concatenate([getattr(motions[joint], quantity) for motions in self.motions])
@@ -192,9 +192,9 @@ def _end_to_end(stretches: Sequence[Mapping[str, Motion]]) -> dict[str, Motion]:
     return joined
 
 
-def _joined(parts: Sequence[Part]) -> Part:
+def _joined(parts: Sequence[Component]) -> Component:
     value, jacobian = zip(*((part.value, part.jacobian) for part in parts), strict=True)
-    return Part(np.hstack(value), parts[0].slots, np.hstack(jacobian))
+    return Component(np.hstack(value), parts[0].rows, np.hstack(jacobian))
 
 
 def _rms(signal: Vector) -> float:

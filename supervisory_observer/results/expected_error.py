@@ -7,18 +7,22 @@ parameters, so the second part grows where the motion is unlike the fitted one.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compiled import Matrix, Vector
+from ..data.error import CUTOFF, ranges_of
+from ..data.gridding import seconds
 from ..data.motion import Motion
 from ..data.recording import Recording
-from ..data.signals.error import CUTOFF, ranges_of
 from ..data.signals.filters import decimated, low_pass
+from ..diagnosis.findings import Range
 from ..fit.frames import FRAMES_A_CYCLE
-from .fitted import FittedJoint, Range
-from .inverse_dynamics import InverseDynamics
+from ..model.components import Components
+from ..model.dynamics import Dynamics
+from .prediction import stretches
+from .results import StoredResults
 
 CHUNK, OVERLAP = 8000, 200
 """In frames. The Jacobian is taken a chunk at a time, with a margin in which its filter settles."""
@@ -37,23 +41,30 @@ class Expectation:
     """The recording's range and the fitted one, of each quantity in which it goes beyond that."""
 
 
-def expectations(
-    dynamics: InverseDynamics, joints: Mapping[str, FittedJoint], recording: Recording
-) -> dict[str, Expectation]:
-    time = recording.time
+def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Expectation]:
+    """Return the error to expect along a recording from `as_measured`, for each joint that the
+    results have a covariance for."""
+    robot, parameters, time = results.robot, results.values, seconds(measured)
+    joints = [name for name in robot.joints if parameters.has_covariance(name)]
     deviations = {name: np.full(len(time), np.nan) for name in joints}
     seen: dict[str, list[Motion]] = {name: [] for name in joints}
-    for names, rows, grid, motions in dynamics.pieces_of(recording):
-        samples = max(int(1 / (2 * FRAMES_A_CYCLE * CUTOFF * (grid[1] - grid[0]))), 1)
-        chunks = list(_chunks(motions, samples))
-        for name in joints.keys() & names:
-            joint = joints[name]
-            variances = [_variance(joint, chunk)[inner] for chunk, inner in chunks]
-            deviation = ANOTHER_RUN * np.sqrt(joint.deviation**2 + np.concatenate(variances))
-            unit = abs(dynamics.joints[name].effort_scale / joint.values["effort_scale"])
-            deviations[name][rows] = np.interp(time[rows], grid[::samples], deviation) / unit
+    for stretch in stretches(robot, measured):
+        part, motions = stretch.dynamics.robot, stretch.dynamics.motions
+        samples = max(int(1 / (2 * FRAMES_A_CYCLE * CUTOFF * stretch.trajectory.step)), 1)
+        chunks = [(Dynamics(part, chunk), inner) for chunk, inner in _chunks(motions, samples)]
+        for name in deviations.keys() & part.joints.keys():
+            variances = [
+                _variance(Components(chunk, parameters, name))[inner] for chunk, inner in chunks
+            ]
+            deviation = ANOTHER_RUN * np.sqrt(
+                results.evidence[name].deviation ** 2 + np.concatenate(variances)
+            )
+            unit = abs(robot.sensors[name].effort_scale)
+            deviations[name][stretch.rows] = stretch.at_its_rows(time, deviation, samples) / unit
             seen[name].append(motions[name])
-    return {n: Expectation(deviations[n], _beyond(seen[n], joints[n].ranges)) for n in joints}
+    return {
+        n: Expectation(deviations[n], _beyond(seen[n], results.evidence[n].ranges)) for n in joints
+    }
 
 
 def _beyond(motions: list[Motion], fitted: Mapping[str, Range]) -> dict[str, tuple[Range, Range]]:
@@ -81,10 +92,7 @@ def _chunks(
         yield chunk, slice(start - first, start - first + CHUNK)
 
 
-def _variance(joint: FittedJoint, motions: Mapping[str, Motion]) -> Vector:
-    parts = joint.along(motions)
-    logged, root = parts.logged(), joint.covariance.root
-    jacobian = low_pass(logged.jacobian, CUTOFF, parts.effort.motion.step or 1.0)
-    covariance = root[logged.slots] @ root[logged.slots].T
-    variance: Vector = np.sum(covariance @ jacobian * jacobian, axis=0)
-    return variance.clip(min=0)
+def _variance(components: Components) -> Vector:
+    logged, step = components.logged(), components.dynamics.motions[components.joint].step
+    filtered = replace(logged, jacobian=low_pass(logged.jacobian, CUTOFF, step or 1.0))
+    return filtered.variance(components.parameters)

@@ -1,189 +1,125 @@
-"""Stored results: their estimates, and the efforts that they predict."""
+"""Results: a robot, its parameters and their diagnosis."""
 
-import contextlib
 import functools
-import os
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..compiled import Cube, Vector
 from ..config.schema import PAYLOAD, Config
-from ..config.units import Units, effort_as_applied, left_of
-from ..data.recording import Recording, named
-from ..data.signals.bursts import evened
-from ..errors import LogError, SupervisoryObserverError, choices
-from ..files import write_text
-from ..online.intake import Integral
-from ..online.swing import odd_swing
-from .document import to_json
-from .expected_error import Expectation, expectations
-from .fitted import FittedJoint, stored_motion
-from .inverse_dynamics import InverseDynamics
-from .reading import config_of, estimates_of, fitted_joints_of, inverse_dynamics_of, links_of
+from ..data.trajectory import Trajectory
+from ..diagnosis.feedforward import feedforward
+from ..diagnosis.findings import Evidence
+from ..diagnosis.links import LinkEstimate
+from ..errors import SupervisoryObserverError
+from ..model.parameters import Parameters
+from ..model.robot import Robot
+from ..model.units import Units
+from ..paper.estimate import Estimate, Verdict
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class StoredResults:
-    """The public `Results` add what a notebook needs. docs/python.md lists what is public."""
+    """What a results file holds. The public `Results` adds what a notebook needs."""
 
-    def __init__(self, document: Mapping[str, Any], config: Config | None = None) -> None:
-        self.document, self._config = document, config
-        with undamaged():
-            self.estimates = estimates_of(document)
-            """By name: each joint's, and any payload's."""
-            self.links = links_of(document)
-            """The base parameters, where the links were estimated."""
+    estimates: dict[str, Estimate]
+    """What is said of each joint, and of any payload."""
+    described: Robot | None = None
+    """The robot with all its joints, unless a file has no joint model. `refusal` then says why."""
+    refusal: str = ""
+    values: Parameters = field(default_factory=lambda: Parameters({}))
+    link_estimate: LinkEstimate | None = None
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    motion: Mapping[str, Sequence[Trajectory]] = field(default_factory=dict)
+    """For each joint: stretches of its recorded motion, with that of the joints that bear on it."""
+    runs: Sequence[Trajectory] = ()
+    """Stretches with set points."""
+    warnings: Sequence[str] = ()
+    origin: tuple[Mapping[str, Any], str, Config | None] | None = None
+    """For results that were read: the document, its name and any configuration. They are saved as
+    they came, with the keys that this release does not know."""
 
     @functools.cached_property
-    def dynamics(self) -> InverseDynamics:
-        with undamaged():
-            return inverse_dynamics_of(self.document, self._config)
-
-    @functools.cached_property
-    def config(self) -> Config:
-        with undamaged():
-            return config_of(self.document, self._config)
-
-    @functools.cached_property
-    def fitted(self) -> dict[str, FittedJoint]:
-        with undamaged():
-            return fitted_joints_of(self.document, self.dynamics)
-
-    @property
-    def effort_unit(self) -> str:
-        return str(self.document.get("model", {}).get("effort_unit", "SI"))
-
-    @property
-    def units(self) -> dict[str, Units]:
-        """For each estimate but a payload's."""
-        described = self.document.get("model", {}).get("joints")
-        joints = described or {name: {} for name in self.estimates if name != PAYLOAD}
-        return {
-            n: Units(self.effort_unit, own.get("prismatic", False)) for n, own in joints.items()
+    def robot(self) -> Robot:
+        """The robot to predict with, which lacks the joints that had no data."""
+        if not (robot := self.described):
+            raise SupervisoryObserverError(self.refusal)
+        if not robot.layout.is_joint:
+            raise SupervisoryObserverError(
+                f"Only a joint has an effort to predict, not {robot.model_name}."
+            )
+        joints = {
+            n: j for n, j in robot.joints.items() if self.estimates[n].steps or not self.missing(n)
         }
+        if not joints:
+            raise SupervisoryObserverError("No joint of these results had any usable data.")
+        return replace(robot, joints=joints)
 
-    def motion_of(self, joint: str) -> list[Recording]:
-        """The stretches of its recorded motion that the results keep."""
-        entries = self.document.get("model", {}).get("motion", [])
-        return [each for entry in entries if joint in entry["of"] for each in stored_motion(entry)]
+    @property
+    def holds_model(self) -> bool:
+        """Whether they hold their robot themselves, as those of release 0.1 do not."""
+        return not self.origin or self.origin[0].get("model") is not None
 
     @property
     def joints(self) -> tuple[str, ...]:
-        """Those that have a model, in the order that `effort` takes them."""
-        return tuple(self.dynamics.joints)
+        """The joints that had data, in the order that `effort` takes them."""
+        return tuple(self.robot.joints)
 
     @property
     def sample_time(self) -> float:
-        return self.dynamics.sample_time
+        """The step of the estimate, in s."""
+        return self.robot.sample_time
 
-    def effort(
-        self,
-        position: ArrayLike,
-        velocity: ArrayLike,
-        acceleration: ArrayLike,
-        *,
-        friction_width: float = 0.0,
-    ) -> Any:
-        """The effort that a motion needs, in the units of the results, as for feedforward.
+    @property
+    def units(self) -> dict[str, Units]:
+        """The units of each estimate but a payload's."""
+        if robot := self.described:
+            return {name: robot.units(name) for name in robot.joints}
+        return {name: Units() for name in self.estimates if name != PAYLOAD}
 
-        The last axis runs over `joints`. For one joint, numbers or arrays of any shape will do.
-        There is no past to go by, so lags are left out and other terms are taken as settled.
-        With a `friction_width`, friction goes with `tanh(velocity / friction_width)`.
-        """
-        if not 0 <= friction_width < np.inf:
-            raise SupervisoryObserverError("friction_width: it is a speed, of zero or more.")
-        states = self.states_of(position, velocity, acceleration)
-        efforts = self.dynamics.at(states, friction_width)
-        return efforts[..., 0][()] if len(self.dynamics.joints) == 1 else efforts
+    def missing(self, joint: str) -> list[str]:
+        """Return those of a joint's parameters that neither the data nor a description gives."""
+        return [name for name, p in self.estimates[joint].parameters.items() if math.isnan(p.value)]
 
-    def states_of(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Cube:
-        """As one array, whose last axis runs over `joints`."""
-        count = len(self.dynamics.joints)
-        try:
-            motion = np.array((position, velocity, acceleration), dtype=float)
-        except ValueError:
-            raise SupervisoryObserverError(
-                "The position, velocity and acceleration have to be numbers of one shape."
-            ) from None
-        if count == 1:
-            return motion[..., None]
-        if motion.ndim < 2 or motion.shape[-1] != count:
-            raise SupervisoryObserverError(
-                f"The motion has shape {motion.shape[1:]}, and needs a value for each of "
-                f"{', '.join(self.joints)}."
-            )
-        return motion
+    def has_effort(self, joint: str) -> bool:
+        """Return whether anything is known of a joint's effort, if only its links' part."""
+        return not self.missing(joint) or joint in self.robot.links.joints
 
-    def predict(self, recording: Recording) -> dict[str, Vector]:
-        """Each joint's effort at each time, from the positions alone, in the units of its logs."""
-        recording = as_measured(self, recording)
-        for joint in self.joints:
-            if joint not in recording.position:
-                options = choices(joint, recording.position)
-                raise LogError(f"The recording has no position of '{joint}'. {options}")
-        return self.dynamics.along(recording)
+    def caveat(self, joint: str) -> str:
+        """Return why a joint's predicted effort is not to be trusted. It is empty if it may be."""
+        estimate = self.estimates[joint]
+        if self.missing(joint):
+            what = "Its effort is that of its links alone, and of any friction in the URDF."
+            what = what if self.has_effort(joint) else "Its effort cannot be predicted."
+            return f"the logs showed nothing of its drive. {what} {estimate.advice}"
+        if estimate.usable or estimate.status == "ok":
+            return ""
+        return f"it is not usable, and its status is {estimate.status}. {estimate.advice}"
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        write_text(Path(path), to_json(self.document) + "\n")
+    def terms(self, joint: str) -> list[str]:
+        """Return the names of the terms that are present in a joint's model."""
+        model = self.robot.joint_model
+        return [term.name for term in model.rigid_equation.at(self.joint_values(joint)).definitions]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.document, self._config)
+    def joint_values(self, joint: str) -> dict[str, float]:
+        """Return the value of every parameter of a joint, with its whole `inertia`."""
+        return self.robot.joint_model.completed(self.values.joints[joint])
+
+    def feedforward(self, joint: str) -> dict[str, float]:
+        """Return kS, kV, kA and kG for a joint whose results are in volts, or else nothing."""
+        if not self.described or self.described.effort_unit != "V" or self.missing(joint):
+            return {}
+        speeds = (
+            np.diff(each.series("position", joint)) / each.step
+            for each in self.motion.get(joint, ())
+        )
+        equation = self.robot.joint_model.rigid_equation
+        return feedforward(equation, self.joint_values(joint), np.concatenate([[], *speeds]))
 
 
-def as_measured(results: StoredResults, recording: Recording) -> Recording:
-    """With the times, the positions and the efforts as the estimator would have had them."""
-    recording, model = named(recording, results.joints), results.document.get("model", {})
-    stamps, positions = np.rint(recording.time * 1e9).astype(np.int64), dict(recording.position)
-    if model.get("measured") == "velocity":
-        positions |= {name: Integral()(stamps, v) for name, v in recording.velocity.items()}
-    setpoints = dict(recording.setpoint)
-    for signals in (positions, setpoints):
-        for name, signal in signals.items():
-            signals[name] = signal * position_scale(results, recording, name)
-    time = recording.time
-    if len(positions) and np.isfinite(first := next(iter(positions.values()))).all():
-        time = time + 1e-9 * (evened(stamps, first, results.sample_time) - stamps)
-    efforts = {n: effort_as_applied(results.config, n, x) for n, x in recording.effort.items()}
-    return Recording(
-        time, positions, efforts, setpoint=setpoints, effort_unit=recording.effort_unit
-    )
-
-
-def position_scale(results: StoredResults, recording: Recording, joint: str) -> float:
-    """From the recording's positions to the model's."""
-    joints = results.document.get("model", {}).get("joints", {})
-    own = joints.get(joint, next(iter(joints.values()), {}))
-    return left_of(own.get("position_scale", 1.0), recording.position_stated) or 1.0
-
-
-def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Expectation]:
-    """For each joint that the results have a covariance for. `measured` is from `as_measured`."""
-    with undamaged():
-        joints = {name: each for name, each in results.fitted.items() if each.covariance.keys}
-        return expectations(results.dynamics, joints, measured)
-
-
-def mismatch(results: StoredResults, measured: Recording, joint: str) -> str:
-    """Why a recording seems to be in other units than the model's logs. Empty if it does not."""
-    model = results.document.get("model", {})
-    own, unit = model.get("joints", {}).get(joint, {}), model.get("effort_unit", "SI")
-    if measured.effort_unit not in ("SI", unit) and abs(own.get("effort_scale", 0)) == 1:
-        return f"The log's effort is in {measured.effort_unit}, and the model's in {unit} units."
-    position = measured.position[joint]
-    swing = odd_swing([position[np.isfinite(position)]] if np.isfinite(position).any() else [])
-    if swing and "position_scale" not in own and model.get("measured") != "velocity":
-        return "The position swings far, for rad. --column 'position=SOURCE*FACTOR' converts it."
-    return ""
-
-
-@contextlib.contextmanager
-def undamaged() -> Iterator[None]:
-    try:
-        yield
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise SupervisoryObserverError(
-            f"The results are damaged, or are not those of one run ({error!r})."
-        ) from error
+def known_and_estimated(known: Mapping[str, float], estimate: Verdict) -> dict[str, float]:
+    """Return a joint's values, without those that are missing."""
+    values = {**known, **{name: p.value for name, p in estimate.parameters.items()}}
+    return {name: value for name, value in values.items() if math.isfinite(value)}

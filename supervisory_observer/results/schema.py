@@ -1,39 +1,61 @@
-"""What a results file has to hold. It is checked as it loads; keys that are not listed are kept."""
+"""The layout of a results file, by which it is checked once as it loads.
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+docs/formats.md says what the keys mean. A key that is not listed here is kept, but not looked at.
+"""
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+import base64
+from typing import Annotated, Any, Literal
 
-from ..errors import SupervisoryObserverError
-from ..model.arm_joint import JointInArm
-from ..model.flexible import FlexibleJoint
-from ..model.registry import JOINT_MODELS
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from ..compiled import Matrix, Vector
+from ..config.schema import not_zero
+from ..model.links import EARTH_GRAVITY
 from ..paper.estimate import ParameterStatus, Status
 
-_LEAST = {
-    p.name: max(p.minimum, 0.0) if p.positive else p.minimum
-    for model in (FlexibleJoint, JointInArm(with_payload=True, others=1))
-    for p in model.layout.parameters
-}
-_LEAST |= dict.fromkeys(("kp", "kd", "effort_limit", "rate_limit", "stop_stiffness"), 0.0)
+FORMAT = 1
+
+
+def _floats(text: Any) -> Vector:
+    """Return the little-endian floats that a text holds in base64."""
+    try:
+        return np.asarray_chkfinite(
+            np.frombuffer(base64.b64decode(text, validate=True), "<f4"), float
+        )
+    except (ValueError, TypeError):
+        raise ValueError("it is not a table of finite floats in base64") from None
+
+
+def packed(table: Matrix) -> str:
+    """Return the text that a file holds for a table of numbers."""
+    return base64.b64encode(table.astype("<f4").tobytes()).decode()
+
+
 Positive = Annotated[float, Field(gt=0)]
 Size = Annotated[float, Field(ge=0)]
+Factor = Annotated[float, AfterValidator(not_zero)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Floats = Annotated[Any, BeforeValidator(_floats)]
 
 
 class _Entry(BaseModel):
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
 
 
-class _Parameter(_Entry):
+class ParameterEntry(_Entry):
+    """A value with its interval."""
+
     value: float | None
     lower: float | None = None
     upper: float | None = None
     status: ParameterStatus
 
 
-class _Estimate(_Entry):
-    parameters: dict[str, _Parameter]
+class EstimateEntry(_Entry):
+    """What is said of one joint, or of the payload."""
+
+    parameters: dict[str, ParameterEntry]
     status: Status = "no_data"
     advice: str = ""
     steps: int = Field(default=0, ge=0)
@@ -42,74 +64,105 @@ class _Estimate(_Entry):
     held_out_error: Size | None = None
     terms: list[str] = []
     set_aside: dict[str, int] = {}
-    equivalent: dict[str, _Parameter] = {}
+    equivalent: dict[str, ParameterEntry] = {}
     causes: list[str] = []
-    controller: dict[str, _Parameter] = {}
+    controller: dict[str, ParameterEntry] = {}
     position_error: Size | None = None
 
 
-class _Joint(_Entry):
-    effort_scale: float
+class ControlEntry(_Entry):
+    """The law by which a joint's effort was rebuilt from its set points."""
+
+    kp: Positive
+    kd: Size = 0.0
+    limit: Positive | None = None
+    rate_limit: Positive | None = None
+    delay: tuple[float, float] = Field(default=(0.0, 0.0), strict=False)
+
+
+class JointEntry(_Entry):
+    """How a joint was measured, and the values that its estimate leaves out."""
+
+    effort_scale: Factor
     values: dict[str, float]
-    position_scale: float = 1.0
+    position_scale: Factor | None = None
     prismatic: bool = False
     reversed: bool = False
     zero_offset: float = 0.0
-    effort_wrap: Positive = 1.0
-    effort_limit: Positive = 1.0
-    held_out_deviation: Size = 0.0
-    ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
+    effort_wrap: Positive | None = None
+    effort_limit: Positive | None = None
+    control: ControlEntry | None = None
+    held_out_deviation: Size | None = None
+    ranges: dict[str, Pair] = {}
     drives: dict[str, dict[str, float]] = {}
-    logs: list[dict[str, _Parameter]] = []
+    logs: list[dict[str, ParameterEntry]] = []
 
 
-class _Model(_Entry):
+class CovarianceEntry(_Entry):
+    """The covariance of one fit."""
+
+    parameters: list[Annotated[list[str], Field(min_length=2, max_length=2)]]
+    root: Floats
+
+
+class MotionEntry(_Entry):
+    """Stretches of the recorded motion of one part of the robot."""
+
+    of: list[str]
+    joints: list[str] = Field(min_length=1)
+    step: float = Field(ge=1e-6, le=1e4)
+    positions: list[Floats]
+
+
+class RunEntry(_Entry):
+    """A stretch with set points."""
+
+    joints: list[str]
+    driven: list[str] = Field(min_length=1)
+    kp: dict[str, Positive]
+    kd: dict[str, Size]
+    table: Floats
+
+
+class ModelEntry(_Entry):
+    """All that a prediction needs beside the estimates."""
+
     name: str
-    sample_time: Positive
-    joints: dict[str, _Joint]
-    urdf: str = ""
-    gravity: list[float] = Field(default=[0, 0, 0], min_length=3, max_length=3)
+    sample_time: float = Field(ge=1e-6, le=1e4)
+    joints: dict[str, JointEntry] = Field(min_length=1)
+    effort_unit: Literal["SI", "V", "A", "duty"] = "SI"
+    measured: Literal["position", "velocity"] = "position"
+    urdf: str | None = None
+    payload_link: str | None = None
+    gravity: list[float] = Field(default=list(EARTH_GRAVITY), min_length=3, max_length=3)
     gravity_compensated: bool = False
     bodies: dict[str, Annotated[list[float], Field(min_length=10, max_length=10)]] = {}
+    covariance: list[CovarianceEntry] = []
+    motion: list[MotionEntry] = []
+    runs: list[RunEntry] = []
 
 
-class _Document(_Entry):
-    estimates: dict[str, _Estimate]
-    model: _Model | None = None
+class BaseParameterEntry(ParameterEntry):
+    """A combination of the links' parameters that efforts can show."""
+
+    combination: dict[str, float]
+    urdf: float
+    unit: str
 
 
-def check(document: Mapping[str, Any], source: str) -> None:
-    """Refuses what no release has written, by the name of the key."""
-    try:
-        found = _Document.model_validate(document)
-    except ValidationError as error:
-        first = error.errors()[0]
-        reason = "it is missing" if first["type"] == "missing" else first["msg"].lower()
-        given = f" (got {first['input']!r:.60})" * (first["type"] != "missing")
-        raise _refusal(source, ".".join(map(str, first["loc"])), reason + given) from error
-    of_joints = found.model is None or found.model.name in JOINT_MODELS
-    for joint, estimate in found.estimates.items():
-        own = found.model.joints.get(joint) if found.model else None
-        values = {
-            f"model.joints.{joint}.values.{n}": (n, v)
-            for n, v in (own.values if own else {}).items()
-        }
-        for group in ("parameters", "equivalent", "controller"):
-            entries = getattr(estimate, group).items()
-            values |= {f"estimates.{joint}.{group}.{n}.value": (n, p.value) for n, p in entries}
-        for key, (name, value) in values.items():
-            if of_joints and value is None and estimate.steps:
-                raise _refusal(source, key, "it is null, though the joint had data")
-            if of_joints and value is not None and value < _LEAST.get(name, value):
-                raise _refusal(source, key, f"it cannot be below {_LEAST[name]:g} (got {value:g})")
-    for link, body in found.model.bodies.items() if found.model else ():
-        if body[0] <= 0:
-            raise _refusal(
-                source, f"model.bodies.{link}", f"its mass is not positive (got {body[0]:g})"
-            )
+class LinksEntry(_Entry):
+    """What is said of the links."""
+
+    status: Status
+    advice: str
+    base_parameters: dict[str, BaseParameterEntry]
+    parameters: dict[str, ParameterEntry]
 
 
-def _refusal(source: str, key: str, reason: str) -> SupervisoryObserverError:
-    return SupervisoryObserverError(
-        f"{source} is damaged, or does not hold the results of one run. {key}: {reason}."
-    )
+class ResultsFile(_Entry):
+    """The whole file. That of release 0.1 has no `model`."""
+
+    estimates: dict[str, EstimateEntry]
+    model: ModelEntry | None = None
+    links: LinksEntry | None = None
+    warnings: list[str] = []

@@ -23,10 +23,11 @@ from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
 from ..errors import ConfigError, SupervisoryObserverError
 from ..msg import EstimateArray, SampleSet, VerdictArray
-from ..online import Track, Tracker
-from ..online.watch.tracker import Watch, check_needs_of_a_model, tracker_of
-from ..results import snapshot
-from ..results.document import read_results
+from ..online.snapshot import resume, save_snapshot
+from ..online.track import Track
+from ..online.tracker import Tracker
+from ..online.watch.tracker import Watch, check_needs_of_a_model, create_tracker
+from ..results.reader import read_document
 from . import conversion
 from .health import LATE, Health
 from .parameters import ConfiguredNode
@@ -60,12 +61,12 @@ class EstimatorNode(ConfiguredNode):
         super().__init__(NODE_NAME, files, changeable=["publish_rate", "learn"])
         self._fitter = ThreadPoolExecutor(1)
         """A fit takes longer than a tick, so it runs beside them."""
-        tracker = tracker_of(self.config, self._fitter)
+        tracker = create_tracker(self.config, self._fitter)
         compile_kernels()
         self._resume(tracker)
         self._sources = Sources(self, tracker)
         if isinstance(tracker, Watch):
-            self._watching = Watching(self, self.config)
+            self._watching = Watching(self, self.config, tracker.robot)
             self.create_service(SetBool, "~/learn", self._learn)
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
@@ -76,7 +77,7 @@ class EstimatorNode(ConfiguredNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._values = self.create_publisher(JointState, "~/values", 10, **overridable)
         self._streams: list[_Task] = []
-        if tracker.model.layout.is_joint:
+        if tracker.layout.is_joint:
             self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
             self._residuals = self.create_publisher(JointState, "~/residuals", 10, **overridable)
             self._streams += [
@@ -185,7 +186,9 @@ class EstimatorNode(ConfiguredNode):
 
     def _publish_samples(self) -> None:
         track = self._tracker.tracks[next(self._turn)]
-        self._samples.publish(conversion.sample_set(track.stamp, track.name, track.samples()))
+        self._samples.publish(
+            conversion.sample_set(track.stamp, track.name, track.policy.samples())
+        )
 
     def _publish_diagnostics(self) -> None:
         header = conversion.header(self.get_clock().now().nanoseconds)
@@ -208,10 +211,13 @@ class EstimatorNode(ConfiguredNode):
 
     def _publish_residuals(self) -> None:
         def fields(track: Track) -> tuple[int, dict[str, float]] | None:
-            residual = track.residual()
-            return residual and (residual[0], {"effort": residual[1]})
+            return found.get(track.name)
 
         if self._residuals.get_subscription_count():
+            parts = (part.residuals() for part in self._tracker.parts)
+            found = {
+                name: (stamp, {"effort": x}) for stamp, own in parts for name, x in own.items()
+            }
             self._publish_joints(self._residuals, fields)
 
     def _publish_joints(
@@ -233,7 +239,7 @@ class EstimatorNode(ConfiguredNode):
             publisher.publish(message)
 
     def _reset(self) -> str:
-        self._follow(tracker_of(self.config, self._fitter))
+        self._follow(create_tracker(self.config, self._fitter))
         source = "model_file" if self.config.model_file else "their bounds"
         return f"All estimates start anew from {source}."
 
@@ -248,8 +254,8 @@ class EstimatorNode(ConfiguredNode):
             raise ConfigError("results_file: it is not set, so there is nowhere to save to.")
         path = self.config.results_file
         if path.is_file() and path.stat().st_size:
-            read_results(path, ConfigError)  # anything else is not ours to replace
-        snapshot.save(self._tracker, path)
+            read_document(path, ConfigError)  # anything else is not ours to replace
+        save_snapshot(self._tracker, path)
         return f"Saved to {self.config.results_file}."
 
     def _resume(self, tracker: Tracker) -> None:
@@ -259,7 +265,7 @@ class EstimatorNode(ConfiguredNode):
         if path and not path.parent.is_dir():
             raise ConfigError(f"results_file: the folder {path.parent} does not exist.")
         if path and self.config.resume:
-            names = snapshot.resume(tracker, path) if path.exists() else []
+            names = resume(tracker, path) if path.exists() else []
             self.get_logger().info(f"Resumed from {path}: {', '.join(names) or 'nothing yet'}.")
 
     def _check_parameters(self, parameters: list[Parameter]) -> SetParametersResult:

@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from ..data.signals.faults import Fault
 from ..errors import choices
-from ..online import Track
+from ..online.track import Track
 from ..paper.estimate import Estimate
 from ..results.comparison import Change, change_in_words
 from .sources import Sources
@@ -27,7 +27,7 @@ class Health:
 
     def __init__(self, node: Node, track: Track, sources: Sources) -> None:
         self._node, self._track, self._sources = node, track, sources
-        self._patience = max(1.0, 2 * track.max_gap)
+        self._patience = max(1.0, 2 * track.stream.max_gap)
         self._steps = 0
         self._started = self._progressed = time.monotonic()
         self._faults = track.faults()
@@ -85,7 +85,7 @@ class Health:
                 f"The node is {lag:.1f} s behind its data, and fits less to catch up. Give it more "
                 "CPU, fewer joints or a longer sample_time."
             )
-        mixed = self._track.sources and self._track.sources.advice()
+        mixed = self._track.review.mixed_sources()
         if mixed and len(nodes := self._sources.publishers()) > 1:
             topic = self._sources.measurement_topic
             problems["publishers"] = f"{topic} is published by {', '.join(nodes)}."

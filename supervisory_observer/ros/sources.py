@@ -6,7 +6,7 @@ from rclpy.node import Node
 
 from ..data.batch import Batch, Role, from_messages, stamps_of
 from ..data.transport import ARRAY, transport_for
-from ..online import Tracker
+from ..online.tracker import Tracker
 from .choice import Choice
 from .conversion import KINDS
 from .inbox import Inbox
@@ -31,17 +31,17 @@ class Sources:
         """When the first message of the last batches arrived, in ns of the system's time."""
         self.seen: set[str] = set()
         """Joint names that have arrived, for telling the user which there are."""
-        if (transport := transport_for(tracker.model.layout)).named:
+        if (transport := transport_for(tracker.layout)).named:
             self._subscribe("all", transport.kinds[0], tracker.config.topic or transport.topic)
         self.feed(tracker)
 
     def feed(self, tracker: Tracker) -> None:
         """From now on the batches are for this tracker, and the topics are chosen anew."""
         self._tracker, tracks = tracker, list(tracker.tracks.values())
-        if unnamed := not tracker.model.layout.is_joint:
+        if unnamed := not tracker.layout.is_joint:
             tracker.expect_input_topic()
-        needs_input = unnamed or any(track.controller for track in tracks)
-        self._choice = Choice(self._names, tracks[0].max_gap, needs_input)
+        needs_input = unnamed or any(tracker.robot.sensors[name].controller for name in self._names)
+        self._choice = Choice(self._names, tracks[0].stream.max_gap, needs_input)
         self._said: dict[str, str] = {}
         self.obstacle = ""
         """What is known to keep data out, if anything."""

@@ -6,7 +6,7 @@ from geometry_msgs.msg import Vector3, WrenchStamped
 from rclpy.node import Node
 
 from ..config.schema import Config
-from ..model.description import is_arm
+from ..model.robot import Robot
 from ..msg import Contact as ContactMessage
 from ..msg import ExternalEffort
 from ..online.watch.contacts import Contact
@@ -19,11 +19,11 @@ NO_READING = Reading(math.nan, math.nan, None)
 
 
 class Watching:
-    def __init__(self, node: Node, config: Config) -> None:
+    def __init__(self, node: Node, config: Config, robot: Robot) -> None:
         self._node = node
         self._efforts = node.create_publisher(ExternalEffort, "~/external_effort", 10)
         self._contacts = node.create_publisher(ContactMessage, "~/contacts", 100)
-        self._wrench = Wrench(config) if is_arm(config) or config.contact_link else None
+        self._wrench = Wrench(config, robot) if robot.links or config.contact_link else None
         if self._wrench:
             self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
 
@@ -41,7 +41,7 @@ class Watching:
             )
             self._efforts.publish(message)
         if watch.readings and self._wrench and self._wrenches.get_subscription_count():
-            found = self._wrench(watch.guarded[0].external.state[0], watch.readings)
+            found = self._wrench(watch.positions(), watch.readings)
             stamped = WrenchStamped(header=conversion.header(watch.read_at))
             stamped.header.frame_id = self._wrench.link
             stamped.wrench.force, stamped.wrench.torque = (

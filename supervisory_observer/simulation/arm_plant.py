@@ -7,9 +7,8 @@ import numpy as np
 from ..compiled import Cube, Integers, Matrix, Vector, kernel
 from ..config.schema import Config
 from ..errors import ConfigError
-from ..model.description import gravity_of
-from ..model.dynamics import Dynamics
 from ..model.urdf import Urdf
+from .pinocchio_arm import PinocchioArm
 
 SUBSTEP = 5e-4
 DRIVE = ("inertia", "viscous", "coulomb", "offset")
@@ -32,7 +31,7 @@ class ArmPlant:
             for name in own.keys() - {*DRIVE, "effort_scale"}:
                 raise ConfigError(f"bounds.{name}: a simulated arm does not have it.")
         self._config, self._path = config, path
-        self._dynamics = Dynamics(urdf, config.payload.link, gravity_of(config), config.joints)
+        self._dynamics = PinocchioArm(config, urdf)
         self._slots = np.array([self._dynamics.names.index(name) for name in config.joints])
         self._drive = np.array([[own.get(name, 0.0) for own in values.values()] for name in DRIVE])
         self._position, self._velocity = np.zeros((2, len(self._dynamics.names)))
@@ -54,7 +53,11 @@ class ArmPlant:
         for k, now in enumerate(time):
             if not self._carrying and now >= simulation.payload_time:
                 self._carrying = True
-                self._dynamics.attach(simulation.payload_mass, np.array(simulation.payload_centre))
+                self._dynamics.attach(
+                    self._config.payload.link or "",
+                    simulation.payload_mass,
+                    np.array(simulation.payload_centre),
+                )
             measured = q[slots] + noise[k]
             rate, self._measured = (measured - self._measured) / dt, measured
             goal, speed, push = reference[:, k]

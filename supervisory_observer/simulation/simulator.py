@@ -8,8 +8,8 @@ from ..compiled import Cube, Matrix, Vector
 from ..config.schema import Config
 from ..data.batch import TRUE, Batch
 from ..errors import ConfigError
-from ..model.configured import check_value, effort_scale, joint_names, model_of, space_of
-from ..model.description import urdf_of
+from ..model.bounds import check_value, configured_space
+from ..model.configured import configured_robot
 from ..model.urdf import Urdf
 from ..paper.models.base import DiscreteModel
 from .paths import JointRun, Multisine, paper_input
@@ -27,7 +27,11 @@ class Simulator:
     """
 
     def __init__(self, config: Config, path: Path | None = None) -> None:
-        self._config, self.model = config, model_of(config)
+        self._config, self._robot = (
+            config,
+            configured_robot(config.model_copy(update={"gains_file": None})),
+        )
+        self.model = self._robot.model
         self.layout = self.model.layout
         self.truth: dict[str, dict[str, float]] = {}
         self._values: dict[str, Mapping[str, float]] = {}
@@ -35,10 +39,10 @@ class Simulator:
         self._joints: dict[str, JointRun] = {}
         self._state = np.zeros(len(self.layout.states))
         self._step = 0
-        urdf = urdf_of(config)
+        urdf = self._robot.urdf
         if path and not urdf:
             raise ConfigError("urdf: a simulation needs it to follow a trajectory.")
-        for index, name in enumerate(joint_names(config)):
+        for index, name in enumerate(self._robot.joints):
             rng = np.random.default_rng([config.simulation.seed, index])
             self._draw_truth(name, rng)
             self._noises[name] = rng.spawn(1)[0]
@@ -74,7 +78,7 @@ class Simulator:
                 )
             if not isinstance(self.model, DiscreteModel):
                 own_scale = self._values[name].get("effort_scale", 1)
-                table[:, 0] /= effort_scale(config, name) * own_scale
+                table[:, 0] /= self._robot.sensors[name].effort_scale * own_scale
             channels = [*layout.required, *(TRUE + state for state in layout.states)]
             joints[name] = dict(zip(channels, table.T, strict=False))
             joints[name] |= {TRUE + key: np.full(steps, v) for key, v in self.truth[name].items()}
@@ -87,7 +91,10 @@ class Simulator:
             yield self.next(min(BATCH_STEPS, total - self._step))
 
     def _draw_truth(self, joint: str, rng: np.random.Generator) -> None:
-        given, space = self._config.simulation.truth, space_of(self._config, self.model, joint)
+        given, space = (
+            self._config.simulation.truth,
+            configured_space(self._config, self._robot, joint),
+        )
         parameters = {p.name: p for p in self.layout.parameters if not p.hidden}
         for key, value in given.items():
             check_value("simulation.truth", key, value, parameters)

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..config.schema import Config
 from ..data.batch import Batch
+from ..data.recording import collected
 from ..errors import ConfigError, SupervisoryObserverError
 from ..identification.offline import identify
-from ..model.joint_model import JointModel
 from ..model.observers.joint import default_bandwidth
 from .growth import UNSEEN, Growth
 from .search import HORIZONS, PRECISION, Search
@@ -75,14 +75,14 @@ def size(
     if config.links != "given" or config.payload.link:
         raise ConfigError("links: the paper's policies take the links and the payload as given.")
     started = time.process_time()
-    tracker = identify(config.model_copy(update={"terms": "given"}), [log])
-    subjects = [Subject.of(tracker, *each) for each in tracker.adaptive_policies.items()]
+    found = identify(config.model_copy(update={"terms": "given"}), [collected(log)])
+    subjects = [Subject.of(found, name) for name in found.robot.joints]
     dt, shortest = config.sample_time, min(len(subject.rows) for subject in subjects)
     least = max(round(SHORTEST_DWELL / dt), FEWEST_STEPS)
     dwells = [least * times for times in (1, 2, 4, 6) if least * times * 2 <= shortest]
     if not dwells:
         raise SupervisoryObserverError(f"The log needs {2 * least * dt:g} s of motion at least.")
-    if isinstance(tracker.model, JointModel) and not config.gains_file:
+    if found.robot.layout.is_joint and not config.gains_file:
         options = [round(share * default_bandwidth(dt), 1) for share in BANDWIDTHS]
         bandwidth = min(options, key=lambda each: _roughness(subjects, each, dwells[-1], margin))
         subjects = [subject.at_bandwidth(bandwidth) for subject in subjects]
@@ -111,7 +111,7 @@ def size(
         "dwell_time": round(dwell, 9) if settings.zoom else None,
         "zoom": settings.zoom,
         "noise_margin": settings.noise_margin if settings.zoom else None,
-        "bandwidth": subjects[0].setup.bandwidth if isinstance(tracker.model, JointModel) else None,
+        "bandwidth": subjects[0].setup.bandwidth if found.robot.layout.is_joint else None,
         "sized_for": reached if reached < UNSEEN else None,
     }
     return Sizing(

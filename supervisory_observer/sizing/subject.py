@@ -8,10 +8,9 @@ import numpy as np
 
 from ..compiled import Integers, Matrix, Vector
 from ..errors import SupervisoryObserverError
-from ..model.configured import setup_of
-from ..online import Tracker
-from ..online.adaptive import AdaptivePolicy
-from ..online.buffer import window_of
+from ..identification.offline import Identification
+from ..model.bounds import observer_setup
+from ..model.observer_feed import ObserverFeed
 from ..paper.bank import Bank
 from ..paper.models.base import Model, Setup
 from ..paper.models.traced import SETTLING_STEPS
@@ -39,13 +38,14 @@ class Subject:
     """In steps."""
 
     @classmethod
-    def of(cls, tracker: Tracker, name: str, policy: AdaptivePolicy) -> "Subject":
+    def of(cls, found: Identification, name: str) -> "Subject":
+        """Return one joint of a fit."""
+        part = next(part for part in found.parts if name in part.robot.joints)
         estimate, setup = (
-            tracker.tracks[name].estimate(),
-            setup_of(tracker.config, tracker.model, name),
+            found.results.estimates[name],
+            observer_setup(found.config, part.robot, name),
         )
-        buffer = policy.learner.buffer
-        if not buffer.blocks or estimate.held_out_error is None:
+        if estimate.held_out_error is None:
             names = ", ".join(setup.space.names)
             raise SupervisoryObserverError(
                 f"{name}: the output error does not grow with {names}. {estimate.advice}"
@@ -55,18 +55,19 @@ class Subject:
                 f"{name}: the model does not fit the log, which the theorems assume. "
                 + estimate.advice
             )
-        window, found = window_of(buffer.blocks, buffer.block_steps), policy.verdict().parameters
+        values = part.findings.joints[name].verdict.parameters
         value, lower, upper = np.array(
-            [(p.value, p.lower, p.upper) for p in map(found.__getitem__, setup.space.names)]
+            [(p.value, p.lower, p.upper) for p in map(values.__getitem__, setup.space.names)]
         ).T
-        rest = (int(np.diff(list(buffer.blocks)).max(initial=1)) - 1) * buffer.block_steps
-        rows = window.columns.T.copy()
-        if tracker.arm:
-            pieces = np.split(rows, window.starts[1:])
-            rows = np.concatenate([tracker.arm.rows_of(name, piece) for piece in pieces])
-            rows[:, 0] = np.nan_to_num(rows[:, 0])
+        feed, runs = ObserverFeed(part.robot, part.stream.channels), part.trajectories
+        rows = np.concatenate([feed.along(run, part.robot.links.bodies)[name] for run in runs])
+        rests = (b.start - a.start - a.duration for a, b in itertools.pairwise(runs))
+        starts, rest = (
+            np.cumsum([0, *map(len, runs[:-1])]),
+            round(max(rests, default=0) / setup.sample_time),
+        )
         doubt = (upper - lower) / (setup.space.upper - setup.space.lower)
-        return cls(name, tracker.model, setup, value, doubt, rows, window.starts, rest)
+        return cls(name, part.robot.model, setup, value, doubt, rows, starts, rest)
 
     @property
     def ranges(self) -> Vector:

@@ -91,7 +91,7 @@ def test_an_arm_publishes_a_wrench_at_its_last_link(bench):
         messages(Recording(time, positions, results.predict(Recording(time, positions)))),
     )
     last = bench.until(lambda: wrenches)[-1]
-    assert last.header.frame_id == results.dynamics.arm.links[-1]
+    assert last.header.frame_id == results.robot.links.names[-1]
     assert math.isfinite(last.wrench.force.x)
 
 

@@ -10,7 +10,7 @@ from support import ROOT, joint, values
 
 from supervisory_observer import load_config
 from supervisory_observer.msg import EstimateArray
-from supervisory_observer.online import Tracker
+from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
 

@@ -177,4 +177,4 @@ def read_recording(
         sample_rate=sample_rate,
         needs_inputs=False,
     )
-    return collected(read_log(Path(path), request, warnings.warn))[1]
+    return collected(read_log(Path(path), request, warnings.warn))

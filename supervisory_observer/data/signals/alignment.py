@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...compiled import Integers, Matrix, kernel
-from .faults import LARGEST, Fault
+from .faults import Fault, count_usable
 
 LONGEST_HOLD = 500_000_000
 """An input stands for this long, in ns, or for `max_gap` if that is longer."""
@@ -18,7 +18,11 @@ class Aligner:
     topics arrive makes no difference. One that no input covers gets NaN.
     """
 
-    def __init__(self, inputs: int, width: int, max_gap: float, faults: Integers) -> None:
+    def __init__(
+        self, inputs: int, needed: int, width: int, max_gap: float, faults: Integers
+    ) -> None:
+        """A sample has `width` columns. The first are `inputs`, of which some are `needed`."""
+        self._needed = needed
         self._max_gap = round(max_gap * 1e9)
         self._hold = max(LONGEST_HOLD, self._max_gap)
         self._faults = faults
@@ -33,7 +37,7 @@ class Aligner:
         done = []
         while len(stamps):
             last = int(self._input_stamps[-1]) if len(self._inputs) else int(stamps[0]) - 1
-            used, kept = _advancing(last, self._max_gap, stamps, inputs, self._faults)
+            used, kept = _advancing(last, self._max_gap, self._needed, stamps, inputs, self._faults)
             self._input_stamps = np.concatenate([self._input_stamps, stamps[kept]])
             self._inputs = np.concatenate([self._inputs, inputs[kept]])
             stamps, inputs = stamps[used:], inputs[used:]
@@ -47,6 +51,10 @@ class Aligner:
         self._stamps = np.concatenate([self._stamps, stamps])
         self._samples = np.concatenate([self._samples, samples])
         return [self._release(len(self._stamps) - QUEUE)]
+
+    def flush(self) -> list[tuple[Integers, Matrix]]:
+        """Return the measurements that are still waiting, for a log that has ended."""
+        return [self._release(len(self._stamps))]
 
     def _release(self, overdue: int) -> tuple[Integers, Matrix]:
         stamps, samples = self._stamps, self._samples
@@ -63,13 +71,13 @@ class Aligner:
 
 @kernel
 def _advancing(
-    last: int, max_gap: int, stamps: Integers, inputs: Matrix, faults: Integers
+    last: int, max_gap: int, needed: int, stamps: Integers, inputs: Matrix, faults: Integers
 ) -> tuple[int, Integers]:
     """How many inputs come before time jumps back, and which of those move time on."""
     kept = np.empty(len(stamps), dtype=np.int64)
     count = 0
     for n in range(len(stamps)):
-        if not np.all(np.abs(inputs[n]) < LARGEST):
+        if count_usable(inputs[n]) < needed:
             faults[Fault.missing_input.value] += 1
         elif stamps[n] > last:
             last, kept[count] = stamps[n], n

@@ -1,60 +1,18 @@
-"""From logged positions to a motion: an even grid, and derivatives without lag."""
+"""From evenly spaced positions to a motion: their derivatives, without lag."""
 
 import functools
-import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from ...compiled import Integers, Matrix, Vector
+from ...compiled import Cube, Matrix, Vector
 from ..motion import Motion
-from .faults import LARGEST
 from .filters import bridged, low_pass
 from .noise import noise_level
-from .repair import without_holds, without_wild
 from .source import Source, source_of
 
-SHORTEST_PIECE = 8
-"""In samples."""
 LOWEST_CUTOFF = 10.0
 """In Hz. A lower one would take off motion along with the noise."""
-
-
-def pieces(time: Vector, present: Integers) -> Iterator[tuple[Integers, Vector]]:
-    """The rows of each unbroken stretch among those `present`, and an even grid over it."""
-    steps = np.diff(time[present])
-    if not (steps > 0).any():
-        return
-    usual = float(np.median(steps[steps > 0]))
-    breaks = np.flatnonzero(np.abs(steps) > max(0.05, 5 * usual)) + 1
-    for start, end in itertools.pairwise([0, *breaks, len(present)]):
-        rows = present[start:end]
-        first, last = time[rows].min(), time[rows].max()
-        if (count := round((last - first) / usual) + 1) >= SHORTEST_PIECE:
-            yield np.arange(rows[0], rows[-1] + 1), np.linspace(first, last, count)
-
-
-def on_grid(grid: Vector, time: Vector, values: Vector, angle: bool = False) -> Vector:
-    """NaN if there are no values. Of samples whose time does not advance, the first counts."""
-    known = np.abs(values) < LARGEST
-    time, values = time[known], values[known]
-    if not len(time):
-        return np.full(len(grid), np.nan)
-    advancing = np.append(True, time[1:] > np.maximum.accumulate(time)[:-1])
-    time, values = time[advancing], values[advancing]
-    if angle:
-        values = without_holds(unwrapped(without_wild(values)[0]), float(grid[1] - grid[0]))[0]
-    return np.interp(grid, time, values)
-
-
-def unwrapped(position: Vector) -> Vector:
-    """Only a jump that is a turn more than the steps beside it counts: a motor may be that fast."""
-    steps = np.diff(position, prepend=position[0])
-    usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps, 2, "edge"), 5), axis=1)
-    turns = np.rint((steps - usual) / (2 * np.pi))
-    continuous: Vector = position - 2 * np.pi * np.cumsum(turns)
-    return continuous
 
 
 def motion_of(
@@ -94,3 +52,9 @@ def _parabola(margin: int, fitted: int) -> Matrix:
     known, wanted = (np.vander(k / fitted, 3) for k in (np.arange(fitted), np.arange(-margin, 0)))
     onward: Matrix = np.linalg.pinv(known).T @ wanted.T
     return onward
+
+
+def central_differences(positions: Matrix, step: float) -> Cube:
+    """Return `[derivative, joint, sample]` for all but the first and last sample, unfiltered."""
+    before, here, after = positions[:, :-2], positions[:, 1:-1], positions[:, 2:]
+    return np.array([here, (after - before) / (2 * step), (after - 2 * here + before) / step**2])

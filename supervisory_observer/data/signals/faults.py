@@ -2,11 +2,24 @@
 
 from enum import IntEnum
 
+from ...compiled import Vector, inline
+
 LARGEST = 1e12
 """No measurement in SI units is larger. Beyond it a value counts as missing."""
 
 
+@inline
+def count_usable(values: Vector) -> int:
+    """Return how many of the values are not missing."""
+    count = 0
+    for value in values:
+        count += abs(value) < LARGEST
+    return count
+
+
 class Fault(IntEnum):
+    """A reason for which samples are left out, or for which the data is broken."""
+
     missing_input = 0
     missing_measurement = 1
     zero_stamps = 2

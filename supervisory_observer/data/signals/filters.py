@@ -126,5 +126,6 @@ def slewed(targets: Vector, start: float, most: float) -> Vector:
     """Changing by no more than `most` in a step."""
     limited = np.empty_like(targets)
     for k in range(len(targets)):
-        limited[k] = start = min(max(targets[k], start - most), start + most)
+        limited[k] = min(max(targets[k], start - most), start + most)
+        start = start if math.isnan(targets[k]) else limited[k]
     return limited

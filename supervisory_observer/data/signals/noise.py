@@ -1,5 +1,7 @@
 """Measures the noise of a stored signal."""
 
+import itertools
+
 import numpy as np
 
 from ...compiled import Integers, Vector, kernel
@@ -8,14 +10,21 @@ BLOCK = 250
 """The noise is measured on blocks of about so many samples, and the median counts."""
 
 
-def noise_level(x: Vector) -> float:
-    """The standard deviation of white noise that would be as rough as the typical block.
+def noise_level(x: Vector, starts: Integers | None = None) -> float:
+    """Return the standard deviation of white noise that would be as rough as the typical block.
 
-    From fourth differences, or from the step of a quantised signal that rarely moves.
+    It comes from fourth differences, or from the step of a quantised signal that rarely moves.
+    `starts` are the edges of the unbroken pieces, if there are several. A block in which the signal
+    never changes shows nothing of its noise.
     """
-    count = max(len(x) // BLOCK, 1)
-    levels = _levels(np.ascontiguousarray(x), np.arange(count + 1) * len(x) // count)
-    return float(levels[0] if len(levels) == 1 else np.median(levels))
+    if starts is None and len(x) < 2 * BLOCK:
+        return float(_levels(np.ascontiguousarray(x), np.array([0, len(x)]))[0])
+    edges = [np.zeros(1, dtype=np.int64)]
+    for first, last in itertools.pairwise([0, len(x)] if starts is None else starts.tolist()):
+        count = max((last - first) // BLOCK, 1)
+        edges += [first + np.arange(1, count + 1) * (last - first) // count] * (last > first)
+    levels = _levels(np.ascontiguousarray(x), np.concatenate(edges))
+    return float(np.median(levels[levels > 0])) if levels.any() else 0.0
 
 
 @kernel

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiled import Integers, Mask, Vector, kernel
+from .faults import LARGEST
 from .noise import noise_level
 
 WILD = 8.0
@@ -31,18 +32,21 @@ class Repaired:
     """The samples that were repaired, by the reason."""
 
 
-def repaired(position: Vector, effort: Vector, step: float) -> Repaired:
-    """A missing position is bridged. A missing effort is NaN, and leaves its sample broken."""
+def repaired(position: Vector, effort: Vector, step: float, starts: Integers) -> Repaired:
+    """Return a joint's signals with their faults mended. `starts` are the edges of their pieces.
+
+    A missing position is bridged. A missing effort is NaN, and leaves its sample broken.
+    """
     missing = ~np.isfinite(effort)
     logged = bridged_over(position, ~np.isfinite(position))
-    position, wild = without_wild(logged, max(SPIKE * noise_level(logged), 1e-3))
+    position, wild = without_wild(logged, max(SPIKE * noise_level(logged, starts), 1e-3))
     position, holds = without_holds(position, step)
     # Where holding is the rule, the true rate is lower, and each value counts once.
     habit = int(np.median(holds)) if 2 * np.count_nonzero(holds) > len(holds) else 1
-    noise = math.sqrt(habit) * noise_level(position[::habit])
+    noise = math.sqrt(habit) * noise_level(position[::habit], -(-starts // habit))
     effort, spikes, effort_noise = bridged_over(effort, missing), missing[:0], 0.0
     if not missing.all():
-        effort_noise = noise_level(effort)
+        effort_noise = noise_level(effort, starts)
         least = max(SPIKE * effort_noise, float(np.median(np.abs(effort[::16]))))
         effort, spikes = without_wild(effort, least)
         # An effort that is repeated along with the position is as stale as that is.
@@ -136,3 +140,19 @@ def _wild(x: Vector, least: float) -> Mask:
                 wild[k] = wild[end - 1] = True
                 break
     return wild
+
+
+def unwrapped(position: Vector) -> Vector:
+    """Return an angle without its wraps. Only a jump that is a turn more than the steps beside it
+    counts, since a motor may be that fast."""
+    steps = np.diff(position, prepend=position[0])
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps, 2, "edge"), 5), axis=1)
+    turns = np.rint((steps - usual) / (2 * np.pi))
+    continuous: Vector = position - 2 * np.pi * np.cumsum(turns)
+    return continuous
+
+
+def wraps_round(position: Vector) -> bool:
+    """Return whether a logged angle ever wraps round."""
+    known = without_wild(position[np.abs(position) < LARGEST])[0]
+    return bool(len(known)) and not np.array_equal(unwrapped(known), known)

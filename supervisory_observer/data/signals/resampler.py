@@ -2,16 +2,33 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ...compiled import Integers, Mask, Matrix, Vector, inline, kernel
-from ...paper.model import Layout
-from .faults import LARGEST, Fault
+from .faults import LARGEST, Fault, count_usable
 
+COINCIDENT = 1000.0
+"""A sample this close to a row of the grid is taken as it is, in ns. Unix time in seconds is
+rounded to 240 ns, and interpolating over that would make equal readings differ."""
 # The clock: two stamps, the next row's index (0 before the first) and the samples since the origin.
 _ORIGIN, _LAST, _NEXT, _COUNT = range(4)
 _SAMPLE, _TURNS, _SUM = range(3)  # the memory: rows as wide as a sample
+
+
+class RowFormat(NamedTuple):
+    """What the columns of a sample are: first the inputs, and then the measurements."""
+
+    inputs: int
+    drives: int
+    """How many of the inputs come first, and drive the system."""
+    needed: int
+    """How many of those a sample needs. In a sample that has enough, a missing one stays NaN."""
+    required: int
+    """The column at which the measurements that a sample can do without begin."""
+    angles: Mask
+    """Whether each column may wrap round by a turn."""
 
 
 class Resampler:
@@ -20,20 +37,13 @@ class Resampler:
     The result depends on the samples alone, not on how they are split over calls.
     """
 
-    def __init__(self, layout: Layout, sample_time: float, max_gap: float, angles: Mask) -> None:
+    def __init__(self, columns: RowFormat, sample_time: float, max_gap: float) -> None:
         self.faults: Integers = np.zeros(len(Fault), dtype=np.int64)
-        self._channels = layout.channels
         self._step = sample_time * 1e9
-        self._settings = (
-            len(layout.inputs),
-            len(layout.required),
-            self._step,
-            max_gap * 1e9,
-            angles,
-        )
+        self._settings = (*columns, self._step, max_gap * 1e9)
         self._spare_rows = math.ceil(max_gap / sample_time) + 2
         self._clock = np.zeros(4, dtype=np.int64)
-        self._memory = np.zeros((3, len(layout.channels)))
+        self._memory = np.zeros((3, len(columns.angles)))
 
     @property
     def stamp(self) -> int:
@@ -50,8 +60,9 @@ class Resampler:
         """The next sample starts a new grid, and that is no fault."""
         self._clock[:] = 0
 
-    def unwrapped_by(self, channel: str) -> float:
-        return float(self._memory[_TURNS, self._channels.index(channel)])
+    def unwrapped_by(self, column: int) -> float:
+        """Return the whole turns that have been added to an angle, in rad."""
+        return float(self._memory[_TURNS, column])
 
     def push(
         self, stamps: Integers, samples: Matrix, inputs_precede: bool = False
@@ -72,18 +83,11 @@ class Resampler:
 
 
 @inline
-def _usable(values: Vector) -> bool:
-    usable = True
-    for value in values:
-        usable &= abs(value) < LARGEST
-    return usable
-
-
-@inline
-def _rejection(sample: Vector, inputs: int, required: int) -> int:
-    if not _usable(sample[inputs:required]):
+def _rejection(sample: Vector, inputs: int, drives: int, needed: int, required: int) -> int:
+    """Return the fault for which a sample is left out, or -1."""
+    if count_usable(sample[inputs:required]) < required - inputs:
         return Fault.missing_measurement.value
-    return -1 if _usable(sample[:inputs]) else Fault.missing_input.value
+    return -1 if count_usable(sample[:drives]) >= needed else Fault.missing_input.value
 
 
 @inline
@@ -99,10 +103,12 @@ def _unwrap(sample: Vector, memory: Matrix, angles: Mask, current: Vector) -> No
 @kernel
 def _resample(
     inputs: int,
+    drives: int,
+    needed: int,
     required: int,
+    angles: Mask,
     step: float,
     max_gap: float,
-    angles: Mask,
     inputs_precede: bool,
     clock: Integers,
     memory: Matrix,
@@ -116,7 +122,7 @@ def _resample(
     current = np.empty(samples.shape[1])
     for n in range(len(stamps)):
         elapsed = stamps[n] - clock[_LAST]
-        fault = _rejection(samples[n], inputs, required)
+        fault = _rejection(samples[n], inputs, drives, needed, required)
         if fault < 0 and clock[_NEXT] > 0:
             if stamps[n] == 0 and clock[_LAST] >= 0:
                 fault = Fault.zero_stamps.value
@@ -141,12 +147,18 @@ def _resample(
         _unwrap(samples[n], memory, angles, current)
         held = current if inputs_precede else memory[_SAMPLE]
         begin, end = float(clock[_LAST] - clock[_ORIGIN]), float(stamps[n] - clock[_ORIGIN])
-        summed_to = begin
-        while clock[_NEXT] * step <= end + 0.5:
-            time = min(clock[_NEXT] * step, end)
+        summed_to, near = begin, min(COINCIDENT, step / 100)
+        while clock[_NEXT] * step <= end + near:
+            time = end if clock[_NEXT] * step >= end - near else clock[_NEXT] * step
             remaining = (end - time) / (end - begin)
             for j in range(inputs):
-                rows[filled, j] = memory[_SUM, j] + held[j] * ((time - summed_to) / step)
+                whole = (
+                    summed_to - (clock[_NEXT] - 1) * step <= near
+                    and time - summed_to >= step - 2 * near
+                )
+                rows[filled, j] = (
+                    held[j] if whole else memory[_SUM, j] + held[j] * ((time - summed_to) / step)
+                )
                 memory[_SUM, j] = 0.0
             for j in range(inputs, len(current)):
                 back = remaining * (memory[_SAMPLE, j] - current[j]) if remaining else 0.0
@@ -154,7 +166,7 @@ def _resample(
             summed_to = time
             filled += 1
             clock[_NEXT] += 1
-        for j in range(inputs):
+        for j in range(inputs if end > summed_to else 0):
             memory[_SUM, j] += held[j] * ((end - summed_to) / step)
         for j in range(len(current)):
             memory[_SAMPLE, j] = current[j]

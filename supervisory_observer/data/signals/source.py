@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiled import Mask, Matrix, Vector, kernel
+from ...compiled import Integers, Mask, Matrix, Vector, kernel
 from .noise import noise_level
 
 NOISE_SHARE = 1e-4
@@ -44,14 +44,14 @@ class Source:
 
 
 def best_source(
-    position: Vector, velocity: Vector | None, noise: float, broken: Mask, dt: float
+    position: Vector, velocity: Vector, noise: float, broken: Mask, dt: float, starts: Integers
 ) -> Source:
     """The velocity, if there is one that agrees with the position and is the cleaner."""
     source = source_of(position, False, noise, broken, dt)
-    if velocity is None or not np.isfinite(velocity).all():
+    if not np.isfinite(velocity).all():
         return source
     track = _integral(np.ascontiguousarray(velocity), dt)
-    other = source_of(track, True, dt * noise_level(velocity), broken, dt)
+    other = source_of(track, True, dt * noise_level(velocity, starts), broken, dt)
     if other.bandwidth > source.bandwidth and _agree(position, track, broken):
         return other
     return source

@@ -60,7 +60,7 @@ def of_the_data(trials: Sequence[Trial]) -> list[Cause]:
 
 def _of_the_arm(trials: Sequence[Trial]) -> list[Cause]:
     """These causes are rivals, and the best one counts."""
-    if not (trials and trials[0].robot.arm):
+    if not (trials and trials[0].robot.links):
         return []
     rivals = [found for module in _OF_AN_ARM if (found := list(module.find(trials[0].arm)))]
     least = min((found[0].left for found in rivals), default=0.0)

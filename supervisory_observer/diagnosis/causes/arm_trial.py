@@ -1,18 +1,18 @@
 """Least squares on a few samples of an arm's motion, to try other geometry or other gravity."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 from ...compiled import Cube, Matrix, Vector
-from ...data.signals.error import CUTOFF
+from ...data.error import CUTOFF
 from ...data.signals.filters import low_pass
-from ...fit.inputs import Prior, Robot
 from ...fit.joint import EffortOutput
 from ...fit.options import DEFAULTS
 from ...fit.result import Fit
-from ...model.inertials import natural_sizes
 from ...model.loads import CARRIED
+from ...model.robot import Robot
 
 SAMPLES, FEWEST = 160, 30
 FLOOR = 0.003
@@ -29,12 +29,11 @@ class ArmTrial:
     """Efforts are `[joint, sample]`, for the joints that move. They are taken without what a drive
     can explain, and over their variation.
 
-    `states` are `[derivative, sample, joint of the URDF]`.
+    `states` are `[derivative, joint of the URDF, sample]`.
     """
 
-    def __init__(self, fit: Fit, robot: Robot, prior: Prior) -> None:
-        assert robot.arm
-        self.arm, self.links_are_estimated = robot.arm.for_another_thread(), prior.links
+    def __init__(self, fit: Fit, robot: Robot) -> None:
+        self.robot, self.links, self.links_are_estimated = robot, robot.links, fit.prior.links
         outputs = [each for each in fit.problem.outputs if isinstance(each, EffortOutput)]
         moving = np.flatnonzero(np.any([each.frames.moving for each in outputs], axis=0))
         picked = moving[np.linspace(0, len(moving) - 1, min(SAMPLES, len(moving))).astype(int)]
@@ -42,16 +41,16 @@ class ArmTrial:
         def sampled(*signals: Vector) -> Matrix:
             return low_pass(np.array(signals), CUTOFF, outputs[0].frames.step)[:, picked]
 
-        motions = map(outputs[0].motions.__getitem__, self.arm.names)
+        motions = map(outputs[0].effort.dynamics.motions.__getitem__, self.links.joints)
         states = [sampled(m.position, m.velocity, m.acceleration) for m in motions]
-        self.states: Cube = np.transpose(states, (1, 2, 0))
+        self.states: Cube = np.transpose(states, (1, 0, 2)).copy()
         self.joints: list[str] = []
         projections, efforts, self._drives = [], [], list[Matrix]()
         for output in outputs:
-            m, (_, loaded, values) = output.frames.motion, output.effort.at(fit.minimum.x)
-            effort = output.frames.effort * values["effort_scale"]
-            if prior.payload:
-                effort = effort - CARRIED.effort(loaded, values)
+            m, joint = output.frames.motion, output.effort.at(fit.minimum.x)
+            effort = output.frames.effort * joint.values["effort_scale"]
+            if fit.prior.payload:
+                effort = effort - CARRIED.effort(joint.motion, joint.values)
             *drive, effort = sampled(
                 m.direction, m.velocity, m.acceleration, 0 * effort + 1, effort
             )
@@ -64,7 +63,7 @@ class ArmTrial:
                 self._drives.append(columns[:, 0] @ columns[:, :2] @ inverse[:2] / size)
                 self.joints.append(output.owner)
                 efforts.append(effort)
-        self._slots = [self.arm.names.index(name) for name in self.joints]
+        self._slots = [self.links.joints.index(name) for name in self.joints]
         self._projections = np.reshape(projections, (-1, len(picked), len(picked)))
         self.logged = np.reshape(efforts, (-1, len(picked)))
         self.measured = self.beside_drives(self.logged)
@@ -79,8 +78,8 @@ class ArmTrial:
 
     def loads(self, states: Cube, gravity: Vector | None = None) -> Matrix:
         """The efforts of the URDF's links."""
-        arm = self.arm if gravity is None else self.arm.under(gravity)
-        return arm.loads(*states)[:, self._slots, 0].T
+        links = self.links if gravity is None else replace(self.links, gravity=gravity)
+        return links.efforts(states, links.bodies[None])[self._slots, 0]
 
     def errors(self, loads: Matrix) -> Vector:
         """For each joint, if the links need these efforts."""
@@ -95,15 +94,11 @@ class ArmTrial:
 
     def residual_with_free_links(self, states: Cube, signs: Vector, noise: Vector) -> Matrix:
         """With the links fitted under their prior. Each joint's load has that sign."""
-        chain, bodies = self.arm.chain(), self.arm.bodies
-        table = np.zeros((len(self.joints), *bodies.shape, states.shape[1]))
-        for columns, slot in zip(table, self._slots, strict=True):
-            columns[chain.moved_by(slot)] = signs[slot] * chain.regressor(
-                slot, states.swapaxes(1, 2)
-            )
+        bodies, slots = self.links.bodies, zip(self.joints, self._slots, strict=True)
+        table = np.array([signs[slot] * self.links.regressor(name, states) for name, slot in slots])
         table = self._projections @ table.reshape(len(table), bodies.size, -1).swapaxes(1, 2)
         left = self.measured - table @ bodies.ravel()
-        table *= DEFAULTS.link_prior * natural_sizes(bodies, chain).ravel()
+        table *= DEFAULTS.link_prior * self.links.natural_sizes.ravel()
         weights = FEWEST**0.5 / noise[:, None]  # errors are slow, so few samples are independent
         weighted = (table * weights[:, :, None]).reshape(-1, bodies.size)
         information = weighted.T @ weighted + np.eye(bodies.size)

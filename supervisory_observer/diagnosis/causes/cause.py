@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from ..residual import NARROW
 from ..verdict import AnyVerdict, doubted
 
 Harm = Literal["nothing", "links", "joint", "arm"]
@@ -48,7 +47,7 @@ def explained(verdict: AnyVerdict, joint: str, causes: Iterable[Cause]) -> AnyVe
     if grave:
         return doubted(verdict, "poor_fit", grave[0].advice)
     return (
-        replace(verdict, advice=own[0].advice)
-        if own and not verdict.advice.startswith(NARROW)
+        replace(verdict, advice=own[0].advice, shortfall="")
+        if own and verdict.shortfall != "variety"
         else verdict
     )

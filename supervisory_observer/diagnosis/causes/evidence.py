@@ -8,10 +8,12 @@ import numpy as np
 
 from ...compiled import Matrix, Vector
 from ...data.signals.interleaving import Interleaving
+from ...data.trajectory import Trajectory, end_to_end
 from ...fit.frames import effort_in_frames
-from ...fit.inputs import Data, Prior, Robot
 from ...fit.joint import EffortOutput
+from ...fit.prior import Prior
 from ...fit.result import Fit
+from ...model.robot import Robot
 from ...paper.estimate import Verdict
 from ..residual import Residual
 from .arm_trial import ArmTrial
@@ -28,7 +30,7 @@ class Samples:
 
     joint: str
     verdict: Verdict
-    sources: Interleaving | None
+    sources: Interleaving
     swing: float
     """How far its position goes to and fro, where the unit is in doubt. Otherwise zero."""
     is_dead: bool
@@ -44,10 +46,14 @@ class Trial:
     """Least squares on one joint's data, with the textbook's terms."""
 
     fit: Fit
-    data: Data
+    trajectories: Sequence[Trajectory]
     robot: Robot
-    prior: Prior
     joint: str
+
+    @property
+    def prior(self) -> Prior:
+        """The prior of the fit."""
+        return self.fit.prior
 
     @functools.cached_property
     def residual(self) -> Residual:
@@ -55,7 +61,7 @@ class Trial:
 
     @functools.cached_property
     def arm(self) -> ArmTrial:
-        return ArmTrial(self.fit, self.robot, self.prior)
+        return ArmTrial(self.fit, self.robot)
 
     @functools.cached_property
     def output(self) -> EffortOutput:
@@ -63,18 +69,19 @@ class Trial:
         assert isinstance(output, EffortOutput)
         return output
 
-    @property
+    @functools.cached_property
     def effort(self) -> Vector:
         """As it was logged, for each sample."""
-        return self.data.signals[self.joint]["effort"]
+        return end_to_end(self.trajectories, "effort", self.joint)
 
     @functools.cached_property
     def signals(self) -> Matrix:
         """The textbook's regressor, for each frame. In an arm it has the links' load too."""
         effort, q = self.output.effort, self.output.frames.motion.position
-        motion = effort.at(self.fit.minimum.x)[1]
+        motion = effort.at(self.fit.minimum.x).motion
         own = [np.ones(len(q)), motion.acceleration, motion.velocity, motion.direction]
-        loads = [*effort.motion.loads[:1], *motion.loads[:1] * bool(effort.links)]
+        described = effort.dynamics.of_joint(self.joint, {}, self.robot.links.bodies).motion
+        loads = [*described.loads[:1], *motion.loads[: bool(len(effort.links))]]
         return np.array([*own, np.sin(q), np.cos(q), *loads])
 
     @functools.cached_property
@@ -85,7 +92,9 @@ class Trial:
 
     def frames(self, effort: Vector) -> Vector:
         """From an effort for each sample."""
-        return effort_in_frames(self.data, np.nan_to_num(effort), self.output.frames.samples)
+        return effort_in_frames(
+            self.trajectories, np.nan_to_num(effort), self.output.frames.samples
+        )
 
     def rows(self, signals: Matrix) -> Matrix:
         """From signals for each frame, as the fit weighs and filters them."""

@@ -38,9 +38,7 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
     # An effort of the wrong sign looks like a ceiling too, but its friction would be negative.
     plausible = trial.friction_in(trial.logged - loads(best)) > -0.01
     if error(best) < min(trial.usual_error / CLEARLY, NEAR) and plausible:
-        yield Cause(
-            "gravity", "", *_words(best, trial.arm.chain().gravity), "arm", left=error(best)
-        )
+        yield Cause("gravity", "", *_words(best, trial.links.gravity), "arm", left=error(best))
 
 
 def _words(gravity: Vector, configured: Vector) -> tuple[str, str]:

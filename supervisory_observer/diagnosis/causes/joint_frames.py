@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...compiled import Cube, Integers, Matrix, Vector
+from ...model.robot import Joint
 from .arm_trial import FLOOR, ArmTrial, sizes_of
 from .cause import Cause, Harm
 from .evidence import CLEARLY
@@ -37,8 +38,8 @@ class _Frames:
 
     def states(self, trial: ArmTrial) -> Cube:
         states = trial.states.copy()
-        states[0] -= self.zeros
-        return states * self.signs
+        states[0] -= self.zeros[:, None]
+        return states * self.signs[:, None]
 
     def loads(self, trial: ArmTrial) -> Matrix:
         return trial.signed(trial.loads(self.states(trial)), self.signs)
@@ -52,7 +53,7 @@ class _Frames:
 def find(trial: ArmTrial) -> Iterator[Cause]:
     if not trial.joints or trial.usual_error < CLEARLY * FLOOR:
         return
-    usual = _Frames(np.ones(len(trial.arm.names)), np.zeros(len(trial.arm.names)))
+    usual = _Frames(np.ones(len(trial.links.joints)), np.zeros(len(trial.links.joints)))
     found, before = _search(trial, usual), trial.errors(usual.loads(trial))
     errors = trial.errors(found.loads(trial))
     if _gain(before, errors) < CLEARLY:
@@ -84,6 +85,10 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
         yield from (replace(cause, left=left) for cause in _causes(trial, found, sure))
 
 
+def _turning(trial: ArmTrial) -> list[bool]:
+    return [not trial.links.mechanism[name].slides for name in trial.links.joints]
+
+
 def _gain(before: Vector, after: Vector) -> float:
     """A wrong frame shows at a few joints, so each counts by its own error."""
     return float(np.sqrt(np.mean((before / after) ** 2)))
@@ -101,8 +106,8 @@ def _price(frames: _Frames) -> float:
 def _search(trial: ArmTrial, frames: _Frames) -> _Frames:
     """Each round changes the joint that helps most. Then all zeros settle together, as the error of
     one can be made up for by the next."""
-    turning = np.flatnonzero(trial.arm.turning)
-    for _ in range(2 * len(trial.arm.names)):
+    turning = np.flatnonzero(_turning(trial))
+    for _ in range(2 * len(trial.links.joints)):
         cost = _cost(trial, frames)
         changes = sorted(_changes(trial, frames), key=lambda change: change[0])
         far_off = trial.error(frames.loads(trial)) > FAR
@@ -119,7 +124,7 @@ def _search(trial: ArmTrial, frames: _Frames) -> _Frames:
 def _changes(trial: ArmTrial, frames: _Frames) -> Iterator[tuple[float, _Frames]]:
     """The best zero of each joint under either sign, with its cost. An effort is a trigonometric
     polynomial of the second degree in a zero, so five zeros give it for all."""
-    for slot, turns in enumerate(trial.arm.turning):
+    for slot, turns in enumerate(_turning(trial)):
         tried, grid = (_TRIED, _GRID) if turns else (np.zeros(1), np.zeros(1))
         mixing = np.linalg.lstsq(_harmonics(tried), _harmonics(grid), rcond=None)[0]
         for sign in (1.0, -1.0):
@@ -171,11 +176,11 @@ def _causes(trial: ArmTrial, found: _Frames, sure: bool) -> Iterator[Cause]:
     """What is found comes on top of the frames that are configured."""
     bends: Harm = "arm" if sure else "links"
     doubt = "" if sure else ", or else the masses beyond it differ from the URDF's"
-    arm = trial.arm
-    for slot, name in enumerate(arm.names):
+    for slot, name in enumerate(trial.links.joints):
+        configured = trial.robot.joints.get(name, Joint())
         sign, moved = found.signs[slot], (found.zeros[slot] + np.pi) % (2 * np.pi) - np.pi
         if sign < 0:
-            backwards = bool(arm.signs[slot] > 0)
+            backwards = not configured.reversed
             how = f"give --reversed {name} or set" if backwards else "take out"
             yield Cause(
                 "reversed_axis",
@@ -186,7 +191,7 @@ def _causes(trial: ArmTrial, found: _Frames, sure: bool) -> Iterator[Cause]:
                 {f"joint.{name}.reversed": backwards} if sure else {},
             )
         if abs(moved) > SMALLEST:
-            zero = round(float(moved + sign * arm.zeros[slot]), 3)
+            zero = round(float(moved + sign * configured.zero_offset), 3)
             yield Cause(
                 "zero_offset",
                 name,

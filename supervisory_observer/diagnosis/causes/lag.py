@@ -14,7 +14,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     """If a rejected lag would take off half of the squared residual."""
     for other in trial.fit.alternatives:
         if other.owner == trial.joint and other.term in LAGS and other.saving > 0.5:
-            if abs(steps := other.values[other.term] / trial.data.step) > SHORTEST:
+            if abs(steps := other.values[other.term] / trial.robot.sample_time) > SHORTEST:
                 finding = f"The effort seems to act {steps:+.1f} samples after its stamp."
                 yield Cause("lag", trial.joint, finding, "Give bounds for delay.", "nothing")
             return

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...fit.logs import load_columns
+from ...fit.log_loads import load_columns
 from ..verdict import POOR_FIT
 from .cause import Cause
 from .evidence import CLEARLY, SMALL, Trial, basis_of
@@ -18,7 +18,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     logs = [frames.log == log for log in np.unique(frames.log)[:-1]]
     if not logs or trial.prior.loads_differ or trial.prior.payload or trial.fitted_error < SMALL:
         return
-    loads = list(load_columns(trial.robot, trial.joint, trial.output.motions).values())
+    loads = list(load_columns(trial.output.effort.dynamics, trial.joint).values())
     loads = loads[:4]  # of an arm's body, the mass and its first moments
     if len(logs) * (len(loads) + 2) > MOST_COLUMNS:
         return
@@ -35,9 +35,9 @@ def find(trial: Trial) -> Iterator[Cause]:
     if alike > max(CLEARLY * apart, SMALL) and apart < POOR_FIT:
         yield Cause(
             "logs_differ",
-            "" if trial.robot.arm else trial.joint,
+            "",
             "The logs differ in their load.",
             "Give last the log whose load you want, with --logs-differ or the key logs_differ.",
-            "arm" if trial.robot.arm else "joint",
+            "arm",
             {"logs_differ": True},
         )

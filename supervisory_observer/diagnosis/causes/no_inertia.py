@@ -15,7 +15,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     for name in (p.name for p in layout.parameters if p.essential and p.name in place):
         width = COVERAGE * np.sqrt(fit.covariance[place[name], place[name]])
         lowest, highest = fit.unbounded[place[name]] + np.array([-width, width])
-        least = trial.robot.space(trial.joint).ranges[name][0]
+        least = trial.prior.spaces[trial.joint].ranges[name][0]
         if highest < 0 and trial.residual.bounds_cost > COSTLY:
             finding = f"The data points to a negative {name}."
             yield Cause("effort_sign", trial.joint, finding, layout.wording.negative)

@@ -14,7 +14,7 @@ TRAVEL = (0.1, 1.6)
 def find(trial: Trial) -> Iterator[Cause]:
     frames = trial.output.frames
     angle = 2 * np.pi * frames.motion.position
-    in_doubt = trial.robot.setups[trial.joint].unit_in_doubt and not trial.robot.arm
+    in_doubt = trial.robot.has_unit_in_doubt(trial.joint) and not trial.robot.links
     if not (in_doubt and TRAVEL[0] < np.ptp(frames.motion.position) < TRAVEL[1]):
         return
     turned = np.array([*trial.signals[:4], np.sin(angle), np.cos(angle)])

@@ -35,7 +35,7 @@ def find(trial: Trial) -> Iterator[Cause]:
         fitted = trial.output.predicted(trial.fit.minimum.x)
         missed = trial.rows(trial.frames(effort.clip(-limit, limit))) - fitted
         is_bent = np.linalg.norm(missed) > CLEARLY * np.linalg.norm(residual)
-        logged = float(f"{limit / abs(trial.robot.setups[trial.joint].effort_scale):.3g}")
+        logged = float(f"{limit / abs(trial.robot.sensors[trial.joint].effort_scale):.3g}")
         yield Cause(
             "saturation",
             trial.joint,

@@ -13,7 +13,7 @@ COSTLY = 2.0
 
 def find(trial: Trial) -> Iterator[Cause]:
     shown = trial.robot.model.layout.shown(parameters_of(trial.fit, trial.joint))
-    configured = trial.robot.space(trial.joint).names
+    configured = trial.prior.spaces[trial.joint].names
     # Where terms are chosen, the usual ones may well come to nothing.
     may_be_zero = trial.residual.bounds_cost <= COSTLY or trial.prior.selecting
     pressed = [

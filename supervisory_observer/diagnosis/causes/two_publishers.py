@@ -8,6 +8,6 @@ from .evidence import Samples
 
 
 def find(samples: Samples) -> Iterator[Cause]:
-    signal, spoils = samples.sources.mixed() if samples.sources else ("", False)
+    signal, spoils = samples.sources.mixed()
     if spoils:
         yield Cause("two_publishers", samples.joint, FINDING.format(signal), REMEDY)

@@ -24,7 +24,7 @@ def find(trial: Trial) -> Iterator[Cause]:
         trial.left, (trial.output.frames.effort, trial.frames(effort))
     )
     if np.linalg.norm(before) > CLEARLY**2 * np.linalg.norm(after) and error < 0.7:
-        logged = float(f"{span / abs(trial.robot.setups[trial.joint].effort_scale):.8g}")
+        logged = float(f"{span / abs(trial.robot.sensors[trial.joint].effort_scale):.8g}")
         yield Cause(
             "unsigned_effort",
             trial.joint,

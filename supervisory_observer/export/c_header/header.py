@@ -1,15 +1,19 @@
 """The text of the header."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from ...compiled import Matrix
 from ...data.motion import Motion
+from ...model import newton_euler
 from ...model.equation import Equation
-from ...model.loads import CARRIED, URDF
+from ...model.links import Links
+from ...model.loads import CARRIED
 from ...model.transmission import others_in_drives
 from ...results.results import StoredResults
-from .links import link_efforts
 from .tracing import Tape, Traced, in_c
 
 HEADING = "/* The effort that a motion needs, by a model from supervisory_observer."
@@ -19,7 +23,7 @@ FRICTION_WIDTH = 0.01
 _TEXT = """{heading}
  *
  * Each array has one value for each of {name}_joint_names, in that order. Positions are in rad or
- * m, and efforts in {unit}. Lags are left out, and other terms are taken as settled.
+ * m, and efforts in {unit}. Lags are left out, and other terms are taken as settled.{gaps}
  * The function allocates nothing, has no loop and keeps no state.
  */
 #ifndef {macro}_H
@@ -59,8 +63,13 @@ def header_of(results: StoredResults, stem: str, width: float) -> str:
         heading=HEADING,
         name=name,
         macro=name.upper(),
-        unit={"V": "V", "A": "A", "duty": "duty"}.get(results.effort_unit, "N m or N"),
+        unit={"V": "V", "A": "A", "duty": "duty"}.get(results.robot.effort_unit, "N m or N"),
         count=len(efforts),
+        gaps="".join(
+            f"\n * Joint {j} was not identified, so its effort lacks the drive's part."
+            for j, joint in enumerate(results.joints)
+            if results.missing(joint)
+        ),
         width=width,
         names=",\n".join(f"  {_literal(joint)}" for joint in results.joints),
         body="\n".join(f"  {line}" for line in lines),
@@ -73,26 +82,39 @@ def identifier(stem: str) -> str:
 
 
 def _efforts(results: StoredResults, tape: Tape, width: Traced) -> list[Traced]:
-    dynamics, efforts = results.dynamics, []
+    """Return each joint's effort, from running its terms on traced numbers."""
+    robot, efforts = results.robot, []
     states = {
         name: [tape.value(f"{kind}[{j}]") for kind in ("position", "velocity", "acceleration")]
         for j, name in enumerate(results.joints)
     }
     motions = {name: Motion.of(q, v, a, width) for name, (q, v, a) in states.items()}
-    for name, joint in dynamics.joints.items():
-        motion, values = motions[name], joint.values
+    for name, joint in robot.joints.items():
+        motion, values, part = motions[name], results.joint_values(name), robot.part_with(name)
         motion.others = others_in_drives(joint.drives, motions)
-        if arm := dynamics.arm:
-            state = np.array([states.get(each, 3 * [0.0]) for each in arm.names], dtype=object).T
-            # The payload joins the links. The tape holds each value once, so joints share the work.
-            weights = [values[key] for key in (*URDF.linear, *CARRIED.linear)]
-            bodies = arm.weights @ weights[: arm.weights.shape[2]]
-            motion.loads = link_efforts(arm.chain(), bodies, state)[[arm.names.index(name)]]
-            values = {**values, "urdf_scale": 1.0}
         equation = Equation(
-            term for term in dynamics.equation_of(name).terms if term is not CARRIED
+            t for t in robot.joint_model.equation.at(values).terms if t is not CARRIED
         )
+        if links := part.links:
+            # The payload joins the links. The tape holds each value once, so joints share the work.
+            loads = _link_efforts(links, part.loaded_bodies(results.values, name), states)
+            motion.loads, values["urdf_scale"] = loads[[links.joints.index(name)]], 1.0
         efforts.append(equation.effort(equation.inform(motion, values), values))
+    return efforts
+
+
+def _link_efforts(links: Links, bodies: Matrix, states: Mapping[str, list[Traced]]) -> Any:
+    """Return the links' efforts. Whatever their geometry makes zero drops out of the code."""
+    tree, mapping, bodies = (table.astype(object) for table in (links.tree, links.mapping, bodies))
+    motion = np.array([states.get(name, 3 * [0.0]) for name in links.joints], dtype=object).T
+    work, efforts = (
+        np.zeros((len(tree), newton_euler.WORK), object),
+        np.zeros(len(links.joints), object),
+    )
+    newton_euler.set_state(mapping, motion[:, :, None], 0, work)
+    newton_euler.place(tree, work)
+    newton_euler.move(tree, tuple(links.gravity.tolist()), work)
+    newton_euler.bear(tree, mapping, bodies, work, efforts)
     return efforts
 
 

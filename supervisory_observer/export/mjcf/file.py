@@ -16,7 +16,9 @@ from scipy.spatial.transform import Rotation
 
 from ...compiled import Matrix
 from ...errors import SupervisoryObserverError
-from ...model.urdf import Element, parse
+from ...model.inertials import central_inertia, homogeneous, moved, pseudo_inertia
+from ...model.mechanism import Body, Mechanism, Part
+from ...model.xml import Element, parse
 from ..editing import (
     Edit,
     append,
@@ -28,8 +30,6 @@ from ..editing import (
     substitute,
     tag,
 )
-from ..mass import inertial_of, moved, pose_of, pseudo_inertia
-from ..mechanism import Joint, Mechanism, Part
 from .actuators import Servo, actuator_of
 
 _OVERRIDING = ("inertiafromgeom", "settotalmass", "boundmass", "boundinertia")
@@ -157,7 +157,7 @@ class MjcfFile:
         return [*edits, append(self._data, self._root, section)] if added else edits
 
     def _inertial(self, body: Element, moment: Matrix) -> Edit:
-        mass, centre, inertia = inertial_of(moment)
+        mass, centre, inertia = central_inertia(moment)
         principal, axes = np.linalg.eigh(inertia)
         quaternion = np.roll(Rotation.from_matrix(axes * np.linalg.det(axes)).as_quat(), 1)
         values = {"pos": centre, "quat": quaternion, "mass": [mass], "diaginertia": principal}
@@ -242,13 +242,13 @@ def _mechanism_of(model: Any) -> Mechanism:
         for j in np.flatnonzero(plain & (model.jnt_bodyid == body.id)):
             name = model.joint(j).name or f"joint #{j + 1}"
             slides = bool(model.jnt_type[j] == int(kinds.mjJNT_SLIDE))
-            mechanism[name] = Joint(
+            mechanism[name] = Body(
                 carrier, data.xanchor[j].copy(), data.xaxis[j].copy(), slides, []
             )
             carrier = name
         carriers.append(carrier)
         if carrier:
-            pose = pose_of(data.xmat[body.id].reshape(3, 3), data.xpos[body.id])
+            pose = homogeneous(data.xmat[body.id].reshape(3, 3), data.xpos[body.id])
             part = Part(
                 body.name or f"included body #{body.id}", pose, moved(_moment_of(body), pose)
             )

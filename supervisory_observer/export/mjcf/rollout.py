@@ -9,7 +9,8 @@ import numpy as np
 from mujoco import rollout
 
 from ...compiled import Matrix
-from ...fit.positions.runs import Run
+from ...data.trajectory import Trajectory
+from ...model.commands import targets, time_grid
 from .actuators import actuator_of, control_of
 
 HELD = 1e9
@@ -45,22 +46,22 @@ class Replayer:
         """After a change of armatures, on which the constraints' softness depends."""
         mujoco.mj_setConst(self.model, self._data)
 
-    def misses(self, run: Run, delays: Sequence[float], rates: Sequence[float]) -> Matrix:
+    def misses(self, run: Trajectory, delays: Sequence[float], rates: Sequence[float]) -> Matrix:
         """`[joint, time]`: the simulated less the recorded position, from rest."""
         model, step = self.model, self.model.opt.timestep
         every = zip(self.joints, delays, rates, strict=True)
-        targets = np.column_stack(
-            [run.targets(name, step, delay, rate) for name, delay, rate in every]
+        wanted = np.column_stack(
+            [targets(run, name, step, delay, rate) for name, delay, rate in every]
         )
-        controls = np.zeros((len(targets), model.nu))
-        controls[:, self._controls] = targets
-        start = {name: signal[0] for name, signal in run.position.items()}
+        controls = np.zeros((len(wanted), model.nu))
+        controls[:, self._controls] = wanted
+        start = {name: run.series("position", name)[0] for name in run.having("position")}
         states = rollout.rollout(model, self._data, state_at(model, start), controls[None])[0][0]
-        grid, columns = run.grid(step), 1 + model.jnt_qposadr[self.ids]
+        grid, columns = time_grid(run, step), 1 + model.jnt_qposadr[self.ids]
         return np.array(
             [
                 np.interp(run.time, grid, np.append(start[name], states[:, column]))
-                - run.position[name]
+                - run.series("position", name)
                 for name, column in zip(self.joints, columns, strict=True)
             ]
         )

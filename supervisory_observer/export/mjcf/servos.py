@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...compiled import Vector
-from ...fit.positions.runs import Run, shortened
+from ...data.batch import GAINS, SETPOINT
+from ...data.trajectory import Channel, Trajectory, end_to_end
+from ...model.commands import shortened
 from ...paper.estimate import Estimate
 from ..whole import Export
 from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, actuator_of, is_servo
@@ -33,9 +34,11 @@ def add_servos(export: Export, file: MjcfFile) -> None:
             f"The actuators of {', '.join(hidden)} are in another file, so no "
             "controller is written."
         )
-    if hidden or not (names and source.runs):
+    if hidden or not (names and source.results.runs):
         return
-    runs = [_as_the_file_counts(run, export) for run in shortened(source.runs, REPLAYED_TIME)]
+    runs = [
+        _as_the_file_counts(run, export) for run in shortened(source.results.runs, REPLAYED_TIME)
+    ]
     estimates = {theirs: source.estimates[name] for name, theirs in names.items()}
     plain = {theirs: _plain(theirs, estimate, runs) for theirs, estimate in estimates.items()}
     before = _errors_of_the_file(file, plain, runs)
@@ -84,30 +87,31 @@ def _install(export: Export, file: MjcfFile, name: str, servo: Servo) -> None:
         export.remarks.append(said)
 
 
-def _as_the_file_counts(run: Run, export: Export) -> Run:
+def _as_the_file_counts(run: Trajectory, export: Export) -> Trajectory:
     """With the file's names, directions and zeros."""
 
-    def converted(signals: Mapping[str, Vector]) -> dict[str, Vector]:
-        return {
-            export.names[n]: export.source.in_urdf(n, x)
-            for n, x in signals.items()
-            if n in export.names
-        }
+    names, source = [name for name in run.joints if name in export.names], export.source
+    columns = {
+        Channel(export.names[name], signal): source.in_urdf(name, x)
+        if signal in ("position", SETPOINT)
+        else x
+        for name in names
+        for signal in ("position", SETPOINT, *GAINS)
+        for x in [run.series(signal, name)]
+    }
+    return Trajectory.from_columns(run.step, columns)
 
-    kp, kd = ({export.names.get(n, n): gain for n, gain in own.items()} for own in (run.kp, run.kd))
-    return Run(run.time, converted(run.position), converted(run.setpoint), kp=kp, kd=kd)
 
-
-def _plain(joint: str, estimate: Estimate, runs: Sequence[Run]) -> Servo:
+def _plain(joint: str, estimate: Estimate, runs: Sequence[Trajectory]) -> Servo:
     """The gains and the effort's limit. A replay applies the delay and the rate limit itself."""
     found = {key: p.value for key, p in estimate.controller.items()}
-    asked = np.concatenate([run.setpoint[joint] for run in runs])
+    asked = end_to_end(runs, SETPOINT, joint)
     limit, reach = found.get("effort_limit", math.inf), (float(asked.min()), float(asked.max()))
     return Servo(found["kp"], found["kd"], effort_limit=limit, reach=reach)
 
 
 def _errors_of_the_file(
-    file: MjcfFile, servos: Mapping[str, Servo], runs: Sequence[Run]
+    file: MjcfFile, servos: Mapping[str, Servo], runs: Sequence[Trajectory]
 ) -> list[float]:
     """Under its own position actuators. A joint without one gets the robot's gains."""
     actuators = {name: actuator_of(file.model, name) for name in servos}
@@ -131,10 +135,12 @@ def _stops(export: Export, name: str) -> dict[int, float]:
     }
 
 
-def _with_stops(export: Export, file: MjcfFile, name: str, runs: Sequence[Run]) -> dict[str, str]:
+def _with_stops(
+    export: Export, file: MjcfFile, name: str, runs: Sequence[Trajectory]
+) -> dict[str, str]:
     """The file's range gives way to the stops that were found, and to where the joint has been."""
     joint, stops = file.model.joint(theirs := export.names[name]), _stops(export, name)
-    positions = np.concatenate([run.position[theirs] for run in runs])
+    positions = end_to_end(runs, "position", theirs)
     usual = joint.range.tolist() if joint.limited[0] else [-UNLIMITED, UNLIMITED]
     ends = [min(usual[0], positions.min()), max(usual[1], positions.max())]
     if any(ends[side] != usual[side] and side not in stops for side in (0, 1)):
@@ -143,11 +149,13 @@ def _with_stops(export: Export, file: MjcfFile, name: str, runs: Sequence[Run]) 
     return {"limited": "true", "range": file.angles(theirs, *ends)} if ends != usual else {}
 
 
-def _ranges(export: Export, name: str, replayer: Replayer, runs: Sequence[Run]) -> dict[str, Range]:
+def _ranges(
+    export: Export, name: str, replayer: Replayer, runs: Sequence[Trajectory]
+) -> dict[str, Range]:
     theirs, model = export.names[name], replayer.model
     joint, found = model.joint(theirs), export.source.estimates[name].controller
-    errors = np.concatenate([run.setpoint[theirs] - run.position[theirs] for run in runs])
-    speeds = np.concatenate([np.diff(run.position[theirs]) / run.period for run in runs])
+    errors = end_to_end(runs, SETPOINT, theirs) - end_to_end(runs, "position", theirs)
+    speeds = np.concatenate([np.diff(run.series("position", theirs)) / run.step for run in runs])
     kp, step = found["kp"], model.opt.timestep
     effort, inertia = kp.value * float(errors.std()), float(joint.M0[0])
     rate = found["rate_limit"].value if "rate_limit" in found and HAS_RATE_LIMIT else math.inf
@@ -164,7 +172,7 @@ def _ranges(export: Export, name: str, replayer: Replayer, runs: Sequence[Run]) 
     }
     stops, travel = (
         _stops(export, name),
-        float(np.ptp(np.concatenate([r.position[theirs] for r in runs]))),
+        float(np.ptp(end_to_end(runs, "position", theirs))),
     )
     for side, key in enumerate(("lower_stop", "upper_stop")):
         ranges[key] = Range(float(joint.range[side]), 0.1 * travel * (side in stops))

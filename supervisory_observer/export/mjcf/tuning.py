@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiled import Matrix, Vector
-from ...fit.positions.runs import Run
+from ...data.trajectory import Trajectory
+from ...model.commands import gains_in
 from .rollout import Replayer
 
 VALUES = (
@@ -43,7 +44,7 @@ class Range:
 
 
 def tuned(
-    replayer: Replayer, runs: Sequence[Run], ranges: Mapping[str, Mapping[str, Range]]
+    replayer: Replayer, runs: Sequence[Trajectory], ranges: Mapping[str, Mapping[str, Range]]
 ) -> tuple[dict[str, dict[str, float]], Vector]:
     """Each joint's `VALUES`, and its mean absolute error under them."""
     table = [[list(vars(ranges[name][key]).values()) for key in VALUES] for name in replayer.joints]
@@ -93,7 +94,7 @@ def _step(slopes: Matrix, misses: Vector, damping: float, lower: Vector, upper: 
     return step
 
 
-def _misses(replayer: Replayer, runs: Sequence[Run], x: Matrix) -> Matrix:
+def _misses(replayer: Replayer, runs: Sequence[Trajectory], x: Matrix) -> Matrix:
     model, value = replayer.model, dict(zip(VALUES, x.T, strict=True))
     ids, actuators = np.array(replayer.ids), replayer.actuators
     for key in VALUES[:3]:
@@ -107,8 +108,10 @@ def _misses(replayer: Replayer, runs: Sequence[Run], x: Matrix) -> Matrix:
     replayer.update()
     parts = []
     for run in runs:
-        kp = value["gain"] * [run.kp[name] for name in replayer.joints]
+        kp = value["gain"] * [gains_in(run, "kp")[name] for name in replayer.joints]
         model.actuator_gainprm[actuators, 0], model.actuator_biasprm[actuators, 1] = kp, -kp
-        model.actuator_biasprm[actuators, 2] = [-run.kd.get(name, 0.0) for name in replayer.joints]
+        model.actuator_biasprm[actuators, 2] = [
+            -gains_in(run, "kd").get(name, 0.0) for name in replayer.joints
+        ]
         parts.append(replayer.misses(run, value["delay"].tolist(), value["rate_limit"].tolist()))
     return np.nan_to_num(np.hstack(parts), nan=1e3)

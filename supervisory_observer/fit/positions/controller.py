@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...compiled import Matrix, Vector
+from ...data.batch import SETPOINT
+from ...data.error import CUTOFF
 from ...data.signals.differentiation import motion_of
-from ...data.signals.error import CUTOFF
 from ...data.signals.filters import low_pass, slewed
-from ...model.closed_loop import SETPOINT_DELAY, Values, loads_along
-from ...paper.estimate import ParameterEstimate
+from ...data.trajectory import Trajectory, end_to_end
+from ...model.closed_loop import SETPOINT_DELAY, JointValues, recorded_loads
+from ...model.commands import gains_in, shortened, targets
+from ...model.parameters import Parameters
+from ...model.robot import Robot
 from ..problem import Unknown
 from .replay import Replayed, Search
-from .runs import Run, shortened
-
-if TYPE_CHECKING:
-    from ...model.dynamics import Dynamics
 
 USUAL_DELAY, LONGEST_DELAY = 0.03, 0.5
 """Of a set point, in s: the standard deviation of its prior, and its bound."""
@@ -38,20 +37,16 @@ AGREES = 0.35
 class Hypotheses:
     """Of one joint's controller and stops, from the sizes in its runs, but for `known` ones."""
 
-    def __init__(self, joint: str, runs: Sequence[Run], known: Values, kp: float) -> None:
-        motions = [
-            motion_of(np.interp(r.grid(r.period), r.time, r.position[joint]), r.period)
-            for r in runs
-        ]
+    def __init__(
+        self, joint: str, runs: Sequence[Trajectory], known: JointValues, kp: float
+    ) -> None:
+        motions = [motion_of(run.series("position", joint), run.step) for run in runs]
         self.position, self.velocity, self.acceleration = np.hstack(
             [(m.position, m.velocity, m.acceleration) for m in motions]
         )
-        self._known, self._kp, self._period = known, kp, max(run.period for run in runs)
-        errors = [run.setpoint[joint] - run.position[joint] for run in runs]
-        self.efforts = np.concatenate(
-            [run.kp.get(joint, kp) * e for run, e in zip(runs, errors, strict=True)]
-        )
-        self._setpoints = np.concatenate([run.setpoint[joint] for run in runs])
+        self._known, self._kp, self._period = known, kp, max(run.step for run in runs)
+        self._setpoints, gains = (end_to_end(runs, name, joint) for name in (SETPOINT, "kp"))
+        self.efforts = np.where(np.isnan(gains), kp, gains) * _errors(runs, joint)
         asked = _asked_rate(runs, joint)
         self._rates = (
             0.85 * float(np.percentile(np.abs(self.velocity), 99.5)) + 1e-6,
@@ -76,7 +71,7 @@ class Hypotheses:
         }
         return {name: unknown for name, unknown in every.items() if name not in self._known}
 
-    def limits(self, values: Values) -> list[list[dict[str, float]]]:
+    def limits(self, values: JointValues) -> list[list[dict[str, float]]]:
         """Each limit and stop that the motion may have met, at a few values. `values` are the
         joint's so far."""
         efforts = np.percentile(np.abs(self.efforts), (60, 75, 85, 93, 98)).tolist()
@@ -90,7 +85,7 @@ class Hypotheses:
         taken = self._known.keys() | values.keys() - {"stop_stiffness"}
         return [each for each in options if each and not each[0].keys() & taken]
 
-    def _stops(self, name: str, side: float, values: Values) -> list[dict[str, float]]:
+    def _stops(self, name: str, side: float, values: JointValues) -> list[dict[str, float]]:
         """Only where the set point goes beyond all that the joint reaches, and friction cannot be
         what holds the joint back."""
         position, kp = side * self.position, values.get("kp", self._kp)
@@ -107,12 +102,12 @@ class Hypotheses:
         ]
 
 
-def _asked_rate(runs: Sequence[Run], joint: str) -> float:
+def _asked_rate(runs: Sequence[Trajectory], joint: str) -> float:
     """The highest limit on the set point's rate that would have held it back for `OFTEN`."""
-    targets = [run.targets(joint, 0.02, 0.0) for run in runs]
-    rate = max(float(np.abs(np.diff(each)).max(initial=0.0)) for each in targets) / 0.02
+    wanted = [targets(run, joint, 0.02, 0.0) for run in runs]
+    rate = max(float(np.abs(np.diff(each)).max(initial=0.0)) for each in wanted) / 0.02
     for _ in range(40):
-        held = [np.abs(slewed(each, each[0], 0.02 * rate) - each) > 1e-9 for each in targets]
+        held = [np.abs(slewed(each, each[0], 0.02 * rate) - each) > 1e-9 for each in wanted]
         if np.concatenate(held).mean() > OFTEN:
             break
         rate *= 0.9
@@ -120,25 +115,28 @@ def _asked_rate(runs: Sequence[Run], joint: str) -> float:
 
 
 def first_estimates(
-    runs: Sequence[Run], arm: "Dynamics | None", known: Mapping[str, Values]
+    runs: Sequence[Trajectory], robot: Robot, known: Mapping[str, JointValues]
 ) -> dict[str, Replayed]:
     """The textbook's terms and the controller, fitted to the positions of each joint that moves.
 
     A joint without a gain gets one from the URDF's masses.
     """
     some = shortened(runs, FIRST_TIME)
-    loads, found = [loads_along(arm, run) for run in some], {}
-    moving = [name for name in known if any(np.ptp(run.position[name]) > 1e-3 for run in runs)]
+    described = Parameters({name: {} for name in robot.joints})
+    loads, found = [recorded_loads(robot, described, run) for run in some], {}
+    moving = [n for n in known if any(np.ptp(run.series("position", n)) > 1e-3 for run in runs)]
     own_loads = {name: [each[name] for each in loads] for name in moving}
-    errors = [_rms(np.concatenate([r.setpoint[n] - r.position[n] for r in runs])) for n in moving]
-    guess = sum(_rms(np.hstack(own_loads[name])[0]) for name in moving) / (sum(errors) or 1.0)
+    errors = [_rms(_errors(runs, name)) for name in moving]
+    guess = sum(_rms(np.vstack(own_loads[name])[:, 1]) for name in moving) / (sum(errors) or 1.0)
     for name in moving:
-        given = runs[0].kp.get(name)
+        given = gains_in(runs[0], "kp").get(name)
         hypotheses = Hypotheses(name, runs, known[name], given or guess or 1.0)
-        unknowns, start = _textbook(hypotheses, with_gravity=arm is None)
+        unknowns, start = _textbook(hypotheses, with_gravity=not robot.links)
         if not given:
             unknowns["kp"] = Unknown(math.log(guess or 1.0), 1.5, 1e-9, logarithmic=True)
-        search = Search(name, some, own_loads[name], known[name], unknowns | hypotheses.unknowns)
+        search = Search(
+            robot, name, some, own_loads[name], known[name], unknowns | hypotheses.unknowns
+        )
         starts = [
             {key: share * start[key] for key in start} | {SETPOINT_DELAY: delay}
             for delay in DELAYS
@@ -162,36 +160,28 @@ def _textbook(seen: Hypotheses, with_gravity: bool) -> tuple[dict[str, Unknown],
     return unknowns, {name: size / 2 for name, size in sizes.items()}
 
 
-def pooled(estimates: Sequence[ParameterEstimate]) -> ParameterEstimate:
-    """What joints have in common. Each counts by its precision, and their scatter counts too."""
-    values = np.array([p.value for p in estimates])
-    weights = np.array([(p.upper - p.lower + 1e-9) / 2 for p in estimates]) ** -2.0
-    mean = float(np.average(values, weights=weights))
-    scatter = 2 * math.sqrt(np.average((values - mean) ** 2, weights=weights))
-    width = math.hypot(weights.sum() ** -0.5, scatter)
-    return ParameterEstimate(mean, mean - width, mean + width, "uncertain")
-
-
-def gains_in_effort(run: Run, joint: str) -> tuple[float, float] | None:
+def gains_in_effort(run: Trajectory, joint: str) -> tuple[float, float] | None:
     """`kp` and `kd`, if the logged effort is that of a position controller."""
-    effort = run.effort.get(joint)
-    if effort is None or not np.isfinite(effort).all() or not effort.std():
+    effort, position = (run.series(signal, joint) for signal in ("effort", "position"))
+    if not np.isfinite(effort).all() or not effort.std():
         return None
-    position, middles = run.position[joint], run.grid(run.period)[1:] - run.period / 2
-    position = np.interp(middles, run.time, position)
-    effort = low_pass(np.interp(middles, run.time + run.period / 2, effort), CUTOFF, run.period)
+    position, effort = (position[:-1] + position[1:]) / 2, low_pass(effort[:-1], CUTOFF, run.step)
     # The largest efforts may be at a limit.
     free, best = np.abs(effort) <= np.percentile(np.abs(effort), 70), (AGREES, 0.0, 0.0)
-    for delay in (-run.period / 2, *np.arange(0.0, 0.12, 0.005).tolist()):
-        error = run.targets(joint, run.period, delay) - position
-        columns: Matrix = np.array([error, -np.gradient(position, run.period)])
-        columns = low_pass(columns, CUTOFF, run.period)[:, free].T
+    for delay in (-run.step / 2, *np.arange(0.0, 0.12, 0.005).tolist()):
+        error = targets(run, joint, run.step, delay) - position
+        columns: Matrix = np.array([error, -np.gradient(position, run.step)])
+        columns = low_pass(columns, CUTOFF, run.step)[:, free].T
         for count, price in ((1, 1.0), (2, 1.5)):  # kd has to earn its place
             gains = np.linalg.lstsq(columns[:, :count], effort[free], rcond=None)[0]
             left = price * _rms(effort[free] - columns[:, :count] @ gains) / _rms(effort[free])
             if gains.min() > 0:
                 best = min(best, (left, float(gains[0]), float(gains[1:].sum())))
     return best[1:] if best[1] else None
+
+
+def _errors(runs: Sequence[Trajectory], joint: str) -> Vector:
+    return end_to_end(runs, SETPOINT, joint) - end_to_end(runs, "position", joint)
 
 
 def _rms(signal: Vector) -> float:

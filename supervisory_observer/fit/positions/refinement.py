@@ -7,27 +7,26 @@ stretches that were left out. The error that is reported is that of all the join
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...compiled import Matrix, Vector
-from ...model.closed_loop import ABSENT, LEFT_OUT, SETPOINT_DELAY, Plant, Values, loads_along
-from ...model.joint_model import JointModel
-from ...model.step import VALUES
+from ...data.batch import SETPOINT
+from ...data.trajectory import Trajectory, end_to_end
+from ...model.closed_loop import SETPOINT_DELAY, JointValues, left_out, recorded_loads, simulate
+from ...model.commands import gains_in, shortened
+from ...model.coupling import COUPLINGS
+from ...model.equation import Equation
+from ...model.loads import CARRIED
+from ...model.parameters import Key, Parameters
+from ...model.robot import Robot
 from ...model.terms import LAGS
-from ...paper.estimate import ParameterEstimate
 from ..held_out import FOLDS
-from ..inputs import Robot
 from ..problem import Unknown
 from ..result import Fit
 from ..solver import moved_to
 from .controller import Hypotheses
-from .replay import WORTH, Replayed, Search, times_of
-from .runs import Run, shortened
-
-if TYPE_CHECKING:
-    from ...model.dynamics import Dynamics
+from .replay import WORTH, Replayed, Search, time_end_to_end
 
 FITTED_TIME = 150.0
 """The most of the runs that is replayed, in s."""
@@ -36,16 +35,16 @@ REBUILT = 10.0
 times as large."""
 INEXACT = 0.005
 """The share by which the simulation's steps may bias a value."""
-_FIXED = {*LAGS, *LEFT_OUT, "backlash_inertia", "friction_drift", "effort_scale", "urdf_scale"}
+_FIXED = {*LAGS, "friction_drift", "effort_scale", "urdf_scale", *CARRIED.linear}
 _FIXED |= {"ripple_sin", "ripple_cos", "ripple_period"}
 """A replay does not show these, or too roughly to follow."""
 
 
 @dataclass(frozen=True)
 class Loop:
-    """What is known of one joint under its controller."""
+    """How well one joint replays under its controller."""
 
-    controller: dict[str, ParameterEstimate]
+    replayed: Replayed
     error: float
     """The mean absolute position error on stretches that were not fitted."""
     time: Vector
@@ -57,59 +56,54 @@ class Loop:
 class Start:
     """Of one joint's controller."""
 
-    known: Values
-    found: Values
+    known: JointValues
+    found: JointValues
     """A first estimate of the rest."""
     delay: Unknown | None = None
     """Its prior, if the other joints give one."""
 
 
 def refined(
-    fit: Fit,
-    robot: Robot,
-    arm: "Dynamics | None",
-    values: Mapping[str, Values],
-    starts: Mapping[str, Start],
-    runs: Sequence[Run],
-    widening: float,
+    fit: Fit, robot: Robot, starts: Mapping[str, Start], runs: Sequence[Trajectory], widening: float
 ) -> tuple[Fit, dict[str, Loop]]:
-    """`values` are each joint's whole model, and `arm` has the fitted links. The values may
-    move by `widening` times the fit's deviations, and so at zero only the controller is fitted."""
-    assert isinstance(robot.model, JointModel)
-    some, found = shortened(runs, FITTED_TIME), {}
-    loads = [loads_along(arm, run) for run in some]
+    """Return the fit with the values that replay best, and each joint's replay.
+
+    The values may move by `widening` times the fit's deviations, so at zero only the controller is
+    fitted. Raises FloatingPointError if a simulation diverges.
+    """
+    some, found, parameters = shortened(runs, FITTED_TIME), {}, fit.parameters
+    loads = [recorded_loads(robot, parameters, run) for run in some]
     for name in (name for name in starts if name in fit.held_out):
-        known = {**robot.model.as_rigid(values[name]), **starts[name].known}
-        seen = Hypotheses(name, runs, starts[name].known, runs[0].kp[name])
+        known = {**robot.joint_model.completed(parameters.joints[name]), **starts[name].known}
+        seen = Hypotheses(name, runs, starts[name].known, gains_in(runs[0], "kp")[name])
         unknowns = seen.unknowns
         if SETPOINT_DELAY in unknowns and (delay := starts[name].delay):
             unknowns[SETPOINT_DELAY] = delay
-        search = Search(name, some, [each[name] for each in loads], known, unknowns)
+        search = Search(robot, name, some, [each[name] for each in loads], known, unknowns)
         found[name] = _of_joint(fit, search, seen, starts[name].found, widening)
     changes = {
-        (name, key): value
+        Key(name, key): value
         for name, each in found.items()
         for key, value in each.estimated.items()
-        if (name, key) in fit.problem.unknowns.slot
+        if Key(name, key) in fit.problem.unknowns.slot
     }
-    held = {name: {**ABSENT, **robot.model.as_rigid(own)} for name, own in values.items()}
     moved = moved_to(fit, changes, INEXACT) if changes else fit
-    return moved, _loops(found, Plant(held, arm, robot.drives), some)
+    return moved, _loops(found, robot, parameters, some)
 
 
 def _of_joint(
-    fit: Fit, search: Search, seen: Hypotheses, start: Values, widening: float
+    fit: Fit, search: Search, seen: Hypotheses, start: JointValues, widening: float
 ) -> Replayed:
     name, unknowns = search.joint, fit.problem.unknowns
     first = {key: value for key, value in start.items() if key in search.unknowns}
     usual = search.best([{SETPOINT_DELAY: start[SETPOINT_DELAY]}, first])
-    own = {key: i for key, i in fit.of(name).items() if key in ABSENT and key not in _FIXED}
-    if not (own and widening) or any(
-        key.startswith("coupling") or key == "motor_inertia" for key in fit.of(name)
-    ):
+    terms, coupled = search.robot.layout.terms, Equation(COUPLINGS).parameters
+    fixed = _FIXED.union(*(terms[term] for term in left_out(search.robot, search.known)))
+    own = {key: i for key, i in fit.of(name).items() if key not in fixed}
+    if not (own and widening) or own.keys() & {"motor_inertia", *(p.name for p in coupled)}:
         return usual
     covariance = fit.covariance[np.ix_(*2 * [list(own.values())])]
-    deviations, slots = np.sqrt(np.diag(covariance)), [unknowns.slot[name, key] for key in own]
+    deviations, slots = np.sqrt(np.diag(covariance)), [unknowns.slot[Key(name, key)] for key in own]
     priors = {
         key: Unknown(
             fit.values[i], widening * deviation, unknowns.lower[slot], unknowns.upper[slot]
@@ -119,9 +113,9 @@ def _of_joint(
     further = [
         option
         for option in _further_terms(usual.values, seen)
-        if all((name, key) in unknowns.slot and key not in own for key in option[0])
+        if all(Key(name, key) in unknowns.slot and key not in own for key in option[0])
     ]
-    priors |= {key: unknowns.of((name, key)) for option in further for key in option[0]}
+    priors |= {key: unknowns.of(Key(name, key)) for option in further for key in option[0]}
     correlation = covariance / deviations / deviations[:, None]
     wider = replace(search, unknowns=priors | dict(search.unknowns), correlation=correlation)
     begin = {key: value for key, value in usual.values.items() if key in own} | usual.estimated
@@ -129,7 +123,7 @@ def _of_joint(
     return whole if whole.error < WORTH * usual.error else usual
 
 
-def _further_terms(values: Values, seen: Hypotheses) -> list[list[dict[str, float]]]:
+def _further_terms(values: JointValues, seen: Hypotheses) -> list[list[dict[str, float]]]:
     """Those that show better in positions than in efforts: they decide where a joint sticks, and
     how it rings."""
     breakaway, speed = 0.3 * max(values["coulomb"], 0.1 * seen.efforts.std()), seen.velocity.std()
@@ -144,28 +138,22 @@ def _further_terms(values: Values, seen: Hypotheses) -> list[list[dict[str, floa
     ]
 
 
-def _loops(found: Mapping[str, Replayed], plant: Plant, runs: Sequence[Run]) -> dict[str, Loop]:
-    """Each stretch is simulated, with all the joints, under the values that the others gave."""
-    time, simulated = times_of(runs), []
-    driven = [replace(run, setpoint={name: run.setpoint[name] for name in found}) for run in runs]
+def _loops(
+    found: Mapping[str, Replayed], robot: Robot, parameters: Parameters, runs: Sequence[Trajectory]
+) -> dict[str, Loop]:
+    """Simulate each stretch, all the joints together, under the values that the others gave."""
+    time, simulated, loops = time_end_to_end(runs), [], {}
+    robot = replace(robot, joints={name: robot.joints[name] for name in found})
     for fold in range(FOLDS if found else 0):
         values = {
             n: each.output.values(each.without_each_stretch[fold]) for n, each in found.items()
         }
-        simulated.append(list(map(replace(plant, values=values).simulated, driven)))
-    loops = {}
+        simulated.append([simulate(robot, replace(parameters, joints=values), run) for run in runs])
     for name, each in found.items():
         folds = [np.concatenate([run[name] for run in fold]) for fold in simulated]
-        positions = [
-            np.concatenate([getattr(run, key)[name] for run in runs])
-            for key in ("setpoint", "position")
-        ]
+        positions = [end_to_end(runs, signal, name) for signal in (SETPOINT, "position")]
         positions.append(np.choose(each.moves.edges.searchsorted(time), folds))
-        controller = {
-            key: p
-            for key, p in each.estimates().items()
-            if key in (*VALUES[:6], SETPOINT_DELAY, "rate_limit")
-        }
-        error = float(np.abs(positions[2] - positions[1]).mean())
-        loops[name] = Loop(controller, error, time, np.array(positions))
+        loops[name] = Loop(
+            each, float(np.abs(positions[2] - positions[1]).mean()), time, np.array(positions)
+        )
     return loops

@@ -54,7 +54,7 @@ class FlexibleObservers(JointObservers):
 
     def _inject(self, sweep: Sweep, motion: Motion, values: Numbers) -> None:
         motion.estimate = {**values, "inertia": 0.0}  # the measured motion has no acceleration
-        on_motor = self._injected.of(Role.OTHER).effort(motion, values)
+        on_motor = self._injected.of(Role.FRICTION, Role.OTHER).effort(motion, values)
         loads = np.empty((4, sweep.last - sweep.first, len(sweep.rows)))
         for row, effort in zip(loads, [on_motor, *expansion(motion.load)], strict=True):
             row[:] = effort

@@ -15,7 +15,7 @@ from ...paper.model import Observers, Ranges, Sweep, Values
 from ...paper.models.base import Setup
 from ..equation import Equation
 from ..term import Role
-from .rows import loads_in, mixed, others_in
+from .rows import ObserverRow
 
 SLOWEST, KNOTS_A_DECADE, KNOTS = 1e-4, 16, 113
 """The speeds at which friction is tabulated, where it is no straight line."""
@@ -41,10 +41,13 @@ class Friction:
 class JointObservers(Observers):
     """They follow the measured position. Only the terms that are present in `ranges` cost time."""
 
-    def __init__(self, setup: Setup, equation: Equation, ranges: Ranges) -> None:
+    def __init__(self, setup: Setup, equation: Equation, ranges: Ranges, row: ObserverRow) -> None:
+        self._row = row
         self._setup, self._equation = setup, equation.within(ranges)
-        self._friction = self._equation.of(Role.FRICTION)
-        self._injected = self._equation.of(Role.LOAD, Role.OTHER)
+        tabulated = [term for term in self._equation.of(Role.FRICTION).terms if not term.signals]
+        others = self._equation.of(Role.FRICTION, Role.LOAD, Role.OTHER).terms
+        self._friction = Equation(tabulated)
+        self._injected = Equation(term for term in others if term not in tabulated)
         names = [p.name for p in self._injected.parameters]
         shared = (name for name in ("inertia", "effort_scale", "link_share") if name in ranges)
         self._carried = list(dict.fromkeys([*names, *shared]))
@@ -52,7 +55,7 @@ class JointObservers(Observers):
         ones = {p.name: np.ones(1) for p in self._friction.parameters}
         self.is_curved = bool(np.abs(self._sampled(ones, _SPEEDS).curve).max() > 1e-6)
         lag = self._equation.longest_lag(ranges, setup.sample_time)
-        moving = bool(self._equation.of(Role.OTHER).terms)
+        moving = any(term.role is not Role.LOAD for term in self._injected.terms)
         self._span = max(round(DIFFERENCE_TIME / setup.sample_time), 1) * moving
         self.history = max(lag and lag + 1, self._span)
 
@@ -81,10 +84,9 @@ class JointObservers(Observers):
         """Steps the observers, whose `values` are columns, with the efforts along `motion`."""
 
     def _measured(self, rows: Matrix) -> Motion:
-        mixing = self._setup.mixing
         motion = Motion.of(rows[:, 1], self._rate(rows[:, 1]), 0.0)
-        motion.loads, others = loads_in(rows.T, mixing), others_in(rows.T, mixing)
-        motion.others = lambda drive: (self._rate(mixed(mixing[drive], others)), 0.0)
+        motion.loads, motion.signals = self._row.loads_in(rows), self._row.signals_in(rows)
+        motion.others = lambda drive: (self._rate(self._row.drive_in(rows, drive)), 0.0)
         return motion
 
     def _rate(self, position: Vector) -> Vector:

@@ -19,7 +19,7 @@ from ...paper.models.base import Setup
 from ..equation import Equation
 from ..term import Role
 from .joint import JointObservers, curve_at, delayed_effort
-from .rows import loads_in
+from .rows import ObserverRow
 
 # The rows of the coefficients, which go on with the friction's curve and the injected terms.
 (_KEEP_POSITIVE, _KEEP_NEGATIVE, _GAIN, _OFFSET, _FIRST, _SECOND, _HOLD, _L1, _L2, _K) = range(10)
@@ -36,8 +36,8 @@ def effort_gain(inertia: Vector, viscous: Vector, dt: float) -> Vector:
 
 
 class RigidObservers(JointObservers):
-    def __init__(self, setup: Setup, equation: Equation, ranges: Ranges) -> None:
-        super().__init__(setup, equation, ranges)
+    def __init__(self, setup: Setup, equation: Equation, ranges: Ranges, row: ObserverRow) -> None:
+        super().__init__(setup, equation, ranges, row)
         terms = self._injected.terms
         self._weights = [name for term in terms for name in term.linear]
         self.is_plain = (
@@ -89,7 +89,10 @@ class RigidObservers(JointObservers):
             super().run(sweep)
             return
         motion = Motion(sweep.rows[:, 1], 0.0, 0.0, 0.0, 0.0)
-        motion.loads = loads_in(sweep.rows.T, self._setup.mixing)
+        motion.loads, motion.signals = (
+            self._row.loads_in(sweep.rows),
+            self._row.signals_in(sweep.rows),
+        )
         columns = [column for term in self._injected.terms for column in term.regressor(motion, {})]
         columns += [motion.position] * (2 - len(columns))  # at a weight of zero
         _run(self._setup.sample_time, 0, True, False, np.array(columns), *sweep)

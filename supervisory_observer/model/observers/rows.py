@@ -1,29 +1,44 @@
-"""Where things stand in a row of a joint's data.
+"""The rows that a joint's observers step over, and how they come from a robot's samples.
 
-It begins with the effort, the position and the velocity. In an arm, the acceleration and the loads
-follow. The positions of any other joints come last.
+The observers get the links' effort from raw differences of the positions. It is linear in the
+accelerations, so they filter its noise just as they filter that of their own joint.
 """
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiled import Matrix
-
-FIRST_LOAD = 4
+from ...compiled import Matrix, Vector
 
 
-def other_channels(count: int) -> tuple[str, ...]:
-    return tuple(f"other_{index}_position" for index in range(count))
+@dataclass(frozen=True)
+class ObserverRow:
+    """Says what the columns of a row hold.
 
+    The joint's own `signals` come first, beginning with the effort, the position and the velocity.
+    Where there are `loads`, the acceleration and those follow. Last, for each of the coupled
+    `drives`, comes what other joints add to its position.
+    """
 
-def loads_in(columns: Matrix, mixing: Matrix) -> Matrix:
-    """`columns` has a row for each channel."""
-    return columns[FIRST_LOAD : len(columns) - mixing.shape[1]]
+    signals: Sequence[str]
+    loads: int
+    drives: int
 
+    @property
+    def acceleration(self) -> int:
+        """The column of the acceleration, where there are loads."""
+        return len(self.signals)
 
-def others_in(columns: Matrix, mixing: Matrix) -> Matrix:
-    return columns[len(columns) - mixing.shape[1] :]
+    def loads_in(self, rows: Matrix) -> Matrix:
+        """Return `[load, sample]`."""
+        return rows.T[len(self.signals) + 1 :][: self.loads]
 
+    def drive_in(self, rows: Matrix, drive: int) -> Vector:
+        """Return what other joints add to the position of a coupled drive."""
+        return rows[:, drive - self.drives]
 
-def mixed(ratios: Matrix, others: Matrix) -> Matrix:
-    """A joint of which nothing is known stands still."""
-    return ratios @ np.where(np.isfinite(others), others, 0.0)
+    def signals_in(self, rows: Matrix) -> dict[str, Vector]:
+        """Return the further signals that the rows have throughout."""
+        further = zip(self.signals[3:], rows.T[3:], strict=False)
+        return {name: values for name, values in further if np.isfinite(values).all()}

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from ...compiled import Vector, kernel
+from ...compiled import Vector, helper, kernel
 from ...data.motion import Motion, Numbers, Signal
 from ..needs import REVERSALS
 from ..term import DISTANCE, EFFORT, Role, Term, magnitude, shape
@@ -15,14 +15,20 @@ def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
     return [_bristle(moves) - motion.direction]
 
 
+@helper
+def bristle_after(state: float, move: float) -> float:
+    """Return Dahl's state, from -1 to 1, after a move of so many presliding distances."""
+    goal = math.copysign(1.0, move)
+    return goal + (state - goal) * math.exp(-min(abs(move), 25.0))
+
+
 @kernel
 def _bristle(moves: Vector) -> Vector:
-    """Dahl's state, from -1 to 1, halfway through each move."""
+    """Return the state halfway through each move."""
     states, state = np.empty(len(moves)), 0.0
     for k in range(len(moves)):
-        goal, left = math.copysign(1.0, moves[k]), math.exp(-min(abs(moves[k]), 50.0) / 2)
-        states[k] = goal + (state - goal) * left
-        state = goal + (states[k] - goal) * left
+        states[k] = bristle_after(state, moves[k] / 2)
+        state = bristle_after(states[k], moves[k] / 2)
     return states
 
 

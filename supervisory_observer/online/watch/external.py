@@ -1,10 +1,8 @@
 """The effort from outside, and the band within which the model's own errors may explain it.
 
-    external = the model's effort - the measured effort
-    band     = hypot(SPREAD deviation, LEAST peak effort) + friction in doubt
-    deviation^2 = ANOTHER_RUN^2 (held-out deviation^2 + J covariance J^T)
-
-Both efforts go through one filter. So few rows hold no past, so terms are taken as settled.
+external = the model's effort - the measured effort
+band     = hypot(SPREAD deviation, LEAST peak effort) + friction in doubt
+deviation^2 = ANOTHER_RUN^2 (held-out deviation^2 + J covariance J^T)
 """
 
 import math
@@ -13,15 +11,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...compiled import Matrix, Vector
+from ...compiled import Mask, Matrix, Vector
+from ...data.error import CUTOFF, MOVING
 from ...data.motion import Motion
-from ...data.signals.error import CUTOFF, MOVING
-from ...data.signals.filters import low_pass, taps_of
-from ...model.joint_model import JointModel
+from ...data.signals.filters import low_pass
+from ...data.trajectory import Channel
+from ...diagnosis.findings import Evidence
+from ...model.components import Components
+from ...model.coupling import COUPLINGS
+from ...model.dynamics import Dynamics, differentiated
+from ...model.parameters import Parameters
+from ...model.robot import Robot
 from ...model.term import Role
 from ...results.expected_error import ANOTHER_RUN
-from ...results.fitted import FittedJoint
 from ...results.results import StoredResults
+from ..residual import LiveResidual
 
 SMOOTHING = 0.04
 """Each of three moving averages, in s."""
@@ -33,7 +37,7 @@ LEAST = 0.05
 """The narrowest band, over the peak effort. Vibration and jolts show no less on real robots."""
 ASSUMED_ERROR = 0.03
 """Of the peak effort, for a model whose results give none."""
-SIGNS = np.array([1.0, -1.0, 0.0])
+SIGNS = np.array([[1.0], [-1.0], [0.0]])
 """The model is evaluated thrice: with friction forwards, with it backwards, and at rest."""
 
 
@@ -48,145 +52,114 @@ class Reading:
     """The model's friction, its load and the rest. None where friction is in doubt."""
 
 
-def as_settled(results: StoredResults, name: str) -> FittedJoint:
-    """The stored joint, whose deviation takes in what a reading misses of a link that swings or
-    rattles. That is measured on the stored motion."""
-    joint, equation = results.fitted[name], results.dynamics.equation_of(name)
-    values, misses = results.dynamics.joints[name].values, [np.zeros(1)]
+def unsettled_deviation(results: StoredResults, name: str) -> float:
+    """Return what a reading misses of a link that swings or rattles, as a root mean square over the
+    stored motion."""
+    part, misses = results.robot.part_with(name), [np.zeros(1)]
+    values = results.joint_values(name)
+    equation = part.joint_model.rigid_equation.at(values)
     swinging = equation.of(Role.TRANSMISSION)
-    for stretch in results.motion_of(name) if swinging.terms else ():
-        motion = results.dynamics.over(stretch, [name])[0][name]
+    for stretch in results.motion.get(name, ()) if swinging.terms else ():
+        motion = (
+            Dynamics(part, differentiated(stretch, part.coordinates))
+            .at(name, results.values)
+            .motion
+        )
         whole, settled = (
-            swinging.effort(
-                equation.inform(replace(motion, step=step, expanded=None), values), values
-            )
+            swinging.effort(equation.inform(replace(motion, step=step), values), values)
             for step in (motion.step, None)
         )
-        misses.append(low_pass(whole - settled, CUTOFF, motion.step or 1.0))
-    missed = math.sqrt(np.mean(np.concatenate(misses) ** 2))
-    return replace(joint, deviation=math.hypot(joint.deviation, missed))
-
-
-class Smoother:
-    """Weights that give a learner's newest rows at one instant, `age` steps before the last."""
-
-    def __init__(self, step: float, lags: Sequence[float]) -> None:
-        taps = taps_of(max(round(SMOOTHING / step), 2))
-        shifts = [lag / step + 0.5 for lag in lags]  # an effort holds until the next row
-        ahead, behind = (
-            max(math.ceil(way * max(shifts, key=way.__mul__)), 1) for way in (-1.0, 1.0)
-        )
-        self.rows, self.age = behind + len(taps) + ahead, ahead + (len(taps) - 1) / 2
-
-        def weights(shift: float) -> Vector:
-            places = np.arange(self.rows) - behind + shift
-            return np.asarray(np.interp(places, np.arange(-1, len(taps) + 1), np.pad(taps, 1)))
-
-        before, here, after = weights(1), weights(0), weights(-1)
-        self.motion = np.array(
-            [here, (after - before) / (2 * step), (after - 2 * here + before) / step**2]
-        )
-        self.efforts = np.array([weights(shift) for shift in shifts])
+        misses.append(low_pass(whole - settled, CUTOFF, stretch.step))
+    return math.sqrt(np.mean(np.concatenate(misses) ** 2))
 
 
 class ExternalEffort:
-    """Of the joints of one learner, whose rows have the `channels`."""
+    """Reads the external efforts on one part of a robot from rows that have these `channels`."""
 
     def __init__(
-        self, joints: Mapping[str, FittedJoint], channels: Sequence[tuple[str, str]], step: float
+        self,
+        robot: Robot,
+        parameters: Parameters,
+        evidence: Mapping[str, Evidence],
+        channels: Sequence[Channel],
     ) -> None:
-        self._names = [joint for joint, channel in channels if channel == "position"]
-        self._positions = [channels.index((name, "position")) for name in self._names]
-        self._efforts = [channels.index((name, "effort")) for name in joints]
-        self.joints = {name: _Joint(joint, self._names) for name, joint in joints.items()}
-        self.arm = next(iter(joints.values())).robot.arm
-        self.smoother = Smoother(step, [joint.lag for joint in self.joints.values()])
-        self.state = np.zeros((3, len(self._names)))
-        """Every joint's position, velocity and acceleration at the last reading."""
+        self._robot, self._parameters, self._names = robot, parameters, list(robot.joints)
+        self._residual = LiveResidual(robot, parameters, channels, SMOOTHING)
+        self.smoother, values = self._residual.smoother, self._residual.dynamics.values
+        self.state = np.zeros((3, len(robot.coordinates)))
+        """The position, velocity and acceleration of each coordinate at the last reading."""
+        own = [evidence[name] for name in self._names]
+        self._deviation = np.array([each.deviation for each in own])
+        self._top_speed = np.array(
+            [max(map(abs, each.ranges.get("velocity", (0.0,)))) for each in own]
+        )
+        self._presliding = np.where(values["presliding"], 3 * values["presliding_distance"], 0.0)
+        self._reversed_at = np.full(len(own), np.inf)
+        self._variance, self._doubt, self._peak = np.zeros((3, len(own)))
 
     def __call__(self, rows: Matrix) -> dict[str, Reading]:
-        """Without the joints whose data is missing."""
-        rows, smoother = rows[-self.smoother.rows :], self.smoother
-        self.state = state = np.nan_to_num(smoother.motion @ rows[:, self._positions])
-        efforts = np.sum(smoother.efforts * rows[:, self._efforts].T, axis=1).tolist()
-        loads = np.empty((len(self._names), 0, 3))
-        if self.arm:
-            moving, held = self.arm.loads_at(state), self.arm.loads_at(state * [[1], [0], [0]])
-            loads = np.stack([moving, moving, held], axis=-1)
-        return {
-            name: joint.reading(effort, state, loads[joint.slot])
-            for (name, joint), effort in zip(self.joints.items(), efforts, strict=True)
-            if math.isfinite(effort)
-        }
-
-    def reckon(self, name: str) -> float:
-        """Brings the parameters' part of a joint's band up to date, and returns the whole band.
-        That takes as long as many readings."""
-        return self.joints[name].reckon(self.state)
-
-
-class _Joint:
-    def __init__(self, fitted: FittedJoint, names: Sequence[str]) -> None:
-        model = fitted.robot.model
-        assert isinstance(model, JointModel)
-        self._fitted, self._names, self.slot = fitted, names, names.index(fitted.name)
-        self._values = dict(fitted.values) | model.as_rigid(fitted.values)
-        self._equation = model.rigid_equation.at(self._values)
-        self.lag = sum(self._values[lag.sizes[0]] for lag in self._equation.lags)
-        drives = fitted.robot.drives.get(fitted.name, ())
-        self._ratios = [np.array([drive.get(name, 0.0) for name in names]) for drive in drives]
-        self._top_speed = max(map(abs, fitted.ranges.get("velocity", (0.0,))))
-        slides = self._values.get("presliding")
-        self._presliding = 3 * self._values["presliding_distance"] if slides else 0.0
-        self._reversed_at = math.inf
-        self._variance = self._doubt = self._peak = 0.0
-
-    def reading(self, effort: float, state: Matrix, loads: Matrix) -> Reading:
-        position, velocity, acceleration = state[:, self.slot].tolist()
-        self._top_speed = max(self._top_speed, abs(velocity))
-        if self._is_reversing(velocity, acceleration):
-            self._reversed_at = position
-        elif abs(position - self._reversed_at) > self._presliding:
-            self._reversed_at = math.inf
-        sure, way = math.isinf(self._reversed_at), math.copysign(1.0, velocity)
-        turning = SIGNS * way if sure else SIGNS**2
-        velocities, motion_on = turning * velocity, SIGNS**2
-        motion = Motion(
-            position, velocities, motion_on * acceleration, SIGNS, abs(velocities), loads=loads
+        """Return a reading of each joint whose effort is not missing."""
+        dynamics = self._residual.dynamics
+        self.state, efforts, signals = self._residual.smoothed(rows)
+        position, velocity, acceleration = self.state[:, : len(self._names)]
+        self._top_speed = np.maximum(self._top_speed, np.abs(velocity))
+        self._reversed_at[np.abs(position - self._reversed_at) > self._presliding] = np.inf
+        self._reversed_at = np.where(
+            self._is_reversing(velocity, acceleration), position, self._reversed_at
         )
-        motion.others = lambda drive: (
-            turning * (self._ratios[drive] @ state[1]),
-            motion_on * (self._ratios[drive] @ state[2]),
+        sure, way = np.isinf(self._reversed_at), np.copysign(1.0, velocity)
+        motion = dynamics.motion(
+            np.stack([self.state, self.state, self.state * [[1], [0], [0]]], axis=1)
         )
-        total = self._equation.effort(self._equation.inform(motion, self._values), self._values)
-        forwards, backwards, load = total.tolist()
+        turning, others = np.where(sure, SIGNS * way, 1.0), motion.others
+        motion.velocity, motion.direction, motion.signals = (
+            turning * motion.velocity,
+            SIGNS,
+            signals,
+        )
+        motion.others = lambda drive: (turning * others(drive)[0], others(drive)[1])
+        forwards, backwards, load = dynamics.inverse_dynamics(motion) + 0 * motion.velocity
         mean, friction = (forwards + backwards) / 2, way * (forwards - backwards) / 2
         predicted = mean + friction * sure
-        self._doubt = abs(friction) * (not sure) + self._of_reversing_drives(state)
-        self._peak = max(self._peak, abs(predicted))
-        parts = None if self._doubt else (friction, load, mean - load)
-        return Reading(predicted - effort * self._values["effort_scale"], self._band(), parts)
-
-    def reckon(self, state: Matrix) -> float:
-        if self._fitted.covariance.keys:
-            motions = {n: Motion.of(*state[:, k, None]) for k, n in enumerate(self._names)}
-            whole = self._fitted.along(motions).whole()
-            self._variance = float(self._fitted.variance_of(whole)[0])
-        return self._band()
-
-    def _band(self) -> float:
-        deviation = self._fitted.deviation
-        deviation = ASSUMED_ERROR * self._peak if math.isnan(deviation) else deviation
-        deviation = ANOTHER_RUN * math.sqrt(deviation**2 + self._variance)
-        return math.hypot(SPREAD * deviation, LEAST * self._peak) + self._doubt
-
-    def _is_reversing(self, velocity: float, acceleration: float) -> bool:
-        return abs(velocity) <= MOVING * self._top_speed + REVERSAL * abs(acceleration)
-
-    def _of_reversing_drives(self, state: Matrix) -> float:
-        """Their friction is in the prediction one way, and may act the other."""
-        return sum(
-            2 * self._values.get(f"coupling_{number}_coulomb", 0.0)
-            for number, ratios in enumerate(self._ratios, 1)
-            if ratios.any() and self._is_reversing(*(state[1:] @ ratios + state[1:, self.slot]))
+        self._doubt = np.abs(friction) * ~sure
+        # A coupled drive's friction is in the prediction one way, and may act the other.
+        for drive, term in enumerate(COUPLINGS):
+            if term in dynamics.equation.terms:
+                speed, change = others(drive)[:, 0]
+                reverses = self._is_reversing(velocity + speed, acceleration + change)
+                self._doubt += 2 * dynamics.values[f"{term.name}_coulomb"] * reverses
+        self._peak = np.maximum(self._peak, np.abs(predicted))
+        table = np.array(
+            [predicted - efforts, self._bands(), self._doubt, friction, load, mean - load]
         )
+        return {
+            name: Reading(external, band, None if doubt else tuple(parts))
+            for name, (external, band, doubt, *parts) in zip(
+                self._names, table.T.tolist(), strict=True
+            )
+            if math.isfinite(external)
+        }
+
+    def refresh_band(self, name: str) -> float:
+        """Bring the parameters' part of a joint's band up to date, and return the whole band. That
+        takes as long as many readings."""
+        slot = self._names.index(name)
+        if self._parameters.has_covariance(name):
+            motions = {
+                n: Motion.of(*self.state[:, k, None]) for k, n in enumerate(self._robot.coordinates)
+            }
+            whole = Components(Dynamics(self._robot, motions), self._parameters, name).whole()
+            self._variance[slot] = whole.variance(self._parameters)[0]
+        return float(self._bands()[slot])
+
+    def _bands(self) -> Vector:
+        deviation = np.where(np.isnan(self._deviation), ASSUMED_ERROR * self._peak, self._deviation)
+        deviation = ANOTHER_RUN * np.sqrt(deviation**2 + self._variance)
+        bands: Vector = np.hypot(SPREAD * deviation, LEAST * self._peak) + self._doubt
+        return bands
+
+    def _is_reversing(self, velocity: Vector, acceleration: Vector) -> Mask:
+        reversing: Mask = np.less_equal(
+            np.abs(velocity), MOVING * self._top_speed + REVERSAL * np.abs(acceleration)
+        )
+        return reversing

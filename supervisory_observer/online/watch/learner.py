@@ -1,6 +1,7 @@
 """A learner that starts from a stored model, and learns nothing from a push."""
 
 import collections
+import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -9,20 +10,17 @@ import numpy as np
 
 from ...compiled import Matrix
 from ...config.schema import Config
-from ...data.signals.error import ranges_of
+from ...data.trajectory import Channel
 from ...diagnosis.findings import Findings, JointFindings
 from ...diagnosis.verdict import doubted
-from ...fit.inputs import ARM, Belief, Key
-from ...fit.joint import EffortOutput
-from ...fit.robot import link_keys
-from ...results.covariance import Covariance
+from ...model.parameters import Parameters
+from ...model.robot import Robot
 from ...results.expected_error import ANOTHER_RUN
-from ...results.fitted import FittedJoint
 from ...results.results import StoredResults
 from ..learner import Learner
 from .contacts import Phase
-from .external import ExternalEffort, as_settled
-from .start import findings_of
+from .external import ExternalEffort, unsettled_deviation
+from .start import stored_findings
 
 HELD_BACK = 1.0
 """Rows wait so long before they are learnt, as a push begins before it is noticed. In s."""
@@ -31,23 +29,27 @@ RIPE = 32
 
 
 class GuardedLearner(Learner):
+    """Holds rows back until it is sure that no contact disturbed them."""
+
     def __init__(
         self,
         results: StoredResults,
         config: Config,
-        joints: Sequence[str],
+        robot: Robot,
+        channels: Sequence[Channel],
         executor: Executor | None,
     ) -> None:
-        super().__init__(config, joints, executor)
+        super().__init__(config, robot, channels, executor)
         self.learning, self._step = config.learn, config.sample_time
-        self.findings = findings_of(results, self.findings)
-        self.fitted = {name: as_settled(results, name) for name in joints}
-        self.stored = self.external = ExternalEffort(self.fitted, self.channels.names, self._step)
+        self.findings = stored_findings(results, robot, self.findings)
+        self._unsettled = {name: unsettled_deviation(results, name) for name in robot.joints}
+        self.stored = self.external = self._external()
         """By the model that it started from, and by the one that it has now."""
-        belief = _belief(list(self.fitted.values()))
-        self.prior = replace(self.prior, belief=belief, start=belief.mean)
-        self.recent = np.empty((0, len(self.channels.names)))
-        """The newest rows since the last break."""
+        known = self.findings.parameters
+        start = {key: known[key] for key in known.estimated}
+        self.prior = replace(
+            self.prior, belief=replace(known, root=ANOTHER_RUN * known.root), start=start
+        )
         self.is_relearning = False
         self._phase: Phase = "calm"
         self._held: collections.deque[Matrix | None] = collections.deque()
@@ -55,14 +57,11 @@ class GuardedLearner(Learner):
         self._held_rows = 0
 
     def add(self, rows: Matrix) -> None:
-        most = max(self.stored.smoother.rows, self.external.smoother.rows)
-        self.recent = np.concatenate([self.recent, rows])[-most:]
         if self.learning:
             self._held.append(rows)
             self._held_rows += len(rows)
 
     def interrupt(self) -> None:
-        self.recent = self.recent[:0]
         if self.learning and (not self._held or self._held[-1] is not None):
             self._held.append(None)
 
@@ -81,10 +80,10 @@ class GuardedLearner(Learner):
             self.buffer.forget_before(self.buffer.seen + 1)
             self._schedule.note_change()
             self.prior, self.is_relearning = replace(self.prior, belief=None), True
-            self.live, self._phase = False, "calm"  # so that one fit takes all that has waited
+            self._is_paused, self._phase = True, "calm"  # so that one fit takes all that has waited
             self._release(max(self._held_rows - round(HELD_BACK / self._step), 0), learn=False)
             self._release(0)
-            self.live = True
+            self._is_paused = False
         elif self._phase == "calm" and before == "disturbed":
             self._drop_held()
         elif self._phase == "calm":
@@ -118,43 +117,39 @@ class GuardedLearner(Learner):
         moved = {n: joint for n, joint in findings.joints.items() if n in fit.held_out}
         if any(before[n].verdict.usable and not j.verdict.usable for n, j in moved.items()):
             return
-        if not self.is_relearning:
-            moved = {name: _no_surer(joint, before[name]) for name, joint in moved.items()}
-        super()._take_up(replace(findings, joints={**before, **moved}), valuable)
-        robot, covariance = (
-            replace(self.robot, arm=findings.arm or self.robot.arm),
-            Covariance.of(fit),
+        moved = {n: _no_surer(joint, before[n], self.is_relearning) for n, joint in moved.items()}
+        new, old = findings.parameters, self.findings.parameters
+        carried = {key.name: new[key] for key in new.estimated if key.kind == "payload"}
+        idle = {name: {**old.joints[name], **carried} for name in before if name not in moved}
+        kept = old.marginal(
+            {key for key in old.estimated if key.kind == "joint" and key.owner in idle}
         )
-        self.fitted = {name: replace(own, robot=robot) for name, own in self.fitted.items()}
-        for output in fit.problem.outputs:
-            if isinstance(output, EffortOutput) and (name := output.owner) in moved:
-                deviation = float(
-                    np.fmax(fit.held_out[name].deviation, self.fitted[name].deviation)
-                )
-                values = {**self.fitted[name].values, **moved[name].values}
-                ranges = ranges_of(output.frames.motion)
-                self.fitted[name] = FittedJoint(robot, name, values, covariance, deviation, ranges)
-        self.external = ExternalEffort(self.fitted, self.channels.names, self._step)
-        self.is_relearning = False
+        parameters = Parameters.joined([new, replace(kept, joints=idle, bodies={})])
+        super()._take_up(
+            replace(findings, parameters=parameters, joints={**before, **moved}), valuable
+        )
+        self.external, self.is_relearning = self._external(), False
+
+    def _external(self) -> ExternalEffort:
+        evidence = {
+            name: replace(
+                own.evidence, deviation=math.hypot(own.evidence.deviation, self._unsettled[name])
+            )
+            for name, own in self.findings.joints.items()
+        }
+        return ExternalEffort(self.robot, self.findings.parameters, evidence, self.channels)
 
 
-def _no_surer(found: JointFindings, before: JointFindings) -> JointFindings:
-    """Data without its contacts flatters a fit. So a poor one stays poor, and no error falls."""
+def _no_surer(found: JointFindings, before: JointFindings, has_changed: bool) -> JointFindings:
+    """Return the new findings on a joint. Data without its contacts flatters a fit, so its
+    deviation does not fall. Unless the robot `has_changed`, nor does its error, and a poor fit
+    stays poor."""
+    deviation = float(np.fmax(found.evidence.deviation, before.evidence.deviation))
+    found = replace(found, evidence=replace(found.evidence, deviation=deviation))
+    if has_changed:
+        return found
     errors = found.verdict.held_out_error or 0.0, before.verdict.held_out_error or 0.0
     verdict = replace(found.verdict, held_out_error=max(errors) or None)
     if before.verdict.status == "poor_fit":
         verdict = doubted(verdict, "poor_fit", before.verdict.advice)
     return replace(found, verdict=verdict)
-
-
-def _belief(joints: Sequence[FittedJoint]) -> Belief:
-    """The joints share one covariance, or have none."""
-    known = max((joint.covariance for joint in joints), key=lambda each: len(each.keys))
-    values: dict[Key, float] = {}
-    for joint in joints:
-        values |= {(o, name): x for name, x in joint.values.items() for o in (joint.name, ARM)}
-        if arm := joint.robot.arm:
-            values |= zip(link_keys(arm.links), arm.bodies.ravel().tolist(), strict=True)
-    kept = [k for k, key in enumerate(known.keys) if key in values]
-    root = ANOTHER_RUN * known.root[kept]
-    return Belief({known.keys[k]: values[known.keys[k]] for k in kept}, root @ root.T)

@@ -6,84 +6,103 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...config.loading import validate
-from ...config.schema import PAYLOAD, JointOverrides
-from ...diagnosis.findings import Findings
+from ...config.schema import PAYLOAD
+from ...diagnosis.findings import Findings, JointFindings
 from ...errors import ConfigError, SupervisoryObserverError
-from ...model.configured import model_of
-from ...model.coupling import COUPLINGS
+from ...model.configured import configured_robot
 from ...model.loads import CARRIED
+from ...model.robot import Robot
 from ...model.term import EFFORT
-from ...model.transmission import drives_of
 from ...paper.estimate import Verdict
 from ...paper.model import Layout
-from ...results.document import load_document
-from ...results.reading import link_estimate_of, settings_of
-from ...results.results import StoredResults, undamaged
+from ...results.reader import read_results
+from ...results.results import StoredResults
 
 WIDE = 30.0
 """The bounds of a parameter, over the far end of its interval."""
+UNKNOWN = 1e3
+"""The size that is allowed for a value which the model lacks, in SI units."""
 
 
 def read_model(path: Path) -> StoredResults:
+    """Return the results in a `model_file`."""
     try:
-        results = StoredResults(load_document(path))
-        if "model" not in results.document:
+        results = read_results(path)
+        if not results.holds_model:
             raise ConfigError(
                 f"{path} holds no joint's model, as results of release 0.1 do not. Identify again."
             )
-        results.fitted  # noqa: B018  (which refuses a damaged model)
+        results.robot  # noqa: B018  (which refuses results that cannot predict)
     except SupervisoryObserverError as error:
         raise ConfigError(f"model_file: {error}") from error
     return results
 
 
 def with_model(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted settings, laid over those that their `model_file` implies."""
+    """Return dotted settings, laid over those that their `model_file` implies."""
     if not given.get("model_file") or not isinstance(given["model_file"], str | Path):
         return dict(given)
-    results = read_model(Path(given["model_file"]).expanduser())
-    with undamaged():
-        implied = _implied(results)
-    return implied | dict(given)
+    return _implied(read_model(Path(given["model_file"]).expanduser())) | dict(given)
 
 
-def findings_of(results: StoredResults, blank: Findings) -> Findings:
-    """The stored model, in place of the findings of a learner that has had no data."""
-    joints = {}
+def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Findings:
+    """Return the stored model of one part, in place of the findings of a learner without data."""
+    joints, values = {}, {}
     for name, joint in blank.joints.items():
-        stored, values = results.estimates[name], results.fitted[name].values
+        stored = results.estimates[name]
         verdict = Verdict(**{k: v for k, v in vars(stored).items() if k not in ("steps", "state")})
-        values = {key: values.get(key, value) for key, value in joint.values.items()}
-        points = joint.samples.points.copy()
-        points[0] = [values[key] for key in joint.samples.names]
-        samples = replace(joint.samples, points=points)
-        joints[name] = replace(joint, verdict=verdict, values=values, samples=samples)
-    links = link_estimate_of(results.document)
-    return Findings(None, joints, results.dynamics.arm, links, results.estimates.get(PAYLOAD))
+        values[name] = {**blank.parameters.joints[name], **results.values.joints[name]}
+        points = np.array([[values[name].get(key, np.nan) for key in joint.samples.names]])
+        evidence = replace(results.evidence[name], logs=())
+        joints[name] = JointFindings(verdict, replace(joint.samples, points=points), evidence)
+    known = results.values.marginal(robot.own_keys(results.values.estimated))
+    bodies = {name: own for name, own in known.bodies.items() if name in robot.links.names}
+    links = results.link_estimate and results.link_estimate.within(robot.links.names)
+    payload = results.estimates.get(PAYLOAD) if robot.payload_link else None
+    return Findings(None, replace(known, joints=values, bodies=bodies), joints, links, payload)
 
 
 def _implied(results: StoredResults) -> dict[str, Any]:
-    model, joints = results.document["model"], results.joints
-    settings = settings_of(model, joints) | {"terms": "auto"}
-    settings |= {key: model[key] for key in ("effort_unit", "measured") if key in model}
-    settings |= {"links": "estimated"} if "bodies" in model else {}
-    stored = {name: joint.drives for name, joint in results.dynamics.joints.items()}
-    searched = drives_of(validate(settings, Path()))
+    robot, sensor = results.robot, results.robot.sensors[results.joints[0]]
+    settings: dict[str, Any] = {
+        "model": robot.model_name,
+        "sample_time": robot.sample_time,
+        "terms": "auto",
+    }
+    settings |= {
+        "joints": list(robot.joints),
+        "effort_unit": robot.effort_unit,
+        "measured": sensor.measured,
+    }
+    if robot.urdf:
+        settings |= {
+            "robot_description": robot.urdf.data.decode(),
+            "payload.link": robot.payload_link,
+        }
+        settings |= {"gravity": robot.gravity, "gravity_compensated": robot.gravity_compensated}
+        settings |= {"links": "estimated"} if results.values.bodies else {}
+    for name, joint in robot.joints.items():
+        sensor = robot.sensors[name]
+        own = {
+            key: getattr(sensor, key) for key in ("effort_scale", "position_scale", "effort_wrap")
+        }
+        own |= {key: getattr(joint, key) for key in ("prismatic", "reversed", "zero_offset")}
+        own |= {"limit": sensor.effort_limit}
+        if law := sensor.controller:
+            own |= {"kp": law.kp, "kd": law.kd, "rate_limit": law.rate_limit}
+            settings["control.delay"] = law.delay
+        settings |= {f"joint.{name}.{key}": value for key, value in own.items() if value}
+    stored = {name: joint.drives for name, joint in robot.joints.items()}
+    searched = configured_robot(validate(settings, Path())).joints
     for name, drives in stored.items():
-        usual = searched.get(name, [{}] * len(COUPLINGS))
-        if any(drive and drive != other for drive, other in zip(drives, usual, strict=True)):
+        usual = [*searched[name].drives, *[{}] * len(drives)]
+        if any(drive and drive != other for drive, other in zip(drives, usual, strict=False)):
             settings |= _coupling(stored)
-    layout = model_of(validate(settings, Path())).layout
-    for name in joints:
-        if scale := model["joints"][name].get("position_scale"):
-            settings[f"joint.{name}.position_scale"] = scale
-        for key, value in model["joints"][name].get("control", {}).items():
-            is_own = key in JointOverrides.model_fields
-            settings |= (
-                {f"joint.{name}.{key}" if is_own else f"control.{key}": value} if value else {}
-            )
-        ranges = _ranges(layout, results.estimates[name], results.fitted[name].values)
+    for name in robot.joints:
+        ranges = _ranges(robot.layout, results.estimates[name], results.joint_values(name))
         settings |= {f"joint.{name}.{key}": value for key, value in ranges.items()}
     return settings
 
@@ -103,7 +122,9 @@ def _coupling(drives: Mapping[str, Any]) -> dict[str, list[float]]:
 def _ranges(layout: Layout, estimate: Verdict, values: Mapping[str, float]) -> dict[str, Any]:
     """The sizes of its terms may be learnt further. Their shapes and its lags stay."""
     sizes = {
-        name: max(filter(math.isfinite, map(abs, (p.value, p.lower, p.upper))))
+        name: UNKNOWN
+        if math.isnan(p.value)
+        else max(filter(math.isfinite, map(abs, (p.value, p.lower, p.upper))))
         for name, p in estimate.parameters.items()
     }
     efforts = [sizes.get(p.name, 0.0) for p in layout.parameters if p.unit == EFFORT]
@@ -113,7 +134,9 @@ def _ranges(layout: Layout, estimate: Verdict, values: Mapping[str, float]) -> d
         if p.passing or p.name in CARRIED.linear:
             continue
         if p.linear and p.name in sizes and size:
-            lower = min(values[p.name], 1e-6 * size) if p.positive else max(-size, p.minimum)
+            lower = (
+                min(values[p.name] or 1e-6, 1e-6 * size) if p.positive else max(-size, p.minimum)
+            )
             ranges[f"bounds.{p.name}"] = [lower, min(size, p.maximum)]
         elif values[p.name] != p.default and math.isfinite(values[p.name]):
             ranges[f"known.{p.name}"] = values[p.name]

@@ -9,16 +9,18 @@ from dataclasses import replace
 from ...config.schema import Config
 from ...data.batch import Batch
 from ...errors import ConfigError, choices
+from ...results.assembly import ExaminedPart
 from ...results.comparison import Change
-from .. import Tracker
 from ..pacer import Pacer
+from ..part import LivePart
+from ..tracker import Tracker
 from . import wear
 from .contacts import PERIOD, Contact, Contacts
 from .external import Reading
 from .learner import GuardedLearner
 from .start import read_model
 
-RECKONING = 10
+REFRESH = 10
 """At every so many readings, one joint's band is brought up to date, each in its turn."""
 
 
@@ -28,7 +30,8 @@ def check_needs_of_a_model(config: Config) -> None:
             raise ConfigError(f"{key}: it needs model_file.")
 
 
-def tracker_of(config: Config, executor: Executor | None = None) -> Tracker:
+def create_tracker(config: Config, executor: Executor | None = None) -> Tracker:
+    """Return the tracker of a configuration, which watches for contacts if there is a model."""
     check_needs_of_a_model(config)
     return (Watch if config.model_file else Tracker)(config, executor)
 
@@ -38,7 +41,7 @@ class Watch(Tracker):
 
     def __init__(self, config: Config, executor: Executor | None = None) -> None:
         assert config.model_file
-        self.results = results = read_model(config.model_file.expanduser())
+        self.stored = results = read_model(config.model_file.expanduser())
         if config.sampling.policy != "adaptive":
             raise ConfigError("sampling.policy: model_file goes with adaptive.")
         if config.resume:
@@ -46,8 +49,9 @@ class Watch(Tracker):
         for name in (name for name in config.joints if name not in results.joints):
             raise ConfigError(f"joints: the model has no '{name}'. {choices(name, results.joints)}")
         super().__init__(config, executor, functools.partial(GuardedLearner, results))
-        self.stored = results.document["model"]
-        self.guarded = [each for each in self.learners if isinstance(each, GuardedLearner)]
+        self.guarded = {p: p.learner for p in self.parts if isinstance(p.learner, GuardedLearner)}
+        for part, learner in self.guarded.items():
+            part.recent_rows = learner.stored.smoother.rows
         self.readings: dict[str, Reading] = {}
         self.read_at = 0
         """The instant that the readings are of, in ns. The filter puts it before `stamp`."""
@@ -60,12 +64,31 @@ class Watch(Tracker):
         self._turns = collections.deque(self.tracks)
 
     def set_learning(self, learning: bool) -> None:
-        for learner in self.guarded:
+        for learner in self.guarded.values():
             learner.set_learning(learning)
+
+    def examined(self) -> list[ExaminedPart]:
+        """A part that has not been fitted anew keeps the motion behind its stored model."""
+        return [
+            part
+            if part.findings.fit
+            else replace(part, motion=self.stored.motion.get(next(iter(part.robot.joints)), ()))
+            for part in super().examined()
+        ]
+
+    def positions(self) -> dict[str, float]:
+        """Return each joint's position at the last reading."""
+        return {
+            name: position
+            for part, learner in self.guarded.items()
+            for name, position in zip(
+                part.robot.coordinates, learner.external.state[0].tolist(), strict=True
+            )
+        }
 
     def wear_of(self, joint: str) -> dict[str, Change]:
         """A model that is not usable shows no change for sure."""
-        sound = self.results.estimates[joint].usable
+        sound = self.stored.estimates[joint].usable
         changes = self._wear[joint].changes()
         return {key: replace(c, changed=c.changed and sound) for key, c in changes.items()}
 
@@ -77,40 +100,46 @@ class Watch(Tracker):
 
     def _look(self) -> None:
         self._count += 1
-        self._turns.rotate(self._count % RECKONING == 0)
+        self._turns.rotate(self._count % REFRESH == 0)
         readings = dict[str, Reading]()
-        fresh = [each for each in self.guarded if self._is_fresh(each)]
-        for learner in fresh:
-            readings |= self._readings_of(learner)
-        age = max((each.external.smoother.age + 1 for each in fresh), default=0.0)
+        fresh = [part for part in self.guarded if self._is_fresh(part)]
+        for part in fresh:
+            readings |= self._readings_of(part)
         self.readings = readings
-        self.read_at = max(self.stamp - round(1e9 * age * self.config.sample_time), 0)
+        delays = {
+            part: self.guarded[part].external.smoother.age * part.stream.step for part in fresh
+        }
+        self.read_at = max(
+            min((p.recent_stamp - round(1e9 * x) for p, x in delays.items()), default=self.stamp), 0
+        )
         usable = {n: r for n, r in readings.items() if self.tracks[n].policy.verdict().usable}
         news = self.contacts.update(self.stamp, usable)
         self.listener(news)
-        for learner in self.guarded:
-            self._follow(learner, learner in fresh)
+        for part in self.guarded:
+            self._follow(part, part in fresh)
 
-    def _is_fresh(self, learner: GuardedLearner) -> bool:
-        track = self.tracks[next(iter(learner.fitted))]
-        rows = max(learner.stored.smoother.rows, learner.external.smoother.rows)
-        return len(learner.recent) >= rows and abs(self.stamp - track.stamp) < 1e9 * track.max_gap
+    def _is_fresh(self, part: LivePart) -> bool:
+        part.recent_rows = max(part.recent_rows, self.guarded[part].external.smoother.rows)
+        is_current = abs(self.stamp - part.recent_stamp) < 1e9 * part.stream.max_gap
+        return len(part.recent) >= part.recent_rows and is_current
 
-    def _readings_of(self, learner: GuardedLearner) -> dict[str, Reading]:
-        """No contact begins on a band that is out of date."""
-        readings = learner.external(learner.recent)
+    def _readings_of(self, part: LivePart) -> dict[str, Reading]:
+        """Return a part's readings. No contact begins on a band that is out of date."""
+        learner = self.guarded[part]
+        readings = learner.external(part.recent)
         for name, reading in readings.items():
             leaving = abs(reading.external) > reading.band and name not in self.contacts.touched
-            if leaving or (name == self._turns[0] and self._count % RECKONING == 0):
-                readings[name] = replace(reading, band=learner.external.reckon(name))
+            if leaving or (name == self._turns[0] and self._count % REFRESH == 0):
+                readings[name] = replace(reading, band=learner.external.refresh_band(name))
         return readings
 
-    def _follow(self, learner: GuardedLearner, is_fresh: bool) -> None:
-        involved = not self.contacts.disturbed.isdisjoint(learner.fitted)
+    def _follow(self, part: LivePart, is_fresh: bool) -> None:
+        learner = self.guarded[part]
+        involved = not self.contacts.disturbed.isdisjoint(part.tracks)
         phase, model = self.contacts.phase if involved else "calm", learner.external
         if is_fresh and self._count % round(wear.PERIOD / PERIOD) == 0:
-            readings = self.readings if model is learner.stored else learner.stored(learner.recent)
-            for name in learner.fitted:
+            readings = self.readings if model is learner.stored else learner.stored(part.recent)
+            for name in part.tracks:
                 self._wear[name].add(readings.get(name), phase)
         was_relearning = learner.is_relearning
         learner.follow(phase)

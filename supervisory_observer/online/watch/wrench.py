@@ -7,7 +7,7 @@ import numpy as np
 from ...compiled import Vector
 from ...config.schema import Config
 from ...errors import ConfigError, choices
-from ...model.description import dynamics_of, urdf_of
+from ...model.robot import Robot
 from .external import Reading
 
 UNSEEN = 1e-3
@@ -15,20 +15,23 @@ UNSEEN = 1e-3
 
 
 class Wrench:
-    def __init__(self, config: Config) -> None:
-        urdf, arm = urdf_of(config), dynamics_of(config)
-        if not (urdf and arm):
-            raise ConfigError("contact_link: it needs a model that was identified with a URDF.")
-        last = max(config.joints, key=arm.names.index)
-        self._arm, self.link = arm, config.contact_link or urdf.child_link(last)
-        if self.link not in urdf.links:
-            options = choices(self.link, urdf.links)
-            raise ConfigError(f"contact_link: the URDF has no link '{self.link}'. {options}")
+    """Turns a watched robot's external efforts into a wrench at its `contact_link`."""
 
-    def __call__(self, position: Vector, readings: Mapping[str, Reading]) -> Vector:
-        """In the link's frame. Each joint counts by the inverse of its band."""
-        slots = list(map(self._arm.names.index, readings))
+    def __init__(self, config: Config, robot: Robot) -> None:
+        if not robot.urdf:
+            raise ConfigError("contact_link: it needs a model that was identified with a URDF.")
+        last = max(robot.joints, key=robot.links.joints.index)
+        self.link = config.contact_link or robot.urdf.child_link(last)
+        if self.link not in robot.urdf.links:
+            options = choices(self.link, robot.urdf.links)
+            raise ConfigError(f"contact_link: the URDF has no link '{self.link}'. {options}")
+        self._links = robot.links
+
+    def __call__(self, positions: Mapping[str, float], readings: Mapping[str, Reading]) -> Vector:
+        """Return the wrench in the link's frame. Each joint counts by the inverse of its band."""
+        slots = list(map(self._links.joints.index, readings))
+        position = np.array([positions.get(name, 0.0) for name in self._links.joints])
         efforts, bands = np.array([(r.external, r.band + 1e-12) for r in readings.values()]).T
-        rows = self._arm.jacobian(position, self.link).T[slots] / bands[:, None]
+        rows = self._links.jacobian(position, self.link).T[slots] / bands[:, None]
         wrench: Vector = np.linalg.lstsq(rows, efforts / bands, rcond=UNSEEN)[0]
         return wrench

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -66,13 +66,6 @@ class Setup:
     bandwidth: float | None = None
     base_inertia: float = 0.0
     """For a joint in an arm: what the URDF puts on it, typically."""
-    mixing: Matrix = field(default_factory=lambda: np.empty((0, 0)))
-    """`[drive, other joint]`: how far a coupled drive turns with each, beside this joint's one.
-    The other joints' positions end each row of the data."""
-    effort_scale: float = 1.0
-    """What the logged effort has been multiplied by, for advice in the log's own unit."""
-    unit_in_doubt: bool = False
-    """Whether nothing says that a joint's position is in rad."""
 
 
 class Model(ABC):

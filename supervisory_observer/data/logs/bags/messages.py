@@ -13,7 +13,7 @@ TRUTH_TOPIC = "/simulator/truth"
 
 @functools.cache
 def ros2_types() -> Typestore:
-    package = Path(__file__).parents[2]
+    package = Path(__file__).parents[3]
     installed = package / "definitions"
     store = get_typestore(Stores.ROS2_JAZZY)
     for path in (installed if installed.is_dir() else package.parent / "msg").glob("*.msg"):

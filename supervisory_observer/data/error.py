@@ -1,0 +1,67 @@
+"""How far a predicted effort is from the logged one."""
+
+import numpy as np
+
+from ..compiled import Mask, Matrix, Vector
+from .gridding import on_grid, pieces
+from .motion import Motion
+from .signals.differentiation import motion_of
+from .signals.filters import low_pass
+
+CUTOFF = 5.0
+"""In Hz."""
+MOVING = 0.02
+"""The share of its top speed from which a joint counts as moving."""
+MARGIN = 0.3
+"""At either end of a piece of data, in s."""
+
+
+def is_moving(speed: Vector, share: float = MOVING) -> Mask:
+    """At rest, friction can take any value, so only these samples count."""
+    return speed > max(share * np.percentile(speed, 99), 1e-9)
+
+
+def relative(error: Vector, effort: Vector) -> float | None:
+    """The measure of error: the root mean square of the difference over that of the effort.
+
+    Both have been filtered at `CUTOFF`, and are given where the joint moves. None without effort.
+    """
+    size = np.linalg.norm(effort)
+    return float(np.linalg.norm(error) / size) if size > 1e-50 else None
+
+
+def counted(time: Vector, position: Vector, *efforts: Vector) -> Matrix:
+    """A log's efforts as the measure takes them: filtered, on an even grid, while it moves."""
+    parts = [np.empty((1 + len(efforts), 0))]
+    for rows, grid in pieces(time, np.flatnonzero(np.isfinite(position + sum(efforts)))):
+        step = float(grid[1] - grid[0])
+        speed = motion_of(on_grid(grid, time[rows], position[rows], angle=True), step).speed
+        even = np.array([on_grid(grid, time[rows], effort[rows]) for effort in efforts])
+        inner = (grid > grid[0] + MARGIN) & (grid < grid[-1] - MARGIN)
+        parts.append(np.vstack([speed, low_pass(even, CUTOFF, step)])[:, inner])
+    table = np.concatenate(parts, axis=1)
+    return table[1:, is_moving(table[0])] if table.shape[1] else table[1:]
+
+
+def expected_error(
+    time: Vector, position: Vector, predicted: Vector, deviation: Vector
+) -> float | None:
+    """What the measure would be, if the error had this standard deviation at each sample."""
+    predicted, deviation = counted(time, position, predicted, deviation)
+    return relative(deviation, np.hypot(predicted, deviation))
+
+
+def effort_error(time: Vector, position: Vector, logged: Vector, predicted: Vector) -> float | None:
+    """The measure of error on a log. None if the joint never moves."""
+    logged, predicted = counted(time, position, logged, predicted)
+    return relative(logged - predicted, logged)
+
+
+def ranges_of(*motions: Motion) -> dict[str, tuple[float, float]]:
+    """What the motions span, without the hundredth at either end, which may be noise."""
+    ranges = {}
+    for name in ("position", "velocity", "acceleration"):
+        parts = [low_pass(getattr(each, name), CUTOFF, each.step or 1.0) for each in motions]
+        lower, upper = np.percentile(np.concatenate(parts), [1, 99]).tolist()
+        ranges[name] = lower, upper
+    return ranges

@@ -1,0 +1,194 @@
+"""Puts the joints of one robot on one clock, in SI units and with the efforts that act."""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ..compiled import Integers, Matrix
+from .batch import GAINS, SETPOINT, Batch
+from .controller import RebuiltEffort
+from .excerpt import Excerpt
+from .recording import Recording
+from .sensor import Integral, Sensor
+from .signals.bursts import Retimer
+from .signals.faults import LARGEST, Fault
+from .signals.interleaving import Interleaving
+from .signals.repair import wraps_round
+from .signals.resampler import RowFormat
+from .stream import Stream
+from .trajectory import Channel, Trajectory
+
+UNSET = 1e-20
+"""An effort smaller than this is memory that the driver never wrote to."""
+
+
+class JointStream(Stream):
+    """The clock is that of the messages with the first joint.
+
+    A joint that is not in such a message keeps its last values. One that is not `driven` supplies
+    only its position, and stands at zero until it is seen.
+    """
+
+    def __init__(
+        self,
+        sensors: Mapping[str, Sensor],
+        driven: Sequence[str],
+        others: Sequence[str],
+        signals: Sequence[str],
+        step: float,
+        max_gap: float,
+    ) -> None:
+        """`signals` are those to carry beside the effort and the position."""
+        self._sensors, self._driven, self.coordinates = sensors, driven, [*driven, *others]
+        self.rebuilt = {
+            name: RebuiltEffort(law, step) for name in driven if (law := sensors[name].controller)
+        }
+        held = [
+            Channel(n, s) for s in ("effort", *signals) for n in driven if s in ("effort", *GAINS)
+        ]
+        required = [Channel(name, "position") for name in self.coordinates]
+        optional = [Channel(n, s) for s in signals for n in driven if s not in GAINS]
+        channels = [*held, *required, *optional]
+        # A rebuilt effort also needs the position as it was logged, to tell whether that wraps.
+        self._sources = [*channels, *(Channel(name, "position") for name in self.rebuilt)]
+        angles = [
+            column < len(channels)
+            and signal in ("position", "link_position")
+            and sensors[name].measured == "position"
+            for column, (name, signal) in enumerate(self._sources)
+        ]
+        columns = RowFormat(len(held), len(driven), 1, len(held) + len(required), np.array(angles))
+        super().__init__(channels, columns, step, max_gap)
+        self.positions = slice(len(held), columns.required)
+        """The columns with the positions of `coordinates`."""
+        self.excerpt = Excerpt(step, self.coordinates, self.positions)
+        self.interleaving = {name: Interleaving() for name in driven}
+        self.unseen = set(others)
+        """The joints that have not been in the data."""
+        self.wrapping: set[str] = set()
+        """The joints with a rebuilt effort whose logged position has wrapped round."""
+        self._retimer, self._integrals = Retimer(step), {name: Integral() for name in sensors}
+        self._converted = [name for name, sensor in sensors.items() if sensor.converts]
+        self._scales = np.array([sensors[name].effort_scale for name in driven])
+        self._lacking = np.zeros(len(driven), dtype=np.int64)
+        self._latest: dict[tuple[bool, str], tuple[Integers, Matrix]] = {}
+
+    def preview(self, recording: Recording) -> None:
+        for name in self.rebuilt.keys() & recording.position.keys():
+            factor = self._sensors[name].position_factor(recording.position_stated)
+            self.wrapping |= {name} if wraps_round(factor * recording.position[name]) else set()
+
+    def push(self, batch: Batch) -> Iterator[tuple[bool, Matrix]]:
+        inputs_only = batch.role == "input"
+        stamps, samples = self._on_the_beat(batch, self._table(batch))
+        if not len(stamps):
+            if inputs_only and self._driven[0] in batch.joints:
+                self.expect_input_topic()
+            return
+        if len(self._driven) > 1 and (inputs_only or not self._aligner):
+            lacking = ~(np.abs(samples[:, : len(self._driven)]) < LARGEST)
+            self._lacking += lacking[~lacking.all(axis=1)].sum(axis=0)
+        if not inputs_only:
+            stamps = self._retimer(stamps, samples[:, self.positions.start])
+        for broken, rows in self._resampled(stamps, samples, inputs_only):
+            rows = self._with_acting_efforts(broken, rows)
+            self.excerpt.add(broken, rows)
+            yield broken, rows
+
+    def stretches(self) -> list[Trajectory]:
+        return self.excerpt.stretches
+
+    def faults(self, name: str) -> dict[Fault, int]:
+        faults = super().faults(name)
+        faults[Fault.missing_input] += int(self._lacking[self._driven.index(name)])
+        return faults
+
+    def remarks(self, name: str) -> list[str]:
+        remarks = [*super().remarks(name), *filter(None, [self.interleaving[name].advice()])]
+        if self._retimer.count > self.received[name] / 10:
+            remarks.append("The stamps come in bursts, and have been evened out.")
+        return remarks
+
+    def _table(self, batch: Batch) -> Matrix:
+        """Return a row for each of the batch's stamps. Set points stand in for rebuilt efforts."""
+        joints, inputs_only = batch.joints, batch.role == "input"
+        if self._converted:
+            joints = joints | {
+                name: self._sensors[name].converted(
+                    batch.stamps,
+                    joints[name],
+                    batch.position_stated,
+                    self._integrals[name] if not inputs_only else Integral(),
+                )
+                for name in self._converted
+                if name in joints
+            }
+        table = np.empty((len(batch.stamps), len(self._sources)))
+        for column, (name, signal) in enumerate(self._sources):
+            if signal == "effort" and name in self.rebuilt:
+                signal = "position" if inputs_only else SETPOINT
+            elif signal == "link_position" and (link := self._sensors[name].link_joint) in joints:
+                name, signal = link, "position"
+            table[:, column] = joints[name].get(signal, np.nan) if name in joints else np.nan
+        return table
+
+    def _on_the_beat(self, batch: Batch, table: Matrix) -> tuple[Integers, Matrix]:
+        """Return the rows that have the first joint, filled in with the others' latest values."""
+        inputs_only, first = batch.role == "input", self._driven[0]
+        beat = batch.present.get(first, slice(None) if first in batch.joints else slice(0))
+        for slot, name in enumerate(self._driven):
+            if name in batch.joints and not inputs_only:
+                own = batch.present.get(name, slice(None))
+                stamps, pair = (
+                    np.ascontiguousarray(batch.stamps[own]),
+                    table[own].take([slot, self.positions.start + slot], 1),
+                )
+                self.received[name] += len(stamps)
+                self.interleaving[name].add(stamps, pair)
+        for name, columns in self._columns_of_the_others if len(table) else ():
+            self._hold(batch, name, table, columns)
+        return np.ascontiguousarray(batch.stamps[beat]), table[beat]
+
+    @functools.cached_property
+    def _columns_of_the_others(self) -> list[tuple[str, Integers]]:
+        owners = np.array([channel.joint for channel in self._sources], dtype=object)
+        return [(name, np.flatnonzero(owners == name)) for name in self.coordinates[1:]]
+
+    def _hold(self, batch: Batch, name: str, table: Matrix, columns: Integers) -> None:
+        """Fill in a joint's columns where a message lacks it. A driven joint's values expire."""
+        key, is_driven = (batch.role == "input", name), name in self._driven
+        present = batch.present.get(name, name in batch.joints)
+        if not is_driven and not (usable := np.abs(table[:, columns[0]]) < LARGEST).all():
+            present = usable
+        if present is True:
+            self._latest[key] = batch.stamps[-1:], table[-1:, columns]
+        else:
+            present = np.broadcast_to(present, len(table))
+            unknown = (
+                np.zeros(1, np.int64),
+                np.full((1, len(columns)), np.nan if is_driven else 0.0),
+            )
+            stamps, values = self._latest.get(key, unknown)
+            stamps = np.concatenate([stamps, batch.stamps[present]])
+            values, index = np.concatenate([values, table[present][:, columns]]), np.cumsum(present)
+            if present.any():
+                self._latest[key] = stamps[-1:], values[-1:]
+            expired = is_driven & (np.abs(batch.stamps - stamps[index]) > 1e9 * self.max_gap)
+            table[:, columns] = np.where(expired[:, None], np.nan, values[index])
+        if (False, name) in self._latest:
+            self.unseen.discard(name)
+
+    def _with_acting_efforts(self, broken: bool, rows: Matrix) -> Matrix:
+        for logged, (name, law) in enumerate(self.rebuilt.items(), len(self.channels)):
+            effort = self._driven.index(name)
+            position = self.positions.start + effort
+            wraps = np.logical_or.accumulate(np.abs(rows[:, position] - rows[:, logged]) > 1e-6)
+            wraps |= name in self.wrapping
+            self.wrapping |= {name} if wraps[-1] else set()
+            own = (channel for channel in self.channels if channel.joint == name)
+            gains = {c.signal: rows[:, self.channels.index(c)] for c in own if c.signal in GAINS}
+            rows[:, effort] = law(broken, rows[:, [effort, position]], wraps, gains)
+        efforts = rows[:, : len(self._driven)]
+        efforts *= (np.abs(efforts) >= UNSET) * self._scales
+        return np.ascontiguousarray(rows[:, : len(self.channels)]) if self.rebuilt else rows

@@ -1,0 +1,31 @@
+"""Each log's own load, where the logs differ in that."""
+
+import math
+
+import numpy as np
+
+from ..fit.result import Fit
+from ..model.parameters import Key
+from ..paper.estimate import ParameterEstimate
+from .parameters import coverage_of, judged
+
+
+def loads_by_log(fit: Fit, joint: str) -> list[dict[Key, ParameterEstimate]]:
+    """Return the loads in the order of the logs: the mass that each end of the links carries beyond
+    that of the last log or, where there are no links, the joint's inertia, gravity and offset."""
+    differing = [key for key in fit.keys if key.log is not None]
+    shown = dict.fromkeys(
+        k._replace(log=None) for k in differing if k.kind == "joint" or k.name == "mass"
+    )
+    logs = []
+    for log in [*dict.fromkeys(key.log for key in differing), -1] if differing else ():
+        loads = {}
+        for key in shown:
+            summed = [key._replace(log=log), *[key] * (key.kind == "joint")]
+            place = [fit.index[each] for each in summed if each in fit.index]
+            value = float(fit.values[place].sum())
+            variance = float(fit.covariance[np.ix_(place, place)].sum())
+            width = coverage_of(fit, joint) * math.sqrt(max(variance, 0.0))
+            loads[key] = judged(value, value, width, (-math.inf, math.inf), 0.0)
+        logs.append(loads)
+    return logs

@@ -1,0 +1,34 @@
+"""From recordings to the trajectories of one robot."""
+
+import math
+from collections.abc import Sequence
+
+from ..data.activity import Activity
+from ..data.batch import GAINS
+from ..data.prepare import prepare
+from ..data.recording import Recording
+from ..data.stream import Stream
+from ..data.trajectory import Trajectory
+from .robot import Robot
+
+MAX_ARM_DATA = 800_000
+"""The most that a fit takes of a robot's motion in s, times its joints, times its links plus 20."""
+
+
+def prepared(
+    robot: Robot, recordings: Sequence[Recording], max_gap: float | None = None, unloaded: int = 0
+) -> tuple[Stream, Activity, list[Trajectory]]:
+    """Return the robot's trajectories in the recordings, after what has been noted of the samples
+    and of dead efforts. The first `unloaded` recordings are without the payload."""
+    stream = robot.stream(max_gap, any(each.signals.keys() & GAINS for each in recordings))
+    activity = Activity(stream.channels, robot.joints if robot.layout.is_joint else ())
+    return stream, activity, prepare(recordings, stream, activity, unloaded)
+
+
+def most_motion(robot: Robot) -> float:
+    """Return the most motion that one fit of this robot takes, in s."""
+    return (
+        MAX_ARM_DATA / len(robot.joints) / (len(robot.links.names) + 20)
+        if robot.links
+        else math.inf
+    )

@@ -1,0 +1,60 @@
+"""Parses XML into elements that know where in the file's bytes they stand."""
+
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+
+class NotExpanded(ValueError):
+    """A file still holds xacro's macros."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "it is xacro. Expand it first, by xacro robot.urdf.xacro > robot.urdf, or install xacro"
+        )
+
+
+@dataclass
+class Element:
+    """One XML element."""
+
+    tag: str
+    attributes: dict[str, str]
+    start: int
+    """The offset of its start tag."""
+    end: int = 0
+    """The offset of its end tag, if it has one."""
+    children: list["Element"] = field(default_factory=list)
+
+    def child(self, tag: str) -> "Element | None":
+        """Return its first child with this tag, if there is one."""
+        return next((child for child in self.children if child.tag == tag), None)
+
+
+def parse(data: bytes, root_tag: str) -> Element:
+    """Return the root element. Raises ValueError or expat.ExpatError for unusable text."""
+    parser, stack = expat.ParserCreate(), [Element("", {}, 0)]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        ours = [*(each.tag for each in stack[2:3]), tag][0] not in ("gazebo", "ros2_control")
+        macro = any("${" in value for key, value in attributes.items() if key != "filename")
+        if tag.startswith("xacro:") or (ours and macro):
+            raise NotExpanded
+        element = Element(tag, attributes, parser.CurrentByteIndex)
+        stack[-1].children.append(element)
+        stack.append(element)
+
+    def end(_: str) -> None:
+        stack.pop().end = parser.CurrentByteIndex
+
+    def refuse_entity(*_: object) -> None:
+        raise ValueError("it declares XML entities")
+
+    if b"\0" in data:
+        raise ValueError("it has to be text in UTF-8")
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.EntityDeclHandler = refuse_entity
+    parser.Parse(data, True)
+    root = stack[0].children[0]
+    if root.tag != root_tag:
+        raise ValueError(f"its root is <{root.tag}>, not <{root_tag}>")
+    return root

@@ -1,0 +1,95 @@
+"""A live robot's measured less predicted effort, at the newest instant that can be smoothed.
+
+The efforts and the motion go through one filter. So few rows hold no past, so the terms are taken
+as settled.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..compiled import Matrix, Vector
+from ..data.signals.filters import taps_of
+from ..data.trajectory import Channel
+from ..model.dynamics import InstantDynamics
+from ..model.observers.joint import DIFFERENCE_TIME
+from ..model.parameters import Parameters
+from ..model.robot import Robot
+from ..model.terms import LAGS
+
+SMOOTHING = 0.02
+"""The length of each of the filter's three moving averages, in s."""
+
+
+class Smoother:
+    """Weights that give the newest rows at one instant, `age` steps before the last."""
+
+    def __init__(self, step: float, lags: Sequence[float], smoothing: float) -> None:
+        taps = taps_of(max(round(smoothing / step), 2))
+        shifts = [lag / step + 0.5 for lag in lags]  # an effort holds until the next row
+        ahead, behind = (
+            max(math.ceil(way * max(shifts, key=way.__mul__)), 1) for way in (-1.0, 1.0)
+        )
+        self.rows, self.age = behind + len(taps) + ahead, ahead + (len(taps) - 1) / 2
+
+        def weights(shift: float) -> Vector:
+            places = np.arange(self.rows) - behind + shift
+            return np.asarray(np.interp(places, np.arange(-1, len(taps) + 1), np.pad(taps, 1)))
+
+        before, here, after = weights(1), weights(0), weights(-1)
+        self.motion = np.array(
+            [here, (after - before) / (2 * step), (after - 2 * here + before) / step**2]
+        )
+        self.efforts = np.array([weights(shift) for shift in shifts])
+
+
+class LiveResidual:
+    """Compares the efforts in rows that have these `channels` with those of a model."""
+
+    def __init__(
+        self,
+        robot: Robot,
+        parameters: Parameters,
+        channels: Sequence[Channel],
+        smoothing: float = SMOOTHING,
+    ) -> None:
+        def columns(signal: str, joints: Iterable[str]) -> list[int]:
+            return [channels.index(Channel(joint, signal)) for joint in joints]
+
+        self.robot, self.dynamics = robot, InstantDynamics(robot, parameters)
+        self._positions, self._efforts = (
+            columns("position", robot.coordinates),
+            columns("effort", robot.joints),
+        )
+        self._signals = {
+            s: columns(s, robot.joints) for t in self.dynamics.equation.terms for s in t.signals
+        }
+        lags = sum(self.dynamics.values[name] for name in LAGS)
+        self.smoother = Smoother(robot.sample_time, np.ravel(lags).tolist(), smoothing)
+
+    def smoothed(self, rows: Matrix) -> tuple[Matrix, Vector, dict[str, Vector]]:
+        """Return the state as `[derivative, coordinate]`, each joint's effort in the units of the
+        results, and the further signals that the terms need."""
+        rows = rows[-self.smoother.rows :]
+        efforts = np.sum(self.smoother.efforts * rows[:, self._efforts].T, axis=1)
+        signals = {
+            s: rows[-1, own] for s, own in self._signals.items() if np.isfinite(rows[-1, own]).all()
+        }
+        state = self.smoother.motion @ rows[:, self._positions]
+        return state, efforts * self.dynamics.values["effort_scale"], signals
+
+    def __call__(self, rows: Matrix) -> dict[str, float]:
+        """Return the residual of each joint that has an effort."""
+        state, efforts, signals = self.smoothed(rows)
+        motion = self.dynamics.motion(state)
+        # Friction leaps at a reversal, and the filter spreads that leap in the measured effort too.
+        positions = rows[-self.smoother.rows :, self._positions[: len(efforts)]]
+        span = max(round(DIFFERENCE_TIME / 2 / self.robot.sample_time), 1)
+        padded = np.pad(positions, ((span, span), (0, 0)), "edge")
+        motion.direction = self.smoother.motion[0] @ np.sign(
+            padded[2 * span :] - padded[: -2 * span]
+        )
+        motion.signals = signals
+        residuals = (efforts - self.dynamics.inverse_dynamics(motion)).tolist()
+        return {n: x for n, x in zip(self.robot.joints, residuals, strict=True) if math.isfinite(x)}

@@ -1,0 +1,126 @@
+"""The efforts that results predict along a recording, and the positions under its set points."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..compiled import Integers, Vector
+from ..data.batch import SETPOINT
+from ..data.gridding import at_its_own_rate, in_si_units, seconds
+from ..data.recording import Recording, named
+from ..data.swing import odd_swing
+from ..data.trajectory import Trajectory
+from ..errors import LogError, SupervisoryObserverError, choices
+from ..model.closed_loop import SETPOINT_DELAY, simulate
+from ..model.commands import commanded, with_gains
+from ..model.dynamics import Dynamics, differentiated
+from ..model.parameters import Parameters
+from ..model.robot import Robot
+from .results import StoredResults
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """An unbroken stretch of a recording, for one part of the robot."""
+
+    rows: Integers
+    """The rows of the recording that it spans."""
+    trajectory: Trajectory
+    dynamics: Dynamics
+
+    def at_its_rows(self, time: Vector, signal: Vector, every: int = 1) -> Vector:
+        """Return a signal on every so many samples of the grid at the `time` of its rows."""
+        return np.interp(
+            time[self.rows], self.trajectory.start + self.trajectory.time[::every], signal
+        )
+
+
+def as_measured(results: StoredResults, recording: Recording) -> Recording:
+    """Return a recording with the times, the positions and the efforts as a fit would take them."""
+    robot = results.robot
+    return in_si_units(named(recording, results.joints), robot.sensors, robot.sample_time)
+
+
+def stretches(robot: Robot, measured: Recording) -> Iterator[Stretch]:
+    """Yield each part's stretches in which all its recorded joints have positions."""
+    for part in robot.parts:
+        wanted = {name for name in part.coordinates if name in measured.position}
+        for rows, trajectory in at_its_own_rate(measured, part.coordinates):
+            if wanted.issubset(trajectory.having("position")):
+                yield Stretch(
+                    rows, trajectory, Dynamics(part, differentiated(trajectory, part.coordinates))
+                )
+
+
+def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, Vector]:
+    """Return each joint's effort at each time of a recording from `as_measured`, in the log's unit.
+
+    It is NaN where there is too little position to tell, or where nothing is known of the joint.
+    """
+    robot = results.robot
+    for joint in (joint for joint in robot.joints if joint not in measured.position):
+        raise LogError(
+            f"The recording has no position of '{joint}'. {choices(joint, measured.position)}"
+        )
+    # An effort holds until the next sample, so it suits the middle of that step.
+    middles = seconds(measured) + robot.sample_time / 2
+    efforts = {name: np.full(len(middles), np.nan) for name in robot.joints}
+    for stretch in stretches(robot, measured):
+        for name in filter(results.has_effort, stretch.dynamics.robot.joints):
+            effort = stretch.dynamics.at(name, results.values).inverse_dynamics()
+            efforts[name][stretch.rows] = (
+                stretch.at_its_rows(middles, effort) / robot.sensors[name].effort_scale
+            )
+    return efforts
+
+
+def controlled(results: StoredResults) -> Parameters:
+    """Return the results' parameters with those of each joint's controller."""
+    joints = {}
+    for name in results.joints:
+        found = results.estimates[name].controller.items()
+        controller = {SETPOINT_DELAY if key == "delay" else key: p.value for key, p in found}
+        joints[name] = {**results.values.joints[name], **controller}
+    return replace(results.values, joints=joints)
+
+
+def simulated_positions(
+    results: StoredResults, measured: Recording, kp: Mapping[str, float], kd: Mapping[str, float]
+) -> dict[str, Vector]:
+    """Return the position of each joint with set points at each time of a recording from
+    `as_measured`. Gains that are given, in the log's units, replace the stored ones."""
+    robot, parameters, time = results.robot, controlled(results), seconds(measured)
+    fitted = {name: joint for name, joint in robot.joints.items() if not results.missing(name)}
+    robot, positions = replace(robot, joints=fitted), dict[str, Vector]()
+    gains = [
+        {n: abs(robot.sensors[n].effort_scale) * x for n, x in own.items()} for own in (kp, kd)
+    ]
+    for rows, run in commanded(measured, list(fitted)):
+        for name in run.having(SETPOINT):
+            if name not in kp and "kp" not in results.estimates[name].controller:
+                raise SupervisoryObserverError(
+                    f"The results hold no controller for '{name}'. Give its gain with --kp."
+                )
+        for name, position in simulate(robot, parameters, with_gains(run, *gains)).items():
+            own = positions.setdefault(name, np.full(len(time), np.nan))
+            own[rows] = np.interp(time[rows], run.start + run.time, position)
+    if not positions:
+        raise LogError(
+            f"The log has no stretch with positions and set points of {', '.join(results.joints)}. "
+            "In a table, name the column with --column setpoint=NAME."
+        )
+    return positions
+
+
+def mismatch(results: StoredResults, measured: Recording, joint: str) -> str:
+    """Return why a recording seems to be in other units than the model's logs, or nothing."""
+    robot = results.robot
+    unit, sensor = robot.effort_unit, robot.sensors[joint]
+    if measured.effort_unit not in ("SI", unit) and abs(sensor.effort_scale) == 1:
+        return f"The log's effort is in {measured.effort_unit}, and the model's in {unit} units."
+    position = measured.position[joint]
+    swing = odd_swing([position[np.isfinite(position)]] if np.isfinite(position).any() else [])
+    if swing and robot.has_unit_in_doubt(joint):
+        return "The position swings far, for rad. --column 'position=SOURCE*FACTOR' converts it."
+    return ""
