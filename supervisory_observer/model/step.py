@@ -77,6 +77,7 @@ def _prepare(
         state[j, _BEND], state[j, _BENDING] = bend + h * (bending + onward) / 2, onward
         net -= beyond - load - own - share * (beyond - spring)
         inertia -= share * link
+        a -= (onward - bending) / h  # the link's own, which loads the gears and cannot chatter
     depth = max(middle - drives[j, UPPER], 0.0) + min(middle - drives[j, LOWER], 0.0)
     if depth:
         pressed = drives[j, STOP] * (depth + STOP_DAMPING * v)
@@ -87,7 +88,7 @@ def _prepare(
         state[j, _BRISTLE] = bristle_after(state[j, _BRISTLE], h * v / drives[j, DISTANCE])
     net -= drives[j, LOAD_ASYMMETRY] * geared + drives[j, PRESLIDING] * state[j, _BRISTLE]
     more = drives[j, LOAD_FRICTION] * abs(geared) - drives[j, PRESLIDING]
-    root = math.sqrt(abs(v + h * a / 2) / drives[j, TOP])
+    root = math.sqrt(abs(v + h * state[j, _A] / 2) / drives[j, TOP])
     high = _looked_up(tables, j, 0, root * (v > 0)) + more
     low = _looked_up(tables, j, 1, root * (v < 0)) - more
     if high < low:  # friction that falls with the speed has left nothing to stick with
