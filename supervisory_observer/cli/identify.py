@@ -17,8 +17,7 @@ from ..identification.offline import Identification
 from ..identification.partial import AUTO, apart_from_urdf, whole_or_part
 from ..identification.request import first_request
 from ..outputs import check_outputs, is_report, is_results
-from ..report.replay import validate
-from ..report.run import Job, add_predictions, evaluated
+from ..report.run import Job, add_predictions, evaluated, validate
 from ..report.validation import on_the_fitted_data
 from ..results.writer import save, to_document, to_json
 from .display import progress_bar, show, show_run, warn, warn_of_joints

@@ -1,6 +1,7 @@
 """`supervisory-observer COMMAND`."""
 
 import argparse
+import atexit
 import contextlib
 import errno
 import gc
@@ -60,6 +61,7 @@ def guarded(run: Callable[[], int], interrupted: int, checked: bool = True) -> i
     # The matrices are small. Threads in the BLAS would only spin, and take a robot's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # importing goes a fifth faster
+    atexit.register(gc.freeze)  # and the exit need not collect all of numba's objects
     stops = (signal.SIGINT, signal.SIGTERM)
     previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:

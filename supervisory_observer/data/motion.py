@@ -66,6 +66,18 @@ class Motion:
         direction = direction_of(velocity, width)
         return cls(position, velocity, acceleration, direction, abs(velocity), width=width)
 
+    def part(self, samples: slice) -> "Motion":
+        """Return some samples of a series, without what a robot has added to it."""
+        first, _, every = samples.indices(len(self.position))
+        own = self.position, self.velocity, self.acceleration, self.direction, self.speed
+        q, v, a, direction, speed = (signal[samples].copy() for signal in own)
+        starts = np.unique((-((first - self.starts) // every)).clip(min=0))
+        time = self.time[samples] if np.ndim(self.time) else self.time
+        step = self.step and every * self.step
+        part = Motion(q, v, a, direction, speed, step, time, starts[starts < len(q)])
+        part.signals = {name: signal[samples].copy() for name, signal in self.signals.items()}
+        return part
+
     def behind(self, bend: Signal) -> "Motion":
         """For the terms that depend on the position alone, with a spring as results have it."""
         loads = {"loads": self.loads, "other_load": self.other_load, "signals": self.signals}

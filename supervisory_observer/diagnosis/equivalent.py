@@ -7,6 +7,7 @@ least-squares fit to all its friction, and cannot be negative.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +16,15 @@ from ..fit.alternatives import unexplained_scatter
 from ..fit.joint import EffortOutput
 from ..fit.result import Fit
 from ..model.components import Component, Components
+from ..model.dynamics import Dynamics
 from ..model.parameters import Parameters
 from ..model.term import Role
 from ..paper.estimate import ParameterEstimate
 from .parameters import coverage_of, judged
 
 EQUIVALENT = ("inertia", "viscous", "coulomb")
-POSES = 100
+POSES, MOST_FRAMES = 100, 15_000
+"""The inertia is a mean over the first, and a long motion's friction a fit on the second."""
 
 
 def equivalent_of(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
@@ -29,6 +32,7 @@ def equivalent_of(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
     if not isinstance(output := fit.outputs(joint)[0][0].output, EffortOutput):
         return {}
     dynamics, parameters, frames = output.effort.dynamics, fit.parameters, output.frames
+    thinned = slice(None, None, math.ceil(len(frames.effort) / MOST_FRAMES))
     parts = Components(dynamics, parameters, joint)
     moving = np.flatnonzero(frames.moving | (frames.weights > 0))
     some = moving[np.linspace(0, len(moving) - 1, POSES).astype(int)]
@@ -36,7 +40,11 @@ def equivalent_of(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
     inertia = parts.inertia(poses).weighed(np.full((1, POSES), 1 / POSES), parameters)
     motion = frames.motion
     columns = np.array([motion.acceleration, motion.velocity, motion.direction])
-    friction = _nearest_line(parts.friction(), columns[1:] * frames.moving, parameters)
+    if thinned.step > 1:
+        motions = {name: own.part(thinned) for name, own in dynamics.motions.items()}
+        parts = replace(parts, dynamics=Dynamics(dynamics.robot, motions, frames.loaded[thinned]))
+    line = (columns[1:] * frames.moving)[:, thinned]
+    friction = _nearest_line(parts.friction(), line, parameters)
     values, gradients = (np.concatenate(each) for each in zip(inertia, friction, strict=True))
     gradients = gradients @ np.eye(len(fit.keys))[list(fit.places.values())]
     widths = coverage_of(fit, joint) * np.sqrt(_variances(fit, output, gradients))

@@ -13,6 +13,7 @@ from ..model.term import Definition, Term
 from .effort import JointEffort
 from .frames import Frames
 from .joint_prior import JointPrior
+from .linear import STORED
 from .problem import Candidate
 
 STARTS = 4
@@ -54,6 +55,7 @@ class TermBank:
         sizes = np.array([[start[name] for name in term.amplitudes] for start in starts])
         factors = deviations / (np.ones_like(sizes) if term.linear else sizes)
         table = self._frames.rows(self._efforts(term, family, starts)) * factors[:, :, None]
+        table = table.astype(STORED)
         for index in np.flatnonzero(np.isfinite(table).all(axis=(1, 2))):
             yield Candidate(
                 term=term.name,

@@ -12,7 +12,7 @@ from .bank import TermBank
 from .effort import JointEffort, spread_of
 from .frames import ROWS_A_CYCLE, Frames
 from .joint_prior import JointPrior
-from .problem import Candidate, Moves, Output, Scored
+from .problem import Candidate, Moves, Output, Scored, in_portions
 
 
 class EffortOutput(Output):
@@ -34,7 +34,11 @@ class EffortOutput(Output):
         return self.frames.rows(self.effort(x))
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
-        return self.frames.rows(self.effort.jacobian(x, slots, nudges))
+        parts = (
+            self.effort.jacobian(x, slots[some], nudges[some])
+            for some in in_portions(len(slots), len(self.frames.effort))
+        )
+        return np.vstack(list(map(self.frames.rows, parts)))
 
     def scored(self, x: Vector, moves: Moves | None = None) -> Scored:
         frames, time = self.frames, self.frames.motion.time

@@ -12,6 +12,8 @@ from .problem import Output, Problem
 
 MOST_PASSES, SETTLED = 12, 0.1
 """Reweighting ends after so many passes, or when no variance changes by this share."""
+STORED, ROWS_AT_ONCE = np.float32, 2048
+"""The tables are most of a fit's memory. Sums over them are in double precision, in parts."""
 RESOLUTION = 1e-12
 """Curvature below this share of a parameter's own is rounding."""
 
@@ -26,13 +28,18 @@ class Block:
     target: Vector
 
     def residual(self, u: Vector) -> Vector:
-        return self.target - u[self.index] @ self.table
+        return self.target - np.einsum("i,ij->j", u[self.index], self.table)  # with no copy
 
     def normal(self, precisions: Vector) -> tuple[Matrix, Vector]:
         """Its information matrix, and the right-hand side of its normal equations."""
-        root = np.sqrt(precisions)
-        weighted = self.table * root
-        return weighted @ weighted.T, weighted @ (self.target * root)
+        root, size = np.sqrt(precisions), len(self.table)
+        information, moment = np.zeros((size, size)), np.zeros(size)
+        for first in range(0, len(root), ROWS_AT_ONCE):
+            rows = slice(first, first + ROWS_AT_ONCE)
+            weighted = self.table[:, rows] * root[rows]
+            information += weighted @ weighted.T
+            moment += weighted @ (self.target[rows] * root[rows])
+        return information, moment
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,7 @@ class Regression:
         for output in problem.outputs:
             slots = output.slots[free[output.slots]]
             table = output.jacobian(x, slots, nudges[slots]) * slopes[slots, None]
+            table = table.astype(STORED)
             target = output.measured - output.predicted(x) + z[slots] @ table
             blocks.append(Block(output, index[slots], table, target))
         return cls(blocks, problem.precision[np.ix_(free, free)], problem.pull[free])

@@ -18,6 +18,16 @@ NUDGE = 1e-6
 """The step of a finite difference, in the prior's standard deviations."""
 
 
+MOST_VALUES = 1_600_000
+"""The size of a Jacobian that is worked out at once."""
+
+
+def in_portions(columns: int, samples: int) -> list[slice]:
+    """Return the columns of a Jacobian in groups that keep a long log's memory down."""
+    width = max(MOST_VALUES // samples // 10, 1) * 10
+    return [slice(first, first + width) for first in range(0, columns or 1, width)]
+
+
 class Scored(NamedTuple):
     """An output as the measure of error takes it."""
 
@@ -44,7 +54,8 @@ class Moves:
     ) -> Vector:
         """On a signal with this Jacobian, to the first order."""
         slots = slots[~np.isnan(x[slots])]
-        effects = self.moves[:, slots] @ jacobian(x, slots, self.nudges[slots])
+        parts = (slots[some] for some in in_portions(len(slots), len(time)))
+        effects = sum(self.moves[:, own] @ jacobian(x, own, self.nudges[own]) for own in parts)
         return np.choose(self.edges.searchsorted(time), effects)
 
 

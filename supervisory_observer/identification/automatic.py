@@ -80,9 +80,8 @@ def proposed(
     logged = dict.fromkeys(name for each in recordings if each.setpoint for name in each.joints)
     described = Urdf.read(urdf, "urdf").joints if urdf and logged else logged
     if joints := [name for name in logged if name and name in described]:
-        config = load_config(
-            {"model": "rigid_joint", "sample_time": 1.0, "joints": joints, "urdf": urdf} | settings
-        )
+        plain = {"model": "rigid_joint", "sample_time": 1.0, "terms": "auto"}
+        config = load_config(plain | {"joints": joints, "urdf": urdf} | settings)
         control = find_control(recordings, unloaded, config, given.get("control.kp") == AUTO)
     if control and control.is_logged and not (rebuilding and not control.gains):
         settings = {key: value for key, value in settings.items() if key not in gains}

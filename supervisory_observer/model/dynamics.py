@@ -26,6 +26,8 @@ from .robot import Robot
 from .term import Role, Term
 from .transmission import mixing, others_in_drives
 
+MOST_KEPT = 500_000
+"""The most samples, times joints, times bodies, for which the links' regressor is kept."""
 Motions = Mapping[str, Motion]
 """The motion of each joint over the same samples. A joint that is not among them stands at zero."""
 
@@ -58,6 +60,7 @@ class Dynamics:
     def __init__(self, robot: Robot, motions: Motions, loaded: Signal = 1.0) -> None:
         self.robot, self.motions, self._loaded = robot, motions, loaded
         self._latest: tuple[bytes, Cube] | None = None
+        self._regressors: dict[tuple[object, ...], Cube] = {}
 
     @functools.cached_property
     def states(self) -> Cube:
@@ -79,6 +82,15 @@ class Dynamics:
         if joint in robot.links.joints:
             motion.loads = self._loads(bodies)[robot.links.joints.index(joint)]
         return JointDynamics(self, joint, motion, robot.joint_model.completed(values))
+
+    def link_regressor(self, joint: str, bodies: Sequence[int]) -> Cube:
+        """Return `Links.regressor` along the motion. A fit asks many times, so it is kept unless
+        the motion is long."""
+        if (found := self._regressors.get((joint, *bodies))) is None:
+            found = self.robot.links.regressor(joint, self.states, bodies)
+            if self.states[0].size * len(self.robot.links.names) <= MOST_KEPT:
+                self._regressors[(joint, *bodies)] = found
+        return found
 
     def _loads(self, bodies: Matrix) -> Cube:
         """Return `[joint, load, sample]`. The joints ask in turn, so the last answer is kept."""
@@ -138,7 +150,7 @@ class JointDynamics:
         if of_links := [(row, key) for row, key in enumerate(keys) if key.kind == "link"]:
             names = list(dict.fromkeys(key.owner for _, key in of_links))
             bodies = list(map(robot.links.names.index, names))
-            columns = robot.links.regressor(self.joint, self.dynamics.states, bodies)
+            columns = self.dynamics.link_regressor(self.joint, bodies)
             factor = passed_on * values["urdf_scale"]
             for row, key in of_links:
                 table[row] = factor * columns[names.index(key.owner), PARAMETERS.index(key.name)]

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from ..data.batch import TRUE, Batch
-from ..online.track import Track
-from ..paper.estimate import Estimate, ParameterEstimate
+from ..paper.estimate import Estimate, ParameterEstimate, SampleSet
 
 MOST_CHECKPOINTS = 600
 SHOWN_SAMPLES = 16
@@ -34,14 +33,14 @@ class History:
     _offered: int = 0
 
     def offer(
-        self, time: float, estimate: Estimate, track: Track | None, final: bool = False
+        self, time: float, estimate: Estimate, samples: SampleSet | None, final: bool
     ) -> None:
+        """Keep this moment, if it is its turn or the `final` one."""
         self._offered += 1
         if self._offered % self._stride and not final:
             return
         points, monitors = {}, np.full(1, np.nan)
-        if track:
-            samples = track.policy.samples()
+        if samples:
             spread = np.linspace(
                 0, len(samples.points) - 1, min(len(samples.points), SHOWN_SAMPLES)
             )

@@ -1,13 +1,10 @@
 """Runs the live estimator over one log, causally, and measures how it does."""
 
-import collections
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ..data.batch import Batch
 from ..data.logs.opening import read_log
-from ..data.recording import collected
 from ..diagnosis.payload import payload_space
 from ..online.pacer import Pacer
 from ..online.watch.contacts import Contact
@@ -16,11 +13,8 @@ from ..results.results import StoredResults
 from ..results.writer import to_document
 from .estimates_file import Listener
 from .history import Accuracy, History
-from .run import Job, Run, add_predictions, evaluated
-from .validation import on_a_recording, on_the_fitted_data
-
-PREDICTED_STEPS = 200_000
-"""The prediction error is measured on so many of a log's last samples."""
+from .run import Job, Run, add_predictions, evaluated, validate
+from .validation import on_the_fitted_data
 
 
 def replay(
@@ -45,7 +39,7 @@ def replay(
                 time, track = (estimate.steps - 1) * config.sample_time, tracker.tracks.get(name)
                 accuracies[name].compare(time, (track or tracker).stamp, estimate)
                 if job.with_history:
-                    histories[name].offer(time, estimate, track, final)
+                    histories[name].offer(time, estimate, track and track.policy.samples(), final)
         if listener:
             listener(tracker.stamp, estimates)
 
@@ -78,22 +72,6 @@ def replay(
             run.joints[name].wear = tracker.wear_of(name)
     run.document = _document(run, results)
     return run
-
-
-def validate(run: Run, results: StoredResults, job: Job) -> None:
-    """Measure the results on the end of the job's validation log, or else of its own log."""
-    batches, rows = collections.deque[Batch](), 0
-    for batch in read_log(
-        job.validation or job.log, job.request, run.warnings.append if job.validation else None
-    ):
-        batches.append(batch)
-        rows += len(batch.stamps) * (batch.role in ("all", "measurement"))
-        while rows - len(batches[0].stamps) > PREDICTED_STEPS:
-            rows -= len((first := batches.popleft()).stamps) * (
-                first.role in ("all", "measurement")
-            )
-    run.validation = job.validation.name if job.validation else ""
-    add_predictions(run, on_a_recording(results, collected(batches), job.config.stream.max_gap))
 
 
 def _document(run: Run, results: StoredResults) -> dict[str, Any]:

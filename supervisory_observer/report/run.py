@@ -1,13 +1,17 @@
 """One configuration over logs, and what there is to say about the outcome."""
 
+import collections
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..config.schema import Config
+from ..data.batch import Batch
 from ..data.logs.log import Request
+from ..data.logs.opening import read_log
+from ..data.recording import collected
 from ..diagnosis.ablation import ablation_of
 from ..diagnosis.excitation import WeakDirection, lacking_excitation
 from ..diagnosis.findings import Evidence
@@ -19,7 +23,6 @@ from ..model.parameters import Key
 from ..model.term import DAMPING, DISTANCE, EFFORT, SPEED, STIFFNESS
 from ..model.transmission import Drive, in_words
 from ..model.units import Units
-from ..online.watch.contacts import Contact
 from ..paper.estimate import Estimate, ParameterEstimate
 from ..paper.model import Layout
 from ..paper.wording import percent
@@ -28,9 +31,14 @@ from ..results.comparison import Change, change_in_words
 from ..results.results import StoredResults
 from .history import Accuracy, History
 from .summary import Table, is_grave, summary_of
-from .validation import Validation
+from .validation import Validation, on_a_recording
 from .wording import rounded, spanned
 
+if TYPE_CHECKING:
+    from ..online.watch.contacts import Contact
+
+PREDICTED_STEPS = 200_000
+"""The prediction error is measured on so many of a log's last samples."""
 _OF_A_CONTROLLER = {"kp": STIFFNESS, "kd": DAMPING, "effort_limit": EFFORT, "rate_limit": SPEED}
 _OF_A_CONTROLLER |= {"lower_stop": DISTANCE, "upper_stop": DISTANCE, "stop_stiffness": STIFFNESS}
 
@@ -151,7 +159,7 @@ class Run:
     validation: str = ""
     """The name of the log that the prediction error is measured on, if that is another."""
     links: LinkEstimate | None = None
-    contacts: Sequence[Contact] | None = None
+    contacts: "Sequence[Contact] | None" = None
     """None without a `model_file`."""
     document: dict[str, Any] = field(default_factory=dict)
     """What `replay --json` prints."""
@@ -205,3 +213,19 @@ def add_predictions(run: Run, found: Mapping[str, Validation]) -> None:
     """Give the joints their measured and predicted signals."""
     for name, validation in found.items():
         run.joints[name].prediction = validation
+
+
+def validate(run: Run, results: StoredResults, job: Job) -> None:
+    """Measure the results on the end of the job's validation log, or else of its own log."""
+
+    def measurements(batch: Batch) -> int:
+        return len(batch.stamps) * (batch.role in ("all", "measurement"))
+
+    batches, rows, warn = collections.deque[Batch](), 0, run.warnings.append
+    for batch in read_log(job.validation or job.log, job.request, warn if job.validation else None):
+        batches.append(batch)
+        rows += measurements(batch)
+        while rows - len(batches[0].stamps) > PREDICTED_STEPS:
+            rows -= measurements(batches.popleft())
+    run.validation = job.validation.name if job.validation else ""
+    add_predictions(run, on_a_recording(results, collected(batches), job.config.stream.max_gap))

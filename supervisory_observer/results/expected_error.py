@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compiled import Matrix, Vector
+from ..compiled import Vector
 from ..data.error import CUTOFF, ranges_of
 from ..data.gridding import seconds
 from ..data.motion import Motion
@@ -80,15 +80,16 @@ def _chunks(
     motions: Mapping[str, Motion], samples: int
 ) -> Iterator[tuple[dict[str, Motion], slice]]:
     """The motions in frames of so many samples, and the part of each chunk that is its own."""
-    step, tables = samples * (next(iter(motions.values())).step or 1.0), dict[str, Matrix]()
+    framed = {}
     for name, m in motions.items():
-        signals = np.array([m.position, m.velocity, m.acceleration, m.direction])
-        tables[name] = table = decimated(signals, samples)
-    for start in range(0, table.shape[1], CHUNK):
-        first, chunk = max(start - OVERLAP, 0), {}
-        for name, whole in tables.items():
-            q, v, a, direction = whole[:, first : start + CHUNK + OVERLAP].copy()
-            chunk[name] = Motion(q, v, a, direction, np.abs(v), step)
+        q, v, a, way = decimated(
+            np.array([m.position, m.velocity, m.acceleration, m.direction]), samples
+        )
+        framed[name] = Motion(q, v, a, way, np.abs(v), samples * (m.step or 1.0))
+        framed[name].signals = {key: signal[::samples] for key, signal in m.signals.items()}
+    for start in range(0, len(q), CHUNK):
+        first = max(start - OVERLAP, 0)
+        chunk = {name: m.part(slice(first, start + CHUNK + OVERLAP)) for name, m in framed.items()}
         yield chunk, slice(start - first, start - first + CHUNK)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -29,14 +30,18 @@ _CLOCK = re.compile(
 
 def tidy(cell: str) -> str:
     """Without signs of typesetting, or of a spreadsheet's way to mark text."""
+    if not cell.strip("0123456789.-"):
+        return cell
     cell = unicodedata.normalize("NFKC", cell).lower().replace("\N{MINUS SIGN}", "-")
     return _DECORATION.sub("", cell).strip()
 
 
+@functools.lru_cache(maxsize=4096)  # a head is tried under each separator and each format
 def is_missing(cell: str) -> bool:
     return len(cell.strip()) <= LONGEST_CELL and tidy(cell) in _MISSING
 
 
+@functools.lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     return len(cell.strip()) <= LONGEST_CELL and _NUMBER.fullmatch(tidy(cell)) is not None
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...compiled import Cube, Matrix, Vector
 from ..motion import Motion
-from .filters import bridged, low_pass
+from .direction import friction_direction
+from .filters import low_pass
 from .noise import noise_level
 from .source import Source, source_of
 
@@ -34,7 +35,7 @@ def motion_of(
     velocity = (after[0] - before[0]) / (2 * step)
     motion = Motion.of(here[-1], velocity, (after[0] - 2 * here[0] + before[0]) / step**2)
     creep = 3 * source.speed_noise(cutoff) + 1e-4 * source.speed
-    motion.direction, motion.step = bridged(motion.direction * (motion.speed > creep), step), step
+    motion.direction, motion.step = friction_direction(velocity, source.track, creep, step), step
     return motion
 
 

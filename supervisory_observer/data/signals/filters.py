@@ -7,8 +7,6 @@ import numpy as np
 
 from ...compiled import Matrix, Vector, kernel
 
-FADING = 0.5
-"""The time in which friction is taken to fade at rest, in s."""
 _DAMPINGS = (2 * math.cos(math.pi / 8), 2 * math.cos(3 * math.pi / 8))
 """Twice the damping ratios of a fourth-order Butterworth filter's two sections."""
 _PADDING = 15
@@ -79,27 +77,6 @@ def _decimated(signals: Matrix, taps: Vector, factor: int) -> Matrix:
             for frame in range(frames.shape[1]):
                 frames[row, frame] += taps[j] * padded[np.uint64(frame * factor + j)]
     return frames
-
-
-def bridged(direction: Vector, step: float) -> Vector:
-    """Friction does not vanish when a joint stops. It goes over to what the next move needs, or
-    fades within `FADING` of any motion."""
-    return _bridged(np.ascontiguousarray(direction), FADING / step)
-
-
-@kernel
-def _bridged(direction: Vector, fading: float) -> Vector:
-    bridged, last = direction.copy(), -1
-    for end in range(len(direction) + 1):
-        if end == len(direction) or direction[end]:
-            span = min(end - last, fading)
-            for k in range(last + 1, end):
-                if last >= 0:
-                    bridged[k] += direction[last] * max(1 - (k - last) / span, 0.0)
-                if end < len(direction):
-                    bridged[k] += direction[end] * max(1 - (end - k) / span, 0.0)
-            last = end
-    return bridged
 
 
 def lagged(signals: Matrix, steps: float) -> Matrix:

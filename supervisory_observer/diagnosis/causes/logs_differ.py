@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...compiled import Matrix
 from ...fit.log_loads import load_columns
 from ..verdict import POOR_FIT
 from .cause import Cause
@@ -13,7 +14,7 @@ MOST_COLUMNS = 600
 
 
 def find(trial: Trial) -> Iterator[Cause]:
-    """Against the whole fit with a friction for each log, which is another way to differ."""
+    """Try a load for each log, against the whole fit with a friction for each log."""
     frames, block = trial.output.frames, trial.fit.outputs(trial.joint)[0][0]
     logs = [frames.log == log for log in np.unique(frames.log)[:-1]]
     if not logs or trial.prior.loads_differ or trial.prior.payload or trial.fitted_error < SMALL:
@@ -32,7 +33,9 @@ def find(trial: Trial) -> Iterator[Cause]:
         trial.share(measured - basis @ (measured @ basis), measured)
         for basis in map(basis_of, (shared, np.vstack([shared, loaded])))
     )
-    if alike > max(CLEARLY * apart, SMALL) and apart < POOR_FIT:
+    if not (alike > max(CLEARLY * apart, SMALL) and apart < POOR_FIT):
+        return
+    if _on_other_halves(trial, np.vstack([block.table, trial.rows(trial.signals), loaded])) < alike:
         yield Cause(
             "logs_differ",
             "",
@@ -41,3 +44,18 @@ def find(trial: Trial) -> Iterator[Cause]:
             "arm",
             {"logs_differ": True},
         )
+
+
+def _on_other_halves(trial: Trial, table: Matrix) -> float:
+    """Return the error of a regression on one half of each log, on the other halves. A short log
+    fits any load of its own, but only a true one holds for the rest of that log."""
+    output = trial.output
+    log, covered = output.frames.log[:: output.frames.every], output.coverage
+    late, errors = np.zeros(len(log), dtype=bool), np.empty(len(log))
+    for own in (log == number for number in np.unique(log)):
+        late[own] = np.cumsum(covered[own]) > covered[own].sum() / 2
+    table = (table / np.linalg.norm(table, axis=1, keepdims=True).clip(min=1e-300)).T
+    for fitted in (late, ~late):
+        values = np.linalg.lstsq(table[fitted], output.measured[fitted], rcond=1e-3)[0]
+        errors[~fitted] = output.measured[~fitted] - table[~fitted] @ values
+    return trial.share(errors, output.measured)

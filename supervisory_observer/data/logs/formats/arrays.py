@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 
 from ....errors import LogError
 
@@ -41,6 +40,8 @@ def numpy(path: Path) -> Arrays:
 
 
 def matlab(path: Path) -> Arrays:
+    import scipy.io  # which takes a while, and few logs need
+
     with reading("MATLAB"):
         yield from _fields(scipy.io.loadmat(path, simplify_cells=True), "")
 
