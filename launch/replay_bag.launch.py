@@ -2,12 +2,12 @@
 
 import os
 
-from launch.actions import DeclareLaunchArgument, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
-from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
+from supervisory_observer.ros import launching
 
 OUTPUT = "estimates.db3" if os.environ.get("ROS_DISTRO") == "humble" else "estimates.mcap"
 """Humble's rosbag2 comes without MCAP."""
@@ -20,17 +20,17 @@ def finish(event: ProcessExited, context: LaunchContext) -> Shutdown:
     return Shutdown()
 
 
-def generate_launch_description() -> LaunchDescription:
-    bag, params_file, output, rate, namespace = map(
-        LaunchConfiguration, ("bag", "params_file", "output", "rate", "namespace")
-    )
-    options = ["--config", params_file, "--record", output, "--rate", rate, "--wait", "120"]
+def nodes(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
     common = {
         "package": "supervisory_observer",
-        "namespace": namespace,
+        "namespace": given["namespace"],
         "output": "screen",
-        "on_exit": finish,
     }
+    return [Node(**each._asdict(), **common, on_exit=finish) for each in launching.replay(given)]
+
+
+def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("bag", description="a bag, or any other log"),
@@ -38,15 +38,6 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("output", default_value=OUTPUT),
             DeclareLaunchArgument("rate", default_value="1.0"),
             DeclareLaunchArgument("namespace", default_value=""),
-            Node(
-                executable="estimator_node",
-                parameters=[params_file, {"use_sim_time": True}],
-                **common,
-            ),
-            Node(
-                executable="supervisory-observer",
-                arguments=["play", bag, *options],
-                **common,
-            ),
+            OpaqueFunction(function=nodes),
         ]
     )

@@ -3,28 +3,22 @@
 from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
+from supervisory_observer.ros import launching
 
 CONFIG = Path(__file__).parent.parent / "config" / "simulated_joint.yaml"
 
 
 def nodes(context: LaunchContext) -> list[Node]:
-    settings = [LaunchConfiguration("params_file")]
-    if context.launch_configurations["use_sim_time"]:
-        settings.append({"use_sim_time": LaunchConfiguration("use_sim_time")})
-    return [
-        Node(
-            package="supervisory_observer",
-            executable=executable,
-            namespace=LaunchConfiguration("namespace"),
-            parameters=settings,
-            output="screen",
-        )
-        for executable in ("simulator_node", "estimator_node")
-    ]
+    given = context.launch_configurations
+    common = {
+        "package": "supervisory_observer",
+        "namespace": given["namespace"],
+        "output": "screen",
+    }
+    return [Node(**command._asdict(), **common) for command in launching.simulation(given)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
 from rosbags.highlevel import AnyReader
-from support import FORMATS, joint, serialised, shipped
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from support import FORMATS, ROOT, joint, serialised, shipped
 
 from supervisory_observer import SupervisoryObserverError
 from supervisory_observer.data.logs.bags import messages
@@ -251,3 +252,17 @@ def test_a_bag_that_lacks_something_says_what(cli, config_file, tmp_path, data, 
         words
         in cli("replay", data / "bags" / bag, "--config", config_file(joint(joints=[name]))).refusal
     )
+
+
+def test_every_released_message_keeps_its_definition():
+    today = get_typestore(Stores.ROS2_HUMBLE)
+    for path in (ROOT / "msg").glob("*.msg"):
+        today.register(
+            get_types_from_msg(path.read_text(), f"supervisory_observer/msg/{path.stem}")
+        )
+    with AnyReader([FORMATS / "messages_1.mcap"]) as reader:
+        assert len(reader.connections) == 9
+        for connection, _, raw in reader.messages():
+            kind = connection.msgtype
+            assert connection.msgdef.data == today.generate_msgdef(kind, ros_version=2)[0]
+            assert today.serialize_cdr(today.deserialize_cdr(raw, kind), kind) == raw

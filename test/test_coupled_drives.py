@@ -87,10 +87,10 @@ def test_live_the_partner_may_come_in_messages_of_its_own():
         own["position"][~present[name]] = np.nan
     batch = Batch(np.rint(TIME.repeat(2) * 1e9).astype(np.int64), joints, present)
     tracker = Tracker(load_config(SETTINGS | {"terms": "auto"}))
-    tracker.parts[1].residuals()
+    tracker.parts[2].residuals()
     for first in range(0, 8000, 501):
         tracker.push(batch.part(first, first + 501))
-        residual = tracker.parts[1].residuals()
+        residual = tracker.parts[2].residuals()
     assert tracker.results().robot.joints["hand"].drives == [{"wrist": 1.0}, {}, {}, {}]
     assert abs(residual[1]["hand"]) < 0.3
 

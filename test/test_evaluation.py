@@ -134,8 +134,9 @@ def test_estimates_over_time_come_as_csv_or_as_a_bag_with_its_definitions(cli, s
     with AnyReader([tmp_path / "e.mcap"]) as reader:
         arrays = [reader.deserialize(raw, c.msgtype) for c, _, raw in reader.messages()]
     assert [float(row["time"]) for row in rows] == pytest.approx([*np.arange(15) / 5, 2.999])
-    inertias = [float(row["elbow/inertia/value"]) for row in rows]
-    assert inertias == [array.estimates[0].parameters[0].value for array in arrays]
+    inertias = [float(row["elbow/inertia/value"] or "nan") for row in rows]
+    np.testing.assert_equal(inertias, [each.estimates[0].parameters[0].value for each in arrays])
+    assert np.isnan(inertias[0])  # nothing is made up before the first fit
     assert inertias[-1] == final["parameters"]["inertia"]["value"]
 
 

@@ -81,3 +81,20 @@ def test_an_arm_that_was_saved_joint_by_joint_resumes(tmp_path, sample, changes)
         found = values(first.estimates()[name])
         assert found["viscous"] == pytest.approx(values(saved)["viscous"], rel=0.05)
         assert values(second.estimates()[name]) == pytest.approx(found)
+
+
+def test_an_arm_that_was_saved_as_a_whole_resumes_with_its_payload():
+    changes = {"sample_time": 0.02, "links": "estimated", "terms": "auto", "payload.link": "tool"}
+    tracker, path = Tracker(load_config(SMALL | changes)), FORMATS / "results_1_with_payload.json"
+    assert snapshot.resume(tracker, path) == SMALL["joints"]
+    for name in SMALL["joints"]:
+        saved, found = (each[name] for each in (load_results(path).estimates, tracker.estimates()))
+        assert found.usable
+        assert values(found)["viscous"] == pytest.approx(values(saved)["viscous"], rel=0.05)
+
+
+@pytest.mark.parametrize("change", [{"position_scale": 0.5}, {"control": {"kp": 20.0}}])
+def test_stored_motion_that_would_mean_something_else_is_refused(tmp_path, change):
+    snapshot.save_snapshot(tracker_after(joint(), 1500), path := tmp_path / "results.json")
+    with pytest.raises(SupervisoryObserverError, match=f"saved with {next(iter(change))}"):
+        resumed(joint(**change), path)

@@ -20,11 +20,11 @@ from ..results.results import StoredResults
 from . import isaac_lab
 from .c_header import header
 from .names import names_in
-from .scale import scale_from_masses, scaled
+from .scale import scale_from_masses, scaled, with_true_gains
 from .source import Source
 from .target import Description
 from .urdf import UrdfFile, with_dynamics
-from .whole import HARMLESS, Export, export_of
+from .whole import HARMLESS, PLAIN_TERMS, Export, export_of
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
@@ -97,14 +97,20 @@ def _for_a_controller(results: StoredResults, request: Request, warn: Warn) -> l
             warn(f"{name}: its model is not usable. {estimate.advice}")
     write_text(output, text)
     function = f"{header.identifier(output.stem)}_effort()"
-    return [f"Wrote {function} for {', '.join(results.joints)} to {output}."]
+    terms = results.robot.joint_model.equation.terms
+    used = {term for name in results.joints for term in results.terms(name)}
+    return [f"Wrote {function} for {', '.join(results.joints)} to {output}."] + [
+        f"The function has no {' or '.join(term.signals)}, so it leaves out {term.name}."
+        for term in terms
+        if term.signals and term.name in used
+    ]
 
 
 def _for_isaac_lab(results: StoredResults, request: Request, warn: Warn) -> list[str]:
     check_outputs(
         [(request.output, beginning_with(isaac_lab.HEADING[:40]))], [request.results], request.force
     )
-    results = _scaled_results(results, request)
+    results, remarks = with_true_gains(_scaled_results(results, request))
     if results.robot.effort_unit != "SI":
         raise SupervisoryObserverError(
             f"These results are in {results.robot.effort_unit}. "
@@ -132,17 +138,21 @@ def _for_isaac_lab(results: StoredResults, request: Request, warn: Warn) -> list
         if results.robot.links
         else "Without a URDF the armature is unknown, and stays the asset's."
     )
-    return [
-        (
-            f"Wrote the actuators of {len(joints)} of {len(results.joints)} joints to "
-            f"{request.output}."
-        ),
-        links,
-    ]
+    count = f"{len(joints)} of {len(results.joints)}"
+    said = [f"Wrote the actuators of {count} joints to {request.output}.", links, *remarks]
+    for name in joints:
+        if others := [term for term in results.terms(name) if term not in PLAIN_TERMS]:
+            said.append(
+                f"{name}: its friction is the equivalent one, and it lacks {', '.join(others)}."
+            )
+    if results.robot.gravity_compensated:
+        said.append("The logged effort leaves out gravity: set disable_gravity on the asset.")
+    return said
 
 
 def _export_of(results: StoredResults, request: Request) -> Export:
-    source, remarks = Source(results), []
+    results, remarks = with_true_gains(results)
+    source = Source(results)
     if request.urdf:
         file: Description = UrdfFile(Urdf.read(request.urdf, "--urdf"))
     else:
@@ -171,7 +181,7 @@ def _export_of(results: StoredResults, request: Request) -> Export:
 def _whole_model(results: StoredResults, request: Request, warn: Warn) -> list[str]:
     export, (identified, left_out) = _export_of(results, request), _sorted(results)
     source, data = export.source, export.data()
-    export.remarks += export.file.remarks([export.names[name] for name in export.joints], data)
+    export.remarks += export.file.remarks(export.changes(), data)
     for name in export.joints:
         identified[name] = {n: v for n, v in identified[name].items() if n not in FRICTION}
     for name in export.left_out:

@@ -30,41 +30,61 @@ SHOWN = 0.25
 
 def scaled(results: StoredResults, factor: float) -> StoredResults:
     """Return the results of lone joints with every effort this many times as large, in SI units."""
-
-    def scale(group: Mapping[str, ParameterEstimate]) -> dict[str, ParameterEstimate]:
-        times = {name: factor if name in _OF_AN_EFFORT else 1.0 for name in group}
-        return {
-            n: replace(
-                p, value=times[n] * p.value, lower=times[n] * p.lower, upper=times[n] * p.upper
-            )
-            for n, p in group.items()
-        }
-
     if (robot := results.described or results.robot).urdf:
         raise SupervisoryObserverError(
             "--effort-scale: an arm's results are in N m already. Give effort_scale to identify."
         )
-    estimates = {
-        name: replace(
-            own,
-            parameters=scale(own.parameters),
-            equivalent=scale(own.equivalent),
-            controller=scale(own.controller),
-        )
-        for name, own in results.estimates.items()
-    }
-    joints = {
-        name: {key: factor * x if key in _OF_AN_EFFORT else x for key, x in own.items()}
-        for name, own in results.values.joints.items()
-    }
-    runs = [
-        replace(run, signals={n: factor * x if n in GAINS else x for n, x in run.signals.items()})
-        for run in results.runs
-    ]
-    in_si = replace(robot, effort_unit="SI")
-    return replace(
-        results, estimates=estimates, described=in_si, values=Parameters(joints), runs=runs
-    )
+    factors = dict.fromkeys(robot.joints, dict.fromkeys(_OF_AN_EFFORT, factor))
+    return replace(_multiplied(results, factors), described=replace(robot, effort_unit="SI"))
+
+
+def with_true_gains(results: StoredResults) -> tuple[StoredResults, list[str]]:
+    """Return the results with each controlled joint's `gain_error` taken out, and what was done.
+
+    A simulator has one set of links for all joints. So a drive whose logged effort is `1 + error`
+    times the true one moves alike there only if its gains and its friction are divided by that.
+    """
+    factors, remarks = {}, []
+    for name in (name for name, own in results.estimates.items() if own.controller):
+        if (
+            gain := 1 + results.values.joints.get(name, {}).get("gain_error", 0.0)
+        ) != 1 and gain > 0:
+            shares = dict.fromkeys([*_OF_AN_EFFORT, "load_friction", "load_asymmetry"], 1 / gain)
+            factors[name] = shares | {"gain_error": 0.0, "link_share": gain}
+            remarks.append(
+                f"{name} has a gain_error: its logged effort is {gain:.3g} times what the links "
+                "need, so its gains, friction and armature are divided by that."
+            )
+    return _multiplied(results, factors) if factors else results, remarks
+
+
+def _multiplied(
+    results: StoredResults, factors: Mapping[str, Mapping[str, float]]
+) -> StoredResults:
+    """Return the results with a factor on some parameters of some joints, and no covariance."""
+    estimates, joints, runs = dict(results.estimates), dict(results.values.joints), results.runs
+    for name, own in factors.items():
+        groups: dict[str, Any] = {
+            group: {
+                k: _times(own.get(k, 1.0), p) for k, p in getattr(estimates[name], group).items()
+            }
+            for group in ("parameters", "equivalent", "controller")
+        }
+        estimates[name] = replace(estimates[name], **groups)
+        joints[name] = {key: own.get(key, 1.0) * x for key, x in joints[name].items()}
+        for gain in GAINS:
+            runs = [
+                run.with_series(gain, {name: own[gain] * run.series(gain, name)})
+                if name in run.joints
+                else run
+                for run in runs
+            ]
+    values = Parameters(joints, results.values.bodies)
+    return replace(results, estimates=estimates, values=values, runs=runs)
+
+
+def _times(factor: float, p: ParameterEstimate) -> ParameterEstimate:
+    return replace(p, value=factor * p.value, lower=factor * p.lower, upper=factor * p.upper)
 
 
 def scale_from_masses(results: StoredResults, file: Description, names: Mapping[str, str]) -> float:

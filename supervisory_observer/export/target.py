@@ -1,10 +1,25 @@
 """What an export needs of the file that it copies, whether that is a URDF or a MuJoCo file."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ..compiled import Matrix, Vector
 from ..model.mechanism import Mechanism
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What goes into a copy, by the file's own names. A URDF takes only the first two."""
+
+    joints: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    parts: Mapping[str, Matrix] = field(default_factory=dict)
+    """Pseudo-inertias, each in its part's frame."""
+    settings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Further attributes of joints, as text."""
+    servos: Mapping[str, Any] = field(default_factory=dict)
+    weightless: Collection[str] = ()
+    """The parts whose weight the robot's controller carries."""
 
 
 class Description(Protocol):
@@ -17,19 +32,11 @@ class Description(Protocol):
     mechanism: Mechanism
     gravity: Vector
 
-    def written(
-        self,
-        joints: Mapping[str, Mapping[str, float]],
-        parts: Mapping[str, Matrix],
-        settings: Mapping[str, Mapping[str, str]],
-        servos: Mapping[str, Any],
-        /,
-    ) -> bytes:
-        """With those attributes of joints, and those pseudo-inertias, each in its part's frame.
-        A MuJoCo file also takes further `settings` of joints, and their actuators."""
+    def written(self, changes: Changes) -> bytes:
+        """Return a copy with those of the changes that the format can hold."""
 
     def values(self, joint: str) -> dict[str, float]:
         """Those that the joint has in the file, by term."""
 
-    def remarks(self, joints: Collection[str], copy: bytes) -> list[str]:
-        """On what else in the copy acts on these joints."""
+    def remarks(self, changes: Changes, copy: bytes) -> list[str]:
+        """Return what else in the copy acts on the joints, and what it does about their weight."""

@@ -1,6 +1,6 @@
 """A URDF's joints and masses, and a copy of it with others."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..model.links import EARTH_GRAVITY
 from ..model.urdf import FRICTION, TENSOR, Urdf
 from ..model.xml import Element
 from .editing import Edit, append, edited, numbers, rounded, set_child, tag
+from .target import Changes
 
 
 class UrdfFile:
@@ -22,19 +23,18 @@ class UrdfFile:
         self._urdf, self.source, self.mechanism = urdf, urdf.source, urdf.mechanism
         self._links = {e.attributes.get("name"): e for e in urdf.robot.children if e.tag == "link"}
 
-    def written(
-        self, joints: Mapping[str, Mapping[str, float]], parts: Mapping[str, Matrix], *_: object
-    ) -> bytes:
-        edits = _dynamics(self._urdf, joints)
-        for name, moment in parts.items():
+    def written(self, changes: Changes) -> bytes:
+        edits = _dynamics(self._urdf, changes.joints)
+        for name, moment in changes.parts.items():
             edits += _inertial(self._urdf.data, self._links[name], moment)
         return edited(self._urdf.data, edits)
 
     def values(self, joint: str) -> dict[str, float]:
         return dict.fromkeys(FRICTION, 0.0) | self._urdf.friction(joint)
 
-    def remarks(self, joints: Collection[str], copy: bytes) -> list[str]:
-        return []
+    def remarks(self, changes: Changes, copy: bytes) -> list[str]:
+        said = "The logged effort leaves out gravity. The file's links have weight."
+        return [said] * bool(changes.weightless)
 
 
 def with_dynamics(urdf: Urdf, joints: Mapping[str, Mapping[str, float]]) -> bytes:

@@ -18,10 +18,11 @@ from .folding import Folded, errors_of, fold, fold_friction, friction_error, mov
 from .mass import shares
 from .names import renamed
 from .source import Source
-from .target import Description
+from .target import Changes, Description
 
 BODILY = ("inertia", "gravity", "urdf", "payload")
 """The terms that masses stand for."""
+PLAIN_TERMS = {*BODILY, "viscous", "coulomb", "offset"}
 CHANGED = 0.1
 """A mass that differs from the file's by more, relatively, is named."""
 HARMLESS = {"other_joints", "no_position", "lag", "end_stop"}
@@ -66,18 +67,22 @@ class Export:
         """The file's, under our names."""
         return renamed(self.file.mechanism, self.names)
 
-    def contents(
-        self,
-    ) -> tuple[dict[str, dict[str, float]], dict[str, Matrix], dict[str, dict[str, str]]]:
-        """A leader's values are those of its mimic joints too, which must not count twice."""
+    def changes(self) -> Changes:
+        """Return what goes into the copy. A leader's values are those of its mimic joints too,
+        which must not count twice."""
         attributes = {self.names[name]: joint.attributes for name, joint in self.joints.items()}
         for name, (leader, _, _) in self.source.robot.links.rules.items():
             if leader != name and leader in self.joints and name in self.names:
                 attributes[self.names[name]] = dict.fromkeys(self.joints[leader].attributes, 0.0)
-        return attributes, self.parts, {self.names[n]: j.settings for n, j in self.joints.items()}
+        settings = {self.names[name]: joint.settings for name, joint in self.joints.items()}
+        carried = self.source.robot.gravity_compensated and self.joints
+        arm = with_only(self.mechanism, self.source.arm) if carried else {}
+        weightless = [part.name for body in arm.values() for part in body.parts]
+        return Changes(attributes, self.parts, settings, self.servos, weightless)
 
     def data(self) -> bytes:
-        return self.file.written(*self.contents(), self.servos)
+        """Return the copy."""
+        return self.file.written(self.changes())
 
 
 def export_of(
@@ -123,8 +128,7 @@ def _obstacle(source: Source, name: str) -> str | None:
     misread = not estimate.usable and set(estimate.causes) - HARMLESS
     if source.results.missing(name) or misread or not (estimate.usable or estimate.held_out_error):
         return f"its model is not usable. {estimate.advice}".strip()
-    plain = {*BODILY, "viscous", "coulomb", "offset"}
-    others = [term for term in source.results.terms(name) if term not in plain]
+    others = [term for term in source.results.terms(name) if term not in PLAIN_TERMS]
     if others and not moves(name, source.stretches):
         return f"the results hold none of its motion to fold {', '.join(others)} over. Move it."
     return None
@@ -149,8 +153,6 @@ def _add_arm(export: Export, names: list[str]) -> None:
             f"The file keeps the URDF's direction and zero for {', '.join(moved_frames)}, which "
             "differ from the log's."
         )
-    if source.robot.gravity_compensated:
-        export.remarks.append("The logged effort leaves out gravity. The file's links have weight.")
     if source.payload_mass:
         export.remarks.append(
             f"The masses include the payload on {source.robot.payload_link}, "

@@ -169,9 +169,11 @@ def _frames(
     sliding = is_moving(motion.speed, options.creep) & (np.abs(direction) > 0.999)
     weights = 1.0 * (sliding & intact)
     weights *= np.convolve(weights, [0.5, 0.0, 0.5])[1:-1]
+    # Under the motion's own filter, a sudden effort still matches the acceleration that it causes.
+    effort = np.concatenate([low_pass(own.effort[p], source.cutoff(lowest), step) for p in pieces])
     return Frames(
         motion=motion,
-        effort=effort_in_frames(trajectories, own.effort, samples),
+        effort=effort_in_frames(trajectories, effort, samples),
         intact=intact,
         weights=weights,
         bend=bend,

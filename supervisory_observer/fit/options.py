@@ -16,6 +16,11 @@ class Options:
     """The share of its top speed below which a joint's friction is taken to be unknown."""
     margin: float = 0.1
     """The time that is left out at either end of a piece of data, in s."""
+    least_travel: float = 0.02
+    """A joint that travels less has only given way to its load, and gets no model. In rad; a slide
+    needs a twentieth of that in m."""
+    least_motion: float = 0.25
+    """Nor does one that moves for a shorter time, in s."""
     usual_prior: float = 1.5
     """The standard deviation of a usual or a configured term's parameters, in natural sizes."""
     term_prior: float = 0.3

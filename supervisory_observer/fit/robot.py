@@ -21,8 +21,6 @@ from .options import Options
 from .prior import Prior
 from .problem import Output, Problem, Unknown, Unknowns
 
-SHORTEST_MOTION = 0.25
-"""In s. A joint that has moved for less is left out of the fit."""
 CERTAIN = 1e-4
 """No belief is narrower than this, in natural sizes."""
 
@@ -40,7 +38,7 @@ def robot_problem(
             frames[name], equation, spaces[name], prior.optional.get(name, ()), options
         )
         for name in robot.joints
-        if is_informative(frames[name])
+        if _is_informative(frames[name], robot.joints[name].prismatic, options)
     }
     if not priors:
         return None
@@ -82,10 +80,16 @@ def robot_problem(
     return _with_link_information(problem, prior.link_information, options)
 
 
-def is_informative(frames: Frames) -> bool:
-    moved = frames.weights.sum() * frames.step >= SHORTEST_MOTION
-    effort = frames.effort[frames.weights > 0]
-    return bool(moved and np.ptp(effort) > 1e-9 * np.abs(effort).max())
+def _is_informative(frames: Frames, slides: bool, options: Options) -> bool:
+    """Return whether a joint moves far enough and long enough, under an effort that changes."""
+    if frames.weights.sum() * frames.step < options.least_motion:
+        return False
+    counted = frames.weights > 0
+    position, effort, log = (
+        x[counted] for x in (frames.motion.position, frames.effort, frames.log)
+    )
+    travel = max(np.ptp(position[log == each]) for each in np.unique(log)) * (20 if slides else 1)
+    return bool(travel >= options.least_travel and np.ptp(effort) > 1e-9 * np.abs(effort).max())
 
 
 def _key(robot: Robot, joint: str, name: str, optional: bool, fitted: Collection[str]) -> Key:

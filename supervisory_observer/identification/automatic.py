@@ -18,7 +18,14 @@ from ..errors import ConfigError, LogError
 from ..model.parameters import Key
 from ..model.registry import JOINT_MODELS
 from ..model.urdf import Urdf
-from .control import REBUILT_TERMS, RESTS_ON_MASSES, PositionControl, find_control, in_closed_loop
+from .control import (
+    REBUILT_TERMS,
+    RESTS_ON_MASSES,
+    PositionControl,
+    find_control,
+    in_closed_loop,
+    with_refined_delay,
+)
 from .offline import Identification, Progress, for_calibration, identify
 from .partial import AUTO, without_auto
 from .proposal import Proposal, propose
@@ -119,7 +126,14 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
         r.time_in_doubt for r in recordings
     )
     found = replace(found, causes=named)
-    return in_closed_loop(found, control) if control else found
+    if not control:
+        return found
+    found = in_closed_loop(found, control)
+    if "control.delay" not in settings and (control := with_refined_delay(control, found)):
+        keys["control.delay"] = control.settings()["control.delay"]
+        again = _fitted(task, load_config(keys), proposal.guessed())
+        return in_closed_loop(replace(again, causes=named), control)
+    return found
 
 
 def _fitted(task: Task, config: Config, unbounded: Collection[Key] = ()) -> Identification:

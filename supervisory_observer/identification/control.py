@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,6 +32,8 @@ SHORTEST_RUN = 0.5
 """A shorter stretch is not replayed, in s."""
 STORED_TIME = 100.0
 """The most of the runs that results keep, in s."""
+DELAY_MATTERS = 0.002
+"""An error in the set points' delay below this is not worth another fit, in s."""
 LOGGED = 0.1
 """How far a gain from logged efforts is taken to be off, as half of a 95 % interval."""
 MASSES = 0.15
@@ -71,15 +73,12 @@ class PositionControl:
     """With every driven joint's gains, in the units of the results."""
     first: Mapping[str, Replayed]
     """For each driven joint that moves."""
+    delay: ParameterEstimate
+    """Of the set points. The joints of a robot are taken to have much the same."""
     is_logged: bool
     """Whether the logs have the controller's effort too."""
     gains: Mapping[str, Mapping[str, ParameterEstimate]] = field(default_factory=dict)
     """Those that have been estimated."""
-
-    @functools.cached_property
-    def delay(self) -> ParameterEstimate:
-        """The joints of a robot are taken to have much the same."""
-        return pooled([replayed_estimates(each)[SETPOINT_DELAY] for each in self.first.values()])
 
     def settings(self) -> dict[str, Any]:
         """The keys under which the effort is rebuilt from the set points."""
@@ -130,7 +129,9 @@ def find_control(
         runs = [
             with_gains(run, {name: gains[name]["kp"].value for name in unknown}, {}) for run in runs
         ]
-    return PositionControl(robot, limits, runs, first, is_logged, gains)
+    return PositionControl(
+        robot, limits, runs, first, _shared_delay(first.values()), is_logged, gains
+    )
 
 
 def in_closed_loop(found: Identification, control: PositionControl) -> Identification:
@@ -169,6 +170,21 @@ def in_closed_loop(found: Identification, control: PositionControl) -> Identific
     return replace(
         found, parts=parts, causes=causes, controllers=controllers, loops=loops, runs=kept
     )
+
+
+def with_refined_delay(control: PositionControl, found: Identification) -> PositionControl | None:
+    """Return the control with the delay of the closed loop, if efforts were rebuilt under another.
+
+    The first estimate knows neither a payload nor the true links, which can mislead it.
+    """
+    loops = [x for name, x in found.loops.items() if found.robot.sensors[name].controller]
+    delay = _shared_delay(loop.replayed for loop in loops) if loops else control.delay
+    is_off = abs(delay.value - control.delay.value) > max(delay.upper - delay.value, DELAY_MATTERS)
+    return replace(control, delay=delay) if is_off else None
+
+
+def _shared_delay(joints: Iterable[Replayed]) -> ParameterEstimate:
+    return pooled([replayed_estimates(each)[SETPOINT_DELAY] for each in joints])
 
 
 def _controller(control: PositionControl, joint: str, loop: Loop) -> dict[str, ParameterEstimate]:

@@ -18,6 +18,7 @@ class Signals:
         self.settings = dict(given)
         self._integrals: dict[str, Integral] = {}
         self._positioned = False
+        self._by_velocity = given.get("measured") == "velocity"
 
     def __call__(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         for batch in batches:
@@ -40,7 +41,7 @@ class Signals:
         if "effort" in own and (factor := self._setting(name, "effort_scale")):
             own["effort"] = float(factor) * own["effort"]
         if batch.role in ("all", "measurement"):
-            if np.isfinite(own.get("position", np.nan)).any():
+            if not self._by_velocity and np.isfinite(own.get("position", np.nan)).any():
                 self._positioned = True
                 self.settings.pop("measured", None)
             elif not self._positioned and np.isfinite(own.get("velocity", np.nan)).any():

@@ -11,7 +11,7 @@ from ..config.schema import PAYLOAD
 from ..errors import SupervisoryObserverError, choices
 from ..model.closed_loop import PLAIN_CONTROLLER
 from ..model.coupling import COUPLINGS
-from ..model.loads import URDF
+from ..model.loads import CARRIED, URDF
 from ..model.registry import JOINT_MODELS
 from ..model.robot import Robot
 from ..paper.model import Parameter
@@ -87,6 +87,7 @@ def check_completeness(file: ResultsFile) -> None:
 def check_values(file: ResultsFile, model: ModelEntry, robot: Robot) -> None:
     """Refuse a joint's value that its model lacks or cannot have, and a term without its values."""
     parameters = {p.name: p for p in robot.layout.parameters}
+    fitted = {name for entry in model.covariance for owner, name in entry.parameters if not owner}
     for joint, own in model.joints.items():
         estimate, at = file.estimates[joint], f"estimates.{joint}.parameters"
         given: dict[str, tuple[str, float | None]] = {
@@ -115,6 +116,9 @@ def check_values(file: ResultsFile, model: ModelEntry, robot: Robot) -> None:
                 needed += term.sizes[:1]
             if any(given.get(name, ("", 0.0))[1] for name in term.sizes):
                 needed += (name for name in term.nonlinear if parameters[name].default == math.inf)
+        for name in CARRIED.linear if given.keys() & CARRIED.linear else ():
+            if name not in given and name in fitted:
+                raise WrongKey(f"model.joints.{joint}.values.{name}")
         for name in (name for name in needed if name not in given):
             raise WrongKey(
                 f"{at}.{name}", f"it is missing, so the results of '{joint}' lack {name}"

@@ -93,7 +93,7 @@ def from_document(document: Document, source: str, config: Config | None = None)
         results = replace(results, origin=(document, source, config))
         name = file.model.name if file.model else config and config.model
         if name not in JOINT_MODELS:  # a user's code is never imported for a file
-            reason = f"Only a joint has an effort to predict, not {name}."
+            reason = f"{source}: model.name: only a joint has an effort to predict, not {name}."
             return replace(results, refusal=reason if name else f"{source}: {NO_MODEL}")
         if file.model:
             return _with_model(results, file, file.model)

@@ -52,7 +52,7 @@ class Bench:
     """Everything happens in a namespace of its own."""
 
     def __init__(self, folder, config_file):
-        self.folder, self._config_file = folder, config_file
+        self.folder, self.config_file = folder, config_file
         self.namespace = f"/bench{next(_numbers)}"
         self.node = rclpy.create_node("test", namespace=self.namespace)
         self._executor = SingleThreadedExecutor()
@@ -72,7 +72,7 @@ class Bench:
         return process
 
     def start_node(self, executable, settings, *ros):
-        path = settings if isinstance(settings, Path) else self._config_file(settings)
+        path = settings if isinstance(settings, Path) else self.config_file(settings)
         return self.start(executable, ros=["--params-file", path, *ros])
 
     def estimator(self, settings, *ros):

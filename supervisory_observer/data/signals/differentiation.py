@@ -27,7 +27,7 @@ def motion_of(
     if source is None:
         unbroken = np.zeros(len(position), dtype=bool)
         source = source_of(position, False, noise_level(position), unbroken, step)
-    cutoff = min(max(1.5 * source.bandwidth / (2 * np.pi), lowest), 0.4 / step)
+    cutoff = source.cutoff(lowest)
     margin = math.ceil(5 / cutoff / step)
     tracks = np.array([source.track, position] if source.integrated else [position])
     smooth = low_pass(_extended(tracks, margin), cutoff, step)

@@ -29,6 +29,10 @@ class Source:
     bandwidth: float
     """In rad/s: the highest at which noise is at most the allowed share of the acceleration."""
 
+    def cutoff(self, lowest: float) -> float:
+        """Return the cutoff, in Hz, of a filter that takes off no more than the noise demands."""
+        return min(max(1.5 * self.bandwidth / (2 * math.pi), lowest), 0.4 / self.step)
+
     def noise_share(self, cutoff: float) -> float:
         """The part of the acceleration's power below `cutoff`, in Hz, that is noise."""
         ratio = 2 * math.pi * cutoff / max(self.bandwidth, 1e-9)

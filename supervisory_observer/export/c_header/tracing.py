@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import SupervisoryObserverError
-
 _UFUNCS = {
     np.sin: "sin({})",
     np.cos: "cos({})",
@@ -94,7 +92,7 @@ def in_c(value: Any) -> str:
     if isinstance(value, Traced):
         return value.name
     if not math.isfinite(value):
-        raise SupervisoryObserverError("The results are damaged: a value of the model is infinite.")
+        raise ValueError(f"C has no literal for {value}.")
     return f"({float(value)!r})" if value < 0 else repr(abs(float(value)))
 
 

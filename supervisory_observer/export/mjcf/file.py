@@ -4,7 +4,7 @@ MuJoCo itself compiles the file, so classes, angles, frames and the masses of ge
 mean to it. It compiles the copy too, which has to hold what was written.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -30,6 +30,7 @@ from ..editing import (
     substitute,
     tag,
 )
+from ..target import Changes
 from .actuators import Servo, actuator_of
 
 _OVERRIDING = ("inertiafromgeom", "settotalmass", "boundmass", "boundinertia")
@@ -80,39 +81,38 @@ class MjcfFile:
         self.gravity = self.model.opt.gravity.copy()
         self.mechanism = _mechanism_of(self.model)
 
-    def written(
-        self,
-        joints: Mapping[str, Mapping[str, float]],
-        parts: Mapping[str, Matrix],
-        settings: Mapping[str, Mapping[str, str]],
-        servos: Mapping[str, Servo],
-    ) -> bytes:
+    def written(self, changes: Changes) -> bytes:
+        joints, parts = changes.joints, changes.parts
         bodies = self._bodies.values()
         here = {e.attributes.get("name"): e for b in bodies for e in _within(b) if e.tag == "joint"}
-        for name in [*(n for n in joints if n not in here), *(parts.keys() - self._bodies.keys())]:
+        hidden = {*parts, *changes.weightless} - self._bodies.keys()
+        for name in [*(n for n in joints if n not in here), *sorted(hidden)]:
             raise SupervisoryObserverError(
                 f"{self.source}: '{name}' has to change, but comes from <include>, <attach> or "
                 "<replicate>. Give the file that spells it out, or one that MuJoCo has saved."
             )
         edits = [self._inertial(self._bodies[name], moment) for name, moment in parts.items()]
         for name, values in joints.items():
-            edits += set_attributes(
-                self._data, here[name], rounded(values) | dict(settings.get(name, {}))
-            )
-        edits += self._actuators(servos)
+            attributes = {**rounded(values), **changes.settings.get(name, {})}
+            edits += set_attributes(self._data, here[name], attributes)
+        for name in changes.weightless:
+            edits += set_attributes(self._data, self._bodies[name], {"gravcomp": "1"})
+        edits += self._actuators(changes.servos)
         data = edited(self._data, edits)
         self._check(self.compiled(data), joints, parts)
         return data
 
-    def remarks(self, joints: Collection[str], copy: bytes) -> list[str]:
-        model = self.compiled(copy)
+    def remarks(self, changes: Changes, copy: bytes) -> list[str]:
+        model, joints = self.compiled(copy), changes.settings
         tied = (model.tendon_stiffness, model.tendon_damping, model.tendon_frictionloss)
         extras = ["its tendons' forces"] * any(values.any() for values in tied)
-        extras += ["its gravcomp"] * bool(model.body_gravcomp.any())
+        extras += ["its gravcomp"] * bool(model.body_gravcomp.any() and not changes.weightless)
         for what, has in _OF_A_JOINT.items():
             if named := [name for name in joints if has(model, name)]:
                 extras.append(f"{what} of {', '.join(named)}")
         said = [f"The file keeps {extra}, on top of the model." for extra in extras]
+        if changes.weightless:
+            said.append("The logged effort leaves out gravity, so the links have gravcomp.")
         for flag, what in _FLAGS.items():
             if model.opt.disableflags & int(
                 getattr(mujoco.mjtDisableBit, f"mjDSBL_{flag.upper()}", 0)

@@ -10,6 +10,7 @@ from ...data.batch import GAINS, SETPOINT
 from ...data.trajectory import Channel, Trajectory, end_to_end
 from ...model.commands import shortened
 from ...paper.estimate import Estimate
+from ..target import Changes
 from ..whole import Export
 from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, actuator_of, is_servo
 from .file import MjcfFile
@@ -44,7 +45,9 @@ def add_servos(export: Export, file: MjcfFile) -> None:
     before = _errors_of_the_file(file, plain, runs)
     for name in names:
         export.joints[name].settings.update(FIRM | _with_stops(export, file, name, runs))
-    replayer = Replayer(file.compiled(file.written(*export.contents(), plain)), list(plain))
+    replayer = Replayer(
+        file.compiled(file.written(replace(export.changes(), servos=plain))), list(plain)
+    )
     ranges = {theirs: _ranges(export, name, replayer, runs) for name, theirs in names.items()}
     values, after = tuned(replayer, runs, ranges)
     for (name, theirs), old, new in zip(names.items(), before, after.tolist(), strict=True):
@@ -118,7 +121,7 @@ def _errors_of_the_file(
     lacking = {
         n: servos[n] for n, a in actuators.items() if a is None or not is_servo(file.model, a)
     }
-    replayer = Replayer(file.compiled(file.written({}, {}, {}, lacking)), list(servos))
+    replayer = Replayer(file.compiled(file.written(Changes(servos=lacking))), list(servos))
     misses = [replayer.misses(run, [0.0] * len(servos), [math.inf] * len(servos)) for run in runs]
     return list(np.nan_to_num(np.abs(np.hstack(misses)).mean(axis=1), nan=np.inf).tolist())
 

@@ -1,0 +1,52 @@
+"""The commands that the launch files start, from their arguments.
+
+It imports nothing of ROS, so that the commands can be tested where `launch` is not installed.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+Arguments = Mapping[str, str]
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True)
+_BOOLEANS |= dict.fromkeys(("false", "no", "off", "0"), False)
+
+
+class Command(NamedTuple):
+    """One of our executables, with the fields of a `launch_ros.actions.Node`."""
+
+    executable: str
+    parameters: Sequence[str | Mapping[str, object]] = ()
+    """Parameter files and values, of which later ones win."""
+    arguments: Sequence[str] = ()
+
+
+def estimator(given: Arguments, default_file: str) -> list[Command]:
+    """Return the estimator for a real robot. A `model_file` needs no other configuration, so the
+    default one then stays out."""
+    files, values = [given["params_file"]], _switches(given, "learn", "use_sim_time")
+    if given["model_file"]:
+        files = [path for path in files if path != default_file]
+        values["model_file"] = str(Path(given["model_file"]).expanduser().resolve())
+    return [Command("estimator_node", [*files, *filter(None, [values])])]
+
+
+def simulation(given: Arguments) -> list[Command]:
+    """Return the simulator and the estimator, under one configuration."""
+    parameters = [given["params_file"], *filter(None, [_switches(given, "use_sim_time")])]
+    return [Command(name, parameters) for name in ("simulator_node", "estimator_node")]
+
+
+def replay(given: Arguments) -> list[Command]:
+    """Return the estimator in simulated time, and the player that feeds and records it."""
+    options = ["--config", given["params_file"], "--record", given["output"]]
+    options += ["--rate", given["rate"], "--wait", "120"]
+    return [
+        Command("estimator_node", [given["params_file"], {"use_sim_time": True}]),
+        Command("supervisory-observer", arguments=["play", given["bag"], *options]),
+    ]
+
+
+def _switches(given: Arguments, *names: str) -> dict[str, object]:
+    """Return those that are given. Any other text than a boolean is left for the node to refuse."""
+    return {name: _BOOLEANS.get(given[name].lower(), given[name]) for name in names if given[name]}

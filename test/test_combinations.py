@@ -1,0 +1,232 @@
+"""For each robot and setting, every way of using its results agrees on the physics.
+
+A new feature gets a row in `CASES`. MuJoCo makes the logs, and is the witness.
+"""
+
+import contextlib
+import io
+import json
+from dataclasses import dataclass, field, replace
+
+import mujoco
+import numpy as np
+import pinocchio
+import pytest
+import yaml
+from servo_robots import DRIVE, KD, KP, PENDULUM, PERIOD, Rig
+from small_arm import URDF
+from support import write_table
+from test_c_header import COMPILERS, check
+
+from supervisory_observer import Recording, load_results, read_recording
+from supervisory_observer.cli.main import main
+from supervisory_observer.data.error import effort_error
+
+
+@dataclass(frozen=True)
+class Case:
+    rig: Rig = field(default_factory=Rig)
+    config: dict = field(default_factory=dict)
+    terms: str = "none"
+    set_points: bool = False
+    """Whether it is fitted on set points, in place of efforts."""
+    lacks: str = ""
+    """The term that files for other tools cannot hold, and have to name."""
+
+    @property
+    def is_arm(self):
+        return self.rig.xml != PENDULUM
+
+
+LONE, CARRIED = Rig(PENDULUM), {"payload.link": "tool", "links": "given"}
+TURNED = {"joint.elbow.reversed": True, "joint.elbow.zero_offset": 0.4}
+CASES = {
+    "lone": Case(LONE, terms="gravity"),
+    "lone, set points": Case(LONE, terms="gravity", set_points=True),
+    "lone, known values": Case(LONE, {"known.viscous": DRIVE["damping"]}, "gravity"),
+    "arm": Case(),
+    "payload, known values": Case(Rig(payload=0.8), CARRIED | {"known.coulomb": 0.5}),
+    "gain error": Case(Rig(gain=1.3), {"links": "given"}, "gain_error", lacks="gain_error"),
+    "gain error, payload, set points": Case(
+        Rig(payload=0.8, gain=1.3), CARRIED, "gain_error", True, "gain_error"
+    ),
+    "gravity compensated, set points": Case(
+        Rig(weightless=True), {"gravity_compensated": True}, set_points=True
+    ),
+    "reversed, payload, set points": Case(
+        Rig(payload=0.8, sign=-1, zero=0.4), CARRIED | TURNED, set_points=True
+    ),
+    "coupled drives": Case(Rig(shared_damping=1.5), terms="coupling", lacks="coupling"),
+}
+
+
+def run(*words):
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        status = main(list(map(str, words)))
+    assert status == 0
+    return output.getvalue()
+
+
+class Fitted:
+    """A case's results, a run that they have not seen, and a smooth motion of their joints."""
+
+    def __init__(self, case, folder):
+        self.case, self.folder, self.path = case, folder, folder / "results.json"
+        unused = "/effort" if case.set_points else "/setpoint"
+        columns = {name: x for name, x in case.rig.log(0).items() if not name.endswith(unused)}
+        (folder / "config.yaml").write_text(
+            yaml.safe_dump({"/**": {"ros__parameters": case.config}})
+        )
+        words = ["--config", folder / "config.yaml", "--terms", case.terms, "-o", self.path]
+        words += ["--urdf", URDF] * case.is_arm + ["--kp", KP, "--kd", KD] * case.set_points
+        run("identify", write_table(folder / "fit.csv", **columns), *words)
+        self.results = load_results(self.path)
+        self.check = write_table(folder / "check.csv", **case.rig.log(1, 5.0))
+        self.log, self.time = read_recording(self.check), np.arange(800) * PERIOD
+        rates = np.array([2.1, 3.3, 4.1])[: len(self.results.joints)]
+        angles = rates * self.time[:, None] + 0.3
+        self.motion = [0.3 * rates**k * np.sin(angles + k * np.pi / 2) for k in range(3)]
+
+    def effort(self):
+        return self.results.effort(*map(np.squeeze, self.motion)).reshape(len(self.time), -1)
+
+    def exported(self, *words):
+        output = self.folder / f"copy.{ {'--urdf': 'urdf', '--mjcf': 'xml'}.get(words[0], 'lab') }"
+        return output, run("export", self.path, *words, "-o", output)
+
+    def agrees_with(self, inverse_dynamics, said):
+        """Compare with another tool's efforts, which count as the description does."""
+        rig, (q, v, a) = self.case.rig, (x.copy() for x in self.motion)
+        q[:, -1] -= rig.zero
+        signs = np.append(np.ones(q.shape[1] - 1), rig.sign)
+        theirs = signs * np.array(list(map(inverse_dynamics, signs * q, signs * v, signs * a)))
+        assert self.case.lacks in said
+        if self.case.lacks and not self.case.set_points:
+            return
+        theirs[:, -1] *= rig.gain  # which the export has divided the drive's values by
+        assert share(theirs, self.effort(), np.abs(v) > 0.05) < 0.04
+
+
+def share(found, expected, counted=True):
+    return (
+        np.linalg.norm((found - expected) * counted, axis=0) / expected.std(axis=0)
+    ).max() / len(found) ** 0.5
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in CASES],
+)
+def fitted(request, tmp_path_factory):
+    return Fitted(CASES[request.param], tmp_path_factory.mktemp("case"))
+
+
+def test_predict_gives_the_effort_of_another_run(fitted):
+    log = fitted.log
+    for name, effort in fitted.results.predict(log).items():
+        assert fitted.results.estimates[name].usable
+        assert effort_error(log.time, log.position[name], log.effort[name], effort) < 0.04
+
+
+def test_effort_is_what_predict_gives_for_that_motion(fitted):
+    positions = dict(zip(fitted.results.joints, fitted.motion[0].T, strict=True))
+    predicted = fitted.results.predict(Recording(fitted.time, positions))
+    effort, speed = fitted.effort(), np.abs(fitted.motion[1])
+    middles = (effort[1:] + effort[:-1]) / 2  # a logged effort holds until the next sample
+    found = np.column_stack(list(predicted.values()))[:-1]
+    assert share(found[20:-20], middles[20:-20], speed[20:-21] > 0.05) < 0.002
+
+
+def test_the_regressor_is_the_derivative_of_the_effort(fitted):
+    results, values = fitted.results, fitted.results.parameters
+    table = results.regressor(*map(np.squeeze, fitted.motion))
+    # A gain error multiplies the links' values, so that product would count twice.
+    linear = [0.0 if name.endswith("gain_error") else x for name, x in values.items()]
+    assert (table @ linear).ravel() == pytest.approx(fitted.effort().ravel(), abs=1e-5)
+
+
+def test_the_closed_loop_follows_the_robot(fitted):
+    output, gains = fitted.folder / "loop.csv", ["--kp", KP, "--kd", KD]
+    run("predict", fitted.path, fitted.check, "--closed-loop", *gains, "-o", output)
+    simulated = read_recording(output).position.values()
+    for found, logged in zip(simulated, fitted.log.position.values(), strict=True):
+        assert np.abs(found - logged).mean() < 1e-3
+
+
+def test_the_live_model_sees_no_contact(fitted):
+    found = json.loads(run("replay", fitted.check, "--model", fitted.path, "--json"))
+    assert found["contacts"] == []
+    assert max(found["estimates"][n]["prediction_error"] for n in fitted.results.joints) < 0.04
+
+
+def test_the_c_header_gives_the_effort(fitted, tmp_path):
+    check(fitted.results.document, tmp_path, COMPILERS[0])
+
+
+def test_the_urdf_and_the_pinocchio_model_give_the_effort(fitted):
+    if not fitted.case.is_arm:
+        with pytest.raises(Exception, match="made with a URDF"):
+            fitted.results.pinocchio()
+        return
+    output, said = fitted.exported("--urdf", URDF)
+    model, ours = pinocchio.buildModelFromUrdf(str(output)), fitted.results.pinocchio()
+    if fitted.case.rig.weightless:
+        assert "leaves out gravity" in said
+        model.gravity.linear = np.zeros(3)
+    assert (
+        model.friction
+        == pytest.approx(
+            ours.friction / [1, 1, fitted.case.rig.gain**fitted.case.set_points], rel=0.15
+        )
+        or fitted.case.lacks
+    )
+
+    def inverse_dynamics(q, v, a):
+        pose = pinocchio.integrate(ours, pinocchio.neutral(ours), q)
+        links = pinocchio.rnea(ours, ours.createData(), pose, v, a)
+        return links + ours.damping * v + ours.friction * np.sign(v)
+
+    if not fitted.case.lacks:
+        fitted.agrees_with(inverse_dynamics, said)
+
+
+def test_mujoco_and_isaac_lab_get_the_same_drive(fitted):
+    rig = fitted.case.rig
+    (given := fitted.folder / "given.xml").write_text(rig.xml)
+    output, said = fitted.exported("--mjcf", given)
+    model = mujoco.MjModel.from_xml_path(str(output))
+    state = mujoco.MjData(model)
+
+    def inverse_dynamics(q, v, a):
+        state.qpos[:], state.qvel[:], state.qacc[:] = q, v, a
+        mujoco.mj_inverse(model, state)
+        return state.qfrc_inverse + state.qfrc_constraint + model.dof_frictionloss * np.sign(v)
+
+    model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_LIMIT.value
+    fitted.agrees_with(inverse_dynamics, said)
+    output, said = fitted.exported("--isaac-lab")
+    assert fitted.case.lacks in said
+    assert ("gravity" in said) == rig.weightless
+    for name, actuator in yaml.safe_load(output.read_text())["actuators"].items():
+        joint = model.joint(name)
+        if any("coupling" in term for term in fitted.results.estimates[name].terms):
+            continue  # each format has its own stand-in for that, and has said so
+        assert actuator["friction"] == pytest.approx(joint.frictionloss[0], abs=0.08)
+        assert actuator["viscous_friction"] == pytest.approx(joint.damping[0], abs=0.2)
+        if fitted.case.set_points:
+            assert actuator["stiffness"] == pytest.approx(model.actuator(name).gainprm[0], rel=1e-3)
+
+
+def test_a_set_point_that_is_over_half_a_turn_away_is_not_wrapped(tmp_path):
+    rig = replace(LONE)
+    columns = rig.log(0)
+    del columns["swing/effort"]
+    # Under a twentieth of the gain, the same efforts take set points twenty times as far off.
+    error = columns["swing/setpoint"] - columns["swing/position"]
+    columns["swing/setpoint"] = columns["swing/position"] + 80 * error
+    assert np.abs(80 * error).max() > np.pi
+    log = write_table(tmp_path / "log.csv", **columns)
+    found = json.loads(run("identify", log, "--kp", KP / 80, "--kd", KD, "--json"))
+    estimate = found["estimates"]["swing"]
+    assert estimate["usable"] and not estimate["causes"]
+    assert estimate["equivalent"]["inertia"]["value"] == pytest.approx(0.27, rel=0.1)
