@@ -17,7 +17,7 @@ import numpy as np
 
 from supervisory_observer import Recording, Results, identify, read_recording
 from supervisory_observer.data.gridding import on_grid
-from supervisory_observer.data.signals.differentiation import motion_of
+from supervisory_observer.data.signals.differentiation import differentiate
 from supervisory_observer.results.comparison import QUANTITIES, Change
 
 from .scoreboard import folders
@@ -49,7 +49,9 @@ def worn(log: Recording, results: Results, share: float = MORE) -> Recording:
     grid, efforts = np.linspace(log.time[0], log.time[-1], len(log.time)), dict(log.effort)
     for name, estimate in results.estimates.items():
         if found := estimate.equivalent:
-            motion = motion_of(on_grid(grid, log.time, log.position[name], True), grid[1] - grid[0])
+            motion = differentiate(
+                on_grid(grid, log.time, log.position[name], True), grid[1] - grid[0]
+            )
             friction = found["viscous"].value * motion.velocity
             friction += found["coulomb"].value * motion.direction
             efforts[name] = efforts[name] + share * np.interp(log.time, grid, friction)

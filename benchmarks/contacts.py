@@ -91,7 +91,7 @@ def outcome(folder: Path, model: Path, errors: np.ndarray) -> list[int]:
         log = read_recording(run.path)
         starts, watch = watched(model, log)
         false += len(starts)
-        wear += filter(None, map(watch.wear_of, watch.tracks))
+        wear += filter(None, map(watch.joint_wear, watch.tracks))
         for j, name in enumerate(run.joints):
             log.effort[name] += added(log.time, own, j)
         starts = watched(model, log)[0] if own else []

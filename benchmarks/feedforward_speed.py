@@ -14,7 +14,7 @@ import pinocchio
 
 from supervisory_observer import Results, load_config
 from supervisory_observer.data.recording import collected
-from supervisory_observer.export.c_header.header import header_of
+from supervisory_observer.export.c_header.header import header_text
 from supervisory_observer.identification.offline import identify
 from supervisory_observer.simulation.simulator import Simulator
 
@@ -41,7 +41,7 @@ def identified(settings: dict, steps: int) -> Results:
 def in_c(results: Results) -> float:
     """In µs for each state of a batch."""
     with tempfile.TemporaryDirectory() as folder:
-        source = header_of(results, "arm", 0.01) + LOOP
+        source = header_text(results, "arm", 0.01) + LOOP
         words = ["cc", "-O2", "-shared", "-fPIC", "-xc", "-", "-lm", "-o", f"{folder}/arm.so"]
         subprocess.run(words, input=source.encode(), check=True)
         loop = ctypes.CDLL(f"{folder}/arm.so").loop

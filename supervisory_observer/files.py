@@ -19,7 +19,7 @@ _MARKS = (
 )
 
 
-def encoding_of(head: bytes) -> str:
+def detect_encoding(head: bytes) -> str:
     """The encoding of a text that begins with `head`. Windows-1252 stands for any code page."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .data.batch import TRUE
 from .errors import SupervisoryObserverError
-from .files import check_writable, encoding_of
+from .files import check_writable, detect_encoding
 
 Kind = Callable[[Path], bool]
 """Tells whether a file is an earlier output of that kind."""
@@ -45,7 +45,7 @@ def plot_beside(companion: Path, heading: str) -> Kind:
 def is_results(path: Path) -> bool:
     """Return whether a file holds results."""
     head = _head(path)
-    text = head.decode(encoding_of(head[:64]), errors="replace")
+    text = head.decode(detect_encoding(head[:64]), errors="replace")
     return bool(re.match(r'\s*\{\s*"format":\s*\d+,\s*"estimates":', text))
 
 

@@ -115,7 +115,7 @@ def test_a_payload_that_stays_is_found_if_it_learns(model, learn):
     found = watch.estimates()["joint"].parameters["gravity_cos"].value
     assert found == pytest.approx(5.5 if learn else 3.0, rel=0.02)
     assert (np.median(np.abs(effort[time > 35])) < 0.05) == learn
-    assert watch.wear_of("joint")["load"].change == pytest.approx(2.5 / 3, abs=0.15)
+    assert watch.joint_wear("joint")["load"].change == pytest.approx(2.5 / 3, abs=0.15)
     saved = watch.results()
     assert saved.values.has_covariance("joint")
 
@@ -137,7 +137,7 @@ def test_the_model_is_the_prior_of_what_the_new_motion_does_not_show(model):
 @pytest.mark.parametrize("more", [0.0, 0.25])
 def test_wear_is_measured_against_the_model(model, more):
     watch, _, _ = watched(model, simulated_joint(30, friction=1 + more)[0], learn=False)
-    wear = watch.wear_of("joint")
+    wear = watch.joint_wear("joint")
     assert wear["friction"].change == pytest.approx(more, abs=0.02)
     assert wear["friction"].changed == bool(more)
     assert not wear["load"].changed

@@ -27,7 +27,7 @@ from ..model.loads import CARRIED, URDF
 from ..model.parameters import PAYLOAD_KEYS, Key
 from ..paper.estimate import Verdict
 from ..report.run import Run, add_predictions, evaluated
-from ..report.summary import changes_of, summary_of, verdict_on
+from ..report.summary import change_table, summary_table, verdict_on
 from ..report.validation import on_a_recording, on_the_stored_motion
 from ..results import comparison
 from ..results.prediction import as_measured, predicted_efforts
@@ -46,12 +46,12 @@ class Comparison(comparison.Comparison):
     """What `Results.compare` returns. It prints as a table."""
 
     def __repr__(self) -> str:
-        return "\n".join([verdict_on(self), str(changes_of(self)), *self.warnings])
+        return "\n".join([verdict_on(self), str(change_table(self)), *self.warnings])
 
     def _repr_html_(self) -> str:
         from ..report.tables import as_html
 
-        return as_html(changes_of(self), verdict_on(self))
+        return as_html(change_table(self), verdict_on(self))
 
 
 class Results(StoredResults):
@@ -116,14 +116,14 @@ class Results(StoredResults):
         return efforts[..., 0][()] if len(unknown) == 1 else efforts
 
     def __str__(self) -> str:
-        return str(summary_of(self.estimates, self.units))
+        return str(summary_table(self.estimates, self.units))
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
         from ..report.tables import as_html
 
-        return as_html(summary_of(self.estimates, self.units))
+        return as_html(summary_table(self.estimates, self.units))
 
     def plot(self, log: Log | None = None, joint: str | None = None) -> "Figure":
         """For each joint, or for one: its measured and predicted effort, and its friction.
@@ -159,11 +159,11 @@ class Results(StoredResults):
     ) -> str:
         """Writes a copy of a URDF or a MuJoCo file with this model, as the command `export` does,
         and returns what that prints."""
-        from ..export.files import Request, write_export
+        from ..export.files import ExportRequest, write_export
 
         if (urdf is None) == (mjcf is None):
             raise SupervisoryObserverError("Give either urdf or mjcf, the file to copy.")
-        request = Request(
+        request = ExportRequest(
             Path(output), Path(urdf) if urdf else None, Path(mjcf) if mjcf else None, force
         )
         return "\n".join(write_export(self._stored, request, warnings.warn))

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..api.results import load_results
 from ..files import write_text
 from ..outputs import check_outputs, is_comparison
-from ..report.summary import changes_of, verdict_on
+from ..report.summary import change_table, verdict_on
 from ..results.comparison import compare
 from ..results.writer import to_json
 from .display import show, show_table, warn
@@ -36,4 +36,4 @@ def run(arguments: argparse.Namespace) -> None:
         print(to_json(found.document()))
     else:
         show(verdict_on(found), "")
-        show_table(changes_of(found))
+        show_table(change_table(found))

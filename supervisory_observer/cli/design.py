@@ -61,7 +61,11 @@ def run(arguments: argparse.Namespace) -> None:
     }
     if arguments.output:
         write_gains(
-            arguments.output, config, setup, certificate.gains_of(inequality, solution), figures
+            arguments.output,
+            config,
+            setup,
+            certificate.observer_gains(inequality, solution),
+            figures,
         )
     print(to_json({"format": 1, **figures}) if arguments.json else _describe(figures, noise))
 

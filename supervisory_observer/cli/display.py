@@ -74,7 +74,12 @@ def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
     table.columns[1].justify = "right"
     for key, p in estimate.parameters.items():
         value, lower, upper = rounded(p)
-        cells = [key, value, f"{lower} to {upper}" if lower != "-" else "-", joint.unit_of(key)]
+        cells = [
+            key,
+            value,
+            f"{lower} to {upper}" if lower != "-" else "-",
+            joint.parameter_unit(key),
+        ]
         compared = [f"{truth[key]:.6g}", percent(errors[key])] if key in truth else []
         table.add_row(*cells, status_text(p.status), *compared)
     show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)

@@ -13,12 +13,12 @@ from ..config.schema import Config
 from ..errors import SupervisoryObserverError, choices
 from ..experiment.information import EXCITABLE, Information
 from ..experiment.link_information import LINKS, LinkInformation
-from ..experiment.planning import Cost, Limits, Spline, design_bearable, motion_of
+from ..experiment.planning import Cost, Limits, Spline, design_bearable, sample_splines
 from ..model.bounds import configured_space
 from ..model.configured import configured_robot
 from ..outputs import beginning_with, check_outputs, is_trajectory, plot_beside
 from .excite_files import CAUTION, HEADING, draw, write_message, write_table
-from .excite_limits import Efforts, Room, rooms_of
+from .excite_limits import Efforts, Room, joint_rooms
 from .options import add_config, add_force, assignment, positive
 
 POINT_PERIOD = 0.02
@@ -77,14 +77,14 @@ def run(arguments: argparse.Namespace) -> None:
         )
     if not 1 <= arguments.period <= 600:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
-    rooms, efforts = rooms_of(config, arguments.limit), Efforts(config)
+    rooms, efforts = joint_rooms(config, arguments.limit), Efforts(config)
     splines = _design(config, arguments, rooms, efforts)
     times = [s.limits.time_from(room.farthest) for s, room in zip(splines, rooms, strict=True)]
     lead_in = 0 if arguments.no_lead_in else math.ceil(max(LEAST_LEAD_IN, *times))
 
     def sampled(step: float) -> tuple[Vector, Cube]:
         time = np.linspace(0, arguments.period, round(arguments.period / step) + 1)
-        return time, motion_of(splines, time)
+        return time, sample_splines(splines, time)
 
     time, motion = sampled(POINT_PERIOD)
     write_table(paths[0], config.joints, *sampled(max(config.sample_time, 0.001)))

@@ -33,7 +33,7 @@ class Room:
     """The given limits that are wider than the URDF's."""
 
 
-def rooms_of(config: Config, given: list[tuple[str, float]]) -> list[Room]:
+def joint_rooms(config: Config, given: list[tuple[str, float]]) -> list[Room]:
     urdf = configured_urdf(config)
     asked: dict[str, dict[str, float]] = {name: {} for name in config.joints}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..export.c_header.header import FRICTION_WIDTH
-from ..export.files import Request, write_export
+from ..export.files import ExportRequest, write_export
 from ..results.reader import read_results
 from .display import warn
 from .options import add_force, positive
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--physics-step",
         type=positive,
-        default=Request.physics_step,
+        default=ExportRequest.physics_step,
         metavar="SECONDS",
         help="Isaac Lab's, in which it counts delays (default: %(default)s)",
     )
@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     files = arguments.output, arguments.urdf, arguments.mjcf, arguments.force, arguments.results
-    request = Request(
+    request = ExportRequest(
         *files,
         dict(arguments.joint),
         arguments.effort_scale,

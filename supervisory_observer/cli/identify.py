@@ -23,7 +23,7 @@ from ..results.writer import save, to_document, to_json
 from .display import progress_bar, show, show_run, warn, warn_of_joints
 from .gains import with_own_gains
 from .joint_options import add_joint_options, joint_settings
-from .options import add_config, add_force, add_json, add_log_options, positive, request_of
+from .options import add_config, add_force, add_json, add_log_options, log_request, positive
 from .signal_options import add_signal_options, signal_settings
 
 READING = 0.25
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
         log=paths[0],
         config_path=arguments.config,
         config=found.config,
-        request=request_of(arguments, found.config),
+        request=log_request(arguments, found.config),
         validation=arguments.validate,
         with_history=arguments.report is not None,
         further_logs=tuple(paths[1:]),
@@ -130,7 +130,7 @@ def _identify(
         raise ConfigError("payload.link: --loaded needs it, or --urdf without --config.")
     if arguments.payload_mass and not arguments.loaded:
         raise ConfigError("--payload-mass needs the runs with the payload, after --loaded.")
-    request = first_request(given, urdf, request_of(arguments, None))
+    request = first_request(given, urdf, log_request(arguments, None))
     if arguments.validate and not arguments.validate.exists():
         raise LogError(f"{arguments.validate}: it cannot be read: No such file or directory.")
     with progress_bar("identify") as done:

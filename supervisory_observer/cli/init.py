@@ -28,7 +28,7 @@ from ..model.urdf import Urdf
 from ..outputs import check_outputs
 from .display import progress_bar, show, warn
 from .joint_options import add_joint_options, joint_settings
-from .options import add_force, add_log_options, request_of
+from .options import add_force, add_log_options, log_request
 from .signal_options import add_signal_options, signal_settings
 
 
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    output, request = arguments.output, request_of(arguments, None)
+    output, request = arguments.output, log_request(arguments, None)
     request = replace(request, stamps="receive" if arguments.receive_time else "header")
     if arguments.urdf:
         request = replace(request, order=Urdf.read(arguments.urdf, "urdf").driven)

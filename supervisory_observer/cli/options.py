@@ -45,7 +45,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def request_of(arguments: argparse.Namespace, config: Config | None) -> Request:
+def log_request(arguments: argparse.Namespace, config: Config | None) -> Request:
     rules = tuple(map(ColumnRule.parse, arguments.column))
     given = Request(
         rules=rules,

@@ -15,7 +15,7 @@ from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates
 from .display import warn
 from .nodes import importing_ros
-from .options import add_config, add_force, add_log_options, positive, request_of
+from .options import add_config, add_force, add_log_options, log_request, positive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     settings, folder = settings_in(arguments.config or {})
     config = validate(with_model(settings), folder) if arguments.config else None
-    request = request_of(arguments, config)
+    request = log_request(arguments, config)
     if arguments.joint:
         request = replace(request, joints=(arguments.joint,))
     with open_log(arguments.log, request) as log:

@@ -25,7 +25,7 @@ from ..results.expected_error import Expectation, expected_errors
 from ..results.prediction import as_measured, mismatch, predicted_efforts, simulated_positions
 from .display import progress_bar, show, warn
 from .gains import add_gains, gains_for
-from .options import add_force, add_log_options, request_of
+from .options import add_force, add_log_options, log_request
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     joints, urdf = results.joints, results.robot.urdf
     if config and config.model not in JOINT_MODELS:  # so that its code is never imported
         raise SupervisoryObserverError(f"--config: it has to be a joint's, not {config.model}'s.")
-    request = replace(request_of(arguments, config), joints=joints, links=(), needs_inputs=False)
+    request = replace(log_request(arguments, config), joints=joints, links=(), needs_inputs=False)
     request = replace(request, order=urdf.driven if urdf else ())
     request = replace(request, sample_time=results.sample_time)
     with progress_bar("predict") as done:

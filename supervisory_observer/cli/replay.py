@@ -24,7 +24,7 @@ from ..report.thresholds import Thresholds
 from ..results.schema import FORMAT
 from ..results.writer import to_json
 from .display import progress_bar, show_comparison, show_contacts, show_run, warn, warn_of_joints
-from .options import add_force, add_json, add_log_options, assignment, positive, request_of
+from .options import add_force, add_json, add_log_options, assignment, log_request, positive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -109,7 +109,7 @@ def run(arguments: argparse.Namespace) -> int:
             log=log,
             config_path=path,
             config=config,
-            request=request_of(arguments, config),
+            request=log_request(arguments, config),
             validation=arguments.validate,
             truth=_truth(arguments.truth, config),
             tolerance=error or Job.tolerance,

@@ -21,7 +21,7 @@ from ..simulation.simulator import Simulator
 from ..sizing import proof
 from ..sizing.sizer import CORE_SHARE, Sizing, size
 from .display import progress_bar, show, warn
-from .options import add_config, add_force, add_json, add_log_options, positive, request_of
+from .options import add_config, add_force, add_json, add_log_options, log_request, positive
 
 HEADING = "# Sized by `supervisory-observer size`, for one motion and its noise.\n"
 LIMITS = {
@@ -76,13 +76,13 @@ def run(arguments: argparse.Namespace) -> None:
         )
     config = load_config(arguments.config)
     if arguments.log:
-        log = read_log(arguments.log, request_of(arguments, config), warn)
+        log = read_log(arguments.log, log_request(arguments, config), warn)
     else:
         log = Simulator(config).batches()
     with progress_bar("size") as done:
         found = size(config, log, arguments.margin, done)
     counts = (
-        proof.proof_of(found.subjects[0], arguments.margin)
+        proof.check_proof(found.subjects[0], arguments.margin)
         if config.model == "case_study"
         else None
     )

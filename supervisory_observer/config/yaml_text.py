@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from ..errors import ConfigError
-from ..files import encoding_of
+from ..files import detect_encoding
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 16
@@ -22,7 +22,7 @@ def read_yaml(path: Path) -> Any:
         raise ConfigError(f"Cannot read {path}: {error.strerror}.") from error
     if len(raw) > MAX_BYTES:
         raise ConfigError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes.")
-    text = raw.decode(encoding_of(raw), errors="replace").replace("\N{NO-BREAK SPACE}", " ")
+    text = raw.decode(detect_encoding(raw), errors="replace").replace("\N{NO-BREAK SPACE}", " ")
     try:
         documents = [_plain(node, 0, [MAX_VALUES]) for node in yaml.compose_all(text, _Loader)]
     except (yaml.YAMLError, ConfigError) as error:

@@ -67,7 +67,7 @@ class Batch:
         return self.stamps[mask], table[mask]
 
 
-def stamps_of(messages: Sequence[Any]) -> list[int] | None:
+def header_stamps(messages: Sequence[Any]) -> list[int] | None:
     """The stamps in the messages' headers, if their type has one."""
     if hasattr(messages[0], "stamp"):
         return [message.stamp for message in messages]

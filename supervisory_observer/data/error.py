@@ -5,7 +5,7 @@ import numpy as np
 from ..compiled import Mask, Matrix, Vector
 from .gridding import on_grid, pieces
 from .motion import Motion
-from .signals.differentiation import motion_of
+from .signals.differentiation import differentiate
 from .signals.filters import low_pass
 
 CUTOFF = 5.0
@@ -35,7 +35,7 @@ def counted(time: Vector, position: Vector, *efforts: Vector) -> Matrix:
     parts = [np.empty((1 + len(efforts), 0))]
     for rows, grid in pieces(time, np.flatnonzero(np.isfinite(position + sum(efforts)))):
         step = float(grid[1] - grid[0])
-        speed = motion_of(on_grid(grid, time[rows], position[rows], angle=True), step).speed
+        speed = differentiate(on_grid(grid, time[rows], position[rows], angle=True), step).speed
         even = np.array([on_grid(grid, time[rows], effort[rows]) for effort in efforts])
         inner = (grid > grid[0] + MARGIN) & (grid < grid[-1] - MARGIN)
         parts.append(np.vstack([speed, low_pass(even, CUTOFF, step)])[:, inner])
@@ -57,7 +57,7 @@ def effort_error(time: Vector, position: Vector, logged: Vector, predicted: Vect
     return relative(logged - predicted, logged)
 
 
-def ranges_of(*motions: Motion) -> dict[str, tuple[float, float]]:
+def spanned_ranges(*motions: Motion) -> dict[str, tuple[float, float]]:
     """What the motions span, without the hundredth at either end, which may be noise."""
     ranges = {}
     for name in ("position", "velocity", "acceleration"):

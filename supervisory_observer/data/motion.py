@@ -16,7 +16,7 @@ Numbers = Mapping[str, Signal]
 _NO_LOADS, _FIRST = np.empty((0, 0)), np.zeros(1, dtype=np.int64)
 
 
-def direction_of(velocity: Signal, width: Signal) -> Signal:
+def smooth_sign(velocity: Signal, width: Signal) -> Signal:
     return np.tanh(velocity / width) if width else np.sign(velocity)
 
 
@@ -63,7 +63,7 @@ class Motion:
         cls, position: Signal, velocity: Signal, acceleration: Signal, width: Signal = 0.0
     ) -> "Motion":
         """From signals without noise."""
-        direction = direction_of(velocity, width)
+        direction = smooth_sign(velocity, width)
         return cls(position, velocity, acceleration, direction, abs(velocity), width=width)
 
     def part(self, samples: slice) -> "Motion":

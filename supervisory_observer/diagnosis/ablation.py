@@ -6,7 +6,7 @@ from ..fit.result import Fit
 from ..paper.model import Layout
 
 
-def ablation_of(fit: Fit, joint: str, layout: Layout) -> dict[str, float]:
+def ablate_terms(fit: Fit, joint: str, layout: Layout) -> dict[str, float]:
     """As a share of the signal, with the other terms fitted anew. The whole model's is under "".
 
     Terms that have no linear parameter are left out, but for the lags.

@@ -37,10 +37,10 @@ def scatter(fit: Fit, parameter: int) -> float:
 def _without_each_joint(fit: Fit, shared: Sequence[int]) -> Iterator[tuple[Vector, Matrix]]:
     """How far these parameters move, and their covariance then."""
     regression, posterior = fit.minimum.regression, fit.minimum.posterior
-    information, pull, _ = regression.normal([noise.precisions for noise in posterior.noises])
+    information, right_side, _ = regression.normal([noise.precisions for noise in posterior.noises])
     for block, noise in zip(regression.blocks, posterior.noises, strict=True):
         own, moment = block.normal(noise.precisions)
-        rest, others = information.copy(), pull.copy()
+        rest, others = information.copy(), right_side.copy()
         rest[np.ix_(block.index, block.index)] -= own
         others[block.index] -= moment
         shift = np.linalg.solve(rest, others) - posterior.mean

@@ -20,14 +20,14 @@ from ..model.dynamics import Dynamics
 from ..model.parameters import Parameters
 from ..model.term import Role
 from ..paper.estimate import ParameterEstimate
-from .parameters import coverage_of, judged
+from .parameters import judged, student_factor
 
 EQUIVALENT = ("inertia", "viscous", "coulomb")
 POSES, MOST_FRAMES = 100, 15_000
 """The inertia is a mean over the first, and a long motion's friction a fit on the second."""
 
 
-def equivalent_of(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
+def equivalent_values(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
     """Empty for a system that is no joint."""
     if not isinstance(output := fit.outputs(joint)[0][0].output, EffortOutput):
         return {}
@@ -47,7 +47,7 @@ def equivalent_of(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
     friction = _nearest_line(parts.friction(), line, parameters)
     values, gradients = (np.concatenate(each) for each in zip(inertia, friction, strict=True))
     gradients = gradients @ np.eye(len(fit.keys))[list(fit.places.values())]
-    widths = coverage_of(fit, joint) * np.sqrt(_variances(fit, output, gradients))
+    widths = student_factor(fit, joint) * np.sqrt(_variances(fit, output, gradients))
     unbounded = values + gradients @ (fit.unbounded - fit.values)
     size = output.spread * np.linalg.norm(output.coverage)
     effects = np.linalg.norm(frames.rows(columns), axis=1) / size
@@ -84,5 +84,5 @@ def _variances(fit: Fit, output: EffortOutput, gradients: Matrix) -> Matrix:
     variances: Matrix = own + unexplained_scatter(fit.jackknife @ gradients.T, own)
     for alternative in fit.alternatives:
         if alternative.owner and alternative.term not in laws:
-            variances += np.square(gradients @ alternative.doubt).sum(axis=1)
+            variances += np.square(gradients @ alternative.spread).sum(axis=1)
     return variances

@@ -24,7 +24,7 @@ class WeakDirection:
 def lacking_excitation(
     estimate: Estimate, fit: Fit | None, joint: str, layout: Layout
 ) -> list[WeakDirection]:
-    names, lacking = list(estimate.parameters), layout.needs_of(estimate.parameters)
+    names, lacking = list(estimate.parameters), layout.motion_needed(estimate.parameters)
     open_ = {name for name, p in estimate.parameters.items() if p.status == "uncertain"}
     if estimate.status in ("poor_fit", "no_data"):
         return []
@@ -44,7 +44,7 @@ def lacking_excitation(
     return [
         WeakDirection(
             [name for name in names if name in group],
-            "; ".join(n for n in layout.needs_of(group) if n in lacking),
+            "; ".join(n for n in layout.motion_needed(group) if n in lacking),
         )
         for group in groups
     ]

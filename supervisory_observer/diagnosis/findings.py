@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config.schema import PAYLOAD
 from ..data.activity import block_length
-from ..data.error import ranges_of
+from ..data.error import spanned_ranges
 from ..data.trajectory import Trajectory, end_to_end
 from ..fit.prior import Prior
 from ..fit.result import Fit
@@ -19,11 +19,11 @@ from ..paper.model import Layout
 from .causes import of_the_data, of_the_fit
 from .causes.cause import Cause, explained
 from .causes.evidence import Trial
-from .hypotheses import samples_of
+from .hypotheses import sample_hypotheses
 from .links import LinkEstimate, LinkJudge
 from .log_loads import loads_by_log
-from .payload import payload_of
-from .verdict import Case, doubted, judge, undecided, waiting
+from .payload import judge_payload
+from .verdict import JointFit, doubted, judge, undecided, waiting
 
 FIRST_VERDICT = 5
 """The blocks of motion from which terms are chosen, causes sought and a verdict given."""
@@ -118,7 +118,7 @@ class Diagnosis:
         if prior.payload and all("payload_mass" in space.names for space in prior.spaces.values()):
             gains_given = all("effort_scale" not in space.names for space in prior.spaces.values())
             weight_error = links.weight_error * gains_given if links else None
-            payload = payload_of(fit if sound else None, prior.payload, weight_error)
+            payload = judge_payload(fit if sound else None, prior.payload, weight_error)
         if links and (bending := [cause for cause in known if cause.bends != "nothing"]):
             links = links.doubted(bending[0].advice)
         parameters = (
@@ -134,13 +134,13 @@ class Diagnosis:
         self, trial: Trial, causes: Sequence[Cause], ample: bool, stage: int
     ) -> JointFindings:
         fit, name, robot = trial.fit, trial.joint, self._robot
-        verdict = judge(Case(fit, robot, name, trial.residual, self._prior.selecting, ample))
+        verdict = judge(JointFit(fit, robot, name, trial.residual, self._prior.selecting, ample))
         if not (ample or self._is_ripe(trial)):
             verdict = waiting(verdict)
         elif (verdict := explained(verdict, name, causes)).status != "poor_fit" or not causes:
             verdict = explained(verdict, name, of_the_fit(trial))
-        samples = samples_of(fit, name, list(robot.layout.shown(verdict.parameters)), stage)
-        ranges = ranges_of(trial.output.frames.motion) if robot.layout.is_joint else {}
+        samples = sample_hypotheses(fit, name, list(robot.layout.shown(verdict.parameters)), stage)
+        ranges = spanned_ranges(trial.output.frames.motion) if robot.layout.is_joint else {}
         evidence = Evidence(fit.held_out[name].deviation, ranges, loads_by_log(fit, name))
         return JointFindings(verdict, samples, evidence, trial.residual.misfit)
 

@@ -9,7 +9,7 @@ from ..paper.estimate import SampleSet
 from .parameters import COVERAGE
 
 
-def samples_of(fit: Fit, joint: str, names: Sequence[str], stage: int) -> SampleSet:
+def sample_hypotheses(fit: Fit, joint: str, names: Sequence[str], stage: int) -> SampleSet:
     """The fit, each alternative, and both ends of each interval with other values at their best.
 
     The monitoring signal is the mean squared residual, over the square of the signal's variation.

@@ -7,7 +7,7 @@ import numpy as np
 from ..fit.result import Fit
 from ..model.parameters import Key
 from ..paper.estimate import ParameterEstimate
-from .parameters import coverage_of, judged
+from .parameters import judged, student_factor
 
 
 def loads_by_log(fit: Fit, joint: str) -> list[dict[Key, ParameterEstimate]]:
@@ -25,7 +25,7 @@ def loads_by_log(fit: Fit, joint: str) -> list[dict[Key, ParameterEstimate]]:
             place = [fit.index[each] for each in summed if each in fit.index]
             value = float(fit.values[place].sum())
             variance = float(fit.covariance[np.ix_(place, place)].sum())
-            width = coverage_of(fit, joint) * math.sqrt(max(variance, 0.0))
+            width = student_factor(fit, joint) * math.sqrt(max(variance, 0.0))
             loads[key] = judged(value, value, width, (-math.inf, math.inf), 0.0)
         logs.append(loads)
     return logs

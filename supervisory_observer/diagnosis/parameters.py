@@ -17,14 +17,14 @@ NEGLIGIBLE = 0.04
 is worth no more than this share of the signal, and of the parameter's range."""
 
 
-def parameters_of(
+def judge_parameters(
     fit: Fit, owner: str, with_alternatives: bool = True
 ) -> dict[str, ParameterEstimate]:
     """An interval also reaches over the value that the data would give without bounds."""
     unknowns, x = fit.problem.unknowns, fit.minimum.x
     slots, slopes = np.flatnonzero(~np.isnan(x)), unknowns.slopes(x)
     variances = np.diag(fit.covariance if with_alternatives else fit.own_covariance)
-    effects, coverage = np.zeros(len(slots)), coverage_of(fit, owner)
+    effects, coverage = np.zeros(len(slots)), student_factor(fit, owner)
     for block, _ in fit.outputs(owner):
         size = block.output.spread * np.linalg.norm(block.output.coverage)
         own = np.linalg.norm(block.table, axis=1) / slopes[slots[block.index]] / size
@@ -43,7 +43,7 @@ def parameters_of(
     }
 
 
-def coverage_of(fit: Fit, owner: str) -> float:
+def student_factor(fit: Fit, owner: str) -> float:
     """Student's factor for a 95 % interval, by the number of independent samples."""
     outputs = fit.outputs(owner)
     samples = sum(b.output.coverage @ b.output.coverage / noise.redundancy for b, noise in outputs)

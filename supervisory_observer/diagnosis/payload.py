@@ -39,7 +39,7 @@ def payload_space(payload: Payload) -> Space:
     return Space.from_bounds({"mass": payload.mass} | dict.fromkeys("xyz", (-reach, reach)), {})
 
 
-def payload_of(fit: Fit | None, payload: Payload, weight_error: float | None) -> Estimate:
+def judge_payload(fit: Fit | None, payload: Payload, weight_error: float | None) -> Estimate:
     """`weight_error` is how far estimated links are from the URDF's weight. That may be due to the
     drive gains, which would weigh the payload wrongly too, so the interval allows for it."""
     space = payload_space(payload)

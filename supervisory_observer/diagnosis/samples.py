@@ -13,7 +13,7 @@ from ..paper.model import Layout
 from ..paper.space import Space
 from .causes import of_the_stream
 from .causes.cause import Cause, explained
-from .causes.evidence import Samples
+from .causes.evidence import StreamEvidence
 from .controller import with_unsure_delay
 from .findings import JointFindings
 from .verdict import doubted, starved
@@ -60,7 +60,7 @@ class SampleReview:
         encoders = {each.link_joint for each in robot.sensors.values()}
         neighbours = [] if robot.links else sorted(self.moving.names - encoders - {self.joint})
         facts = stream.interleaving[self.joint], swing, is_dead, is_blind, neighbours
-        return of_the_stream(Samples(self.joint, verdict, *facts))
+        return of_the_stream(StreamEvidence(self.joint, verdict, *facts))
 
     def reviewed(
         self, estimate: Estimate, is_dead: bool, further: Sequence[Cause] = ()

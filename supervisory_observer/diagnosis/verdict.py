@@ -14,8 +14,8 @@ from ..model.robot import Robot
 from ..paper.estimate import ParameterEstimate, Status, Verdict
 from ..paper.model import Layout
 from ..paper.space import Space
-from .equivalent import equivalent_of
-from .parameters import parameters_of
+from .equivalent import equivalent_values
+from .parameters import judge_parameters
 from .residual import Residual
 
 AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
@@ -68,7 +68,7 @@ def waiting(verdict: Verdict) -> Verdict:
 
 
 @dataclass(frozen=True)
-class Case:
+class JointFit:
     """One joint of a fit."""
 
     fit: Fit
@@ -85,10 +85,10 @@ class Case:
         return self.robot.model.layout
 
 
-def judge(case: Case) -> Verdict:
+def judge(case: JointFit) -> Verdict:
     """Before any cause is known."""
     fit, residual, layout = case.fit, case.residual, case.layout
-    found, held_out = parameters_of(fit, case.name), fit.held_out[case.name]
+    found, held_out = judge_parameters(fit, case.name), fit.held_out[case.name]
     parameters = {p.name: found[p.name] for p in layout.parameters if p.name in found}
     ranges = fit.prior.spaces[case.name].ranges | dict.fromkeys(parameters, (0.0, 1.0))
     verdict = Verdict(
@@ -98,7 +98,7 @@ def judge(case: Case) -> Verdict:
         terms=layout.terms_in(ranges),
         held_out_error=held_out.error,
         set_aside=residual.set_aside,
-        equivalent=equivalent_of(fit, case.name),
+        equivalent=equivalent_values(fit, case.name),
     )
     too_large = held_out.without_outliers > USABLE or held_out.error > DISTURBED
     # Without a choice of terms, a missing one bends the others long before the error is large.
@@ -122,7 +122,7 @@ def judge(case: Case) -> Verdict:
     return replace(verdict, usable=True)
 
 
-def _of_an_unknown_cause(case: Case) -> str:
+def _of_an_unknown_cause(case: JointFit) -> str:
     looks = case.residual.pattern or "is too large"
     remedy = "Look at the residual in the report (--report)"
     if case.layout.terms and not case.selecting:
@@ -130,14 +130,14 @@ def _of_an_unknown_cause(case: Case) -> str:
     return f"The cause is unknown: the error {looks}. {remedy}."
 
 
-def _of_the_values(verdict: Verdict, case: Case) -> Verdict:
+def _of_the_values(verdict: Verdict, case: JointFit) -> Verdict:
     """Whether those that the status goes by are pinned down, and what would do that."""
     by_equivalent = case.selecting and verdict.equivalent
     values = verdict.equivalent if by_equivalent else case.layout.shown(verdict.parameters)
     if not (lacking := [name for name, p in values.items() if p.status == "uncertain"]):
         return verdict
     wanted = [OF_THE_EQUIVALENT[n] for n in lacking] if by_equivalent else []
-    wanted = wanted or case.layout.needs_of(lacking)
+    wanted = wanted or case.layout.motion_needed(lacking)
     names, needs = ", ".join(lacking), case.residual.lacking(wanted)
     if not (needs or case.ample):
         return replace(
@@ -151,14 +151,14 @@ def _of_the_values(verdict: Verdict, case: Case) -> Verdict:
     return replace(verdict, status="no_excitation", advice=advice)
 
 
-def _rival(lacking: list[str], case: Case) -> str:
+def _rival(lacking: list[str], case: JointFit) -> str:
     """Names the alternative that leaves these parameters in doubt, if it is one that does."""
     fit, place = case.fit, case.fit.of(case.name)
-    alone = parameters_of(fit, case.name, with_alternatives=False)
+    alone = judge_parameters(fit, case.name, with_alternatives=False)
     disputed = [
         place[name] for name in lacking if name in alone and alone[name].status != "uncertain"
     ]
     if not disputed:
         return ""
-    worst = max(fit.alternatives, key=lambda each: np.square(each.doubt[disputed]).sum())
+    worst = max(fit.alternatives, key=lambda each: np.square(each.spread[disputed]).sum())
     return f", since a model with {worst.term or 'other values'} fits about as well"

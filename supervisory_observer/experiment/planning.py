@@ -116,7 +116,7 @@ def design(limits: Sequence[Limits], period: float, cost: Cost) -> list[Spline]:
     time = np.linspace(0, period, 5 * max(len(spline.shape) for spline in splines) + 50)
     for spline in splines:
         spline.scatter(rng)
-    motion = motion_of(splines, time)
+    motion = sample_splines(splines, time)
     for joint, spline in enumerate(splines):
 
         def own_cost(own: Matrix, joint: int = joint) -> tuple[float, Matrix]:
@@ -137,7 +137,7 @@ def design_bearable(
 ) -> list[Spline] | None:
     """As fast and wide as is `bearable`: inertia limits the pace, and weight the range."""
     splines, time = design(limits, period, cost), np.linspace(0, period, 50 * MOST_COEFFICIENTS)
-    motion, orders = motion_of(splines, time[::10]), np.arange(3)[:, None, None]
+    motion, orders = sample_splines(splines, time[::10]), np.arange(3)[:, None, None]
     starts = np.array([own.start for own in limits])
     for pace, size in sorted(product(PACES, SIZES), key=lambda pair: -(pair[0] ** 2) * pair[1]):
         eased = motion * pace**orders
@@ -150,11 +150,11 @@ def design_bearable(
     for size in SIZES:
         for spline, shape in zip(splines, shapes, strict=True):
             spline.shape = size * shape
-        if bearable(motion_of(splines, time)):
+        if bearable(sample_splines(splines, time)):
             return splines
     return None
 
 
-def motion_of(splines: Sequence[Spline], time: Vector) -> Cube:
+def sample_splines(splines: Sequence[Spline], time: Vector) -> Cube:
     """`[derivative, time, joint]`."""
     return np.stack([spline.motion(time) for spline in splines], axis=2)

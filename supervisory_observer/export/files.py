@@ -21,10 +21,10 @@ from . import isaac_lab
 from .c_header import header
 from .names import names_in
 from .scale import scale_from_masses, scaled, with_true_gains
-from .source import Source
+from .source import ExportSource
 from .target import Description
 from .urdf import UrdfFile, with_dynamics
-from .whole import HARMLESS, PLAIN_TERMS, Export, export_of
+from .whole import HARMLESS, PLAIN_TERMS, Export, plan_export
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
@@ -38,7 +38,7 @@ Values = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Request:
+class ExportRequest:
     output: Path
     urdf: Path | None
     mjcf: Path | None
@@ -54,7 +54,7 @@ class Request:
     friction_width: float | None = None
 
 
-def write_export(results: StoredResults, request: Request, warn: Warn) -> list[str]:
+def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     """Returns what there is to tell."""
     if request.c_header:
         return _for_a_controller(results, request, warn)
@@ -78,18 +78,18 @@ def write_export(results: StoredResults, request: Request, warn: Warn) -> list[s
     )
 
 
-def _scaled_results(results: StoredResults, request: Request) -> StoredResults:
+def _scaled_results(results: StoredResults, request: ExportRequest) -> StoredResults:
     scale = request.effort_scale
     return scaled(results, scale) if scale else results
 
 
-def _for_a_controller(results: StoredResults, request: Request, warn: Warn) -> list[str]:
+def _for_a_controller(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     output, width = request.output, request.friction_width or header.FRICTION_WIDTH
     check_outputs([(output, beginning_with(header.HEADING))], [request.results], request.force)
     if request.joints:
         raise SupervisoryObserverError("--joint: a header has the joints' names of the results.")
     results = _scaled_results(results, request)
-    text = header.header_of(results, output.stem, width)
+    text = header.header_text(results, output.stem, width)
     for name in results.joints:
         if results.missing(name):
             warn(f"{name}: {results.caveat(name)}")
@@ -106,7 +106,7 @@ def _for_a_controller(results: StoredResults, request: Request, warn: Warn) -> l
     ]
 
 
-def _for_isaac_lab(results: StoredResults, request: Request, warn: Warn) -> list[str]:
+def _for_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     check_outputs(
         [(request.output, beginning_with(isaac_lab.HEADING[:40]))], [request.results], request.force
     )
@@ -128,7 +128,7 @@ def _for_isaac_lab(results: StoredResults, request: Request, warn: Warn) -> list
             joints[name] = request.joints.get(name, name)
         else:
             warn(f"Left out {name}: its model is not usable. {estimate.advice}")
-    settings = isaac_lab.settings_of(results, joints, request.physics_step)
+    settings = isaac_lab.actuator_settings(results, joints, request.physics_step)
     write_text(
         request.output,
         isaac_lab.HEADING + yaml.safe_dump(settings, sort_keys=False, default_flow_style=None),
@@ -150,9 +150,9 @@ def _for_isaac_lab(results: StoredResults, request: Request, warn: Warn) -> list
     return said
 
 
-def _export_of(results: StoredResults, request: Request) -> Export:
+def _prepare_export(results: StoredResults, request: ExportRequest) -> Export:
     results, remarks = with_true_gains(results)
-    source = Source(results)
+    source = ExportSource(results)
     if request.urdf:
         file: Description = UrdfFile(Urdf.read(request.urdf, "--urdf"))
     else:
@@ -161,13 +161,13 @@ def _export_of(results: StoredResults, request: Request) -> Export:
         file = mjcf = MjcfFile(request.mjcf or Path())
     names = names_in(file, list(dict.fromkeys([*source.joints, *source.arm])), request.joints)
     if request.effort_scale:
-        source = Source(scaled(results, request.effort_scale))
+        source = ExportSource(scaled(results, request.effort_scale))
     elif (unit := results.robot.effort_unit) != "SI":
-        source = Source(scaled(results, scale := scale_from_masses(results, file, names)))
+        source = ExportSource(scaled(results, scale := scale_from_masses(results, file, names)))
         remarks.append(
             f"By the file's masses, one {unit} is {scale:.4g} N m. --effort-scale sets that."
         )
-    export = export_of(source, file, names, replayed=bool(request.mjcf and results.runs))
+    export = plan_export(source, file, names, replayed=bool(request.mjcf and results.runs))
     if request.mjcf and export.joints:
         from .mjcf.servos import add_servos
         from .mjcf.stability import keep_stable
@@ -178,8 +178,8 @@ def _export_of(results: StoredResults, request: Request) -> Export:
     return export
 
 
-def _whole_model(results: StoredResults, request: Request, warn: Warn) -> list[str]:
-    export, (identified, left_out) = _export_of(results, request), _sorted(results)
+def _whole_model(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
+    export, (identified, left_out) = _prepare_export(results, request), _sorted(results)
     source, data = export.source, export.data()
     export.remarks += export.file.remarks(export.changes(), data)
     for name in export.joints:
@@ -242,7 +242,7 @@ def _entry(export: Export, name: str) -> dict[str, Any]:
 
 
 def _friction_alone(
-    request: Request, path: Path, identified: Values, left_out: Values
+    request: ExportRequest, path: Path, identified: Values, left_out: Values
 ) -> list[str]:
     """Results of release 0.1 say of each value whether it is identified, and nothing more."""
     urdf = Urdf.read(path, "--urdf")

@@ -23,7 +23,7 @@ from ..model.dynamics import link_states
 from ..model.equation import Equation
 from ..model.links import Links
 from ..model.terms import TERMS
-from .source import Stretch
+from .source import RecordedStretch
 
 FRICTION = ("viscous", "coulomb")
 WORTH = 0.01
@@ -67,11 +67,11 @@ class Folded:
     """Against the model's effort, as a fraction. None without a motion."""
 
 
-def errors_of(
+def effort_errors(
     links: Links,
     bodies: Matrix,
     drives: Mapping[str, Mapping[str, float]],
-    stretches: Sequence[Stretch],
+    stretches: Sequence[RecordedStretch],
 ) -> dict[str, float]:
     """Of these bodies and drives as they are, against the model's efforts, for each joint that
     moves."""
@@ -87,7 +87,10 @@ def errors_of(
 
 
 def friction_error(
-    joint: str, ours: Mapping[str, float], theirs: Mapping[str, float], stretches: Sequence[Stretch]
+    joint: str,
+    ours: Mapping[str, float],
+    theirs: Mapping[str, float],
+    stretches: Sequence[RecordedStretch],
 ) -> float | None:
     """What other friction than ours would add to the error."""
     if not moves(joint, stretches):
@@ -96,7 +99,7 @@ def friction_error(
     return float(np.linalg.norm(_rows(joint, FRICTION, stretches).own @ difference))
 
 
-def moves(joint: str, stretches: Sequence[Stretch]) -> bool:
+def moves(joint: str, stretches: Sequence[RecordedStretch]) -> bool:
     return any(_counted(joint, stretches))
 
 
@@ -104,7 +107,7 @@ def fold(
     links: Links,
     bodies: Matrix,
     drives: Mapping[str, Mapping[str, float]],
-    stretches: Sequence[Stretch],
+    stretches: Sequence[RecordedStretch],
     trusted: bool,
 ) -> tuple[Matrix, dict[str, Folded]]:
     """From the model's `bodies` and `drives`, which stay as far as the motion leaves them open.
@@ -141,7 +144,9 @@ def fold(
     return found.reshape(-1, 10), folded
 
 
-def fold_friction(joint: str, values: Mapping[str, float], stretches: Sequence[Stretch]) -> Folded:
+def fold_friction(
+    joint: str, values: Mapping[str, float], stretches: Sequence[RecordedStretch]
+) -> Folded:
     """For a joint whose inertia and weight are the file's affair. They stay out of the error."""
     if not moves(joint, stretches):
         return Folded({term: values[term] for term in FRICTION}, None)
@@ -153,7 +158,7 @@ def fold_friction(joint: str, values: Mapping[str, float], stretches: Sequence[S
     return Folded(dict(zip(FRICTION, found.tolist(), strict=True)), error)
 
 
-def _counted(joint: str, stretches: Sequence[Stretch]) -> NDArray[np.bool_]:
+def _counted(joint: str, stretches: Sequence[RecordedStretch]) -> NDArray[np.bool_]:
     """At rest, friction can take any value."""
     speeds = [s.motions[joint].speed[EDGE:-EDGE] for s in stretches if joint in s.efforts]
     speed = np.concatenate([[], *speeds])
@@ -164,7 +169,7 @@ def _counted(joint: str, stretches: Sequence[Stretch]) -> NDArray[np.bool_]:
 def _rows(
     joint: str,
     terms: Sequence[str],
-    stretches: Sequence[Stretch],
+    stretches: Sequence[RecordedStretch],
     links: Links | None = None,
 ) -> Rows:
     equation, tables = {term.name: term for term in Equation(TERMS).terms}, []

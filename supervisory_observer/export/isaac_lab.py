@@ -16,7 +16,9 @@ HEADING = """# Actuator settings for Isaac Lab, in SI units.
 """
 
 
-def settings_of(results: StoredResults, joints: dict[str, str], step: float) -> dict[str, Any]:
+def actuator_settings(
+    results: StoredResults, joints: dict[str, str], step: float
+) -> dict[str, Any]:
     """For these joints, by their names in the simulator. `step` is its physics step."""
     actuators, ranges = {}, {}
     for name, theirs in joints.items():

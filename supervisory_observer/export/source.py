@@ -15,7 +15,7 @@ from ..results.results import StoredResults
 
 
 @dataclass(frozen=True)
-class Stretch:
+class RecordedStretch:
     """A stretch of the recorded motion of one part of the robot."""
 
     step: float
@@ -24,7 +24,7 @@ class Stretch:
     """The model's, in SI units."""
 
 
-class Source:
+class ExportSource:
     """Results, in the form in which they are laid over another file's robot."""
 
     def __init__(self, results: StoredResults) -> None:
@@ -45,7 +45,7 @@ class Source:
         leader, sign, offset = self.robot.links.rule(joint)
         return sign * position + offset if leader == joint else position
 
-    def _stretches(self, part: Robot) -> Iterator[Stretch]:
+    def _stretches(self, part: Robot) -> Iterator[RecordedStretch]:
         names = [name for name in part.joints if not self.results.missing(name)]
         for trajectory in self.results.motion.get(names[0], ()) if names else ():
             dynamics = Dynamics(part, differentiated(trajectory, part.coordinates))
@@ -54,4 +54,4 @@ class Source:
                 n: each.inverse_dynamics() * each.values["effort_scale"]
                 for n, each in joints.items()
             }
-            yield Stretch(trajectory.step, dynamics.motions, efforts)
+            yield RecordedStretch(trajectory.step, dynamics.motions, efforts)

@@ -14,10 +14,10 @@ from ..model.inertials import inertial_parameters, inverse, moved, pseudo_inerti
 from ..model.links import Links
 from ..model.mechanism import Mechanism, stands_alone, with_only
 from .alignment import ANGLE, placement
-from .folding import Folded, errors_of, fold, fold_friction, friction_error, moves
+from .folding import Folded, effort_errors, fold, fold_friction, friction_error, moves
 from .mass import shares
 from .names import renamed
-from .source import Source
+from .source import ExportSource
 from .target import Changes, Description
 
 BODILY = ("inertia", "gravity", "urdf", "payload")
@@ -50,7 +50,7 @@ class Written:
 class Export:
     """`joints`, `parts` and `servos` go into the file."""
 
-    source: Source
+    source: ExportSource
     file: Description
     names: Mapping[str, str]
     """The file's name for each of our joints."""
@@ -85,8 +85,8 @@ class Export:
         return self.file.written(self.changes())
 
 
-def export_of(
-    source: Source, file: Description, names: Mapping[str, str], replayed: bool
+def plan_export(
+    source: ExportSource, file: Description, names: Mapping[str, str], replayed: bool
 ) -> Export:
     """If the copy is going to be `replayed`, that decides on the joints that have a controller."""
     left_out = {name: reason for name in source.joints if (reason := _obstacle(source, name))}
@@ -123,7 +123,7 @@ def _with_joints(export: Export, names: list[str]) -> Export:
     return export
 
 
-def _obstacle(source: Source, name: str) -> str | None:
+def _obstacle(source: ExportSource, name: str) -> str | None:
     estimate = source.estimates[name]
     misread = not estimate.usable and set(estimate.causes) - HARMLESS
     if source.results.missing(name) or misread or not (estimate.usable or estimate.held_out_error):
@@ -196,7 +196,7 @@ def _add(
     drives = {n: {term: source.results.joint_values(n)[term] for term in terms} for n in names}
     bodies, folded = fold(links, np.array(start), drives, source.stretches, bool(source.arm))
     usual = {name: export.file.values(export.names[name]) for name in names}
-    before = errors_of(links, links.bodies, usual, source.stretches)
+    before = effort_errors(links, links.bodies, usual, source.stretches)
     changed = []
     loading = {body for name in names for body in links.moved_by(name)}
     for index, (name, joint) in enumerate(target.items()):

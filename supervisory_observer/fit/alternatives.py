@@ -32,14 +32,14 @@ def of_rejected_terms(
     posterior, size, alternatives = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
     regression, groups = widened(minimum.regression, families)
-    information, pull, _ = regression.normal([noise.precisions for noise in minimum.noises])
+    information, right_side, _ = regression.normal([noise.precisions for noise in minimum.noises])
     for family, group in zip(families, groups, strict=True):
         candidate, index = first(family), next(iter(family))
-        mimic = posterior.covariance @ information[:size, group]
-        left = information[np.ix_(group, group)] - information[group, :size] @ mimic
+        projection = posterior.covariance @ information[:size, group]
+        left = information[np.ix_(group, group)] - information[group, :size] @ projection
         powers, axes = np.linalg.eigh(left)
         root = axes / np.sqrt(powers.clip(min=1.0))
-        mean = root @ root.T @ (pull[group] - information[group, :size] @ posterior.mean)
+        mean = root @ root.T @ (right_side[group] - information[group, :size] @ posterior.mean)
         evidence = log_evidence(mean, root @ root.T, candidate.positive)
         mean = np.where(candidate.positive, mean.clip(min=0), mean)
         residual = minimum.regression.blocks[index].residual(posterior.mean)
@@ -52,8 +52,8 @@ def of_rejected_terms(
                 term=candidate.term,
                 chance=chance,
                 values={keys[slot].name: value for slot, value in candidate.values(mean).items()},
-                shift=-mimic @ mean,
-                doubt=mimic @ np.column_stack([math.sqrt(chance) * mean, weight * root]),
+                shift=-projection @ mean,
+                spread=projection @ np.column_stack([math.sqrt(chance) * mean, weight * root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )
@@ -78,7 +78,7 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Altern
                 term, samples = "other masses", output.coverage @ output.coverage / noise.redundancy
                 variance = covariance[place[slot], place[slot]] * samples / MASS_SAMPLES
                 deviation = math.sqrt(variance) * bool(output.effort.dynamics.robot.links)
-            yield _doubt(output.owner, term, deviation * column[:, None])
+            yield _widening(output.owner, term, deviation * column[:, None])
 
 
 def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative]:
@@ -94,14 +94,14 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative
             if frames.bend is None and without < 3 * fitted:
                 place = np.count_nonzero(~np.isnan(x[: output.own["stiffness"]]))
                 column = covariance[:, [place]] / covariance[place, place]
-                yield _doubt(output.owner, "no flexibility", column)
+                yield _widening(output.owner, "no flexibility", column)
 
 
 def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Alternative:
     """Where leaving out stretches moves a value more than noise explains, as slow noise does."""
     variances = np.diag(minimum.posterior.covariance)
     excess = unexplained_scatter(shifts[:, ~np.isnan(minimum.x)], variances)
-    return _doubt("", "", np.diag(np.sqrt(excess))[:, excess > 0])
+    return _widening("", "", np.diag(np.sqrt(excess))[:, excess > 0])
 
 
 def unexplained_scatter(shifts: Matrix, variances: Vector) -> Vector:
@@ -112,9 +112,9 @@ def unexplained_scatter(shifts: Matrix, variances: Vector) -> Vector:
     return excess
 
 
-def _doubt(owner: str, term: str, doubt: Matrix) -> Alternative:
+def _widening(owner: str, term: str, spread: Matrix) -> Alternative:
     """One that is no hypothesis of its own, and only widens the intervals."""
-    return Alternative(owner, term, 0.0, {}, np.zeros(len(doubt)), doubt, 0.0)
+    return Alternative(owner, term, 0.0, {}, np.zeros(len(spread)), spread, 0.0)
 
 
 def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Alternative]:
@@ -125,9 +125,9 @@ def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Alterna
         excess = objective(problem, other.x, best.noises) - least
         shift = problem.unknowns.standard(other.x) - problem.unknowns.standard(best.x)
         chance, owner = float(expit(-excess / 2)), problem.outputs[0].owner
-        doubt = _weight(-excess / 2) * shift[:, None]
+        spread = _weight(-excess / 2) * shift[:, None]
         alternatives.append(
-            Alternative(owner, "", chance, {}, shift, doubt, -excess / max(least, 1.0))
+            Alternative(owner, "", chance, {}, shift, spread, -excess / max(least, 1.0))
         )
     return alternatives
 

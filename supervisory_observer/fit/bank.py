@@ -66,7 +66,7 @@ class TermBank:
                 columns=table[index],
                 positive=np.array([prior.ranges[name][0] >= 0 for name in term.amplitudes]),
                 now=sizes[index] / deviations * (present and index == 0),
-                values=functools.partial(_values_of, term, starts[index], deviations, prior, own),
+                values=functools.partial(_term_values, term, starts[index], deviations, prior, own),
             )
 
     def _starts(self, term: Definition, present: bool) -> Sequence[Numbers]:
@@ -100,7 +100,7 @@ class TermBank:
         return table - logged(self._acting, without, step)
 
 
-def _values_of(
+def _term_values(
     term: Definition,
     start: Numbers,
     deviations: Vector,

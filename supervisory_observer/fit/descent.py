@@ -67,6 +67,8 @@ def _damped(regression: Regression, posterior: Posterior, z: Vector, factors: Ve
     precisions = [noise.precisions for noise in posterior.noises]
     hold = factors * np.diag(regression.normal(precisions)[0])
     held = replace(
-        regression, precision=regression.precision + np.diag(hold), pull=regression.pull + hold * z
+        regression,
+        precision=regression.precision + np.diag(hold),
+        right_side=regression.right_side + hold * z,
     )
     return held.posterior(posterior.noises)

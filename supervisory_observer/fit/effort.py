@@ -103,7 +103,7 @@ def if_rigid(joint: JointDynamics) -> Vector:
     return equation.at({**joint.values, "link_inertia": 0.0}).along(joint.motion, joint.values)
 
 
-def spread_of(measured: Vector, coverage: Vector) -> float:
+def signal_spread(measured: Vector, coverage: Vector) -> float:
     """Return the standard deviation of a signal in rows. A constant counts, but for little."""
     rows = max(float(coverage @ coverage), 1e-9)
     variance = float(measured @ measured / rows - 0.9975 * (coverage @ measured / rows) ** 2)
@@ -122,7 +122,7 @@ class BendOutput(Output):
         self.time = frames.motion.time[:: frames.every]
         self.coverage = frames.intact[:: frames.every].astype(float)
         self.measured = self._rows(bend)
-        self.spread = spread_of(self.measured, self.coverage)
+        self.spread = signal_spread(self.measured, self.coverage)
 
     def predicted(self, x: Vector) -> Vector:
         joint = self._effort.at(x)

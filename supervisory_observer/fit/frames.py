@@ -13,7 +13,7 @@ import numpy as np
 from ..compiled import Integers, Mask, Matrix, Vector
 from ..data.error import is_moving
 from ..data.motion import Motion
-from ..data.signals.differentiation import LOWEST_CUTOFF, motion_of
+from ..data.signals.differentiation import LOWEST_CUTOFF, differentiate
 from ..data.signals.filters import decimated, lagged, low_pass
 from ..data.signals.repair import Repaired, bridged_over, repaired
 from ..data.signals.source import Source, best_source
@@ -153,7 +153,7 @@ def _frames(
         further["bend"] = own.position - link
     broken, lowest, tables = own.broken | edges, max(LOWEST_CUTOFF, HEADROOM * band), []
     for piece in pieces:
-        motion = motion_of(
+        motion = differentiate(
             own.position[piece], step, replace(source, track=source.track[piece]), lowest
         )
         rows = [motion.position, motion.velocity, motion.acceleration, motion.direction]

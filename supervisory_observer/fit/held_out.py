@@ -29,8 +29,8 @@ def moves_without_each_stretch(problem: Problem, minimum: Minimum) -> Moves:
             noise.precisions * (edges.searchsorted(output.time) != fold)
             for output, noise in zip(problem.outputs, minimum.noises, strict=True)
         ]
-        information, pull, _ = regression.normal(precisions)
-        rest = Posterior.of(information, pull, minimum.noises)
+        information, right_side, _ = regression.normal(precisions)
+        rest = Posterior.of(information, right_side, minimum.noises)
         shifts[fold, free] = rest.within(lower, upper) - whole
     return Moves(shifts * np.nan_to_num(unknowns.slopes(x)), edges, unknowns.nudges(x))
 

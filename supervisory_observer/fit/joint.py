@@ -9,7 +9,7 @@ from ..compiled import Integers, Matrix, Vector
 from ..data.error import CUTOFF
 from ..data.signals.filters import low_pass
 from .bank import TermBank
-from .effort import JointEffort, spread_of
+from .effort import JointEffort, signal_spread
 from .frames import ROWS_A_CYCLE, Frames
 from .joint_prior import JointPrior
 from .problem import Candidate, Moves, Output, Scored, in_portions
@@ -27,7 +27,7 @@ class EffortOutput(Output):
             np.array([frames.effort, np.ones(len(frames.effort))])
         )
         self.coverage, self.time = coverage.clip(0, 1), frames.motion.time[:: frames.every]
-        self.spread = spread_of(self.measured, coverage)
+        self.spread = signal_spread(self.measured, coverage)
         self.white_noise, self.noise_span = frames.effort_noise, ROWS_A_CYCLE
 
     def predicted(self, x: Vector) -> Vector:

@@ -12,7 +12,7 @@ from ..model.equation import Equation
 from ..model.term import Definition, Lag, Scales, Term
 from ..paper.model import Ranges
 from ..paper.space import Space
-from .effort import spread_of
+from .effort import signal_spread
 from .frames import Frames
 from .options import Options
 from .problem import Unknown
@@ -47,10 +47,10 @@ class JointPrior:
         plain = [motion.acceleration, motion.velocity, motion.direction, np.sin(motion.position)]
         plain += [np.cos(motion.position), np.ones(len(counted)), unit * frames.effort]
         *columns, measured = frames.rows(np.array(plain))
-        spread = spread_of(measured, columns[-1])
+        spread = signal_spread(measured, columns[-1])
         signals = effort, speed, acceleration
         level, typical_speed, _ = (float(np.sqrt(np.mean(x**2))) or 1.0 for x in signals)
-        typical_acceleration = max(spread_of(columns[0], columns[-1]), 0.1 * typical_speed)
+        typical_acceleration = max(signal_spread(columns[0], columns[-1]), 0.1 * typical_speed)
         inertia = np.linalg.lstsq(np.array(columns).T, measured, rcond=1e-6)[0][0]
         typical = Scales(
             effort=spread,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiled import Integers, Mask, Matrix, Vector
-from .objective import Noise, noise_of
+from .objective import Noise, estimate_noise
 from .options import Options
 from .problem import Output, Problem
 
@@ -28,7 +28,8 @@ class Block:
     target: Vector
 
     def residual(self, u: Vector) -> Vector:
-        return self.target - np.einsum("i,ij->j", u[self.index], self.table)  # with no copy
+        predicted: Vector = np.einsum("i,ij->j", u[self.index], self.table)  # with no copy
+        return self.target - predicted
 
     def normal(self, precisions: Vector) -> tuple[Matrix, Vector]:
         """Its information matrix, and the right-hand side of its normal equations."""
@@ -51,9 +52,11 @@ class Posterior:
     noises: Sequence[Noise]
 
     @classmethod
-    def of(cls, information: Matrix, pull: Vector, noises: Sequence[Noise]) -> "Posterior":
+    def of(cls, information: Matrix, right_side: Vector, noises: Sequence[Noise]) -> "Posterior":
         """From the normal equations."""
-        return cls(np.linalg.solve(information, pull).astype(float), inverse(information), noises)
+        return cls(
+            np.linalg.solve(information, right_side).astype(float), inverse(information), noises
+        )
 
     def given(self, index: Integers, values: Vector) -> "Posterior":
         """On condition that these unknowns have these values, to within a thousandth of their
@@ -86,11 +89,11 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Regression:
-    """Over `u`, whose prior adds `u @ precision @ u - 2 pull @ u` to the objective."""
+    """Over `u`, whose prior adds `u @ precision @ u - 2 right_side @ u` to the objective."""
 
     blocks: Sequence[Block]
     precision: Matrix
-    pull: Vector
+    right_side: Vector
 
     @classmethod
     def at(cls, problem: Problem, x: Vector, free: Mask) -> "Regression":
@@ -104,37 +107,41 @@ class Regression:
             table = table.astype(STORED)
             target = output.measured - output.predicted(x) + z[slots] @ table
             blocks.append(Block(output, index[slots], table, target))
-        return cls(blocks, problem.precision[np.ix_(free, free)], problem.pull[free])
+        return cls(blocks, problem.precision[np.ix_(free, free)], problem.right_side[free])
 
     def under(self, problem: Problem, free: Mask) -> "Regression":
         """The same data, with that problem's prior."""
-        return Regression(self.blocks, problem.precision[np.ix_(free, free)], problem.pull[free])
+        return Regression(
+            self.blocks, problem.precision[np.ix_(free, free)], problem.right_side[free]
+        )
 
     def normal(self, precisions: Sequence[Vector]) -> tuple[Matrix, Vector, list[Matrix]]:
         """The normal equations with these precisions of the rows, and each block's matrix."""
-        information, pull, parts = self.precision.copy(), self.pull.copy(), []
+        information, right_side, parts = self.precision.copy(), self.right_side.copy(), []
         for block, own in zip(self.blocks, precisions, strict=True):
             part, moment = block.normal(own)
             information[np.ix_(block.index, block.index)] += part
-            pull[block.index] += moment
+            right_side[block.index] += moment
             parts.append(part)
         information[np.diag_indices_from(information)] *= 1 + RESOLUTION
-        return information, pull, parts
+        return information, right_side, parts
 
     def posterior(self, noises: Sequence[Noise]) -> Posterior:
-        information, pull, _ = self.normal([noise.precisions for noise in noises])
-        return Posterior.of(information, pull, noises)
+        information, right_side, _ = self.normal([noise.precisions for noise in noises])
+        return Posterior.of(information, right_side, noises)
 
     def solve(self, noises: Sequence[Noise], options: Options) -> Posterior:
         """Iteratively reweighted least squares, which finds each output's noise as well."""
         for _ in range(MOST_PASSES):
-            information, pull, parts = self.normal([noise.precisions for noise in noises])
-            found, before, noises = Posterior.of(information, pull, noises), noises, []
+            information, right_side, parts = self.normal([noise.precisions for noise in noises])
+            found, before, noises = Posterior.of(information, right_side, noises), noises, []
             for block, part, noise in zip(self.blocks, parts, before, strict=True):
                 fitted = np.sum(part * found.covariance[np.ix_(block.index, block.index)])
                 unsure = float(fitted) * noise.variance * noise.redundancy / options.caution
                 unsure = min(unsure, noise.variance * len(block.target))
-                noises.append(noise_of(block.output, block.residual(found.mean), options, unsure))
+                noises.append(
+                    estimate_noise(block.output, block.residual(found.mean), options, unsure)
+                )
             both = zip(noises, before, strict=True)
             changes = [(a.variance / b.variance, a.redundancy / b.redundancy) for a, b in both]
             if np.abs(np.log(changes)).max() < SETTLED:

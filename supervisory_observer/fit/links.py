@@ -34,18 +34,23 @@ def link_information(fit: Fit, options: Options) -> Matrix:
     """
     regression, unknowns = fit.minimum.regression, fit.problem.unknowns
     count = len(link_slots(fit.problem))
-    information, pull, _ = regression.normal([noise.precisions for noise in fit.minimum.noises])
+    information, right_side, _ = regression.normal(
+        [noise.precisions for noise in fit.minimum.noises]
+    )
     information[:count, :count] -= regression.precision[:count, :count]
-    pull[:count] -= regression.pull[:count]
-    mass, others = fit.index[PAYLOAD_KEYS[0]], np.arange(count, len(pull))
+    right_side[:count] -= regression.right_side[:count]
+    mass, others = fit.index[PAYLOAD_KEYS[0]], np.arange(count, len(right_side))
     if abs(fit.values[mass]) <= 2 * np.sqrt(fit.covariance[mass, mass]):
         others = others[len(PAYLOAD_KEYS) :]
-    mimic = np.linalg.solve(information[np.ix_(others, others)], information[others, :count])
+    projection = np.linalg.solve(information[np.ix_(others, others)], information[others, :count])
     curvature = (
-        information[:count, :count] - information[:count, others] @ mimic
+        information[:count, :count] - information[:count, others] @ projection
     ) / options.link_prior**2
     nominal = options.link_prior * unknowns.mean[:count] / unknowns.deviation[:count]
-    slope = -(pull[:count] - mimic.T @ pull[others]) / options.link_prior - curvature @ nominal
+    slope = (
+        -(right_side[:count] - projection.T @ right_side[others]) / options.link_prior
+        - curvature @ nominal
+    )
     return np.block([[curvature, slope[:, None]], [slope, np.zeros(1)]])
 
 

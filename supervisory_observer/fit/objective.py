@@ -37,7 +37,7 @@ def objective(problem: Problem, x: Vector, noises: Sequence[Noise]) -> float:
     has its squared distance from the prior's mean. It is infinite if the model diverges.
     """
     z = np.nan_to_num(problem.unknowns.standard(x))
-    total = z @ (problem.precision @ z - 2 * problem.pull)
+    total = z @ (problem.precision @ z - 2 * problem.right_side)
     for output, noise in zip(problem.outputs, noises, strict=True):
         residual = output.measured - output.predicted(x)
         loss = noise.outlier**2 * np.log1p((residual / noise.outlier) ** 2).sum()
@@ -45,7 +45,9 @@ def objective(problem: Problem, x: Vector, noises: Sequence[Noise]) -> float:
     return float(total) if np.isfinite(total) else np.inf
 
 
-def noise_of(output: Output, residual: Vector, options: Options, unsure: float = 0.0) -> Noise:
+def estimate_noise(
+    output: Output, residual: Vector, options: Options, unsure: float = 0.0
+) -> Noise:
     """`unsure` is the summed variance of the prediction, by which a fit flatters its residual."""
     counted = np.abs(residual[output.coverage >= 0.5 * output.coverage.max()])
     robust = 1.48 * np.partition(counted, len(counted) // 2)[len(counted) // 2]

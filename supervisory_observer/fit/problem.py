@@ -206,8 +206,8 @@ class Problem:
     unknowns: Unknowns
     outputs: Sequence[Output]
     precision: Matrix
-    pull: Vector
-    """The prior's part of the objective is `z @ precision @ z - 2 pull @ z`."""
+    right_side: Vector
+    """The prior's part of the objective is `z @ precision @ z - 2 right_side @ z`."""
     origins: Sequence[tuple[int, int, float]] = ()
     """The slots of an offset and of a spring, and where that spring is slack during the fit. That
     is mid-travel, so that the choice of terms does not depend on the encoder's zero."""

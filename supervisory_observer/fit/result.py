@@ -27,8 +27,8 @@ class Alternative:
     """Of the term's own parameters."""
     shift: Vector
     """Of the fitted values, if it were."""
-    doubt: Matrix
-    """What it adds to their covariance is `doubt @ doubt.T`."""
+    spread: Matrix
+    """What it adds to their covariance is `spread @ spread.T`."""
     saving: float
     """The share of the owner's squared residual that it would take off."""
 
@@ -98,7 +98,7 @@ class Fit:
     def covariance(self) -> Matrix:
         """It also allows for the `alternatives`, under which values would mean other things."""
         return self.own_covariance + sum(
-            alternative.doubt @ alternative.doubt.T for alternative in self.alternatives
+            alternative.spread @ alternative.spread.T for alternative in self.alternatives
         )
 
     @functools.cached_property

@@ -131,7 +131,7 @@ def _add_belief(problem: Problem, belief: Parameters) -> None:
     root = belief.root / sizes[:, None]
     problem.precision[block] += np.linalg.inv(root @ root.T + CERTAIN**2 * np.eye(len(slots)))
     mean = (np.array([belief[key] for key in belief.estimated]) - unknowns.mean[slots]) / sizes
-    problem.pull[slots] = problem.precision[block] @ mean
+    problem.right_side[slots] = problem.precision[block] @ mean
 
 
 def _with_link_information(problem: Problem, gram: Matrix | None, options: Options) -> Problem:
@@ -139,5 +139,5 @@ def _with_link_information(problem: Problem, gram: Matrix | None, options: Optio
         links, unknowns = slice(len(gram) - 1), problem.unknowns
         nominal = options.link_prior * unknowns.mean[links] / unknowns.deviation[links]
         problem.precision[links, links] += options.link_prior**2 * gram[:-1, :-1]
-        problem.pull[links] -= options.link_prior * gram[:-1] @ np.append(nominal, 1.0)
+        problem.right_side[links] -= options.link_prior * gram[:-1] @ np.append(nominal, 1.0)
     return problem

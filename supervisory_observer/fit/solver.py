@@ -21,13 +21,13 @@ from .descent import Minimum, descend
 from .held_out import held_out, moves_without_each_stretch
 from .linear import Regression
 from .links import consistent, with_wider_prior
-from .objective import Noise, noise_of, objective
+from .objective import Noise, estimate_noise, objective
 from .options import DEFAULTS, Options
 from .prior import Prior
 from .problem import Problem
 from .result import Alternative, Fit
 from .robot import robot_problem
-from .supervisor import Choice, Family, choose, first
+from .supervisor import Family, TermChoice, choose, first
 from .system import system_problem
 
 SAMPLES, RESTARTS = 32, 3
@@ -67,7 +67,7 @@ def moved_to(
     places = np.eye(len(x))[np.ix_(~np.isnan(x), ~np.isnan(before.x))]
     moved = _result(problem, minimum, [], fit.prior)
     carried = [
-        replace(a, shift=places @ a.shift, doubt=places @ a.doubt)
+        replace(a, shift=places @ a.shift, spread=places @ a.spread)
         for a in fit.alternatives
         if a.owner
     ]
@@ -96,7 +96,7 @@ def _among_terms(
     elif prior.start:
         noises = _noises_at(problem, x, options)
     minimum, widened = descend(problem, x, noises, options, steps=2), problem
-    kept = Choice(minimum.x, minimum.noises, False, [], [])
+    kept = TermChoice(minimum.x, minimum.noises, False, [], [])
     for turn in range(options.rounds):
         # In the first round the terms are not in yet, and the links would stand in for them.
         if prior.links and turn:
@@ -146,7 +146,9 @@ def _first_noises(problem: Problem) -> list[Noise]:
 
 
 def _noises_at(problem: Problem, x: Vector, options: Options) -> list[Noise]:
-    return [noise_of(each, each.measured - each.predicted(x), options) for each in problem.outputs]
+    return [
+        estimate_noise(each, each.measured - each.predicted(x), options) for each in problem.outputs
+    ]
 
 
 def _result(
@@ -158,7 +160,7 @@ def _result(
     alternatives = [*alternatives, of_the_stretches(minimum, moves.moves / unknowns.slopes(x))]
     to_values = centring * unknowns.slopes(x)[free]
     alternatives = [
-        replace(r, shift=to_values @ r.shift, doubt=to_values @ r.doubt) for r in alternatives
+        replace(r, shift=to_values @ r.shift, spread=to_values @ r.spread) for r in alternatives
     ]
     values = centring @ x[free]
     return Fit(

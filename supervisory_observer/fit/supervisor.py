@@ -30,7 +30,7 @@ Family = Mapping[int, Candidate]
 
 
 @dataclass(frozen=True)
-class Choice:
+class TermChoice:
     x: Vector
     noises: Sequence[Noise]
     changed: bool
@@ -39,7 +39,7 @@ class Choice:
     rejected: Sequence[Family]
 
 
-def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options) -> Choice:
+def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options) -> TermChoice:
     """Takes the best candidate of every family, and then drops terms until each that is left is
     more likely present than absent. With all in at first, no term hides in another's residual.
 
@@ -49,7 +49,7 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
     hopeful = [replace(noise, redundancy=HOPEFUL) for noise in minimum.noises]
     base, fixed, families = _shortlist(problem, minimum, hopeful)
     if not families:
-        return Choice(x, minimum.noises, False, [], [])
+        return TermChoice(x, minimum.noises, False, [], [])
     allowed = [f for f in families.values() if selecting or math.isinf(first(f).odds)]
     regression, groups = widened(base, allowed)
     noises = regression.solve(hopeful, options).noises
@@ -69,7 +69,7 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
             not candidate.now.any() if stays else np.isfinite(minimum.x[candidate.slots]).any()
         )
     rejected = [f for f in families.values() if np.isnan(x[first(f).slots]).all()]
-    return Choice(
+    return TermChoice(
         x.clip(unknowns.lower, unknowns.upper),
         noises,
         changed,
@@ -84,7 +84,7 @@ def first(family: Family) -> Candidate:
 
 def widened(base: Regression, families: Sequence[Family]) -> tuple[Regression, list[Integers]]:
     """With the families' amplitudes as further unknowns, and where those of each stand."""
-    edges = len(base.pull) + np.cumsum([0, *(len(first(family).now) for family in families)])
+    edges = len(base.right_side) + np.cumsum([0, *(len(first(family).now) for family in families)])
     groups, blocks = list(map(np.arange, edges[:-1], edges[1:])), []
     for output, block in enumerate(base.blocks):
         own = [(g, f[output]) for g, f in zip(groups, families, strict=True) if output in f]
@@ -93,7 +93,7 @@ def widened(base: Regression, families: Sequence[Family]) -> tuple[Regression, l
         blocks.append(replace(block, index=index, table=table))
     added = edges[-1] - edges[0]
     precision = block_diag(base.precision, np.eye(added))
-    return Regression(blocks, precision, np.append(base.pull, np.zeros(added))), groups
+    return Regression(blocks, precision, np.append(base.right_side, np.zeros(added))), groups
 
 
 def log_evidence(mean: Matrix, covariance: Matrix, positive: Mask) -> Vector:
@@ -127,7 +127,7 @@ def _shortlist(
     left = fixed[present]
     blocks = [_without(block, ~left, z, []) for block in blocks]  # a later output's, if shared
     blocks = [replace(block, index=(np.cumsum(left) - 1)[block.index]) for block in blocks]
-    prior = regression.precision[np.ix_(left, left)], regression.pull[left]
+    prior = regression.precision[np.ix_(left, left)], regression.right_side[left]
     return Regression(blocks, *prior), fixed, families
 
 
@@ -146,7 +146,7 @@ def _best_of_each_family(block: Block, bank: Sequence[Candidate], noise: Noise) 
     if not bank:
         return []
     table = np.vstack([block.table, *(candidate.columns for candidate in bank)])
-    information, pull = replace(block, table=table).normal(noise.precisions)
+    information, right_side = replace(block, table=table).normal(noise.precisions)
     information[np.diag_indices_from(information)] *= 1 + 1e-12
     information += np.eye(len(table))
     edges = len(block.table) + np.cumsum([0, *(len(candidate.now) for candidate in bank)])
@@ -163,10 +163,16 @@ def _best_of_each_family(block: Block, bank: Sequence[Candidate], noise: Noise) 
         others = np.concatenate([np.arange(len(block.table)), *present])
         own = np.array([places[member] for member in members])
         shared = information[others][:, own]
-        mimic = np.tensordot(inverse(information[np.ix_(others, others)]), shared, 1)
-        left = information[own[:, :, None], own[:, None]] - np.einsum("omi,omj->mij", shared, mimic)
+        projection = np.tensordot(inverse(information[np.ix_(others, others)]), shared, 1)
+        left = information[own[:, :, None], own[:, None]] - np.einsum(
+            "omi,omj->mij", shared, projection
+        )
         covariance = np.linalg.inv(left)
-        mean = np.einsum("mij,mj->mi", covariance, pull[own] - np.tensordot(pull[others], mimic, 1))
+        mean = np.einsum(
+            "mij,mj->mi",
+            covariance,
+            right_side[own] - np.tensordot(right_side[others], projection, 1),
+        )
         evidence = log_evidence(mean, covariance, np.array([member.positive for member in members]))
         winner = members[int(evidence.argmax())]
         best.append(replace(winner, odds=winner.odds * np.exp(evidence - evidence.max()).mean()))

@@ -12,7 +12,7 @@ from ..model.robot import Robot
 from ..paper.model import Sweep
 from ..paper.models.base import Setup
 from ..paper.models.traced import SETTLING_STEPS, TracedObservers
-from .effort import spread_of
+from .effort import signal_spread
 from .prior import Prior
 from .problem import Output, Problem, Unknown, Unknowns
 
@@ -65,7 +65,7 @@ class ObserverOutput(Output):
         self.label = replay.labels[index]
         self.measured = measured * self.coverage
         self.white_noise, self.noise_span = math.inf, 2  # the observer passes on all sensors' noise
-        self.spread = spread_of(self.measured, self.coverage)
+        self.spread = signal_spread(self.measured, self.coverage)
 
     def predicted(self, x: Vector) -> Vector:
         return self.measured + self.replay.errors(x[None])[:, self._index, 0]

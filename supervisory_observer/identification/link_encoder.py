@@ -24,7 +24,7 @@ def flexible_bounds(rigid: Bounds, joint: Survey) -> Bounds:
     return spring | {"motor_inertia": inertia, "link_inertia": inertia} | others
 
 
-def link_of(both: Identification) -> dict[str, float]:
+def link_settings(both: Identification) -> dict[str, float]:
     """The keys that hold each link as a fit with both encoders finds it."""
     return {
         f"joint.{name}.known.{key}": estimate.parameters[key].value

@@ -22,7 +22,7 @@ from ..model.parameters import Key
 from ..model.term import Role
 from ..model.terms import TERMS
 from ..model.urdf import Urdf
-from .link_encoder import DISAGREES, agrees, flexible_bounds, link_of
+from .link_encoder import DISAGREES, agrees, flexible_bounds, link_settings
 from .offline import Identification, identify
 from .signals import Signals
 from .survey import Bounds, Survey, generous_bounds, survey
@@ -195,7 +195,7 @@ def _with_link_encoders(rigid: Proposal) -> Proposal:
     is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
     best, both = (level, without) if is_level else (loaded, with_gravity)
     alone, held = (
-        _by_joint(_trial(rigid, {"terms": "auto", **keys})) for keys in ({}, link_of(both))
+        _by_joint(_trial(rigid, {"terms": "auto", **keys})) for keys in ({}, link_settings(both))
     )
     if all(agrees(own.verdict, alone[name], held[name]) for name, own in _by_joint(both).items()):
         return best

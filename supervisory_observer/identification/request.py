@@ -38,7 +38,7 @@ def request_for(config: Config, given: Request) -> Request:
         topic=given.topic or reading.topic or config.topic,
         stamps=config.stream.stamps,
         sample_time=config.sample_time,
-        stand_ins=stand_ins_of(config),
+        stand_ins=configured_stand_ins(config),
         links=tuple(own.link_joint for own in config.joint.values() if own.link_joint),
     )
 
@@ -50,7 +50,7 @@ def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: 
     return replace(chosen, order=Urdf.read(urdf, "urdf").driven if urdf else ())
 
 
-def stand_ins_of(config: Config) -> dict[str, str]:
+def configured_stand_ins(config: Config) -> dict[str, str]:
     controlled = config.control.kp or any(own.kp for own in config.joint.values())
     wanted = {"position": config.measured == "velocity", "effort": controlled}
     return {name: other for name, other in STAND_INS.items() if wanted[name]}
@@ -64,4 +64,4 @@ def _effort_unit(config: Config) -> str | None:
         "effort_scale" in bounds for bounds in (config.bounds, *(j.bounds for j in own))
     )
     free = (scaled or estimated) and config.effort_unit == "SI"
-    return None if free or "effort" in stand_ins_of(config) else config.effort_unit
+    return None if free or "effort" in configured_stand_ins(config) else config.effort_unit

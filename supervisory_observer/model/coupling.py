@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from ..compiled import Vector
-from ..data.motion import Motion, Numbers, Signal, direction_of
+from ..data.motion import Motion, Numbers, Signal, smooth_sign
 from ..paper.model import Ranges
 from .needs import ACCELERATION, BOTH_WAYS, SPEEDS
 from .term import DAMPING, EFFORT, INERTIA, Role, Term, magnitude
@@ -26,7 +26,7 @@ PARTS = ("inertia", "viscous", "coulomb", "viscous_root")
 def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
     velocity, acceleration = motion.others(drive)
     velocity = motion.velocity + velocity
-    direction = direction_of(velocity, motion.width)
+    direction = smooth_sign(velocity, motion.width)
     if motion.step:
         direction = np.tanh(velocity / (CREEP * np.std(velocity) + 1e-12))
     return [

@@ -15,7 +15,7 @@ import numpy as np
 from ..compiled import Cube, Matrix, Vector
 from ..data.batch import JOINT_CHANNELS
 from ..data.motion import Motion, Signal
-from ..data.signals.differentiation import motion_of
+from ..data.signals.differentiation import differentiate
 from ..data.trajectory import Trajectory
 from .equation import Equation
 from .inertials import PARAMETERS
@@ -37,7 +37,7 @@ def differentiated(trajectory: Trajectory, joints: Iterable[str]) -> dict[str, M
     motions = {}
     for joint in joints:
         position = np.nan_to_num(trajectory.series("position", joint))
-        motions[joint] = motion = motion_of(position, trajectory.step)
+        motions[joint] = motion = differentiate(position, trajectory.step)
         further = ((name, trajectory.series(name, joint)) for name in trajectory.signals)
         motion.signals = {
             n: x for n, x in further if n not in JOINT_CHANNELS and np.isfinite(x).all()

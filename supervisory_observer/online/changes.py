@@ -77,8 +77,10 @@ def surprise_in(
     precisions = [
         (owner >= first) / variance for owner, variance in zip(owners, usual, strict=True)
     ]
-    information, pull, _ = regression.normal(precisions)
-    refitted = inverse(information) @ (pull + regression.precision @ z - regression.pull)
+    information, right_side, _ = regression.normal(precisions)
+    refitted = inverse(information) @ (
+        right_side + regression.precision @ z - regression.right_side
+    )
     left = max(
         np.mean((own * block.residual(refitted) ** 2)[own > 0])
         for block, own in zip(regression.blocks, precisions, strict=True)

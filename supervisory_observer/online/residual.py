@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..compiled import Matrix, Vector
-from ..data.signals.filters import taps_of
+from ..data.signals.filters import averaging_taps
 from ..data.trajectory import Channel
 from ..model.dynamics import InstantDynamics
 from ..model.observers.joint import DIFFERENCE_TIME
@@ -26,7 +26,7 @@ class Smoother:
     """Weights that give the newest rows at one instant, `age` steps before the last."""
 
     def __init__(self, step: float, lags: Sequence[float], smoothing: float) -> None:
-        taps = taps_of(max(round(smoothing / step), 2))
+        taps = averaging_taps(max(round(smoothing / step), 2))
         shifts = [lag / step + 0.5 for lag in lags]  # an effort holds until the next row
         ahead, behind = (
             max(math.ceil(way * max(shifts, key=way.__mul__)), 1) for way in (-1.0, 1.0)

@@ -128,9 +128,9 @@ class Layout:
         }
         return tuple(term for term, names in self.terms.items() if there.intersection(names))
 
-    def unit_of(self, name: str) -> str:
+    def parameter_unit(self, name: str) -> str:
         return next(parameter.unit for parameter in self.parameters if parameter.name == name)
 
-    def needs_of(self, names: Collection[str]) -> list[str]:
+    def motion_needed(self, names: Collection[str]) -> list[str]:
         """The kinds of motion that would show these parameters."""
         return list(dict.fromkeys(p.needs for p in self.parameters if p.name in names))

@@ -83,7 +83,7 @@ def _parameters(joint: Evaluation) -> Figure:
         late = late[len(late) // 2 :]
         if len(late):
             _frame(axes, [np.median(lower[late]), np.median(upper[late]), *value[late], *true])
-        unit = joint.unit_of(name)
+        unit = joint.parameter_unit(name)
         axes.set(title=f"{name}  ({unit})" if unit else name, xlim=(0, time[-1] or 1))
         axes.set_xlabel("time (s)" if j >= len(names) - columns else "")
     _legend(figure)

@@ -39,7 +39,8 @@ def replay(
                 time, track = (estimate.steps - 1) * config.sample_time, tracker.tracks.get(name)
                 accuracies[name].compare(time, (track or tracker).stamp, estimate)
                 if job.with_history:
-                    histories[name].offer(time, estimate, track and track.policy.samples(), final)
+                    samples = track.policy.samples() if track else None
+                    histories[name].offer(time, estimate, samples, final)
         if listener:
             listener(tracker.stamp, estimates)
 
@@ -69,7 +70,7 @@ def replay(
     if isinstance(tracker, Watch):
         run.contacts = [*contacts, *filter(None, [tracker.contacts.current])]
         for name in tracker.tracks:
-            run.joints[name].wear = tracker.wear_of(name)
+            run.joints[name].wear = tracker.joint_wear(name)
     run.document = _document(run, results)
     return run
 

@@ -12,7 +12,7 @@ from ..data.batch import Batch
 from ..data.logs.log import Request
 from ..data.logs.opening import read_log
 from ..data.recording import collected
-from ..diagnosis.ablation import ablation_of
+from ..diagnosis.ablation import ablate_terms
 from ..diagnosis.excitation import WeakDirection, lacking_excitation
 from ..diagnosis.findings import Evidence
 from ..diagnosis.links import LinkEstimate
@@ -30,7 +30,7 @@ from ..results.assembly import ExaminedPart
 from ..results.comparison import Change, change_in_words
 from ..results.results import StoredResults
 from .history import Accuracy, History
-from .summary import Table, is_grave, summary_of
+from .summary import Table, is_grave, summary_table
 from .validation import Validation, on_a_recording
 from .wording import rounded, spanned
 
@@ -96,8 +96,8 @@ class Evaluation:
     wear: Mapping[str, Change] = field(default_factory=dict)
     """Against a `model_file`."""
 
-    def unit_of(self, parameter: str) -> str:
-        unit = _OF_A_CONTROLLER.get(parameter) or self.layout.unit_of(parameter)
+    def parameter_unit(self, parameter: str) -> str:
+        unit = _OF_A_CONTROLLER.get(parameter) or self.layout.parameter_unit(parameter)
         return self.units(unit) if self.units else unit
 
     def summary(self, name: str, run: "Run") -> list[str]:
@@ -107,7 +107,7 @@ class Evaluation:
         lines += [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
         if controller := self.estimate.controller:
             listing = ", ".join(
-                f"{key} {spanned(p, self.unit_of(key))}" for key, p in controller.items()
+                f"{key} {spanned(p, self.parameter_unit(key))}" for key, p in controller.items()
             )
             lines += [f"Controller: {listing}."]
         if self.feedforward:
@@ -120,7 +120,7 @@ class Evaluation:
             listing = ", ".join(
                 f"{key} {rounded(p)[0]} kg"
                 if key.kind == "link"
-                else f"{key.name} {rounded(p)[0]} {self.unit_of(key.name)}"
+                else f"{key.name} {rounded(p)[0]} {self.parameter_unit(key.name)}"
                 for key, p in loads.items()
             )
             beyond = ", beyond the last log's" * any(key.kind == "link" for key in loads)
@@ -172,7 +172,7 @@ class Run:
     def summary(self) -> Table:
         """Return the table with a line for each joint."""
         estimates = {name: joint.estimate for name, joint in self.joints.items()}
-        return summary_of(estimates, {n: j.units for n, j in self.joints.items() if j.units})
+        return summary_table(estimates, {n: j.units for n, j in self.joints.items() if j.units})
 
 
 def evaluated(
@@ -204,7 +204,7 @@ def evaluated(
             if job and job.with_history and run.policy == "adaptive":
                 joint.weak_directions = lacking_excitation(joint.estimate, fit, name, run.layout)
                 joint.ablation = (
-                    ablation_of(fit, name, run.layout) if fit and fit.outputs(name) else {}
+                    ablate_terms(fit, name, run.layout) if fit and fit.outputs(name) else {}
                 )
     return run
 

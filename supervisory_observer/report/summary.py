@@ -39,7 +39,7 @@ class Table:
         return "\n".join([*table, *filter(None, [self.legend]), *notes])
 
 
-def summary_of(estimates: Mapping[str, Estimate], units: Mapping[str, Units]) -> Table:
+def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units]) -> Table:
     """A line for each joint in `units`. The unit is in the heading where all have the same."""
     valued = any(estimates[name].equivalent for name in units)
     alike = next(iter(units.values())) if len(set(units.values())) == 1 else None
@@ -78,7 +78,7 @@ def is_grave(estimate: Estimate) -> bool:
     return not estimate.usable or bool(estimate.causes)
 
 
-def changes_of(comparison: Comparison) -> Table:
+def change_table(comparison: Comparison) -> Table:
     rows = [
         [Cell(name), *(_change(changes[key]) for key in QUANTITIES)]
         for name, changes in comparison.joints.items()

@@ -3,7 +3,7 @@
 import jinja2
 
 from ..results.comparison import QUANTITIES, Comparison
-from .summary import Table, changes_of, verdict_on
+from .summary import Table, change_table, verdict_on
 
 REACH = 0.3
 """The change at either end of a bar, unless a larger one has been found."""
@@ -29,7 +29,7 @@ def comparison_page(comparison: Comparison, old: str, new: str) -> str:
     reach = max([REACH, *(1.3 * abs(each.change) for each in changes if each.changed)])
     return template("comparison.html.jinja").render(
         comparison=comparison,
-        table=changes_of(comparison),
+        table=change_table(comparison),
         verdict=verdict_on(comparison),
         quantities=QUANTITIES,
         reach=reach,

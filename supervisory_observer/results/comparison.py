@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Mask, Vector
-from ..data.error import is_moving, ranges_of
+from ..data.error import is_moving, spanned_ranges
 from ..data.motion import Motion
 from ..data.trajectory import Trajectory
 from ..diagnosis.parameters import COVERAGE
@@ -125,7 +125,7 @@ def _shared(motions: Sequence[Motion], old: int) -> Mask:
     """End to end: where the joint moves within the ranges of both the first `old` and the rest."""
     shared = is_moving(np.concatenate([motion.speed for motion in motions]))
     for own in (motions[:old], motions[old:]):
-        ranges = ranges_of(*own)
+        ranges = spanned_ranges(*own)
         for quantity in ("position", "velocity"):
             signal = np.concatenate([getattr(motion, quantity) for motion in motions])
             lower, upper = ranges[quantity]

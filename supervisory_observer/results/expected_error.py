@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compiled import Vector
-from ..data.error import CUTOFF, ranges_of
+from ..data.error import CUTOFF, spanned_ranges
 from ..data.gridding import seconds
 from ..data.motion import Motion
 from ..data.recording import Recording
@@ -69,7 +69,7 @@ def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Ex
 
 def _beyond(motions: list[Motion], fitted: Mapping[str, Range]) -> dict[str, tuple[Range, Range]]:
     beyond = {}
-    for name, (lower, upper) in ranges_of(*motions).items() if motions else ():
+    for name, (lower, upper) in spanned_ranges(*motions).items() if motions else ():
         least, most = fitted[name]
         if max(least - lower, upper - most) > BEYOND * (most - least):
             beyond[name] = (lower, upper), (least, most)

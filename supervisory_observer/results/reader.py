@@ -19,7 +19,7 @@ from ..data.trajectory import Trajectory
 from ..diagnosis.findings import Evidence
 from ..diagnosis.links import BaseParameter, LinkEstimate
 from ..errors import ConfigError, SupervisoryObserverError, choices
-from ..files import encoding_of
+from ..files import detect_encoding
 from ..model.bounds import configured_space
 from ..model.commands import commanded, with_gains
 from ..model.configured import configured_robot
@@ -63,7 +63,7 @@ def read_document(
     """Return what a results file holds, if it is JSON in the format of this release."""
     try:
         raw = path.read_bytes()
-        document = json.loads(raw.decode(encoding_of(raw)))
+        document = json.loads(raw.decode(detect_encoding(raw)))
     except OSError as cause:
         raise error(f"Cannot read {path}: {cause.strerror}.") from cause
     except (ValueError, RecursionError) as cause:

@@ -194,7 +194,9 @@ class EstimatorNode(ConfiguredNode):
         header = conversion.header(self.get_clock().now().nanoseconds)
         self._sources.look_for_obstacles()
         statuses = [
-            health.status(self._watch.wear_of(name) if self._watch else {}, self.config.wear_limit)
+            health.status(
+                self._watch.joint_wear(name) if self._watch else {}, self.config.wear_limit
+            )
             for name, health in self._health.items()
         ]
         self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))

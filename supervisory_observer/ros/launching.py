@@ -33,8 +33,9 @@ def estimator(given: Arguments, default_file: str) -> list[Command]:
 
 def simulation(given: Arguments) -> list[Command]:
     """Return the simulator and the estimator, under one configuration."""
-    parameters = [given["params_file"], *filter(None, [_switches(given, "use_sim_time")])]
-    return [Command(name, parameters) for name in ("simulator_node", "estimator_node")]
+    file, values = given["params_file"], _switches(given, "use_sim_time")
+    names = "simulator_node", "estimator_node"
+    return [Command(name, [file, values] if values else [file]) for name in names]
 
 
 def replay(given: Arguments) -> list[Command]:

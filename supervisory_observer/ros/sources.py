@@ -4,7 +4,7 @@ import time
 
 from rclpy.node import Node
 
-from ..data.batch import Batch, Role, from_messages, stamps_of
+from ..data.batch import Batch, Role, from_messages, header_stamps
 from ..data.transport import ARRAY, transport_for
 from ..online.tracker import Tracker
 from .choice import Choice
@@ -151,7 +151,7 @@ class Sources:
         if not taken:
             return None
         messages, arrivals = zip(*taken, strict=True)
-        stamps = stamps_of(messages) if self._by_header else None
+        stamps = header_stamps(messages) if self._by_header else None
         batch = from_messages(stamps or arrivals, messages, role, self._names, self._layout)
         if len(self.seen) < 1000:
             self.seen.update(batch.joints)

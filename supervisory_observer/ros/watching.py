@@ -10,12 +10,12 @@ from ..model.robot import Robot
 from ..msg import Contact as ContactMessage
 from ..msg import ExternalEffort
 from ..online.watch.contacts import Contact
-from ..online.watch.external import Reading
+from ..online.watch.external import EffortReading
 from ..online.watch.tracker import Watch
 from ..online.watch.wrench import Wrench
 from . import conversion
 
-NO_READING = Reading(math.nan, math.nan, None)
+NO_READING = EffortReading(math.nan, math.nan, None)
 
 
 class Watching:

@@ -36,7 +36,7 @@ class Proof:
     static_at_3: int
 
 
-def proof_of(subject: Subject, margin: float) -> Proof | None:
+def check_proof(subject: Subject, margin: float) -> Proof | None:
     """With constants that are the worst on this log, over the bounds. None if it is too short."""
     space, rows = (
         subject.setup.space,

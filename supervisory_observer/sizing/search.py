@@ -58,7 +58,7 @@ class Tried:
         return not self.passes, self.score
 
 
-class Search:
+class SizeSearch:
     def __init__(
         self,
         subjects: Sequence[Subject],

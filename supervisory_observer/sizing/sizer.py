@@ -19,7 +19,7 @@ from ..errors import ConfigError, SupervisoryObserverError
 from ..identification.offline import identify
 from ..model.observers.joint import default_bandwidth
 from .growth import UNSEEN, Growth
-from .search import HORIZONS, PRECISION, Search
+from .search import HORIZONS, PRECISION, SizeSearch
 from .subject import Subject
 from .trial import STAGES, forgetting_for, scheme_for, stray
 
@@ -93,7 +93,7 @@ def size(
     if not all(subject.model.linear_form(subject.setup) for subject in subjects):
         steps = HORIZONS[-1] * least if policy == "dynamic" else dwells[-1]
         most = min(most, LONGEST_TRIAL / (steps * dt * cost))  # it runs every observer
-    search = Search(subjects, dwells, aim, policy == "dynamic", progress, started)
+    search = SizeSearch(subjects, dwells, aim, policy == "dynamic", progress, started)
     tried = search.best(max(int(most), 2 ** max(len(subject.truth) for subject in subjects)))
     settings, worst = tried.settings, max(float(each.errors.max()) for each in tried.outcomes)
     reached = (
@@ -145,7 +145,7 @@ def _excitation(subject: Subject, dwell: int) -> Excitation:
     if unseen := [
         n for n, f, d in zip(names, floor, subject.doubt, strict=True) if max(f, d / 2) > UNSEEN
     ]:
-        needs = "; ".join(subject.model.layout.needs_of(unseen))
+        needs = "; ".join(subject.model.layout.motion_needed(unseen))
         raise SupervisoryObserverError(
             f"{subject.name}: on this motion the output error does not grow with "
             f"{', '.join(unseen)}, so no settings can work. It needs {needs}. Or make them known."

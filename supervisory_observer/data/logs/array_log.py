@@ -14,7 +14,7 @@ from .columns import Header
 from .formats.arrays import Arrays, check_size
 from .log import MAX_COLUMNS, Log, Request
 from .merging import merged, oldest_first
-from .table import BATCH_ROWS, batch_of, origin_of, seconds_per_unit, stamps_at
+from .table import BATCH_ROWS, build_batch, seconds_per_unit, stamps_at, time_origin
 
 
 class ArrayLog(Log):
@@ -51,7 +51,7 @@ class ArrayLog(Log):
             return stamps_at(request.sample_rate, 0, count)
         times = self._columns[time.index]
         unit = seconds_per_unit(times.astype(float), time, request, self)
-        origin = origin_of(times.astype(float), unit, request, self)
+        origin = time_origin(times.astype(float), unit, request, self)
         stamps = (times.astype(np.longdouble) - origin) * (1e9 * unit)
         if self._plan.nanoseconds is not None:
             stamps += self._columns[self._plan.nanoseconds]
@@ -70,7 +70,7 @@ class ArrayLog(Log):
             columns: dict[int, Vector] = {
                 index: self._columns[index][rows].astype(float) for index in self._plan.used
             }
-            yield batch_of(self._stamps[rows], self._plan, columns.__getitem__)
+            yield build_batch(self._stamps[rows], self._plan, columns.__getitem__)
 
 
 def _vectors(arrays: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -37,7 +37,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
             yield line.split() if separator == " " else line.split(separator)
 
 
-def separator_of(head: Sequence[str]) -> str:
+def find_separator(head: Sequence[str]) -> str:
     return max(SEPARATORS, key=lambda candidate: _score(head, candidate))
 
 
@@ -48,7 +48,7 @@ def sampled(row: Iterable[str]) -> list[str]:
 def sniff(head: Sequence[str]) -> Dialect:
     if not any(line.strip() for line in head):
         raise LogError("it is empty.")
-    separator = separator_of(head)
+    separator = find_separator(head)
     rows = list(split(head, separator))
     if max(map(len, rows)) > MAX_COLUMNS:
         raise LogError(f"a line has over {MAX_COLUMNS:,} cells, which is more than a table may.")

@@ -19,8 +19,8 @@ from .columns import Header
 from .csv_dialect import sniff, split
 from .log import Log, Request
 from .merging import merged, oldest_first
-from .table import BATCH_ROWS, batch_of, origin_of, seconds_per_unit, stamps_at
-from .text import HEAD_LINES, head_of, open_text
+from .table import BATCH_ROWS, build_batch, seconds_per_unit, stamps_at, time_origin
+from .text import HEAD_LINES, open_text, read_head
 
 CHUNK_CELLS = 2_000_000
 LONGEST_LINE = 1_000_000
@@ -44,7 +44,7 @@ class CsvLog(Log):
     def __init__(self, path: Path, request: Request) -> None:
         super().__init__(path)
         self._rate = request.sample_rate
-        head = head_of(self._lines())
+        head = read_head(self._lines())
         self._dialect = sniff(head)
         plan = Header(self._dialect.names, request, self).plan()
         first = next(split(head[self._dialect.preamble :], self._dialect.separator))
@@ -66,7 +66,7 @@ class CsvLog(Log):
             times = self._numbers(_Chunk(rows), self._key)
             unit = seconds_per_unit(times, plan.time, request, self)
             self._nanoseconds_per_unit = Decimal(repr(unit)) * 10**9
-            self._origin = origin_of(times, unit, request, self)
+            self._origin = time_origin(times, unit, request, self)
         elif plan.time and request.sample_rate:
             self.warn("The log has a time of its own, so the sample rate was not used.")
 
@@ -84,7 +84,7 @@ class CsvLog(Log):
             if (part := self._plan.nanoseconds) is not None:
                 stamps += np.nan_to_num(self._numbers(chunk, part)).astype(np.int64)
             done += len(taken)
-            yield batch_of(stamps, self._plan, functools.partial(self._numbers, chunk))
+            yield build_batch(stamps, self._plan, functools.partial(self._numbers, chunk))
 
     def _lines(self) -> Iterator[str]:
         size = max(self.path.stat().st_size, 1)

@@ -55,7 +55,7 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
-def channel_of(name: str) -> str | None:
+def match_channel(name: str) -> str | None:
     """The channel that a bare name usually means."""
     name = fold(split_unit(name)[0])
     usual = (channel for channel, aliases in ALIASES.items() if name in aliases)

@@ -23,7 +23,7 @@ from .formats.json_log import is_json, json_arrays
 from .formats.signal_rows import has_signal_rows, signal_rows
 from .formats.unpacking import GZIP_MAGIC, gunzip, is_workbook, sheet_as_csv
 from .log import BAG_FILE, ColumnRule, Log, Request
-from .text import head_of, open_text
+from .text import open_text, read_head
 
 _BAG_MAGIC = (b"\x89MCAP", b"#ROS", b"SQLite format", b"\x28\xb5\x2f\xfd")
 _ARRAYS = {
@@ -150,7 +150,7 @@ def _arrays(
     if read := read or _BY_SUFFIX.get(path.suffix.lower()):
         return read(path)
     with open_text(path) as file:
-        head = head_of(iter(lambda: file.readline(LONGEST_LINE), ""))
+        head = read_head(iter(lambda: file.readline(LONGEST_LINE), ""))
     if is_json("".join(head)[:4096]):
         return json_arrays(path)
     if is_echoed(head):

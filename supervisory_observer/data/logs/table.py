@@ -59,7 +59,7 @@ def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) 
     return units[fits[0]]
 
 
-def origin_of(times: Vector, unit: float, request: Request, log: Log) -> int:
+def time_origin(times: Vector, unit: float, request: Request, log: Log) -> int:
     """What to take off the times. A spreadsheet's days would be too many for a stamp."""
     if request.sample_rate and not (counts_rows(times) and unit == 1 / request.sample_rate):
         log.warn("The log has a time of its own, so the sample rate was not used.")
@@ -72,7 +72,7 @@ def stamps_at(rate: float | None, start: int, count: int) -> Integers:
     return np.array(np.rint(np.arange(start, start + count) * (1e9 / rate)), dtype=np.int64)
 
 
-def batch_of(
+def build_batch(
     stamps: Integers,
     plan: Plan,
     values: Callable[[int], Vector],

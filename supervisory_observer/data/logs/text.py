@@ -4,18 +4,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-from ...files import encoding_of
+from ...files import detect_encoding
 
 HEAD_LINES, HEAD_SIZE = 500, 2_000_000
 
 
 def open_text(path: Path) -> TextIO:
     with path.open("rb") as file:
-        encoding = encoding_of(file.read(65536))
+        encoding = detect_encoding(file.read(65536))
     return path.open(encoding=encoding, errors="replace")
 
 
-def head_of(lines: Iterable[str]) -> list[str]:
+def read_head(lines: Iterable[str]) -> list[str]:
     """The first lines: enough to tell the kind of file, and few enough to do so at once."""
     head, size = [], 0
     for line in lines:

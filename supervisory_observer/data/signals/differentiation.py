@@ -10,13 +10,13 @@ from ..motion import Motion
 from .direction import friction_direction
 from .filters import low_pass
 from .noise import noise_level
-from .source import Source, source_of
+from .source import Source, measure_source
 
 LOWEST_CUTOFF = 10.0
 """In Hz. A lower one would take off motion along with the noise."""
 
 
-def motion_of(
+def differentiate(
     position: Vector, step: float, source: Source | None = None, lowest: float = LOWEST_CUTOFF
 ) -> Motion:
     """Central differences, after a zero-phase filter that takes off no more than the noise demands.
@@ -26,7 +26,7 @@ def motion_of(
     """
     if source is None:
         unbroken = np.zeros(len(position), dtype=bool)
-        source = source_of(position, False, noise_level(position), unbroken, step)
+        source = measure_source(position, False, noise_level(position), unbroken, step)
     cutoff = source.cutoff(lowest)
     margin = math.ceil(5 / cutoff / step)
     tracks = np.array([source.track, position] if source.integrated else [position])

@@ -57,11 +57,11 @@ def decimated(signals: Matrix, factor: int) -> Matrix:
 
     Fewer averages would let the noise of a second difference alias into the band.
     """
-    return signals if factor == 1 else _decimated(signals, taps_of(factor), factor)
+    return signals if factor == 1 else _decimated(signals, averaging_taps(factor), factor)
 
 
 @functools.cache
-def taps_of(factor: int) -> Vector:
+def averaging_taps(factor: int) -> Vector:
     box = np.full(factor, 1 / factor)
     return np.convolve(np.convolve(box, box), box)
 

@@ -51,17 +51,19 @@ def best_source(
     position: Vector, velocity: Vector, noise: float, broken: Mask, dt: float, starts: Integers
 ) -> Source:
     """The velocity, if there is one that agrees with the position and is the cleaner."""
-    source = source_of(position, False, noise, broken, dt)
+    source = measure_source(position, False, noise, broken, dt)
     if not np.isfinite(velocity).all():
         return source
     track = _integral(np.ascontiguousarray(velocity), dt)
-    other = source_of(track, True, dt * noise_level(velocity, starts), broken, dt)
+    other = measure_source(track, True, dt * noise_level(velocity, starts), broken, dt)
     if other.bandwidth > source.bandwidth and _agree(position, track, broken):
         return other
     return source
 
 
-def source_of(track: Vector, integrated: bool, noise: float, broken: Mask, dt: float) -> Source:
+def measure_source(
+    track: Vector, integrated: bool, noise: float, broken: Mask, dt: float
+) -> Source:
     speed, acceleration = 0.0, 0.0
     for stride in (2**power for power in range(10)):
         slope, bend = _mean_squares(track, broken, stride)

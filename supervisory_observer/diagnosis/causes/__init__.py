@@ -4,8 +4,8 @@ A file has `find`, which takes the evidence and yields the causes that it shows.
 hypothesis: the data is reinterpreted, and a quick trial fits clearly better.
 
 To add one, write a file like position_in_turns.py and put it in a list below. The evidence is a
-`Trial` of one joint, an `ArmTrial` or a joint's `Samples`. A `Cause` has a code, two sentences,
-whose values it bends and any keys that mend it.
+`Trial` of one joint, an `ArmTrial` or a joint's `StreamEvidence`. A `Cause` has a code, two
+sentences, whose values it bends and any keys that mend it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -32,9 +32,17 @@ from . import (
     unsigned_effort,
 )
 from .cause import Cause, explained
-from .evidence import Samples, Trial
+from .evidence import StreamEvidence, Trial
 
-__all__ = ["Cause", "Samples", "Trial", "explained", "of_the_data", "of_the_fit", "of_the_stream"]
+__all__ = [
+    "Cause",
+    "StreamEvidence",
+    "Trial",
+    "explained",
+    "of_the_data",
+    "of_the_fit",
+    "of_the_stream",
+]
 
 # Within each list, the first cause that bends a joint's values hides those after it.
 _OF_A_JOINT = (unsigned_effort, saturation, position_in_turns, logs_differ)
@@ -72,7 +80,7 @@ def of_the_fit(trial: Trial) -> list[Cause]:
     return _first(trial, [module.find for module in _OF_THE_FIT])
 
 
-def of_the_stream(samples: Samples) -> list[Cause]:
+def of_the_stream(samples: StreamEvidence) -> list[Cause]:
     """Those that show in a joint's samples as they come, under any policy."""
     return _first(samples, [module.find for module in _OF_THE_STREAM])
 

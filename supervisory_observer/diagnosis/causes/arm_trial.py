@@ -19,7 +19,7 @@ FLOOR = 0.003
 """The share of an effort's variation that no trial is expected to explain."""
 
 
-def sizes_of(residuals: Matrix) -> Vector:
+def residual_norms(residuals: Matrix) -> Vector:
     """Along the last axis."""
     sizes: Vector = np.hypot(np.linalg.norm(residuals, axis=-1), FLOOR)
     return sizes
@@ -83,7 +83,7 @@ class ArmTrial:
 
     def errors(self, loads: Matrix) -> Vector:
         """For each joint, if the links need these efforts."""
-        return sizes_of(self.measured - self.beside_drives(loads))
+        return residual_norms(self.measured - self.beside_drives(loads))
 
     def error(self, loads: Matrix) -> float:
         return float(np.sqrt(np.mean(self.errors(loads) ** 2)))

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from .cause import Cause
-from .evidence import Samples
+from .evidence import StreamEvidence
 
 
-def find(samples: Samples) -> Iterator[Cause]:
+def find(samples: StreamEvidence) -> Iterator[Cause]:
     controller = samples.verdict.controller
     if stops := [
         controller[key].value for key in ("lower_stop", "upper_stop") if key in controller

@@ -25,7 +25,7 @@ SMALL = 0.01
 
 
 @dataclass(frozen=True)
-class Samples:
+class StreamEvidence:
     """What one joint's samples have shown, beside the verdict on it."""
 
     joint: str
@@ -103,7 +103,7 @@ class Trial:
     def left(self, effort: Vector, signals: Matrix | None = None) -> tuple[Vector, float]:
         """The residual of an effort for each frame, and its share of that effort's variation. The
         regressor is the textbook's, unless other `signals` are given."""
-        basis = self._basis if signals is None else basis_of(self.rows(signals))
+        basis = self._basis if signals is None else orthonormal_basis(self.rows(signals))
         measured = self.rows(effort)
         residual = measured - basis @ (measured @ basis)
         return residual, self.share(residual, measured)
@@ -120,10 +120,10 @@ class Trial:
 
     @functools.cached_property
     def _basis(self) -> Matrix:
-        return basis_of(self.rows(self.signals))
+        return orthonormal_basis(self.rows(self.signals))
 
 
-def basis_of(table: Matrix) -> Matrix:
+def orthonormal_basis(table: Matrix) -> Matrix:
     """Orthonormal columns that span the rows of a table."""
     table = table / np.linalg.norm(table, axis=1, keepdims=True).clip(min=1e-300)
     powers, axes = np.linalg.eigh(table @ table.T)

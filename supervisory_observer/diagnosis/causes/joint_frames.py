@@ -10,7 +10,7 @@ import numpy as np
 
 from ...compiled import Cube, Integers, Matrix, Vector
 from ...model.robot import Joint
-from .arm_trial import FLOOR, ArmTrial, sizes_of
+from .arm_trial import FLOOR, ArmTrial, residual_norms
 from .cause import Cause, Harm
 from .evidence import CLEARLY
 
@@ -69,7 +69,7 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
         return trial.residual_with_free_links(frames.states(trial), frames.signs, errors)
 
     def gain(worse: _Frames, better: _Frames) -> float:
-        return _gain(*(sizes_of(free(f)) for f in (worse, better)))
+        return _gain(*(residual_norms(free(f)) for f in (worse, better)))
 
     # An error in the URDF's masses would draw further zeros after it. Free links make up for that.
     main, *others = sorted(found.slots, key=lambda j: -_cost(trial, found.with_joint(j, 1.0, 0.0)))
@@ -130,7 +130,7 @@ def _changes(trial: ArmTrial, frames: _Frames) -> Iterator[tuple[float, _Frames]
         for sign in (1.0, -1.0):
             loads = [frames.with_joint(slot, sign, zero).loads(trial) for zero in tried]
             left = trial.measured - np.tensordot(mixing.T, list(map(trial.beside_drives, loads)), 1)
-            costs = np.log(sizes_of(left)).sum(axis=1)
+            costs = np.log(residual_norms(left)).sum(axis=1)
             yield float(costs.min()), frames.with_joint(slot, sign, grid[costs.argmin()])
 
 
@@ -146,7 +146,7 @@ def _descended(frames: _Frames, slots: Integers, residual: Callable[[_Frames], M
     """By Gauss-Newton steps on these zeros. One that has no effect stays as it is."""
     for _ in range(STEPS * bool(len(slots))):
         here = residual(frames)
-        weights = 1 / sizes_of(here)[:, None]
+        weights = 1 / residual_norms(here)[:, None]
         nudged = (frames.with_joint(j, frames.signs[j], frames.zeros[j] + 1e-4) for j in slots)
         slopes = np.array([((residual(each) - here) * weights).ravel() / 1e-4 for each in nudged])
         curvature = slopes @ slopes.T + 0.1 * np.eye(len(slots))

@@ -8,7 +8,7 @@ from ...compiled import Matrix
 from ...fit.log_loads import load_columns
 from ..verdict import POOR_FIT
 from .cause import Cause
-from .evidence import CLEARLY, SMALL, Trial, basis_of
+from .evidence import CLEARLY, SMALL, Trial, orthonormal_basis
 
 MOST_COLUMNS = 600
 
@@ -31,7 +31,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     measured = trial.output.measured
     alike, apart = (
         trial.share(measured - basis @ (measured @ basis), measured)
-        for basis in map(basis_of, (shared, np.vstack([shared, loaded])))
+        for basis in map(orthonormal_basis, (shared, np.vstack([shared, loaded])))
     )
     if not (alike > max(CLEARLY * apart, SMALL) and apart < POOR_FIT):
         return

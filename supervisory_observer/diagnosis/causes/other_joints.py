@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from .cause import Cause
-from .evidence import Samples
+from .evidence import StreamEvidence
 
 
-def find(samples: Samples) -> Iterator[Cause]:
+def find(samples: StreamEvidence) -> Iterator[Cause]:
     if samples.neighbours and samples.verdict.is_unexplained:
         names = ", ".join(samples.neighbours[:6])
         finding = f"The likely cause is that other joints move ({names}) and load this one."

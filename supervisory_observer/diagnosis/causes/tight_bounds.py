@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..parameters import parameters_of
+from ..parameters import judge_parameters
 from ..verdict import POOR_FIT
 from .cause import Cause
 from .evidence import Trial
@@ -12,7 +12,7 @@ COSTLY = 2.0
 
 
 def find(trial: Trial) -> Iterator[Cause]:
-    shown = trial.robot.model.layout.shown(parameters_of(trial.fit, trial.joint))
+    shown = trial.robot.model.layout.shown(judge_parameters(trial.fit, trial.joint))
     configured = trial.prior.spaces[trial.joint].names
     # Where terms are chosen, the usual ones may well come to nothing.
     may_be_zero = trial.residual.bounds_cost <= COSTLY or trial.prior.selecting

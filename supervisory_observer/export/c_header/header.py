@@ -53,7 +53,7 @@ static inline void {name}_effort(
 """
 
 
-def header_of(results: StoredResults, stem: str, width: float) -> str:
+def header_text(results: StoredResults, stem: str, width: float) -> str:
     """Its identifiers begin with as much of `stem` as C allows."""
     name = identifier(stem)
     tape = Tape()

@@ -41,7 +41,7 @@ class Servo:
                 "gainprm": _text(self.kp),
                 "biasprm": _text(-self.offset, -self.kp, -self.kd),
             }
-        values |= self._ranges(model, actuator_of(model, joint))
+        values |= self._ranges(model, find_actuator(model, joint))
         if self.delay > 0:
             values |= {"delay": _text(self.delay), "interp": "linear"}
             values["nsample"] = str(math.ceil(self.delay / model.opt.timestep) + 2)
@@ -52,7 +52,7 @@ class Servo:
     def _ranges(self, model: Any, actuator: int | None) -> dict[str, str]:
         ranges = {"ctrllimited": "false"}
         if actuator is not None and is_servo(model, actuator):
-            if model.actuator_ctrllimited[control := control_of(model, actuator)]:
+            if model.actuator_ctrllimited[control := control_index(model, actuator)]:
                 ends = (*model.actuator_ctrlrange[control], *self.reach)
                 ranges = {"ctrllimited": "true", "ctrlrange": numbers([min(ends), max(ends)])}
             if model.actuator_forcelimited[actuator]:
@@ -62,14 +62,14 @@ class Servo:
         return ranges | {"forcelimited": str("forcerange" in ranges).lower()}
 
 
-def actuator_of(model: Any, joint: str) -> int | None:
+def find_actuator(model: Any, joint: str) -> int | None:
     """The first that drives the joint."""
     direct = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)
     found = (direct & (model.actuator_trnid[:, 0] == model.joint(joint).id)).nonzero()[0]
     return int(found[0]) if len(found) else None
 
 
-def control_of(model: Any, actuator: int) -> int:
+def control_index(model: Any, actuator: int) -> int:
     """Where its set point stands in `ctrl`. Newer actuators may take several inputs."""
     return int(model.actuator_ctrladr[actuator]) if hasattr(model, "actuator_ctrladr") else actuator
 

@@ -31,7 +31,7 @@ from ..editing import (
     tag,
 )
 from ..target import Changes
-from .actuators import Servo, actuator_of
+from .actuators import Servo, find_actuator
 
 _OVERRIDING = ("inertiafromgeom", "settotalmass", "boundmass", "boundinertia")
 """The compiler's settings that can change a body's <inertial>."""
@@ -79,7 +79,7 @@ class MjcfFile:
         self._bodies = _bodies_in(self._root)
         self.model = self.compiled(self._data)
         self.gravity = self.model.opt.gravity.copy()
-        self.mechanism = _mechanism_of(self.model)
+        self.mechanism = _read_mechanism(self.model)
 
     def written(self, changes: Changes) -> bytes:
         joints, parts = changes.joints, changes.parts
@@ -126,7 +126,7 @@ class MjcfFile:
 
     def hides_actuator(self, joint: str) -> bool:
         """Whether the joint has one that this file does not spell out."""
-        return actuator_of(self.model, joint) is not None and joint not in self._actuator_elements
+        return find_actuator(self.model, joint) is not None and joint not in self._actuator_elements
 
     def angles(self, joint: str, *positions: float) -> str:
         """In the unit that the file has for them."""
@@ -189,7 +189,7 @@ class MjcfFile:
         self, model: Any, joints: Mapping[str, Mapping[str, float]], parts: Mapping[str, Matrix]
     ) -> None:
         for name, moment in parts.items():
-            if np.abs(_moment_of(model.body(name)) - moment).max() > 1e-6 * np.abs(moment).max():
+            if np.abs(_body_moment(model.body(name)) - moment).max() > 1e-6 * np.abs(moment).max():
                 compilers = [e.attributes for e in self._root.children if e.tag == "compiler"]
                 given = [key for key in _OVERRIDING if any(key in each for each in compilers)]
                 raise SupervisoryObserverError(
@@ -224,12 +224,12 @@ def _bodies_in(root: Element) -> dict[str, Element]:
     return {b.attributes.get("name") or f"body #{n}": b for n, b in enumerate(below(root), 1)}
 
 
-def _moment_of(body: Any) -> Matrix:
+def _body_moment(body: Any) -> Matrix:
     axes = Rotation.from_quat(np.roll(body.iquat, -1)).as_matrix()
     return pseudo_inertia(body.mass[0], body.ipos, axes * body.inertia @ axes.T)
 
 
-def _mechanism_of(model: Any) -> Mechanism:
+def _read_mechanism(model: Any) -> Mechanism:
     """A free or a ball joint is held where the file puts it."""
     data, kinds = mujoco.MjData(model), mujoco.mjtJoint
     plain = np.isin(model.jnt_type, [int(kinds.mjJNT_HINGE), int(kinds.mjJNT_SLIDE)])
@@ -250,7 +250,7 @@ def _mechanism_of(model: Any) -> Mechanism:
         if carrier:
             pose = homogeneous(data.xmat[body.id].reshape(3, 3), data.xpos[body.id])
             part = Part(
-                body.name or f"included body #{body.id}", pose, moved(_moment_of(body), pose)
+                body.name or f"included body #{body.id}", pose, moved(_body_moment(body), pose)
             )
             mechanism[carrier].parts.append(part)
     return mechanism

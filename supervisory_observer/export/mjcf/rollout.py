@@ -11,7 +11,7 @@ from mujoco import rollout
 from ...compiled import Matrix
 from ...data.trajectory import Trajectory
 from ...model.commands import targets, time_grid
-from .actuators import actuator_of, control_of
+from .actuators import control_index, find_actuator
 
 HELD = 1e9
 """The armature that holds a joint still."""
@@ -38,8 +38,8 @@ class Replayer:
     def __init__(self, model: Any, joints: Sequence[str]) -> None:
         self.model, self.joints = on_a_stand(model, joints), joints
         self._data = mujoco.MjData(self.model)
-        self.actuators = [actuator_of(model, name) or 0 for name in joints]
-        self._controls = [control_of(model, actuator) for actuator in self.actuators]
+        self.actuators = [find_actuator(model, name) or 0 for name in joints]
+        self._controls = [control_index(model, actuator) for actuator in self.actuators]
         self.ids = [model.joint(name).id for name in joints]
 
     def update(self) -> None:

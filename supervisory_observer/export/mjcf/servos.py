@@ -12,7 +12,7 @@ from ...model.commands import shortened
 from ...paper.estimate import Estimate
 from ..target import Changes
 from ..whole import Export
-from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, actuator_of, is_servo
+from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, find_actuator, is_servo
 from .file import MjcfFile
 from .rollout import Replayer
 from .tuning import Range, tuned
@@ -69,7 +69,7 @@ def add_servos(export: Export, file: MjcfFile) -> None:
 
 
 def _install(export: Export, file: MjcfFile, name: str, servo: Servo) -> None:
-    actuator = actuator_of(file.model, export.names[name])
+    actuator = find_actuator(file.model, export.names[name])
     if actuator is None or is_servo(file.model, actuator):
         export.servos[export.names[name]] = servo
     else:
@@ -117,7 +117,7 @@ def _errors_of_the_file(
     file: MjcfFile, servos: Mapping[str, Servo], runs: Sequence[Trajectory]
 ) -> list[float]:
     """Under its own position actuators. A joint without one gets the robot's gains."""
-    actuators = {name: actuator_of(file.model, name) for name in servos}
+    actuators = {name: find_actuator(file.model, name) for name in servos}
     lacking = {
         n: servos[n] for n, a in actuators.items() if a is None or not is_servo(file.model, a)
     }

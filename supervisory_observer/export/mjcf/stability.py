@@ -10,7 +10,7 @@ from mujoco import rollout
 from ...compiled import Vector
 from ...errors import SupervisoryObserverError
 from ..whole import Export
-from .actuators import actuator_of, control_of, is_servo
+from .actuators import control_index, find_actuator, is_servo
 from .file import MjcfFile
 from .rollout import on_a_stand, state_at
 
@@ -60,9 +60,9 @@ def _chatter(model: Any, joints: Sequence[str]) -> Vector:
     for name in joints:
         joint = model.joint(name)
         start[name] = float(joint.range.mean() if joint.limited[0] else joint.qpos0[0])
-        if (actuator := actuator_of(model, name)) is not None and is_servo(model, actuator):
+        if (actuator := find_actuator(model, name)) is not None and is_servo(model, actuator):
             room = np.ptp(joint.range) / 4 if joint.limited[0] else JUMP
-            controls[control_of(model, actuator)] = start[name] + min(JUMP, room)
+            controls[control_index(model, actuator)] = start[name] + min(JUMP, room)
     steps, data = min(max(int(SECONDS / model.opt.timestep), 40), 20_000), mujoco.MjData(model)
     said = mujoco.get_mju_user_warning()
     mujoco.set_mju_user_warning(lambda _: None)  # it would write a log file

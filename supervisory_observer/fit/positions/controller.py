@@ -8,7 +8,7 @@ import numpy as np
 from ...compiled import Matrix, Vector
 from ...data.batch import SETPOINT
 from ...data.error import CUTOFF
-from ...data.signals.differentiation import motion_of
+from ...data.signals.differentiation import differentiate
 from ...data.signals.filters import low_pass, slewed
 from ...data.trajectory import Trajectory, end_to_end
 from ...model.closed_loop import SETPOINT_DELAY, JointValues, recorded_loads
@@ -40,7 +40,7 @@ class Hypotheses:
     def __init__(
         self, joint: str, runs: Sequence[Trajectory], known: JointValues, kp: float
     ) -> None:
-        motions = [motion_of(run.series("position", joint), run.step) for run in runs]
+        motions = [differentiate(run.series("position", joint), run.step) for run in runs]
         self.position, self.velocity, self.acceleration = np.hstack(
             [(m.position, m.velocity, m.acceleration) for m in motions]
         )

@@ -25,7 +25,7 @@ from ...model.parameters import Key
 from ...model.robot import Robot
 from ..descent import Minimum, descend
 from ..held_out import moves_without_each_stretch
-from ..objective import noise_of
+from ..objective import estimate_noise
 from ..options import DEFAULTS
 from ..problem import Moves, Output, Problem, Unknown, Unknowns, differences
 
@@ -191,7 +191,7 @@ class Search:
             if not np.isfinite(errors).any():
                 return None
             x = points[int(np.nanargmin(errors))]
-            noise = noise_of(output, output.measured - output.predicted(x), OPTIONS)
+            noise = estimate_noise(output, output.measured - output.predicted(x), OPTIONS)
             return Replayed(problem, output, descend(problem, x, [noise], OPTIONS, STEPS))
 
         if not (found := descended({}, starts)):

@@ -22,7 +22,7 @@ FASTEST = 2.0
 class FlexibleObservers(JointObservers):
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
         dt = self._setup.sample_time
-        friction = self._friction_of(values)
+        friction = self._tabulate_friction(values)
         motor, link = values["motor_inertia"], values["link_inertia"]
         reduced = motor * link / (motor + link)
         stiffness = np.minimum(values["stiffness"], reduced * (FASTEST / dt) ** 2)

@@ -97,7 +97,7 @@ class JointObservers(Observers):
             )
         return velocity
 
-    def _friction_of(self, values: Values) -> Friction:
+    def _tabulate_friction(self, values: Values) -> Friction:
         if self.is_curved:
             return self._sampled(values, _SPEEDS)
         return replace(

@@ -58,7 +58,7 @@ class RigidObservers(JointObservers):
         dt, scale, friction = (
             self._setup.sample_time,
             values["effort_scale"],
-            self._friction_of(values),
+            self._tabulate_friction(values),
         )
         gain = effort_gain(values["inertia"], friction.viscous.max(axis=0), dt)
         keep = 1 - gain * friction.viscous

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from .external import Reading
+from .external import EffortReading
 
 PERIOD = 0.02
 """Between two readings, in s."""
@@ -41,7 +41,7 @@ class Contacts:
         self._last_outside: dict[str, int] = {}
         self._stamp = self._last_contact = self._lasted = 0
 
-    def update(self, stamp: int, readings: Mapping[str, Reading]) -> Contact | None:
+    def update(self, stamp: int, readings: Mapping[str, EffortReading]) -> Contact | None:
         """Returns the contact if it has just begun, reached another joint or ended."""
         elapsed, self._stamp = stamp - self._stamp, stamp
         outside = {name: r.external for name, r in readings.items() if abs(r.external) > r.band}

@@ -42,7 +42,7 @@ SIGNS = np.array([[1.0], [-1.0], [0.0]])
 
 
 @dataclass(frozen=True)
-class Reading:
+class EffortReading:
     """Of one joint at one instant, in the units of the results."""
 
     external: float
@@ -97,7 +97,7 @@ class ExternalEffort:
         self._reversed_at = np.full(len(own), np.inf)
         self._variance, self._doubt, self._peak = np.zeros((3, len(own)))
 
-    def __call__(self, rows: Matrix) -> dict[str, Reading]:
+    def __call__(self, rows: Matrix) -> dict[str, EffortReading]:
         """Return a reading of each joint whose effort is not missing."""
         dynamics = self._residual.dynamics
         self.state, efforts, signals = self._residual.smoothed(rows)
@@ -133,7 +133,7 @@ class ExternalEffort:
             [predicted - efforts, self._bands(), self._doubt, friction, load, mean - load]
         )
         return {
-            name: Reading(external, band, None if doubt else tuple(parts))
+            name: EffortReading(external, band, None if doubt else tuple(parts))
             for name, (external, band, doubt, *parts) in zip(
                 self._names, table.T.tolist(), strict=True
             )

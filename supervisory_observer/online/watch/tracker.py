@@ -16,7 +16,7 @@ from ..part import LivePart
 from ..tracker import Tracker
 from . import wear
 from .contacts import PERIOD, Contact, Contacts
-from .external import Reading
+from .external import EffortReading
 from .learner import GuardedLearner
 from .start import read_model
 
@@ -52,7 +52,7 @@ class Watch(Tracker):
         self.guarded = {p: p.learner for p in self.parts if isinstance(p.learner, GuardedLearner)}
         for part, learner in self.guarded.items():
             part.recent_rows = learner.stored.smoother.rows
-        self.readings: dict[str, Reading] = {}
+        self.readings: dict[str, EffortReading] = {}
         self.read_at = 0
         """The instant that the readings are of, in ns. The filter puts it before `stamp`."""
         self.contacts = Contacts()
@@ -86,7 +86,7 @@ class Watch(Tracker):
             )
         }
 
-    def wear_of(self, joint: str) -> dict[str, Change]:
+    def joint_wear(self, joint: str) -> dict[str, Change]:
         """A model that is not usable shows no change for sure."""
         sound = self.stored.estimates[joint].usable
         changes = self._wear[joint].changes()
@@ -101,10 +101,10 @@ class Watch(Tracker):
     def _look(self) -> None:
         self._count += 1
         self._turns.rotate(self._count % REFRESH == 0)
-        readings = dict[str, Reading]()
+        readings = dict[str, EffortReading]()
         fresh = [part for part in self.guarded if self._is_fresh(part)]
         for part in fresh:
-            readings |= self._readings_of(part)
+            readings |= self._take_readings(part)
         self.readings = readings
         delays = {
             part: self.guarded[part].external.smoother.age * part.stream.step for part in fresh
@@ -123,7 +123,7 @@ class Watch(Tracker):
         is_current = abs(self.stamp - part.recent_stamp) < 1e9 * part.stream.max_gap
         return len(part.recent) >= part.recent_rows and is_current
 
-    def _readings_of(self, part: LivePart) -> dict[str, Reading]:
+    def _take_readings(self, part: LivePart) -> dict[str, EffortReading]:
         """Return a part's readings. No contact begins on a band that is out of date."""
         learner = self.guarded[part]
         readings = learner.external(part.recent)

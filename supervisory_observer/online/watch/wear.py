@@ -10,7 +10,7 @@ import numpy as np
 from ...diagnosis.parameters import COVERAGE
 from ...results.comparison import ENOUGH, LIGHT, MISTAKEN, WARMING, Change
 from .contacts import Phase
-from .external import Reading
+from .external import EffortReading
 
 PERIOD = 0.1
 """Between the readings that count, in s."""
@@ -26,7 +26,7 @@ class Wear:
         self._floors = WARMING, MISTAKEN["load"] * min(error, ENOUGH)
         self._sums, self._pending = np.zeros((2, 5, 5))
 
-    def add(self, reading: Reading | None, phase: Phase) -> None:
+    def add(self, reading: EffortReading | None, phase: Phase) -> None:
         """What comes during a contact counts only if that lasts."""
         if phase == "calm":
             self._pending[:] = 0.0

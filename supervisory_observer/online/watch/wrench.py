@@ -8,7 +8,7 @@ from ...compiled import Vector
 from ...config.schema import Config
 from ...errors import ConfigError, choices
 from ...model.robot import Robot
-from .external import Reading
+from .external import EffortReading
 
 UNSEEN = 1e-3
 """A direction that the joints feel less than this share of the best is taken as zero."""
@@ -27,7 +27,9 @@ class Wrench:
             raise ConfigError(f"contact_link: the URDF has no link '{self.link}'. {options}")
         self._links = robot.links
 
-    def __call__(self, positions: Mapping[str, float], readings: Mapping[str, Reading]) -> Vector:
+    def __call__(
+        self, positions: Mapping[str, float], readings: Mapping[str, EffortReading]
+    ) -> Vector:
         """Return the wrench in the link's frame. Each joint counts by the inverse of its band."""
         slots = list(map(self._links.joints.index, readings))
         position = np.array([positions.get(name, 0.0) for name in self._links.joints])

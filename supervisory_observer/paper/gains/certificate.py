@@ -6,16 +6,16 @@ import numpy as np
 
 from ...compiled import Cube, Vector
 from ..models.base import Gains
-from .inequality import Inequality, Unknowns
+from .inequality import GainVariables, Inequality
 
 
-def violations(inequality: Inequality, solution: Unknowns) -> Vector:
+def violations(inequality: Inequality, solution: GainVariables) -> Vector:
     """The largest eigenvalue at each pair of points. The solution holds where it is not above 0."""
     matrices = [inequality.matrix(solution, pair, np.block) for pair in inequality.pairs]
     return np.linalg.eigvalsh(np.array(matrices))[:, -1]
 
 
-def gains_of(inequality: Inequality, solution: Unknowns) -> Gains:
+def observer_gains(inequality: Inequality, solution: GainVariables) -> Gains:
     """The gains for the model's own states and scheduling variables."""
     form, varying = inequality.form, inequality.varying
     L = np.linalg.solve(solution.P, np.array(solution.PL)) * form.state_scale[:, None]
@@ -31,18 +31,18 @@ def gains_of(inequality: Inequality, solution: Unknowns) -> Gains:
     return Gains(names, unscaled(L), unscaled(K))
 
 
-def contraction(inequality: Inequality, solution: Unknowns) -> float:
+def contraction(inequality: Inequality, solution: GainVariables) -> float:
     """The factor by which `V` is sure to shrink in a step without noise."""
     return inequality.rho * (1 - inequality.kappa_x / float(np.linalg.eigvalsh(solution.P)[-1]))
 
 
-def decay_rate(inequality: Inequality, solution: Unknowns, sample_time: float) -> float:
+def decay_rate(inequality: Inequality, solution: GainVariables, sample_time: float) -> float:
     """The rate at which the state error is sure to die out, in 1/s."""
     return -math.log(max(contraction(inequality, solution), 1e-300)) / (2 * sample_time)
 
 
 def state_error_bounds(
-    inequality: Inequality, solution: Unknowns, input_noise: float, measurement_noise: float
+    inequality: Inequality, solution: GainVariables, input_noise: float, measurement_noise: float
 ) -> Vector:
     """The bound that each state's error settles under, for the observer with the true parameters.
 

@@ -15,7 +15,7 @@ MAX_POINTS = 256
 
 
 @dataclass(frozen=True)
-class Unknowns:
+class GainVariables:
     """What the LMI is solved for: cvxpy variables or, afterwards, their values.
 
     `PL` and `MK` list the terms of `P L` and `M K`, the constant one first.
@@ -60,7 +60,7 @@ class Inequality:
         )
         """Every observer's parameters with every true `B(p)`."""
 
-    def matrix(self, x: Unknowns, pair: tuple[int, int], block: Callable[[Any], Any]) -> Any:
+    def matrix(self, x: GainVariables, pair: tuple[int, int], block: Callable[[Any], Any]) -> Any:
         """The matrix that has to be negative semidefinite, put together with `block`."""
         s, B, rho = self.systems[pair[0]], self.input_matrices[pair[1]], self.rho
         terms = [1.0, *self.points[pair[0]]]

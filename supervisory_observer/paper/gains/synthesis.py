@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import DesignError
 from .certificate import violations
-from .inequality import Inequality, Unknowns
+from .inequality import GainVariables, Inequality
 
 MARGINS = (1e-6, 1e-4)
 """How strictly the inequality is demanded, relative to `kappa_x`. The second is tried when
@@ -20,7 +20,7 @@ _RELAX = (
 )
 
 
-def solve(inequality: Inequality, measurement_weight: float) -> Unknowns:
+def solve(inequality: Inequality, measurement_weight: float) -> GainVariables:
     """The solution with the least `kappa_v + measurement_weight * kappa_w`.
 
     With many points, the solver gets a few, and then those that its answer violates.
@@ -46,10 +46,10 @@ def solve(inequality: Inequality, measurement_weight: float) -> Unknowns:
 
 def _solve_at(
     inequality: Inequality, pairs: list[tuple[int, int]], weight: float, margin: float
-) -> Unknowns:
+) -> GainVariables:
     system, terms = inequality.systems[0], 1 + inequality.points.shape[1]
     states, outputs, sectors = len(system.A), len(system.C), len(system.H)
-    x = Unknowns(
+    x = GainVariables(
         P=cp.Variable((states, states), symmetric=True),
         M=cp.diag(cp.Variable(sectors)) if sectors else None,
         PL=[cp.Variable((states, outputs)) for _ in range(terms)],
@@ -70,7 +70,7 @@ def _solve_at(
         raise DesignError(f"The design problem is infeasible, or nearly so. {_RELAX}") from error
     if x.P.value is None:
         raise DesignError(f"The design problem is infeasible. {_RELAX}")
-    return Unknowns(
+    return GainVariables(
         P=x.P.value,
         M=x.M.value if sectors else None,
         PL=[part.value for part in x.PL],

@@ -9,7 +9,7 @@ from ...compiled import Matrix, Vector
 from ...errors import ConfigError
 from .base import DiscreteModel, Matrices, SectorForm, Setup
 from .circle_observer import PHI_SIGNATURE, CircleObservers, Phi
-from .user_code import compile_user, layout_of
+from .user_code import compile_user, user_layout
 
 MatrixOf = ArrayLike | Callable[[Vector, float], ArrayLike]
 """A constant matrix, or a function of the parameter vector and the sample time."""
@@ -37,7 +37,7 @@ class CircleCriterionModel(DiscreteModel):
         phi: Phi,
         slopes: Sequence[float],
     ) -> None:
-        self.layout = layout_of(parameters, states, inputs, outputs)
+        self.layout = user_layout(parameters, states, inputs, outputs)
         self._slopes = np.array(slopes, dtype=float)
         if not (self._slopes > 0).all():
             raise ConfigError("model: slopes must be positive.")

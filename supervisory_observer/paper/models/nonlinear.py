@@ -11,7 +11,7 @@ from ...errors import ConfigError
 from ..model import Sweep, Values
 from .base import DiscreteModel, Setup
 from .traced import TracedObservers
-from .user_code import compile_user, layout_of
+from .user_code import compile_user, user_layout
 
 _V = numba.float64[::1]
 _F, _H, _OBSERVER = _V(_V, _V, _V, numba.float64), _V(_V, _V, _V), _V(_V, _V, _V, _V, numba.float64)
@@ -40,7 +40,7 @@ class NonlinearModel(DiscreteModel):
         h: Output,
         observer: Observer,
     ) -> None:
-        self.layout = layout_of(parameters, states, inputs, outputs)
+        self.layout = user_layout(parameters, states, inputs, outputs)
         self._f = compile_user("f(x, p, u, dt)", f, _F)
         self._h = compile_user("h(x, p, u)", h, _H)
         self._observer = compile_user("observer(x, p, u, y, dt)", observer, _OBSERVER)

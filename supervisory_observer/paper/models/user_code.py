@@ -10,7 +10,7 @@ from ...errors import ConfigError
 from ..model import Layout, Parameter
 
 
-def layout_of(
+def user_layout(
     parameters: Sequence[str], states: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]
 ) -> Layout:
     groups = {"parameters": parameters, "states": states, "inputs": inputs, "outputs": outputs}

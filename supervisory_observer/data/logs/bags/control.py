@@ -16,7 +16,7 @@ from ...batch import Batch, Role
 from ..columns import Header
 from ..formats.samples import Samples
 from ..log import Log, Request
-from ..table import batch_of
+from ..table import build_batch
 
 DYNAMIC_JOINT_STATE = "control_msgs/msg/DynamicJointState"
 CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"
@@ -50,7 +50,9 @@ class Interfaces:
             samples.add(state.values)
         columns, absent = samples.columns(), np.full(len(states), np.nan)
         times = np.array(stamps, dtype=np.int64)
-        batch = batch_of(times, self._plan, lambda index: columns.get(self._names[index], absent))
+        batch = build_batch(
+            times, self._plan, lambda index: columns.get(self._names[index], absent)
+        )
         return replace(batch, role=role)
 
 

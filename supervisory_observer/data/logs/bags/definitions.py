@@ -19,7 +19,7 @@ LONGEST = 200_000
 _SEPARATOR = "=" * 80 + "\n"
 
 
-def decoder_of(kind: str, definition: str, ros1: bool) -> Callable[[bytes], Mapping[str, Any]]:
+def find_decoder(kind: str, definition: str, ros1: bool) -> Callable[[bytes], Mapping[str, Any]]:
     store = get_typestore(Stores.EMPTY)
     try:
         if len(definition) > LONGEST:

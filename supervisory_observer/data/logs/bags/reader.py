@@ -13,13 +13,13 @@ import numpy as np
 from rosbags.serde import SerdeError
 
 from ....errors import LogError, choices
-from ...batch import TRUE, Batch, Role, from_messages, stamps_of
+from ...batch import TRUE, Batch, Role, from_messages, header_stamps
 from ...joint_state import DAMAGED, JointStateReader
 from ...transport import ARRAY, JOINT_STATE, SIGNAL
-from ..formats.fields import stamp_of, values_of
+from ..formats.fields import read_stamp, read_values
 from ..log import UNNAMED, Log, Request
 from . import control, messages
-from .definitions import decoder_of
+from .definitions import find_decoder
 from .files import open_storages
 from .relays import driven, repeats
 from .storage import ZSTD_MAGIC, zstd
@@ -57,7 +57,7 @@ class BagLog(Log):
         if request.recorded_input_topic and not self.has_input_topic:
             self.warn(f"reading.input_topic: the bag has no {request.recorded_input_topic}.")
         self._interfaces = {
-            topic: self._interfaces_of(topic) for topic in self._roles if self._has_fields(topic)
+            topic: self._list_interfaces(topic) for topic in self._roles if self._has_fields(topic)
         }
         if not self._interfaces and not all(rule.recorded for rule in request.rules):
             raise LogError(
@@ -75,10 +75,10 @@ class BagLog(Log):
             for topic, role in reversed(self._roles.items()):  # the measurements come last
                 if taken := [(time, message) for name, time, message in chunk if name == topic]:
                     times, found = zip(*taken, strict=True)
-                    stamps = (request.stamps == "header" and stamps_of(found)) or times
+                    stamps = (request.stamps == "header" and header_stamps(found)) or times
                     stamps = times if stamps[0] is None else stamps
                     if role == "truth":
-                        yield _truth(stamps_of(found) or [], found)
+                        yield _truth(header_stamps(found) or [], found)
                     elif topic in self._interfaces:
                         yield self._interfaces[topic].batch(stamps, found, role)
                     else:
@@ -198,10 +198,10 @@ class BagLog(Log):
             return from_messages(times, found, "all", (), self._request.layout)
         if self._has_fields(topic):
             with contextlib.suppress(LogError):
-                return self._interfaces_of(topic).batch(times, found, "all")
+                return self._list_interfaces(topic).batch(times, found, "all")
         return Batch(np.empty(0, np.int64), {})
 
-    def _interfaces_of(self, topic: str) -> control.Interfaces:
+    def _list_interfaces(self, topic: str) -> control.Interfaces:
         first = [state for _, _, state in itertools.islice(self._decoded([topic]), BATCH_MESSAGES)]
         try:
             return control.Interfaces(
@@ -234,20 +234,22 @@ class BagLog(Log):
             types = messages.ros1_types() if ros1 else messages.ros2_types()
             read = types.deserialize_ros1 if ros1 else types.deserialize_cdr
             return lambda payload: read(payload, kind)
-        fields = decoder_of(kind, self._definitions[kind], ros1)
-        keys = self._keys_of(topic) if kind == control.STATE_INTERFACES else None
+        fields = find_decoder(kind, self._definitions[kind], ros1)
+        keys = self._list_keys(topic) if kind == control.STATE_INTERFACES else None
 
         def state(payload: bytes) -> control.State:
             found = fields(payload)
-            values = zip(keys, found["values"].tolist(), strict=True) if keys else values_of(found)
-            return control.State(stamp_of(found), list(values))
+            values = (
+                zip(keys, found["values"].tolist(), strict=True) if keys else read_values(found)
+            )
+            return control.State(read_stamp(found), list(values))
 
         return state
 
-    def _keys_of(self, topic: str) -> list[str]:
+    def _list_keys(self, topic: str) -> list[str]:
         names = f"{topic.rpartition('/')[0]}/names"
         for storage in self._storages if self.topics.get(names) in self._definitions else ():
-            read = decoder_of(self.topics[names], self._definitions[self.topics[names]], False)
+            read = find_decoder(self.topics[names], self._definitions[self.topics[names]], False)
             for _, _, payload in storage.messages([names]):
                 with contextlib.suppress(SerdeError, AssertionError, KeyError, zstd.ZstdError):
                     packed = payload.startswith(ZSTD_MAGIC)

@@ -17,7 +17,7 @@ import numpy as np
 from ....errors import LogError
 from ...batch import JOINT_CHANNELS
 from .. import cells
-from ..csv_dialect import sampled, separator_of, split
+from ..csv_dialect import find_separator, sampled, split
 from ..log import MAX_COLUMNS, Request
 from ..text import open_text
 from .arrays import Arrays
@@ -39,7 +39,7 @@ class Echo:
         """None for any other text. The tools' own warnings may come first."""
         if any(re.fullmatch(r"\d+|field\..*", rule.source) for rule in request.rules):
             return None  # the user has said what is where
-        separator = separator_of(head)
+        separator = find_separator(head)
         rows = list(split((line.lstrip("%") for line in head[:10]), separator))
         parse: Callable[[list[str]], Message] | None = None
         for row in ([cell.strip() for cell in row[:MAX_COLUMNS]] for row in rows):

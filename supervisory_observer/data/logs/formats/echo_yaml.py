@@ -11,7 +11,7 @@ import yaml
 from ....errors import LogError
 from ..text import open_text
 from .arrays import Arrays
-from .fields import DEEPEST, stamp_of, values_of
+from .fields import DEEPEST, read_stamp, read_values
 from .samples import Samples
 
 LONGEST_MESSAGE = 100_000
@@ -35,7 +35,7 @@ def echoed_arrays(path: Path, warn: Callable[[str], None]) -> Arrays:
             if _ALIAS_OR_DEPTH.search(text) or text.count("[") + text.count("{") > 1000:
                 raise ValueError(line)
             message = _with_numbers(yaml.load(text, _LOADER), 0)
-            stamp, values = stamp_of(message), list(values_of(message))
+            stamp, values = read_stamp(message), list(read_values(message))
             if not values or abs(stamp or 0) > 4e18:
                 raise ValueError(line)
         except (yaml.YAMLError, ValueError, TypeError, AttributeError, OverflowError):

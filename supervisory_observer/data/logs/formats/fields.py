@@ -13,7 +13,7 @@ _SINGULAR = {"positions": "position", "velocities": "velocity", "efforts": "effo
 Message = Mapping[str, Any]
 
 
-def stamp_of(message: Message) -> int | None:
+def read_stamp(message: Message) -> int | None:
     """In ns, if it has a header, of ROS 1 or 2."""
     header = _fields(message.get("header"))
     stamp = _fields(header.get("stamp")) if header else None
@@ -25,7 +25,7 @@ def stamp_of(message: Message) -> int | None:
     return int(seconds) * 10**9 + int(rest)
 
 
-def values_of(
+def read_values(
     message: Message, path: tuple[str, ...] = (), joints: Sequence[str] = ()
 ) -> Iterator[tuple[str, float]]:
     """An array beside a list of names gives `joint/field`, and any other `field.0` and so on. An
@@ -38,7 +38,7 @@ def values_of(
         if isinstance(value, int | float):
             yield "/".join((*path, key)), value
         elif inner := _fields(value):
-            yield from values_of(inner, (*path, key), joints)
+            yield from read_values(inner, (*path, key), joints)
         elif isinstance(value, list | np.ndarray) and len(value) <= LONGEST_ARRAY:
             items = value.tolist() if isinstance(value, np.ndarray) else value
             yield from _of_array(items, path, key, joints if len(joints) == len(items) else ())
@@ -54,7 +54,7 @@ def _of_array(
         elif inner := _fields(item):
             name = joints[index] if joints else inner.get("name")
             owner = name if name and isinstance(name, str) else f"{signal}_{index}"
-            for field, value in values_of(inner, ("",) * (len(path) + 1)):
+            for field, value in read_values(inner, ("",) * (len(path) + 1)):
                 yield f"{owner}/{field.lstrip('/_')}", value
 
 

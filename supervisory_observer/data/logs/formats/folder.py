@@ -9,8 +9,8 @@ import numpy as np
 from ....errors import LogError
 from .. import cells
 from ..csv_dialect import sniff, split
-from ..names import channel_of
-from ..text import head_of, open_text
+from ..names import match_channel
+from ..text import open_text, read_head
 from .arrays import Arrays, check_size, numpy
 from .signal_rows import has_signal_rows, signal_rows
 
@@ -30,9 +30,9 @@ def folder_arrays(folder: Path, has_rate: bool) -> Arrays:
         try:
             tables[file.stem] = _table(file)
         except LogError as error:
-            if channel_of(file.stem) or file.suffix != ".txt":  # else notes
+            if match_channel(file.stem) or file.suffix != ".txt":  # else notes
                 raise LogError(f"{file.name}: {error}") from error
-    timed = has_rate or "time" in map(channel_of, tables)
+    timed = has_rate or "time" in map(match_channel, tables)
     clocks = {stem: _clock(table, timed) for stem, table in tables.items()}
     times = {stem: tables[stem].pop(name) for stem, name in clocks.items() if name}
     columns = {stem: _named(stem, table) for stem, table in tables.items()}
@@ -56,14 +56,14 @@ def _clock(table: Table, timed: bool) -> str | None:
     if len(table) < 2:
         return None
     rising = not timed and "0" in table and (np.diff(table["0"]) > 0).all()
-    return next((name for name in table if channel_of(name) == "time"), "0" if rising else None)
+    return next((name for name in table if match_channel(name) == "time"), "0" if rising else None)
 
 
 def _named(stem: str, table: Table) -> Table:
-    if len({channel_of(name.rpartition("/")[2]) for name in table} - {None}) > 1:
+    if len({match_channel(name.rpartition("/")[2]) for name in table} - {None}) > 1:
         raise LogError(f"'{stem}' is a whole log, not one signal. Name the files, not the folder.")
     owned = re.fullmatch(r"(.+)[._-](\w+)", stem)
-    if owned and channel_of(owned[2]) and not channel_of(stem) and stem != "link_position":
+    if owned and match_channel(owned[2]) and not match_channel(stem) and stem != "link_position":
         stem = f"{owned[1]}/{owned[2]}"
     if len(table) == 1:
         ((name, values),) = table.items()
@@ -89,7 +89,7 @@ def _table(file: Path) -> Table:
         }
     with open_text(file) as text:
         lines = [line for line in text if line.strip()]
-    head = head_of(lines)
+    head = read_head(lines)
     if has_signal_rows(file, head):
         return dict(signal_rows(file, head, least=1))
     if len(head) > 1 and all(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ....errors import LogError
 from .. import cells
-from ..csv_dialect import sampled, separator_of, split
+from ..csv_dialect import find_separator, sampled, split
 from ..text import open_text
 from .arrays import Arrays
 
@@ -17,7 +17,7 @@ WIDE = 100
 
 def has_signal_rows(path: Path, head: Sequence[str]) -> bool:
     """`head` may end in pieces of a long line."""
-    separator = separator_of(head)
+    separator = find_separator(head)
     lines = [line for n, line in enumerate(head) if n == 0 or head[n - 1].endswith("\n")]
     rows = list(_signals(lines, separator))
     samples = [sampled(row[:-1]) for row in rows]
@@ -37,7 +37,7 @@ def signal_rows(path: Path, head: Sequence[str], least: int = 2) -> Arrays:
     """There have to be at `least` so many."""
     if path.stat().st_size > MAX_BYTES:
         raise LogError(f"the limit for one signal a row is {MAX_BYTES:,} bytes.")
-    separator = separator_of(head)
+    separator = find_separator(head)
     mark = cells.decimal_mark(cell for row in split(head, separator) for cell in sampled(row))
     with open_text(path) as file:
         lines = [line for line in file if line.strip()]
