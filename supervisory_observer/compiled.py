@@ -50,7 +50,7 @@ _NOTICE = _Notice()
 
 
 def compile_now(function: Function, signature: Any) -> Function:
-    """Compiles `function` for one signature, or loads it from numba's cache."""
+    """Return `function` compiled for one signature, or loaded from numba's cache."""
     try:
         return cast(Function, numba.njit(signature, cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no source file, or nowhere to write the cache
@@ -58,29 +58,28 @@ def compile_now(function: Function, signature: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compiles a function for its annotated types, when it is first called."""
+    """Decorate a function to be compiled for its annotated types when it is first called."""
 
     @functools.cache
     def compiled() -> Function:
         hints = get_type_hints(function, include_extras=True)
         arguments = (hints[name] for name in inspect.signature(function).parameters)
+        signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in arguments)
         with event.install_listener("numba:compile", _NOTICE):
-            return compile_now(
-                function, tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in arguments)
-            )
+            return compile_now(function, signature)
 
     _waiting.append(compiled)
     return cast(Function, functools.wraps(function)(lambda *arguments: compiled()(*arguments)))
 
 
 def compile_kernels() -> None:
-    """Compiles all that have been imported, for a caller that cannot wait later on."""
+    """Compile all kernels that have been imported, for a caller that cannot wait later on."""
     while _waiting:
         _waiting.pop()()
 
 
 def inline(function: Function) -> Function:
-    """Marks a helper of kernels."""
+    """Mark a function that is inlined into the kernels that call it."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

@@ -38,7 +38,7 @@ class DependencyError(SupervisoryObserverError, ImportError):
 
 @contextlib.contextmanager
 def explained() -> Iterator[None]:
-    """Around code that imports or uses the libraries."""
+    """Wrap code that imports or uses the libraries, to name a missing or too old one."""
     if any(map(_fault, ESSENTIAL)):
         raise DependencyError(_advice())
     try:
@@ -52,7 +52,7 @@ def explained() -> Iterator[None]:
 
 
 def _involved(error: Exception) -> Iterable[str]:
-    """The libraries that could not be imported, or in whose code the error arose."""
+    """Return the libraries that could not be imported, or in whose code the error arose."""
     names = [error.name or ""] if isinstance(error, ImportError) else []
     names += [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
     roots = {name.partition(".")[0] for name in names}

@@ -21,7 +21,7 @@ class DesignError(SupervisoryObserverError):
 
 
 def choices(wrong: str, valid: Iterable[str]) -> str:
-    """Sentences that name the valid choices, starting with the one nearest to `wrong`."""
+    """Return sentences that name the valid choices, starting with the one nearest to `wrong`."""
     names = list(valid)
     nearest = difflib.get_close_matches(wrong, names, n=1)
     guess = f"Did you mean '{nearest[0]}'? " if nearest else ""

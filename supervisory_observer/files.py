@@ -20,7 +20,7 @@ _MARKS = (
 
 
 def detect_encoding(head: bytes) -> str:
-    """The encoding of a text that begins with `head`. Windows-1252 stands for any code page."""
+    """Return the encoding of a text that begins with `head`. cp1252 stands for any code page."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -50,7 +50,7 @@ def check_writable(path: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a path to write a file or folder to, which becomes `path` once it is complete."""
+    """Yield a path to write a file or folder to, which becomes `path` once it is complete."""
     try:
         target = path.resolve()
         if target.exists() and not target.is_file():
@@ -69,5 +69,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write text as UTF-8, replacing any earlier file only once the new one is complete."""
     with replacing(path) as draft:
         draft.write_bytes(text.encode())

@@ -19,7 +19,7 @@ _OF_ESTIMATES = {b"EstimateArray", b"Estimate", b"ParameterEstimate", b"Header",
 def check_outputs(
     outputs: Iterable[tuple[Path | None, Kind]], inputs: Iterable[Path | None], force: bool
 ) -> None:
-    """Refuses, before any work is done, an output that would fail or destroy something."""
+    """Refuse, before any work is done, an output that would fail or destroy something."""
     read, written = [path for path in inputs if path], list[Path]()
     for path, is_earlier in ((path, kind) for path, kind in outputs if path):
         if any(_covers(other, path) for other in written + read * (not force)):
@@ -34,31 +34,32 @@ def check_outputs(
 
 
 def beginning_with(heading: str) -> Kind:
-    return lambda path: _head(path).startswith(heading.encode())
+    """Return a test for files that begin with this heading."""
+    return lambda path: _read(path).startswith(heading.encode())
 
 
 def plot_beside(companion: Path, heading: str) -> Kind:
-    """For a plot, which has no mark of its own and is always written along with another file."""
-    return lambda path: b"Matplotlib" in _head(path) and beginning_with(heading)(companion)
+    """Return a test for a plot, which has no mark of its own, by the file written with it."""
+    return lambda path: b"Matplotlib" in _read(path) and beginning_with(heading)(companion)
 
 
 def is_results(path: Path) -> bool:
     """Return whether a file holds results."""
-    head = _head(path)
+    head = _read(path)
     text = head.decode(detect_encoding(head[:64]), errors="replace")
     return bool(re.match(r'\s*\{\s*"format":\s*\d+,\s*"estimates":', text))
 
 
 def is_report(path: Path) -> bool:
-    return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Identification from ", _head(path), re.S))
+    return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Identification from ", _read(path), re.S))
 
 
 def is_comparison(path: Path) -> bool:
-    return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Comparison of ", _head(path), re.S))
+    return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Comparison of ", _read(path), re.S))
 
 
 def is_simulated(path: Path) -> bool:
-    """It has the true values of parameters, which no recording has."""
+    """Return whether a file is a simulated log: it has true parameters, as no recording does."""
     if channels := _channels(path):
         true = {name.removeprefix(TRUE) for name in channels if name.startswith(TRUE)}
         return bool(true - {"position", "velocity", "acceleration", "effort"})
@@ -66,6 +67,7 @@ def is_simulated(path: Path) -> bool:
 
 
 def is_estimates(path: Path) -> bool:
+    """Return whether a file is a table or a bag of estimates."""
     if channels := _channels(path):
         return channels[:2] == ["status", "value"]
     types = set(re.findall(rb"/msg/([A-Z][A-Za-z0-9]*)", _ends(path)))
@@ -81,8 +83,8 @@ def is_trajectory(path: Path) -> bool:
 
 
 def _channels(path: Path) -> list[str]:
-    """The last part of each column's name but the time's, if the table is written as ours are."""
-    table = re.match(rb"time,([^\r\n]*)\n-?\d+\.\d{9},", _head(path))
+    """Return the last part of each column's name but the time's, if the table is one of ours."""
+    table = re.match(rb"time,([^\r\n]*)\n-?\d+\.\d{9},", _read(path))
     names = next(csv.reader([table[1].decode(errors="replace")])) if table else []
     return [name.rpartition("/")[2] for name in names]
 
@@ -92,15 +94,11 @@ def _covers(other: Path, path: Path) -> bool:
     return same or other.resolve() in (path.resolve(), *path.resolve().parents)
 
 
-def _head(path: Path) -> bytes:
-    return _read(path, 0)
-
-
 def _ends(path: Path) -> bytes:
-    return _head(path) + _read(path, max(path.stat().st_size - GLANCE, GLANCE))
+    return _read(path) + _read(path, max(path.stat().st_size - GLANCE, GLANCE))
 
 
-def _read(path: Path, offset: int) -> bytes:
+def _read(path: Path, offset: int = 0) -> bytes:
     try:
         with path.open("rb") as file:
             file.seek(offset)

@@ -1,1 +1,1 @@
-"""One schema for the node, the commands and the reference page, and how files become it."""
+"""The configuration: one schema for the node, the commands and the docs, and its loading."""

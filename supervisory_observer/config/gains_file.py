@@ -35,6 +35,7 @@ class _Contents(BaseModel):
 def write_gains(
     path: Path, config: Config, setup: Setup, gains: Gains, certificate: Mapping[str, Any]
 ) -> None:
+    """Write the gains with their certificate and the conditions under which they hold."""
     contents = _Contents(
         format=FORMAT,
         model=config.model,
@@ -45,14 +46,12 @@ def write_gains(
         K=gains.K.tolist(),
         certificate=dict(certificate),
     )
-    text = yaml.safe_dump(
-        contents.model_dump(mode="json"), sort_keys=False, default_flow_style=None
-    )
-    write_text(path, HEADING + text)
+    document = contents.model_dump(mode="json")
+    write_text(path, HEADING + yaml.safe_dump(document, sort_keys=False, default_flow_style=None))
 
 
 def read_gains(path: Path, config: Config, model: Model, setup: Setup) -> Gains:
-    """The gains, provided that they were designed for this model, sample time and bounds."""
+    """Return the file's gains, if they were designed for this model, sample time and bounds."""
     try:
         contents = _parse(path)
         misfit = _misfit(contents, config, model, setup)
@@ -61,9 +60,8 @@ def read_gains(path: Path, config: Config, model: Model, setup: Setup) -> Gains:
     if misfit:
         raise ConfigError(f"gains_file: {path} {misfit}. Run `supervisory-observer design` again.")
     L = np.array(contents.L)
-    return Gains(
-        contents.schedule, L, np.array(contents.K).reshape(len(L), len(contents.K[0]), L.shape[2])
-    )
+    K = np.array(contents.K).reshape(len(L), len(contents.K[0]), L.shape[2])
+    return Gains(contents.schedule, L, K)
 
 
 def _parse(path: Path) -> _Contents:

@@ -14,7 +14,7 @@ _FREE = {"<name>": "(.+)", "<parameter>": "([^.]+)", "<drive>": "([^.]+)"}
 
 
 def fields(section: type[Section] = Config, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
-    """Every key with its field. `<name>` and the like stand for the user's own names."""
+    """Yield every dotted key with its field. `<name>` and the like stand for the user's names."""
     for name, field in section.model_fields.items():
         kind = field.annotation
         if isinstance(kind, type) and not typing.get_origin(kind) and issubclass(kind, Section):
@@ -28,24 +28,22 @@ def fields(section: type[Section] = Config, prefix: str = "") -> Iterator[tuple[
 
 
 def locate(key: str) -> tuple[list[str], FieldInfo]:
-    """The path to a dotted key in the schema, and its field. A joint's name may hold dots."""
+    """Return a dotted key's path in the schema, and its field. A joint's name may hold dots."""
     for pattern, field in fields():
         parts = [_FREE.get(part) for part in pattern.split(".")]
         groups = (part or f"({word})" for part, word in zip(parts, pattern.split("."), strict=True))
         if match := re.fullmatch(r"\.".join(groups), key, re.DOTALL):
             return list(match.groups()), field
     words = key.split(".")
-    valid = [
-        pattern.replace("<parameter>", words[-1] if len(words) > 1 else "<parameter>").replace(
-            "<name>", words[1] if words[0] == "joint" and len(words) > 2 else "<name>"
-        )
-        for pattern, _ in fields()
-    ]
+    parameter = words[-1] if len(words) > 1 else "<parameter>"
+    joint = words[1] if words[0] == "joint" and len(words) > 2 else "<name>"
+    valid = [p.replace("<parameter>", parameter).replace("<name>", joint) for p, _ in fields()]
     near = [name for name in valid if name.startswith(f"{words[0]}.")] or valid
     raise ConfigError(f"{key}: unknown key. {choices(key, near)}")
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return nested settings under dotted keys. A key that is given twice is refused."""
     flat: dict[str, Any] = {}
     for name, value in tree.items():
         key = f"{prefix}{name}"
@@ -57,7 +55,7 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
-    """The tree that the schema takes. A section with nothing under it counts as absent."""
+    """Return dotted keys as the tree that the schema takes. An empty section counts as absent."""
     tree: dict[str, Any] = {}
     for key, value in flat.items():
         if value is None and any(pattern.startswith(f"{key}.") for pattern, _ in fields()):
@@ -71,19 +69,19 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def in_force(config: Config) -> dict[str, Any]:
-    """Every key that has a value, defaults included."""
+    """Return every key that has a value, defaults included."""
     return flatten(config.model_dump(mode="json", exclude_none=True))
 
 
 def for_reading(config: Config) -> dict[str, Any]:
-    """`in_force` without the text of a URDF."""
+    """Return the settings `in_force` for display, with a URDF's text replaced by its length."""
     settings = in_force(config)
     text = settings.pop("robot_description")
     return settings | ({"robot_description": f"{len(text):,} characters"} if text else {})
 
 
 def describe_range(field: FieldInfo) -> str:
-    """The values that a field takes, in short. Empty where its type says it all."""
+    """Return a short text of the values that a field takes, or "" if its type says it all."""
     if typing.get_origin(field.annotation) is typing.Literal:
         return ", ".join(typing.get_args(field.annotation))
     signs = {"gt": ">", "ge": ">=", "lt": "<", "le": "<=", "max_length": "length <="}

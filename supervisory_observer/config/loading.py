@@ -1,4 +1,4 @@
-"""From a ROS parameter file, or a mapping of settings, to a `Config`."""
+"""Loads a `Config` from a ROS parameter file, or from a mapping of settings."""
 
 import os
 import re
@@ -22,12 +22,12 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_config(source: Source) -> Config:
-    """Reads a ROS parameter file, or takes a mapping of what goes under `ros__parameters`."""
+    """Return the `Config` in a ROS parameter file, or in a mapping of its `ros__parameters`."""
     return validate(*settings_in(source))
 
 
 def settings_in(source: Source) -> tuple[dict[str, Any], Path]:
-    """Unchecked, as dotted keys, with the folder in which a user's model is looked for."""
+    """Return the unchecked settings as dotted keys, and the folder to seek a user's model in."""
     if isinstance(source, Mapping):
         return flatten(source), Path.cwd()
     return read_parameters(Path(source)), Path(source).resolve().parent
@@ -38,12 +38,12 @@ class ForOtherNodes(ConfigError):
 
 
 def is_of_ros(key: str) -> bool:
-    """Whether a parameter is one that every ROS node has."""
+    """Return whether a parameter is one that every ROS node has."""
     return _OF_ROS.fullmatch(key) is not None
 
 
 def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
-    """The file's parameters for the node of that full name, with paths made absolute.
+    """Return the file's parameters for the node of that full name, with paths made absolute.
 
     Without a name: those of a file's only node, or else those of our node in any namespace.
     """
@@ -75,7 +75,7 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
 def read_for_node(
     paths: Sequence[Path], node: str, warn: Callable[[str], None]
 ) -> tuple[dict[str, Any], Path]:
-    """The parameters of several files, of which later ones win, and the first one's folder.
+    """Return the files' parameters, of which later ones win, and the folder of our first file.
 
     A launch file may give all its nodes the same files, so those of others are passed over, as
     long as one is ours. Under a wildcard, a file is another's if it has none of our keys.
@@ -86,11 +86,8 @@ def read_for_node(
             read[path] = read_parameters(path, node)
         except ForOtherNodes as refusal:
             refusals.append(refusal)
-    ours = [
-        path
-        for path, flat in read.items()
-        if any(key.partition(".")[0] in Config.model_fields for key in flat)
-    ]
+    sections = Config.model_fields.keys()
+    ours = [path for path in read if sections & {key.partition(".")[0] for key in read[path]}]
     if refusals and not ours:
         raise refusals[0]
     given: dict[str, Any] = {}
@@ -106,12 +103,9 @@ def read_for_node(
 
 
 def validate(flat: Mapping[str, Any], directory: Path) -> Config:
-    """ROS has no null, so an empty path stands for none."""
-    own = {
-        key: value
-        for key, value in flat.items()
-        if not is_of_ros(key) and not (key in PATH_KEYS and value == "")
-    }
+    """Return the checked `Config`. ROS has no null, so an empty path stands for none."""
+    unset = [key for key in PATH_KEYS if flat.get(key) == ""]
+    own = {key: value for key, value in flat.items() if not is_of_ros(key) and key not in unset}
     try:
         return Config.found_in(directory, nest(own))
     except ValidationError as error:
@@ -139,15 +133,11 @@ def _matches(pattern: str, node: str) -> bool:
 
 def _explain(error: Mapping[str, Any]) -> str:
     key = ".".join(part for part in error["loc"] if isinstance(part, str))
-    if ("bounds." in key or key == "payload.mass") and error["type"] in (
-        "missing",
-        "tuple_type",
-        "too_long",
-    ):
+    is_range = "bounds." in key or key == "payload.mass"
+    if is_range and error["type"] in ("missing", "tuple_type", "too_long"):
         return f"{key}: give two numbers, [lower, upper]."
     if error["type"] == "missing":
         return f"{key}: this key is required."
-    reason = (
-        error["msg"].removeprefix("Value error, ").replace("tuple", "list").replace("Tuple", "List")
-    )
+    reason = error["msg"].removeprefix("Value error, ")
+    reason = reason.replace("tuple", "list").replace("Tuple", "List")
     return f"{key}: {reason[0].lower()}{reason[1:]} (got {str(error['input'])[:60]})."

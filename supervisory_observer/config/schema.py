@@ -15,7 +15,7 @@ MAX_LINKS = 64
 PAYLOAD = "payload"
 """The name of the payload's estimate, beside those of the joints."""
 MAX_MEMORY = 1_000_000
-"""In steps."""
+"""The most motion that may be stored, in steps."""
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -40,6 +40,8 @@ Scale = Annotated[Number, AfterValidator(not_zero)]
 
 
 class Section(BaseModel):
+    """A group of settings, which is immutable and refuses unknown keys."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
@@ -50,6 +52,8 @@ class Section(BaseModel):
 
 
 class Sampling(Section):
+    """The settings of the policy that samples parameter values."""
+
     policy: Literal["adaptive", "static", "dynamic", "direct"] = "adaptive"
     """How parameter values are sampled. Only `adaptive` gives confidence intervals."""
     memory: float | None = Field(default=None, gt=0)
@@ -82,6 +86,8 @@ class Sampling(Section):
 
 
 class Stream(Section):
+    """The settings for the stamps of incoming samples, and the gaps between them."""
+
     stamps: Literal["header", "receive"] = "header"
     """The time of a message: its header's stamp, or when it was received or recorded."""
     max_gap: float | None = Field(default=None, gt=0)
@@ -90,6 +96,8 @@ class Stream(Section):
 
 
 class Control(Section):
+    """The joints' position controller, from which an effort that was not logged is rebuilt."""
+
     kp: float | None = Field(default=None, gt=0, le=1e15)
     """For logs with set points and no effort: the controller's effort for a unit of position error.
     The effort is then `kp (set point - position) - kd velocity`, and a logged one is ignored."""
@@ -114,6 +122,8 @@ class Payload(Section):
 
 
 class Reading(Section):
+    """The settings that say where a log has its signals."""
+
     columns: tuple[str, ...] = Field(default=(), max_length=2048)
     """Rules as for `--column`, with each source by its name. A log without it goes by the usual
     names."""
@@ -133,6 +143,8 @@ class Noise(Section):
 
 
 class Design(Section):
+    """The settings for the design of observer gains."""
+
     decay_rate: float | None = Field(default=None, gt=0)
     """The least rate at which the state error dies out, in 1/s. By default the squared error
     halves at every step, as in the paper; for a joint it is the default `sampling.bandwidth`."""
@@ -160,6 +172,8 @@ class Simulation(Section):
 
 
 class JointOverrides(Section):
+    """The settings of one joint, which take precedence over the shared ones."""
+
     bounds: dict[str, Bounds] = Field(default={}, max_length=MAX_PARAMETERS)
     """Bounds for this joint alone. They replace shared bounds or a shared known value."""
     known: dict[str, Number] = {}

@@ -14,7 +14,7 @@ MAX_VALUES = 200_000
 
 
 def read_yaml(path: Path) -> Any:
-    """The file's first document as dicts, lists and strings. An empty value is None."""
+    """Return the file's only document as dicts, lists and strings. An empty value is None."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -35,7 +35,7 @@ def read_yaml(path: Path) -> Any:
 
 
 class _Loader(yaml.BaseLoader):
-    """Stops at the depth limit, before the parser has spent time or stack on the rest."""
+    """A loader that stops at the depth limit, before it spends time or stack on the rest."""
 
     depth = 0
 
@@ -57,7 +57,7 @@ def _check_depth(depth: int) -> None:
 
 
 def _plain(node: yaml.Node, depth: int, budget: list[int]) -> Any:
-    """Aliases are expanded here, so the limits are checked again."""
+    """Return a node as plain data. This expands aliases, so the limits are checked again."""
     _check_depth(depth)
     budget[0] -= 1
     if budget[0] < 0:

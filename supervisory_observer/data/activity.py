@@ -49,7 +49,7 @@ def around_motion(rows: int, block: int, moves: Callable[[slice], bool]) -> list
 
 
 class Activity:
-    """Judges blocks of rows that have these channels."""
+    """Decides which blocks of rows are worth keeping: those with motion under an effort."""
 
     def __init__(self, channels: Sequence[Channel], joints: Iterable[str]) -> None:
         """Without `joints`, as for a user's system, every block is worth keeping."""

@@ -28,35 +28,36 @@ class Batch:
     """Consecutive messages of one topic, or rows of one table, in their order of arrival."""
 
     stamps: Integers
-    """In ns."""
+    """The time of each message or row, in ns."""
     joints: dict[str, Columns]
     """Each joint's channels, with a value for every stamp. A missing value is NaN."""
     present: dict[str, Mask] = field(default_factory=dict)
     """For a joint that is not in every message, the ones that it is in."""
     role: Role = "all"
     effort_unit: str = "SI"
-    """As the log has it: `SI` also where it does not say, or `V`, `A` or `duty`."""
+    """The effort's unit in the log: `V`, `A`, `duty`, or `SI`, also where it does not say."""
     position_stated: bool = False
     """Whether the log states the position's unit, so that it is in SI units already."""
     time_in_doubt: bool = False
     """Whether the stamps rest on a guess, from a column that may only count the rows."""
 
     def part(self, start: int, end: int) -> "Batch":
-        joints = {
-            j: {n: c[start:end] for n, c in columns.items()} for j, columns in self.joints.items()
-        }
-        present = {joint: mask[start:end] for joint, mask in self.present.items()}
-        return replace(self, stamps=self.stamps[start:end], joints=joints, present=present)
+        return self.select(slice(start, end))
+
+    def select(self, rows: slice) -> "Batch":
+        joints = {j: {n: c[rows] for n, c in own.items()} for j, own in self.joints.items()}
+        present = {joint: mask[rows] for joint, mask in self.present.items()}
+        return replace(self, stamps=self.stamps[rows], joints=joints, present=present)
 
     def parts(self, least: int) -> list["Batch"]:
-        """As many as there can be with so many rows each, so that a backlog makes short jobs."""
+        """Split it into as many parts of `least` rows or more as fit, to keep jobs short."""
         if (count := len(self.stamps) // least) < 2:
             return [self]
         edges = (len(self.stamps) * part // count for part in range(count + 1))
         return [self.part(start, end) for start, end in itertools.pairwise(edges)]
 
     def of(self, joint: str, channels: Sequence[str]) -> tuple[Integers, Matrix]:
-        """The stamps at which a joint is present, and a row of the channels for each."""
+        """Return the stamps at which a joint is present, and a row of the channels for each."""
         columns = self.joints[joint]
         table = np.empty((len(self.stamps), len(channels)))
         for index, channel in enumerate(channels):
@@ -68,7 +69,7 @@ class Batch:
 
 
 def header_stamps(messages: Sequence[Any]) -> list[int] | None:
-    """The stamps in the messages' headers, if their type has one."""
+    """Return the stamps in the messages' headers, in ns, or None if their type has none."""
     if hasattr(messages[0], "stamp"):
         return [message.stamp for message in messages]
     if hasattr(messages[0], "header"):
@@ -83,7 +84,7 @@ def from_messages(
     joints: Sequence[str],
     layout: Layout,
 ) -> Batch:
-    """Takes our `JointState`, or `Signal` or `Float64MultiArray` messages of rclpy or rosbags."""
+    """Return a batch of our `JointState`, or rclpy or rosbags `Signal` or `Float64MultiArray`."""
     if isinstance(messages[0], JointState):
         return _from_joint_states(stamps, messages, role)
     arrays = [m.values if hasattr(m, "values") else m.data for m in messages]
@@ -92,7 +93,7 @@ def from_messages(
 
 
 def _from_joint_states(stamps: Iterable[int], messages: Sequence[JointState], role: Role) -> Batch:
-    """Matches joints by name in every message."""
+    """Return a batch of `JointState` messages, matching the joints by name in every message."""
     shapes: dict[Shape, list[int]] = {}
     for index, message in enumerate(messages):
         shapes.setdefault(message.shape, []).append(index)
@@ -120,7 +121,7 @@ def _from_arrays(
     channels: Sequence[str],
     role: Role,
 ) -> Batch:
-    """Unnamed values: the first channel of every joint in turn, then the second, and so on.
+    """Return a batch of unnamed values: every joint's first channel, then the second, and so on.
 
     Trailing channels may be left out. An array of any other length counts as missing.
     """
@@ -129,8 +130,5 @@ def _from_arrays(
         if len(values) <= len(row) and len(values) % len(joints) == 0:
             row[: len(values)] = values
     cube = table.reshape(len(arrays), len(channels), len(joints)).T
-    named = {
-        joint: dict(zip(channels, columns, strict=True))
-        for joint, columns in zip(joints, cube, strict=True)
-    }
+    named = {joint: dict(zip(channels, cube[k], strict=True)) for k, joint in enumerate(joints)}
     return Batch(np.fromiter(stamps, np.int64), named, role=role)

@@ -9,20 +9,20 @@ from .signals.differentiation import differentiate
 from .signals.filters import low_pass
 
 CUTOFF = 5.0
-"""In Hz."""
+"""The cutoff of the low-pass filter that efforts pass before they are compared, in Hz."""
 MOVING = 0.02
 """The share of its top speed from which a joint counts as moving."""
 MARGIN = 0.3
-"""At either end of a piece of data, in s."""
+"""The time that is left out at either end of a piece of data, in s."""
 
 
 def is_moving(speed: Vector, share: float = MOVING) -> Mask:
-    """At rest, friction can take any value, so only these samples count."""
+    """Return a mask of the samples in motion. Only they count: friction at rest is arbitrary."""
     return speed > max(share * np.percentile(speed, 99), 1e-9)
 
 
 def relative(error: Vector, effort: Vector) -> float | None:
-    """The measure of error: the root mean square of the difference over that of the effort.
+    """Return the relative error: the root mean square of the error over that of the effort.
 
     Both have been filtered at `CUTOFF`, and are given where the joint moves. None without effort.
     """
@@ -31,7 +31,7 @@ def relative(error: Vector, effort: Vector) -> float | None:
 
 
 def counted(time: Vector, position: Vector, *efforts: Vector) -> Matrix:
-    """A log's efforts as the measure takes them: filtered, on an even grid, while it moves."""
+    """Return the efforts as they are compared: filtered, on an even grid, where the joint moves."""
     parts = [np.empty((1 + len(efforts), 0))]
     for rows, grid in pieces(time, np.flatnonzero(np.isfinite(position + sum(efforts)))):
         step = float(grid[1] - grid[0])
@@ -46,19 +46,19 @@ def counted(time: Vector, position: Vector, *efforts: Vector) -> Matrix:
 def expected_error(
     time: Vector, position: Vector, predicted: Vector, deviation: Vector
 ) -> float | None:
-    """What the measure would be, if the error had this standard deviation at each sample."""
+    """Return the relative error to expect, given the error's standard deviation at each sample."""
     predicted, deviation = counted(time, position, predicted, deviation)
     return relative(deviation, np.hypot(predicted, deviation))
 
 
 def effort_error(time: Vector, position: Vector, logged: Vector, predicted: Vector) -> float | None:
-    """The measure of error on a log. None if the joint never moves."""
+    """Return a predicted effort's relative error on a log, or None if the joint never moves."""
     logged, predicted = counted(time, position, logged, predicted)
     return relative(logged - predicted, logged)
 
 
 def spanned_ranges(*motions: Motion) -> dict[str, tuple[float, float]]:
-    """What the motions span, without the hundredth at either end, which may be noise."""
+    """Return the ranges that the motions span, less 1 % at either end, which may be noise."""
     ranges = {}
     for name in ("position", "velocity", "acceleration"):
         parts = [low_pass(getattr(each, name), CUTOFF, each.step or 1.0) for each in motions]

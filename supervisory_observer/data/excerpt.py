@@ -35,7 +35,7 @@ class Excerpt:
 
     @property
     def stretches(self) -> list[Trajectory]:
-        """Each sample is the mean of the rows over a step. The unfinished stretch comes last."""
+        """The kept stretches, the unfinished one last. A sample is the rows' mean over a step."""
         last = self._thinned()
         tables = [rows for _, rows in self._kept] + ([] if last is None else [last])
         return [Trajectory(self._step, self._joints, {"position": rows}) for rows in tables]
@@ -43,9 +43,8 @@ class Excerpt:
     def swing(self, joint: str) -> float:
         """Return a joint's `odd_swing`. It looks again each time that the motion has doubled."""
         if (age := self.count.bit_length()) != self._swings[0]:
-            series = {
-                n: [each.series("position", n) for each in self.stretches] for n in self._joints
-            }
+            stretches = self.stretches
+            series = {n: [each.series("position", n) for each in stretches] for n in self._joints}
             self._swings = age, {name: odd_swing(own) for name, own in series.items()}
         return self._swings[1].get(joint, 0.0)
 
@@ -68,7 +67,7 @@ class Excerpt:
         return means if (np.ptp(means[:, self.watched], axis=0) > TRAVEL).any() else None
 
     def _close(self) -> None:
-        """When it is full, every other stretch goes, and half as many are taken from then on."""
+        """End the pending stretch. When full, drop every other one and take half as many."""
         if (rows := self._thinned()) is not None:
             self._kept.append((self.count, rows))
             self.count += 1

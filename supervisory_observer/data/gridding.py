@@ -57,13 +57,11 @@ def at_its_own_rate(
             logged = recording.position[joint][rows]
             columns[Channel(joint, "position")] = on_grid(grid, own, logged, True, bridge_holds)
             for name in (n for n in signals if n != "position" and joint in signals[n]):
-                held = name in ("effort", SETPOINT, *GAINS)
+                resample = _held_means if name in ("effort", SETPOINT, *GAINS) else on_grid
                 values = signals[name][joint][rows]
                 if name == SETPOINT:
                     values = _held_setpoints(own, values, logged)
-                columns[Channel(joint, name)] = (_held_means if held else on_grid)(
-                    grid, own, values
-                )
+                columns[Channel(joint, name)] = resample(grid, own, values)
         step = float(grid[-1] - grid[0]) / (len(grid) - 1)
         yield rows, replace(Trajectory.from_columns(step, columns), start=float(grid[0]))
 
@@ -117,9 +115,8 @@ def _held_means(grid: Vector, time: Vector, values: Vector) -> Vector:
     step = float(grid[1] - grid[0])
     edges = np.concatenate([[min(time[0], grid[0])], time[1:], [grid[-1] + 2 * step]])
     area = np.append(0.0, np.cumsum((values - values[0]) * np.diff(edges)))
-    return np.asarray(
-        values[0] + np.diff(np.interp(np.append(grid, grid[-1] + step), edges, area)) / step
-    )
+    area_on_grid = np.interp(np.append(grid, grid[-1] + step), edges, area)
+    return np.asarray(values[0] + np.diff(area_on_grid) / step)
 
 
 def _held_setpoints(time: Vector, setpoint: Vector, position: Vector) -> Vector:

@@ -92,9 +92,7 @@ def _end_to_end(pieces: Sequence[Recording]) -> Recording:
             pause = round(np.median(np.diff(before.stamps)))
         stamps.append(after.stamps - after.stamps[0] + stamps[-1][-1] + pause)
     signals = {
-        name: {
-            joint: np.concatenate([each.signals[name][joint] for each in pieces]) for joint in own
-        }
+        name: {j: np.concatenate([each.signals[name][j] for each in pieces]) for j in own}
         for name, own in pieces[0].signals.items()
     }
     return pieces[0].replaced(signals, np.concatenate(stamps))

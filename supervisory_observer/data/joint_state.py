@@ -13,21 +13,21 @@ import numpy as np
 from ..compiled import Cube
 
 _BODY = 12
-"""After the stamp, and four bytes before it: ROS 2's encapsulation, or ROS 1's sequence number."""
+"""The offset after the stamp and the 4 bytes before it: ROS 2's encapsulation or ROS 1's `seq`."""
 _MOST_PATTERNS = 64
 
 
 class Shape(NamedTuple):
-    """What messages share that differ only in their stamps and values."""
+    """The byte layout shared by messages that differ only in their stamps and values."""
 
     names: tuple[str, ...]
     byte_order: str
     size: int
     starts: tuple[int | None, ...]
-    """Of position, velocity and effort. An array not as long as the names cannot be matched."""
+    """The offsets of position, velocity and effort. None for an array not as long as the names."""
 
     def values(self, payloads: Sequence[bytes]) -> Cube:
-        """`values[joint, channel, message]`, NaN where missing."""
+        """Return the payloads' numbers as `values[joint, channel, message]`, NaN where missing."""
         data, kind = b"".join(payloads), f"{self.byte_order}f8"
         values = np.full((len(self.names), 3, len(payloads)), np.nan)
         for channel, start in enumerate(self.starts):
@@ -38,6 +38,8 @@ class Shape(NamedTuple):
 
 
 class JointState(NamedTuple):
+    """A message with its stamp in ns, and its values still serialised."""
+
     stamp: int
     shape: Shape
     payload: bytes
@@ -47,7 +49,7 @@ DAMAGED = JointState(0, Shape((), "<", 0, ()), b"")
 
 
 class _Pattern(NamedTuple):
-    """`unpacker` gives the stamp and then, for a message of this shape, `fixed`."""
+    """A test for a shape: `unpacker` gives the stamp and then, if the message fits, `fixed`."""
 
     unpacker: struct.Struct
     fixed: tuple[object, ...]
@@ -55,10 +57,12 @@ class _Pattern(NamedTuple):
 
 
 class JointStateReader:
+    """Turns a serialised message into a `JointState`, or into `DAMAGED`."""
+
     def __init__(self, ros1: bool = False) -> None:
         self._ros1 = ros1
         self._patterns: dict[int, _Pattern] = {}
-        """The latest for each size of message."""
+        """The latest pattern for each size of message."""
 
     def __call__(self, payload: bytes) -> JointState:
         pattern = self._patterns.get(len(payload))
@@ -73,7 +77,7 @@ class JointStateReader:
         return JointState(fields[0] * 1_000_000_000 + fields[1], pattern.shape, payload)
 
     def _parse(self, payload: bytes) -> _Pattern:
-        """ROS 2 ends a text with a zero, and aligns numbers, counting from the stamp's start."""
+        """Return a message's pattern. ROS 2 zero-ends texts, and aligns numbers from the stamp."""
         ros2 = not self._ros1
         order = "><"[payload[1]] if ros2 else "<"
 

@@ -24,7 +24,7 @@ UNSET = 1e-20
 
 
 class JointStream(Stream):
-    """The clock is that of the messages with the first joint.
+    """A stream of a robot's joints, on the clock of the messages that have the first joint.
 
     A joint that is not in such a message keeps its last values. One that is not `driven` supplies
     only its position, and stands at zero until it is seen.
@@ -44,9 +44,8 @@ class JointStream(Stream):
         self.rebuilt = {
             name: RebuiltEffort(law, step) for name in driven if (law := sensors[name].controller)
         }
-        held = [
-            Channel(n, s) for s in ("effort", *signals) for n in driven if s in ("effort", *GAINS)
-        ]
+        inputs = [signal for signal in ("effort", *signals) if signal in ("effort", *GAINS)]
+        held = [Channel(name, signal) for signal in inputs for name in driven]
         required = [Channel(name, "position") for name in self.coordinates]
         optional = [Channel(n, s) for s in signals for n in driven if s not in GAINS]
         channels = [*held, *required, *optional]
@@ -112,18 +111,11 @@ class JointStream(Stream):
 
     def _table(self, batch: Batch) -> Matrix:
         """Return a row for each of the batch's stamps. Set points stand in for rebuilt efforts."""
-        joints, inputs_only = batch.joints, batch.role == "input"
-        if self._converted:
-            joints = joints | {
-                name: self._sensors[name].converted(
-                    batch.stamps,
-                    joints[name],
-                    batch.position_stated,
-                    self._integrals[name] if not inputs_only else Integral(),
-                )
-                for name in self._converted
-                if name in joints
-            }
+        joints, inputs_only = dict(batch.joints), batch.role == "input"
+        for name in (name for name in self._converted if name in joints):
+            integral = Integral() if inputs_only else self._integrals[name]
+            convert = self._sensors[name].converted
+            joints[name] = convert(batch.stamps, joints[name], batch.position_stated, integral)
         table = np.empty((len(batch.stamps), len(self._sources)))
         for column, (name, signal) in enumerate(self._sources):
             if signal == "effort" and name in self.rebuilt:
@@ -140,10 +132,8 @@ class JointStream(Stream):
         for slot, name in enumerate(self._driven):
             if name in batch.joints and not inputs_only:
                 own = batch.present.get(name, slice(None))
-                stamps, pair = (
-                    np.ascontiguousarray(batch.stamps[own]),
-                    table[own].take([slot, self.positions.start + slot], 1),
-                )
+                stamps = np.ascontiguousarray(batch.stamps[own])
+                pair = table[own].take([slot, self.positions.start + slot], 1)
                 self.received[name] += len(stamps)
                 self.interleaving[name].add(stamps, pair)
         for name, columns in self._columns_of_the_others if len(table) else ():
@@ -165,11 +155,8 @@ class JointStream(Stream):
             self._latest[key] = batch.stamps[-1:], table[-1:, columns]
         else:
             present = np.broadcast_to(present, len(table))
-            unknown = (
-                np.zeros(1, np.int64),
-                np.full((1, len(columns)), np.nan if is_driven else 0.0),
-            )
-            stamps, values = self._latest.get(key, unknown)
+            unknown = np.full((1, len(columns)), np.nan if is_driven else 0.0)
+            stamps, values = self._latest.get(key, (np.zeros(1, np.int64), unknown))
             stamps = np.concatenate([stamps, batch.stamps[present]])
             values, index = np.concatenate([values, table[present][:, columns]]), np.cumsum(present)
             if present.any():

@@ -17,12 +17,13 @@ _NO_LOADS, _FIRST = np.empty((0, 0)), np.zeros(1, dtype=np.int64)
 
 
 def smooth_sign(velocity: Signal, width: Signal) -> Signal:
+    """Return `tanh(velocity / width)`, or the plain sign if the width is zero."""
     return np.tanh(velocity / width) if width else np.sign(velocity)
 
 
 @dataclass(slots=True)
 class Motion:
-    """At one instant or, with a `step`, as a series. Only a series has a past to depend on."""
+    """A joint's motion at one instant or, with a `step`, as a series, which alone has a past."""
 
     position: Signal
     velocity: Signal
@@ -32,9 +33,9 @@ class Motion:
     speed: Signal
     """The size of the velocity."""
     step: float | None = None
-    """Between samples, in s."""
+    """The time between samples, in s."""
     time: Signal = 0.0
-    """Since the end of the data that the parameters come from, in s. A prediction is for then."""
+    """The time since the end of the parameters' data, in s. A prediction is for that end."""
     starts: Integers = field(default_factory=lambda: _FIRST)
     """Where each unbroken piece of a series begins."""
     loads: Matrix = field(default_factory=lambda: _NO_LOADS)
@@ -46,7 +47,7 @@ class Motion:
     load: Callable[[Signal], Signal] = lambda bend: 0.0
     """By that estimate, the load on a link that is `bend` behind the position."""
     expanded: Matrix | None = None
-    """What `link_loads` has made of that."""
+    """The cache of `link_loads`, which it derives from `load`."""
     swing: Signal = None
     """The measured effort less a rigid joint's, if that is to correct a flexible link's state."""
     origin: float = 0.0
@@ -62,7 +63,7 @@ class Motion:
     def of(
         cls, position: Signal, velocity: Signal, acceleration: Signal, width: Signal = 0.0
     ) -> "Motion":
-        """From signals without noise."""
+        """Return the motion that has these noise-free signals."""
         direction = smooth_sign(velocity, width)
         return cls(position, velocity, acceleration, direction, abs(velocity), width=width)
 
@@ -79,6 +80,7 @@ class Motion:
         return part
 
     def behind(self, bend: Signal) -> "Motion":
-        """For the terms that depend on the position alone, with a spring as results have it."""
+        """Return a state at rest, `bend` behind the position, for terms of the position alone. A
+        spring is slack at zero there, as results have it."""
         loads = {"loads": self.loads, "other_load": self.other_load, "signals": self.signals}
         return Motion(self.position - bend, 0.0, 0.0, 0.0, 0.0, **loads)

@@ -1,6 +1,5 @@
 """From whole recordings to the trajectories that a fit takes."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -25,8 +24,7 @@ def prepare(
     for log, recording in enumerate(recordings):
         for rows in _unbroken(recording, stream):
             rows[:-1, : stream.columns.inputs] = rows[1:, : stream.columns.inputs]
-            is_useful = functools.partial(_is_useful, activity, rows)
-            for stretch in around_motion(len(rows), block, is_useful):
+            for stretch in _useful_stretches(rows, block, activity):
                 columns = dict(zip(stream.channels, rows[stretch].T, strict=True))
                 start = clock + stretch.start * stream.step
                 found = Trajectory.from_columns(stream.step, columns)
@@ -35,8 +33,8 @@ def prepare(
     return trajectories
 
 
-def _is_useful(activity: Activity, rows: Matrix, block: slice) -> bool:
-    return activity.is_useful(rows[block])
+def _useful_stretches(rows: Matrix, block: int, activity: Activity) -> list[slice]:
+    return around_motion(len(rows), block, lambda each: activity.is_useful(rows[each]))
 
 
 def _unbroken(recording: Recording, stream: Stream) -> Iterator[Matrix]:

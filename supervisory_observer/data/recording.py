@@ -64,7 +64,7 @@ class Recording:
 
     @property
     def joints(self) -> tuple[str, ...]:
-        """Those that have a position or a velocity."""
+        """The joints that have a position or a velocity."""
         return tuple(self.position | self.velocity)
 
     @property
@@ -111,9 +111,8 @@ def collected(batches: Iterable[Batch]) -> Recording:
         if name != "velocity":
             held = _held_until_the_next(batches, Channel(joint, name))
             signals.setdefault(SETPOINT if name == "position" else name, {})[joint] = held
-    recording = Recording(
-        [], {}, effort_unit=next((b.effort_unit for b in inputs or measured), "SI")
-    )
+    unit = next((batch.effort_unit for batch in inputs or measured), "SI")
+    recording = Recording([], {}, effort_unit=unit)
     recording.position_stated = any(batch.position_stated for batch in measured)
     recording.time_in_doubt = any(batch.time_in_doubt for batch in measured)
     stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
@@ -129,9 +128,8 @@ def named(recording: Recording, joints: Sequence[str]) -> Recording:
     if recording.joints != (UNNAMED,) or len(joints) != 1:
         return recording
     signals = recording.signals.items()
-    return recording.replaced(
-        {n: dict(zip(joints, own.values(), strict=False)) for n, own in signals}
-    )
+    renamed = {name: dict(zip(joints, own.values(), strict=False)) for name, own in signals}
+    return recording.replaced(renamed)
 
 
 def in_batches(recording: Recording) -> list[Batch]:
@@ -143,22 +141,18 @@ def in_batches(recording: Recording) -> list[Batch]:
     present = {}
     for name, columns in joints.items() if len(joints) > 1 else ():
         logged = (~np.isnan(x) for signal, x in columns.items() if signal not in GAINS)
-        if not (
-            mask := functools.reduce(np.logical_or, logged, np.zeros(len(recording.time), bool))
-        ).all():
+        mask = functools.reduce(np.logical_or, logged, np.zeros(len(recording.time), bool))
+        if not mask.all():
             present[name] = mask
     facts = recording.effort_unit, recording.position_stated, recording.time_in_doubt
     whole = Batch(recording.stamps, joints, present, "all", *facts)
-    return [
-        whole.part(first, first + BATCH_ROWS) for first in range(0, len(whole.stamps), BATCH_ROWS)
-    ]
+    starts = range(0, len(whole.stamps), BATCH_ROWS)
+    return [whole.part(start, start + BATCH_ROWS) for start in starts]
 
 
 def _channels(batches: Iterable[Batch]) -> list[Channel]:
-    every = (
-        Channel(n, name) for batch in batches for n, own in batch.joints.items() for name in own
-    )
-    return list(dict.fromkeys(every))
+    joints = (item for batch in batches for item in batch.joints.items())
+    return list(dict.fromkeys(Channel(joint, name) for joint, own in joints for name in own))
 
 
 def _column(batches: Sequence[Batch], channel: Channel) -> Vector:

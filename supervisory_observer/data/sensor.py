@@ -85,9 +85,8 @@ class Integral:
         if known.any():
             steps = np.diff(stamps[known], prepend=self.stamp) * 1e-9
             speeds = np.append(self.velocity, velocity[known])
-            moves = np.nan_to_num(
-                steps * (np.abs(steps) < LONGEST_STEP) * (speeds[1:] + speeds[:-1]) / 2
-            )
+            steps *= np.abs(steps) < LONGEST_STEP
+            moves = np.nan_to_num(steps * (speeds[1:] + speeds[:-1]) / 2)
             position[known] = sums = np.cumsum(np.append(self.position, moves))[1:]
             self.stamp, self.velocity, self.position = stamps[known][-1], speeds[-1], sums[-1]
         return position

@@ -36,12 +36,8 @@ class Stream:
     def __init__(
         self, channels: Sequence[Channel], columns: RowFormat, step: float, max_gap: float
     ) -> None:
-        self.channels, self.columns, self.step, self.max_gap = (
-            list(channels),
-            columns,
-            step,
-            max_gap,
-        )
+        self.channels, self.columns = list(channels), columns
+        self.step, self.max_gap = step, max_gap
         self.resampler = Resampler(columns, step, max_gap)
         self.received: collections.Counter[str] = collections.Counter()
         """The measurements that have come for each name."""
@@ -58,22 +54,22 @@ class Stream:
         return cls([Channel(name, signal) for signal in layout.channels], columns, step, max_gap)
 
     def expect_input_topic(self) -> None:
-        """From now on the inputs come in batches of their own."""
+        """Take the inputs from batches of their own from now on."""
         if self.columns.inputs and self._aligner is None:
             shape = self.columns.inputs, self.columns.needed, len(self.columns.angles)
             self._aligner = Aligner(*shape, self.max_gap, self.resampler.faults)
 
     def forget_input_topic(self) -> None:
-        """From now on the inputs come with the measurements again."""
+        """Take the inputs from the measurements' batches again."""
         self._aligner = None
 
     def interrupt(self) -> None:
-        """What is pushed next comes from another log."""
+        """Declare a break: what is pushed next comes from another log."""
         self.resampler.interrupt()
         self.forget_input_topic()
 
     def preview(self, recording: Recording) -> None:
-        """Note what a whole log shows from its start, and a topic only in time."""
+        """Look ahead in a whole log, for what a live topic would show only later."""
 
     def push(self, batch: Batch) -> Iterator[tuple[bool, Matrix]]:
         """Yield runs of rows, each with whether a break in the data comes before it."""

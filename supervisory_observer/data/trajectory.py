@@ -58,18 +58,17 @@ class Trajectory:
 
     def having(self, signal: str) -> list[str]:
         """Return the joints that have any value of this signal."""
-        columns = (
-            zip(self.joints, self.signals[signal].T, strict=True) if signal in self.signals else ()
-        )
+        if signal not in self.signals:
+            return []
+        columns = zip(self.joints, self.signals[signal].T, strict=True)
         return [joint for joint, column in columns if np.isfinite(column).any()]
 
     def part(self, rows: slice) -> "Trajectory":
         """Return some of its samples."""
         first, _, every = rows.indices(len(self))
         signals = {name: table[rows] for name, table in self.signals.items()}
-        return replace(
-            self, step=every * self.step, signals=signals, start=self.start + first * self.step
-        )
+        start = self.start + first * self.step
+        return replace(self, step=every * self.step, signals=signals, start=start)
 
     def with_series(self, signal: str, series: Mapping[str, Vector | float]) -> "Trajectory":
         """Return it with this signal replaced for some of its joints."""

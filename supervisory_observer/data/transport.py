@@ -18,17 +18,19 @@ Contents = dict[str, dict[str, Any]]
 
 
 class Transport(ABC):
+    """The message types and the topic that carry a model's samples."""
+
     kinds: tuple[str, ...]
     """The types by which the measurements are recognised. The first is the one that we write."""
     topic: str
-    """The measurements' usual one."""
+    """The usual topic of the measurements."""
     named: bool
     """Whether one message holds several systems by name, each with its input. Otherwise it is an
     array for one system, whose inputs come on `input`."""
 
     @abstractmethod
     def contents(self, batch: Batch, layout: Layout) -> Iterator[Contents]:
-        """For each stamp of the batch."""
+        """Yield the fields of the messages to send at each stamp of the batch."""
 
 
 class _JointStates(Transport):
@@ -45,9 +47,7 @@ class _JointStates(Transport):
         absent = {channel: np.empty(0) for channel in tables if np.isnan(tables[channel]).all()}
         role = "input" if batch.role == "input" else "measurement"
         for k, here in enumerate(present.reshape(len(names), count).T):
-            arrays = {
-                c: absent[c] if c in absent else table[here, k] for c, table in tables.items()
-            }
+            arrays = {channel: table[here, k] for channel, table in tables.items()} | absent
             yield {role: {"name": names[here].tolist(), **arrays}}
 
 

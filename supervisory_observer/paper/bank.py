@@ -48,7 +48,7 @@ class Bank:
         return self.states[:, self.selected]
 
     def start(self, row: Vector) -> None:
-        """Starts every state anew from `row`. The monitoring signals stay."""
+        """Start every state anew from `row`. The monitoring signals stay."""
         initial = self.observers.initial_state(row)
         self.states = np.repeat(initial[:, None], len(self.monitors), axis=1)
         self._past = np.tile(row, (max(self.observers.history, 1), 1))
@@ -58,10 +58,8 @@ class Bank:
         if history := self.observers.history:
             rows = np.concatenate([self._past[-history:], rows])
         self._past = rows[-max(history, 1) :]
-        count = len(self.monitors)
-        sweep = Sweep(
-            self.coefficients, self.states, self.monitors, rows, self.forgetting, 0, count
-        )
+        count, forgetting = len(self.monitors), self.forgetting
+        sweep = Sweep(self.coefficients, self.states, self.monitors, rows, forgetting, 0, count)
         threads = min(self.threads, count // OBSERVERS_PER_THREAD)
         if threads < 2 or work < THREADED_FROM:
             self.observers.run(sweep)
@@ -74,14 +72,13 @@ class Bank:
             job.result()
 
     def retune(self, observers: Observers, coefficients: Matrix) -> None:
-        """Takes other observers with the same states. Those and the monitoring signals stay."""
+        """Switch to other observers, keeping the states and the monitoring signals."""
         self.observers, self.coefficients = observers, coefficients
         lacking = max(observers.history - len(self._past), 0)
         self._past = np.concatenate([self._past[:1].repeat(lacking, axis=0), self._past])
 
     def revive(self, row: Vector) -> None:
-        """Restarts the observers that have diverged, at the back of the field, or all if they are
-        all lost."""
+        """Restart diverged observers with the worst score, or all observers if all are lost."""
         if self.observers.are_lost(self.monitors.min() * (1 - self.forgetting), self._past):
             self.start(row)
             self.monitors[:] = 0.0
@@ -94,7 +91,7 @@ class Bank:
             self.monitors[diverged] = min(2 * float(scores[~diverged].max(initial=0.0)), 1e300)
 
     def resample(self, coefficients: Matrix) -> None:
-        """Gives the observers new parameters and resets the monitoring signals.
+        """Give the observers new parameters, and reset the monitoring signals.
 
         States carry over. Observers beyond the former number take the selected one's state.
         """
@@ -111,5 +108,5 @@ def _usable_cores() -> int:
 
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, as threads do not survive a fork."""
+    """Return the process's thread pool. Each has its own, as threads do not survive a fork."""
     return ThreadPoolExecutor(_usable_cores())

@@ -16,8 +16,9 @@ LEAST_GAIN = 1e-4
 
 
 class DirectPolicy(StaticPolicy):
-    """Each sample is the centre of a cell. After every dwell time, the cells that could hold the
-    optimum under some Lipschitz constant are cut in three, which adds two observers for each.
+    """The DIRECT policy: each sample is the centre of a cell. After every dwell time, the cells
+    that could hold the optimum under some Lipschitz constant are cut in three, which adds two
+    observers for each.
 
     A cell is cut along one longest side, so that no cut has to wait for monitoring signals.
     """
@@ -49,14 +50,13 @@ class DirectPolicy(StaticPolicy):
     def _divide(self, cell: int, axis: int) -> None:
         self._levels[cell, axis] += 1
         offset = np.eye(self.space.dimension)[axis] * 3.0 ** -self._levels[cell, axis]
-        self.points = np.vstack(
-            [self.points, self.points[cell] - offset, self.points[cell] + offset]
-        )
+        centre = self.points[cell]
+        self.points = np.vstack([self.points, centre - offset, centre + offset])
         self._levels = np.vstack([self._levels, self._levels[cell], self._levels[cell]])
 
 
 def potentially_optimal(sizes: Vector, monitors: Vector) -> Integers:
-    """The cells on the lower right convex hull of monitoring signal over size."""
+    """Return the cells on the lower right convex hull of monitoring signal over size."""
     order = np.lexsort((monitors, sizes))
     best = order[np.unique(sizes[order], return_index=True)[1]]
     size, monitor = sizes[best], np.minimum(monitors[best], 1e300)

@@ -31,7 +31,7 @@ class Verdict:
     """What is wrong and what to do about it, in plain words. Empty when all is well."""
     _: KW_ONLY
     terms: tuple[str, ...] = ()
-    """Those in a joint's model, by name."""
+    """The names of the terms in a joint's model."""
     held_out_error: float | None = None
     """The error on stretches of the data that the fit did not see, as a fraction of the signal."""
     usable: bool = False
@@ -47,7 +47,7 @@ class Verdict:
     """From logs with set points: `kp`, `kd`, `delay` and any limits and stops that the motion
     met."""
     position_error: float | None = None
-    """Under that controller: the mean absolute one, on stretches that the fit did not see."""
+    """The mean absolute position error under that controller, on stretches the fit did not see."""
     shortfall: Shortfall = field(default="", repr=False, compare=False)
     """What its advice asks for, for the diagnosis's own use."""
 
@@ -79,6 +79,6 @@ class SampleSet:
 
 
 def exactly(parameters: dict[str, float], state: dict[str, float]) -> Estimate:
-    """True values, in the form of an estimate."""
+    """Return true values in the form of an estimate."""
     exact = {name: ParameterEstimate(v, v, v, "identified") for name, v in parameters.items()}
     return Estimate("ok", exact, "", 0, state)

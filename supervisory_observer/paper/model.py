@@ -18,6 +18,8 @@ Ranges = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Parameter:
+    """A model's parameter, with its unit, its valid range and how a fit treats it."""
+
     name: str
     unit: str = ""
     default: float | None = None
@@ -64,26 +66,26 @@ class Observers(ABC):
 
     @abstractmethod
     def coefficients(self, values: Values) -> Matrix:
-        """Everything that `run` needs of the parameter values, gains included."""
+        """Return everything that `run` needs of the parameter values, gains included."""
 
     @abstractmethod
     def initial_state(self, row: Vector) -> Vector:
-        """The state that all observers start from, given the first row."""
+        """Return the state that all observers start from, given the first row."""
 
     @abstractmethod
     def run(self, sweep: Sweep) -> None:
-        """Steps the observers over `rows[history:]`, in place.
+        """Step the observers over `rows[history:]`, in place.
 
         Each step does `monitor = forgetting * monitor + |predicted output - output|^2` and then
         moves the state on. The result does not depend on how the rows are split over calls.
         """
 
     def are_lost(self, error: float, rows: Matrix) -> bool:
-        """Whether these latest rows cannot account for the best one's mean squared error."""
+        """Return whether the latest rows cannot explain the best observer's mean squared error."""
         return False
 
     def merged(self, states: Matrix, monitors: Vector, row: Vector) -> Vector | None:
-        """One state from all of theirs and the next `row`, where that beats the best observer's."""
+        """Return a state merged from all observers and the next `row`, if it beats the best."""
         return None
 
 
@@ -113,7 +115,7 @@ class Layout:
         return self.inputs + self.outputs
 
     def shown(self, by_name: Mapping[str, T]) -> dict[str, T]:
-        """The entries of the parameters that are not hidden. Hidden ones come last."""
+        """Return the entries of the parameters that are not hidden. Hidden ones come last."""
         return {name: by_name[name] for name in self._shown if name in by_name}
 
     @functools.cached_property
@@ -121,16 +123,12 @@ class Layout:
         return tuple(p.name for p in self.parameters if not p.hidden)
 
     def terms_in(self, ranges: Ranges) -> tuple[str, ...]:
-        there = {
-            name
-            for name, (lower, upper) in ranges.items()
-            if lower < upper or 0 < abs(upper) < math.inf
-        }
+        there = {n for n, (low, high) in ranges.items() if low < high or 0 < abs(high) < math.inf}
         return tuple(term for term, names in self.terms.items() if there.intersection(names))
 
     def parameter_unit(self, name: str) -> str:
         return next(parameter.unit for parameter in self.parameters if parameter.name == name)
 
     def motion_needed(self, names: Collection[str]) -> list[str]:
-        """The kinds of motion that would show these parameters."""
+        """Return the kinds of motion that would show these parameters."""
         return list(dict.fromkeys(p.needs for p in self.parameters if p.name in names))

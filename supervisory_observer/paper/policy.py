@@ -22,19 +22,19 @@ class Policy(ABC):
     """What is amiss with its settings."""
 
     def start(self, row: Vector) -> None:
-        """Begins a new stretch of data, of which `row` is the first."""
+        """Begin a new stretch of data, of which `row` is the first."""
         self.bank.start(row)
 
     def observe(self, rows: Matrix) -> None:
         self.bank.step(rows)
 
     def tend(self, row: Vector) -> None:
-        """Looks after the observers before a review. `row` is the next."""
+        """Restart diverged observers before a review. `row` is the next one to step over."""
         self.bank.revive(row)
 
     @abstractmethod
     def review(self) -> None:
-        """The policy's periodic work, such as resampling."""
+        """Do the policy's periodic work, such as resampling."""
 
     @abstractmethod
     def verdict(self) -> Verdict: ...
@@ -44,8 +44,8 @@ class Policy(ABC):
 
     @abstractmethod
     def memory(self) -> dict[str, Vector]:
-        """What it has learnt, as flat arrays."""
+        """Return what the policy has learnt, as flat arrays."""
 
     @abstractmethod
     def recall(self, memory: Mapping[str, Vector]) -> None:
-        """Takes up a `memory`, before any data. Raises ValueError or KeyError for a damaged one."""
+        """Restore a `memory`, before any data. Raise ValueError or KeyError for a damaged one."""

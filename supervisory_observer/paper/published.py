@@ -33,26 +33,24 @@ class StaticPolicy(Policy):
         self.bank = Bank(observers, observers.coefficients(space.values(points)), forgetting)
 
     def review(self) -> None:
-        """The samples stay as they are."""
+        """Do nothing: the samples stay as they are."""
 
     def verdict(self) -> Verdict:
         selected = self.points[self.bank.selected]
         at_bound = np.minimum(selected, 1 - selected) < 1e-3
         columns = self.space.from_unit(np.array([selected, self.lower, self.upper]))
         columns = columns.clip(self.space.lower, self.space.upper).T.tolist()
+        rows = zip(self.space.names, columns, at_bound, strict=True)
         parameters = {
             name: ParameterEstimate(value, lower, upper, "at_bound" if edge else "uncertain")
-            for name, (value, lower, upper), edge in zip(
-                self.space.names, columns, at_bound, strict=True
-            )
+            for name, (value, lower, upper), edge in rows
         }
         return Verdict("converging", parameters, ADVICE)
 
     def samples(self) -> SampleSet:
         points, lower, upper = map(self.space.from_unit, (self.points, self.lower, self.upper))
-        return SampleSet(
-            self.space.names, points, self.bank.scores, self.bank.selected, lower, upper, self.stage
-        )
+        names, bank = self.space.names, self.bank
+        return SampleSet(names, points, bank.scores, bank.selected, lower, upper, self.stage)
 
     def memory(self) -> dict[str, Vector]:
         return {
@@ -112,13 +110,13 @@ class DynamicPolicy(StaticPolicy):
 def zoomed(
     lower: Vector, upper: Vector, centre: Vector, shrunk: float, noise_margin: float
 ) -> tuple[Vector, Vector]:
-    """The next set, once the radius has `shrunk` to that share of the first."""
+    """Return the next set's corners, once the radius has `shrunk` to that share of the first."""
     radius = 0.5 * shrunk + noise_margin
     return np.maximum(lower, centre - radius), np.minimum(upper, centre + radius)
 
 
 def caution_about(points: Matrix) -> str:
-    """For samples that nobody has tried."""
+    """Return a warning if these samples, which were not sized, are too few, and otherwise ""."""
     count, dimension = points.shape
     if count >= FEWEST**dimension:
         return ""

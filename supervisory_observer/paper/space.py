@@ -51,7 +51,7 @@ class Space:
         return dict(zip(self.names, bounds, strict=True)) | known
 
     def from_unit(self, unit: Matrix) -> Matrix:
-        """Parameter values at points of the unit cube. The last axis runs over the parameters."""
+        """Return the values at points of the unit cube. The last axis runs over the parameters."""
         start, end = self._warp(self.lower), self._warp(self.upper)
         points: Matrix = start + unit * (end - start)
         return np.exp(points, out=points, where=self.logarithmic)
@@ -61,13 +61,13 @@ class Space:
         return (self._warp(points) - start) / (end - start)
 
     def values(self, unit: Matrix) -> Values:
-        """All of a model's parameters, estimated and known, for one observer at each point."""
+        """Return all parameters, estimated and known, for an observer at each unit-cube point."""
         known = np.outer(list(self.known.values()), np.ones(len(unit)))
         rows = (*known, *self.from_unit(unit).T.copy())
         return dict(zip((*self.known, *self.names), rows, strict=True))
 
     def at(self, point: Vector) -> dict[str, float]:
-        """The same for one point."""
+        """Return all parameters, estimated and known, at one point of the unit cube."""
         return {**self.known, **dict(zip(self.names, self.from_unit(point).tolist(), strict=True))}
 
     def _warp(self, points: Matrix) -> Matrix:
@@ -75,7 +75,7 @@ class Space:
 
 
 def unit_samples(dimension: int, count: int, scheme: Scheme) -> Matrix:
-    """Up to `count` points that cover the unit cube, the same ones every time.
+    """Return up to `count` points that cover the unit cube, the same ones every time.
 
     A grid has the most points on each axis that `count` allows, at the centres of equal cells.
     `auto` takes a grid unless that leaves fewer than four points on an axis.

@@ -1,4 +1,4 @@
-"""Uniform rows in, parameters and state out, however the rows are split over calls."""
+"""Turns uniform rows into parameter and state estimates, however they are split over calls."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,7 +26,7 @@ class Stepper:
         self._last: Matrix | None = None
 
     def restart(self) -> None:
-        """Declares a break in the data: the state starts anew and the parameters are kept."""
+        """Declare a break in the data: the state starts anew and the parameters are kept."""
         self._last = None
 
     def estimate(self) -> Estimate:
@@ -36,9 +36,8 @@ class Stepper:
 
     def state(self) -> list[float]:
         """Return the state at the last sample. An observer may have further states of its own."""
-        return best_state(
-            self.policy.bank, None if self._last is None else self._last[0], self.layout
-        )
+        row = None if self._last is None else self._last[0]
+        return best_state(self.policy.bank, row, self.layout)
 
     def consume(self, rows: Matrix) -> None:
         """Take further rows, whose inputs are those held since the row before."""
@@ -73,10 +72,8 @@ def estimate_from(
     verdict: Verdict, layout: Layout, terms: tuple[str, ...], steps: int, state: Sequence[float]
 ) -> Estimate:
     """Return a verdict as users see it, after so many steps. `terms` are the configured ones."""
-    shown: dict[str, Any] = {
-        "parameters": layout.shown(verdict.parameters),
-        "terms": verdict.terms or terms,
-    }
+    parameters = layout.shown(verdict.parameters)
+    shown: dict[str, Any] = {"parameters": parameters, "terms": verdict.terms or terms}
     if not steps:
         shown |= {"status": "no_data", "advice": "No samples have arrived."}
     states = dict(zip(layout.states, state, strict=False))

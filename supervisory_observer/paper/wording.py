@@ -20,4 +20,5 @@ class Wording:
 
 
 def percent(share: float) -> str:
+    """Return a fraction as a percentage, such as `12.5 %`."""
     return f"{100 * share:.0f} %" if share >= 1 else f"{100 * share:.3g} %"

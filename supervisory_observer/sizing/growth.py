@@ -20,7 +20,7 @@ UNSEEN = 0.25
 
 @dataclass(frozen=True)
 class Growth:
-    """A window's monitoring signal is `[1, *z] @ form @ [1, *z]`, for a point's `z`."""
+    """A quadratic fit of each window's monitoring signal: `[1, *z] @ form @ [1, *z]` at `z`."""
 
     firsts: list[int]
     forms: Cube
@@ -29,7 +29,7 @@ class Growth:
     to_local: Matrix
     """`z = to_local @ (linear(point) - origin)`."""
     to_unit: Matrix
-    """From `z` to a fraction of each parameter's range, near the truth."""
+    """The map from `z` to a fraction of each parameter's range, near the truth."""
 
     @classmethod
     def measure(cls, subject: Subject, steps: int, forgetting: float) -> "Growth":
@@ -54,12 +54,12 @@ class Growth:
 
     @property
     def curvatures(self) -> Cube:
-        """For each window, over fractions of the ranges."""
+        """Each window's curvature matrix, over fractions of the parameters' ranges."""
         scale = 1 / self.to_unit.diagonal()
         return self.forms[:, 1:, 1:] * scale * scale[:, None]
 
     def weakest(self) -> tuple[float, Vector]:
-        """The least curvature in any window, and its direction."""
+        """Return the least curvature in any window, and its direction."""
         values, vectors = np.linalg.eigh(self.curvatures)
         window = values[:, 0].argmin()
         return float(values[window, 0]), vectors[window, :, 0]
@@ -73,14 +73,14 @@ class Growth:
         return np.sqrt(sizes / sizes[:, -1:])[:, :, None] * axes.swapaxes(1, 2), minima
 
     def floor(self, subject: Subject) -> Vector:
-        """How far noise moves three windows' minima of four, as fractions of the ranges."""
+        """Return how far noise moves the minimum in 3 windows of 4, as fractions of the ranges."""
         truth = self.to_local @ (self.linear(subject.truth[:, None]) - self.origin)
         off = (self._bowls[1] - truth.T) @ self.to_unit
         floor: Vector = np.quantile(np.abs(off), 0.75, axis=0).clip(max=1)
         return floor
 
     def ranking(self, window: int) -> Callable[[Matrix], Vector]:
-        """Orders points, one in each column, as that window's form does."""
+        """Return a function that scores points, one in each column, as that window's form does."""
         root, minimum = (part[window] for part in self._bowls)
         slopes = (root @ self.to_local).astype(np.float32)
         least = (root @ (self.to_local @ self.origin + minimum[:, None])).astype(np.float32)
@@ -94,11 +94,10 @@ class Growth:
 
 
 def _fitted(z: Matrix, monitors: Matrix) -> Cube:
-    """A symmetric form over `[1, *z]` for each row of monitors."""
+    """Return the least-squares symmetric form over `[1, *z]` for each row of monitors."""
     z = np.vstack([np.ones(z.shape[1]), z])
     rows, columns = np.triu_indices(len(z))
     forms = np.zeros((len(monitors), len(z), len(z)))
-    forms[:, rows, columns] = np.linalg.lstsq(
-        (z[rows] * z[columns]).T, np.nan_to_num(monitors.T, posinf=1e100), rcond=None
-    )[0].T
+    products, targets = (z[rows] * z[columns]).T, np.nan_to_num(monitors.T, posinf=1e100)
+    forms[:, rows, columns] = np.linalg.lstsq(products, targets, rcond=None)[0].T
     return (forms + forms.swapaxes(1, 2)) / 2

@@ -19,29 +19,29 @@ from ..paper.models.traced import TracedObservers
 from .subject import Subject
 
 FORGETTING, WINDOW, ZOOM, MARGIN = 0.995, 1000, 0.8, 3.0
-"""The paper's own."""
+"""The settings of the paper's case study."""
 PAPER = {"static": 357, "dynamic": 94}
 SAMPLES = 25
 
 
 @dataclass(frozen=True)
 class Proof:
+    """The constants of the paper's proofs, and the observer counts that follow from them."""
+
     excitation: float
     """The least sum of squared output errors over a window, for a unit of squared error."""
     gain: float
     """The largest state error for a unit of parameter error."""
     static: int
     dynamic: int
-    """For the margin that was asked for."""
+    """The observers needed, as is `static`, for the margin that was asked for."""
     static_at_3: int
 
 
 def check_proof(subject: Subject, margin: float) -> Proof | None:
-    """With constants that are the worst on this log, over the bounds. None if it is too short."""
-    space, rows = (
-        subject.setup.space,
-        subject.rows[: np.append(subject.starts, len(subject.rows))[1]],
-    )
+    """Return the counts from this log's worst constants over the bounds. None if it is short."""
+    space = subject.setup.space
+    rows = subject.rows[: np.append(subject.starts, len(subject.rows))[1]]
     if len(rows) < subject.settling + WINDOW:
         return None
     others = np.linspace(space.lower, space.upper, SAMPLES)
@@ -50,12 +50,10 @@ def check_proof(subject: Subject, margin: float) -> Proof | None:
     assert isinstance(bank.observers, TracedObservers)
     bank.start(rows[0])
     errors = np.empty((len(rows), len(bank.states), len(bank.monitors)))
-    bank.observers.trace(
-        Sweep(bank.coefficients, bank.states, bank.monitors, rows, 0.0, 0, len(others) + 1), errors
-    )
-    own = (errors[subject.settling :, :, 1:] - errors[subject.settling :, :, :1]) / (
-        others - subject.truth
-    )[:, 0]
+    sweep = Sweep(bank.coefficients, bank.states, bank.monitors, rows, 0.0, 0, len(others) + 1)
+    bank.observers.trace(sweep, errors)
+    settled = errors[subject.settling :]
+    own = (settled[:, :, 1:] - settled[:, :, :1]) / (others - subject.truth)[:, 0]
     squares = np.square(own).sum(axis=1)
     sums = np.cumsum(np.insert(squares, 0, 0.0, axis=0), axis=0)
     excitation, gain = float((sums[WINDOW:] - sums[:-WINDOW]).min()), math.sqrt(squares.max())

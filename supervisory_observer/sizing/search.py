@@ -20,11 +20,11 @@ TRIALS = 24
 PRECISION = 0.03
 """Zooming costs only time, so it goes on to this share of each value, where the noise allows."""
 HORIZONS = (16, 40, 135)
-"""In shortest dwell times."""
+"""The lengths of a zoom that are tried, in multiples of the shortest dwell time."""
 SLOWEST = 0.93
 """A zoom that is slower gains nothing."""
 BUDGET = 40.0
-"""In s of CPU from the start. Trials that are under way then get a little more."""
+"""The search's CPU time from the start, in s. Trials under way then get a little more."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,13 @@ class Case:
     subject: Subject
     growth: Growth
     goal: Vector
-    """As fractions of the ranges."""
+    """The error to reach in each parameter, as a fraction of its range."""
 
 
 @dataclass(frozen=True)
 class Tried:
+    """One choice of settings, with the outcomes of its trials."""
+
     settings: Settings
     outcomes: list[Outcome]
     misses: list[float]
@@ -46,7 +48,7 @@ class Tried:
 
     @property
     def score(self) -> float:
-        """The worst but one. It is zero while there is no other."""
+        """The second worst of the misses, or zero while there is only one."""
         return sorted([0.0, *self.misses])[-2]
 
     @property
@@ -69,16 +71,14 @@ class SizeSearch:
         started: float,
     ) -> None:
         self._margin, self._zooming, self._progress = margin, zooming, progress
-        self._cases = {
-            dwell: [self._case(subject, dwell) for subject in subjects] for dwell in dwells
-        }
+        self._cases = {dwell: [self._case(each, dwell) for each in subjects] for dwell in dwells}
         self._dimension = max(len(subject.truth) for subject in subjects)
         positive = any((subject.setup.space.lower > 0).any() for subject in subjects)
         self._spacings: tuple[Spacing, ...] = ("log", "linear") if positive else ("linear",)
         self._started = started
 
     def best(self, most: int) -> Tried:
-        """With no more than `most` observers. If none pass, those that come nearest."""
+        """Return settings that pass with at most `most` observers, or else those nearest to it."""
         best: Tried | None = None
         for settings in self._candidates(_counts(self._dimension, most), HORIZONS[-1:]):
             if best and (best.passes or self._spent() > 1):
@@ -97,9 +97,8 @@ class SizeSearch:
         growth = Growth.measure(subject, dwell, forgetting_for(dwell))
         goal = np.full(len(subject.truth), self._margin)
         if self._zooming:
-            precise = np.maximum(
-                PRECISION * np.abs(subject.truth) / subject.ranges, 3 * growth.floor(subject)
-            )
+            wanted = PRECISION * np.abs(subject.truth) / subject.ranges
+            precise = np.maximum(wanted, 3 * growth.floor(subject))
             goal = precise.clip(self._margin / 50, self._margin)
         return Case(subject, growth, goal)
 
@@ -109,9 +108,8 @@ class SizeSearch:
             if not self._zooming:
                 yield from (Settings(count, spacing, dwells[-1]) for spacing in self._spacings)
                 continue
-            for horizon, spacing, dwell in itertools.product(
-                horizons, self._spacings, dwells[::-1]
-            ):
+            options = itertools.product(horizons, self._spacings, dwells[::-1])
+            for horizon, spacing, dwell in options:
                 finest = min(float(case.goal.min()) for case in self._cases[dwell]) / 3
                 shrunk = 1.5 * finest
                 stages = min(horizon * dwells[0] // dwell, int(math.log(shrunk, SLOWEST)) + 1)
@@ -119,13 +117,12 @@ class SizeSearch:
                     yield Settings(count, spacing, dwell, stages, zoom, float(f"{finest / 4:.2g}"))
 
     def _try(self, settings: Settings, to_beat: float) -> Tried | None:
-        """None once two trials do no better than that."""
+        """Run the trials of these settings. Return None once two do worse than `to_beat`."""
         cases, tried = self._cases[settings.dwell], Tried(settings, [], [])
         for seed in range(max(TRIALS, 4 * len(cases))):
             case = cases[seed % len(cases)]
-            outcome = trial.run(
-                case.subject, case.growth, settings, self._margin, to_beat * case.goal, seed
-            )
+            hopeless = to_beat * case.goal
+            outcome = trial.run(case.subject, case.growth, settings, self._margin, hopeless, seed)
             tried.outcomes.append(outcome)
             tried.misses.append(float((outcome.errors / case.goal).max()))
             self._progress(min(self._spent(), 1.0))

@@ -24,30 +24,34 @@ from .subject import Subject
 from .trial import STAGES, forgetting_for, scheme_for, stray
 
 SHORTEST_DWELL, FEWEST_STEPS = 2.0, 200
-"""In s, and in steps."""
+"""The shortest dwell time, in s and in steps."""
 BANDWIDTHS = (0.15, 0.3, 0.5, 1.0)
-"""Relative to a joint's default."""
+"""The observer bandwidths that are tried, relative to a joint's default."""
 CORE_SHARE = 0.5
-"""The most that the bank may take."""
+"""The largest share of a CPU core that the bank may take."""
 LONGEST_TRIAL, STRAYING = 2.0, 2.0
 """For one trial, and for the search for a stray fit, in s of CPU."""
 
 
 @dataclass(frozen=True)
 class Excitation:
+    """How well a log's motion reveals the parameters."""
+
     window: float
-    """In s."""
+    """The length of the windows that it was measured on, in s."""
     growth: float
     """The monitoring signal's least rise over the squared error, in fractions of the ranges."""
     direction: dict[str, float]
     floor: dict[str, float]
-    """As fractions of the ranges."""
+    """The error that noise leaves in each parameter, as a fraction of its range."""
 
 
 @dataclass(frozen=True)
 class Sizing:
+    """The settings that were found, and how they did in the trials."""
+
     sampling: dict[str, Any]
-    """The keys of that section."""
+    """The settings, as the keys of the configuration's `sampling` section."""
     asked: float
     margin: float
     """The worst in any trial, or the one that was asked for if that is more."""
@@ -57,9 +61,9 @@ class Sizing:
     """The worst error in any trial, as a fraction of the range."""
     trials: int
     seconds: float
-    """Until it stays within the margin."""
+    """The time until the estimate stays within the margin, in s."""
     duration: float
-    """Until it has its precision."""
+    """The time until the estimate has its precision, in s."""
     core_share: float
     excitation: dict[str, Excitation]
     subjects: list[Subject]
@@ -68,7 +72,7 @@ class Sizing:
 def size(
     config: Config, log: Iterable[Batch], margin: float, progress: Callable[[float], None]
 ) -> Sizing:
-    """For the static policy if that is configured, and otherwise for the dynamic one."""
+    """Return settings for the static policy if that is configured, or else for the dynamic one."""
     if config.sampling.policy == "direct":
         raise ConfigError("sampling.policy: direct adds its own observers, and has none to size.")
     policy = "static" if config.sampling.policy == "static" else "dynamic"
@@ -96,11 +100,8 @@ def size(
     search = SizeSearch(subjects, dwells, aim, policy == "dynamic", progress, started)
     tried = search.best(max(int(most), 2 ** max(len(subject.truth) for subject in subjects)))
     settings, worst = tried.settings, max(float(each.errors.max()) for each in tried.outcomes)
-    reached = (
-        margin
-        if worst <= margin and aim == margin
-        else float(f"{min(1.05 * max(worst, aim), 1):.2g}")
-    )
+    is_met = worst <= margin and aim == margin
+    reached = margin if is_met else float(f"{min(1.05 * max(worst, aim), 1):.2g}")
     dwell = (settings.dwell + max(subject.longest_rest for subject in subjects)) * dt
     sampling = {
         "policy": policy,
@@ -130,7 +131,7 @@ def size(
 
 
 def _roughness(subjects: list[Subject], bandwidth: float, dwell: int, margin: float) -> float:
-    """The worst floor at that bandwidth, over what is wanted of the parameter."""
+    """Return the worst ratio of a parameter's noise floor to its goal, at that bandwidth."""
     worst = 0.0
     for subject in (each.at_bandwidth(bandwidth) for each in subjects):
         floor = Growth.measure(subject, dwell, forgetting_for(dwell)).floor(subject)
@@ -142,9 +143,8 @@ def _roughness(subjects: list[Subject], bandwidth: float, dwell: int, margin: fl
 def _excitation(subject: Subject, dwell: int) -> Excitation:
     growth, names = Growth.measure(subject, dwell, forgetting_for(dwell)), subject.setup.space.names
     floor, (least, direction) = growth.floor(subject), growth.weakest()
-    if unseen := [
-        n for n, f, d in zip(names, floor, subject.doubt, strict=True) if max(f, d / 2) > UNSEEN
-    ]:
+    spreads = zip(names, floor, subject.interval_widths, strict=True)
+    if unseen := [name for name, noise, width in spreads if max(noise, width / 2) > UNSEEN]:
         needs = "; ".join(subject.model.layout.motion_needed(unseen))
         raise SupervisoryObserverError(
             f"{subject.name}: on this motion the output error does not grow with "
@@ -168,7 +168,7 @@ def _excitation(subject: Subject, dwell: int) -> Excitation:
 
 
 def _building(subject: Subject) -> float:
-    """The cost of one observer's gains, in s of CPU."""
+    """Return the cost of computing one observer's gains, in s of CPU."""
     points = np.linspace(subject.setup.space.lower, subject.setup.space.upper, 64)
     start = time.process_time()
     subject.bank(points, 0.99)
@@ -176,7 +176,7 @@ def _building(subject: Subject) -> float:
 
 
 def _cost(subject: Subject) -> float:
-    """Of one observer's step, in s of CPU."""
+    """Return the cost of one observer's step, in s of CPU."""
     bank, rows = subject.bank(subject.truth[None], 0.99), subject.rows[:250]
     bank.start(rows[0])
     bank.resample(np.repeat(bank.coefficients, 8192, axis=1))

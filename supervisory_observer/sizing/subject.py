@@ -21,30 +21,28 @@ SETTLING = 12.0
 
 @dataclass(frozen=True)
 class Subject:
-    """Points are rows of the estimated parameters' own values."""
+    """A joint or system to size for. A point is a row of the estimated parameters' own values."""
 
     name: str
     model: Model
     setup: Setup
     truth: Vector
-    """The adaptive policy's estimate, which stands in for it."""
-    doubt: Vector
-    """The width of each of its intervals, as a fraction of the range."""
+    """The adaptive policy's estimate, which stands in for the true parameters."""
+    interval_widths: Vector
+    """The width of each parameter's confidence interval, as a fraction of its range."""
     rows: Matrix
     """The motion, without its rests."""
     starts: Integers
-    """Of the unbroken pieces."""
+    """The rows at which the unbroken pieces begin."""
     longest_rest: int
-    """In steps."""
+    """The longest rest in the log, in steps."""
 
     @classmethod
     def of(cls, found: Identification, name: str) -> "Subject":
         """Return one joint of a fit."""
         part = next(part for part in found.parts if name in part.robot.joints)
-        estimate, setup = (
-            found.results.estimates[name],
-            observer_setup(found.config, part.robot, name),
-        )
+        estimate = found.results.estimates[name]
+        setup = observer_setup(found.config, part.robot, name)
         if estimate.held_out_error is None:
             names = ", ".join(setup.space.names)
             raise SupervisoryObserverError(
@@ -56,18 +54,15 @@ class Subject:
                 + estimate.advice
             )
         values = part.findings.joints[name].verdict.parameters
-        value, lower, upper = np.array(
-            [(p.value, p.lower, p.upper) for p in map(values.__getitem__, setup.space.names)]
-        ).T
+        estimated = (values[key] for key in setup.space.names)
+        value, lower, upper = np.array([(p.value, p.lower, p.upper) for p in estimated]).T
         feed, runs = ObserverFeed(part.robot, part.stream.channels), part.trajectories
         rows = np.concatenate([feed.along(run, part.robot.links.bodies)[name] for run in runs])
         rests = (b.start - a.start - a.duration for a, b in itertools.pairwise(runs))
-        starts, rest = (
-            np.cumsum([0, *map(len, runs[:-1])]),
-            round(max(rests, default=0) / setup.sample_time),
-        )
-        doubt = (upper - lower) / (setup.space.upper - setup.space.lower)
-        return cls(name, part.robot.model, setup, value, doubt, rows, starts, rest)
+        starts = np.cumsum([0, *map(len, runs[:-1])])
+        rest = round(max(rests, default=0) / setup.sample_time)
+        widths = (upper - lower) / (setup.space.upper - setup.space.lower)
+        return cls(name, part.robot.model, setup, value, widths, rows, starts, rest)
 
     @property
     def ranges(self) -> Vector:
@@ -75,7 +70,7 @@ class Subject:
 
     @property
     def settling(self) -> int:
-        """In steps."""
+        """The number of steps that the observers take to forget their start."""
         bandwidth = self.setup.bandwidth
         return round(SETTLING / bandwidth / self.setup.sample_time) if bandwidth else SETTLING_STEPS
 
@@ -83,7 +78,7 @@ class Subject:
         return replace(self, setup=replace(self.setup, bandwidth=bandwidth))
 
     def firsts(self, steps: int, count: int) -> list[int]:
-        """Where so many windows begin, spread over the log."""
+        """Return the first rows of up to `count` windows of `steps`, spread over the log."""
         last = max(len(self.rows) - steps, self.settling)
         return sorted({int(first) for first in np.linspace(self.settling, last, count)})
 
@@ -91,14 +86,10 @@ class Subject:
         observers = self.model.observers(self.setup)
         space = self.setup.space
         values = space.values(space.to_unit(points.clip(space.lower, space.upper)))
-        return Bank(
-            observers,
-            observers.coefficients(values),
-            forgetting,
-        )
+        return Bank(observers, observers.coefficients(values), forgetting)
 
     def monitors(self, bank: Bank, first: int, steps: int) -> Vector:
-        """Over a window, without the time that the observers take to settle after a break."""
+        """Return the monitoring signals over a window, less the settling time after each break."""
         total = np.zeros(len(bank.monitors))
         for begin, end in self._pieces(first - self.settling, first + steps):
             bank.start(self.rows[begin])
@@ -109,9 +100,6 @@ class Subject:
         return total
 
     def _pieces(self, first: int, last: int) -> Iterator[tuple[int, int]]:
-        edges = [
-            first,
-            *self.starts[(self.starts > first) & (self.starts < last)].tolist(),
-            min(last, len(self.rows)),
-        ]
+        breaks = self.starts[(self.starts > first) & (self.starts < last)].tolist()
+        edges = [first, *breaks, min(last, len(self.rows))]
         return ((a, b) for a, b in itertools.pairwise(edges) if b - a > self.settling)

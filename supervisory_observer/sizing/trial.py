@@ -16,19 +16,21 @@ from .subject import Subject
 SHORTLIST = 16
 """Where a form ranks the samples, so many of its best are run in earnest."""
 STAGES = 8
-"""Of the search for a stray fit."""
+"""The number of zoom stages in the search for a stray fit."""
 CHUNK = 4096
 """Samples that are ranked at once, within the cache."""
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings of a policy that a trial runs with."""
+
     observers: int
     spacing: Spacing
     dwell: int
-    """In steps of motion."""
+    """The dwell time, in steps of motion."""
     stages: int = 1
-    """Those until the end. The static policy has one."""
+    """The number of stages until the end. The static policy has one."""
     zoom: float | None = None
     noise_margin: float = 0.0
 
@@ -39,34 +41,35 @@ class Settings:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of one trial."""
+
     errors: Vector
-    """At the end, at worst, as fractions of the ranges."""
+    """Each parameter's worst error at the end, as a fraction of its range."""
     stages: int
-    """After which it stays within the margin, if it does."""
+    """The number of stages after which it stays within the margin, if it does."""
 
 
 def forgetting_for(dwell: int) -> float:
-    """A window counts as a whole, and its start for a little less."""
+    """Return the forgetting factor under which a whole window counts, its start a little less."""
     return math.exp(-1 / dwell)
 
 
 def scheme_for(dimension: int) -> Scheme:
-    """A grid repeats each coordinate many times, which wastes samples on the steep directions."""
+    """Return the sampling scheme. A grid repeats coordinates, a waste on the steep directions."""
     return "grid" if dimension == 1 else "sobol"
 
 
 def run(
     subject: Subject, growth: Growth, settings: Settings, margin: float, hopeless: Vector, seed: int
 ) -> Outcome:
-    """It stops once the sampled set has lost the truth by more than `hopeless`."""
+    """Run one trial. It stops once the sampled set has lost the truth by more than `hopeless`."""
     rng, configured = np.random.default_rng(seed), subject.setup.space
     bounds = {name: configured.ranges[name] for name in configured.names}
     space = Space.from_bounds(bounds, {}, settings.spacing)
     linear, within = subject.model.linear_form(subject.setup), 0
     # No grid is to pass by luck. A zoom's path is too long for that, over windows drawn at random.
-    spread = (
-        subject.doubt / 2 if linear and settings.zoom else np.maximum(subject.doubt / 2, margin)
-    )
+    half_widths = subject.interval_widths / 2
+    spread = half_widths if linear and settings.zoom else np.maximum(half_widths, margin)
     truth = subject.truth + spread * subject.ranges * rng.uniform(-1, 1, len(spread))
     truth = truth.clip(space.lower, space.upper)
     shift, pattern = subject.truth - truth, _pattern(space.dimension, settings.observers)
@@ -80,9 +83,8 @@ def run(
         selected = unit[subject.monitors(bank, growth.firsts[window], settings.dwell).argmin()]
         if settings.zoom is None:
             return Outcome(np.abs(space.from_unit(selected) - truth) / subject.ranges, 1)
-        ends = np.array(
-            zoomed(ends[0], ends[1], selected, settings.zoom**stage, settings.noise_margin)
-        )
+        shrunk = settings.zoom**stage
+        ends = np.array(zoomed(ends[0], ends[1], selected, shrunk, settings.noise_margin))
         off = (space.from_unit(ends) - truth) / subject.ranges
         within = stage if np.abs(off).max() > margin else within
         if ((lost := np.maximum(off[0], -off[1])) > hopeless).any():
@@ -93,14 +95,12 @@ def run(
 def _shortlist(
     rank: Callable[[Matrix], Vector], pattern: Matrix, space: Space, ends: Matrix, shift: Vector
 ) -> Matrix:
-    """The best of the pattern, one in each row. Single precision halves the time."""
+    """Return the pattern's best samples, one in each row. Single precision halves the time."""
     lower, upper = space.from_unit(ends)
     logarithmic = np.flatnonzero(space.logarithmic)
     start, span = lower + shift, upper - lower
-    start[logarithmic], span[logarithmic] = (
-        np.log(lower[logarithmic]),
-        np.log(upper[logarithmic] / lower[logarithmic]),
-    )
+    start[logarithmic] = np.log(lower[logarithmic])
+    span[logarithmic] = np.log(upper[logarithmic] / lower[logarithmic])
     start, span, shift = np.array([start, span, shift], dtype=np.float32)[:, :, None]
     ranks = np.empty(pattern.shape[1], dtype=np.float32)
     for first in range(0, len(ranks), CHUNK):
@@ -116,14 +116,13 @@ def _shortlist(
 
 @functools.lru_cache(maxsize=2)
 def _pattern(dimension: int, count: int) -> Matrix:
-    """The policy's samples of the unit cube, one in each column."""
-    return np.ascontiguousarray(
-        unit_samples(dimension, count, scheme_for(dimension)).T, dtype=np.float32
-    )
+    """Return the policy's samples of the unit cube, one in each column."""
+    samples = unit_samples(dimension, count, scheme_for(dimension))
+    return np.ascontiguousarray(samples.T, dtype=np.float32)
 
 
 def stray(subject: Subject, dwell: int, count: int) -> Vector:
-    """How far from the truth a small bank finds a better fit, as fractions of the ranges.
+    """Return how far from the truth a small bank finds a better fit, as fractions of the ranges.
 
     On a real joint a heavy observer can beat the true one, which nothing near the truth shows.
     """

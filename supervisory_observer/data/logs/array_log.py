@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import Integers, Vector
+from ...compiled import Integers
 from ...errors import LogError
 from ..batch import Batch
 from .columns import Header
@@ -18,9 +18,8 @@ from .table import BATCH_ROWS, build_batch, seconds_per_unit, stamps_at, time_or
 
 
 class ArrayLog(Log):
-    """Each vector is a column, as is each column `name.0`, `name.1` of a matrix. A single number
-    may serve as a factor.
-    """
+    """A log of named arrays. Each vector is a column, as is each column `name.0`, `name.1` of a
+    matrix. A single number may serve as a factor."""
 
     def __init__(self, path: Path, request: Request, arrays: Arrays) -> None:
         super().__init__(path)
@@ -67,9 +66,7 @@ class ArrayLog(Log):
         for start in range(0, len(self._stamps), BATCH_ROWS):
             rows = slice(start, start + BATCH_ROWS)
             self.progress = min(rows.stop / len(self._stamps), 1.0)
-            columns: dict[int, Vector] = {
-                index: self._columns[index][rows].astype(float) for index in self._plan.used
-            }
+            columns = {index: self._columns[index][rows].astype(float) for index in self._plan.used}
             yield build_batch(self._stamps[rows], self._plan, columns.__getitem__)
 
 

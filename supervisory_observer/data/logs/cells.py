@@ -13,7 +13,7 @@ from ...compiled import Vector
 from ...errors import LogError
 
 LONGEST_CELL = 100
-"""A longer one is neither a number nor a time."""
+"""The most characters in a cell that holds a number or a time."""
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "nan", "-nan", "?"}
 _NUMBER = re.compile(r"[-+]?(inf(inity)?|(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?)")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -29,7 +29,7 @@ _CLOCK = re.compile(
 
 
 def tidy(cell: str) -> str:
-    """Without signs of typesetting, or of a spreadsheet's way to mark text."""
+    """Return a cell without typographic characters, or a spreadsheet's marks for text."""
     if not cell.strip("0123456789.-"):
         return cell
     cell = unicodedata.normalize("NFKC", cell).lower().replace("\N{MINUS SIGN}", "-")
@@ -51,6 +51,7 @@ def is_text(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
+    """Return whether a cell holds a time of day, with or without a date."""
     return _clock(cell) is not None
 
 
@@ -60,7 +61,7 @@ def _clock(cell: str) -> re.Match[str] | None:
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """The mark that the numbers prove. `1,234` alone proves nothing."""
+    """Return the decimal mark that the numbers prove. `1,234` alone proves nothing."""
     proof: dict[str, str] = {}
     doubtful = None
     for cell in filter(is_number, map(tidy, cells)):
@@ -78,7 +79,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 
 def plain_number(cell: str, mark: str) -> str:
-    """The cell as Python reads numbers. Raises ValueError if it is none."""
+    """Return the cell as Python writes numbers. Raise ValueError if it is no number."""
     text = tidy(cell)
     if text in _MISSING:
         return "nan"
@@ -94,7 +95,7 @@ def plain_number(cell: str, mark: str) -> str:
 
 
 def numbers(row: Sequence[str], mark: str) -> Vector:
-    """Raises ValueError, with the cell, if one is no number."""
+    """Return the cells as numbers. Raise ValueError, with the cell, if one is no number."""
     if mark == ".":
         with contextlib.suppress(ValueError):
             return np.array([float(cell or "nan") for cell in row])

@@ -18,9 +18,11 @@ from .units import electrical, to_si
 
 @dataclass(frozen=True)
 class Column:
+    """A table's column, and how its values are converted."""
+
     index: int
     factor: float | None
-    """To SI units, or to `unit`. None where the table does not say."""
+    """The factor to SI units, or to `unit`. None where the table does not say."""
     unit: str = "SI"
     stated: bool = False
     """Whether the factor is that of a unit in the header."""
@@ -28,6 +30,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Plan:
+    """The columns of a table that hold the time and each joint's channels."""
+
     time: Column | None
     """None where the rows are at the request's rate."""
     nanoseconds: int | None
@@ -44,13 +48,14 @@ class Plan:
 
     @property
     def units(self) -> dict[str, Any]:
-        """As a `Batch` takes them."""
+        """The facts about its units, as keyword arguments of `Batch`."""
         moving = (own.get("position") or own.get("velocity") for own in self.joints.values())
         stated = any(column and column.stated for column in moving)
         return {"effort_unit": self.effort_unit, "position_stated": stated}
 
     def without_setpoints(self, unfit: Callable[[int], bool]) -> "Plan":
-        """Beside an effort, a `target` or `reference` that is no signal is something else."""
+        """Return the plan less set points that are `unfit`, of joints that have an effort. There, a
+        `target` or `reference` that is no signal is something else."""
         joints = {joint: dict(own) for joint, own in self.joints.items()}
         for own in joints.values():
             if "effort" in own and SETPOINT in own and unfit(own[SETPOINT].index):
@@ -59,7 +64,7 @@ class Plan:
 
 
 class Header:
-    """A table's column names. The log learns which rules were applied, and what was not."""
+    """Makes a `Plan` from a table's column names, and tells the log which rules were applied."""
 
     def __init__(
         self,
@@ -115,7 +120,7 @@ class Header:
         return False
 
     def _check_complete(self, joints: dict[str, dict[str, Column]]) -> None:
-        """Every joint that was asked for has what it needs or, if none was, one of them has."""
+        """Raise unless all requested joints are complete or, with none requested, one is."""
         missing = {joint: self._request.missing_from(own) for joint, own in joints.items()}
         if not self._request.joints and not all(missing.values()):
             return
@@ -144,7 +149,7 @@ class Header:
         return request.effort_unit if request.joints and request.needs_inputs else None
 
     def _others(self, joints: Collection[str]) -> dict[str, dict[str, Column]]:
-        """The positions of further joints, whose motion may load the wanted ones."""
+        """Return the position columns of further joints, whose motion may load the wanted ones."""
         if not self._request.transport.named:
             return {}
         wanted, topic = {fold(joint) for joint in joints}, self._topic
@@ -154,7 +159,7 @@ class Header:
 
     @functools.cached_property
     def _joints(self) -> tuple[str, ...]:
-        """Those that have the first output, or what stands in for that and an effort."""
+        """The table's joints: those with the first output, or with its stand-in and an effort."""
         first = self._request.layout.outputs[0]
         found = self._owners(first)
         if "" in found:  # beside a plain column, a matrix is something else
@@ -191,7 +196,7 @@ class Header:
         return found
 
     def _channel(self, joint: str, channel: str, shared: bool = True) -> Column | None:
-        """With `shared`, a lone joint may also take a column that names no joint."""
+        """Return a channel's column. With `shared`, a lone joint may take one naming no joint."""
         if rule := self._rules.get(fold(f"{joint}/{channel}")):
             return self._by_rule(rule, channel, self._source(rule, joint))
         if shared and (rule := self._rules.get(fold(channel))):
@@ -209,7 +214,7 @@ class Header:
         return None
 
     def _drive(self, joint: str, needed: bool) -> dict[str, Column]:
-        """A voltage, a current or a duty as the effort, if the joint has just one of them."""
+        """Return a voltage, current or duty as the effort, if the joint has just one of them."""
         found = {name: i for name in DRIVES if (i := self._find(joint, name)) is not None}
         if len(found) > 1 and needed:
             flags = " or ".join(f"--column {shlex.quote(f'effort={name}')}" for name in found)
@@ -275,7 +280,7 @@ class Header:
         return Column(index, factor, self._expected_unit or "SI")
 
     def _column(self, index: int, channel: str) -> Column:
-        """An effort that states no unit is in the one that is expected."""
+        """Return a column with its unit. An effort that states none is in the expected one."""
         if not (unit := self._names.units[index]):
             return Column(index, None, self._expected_unit or "SI")
         if channel == "effort" and (own := electrical(unit)):
@@ -283,7 +288,7 @@ class Header:
         return Column(index, to_si(channel, unit, self._names.written[index]), stated=True)
 
     def _missing(self, name: str, hint: str = "") -> LogError:
-        """It offers a guess for all that is lacking, so that one more try will do."""
+        """Return the error for a missing column. It guesses all that lack, so one retry will do."""
         channels = [c for c in ("position", "effort") if c in self._request.required]
         known = [c for c in channels if self._owners(c) and not name.endswith(c)]
         lacking: list[str] = [c for c in channels if c not in known]

@@ -12,11 +12,13 @@ from .units import is_unit
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 SAMPLED_CELLS = 40
-"""So many filled cells stand for their row."""
+"""The number of filled cells by which a row is judged."""
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """The layout of a CSV file."""
+
     separator: str
     names: list[str]
     """The header or, without one, the columns' numbers."""
@@ -25,7 +27,7 @@ class Dialect:
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """One row for each line. A comment gives an empty row."""
+    """Yield the cells of each line. A comment gives an empty row."""
     for line in lines:
         line = line.rstrip("\r\n\x1a\0")
         if line.lstrip().startswith(("#", "%", "//")):
@@ -38,14 +40,17 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def find_separator(head: Sequence[str]) -> str:
+    """Return the separator that best splits a file's first lines into values."""
     return max(SEPARATORS, key=lambda candidate: _score(head, candidate))
 
 
 def sampled(row: Iterable[str]) -> list[str]:
+    """Return the first filled cells of a row."""
     return list(itertools.islice(filter(str.strip, row), SAMPLED_CELLS))
 
 
 def sniff(head: Sequence[str]) -> Dialect:
+    """Return the dialect of a file that begins with these lines."""
     if not any(line.strip() for line in head):
         raise LogError("it is empty.")
     separator = find_separator(head)
@@ -67,10 +72,8 @@ def sniff(head: Sequence[str]) -> Dialect:
     if not headers:
         return Dialect(separator, [str(index) for index in range(len(rows[start]))], start)
     names = headers[-1]
-    units = [is_unit(name) or not name.strip("[]()-") for name in names]
-    if len(headers) > 1 and (
-        all(units) or sum(map(is_unit, names)) > 1
-    ):  # a row of units under the names
+    only_units = all(is_unit(name) or not name.strip("[]()-") for name in names)
+    if len(headers) > 1 and (only_units or sum(map(is_unit, names)) > 1):  # units under the names
         pairs = itertools.zip_longest(headers[-2], names, fillvalue="")
         names = [f"{n} [{unit.strip('[]()')}]" if unit.strip("[]()-") else n for n, unit in pairs]
     return Dialect(separator, names, start)
@@ -90,18 +93,15 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _first_data(rows: list[list[str]]) -> int | None:
-    """A line of numbers in a title does not count: a wider header follows it."""
+    """Return the first data row's index. Numbers in a title, above a wider header, are no data."""
     samples = list(map(sampled, rows))
-    headers = [
-        0 if _values(sample) else len(_trimmed(row))
-        for row, sample in zip(rows, samples, strict=True)
-    ]
+    headers = [0 if _values(samples[n]) else len(_trimmed(row)) for n, row in enumerate(rows)]
     found = (n for n, row in enumerate(rows) if max(headers[n : n + 20]) <= len(row))
     return next((n for n in found if _is_data(samples[n])), None)
 
 
 def _score(head: Sequence[str], separator: str) -> float:
-    """How many of the last lines become rows of values, less their share of other cells."""
+    """Return how many of the last lines split into values, less their share of other cells."""
     lines = [line for line in head if line.strip()][-50:]
     rows = [row for row in map(sampled, split(lines, separator)) if _values(row) >= 2]
     cells = sum(not is_missing(cell) for row in rows for cell in row)

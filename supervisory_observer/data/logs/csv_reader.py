@@ -1,4 +1,4 @@
-"""CSV files, streamed."""
+"""Streams a CSV file as batches."""
 
 import contextlib
 import functools
@@ -48,9 +48,8 @@ class CsvLog(Log):
         self._dialect = sniff(head)
         plan = Header(self._dialect.names, request, self).plan()
         first = next(split(head[self._dialect.preamble :], self._dialect.separator))
-        self._plan = plan = plan.without_setpoints(
-            lambda i: any(map(cells.is_text, first[i : i + 1]))
-        )
+        plan = plan.without_setpoints(lambda i: any(map(cells.is_text, first[i : i + 1])))
+        self._plan = plan
         self._used = plan.used
         self._key = plan.time.index if plan.time else self._used[0]
         """The column that is filled in a usual row."""
@@ -101,7 +100,7 @@ class CsvLog(Log):
         self.progress = 1.0
 
     def _rows(self) -> Iterator[Row]:
-        """The rows with data, each as wide as the header."""
+        """Yield the rows with data, each as wide as the header."""
         dialect, time = self._dialect, self._key
         width, needed = len(dialect.names), max(time, self._plan.nanoseconds or 0, *self._used) + 1
         numbered = enumerate(split(self._lines(), dialect.separator), 1)
@@ -136,9 +135,8 @@ class CsvLog(Log):
                 if column[0] == column[-1] and column.count(column[0]) == len(column):
                     return np.full(len(column), float(column[0] or "nan"))
                 return np.array([float(cell or "nan") for cell in column])
-        return np.array(
-            self._each(chunk, index, lambda c: float(cells.plain_number(c, self._mark)))
-        )
+        values = self._each(chunk, index, lambda cell: float(cells.plain_number(cell, self._mark)))
+        return np.array(values)
 
     def _stamps(self, chunk: _Chunk, clock: cells.Clock) -> Integers:
         index = self._key
@@ -150,7 +148,7 @@ class CsvLog(Log):
         return np.array(self._each(chunk, index, read), dtype=np.int64)
 
     def _nanoseconds(self, cell: str) -> int:
-        """In decimal arithmetic: a float would round a time since 1970 by 100 ns."""
+        """Return a time in ns, exactly: a float would round a time since 1970 by 100 ns."""
         if self._mark == "," or not cell.replace(".", "", 1).isdecimal():
             cell = cells.plain_number(cell, self._mark)
         stamp = (Decimal(cell) - self._origin) * self._nanoseconds_per_unit

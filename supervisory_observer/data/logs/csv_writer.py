@@ -15,20 +15,20 @@ Cell = str | float | Decimal | None
 
 
 def seconds(stamp: int) -> Decimal:
-    """A stamp in ns as seconds, exactly."""
+    """Return a stamp in ns as seconds, exactly."""
     return Decimal(stamp).scaleb(-9)
 
 
 @contextlib.contextmanager
 def csv_rows(path: Path) -> Iterator[Callable[[Sequence[Cell]], object]]:
-    """Yields a function that writes a row. Text stays text in a spreadsheet."""
+    """Yield a function that writes a row. Text is escaped to stay text in a spreadsheet."""
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         yield lambda row: writer.writerow(map(_cell, row))
 
 
 def write_csv(path: Path, batches: Iterable[Batch]) -> None:
-    """Writes batches that all have the same columns, under the names that the reader looks for."""
+    """Write batches that all have the same columns, under the names that the reader looks for."""
     with csv_rows(path) as write:
         for index, batch in enumerate(batches):
             columns = {

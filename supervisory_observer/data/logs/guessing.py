@@ -1,4 +1,4 @@
-"""What a refusal offers where a table's columns have names that we do not know."""
+"""Guesses `--column` options for the error message, where a table's column names are unknown."""
 
 import re
 import shlex
@@ -18,8 +18,8 @@ _RATES = r"vel|speed|acc|rate|dot|rpm|omega"
 
 
 def options_for(lacking: Iterable[str], names: Sequence[str]) -> list[str]:
-    """A guess of `--column` for each channel that has one. A column is guessed to be a set point
-    before it is guessed to be a position, and never to be an effort instead."""
+    """Return a guess of `--column` for each channel that has one. A column is guessed to be a set
+    point before it is guessed to be a position, and never to be an effort instead."""
     found: dict[str, str] = {}
     for name in names:
         words = re.sub(r"[\W_\d]+", " ", fold(name))

@@ -48,7 +48,7 @@ class Request:
     """What to read from a log."""
 
     joints: tuple[str, ...] = ()
-    """Empty for all that it holds."""
+    """The joints to read. Empty for all that the log holds."""
     layout: Layout = JOINT_LAYOUT
     transport: Transport = JOINT_STATES
     rules: tuple[ColumnRule, ...] = ()
@@ -64,7 +64,7 @@ class Request:
     recorded_input_topic: str | None = None
     """A configuration's input topic, which a log need not have."""
     sample_rate: float | None = None
-    """Of a table that has no time, in Hz."""
+    """The rate of a table that has no time, in Hz."""
     effort_unit: str | None = "SI"
     """What the efforts of `joints` are expected in. None where any unit will do."""
     order: tuple[str, ...] = ()
@@ -82,9 +82,8 @@ class Request:
         return self.layout.required if self.needs_inputs else self.layout.outputs
 
     def missing_from(self, channels: Collection[str]) -> list[str]:
-        return [
-            n for n in self.required if n not in channels and self.stand_ins.get(n) not in channels
-        ]
+        absent = (name for name in self.required if name not in channels)
+        return [name for name in absent if self.stand_ins.get(name) not in channels]
 
 
 class Log(ABC):
@@ -98,7 +97,7 @@ class Log(ABC):
         self.topics: dict[str, str] = {}
         """A bag's topics with their types."""
         self.topic: str | None = None
-        """The one that the measurements are read from."""
+        """The topic that the measurements are read from."""
         self.has_input_topic = False
         self.time_in_doubt = False
         """Whether its time may as well be a count of the rows."""

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +17,7 @@ command is by its drive."""
 
 
 def oldest_first(batches: Iterator[Batch], log: Log) -> Iterator[Batch]:
-    """A table that begins with its newest row is held in memory, and turned round."""
+    """Yield the batches in time order. A table with its newest row first is reversed in memory."""
     head = list(itertools.islice(batches, 1))
     steps = np.diff(head[0].stamps) if head else np.empty(0)
     if int(np.sum(steps < 0)) <= max(9 * int(np.sum(steps > 0)), 2):
@@ -26,13 +25,11 @@ def oldest_first(batches: Iterator[Batch], log: Log) -> Iterator[Batch]:
         return
     log.warn("Its newest row comes first, so it is read from the end.")
     for batch in reversed([*head, *batches]):
-        joints = {j: {n: c[::-1] for n, c in own.items()} for j, own in batch.joints.items()}
-        present = {joint: mask[::-1] for joint, mask in batch.present.items()}
-        yield replace(batch, stamps=batch.stamps[::-1], joints=joints, present=present)
+        yield batch.select(slice(None, None, -1))
 
 
 def merged(batches: Iterator[Batch], plan: Plan) -> Iterator[Batch]:
-    """A table whose signals share their rows streams through. Any other is held in memory."""
+    """Yield batches whose signals share their rows. A table where they do not is held in memory."""
     head = list(itertools.islice(batches, 1))
     apart = (_apart(own, name) for batch in head for own in batch.joints.values() for name in own)
     if not plan.several_topics and not any(apart):
@@ -40,13 +37,10 @@ def merged(batches: Iterator[Batch], plan: Plan) -> Iterator[Batch]:
         return
     parts = [*head, *batches]
     stamps = np.concatenate([part.stamps for part in parts])
-    joints = {
-        joint: _on_motion(
-            stamps, {n: np.concatenate([p.joints[joint][n] for p in parts]) for n in own}
-        )
-        for joint, own in plan.joints.items()
-        if own
-    }
+    joints = {}
+    for joint, own in plan.joints.items():
+        if columns := {n: np.concatenate([part.joints[joint][n] for part in parts]) for n in own}:
+            joints[joint] = _on_motion(stamps, columns)
     present = {joint: _moving(own) for joint, own in joints.items()}
     rows = np.logical_or.reduce(list(present.values()))
     whole = Batch(
@@ -60,7 +54,7 @@ def merged(batches: Iterator[Batch], plan: Plan) -> Iterator[Batch]:
 
 
 def _moving(columns: Columns) -> Mask:
-    """The rows with the joint's position or, if it has none, with its velocity."""
+    """Return a mask of the rows with the joint's position or, if it has none, its velocity."""
     masks = (~np.isnan(columns[name]) for name in ("position", "velocity") if name in columns)
     first = next(iter(columns.values()))
     return next((mask for mask in masks if mask.any()), np.ones(len(first), dtype=bool))
@@ -91,9 +85,8 @@ def _filled(time: Vector, values: Vector, reach: float) -> Vector:
     times, values = time[known], values[known]
     after = np.searchsorted(times, time, side="right")
     span = np.diff(times, prepend=-np.inf, append=np.inf)[after]
-    filled = np.where(
-        span <= reach, np.interp(time, times, values), np.append(np.nan, values)[after]
-    )
+    held = np.append(np.nan, values)[after]
+    filled = np.where(span <= reach, np.interp(time, times, values), held)
     filled[(time < times[0]) & (time > times[0] - reach / NEIGHBOURS / 2)] = values[0]
     filled[time > times[-1] + max(reach, np.diff(times).max(initial=0))] = np.nan  # it has ended
     return filled

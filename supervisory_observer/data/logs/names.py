@@ -12,51 +12,32 @@ from .units import LONGEST_NAME, split_unit
 ALIASES = {
     "time": ("time", "timestamp", "time_stamp", "time stamp", "stamp", "t", "__time", "datetime"),
     "position": (
-        "position",
-        "pos",
-        "angle",
-        "actual_position",
-        "feedback_position",
-        "actual_q",
-        "q",
+        *("position", "pos", "angle"),
+        *("actual_position", "feedback_position", "actual_q", "q"),
     ),
     "velocity": ("velocity", "vel", "actual_velocity", "feedback_velocity", "actual_qd", "dq"),
     "effort": (
-        "effort",
-        "torque",
-        "force",
-        "commanded_effort",
-        "actual_effort",
-        "feedback_effort",
-        "output_effort",
-        "actual_current_as_torque",
-        "tau_est",
-        "tau",
+        *("effort", "torque", "force", "commanded_effort", "actual_effort", "feedback_effort"),
+        *("output_effort", "actual_current_as_torque", "tau_est", "tau"),
     ),
     "setpoint": (
         *("setpoint", "set_point", "goal", "goal_position", "target", "target_position"),
         *("reference", "reference_position", "desired", "desired_position", "target_q"),
     ),
 }
-DRIVES = {
-    "voltage": "V",
-    "volts": "V",
-    "current": "A",
-    "actual_current": "A",
-    "duty": "duty",
-    "duty_cycle": "duty",
-    "pwm": "duty",
-}
+DRIVES = {"voltage": "V", "volts": "V", "current": "A", "actual_current": "A"}
+DRIVES |= {"duty": "duty", "duty_cycle": "duty", "pwm": "duty"}
 """What stands for the effort where there is none, with its unit."""
 _SIGNALS = {*DRIVES, *(name for key, names in ALIASES.items() if key != "time" for name in names)}
 
 
 def fold(name: str) -> str:
+    """Return a name normalised for comparison, without case or surrounding spaces."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def match_channel(name: str) -> str | None:
-    """The channel that a bare name usually means."""
+    """Return the channel that a bare name usually means."""
     name = fold(split_unit(name)[0])
     usual = (channel for channel, aliases in ALIASES.items() if name in aliases)
     return next(usual, "effort" if name in DRIVES else None)
@@ -73,8 +54,8 @@ def _path_and_unit(name: str) -> tuple[str, str | None]:
 
 
 class Names:
-    """Each is read as `[/topic/][joint/]signal [unit]`. `signal.2` is read as `joint_2/signal`,
-    and so are `signal_2`, `signal2` and `signal[2]` for a signal that we know."""
+    """An index of column names, each read as `[/topic/][joint/]signal [unit]`. `signal.2` is read
+    as `joint_2/signal`, and so are `signal_2`, `signal2` and `signal[2]` for a known signal."""
 
     def __init__(self, names: Sequence[str], topic: str | None) -> None:
         if len(names) > MAX_COLUMNS:
@@ -86,16 +67,14 @@ class Names:
         self._index()
 
     def name_numbered(self, joints: Sequence[str]) -> Sequence[str]:
-        """Gives these names to joints that have only numbers, if there are as many. Returns them
-        if it has."""
+        """Give these names to joints that have only numbers, if as many. Return the names given."""
         owners = self.owners(ALIASES["position"])
         numbered = [m for name in owners if (m := re.fullmatch(r"(\D+_)(\d{1,3})", name))]
         alike = len({m[1] for m in numbered}) == 1 and len(numbered) == len(owners) == len(joints)
         if not alike or {fold(name) for name in joints} & {fold(name) for name in owners}:
             return ()
-        names = dict(
-            zip((m[0] for m in sorted(numbered, key=lambda m: int(m[2]))), joints, strict=True)
-        )
+        numbered.sort(key=lambda m: int(m[2]))
+        names = {m[0]: joint for m, joint in zip(numbered, joints, strict=True)}
         parts = (path.partition("/") for path in self.paths)
         self.paths = [names.get(owner, owner) + mark + signal for owner, mark, signal in parts]
         self._index()
@@ -120,11 +99,11 @@ class Names:
         return self._only(self._whole.get(fold(name), []))
 
     def ending(self, tail: str) -> int | None:
-        """The column whose last parts these are."""
+        """Return the index of the column whose name ends in these parts, if any."""
         return self._only(self._tails.get(fold(tail), []))
 
     def owners(self, signals: Collection[str]) -> list[str]:
-        """The joints that have one of the signals. A column that names none gives an empty name."""
+        """Return the joints that have one of the signals, with "" for a column that names none."""
         return list(dict.fromkeys(owner for owner, signal in self._owners if signal in signals))
 
     def _only(self, indices: list[int]) -> int | None:

@@ -39,7 +39,7 @@ _BY_SUFFIX = {".mat": arrays.matlab, ".h5": arrays.hdf5, ".hdf5": arrays.hdf5}
 
 @contextlib.contextmanager
 def open_log(path: Path, request: Request) -> Iterator[Log]:
-    """Tells the kind of log from its content. Errors, also those while reading, name the path."""
+    """Yield the log, of the kind its content shows. Errors, also in reading, name the path."""
     try:
         with contextlib.ExitStack() as stack:
             yield _open(path, request, stack)
@@ -53,7 +53,7 @@ def read_log(
     warn: Callable[[str], None] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[Batch]:
-    """A log's batches, from opening it to passing on its warnings."""
+    """Open a log, yield its batches, and pass on its warnings at the end."""
     with open_log(path, request) as log:
         if log.has_input_topic:  # says so before the first measurement, which may come first
             yield Batch(np.empty(0, np.int64), {name: {} for name in request.joints}, role="input")
@@ -67,14 +67,12 @@ def read_log(
 
 
 def checked(log: Log, request: Request) -> Iterator[Batch]:
-    """The log's batches. At their end, raises if a joint was never there or none was usable."""
+    """Yield the log's batches, then raise if a joint was never there or none was usable."""
     found: dict[str, set[str]] = {}
     for batch in log:
         for joint, columns in batch.joints.items() if batch.role != "truth" else ():
             have = found.setdefault(joint, set())
-            wanted = (
-                name for name in (*request.required, *request.stand_ins.values()) if name in columns
-            )
+            wanted = columns.keys() & {*request.required, *request.stand_ins.values()}
             have |= {n for n in wanted if n not in have and np.isfinite(columns[n]).any()}
         yield batch
     where = f"the messages on {log.topic}" if log.topic else "its rows"
@@ -84,13 +82,12 @@ def checked(log: Log, request: Request) -> Iterator[Batch]:
         if joint not in found:
             raise LogError(f"{where} have no joint '{joint}'. {choices(joint, found)}")
     joints = request.joints or tuple(found)
-    missing = [request.missing_from(found[joint]) for joint in joints]
-    if all(missing):
-        missing = [[name for name in request.required if name not in found[joints[0]]]]
+    if all(request.missing_from(found[joint]) for joint in joints):
+        missing = [name for name in request.required if name not in found[joints[0]]]
         hint = " A commanded effort can come from --input-topic." if log.topic else ""
         raise LogError(
-            f"{where} have no {' and no '.join(reversed(missing[0]))} for '{joints[0]}': it is "
-            f"empty or NaN throughout.{hint if 'effort' in missing[0] else ''}"
+            f"{where} have no {' and no '.join(reversed(missing))} for '{joints[0]}': it is "
+            f"empty or NaN throughout.{hint if 'effort' in missing else ''}"
         )
 
 
@@ -132,7 +129,7 @@ def _is_bag(path: Path, magic: bytes) -> bool:
 def _arrays(
     path: Path, magic: bytes, request: Request, warn: Callable[[str], None]
 ) -> arrays.Arrays | None:
-    """None for a table as text, which is streamed."""
+    """Return the file's named arrays, or None for a table as text, which is streamed."""
     if lerobot.is_dataset(path):
         return lerobot.dataset_arrays(path, warn)
     if path.is_dir():
@@ -168,7 +165,7 @@ def read_recording(
     input_topic: str | None = None,
     sample_rate: float | None = None,
 ) -> Recording:
-    """Reads any log that the commands read, with their options, such as `"effort=current*0.8"`."""
+    """Read any log that the commands read, with their options, such as `"effort=current*0.8"`."""
     rules = tuple(map(ColumnRule.parse, [columns] if isinstance(columns, str) else columns))
     request = Request(
         rules=rules,

@@ -12,16 +12,17 @@ from .log import Log, Request
 
 BATCH_ROWS = 4096
 DAY, EPOCH = 86_400.0, 25_569
-"""In s, and a spreadsheet's number for the first day of 1970."""
+"""A day in s, and a spreadsheet's number for the first day of 1970."""
 STATE_THE_TIME = "Give the rate by --sample-rate HZ, or the unit in the header, as 'time [ms]'."
 
 
 def counts_rows(times: Vector) -> bool:
+    """Return whether a time column may be a mere count of the rows, from 0 or 1."""
     return len(times) > 2 and bool((np.diff(times) == 1).all()) and times[0] in (0, 1)
 
 
 def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) -> float:
-    """The unit of the time column: as declared, or else the only one that its values allow."""
+    """Return the time column's unit in s: as declared, or the only one that its values allow."""
     if column.factor is not None:
         return column.factor
     times = times[np.isfinite(times)]
@@ -60,24 +61,20 @@ def seconds_per_unit(times: Vector, column: Column, request: Request, log: Log) 
 
 
 def time_origin(times: Vector, unit: float, request: Request, log: Log) -> int:
-    """What to take off the times. A spreadsheet's days would be too many for a stamp."""
+    """Return the offset to take off the times: a spreadsheet's days would overflow a stamp."""
     if request.sample_rate and not (counts_rows(times) and unit == 1 / request.sample_rate):
         log.warn("The log has a time of its own, so the sample rate was not used.")
     return EPOCH if unit == DAY and np.nanmin(times) > EPOCH else 0
 
 
 def stamps_at(rate: float | None, start: int, count: int) -> Integers:
-    """For rows that have no time."""
+    """Return the stamps in ns of `count` rows from `start`, for a table with a rate and no time."""
     assert rate
     return np.array(np.rint(np.arange(start, start + count) * (1e9 / rate)), dtype=np.int64)
 
 
-def build_batch(
-    stamps: Integers,
-    plan: Plan,
-    values: Callable[[int], Vector],
-) -> Batch:
-    """Collects the joints' columns, which `values` looks up by their index."""
+def build_batch(stamps: Integers, plan: Plan, values: Callable[[int], Vector]) -> Batch:
+    """Return a batch of the plan's columns, which `values` looks up by their index."""
     joints = {
         joint: {name: values(c.index) * (c.factor or 1.0) for name, c in columns.items()}
         for joint, columns in plan.joints.items()

@@ -10,13 +10,14 @@ HEAD_LINES, HEAD_SIZE = 500, 2_000_000
 
 
 def open_text(path: Path) -> TextIO:
+    """Open a text file in the encoding that its first bytes show."""
     with path.open("rb") as file:
         encoding = detect_encoding(file.read(65536))
     return path.open(encoding=encoding, errors="replace")
 
 
 def read_head(lines: Iterable[str]) -> list[str]:
-    """The first lines: enough to tell the kind of file, and few enough to do so at once."""
+    """Return the first lines: enough to tell the kind of file, and few enough to do so at once."""
     head, size = [], 0
     for line in lines:
         head.append(line)

@@ -38,7 +38,7 @@ _SPELLINGS = {
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
-    """`position [deg]`, `position (deg)` and `position_deg` give `position` and `deg`."""
+    """Split `position [deg]`, `position (deg)` or `position_deg` into `position` and `deg`."""
     if len(header) > LONGEST_NAME:
         return header, None
     if suffixed := re.fullmatch(r"(?i)(.*(?:current|voltage))[_ ](m?[av])", header):
@@ -59,13 +59,13 @@ def is_unit(text: str) -> bool:
 
 
 def electrical(unit: str) -> tuple[str, float] | None:
-    """`V`, `A` or `duty` and the factor to that, if an effort in this unit is one of them."""
+    """Return `V`, `A` or `duty` and the factor to that, if this unit is a multiple of one."""
     sizes = ((name, _size(unit, table)) for name, table in _ELECTRICAL.items())
     return next(((name, size) for name, size in sizes if size), None)
 
 
 def to_si(channel: str, unit: str, header: str) -> float:
-    """The factor to SI. The channels of a user's model are taken as they are."""
+    """Return the factor to SI units. The channels of a user's model are taken as they are."""
     if channel not in _UNITS:
         return 1.0
     if size := _size(unit, _UNITS[channel]):

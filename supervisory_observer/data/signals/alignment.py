@@ -33,7 +33,7 @@ class Aligner:
         self._previous = np.full(1, np.iinfo(np.int64).min // 2)
 
     def push_inputs(self, stamps: Integers, inputs: Matrix) -> list[tuple[Integers, Matrix]]:
-        """Takes inputs, and returns the measurements that they complete."""
+        """Take inputs, and return the measurements that they complete."""
         done = []
         while len(stamps):
             last = int(self._input_stamps[-1]) if len(self._inputs) else int(stamps[0]) - 1
@@ -47,7 +47,7 @@ class Aligner:
         return done
 
     def push_measurements(self, stamps: Integers, samples: Matrix) -> list[tuple[Integers, Matrix]]:
-        """Takes whole samples whose inputs are yet to be filled in, and returns complete ones."""
+        """Take whole samples whose inputs are yet to be filled in, and return complete ones."""
         self._stamps = np.concatenate([self._stamps, stamps])
         self._samples = np.concatenate([self._samples, samples])
         return [self._release(len(self._stamps) - QUEUE)]
@@ -73,7 +73,7 @@ class Aligner:
 def _advancing(
     last: int, max_gap: int, needed: int, stamps: Integers, inputs: Matrix, faults: Integers
 ) -> tuple[int, Integers]:
-    """How many inputs come before time jumps back, and which of those move time on."""
+    """Return how many inputs come before time jumps back, and which of those move time on."""
     kept = np.empty(len(stamps), dtype=np.int64)
     count = 0
     for n in range(len(stamps)):
@@ -102,7 +102,7 @@ def _fill(
     stamps: Integers,
     samples: Matrix,
 ) -> int:
-    """Fills in the inputs of the leading samples that need wait no longer, and counts those."""
+    """Fill in the inputs of the leading samples that need wait no longer, and count those."""
     width = inputs.shape[1]
     for n in range(len(stamps)):
         end = stamps[n]

@@ -5,30 +5,28 @@ import numpy as np
 from ...compiled import Integers, Vector, kernel
 
 CROWDED = 0.25
-"""Of the sample time. A sample that follows another as closely is in the same burst."""
+"""Samples closer than this share of the sample time are in the same burst."""
 _LAST, _EVEN = range(2)
 _SHARE, _SPAN, _COUNT, _PAUSE, _SINCE, _WAITED, _VALUE = range(7)
 
 
 class Retimer:
-    """Other stamps pass unchanged. The result does not depend on how the samples are split."""
+    """Evens out bursts of stamps and passes others, however the samples are split over calls."""
 
     def __init__(self, sample_time: float) -> None:
         self._step = sample_time * 1e9
         self._stamps, self._state = np.zeros(2, dtype=np.int64), np.zeros(7)
         self.count = 0
-        """Of the stamps that it has changed."""
+        """The number of stamps that it has changed."""
 
     def __call__(self, stamps: Integers, positions: Vector) -> Integers:
-        even = stamps.copy()
-        self.count += _retime(
-            self._step, self._stamps, self._state, even, np.ascontiguousarray(positions)
-        )
+        even, positions = stamps.copy(), np.ascontiguousarray(positions)
+        self.count += _retime(self._step, self._stamps, self._state, even, positions)
         return even
 
 
 def evened(stamps: Integers, positions: Vector, sample_time: float) -> Integers:
-    """For a whole log, of which even the start is known to come in bursts."""
+    """Return a whole log's stamps evened out, back to its start if most come in bursts."""
     retimer = Retimer(sample_time)
     even = retimer(stamps, positions)
     if retimer.count > len(stamps) / 2:
@@ -38,7 +36,7 @@ def evened(stamps: Integers, positions: Vector, sample_time: float) -> Integers:
 
 
 def usual_period(steps: Vector) -> float:
-    """The median of the times between samples or, where those come in bursts, their mean."""
+    """Return the median of the times between samples or, where those come in bursts, their mean."""
     forward = steps[steps > 0]
     median = float(np.median(forward))
     plain = steps[(steps >= 0) & (steps <= 4 * np.percentile(forward, 99.5))]
@@ -48,7 +46,7 @@ def usual_period(steps: Vector) -> float:
 
 @kernel
 def _retime(step: float, clock: Integers, state: Vector, stamps: Integers, values: Vector) -> int:
-    """The period is measured from the start of one burst to that of another."""
+    """Even out stamps in place and count the changed. Periods are measured between burst starts."""
     changed = 0
     for k in range(len(stamps)):
         stamp, elapsed = stamps[k], float(stamps[k] - clock[_LAST])

@@ -13,13 +13,13 @@ from .noise import noise_level
 from .source import Source, measure_source
 
 LOWEST_CUTOFF = 10.0
-"""In Hz. A lower one would take off motion along with the noise."""
+"""The filter's lowest cutoff, in Hz. A lower one would take off motion along with the noise."""
 
 
 def differentiate(
     position: Vector, step: float, source: Source | None = None, lowest: float = LOWEST_CUTOFF
 ) -> Motion:
-    """Central differences, after a zero-phase filter that takes off no more than the noise demands.
+    """Return the motion by central differences, after the least zero-phase filter the noise needs.
 
     The velocity and the acceleration come from `source`, by default the position itself. The
     filter's cutoff is at least `lowest`, in Hz.
@@ -40,7 +40,7 @@ def differentiate(
 
 
 def _extended(tracks: Matrix, margin: int) -> Matrix:
-    """Goes on as a parabola at either end, so that the filter keeps the acceleration there."""
+    """Return the tracks extended by parabolas, so the filter keeps the acceleration at the ends."""
     onward = _parabola(margin, min(max(margin // 5, 5), tracks.shape[1]))
     fitted = len(onward)
     before, after = tracks[:, :fitted] @ onward, tracks[:, : -fitted - 1 : -1] @ onward
@@ -49,7 +49,7 @@ def _extended(tracks: Matrix, margin: int) -> Matrix:
 
 @functools.lru_cache(maxsize=64)
 def _parabola(margin: int, fitted: int) -> Matrix:
-    """From the first `fitted` samples to their parabola's values on the `margin` before them."""
+    """Return the map from the first `fitted` samples to their parabola on the `margin` before."""
     known, wanted = (np.vander(k / fitted, 3) for k in (np.arange(fitted), np.arange(-margin, 0)))
     onward: Matrix = np.linalg.pinv(known).T @ wanted.T
     return onward

@@ -64,6 +64,6 @@ _ADVICE = {
 
 
 def explain(fault: Fault, count: int, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> str:
-    return _ADVICE[fault].format(
-        count=f"{count:,}", inputs=" or ".join(inputs), outputs=" or ".join(outputs)
-    )
+    """Return the advice for a fault that has occurred `count` times."""
+    names = {"inputs": " or ".join(inputs), "outputs": " or ".join(outputs)}
+    return _ADVICE[fault].format(count=f"{count:,}", **names)

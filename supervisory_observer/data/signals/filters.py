@@ -13,7 +13,7 @@ _PADDING = 15
 
 
 def low_pass(signals: Matrix, cutoff: float, step: float, every: int = 1) -> Matrix:
-    """A fourth-order Butterworth filter, run forwards and backwards. `cutoff` is in Hz.
+    """Return the signals after a zero-phase, fourth-order Butterworth filter at `cutoff` Hz.
 
     It equals `scipy.signal.sosfiltfilt`, whose import alone takes longer than most fits. With
     `every`, only each such sample is returned.
@@ -53,7 +53,7 @@ def _low_pass(table: Matrix, warped: float, every: int) -> Matrix:
 
 
 def decimated(signals: Matrix, factor: int) -> Matrix:
-    """Every `factor`-th sample of each row, after three moving averages.
+    """Return every `factor`-th sample of each row, after three moving averages.
 
     Fewer averages would let the noise of a second difference alias into the band.
     """
@@ -62,6 +62,7 @@ def decimated(signals: Matrix, factor: int) -> Matrix:
 
 @functools.cache
 def averaging_taps(factor: int) -> Vector:
+    """Return the taps of three moving averages in a row, each over `factor` samples."""
     box = np.full(factor, 1 / factor)
     return np.convolve(np.convolve(box, box), box)
 
@@ -80,7 +81,7 @@ def _decimated(signals: Matrix, taps: Vector, factor: int) -> Matrix:
 
 
 def lagged(signals: Matrix, steps: float) -> Matrix:
-    """Through a first-order lag or, for negative `steps`, through its inverse."""
+    """Return the signals after a first-order lag of `steps` or, if negative, after its inverse."""
     if steps < 0:
         return signals - steps * np.diff(signals, prepend=signals[..., :1])
     table = np.ascontiguousarray(signals).reshape(-1, signals.shape[-1])
@@ -100,7 +101,7 @@ def _lagged(table: Matrix, steps: float) -> Matrix:
 
 @kernel
 def slewed(targets: Vector, start: float, most: float) -> Vector:
-    """Changing by no more than `most` in a step."""
+    """Return the targets rate-limited: from `start`, changing by at most `most` in a step."""
     limited = np.empty_like(targets)
     for k in range(len(targets)):
         limited[k] = min(max(targets[k], start - most), start + most)

@@ -19,7 +19,7 @@ ENOUGH, HARMLESS = 12, 0.01
 STEADY = 0.3
 """The most that the length of a controller's leaps varies by, relatively."""
 MEMORY = 20_000
-"""In samples."""
+"""The number of samples over which the counts and scales fade."""
 _BEFORE, _HERE, _THERE, _STEP, _SIZE, _ROUGH = range(6)
 """The last two values, the other track's last one, the last interval, and two running scales."""
 _SAMPLES, _LEAPS, _RETURNS, _EXACT, _ODD, _UNEVEN = range(6, 12)
@@ -30,19 +30,21 @@ _GAPS, _SQUARES = 12, 13
 
 
 class Interleaving:
+    """Detects that two publishers send one joint's samples in turn."""
+
     def __init__(self) -> None:
         self._tracks, self._last = np.zeros((2, 14)), np.zeros(1, dtype=np.int64)
 
     def add(self, stamps: Integers, samples: Matrix) -> None:
-        """The first two columns are the effort and the position."""
+        """Take further samples, whose first two columns are the effort and the position."""
         _follow(self._tracks, self._last, stamps, samples)
 
     def advice(self) -> str:
-        """Empty for one source."""
+        """Return the finding and its remedy, or "" if there is only one source."""
         return f"{FINDING.format(signal)} {REMEDY}" if (signal := self.mixed()[0]) else ""
 
     def mixed(self) -> tuple[str, bool]:
-        """The signal that shows two sources, if any does, and whether that spoils the estimate."""
+        """Return any signal that shows two sources, and whether that spoils the estimate."""
         for name, track in zip(("effort", "position"), self._tracks.tolist(), strict=True):
             returns = track[_RETURNS]
             if returns < ENOUGH:

@@ -12,15 +12,17 @@ from .noise import noise_level
 WILD = 8.0
 """A reading is wild when it lies this many of its neighbours' steps beyond them all."""
 LONGEST_HOLD = 0.25
-"""In s. A value that stands for longer is taken for rest."""
+"""A value that stands for longer than this, in s, is taken for rest."""
 LONGEST_BRIDGE = 0.02
-"""In s. A hold that is longer than this, and than twice the usual one, is bridged but left out."""
+"""A hold longer than this, in s, and than twice the usual one, is bridged but left out."""
 SPIKE = 20.0
 """A wild reading also stands out by this many standard deviations of the noise."""
 
 
 @dataclass(frozen=True)
 class Repaired:
+    """A joint's mended signals, with the standard deviations of their noise."""
+
     position: Vector
     effort: Vector
     """Zero where it is missing."""
@@ -54,25 +56,20 @@ def repaired(position: Vector, effort: Vector, step: float, starts: Integers) ->
         stale[1:] &= (logged[1:] == logged[:-1]) & ((holds[1:] > 0) | (habit > 1))
         effort = bridged_over(effort, stale)
     broken = missing | wild | (holds > max(2 * habit, LONGEST_BRIDGE / step))
-    counts = {"wild_readings": wild, "held_values": holds, "spikes": spikes}
-    return Repaired(
-        position,
-        effort,
-        broken,
-        noise,
-        effort_noise,
-        {k: int(np.count_nonzero(x)) for k, x in counts.items()},
-    )
+    faults = {"wild_readings": wild, "held_values": holds, "spikes": spikes}
+    counts = {reason: int(np.count_nonzero(samples)) for reason, samples in faults.items()}
+    return Repaired(position, effort, broken, noise, effort_noise, counts)
 
 
 def without_wild(signal: Vector, least: float = 1e-3) -> tuple[Vector, Mask]:
-    """With a line through each wild reading that is off by `least` or more, and where those are."""
+    """Return the signal interpolated over outliers of `least` or more, and a mask of those."""
     signal = np.ascontiguousarray(signal, dtype=float)
     wild = _wild(signal, least)
     return bridged_over(signal, wild), wild
 
 
 def bridged_over(signal: Vector, gaps: Mask) -> Vector:
+    """Return the signal interpolated linearly over the gaps, or zeros if it is all gaps."""
     signal = np.array(signal, dtype=float)
     if gaps.all():
         signal[:] = 0.0
@@ -82,13 +79,13 @@ def bridged_over(signal: Vector, gaps: Mask) -> Vector:
 
 
 def signed(effort: Vector, span: float) -> Vector:
-    """From a count that was read as unsigned, and so wraps round at `span`."""
+    """Return the signed value of a count that was read as unsigned, and so wraps at `span`."""
     return np.where(effort > span / 2, effort - span, effort)
 
 
 def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:
-    """With a line through each value that was repeated while the joint moved on, and for each
-    sample, the length of the hold that it lies in.
+    """Return the position interpolated over each value that was repeated while the joint moved on,
+    and for each sample, the length of the hold that it lies in.
 
     A run of equal values is a hold if the jump after it makes up for the time, at about the speed
     before it, and is more than an encoder's count.
@@ -120,15 +117,14 @@ def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:
     x[index], lengths[index] = levels[run] + slopes[run] * (index - since[run]), sizes.repeat(sizes)
     if len(held) and 1 < len(x) - after[held[-1]] <= 2 * sizes[-1] + 2:  # the data ends in a hold
         last = held[-1]
-        x[after[last] :] = levels[last] + slopes[last] * (
-            np.arange(after[last], len(x)) - since[last]
-        )
+        elapsed = np.arange(after[last], len(x)) - since[last]
+        x[after[last] :] = levels[last] + slopes[last] * elapsed
     return x, lengths
 
 
 @kernel
 def _wild(x: Vector, least: float) -> Mask:
-    """Resampling may have spread a reading over two samples."""
+    """Return a mask of the outliers. Resampling may have spread one over two samples."""
     wild = np.zeros(len(x), dtype=np.bool_)
     for k in range(2, len(x) - 3):
         if abs(2 * x[k] - x[k - 1] - x[k + 1]) < least:

@@ -32,7 +32,7 @@ class RowFormat(NamedTuple):
 
 
 class Resampler:
-    """Measurements are interpolated. Inputs are held, and averaged over the step up to each row.
+    """Puts samples on a grid: measurements interpolated, inputs held and averaged over each step.
 
     The result depends on the samples alone, not on how they are split over calls.
     """
@@ -47,7 +47,7 @@ class Resampler:
 
     @property
     def stamp(self) -> int:
-        """Of the last row, in ns."""
+        """The time of the last row, in ns."""
         return int(self._clock[_ORIGIN]) + round(max(int(self._clock[_NEXT]) - 1, 0) * self._step)
 
     @property
@@ -57,7 +57,7 @@ class Resampler:
         return float(span / count) * 1e-9 if count >= 20 else None
 
     def interrupt(self) -> None:
-        """The next sample starts a new grid, and that is no fault."""
+        """Start a new grid at the next sample, without counting that as a fault."""
         self._clock[:] = 0
 
     def unwrapped_by(self, column: int) -> float:
@@ -67,16 +67,14 @@ class Resampler:
     def push(
         self, stamps: Integers, samples: Matrix, inputs_precede: bool = False
     ) -> Iterator[tuple[bool, Matrix]]:
-        """Yields runs of rows, each with whether a break in the data comes before it.
+        """Yield runs of rows, each with whether a break in the data comes before it.
 
         A sample's inputs hold until the next sample or, with `inputs_precede`, since the last.
         """
         while len(stamps):
             rows = np.empty((len(stamps) + self._spare_rows, samples.shape[1]))
-            state = (self._clock, self._memory, self.faults)
-            used, filled, broken = _resample(
-                *self._settings, inputs_precede, *state, stamps, samples, rows
-            )
+            state = (*self._settings, inputs_precede, self._clock, self._memory, self.faults)
+            used, filled, broken = _resample(*state, stamps, samples, rows)
             stamps, samples = stamps[used:], samples[used:]
             if filled:
                 yield broken, rows[:filled]
@@ -117,7 +115,8 @@ def _resample(
     samples: Matrix,
     rows: Matrix,
 ) -> tuple[int, int, bool]:
-    """Works until the samples end, the rows are full or a break follows some rows."""
+    """Fill rows until the samples end, the rows are full or a break follows some rows. Return the
+    samples used, the rows filled, and whether a break comes before them."""
     filled, broken = 0, False
     current = np.empty(samples.shape[1])
     for n in range(len(stamps)):

@@ -17,15 +17,17 @@ NOISE_GAIN = 0.2
 
 @dataclass(frozen=True)
 class Source:
+    """The signal that a joint's motion is derived from, with its noise and usable bandwidth."""
+
     step: float
     track: Vector
     """The position, or the integral of the velocity."""
     integrated: bool
     noise: float
-    """Of the position, or of the distance that one step of the velocity adds."""
+    """The standard deviation of the position's noise, or of one step's integrated velocity."""
     speed: float
     acceleration: float
-    """Root mean squares, the latter zero if it is lost in noise."""
+    """The root mean square, as is `speed`. It is zero if it is lost in noise."""
     bandwidth: float
     """In rad/s: the highest at which noise is at most the allowed share of the acceleration."""
 
@@ -34,13 +36,13 @@ class Source:
         return min(max(1.5 * self.bandwidth / (2 * math.pi), lowest), 0.4 / self.step)
 
     def noise_share(self, cutoff: float) -> float:
-        """The part of the acceleration's power below `cutoff`, in Hz, that is noise."""
+        """Return the part of the acceleration's power below `cutoff`, in Hz, that is noise."""
         ratio = 2 * math.pi * cutoff / max(self.bandwidth, 1e-9)
         noise = NOISE_SHARE * ratio ** (3 if self.integrated else 5)
         return float(noise / (1 + noise))
 
     def speed_noise(self, cutoff: float) -> float:
-        """The standard deviation of the velocity's noise below `cutoff`, in Hz."""
+        """Return the standard deviation of the velocity's noise below `cutoff`, in Hz."""
         rate = 2 * math.pi * cutoff
         if self.integrated:
             return self.noise * math.sqrt(rate / (math.pi * self.step))
@@ -50,7 +52,7 @@ class Source:
 def best_source(
     position: Vector, velocity: Vector, noise: float, broken: Mask, dt: float, starts: Integers
 ) -> Source:
-    """The velocity, if there is one that agrees with the position and is the cleaner."""
+    """Return the velocity if it agrees with the position and is cleaner, else the position."""
     source = measure_source(position, False, noise, broken, dt)
     if not np.isfinite(velocity).all():
         return source
@@ -64,6 +66,7 @@ def best_source(
 def measure_source(
     track: Vector, integrated: bool, noise: float, broken: Mask, dt: float
 ) -> Source:
+    """Return a track as a source, with its speed, acceleration and bandwidth measured."""
     speed, acceleration = 0.0, 0.0
     for stride in (2**power for power in range(10)):
         slope, bend = _mean_squares(track, broken, stride)
@@ -81,7 +84,7 @@ def measure_source(
 
 
 def _agree(position: Vector, track: Vector, broken: Mask) -> bool:
-    """A velocity in other units, or a filtered one that lags, would bias the parameters."""
+    """Return whether the velocity fits the position. A wrong unit or a lag would bias the fit."""
     stride = int(np.clip(len(track) // 200, 4, 64))
     sums = _comparison(position, track, broken, stride)
     inverse = np.linalg.pinv(sums[:2, :2])
@@ -102,7 +105,7 @@ def _integral(velocity: Vector, dt: float) -> Vector:
 
 @kernel
 def _mean_squares(track: Vector, broken: Mask, stride: int) -> tuple[float, float]:
-    """Of the first and second central differences over `stride` steps."""
+    """Return the mean squares of the first and second central differences over `stride` steps."""
     slopes, bends, count, clean = 0.0, 0.0, 0, 0
     for k in range(len(track)):
         clean = 0 if broken[k] else clean + 1
@@ -116,7 +119,7 @@ def _mean_squares(track: Vector, broken: Mask, stride: int) -> tuple[float, floa
 
 @kernel
 def _comparison(position: Vector, track: Vector, broken: Mask, stride: int) -> Matrix:
-    """Sums for regressing the position's slope on the track's, and on that slope's change."""
+    """Return the sums for regressing the position's slope on the track's, and on its change."""
     sums, terms, clean = np.zeros((3, 3)), np.zeros(3), 0
     for k in range(len(track)):
         clean = 0 if broken[k] else clean + 1

@@ -10,13 +10,13 @@ from .inequality import GainVariables, Inequality
 
 
 def violations(inequality: Inequality, solution: GainVariables) -> Vector:
-    """The largest eigenvalue at each pair of points. The solution holds where it is not above 0."""
+    """Return the LMI's largest eigenvalue at each pair of points. It holds where that is <= 0."""
     matrices = [inequality.matrix(solution, pair, np.block) for pair in inequality.pairs]
     return np.linalg.eigvalsh(np.array(matrices))[:, -1]
 
 
 def observer_gains(inequality: Inequality, solution: GainVariables) -> Gains:
-    """The gains for the model's own states and scheduling variables."""
+    """Return the gains for the model's own states and scheduling variables."""
     form, varying = inequality.form, inequality.varying
     L = np.linalg.solve(solution.P, np.array(solution.PL)) * form.state_scale[:, None]
     K = np.zeros((len(L), 0, L.shape[2]))
@@ -32,19 +32,19 @@ def observer_gains(inequality: Inequality, solution: GainVariables) -> Gains:
 
 
 def contraction(inequality: Inequality, solution: GainVariables) -> float:
-    """The factor by which `V` is sure to shrink in a step without noise."""
+    """Return the factor by which the Lyapunov function is sure to shrink in a noise-free step."""
     return inequality.rho * (1 - inequality.kappa_x / float(np.linalg.eigvalsh(solution.P)[-1]))
 
 
 def decay_rate(inequality: Inequality, solution: GainVariables, sample_time: float) -> float:
-    """The rate at which the state error is sure to die out, in 1/s."""
+    """Return the rate at which the state error is sure to die out, in 1/s."""
     return -math.log(max(contraction(inequality, solution), 1e-300)) / (2 * sample_time)
 
 
 def state_error_bounds(
     inequality: Inequality, solution: GainVariables, input_noise: float, measurement_noise: float
 ) -> Vector:
-    """The bound that each state's error settles under, for the observer with the true parameters.
+    """Return the bound that each state's error settles under, at the true parameters.
 
     The noise bounds hold for each input and each measurement.
     """

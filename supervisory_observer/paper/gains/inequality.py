@@ -50,18 +50,16 @@ class Inequality:
                 f"bounds: {dimension} parameters need more than {MAX_POINTS} points to check. "
                 "Move some to known."
             )
-        self.points = np.array(
-            list(itertools.product(np.linspace(0, 1, per_axis), repeat=dimension))
-        )
+        axis = np.linspace(0, 1, per_axis)
+        self.points = np.array(list(itertools.product(axis, repeat=dimension)))
         self.systems = [self._at(point) for point in self.points]
         self.input_matrices = np.unique([system.B for system in self.systems], axis=0)
-        self.pairs = list(
-            itertools.product(range(len(self.points)), range(len(self.input_matrices)))
-        )
+        points, inputs = range(len(self.points)), range(len(self.input_matrices))
+        self.pairs = list(itertools.product(points, inputs))
         """Every observer's parameters with every true `B(p)`."""
 
     def matrix(self, x: GainVariables, pair: tuple[int, int], block: Callable[[Any], Any]) -> Any:
-        """The matrix that has to be negative semidefinite, put together with `block`."""
+        """Return the matrix that has to be negative semidefinite, put together with `block`."""
         s, B, rho = self.systems[pair[0]], self.input_matrices[pair[1]], self.rho
         terms = [1.0, *self.points[pair[0]]]
         PL: Any = sum(term * part for term, part in zip(terms, x.PL, strict=True))
@@ -85,9 +83,8 @@ class Inequality:
             }
         sizes = {i: size for i, size in enumerate((n, n, sectors, inputs, outputs)) if size}
         blocks = {(j, i): entry.T for (i, j), entry in lower.items()} | lower
-        return block(
-            [[blocks.get((i, j), np.zeros((sizes[i], sizes[j]))) for j in sizes] for i in sizes]
-        )
+        rows = [[blocks.get((i, j), np.zeros((sizes[i], sizes[j]))) for j in sizes] for i in sizes]
+        return block(rows)
 
     @property
     def sector_scale(self) -> Vector:
@@ -113,9 +110,8 @@ class Inequality:
         dimension = int(self.varying.sum())
         points = np.random.default_rng(0).random((4 * dimension + 16, dimension))
         points = np.vstack([points, np.zeros(dimension), np.ones(dimension), np.eye(dimension)])
-        entries: Matrix = np.array(
-            [np.concatenate([m.ravel() for m in vars(self._at(p)).values()]) for p in points]
-        )
+        systems = (vars(self._at(point)).values() for point in points)
+        entries: Matrix = np.array([np.concatenate([m.ravel() for m in each]) for each in systems])
         if not np.isfinite(entries).all():
             raise DesignError("bounds: the model's matrices are not finite everywhere within them.")
         terms = np.hstack([np.ones((len(points), 1)), points])

@@ -21,7 +21,7 @@ _RELAX = (
 
 
 def solve(inequality: Inequality, measurement_weight: float) -> GainVariables:
-    """The solution with the least `kappa_v + measurement_weight * kappa_w`.
+    """Return the solution with the least `kappa_v + measurement_weight * kappa_w`.
 
     With many points, the solver gets a few, and then those that its answer violates.
     """
@@ -59,9 +59,8 @@ def _solve_at(
     )
     matrices = [inequality.matrix(x, pair, cp.bmat) for pair in pairs]
     strictly = margin * inequality.kappa_x * np.eye(matrices[0].shape[0])
-    problem = cp.Problem(
-        cp.Minimize(x.kappa_v + weight * x.kappa_w), [matrix << -strictly for matrix in matrices]
-    )
+    objective = cp.Minimize(x.kappa_v + weight * x.kappa_w)
+    problem = cp.Problem(objective, [matrix << -strictly for matrix in matrices])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of inaccuracy, which the eigenvalues decide

@@ -22,7 +22,7 @@ class Gains:
     K: Cube
 
     def at(self, schedule: Values) -> tuple[Cube, Cube]:
-        """`L` and `K` for each observer."""
+        """Return `L` and `K` for each observer."""
         constant = np.ones_like(next(iter(schedule.values())))
         terms = np.column_stack([constant, *(schedule[name] for name in self.names)])
         return np.tensordot(terms, self.L, 1), np.tensordot(terms, self.K, 1)
@@ -30,7 +30,7 @@ class Gains:
 
 @dataclass(frozen=True)
 class Matrices:
-    """`x+ = A x + G phi(H x) + B (u + v)`, `y = C x + w`."""
+    """The matrices of the system `x+ = A x + G phi(H x) + B (u + v)`, `y = C x + w`."""
 
     A: Matrix
     B: Matrix
@@ -50,7 +50,7 @@ class SectorForm:
     slopes: Vector
     """The steepest slope of each nonlinearity. The least is zero."""
     decay_rate: float | None
-    """In 1/s. None stands for the paper's halving at every step."""
+    """The state error's least decay rate, in 1/s. None is the paper's halving at every step."""
     state_scale: Vector
     """Typical sizes of the states for a unit output, which keep the LMI well conditioned."""
     input_scale: float = 1.0
@@ -65,10 +65,12 @@ class Setup:
     gains: Gains | None = None
     bandwidth: float | None = None
     base_inertia: float = 0.0
-    """For a joint in an arm: what the URDF puts on it, typically."""
+    """For a joint in an arm: the typical inertia that the URDF's links put on it."""
 
 
 class Model(ABC):
+    """A system whose parameters are estimated: the names of its signals, and its observers."""
+
     layout: Layout
 
     @abstractmethod
@@ -77,29 +79,29 @@ class Model(ABC):
     def state_observers(
         self, setup: Setup, values: Mapping[str, float]
     ) -> tuple[Observers, Matrix]:
-        """The observers that supply the live state for an estimate, and their coefficients."""
+        """Return the observers that supply an estimate's live state, and their coefficients."""
         observers = self.observers(setup)
         return observers, observers.coefficients({n: np.array([v]) for n, v in values.items()})
 
     def names(self, given: tuple[str, ...], model: str) -> tuple[str, ...]:
-        """Of its estimates, from the configured `joints` and `model`."""
+        """Return the names of its estimates, from the configured `joints` and `model`."""
         if len(given) > 1:
             raise ConfigError(f"joints: {model} is no joint model, so give one name at most.")
         return given or (model.rpartition(":")[2],)
 
     def check_keys(self, model: str, topic: bool, effort_scale: bool) -> None:
-        """Refuses those of the keys that are set and that it has no use for."""
+        """Refuse the configuration keys that are set, but that this model has no use for."""
         if topic:
             raise ConfigError(f"topic: {model} is no joint model, and reads measurement.")
         if effort_scale:
             raise ConfigError(f"effort_scale: {model} is no joint model and has no effort.")
 
     def open_terms(self, given: Set[str], model: str) -> tuple[str, ...]:
-        """The terms that `terms: auto` may add, where the configuration has these parameters."""
+        """Return the terms that `terms: auto` may add, given the configured parameters."""
         raise ConfigError(f"terms: {model} is no joint model, and has none to choose from.")
 
     def linear_form(self, setup: Setup) -> Callable[[Matrix], Matrix] | None:
-        """A map from the estimated parameters, one in each row, to coordinates in which its
+        """Return a map from the estimated parameters, one in each row, to coordinates in which the
         observers' errors are about linear over all the bounds. None if there is none."""
         return None
 
@@ -120,4 +122,4 @@ class DiscreteModel(Model):
     def simulate(
         self, state: Vector, values: Mapping[str, float], inputs: Matrix, sample_time: float
     ) -> tuple[Matrix, Matrix]:
-        """The states and the noiseless outputs at each input. Moves `state` on, in place."""
+        """Return the states and noise-free outputs at each input, and advance `state` in place."""

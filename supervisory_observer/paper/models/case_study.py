@@ -8,6 +8,7 @@ from .circle_criterion import CircleCriterionModel
 
 
 def phi(i: int, v: float) -> float:
+    """Return the case study's nonlinearity, whose slope lies between 0 and 2."""
     return v + math.sin(v)
 
 

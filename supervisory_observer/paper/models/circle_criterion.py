@@ -16,7 +16,7 @@ MatrixOf = ArrayLike | Callable[[Vector, float], ArrayLike]
 
 
 class CircleCriterionModel(DiscreteModel):
-    """`x+ = A(p) x + G(p) phi(H x) + B(p) u`, `y = C x`.
+    """The system `x+ = A(p) x + G(p) phi(H x) + B(p) u`, `y = C x`.
 
     `phi(i, v)` is the i-th nonlinearity at the scalar `v`. Its slope lies between 0 and
     `slopes[i]`. `A`, `B` and `G` may be functions `(p, dt)`; `C` and `H` are constant.
@@ -47,9 +47,8 @@ class CircleCriterionModel(DiscreteModel):
         self._H = _matrix("H", H, len(slopes), len(states))
 
     def observers(self, setup: Setup) -> CircleObservers:
-        return CircleObservers(
-            self.layout, setup, self._phi, lambda values: self._at(values, setup.sample_time)
-        )
+        dt = setup.sample_time
+        return CircleObservers(self.layout, setup, self._phi, lambda values: self._at(values, dt))
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
         space = setup.space
@@ -58,10 +57,8 @@ class CircleCriterionModel(DiscreteModel):
             estimated = dict(zip(space.names, schedule, strict=True))
             return self._at({**space.known, **estimated}, setup.sample_time)
 
-        scale = np.ones(len(self.layout.states))
-        return SectorForm(
-            space.names, space.lower, space.upper, matrices, self._slopes, decay_rate, scale
-        )
+        box, scale = (space.names, space.lower, space.upper), np.ones(len(self.layout.states))
+        return SectorForm(*box, matrices, self._slopes, decay_rate, scale)
 
     def simulate(
         self, state: Vector, values: Mapping[str, float], inputs: Matrix, sample_time: float
@@ -85,7 +82,7 @@ class CircleCriterionModel(DiscreteModel):
 
 
 class LinearModel(CircleCriterionModel):
-    """`x+ = A(p) x + B(p) u`, `y = C x`, with a Luenberger observer.
+    """The linear system `x+ = A(p) x + B(p) u`, `y = C x`, with a Luenberger observer.
 
     `A` and `B` may be functions `(p, dt)`; `C` is constant.
     """

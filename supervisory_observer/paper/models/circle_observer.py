@@ -43,11 +43,9 @@ class CircleObservers(TracedObservers):
             )
 
     def coefficients(self, values: Values) -> Matrix:
-        """For each observer `K` and then `[A B L G]`, row by row."""
-        each = [
-            self._matrices(dict(zip(values, point, strict=True)))
-            for point in zip(*values.values(), strict=True)
-        ]
+        """Return a column for each observer: `K` and then `[A B L G]`, row by row."""
+        points = zip(*values.values(), strict=True)
+        each = [self._matrices(dict(zip(values, point, strict=True))) for point in points]
         designed = self._setup.gains
         gains = zip(*designed.at(values), strict=True) if designed else map(self._gains, each)
         columns = [
@@ -63,7 +61,7 @@ class CircleObservers(TracedObservers):
         _run(self._phi, self._C, self._H, *sweep, errors)
 
     def _gains(self, m: Matrices) -> tuple[Matrix, Matrix]:
-        """Gains for when none were designed.
+        """Return default gains `L` and `K`, for when none were designed.
 
         `K` feeds the nonlinearity from the measurement alone, which leaves linear error dynamics
         `A + L C`. `L` is the steady Kalman gain for noises of one size on inputs and outputs.

@@ -22,7 +22,7 @@ Observer = Annotated[Callable[[Vector, Vector, Vector, Vector, float], Vector], 
 
 
 class NonlinearModel(DiscreteModel):
-    """`x+ = f(x, p, u, dt)`, `y = h(x, p, u)`, with the observer `x+ = observer(x, p, u, y, dt)`.
+    """A system `x+ = f(x, p, u, dt)`, `y = h(x, p, u)`, observed by `observer(x, p, u, y, dt)`.
 
     The functions take flat float arrays, in the order of the names, and return a new one. numba
     compiles them. The observer's state error has to die out at the true parameters; for a stable
@@ -63,7 +63,7 @@ class NonlinearModel(DiscreteModel):
         return np.array(states), np.array(outputs)
 
     def _check(self, p: Vector, setup: Setup) -> None:
-        """Calls each function once as plain Python, where a wrong index is an error."""
+        """Call each function once as plain Python, where a wrong index is an error."""
         layout, dt = self.layout, setup.sample_time
         x, u, y = (np.zeros(len(names)) for names in (layout.states, layout.inputs, layout.outputs))
         for role, function, arguments, size in (

@@ -17,7 +17,7 @@ class TracedObservers(Observers):
 
     @abstractmethod
     def trace(self, sweep: Sweep, errors: Cube) -> None:
-        """As `run`, and fills `errors[step, output, observer]` unless that is empty."""
+        """Step as `run` does, and fill `errors[step, output, observer]` unless that is empty."""
 
     def run(self, sweep: Sweep) -> None:
         self.trace(sweep, _NO_TRACE)

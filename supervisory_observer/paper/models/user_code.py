@@ -13,6 +13,7 @@ from ..model import Layout, Parameter
 def user_layout(
     parameters: Sequence[str], states: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]
 ) -> Layout:
+    """Return the layout of a user's model, after checking its names."""
     groups = {"parameters": parameters, "states": states, "inputs": inputs, "outputs": outputs}
     for kind, names in groups.items():
         if isinstance(names, str) or (not names and kind != "inputs"):
@@ -24,6 +25,7 @@ def user_layout(
 
 
 def compile_user(role: str, function: Function, signature: Any) -> Function:
+    """Return a user's function compiled by numba, or raise a `ConfigError` that says why not."""
     try:
         return compile_now(getattr(function, "py_func", function), signature)
     except (NumbaError, TypeError) as error:

@@ -26,22 +26,19 @@ KINDS = (DYNAMIC_JOINT_STATE, CONTROLLER_STATE)
 
 
 class State(NamedTuple):
+    """A decoded message: its stamp in ns, if it has one, and its named values."""
+
     stamp: int | None
     values: list[tuple[str, float]]
-    """By `joint/interface`."""
+    """The values, each named `joint/interface`."""
 
 
 class Interfaces:
-    """Gives the values of a topic their meaning, as the columns of a table get theirs."""
+    """Maps a topic's named values to joints and channels, by the rules for a table's columns."""
 
     def __init__(self, first: Sequence[State], request: Request, log: Log) -> None:
-        names = {
-            n: None
-            for state in first
-            for n, value in state.values
-            if not np.isnan(value) and n != "time"
-        }
-        self._names = ["time", *names]
+        filled = (name for state in first for name, value in state.values if not np.isnan(value))
+        self._names = list(dict.fromkeys(["time", *filled]))
         self._plan = Header(self._names, request, log).plan()
 
     def batch(self, stamps: Sequence[int], states: Sequence[State], role: Role) -> Batch:
@@ -50,14 +47,12 @@ class Interfaces:
             samples.add(state.values)
         columns, absent = samples.columns(), np.full(len(states), np.nan)
         times = np.array(stamps, dtype=np.int64)
-        batch = build_batch(
-            times, self._plan, lambda index: columns.get(self._names[index], absent)
-        )
+        batch = build_batch(times, self._plan, lambda i: columns.get(self._names[i], absent))
         return replace(batch, role=role)
 
 
 def decode(payload: bytes, kind: str, ros1: bool) -> State:
-    """Raises ValueError if the message is damaged."""
+    """Return the stamp and values of a serialised state. Raise ValueError if it is damaged."""
     try:
         cursor = _Cursor(payload, ros1)
         seconds, nanoseconds = cursor.take("i")[0], cursor.take("I")[0]
@@ -70,7 +65,7 @@ def decode(payload: bytes, kind: str, ros1: bool) -> State:
 
 
 class _Cursor:
-    """ROS 2 aligns numbers and ends a text with a zero. ROS 1 does neither."""
+    """Reads a message's fields in turn. Only ROS 2 aligns numbers and ends a text with a zero."""
 
     def __init__(self, payload: bytes, ros1: bool) -> None:
         self._body, self._offset, self._ros1 = payload[4:], 0, ros1
@@ -97,7 +92,7 @@ class _Cursor:
         return self.take("d", self.count())
 
     def point(self) -> list[tuple[float, ...]]:
-        """Positions, velocities, accelerations and efforts."""
+        """Read a trajectory point: its positions, velocities, accelerations and efforts."""
         arrays = [self.numbers() for _ in range(4)]
         self.take("I", 2)  # the time from the start
         return arrays
@@ -113,8 +108,8 @@ def _interfaces(cursor: _Cursor, joints: list[str]) -> list[tuple[str, float]]:
 
 
 def _controller(cursor: _Cursor, joints: list[str]) -> list[tuple[str, float]]:
-    """The reference, the feedback and the error, and in later versions the output. Humble's go on
-    with `desired` and `actual`, and some controllers fill only those."""
+    """Read a controller's state: reference, feedback, error and, in later versions, output.
+    Humble's go on with `desired` and `actual`, and some controllers fill only those."""
     reference, feedback, _ = cursor.point(), cursor.point(), cursor.point()
     output: tuple[float, ...] = ()
     with contextlib.suppress(struct.error):

@@ -14,7 +14,7 @@ from .storage import ZSTD_MAGIC, Intact, Storage, zstd
 
 
 def open_storages(path: Path, stack: contextlib.ExitStack) -> tuple[list[Storage], list[str]]:
-    """The readable files in the order of recording, and the names of the others."""
+    """Return a bag's readable files in the order of recording, and the names of the others."""
     storages, unreadable = [], []
     for file in _files(path):
         if storage := _open(file, stack):

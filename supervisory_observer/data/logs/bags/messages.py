@@ -13,6 +13,7 @@ TRUTH_TOPIC = "/simulator/truth"
 
 @functools.cache
 def ros2_types() -> Typestore:
+    """Return the store of ROS 2's standard message types and this package's."""
     package = Path(__file__).parents[3]
     installed = package / "definitions"
     store = get_typestore(Stores.ROS2_JAZZY)
@@ -23,10 +24,10 @@ def ros2_types() -> Typestore:
 
 @functools.cache
 def ros1_types() -> Typestore:
-    """The oldest bags call the header `roslib/Header`. Its bytes are the same."""
+    """Return ROS 1's types. The oldest bags call the same header bytes `roslib/Header`."""
     return get_typestore(Stores.ROS1_NOETIC)
 
 
 def kind(name: str) -> Any:
-    """The class of a ROS 2 message."""
+    """Return the class of a ROS 2 message type."""
     return ros2_types().types[name]

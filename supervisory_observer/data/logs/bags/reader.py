@@ -1,4 +1,4 @@
-"""A bag as batches, streamed."""
+"""Streams a bag as batches."""
 
 import contextlib
 import functools
@@ -30,6 +30,8 @@ _OF_JOINTS = r"(?m)^\S+\s+(q|\w*pos\w*|angle)\b", r"(?m)^\S+\s+\w*(tau|effort|to
 
 
 class BagLog(Log):
+    """A ROS 1 or ROS 2 bag as a log. It picks the topics that the request leaves open."""
+
     def __init__(self, path: Path, request: Request, stack: contextlib.ExitStack) -> None:
         super().__init__(path)
         self._request = request
@@ -116,7 +118,7 @@ class BagLog(Log):
         raise LogError(f"there is no topic {wanted}. {choices(wanted, usable or self.topics)}")
 
     def _likeliest(self) -> str:
-        """Of the right type; of several, one with the joints; of those, the usual name."""
+        """Return the measurements' topic: by its type, then its joints, then the usual name."""
         kinds, usual = self._request.transport.kinds, self._request.transport.topic
         found = [topic for topic, kind in self.topics.items() if kind in kinds]
         if not found and self._request.transport.named:
@@ -138,13 +140,12 @@ class BagLog(Log):
         if len(found) > 1:
             found = [topic for topic in found if not self._sources(topic)] or found
         if len(found) > 1:
-            raise LogError(
-                f"several topics could be meant. Pick one with --topic. {choices('', found)}"
-            )
+            options = choices("", found)
+            raise LogError(f"several topics could be meant. Pick one with --topic. {options}")
         return found[0]
 
     def _past_relay(self, topic: str) -> str:
-        """The driver's topic, if this one repeats it, the choice is ours and no joint is lost."""
+        """Return the driver's topic if this repeats it, was not asked for, and loses no joint."""
         for source, joints in self._sources(topic).items():
             first = self._first(topic)
             wanted = self._request.joints or driven(first, first.joints) or first.joints
@@ -158,7 +159,7 @@ class BagLog(Log):
         return topic
 
     def _sources(self, topic: str) -> dict[str, list[str]]:
-        """The `JointState` topics that this one repeats, each with the joints concerned."""
+        """Return the `JointState` topics that this one repeats, each with the joints concerned."""
         others = [t for t, kind in self.topics.items() if kind == JOINT_STATE and t != topic]
         if self.topics[topic] != JOINT_STATE or not others:
             return {}
@@ -168,7 +169,7 @@ class BagLog(Log):
         return {other: repeated for other, repeated in found.items() if repeated}
 
     def _with_effort(self, topic: str) -> str:
-        """A controller's topic, if it has the effort that this one lacks or `--column` asks for."""
+        """Return a controller's topic if it has the effort that this lacks or `--column` wants."""
         kinds = (*control.KINDS, control.STATE_INTERFACES)
         others = [t for t, kind in self.topics.items() if kind in kinds and self._has_fields(t)]
         if self.topics[topic] != JOINT_STATE or not others:
@@ -191,7 +192,7 @@ class BagLog(Log):
         return (found or [t for t in others if self._first(t).joints] or others)[0]
 
     def _first_batch(self, topic: str) -> Batch:
-        """By the time of receipt. It has no joints if the topic is of no use."""
+        """Return a topic's first batch, stamped at receipt. A useless topic's has no joints."""
         taken = list(itertools.islice(self._decoded([topic]), BATCH_MESSAGES))
         times, found = [time for _, time, _ in taken], [message for _, _, message in taken]
         if taken and self.topics[topic] == JOINT_STATE:
@@ -203,21 +204,20 @@ class BagLog(Log):
 
     def _list_interfaces(self, topic: str) -> control.Interfaces:
         first = [state for _, _, state in itertools.islice(self._decoded([topic]), BATCH_MESSAGES)]
+        request = replace(self._request, topic=None, sample_rate=None)
         try:
-            return control.Interfaces(
-                first, replace(self._request, topic=None, sample_rate=None), self
-            )
+            return control.Interfaces(first, request, self)
         except LogError as error:
             raise LogError(f"on {topic}, {error}") from error
 
     def _has_fields(self, topic: str) -> bool:
-        """Whether its messages are read as the rows of a table."""
+        """Return whether a topic's messages are read as the rows of a table."""
         kind = self.topics[topic]
         own = kind in (JOINT_STATE, SIGNAL, ARRAY, messages.ESTIMATES)
         return kind in control.KINDS or (kind in self._definitions and not own)
 
     def _may_have_joints(self, topic: str) -> bool:
-        """By its definition, so that a camera's messages are not decoded to find out."""
+        """Return whether a topic's definition suggests joints, which spares decoding images."""
         if not self._has_fields(topic):
             return False
         text = self._definitions[self.topics[topic]]
@@ -239,10 +239,8 @@ class BagLog(Log):
 
         def state(payload: bytes) -> control.State:
             found = fields(payload)
-            values = (
-                zip(keys, found["values"].tolist(), strict=True) if keys else read_values(found)
-            )
-            return control.State(read_stamp(found), list(values))
+            pairs = zip(keys, found["values"].tolist(), strict=True) if keys else read_values(found)
+            return control.State(read_stamp(found), list(pairs))
 
         return state
 
@@ -264,7 +262,7 @@ class BagLog(Log):
         return bool(names & set(self._request.joints) if self._request.joints else names)
 
     def _beside(self, name: str, kinds: Collection[str]) -> str | None:
-        """The topic of that name in the namespace of the measurements."""
+        """Return the topic of that name in the namespace of the measurements."""
         wanted = f"{(self.topic or '').rpartition('/')[0]}/{name.strip('/')}".strip("/")
         found = (t for t, kind in self.topics.items() if t.strip("/") == wanted and kind in kinds)
         return next((topic for topic in found if topic != self.topic), None)

@@ -10,7 +10,7 @@ SHARED, RICHER = 0.8, 1.2
 
 
 def repeats(relay: Batch, source: Batch, joint: str) -> bool:
-    """Whether the source has the relay's positions, and more samples. Stamps are of receipt."""
+    """Return whether the source has the relay's positions, and more samples, by time of receipt."""
     if joint not in relay.joints or joint not in source.joints:
         return False
     start, end = max(relay.stamps[0], source.stamps[0]), min(relay.stamps[-1], source.stamps[-1])
@@ -25,6 +25,6 @@ def repeats(relay: Batch, source: Batch, joint: str) -> bool:
 
 
 def driven(batch: Batch, joints: Iterable[str]) -> list[str]:
-    """Those of the joints whose effort is filled in, and not with zeros."""
+    """Return those of the joints whose effort is filled in, and not with zeros."""
     efforts = ((joint, batch.joints.get(joint, {}).get("effort", ())) for joint in joints)
     return [joint for joint, effort in efforts if np.nan_to_num(effort).any()]

@@ -47,6 +47,8 @@ class _Scanned(Storage):
 
 
 class ScannedMcap(_Scanned):
+    """An MCAP file, read without its index."""
+
     _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = range(2, 7)
 
     def __init__(self, path: Path) -> None:
@@ -91,6 +93,8 @@ class ScannedMcap(_Scanned):
 
 
 class Ros1(_Scanned):
+    """A ROS 1 bag, read record by record."""
+
     ros1 = True
     _MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
 
@@ -139,7 +143,7 @@ class Ros1(_Scanned):
 
 
 class ScannedSqlite(Storage):
-    """In the order of writing. It also sees the write-ahead log, which rosbags leaves unread."""
+    """An SQLite bag, read in the order of writing, with the write-ahead log that rosbags skips."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)

@@ -26,9 +26,9 @@ class Storage(ABC):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.types: dict[str, str] = {}
-        """Of each topic."""
+        """The message type of each topic."""
         self.definitions: dict[str, str] = {}
-        """Of each type, where the file has one."""
+        """The definition of each message type, where the file has one."""
         self.progress = 0.0
         self.damaged = False
 
@@ -36,7 +36,7 @@ class Storage(ABC):
     def _messages(self, topics: Collection[str]) -> Iterator[Message]: ...
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        """Those up to the end, or up to where the file is damaged."""
+        """Yield the messages on these topics, up to the file's end or to where it is damaged."""
         try:
             yield from self._messages(topics)
         except Exception:  # every decompressor and parser has errors of its own

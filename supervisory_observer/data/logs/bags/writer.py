@@ -20,7 +20,7 @@ from . import messages
 from .messages import kind
 
 TRUTH_PERIOD = 100_000_000
-"""In ns."""
+"""The time between two messages with a simulation's true values, in ns."""
 _PLUGINS = {".mcap": StoragePlugin.MCAP, ".db3": StoragePlugin.SQLITE3, "": StoragePlugin.SQLITE3}
 """A folder holds sqlite3, because Humble's rosbag2 comes without MCAP."""
 
@@ -37,15 +37,14 @@ class BagWriter:
         message = kind(type_name)(header=kind("std_msgs/msg/Header")(time, ""), **fields)
         types = messages.ros2_types()
         if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(
-                topic, type_name, typestore=types
-            )
+            connection = self._writer.add_connection(topic, type_name, typestore=types)
+            self._connections[topic] = connection
         payload = types.serialize_cdr(message, type_name)
         self._writer.write(self._connections[topic], max(stamp, 0), payload)
 
     def copy_estimates(self, topic: str, stamp: int, estimates: Iterable[Any]) -> None:
-        """Takes rclpy's `Estimate` messages. rclpy's own bytes will not do: where an array is
-        empty, as a payload's state is, they end in spare ones, which rosbags refuses."""
+        """Write rclpy's `Estimate` messages, serialised anew. Where an array is empty, as a
+        payload's state is, rclpy's own bytes end in spare ones, which rosbags refuses."""
         entry = kind("supervisory_observer/msg/Estimate")
         entries = [
             entry(e.name, e.status, e.steps, e.parameters, e.state_names, np.array(e.state))
@@ -54,9 +53,8 @@ class BagWriter:
         self.write(topic, messages.ESTIMATES, stamp, estimates=entries)
 
     def write_estimates(self, topic: str, stamp: int, estimates: Mapping[str, Estimate]) -> None:
-        entry, parameter = (
-            kind(f"supervisory_observer/msg/{n}") for n in ("Estimate", "ParameterEstimate")
-        )
+        entry = kind("supervisory_observer/msg/Estimate")
+        parameter = kind("supervisory_observer/msg/ParameterEstimate")
         entries = [
             entry(
                 name=name,
@@ -76,7 +74,7 @@ class BagWriter:
 
 @contextlib.contextmanager
 def writing_bag(path: Path) -> Iterator[BagWriter]:
-    """A bare `.mcap` or `.db3` file or, without a suffix, a folder as `ros2 bag` makes them."""
+    """Yield a writer of a bare `.mcap` or `.db3` file or, without a suffix, a `ros2 bag` folder."""
     suffix = path.suffix.lower()
     if suffix not in _PLUGINS:
         raise SupervisoryObserverError(
@@ -96,7 +94,7 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
 def write_simulation(
     path: Path, batches: Iterable[Batch], layout: Layout, transport: Transport, topic: str | None
 ) -> None:
-    """On the topics that the simulator node has."""
+    """Write simulated batches to a bag, on the topics that the simulator node has."""
     topics = {"input": "/input", "measurement": "/" + (topic or transport.topic).lstrip("/")}
     truth_topic = topics["measurement"].rpartition("/")[0] + messages.TRUTH_TOPIC
     truth_due = 0

@@ -17,12 +17,13 @@ MAX_VALUES = 200_000_000
 
 
 def check_size(values: int) -> None:
+    """Refuse a file that holds more than `MAX_VALUES` values."""
     if values > MAX_VALUES:
         raise LogError(f"it holds over {MAX_VALUES:,} values, which is the limit. Save a part.")
 
 
 def numpy(path: Path) -> Arrays:
-    """`.npz` or `.npy`. Pickled objects are never loaded."""
+    """Yield the arrays of an `.npz` or `.npy` file. Pickled objects are never loaded."""
     with reading("NumPy"):
         if not zipfile.is_zipfile(path):
             yield "", np.load(path, mmap_mode="r")
@@ -40,6 +41,7 @@ def numpy(path: Path) -> Arrays:
 
 
 def matlab(path: Path) -> Arrays:
+    """Yield the variables of a MATLAB file from before version 7.3."""
     import scipy.io  # which takes a while, and few logs need
 
     with reading("MATLAB"):
@@ -47,11 +49,12 @@ def matlab(path: Path) -> Arrays:
 
 
 def matlab_73(path: Path) -> Arrays:
-    """HDF5 inside, and named as in the earlier versions."""
+    """Return the variables of a MATLAB 7.3 file, which is HDF5, named as in earlier versions."""
     return ((name.replace("/", "."), array) for name, array in hdf5(path))
 
 
 def hdf5(path: Path) -> Arrays:
+    """Yield the vectors, matrices and tables of numbers in an HDF5 file."""
     h5py = extra("h5py", "hdf5")
     found = []
 
@@ -70,7 +73,7 @@ def hdf5(path: Path) -> Arrays:
 
 
 def parquet(path: Path) -> Arrays:
-    """A column of lists of one length is a matrix."""
+    """Yield the columns of a Parquet file. A column of lists of one length is a matrix."""
     reader, types = extra("pyarrow.parquet", "parquet"), extra("pyarrow.types", "parquet")
     with reading("Parquet"), reader.ParquetFile(path) as file:
         check_size(file.metadata.num_rows * file.metadata.num_columns)
@@ -94,6 +97,7 @@ def _fields(variables: Mapping[str, Any], prefix: str) -> Arrays:
 
 
 def extra(module: str, name: str) -> Any:
+    """Import an optional library, or say which of the package's extras installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -105,6 +109,7 @@ def extra(module: str, name: str) -> Any:
 
 @contextlib.contextmanager
 def reading(kind: str) -> Iterator[None]:
+    """Turn any error in reading a file of this kind into a `LogError`."""
     try:
         yield
     except LogError:

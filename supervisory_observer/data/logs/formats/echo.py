@@ -30,13 +30,15 @@ _NO_MESSAGE = (ValueError, IndexError, ArithmeticError)
 
 @dataclass(frozen=True)
 class Echo:
+    """A reader of `JointState` messages that were echoed as CSV."""
+
     separator: str
     mark: str
     parse: Callable[[list[str]], Message]
 
     @classmethod
     def found_in(cls, head: Sequence[str], request: Request) -> "Echo | None":
-        """None for any other text. The tools' own warnings may come first."""
+        """Return a reader if the text is such an echo. The tools' own warnings may come first."""
         if any(re.fullmatch(r"\d+|field\..*", rule.source) for rule in request.rules):
             return None  # the user has said what is where
         separator = find_separator(head)
@@ -48,9 +50,8 @@ class Echo:
             with contextlib.suppress(*_NO_MESSAGE):
                 parse = parse or (_ros2 if _ros2(row)[1] else None)
             if parse:
-                return cls(
-                    separator, cells.decimal_mark(c for r in rows for c in sampled(r)), parse
-                )
+                mark = cells.decimal_mark(cell for each in rows for cell in sampled(each))
+                return cls(separator, mark, parse)
             if len(sampled(row)) > 4:
                 break
         return None
@@ -84,7 +85,7 @@ class Echo:
 
 
 def _ros1_channels(header: list[str]) -> list[str]:
-    """The arrays that are filled, if this is the header as `rostopic` writes it."""
+    """Return the channels that are filled, if this is the header as `rostopic` writes it."""
     fields = [name.lower() for name in header[2:] if name]
     count = sum(name.startswith("field.name") for name in fields)
     channels = [name for name in JOINT_CHANNELS if f"field.{name}0" in fields]
@@ -93,7 +94,7 @@ def _ros1_channels(header: list[str]) -> list[str]:
 
 
 def _ros1(channels: Sequence[str], by_header: bool, row: list[str]) -> Message:
-    """The time of receipt, `seq`, the stamp and the frame. An empty array has no cell."""
+    """Parse a row that opens with receipt time, seq, stamp, frame. An empty array has no cell."""
     row = row if row[-1] else row[:-1]
     count, rest = divmod(len(row) - 4, 1 + len(channels))
     names = row[4 : 4 + count]
@@ -104,7 +105,7 @@ def _ros1(channels: Sequence[str], by_header: bool, row: list[str]) -> Message:
 
 
 def _ros2(row: list[str]) -> Message:
-    """Seconds, nanoseconds and the frame. An empty array is one empty cell."""
+    """Parse a row that opens with seconds, nanoseconds, frame. An empty array is an empty cell."""
     stamp, names = _whole(row[0]) * 10**9 + _whole(row[1]), _names(row[3:])
     if not names or cells.is_number(row[2]):
         raise ValueError(row)
@@ -120,7 +121,7 @@ def _ros2(row: list[str]) -> Message:
 
 
 def _whole(cell: str) -> int:
-    """Also as a spreadsheet saves it."""
+    """Return the integer in a cell, also in the notation that a spreadsheet saves it in."""
     number = Decimal(cell[: cells.LONGEST_CELL])
     if not abs(number) < 10**19 or number % 1:
         raise ValueError(cell)

@@ -15,7 +15,7 @@ from .fields import DEEPEST, read_stamp, read_values
 from .samples import Samples
 
 LONGEST_MESSAGE = 100_000
-"""In characters."""
+"""The longest message that is read, in characters."""
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 """It makes nothing but texts, lists and mappings."""
 _FIELD = re.compile(r"\w+:(\s|$)")
@@ -23,12 +23,14 @@ _ALIAS_OR_DEPTH = re.compile(r"(^|[\s\[{,])[&*]\w|[\[{][\s\[{]{16}|(- ){16}")
 
 
 def is_echoed(head: Sequence[str]) -> bool:
+    """Return whether a file's first lines look like messages echoed as YAML."""
     lines = [line.strip().strip('"') for line in head]
     fields = sum(bool(_FIELD.match(line)) or line.startswith("- ") for line in lines)
     return "---" in lines[1:] and fields > len(lines) / 2
 
 
 def echoed_arrays(path: Path, warn: Callable[[str], None]) -> Arrays:
+    """Return the messages' numeric fields as columns. Broken messages are left out."""
     samples, stamps, broken = Samples(), [], []
     for line, text in _messages(path):
         try:
@@ -52,7 +54,7 @@ def echoed_arrays(path: Path, warn: Callable[[str], None]) -> Arrays:
 
 
 def _messages(path: Path) -> Iterator[tuple[int, str]]:
-    """Each with its first line. One that is too long, or that no `---` ends, is empty."""
+    """Yield each message's line number and text, which is empty if too long or without a `---`."""
     lines, first, size = list[str](), 1, 0
     with open_text(path) as file:
         for number, line in enumerate(iter(lambda: file.readline(LONGEST_MESSAGE), ""), 1):

@@ -14,22 +14,22 @@ Message = Mapping[str, Any]
 
 
 def read_stamp(message: Message) -> int | None:
-    """In ns, if it has a header, of ROS 1 or 2."""
+    """Return the stamp in a ROS 1 or ROS 2 message's header, in ns, or None without one."""
     header = _fields(message.get("header"))
     stamp = _fields(header.get("stamp")) if header else None
     if not stamp:
         return None
-    seconds, rest = (
-        stamp.get(a, stamp.get(b, 0)) for a, b in (("sec", "secs"), ("nanosec", "nsecs"))
-    )
+    seconds = stamp.get("sec", stamp.get("secs", 0))
+    rest = stamp.get("nanosec", stamp.get("nsecs", 0))
     return int(seconds) * 10**9 + int(rest)
 
 
 def read_values(
     message: Message, path: tuple[str, ...] = (), joints: Sequence[str] = ()
 ) -> Iterator[tuple[str, float]]:
-    """An array beside a list of names gives `joint/field`, and any other `field.0` and so on. An
-    array of messages gives `field_0/inner`, or `name/inner` where they have names."""
+    """Yield each number in a message with its name. An array beside a list of names gives
+    `joint/field`, and any other `field.0` and so on. An array of messages gives `field_0/inner`, or
+    `name/inner` where they have names."""
     listed = (message[key] for key in _NAMES if isinstance(message.get(key), list))
     joints = [str(name) for name in next(listed, joints)]
     for key, value in message.items() if len(path) < DEEPEST else ():

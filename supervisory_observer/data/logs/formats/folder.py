@@ -24,7 +24,7 @@ def signal_files(folder: Path) -> list[Path]:
 
 
 def folder_arrays(folder: Path, has_rate: bool) -> Arrays:
-    """The time is a file too, or a column in each, or follows from a rate."""
+    """Return a folder's signals. The time is a file, a column in each, or follows from a rate."""
     tables = {}
     for file in signal_files(folder):
         try:
@@ -52,7 +52,7 @@ def folder_arrays(folder: Path, has_rate: bool) -> Arrays:
 
 
 def _clock(table: Table, timed: bool) -> str | None:
-    """The column with a file's own time: by its name, or else a rising first one."""
+    """Return the column with a file's own time: by its name, or else a rising first one."""
     if len(table) < 2:
         return None
     rising = not timed and "0" in table and (np.diff(table["0"]) > 0).all()
@@ -84,9 +84,8 @@ def _table(file: Path) -> Table:
         if array.ndim not in (1, 2) or array.dtype.kind not in "fiu" or not array.size:
             raise LogError("it is neither a vector nor a matrix of numbers.")
         matrix = array.reshape(len(array), -1)
-        return {
-            str(n): c for n, c in enumerate(matrix.T if len(matrix) >= len(matrix.T) else matrix)
-        }
+        series = matrix.T if len(matrix) >= len(matrix.T) else matrix
+        return {str(index): values for index, values in enumerate(series)}
     with open_text(file) as text:
         lines = [line for line in text if line.strip()]
     head = read_head(lines)
@@ -99,10 +98,8 @@ def _table(file: Path) -> Table:
         names, rows = [head[0].strip('#" \n') if named else "0"], [[line] for line in lines[named:]]
     else:
         dialect = sniff(head)
-        names, rows = (
-            dialect.names,
-            list(filter(any, split(lines[dialect.preamble :], dialect.separator))),
-        )
+        names = dialect.names
+        rows = list(filter(any, split(lines[dialect.preamble :], dialect.separator)))
     if any(len(row) != len(names) for row in rows):
         raise LogError(f"not every row has {len(names)} cells.")
     mark = cells.decimal_mark(cell for row in rows[:100] for cell in row[:40])

@@ -30,6 +30,7 @@ def is_json(start: str) -> bool:
 
 
 def json_arrays(path: Path) -> Arrays:
+    """Return the named arrays in a JSON log."""
     if path.stat().st_size > MAX_BYTES:
         raise LogError(f"the limit for JSON is {MAX_BYTES:,} bytes. Save it as CSV.")
     with open_text(path) as file:
@@ -97,7 +98,7 @@ def _numbers(value: Any, prefix: str) -> Iterator[tuple[str, float]]:
 
 
 def _sysid(document: dict[str, Any]) -> Arrays:
-    """The four tests in a row, a second apart. The motion is stored in turns of the output."""
+    """Yield SysId's four tests in a row, a second apart. It stores motion in output turns."""
     tests = [np.array(document[name], dtype=float) for name in _SYSID_TESTS if document[name]]
     shapes = {test.shape[1:] for test in tests}
     if shapes not in ({(4,)}, {(9,)}):

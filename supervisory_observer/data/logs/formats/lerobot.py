@@ -21,6 +21,7 @@ def is_dataset(path: Path) -> bool:
 
 
 def dataset_arrays(folder: Path, warn: Callable[[str], None]) -> Arrays:
+    """Return the columns of all the episodes in a dataset's folder."""
     parts, values = [], 0
     for file in sorted((folder / "data").rglob("*.parquet")):
         own = {k: x for k, x in parquet(file) if k in (STATE, ACTION, "timestamp", "episode_index")}
@@ -36,42 +37,37 @@ def dataset_arrays(folder: Path, warn: Callable[[str], None]) -> Arrays:
 
 
 def has_episodes(table: Mapping[str, Any]) -> bool:
+    """Return whether a table has the columns of LeRobot's episodes."""
     return {STATE, "timestamp", "episode_index"} <= table.keys() and table[STATE].ndim == 2
 
 
 def episode_arrays(table: Mapping[str, Any], file: Path, warn: Callable[[str], None]) -> Arrays:
-    """The state is the position, and the action the set point of the joint with the same name."""
+    """Return the state as positions, and the action as set points of the joints so named."""
     time, state = table["timestamp"].astype(float), table[STATE]
     steps = np.where(np.diff(table["episode_index"]) != 0, APART, np.diff(time))
     columns = [("time [s]", np.append(0.0, np.cumsum(steps)))]
     features, unit = _features(file), "rad"
     joints = _names(features.get(STATE), state.shape[1])
-    if (
-        np.nanmax(np.abs(state[:, [k for k, name in enumerate(joints) if name]]), initial=0)
-        > math.tau
-    ):
+    positions = {k: name for k, name in enumerate(joints) if name}
+    if np.nanmax(np.abs(state[:, list(positions)]), initial=0) > math.tau:
         unit = "deg"
         warn(
             "LeRobot states no unit, and the positions are taken to be in degrees. If they are "
             "shares of each joint's range, give "
             "--column 'position=position*FACTOR' --column 'setpoint=setpoint*FACTOR'."
         )
-    columns += [
-        (f"{name}/position [{unit}]", x) for name, x in zip(joints, state.T, strict=True) if name
-    ]
+    columns += [(f"{name}/position [{unit}]", state[:, k]) for k, name in positions.items()]
     if (action := table.get(ACTION)) is not None and action.ndim == 2:
         driven = _names(features.get(ACTION), action.shape[1])
         if driven == _names(None, len(joints)):
             driven = joints
         named = zip(driven, action.T, strict=True)
-        columns += [
-            (f"{name}/setpoint [{unit}]", x) for name, x in named if name and name in joints
-        ]
+        columns += [(f"{n}/setpoint [{unit}]", x) for n, x in named if n and n in joints]
     return columns
 
 
 def _features(file: Path) -> dict[str, Any]:
-    """Of the dataset that this file lies in, if any."""
+    """Return the feature descriptions of the dataset that this file lies in, if any."""
     for info in (folder / INFO for folder in file.resolve().parents[:3] if is_dataset(folder)):
         try:
             return dict(json.loads(info.read_bytes())["features"])
@@ -81,7 +77,7 @@ def _features(file: Path) -> dict[str, Any]:
 
 
 def _names(feature: Any, count: int) -> list[str]:
-    """Empty for a value that is no position, such as `elbow.vel`."""
+    """Return the joint of each of a feature's values, or "" for no position, as in `elbow.vel`."""
     names = feature.get("names") if isinstance(feature, dict) else None
     names = next(iter(names.values()), None) if isinstance(names, dict) else names
     if not isinstance(names, list) or len(names) != count:

@@ -1,4 +1,4 @@
-"""Columns from samples that each name their own values."""
+"""Builds columns from samples that each name their own values."""
 
 from array import array
 from collections.abc import Iterable
@@ -28,7 +28,7 @@ class Samples:
         self._count += 1
 
     def columns(self) -> dict[str, Vector]:
-        """NaN where a sample lacks the name."""
+        """Return a column for each name, with NaN where a sample lacks it."""
         check_size(self._count * len(self._columns))
         columns = {name: np.full(self._count, np.nan) for name in self._columns}
         for name, (rows, values) in self._columns.items():

@@ -16,7 +16,7 @@ WIDE = 100
 
 
 def has_signal_rows(path: Path, head: Sequence[str]) -> bool:
-    """`head` may end in pieces of a long line."""
+    """Return whether a file has one signal a row. `head` may end in pieces of a long line."""
     separator = find_separator(head)
     lines = [line for n, line in enumerate(head) if n == 0 or head[n - 1].endswith("\n")]
     rows = list(_signals(lines, separator))
@@ -34,7 +34,7 @@ def has_signal_rows(path: Path, head: Sequence[str]) -> bool:
 
 
 def signal_rows(path: Path, head: Sequence[str], least: int = 2) -> Arrays:
-    """There have to be at `least` so many."""
+    """Yield each row's name and values. A file with fewer than `least` rows is refused."""
     if path.stat().st_size > MAX_BYTES:
         raise LogError(f"the limit for one signal a row is {MAX_BYTES:,} bytes.")
     separator = find_separator(head)
@@ -49,12 +49,11 @@ def signal_rows(path: Path, head: Sequence[str], least: int = 2) -> Arrays:
         try:
             yield name, cells.numbers(row[named : None if row[-1].strip() else -1], mark)
         except ValueError as error:
-            raise LogError(
-                f"the row '{name}' has '{str(error)[:40]}', which is no number."
-            ) from error
+            cell = str(error)[:40]
+            raise LogError(f"the row '{name}' has '{cell}', which is no number.") from error
 
 
 def _signals(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """The rows, without empty ones and without a title."""
+    """Return the rows, without empty ones and without a title."""
     rows = filter(sampled, split(lines, separator))
     return itertools.dropwhile(lambda row: len(sampled(row)) < 3, rows)

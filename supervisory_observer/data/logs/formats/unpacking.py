@@ -15,6 +15,7 @@ GZIP_MAGIC, MAX_BYTES = b"\x1f\x8b", 10_000_000_000
 
 
 def gunzip(path: Path, folder: Path, warn: Callable[[str], None]) -> Path:
+    """Unpack a gzip file into `folder`, as far as it is intact, and return the new path."""
     target = folder / (path.stem if path.suffix.lower() == ".gz" else path.name)
     with gzip.open(path) as packed, target.open("wb") as plain:
         try:
@@ -36,7 +37,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_as_csv(path: Path, folder: Path, warn: Callable[[str], None]) -> Path:
-    """The sheet with the most cells. A formula gives the value that was saved with it."""
+    """Return a CSV copy of the sheet with the most cells. A formula gives its saved value."""
     openpyxl, sheets = extra("openpyxl", "xlsx"), {}
     with reading("Excel"), path.open("rb") as file:
         with zipfile.ZipFile(file) as archive:

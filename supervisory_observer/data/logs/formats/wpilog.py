@@ -23,7 +23,7 @@ Series = dict[str, tuple["array[int]", "array[float]"]]
 
 
 def wpilog_arrays(path: Path, warn: Callable[[str], None]) -> Arrays:
-    """If it has SysId's entries, only those are read."""
+    """Yield the numeric entries as columns. If the log has SysId's entries, only those are read."""
     if path.stat().st_size > MAX_BYTES:
         raise LogError(f"the limit for a .wpilog is {MAX_BYTES:,} bytes.")
     data, series = path.read_bytes(), Series()
@@ -37,11 +37,10 @@ def wpilog_arrays(path: Path, warn: Callable[[str], None]) -> Arrays:
     series = {name: own for name, own in series.items() if not name.startswith("/")} or series
     if not series:
         raise LogError("it holds no series of numbers.")
-    every = np.unique(np.concatenate([times for times, _ in series.values()]))
+    stamps = [times for times, _ in series.values()]
+    every = np.unique(np.concatenate(stamps))
     rows = every[np.diff(every, prepend=every[0] - 2 * TOGETHER) > TOGETHER]
-    if any(
-        len(np.unique(rows.searchsorted(t, "right"))) < 0.9 * len(t) for t, _ in series.values()
-    ):
+    if any(len(np.unique(rows.searchsorted(t, "right"))) < 0.9 * len(t) for t in stamps):
         rows = every  # the entries are logged faster than that
     check_size(len(rows) * len(series))
     yield "time [us]", rows
@@ -68,7 +67,7 @@ def _read(data: bytes, series: Series) -> None:
 
 
 def _records(data: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """Each one's entry, its time in µs and its payload."""
+    """Yield each record's entry, its time in µs and its payload."""
     offset = 12 + struct.unpack_from("<I", data, 8)[0]
     while offset < len(data):
         bits, numbers = data[offset], []
@@ -90,7 +89,7 @@ def _texts(payload: bytes, offset: int) -> Iterator[bytes]:
 
 
 def _column(entry: str, metadata: str) -> str:
-    """SysId's entries are `signal-motor-mechanism`, with the unit's name as their metadata."""
+    """Return an entry's column name. SysId's are `signal-motor-mechanism`, with unit metadata."""
     if not (found := _SYSID.fullmatch(entry)):
         return "/" + entry.lstrip("/")
     signal, motor = found.groups()
