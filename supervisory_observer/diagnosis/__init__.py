@@ -1,1 +1,1 @@
-"""From a fit to what the user reads: intervals, statuses and advice."""
+"""Turns a fit into what the user reads: intervals, statuses and advice."""

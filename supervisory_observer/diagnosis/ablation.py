@@ -7,9 +7,9 @@ from ..paper.model import Layout
 
 
 def ablate_terms(fit: Fit, joint: str, layout: Layout) -> dict[str, float]:
-    """As a share of the signal, with the other terms fitted anew. The whole model's is under "".
+    """Return the residual without each term, others refitted, as a share of the signal.
 
-    Terms that have no linear parameter are left out, but for the lags.
+    The whole model's is under "". Terms with no linear parameter are left out, but for the lags.
     """
     (block, noise), place, posterior = fit.outputs(joint)[0], fit.of(joint), fit.minimum.posterior
     unknowns, linear = fit.problem.unknowns, {p.name for p in layout.parameters if p.linear}

@@ -15,8 +15,8 @@ DISAGREES = 2.0
 
 
 def disagreement(fit: Fit, shared: Sequence[int]) -> float:
-    """The factor by which the covariance of these parameters has to grow: how far they move when
-    each joint is left out in turn, over how far noise would move them. It is at least one."""
+    """Return the factor, at least one, by which these parameters' covariance has to grow: how far
+    they move when each joint is left out in turn, over how far noise would move them."""
     own, moved, expected = fit.minimum.posterior.covariance[np.ix_(shared, shared)], 0.0, 0.0
     for shift, covariance in _without_each_joint(fit, shared):
         precision = np.linalg.inv(covariance)
@@ -26,8 +26,8 @@ def disagreement(fit: Fit, shared: Sequence[int]) -> float:
 
 
 def scatter(fit: Fit, parameter: int) -> float:
-    """The variance of one parameter on which the joints disagree, by a jackknife over them. The
-    joint with the least noise is then no more to be trusted than the others."""
+    """Return the variance of a parameter on which the joints disagree, by a jackknife over them.
+    The joint with the least noise is then no more to be trusted than the others."""
     shifts = np.concatenate([shift for shift, _ in _without_each_joint(fit, [parameter])])
     few = stdtrit(max(len(shifts) - 1, 1), 0.975) / COVERAGE
     slope = fit.problem.unknowns.deviation[fit.problem.unknowns.slot[fit.keys[parameter]]]
@@ -35,7 +35,7 @@ def scatter(fit: Fit, parameter: int) -> float:
 
 
 def _without_each_joint(fit: Fit, shared: Sequence[int]) -> Iterator[tuple[Vector, Matrix]]:
-    """How far these parameters move, and their covariance then."""
+    """Yield these parameters' shift and covariance with each joint left out in turn."""
     regression, posterior = fit.minimum.regression, fit.minimum.posterior
     information, right_side, _ = regression.normal([noise.precisions for noise in posterior.noises])
     for block, noise in zip(regression.blocks, posterior.noises, strict=True):

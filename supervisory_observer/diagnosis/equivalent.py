@@ -28,7 +28,7 @@ POSES, MOST_FRAMES = 100, 15_000
 
 
 def equivalent_values(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
-    """Empty for a system that is no joint."""
+    """Return a joint's equivalent inertia, viscous and Coulomb friction. Empty for no joint."""
     if not isinstance(output := fit.outputs(joint)[0][0].output, EffortOutput):
         return {}
     dynamics, parameters, frames = output.effort.dynamics, fit.parameters, output.frames
@@ -63,7 +63,7 @@ def equivalent_values(fit: Fit, joint: str) -> dict[str, ParameterEstimate]:
 def _nearest_line(
     friction: Component, columns: Matrix, parameters: Parameters
 ) -> tuple[Matrix, Matrix]:
-    """Where one value would be negative, the other is fitted alone."""
+    """Return viscous and Coulomb fits with gradients. If one is negative, fit the other alone."""
     weights = np.linalg.pinv(columns @ columns.T, hermitian=True) @ columns
     for negative in np.flatnonzero(weights @ friction.value < 0)[:1]:
         other = columns[1 - negative]
@@ -72,14 +72,10 @@ def _nearest_line(
 
 
 def _variances(fit: Fit, output: EffortOutput, gradients: Matrix) -> Matrix:
-    """Another friction law would only share the same friction out differently, so it leaves no
-    doubt here. A lag or a load that the data cannot rule out does."""
-    laws = {
-        term.name
-        for term in output.effort.dynamics.robot.joint_model.equation.of(
-            Role.FRICTION, Role.OTHER
-        ).terms
-    }
+    """Return the equivalent values' variances. They allow for a lag or load that the data cannot
+    rule out, but not for another friction law, which only shares friction out differently."""
+    equation = output.effort.dynamics.robot.joint_model.equation
+    laws = {term.name for term in equation.of(Role.FRICTION, Role.OTHER).terms}
     own = np.sum(gradients @ fit.own_covariance * gradients, axis=1).clip(min=0)
     variances: Matrix = own + unexplained_scatter(fit.jackknife @ gradients.T, own)
     for alternative in fit.alternatives:

@@ -24,6 +24,7 @@ class WeakDirection:
 def lacking_excitation(
     estimate: Estimate, fit: Fit | None, joint: str, layout: Layout
 ) -> list[WeakDirection]:
+    """Return the uncertain parameters in confounded groups, with the motion that each needs."""
     names, lacking = list(estimate.parameters), layout.motion_needed(estimate.parameters)
     open_ = {name for name, p in estimate.parameters.items() if p.status == "uncertain"}
     if estimate.status in ("poor_fit", "no_data"):

@@ -14,12 +14,11 @@ from ..model.term import Role
 def feedforward(
     equation: Equation, values: Mapping[str, float], velocities: Vector
 ) -> dict[str, float]:
-    """kS and kV are the line nearest to all steady friction at these velocities, either way. kG is
-    the peak of gravity or, without that term, the offset."""
+    """Return the feedforward constants. kS and kV are the line nearest to all steady friction at
+    these velocities, either way. kG is the peak of gravity or, without that term, the offset."""
     speeds = np.abs(velocities)
-    speeds = np.append(
-        speeds[speeds > 0.05 * speeds.max(initial=0.0)], [] if speeds.any() else [0.5, 1.0]
-    )
+    fallback = [] if speeds.any() else [0.5, 1.0]
+    speeds = np.append(speeds[speeds > 0.05 * speeds.max(initial=0.0)], fallback)
     terms = equation.at(values).of(Role.FRICTION, Role.OTHER)
 
     def steady(velocity: Vector) -> Vector:

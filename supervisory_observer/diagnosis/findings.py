@@ -71,7 +71,7 @@ class Findings:
 
 
 def ripe_motion(sample_time: float) -> float:
-    """Return `FIRST_VERDICT` in s."""
+    """Return the duration of motion that a first verdict needs, in s."""
     return FIRST_VERDICT * block_length(sample_time) * sample_time
 
 
@@ -121,9 +121,8 @@ class Diagnosis:
             payload = judge_payload(fit if sound else None, prior.payload, weight_error)
         if links and (bending := [cause for cause in known if cause.bends != "nothing"]):
             links = links.doubted(bending[0].advice)
-        parameters = (
-            fit.parameters if fit else Parameters({n: s.known for n, s in prior.spaces.items()})
-        )
+        given = {name: space.known for name, space in prior.spaces.items()}
+        parameters = fit.parameters if fit else Parameters(given)
         values = {
             n: own if n in trials else {**own, **self._described(n)}
             for n, own in parameters.joints.items()

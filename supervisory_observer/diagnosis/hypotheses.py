@@ -10,7 +10,7 @@ from .parameters import COVERAGE
 
 
 def sample_hypotheses(fit: Fit, joint: str, names: Sequence[str], stage: int) -> SampleSet:
-    """The fit, each alternative, and both ends of each interval with other values at their best.
+    """Return the fit, each alternative, and each interval's ends with other values refitted.
 
     The monitoring signal is the mean squared residual, over the square of the signal's variation.
     """
@@ -23,16 +23,11 @@ def sample_hypotheses(fit: Fit, joint: str, names: Sequence[str], stage: int) ->
     residuals = block.residual(fit.standard) - moves[:, block.index] @ block.table
     size = block.output.spread**2 * (noise.weights @ block.output.coverage**2)
     monitors = residuals**2 @ noise.weights / size
-    monitors = np.append(
-        monitors, [monitors[0] * (1 - alternative.saving) for alternative in alternatives]
-    )
+    monitors = np.append(monitors, [monitors[0] * (1 - each.saving) for each in alternatives])
     shifts = moves * unknowns.slopes(x)[free] @ fit.problem.centring(x).T
     points = fit.values + np.vstack([shifts, *(alternative.shift for alternative in alternatives)])
-    bounds = (
-        np.minimum(unknowns.lower[free], fit.values),
-        np.maximum(unknowns.upper[free], fit.values),
-    )
-    points = points.clip(*bounds)[:, place]
-    return SampleSet(
-        tuple(names), points, monitors, 0, points.min(axis=0), points.max(axis=0), stage
-    )
+    lower = np.minimum(unknowns.lower[free], fit.values)
+    upper = np.maximum(unknowns.upper[free], fit.values)
+    points = points.clip(lower, upper)[:, place]
+    lowest, highest = points.min(axis=0), points.max(axis=0)
+    return SampleSet(tuple(names), points, monitors, 0, lowest, highest, stage)

@@ -25,6 +25,8 @@ COMBINED = "+"
 
 @dataclass(frozen=True)
 class BaseParameter:
+    """A combination of inertial parameters that efforts can show, with its value in the URDF."""
+
     combination: dict[str, float]
     """The factor on each link's or drive's parameter in it."""
     urdf: float
@@ -49,11 +51,8 @@ class LinkEstimate:
         base = {name: p for part in parts for name, p in part.base.parameters.items()}
         remarks = list(dict.fromkeys(remark for part in parts for remark in part.remarks))
         worst = min((part.base for part in parts), key=lambda each: _GRAVITY.index(each.status))
-        advice = (
-            worst.advice
-            if worst.status == "poor_fit" or len(parts) == 1
-            else _advice(base, remarks)
-        )
+        keeps_advice = worst.status == "poor_fit" or len(parts) == 1
+        advice = worst.advice if keeps_advice else _advice(base, remarks)
         status = worst.status if steps or worst.status == "poor_fit" else "no_data"
         return cls(
             Estimate(status, base, advice, steps, {}),
@@ -67,9 +66,8 @@ class LinkEstimate:
         names = set(map(str, link_keys(links)))
         kept = {n: base for n, base in self.definitions.items() if names & base.combination.keys()}
         base = replace(self.base, parameters={name: self.base.parameters[name] for name in kept})
-        return replace(
-            self, base=base, definitions=kept, own={n: p for n, p in self.own.items() if n in names}
-        )
+        own = {name: p for name, p in self.own.items() if name in names}
+        return replace(self, base=base, definitions=kept, own=own)
 
     def doubted(self, reason: str) -> "LinkEstimate":
         """Return it with nothing identified, for this reason."""
@@ -106,23 +104,20 @@ class LinkJudge:
         self._names, self._sizes, self._leaders = names[:count], sizes.ravel(), {}
         ranges = np.reshape([prior.spaces[joint].ranges["inertia"] for joint in drives], (-1, 2))
         self._unfitted = np.append(links.bodies, ranges[:, 0])
-        self._spreads = (
-            np.append(sizes, np.ptp(ranges, axis=1).clip(max=1e6 * sizes[:, 9].max())) / COVERAGE
-        )
+        drive_sizes = np.ptp(ranges, axis=1).clip(max=1e6 * sizes[:, 9].max())
+        self._spreads = np.append(sizes, drive_sizes) / COVERAGE
         of_links = base.combinations[:, :count].any(axis=1)  # the others are a joint's own
         self._combinations = base.combinations[of_links]
         self._definitions = {}
         for leader, row in zip(base.leaders[of_links], self._combinations, strict=True):
             parts = {names[j]: float(f"{row[j]:.6g}") for j in [leader, *np.flatnonzero(row)]}
             self._leaders[name := names[leader] + COMBINED * (len(parts) > 1)] = self._keys[leader]
-            self._definitions[name] = BaseParameter(
-                parts,
-                float(row[:count] @ links.bodies.ravel()),
-                UNITS[leader % 10 if leader < count else -1],
-            )
+            urdf = float(row[:count] @ links.bodies.ravel())
+            unit = UNITS[leader % 10 if leader < count else -1]
+            self._definitions[name] = BaseParameter(parts, urdf, unit)
 
     def estimate(self, fit: Fit | None, ample: bool) -> LinkEstimate:
-        """`ample` says that more data of the same kind is not going to help."""
+        """Return the links' estimate. `ample` says that more of the same data would not help."""
         values, covariance, excess = self._unfitted.copy(), np.diag(self._spreads**2), 1.0
         if fit:
             fitted = np.flatnonzero([key in fit.index for key in self._keys])
@@ -138,15 +133,12 @@ class LinkJudge:
             for name, p in zip(self._names, own, strict=True)
         }
         known = [name for name, p in base.items() if p.status == "identified"]
-        status: Status = (
-            "ok" if len(known) == len(base) else "no_excitation" if ample else "converging"
-        )
+        unfinished: Status = "no_excitation" if ample else "converging"
+        status: Status = "ok" if len(known) == len(base) else unfinished
         remarks = []
         if excess > DISAGREES:
             remarks.append("The joints disagree on the links: check the drive gains.")
-        elif off := {
-            self._leaders[name].owner: None for name in known if self._is_off(name, base[name])
-        }:
+        elif off := {self._leaders[n].owner: None for n in known if self._is_off(n, base[n])}:
             remarks.append(
                 f"The mass or the centre of mass of {', '.join(off)}, or of a link after it, "
                 "differs from the URDF's."
@@ -163,14 +155,12 @@ class LinkJudge:
         learnt = widths < LEARNT * COVERAGE * np.maximum(natural, 2 * np.abs(values))
         pinned = learnt & (widths <= np.maximum(NARROW * np.abs(values), NEGLIGIBLE * natural))
         return [
-            ParameterEstimate(
-                value, value - width, value + width, "identified" if sure else "uncertain"
-            )
-            for value, width, sure in zip(values.tolist(), widths.tolist(), pinned, strict=True)
+            ParameterEstimate(x, x - width, x + width, "identified" if sure else "uncertain")
+            for x, width, sure in zip(values.tolist(), widths.tolist(), pinned, strict=True)
         ]
 
     def _is_off(self, name: str, p: ParameterEstimate) -> bool:
-        """In a weight, which no drive has a part in."""
+        """Return whether a mass or first moment, in which no drive has a part, is off the URDF."""
         urdf = self._definitions[name].urdf
         apart = abs(p.value - urdf) > max(NARROW * abs(urdf), 2 * (p.upper - p.lower))
         return apart and self._definitions[name].unit != UNITS[-1]

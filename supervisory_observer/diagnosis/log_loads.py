@@ -14,9 +14,8 @@ def loads_by_log(fit: Fit, joint: str) -> list[dict[Key, ParameterEstimate]]:
     """Return the loads in the order of the logs: the mass that each end of the links carries beyond
     that of the last log or, where there are no links, the joint's inertia, gravity and offset."""
     differing = [key for key in fit.keys if key.log is not None]
-    shown = dict.fromkeys(
-        k._replace(log=None) for k in differing if k.kind == "joint" or k.name == "mass"
-    )
+    reported = (key for key in differing if key.kind == "joint" or key.name == "mass")
+    shown = dict.fromkeys(key._replace(log=None) for key in reported)
     logs = []
     for log in [*dict.fromkeys(key.log for key in differing), -1] if differing else ():
         loads = {}

@@ -20,7 +20,7 @@ is worth no more than this share of the signal, and of the parameter's range."""
 def judge_parameters(
     fit: Fit, owner: str, with_alternatives: bool = True
 ) -> dict[str, ParameterEstimate]:
-    """An interval also reaches over the value that the data would give without bounds."""
+    """Return a joint's estimates. Each interval also covers the value without bounds."""
     unknowns, x = fit.problem.unknowns, fit.minimum.x
     slots, slopes = np.flatnonzero(~np.isnan(x)), unknowns.slopes(x)
     variances = np.diag(fit.covariance if with_alternatives else fit.own_covariance)
@@ -44,7 +44,7 @@ def judge_parameters(
 
 
 def student_factor(fit: Fit, owner: str) -> float:
-    """Student's factor for a 95 % interval, by the number of independent samples."""
+    """Return Student's t factor for a 95 % interval, by the number of independent samples."""
     outputs = fit.outputs(owner)
     samples = sum(b.output.coverage @ b.output.coverage / noise.redundancy for b, noise in outputs)
     return float(stdtrit(max(samples - len(fit.of(owner)), 3), 0.975))
@@ -59,7 +59,7 @@ def judged(
     logarithmic: bool = False,
     optional: bool = False,
 ) -> ParameterEstimate:
-    """`effect` is that of a unit of the parameter, as a share of the signal."""
+    """Return a value with its interval and status. `effect` is a unit's share of the signal."""
     least, most = bounds
     lower, upper = min(value, unbounded) - width, max(value, unbounded) + width
     if logarithmic:

@@ -35,13 +35,14 @@ _DISAGREEMENT = "The joints disagree on it: check the drive gains and the URDF's
 
 
 def payload_space(payload: Payload) -> Space:
+    """Return the bounds of the payload's mass and of its centre."""
     reach = payload.reach
     return Space.from_bounds({"mass": payload.mass} | dict.fromkeys("xyz", (-reach, reach)), {})
 
 
 def judge_payload(fit: Fit | None, payload: Payload, weight_error: float | None) -> Estimate:
-    """`weight_error` is how far estimated links are from the URDF's weight. That may be due to the
-    drive gains, which would weigh the payload wrongly too, so the interval allows for it."""
+    """Return the payload's estimate. Its interval allows for `weight_error`, how far estimated
+    links are from the URDF's weight, as wrong drive gains would weigh the payload wrongly too."""
     space = payload_space(payload)
     if fit is None:
         return _undecided(space, "converging", _UNSEEN)
@@ -62,7 +63,7 @@ def judge_payload(fit: Fit | None, payload: Payload, weight_error: float | None)
 
 
 def _judged(payload: Payload, value: Vector, covariance: Matrix, remedy: str) -> Estimate:
-    """From the mass and the first moments, with their covariance scaled to 95 %."""
+    """Return the estimate from the mass and first moments, whose covariance is scaled to 95 %."""
     space = payload_space(payload)
     mass, reach = max(value[0], 1e-9), np.sqrt(covariance[0, 0])
     slopes = np.column_stack([-value[1:] / mass, np.eye(3)]) / mass
@@ -71,15 +72,13 @@ def _judged(payload: Payload, value: Vector, covariance: Matrix, remedy: str) ->
     pinned = [weighed, *(weighed and width <= NEAR * payload.reach for width in widths[1:])]
     empty = value[0] - reach <= space.lower[0] and reach <= 0.02 * space.upper[0]
     parameters = {}
-    for j, (name, middle) in enumerate(
-        zip(space.names, [value[0], *value[1:] / mass], strict=True)
-    ):
+    middles = [value[0], *value[1:] / mass]
+    for j, (name, middle) in enumerate(zip(space.names, middles, strict=True)):
         bounds, width = space.ranges[name], widths[j] if weighed or not j else np.inf
         ends = np.clip([middle, middle - width, middle + width], *bounds).tolist()
         outside = abs(middle - ends[0]) > (0 if pinned[j] else width) or (empty and not j)
-        state: ParameterStatus = (
-            "at_bound" if outside else "identified" if pinned[j] else "uncertain"
-        )
+        inside: ParameterStatus = "identified" if pinned[j] else "uncertain"
+        state: ParameterStatus = "at_bound" if outside else inside
         parameters[name] = ParameterEstimate(ends[0], ends[1], ends[2], state)
     if parameters["mass"].status == "at_bound":
         advice = "The mass is at a bound." if parameters["mass"].lower else "There is no payload."

@@ -18,7 +18,7 @@ OUTLIER = 0.1
 
 
 class Residual:
-    """Of one joint or, for the output where it is worst, of a system."""
+    """The residual of one joint's effort or, for a system, of its worst output."""
 
     def __init__(self, fit: Fit, name: str) -> None:
         self._fit, self._name = fit, name
@@ -36,9 +36,8 @@ class Residual:
         errors, span = self._noise.weights * self._errors, self._output.noise_span
         noise = self._output.white_noise / self._output.spread
         chance = 2.5 / math.sqrt(len(errors) / span)
-        smooth = (
-            float(errors[span:] @ errors[:-span]) / max(float(errors @ errors), 1e-300) - chance
-        )
+        power = max(float(errors @ errors), 1e-300)
+        smooth = float(errors[span:] @ errors[:-span]) / power - chance
         return math.sqrt(max(self.misfit**2 * smooth, self.misfit**2 - 3 * noise**2, 0.0))
 
     @functools.cached_property
@@ -49,7 +48,7 @@ class Residual:
 
     @property
     def outliers(self) -> Mask:
-        """By row."""
+        """Whether each row is set aside as an outlier."""
         return self._noise.weights < OUTLIER
 
     @property
@@ -61,7 +60,7 @@ class Residual:
         return {why: n for why, n in {**frames.repaired, "outliers": outliers}.items() if n}
 
     def lacking(self, needs: Iterable[str]) -> list[str]:
-        """Those of these kinds of motion that the data is short of."""
+        """Return those of these kinds of motion that the data is short of."""
         if not (seen := self._seen):
             return list(needs)
         return list(filter(seen.lacks, needs))
@@ -80,9 +79,8 @@ class Residual:
         """What the residual does, as the end of a sentence about the error."""
         if not self._seen:
             return ""
-        return _describe(
-            self._seen, self._errors[self._counted], self._output.noise_span, self._noise.redundancy
-        )
+        errors = self._errors[self._counted]
+        return _describe(self._seen, errors, self._output.noise_span, self._noise.redundancy)
 
     @functools.cached_property
     def _counted(self) -> Mask:
@@ -105,7 +103,7 @@ class Residual:
 
 
 def _describe(seen: Seen, errors: Vector, span: int, redundancy: float) -> str:
-    """`errors` go with `seen`. Those `span` apart share no noise."""
+    """Return in words the pattern of the errors along `seen`. Those `span` apart share no noise."""
     power = float(errors @ errors)
     if len(errors) < 24 or not power:
         return ""
@@ -129,9 +127,8 @@ def _describe(seen: Seen, errors: Vector, span: int, redundancy: float) -> str:
 
 
 def _explained(errors: Vector, signal: Vector, redundancy: float) -> float:
-    """The share of the errors' power that a staircase over the signal takes off, beyond chance."""
+    """Return the share of error power that a staircase over the signal explains, beyond chance."""
     steps = min(max(len(errors) // 20, 2), 12)
-    means = [
-        part.sum() ** 2 / len(part) for part in np.array_split(errors[np.argsort(signal)], steps)
-    ]
+    parts = np.array_split(errors[np.argsort(signal)], steps)
+    means = [part.sum() ** 2 / len(part) for part in parts]
     return float(sum(means) / (errors @ errors) - min(redundancy * steps / len(errors), 0.4))

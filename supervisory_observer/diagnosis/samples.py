@@ -21,7 +21,7 @@ from .verdict import doubted, starved
 
 @dataclass(frozen=True)
 class SampleReview:
-    """Speaks of one joint's samples in the stream of its part of the robot."""
+    """Reports the faults and causes in one joint's samples, from its part's stream."""
 
     robot: Robot
     joint: str
@@ -69,9 +69,8 @@ class SampleReview:
         stream = self.stream
         if estimate.steps <= 1 and (problems := self.problems()):  # one sample is no series
             return replace(estimate, status="no_data", advice=" ".join(problems.values()))
-        if isinstance(stream, JointStream) and (
-            law := (sensor := self.robot.sensors[self.joint]).controller
-        ):
+        if isinstance(stream, JointStream) and (law := self.robot.sensors[self.joint].controller):
+            sensor = self.robot.sensors[self.joint]
             gain = abs(sensor.effort_scale) * stream.rebuilt[self.joint].highest_gain
             estimate = with_unsure_delay(estimate, law, gain, self.selecting)
         return explained(estimate, self.joint, [*self.causes(estimate, is_dead), *further])
@@ -87,6 +86,6 @@ def settled(
     verdict = found.verdict
     if found.is_dead or dead_blocks >= (DEAD_BLOCKS if verdict.held_out_error else 1):
         return doubted(verdict, "no_excitation", layout.wording.dead_input), True
-    return (
-        starved(verdict, layout) if is_final and verdict.status == "converging" else verdict
-    ), False
+    if is_final and verdict.status == "converging":
+        verdict = starved(verdict, layout)
+    return verdict, False

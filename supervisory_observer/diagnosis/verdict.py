@@ -86,7 +86,7 @@ class JointFit:
 
 
 def judge(case: JointFit) -> Verdict:
-    """Before any cause is known."""
+    """Return the verdict on one joint of a fit, before any cause is known."""
     fit, residual, layout = case.fit, case.residual, case.layout
     found, held_out = judge_parameters(fit, case.name), fit.held_out[case.name]
     parameters = {p.name: found[p.name] for p in layout.parameters if p.name in found}
@@ -131,7 +131,7 @@ def _of_an_unknown_cause(case: JointFit) -> str:
 
 
 def _of_the_values(verdict: Verdict, case: JointFit) -> Verdict:
-    """Whether those that the status goes by are pinned down, and what would do that."""
+    """Return the verdict, with advice if the values that decide its status are not pinned down."""
     by_equivalent = case.selecting and verdict.equivalent
     values = verdict.equivalent if by_equivalent else case.layout.shown(verdict.parameters)
     if not (lacking := [name for name, p in values.items() if p.status == "uncertain"]):
@@ -140,9 +140,8 @@ def _of_the_values(verdict: Verdict, case: JointFit) -> Verdict:
     wanted = wanted or case.layout.motion_needed(lacking)
     names, needs = ", ".join(lacking), case.residual.lacking(wanted)
     if not (needs or case.ample):
-        return replace(
-            verdict, status="converging", advice=_NOT_YET.format(names), shortfall="motion"
-        )
+        advice = _NOT_YET.format(names)
+        return replace(verdict, status="converging", advice=advice, shortfall="motion")
     if by_equivalent and not needs and len(lacking) < len(values):
         rough = f"The model's error leaves {names} uncertain. {_SHARPER}{'; '.join(wanted)}."
         return replace(verdict, advice=rough)
@@ -152,12 +151,10 @@ def _of_the_values(verdict: Verdict, case: JointFit) -> Verdict:
 
 
 def _rival(lacking: list[str], case: JointFit) -> str:
-    """Names the alternative that leaves these parameters in doubt, if it is one that does."""
+    """Return a clause that names the alternative that leaves these parameters in doubt, if any."""
     fit, place = case.fit, case.fit.of(case.name)
     alone = judge_parameters(fit, case.name, with_alternatives=False)
-    disputed = [
-        place[name] for name in lacking if name in alone and alone[name].status != "uncertain"
-    ]
+    disputed = [place[n] for n in lacking if n in alone and alone[n].status != "uncertain"]
     if not disputed:
         return ""
     worst = max(fit.alternatives, key=lambda each: np.square(each.spread[disputed]).sum())

@@ -30,9 +30,8 @@ EXCITABLE = (*(name for term in _PLAIN for name in term.linear), *_OF_THE_LINKS)
 
 def planned_dynamics(robot: Robot, motion: Cube) -> Dynamics:
     """Return the robot along a motion that is given as `[derivative, time, joint]`."""
-    return Dynamics(
-        robot, {name: Motion.of(*motion[:, :, j]) for j, name in enumerate(robot.joints)}
-    )
+    motions = {name: Motion.of(*motion[:, :, j]) for j, name in enumerate(robot.joints)}
+    return Dynamics(robot, motions)
 
 
 def columns(dynamics: Dynamics, joint: str, names: Sequence[str]) -> Matrix:
@@ -44,7 +43,7 @@ def columns(dynamics: Dynamics, joint: str, names: Sequence[str]) -> Matrix:
 
 
 def soft_sign(velocity: Vector, limits: Limits) -> Vector:
-    """Its square is how much a sample counts."""
+    """Return a smooth sign of the velocity, whose square is how much a sample counts."""
     return np.tanh(velocity / max(CREEP * limits.velocity, REVERSAL * limits.acceleration))
 
 
@@ -68,9 +67,9 @@ class Information:
         self._limits = limits
         # Unless a parameter is the links', each joint's regressor depends on its own motion alone.
         coupled = any(name in _OF_THE_LINKS for names in self._names for name in names)
-        self._robot = (
-            robot if coupled else replace(robot, links=Links({}), urdf=None, model=RigidJoint())
-        )
+        if not coupled:
+            robot = replace(robot, links=Links({}), urdf=None, model=RigidJoint())
+        self._robot = robot
 
     def __call__(self, motion: Cube, joint: int) -> tuple[float, Matrix]:
         affected = range(len(self._joints)) if self._robot.links else [joint]
@@ -82,16 +81,14 @@ class Information:
             chosen = np.isin(self._names[j], list(self._chosen))
             variances = np.diag(covariance)[chosen]
             cost += float(np.log(variances).sum())
-            slopes.append(
-                -2 * matrix @ (covariance[:, chosen] / variances @ covariance[chosen]) / len(matrix)
-            )
+            weights = covariance[:, chosen] / variances @ covariance[chosen]
+            slopes.append(-2 * matrix @ weights / len(matrix))
         gradient = np.zeros(motion.shape[:2])
         for order in range(3):  # a row depends on the motion at its own time alone
             nudged = motion.copy()
             nudged[order, :, joint] += 1e-6
-            for slope, new, old in zip(
-                slopes, self._regressors(nudged, affected), regressors, strict=True
-            ):
+            changed = self._regressors(nudged, affected)
+            for slope, new, old in zip(slopes, changed, regressors, strict=True):
                 gradient[order] += (slope * (new - old)).sum(axis=1) / 1e-6
         return cost, gradient
 

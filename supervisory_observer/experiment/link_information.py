@@ -27,9 +27,7 @@ class LinkInformation:
         leaders = base_parameters(robot.links, joints, joints).leaders
         self._leaders = leaders[leaders < sizes.size]
         self._sizes = sizes.ravel()[self._leaders]
-        reach = np.array(
-            [(own.lower, own.upper, own.velocity, own.acceleration) for own in limits]
-        ).T
+        reach = np.array([(x.lower, x.upper, x.velocity, x.acceleration) for x in limits]).T
         draws = np.random.default_rng(0).uniform(-1, 1, (3, 100, len(joints)))
         typical = draws * np.array([(reach[1] - reach[0]) / 2, *reach[2:]])[:, None]
         typical[0] += (reach[0] + reach[1]) / 2
@@ -53,7 +51,7 @@ class LinkInformation:
         return float(np.log(variances).sum()), gradient
 
     def _regressor(self, motion: Cube) -> Cube:
-        """`[joint, time, parameter]`: the base parameters, and then four for each drive."""
+        """Return `[joint, time, parameter]`: the base parameters, then four for each drive."""
         count, states = len(self._slots), self._whole(motion)
         table = np.zeros((count, motion.shape[1], len(self._leaders) + 4 * count))
         for j, (slot, rows) in enumerate(zip(self._slots, table, strict=True)):
@@ -67,12 +65,11 @@ class LinkInformation:
 
     def _columns(self, slot: int, states: Cube) -> Matrix:
         """Return a joint's regressor as `[time, parameter]`."""
-        return (
-            self._links.regressor(self._links.joints[slot], states).reshape(-1, states.shape[2]).T
-        )
+        table = self._links.regressor(self._links.joints[slot], states)
+        return table.reshape(-1, states.shape[2]).T
 
     def _whole(self, motion: Cube) -> Cube:
-        """`[derivative, joint, time]`. The joints that are not configured stand at zero."""
+        """Return the links' `[derivative, joint, time]`, with unconfigured joints at zero."""
         states = np.zeros((3, len(self._links.joints), motion.shape[1]))
         states[:, self._slots] = motion.swapaxes(1, 2)
         return states

@@ -29,6 +29,8 @@ that joint's part of the motion."""
 
 @dataclass(frozen=True)
 class Limits:
+    """One joint's range, top velocity and acceleration, and the position that it starts at."""
+
     lower: float
     upper: float
     velocity: float
@@ -36,18 +38,18 @@ class Limits:
     start: float
 
     def eased(self, pace: float, size: float) -> "Limits":
-        """Slower by `pace`, and nearer to the start by `size`."""
+        """Return limits that are slower by `pace`, and nearer to the start by `size`."""
         lower, upper = (self.start + size * (end - self.start) for end in (self.lower, self.upper))
         return Limits(lower, upper, self.velocity * pace, self.acceleration * pace**2, self.start)
 
     def time_from(self, position: float) -> float:
-        """What a controller needs to get to the start, on a cubic or quintic from rest to rest."""
+        """Return the time to get to the start, on a cubic or quintic from rest to rest."""
         distance = abs(position - self.start)
         return max(15 / 8 * distance / self.velocity, math.sqrt(6 * distance / self.acceleration))
 
 
 class Spline:
-    """One joint's."""
+    """One joint's trajectory: a B-spline within its limits, from rest to rest."""
 
     def __init__(self, limits: Limits, period: float) -> None:
         self.limits = limits
@@ -69,13 +71,13 @@ class Spline:
         )
 
     def motion(self, time: Vector) -> Matrix:
-        """Rows of position, velocity and acceleration."""
+        """Return rows of position, velocity and acceleration at these times."""
         motion: Matrix = self._matrices(time) @ self.shape
         motion[0] += self.limits.start
         return motion
 
     def scatter(self, rng: np.random.Generator) -> None:
-        """Takes a random shape within the limits."""
+        """Take a random shape within the limits."""
         travel = self.limits.upper - self.limits.lower
         wave = np.cumsum(rng.standard_normal(len(self.shape))) * np.hanning(len(self.shape))
         ends = (np.array([self.limits.lower, self.limits.upper]) - self.limits.start) / travel
@@ -111,7 +113,7 @@ class Spline:
 
 
 def design(limits: Sequence[Limits], period: float, cost: Cost) -> list[Spline]:
-    """Improves one joint at a time, from a few seeded starts, and keeps the best."""
+    """Return each joint's spline, optimised one joint at a time from a few seeded starts."""
     rng, splines = np.random.default_rng(0), [Spline(own, period) for own in limits]
     time = np.linspace(0, period, 5 * max(len(spline.shape) for spline in splines) + 50)
     for spline in splines:
@@ -135,7 +137,7 @@ def design(limits: Sequence[Limits], period: float, cost: Cost) -> list[Spline]:
 def design_bearable(
     limits: Sequence[Limits], period: float, cost: Cost, bearable: Callable[[Cube], bool]
 ) -> list[Spline] | None:
-    """As fast and wide as is `bearable`: inertia limits the pace, and weight the range."""
+    """Return the fastest, widest `bearable` design: inertia limits pace, and weight range."""
     splines, time = design(limits, period, cost), np.linspace(0, period, 50 * MOST_COEFFICIENTS)
     motion, orders = sample_splines(splines, time[::10]), np.arange(3)[:, None, None]
     starts = np.array([own.start for own in limits])
@@ -156,5 +158,5 @@ def design_bearable(
 
 
 def sample_splines(splines: Sequence[Spline], time: Vector) -> Cube:
-    """`[derivative, time, joint]`."""
+    """Return the splines' motion as `[derivative, time, joint]`."""
     return np.stack([spline.motion(time) for spline in splines], axis=2)

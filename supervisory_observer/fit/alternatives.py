@@ -26,9 +26,9 @@ MASS_SAMPLES = 4
 def of_rejected_terms(
     problem: Problem, minimum: Minimum, families: Sequence[Family], selecting: bool
 ) -> list[Alternative]:
-    """In standard coordinates. What the data shows of a term counts by the term's chance, and what
-    it leaves open counts in full. Unless the fit is `selecting`, the user has vouched for the
-    terms, and that too counts by its chance."""
+    """Return an alternative for each rejected term, in standard coordinates. What the data shows of
+    a term counts by the term's chance, and what it leaves open counts in full. Unless the fit is
+    `selecting`, the user has vouched for the terms, and that too counts by its chance."""
     posterior, size, alternatives = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
     regression, groups = widened(minimum.regression, families)
@@ -61,8 +61,8 @@ def of_rejected_terms(
 
 
 def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Alternative]:
-    """Errors that more data does not average out, as they lie in a regressor itself: noise in the
-    acceleration, and a URDF's masses where a drive's gain rests on them."""
+    """Yield the errors that more data does not average out, as they lie in a regressor itself:
+    noise in the acceleration, and a URDF's masses where a drive's gain rests on them."""
     unknowns, x, covariance = problem.unknowns, minimum.x, minimum.posterior.covariance
     place = np.cumsum(~np.isnan(x)) - 1
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
@@ -82,8 +82,8 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Altern
 
 
 def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative]:
-    """A flexible model passes on less of the position's noise than a rigid one, so it fits
-    better. Its stiffness is open unless a rigid one has three times its squared error."""
+    """Yield an alternative that leaves a stiffness open, unless a rigid model has three times the
+    squared error. A flexible one fits better anyway, as it passes on less position noise."""
     x, covariance = minimum.x, minimum.posterior.covariance
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
         if isinstance(output, EffortOutput) and output.effort.measured is not None:
@@ -98,14 +98,14 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative
 
 
 def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Alternative:
-    """Where leaving out stretches moves a value more than noise explains, as slow noise does."""
+    """Return the jackknife scatter that white noise does not explain, as from slow noise."""
     variances = np.diag(minimum.posterior.covariance)
     excess = unexplained_scatter(shifts[:, ~np.isnan(minimum.x)], variances)
     return _widening("", "", np.diag(np.sqrt(excess))[:, excess > 0])
 
 
 def unexplained_scatter(shifts: Matrix, variances: Vector) -> Vector:
-    """A jackknife's variance beyond these, from how far each stretch moves each value."""
+    """Return the jackknife variance beyond `variances`, from each stretch's shift of each value."""
     squares = np.sort(shifts**2, axis=0)
     jackknife = squares[:-1].sum(axis=0) + squares[-2]  # one stretch may show a value all alone
     excess: Vector = (jackknife - variances).clip(min=0)
@@ -113,12 +113,12 @@ def unexplained_scatter(shifts: Matrix, variances: Vector) -> Vector:
 
 
 def _widening(owner: str, term: str, spread: Matrix) -> Alternative:
-    """One that is no hypothesis of its own, and only widens the intervals."""
+    """Return an alternative that is no hypothesis of its own, and only widens the intervals."""
     return Alternative(owner, term, 0.0, {}, np.zeros(len(spread)), spread, 0.0)
 
 
 def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Alternative]:
-    """In standard coordinates. The first is the best."""
+    """Return an alternative, in standard coordinates, for each minimum but the first and best."""
     best, *others = minima
     least, alternatives = objective(problem, best.x, best.noises), []
     for other in others:
@@ -126,12 +126,11 @@ def of_other_minima(problem: Problem, minima: Sequence[Minimum]) -> list[Alterna
         shift = problem.unknowns.standard(other.x) - problem.unknowns.standard(best.x)
         chance, owner = float(expit(-excess / 2)), problem.outputs[0].owner
         spread = _weight(-excess / 2) * shift[:, None]
-        alternatives.append(
-            Alternative(owner, "", chance, {}, shift, spread, -excess / max(least, 1.0))
-        )
+        saving = -excess / max(least, 1.0)
+        alternatives.append(Alternative(owner, "", chance, {}, shift, spread, saving))
     return alternatives
 
 
 def _weight(log_evidence: float) -> float:
-    """On an alternative's spread. One that fits as well counts in full, however rare it is."""
+    """Return the factor on an alternative's spread: one if it fits as well, however rare it is."""
     return math.sqrt(min(2 * expit(log_evidence), 1.0))

@@ -39,7 +39,7 @@ class TermBank:
                 yield from self._of_term(term)
 
     def _of_term(self, term: Definition) -> Iterator[Candidate]:
-        """If the term is present, its first candidate is the term as it is."""
+        """Yield a term's candidates. If it is present, the first is the term as it is."""
         prior, own, values = self._prior, self._own, self._values
         optional = term.name in prior.optional
         family = [t for t in prior.terms if t is term or (optional and _exclusive(t, term))]
@@ -85,7 +85,7 @@ class TermBank:
     def _efforts(
         self, term: Definition, family: Sequence[Definition], starts: Sequence[Numbers]
     ) -> Cube:
-        """`[start, amplitude, frame]`: a term's regressor, or what a lag changes of the effort."""
+        """Return `[start, amplitude, frame]`: a term's regressor, or a lag's change of effort."""
         values, step = self._values, self._frames.step
         table = np.empty((len(starts), len(term.amplitudes), len(self._acting)))
         if isinstance(term, Term):

@@ -1,7 +1,7 @@
 """Zooms in on one hypothesis: Gauss-Newton steps on the objective, damped where they overshoot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +20,8 @@ CONVERGED = 1.0
 
 @dataclass(frozen=True)
 class Minimum:
+    """A local minimum `x` of the objective, with the posterior around it."""
+
     x: Vector
     regression: Regression
     """The problem, linearised there or a last small step before."""
@@ -38,7 +40,7 @@ def descend(
     steps: int = MOST_STEPS,
     held: int = 0,
 ) -> Minimum:
-    """From a hypothesis that does not diverge. So many of the first unknowns are `held`."""
+    """Return the minimum from a start that does not diverge. The first `held` unknowns stay put."""
     unknowns, free = problem.unknowns, ~np.isnan(x)
     lower, upper = unknowns.limits(x)
     lower[:held] = upper[:held] = unknowns.standard(x)[:held]
@@ -61,14 +63,10 @@ def descend(
 
 
 def _damped(regression: Regression, posterior: Posterior, z: Vector, factors: Vector) -> Posterior:
-    """With a further prior that holds each unknown in place, in proportion to its curvature."""
+    """Return the posterior with a prior that holds each unknown in proportion to its curvature."""
     if not factors.any():
         return posterior
     precisions = [noise.precisions for noise in posterior.noises]
     hold = factors * np.diag(regression.normal(precisions)[0])
-    held = replace(
-        regression,
-        precision=regression.precision + np.diag(hold),
-        right_side=regression.right_side + hold * z,
-    )
-    return held.posterior(posterior.noises)
+    precision, right_side = regression.precision + np.diag(hold), regression.right_side + hold * z
+    return Regression(regression.blocks, precision, right_side).posterior(posterior.noises)

@@ -59,9 +59,8 @@ class JointEffort:
 
     def at(self, x: Vector) -> JointDynamics:
         """Return the joint's dynamics under a hypothesis."""
-        bodies = (
-            x[self.links].reshape(-1, 10) if len(self.links) else self.dynamics.robot.links.bodies
-        )
+        described = self.dynamics.robot.links.bodies
+        bodies = x[self.links].reshape(-1, 10) if len(self.links) else described
         joint = self.dynamics.of_joint(self.joint, {**self.known, **self.estimated(x)}, bodies)
         joint.motion.origin = self.origin
         if loads := self.log_loads:
@@ -83,13 +82,11 @@ class JointEffort:
         if not (self.log_loads and of_logs.any()):
             return joint.regressor(keys, nudges)
         table = np.empty((len(slots), len(joint.motion.position)))
-        table[~of_logs] = joint.regressor(
-            list(itertools.compress(keys, ~of_logs)), nudges[~of_logs]
-        )
+        shared = list(itertools.compress(keys, ~of_logs))
+        table[~of_logs] = joint.regressor(shared, nudges[~of_logs])
         rows = [self.log_loads.slots.tolist().index(slot) for slot in slots[of_logs]]
-        nudge = 1e-6 * (
-            np.abs(effort := joint.equation.acting(joint.motion, joint.values)).max() or 1.0
-        )
+        effort = joint.equation.acting(joint.motion, joint.values)
+        nudge = 1e-6 * (np.abs(effort).max() or 1.0)
         more = replace(joint.motion, other_load=joint.motion.other_load + nudge)
         passed_on = (joint.equation.acting(more, joint.values) - effort) / nudge
         columns = passed_on * self.log_loads.regressor[rows]
@@ -129,7 +126,7 @@ class BendOutput(Output):
         return self._rows(swing(joint.informed(), joint.values)[1])
 
     def scored(self, x: Vector, moves: Moves | None = None) -> None:
-        """A joint is judged by its effort."""
+        """Return nothing, since a joint is judged by its effort alone."""
 
     def _rows(self, bend: Vector) -> Vector:
         frames = self._frames

@@ -63,7 +63,7 @@ class Frames:
 
     @property
     def every(self) -> int:
-        """The frames in a row."""
+        """The number of frames in one row of the objective."""
         return max(int(1 / (ROWS_A_CYCLE * self.band * self.step) + 1e-9), 1)
 
     @functools.cached_property
@@ -72,7 +72,7 @@ class Frames:
         return is_moving(self.motion.speed) & self.intact
 
     def rows(self, signals: Matrix) -> Matrix:
-        """Weighted, filtered and thinned, as the objective takes them."""
+        """Return signals weighted, filtered and decimated to rows, as the objective takes them."""
         for _ in range(2 * (self.corner < self.band)):
             signals = lagged(signals, 1 / (2 * np.pi * self.corner * self.step))
         return low_pass(signals * self.weights, self.band, self.step, self.every)
@@ -101,20 +101,16 @@ def in_frames(
     highest = max(options.band, *(joints[name][2] for name in robot.joints))
     samples = max(int(1 / (FRAMES_A_CYCLE * highest * step) + 1e-9), 1)
     further = [signal for signal in robot.layout.optional_outputs if signal != "velocity"]
-    return {
-        name: _frames(
-            trajectories,
-            {s: x for s in further if np.isfinite(x := end_to_end(trajectories, s, name)).any()},
-            own,
-            source,
-            edges,
-            band,
-            band / RESONANT if resonant else math.inf,
-            samples,
-            options,
+    frames = {}
+    for name, (own, source, band) in joints.items():
+        logged = {
+            s: x for s in further if np.isfinite(x := end_to_end(trajectories, s, name)).any()
+        }
+        corner = band / RESONANT if resonant else math.inf
+        frames[name] = _frames(
+            trajectories, logged, own, source, edges, band, corner, samples, options
         )
-        for name, (own, source, band) in joints.items()
-    }
+    return frames
 
 
 def effort_in_frames(trajectories: Sequence[Trajectory], effort: Vector, samples: int) -> Vector:
@@ -126,13 +122,11 @@ def effort_in_frames(trajectories: Sequence[Trajectory], effort: Vector, samples
 
 
 def _band(source: Source, resonant: bool, options: Options) -> float:
-    """In Hz. It holds the motion, and beyond that too little noise to bias the inertia."""
+    """Return the band in Hz. It holds the motion, and too little noise to bias the inertia."""
     quiet = source.bandwidth / (2 * np.pi)
     motion = source.acceleration / source.speed / (2 * np.pi) if source.speed else 0.0
-    band = max(
-        RESONANT * quiet if resonant else min(quiet, options.band), motion, options.least_band
-    )
-    return min(band, 0.2 / source.step)
+    widest = RESONANT * quiet if resonant else min(quiet, options.band)
+    return min(max(widest, motion, options.least_band), 0.2 / source.step)
 
 
 def _frames(
@@ -153,9 +147,8 @@ def _frames(
         further["bend"] = own.position - link
     broken, lowest, tables = own.broken | edges, max(LOWEST_CUTOFF, HEADROOM * band), []
     for piece in pieces:
-        motion = differentiate(
-            own.position[piece], step, replace(source, track=source.track[piece]), lowest
-        )
+        piece_source = replace(source, track=source.track[piece])
+        motion = differentiate(own.position[piece], step, piece_source, lowest)
         rows = [motion.position, motion.velocity, motion.acceleration, motion.direction]
         rows += [broken[piece], *(signal[piece] for signal in further.values())]
         tables.append(decimated(np.array(rows), samples))

@@ -15,12 +15,10 @@ GROSS = 3.0
 
 
 def moves_without_each_stretch(problem: Problem, minimum: Minimum) -> Moves:
-    """How far the values move when each stretch is left out, to the first order."""
+    """Return how far the values move when each stretch is left out, to the first order."""
     unknowns, regression, free = problem.unknowns, minimum.regression, ~np.isnan(minimum.x)
-    times = np.concatenate(
-        [output.time[output.coverage > 0.5 * output.coverage.max()] for output in problem.outputs]
-    )
-    edges = np.quantile(times, np.arange(1, FOLDS) / FOLDS)
+    times = [each.time[each.coverage > 0.5 * each.coverage.max()] for each in problem.outputs]
+    edges = np.quantile(np.concatenate(times), np.arange(1, FOLDS) / FOLDS)
     lower, upper = unknowns.limits(minimum.x)
     whole, x = minimum.posterior.within(lower, upper), minimum.x
     shifts = np.zeros((FOLDS, len(x)))
@@ -36,7 +34,7 @@ def moves_without_each_stretch(problem: Problem, minimum: Minimum) -> Moves:
 
 
 def held_out(problem: Problem, minimum: Minimum, moves: Moves) -> dict[str, HeldOut]:
-    """For each joint's effort, or for a system's worst output."""
+    """Return the held-out error of each joint's effort, or of a system's worst output."""
     found: dict[str, HeldOut] = {}
     for output, noise in zip(problem.outputs, minimum.noises, strict=True):
         own = _of_output(output, noise, minimum.x, moves)
@@ -46,8 +44,8 @@ def held_out(problem: Problem, minimum: Minimum, moves: Moves) -> dict[str, Held
 
 
 def _of_output(output: Output, noise: Noise, x: Vector, moves: Moves) -> HeldOut | None:
-    """Outliers count as much in every stretch as they do in the median one. So a push that happened
-    once is left out, and an end stop that the motion keeps meeting is not."""
+    """Return an output's held-out error. Outliers count in every stretch as in the median one, so a
+    single push is left out, and an end stop that the motion keeps meeting is not."""
     if not (scored := output.scored(x, moves)):
         return None
     time, error, signal = (column[scored.counted] for column in scored[:3])

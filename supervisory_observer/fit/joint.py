@@ -23,9 +23,8 @@ class EffortOutput(Output):
     def __init__(self, frames: Frames, effort: JointEffort, prior: JointPrior) -> None:
         self.owner, self.frames, self.effort, self._prior = effort.joint, frames, effort, prior
         self.own, self.slots = effort.own, effort.slots
-        self.measured, coverage = frames.rows(
-            np.array([frames.effort, np.ones(len(frames.effort))])
-        )
+        signals = np.array([frames.effort, np.ones(len(frames.effort))])
+        self.measured, coverage = frames.rows(signals)
         self.coverage, self.time = coverage.clip(0, 1), frames.motion.time[:: frames.every]
         self.spread = signal_spread(self.measured, coverage)
         self.white_noise, self.noise_span = frames.effort_noise, ROWS_A_CYCLE

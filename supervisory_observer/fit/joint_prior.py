@@ -69,7 +69,7 @@ class JointPrior:
 
     @functools.cached_property
     def terms(self) -> list[Definition]:
-        """Those with anything to estimate."""
+        """The terms that have anything to estimate."""
         return [
             term
             for term in self.equation.definitions
@@ -79,7 +79,7 @@ class JointPrior:
 
     @functools.cached_property
     def ranges(self) -> Ranges:
-        """As configured. An optional term's amplitudes have only their physical limits."""
+        """The configured bounds. An optional term's amplitudes have only their physical limits."""
         ranges = self.space.ranges
         for term in self.terms:
             if term.name in self.optional:
@@ -88,12 +88,11 @@ class JointPrior:
         return ranges
 
     def deviations(self, term: Definition, estimate: Numbers) -> Vector:
-        """Of its amplitudes."""
+        """Return the prior standard deviations of a term's amplitudes."""
         large = term.usual or term.name not in self.optional
         factor = self.options.usual_prior if large else self.options.term_prior
-        return np.array(
-            [factor * size for size in term.prior(replace(self.typical, estimate=estimate))]
-        )
+        sizes = term.prior(replace(self.typical, estimate=estimate))
+        return np.array([factor * size for size in sizes])
 
     def unknowns(self) -> dict[str, Unknown]:
         unknowns = {}
@@ -107,9 +106,8 @@ class JointPrior:
                 if p.linear or isinstance(term, Lag):
                     mean, deviation = p.default or 0.0, deviations[p.name]
                     linear = isinstance(term, Term) and not term.dependent
-                    unknowns[p.name] = Unknown(
-                        mean, deviation, lower, upper, linear, optional=optional
-                    )
+                    unknown = Unknown(mean, deviation, lower, upper, linear, optional=optional)
+                    unknowns[p.name] = unknown
                 else:
                     unknowns[p.name] = Unknown.within(lower, upper, optional)
         if "effort_scale" in self.space.names:

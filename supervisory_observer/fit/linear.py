@@ -20,7 +20,7 @@ RESOLUTION = 1e-12
 
 @dataclass(frozen=True)
 class Block:
-    """One output's part: its residual is `target - u[index] @ table`."""
+    """One output's part of a regression: its residual is `target - u[index] @ table`."""
 
     output: Output
     index: Integers
@@ -32,7 +32,7 @@ class Block:
         return self.target - predicted
 
     def normal(self, precisions: Vector) -> tuple[Matrix, Vector]:
-        """Its information matrix, and the right-hand side of its normal equations."""
+        """Return the information matrix and the right-hand side of the normal equations."""
         root, size = np.sqrt(precisions), len(self.table)
         information, moment = np.zeros((size, size)), np.zeros(size)
         for first in range(0, len(root), ROWS_AT_ONCE):
@@ -53,22 +53,21 @@ class Posterior:
 
     @classmethod
     def of(cls, information: Matrix, right_side: Vector, noises: Sequence[Noise]) -> "Posterior":
-        """From the normal equations."""
-        return cls(
-            np.linalg.solve(information, right_side).astype(float), inverse(information), noises
-        )
+        """Return the posterior that solves these normal equations."""
+        mean = np.linalg.solve(information, right_side).astype(float)
+        return cls(mean, inverse(information), noises)
 
     def given(self, index: Integers, values: Vector) -> "Posterior":
-        """On condition that these unknowns have these values, to within a thousandth of their
-        standard deviations."""
+        """Return the posterior on condition that these unknowns have these values, to within a
+        thousandth of their standard deviations."""
         shared = self.covariance[np.ix_(index, index)]
         gain = np.linalg.solve(shared + 1e-6 * np.diag(np.diag(shared)), self.covariance[index]).T
         mean = self.mean + gain @ (values - self.mean[index])
         return Posterior(mean, self.covariance - gain @ self.covariance[index], self.noises)
 
     def within(self, lower: Vector, upper: Vector) -> Vector:
-        """The most likely point within bounds, by pinning what crosses one and freeing what pulls
-        away from one."""
+        """Return the most likely point within bounds, by an active set: it pins what crosses a
+        bound, and frees what pulls away from one."""
         side, best = -1.0 * (lower == upper), self.mean
         deviation = np.sqrt(np.diag(self.covariance))
         for _ in range(4 * len(side)):
@@ -89,7 +88,7 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Regression:
-    """Over `u`, whose prior adds `u @ precision @ u - 2 right_side @ u` to the objective."""
+    """A linear regression on `u`. Its prior costs `u @ precision @ u - 2 right_side @ u`."""
 
     blocks: Sequence[Block]
     precision: Matrix
@@ -97,7 +96,7 @@ class Regression:
 
     @classmethod
     def at(cls, problem: Problem, x: Vector, free: Mask) -> "Regression":
-        """Linearised about `x`. Its `u` is the standard coordinates of the `free` unknowns."""
+        """Return the problem linearised at `x`, in standard coordinates of the `free` unknowns."""
         unknowns, index, blocks = problem.unknowns, np.cumsum(free) - 1, []
         z, slopes = unknowns.standard(x), unknowns.slopes(x)
         nudges = unknowns.nudges(x)
@@ -110,13 +109,12 @@ class Regression:
         return cls(blocks, problem.precision[np.ix_(free, free)], problem.right_side[free])
 
     def under(self, problem: Problem, free: Mask) -> "Regression":
-        """The same data, with that problem's prior."""
-        return Regression(
-            self.blocks, problem.precision[np.ix_(free, free)], problem.right_side[free]
-        )
+        """Return the regression on the same data, with that problem's prior."""
+        precision = problem.precision[np.ix_(free, free)]
+        return Regression(self.blocks, precision, problem.right_side[free])
 
     def normal(self, precisions: Sequence[Vector]) -> tuple[Matrix, Vector, list[Matrix]]:
-        """The normal equations with these precisions of the rows, and each block's matrix."""
+        """Return the normal equations with these row precisions, and each block's matrix."""
         information, right_side, parts = self.precision.copy(), self.right_side.copy(), []
         for block, own in zip(self.blocks, precisions, strict=True):
             part, moment = block.normal(own)
@@ -131,7 +129,7 @@ class Regression:
         return Posterior.of(information, right_side, noises)
 
     def solve(self, noises: Sequence[Noise], options: Options) -> Posterior:
-        """Iteratively reweighted least squares, which finds each output's noise as well."""
+        """Return the posterior and each output's noise, by iteratively reweighted least squares."""
         for _ in range(MOST_PASSES):
             information, right_side, parts = self.normal([noise.precisions for noise in noises])
             found, before, noises = Posterior.of(information, right_side, noises), noises, []
@@ -139,9 +137,8 @@ class Regression:
                 fitted = np.sum(part * found.covariance[np.ix_(block.index, block.index)])
                 unsure = float(fitted) * noise.variance * noise.redundancy / options.caution
                 unsure = min(unsure, noise.variance * len(block.target))
-                noises.append(
-                    estimate_noise(block.output, block.residual(found.mean), options, unsure)
-                )
+                residual = block.residual(found.mean)
+                noises.append(estimate_noise(block.output, residual, options, unsure))
             both = zip(noises, before, strict=True)
             changes = [(a.variance / b.variance, a.redundancy / b.redundancy) for a, b in both]
             if np.abs(np.log(changes)).max() < SETTLED:
@@ -150,7 +147,7 @@ class Regression:
 
 
 def inverse(information: Matrix) -> Matrix:
-    """By way of a Cholesky factor, so that it is positive definite whatever the rounding."""
+    """Return the inverse by a Cholesky factor, which keeps it positive definite under rounding."""
     root = np.linalg.inv(np.linalg.cholesky(information))
     covariance: Matrix = root.T @ root
     return covariance

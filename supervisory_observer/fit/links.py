@@ -20,7 +20,7 @@ def link_slots(problem: Problem) -> Integers:
 
 
 def with_wider_prior(problem: Problem, x: Vector, options: Options) -> Problem:
-    """For each body that the data puts far from the URDF's, as with a tool that is not there."""
+    """Return the problem with a wider prior on bodies far off the URDF, as with a missing tool."""
     slots, precision = link_slots(problem), problem.precision.copy()
     off = np.abs(problem.unknowns.standard(x)[slots]).reshape(-1, 10).max(axis=1)
     precision[slots, slots] += np.repeat(np.maximum(off / options.link_surprise, 1.0) ** -2 - 1, 10)
@@ -28,34 +28,30 @@ def with_wider_prior(problem: Problem, x: Vector, options: Options) -> Problem:
 
 
 def link_information(fit: Fit, options: Options) -> Matrix:
-    """What a fit's data shows of the links, in the form of `Prior.link_information`.
+    """Return what a fit's data shows of the links, in the form of `Prior.link_information`.
 
     If the arm could have been without a payload, it is taken to have been.
     """
     regression, unknowns = fit.minimum.regression, fit.problem.unknowns
     count = len(link_slots(fit.problem))
-    information, right_side, _ = regression.normal(
-        [noise.precisions for noise in fit.minimum.noises]
-    )
+    precisions = [noise.precisions for noise in fit.minimum.noises]
+    information, right_side, _ = regression.normal(precisions)
     information[:count, :count] -= regression.precision[:count, :count]
     right_side[:count] -= regression.right_side[:count]
     mass, others = fit.index[PAYLOAD_KEYS[0]], np.arange(count, len(right_side))
     if abs(fit.values[mass]) <= 2 * np.sqrt(fit.covariance[mass, mass]):
         others = others[len(PAYLOAD_KEYS) :]
     projection = np.linalg.solve(information[np.ix_(others, others)], information[others, :count])
-    curvature = (
-        information[:count, :count] - information[:count, others] @ projection
-    ) / options.link_prior**2
+    marginal = information[:count, :count] - information[:count, others] @ projection
+    marginal_side = right_side[:count] - projection.T @ right_side[others]
+    curvature = marginal / options.link_prior**2
     nominal = options.link_prior * unknowns.mean[:count] / unknowns.deviation[:count]
-    slope = (
-        -(right_side[:count] - projection.T @ right_side[others]) / options.link_prior
-        - curvature @ nominal
-    )
+    slope = -marginal_side / options.link_prior - curvature @ nominal
     return np.block([[curvature, slope[:, None]], [slope, np.zeros(1)]])
 
 
 def consistent(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
-    """The least of the objective among bodies that are physically consistent."""
+    """Return the minimum of the objective among bodies that are physically consistent."""
     unknowns, free, count = problem.unknowns, ~np.isnan(minimum.x), len(link_slots(problem))
     lower, upper = unknowns.limits(minimum.x)
     posterior, z = _linear_part(problem, minimum), unknowns.standard(minimum.x)
@@ -67,7 +63,7 @@ def consistent(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
 
 
 def _linear_part(problem: Problem, minimum: Minimum) -> Posterior:
-    """With the non-linear parameters as they are, the objective is a quadratic throughout."""
+    """Return the posterior with non-linear parameters held, where the objective is quadratic."""
     free = ~np.isnan(minimum.x)
     curved = np.flatnonzero(~problem.unknowns.linear[free])
     posterior = minimum.regression.under(problem, free).posterior(minimum.noises)
@@ -75,7 +71,7 @@ def _linear_part(problem: Problem, minimum: Minimum) -> Posterior:
 
 
 def _nearest(problem: Problem, x: Vector, posterior: Posterior, options: Options) -> Vector | None:
-    """The most likely consistent links, in standard coordinates. None if the solver finds none."""
+    """Return the likeliest consistent links in standard coordinates, or None if none are found."""
     unknowns, free, count = problem.unknowns, ~np.isnan(x), len(link_slots(problem))
     lower, upper = unknowns.limits(x)
     inertias = np.array([key.name == "inertia" and key.log is None for key in unknowns.keys])[free]

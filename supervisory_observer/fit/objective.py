@@ -48,7 +48,8 @@ def objective(problem: Problem, x: Vector, noises: Sequence[Noise]) -> float:
 def estimate_noise(
     output: Output, residual: Vector, options: Options, unsure: float = 0.0
 ) -> Noise:
-    """`unsure` is the summed variance of the prediction, by which a fit flatters its residual."""
+    """Return a residual's robust weights, variance and redundancy. `unsure` is the summed variance
+    of the prediction, by which a fit flatters its residual."""
     counted = np.abs(residual[output.coverage >= 0.5 * output.coverage.max()])
     robust = 1.48 * np.partition(counted, len(counted) // 2)[len(counted) // 2]
     outlier = max(options.outlier * robust, EXACT * output.spread)
@@ -61,7 +62,8 @@ def estimate_noise(
 
 
 def correlation_time(residual: Vector) -> float:
-    """In rows: the sum of the squared autocorrelation over all lags, which is one for white noise.
+    """Return the correlation time in rows: the sum of the squared autocorrelation over all lags,
+    which is one for white noise. Chance doubles the sum in a sample, so it is halved.
 
     Chance doubles the sum in a sample, so it is halved.
     An error that comes again with each repetition of a motion thus counts only once.

@@ -57,9 +57,8 @@ def configured_prior(config: Config, robot: Robot) -> Prior:
         if selecting or robot.layout.is_joint:
             given = {*space.names, *config.known, *config.of_joint(joint).known}
             allowed = _allowed_terms(config, robot, joint) if selecting else LAGS
-            optional[joint] = [
-                t for t in robot.model.open_terms(given, config.model) if t in allowed
-            ]
+            open_terms = robot.model.open_terms(given, config.model)
+            optional[joint] = [term for term in open_terms if term in allowed]
     if links and len(robot.links.names) > MAX_LINKS:
         raise ConfigError(
             f"links: the URDF has {len(robot.links.names)} moving links in one branch, and the "

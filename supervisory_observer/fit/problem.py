@@ -52,7 +52,7 @@ class Moves:
         slots: Integers,
         time: Vector,
     ) -> Vector:
-        """On a signal with this Jacobian, to the first order."""
+        """Return the moves' effect on a signal with this Jacobian, to the first order."""
         slots = slots[~np.isnan(x[slots])]
         parts = (slots[some] for some in in_portions(len(slots), len(time)))
         effects = sum(self.moves[:, own] @ jacobian(x, own, self.nudges[own]) for own in parts)
@@ -74,13 +74,13 @@ class Unknown:
 
     @classmethod
     def within(cls, lower: float, upper: float, optional: bool = False) -> "Unknown":
-        """A non-linear one that may be anywhere in its bounds, at any scale if they are above 0."""
+        """Return a non-linear unknown spread over its bounds, on a log scale if they are > 0."""
         low, high = (math.log(lower), math.log(upper)) if lower > 0 else (lower, upper)
         return cls((low + high) / 2, (high - low) / 2, lower, upper, False, lower > 0, optional)
 
 
 class Unknowns:
-    """In standard coordinates `z`, the prior of every unknown is a unit normal distribution."""
+    """A fit's unknowns as arrays. In standard coordinates `z`, each has a unit normal prior."""
 
     def __init__(self, unknowns: Mapping[Key, Unknown]) -> None:
         self._given, self.keys = unknowns, list(unknowns)
@@ -100,7 +100,7 @@ class Unknowns:
         return z
 
     def limits(self, x: Vector) -> tuple[Vector, Vector]:
-        """The bounds of the unknowns that are present, in standard coordinates."""
+        """Return the bounds of the unknowns that are present, in standard coordinates."""
         present = ~np.isnan(x)
         return self.standard(self.lower)[present], self.standard(self.upper)[present]
 
@@ -110,20 +110,19 @@ class Unknowns:
         return x
 
     def bounded(self, z: Vector) -> Vector:
-        """The values, with those that are on a bound but for rounding exactly on it."""
+        """Return the values at `z`, clipped to the bounds and snapped to one within rounding."""
         x = self.values(z)
         near = 1e-12 * self.slopes(x)
-        return np.where(
-            x < self.lower + near, self.lower, np.where(x > self.upper - near, self.upper, x)
-        )
+        capped = np.where(x > self.upper - near, self.upper, x)
+        return np.where(x < self.lower + near, self.lower, capped)
 
     def nudges(self, x: Vector) -> Vector:
-        """The steps of finite differences, which stay within the bounds."""
+        """Return the steps of finite differences, which stay within the bounds."""
         steps = NUDGE * self.slopes(x)
         return np.where(x + steps > self.upper, -steps, steps)
 
     def slopes(self, x: Vector) -> Vector:
-        """`dx / dz`."""
+        """Return `dx / dz`, the derivative of each value in its standard coordinate."""
         return np.array(np.where(self.logarithmic, self.deviation * x, self.deviation))
 
 
@@ -175,24 +174,25 @@ class Output(ABC):
     def predicted(self, x: Vector) -> Vector: ...
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
-        """`[slot, row]`, by finite differences with these steps."""
+        """Return the Jacobian as `[slot, row]`, by finite differences with these steps."""
         return differences(self.predicted, x, slots, nudges).reshape(len(slots), len(self.time))
 
     def scored(self, x: Vector, moves: Moves | None = None) -> Scored | None:
-        """As the measure of error takes it. None for an output that has no say in the error."""
+        """Return the output as the measure of error takes it, or None if it has no say in that."""
         error = self.measured - self.predicted(x)
         if moves:
             error -= moves.effect(self.jacobian, x, self.slots, self.time)
         return Scored(self.time, error, self.measured, self.coverage > 0)
 
     def candidates(self, x: Vector) -> Iterator[Candidate]:
-        """Of each optional term, and of each configured one that has non-linear parameters."""
+        """Yield candidates of optional terms, and of configured ones with non-linear parameters."""
         yield from ()
 
 
 def differences(
     function: Callable[[Vector], Vector], x: Vector, slots: Integers, nudges: Vector
 ) -> Matrix:
+    """Return a function's Jacobian as `[slot, row]`, by forward differences."""
     here, rows = function(x), []
     for slot, nudge in zip(slots, nudges, strict=True):
         moved = x.copy()
@@ -203,6 +203,8 @@ def differences(
 
 @dataclass(frozen=True)
 class Problem:
+    """The unknowns of a fit with their joint prior, and the outputs that they have to explain."""
+
     unknowns: Unknowns
     outputs: Sequence[Output]
     precision: Matrix
@@ -217,7 +219,7 @@ class Problem:
         return cls(unknowns, outputs, np.eye(len(unknowns)), np.zeros(len(unknowns)))
 
     def start(self, values: Mapping[Key, float], bounded: bool = True) -> Vector:
-        """The hypothesis with these values, and the prior's mean for other configured ones."""
+        """Return a hypothesis with these values, and other configured ones at the prior mean."""
         unknowns = self.unknowns
         x = np.where(unknowns.optional, np.nan, unknowns.values(np.zeros(len(unknowns))))
         for key in values.keys() & unknowns.slot.keys():
@@ -227,7 +229,7 @@ class Problem:
         return x.clip(unknowns.lower, unknowns.upper) if bounded else x
 
     def centring(self, x: Vector) -> Matrix:
-        """From the unknowns that are present to the values with each spring slack at zero."""
+        """Return the matrix from the present unknowns to values with each spring slack at zero."""
         place, matrix = np.cumsum(~np.isnan(x)) - 1, np.eye(len(x[~np.isnan(x)]))
         for offset, spring, origin in self.origins:
             if not np.isnan(x[spring]):

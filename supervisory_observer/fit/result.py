@@ -67,9 +67,7 @@ class Fit:
     def places(self) -> dict[Key, int]:
         """Where each of the robot's estimated parameters stands in `values`. A drive that two
         joints share is there for both, under each one's name for it."""
-        places = {
-            key: i for key, i in self.index.items() if key.kind != "joint" and key.log is None
-        }
+        places = {k: i for k, i in self.index.items() if k.kind != "joint" and k.log is None}
         for joint in self.held_out:
             own = self.of(joint).items()
             places |= {Key(joint, n): i for n, i in own if self.keys[i].kind == "joint"}
@@ -90,16 +88,13 @@ class Fit:
         deviations = np.sqrt(np.diag(matrix)).clip(min=1e-30)
         powers, axes = np.linalg.eigh(matrix / deviations / deviations[:, None])
         root = deviations[:, None] * axes * np.sqrt(powers.clip(min=0))
-        return Parameters(
-            joints, {n: np.array(x) for n, x in bodies.items()}, list(self.places), root
-        )
+        inertials = {name: np.array(body) for name, body in bodies.items()}
+        return Parameters(joints, inertials, list(self.places), root)
 
     @functools.cached_property
     def covariance(self) -> Matrix:
-        """It also allows for the `alternatives`, under which values would mean other things."""
-        return self.own_covariance + sum(
-            alternative.spread @ alternative.spread.T for alternative in self.alternatives
-        )
+        """The covariance that also allows for `alternatives`, where values mean other things."""
+        return self.own_covariance + sum(each.spread @ each.spread.T for each in self.alternatives)
 
     @functools.cached_property
     def index(self) -> dict[Key, int]:
@@ -109,25 +104,23 @@ class Fit:
         return dict(zip(self.keys, self.values.tolist(), strict=True))
 
     def of(self, owner: str) -> dict[str, int]:
-        """Where each parameter that a joint's own terms have stands in `values`, by name."""
-        place = np.cumsum(~np.isnan(self.minimum.x)) - 1
+        """Return the index in `values` of each parameter of a joint's own terms, by name."""
+        present = ~np.isnan(self.minimum.x)
+        place = np.cumsum(present) - 1
         slots = self.outputs(owner)[0][0].output.own.items()
-        return {
-            name: int(place[slot]) for name, slot in slots if not np.isnan(self.minimum.x[slot])
-        }
+        return {name: int(place[slot]) for name, slot in slots if present[slot]}
 
     def outputs(self, owner: str) -> list[tuple[Block, Noise]]:
-        """A joint's effort comes first. Empty for a joint that had nothing to learn from."""
+        """Return a joint's blocks and noises, effort first. Empty if it had nothing to teach."""
         both = zip(self.minimum.regression.blocks, self.minimum.noises, strict=True)
         return [(block, noise) for block, noise in both if block.output.owner == owner]
 
     def leverage(self, edges: Vector) -> Vector:
-        """For each stretch between these times: how many parameters its data amounts to."""
+        """Return how many parameters the data of each stretch between these times amounts to."""
         total, covariance = np.zeros(len(edges) + 1), self.minimum.posterior.covariance
         for block, noise in zip(self.minimum.regression.blocks, self.minimum.noises, strict=True):
-            rows = np.sum(
-                covariance[np.ix_(block.index, block.index)] @ block.table * block.table, 0
-            )
+            own = covariance[np.ix_(block.index, block.index)]
+            rows = np.sum(own @ block.table * block.table, 0)
             stretch = edges.searchsorted(block.output.time, "right")
             total += np.bincount(stretch, rows * noise.precisions, len(total))
         return total

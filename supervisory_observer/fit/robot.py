@@ -34,11 +34,9 @@ def robot_problem(
     resonant = any("stiffness" in spaces[name].names for name in robot.joints)
     frames = in_frames(trajectories, robot, lag, resonant, options)
     priors = {
-        name: JointPrior.of(
-            frames[name], equation, spaces[name], prior.optional.get(name, ()), options
-        )
-        for name in robot.joints
-        if _is_informative(frames[name], robot.joints[name].prismatic, options)
+        n: JointPrior.of(frames[n], equation, spaces[n], prior.optional.get(n, ()), options)
+        for n in robot.joints
+        if _is_informative(frames[n], robot.joints[n].prismatic, options)
     }
     if not priors:
         return None
@@ -55,22 +53,18 @@ def robot_problem(
     dynamics = Dynamics(robot, {name: own.motion for name, own in frames.items()}, loaded)
     links = np.arange(robot.links.bodies.size * prior.links)
     for joint, own in priors.items():
-        slots, framed = (
-            {name: unknowns.slot[key] for name, key in keys[joint].items()},
-            frames[joint],
-        )
+        slots = {name: unknowns.slot[key] for name, key in keys[joint].items()}
+        framed = frames[joint]
         effort = JointEffort(dynamics, joint, own.space.known, slots, unknowns.keys, links)
         if "spring" in own.optional and "offset" in slots:
-            effort = replace(
-                effort, origin=float(np.average(framed.motion.position, weights=framed.weights))
-            )
+            origin = float(np.average(framed.motion.position, weights=framed.weights))
+            effort = replace(effort, origin=origin)
             origins.append((slots["offset"], slots["spring"], effort.origin))
         if resonant:
             effort = replace(effort, measured=np.where(framed.intact, framed.effort, np.nan))
         if prior.loads_differ:
-            effort = replace(
-                effort, log_loads=log_loads(dynamics, joint, framed.log, unknowns.slot)
-            )
+            loads = log_loads(dynamics, joint, framed.log, unknowns.slot)
+            effort = replace(effort, log_loads=loads)
         outputs.append(EffortOutput(framed, effort, own))
         if framed.bend is not None:
             outputs.append(BendOutput(joint, framed, effort, framed.bend))
@@ -85,9 +79,8 @@ def _is_informative(frames: Frames, slides: bool, options: Options) -> bool:
     if frames.weights.sum() * frames.step < options.least_motion:
         return False
     counted = frames.weights > 0
-    position, effort, log = (
-        x[counted] for x in (frames.motion.position, frames.effort, frames.log)
-    )
+    position = frames.motion.position[counted]
+    effort, log = frames.effort[counted], frames.log[counted]
     travel = max(np.ptp(position[log == each]) for each in np.unique(log)) * (20 if slides else 1)
     return bool(travel >= options.least_travel and np.ptp(effort) > 1e-9 * np.abs(effort).max())
 

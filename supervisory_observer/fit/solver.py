@@ -56,9 +56,9 @@ def fit(
 def moved_to(
     fit: Fit, values: Mapping[Key, float], inexact: float, options: Options = DEFAULTS
 ) -> Fit:
-    """With values that other evidence has given. The intervals then reach from those to what this
-    data would give, and the errors are measured anew. The values are also off by the share
-    `inexact`, as a standard deviation."""
+    """Return the fit with values that other evidence has given. The intervals then reach from those
+    to what this data would give, and the errors are measured anew. The values are also off by the
+    share `inexact`, as a standard deviation."""
     problem, before = fit.problem, fit.minimum
     x = problem.start(fit.by_key() | dict(values))
     regression = Regression.at(problem, x, ~np.isnan(x))
@@ -118,7 +118,7 @@ def _among_terms(
 
 
 def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:
-    """The unknowns of optional terms that their bounds have brought to nothing."""
+    """Return a mask of the unknowns of optional terms that their bounds have brought to zero."""
     idle, unknowns = np.zeros(len(x), dtype=bool), problem.unknowns
     for candidate in map(first, chosen):
         if (np.abs(x / unknowns.deviation)[candidate.amplitudes] < 1e-9).all():
@@ -127,7 +127,7 @@ def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:
 
 
 def _from_samples(problem: Problem, prior: Prior, options: Options) -> list[Minimum]:
-    """The best comes first. Empty if every observer diverges."""
+    """Return minima from samples of the bounds, best first. Empty if every observer diverges."""
     unknowns, noises = problem.unknowns, _first_noises(problem)
     samples = [unknowns.values(2 * u - 1) for u in unit_samples(len(unknowns), SAMPLES, "auto")]
     starts = [problem.start(prior.start), *samples]
@@ -138,7 +138,7 @@ def _from_samples(problem: Problem, prior: Prior, options: Options) -> list[Mini
 
 
 def _first_noises(problem: Problem) -> list[Noise]:
-    """Plain least squares, with each output weighed by its variation."""
+    """Return the noises of plain least squares, with each output weighted by its variation."""
     return [
         Noise(np.ones(len(output.time)), 1e3 * output.spread, (0.1 * output.spread) ** 2, 1.0)
         for output in problem.outputs
@@ -146,15 +146,13 @@ def _first_noises(problem: Problem) -> list[Noise]:
 
 
 def _noises_at(problem: Problem, x: Vector, options: Options) -> list[Noise]:
-    return [
-        estimate_noise(each, each.measured - each.predicted(x), options) for each in problem.outputs
-    ]
+    return [estimate_noise(y, y.measured - y.predicted(x), options) for y in problem.outputs]
 
 
 def _result(
     problem: Problem, minimum: Minimum, alternatives: Sequence[Alternative], prior: Prior
 ) -> Fit:
-    """From standard coordinates to the parameters' own units."""
+    """Return the fit, converted from standard coordinates to the parameters' own units."""
     unknowns, x, free = problem.unknowns, minimum.x, ~np.isnan(minimum.x)
     centring, moves = problem.centring(x), moves_without_each_stretch(problem, minimum)
     alternatives = [*alternatives, of_the_stretches(minimum, moves.moves / unknowns.slopes(x))]

@@ -31,6 +31,8 @@ Family = Mapping[int, Candidate]
 
 @dataclass(frozen=True)
 class TermChoice:
+    """The terms that the supervisor has chosen and rejected, with the hypothesis that results."""
+
     x: Vector
     noises: Sequence[Noise]
     changed: bool
@@ -40,8 +42,8 @@ class TermChoice:
 
 
 def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options) -> TermChoice:
-    """Takes the best candidate of every family, and then drops terms until each that is left is
-    more likely present than absent. With all in at first, no term hides in another's residual.
+    """Choose the terms: take the best candidate of every family, then drop terms until each is more
+    likely present than absent. With all in at first, no term hides in another's residual.
 
     Without `selecting`, only configured terms stay.
     """
@@ -53,9 +55,7 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
     allowed = [f for f in families.values() if selecting or math.isinf(first(f).odds)]
     regression, groups = widened(base, allowed)
     noises = regression.solve(hopeful, options).noises
-    floored = [
-        _floored(noise, block, options) for noise, block in zip(noises, base.blocks, strict=True)
-    ]
+    floored = [_floored(n, block, options) for n, block in zip(noises, base.blocks, strict=True)]
     mean, kept = _eliminate(regression.posterior(floored), groups, list(map(first, allowed)))
     z = np.full(len(x), np.nan)
     z[fixed] = mean[: fixed.sum()]
@@ -65,25 +65,20 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
         if stays:
             for slot, value in candidate.values(mean[group]).items():
                 x[slot] = value
-        changed |= bool(
-            not candidate.now.any() if stays else np.isfinite(minimum.x[candidate.slots]).any()
-        )
+        was_present = np.isfinite(minimum.x[candidate.slots]).any()
+        changed |= bool(not candidate.now.any() if stays else was_present)
     rejected = [f for f in families.values() if np.isnan(x[first(f).slots]).all()]
-    return TermChoice(
-        x.clip(unknowns.lower, unknowns.upper),
-        noises,
-        changed,
-        [f for f in families.values() if f not in rejected],
-        rejected,
-    )
+    chosen = [f for f in families.values() if f not in rejected]
+    return TermChoice(x.clip(unknowns.lower, unknowns.upper), noises, changed, chosen, rejected)
 
 
 def first(family: Family) -> Candidate:
+    """Return a family's candidate on the first output that it acts on."""
     return next(iter(family.values()))
 
 
 def widened(base: Regression, families: Sequence[Family]) -> tuple[Regression, list[Integers]]:
-    """With the families' amplitudes as further unknowns, and where those of each stand."""
+    """Return the regression with the families' amplitudes as more unknowns, and their indices."""
     edges = len(base.right_side) + np.cumsum([0, *(len(first(family).now) for family in families)])
     groups, blocks = list(map(np.arange, edges[:-1], edges[1:])), []
     for output, block in enumerate(base.blocks):
@@ -97,10 +92,10 @@ def widened(base: Regression, families: Sequence[Family]) -> tuple[Regression, l
 
 
 def log_evidence(mean: Matrix, covariance: Matrix, positive: Mask) -> Vector:
-    """For amplitudes with this posterior under a unit normal prior, against their being zero.
+    """Return the log Bayes factor of amplitudes with this posterior, against their being zero.
 
-    It is the ratio of the prior's density at zero to the posterior's (Savage and Dickey). The prior
-    of a `positive` amplitude is half of a normal distribution. Leading axes are kept.
+    It is the ratio of the unit normal prior's density at zero to the posterior's (Savage-Dickey).
+    The prior of a `positive` amplitude is half of a normal distribution. Leading axes are kept.
     """
     distance = np.sum(mean * np.linalg.solve(covariance, mean[..., None])[..., 0], axis=-1)
     deviation = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
@@ -112,7 +107,7 @@ def log_evidence(mean: Matrix, covariance: Matrix, positive: Mask) -> Vector:
 def _shortlist(
     problem: Problem, minimum: Minimum, noises: Sequence[Noise]
 ) -> tuple[Regression, Mask, dict[Key, dict[int, Candidate]]]:
-    """The regression without the terms that have candidates, the unknowns that are left in it, and
+    """Return the regression without the terms that have candidates, the unknowns left in it, and
     the best candidates. Only one output's bank is in memory at a time."""
     x, regression, blocks = minimum.x, minimum.regression, []
     present, families = ~np.isnan(x), dict[Key, dict[int, Candidate]]()
@@ -132,7 +127,7 @@ def _shortlist(
 
 
 def _without(block: Block, gone: Mask, z: Vector, bank: Sequence[Candidate]) -> Block:
-    """With the effort of the candidates that are present put back in the target."""
+    """Return the block without the `gone` unknowns, and present candidates back in its target."""
     if not (own := gone[block.index]).any():
         return block
     target = block.target - z[block.index[own]] @ block.table[own]
@@ -141,8 +136,8 @@ def _without(block: Block, gone: Mask, z: Vector, bank: Sequence[Candidate]) -> 
 
 
 def _best_of_each_family(block: Block, bank: Sequence[Candidate], noise: Noise) -> list[Candidate]:
-    """Each is judged beside the terms that the model has now. A family's odds are shared out among
-    its candidates, so the best one gets their mean evidence in place of its own."""
+    """Return each family's best candidate, judged beside the model's present terms. A family's odds
+    are shared among its candidates, so the best gets their mean evidence, not its own."""
     if not bank:
         return []
     table = np.vstack([block.table, *(candidate.columns for candidate in bank)])
@@ -164,15 +159,10 @@ def _best_of_each_family(block: Block, bank: Sequence[Candidate], noise: Noise) 
         own = np.array([places[member] for member in members])
         shared = information[others][:, own]
         projection = np.tensordot(inverse(information[np.ix_(others, others)]), shared, 1)
-        left = information[own[:, :, None], own[:, None]] - np.einsum(
-            "omi,omj->mij", shared, projection
-        )
-        covariance = np.linalg.inv(left)
-        mean = np.einsum(
-            "mij,mj->mi",
-            covariance,
-            right_side[own] - np.tensordot(right_side[others], projection, 1),
-        )
+        explained = np.einsum("omi,omj->mij", shared, projection)
+        covariance = np.linalg.inv(information[own[:, :, None], own[:, None]] - explained)
+        own_side = right_side[own] - np.tensordot(right_side[others], projection, 1)
+        mean = np.einsum("mij,mj->mi", covariance, own_side)
         evidence = log_evidence(mean, covariance, np.array([member.positive for member in members]))
         winner = members[int(evidence.argmax())]
         best.append(replace(winner, odds=winner.odds * np.exp(evidence - evidence.max()).mean()))
@@ -180,7 +170,7 @@ def _best_of_each_family(block: Block, bank: Sequence[Candidate], noise: Noise) 
 
 
 def _floored(noise: Noise, block: Block, options: Options) -> Noise:
-    """No model is exact. This much of its error does not average out, however long the log."""
+    """Return the noise plus the model error that does not average out, however long the log."""
     floor = (options.negligible * block.output.spread) ** 2 * np.square(block.output.coverage).sum()
     return replace(noise, variance=noise.variance + floor / noise.redundancy)
 
@@ -188,12 +178,10 @@ def _floored(noise: Noise, block: Block, options: Options) -> Noise:
 def _eliminate(
     posterior: Posterior, groups: Sequence[Integers], candidates: Sequence[Candidate]
 ) -> tuple[Vector, list[bool]]:
-    """The mean without the terms that go, least likely first, and whether each term stays."""
+    """Drop terms, least likely first. Return the mean without them, and whether each term stays."""
     size, widest = len(posterior.mean), max(map(len, groups), default=0)
-    mean, covariance = (
-        np.append(posterior.mean, np.zeros(widest)),
-        block_diag(posterior.covariance, np.eye(widest)),
-    )
+    mean = np.append(posterior.mean, np.zeros(widest))
+    covariance = block_diag(posterior.covariance, np.eye(widest))
     # Groups are filled up with unknowns that the data says nothing of, so that all go in one array.
     index = np.tile(size + np.arange(widest), (len(groups), 1))
     positive = np.zeros(index.shape, dtype=bool)

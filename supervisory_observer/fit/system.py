@@ -34,7 +34,7 @@ class Replay:
         self._last: tuple[bytes, Cube] = b"", np.empty((0, 0, 0))
 
     def errors(self, points: Matrix) -> Cube:
-        """`[step, output, observer]`: predicted less measured, for each row of values."""
+        """Return predicted less measured as `[step, output, observer]`, for each row of values."""
         if points.tobytes() == self._last[0]:  # the outputs ask in turn
             return self._last[1]
         count, observers = len(points), self._observers
@@ -45,9 +45,8 @@ class Replay:
         for piece in self._pieces:
             rows = self._rows[piece]
             states = np.repeat(observers.initial_state(rows[0])[:, None], count, axis=1)
-            observers.trace(
-                Sweep(coefficients, states, np.zeros(count), rows, 0.0, 0, count), errors[piece]
-            )
+            sweep = Sweep(coefficients, states, np.zeros(count), rows, 0.0, 0, count)
+            observers.trace(sweep, errors[piece])
         errors[self.coverage == 0] = 0.0
         self._last = points.tobytes(), errors
         return errors
@@ -87,10 +86,7 @@ def system_problem(
     if counted.sum() < 25 or not all(np.ptp(signal[counted]) for signal in measured):
         return None
     ranges = replay.space.ranges
-    unknowns = {
-        Key(replay.name, name): Unknown.within(*ranges[name]) for name in replay.space.names
-    }
-    outputs = [
-        ObserverOutput(replay, *each, shared_time(trajectories)) for each in enumerate(measured)
-    ]
+    unknowns = {Key(replay.name, n): Unknown.within(*ranges[n]) for n in replay.space.names}
+    time = shared_time(trajectories)
+    outputs = [ObserverOutput(replay, *each, time) for each in enumerate(measured)]
     return Problem.of(Unknowns(unknowns), outputs)

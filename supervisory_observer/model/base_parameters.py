@@ -15,6 +15,8 @@ ORDER = (9, 1, 2, 4, 5, 7, 8, 6, 3, 0)
 
 @dataclass(frozen=True)
 class Base:
+    """The base parameters, as linear combinations of the links' and the drives' parameters."""
+
     leaders: Integers
     """The parameter that each is named after."""
     combinations: Matrix
@@ -38,9 +40,8 @@ def base_parameters(links: Links, joints: Sequence[str], drives: Sequence[str]) 
     norms = np.linalg.norm(regressor, axis=0)
     natural = norms * np.append(sizes, np.full(len(drives), sizes[:, 9].max()))
     regressor *= (natural > 1e-9 * natural.max()) / np.maximum(norms, 1e-300)
-    order = np.append(
-        sizes.size + np.arange(len(drives)), np.arange(0, sizes.size, 10)[:, None] + ORDER
-    )
+    of_bodies = np.arange(0, sizes.size, 10)[:, None] + ORDER
+    order = np.append(sizes.size + np.arange(len(drives)), of_bodies)
     leaders, left = [], regressor.copy()
     for column in order.astype(int):
         # A URDF's right angles are often rounded, which must not make a parameter of its own.

@@ -12,7 +12,7 @@ _PROBE = 0.01
 
 
 def expansion(load: Callable[[float], Signal]) -> list[Signal]:
-    """`a, b, c` in `load(bend) = a + b sin(bend) + c (1 - cos(bend))`.
+    """Return `a, b, c` in `load(bend) = a + b sin(bend) + c (1 - cos(bend))`.
 
     That is exact for gravity, and right to the second order for any other load.
     """
@@ -22,12 +22,12 @@ def expansion(load: Callable[[float], Signal]) -> list[Signal]:
 
 
 def geared_load(motion: Motion, share: Signal) -> Signal:
-    """The effort that a gear passes on, with that share of the inertia beyond it."""
+    """Return the effort that a gear passes on, with that share of the inertia beyond it."""
     return motion.load(0.0) + share * motion.estimate["inertia"] * motion.acceleration
 
 
 def link_loads(motion: Motion) -> Matrix:
-    """The rows of `expansion` along a series."""
+    """Return the coefficients of `expansion` along a series, one in each row."""
     if motion.expanded is None:
         rows = expansion(motion.load)
         motion.expanded = np.array([np.broadcast_to(row, len(motion.position)) for row in rows])
@@ -36,8 +36,8 @@ def link_loads(motion: Motion) -> Matrix:
 
 @inline
 def shifted_load(odd: float, even: float, bend: float) -> float:
-    """The last two parts of `expansion`, as a series that vectorises. It is of half the angle, and
-    so holds beyond half a turn."""
+    """Return how much a bend changes the load: the last two parts of `expansion`, as a power series
+    that vectorises. The series is of half the angle, and so holds beyond half a turn."""
     h = bend / 2 if bend < 4.0 else 2.0
     h = h if h > -2.0 else -2.0
     sine = h * (1 + h * h * (-1 / 6 + h * h * (1 / 120 - h * h * (1 / 5040))))
@@ -46,7 +46,7 @@ def shifted_load(odd: float, even: float, bend: float) -> float:
 
 
 def response(link: Signal, stiffness: Signal, damping: Signal, step: float) -> Signal:
-    """The bend's acceleration for a unit of net effort.
+    """Return the bend's acceleration for a unit of net effort.
 
     This is Newmark's method, with the weight that keeps the link's frequency exact.
     """

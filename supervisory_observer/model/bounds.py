@@ -45,7 +45,7 @@ def configured_space(config: Config, robot: Robot, joint: str) -> Space:
 
 
 def _drive_ranges(count: int, own: Ranges) -> dict[str, tuple[float, float]]:
-    """A configured coupled drive has those parameters that the joint has, up to the same size."""
+    """Return bounds for configured coupled drives: the joint's own parameters, up to their size."""
     return {
         name: (0.0, own[part][1])
         for term in COUPLINGS[:count]
@@ -55,7 +55,7 @@ def _drive_ranges(count: int, own: Ranges) -> dict[str, tuple[float, float]]:
 
 
 def _payload_ranges(config: Config) -> dict[str, tuple[float, float]]:
-    """They mark the payload as estimated. The fit gives it a prior, and no bounds."""
+    """Return ranges that mark the payload as estimated. The fit gives it a prior, not bounds."""
     if config.payload.mass[0] < 0:
         raise ConfigError("payload.mass: it cannot be below 0.")
     mass = 2 * config.payload.mass[1]
@@ -78,10 +78,8 @@ def check_value(section: str, name: str, value: float, parameters: Mapping[str, 
 
 def observer_setup(config: Config, robot: Robot, joint: str) -> Setup:
     """Return what a joint's observers are built for."""
-    space, weights = (
-        configured_space(config, robot, joint),
-        {"effort_scale", *URDF.linear, *CARRIED.linear},
-    )
+    space = configured_space(config, robot, joint)
+    weights = {"effort_scale", *URDF.linear, *CARRIED.linear}
     if robot.links and config.sampling.policy != "adaptive" and weights & set(space.names):
         raise ConfigError("sampling.policy: an arm's payload and scales need adaptive.")
     inertia = robot.links.typical_inertias.get(joint, 0.0)

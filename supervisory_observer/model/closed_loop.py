@@ -60,40 +60,27 @@ def simulate(robot: Robot, parameters: Parameters, run: Trajectory) -> dict[str,
 
     The other joints stay where they begin. The run's own gains take the place of the parameters'.
     """
-    names, step = (
-        [name for name in robot.joints if name in run.having(SETPOINT)],
-        simulation_step(run),
-    )
+    names = [name for name in robot.joints if name in run.having(SETPOINT)]
+    step = simulation_step(run)
     values = [in_force(robot, parameters.joints[name], run, name) for name in names]
-    rows, tables = zip(
-        *(tabulate(robot, own, *reach([run], n)) for n, own in zip(names, values, strict=True)),
-        strict=True,
-    )
-    wanted = [
-        targets(run, name, step, own[SETPOINT_DELAY], own["rate_limit"])
-        for name, own in zip(names, values, strict=True)
-    ]
-    couplings = [
-        [
-            j,
-            *(own[key] for key in term.linear),
-            *(drive.get(other, other == name) for other in names),
-        ]
-        for j, (name, own) in enumerate(zip(names, values, strict=True))
-        for term, drive in zip(COUPLINGS, robot.joints[name].drives, strict=False)
-        if drive
-    ]
-    links, start = (
-        robot.links,
-        dict(zip(run.joints, np.nan_to_num(run.signals["position"][0]), strict=True)),
-    )
+    rows, tables, wanted, couplings = [], [], [], []
+    for j, (name, own) in enumerate(zip(names, values, strict=True)):
+        row, table = tabulate(robot, own, *reach([run], name))
+        rows.append(row)
+        tables.append(table)
+        wanted.append(targets(run, name, step, own[SETPOINT_DELAY], own["rate_limit"]))
+        for term, drive in zip(COUPLINGS, robot.joints[name].drives, strict=False):
+            if drive:
+                ratios = [drive.get(other, other == name) for other in names]
+                couplings.append([j, *(own[key] for key in term.linear), *ratios])
+    links = robot.links
+    start = dict(zip(run.joints, np.nan_to_num(run.signals["position"][0]), strict=True))
     moved = np.array([[joint == name for joint in links.joints] for name in names], dtype=float)
     held = [0.0 if joint in names else start.get(joint, 0.0) for joint in links.joints]
     mapping = np.vstack([moved @ links.mapping[:-1], np.append(held, 1.0) @ links.mapping])
     borne = [_borne(robot, parameters, name, run) for name in names]
-    _, first, felt = np.unique(
-        [each.tobytes() for each in borne], return_index=True, return_inverse=True
-    )
+    fingerprints = [each.tobytes() for each in borne]
+    _, first, felt = np.unique(fingerprints, return_index=True, return_inverse=True)
     positions = integrator.rollout(
         np.array(rows),
         np.array(tables),
@@ -116,22 +103,10 @@ def simulate_alone(
     row: Vector, table: Matrix, start: float, wanted: Vector, loads: Matrix, step: float
 ) -> Vector:
     """Return one joint's position at each step, under loads from `recorded_loads`."""
-    none, no_masses, felt = np.empty((0, 0)), np.empty((0, 0, 0)), np.zeros(1, np.int64)
-    positions = integrator.rollout(
-        row[None],
-        table[None],
-        none,
-        np.array([start]),
-        wanted[:, None],
-        none,
-        none,
-        np.zeros(3),
-        no_masses,
-        felt,
-        loads[:, None],
-        step,
-    )
-    return positions[:, 0]
+    none = np.empty((0, 0))
+    joint = row[None], table[None], none, np.array([start]), wanted[:, None]
+    no_links = none, none, np.zeros(3), np.empty((0, 0, 0)), np.zeros(1, np.int64)
+    return integrator.rollout(*joint, *no_links, loads[:, None], step)[:, 0]
 
 
 def recorded_loads(robot: Robot, parameters: Parameters, run: Trajectory) -> dict[str, Matrix]:
@@ -148,10 +123,8 @@ def recorded_loads(robot: Robot, parameters: Parameters, run: Trajectory) -> dic
     for name in robot.joints:
         bodies, slot = _borne(robot, parameters, name, run), links.joints.index(name)
         if (key := bodies.tobytes()) not in found:
-            found[key] = (
-                links.efforts(states, bodies[None])[:, 0],
-                links.inertias(states[0][:, some], bodies),
-            )
+            efforts = links.efforts(states, bodies[None])[:, 0]
+            found[key] = efforts, links.inertias(states[0][:, some], bodies)
         inertia = np.interp(time, time[some], found[key][1][slot])
         signals = inertia, found[key][0][slot] - inertia * states[2, slot]
         loads[name] = np.column_stack([np.interp(middles, time, signal) for signal in signals])
@@ -177,13 +150,8 @@ def tabulate(
 ) -> tuple[Vector, Matrix]:
     """Return a joint's row of the integrator's `drives` and `tables`, within this `reach`."""
     lag = max(sum(values[name] for name in LAGS), 0.0)
-    values = {
-        **values,
-        "lag": lag,
-        "top_speed": top,
-        "first_position": first,
-        "last_position": last,
-    }
+    extent = {"top_speed": top, "first_position": first, "last_position": last}
+    values = {**values, "lag": lag, **extent}
     speeds, positions = top * np.linspace(1e-6, 1, POINTS) ** 2, np.linspace(first, last, POINTS)
     velocity = np.concatenate([speeds, -speeds])
     friction, load = (each.at(values) for each in _tabulated(robot.joint_model.rigid_equation))
@@ -201,7 +169,6 @@ def _tabulated(equation: Equation) -> tuple[Equation, Equation]:
 
 def _borne(robot: Robot, parameters: Parameters, joint: str, run: Trajectory) -> Matrix:
     """Return the bodies that a joint bears in a run, which may be without the payload."""
-    values = {
-        n: x for n, x in parameters.joints[joint].items() if run.loaded or n not in CARRIED.linear
-    }
+    own = parameters.joints[joint].items()
+    values = {name: x for name, x in own if run.loaded or name not in CARRIED.linear}
     return robot.loaded_bodies(replace(parameters, joints={joint: values}), joint)

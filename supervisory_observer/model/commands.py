@@ -50,9 +50,8 @@ def targets(
     """
     first, before = run.series("position", joint)[0], abs(delay) + 1.0
     time = np.concatenate([[-before], run.time, [run.duration + before]])
-    area = np.append(
-        0.0, np.cumsum(np.append(0.0, run.series(SETPOINT, joint) - first) * np.diff(time))
-    )
+    held = np.append(0.0, run.series(SETPOINT, joint) - first)
+    area = np.append(0.0, np.cumsum(held * np.diff(time)))
     means = np.diff(np.interp(time_grid(run, step) - delay, time, area)) / step
     return np.asarray(first + slewed(means, 0.0, rate * step))
 
@@ -80,9 +79,8 @@ def shortened(runs: Sequence[Trajectory], seconds: float) -> list[Trajectory]:
         return list(runs)
     stretches = []
     for run in runs:
-        edges = np.linspace(0, len(run), max(int(run.duration / STRETCH / 2) * 2, 1) + 1).astype(
-            int
-        )
+        count = max(int(run.duration / STRETCH / 2) * 2, 1)
+        edges = np.linspace(0, len(run), count + 1).astype(int)
         stretches += [run.part(slice(*ends)) for ends in itertools.pairwise(edges.tolist())]
     # Multiples of the golden ratio spread evenly, and fall in step with no cycle of experiments.
     order = np.argsort(np.arange(1, len(stretches) + 1) * (math.sqrt(5) - 1) / 2 % 1)

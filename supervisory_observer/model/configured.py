@@ -17,13 +17,8 @@ from .transmission import Drive
 from .urdf import Urdf
 
 _OF_A_JOINT = (
-    "effort_unit",
-    "position_scale",
-    "measured",
-    "control",
-    "effort_wrap",
-    "prismatic",
-    "logs_differ",
+    *("effort_unit", "position_scale", "measured", "control"),
+    *("effort_wrap", "prismatic", "logs_differ"),
 )
 """The keys that only a joint model has a use for."""
 
@@ -50,15 +45,11 @@ def configured_robot(config: Config) -> Robot:
     sensors = {name: configured_sensor(config, name) for name in read}
     robot = Robot(config.model, model, config.sample_time, joints, sensors, effort_unit=unit)
     if urdf:
-        robot = robot.described_by(
-            urdf, config.gravity, config.gravity_compensated, config.payload.link
-        )
+        compensated = config.gravity_compensated
+        robot = robot.described_by(urdf, config.gravity, compensated, config.payload.link)
     if config.gains_file:
-        spaces = (configured_space(config, robot, name) for name in names)
-        gains = [
-            read_gains(config.gains_file, config, model, Setup(config.sample_time, s))
-            for s in spaces
-        ]
+        setups = (Setup(config.sample_time, configured_space(config, robot, n)) for n in names)
+        gains = [read_gains(config.gains_file, config, model, setup) for setup in setups]
         robot = replace(robot, gains=gains[0])
     return robot
 

@@ -17,7 +17,7 @@ _PACKING = np.where(np.eye(4), 1.0, np.sqrt(2))[_LOWER]
 
 @dataclass(frozen=True)
 class Consistent:
-    """Vectors that begin with so many bodies, in natural sizes. The rest lies within bounds."""
+    """The vectors of so many consistent bodies, in natural sizes, and further bounded values."""
 
     bodies: int
     lower: Vector
@@ -26,7 +26,7 @@ class Consistent:
     """The largest radius of gyration about a body's origin, in natural sizes."""
 
     def nearest(self, triangle: Matrix, target: Vector) -> Vector:
-        """The `x` with the least `|triangle x - target|^2`. Raises LinAlgError if none is found."""
+        """Return the `x` with the least `|triangle x - target|^2`, or raise LinAlgError."""
         count, first = len(target), 10 * self.bodies
         free = np.linalg.solve(triangle, target).astype(float)
         rest, moments = free[first:], pseudo_inertias(free[:first].reshape(-1, 10))
@@ -43,9 +43,8 @@ class Consistent:
         least = np.append(np.tile(MARGIN * np.eye(4)[_LOWER], self.bodies), ends[np.isfinite(ends)])
         if np.isfinite(self.reach):
             rows = sparse.kron(sparse.eye(self.bodies), compact[None])
-            slacks = sparse.vstack(
-                [slacks, sparse.hstack([rows, np.zeros((self.bodies, len(rest)))])]
-            )
+            rows = sparse.hstack([rows, np.zeros((self.bodies, len(rest)))])
+            slacks = sparse.vstack([slacks, rows])
             least = np.append(least, np.zeros(self.bodies))
         # The residual is an unknown of its own, as the normal equations are too ill-conditioned.
         settings = clarabel.DefaultSettings()

@@ -29,16 +29,12 @@ def _regressor(drive: int, motion: Motion, _: Numbers) -> list[Signal]:
     direction = smooth_sign(velocity, motion.width)
     if motion.step:
         direction = np.tanh(velocity / (CREEP * np.std(velocity) + 1e-12))
-    return [
-        motion.acceleration + acceleration,
-        velocity,
-        direction,
-        direction * abs(velocity) ** 0.5,
-    ]
+    root = direction * abs(velocity) ** 0.5
+    return [motion.acceleration + acceleration, velocity, direction, root]
 
 
 def _starts(drive: int, motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
-    """The drive is one with this joint's own, unless the others turn it with and against that."""
+    """Return a start only if others turn the drive both with and against the joint's own motion."""
     others = motion.others(drive)[0]
     both = motion.velocity * others * (np.abs(others) > CREEP * np.std(motion.velocity))
     return [{}] if min(np.mean(both > 0), np.mean(both < 0)) > 0.05 else []

@@ -35,13 +35,12 @@ Motions = Mapping[str, Motion]
 def differentiated(trajectory: Trajectory, joints: Iterable[str]) -> dict[str, Motion]:
     """Return these joints' motions, with their further signals. An absent one stands at zero."""
     motions = {}
+    names = [name for name in trajectory.signals if name not in JOINT_CHANNELS]
     for joint in joints:
         position = np.nan_to_num(trajectory.series("position", joint))
         motions[joint] = motion = differentiate(position, trajectory.step)
-        further = ((name, trajectory.series(name, joint)) for name in trajectory.signals)
-        motion.signals = {
-            n: x for n, x in further if n not in JOINT_CHANNELS and np.isfinite(x).all()
-        }
+        further = ((n, trajectory.series(n, joint)) for n in names)
+        motion.signals = {n: x for n, x in further if np.isfinite(x).all()}
     return motions
 
 
@@ -69,16 +68,14 @@ class Dynamics:
 
     def at(self, joint: str, parameters: Parameters) -> "JointDynamics":
         """Return one joint's equation under these parameters."""
-        return self.of_joint(
-            joint, parameters.joints[joint], parameters.inertials(self.robot.links)
-        )
+        bodies = parameters.inertials(self.robot.links)
+        return self.of_joint(joint, parameters.joints[joint], bodies)
 
     def of_joint(self, joint: str, values: Mapping[str, float], bodies: Matrix) -> "JointDynamics":
-        """Return the same from the joint's own values and the links' inertial parameters."""
+        """Return one joint's equation from its own values and the links' inertial parameters."""
         robot = self.robot
-        motion = replace(
-            self.motions[joint], others=others_in_drives(robot.joints[joint].drives, self.motions)
-        )
+        others = others_in_drives(robot.joints[joint].drives, self.motions)
+        motion = replace(self.motions[joint], others=others)
         if joint in robot.links.joints:
             motion.loads = self._loads(bodies)[robot.links.joints.index(joint)]
         return JointDynamics(self, joint, motion, robot.joint_model.completed(values))
@@ -187,9 +184,7 @@ class InstantDynamics:
     def __init__(self, robot: Robot, parameters: Parameters) -> None:
         model, links, coordinates = robot.joint_model, robot.links, robot.coordinates
         own = [model.completed(parameters.joints[name]) for name in robot.joints]
-        self.values: dict[str, Signal] = {
-            name: np.array([each[name] for each in own]) for name in own[0]
-        }
+        self.values: dict[str, Signal] = {n: np.array([each[n] for each in own]) for n in own[0]}
         used = {term for each in own for term in model.equation.at(each).terms}
         # The links and the payload are summed into one load before the terms see them.
         self.equation = Equation(t for t in model.equation.terms if t in used - {CARRIED})
@@ -198,9 +193,7 @@ class InstantDynamics:
         self._slots = [links.joints.index(name) for name in robot.joints if links]
         names = (*URDF.linear, *CARRIED.linear)[: len(self._masses)]
         self._weights = np.array([[each.get(name, 0.0) for name in names] for each in own])[:, None]
-        self._mixing = np.array(
-            [mixing(joint.drives, coordinates) for joint in robot.joints.values()]
-        )
+        self._mixing = np.array([mixing(j.drives, coordinates) for j in robot.joints.values()])
         """`[joint, drive, coordinate]`."""
         self.values["urdf_scale"] = 1.0
 

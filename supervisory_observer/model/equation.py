@@ -19,6 +19,8 @@ LONGEST_LAG = 1000
 
 
 class Equation:
+    """A set of terms and lags, which gives a joint's effort from its motion."""
+
     def __init__(self, definitions: Iterable[Definition]) -> None:
         self.definitions = tuple(definitions)
         self.terms = tuple(each for each in self.definitions if isinstance(each, Term))
@@ -29,34 +31,34 @@ class Equation:
         return tuple(p for each in self.definitions for p in each.parameters)
 
     def within(self, ranges: Ranges) -> "Equation":
-        """Without the terms that are absent throughout these ranges."""
+        """Return the equation without the terms that are absent throughout these ranges."""
         return Equation(
             each for each in self.definitions if any(ranges[n] != (0.0, 0.0) for n in each.sizes)
         )
 
     def at(self, values: Numbers) -> "Equation":
-        """Without the terms that are absent at these values."""
+        """Return the equation without the terms that are absent at these values."""
         return self.within({name: (value, value) for name, value in values.items()})
 
     def of(self, *roles: Role) -> "Equation":
         return Equation(term for term in self.terms if term.role in roles)
 
     def effort(self, motion: Motion, values: Numbers) -> Signal:
-        """The effort that acts, for a `motion` that has been through `inform`."""
+        """Return the effort that acts, for a `motion` that has been through `inform`."""
         total = 0.0
         for term in self.terms:
             total = total + term.effort(motion, values)
         return total
 
     def inform(self, motion: Motion, estimate: Numbers) -> Motion:
-        """Gives the motion what terms may want to know of one another."""
+        """Set the motion's `estimate` and `load`, which dependent terms read, and return it."""
         loads, here = self._loads, motion.behind(0.0)  # a closure over `motion` would be a cycle
         motion.estimate = estimate
         motion.load = lambda bend: loads.effort(here.behind(bend), estimate) + here.other_load
         return motion
 
     def logged(self, acting: Matrix, values: Numbers, step: float) -> Matrix:
-        """Efforts that act, as a log would have them: through the lags, and in its unit."""
+        """Return acting efforts as a log would have them: through the lags, and in its unit."""
         for lag in self.lags:
             if time := values[lag.sizes[0]]:
                 acting = lag.apply(acting, -time / step) if acting.size else acting
@@ -64,24 +66,24 @@ class Equation:
         return acting if scale == 1 else acting / scale
 
     def acting(self, motion: Motion, values: Numbers) -> Vector:
-        """The effort that acts along a series."""
+        """Return the effort that acts along a series, before any lag or scale."""
         informed = self.inform(replace(motion, expanded=None), values)
         effort = self.effort(informed, values) + motion.other_load
         return np.full(len(motion.position), effort, dtype=float)
 
     def along(self, motion: Motion, values: Numbers) -> Vector:
-        """The model's effort along a series, as a log would have it.
+        """Return the model's effort along a series, as a log would have it.
 
         The fit, `predict` and the node all come by it this way.
         """
         return self.logged(self.acting(motion, values), values, motion.step or 1.0)
 
     def longest_lag(self, ranges: Ranges, step: float) -> int:
-        """The steps that the effort may be shifted by, either way."""
+        """Return the most steps that the effort may be shifted by, either way."""
         return math.ceil(sum(max(map(abs, ranges[lag.sizes[0]])) for lag in self.lags) / step)
 
     def check(self, space: Space, step: float) -> None:
-        """Refuses a term that is only half there."""
+        """Refuse a term that is only partly configured, and a lag that is too long."""
         ranges, present = space.ranges, self.within(space.ranges).definitions
         for each in self.definitions:
             for name in each.nonlinear:

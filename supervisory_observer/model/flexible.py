@@ -21,12 +21,12 @@ _OF_THE_BODY = Equation(TERMS).of(Role.INERTIA, Role.TRANSMISSION).terms
 
 
 def _link_effort(motion: Motion, p: Numbers) -> list[Signal]:
-    """All of the link's inertia is in this term, where a rigid joint has it in `inertia`."""
+    """Return the link's effort with all its inertia, which a rigid joint has in `inertia`."""
     return [flexibility.TERM.effort(motion, p) + p["link_inertia"] * motion.acceleration]
 
 
 class FlexibleJoint(JointModel):
-    """Its observers carry the link as a state, where the term `flexibility` only simulates it."""
+    """A joint whose observers have the link as a state, which `flexibility` only simulates."""
 
     equation = Equation(
         [

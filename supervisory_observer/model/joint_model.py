@@ -67,19 +67,15 @@ class JointModel(Model):
         return given
 
     def check_keys(self, model: str, topic: bool, effort_scale: bool) -> None:
-        """A joint has a use for both."""
+        """Accept a topic and an effort scale, since a joint has a use for both."""
 
     def open_terms(self, given: Set[str], model: str) -> tuple[str, ...]:
         terms = self.equation.definitions
         fixed = [term for term in terms if any(p.name in given for p in term.parameters)]
-        return tuple(
-            term.name
-            for term in terms
-            if term.offered
-            and not any(
-                t is term or t.name in term.excludes or term.name in t.excludes for t in fixed
-            )
-        )
+        taken = {name for term in fixed for name in (term.name, *term.excludes)}
+        names = {term.name for term in fixed}
+        free = (term for term in terms if term.offered and term.name not in taken)
+        return tuple(term.name for term in free if names.isdisjoint(term.excludes))
 
     @property
     def rigid_equation(self) -> Equation:

@@ -89,9 +89,8 @@ class Links:
         if not self:
             return {}
         poses = np.random.default_rng(0).uniform(-1.5, 1.5, (32, len(self.joints))).T
-        return dict(
-            zip(self.joints, self.inertias(poses, self.bodies).mean(1).tolist(), strict=True)
-        )
+        means = self.inertias(poses, self.bodies).mean(1).tolist()
+        return dict(zip(self.joints, means, strict=True))
 
     def rule(self, joint: str) -> Rule:
         """Return where a joint of the description stands."""
@@ -165,9 +164,7 @@ class Links:
     def jacobian(self, position: Vector, link: str) -> Matrix:
         """Return the matrix from the joints' velocities to a link's twist in its own frame, with
         the linear part first."""
-        poses: dict[str | None, Matrix] = {
-            None: np.eye(4)
-        }  # of each body, from where it is at zero
+        poses: dict[str | None, Matrix] = {None: np.eye(4)}  # each body's, from its place at zero
         twists = np.zeros((len(self.mechanism), 6))
         angles = np.append(position, 1.0) @ self.mapping
         for twist, angle, (name, body) in zip(twists, angles, self.mechanism.items(), strict=True):

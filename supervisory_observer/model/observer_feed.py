@@ -19,7 +19,7 @@ OBSERVER_MEMORY = 2.0
 
 
 class ObserverFeed:
-    """For a stream with these `channels`. `observers.rows` says what the observers' rows hold."""
+    """Turns rows with these `channels` into the observers', which `observers.rows` describes."""
 
     def __init__(self, robot: Robot, channels: Sequence[Channel]) -> None:
         def columns(signal: str, joints: Iterable[str]) -> list[int]:
@@ -33,12 +33,11 @@ class ObserverFeed:
             name: [channels.index(Channel(name, signal)) for signal in robot.layout.channels]
             for name in robot.joints
         }
-        self._drives = {}
+        self._drives: dict[str, Matrix] = {}
         if robot.layout.is_joint and robot.joint_model.row.drives:
             self._positions = columns("position", robot.coordinates)
-            self._drives = {
-                n: mixing(j.drives, robot.coordinates).T for n, j in robot.joints.items()
-            }
+            for name, joint in robot.joints.items():
+                self._drives[name] = mixing(joint.drives, robot.coordinates).T
 
     def __call__(self, rows: Matrix, bodies: Matrix, loaded: bool = True) -> dict[str, Matrix]:
         """Return each joint's rows for all of these but the `margin`, under these links."""
@@ -57,14 +56,11 @@ class ObserverFeed:
         return {n: np.concatenate(t, axis=1) if len(t) > 1 else t[0] for n, t in tables.items()}
 
     def along(self, trajectory: Trajectory, bodies: Matrix) -> dict[str, Matrix]:
-        """Return the same for every sample of a trajectory. A missing effort counts as zero."""
-        rows = np.column_stack(
-            [trajectory.series(signal, joint) for joint, signal in self._channels]
-        )
+        """Return each joint's rows for a whole trajectory. A missing effort counts as zero."""
+        rows = np.column_stack([trajectory.series(name, joint) for joint, name in self._channels])
         margins = (self.margin, self.margin), (0, 0)
-        tables = self(
-            np.pad(rows, margins, "reflect", reflect_type="odd"), bodies, trajectory.loaded
-        )
+        padded = np.pad(rows, margins, "reflect", reflect_type="odd")
+        tables = self(padded, bodies, trajectory.loaded)
         for table in tables.values():
             table[:, 0] = np.nan_to_num(table[:, 0])
         return tables
@@ -74,17 +70,15 @@ def observer_values(model: Model, space: Space, values: Mapping[str, float]) -> 
     """Return a value for each of the model's parameters. Observers have to run before there is an
     estimate, so one that they cannot do without is in the middle of its bounds until then."""
     middle = space.at(np.full(space.dimension, 0.5))
-    own = {
-        p.name: middle[p.name] if p.default is None else p.default for p in model.layout.parameters
-    }
+    parameters = model.layout.parameters
+    own = {p.name: middle[p.name] if p.default is None else p.default for p in parameters}
     return {name: values.get(name, space.known.get(name, value)) for name, value in own.items()}
 
 
 def state_bank(model: Model, setup: Setup, values: Mapping[str, float]) -> Bank:
     """Return the bank of observers that gives the state under these values."""
-    observers, coefficients = model.state_observers(
-        setup, observer_values(model, setup.space, values)
-    )
+    values = observer_values(model, setup.space, values)
+    observers, coefficients = model.state_observers(setup, values)
     steps: float = max(round(OBSERVER_MEMORY / setup.sample_time), 200)
     steps = max(observers.memory / setup.sample_time, 10) if observers.memory else steps
     return Bank(observers, coefficients, math.exp(-1 / steps))

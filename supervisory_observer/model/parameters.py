@@ -69,9 +69,8 @@ class Parameters:
             return float(self.bodies[key.owner][PARAMETERS.index(key.name)])
         if key.kind == "joint":
             return self.joints[key.owner][key.name]
-        return float(
-            np.median([own[key.name] for own in self.joints.values() if own.get(key.name)] or [0.0])
-        )
+        given = [own[key.name] for own in self.joints.values() if own.get(key.name)]
+        return float(np.median(given or [0.0]))
 
     @functools.cached_property
     def index(self) -> dict[Key, int]:
@@ -91,9 +90,8 @@ class Parameters:
         """Return the same values, with the covariance of these keys alone."""
         rows = [row for row, key in enumerate(self.estimated) if key in keys]
         root = self.root[rows]
-        return replace(
-            self, estimated=[self.estimated[row] for row in rows], root=root[:, root.any(axis=0)]
-        )
+        estimated = [self.estimated[row] for row in rows]
+        return replace(self, estimated=estimated, root=root[:, root.any(axis=0)])
 
     def variance(self, gradients: Matrix) -> Vector:
         """Return the variance of each quantity whose gradient in `estimated` is a row."""

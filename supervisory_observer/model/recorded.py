@@ -27,8 +27,6 @@ def prepared(
 
 def most_motion(robot: Robot) -> float:
     """Return the most motion that one fit of this robot takes, in s."""
-    return (
-        MAX_ARM_DATA / len(robot.joints) / (len(robot.links.names) + 20)
-        if robot.links
-        else math.inf
-    )
+    if not robot.links:
+        return math.inf
+    return MAX_ARM_DATA / len(robot.joints) / (len(robot.links.names) + 20)

@@ -13,7 +13,7 @@ BUILT_IN = (*JOINT_MODELS, "case_study")
 
 
 def find_model(name: str, directory: Path) -> Model:
-    """A built-in model, or `module:object` from the Python path, `directory` or the current one."""
+    """Return a built-in model, or `module:object` from the Python path, `directory` or the cwd."""
     if name == "case_study":  # imported on demand, as the node compiles all that it has imported
         from ..paper.models.case_study import case_study
 

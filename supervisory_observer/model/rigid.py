@@ -48,7 +48,7 @@ class RigidJoint(JointModel):
         return StateObservers(joint, values, setup.sample_time), KINDS
 
     def linear_form(self, setup: Setup) -> Callable[[Matrix], Matrix] | None:
-        """The output error is an effort error over the inertia."""
+        """Return a map to coordinates in which the output error, effort over inertia, is linear."""
         names = setup.space.names
         if not all(p.linear for p in self.layout.parameters if p.name in names):
             return None
@@ -62,7 +62,7 @@ class RigidJoint(JointModel):
         return over_inertia if names[0] == "inertia" else np.asarray
 
     def sector_form(self, setup: Setup, decay_rate: float | None) -> SectorForm:
-        """The observer's step, whose nonlinearity is the `clip` of Coulomb friction.
+        """Return the observer's step, whose nonlinearity is the `clip` of Coulomb friction.
 
         It is affine in `retention`, the share of the velocity that viscous friction leaves after
         a step, and in `gain`, the velocity that a unit effort adds.
@@ -71,14 +71,9 @@ class RigidJoint(JointModel):
             raise ConfigError("urdf: gains cannot be designed for a joint whose inertia varies.")
         dt, ranges = setup.sample_time, setup.space.ranges
         friction = {term.name for term in self.equation.within(ranges).of(Role.FRICTION).terms}
-        by_direction = {ranges[f"viscous_{side}"] for side in ("positive", "negative")} - {
-            (0.0, 0.0)
-        }
-        if (
-            friction - {"viscous", "coulomb", "offset", "by_direction"}
-            or by_direction
-            or ranges["effort_scale"] != (1.0, 1.0)
-        ):
+        by_direction = any(ranges[f"viscous_{s}"] != (0.0, 0.0) for s in ("positive", "negative"))
+        other_laws = friction - {"viscous", "coulomb", "offset", "by_direction"}
+        if other_laws or by_direction or ranges["effort_scale"] != (1.0, 1.0):
             raise ConfigError(
                 "bounds: gain design covers viscous and Coulomb friction, but no other law, nor "
                 "effort_scale. Such a joint runs without a gains file."

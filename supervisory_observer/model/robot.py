@@ -140,18 +140,16 @@ class Robot:
         driven, signals = list(self.joints), [*self.layout.optional_outputs, *GAINS * gains]
         encoders = filter(None, (self.sensors[name].link_joint for name in driven))
         sensors = {name: self.sensors[name] for name in (*self.coordinates, *encoders)}
-        stream = JointStream(
-            sensors, driven, self.coordinates[len(driven) :], signals, step, max_gap
-        )
+        undriven = self.coordinates[len(driven) :]
+        stream = JointStream(sensors, driven, undriven, signals, step, max_gap)
         stream.excerpt.watched = slice(len({*driven, *self.links.joints}))
         return stream
 
     def has_unit_in_doubt(self, joint: str) -> bool:
         """Return whether nothing says that a joint's logged position is in rad."""
         sensor = self.sensors[joint]
-        return not (
-            sensor.position_scale or sensor.measured == "velocity" or self.joints[joint].prismatic
-        )
+        slides = self.joints[joint].prismatic
+        return not (sensor.position_scale or sensor.measured == "velocity" or slides)
 
     def units(self, joint: str) -> Units:
         """Return the units of a joint's parameters."""
@@ -165,11 +163,8 @@ class Robot:
 
     def own_keys(self, keys: Iterable[Key]) -> set[Key]:
         """Return those of these parameters that belong to its joints, its links or its payload."""
-        owners = {
-            "joint": self.joints,
-            "link": self.links.names,
-            "payload": [""] * bool(self.payload_link),
-        }
+        payload = [""] if self.payload_link else []
+        owners = {"joint": self.joints, "link": self.links.names, "payload": payload}
         return {key for key in keys if key.owner in owners[key.kind]}
 
     def masses(self, bodies: Matrix) -> Cube:
@@ -191,6 +186,5 @@ class Robot:
 
     @functools.cached_property
     def _carried(self) -> Cube:
-        return self.links.carried(self.payload_link or "")[
-            : 10 * (CARRIED.name in self.layout.terms)
-        ]
+        count = 10 if CARRIED.name in self.layout.terms else 0
+        return self.links.carried(self.payload_link or "")[:count]

@@ -20,12 +20,10 @@ VALUES = (
     *("top_speed", "first_position", "last_position"),
 )
 KP, KD, LIMIT, LOWER, UPPER, STOP, LAG, INERTIA, VISCOUS, LOAD_FRICTION, SHARE = range(11)
-LOAD_ASYMMETRY, PRESLIDING, DISTANCE, LINK, STIFFNESS, DAMPING, GAIN_ERROR, TOP, FIRST, LAST = (
-    range(11, 21)
-)
-_Q, _V, _A, _EFFORT, _BRISTLE, _BEND, _BENDING, _NET, _MASS, _LOW, _HIGH, _FRICTION, _NEXT = range(
-    13
-)
+LOAD_ASYMMETRY, PRESLIDING, DISTANCE, LINK, STIFFNESS, DAMPING, GAIN_ERROR = range(11, 18)
+TOP, FIRST, LAST = range(18, 21)
+_Q, _V, _A, _EFFORT, _BRISTLE, _BEND, _BENDING = range(7)
+_NET, _MASS, _LOW, _HIGH, _FRICTION, _NEXT = range(7, 13)
 """A joint's state, and what `_prepare` works out for the next step."""
 STOP_DAMPING = 0.02
 """A stop's damping over its stiffness, in s."""

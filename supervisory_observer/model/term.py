@@ -50,6 +50,8 @@ class Scales:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Definition:
+    """What a `Term` and a `Lag` share: a name, parameters, bounds and a prior."""
+
     name: str
     equation: str
     summary: str
@@ -126,17 +128,17 @@ class Lag(Definition):
 
 
 def magnitude(name: str, unit: str, needs: str) -> Parameter:
-    """A linear parameter that cannot be negative."""
+    """Return a linear parameter that cannot be negative."""
     return Parameter(name, unit, default=0.0, minimum=0.0, linear=True, needs=needs)
 
 
 def signed(name: str, unit: str, needs: str) -> Parameter:
-    """A linear parameter of either sign."""
+    """Return a linear parameter of either sign."""
     return Parameter(name, unit, default=0.0, linear=True, needs=needs)
 
 
 def shape(name: str, unit: str, needs: str) -> Parameter:
-    """A positive, non-linear parameter, which its term cannot do without."""
+    """Return a positive, non-linear parameter, which its term cannot do without."""
     return Parameter(name, unit, default=float("inf"), positive=True, needs=needs)
 
 

@@ -13,11 +13,12 @@ Drive = Mapping[str, float]
 
 
 def partners_in(drives: Sequence[Drive]) -> list[str]:
+    """Return the other joints that these drives turn with, each once."""
     return list(dict.fromkeys(other for drive in drives for other in drive))
 
 
 def mixing(drives: Sequence[Drive], others: Sequence[str]) -> Matrix:
-    """`[drive, other joint]`, with a row for every term."""
+    """Return the drives' ratios as `[drive, other joint]`, with a row for every coupling term."""
     ratios = np.zeros((DRIVES, len(others)))
     for row, drive in zip(ratios, drives, strict=False):
         row[:] = [drive.get(other, 0.0) for other in others]
@@ -25,7 +26,7 @@ def mixing(drives: Sequence[Drive], others: Sequence[str]) -> Matrix:
 
 
 def in_words(joint: str, drive: Drive) -> str:
-    """Such as `wrist + 0.5 hand`."""
+    """Return a drive's position as text, such as `wrist + 0.5 hand`."""
     parts = (
         f" {'+-'[ratio < 0]} {f'{abs(ratio):.4g} ' * (abs(ratio) != 1)}{other}"
         for other, ratio in drive.items()
@@ -36,7 +37,7 @@ def in_words(joint: str, drive: Drive) -> str:
 def others_in_drives(
     drives: Sequence[Drive], motions: Mapping[str, Motion]
 ) -> Callable[[int], Signal]:
-    """For `Motion.others`. A joint without a motion stands still."""
+    """Return `Motion.others` for these drives. A joint without a motion stands still."""
     rates = {n: (motions[n].velocity, motions[n].acceleration) for n in motions}
 
     def others(drive: int) -> Signal:

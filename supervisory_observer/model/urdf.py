@@ -21,11 +21,7 @@ MOVING = ("revolute", "continuous", "prismatic")
 FRICTION = MappingProxyType({"viscous": "damping", "coulomb": "friction"})
 """The attribute of <dynamics> that holds each of these parameters."""
 TENSOR = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
-_INERTIAL = {
-    "origin": ("xyz", "rpy"),
-    "mass": ("value",),
-    "inertia": TENSOR,
-}
+_INERTIAL = {"origin": ("xyz", "rpy"), "mass": ("value",), "inertia": TENSOR}
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -88,9 +84,8 @@ class Urdf:
         links = {e.attributes.get("name", ""): e for e in self.robot.children if e.tag == "link"}
         joints = sorted((e for e in self.robot.children if e.tag == "joint"), key=_name)
         mechanism: Mechanism = {}
-        waiting = [
-            (root, np.eye(4), "") for root in links.keys() - {_link(e, "child") for e in joints}
-        ]
+        roots = links.keys() - {_link(e, "child") for e in joints}
+        waiting = [(root, np.eye(4), "") for root in roots]
         ends = {_link(element, end) for element in joints for end in ("parent", "child")}
         for link in sorted(ends - links.keys()):
             raise self._invalid(f"it has a joint to the link '{link}', which it lacks")
@@ -106,9 +101,8 @@ class Urdf:
                 if body := self._body(element, pose, carrier):
                     mechanism[carrier := _name(element)] = body
             if carrier:
-                mechanism[carrier].parts.append(
-                    Part(link, pose, moved(self._moment(links[link]), pose))
-                )
+                moment = moved(self._moment(links[link]), pose)
+                mechanism[carrier].parts.append(Part(link, pose, moment))
             below = (e for e in reversed(joints) if _link(e, "parent") == link)
             waiting += [(_link(element, "child"), pose, carrier) for element in below]
         if above:
@@ -121,7 +115,7 @@ class Urdf:
         return {name: given[key] for name, key in FRICTION.items() if key in given}
 
     def followers(self, measured: Collection[str] = ()) -> dict[str, tuple[str, float, float]]:
-        """Each mimic joint but the `measured`, with its leader, its multiplier and its offset."""
+        """Return the leader, multiplier and offset of each mimic joint that is not `measured`."""
         rules = {}
         for name, element in self.joints.items():
             if (mimic := element.child("mimic")) and name not in measured:
@@ -142,14 +136,14 @@ class Urdf:
         return rules
 
     def limits(self, joint: str) -> dict[str, float]:
-        """Any of `lower`, `upper`, `velocity` and `effort`. A continuous joint gets one turn."""
+        """Return any of `lower`, `upper`, `velocity`, `effort`. Continuous joints get one turn."""
         limits = self._numbers(joint, "limit", ("lower", "upper", "velocity", "effort"))
         if self.joints[joint].attributes["type"] == "continuous":
             limits |= {"lower": -math.pi, "upper": math.pi}
         return limits
 
     def soft_limits(self, joint: str) -> dict[str, float]:
-        """Any of `lower`, `upper` and `k_position`. Exporters write zeros for none."""
+        """Return any soft `lower`, `upper` and `k_position`. Exporters write zeros for none."""
         keys = ("soft_lower_limit", "soft_upper_limit", "k_position")
         given = self._numbers(joint, "safety_controller", keys)
         if not (given.get(keys[0]) or given.get(keys[1])):
@@ -157,7 +151,7 @@ class Urdf:
         return {key.removeprefix("soft_").removesuffix("_limit"): given[key] for key in given}
 
     def _numbers(self, joint: str, tag: str, keys: Iterable[str]) -> dict[str, float]:
-        """An infinite value is left out, as no limit."""
+        """Return these attributes of a joint's tag. An infinite one is left out, as no limit."""
         element = self.joints[joint].child(tag)
         given = element.attributes if element else {}
         try:
@@ -178,9 +172,8 @@ class Urdf:
         axis = pose[:3, :3] @ self._vector(joint.child("axis"), "xyz", "1 0 0", name)
         if not axis.any():
             raise ConfigError(f"{self.source}: the <axis> of {name} has no direction.")
-        return Body(
-            carrier or None, pose[:3, 3], axis / np.linalg.norm(axis), kind == "prismatic", []
-        )
+        direction = axis / np.linalg.norm(axis)
+        return Body(carrier or None, pose[:3, 3], direction, kind == "prismatic", [])
 
     def _moment(self, link: Element) -> Matrix:
         if not (inertial := link.child("inertial")):
@@ -223,7 +216,7 @@ def _name(element: Element) -> str:
 
 
 def _dropped_for(inertial: Element | None) -> str:
-    """Why urdfdom would give up on it. Empty if it would not."""
+    """Return why urdfdom would give up on an <inertial>, or nothing if it would not."""
     for tag, keys in _INERTIAL.items() if inertial else ():
         element = inertial.child(tag) if inertial else None
         given = {"xyz": "0 0 0", "rpy": "0 0 0"} | (element.attributes if element else {})

@@ -15,7 +15,7 @@ DRIVE = ("inertia", "viscous", "coulomb", "offset")
 
 
 class ArmPlant:
-    """`path(time)` gives `[derivative, time, joint]` for the configured joints, which follow it.
+    """A simulated arm whose configured joints follow `path(time)`, `[derivative, time, joint]`.
 
     The URDF's other joints are locked at zero.
     """
@@ -36,16 +36,15 @@ class ArmPlant:
         self._drive = np.array([[own.get(name, 0.0) for own in values.values()] for name in DRIVE])
         self._position, self._velocity = np.zeros((2, len(self._dynamics.names)))
         self._position[self._slots], self._velocity[self._slots] = path(np.zeros(1))[:2, 0]
-        self._measured = (
-            self._position[self._slots] - config.sample_time * self._velocity[self._slots]
-        )
+        last_move = config.sample_time * self._velocity[self._slots]
+        self._measured = self._position[self._slots] - last_move
         self._friction = np.zeros(len(self._slots))
         self._carrying = not config.simulation.payload_mass
         if config.simulation.payload_mass and not config.payload.link:
             raise ConfigError("simulation.payload_mass: it needs payload.link.")
 
     def run(self, time: Vector, disturbance: Matrix, noise: Matrix) -> Cube:
-        """`[time, joint]` of the effort, the measured position, and the two true states."""
+        """Return `[time, joint, 4]`: the effort, the measured position and the two true states."""
         dt, slots, simulation = self._config.sample_time, self._slots, self._config.simulation
         substeps, bandwidth = max(2, round(dt / SUBSTEP)), min(20.0, 0.15 / dt)
         rows, reference = np.empty((len(time), len(slots), 4)), self._path(time)
@@ -53,11 +52,8 @@ class ArmPlant:
         for k, now in enumerate(time):
             if not self._carrying and now >= simulation.payload_time:
                 self._carrying = True
-                self._dynamics.attach(
-                    self._config.payload.link or "",
-                    simulation.payload_mass,
-                    np.array(simulation.payload_centre),
-                )
+                link, centre = self._config.payload.link or "", np.array(simulation.payload_centre)
+                self._dynamics.attach(link, simulation.payload_mass, centre)
             measured = q[slots] + noise[k]
             rate, self._measured = (measured - self._measured) / dt, measured
             goal, speed, push = reference[:, k]
@@ -66,11 +62,8 @@ class ArmPlant:
             for substep in range(substeps):
                 mass, bias = self._dynamics.mass_and_bias(q + h / 2 * v, v)
                 if not substep:
-                    drive = (
-                        self._drive[0] * wanted
-                        + self._drive[1] * speed
-                        + self._drive[2] * np.sign(speed)
-                    )
+                    inertia, viscous, coulomb, _ = self._drive
+                    drive = inertia * wanted + viscous * speed + coulomb * np.sign(speed)
                     rows[k, :, 0] = mass[np.ix_(slots, slots)] @ wanted + bias[slots] + drive
                     effort = rows[k, :, 0] + disturbance[k]
                 _advance(mass, bias, slots, self._drive, effort, h, self._friction, q, v)
@@ -89,7 +82,7 @@ def _advance(
     q: Vector,
     v: Vector,
 ) -> None:
-    """One substep. Coulomb friction is whatever within its limits comes nearest to stopping."""
+    """Take a substep. Coulomb friction is what comes nearest to stopping within its limits."""
     count = len(slots)
     inertia, free = np.empty((count, count)), np.empty(count)
     for i in range(count):

@@ -12,7 +12,7 @@ State = tuple[float, float, float, float]
 
 
 def fastest_rate(p: Vector) -> float:
-    """A bound on how fast the state answers to the forces, in 1/s."""
+    """Return a bound on how fast the state answers to the forces, in 1/s."""
     stiffness = p[at.STIFFNESS] + math.hypot(p[at.SIN], p[at.COS])
     stiffness += p[at.STOP_STIFFNESS] + p[at.BRISTLE_STIFFNESS]
     if p[at.PRESLIDING] > 0:
@@ -27,7 +27,7 @@ def fastest_rate(p: Vector) -> float:
 
 @inline
 def has_bristles(p: Vector) -> bool:
-    """Whether dry friction is elastic, so that the motor never sticks."""
+    """Return whether dry friction is elastic, so that the motor never sticks."""
     return bool((p[at.PRESLIDING] > 0) | (p[at.BRISTLE_STIFFNESS] > 0))
 
 
@@ -35,7 +35,7 @@ def has_bristles(p: Vector) -> bool:
 def accelerations(
     p: Vector, x: State, effort: float, direction: float, bristles: float, travel: float
 ) -> tuple[float, float, float]:
-    """Of the motor, which slides in `direction`, and of the link; then the bristles' force.
+    """Return the accelerations of the motor, sliding in `direction`, and link, and bristle force.
 
     A `direction` of zero is rest, which lasts until the effort overcomes friction. The bristles'
     force was `bristles` before the motor moved by `travel`.
@@ -59,7 +59,7 @@ def _less_friction(
     bristles: float,
     travel: float,
 ) -> tuple[float, float]:
-    """What all kinds of friction leave of the effort on the motor, and the bristles' force."""
+    """Return what all kinds of friction leave of the motor's effort, and the bristles' force."""
     elastic = has_bristles(p)
     resting = direction == 0 and not elastic
     if elastic or resting:
@@ -91,7 +91,7 @@ def _less_friction(
 
 @inline
 def _loads(p: Vector, x: State, effort: float) -> tuple[float, float, float]:
-    """The efforts on the motor, friction aside, on the link, and at the gear's output."""
+    """Return the efforts on the motor, friction aside, on the link, and at the gear's output."""
     effort -= p[at.OFFSET]
     if p[at.RIPPLE_PERIOD]:
         angle = 2 * math.pi * x[0] / p[at.RIPPLE_PERIOD]
@@ -117,7 +117,7 @@ def _loads(p: Vector, x: State, effort: float) -> tuple[float, float, float]:
 
 @inline
 def _contact(depth: float, velocity: float, stiffness: float, damping: float) -> float:
-    """Surfaces that are pressed together by `depth` push, and never pull."""
+    """Return the force of surfaces pressed together by `depth`, which push and never pull."""
     force = stiffness * depth + damping * velocity
     return force if force * depth > 0 else 0.0
 
@@ -129,7 +129,7 @@ def _viscous(p: Vector, direction: float) -> float:
 
 @inline
 def _film(p: Vector, speed: float) -> float:
-    """The drag of a lubricant that thins as it is sheared."""
+    """Return the drag of a lubricant that thins as it is sheared."""
     drag = 0.0
     if p[at.ROOT]:
         drag += p[at.ROOT] * math.sqrt(speed)
@@ -142,7 +142,7 @@ def _film(p: Vector, speed: float) -> float:
 
 @inline
 def _dry(p: Vector, velocity: float, direction: float) -> float:
-    """The size of dry friction in steady sliding, without load."""
+    """Return the size of dry friction in steady sliding, without load."""
     dry = p[at.COULOMB] + (p[at.COULOMB_UP] if direction > 0 else p[at.COULOMB_DOWN])
     if p[at.STRIBECK]:
         ratio, exponent = abs(velocity / p[at.STRIBECK_SPEED]), p[at.STRIBECK_EXPONENT]
@@ -154,7 +154,7 @@ def _dry(p: Vector, velocity: float, direction: float) -> float:
 def _bristles(
     p: Vector, force: float, dry: float, velocity: float, travel: float
 ) -> tuple[float, float]:
-    """The bristles' elastic force after `travel`, and their damping force.
+    """Return the bristles' elastic force after `travel`, and their damping force.
 
     Over travel the equations of Dahl and LuGre are linear, so this holds however stiff they are.
     """

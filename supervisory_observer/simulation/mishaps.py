@@ -8,19 +8,19 @@ from ..compiled import Vector
 
 
 def push(time: Vector, start: float, duration: float) -> Vector:
-    """A hand's push of unit size. It takes a quarter of `duration` to rise, and one to fall."""
+    """Return a hand's push of unit size. It rises and falls in a quarter of `duration` each."""
     inside = np.minimum(time - start, start + duration - time) / (duration / 4)
     shape: Vector = np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2
     return shape
 
 
 def repeated(values: Vector, times: int) -> Vector:
-    """From a driver that reads its device for only one message in `times`."""
+    """Return the values as from a driver that reads its device for only one message in `times`."""
     return values[np.arange(len(values)) // times * times]
 
 
 def frozen(values: Vector, freezes: Iterable[tuple[int, int]]) -> Vector:
-    """Each freeze is the index of a value, and the number of further messages that repeat it."""
+    """Return the values with freezes: each an index, and how many further messages repeat it."""
     held = values.copy()
     for start, count in freezes:
         held[start : start + count + 1] = held[start]
@@ -28,7 +28,7 @@ def frozen(values: Vector, freezes: Iterable[tuple[int, int]]) -> Vector:
 
 
 def jittered(time: Vector, latency: float, rng: np.random.Generator) -> Vector:
-    """Stamps taken on arrival, `latency` s late on average. Messages queue, 10 µs apart."""
+    """Return stamps taken on arrival, `latency` s late on average. Messages queue, 10 µs apart."""
     queue = 1e-5 * np.arange(len(time))
     arrival: Vector = np.maximum.accumulate(time + rng.exponential(latency, len(time)) - queue)
     return arrival + queue

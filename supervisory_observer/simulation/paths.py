@@ -12,6 +12,8 @@ from .plant import JointPlant
 
 @dataclass(frozen=True)
 class Multisine:
+    """A sum of sines. Call it for its value or a derivative at given times."""
+
     amplitudes: Vector
     frequencies: Vector
     """In rad/s."""
@@ -21,7 +23,7 @@ class Multisine:
     def random(
         cls, rng: np.random.Generator, lowest: float, highest: float, count: int, slope: float = 1.0
     ) -> "Multisine":
-        """Of unit mean square, with amplitudes that fall as the frequency to the power `slope`."""
+        """Return one of unit mean square, with amplitudes as frequency to the power `-slope`."""
         frequencies = np.geomspace(lowest, highest, count) * rng.uniform(0.85, 1.15, count)
         amplitudes = frequencies**-slope
         amplitudes *= math.sqrt(2) / np.linalg.norm(amplitudes)
@@ -43,7 +45,7 @@ class PointToPoint:
 
     @classmethod
     def random(cls, rng: np.random.Generator, duration: float, dwell: float) -> "PointToPoint":
-        """Within ±2 rad, at peaks of 4 to 12 rad/s², with rests of about `dwell` s."""
+        """Return moves within ±2 rad, at peaks of 4 to 12 rad/s², with rests of about `dwell` s."""
         count, points = math.ceil(2 * duration), [rng.uniform(-2, 2)]
         while len(points) <= count:
             if abs((point := rng.uniform(-2, 2)) - points[-1]) > 0.5:
@@ -85,7 +87,7 @@ class JointRun:
         plant.state[::2] = np.clip(plant.state[::2], *stops)
 
     def run(self, time: Vector, disturbance: Vector, noise: Vector) -> Matrix:
-        """The rows of `JointPlant.run`."""
+        """Follow the path over these times, and return the rows of `JointPlant.run`."""
         reference = self._reference(time)
         position, velocity, acceleration = reference.T
         value = self._nominal.get
@@ -106,7 +108,7 @@ class JointRun:
 
 
 def paper_input(time: Vector, count: int) -> Matrix:
-    """`0.5 sin(2 t) + 0.2 sin(7.1 t)`, a little faster for each further input."""
+    """Return `0.5 sin(2 t) + 0.2 sin(7.1 t)`, a little faster for each further input."""
     scaled = np.outer(time, 1.3 ** np.arange(count))
     inputs: Matrix = 0.5 * np.sin(2 * scaled) + 0.2 * np.sin(7.1 * scaled)
     return inputs

@@ -21,9 +21,8 @@ class PinocchioArm:
 
     def __init__(self, config: Config, urdf: Urdf) -> None:
         try:
-            self._model = model = pinocchio.buildModelFromXML(
-                urdf.data.decode("utf-8-sig", "replace")
-            )
+            text = urdf.data.decode("utf-8-sig", "replace")
+            self._model = model = pinocchio.buildModelFromXML(text)
         except (ValueError, RuntimeError) as error:
             raise ConfigError(
                 f"{urdf.source} is refused by Pinocchio, which simulates it."

@@ -46,7 +46,7 @@ class JointPlant:
         self._sensors = Sensors(sample_time, resolution)
 
     def run(self, reference: Matrix, push: Vector, disturbance: Vector, noise: Vector) -> Matrix:
-        """Rows of the logged effort, the logged position and the four true states.
+        """Return rows of the logged effort, the logged position and the four true states.
 
         Args:
             reference: Rows of the position and velocity to follow.
@@ -72,7 +72,7 @@ class JointPlant:
 def _runge_kutta(
     p: Vector, x: State, bristles: float, effort: float, direction: float, h: float
 ) -> tuple[State, float]:
-    """One step with the motor sliding in `direction` or, if that is zero, starting at rest."""
+    """Take one step with the motor sliding in `direction` or, if that is zero, starting at rest."""
     total, probe, bent, first = x, x, bristles, True
     for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
         motor, link, bent = accelerations(p, probe, effort, direction, bristles, probe[0] - x[0])

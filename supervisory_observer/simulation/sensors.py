@@ -18,7 +18,7 @@ class Sensors:
         self._past = np.empty(0)
 
     def log(self, p: Vector, rows: Matrix) -> None:
-        """Changes the effort and the position, the first two columns, in place."""
+        """Filter and delay the effort and the position, the first two columns, in place."""
         if p[at.EFFORT_LAG] < 0:
             _filter_effort(-p[at.EFFORT_LAG] / self._dt, self._effort, rows)
         if p[at.POSITION_DELAY] > 0 and len(rows):
@@ -36,7 +36,7 @@ class Sensors:
 
 @inline
 def low_pass(output: float, held: float, lag: float) -> tuple[float, float]:
-    """The mean and the last output of a first-order filter, over a step with a held input.
+    """Return the mean and the last output of a first-order filter, over a step of held input.
 
     `lag` is in steps. An `output` of NaN starts the filter at rest.
     """
@@ -48,14 +48,14 @@ def low_pass(output: float, held: float, lag: float) -> tuple[float, float]:
 
 @kernel
 def _filter_effort(lag: float, state: Vector, rows: Matrix) -> None:
-    """A logged effort stands for the whole period after its stamp, so it is the mean over that."""
+    """Low-pass the effort in place. Each logged one is the mean over the period after its stamp."""
     for k in range(len(rows)):
         rows[k, 0], state[0] = low_pass(state[0], rows[k, 0], lag)
 
 
 @kernel
 def _filter_position(lag: float, state: Vector, rows: Matrix) -> None:
-    """Between samples the position is a ramp, which the filter comes to trail by `lag` steps."""
+    """Low-pass the position in place. It ramps between samples, and is trailed by `lag` steps."""
     for k in range(len(rows)):
         position = rows[k, 1]
         if not np.isnan(state[0]):

@@ -27,10 +27,8 @@ class Simulator:
     """
 
     def __init__(self, config: Config, path: Path | None = None) -> None:
-        self._config, self._robot = (
-            config,
-            configured_robot(config.model_copy(update={"gains_file": None})),
-        )
+        self._config = config
+        self._robot = configured_robot(config.model_copy(update={"gains_file": None}))
         self.model = self._robot.model
         self.layout = self.model.layout
         self.truth: dict[str, dict[str, float]] = {}
@@ -48,9 +46,8 @@ class Simulator:
             self._noises[name] = rng.spawn(1)[0]
             if not (urdf or isinstance(self.model, DiscreteModel)):
                 plant = JointPlant(self._values[name], config.sample_time)
-                self._joints[name] = JointRun(
-                    plant, config.sample_time, config.simulation.amplitude, rng
-                )
+                amplitude = config.simulation.amplitude
+                self._joints[name] = JointRun(plant, config.sample_time, amplitude, rng)
         self._arm = None
         if urdf:
             from .arm_plant import ArmPlant  # Pinocchio is optional
@@ -61,17 +58,13 @@ class Simulator:
         config, layout, inputs = self._config, self.layout, len(self.layout.inputs)
         index = np.arange(self._step, self._step + steps)
         self._step += steps
-        uniform = np.array(
-            [n.uniform(-1, 1, (steps, len(layout.required))) for n in self._noises.values()]
-        )
-        noises = (
-            config.noise.input * uniform[:, :, :inputs],
-            config.noise.measurement * uniform[:, :, inputs:],
-        )
+        shape = steps, len(layout.required)
+        uniform = np.array([rng.uniform(-1, 1, shape) for rng in self._noises.values()])
+        disturbances = config.noise.input * uniform[:, :, :inputs]
+        noises = config.noise.measurement * uniform[:, :, inputs:]
+        tables = self._run(index.astype(float) * config.sample_time, disturbances, noises)
         joints = {}
-        for name, table in zip(
-            self.truth, self._run(index.astype(float) * config.sample_time, *noises), strict=True
-        ):
+        for name, table in zip(self.truth, tables, strict=True):
             if not np.isfinite(table).all():
                 raise ConfigError(
                     f"simulation.truth: the simulation diverges at {self.truth[name]}."
@@ -85,24 +78,19 @@ class Simulator:
         return Batch(np.rint(index * (config.sample_time * 1e9)).astype(np.int64), joints)
 
     def batches(self) -> Iterator[Batch]:
-        """The rest of `simulation.duration`."""
+        """Yield batches for the rest of `simulation.duration`."""
         total = max(1, round(self._config.simulation.duration / self._config.sample_time))
         while self._step < total:
             yield self.next(min(BATCH_STEPS, total - self._step))
 
     def _draw_truth(self, joint: str, rng: np.random.Generator) -> None:
-        given, space = (
-            self._config.simulation.truth,
-            configured_space(self._config, self._robot, joint),
-        )
+        given = self._config.simulation.truth
+        space = configured_space(self._config, self._robot, joint)
         parameters = {p.name: p for p in self.layout.parameters if not p.hidden}
         for key, value in given.items():
             check_value("simulation.truth", key, value, parameters)
-        drawn = zip(
-            space.names,
-            space.from_unit(rng.uniform(0.1, 0.9, space.dimension)).tolist(),
-            strict=True,
-        )
+        point = space.from_unit(rng.uniform(0.1, 0.9, space.dimension))
+        drawn = zip(space.names, point.tolist(), strict=True)
         self.truth[joint] = {name: value for name, value in drawn if name in parameters} | given
         values = {**space.known, **self.truth[joint]}
         self._values[joint] = {
@@ -113,11 +101,10 @@ class Simulator:
         }
 
     def _run(self, time: Vector, disturbances: Cube, noises: Cube) -> list[Matrix]:
-        """For each joint, rows of its inputs, its outputs and its true states."""
+        """Return, for each joint, rows of its inputs, its outputs and its true states."""
         if self._arm:
-            return list(
-                self._arm.run(time, disturbances[:, :, 0].T, noises[:, :, 0].T).swapaxes(0, 1)
-            )
+            rows = self._arm.run(time, disturbances[:, :, 0].T, noises[:, :, 0].T)
+            return list(rows.swapaxes(0, 1))
         if not isinstance(self.model, DiscreteModel):
             each = zip(self._joints.values(), disturbances, noises, strict=True)
             return [
@@ -136,15 +123,13 @@ class Simulator:
 def _random_path(config: Config, urdf: Urdf) -> Path:
     rng = np.random.default_rng(config.simulation.seed)
     waves = [Multisine.random(rng, 0.6, 5.0, 5) for _ in config.joints]
-    ends = [
-        [urdf.limits(name).get(end, 0.0) for name in config.joints] for end in ("lower", "upper")
-    ]
+    limits = [urdf.limits(name) for name in config.joints]
+    ends = [[own.get(end, 0.0) for own in limits] for end in ("lower", "upper")]
     size = config.simulation.amplitude * np.minimum(np.ptp(ends, axis=0) / 6, 0.6)
 
     def path(time: Vector) -> Cube:
-        motion: Cube = size * np.array(
-            [[wave(time, n) for wave in waves] for n in range(3)]
-        ).swapaxes(1, 2)
+        unit = np.array([[wave(time, order) for wave in waves] for order in range(3)])
+        motion: Cube = size * unit.swapaxes(1, 2)
         motion[0] += np.mean(ends, axis=0)
         return motion
 

@@ -44,9 +44,7 @@ EXPONENT = _slot("viscous_exponent", 1.0)
 LUBRICANT_SPEED = _slot("lubricant_speed", 1.0)
 STRIBECK_SPEED = _slot("stribeck_speed", math.inf)
 STRIBECK_EXPONENT = _slot("stribeck_exponent", 2.0)
-PRESLIDING = _slot(
-    "presliding_distance"
-)  # Dahl: the travel in which dry friction builds up to 1 - 1/e
+PRESLIDING = _slot("presliding_distance")  # Dahl: the travel in which friction reaches 1 - 1/e
 BRISTLE_STIFFNESS = _slot("bristle_stiffness")  # LuGre's sigma 0
 BRISTLE_DAMPING = _slot("bristle_damping")  # LuGre's sigma 1
 
@@ -88,7 +86,7 @@ NAMES = frozenset({*_DEFAULTS, "inertia", "backlash_inertia", "effort_scale"})
 
 
 def pack(values: Mapping[str, float]) -> Vector:
-    """The kernel's vector, with what follows from the given values filled in."""
+    """Return the kernel's vector, with what follows from the given values filled in."""
     inertia, link = values.get("inertia", 0.0), values.get("link_inertia", 0.0)
     gap = values.get("backlash", 0.0) > 0
     if gap and not link:

@@ -58,7 +58,7 @@ Evidence = TypeVar("Evidence")
 
 
 def of_the_data(trials: Sequence[Trial]) -> list[Cause]:
-    """By trials, which take a while."""
+    """Return the causes that trial fits on reinterpreted data show. These take a while."""
 
     def of_each(modules: Iterable[Any]) -> list[Cause]:
         return [cause for trial in trials for cause in _first(trial, [m.find for m in modules])]
@@ -67,7 +67,7 @@ def of_the_data(trials: Sequence[Trial]) -> list[Cause]:
 
 
 def _of_the_arm(trials: Sequence[Trial]) -> list[Cause]:
-    """These causes are rivals, and the best one counts."""
+    """Return the causes from the best of the rival hypotheses about the whole arm."""
     if not (trials and trials[0].robot.links):
         return []
     rivals = [found for module in _OF_AN_ARM if (found := list(module.find(trials[0].arm)))]
@@ -76,12 +76,12 @@ def _of_the_arm(trials: Sequence[Trial]) -> list[Cause]:
 
 
 def of_the_fit(trial: Trial) -> list[Cause]:
-    """Those that the fit shows as it is."""
+    """Return the causes that the fit shows as it is, without further trials."""
     return _first(trial, [module.find for module in _OF_THE_FIT])
 
 
 def of_the_stream(samples: StreamEvidence) -> list[Cause]:
-    """Those that show in a joint's samples as they come, under any policy."""
+    """Return the causes that show in a joint's samples as they come, under any policy."""
     return _first(samples, [module.find for module in _OF_THE_STREAM])
 
 

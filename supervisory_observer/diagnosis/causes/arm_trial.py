@@ -20,16 +20,16 @@ FLOOR = 0.003
 
 
 def residual_norms(residuals: Matrix) -> Vector:
-    """Along the last axis."""
+    """Return the norms of residuals along the last axis, with `FLOOR` added in quadrature."""
     sizes: Vector = np.hypot(np.linalg.norm(residuals, axis=-1), FLOOR)
     return sizes
 
 
 class ArmTrial:
-    """Efforts are `[joint, sample]`, for the joints that move. They are taken without what a drive
-    can explain, and over their variation.
+    """Samples of an arm's motion and efforts, on which hypotheses about its links are scored.
 
-    `states` are `[derivative, joint of the URDF, sample]`.
+    Efforts are `[joint, sample]`, for the joints that move, less what a drive can explain and over
+    their variation. `states` are `[derivative, joint of the URDF, sample]`.
     """
 
     def __init__(self, fit: Fit, robot: Robot) -> None:
@@ -51,9 +51,8 @@ class ArmTrial:
             effort = output.frames.effort * joint.values["effort_scale"]
             if fit.prior.payload:
                 effort = effort - CARRIED.effort(joint.motion, joint.values)
-            *drive, effort = sampled(
-                m.direction, m.velocity, m.acceleration, 0 * effort + 1, effort
-            )
+            signals = m.direction, m.velocity, m.acceleration, 0 * effort + 1, effort
+            *drive, effort = sampled(*signals)
             counted = output.frames.moving[picked] & (np.abs(drive[0]) > 0.8)
             if np.count_nonzero(counted) >= FEWEST and effort[counted].std():
                 columns, size = np.array(drive).T * counted[:, None], effort[counted].std()
@@ -73,16 +72,16 @@ class ArmTrial:
         return left
 
     def friction_in(self, efforts: Matrix) -> float:
-        """What the drives would take for friction, on average and over the efforts' variation."""
+        """Return the mean friction that drives would fit to efforts, over their variation."""
         return float(np.mean(np.sum(np.array(self._drives) * efforts, axis=1)) / SAMPLES**0.5)
 
     def loads(self, states: Cube, gravity: Vector | None = None) -> Matrix:
-        """The efforts of the URDF's links."""
+        """Return the efforts that the URDF's links need in these states."""
         links = self.links if gravity is None else replace(self.links, gravity=gravity)
         return links.efforts(states, links.bodies[None])[self._slots, 0]
 
     def errors(self, loads: Matrix) -> Vector:
-        """For each joint, if the links need these efforts."""
+        """Return each joint's residual norm, if the links need these efforts."""
         return residual_norms(self.measured - self.beside_drives(loads))
 
     def error(self, loads: Matrix) -> float:
@@ -93,7 +92,7 @@ class ArmTrial:
         return self.error(self.loads(self.states))
 
     def residual_with_free_links(self, states: Cube, signs: Vector, noise: Vector) -> Matrix:
-        """With the links fitted under their prior. Each joint's load has that sign."""
+        """Return the residual with the links fitted under their prior, and loads times `signs`."""
         bodies, slots = self.links.bodies, zip(self.joints, self._slots, strict=True)
         table = np.array([signs[slot] * self.links.regressor(name, states) for name, slot in slots])
         table = self._projections @ table.reshape(len(table), bodies.size, -1).swapaxes(1, 2)
@@ -102,11 +101,10 @@ class ArmTrial:
         weights = FEWEST**0.5 / noise[:, None]  # errors are slow, so few samples are independent
         weighted = (table * weights[:, :, None]).reshape(-1, bodies.size)
         information = weighted.T @ weighted + np.eye(bodies.size)
-        residual: Matrix = left - table @ np.linalg.solve(
-            information, (left * weights).ravel() @ weighted
-        )
+        change = np.linalg.solve(information, (left * weights).ravel() @ weighted)
+        residual: Matrix = left - table @ change
         return residual
 
     def signed(self, loads: Matrix, signs: Vector) -> Matrix:
-        """`signs` are by joint of the URDF."""
+        """Return each joint's loads times its sign. `signs` are by joint of the URDF."""
         return loads * signs[self._slots, None]

@@ -12,6 +12,8 @@ Harm = Literal["nothing", "links", "joint", "arm"]
 
 @dataclass(frozen=True)
 class Cause:
+    """One reason for a bad fit, with its remedy and the values that it biases."""
+
     code: str
     joint: str
     """Whose verdict lists it. Empty for every joint of an arm."""
@@ -29,25 +31,21 @@ class Cause:
         return f"{self.finding} {self.remedy}"
 
     def mended(self) -> "Cause":
-        """For a fit that has been made again with its `settings`."""
+        """Return the cause as it is reported once the fit has been redone with `settings`."""
         finding = f"{self.finding.removesuffix('.')}, and the model allows for that."
         return replace(self, finding=finding, bends="nothing", settings={})
 
 
 def explained(verdict: AnyVerdict, joint: str, causes: Iterable[Cause]) -> AnyVerdict:
-    """With the codes of the joint's causes, and the advice of the gravest."""
+    """Return the verdict with the codes of the joint's causes and the advice of the gravest."""
     causes = list(causes)
     own = [cause for cause in causes if cause.joint in (joint, "")]
-    verdict = replace(
-        verdict, causes=tuple(dict.fromkeys([*(c.code for c in own), *verdict.causes]))
-    )
-    grave = [c for c in own if c.bends in ("joint", "arm")] + [
-        c for c in causes if c.bends == "arm"
-    ]
+    codes = dict.fromkeys([*(c.code for c in own), *verdict.causes])
+    verdict = replace(verdict, causes=tuple(codes))
+    grave = [c for c in own if c.bends in ("joint", "arm")]
+    grave += [c for c in causes if c.bends == "arm"]
     if grave:
         return doubted(verdict, "poor_fit", grave[0].advice)
-    return (
-        replace(verdict, advice=own[0].advice, shortfall="")
-        if own and verdict.shortfall != "variety"
-        else verdict
-    )
+    if own and verdict.shortfall != "variety":
+        return replace(verdict, advice=own[0].advice, shortfall="")
+    return verdict

@@ -8,10 +8,6 @@ from .evidence import StreamEvidence
 
 def find(samples: StreamEvidence) -> Iterator[Cause]:
     if samples.is_dead:
-        yield Cause(
-            "dead_effort",
-            samples.joint,
-            "The effort does not change while the joint moves: a dead input.",
-            "Check the driver, or supply the command on the input topic.",
-            "nothing",
-        )
+        finding = "The effort does not change while the joint moves: a dead input."
+        remedy = "Check the driver, or supply the command on the input topic."
+        yield Cause("dead_effort", samples.joint, finding, remedy, "nothing")

@@ -22,12 +22,9 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
     error = trial.error(scale * loads)
     odd = not 1 / ODD < scale < ODD and abs(scale) > 1e-4
     if odd and error < min(trial.usual_error / CLEARLY, NEAR):
-        yield Cause(
-            "effort_scale",
-            "",
-            f"The effort is about {scale:.2g} times what the URDF's masses need.",
+        finding = f"The effort is about {scale:.2g} times what the URDF's masses need."
+        remedy = (
             "If it is not in N m or has the wrong sign, set effort_scale, and otherwise check "
-            "those masses.",
-            "arm",
-            left=error,
+            "those masses."
         )
+        yield Cause("effort_scale", "", finding, remedy, "arm", left=error)

@@ -8,15 +8,11 @@ from .evidence import StreamEvidence
 
 def find(samples: StreamEvidence) -> Iterator[Cause]:
     controller = samples.verdict.controller
-    if stops := [
-        controller[key].value for key in ("lower_stop", "upper_stop") if key in controller
-    ]:
-        yield Cause(
-            "end_stop",
-            samples.joint,
-            "The joint meets an end stop at "
-            f"{' and '.join(f'{stop:.3g}' for stop in stops)}, which "
-            "a simulation has and a predicted effort lacks.",
-            "For the efforts, record motion that stays clear of it.",
-            "nothing",
+    stops = [controller[key].value for key in ("lower_stop", "upper_stop") if key in controller]
+    if stops:
+        finding = (
+            f"The joint meets an end stop at {' and '.join(f'{stop:.3g}' for stop in stops)}, "
+            "which a simulation has and a predicted effort lacks."
         )
+        remedy = "For the efforts, record motion that stays clear of it."
+        yield Cause("end_stop", samples.joint, finding, remedy, "nothing")

@@ -71,7 +71,7 @@ class Trial:
 
     @functools.cached_property
     def effort(self) -> Vector:
-        """As it was logged, for each sample."""
+        """The joint's effort at each sample, as it was logged."""
         return end_to_end(self.trajectories, "effort", self.joint)
 
     @functools.cached_property
@@ -86,30 +86,29 @@ class Trial:
 
     @functools.cached_property
     def fitted_error(self) -> float:
-        """What the fit itself leaves, outliers included, as a share of the effort's variation."""
+        """The fit's own residual, outliers included, as a share of the effort's variation."""
         block = self.fit.outputs(self.joint)[0][0]
         return self.share(block.residual(self.fit.standard), self.output.measured)
 
     def frames(self, effort: Vector) -> Vector:
-        """From an effort for each sample."""
-        return effort_in_frames(
-            self.trajectories, np.nan_to_num(effort), self.output.frames.samples
-        )
+        """Return an effort for each frame, from one for each sample."""
+        samples = self.output.frames.samples
+        return effort_in_frames(self.trajectories, np.nan_to_num(effort), samples)
 
     def rows(self, signals: Matrix) -> Matrix:
-        """From signals for each frame, as the fit weighs and filters them."""
+        """Return signals given for each frame as rows, weighted and filtered as in the fit."""
         return self.output.frames.rows(signals)
 
     def left(self, effort: Vector, signals: Matrix | None = None) -> tuple[Vector, float]:
-        """The residual of an effort for each frame, and its share of that effort's variation. The
-        regressor is the textbook's, unless other `signals` are given."""
+        """Return the least-squares residual of an effort for each frame, and its share of that
+        effort's variation. The regressor is the textbook's, unless other `signals` are given."""
         basis = self._basis if signals is None else orthonormal_basis(self.rows(signals))
         measured = self.rows(effort)
         residual = measured - basis @ (measured @ basis)
         return residual, self.share(residual, measured)
 
     def is_clearly_better(self, error: float) -> bool:
-        """Than both the fit and the textbook, on the data as it is."""
+        """Return whether an error clearly beats the fit and the textbook on the data as it is."""
         usual = min(self.fitted_error, self.left(self.output.frames.effort)[1])
         return usual > max(CLEARLY * error, SMALL)
 
@@ -124,7 +123,7 @@ class Trial:
 
 
 def orthonormal_basis(table: Matrix) -> Matrix:
-    """Orthonormal columns that span the rows of a table."""
+    """Return orthonormal columns that span the rows of a table."""
     table = table / np.linalg.norm(table, axis=1, keepdims=True).clip(min=1e-300)
     powers, axes = np.linalg.eigh(table @ table.T)
     basis: Matrix = table.T @ (axes[:, powers > 1e-10] / np.sqrt(powers[powers > 1e-10]))
@@ -132,7 +131,7 @@ def orthonormal_basis(table: Matrix) -> Matrix:
 
 
 def least(function: Callable[[float], float], lower: float, upper: float, zooms: int) -> float:
-    """Where a function is least, by a grid that closes in on its best point."""
+    """Return where a function is least, by a grid that closes in on its best point."""
     for _ in range(zooms):
         grid = np.linspace(lower, upper, 9).tolist()
         best = int(np.argmin([function(point) for point in grid]))

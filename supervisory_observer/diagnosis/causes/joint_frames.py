@@ -33,7 +33,7 @@ class _Frames:
 
     @property
     def slots(self) -> list[int]:
-        """Of the joints that are changed."""
+        """The indices of the joints whose sign or zero is changed."""
         return [int(slot) for slot in np.flatnonzero((self.signs < 0) | (self.zeros != 0))]
 
     def states(self, trial: ArmTrial) -> Cube:
@@ -90,7 +90,7 @@ def _turning(trial: ArmTrial) -> list[bool]:
 
 
 def _gain(before: Vector, after: Vector) -> float:
-    """A wrong frame shows at a few joints, so each counts by its own error."""
+    """Return the RMS of the joints' error ratios, since a wrong frame shows at few joints."""
     return float(np.sqrt(np.mean((before / after) ** 2)))
 
 
@@ -99,13 +99,13 @@ def _cost(trial: ArmTrial, frames: _Frames) -> float:
 
 
 def _price(frames: _Frames) -> float:
-    """What its changes have to be worth."""
+    """Return the fall in cost that these changes of sign and zero have to bring."""
     return float(np.log(WORTH) * (np.sum(frames.signs < 0) + 3 * np.count_nonzero(frames.zeros)))
 
 
 def _search(trial: ArmTrial, frames: _Frames) -> _Frames:
-    """Each round changes the joint that helps most. Then all zeros settle together, as the error of
-    one can be made up for by the next."""
+    """Return the best signs and zeros of a greedy search. Each round changes the joint that helps
+    most. Then all zeros settle together, as the error of one can be made up for by the next."""
     turning = np.flatnonzero(_turning(trial))
     for _ in range(2 * len(trial.links.joints)):
         cost = _cost(trial, frames)
@@ -122,8 +122,8 @@ def _search(trial: ArmTrial, frames: _Frames) -> _Frames:
 
 
 def _changes(trial: ArmTrial, frames: _Frames) -> Iterator[tuple[float, _Frames]]:
-    """The best zero of each joint under either sign, with its cost. An effort is a trigonometric
-    polynomial of the second degree in a zero, so five zeros give it for all."""
+    """Yield the cost and the best zero of each joint under either sign. An effort is a
+    trigonometric polynomial of the second degree in a zero, so five zeros give it for all."""
     for slot, turns in enumerate(_turning(trial)):
         tried, grid = (_TRIED, _GRID) if turns else (np.zeros(1), np.zeros(1))
         mixing = np.linalg.lstsq(_harmonics(tried), _harmonics(grid), rcond=None)[0]
@@ -143,7 +143,7 @@ def _settled(trial: ArmTrial, frames: _Frames, slots: Integers) -> _Frames:
 
 
 def _descended(frames: _Frames, slots: Integers, residual: Callable[[_Frames], Matrix]) -> _Frames:
-    """By Gauss-Newton steps on these zeros. One that has no effect stays as it is."""
+    """Return the frames after Gauss-Newton steps on these zeros. One without effect stays put."""
     for _ in range(STEPS * bool(len(slots))):
         here = residual(frames)
         weights = 1 / residual_norms(here)[:, None]
@@ -159,7 +159,7 @@ def _descended(frames: _Frames, slots: Integers, residual: Callable[[_Frames], M
 
 
 def _pruned(trial: ArmTrial, frames: _Frames) -> _Frames:
-    """Without the changes that later ones have made needless."""
+    """Return the frames without the changes that later ones have made needless."""
     for slot in np.argsort(np.abs(np.sin(frames.zeros / 2))):
         for sign, zero in ((1.0, 0.0), (frames.signs[slot], 0.0), (1.0, frames.zeros[slot])):
             if (sign, zero) == (frames.signs[slot], frames.zeros[slot]):
@@ -173,7 +173,7 @@ def _pruned(trial: ArmTrial, frames: _Frames) -> _Frames:
 
 
 def _causes(trial: ArmTrial, found: _Frames, sure: bool) -> Iterator[Cause]:
-    """What is found comes on top of the frames that are configured."""
+    """Yield a cause for each sign and zero found, which come on top of the configured frames."""
     bends: Harm = "arm" if sure else "links"
     doubt = "" if sure else ", or else the masses beyond it differ from the URDF's"
     for slot, name in enumerate(trial.links.joints):

@@ -11,7 +11,7 @@ SHORTEST = 0.4
 
 
 def find(trial: Trial) -> Iterator[Cause]:
-    """If a rejected lag would take off half of the squared residual."""
+    """Yield the cause if a rejected lag would take off half of the squared residual."""
     for other in trial.fit.alternatives:
         if other.owner == trial.joint and other.term in LAGS and other.saving > 0.5:
             if abs(steps := other.values[other.term] / trial.robot.sample_time) > SHORTEST:

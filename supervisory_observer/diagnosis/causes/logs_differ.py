@@ -36,14 +36,9 @@ def find(trial: Trial) -> Iterator[Cause]:
     if not (alike > max(CLEARLY * apart, SMALL) and apart < POOR_FIT):
         return
     if _on_other_halves(trial, np.vstack([block.table, trial.rows(trial.signals), loaded])) < alike:
-        yield Cause(
-            "logs_differ",
-            "",
-            "The logs differ in their load.",
-            "Give last the log whose load you want, with --logs-differ or the key logs_differ.",
-            "arm",
-            {"logs_differ": True},
-        )
+        finding = "The logs differ in their load."
+        remedy = "Give last the log whose load you want, with --logs-differ or the key logs_differ."
+        yield Cause("logs_differ", "", finding, remedy, "arm", {"logs_differ": True})
 
 
 def _on_other_halves(trial: Trial, table: Matrix) -> float:

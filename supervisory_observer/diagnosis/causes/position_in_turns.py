@@ -20,9 +20,6 @@ def find(trial: Trial) -> Iterator[Cause]:
     turned = np.array([*trial.signals[:4], np.sin(angle), np.cos(angle)])
     usual, error = (trial.left(frames.effort, signals)[1] for signals in (None, turned))
     if usual > CLEARLY * max(error, SMALL):
-        yield Cause(
-            "position_in_turns",
-            trial.joint,
-            "The position fits far better as turns than as rad.",
-            "If it is in turns, give --position-scale turns, and otherwise --position-scale 1.",
-        )
+        finding = "The position fits far better as turns than as rad."
+        remedy = "If it is in turns, give --position-scale turns, and otherwise --position-scale 1."
+        yield Cause("position_in_turns", trial.joint, finding, remedy)

@@ -35,8 +35,8 @@ def find(trial: Trial) -> Iterator[Cause]:
 
 
 def _is_a_size(trial: Trial, effort: Vector) -> bool:
-    """The signs are taken from the model, and the model is fitted to the signed effort, in turn.
-    That begins at the signs of each of the textbook's terms."""
+    """Return whether the effort fits clearly better as an absolute value. From the signs of each
+    textbook term, it alternates between fitting the signed effort and taking the model's signs."""
     signals, weights = trial.signals, trial.output.frames.weights
     solver, errors = np.linalg.pinv((signals * weights).T, 1e-8), []
     for start in signals[1:]:
@@ -50,8 +50,9 @@ def _is_a_size(trial: Trial, effort: Vector) -> bool:
 
 
 def _is_of_the_supply(trial: Trial, effort: Vector) -> bool:
-    """That current is the motor's times the duty: a quadratic form in the textbook's regressor. It
-    grows with the speed on the whole, where a signed effort falls in one direction."""
+    """Return whether the effort fits as the supply's current, which is the motor's times the duty:
+    a quadratic form in the textbook's regressor. That grows with the speed on the whole, where a
+    signed effort falls in one direction."""
     velocity, (first, second) = trial.signals[2], np.triu_indices(6)
     columns = np.array([*trial.signals[[0, 1, 4, 5]], velocity.clip(min=0), -velocity.clip(max=0)])
     slopes = np.linalg.lstsq(trial.rows(columns).T, trial.rows(effort), rcond=1e-8)[0][-2:]

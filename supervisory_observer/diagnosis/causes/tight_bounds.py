@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..parameters import judge_parameters
 from ..verdict import POOR_FIT
-from .cause import Cause
+from .cause import Cause, Harm
 from .evidence import Trial
 
 COSTLY = 2.0
@@ -23,10 +23,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     ]
     explains = trial.residual.model_error < POOR_FIT * trial.residual.bounds_cost**0.5
     if pressed and explains:
-        yield Cause(
-            "tight_bounds",
-            trial.joint,
-            f"At a bound: {', '.join(pressed)}, so the best fit lies outside the bounds.",
-            "Widen them, or fix the value under known.",
-            "joint" if trial.residual.bounds_cost > COSTLY else "nothing",
-        )
+        finding = f"At a bound: {', '.join(pressed)}, so the best fit lies outside the bounds."
+        remedy = "Widen them, or fix the value under known."
+        bends: Harm = "joint" if trial.residual.bounds_cost > COSTLY else "nothing"
+        yield Cause("tight_bounds", trial.joint, finding, remedy, bends)

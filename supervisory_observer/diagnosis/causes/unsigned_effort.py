@@ -20,9 +20,8 @@ def find(trial: Trial) -> Iterator[Cause]:
     wraps = np.abs(np.diff(trial.effort, prepend=trial.effort[0])) > span / 16
     effort = bridged_over(effort, wraps | np.roll(wraps, 1) | np.roll(wraps, -1))
     # As it is, such an effort looks like Coulomb friction, so the residual's size has to tell.
-    (before, _), (after, error) = map(
-        trial.left, (trial.output.frames.effort, trial.frames(effort))
-    )
+    before, _ = trial.left(trial.output.frames.effort)
+    after, error = trial.left(trial.frames(effort))
     if np.linalg.norm(before) > CLEARLY**2 * np.linalg.norm(after) and error < 0.7:
         logged = float(f"{span / abs(trial.robot.sensors[trial.joint].effort_scale):.8g}")
         yield Cause(
@@ -35,7 +34,7 @@ def find(trial: Trial) -> Iterator[Cause]:
 
 
 def _span(values: Vector) -> float:
-    """One count more than the largest value, or the power of two that it is close to."""
+    """Return where the count wraps: the largest value, or a power of two counts just above it."""
     steps = np.diff(values[values < values[-1] / 2])
     count = float(np.median(steps)) if len(steps) else 0.0
     whole = count * 2.0 ** np.rint(np.log2(values[-1] / count)) if count else 0.0

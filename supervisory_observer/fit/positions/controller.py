@@ -35,7 +35,7 @@ AGREES = 0.35
 
 
 class Hypotheses:
-    """Of one joint's controller and stops, from the sizes in its runs, but for `known` ones."""
+    """The priors and starts of a joint's controller and stops, from its runs, unless `known`."""
 
     def __init__(
         self, joint: str, runs: Sequence[Trajectory], known: JointValues, kp: float
@@ -47,19 +47,14 @@ class Hypotheses:
         self._known, self._kp, self._period = known, kp, max(run.step for run in runs)
         self._setpoints, gains = (end_to_end(runs, name, joint) for name in (SETPOINT, "kp"))
         self.efforts = np.where(np.isnan(gains), kp, gains) * _errors(runs, joint)
-        asked = _asked_rate(runs, joint)
-        self._rates = (
-            0.85 * float(np.percentile(np.abs(self.velocity), 99.5)) + 1e-6,
-            asked / BEYOND,
-        )
+        reached = 0.85 * float(np.percentile(np.abs(self.velocity), 99.5)) + 1e-6
+        self._rates = reached, _asked_rate(runs, joint) / BEYOND
         """A limit on the set point's rate lies between what the joint did and what was asked."""
 
     @property
     def unknowns(self) -> dict[str, Unknown]:
-        effort, travel = (
-            float(np.abs(self.efforts).max()) + 1e-9,
-            float(np.ptp(self.position)) + 1e-6,
-        )
+        effort = float(np.abs(self.efforts).max()) + 1e-9
+        travel = float(np.ptp(self.position)) + 1e-6
         low, high = float(self.position.min()), float(self.position.max())
         every = {
             SETPOINT_DELAY: Unknown(0.0, USUAL_DELAY, -self._period / 2, LONGEST_DELAY),
@@ -72,8 +67,8 @@ class Hypotheses:
         return {name: unknown for name, unknown in every.items() if name not in self._known}
 
     def limits(self, values: JointValues) -> list[list[dict[str, float]]]:
-        """Each limit and stop that the motion may have met, at a few values. `values` are the
-        joint's so far."""
+        """Return each limit and stop that the motion may have met, at a few values. `values` are
+        the joint's so far."""
         efforts = np.percentile(np.abs(self.efforts), (60, 75, 85, 93, 98)).tolist()
         rates = np.geomspace(*self._rates, 6).tolist() * (self._rates[0] < self._rates[1])
         options = [
@@ -86,13 +81,11 @@ class Hypotheses:
         return [each for each in options if each and not each[0].keys() & taken]
 
     def _stops(self, name: str, side: float, values: JointValues) -> list[dict[str, float]]:
-        """Only where the set point goes beyond all that the joint reaches, and friction cannot be
-        what holds the joint back."""
+        """Return starting values for an end stop, if the set point goes beyond all that the joint
+        reaches, and friction cannot be what holds the joint back."""
         position, kp = side * self.position, values.get("kp", self._kp)
-        if (
-            kp * (np.percentile(side * self._setpoints, 99.5) - position.max())
-            < PRESSED * values["coulomb"] + 1e-9
-        ):
+        pressing = kp * (np.percentile(side * self._setpoints, 99.5) - position.max())
+        if pressing < PRESSED * values["coulomb"] + 1e-9:
             return []
         places = (position.max() - share * np.ptp(position) for share in (0.005, 0.03, 0.08, 0.15))
         return [
@@ -103,7 +96,7 @@ class Hypotheses:
 
 
 def _asked_rate(runs: Sequence[Trajectory], joint: str) -> float:
-    """The highest limit on the set point's rate that would have held it back for `OFTEN`."""
+    """Return the highest limit on the set point's rate that would have held it back for `OFTEN`."""
     wanted = [targets(run, joint, 0.02, 0.0) for run in runs]
     rate = max(float(np.abs(np.diff(each)).max(initial=0.0)) for each in wanted) / 0.02
     for _ in range(40):
@@ -117,7 +110,7 @@ def _asked_rate(runs: Sequence[Trajectory], joint: str) -> float:
 def first_estimates(
     runs: Sequence[Trajectory], robot: Robot, known: Mapping[str, JointValues]
 ) -> dict[str, Replayed]:
-    """The textbook's terms and the controller, fitted to the positions of each joint that moves.
+    """Return the textbook's terms and the controller, fitted to each moving joint's positions.
 
     A joint without a gain gets one from the URDF's masses.
     """
@@ -134,9 +127,8 @@ def first_estimates(
         unknowns, start = _textbook(hypotheses, with_gravity=not robot.links)
         if not given:
             unknowns["kp"] = Unknown(math.log(guess or 1.0), 1.5, 1e-9, logarithmic=True)
-        search = Search(
-            robot, name, some, own_loads[name], known[name], unknowns | hypotheses.unknowns
-        )
+        unknowns |= hypotheses.unknowns
+        search = Search(robot, name, some, own_loads[name], known[name], unknowns)
         starts = [
             {key: share * start[key] for key in start} | {SETPOINT_DELAY: delay}
             for delay in DELAYS
@@ -147,7 +139,7 @@ def first_estimates(
 
 
 def _textbook(seen: Hypotheses, with_gravity: bool) -> tuple[dict[str, Unknown], dict[str, float]]:
-    """Priors of each term's natural size, and values that are no more than that."""
+    """Return priors of each textbook term's natural size, and starting values below that size."""
     effort = _rms(seen.efforts)
     sizes = {
         "inertia": effort / _rms(seen.acceleration),
@@ -161,7 +153,7 @@ def _textbook(seen: Hypotheses, with_gravity: bool) -> tuple[dict[str, Unknown],
 
 
 def gains_in_effort(run: Trajectory, joint: str) -> tuple[float, float] | None:
-    """`kp` and `kd`, if the logged effort is that of a position controller."""
+    """Return `kp` and `kd` if the logged effort is that of a position controller, or else None."""
     effort, position = (run.series(signal, joint) for signal in ("effort", "position"))
     if not np.isfinite(effort).all() or not effort.std():
         return None

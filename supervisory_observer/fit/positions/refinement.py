@@ -54,7 +54,7 @@ class Loop:
 
 @dataclass(frozen=True)
 class Start:
-    """Of one joint's controller."""
+    """What is known of one joint's controller before the refinement."""
 
     known: JointValues
     found: JointValues
@@ -105,10 +105,8 @@ def _of_joint(
     covariance = fit.covariance[np.ix_(*2 * [list(own.values())])]
     deviations, slots = np.sqrt(np.diag(covariance)), [unknowns.slot[Key(name, key)] for key in own]
     priors = {
-        key: Unknown(
-            fit.values[i], widening * deviation, unknowns.lower[slot], unknowns.upper[slot]
-        )
-        for (key, i), deviation, slot in zip(own.items(), deviations, slots, strict=True)
+        key: Unknown(fit.values[i], widening * size, unknowns.lower[slot], unknowns.upper[slot])
+        for (key, i), size, slot in zip(own.items(), deviations, slots, strict=True)
     }
     further = [
         option
@@ -124,8 +122,8 @@ def _of_joint(
 
 
 def _further_terms(values: JointValues, seen: Hypotheses) -> list[list[dict[str, float]]]:
-    """Those that show better in positions than in efforts: they decide where a joint sticks, and
-    how it rings."""
+    """Return starting values of the terms that show better in positions than in efforts: they
+    decide where a joint sticks, and how it rings."""
     breakaway, speed = 0.3 * max(values["coulomb"], 0.1 * seen.efforts.std()), seen.velocity.std()
     link = 0.4 * values["inertia"]
     return [
@@ -145,15 +143,12 @@ def _loops(
     time, simulated, loops = time_end_to_end(runs), [], {}
     robot = replace(robot, joints={name: robot.joints[name] for name in found})
     for fold in range(FOLDS if found else 0):
-        values = {
-            n: each.output.values(each.without_each_stretch[fold]) for n, each in found.items()
-        }
+        values = {n: r.output.values(r.without_each_stretch[fold]) for n, r in found.items()}
         simulated.append([simulate(robot, replace(parameters, joints=values), run) for run in runs])
     for name, each in found.items():
         folds = [np.concatenate([run[name] for run in fold]) for fold in simulated]
         positions = [end_to_end(runs, signal, name) for signal in (SETPOINT, "position")]
         positions.append(np.choose(each.moves.edges.searchsorted(time), folds))
-        loops[name] = Loop(
-            each, float(np.abs(positions[2] - positions[1]).mean()), time, np.array(positions)
-        )
+        error = float(np.abs(positions[2] - positions[1]).mean())
+        loops[name] = Loop(each, error, time, np.array(positions))
     return loops

@@ -80,7 +80,7 @@ class ReplayOutput(Output):
         ]
 
     def estimated(self, x: Vector) -> dict[str, float]:
-        """The values of the unknowns that are present."""
+        """Return the values of the unknowns that are present, by name."""
         every = zip(self.own, x.tolist(), strict=True)
         return {name: value for name, value in every if not math.isnan(value)}
 
@@ -103,9 +103,8 @@ class ReplayOutput(Output):
         return differences(self.predicted, x, slots, SMOOTHING * nudges)
 
     def _targets_under(self, delay: float, rate: float) -> list[Vector]:
-        return [
-            targets(run, self.owner, simulation_step(run), delay, rate) for run in self._search.runs
-        ]
+        runs = self._search.runs
+        return [targets(run, self.owner, simulation_step(run), delay, rate) for run in runs]
 
 
 def time_end_to_end(runs: Sequence[Trajectory]) -> Vector:
@@ -136,15 +135,12 @@ class Replayed:
 
     @functools.cached_property
     def without_each_stretch(self) -> list[Vector]:
-        unknowns = self.problem.unknowns
-        return [
-            (self.minimum.x + move).clip(unknowns.lower, unknowns.upper)
-            for move in self.moves.moves
-        ]
+        lower, upper = self.problem.unknowns.lower, self.problem.unknowns.upper
+        return [(self.minimum.x + move).clip(lower, upper) for move in self.moves.moves]
 
     @functools.cached_property
     def error(self) -> float:
-        """The mean absolute one, with each stretch simulated under the values of the others."""
+        """The mean absolute error, with each stretch simulated under the values of the others."""
         output = self.output
         predicted = [output.predicted(x) for x in self.without_each_stretch]
         held_out = np.choose(self.moves.edges.searchsorted(output.time), predicted)
@@ -153,7 +149,7 @@ class Replayed:
 
 @dataclass(frozen=True)
 class Search:
-    """Over one joint's values. Optional unknowns are absent until an option gives them values."""
+    """A search over one joint's values. Optional unknowns are absent until an option sets them."""
 
     robot: Robot
     joint: str
@@ -171,13 +167,11 @@ class Search:
         terms: Iterable[Sequence[JointValues]] = (),
         limits: Callable[[JointValues], Iterable[Sequence[JointValues]]] = lambda _: (),
     ) -> Replayed:
-        """Descends from the best of the `starts`. Then limits and terms are added, the best first,
-        as long as they lower the held-out error. Each begins at the best of its values."""
-        unknowns = Unknowns(
-            {Key(self.joint, n): replace(u, linear=False) for n, u in self.unknowns.items()}
-        )
+        """Return the minimum from the best of the `starts`, with limits and terms added, the best
+        first, as long as they lower the held-out error. Each begins at the best of its values."""
+        unknowns = {Key(self.joint, n): replace(u, linear=False) for n, u in self.unknowns.items()}
         output = ReplayOutput(self)
-        problem = Problem.of(unknowns, [output])
+        problem = Problem.of(Unknowns(unknowns), [output])
         if self.correlation is not None:
             own = slice(len(self.correlation))
             problem.precision[own, own] = np.linalg.inv(self.correlation + 1e-6 * np.eye(own.stop))
@@ -196,10 +190,8 @@ class Search:
 
         if not (found := descended({}, starts)):
             raise FloatingPointError(f"the simulation of {self.joint} diverges")
-        for options, worth in (
-            (list(limits(found.values)), WORTH_OF_A_LIMIT),
-            (list(terms), WORTH),
-        ):
+        stages = (list(limits(found.values)), WORTH_OF_A_LIMIT), (list(terms), WORTH)
+        for options, worth in stages:
             while options:
                 tried = [descended(found.estimated, option) for option in options]
                 errors = [each.error / (found.error + 1e-300) if each else np.inf for each in tried]

@@ -20,6 +20,8 @@ FASTEST = 2.0
 
 
 class FlexibleObservers(JointObservers):
+    """Observers of the position and the velocity of both the motor and the link."""
+
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
         dt = self._setup.sample_time
         friction = self._tabulate_friction(values)
@@ -62,12 +64,11 @@ class FlexibleObservers(JointObservers):
 
 
 def _place(A: Cube, angles: Matrix) -> Cube:
-    """Ackermann's formula for pairs of well-damped poles, in differences for its conditioning."""
+    """Return gains for well-damped pole pairs, by Ackermann in differences for conditioning."""
     change, polynomial = A - np.eye(4), np.eye(4)
     for pole in np.expm1(angles * (-0.8 + 0.6j))[:, :, None, None]:
-        polynomial = polynomial @ (
-            change @ change - 2 * pole.real * change + abs(pole) ** 2 * np.eye(4)
-        )
+        pair = change @ change - 2 * pole.real * change + abs(pole) ** 2 * np.eye(4)
+        polynomial = polynomial @ pair
     seen = np.stack([np.linalg.matrix_power(change, n)[:, 0] for n in range(4)], axis=1)
     gain: Cube = -polynomial @ np.linalg.pinv(seen, rcond=1e-15)[:, :, 3:]
     return gain

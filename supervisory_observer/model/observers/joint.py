@@ -28,7 +28,7 @@ MOST_INJECTED = 2**20
 
 @dataclass(frozen=True)
 class Friction:
-    """A value for each observer. Coulomb friction by direction is its mean and an offset."""
+    """Tabulated friction for each observer. Coulomb friction by direction is a mean and offset."""
 
     viscous: Matrix
     """Forwards, and backwards."""
@@ -39,7 +39,7 @@ class Friction:
 
 
 class JointObservers(Observers):
-    """They follow the measured position. Only the terms that are present in `ranges` cost time."""
+    """Observers that follow a joint's measured position. Only terms within `ranges` cost time."""
 
     def __init__(self, setup: Setup, equation: Equation, ranges: Ranges, row: ObserverRow) -> None:
         self._row = row
@@ -61,7 +61,7 @@ class JointObservers(Observers):
 
     @abstractmethod
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
-        """The coefficients for error poles at `bandwidth`, in rad/s."""
+        """Return the coefficients for error poles at `bandwidth`, in rad/s."""
 
     def coefficients(self, values: Values) -> Matrix:
         setup = self._setup
@@ -81,7 +81,7 @@ class JointObservers(Observers):
 
     @abstractmethod
     def _inject(self, sweep: Sweep, motion: Motion, values: Numbers) -> None:
-        """Steps the observers, whose `values` are columns, with the efforts along `motion`."""
+        """Step the observers, whose `values` are columns, with the efforts along `motion`."""
 
     def _measured(self, rows: Matrix) -> Motion:
         motion = Motion.of(rows[:, 1], self._rate(rows[:, 1]), 0.0)
@@ -92,17 +92,15 @@ class JointObservers(Observers):
     def _rate(self, position: Vector) -> Vector:
         velocity = np.zeros(len(position))
         if span := self._span:
-            velocity[span:] = (position[span:] - position[:-span]) / (
-                span * self._setup.sample_time
-            )
+            duration = span * self._setup.sample_time
+            velocity[span:] = (position[span:] - position[:-span]) / duration
         return velocity
 
     def _tabulate_friction(self, values: Values) -> Friction:
         if self.is_curved:
             return self._sampled(values, _SPEEDS)
-        return replace(
-            self._sampled(values, np.array([0.0, 1.0])), curve=np.empty((0, _count(values)))
-        )
+        straight = self._sampled(values, np.array([0.0, 1.0]))
+        return replace(straight, curve=np.empty((0, _count(values))))
 
     def _sampled(self, values: Values, speeds: Vector) -> Friction:
         direction, speed = np.array([1.0, -1.0])[:, None, None], speeds[:, None]
@@ -112,12 +110,11 @@ class JointObservers(Observers):
         viscous = (level[:, -1] - level[:, -2]) / (speeds[-1] - speeds[-2])
         curve = level[:, 1:] - level[:, :1] - viscous[:, None] * speed[1:]
         forward, backward = level[:, 0]
-        return Friction(
-            viscous, (forward + backward) / 2, (forward - backward) / 2, np.concatenate(curve)
-        )
+        coulomb, offset = (forward + backward) / 2, (forward - backward) / 2
+        return Friction(viscous, coulomb, offset, np.concatenate(curve))
 
     def _delay(self, values: Values) -> Vector:
-        """In steps. Any lag is a delay to the first order. The future effort is not to be had."""
+        """Return the lags as one delay in steps, to first order. No future effort is known."""
         lags = sum((values[lag.sizes[0]] for lag in self._equation.lags), np.zeros(_count(values)))
         return np.maximum(lags / self._setup.sample_time, 0.0)
 
@@ -127,7 +124,7 @@ def _count(values: Values) -> int:
 
 
 def default_bandwidth(sample_time: float) -> float:
-    """In rad/s: above most motion, and well below the sample rate."""
+    """Return a bandwidth in rad/s that is above most motion, and well below the sample rate."""
     return min(100.0, 0.3 / sample_time)
 
 
@@ -140,7 +137,7 @@ def delayed_effort(rows: Matrix, k: int, steps: float) -> float:
 
 @inline
 def curve_at(coefficients: Matrix, first_row: int, observer: int, velocity: float) -> float:
-    """Interpolates `Friction.curve`, which the coefficients hold from `first_row` on."""
+    """Interpolate `Friction.curve`, which the coefficients hold from `first_row` on."""
     knot = KNOTS_A_DECADE * math.log10(abs(velocity) / SLOWEST) if abs(velocity) > SLOWEST else 0.0
     knot = min(knot, KNOTS - 1.001)
     row, share = first_row + KNOTS * (velocity < 0) + int(knot), knot % 1

@@ -17,9 +17,8 @@ LIGHTEST = 1e-6
 
 
 class LinkedObservers(RigidObservers):
-    """The joint's typical inertia moves from its load into the observer, as the drive's alone would
-    make a jumpy one.
-    """
+    """Observers of a joint that bears links. The joint's typical inertia moves from its load into
+    the observer, as the drive's alone would make a jumpy one."""
 
     def __init__(self, setup: Setup, equation: Equation, ranges: Ranges, row: ObserverRow) -> None:
         base = setup.base_inertia

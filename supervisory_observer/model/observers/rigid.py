@@ -30,7 +30,7 @@ _TILE = 200
 
 
 def effort_gain(inertia: Vector, viscous: Vector, dt: float) -> Vector:
-    """The velocity that a unit effort, held for one step, adds."""
+    """Return the velocity that a unit effort adds when it is held for one step."""
     decay = np.maximum(viscous * dt / inertia, 1e-12)
     return -np.expm1(-decay) / decay * dt / inertia
 
@@ -54,12 +54,9 @@ class RigidObservers(JointObservers):
         """In the coefficients, of the weights of each load whose columns all observers share."""
 
     def at_bandwidth(self, values: Values, bandwidth: float | Vector) -> Matrix:
-        """Designed gains, if there are any, take the place of the bandwidth."""
-        dt, scale, friction = (
-            self._setup.sample_time,
-            values["effort_scale"],
-            self._tabulate_friction(values),
-        )
+        """Return the coefficients for this bandwidth or, if there are any, for designed gains."""
+        dt, scale = self._setup.sample_time, values["effort_scale"]
+        friction = self._tabulate_friction(values)
         gain = effort_gain(values["inertia"], friction.viscous.max(axis=0), dt)
         keep = 1 - gain * friction.viscous
         retention = keep.mean(axis=0)
@@ -89,16 +86,14 @@ class RigidObservers(JointObservers):
             super().run(sweep)
             return
         motion = Motion(sweep.rows[:, 1], 0.0, 0.0, 0.0, 0.0)
-        motion.loads, motion.signals = (
-            self._row.loads_in(sweep.rows),
-            self._row.signals_in(sweep.rows),
-        )
+        motion.loads = self._row.loads_in(sweep.rows)
+        motion.signals = self._row.signals_in(sweep.rows)
         columns = [column for term in self._injected.terms for column in term.regressor(motion, {})]
         columns += [motion.position] * (2 - len(columns))  # at a weight of zero
         _run(self._setup.sample_time, 0, True, False, np.array(columns), *sweep)
 
     def net_efforts(self, rows: Matrix, values: Numbers, coefficients: Matrix) -> Vector:
-        """For one set of values: the effort that is left for inertia and friction at each row."""
+        """Return the effort left for inertia and friction at each row, for one set of values."""
         motion = self._injected.inform(self._measured(rows), values)
         loads = self._injected.effort(motion, values) / values["effort_scale"]
         net: Vector = _delayed(rows, coefficients[_DELAY, 0]) - loads - coefficients[_OFFSET, 0]
@@ -126,7 +121,7 @@ def _delayed(rows: Matrix, steps: float) -> Vector:
 
 @inline
 def next_velocity(model: Matrix, curved: bool, v: float, effort: float, more: float) -> float:
-    """One step of the joint with the coefficients `model`. Other causes add `more` to it."""
+    """Return the velocity after a step with the coefficients `model`. Other causes add `more`."""
     keep = model[_KEEP_POSITIVE, 0] if v > 0 else model[_KEEP_NEGATIVE, 0]
     free, hold = keep * v + model[_GAIN, 0] * effort + more, model[_HOLD, 0]
     if curved:
@@ -136,7 +131,7 @@ def next_velocity(model: Matrix, curved: bool, v: float, effort: float, more: fl
 
 @kernel
 def _add(loads: Matrix, weights: Matrix, first: int, columns: Matrix) -> None:
-    """Unlike a matrix product, it rounds alike however the steps are split."""
+    """Add weighted columns to the loads. Unlike `@`, it rounds alike however steps are split."""
     for j in range(len(columns)):
         for i in range(len(loads)):
             for k in range(loads.shape[1]):
@@ -183,7 +178,7 @@ def _run(
     first: int,
     last: int,
 ) -> None:
-    """`loads` holds the two columns if `plain`, and otherwise each observer's injected effort."""
+    """Step the observers. `loads` has two columns if `plain`, else each one's injected effort."""
     # One flat array with fixed offsets lets the compiler see that the fields do not overlap.
     tile = np.empty((_MONITOR + 1) * _TILE)
     for start in range(first, last, _TILE):

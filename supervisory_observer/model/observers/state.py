@@ -32,7 +32,7 @@ _POSITION, _VELOCITY, _PUSH, _JERK, _TURN, _PAST = range(6)
 
 
 def _gains(order: int, bandwidth: float) -> list[float]:
-    """Of the position and its derivatives, for Butterworth poles and a unit step."""
+    """Return the gains on the position and its derivatives, for Butterworth poles and unit step."""
     poles = np.exp(bandwidth * np.exp(1j * np.pi * (0.5 + (np.arange(order) + 0.5) / order)))
     rate = np.eye(order, k=1)
     step = np.sum([np.linalg.matrix_power(rate, k) / math.factorial(k) for k in range(order)], 0)
@@ -73,7 +73,7 @@ class StateObservers(Observers):
         _run(self._step, self._slope, self._model, joint.is_curved, efforts, *sweep)
 
     def are_lost(self, error: float, rows: Matrix) -> bool:
-        """As after a wild reading, which the slow ones would take minutes to get over."""
+        """Return whether they are far off, as for minutes after a wild reading in slow ones."""
         fastest = np.abs(np.diff(rows[:, 1])).max() / self._step
         return bool(error > (LOST * fastest + 1.0) ** 2)
 
@@ -83,7 +83,7 @@ class StateObservers(Observers):
 
 @functools.cache
 def _slope(reach: int) -> Vector:
-    """Weights that give the slope of the best cubic through the samples, at their middle."""
+    """Return weights that give the slope of the best cubic through the samples, at their middle."""
     weights: Vector = np.linalg.pinv(np.vander(np.linspace(-1, 1, 2 * reach + 1), 4))[2] / reach
     return weights
 

@@ -12,7 +12,7 @@ TRAVEL = 2.0
 
 
 def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
-    """What the effort differs by from that of a rigid joint with the same inertia in all."""
+    """Return what the effort differs by from that of a rigid joint with the same total inertia."""
     play, link = p["backlash"] / 2, p["backlash_inertia"]
     if motion.step is None:  # the link leans on one side
         load = motion.load(0.0)
@@ -22,7 +22,7 @@ def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
 
 @kernel
 def _rattle(acceleration: Vector, loads: Matrix, step: float, play: float, link: float) -> Vector:
-    """The link flies free within the gap, and does not bounce at its ends."""
+    """Return that effort along a series. The link flies free in the gap, and does not bounce."""
     effort, bend, former = np.zeros(len(acceleration)), 0.0, 0.0
     for k in range(len(effort)):
         shift = shifted_load(loads[1, k], loads[2, k], bend)

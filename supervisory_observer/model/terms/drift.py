@@ -18,8 +18,8 @@ def _regressor(motion: Motion, _: Numbers) -> list[Signal]:
 
 
 def _starts(motion: Motion, _: Vector, __: Ranges) -> list[Numbers]:
-    """Most of the data has to be one piece. Separate runs differ for other reasons, and the time
-    between them is unknown."""
+    """Return a start only if most of the data is one long piece. Separate runs differ for other
+    reasons, and the time between them is unknown."""
     longest = np.diff(motion.starts, append=len(motion.position)).max()
     return [{}] if -motion.time[0] > SHORTEST and longest > 2 / 3 * len(motion.position) else []
 

@@ -16,7 +16,7 @@ OBSERVER_DAMPING = 0.5
 
 
 def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
-    """What the effort differs by from that of a rigid joint with the same inertia in all."""
+    """Return what the effort differs by from that of a rigid joint with the same total inertia."""
     link, stiffness = p["link_inertia"], p["stiffness"]
     if motion.step is None:  # bent as it would be after a while
         load = motion.load(0.0)
@@ -25,7 +25,7 @@ def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
 
 
 def swing(motion: Motion, p: Numbers) -> Matrix:
-    """That effort along a series, and the bend: the motor's position less the link's."""
+    """Return the term's effort along a series, and the bend: motor less link position."""
     link, stiffness, damping = p["link_inertia"], p["stiffness"], p["damping"]
     step = motion.step or 1.0
     spring = (stiffness, damping / step, response(link, stiffness, damping, step))
@@ -55,7 +55,7 @@ def _swing(
     drag: float,
     response: float,
 ) -> Cube:
-    """The effort and the bend from rest, and what a unit of bend or its rate at the start adds.
+    """Return effort and bend from rest, and what a unit of initial bend or of its rate adds.
 
     Where that effort is `measured`, this is an observer.
     """
@@ -91,12 +91,10 @@ def _bounds(peak: Scales) -> Ranges:
 
 
 def _starts(motion: Motion, _: Vector, ranges: Ranges) -> list[Numbers]:
-    """Resonances a fifth apart, damped enough for neighbours to overlap."""
+    """Return starts with resonances a fifth apart, damped enough for neighbours to overlap."""
     fastest = 0.6 / (motion.step or 1.0)
     rates = (fastest / 1.2 ** np.arange(max(math.log(fastest / SLOWEST, 1.2), 18))).tolist()
-    links = [
-        max(ranges["link_inertia"][1] / 10, ranges["stiffness"][0] / rate**2) for rate in rates
-    ]
+    links = [max(ranges["link_inertia"][1] / 10, ranges["stiffness"][0] / w**2) for w in rates]
     return [
         {"link_inertia": link, "stiffness": link * rate**2, "damping": 0.1 * link * rate}
         for rate, link in zip(rates, links, strict=True)

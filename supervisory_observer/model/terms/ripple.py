@@ -15,7 +15,7 @@ def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
 
 
 def _starts(motion: Motion, unexplained: Vector, ranges: Ranges) -> list[Numbers]:
-    """The highest peak of the spectrum over the position."""
+    """Return the period of the highest peak in the unexplained effort's spectrum over position."""
     (shortest, longest), moving = ranges["ripple_period"], unexplained != 0
     position = motion.position[moving]
     if not len(position) or not (cell := np.ptp(position) / (CELLS - 1)):
