@@ -21,7 +21,7 @@ from .results import Log, Results
 def identify(
     *logs: Log, config: Config | Source | None = None, urdf: str | os.PathLike[str] | None = None
 ) -> Results:
-    """The best estimate from whole logs, given as paths or as recordings.
+    """Return the best estimate from whole logs, given as paths or as recordings.
 
     Without a `config` it takes what `init` would write, and `urdf` makes the joints an arm. A
     partial `config`, such as `{"position_scale": 0.01745}`, is laid over that.
@@ -61,11 +61,8 @@ def _recording(log: Log, request: Request, warn: Callable[[str], None]) -> Recor
             raise LogError(f"The recording has no joint '{joint}'. {choices(joint, log.joints)}")
         if joint not in log.position and "position" not in request.stand_ins:
             raise LogError(f"The recording has no position for '{joint}'. Set measured: velocity.")
-    if (
-        request.joints
-        and log.effort_unit != "SI"
-        and request.effort_unit not in (None, log.effort_unit)
-    ):
+    unit_matches = log.effort_unit == "SI" or request.effort_unit in (None, log.effort_unit)
+    if request.joints and not unit_matches:
         raise LogError(
             f"The recording's effort is in '{log.effort_unit}'. Set effort_unit: "
             f"{log.effort_unit}, or an effort_scale."

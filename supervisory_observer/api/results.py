@@ -61,7 +61,7 @@ class Results(StoredResults):
     """The last log that `identify` was given, and its name."""
 
     def __init__(self, results: StoredResults | Document, config: Config | None = None) -> None:
-        """It takes stored results, or what their file holds."""
+        """Wrap stored results, or the document that their file holds."""
         if not isinstance(results, StoredResults):
             results = from_document(json.loads(to_json(results)), "The results", config)
         self._stored = results
@@ -72,7 +72,7 @@ class Results(StoredResults):
 
     @functools.cached_property
     def document(self) -> dict[str, Any]:
-        """What `save` writes."""
+        """The JSON document that `save` writes."""
         return to_document(self)
 
     @property
@@ -107,12 +107,8 @@ class Results(StoredResults):
         if not 0 <= friction_width < np.inf:
             raise SupervisoryObserverError("friction_width: it is a speed, of zero or more.")
         dynamics, unknown = self._instant
-        efforts = (
-            dynamics.inverse_dynamics(
-                dynamics.motion(self._states(position, velocity, acceleration), friction_width)
-            )
-            + unknown
-        )
+        motion = dynamics.motion(self._states(position, velocity, acceleration), friction_width)
+        efforts = dynamics.inverse_dynamics(motion) + unknown
         return efforts[..., 0][()] if len(unknown) == 1 else efforts
 
     def __str__(self) -> str:
@@ -126,7 +122,7 @@ class Results(StoredResults):
         return as_html(summary_table(self.estimates, self.units))
 
     def plot(self, log: Log | None = None, joint: str | None = None) -> "Figure":
-        """For each joint, or for one: its measured and predicted effort, and its friction.
+        """Return a figure of measured and predicted effort and of friction, for all joints or one.
 
         The log is by default the last that `identify` was given. Results from a file have only the
         model's side to show without one.
@@ -134,16 +130,14 @@ class Results(StoredResults):
         from ..report.plots import overview  # matplotlib takes a while to import
 
         if joint is not None and joint not in self.joints:
-            raise SupervisoryObserverError(
-                f"There is no joint '{joint}'. {choices(joint, self.joints)}"
-            )
+            options = choices(joint, self.joints)
+            raise SupervisoryObserverError(f"There is no joint '{joint}'. {options}")
         every = self._run(log).joints.items()
-        return overview(
-            {n: p for n, each in every if joint in (None, n) and (p := each.prediction)}
-        )
+        shown = {n: p for n, each in every if joint in (None, n) and (p := each.prediction)}
+        return overview(shown)
 
     def report(self, path: File, log: Log | None = None) -> None:
-        """Writes one self-contained page. The log is as for `plot`."""
+        """Write one self-contained HTML page. The log is as for `plot`."""
         from ..report.page import render
 
         check_writable(Path(path))
@@ -157,29 +151,28 @@ class Results(StoredResults):
         mjcf: File | None = None,
         force: bool = False,
     ) -> str:
-        """Writes a copy of a URDF or a MuJoCo file with this model, as the command `export` does,
-        and returns what that prints."""
+        """Write a copy of a URDF or a MuJoCo file with this model, as the command `export` does,
+        and return what that prints."""
         from ..export.files import ExportRequest, write_export
 
         if (urdf is None) == (mjcf is None):
             raise SupervisoryObserverError("Give either urdf or mjcf, the file to copy.")
-        request = ExportRequest(
-            Path(output), Path(urdf) if urdf else None, Path(mjcf) if mjcf else None, force
-        )
+        files = Path(urdf) if urdf else None, Path(mjcf) if mjcf else None
+        request = ExportRequest(Path(output), *files, force)
         return "\n".join(write_export(self._stored, request, warnings.warn))
 
     def mujoco_friction(
         self, model: Any, joints: Mapping[str, str] | None = None, effort_scale: float = 1.0
     ) -> Callable[[Any], None]:
-        """For a `mujoco.MjModel` from `export`: a function to call with its `MjData` before each
-        step, which applies the friction that MuJoCo lacks. The other arguments are as for that
+        """Return a function that applies the friction that MuJoCo lacks to a `mujoco.MjModel` from
+        `export`. Call it with the `MjData` before each step. The other arguments are as for that
         command."""
         from ..export.mjcf.friction import MujocoFriction
 
         return MujocoFriction(self, model, joints or {}, effort_scale)
 
     def compare(self, new: "Results | File") -> Comparison:
-        """How each joint's friction, load and inertia have changed from these results to `new`."""
+        """Return how each joint's friction, load and inertia have changed from here to `new`."""
         other = new if isinstance(new, Results) else load_results(new)
         return Comparison(**vars(comparison.compare(self, other)))
 
@@ -204,11 +197,8 @@ class Results(StoredResults):
         states, robot = self._states(position, velocity, acceleration), self.robot
         flat, root = states.reshape(3, -1, states.shape[-1]), self.values.root
         motions = {name: Motion.of(*flat[..., k]) for k, name in enumerate(robot.coordinates)}
-        values = replace(
-            self.values,
-            estimated=self._keys,
-            root=block_diag(root, np.eye(len(self._keys) - len(root))),
-        )
+        root = block_diag(root, np.eye(len(self._keys) - len(root)))
+        values = replace(self.values, estimated=self._keys, root=root)
         table = np.zeros((flat.shape[1], len(self.joints), len(self._keys)))
         for part in robot.parts:
             dynamics = Dynamics(part, motions)
@@ -234,9 +224,7 @@ class Results(StoredResults):
             )
         linear = [p.name for p in self.robot.layout.parameters if p.linear]
         stand_ins = {*CARRIED.linear, *URDF.linear * bool(self.values.bodies)}
-        known = [
-            Key(joint, name) for joint in self.joints for name in linear if name not in stand_ins
-        ]
+        known = [Key(j, name) for j in self.joints for name in linear if name not in stand_ins]
         known = [key for key in known if self.joint_values(key.owner)[key.name]]
         known += (key for key in PAYLOAD_KEYS if self.values[key])
         return list(dict.fromkeys([*estimated, *known]))
@@ -267,11 +255,9 @@ class Results(StoredResults):
                 f"The motion has shape {states.shape[1:]}, and needs a value for each of "
                 f"{', '.join(self.joints)}."
             )
-        return (
-            np.concatenate([states, np.zeros((*states.shape[:-1], others))], -1)
-            if others
-            else states
-        )
+        if others:
+            return np.concatenate([states, np.zeros((*states.shape[:-1], others))], -1)
+        return states
 
     def _run(self, log: Log | None) -> Run:
         """Return the results as a report takes them, measured on a log if there is one."""

@@ -34,9 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs(
-        [(arguments.output, beginning_with(HEADING))], [arguments.config], arguments.force
-    )
+    outputs = [(arguments.output, beginning_with(HEADING))]
+    check_outputs(outputs, [arguments.config], arguments.force)
     config = load_config(arguments.config)
     robot = configured_robot(config.model_copy(update={"gains_file": None}))
     model = robot.model
@@ -60,18 +59,13 @@ def run(arguments: argparse.Namespace) -> None:
         "gridded": not inequality.exact,
     }
     if arguments.output:
-        write_gains(
-            arguments.output,
-            config,
-            setup,
-            certificate.observer_gains(inequality, solution),
-            figures,
-        )
+        gains = certificate.observer_gains(inequality, solution)
+        write_gains(arguments.output, config, setup, gains, figures)
     print(to_json({"format": 1, **figures}) if arguments.json else _describe(figures, noise))
 
 
 def _covering_space(config: Config, robot: Robot) -> Space:
-    """The smallest box that holds every joint's, so that one gains file serves them all."""
+    """Return the smallest box around every joint's bounds, so that one gains file serves all."""
     each = [configured_space(config, robot, name).ranges for name in robot.joints]
     ends = {name: np.array([ranges[name] for ranges in each]) for name in each[0]}
     box = {name: (float(values.min()), float(values.max())) for name, values in ends.items()}
@@ -80,9 +74,7 @@ def _covering_space(config: Config, robot: Robot) -> Space:
 
 
 def _describe(figures: dict[str, Any], noise: tuple[float, float]) -> str:
-    errors = ", ".join(
-        f"{name} {bound:.3g}" for name, bound in figures["state_error_bound"].items()
-    )
+    errors = ", ".join(f"{name} {x:.3g}" for name, x in figures["state_error_bound"].items())
     where = (
         "The model is not affine in its parameters, so the result is only checked at "
         "{points} grid points and not between them."

@@ -24,12 +24,12 @@ _COLOURS = {"identified": "green", "ok": "green", "poor_fit": "red", "no_data": 
 
 class _Console(Console):
     def on_broken_pipe(self) -> None:
-        """rich would exit without a word."""
+        """Raise the error, where rich would exit without a word."""
         raise BrokenPipeError(errno.EPIPE, "Broken pipe")
 
 
 def show(*things: object) -> None:
-    """Prints text as it is: a name from a log is no markup."""
+    """Print things as they are: a name from a log is no markup."""
     width = None if sys.stdout.isatty() else 160
     for thing in things:
         _Console(markup=False, highlight=False, emoji=False, width=width).print(thing)
@@ -40,7 +40,7 @@ def warn(message: str) -> None:
 
 
 def warn_of_joints(problems: Mapping[str, Iterable[str]], prefix: str = "") -> None:
-    """A fault of a topic is usually that of all its joints, and is told once."""
+    """Warn of each problem once, naming its joints: a topic's fault usually affects them all."""
     joints: dict[str, list[str]] = {}
     for name, texts in problems.items():
         for text in texts:
@@ -55,7 +55,7 @@ def status_text(status: str) -> Text:
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share that is done."""
+    """Show a progress bar, and yield a function that takes the share that is done."""
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), TimeRemainingColumn())
     with Progress(
@@ -74,12 +74,8 @@ def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
     table.columns[1].justify = "right"
     for key, p in estimate.parameters.items():
         value, lower, upper = rounded(p)
-        cells = [
-            key,
-            value,
-            f"{lower} to {upper}" if lower != "-" else "-",
-            joint.parameter_unit(key),
-        ]
+        interval = f"{lower} to {upper}" if lower != "-" else "-"
+        cells = [key, value, interval, joint.parameter_unit(key)]
         compared = [f"{truth[key]:.6g}", percent(errors[key])] if key in truth else []
         table.add_row(*cells, status_text(p.status), *compared)
     show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)
@@ -88,7 +84,7 @@ def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
 
 
 def _residual(joint: Evaluation) -> str:
-    """Its size over time, for a poor fit of unknown cause."""
+    """Return a text plot of the residual's size over time, for a poor fit of unknown cause."""
     if not (joint.estimate.is_unexplained and (found := joint.prediction)):
         return ""
     squares = np.nan_to_num((found.measured - found.predicted)[:, 0] ** 2)
@@ -109,6 +105,7 @@ def show_table(summary: Summary) -> None:
 
 
 def show_run(run: Run) -> None:
+    """Print the summary table, each joint's parameters and any estimate of the links."""
     show_table(run.summary())
     show("")
     for name, joint in run.joints.items():
@@ -118,7 +115,7 @@ def show_run(run: Run) -> None:
 
 
 def show_contacts(run: Run) -> None:
-    """Of a run with a `model_file`."""
+    """Print the contacts of a run with a `model_file`."""
     if run.contacts is None or not run.job:
         return
     if not run.job.config.learn:
@@ -139,13 +136,12 @@ def show_links(links: LinkEstimate) -> None:
         cells = [key, value, f"{lower} to {upper}", beside(p, base.urdf), base.unit]
         table.add_row(*cells, status_text(p.status))
     show(Text.assemble(("links", "bold"), ": ", status_text(links.base.status)), table)
-    show(
-        f"A name with {COMBINED} is a combination, which --json spells out.", links.base.advice, ""
-    )
+    legend = f"A name with {COMBINED} is a combination, which --json spells out."
+    show(legend, links.base.advice, "")
 
 
 def show_comparison(jobs: Sequence[Job], runs: Sequence[Run]) -> None:
-    """A column for each run."""
+    """Print a table for each joint, with a column for each run."""
     for number, job in enumerate(jobs, 1):
         show(f"run {number}: {job.log} with {job.settings_file}")
     for name in dict.fromkeys(name for run in runs for name in run.joints):
@@ -168,7 +164,6 @@ def _column(joint: Evaluation) -> dict[str, Text]:
         cells["prediction error"] = Text(percent(joint.prediction.error))
     if (accuracy := joint.accuracy).truth:
         cells["largest error"] = Text(percent(max(accuracy.errors.values())))
-        cells["converged"] = Text(
-            "no" if accuracy.converged is None else f"{accuracy.converged:.1f} s"
-        )
+        converged = accuracy.converged
+        cells["converged"] = Text("no" if converged is None else f"{converged:.1f} s")
     return cells

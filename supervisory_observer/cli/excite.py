@@ -28,21 +28,10 @@ LEAST_LEAD_IN = 2
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     add = parser.add_argument
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="FILE.csv",
-        help="a .yaml and a .png go beside it",
-    )
-    add(
-        "--period",
-        type=positive,
-        default=10.0,
-        metavar="SECONDS",
-        help="from rest to rest (default: 10)",
-    )
+    help_text = "a .yaml and a .png go beside it"
+    add("-o", "--output", type=Path, required=True, metavar="FILE.csv", help=help_text)
+    help_text = "from rest to rest (default: 10)"
+    add("--period", type=positive, default=10.0, metavar="SECONDS", help=help_text)
     add(
         "--limit",
         type=assignment,
@@ -57,12 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="begin the .yaml at time zero, for a program that brings the arm to the start itself",
     )
-    add(
-        "--parameters",
-        nargs="+",
-        metavar="NAME",
-        help="those to pin down, such as viscous or links (default: all that are estimated)",
-    )
+    help_text = "those to pin down, such as viscous or links (default: all that are estimated)"
+    add("--parameters", nargs="+", metavar="NAME", help=help_text)
     add_force(parser)
 
 
@@ -149,9 +134,8 @@ def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost
     valid = [name for name in EXCITABLE if any(name in names for names in estimated.values())]
     options = [*valid, *[LINKS] * bool(robot.links)]
     for name in set(chosen or ()).difference(options):
-        raise SupervisoryObserverError(
-            f"--parameters: '{name}' cannot be chosen. {choices(name, options)}"
-        )
+        valid_choices = choices(name, options)
+        raise SupervisoryObserverError(f"--parameters: '{name}' cannot be chosen. {valid_choices}")
     if idle := [joint for joint, names in estimated.items() if not set(names) & set(valid)]:
         raise SupervisoryObserverError(f"bounds: '{idle[0]}' has none of {', '.join(EXCITABLE)}.")
     chosen = chosen or (options if config.links == "estimated" else valid)

@@ -23,7 +23,7 @@ SHARES = {"velocity": 0.5, "effort": 0.8}
 
 @dataclass(frozen=True)
 class Room:
-    """One joint's."""
+    """The limits within which one joint may be excited."""
 
     limits: Limits
     effort: float
@@ -34,6 +34,7 @@ class Room:
 
 
 def joint_rooms(config: Config, given: list[tuple[str, float]]) -> list[Room]:
+    """Return each joint's limits, from the `--limit` options and the URDF."""
     urdf = configured_urdf(config)
     asked: dict[str, dict[str, float]] = {name: {} for name in config.joints}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
@@ -66,11 +67,7 @@ def _room(
     if not (inside and min(limits.velocity, limits.acceleration, effort) > 0):
         raise SupervisoryObserverError(f"--limit: those of '{joint}' leave no room to move: {own}.")
     ends = [source[end] for source in (hard, own) for end in ("lower", "upper") if end in source]
-    beyond = [
-        name
-        for name, value in rated.items()
-        if (own[name] < value if name == "lower" else own[name] > value)
-    ]
+    beyond = [n for n, x in rated.items() if (own[n] < x if n == "lower" else own[n] > x)]
     return Room(limits, effort, own.get("from", max(ends, key=lambda x: abs(x - start))), beyond)
 
 
@@ -92,30 +89,28 @@ class Efforts:
 
     def __init__(self, config: Config) -> None:
         # A drive carries the weight, whether or not the effort that it reports has it.
-        self._robot = robot = configured_robot(
-            config.model_copy(update={"gravity_compensated": False})
-        )
+        with_gravity = config.model_copy(update={"gravity_compensated": False})
+        self._robot = robot = configured_robot(with_gravity)
         self._ranges = [configured_space(config, robot, name).ranges for name in robot.joints]
 
     def peaks(self, motion: Cube) -> Vector:
-        """Each joint's, with every parameter as near to zero as its bounds allow."""
+        """Return each joint's peak effort, with each parameter as near zero as its bounds allow."""
         effort, columns, bounds = self._terms(motion)
         effort = effort + (columns * np.clip(0, *bounds)).sum(axis=0)
         return np.asarray(np.abs(effort).max(axis=0))
 
     def worst_peaks(self, motion: Cube) -> Vector:
-        """The same with the worst values within the bounds."""
+        """Return each joint's peak effort, with the worst values within the bounds."""
         effort, columns, bounds = self._terms(motion)
         extremes = effort + np.sort(columns * bounds, axis=0).sum(axis=1)
         return np.asarray(np.abs(extremes).max(axis=(0, 1)))
 
     def _terms(self, motion: Cube) -> tuple[Matrix, Cube, Cube]:
-        """The URDF's effort, `columns[parameter, time, joint]`, and their two bounds each."""
+        """Return the URDF's effort, `columns[parameter, time, joint]`, and each one's bounds."""
         names = [name for name in EXCITABLE if name not in ("effort_scale", *CARRIED.linear[1:])]
         names = [name for name in names if name in self._ranges[0]]
         dynamics = planned_dynamics(self._robot, motion)
-        table = np.array(
-            [columns(dynamics, j, ["effort_scale", *names]) for j in self._robot.joints]
-        )
+        wanted = ["effort_scale", *names]
+        table = np.array([columns(dynamics, joint, wanted) for joint in self._robot.joints])
         bounds = np.array([[own[name] for name in names] for own in self._ranges])
         return table[:, 0].T, table[:, 1:].transpose(1, 2, 0), bounds.T[:, :, None]

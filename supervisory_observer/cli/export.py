@@ -20,14 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--isaac-lab", action="store_true", help="or write actuator settings for Isaac Lab, as YAML"
     )
     file.add_argument("--c-header", action="store_true", help="or write the effort as a C function")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="COPY",
-        help="a .yaml goes beside a copy",
-    )
+    help_text = "a .yaml goes beside a copy"
+    add("-o", "--output", type=Path, required=True, metavar="COPY", help=help_text)
     add(
         "--joint",
         type=_pair,
@@ -36,12 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OURS=THEIRS",
         help="the file's name for a joint, where more than a prefix differs. Repeat it for others",
     )
-    add(
-        "--effort-scale",
-        type=positive,
-        metavar="FACTOR",
-        help="the N m for each V or A of the results (default: from the file's masses)",
-    )
+    help_text = "the N m for each V or A of the results (default: from the file's masses)"
+    add("--effort-scale", type=positive, metavar="FACTOR", help=help_text)
     add(
         "--physics-step",
         type=positive,
@@ -49,12 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="Isaac Lab's, in which it counts delays (default: %(default)s)",
     )
-    add(
-        "--friction-width",
-        type=positive,
-        metavar="SPEED",
-        help=f"over which a header's friction passes through zero (default: {FRICTION_WIDTH})",
-    )
+    help_text = f"over which a header's friction passes through zero (default: {FRICTION_WIDTH})"
+    add("--friction-width", type=positive, metavar="SPEED", help=help_text)
     add_force(parser)
 
 

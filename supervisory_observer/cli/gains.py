@@ -18,6 +18,7 @@ Gain = tuple[str, list[float] | None]
 
 
 def add_gains(add: Any, kp_help: str) -> None:
+    """Add `--kp` and `--kd` through `add`, a parser's or a group's `add_argument`."""
     both: dict[str, Any] = {"type": _gain, "action": "append", "default": []}
     both["metavar"] = "[JOINT=]GAIN[,GAIN...]"
     add("--kp", **both, help=f"{kp_help} Repeat it for joints that differ")
@@ -25,7 +26,7 @@ def add_gains(add: Any, kp_help: str) -> None:
 
 
 def gain_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
-    """As keys of the configuration, which has the first log's."""
+    """Return the first log's gains as dotted keys of the configuration."""
     if arguments.kd and not arguments.kp:
         raise ConfigError("--kp: --kd needs it.")
     settings: dict[str, Any] = {}
@@ -39,9 +40,8 @@ def gain_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
                 raise ConfigError(f"--{key}: give one gain, or one for each of the {logs} logs.")
             if values and key == "kp" and not min(values):
                 raise ConfigError("--kp: it has to be positive.")
-            settings[f"joint.{joint}.{key}" if joint else f"control.{key}"] = (
-                values[0] if values else AUTO
-            )
+            setting = f"joint.{joint}.{key}" if joint else f"control.{key}"
+            settings[setting] = values[0] if values else AUTO
     return settings
 
 

@@ -27,7 +27,7 @@ from .options import add_config, add_force, add_json, add_log_options, log_reque
 from .signal_options import add_signal_options, signal_settings
 
 READING = 0.25
-"""Its share of the progress bar."""
+"""The share of the progress bar that reading the logs takes."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,25 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--urdf", type=Path, help="the arm's description, without a whole --config")
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
     add("--validate", type=Path, metavar="LOG", help="measure the prediction error on this log")
-    add(
-        "--loaded",
-        type=Path,
-        nargs="+",
-        default=[],
-        metavar="LOG",
-        help="runs with the payload; the others are then without",
-    )
-    add(
-        "--payload-mass",
-        type=positive,
-        metavar="KG",
-        help="its known mass, which calibrates bounds.effort_scale",
-    )
-    add(
-        "--logs-differ",
-        action="store_true",
-        help="each log has its own load; the model has the last one's",
-    )
+    help_text = "runs with the payload; the others are then without"
+    add("--loaded", type=Path, nargs="+", default=[], metavar="LOG", help=help_text)
+    help_text = "its known mass, which calibrates bounds.effort_scale"
+    add("--payload-mass", type=positive, metavar="KG", help=help_text)
+    help_text = "each log has its own load; the model has the last one's"
+    add("--logs-differ", action="store_true", help=help_text)
     add_log_options(parser)
     add_signal_options(parser)
     add_joint_options(parser)
@@ -66,11 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     paths = [*arguments.logs, *arguments.loaded]
-    check_outputs(
-        [(arguments.output, is_results), (arguments.report, is_report)],
-        [*paths, arguments.config, arguments.urdf, arguments.validate],
-        arguments.force,
-    )
+    outputs = [(arguments.output, is_results), (arguments.report, is_report)]
+    inputs = [*paths, arguments.config, arguments.urdf, arguments.validate]
+    check_outputs(outputs, inputs, arguments.force)
     warnings: list[str] = []
     found = _identify(arguments, paths, warnings.append)
     results = replace(found.results, warnings=list(dict.fromkeys(warnings)))
@@ -103,9 +88,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json or (arguments.output and arguments.validate):
         document: dict[str, Any] = to_document(results) | {"warnings": shown.warnings}
         for name, joint in shown.joints.items() if arguments.validate else ():
-            document["estimates"][name]["prediction_error"] = (
-                joint.prediction and joint.prediction.error
-            )
+            error = joint.prediction and joint.prediction.error
+            document["estimates"][name]["prediction_error"] = error
         if arguments.output and arguments.validate:
             write_text(arguments.output, to_json(document) + "\n")
     if arguments.json:

@@ -34,13 +34,9 @@ from .signal_options import add_signal_options, signal_settings
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, metavar="LOG")
+    help_text = "the file to write (default: config.yaml)"
     parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("config.yaml"),
-        metavar="CONFIG",
-        help="the file to write (default: config.yaml)",
+        "-o", "--output", type=Path, default=Path("config.yaml"), metavar="CONFIG", help=help_text
     )
     parser.add_argument(
         "--receive-time", action="store_true", help="go by the time of recording, not by the stamps"
@@ -75,9 +71,8 @@ def run(arguments: argparse.Namespace) -> None:
             given = signal_settings(arguments, 1) | joint_settings(arguments)
             # The node has no use for a controller but to rebuild the effort.
             if arguments.kp:
-                proposal = proposed([collected(batches())], arguments.urdf, given, rebuilding=True)[
-                    0
-                ]
+                recording = collected(batches())
+                proposal, _ = proposed([recording], arguments.urdf, given, rebuilding=True)
             else:
                 proposal = propose([batches()], arguments.urdf, given)
             proposal = spelt_out(proposal)
@@ -90,7 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _choices(log: Log, request: Request) -> dict[str, object]:
-    """How the log was read, so that later commands need no options."""
+    """Return the settings for how the log was read, so that later commands need no options."""
     for_node = log.topic if log.topics.get(log.topic or "") in request.transport.kinds else None
     choices = {
         "topic": for_node and for_node.lstrip("/"),
@@ -160,9 +155,6 @@ def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
         for p in sorted(parameters, key=lambda p: p.name not in chosen):
             lower, upper = offered[p.name]
             line = f"{p.name}: [{number(lower)}, {number(upper)}]  # {units(p.unit)}".rstrip("# ")
-            lines += [
-                f"          {line}"
-                if p.name in chosen and not proposal.is_given(name, p.name)
-                else f"          # {line}"
-            ]
+            is_active = p.name in chosen and not proposal.is_given(name, p.name)
+            lines += [f"          {line}" if is_active else f"          # {line}"]
     return "\n".join(lines) + "\n"

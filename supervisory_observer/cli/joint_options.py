@@ -15,20 +15,10 @@ def add_joint_options(parser: argparse.ArgumentParser) -> None:
     some |= {"metavar": "JOINT,..."}
     add("--prismatic", **some, help="these joints slide; without names, all do")
     add("--no-gravity", **some, help="these joints bear no gravity; without names, none does")
-    add(
-        "--terms",
-        type=_names,
-        metavar="TERM,...",
-        help="the only terms that may join inertia, viscous, coulomb and offset, or none",
-    )
-    add(
-        "--reversed",
-        type=_names,
-        action="extend",
-        default=[],
-        metavar="JOINT,...",
-        help="these joints count the other way than the URDF's axes",
-    )
+    help_text = "the only terms that may join inertia, viscous, coulomb and offset, or none"
+    add("--terms", type=_names, metavar="TERM,...", help=help_text)
+    help_text = "these joints count the other way than the URDF's axes"
+    add("--reversed", type=_names, action="extend", default=[], metavar="JOINT,...", help=help_text)
     add(
         "--zero-offset",
         type=assignment,
@@ -40,7 +30,7 @@ def add_joint_options(parser: argparse.ArgumentParser) -> None:
 
 
 def joint_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """As keys of the configuration."""
+    """Return the joint options as dotted keys of the configuration."""
     if arguments.urdf and (arguments.prismatic or arguments.no_gravity):
         raise ConfigError("--prismatic, --no-gravity: with --urdf, the URDF says that.")
     settings: dict[str, Any] = {f"{_of(name)}prismatic": True for name in arguments.prismatic}

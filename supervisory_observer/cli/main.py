@@ -31,6 +31,7 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that the arguments name, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     cut = words.index("--ros-args") if "--ros-args" in words else len(words)
     parser = argparse.ArgumentParser(
@@ -55,9 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def guarded(run: Callable[[], int], interrupted: int, checked: bool = True) -> int:
-    """The exit status of `run`: 2, with a short message, for input that it cannot use and, if
-    `checked`, for a library that is missing or too old.
-    """
+    """Return the exit status of `run`. It is 2, with a short message, for input that it cannot use
+    and, if `checked`, for a library that is missing or too old."""
     # The matrices are small. Threads in the BLAS would only spin, and take a robot's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # importing goes a fifth faster

@@ -10,6 +10,8 @@ from .main import guarded
 
 
 def estimator() -> int:
+    """Run the estimator node, and return its exit status."""
+
     def run() -> int:
         with importing_ros():
             from ..ros.estimator_node import EstimatorNode
@@ -21,6 +23,8 @@ def estimator() -> int:
 
 
 def simulator() -> int:
+    """Run the simulator node, and return its exit status."""
+
     def run() -> int:
         with importing_ros():
             from ..ros.running import spin
@@ -33,6 +37,7 @@ def simulator() -> int:
 
 @contextlib.contextmanager
 def importing_ros() -> Iterator[None]:
+    """Turn a failed import into an error that says how to get ROS 2 and our messages."""
     try:
         yield
     except ImportError as error:
@@ -43,7 +48,7 @@ def importing_ros() -> Iterator[None]:
 
 
 def _finish(status: int) -> int:
-    """A launch file passes on the Ctrl-C that the terminal has already sent us."""
+    """Ignore further signals, as a launch file repeats the Ctrl-C that the terminal has sent."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     return status

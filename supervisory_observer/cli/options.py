@@ -46,6 +46,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 
 def log_request(arguments: argparse.Namespace, config: Config | None) -> Request:
+    """Return what to read from a log, by the options and any configuration."""
     rules = tuple(map(ColumnRule.parse, arguments.column))
     given = Request(
         rules=rules,
@@ -57,6 +58,7 @@ def log_request(arguments: argparse.Namespace, config: Config | None) -> Request
 
 
 def positive(text: str) -> float:
+    """Parse an argument that has to be a positive, finite number."""
     value = float(text)
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"{text} is not a positive number")
@@ -64,6 +66,7 @@ def positive(text: str) -> float:
 
 
 def assignment(text: str) -> tuple[str, float]:
+    """Parse an argument of the form NAME=NUMBER."""
     name, _, value = text.rpartition("=")
     if not name or not math.isfinite(float(value)):
         raise argparse.ArgumentTypeError(f"write NAME=NUMBER, not {text}")

@@ -24,27 +24,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--joint", help="without --config, the name to give a table's one joint")
     parser.add_argument("--rate", type=positive, default=1.0, help="the speed, 1 being real time")
     parser.add_argument("--loop", action="store_true", help="start over at the end")
-    parser.add_argument(
-        "--wait",
-        type=positive,
-        default=10.0,
-        metavar="SECONDS",
-        help="how long to wait for a subscriber before starting without one (default: 10)",
-    )
-    parser.add_argument(
-        "--record",
-        type=Path,
-        metavar="BAG",
-        help="record the node's estimates: .mcap, .db3 or a folder",
-    )
+    help_text = "how long to wait for a subscriber before starting without one (default: 10)"
+    parser.add_argument("--wait", type=positive, default=10.0, metavar="SECONDS", help=help_text)
+    help_text = "record the node's estimates: .mcap, .db3 or a folder"
+    parser.add_argument("--record", type=Path, metavar="BAG", help=help_text)
     add_log_options(parser)
     add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs(
-        [(arguments.record, is_estimates)], [arguments.log, arguments.config], arguments.force
-    )
+    inputs = [arguments.log, arguments.config]
+    check_outputs([(arguments.record, is_estimates)], inputs, arguments.force)
     settings, folder = settings_in(arguments.config or {})
     config = validate(with_model(settings), folder) if arguments.config else None
     request = log_request(arguments, config)

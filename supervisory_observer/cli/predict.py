@@ -33,32 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("results", type=Path, metavar="RESULTS", help="what identify -o or ~/save wrote")
     add("log", type=Path, metavar="LOG", help="any log with positions, or a .csv from excite")
     add("-o", "--output", type=Path, metavar="OUT.csv", help="the efforts, in the log's units")
-    add(
-        "--intervals",
-        action="store_true",
-        help="also write effort_sd, the standard deviation of the error to expect at each sample",
-    )
-    add(
-        "--closed-loop",
-        action="store_true",
-        help="simulate the log's set points from its first position, and write the positions",
-    )
+    help_text = "also write effort_sd, the standard deviation of the error to expect at each sample"
+    add("--intervals", action="store_true", help=help_text)
+    help_text = "simulate the log's set points from its first position, and write the positions"
+    add("--closed-loop", action="store_true", help=help_text)
     add_gains(add, "with --closed-loop: this run's gain, in place of the stored one.")
-    add(
-        "--config",
-        type=Path,
-        help="says how to read the log; results of release 0.1 need the one they were made with",
-    )
+    help_text = "says how to read the log; results of release 0.1 need the one they were made with"
+    add("--config", type=Path, help=help_text)
     add_log_options(parser)
     add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs(
-        [(arguments.output, is_prediction)],
-        [arguments.results, arguments.log, arguments.config],
-        arguments.force,
-    )
+    inputs = [arguments.results, arguments.log, arguments.config]
+    check_outputs([(arguments.output, is_prediction)], inputs, arguments.force)
     if arguments.intervals if arguments.closed_loop else arguments.kp or arguments.kd:
         raise SupervisoryObserverError(
             "--closed-loop: --kp and --kd need it, and --intervals does not go with it."
@@ -78,15 +66,12 @@ def run(arguments: argparse.Namespace) -> None:
             _in_closed_loop(arguments, results, stamps, recording)
             return
         recording = as_measured(results, recording)
-        efforts, expected = (
-            predicted_efforts(results, recording),
-            expected_errors(results, recording),
-        )
+        efforts = predicted_efforts(results, recording)
+        expected = expected_errors(results, recording)
     if not any(map(results.has_effort, joints)):
         said = (f"{name}: {results.caveat(name)}" for name in joints)
-        raise SupervisoryObserverError(
-            "\n".join([f"{arguments.results} has no joint to predict.", *said])
-        )
+        lines = [f"{arguments.results} has no joint to predict.", *said]
+        raise SupervisoryObserverError("\n".join(lines))
     if all(np.isnan(effort).all() for effort in efforts.values()):
         raise LogError(f"{arguments.log}: it has no stretch of positions long enough to go by.")
     columns = {name: {"effort": effort} for name, effort in efforts.items()}
@@ -122,17 +107,13 @@ def _in_closed_loop(
                 f"--kp, --kd: give one number, for all joints or as JOINT=GAIN. {options}"
             )
     measured = as_measured(results, recording)
-    positions = simulated_positions(
-        results, measured, *(gains_for(g, 0, results.joints) for g in (arguments.kp, arguments.kd))
-    )
+    kp, kd = (gains_for(gains, 0, results.joints) for gains in (arguments.kp, arguments.kd))
+    positions = simulated_positions(results, measured, kp, kd)
     if arguments.output:
-        columns = {
-            name: {
-                "position": x
-                / results.robot.sensors[name].position_factor(recording.position_stated)
-            }
-            for name, x in positions.items()
-        }
+        columns = {}
+        for name, position in positions.items():
+            factor = results.robot.sensors[name].position_factor(recording.position_stated)
+            columns[name] = {"position": position / factor}
         write_csv(arguments.output, [Batch(stamps, columns)])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
     for name in filter(results.missing, results.joints):
@@ -143,10 +124,8 @@ def _in_closed_loop(
         misses = position - measured.position[name]
         if wraps_round(measured.position[name]):
             misses = (misses + np.pi) % (2 * np.pi) - np.pi
-        show(
-            f"{name}: the mean position error is "
-            f"{distance(float(np.nanmean(np.abs(misses))), results.units[name])}."
-        )
+        error = distance(float(np.nanmean(np.abs(misses))), results.units[name])
+        show(f"{name}: the mean position error is {error}.")
 
 
 def _warn_of_doubts(

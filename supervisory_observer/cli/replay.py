@@ -29,38 +29,19 @@ from .options import add_force, add_json, add_log_options, assignment, log_reque
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "logs",
-        type=Path,
-        nargs="+",
-        metavar="LOG",
-        help="a bag, a CSV or a MATLAB file; several are compared",
-    )
-    add(
-        "--config",
-        type=Path,
-        action="append",
-        default=[],
-        help="a ROS parameter file; repeat it to compare",
-    )
-    add(
-        "--model",
-        type=Path,
-        metavar="RESULTS",
-        help="keep to this model, and list the contacts; it needs no --config",
-    )
+    help_text = "a bag, a CSV or a MATLAB file; several are compared"
+    add("logs", type=Path, nargs="+", metavar="LOG", help=help_text)
+    help_text = "a ROS parameter file; repeat it to compare"
+    add("--config", type=Path, action="append", default=[], help=help_text)
+    help_text = "keep to this model, and list the contacts; it needs no --config"
+    add("--model", type=Path, metavar="RESULTS", help=help_text)
     add_json(parser)
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
-    add(
-        "--estimates",
-        type=Path,
-        metavar="FILE",
-        help="write the estimates over time, as .csv or .mcap",
-    )
+    help_text = "write the estimates over time, as .csv or .mcap"
+    add("--estimates", type=Path, metavar="FILE", help=help_text)
     add_log_options(parser)
-    add = parser.add_argument_group(
-        "evaluation; a threshold that is missed sets exit status 1"
-    ).add_argument
+    title = "evaluation; a threshold that is missed sets exit status 1"
+    add = parser.add_argument_group(title).add_argument
     add("--validate", type=Path, metavar="LOG", help="measure the prediction error on this log")
     add(
         "--truth",
@@ -70,24 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="[JOINT/]NAME=VALUE",
         help="a true value",
     )
-    add(
-        "--max-error",
-        type=positive,
-        metavar="PERCENT",
-        help="of any parameter that has a true value",
-    )
-    add(
-        "--max-time",
-        type=positive,
-        metavar="SECONDS",
-        help="to come within --max-error, or 5 %%, for good",
-    )
-    add(
-        "--max-prediction-error",
-        type=positive,
-        metavar="PERCENT",
-        help="of the effort, or another model's outputs",
-    )
+    help_text = "of any parameter that has a true value"
+    add("--max-error", type=positive, metavar="PERCENT", help=help_text)
+    help_text = "to come within --max-error, or 5 %%, for good"
+    add("--max-time", type=positive, metavar="SECONDS", help=help_text)
+    help_text = "of the effort, or another model's outputs"
+    add("--max-prediction-error", type=positive, metavar="PERCENT", help=help_text)
     add("--require-ok", action="store_true", help="every joint's status has to be ok")
     add_force(parser)
 
@@ -96,11 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not (arguments.config or arguments.model):
         raise SupervisoryObserverError("Give --config, or --model with the results of identify.")
     inputs = [*arguments.logs, *arguments.config, arguments.validate, arguments.model]
-    check_outputs(
-        [(arguments.report, is_report), (arguments.estimates, is_estimates)],
-        inputs,
-        arguments.force,
-    )
+    outputs = [(arguments.report, is_report), (arguments.estimates, is_estimates)]
+    check_outputs(outputs, inputs, arguments.force)
     percentages = (arguments.max_error, arguments.max_prediction_error)
     error, prediction_error = (percent and percent / 100 for percent in percentages)
     thresholds = Thresholds(error, arguments.max_time, prediction_error, arguments.require_ok)
@@ -176,16 +142,11 @@ def _print(jobs: list[Job], runs: list[Run], failures: list[list[str]], as_json:
         for message in each.warnings:
             warn(prefix + message)
         warn_of_joints({name: joint.problems for name, joint in each.joints.items()}, prefix)
-    results = [
-        each.document | {"failed": failed} for each, failed in zip(runs, failures, strict=True)
-    ]
+    results = [r.document | {"failed": failed} for r, failed in zip(runs, failures, strict=True)]
     if as_json and len(runs) > 1:
         names = [{"log": str(job.log), "config": str(job.config_path or "")} for job in jobs]
-        print(
-            to_json(
-                {"format": FORMAT, "runs": [n | r for n, r in zip(names, results, strict=True)]}
-            )
-        )
+        entries = [name | result for name, result in zip(names, results, strict=True)]
+        print(to_json({"format": FORMAT, "runs": entries}))
     elif as_json:
         print(to_json(results[0]))
     elif len(runs) > 1:

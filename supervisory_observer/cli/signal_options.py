@@ -12,30 +12,18 @@ UNITS = {"rad": 1.0, "m": 1.0, "deg": math.pi / 180, "turns": 2 * math.pi, "mm":
 
 def add_signal_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what the signals mean").add_argument
-    add(
-        "--position-scale",
-        type=_scale,
-        metavar="FACTOR",
-        help=f"to rad or m: a number, one of {', '.join(UNITS)}, or ticks a turn as in 4096ticks",
-    )
+    help_text = f"to rad or m: a number, one of {', '.join(UNITS)}, or ticks a turn as in 4096ticks"
+    add("--position-scale", type=_scale, metavar="FACTOR", help=help_text)
     add("--effort-unit", choices=("V", "A", "duty"), help="if it is not N m or N")
     add_gains(add, "the position controller's gain: one, one for each log, or auto to estimate it.")
-    add(
-        "--effort-limit",
-        type=positive,
-        metavar="LIMIT",
-        help="the largest effort that the drive gives; a logged one is cut off there",
-    )
-    add(
-        "--effort-wrap",
-        type=positive,
-        metavar="SPAN",
-        help="for a signed count that was logged as unsigned: the effort at which it wraps round",
-    )
+    help_text = "the largest effort that the drive gives; a logged one is cut off there"
+    add("--effort-limit", type=positive, metavar="LIMIT", help=help_text)
+    help_text = "for a signed count that was logged as unsigned: the effort at which it wraps round"
+    add("--effort-wrap", type=positive, metavar="SPAN", help=help_text)
 
 
 def signal_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
-    """As keys of the configuration."""
+    """Return the signal options as dotted keys of the configuration."""
     settings = {
         "position_scale": arguments.position_scale,
         "effort_unit": arguments.effort_unit,

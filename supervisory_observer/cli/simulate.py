@@ -24,14 +24,8 @@ from .options import add_config, add_force
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="LOG",
-        help="a .csv, .mcap or .db3 file, or a bag folder",
-    )
+    help_text = "a .csv, .mcap or .db3 file, or a bag folder"
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="LOG", help=help_text)
     parser.add_argument(
         "--trajectory", type=Path, metavar="FILE.csv", help="one from excite, for an arm to repeat"
     )
@@ -39,20 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs(
-        [(arguments.output, is_simulated)],
-        [arguments.config, arguments.trajectory],
-        arguments.force,
-    )
+    inputs = [arguments.config, arguments.trajectory]
+    check_outputs([(arguments.output, is_simulated)], inputs, arguments.force)
     config = load_config(arguments.config)
     simulator = Simulator(config, arguments.trajectory and _repeated(arguments.trajectory, config))
     if arguments.output.suffix.lower() == ".csv":
         write_csv(arguments.output, simulator.batches())
     else:
-        model, batches = simulator.model, simulator.batches()
-        write_simulation(
-            arguments.output, batches, model.layout, transport_for(model.layout), config.topic
-        )
+        layout, batches = simulator.model.layout, simulator.batches()
+        write_simulation(arguments.output, batches, layout, transport_for(layout), config.topic)
     print(f"Wrote {config.simulation.duration:g} s to {arguments.output}. The true values are:")
     for name, truth in simulator.truth.items():
         print(f"  {name}:", ", ".join(f"{key} {value:.5g}" for key, value in truth.items()))
@@ -64,13 +53,11 @@ def _repeated(path: Path, config: Config) -> Callable[[Vector], Cube]:
         batches = list(read_log(path, Request(config.joints, layout)))
     except LogError as error:
         reason = str(error).partition(" Name one")[0]  # there is no --column here
-        raise LogError(
-            f"--trajectory takes a file from excite, for these joints. {reason}"
-        ) from error
+        message = f"--trajectory takes a file from excite, for these joints. {reason}"
+        raise LogError(message) from error
     stamps = np.concatenate([batch.stamps for batch in batches])
-    table = np.concatenate(
-        [[b.of(j, layout.outputs)[1] for j in config.joints] for b in batches], axis=1
-    )
+    pieces = [[batch.of(j, layout.outputs)[1] for j in config.joints] for batch in batches]
+    table = np.concatenate(pieces, axis=1)
     if len(stamps) < 2 or (np.diff(stamps) <= 0).any() or not np.isfinite(table).all():
         raise LogError(f"{path}: a trajectory needs rising times and no missing value.")
     times = (stamps - stamps[0]) * 1e-9

@@ -37,39 +37,21 @@ GUARANTEE = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "log",
-        type=Path,
-        nargs="?",
-        metavar="LOG",
-        help="the motion and the noise to expect (default: a simulation)",
-    )
+    help_text = "the motion and the noise to expect (default: a simulation)"
+    add("log", type=Path, nargs="?", metavar="LOG", help=help_text)
     add_config(parser)
-    add(
-        "--margin",
-        type=positive,
-        required=True,
-        metavar="M",
-        help="a fraction of each parameter's range",
-    )
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="SIZED.yaml",
-        help="the configuration with those settings",
-    )
+    help_text = "a fraction of each parameter's range"
+    add("--margin", type=positive, required=True, metavar="M", help=help_text)
+    help_text = "the configuration with those settings"
+    add("-o", "--output", type=Path, metavar="SIZED.yaml", help=help_text)
     add_json(parser)
     add_log_options(parser)
     add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs(
-        [(arguments.output, beginning_with(HEADING))],
-        [arguments.log, arguments.config],
-        arguments.force,
-    )
+    inputs = [arguments.log, arguments.config]
+    check_outputs([(arguments.output, beginning_with(HEADING))], inputs, arguments.force)
     if arguments.margin >= 0.5:
         raise SupervisoryObserverError(
             "--margin: it is a fraction of each parameter's range, below 0.5."
@@ -81,11 +63,9 @@ def run(arguments: argparse.Namespace) -> None:
         log = Simulator(config).batches()
     with progress_bar("size") as done:
         found = size(config, log, arguments.margin, done)
-    counts = (
-        proof.check_proof(found.subjects[0], arguments.margin)
-        if config.model == "case_study"
-        else None
-    )
+    counts = None
+    if config.model == "case_study":
+        counts = proof.check_proof(found.subjects[0], arguments.margin)
     if arguments.output:
         write_text(arguments.output, HEADING + _text(config, found, arguments.output))
     if found.limit:

@@ -18,7 +18,7 @@ TIE = 1e-4
 
 
 def placement(arm: Mechanism, gravity: Vector, target: Mechanism, file: Description) -> Matrix:
-    """The pose of the arm's world in the target's. Both have the same joints."""
+    """Return the pose of the arm's world in the target's. Both have the same joints."""
     for name, joint in arm.items():
         if (joint.parent, joint.slides) != (target[name].parent, target[name].slides):
             raise _different(file, name, "is of another kind, or follows another joint")
@@ -41,20 +41,20 @@ def _anchors(mechanism: Mechanism) -> Matrix:
 
 
 def _across(mechanism: Mechanism) -> Cube:
-    """For each joint, the projection on the directions in which the place of its axis matters."""
+    """Return each joint's projection on the directions in which the place of its axis matters."""
     joints = mechanism.values()
     return np.array([(np.eye(3) - np.outer(j.axis, j.axis)) * (not j.slides) for j in joints])
 
 
 def _nearest(across: Cube, points: Matrix) -> Vector:
-    """The point that is nearest to the lines through these. Along parallel ones, their mean."""
+    """Return the point nearest to the axes through these points; along parallel axes, the mean."""
     middle, inverse = points.mean(axis=0), np.linalg.pinv(across.sum(axis=0), ANGLE**2)
     nearest: Vector = middle + inverse @ np.einsum("jab,jb->a", across, points - middle)
     return nearest
 
 
 def _directions(mechanism: Mechanism, gravity: Vector) -> Matrix:
-    """Vectors that turn with the arm, and do not depend on where on its axis a joint is put."""
+    """Return vectors that turn with the arm, wherever on its axis each joint is put."""
     across, anchors = _across(mechanism), _anchors(mechanism)
     arms = np.einsum("jab,jb->ja", across, anchors - _nearest(across, anchors))
     axes = [joint.axis for joint in mechanism.values()]
@@ -62,7 +62,7 @@ def _directions(mechanism: Mechanism, gravity: Vector) -> Matrix:
 
 
 def _rotation(ours: Matrix, theirs: Matrix) -> Matrix:
-    """The one that turns our vectors nearest to theirs, by Kabsch's method."""
+    """Return the rotation that turns our vectors nearest to theirs, by Kabsch's method."""
     left, _, right = np.linalg.svd(theirs.T @ ours)
     rotation: Matrix = left * [1, 1, np.linalg.det(left @ right)] @ right
     return rotation

@@ -14,12 +14,14 @@ Edit = tuple[int, int, bytes]
 
 
 def edited(data: bytes, edits: Iterable[Edit]) -> bytes:
+    """Return the bytes with the edits applied."""
     for start, end, text in sorted(edits, reverse=True):
         data = data[:start] + text + data[end:]
     return data
 
 
 def set_attributes(data: bytes, element: Element, values: Mapping[str, str]) -> list[Edit]:
+    """Return the edits that set an element's attributes, adding those that it lacks."""
     edits, new, offset = [], dict(values), element.start + len(element.tag) + 1
     while match := _ATTRIBUTE.match(data, offset):
         if (key := match[1].decode(errors="replace")) in new:
@@ -29,14 +31,14 @@ def set_attributes(data: bytes, element: Element, values: Mapping[str, str]) -> 
 
 
 def set_child(data: bytes, parent: Element, name: str, values: Mapping[str, str]) -> list[Edit]:
-    """Sets attributes of that child, which is added if need be."""
+    """Return the edits that set attributes of the named child, which is added if need be."""
     if child := parent.child(name):
         return set_attributes(data, child, values)
     return [append(data, parent, tag(name, values))] if values else []
 
 
 def append(data: bytes, parent: Element, text: str) -> Edit:
-    """After the last child, on a line of its own if that has one."""
+    """Return the edit that adds text after the last child, on its own line if that has one."""
     if (closing := _tag_end(data, parent))[1]:
         return closing.start(1), closing.end(), f">{text}</{parent.tag}>".encode()
     offset = len(data[: parent.end].rstrip())
@@ -45,25 +47,29 @@ def append(data: bytes, parent: Element, text: str) -> Edit:
 
 
 def insert_before(data: bytes, sibling: Element, text: str) -> Edit:
+    """Return the edit that puts text before an element, with the same indentation."""
     return sibling.start, sibling.start, text.encode() + _indent(data, sibling.start)
 
 
 def substitute(data: bytes, element: Element, text: str) -> Edit:
+    """Return the edit that replaces a whole element with text."""
     closing = _tag_end(data, element)
     end = closing.end() if closing[1] else data.index(b">", element.end) + 1
     return element.start, end, text.encode()
 
 
 def tag(name: str, values: Mapping[str, str]) -> str:
+    """Return an empty XML element with these attributes."""
     return f"<{name}{_attributes(values)}/>"
 
 
 def numbers(values: Iterable[float]) -> str:
-    """With enough digits for a body that is only just consistent to stay so."""
+    """Return numbers as text, with enough digits for a barely consistent body to stay so."""
     return " ".join(f"{value + 0.0:.12g}" for value in values)
 
 
 def rounded(values: Mapping[str, float]) -> dict[str, str]:
+    """Return the values as text, to six significant digits."""
     return {key: f"{value:.6g}" for key, value in values.items()}
 
 
@@ -78,7 +84,7 @@ def _indent(data: bytes, offset: int) -> bytes:
 
 
 def _tag_end(data: bytes, element: Element) -> re.Match[bytes]:
-    """Of the start tag. Its group is the slash of an element that ends there."""
+    """Match the end of the start tag. Group 1 is the slash of an element that ends there."""
     offset = element.start + len(element.tag) + 1
     while match := _ATTRIBUTE.match(data, offset):
         offset = match.end()

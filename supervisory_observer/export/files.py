@@ -39,6 +39,8 @@ Values = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class ExportRequest:
+    """What to export and where to, as the options of the command `export` say it."""
+
     output: Path
     urdf: Path | None
     mjcf: Path | None
@@ -55,7 +57,7 @@ class ExportRequest:
 
 
 def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
-    """Returns what there is to tell."""
+    """Write the files that the request asks for, and return the lines to tell the user."""
     if request.c_header:
         return _for_a_controller(results, request, warn)
     if request.friction_width:
@@ -63,11 +65,8 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     if not (request.urdf or request.mjcf):
         return _for_isaac_lab(results, request, warn)
     rest_path = request.output.with_suffix(".yaml")
-    check_outputs(
-        [(request.output, _is_earlier_copy), (rest_path, beginning_with(HEADING))],
-        [request.results, request.urdf, request.mjcf],
-        request.force,
-    )
+    outputs = [(request.output, _is_earlier_copy), (rest_path, beginning_with(HEADING))]
+    check_outputs(outputs, [request.results, request.urdf, request.mjcf], request.force)
     if results.holds_model:
         return _whole_model(results, request, warn)
     if request.urdf:
@@ -107,9 +106,8 @@ def _for_a_controller(results: StoredResults, request: ExportRequest, warn: Warn
 
 
 def _for_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
-    check_outputs(
-        [(request.output, beginning_with(isaac_lab.HEADING[:40]))], [request.results], request.force
-    )
+    is_earlier = beginning_with(isaac_lab.HEADING[:40])
+    check_outputs([(request.output, is_earlier)], [request.results], request.force)
     results, remarks = with_true_gains(_scaled_results(results, request))
     if results.robot.effort_unit != "SI":
         raise SupervisoryObserverError(
@@ -117,34 +115,27 @@ def _for_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) -
             "Give --effort-scale, the N m for each."
         )
     for name in (name for name in request.joints if name not in results.joints):
-        raise SupervisoryObserverError(
-            f"--joint: there is no '{name}'. {choices(name, results.joints)}"
-        )
+        options = choices(name, results.joints)
+        raise SupervisoryObserverError(f"--joint: there is no '{name}'. {options}")
     joints = {}
     for name in results.joints:
-        if (estimate := results.estimates[name]).usable or (
-            estimate.controller and not set(estimate.causes) - HARMLESS
-        ):
+        estimate = results.estimates[name]
+        if estimate.usable or (estimate.controller and not set(estimate.causes) - HARMLESS):
             joints[name] = request.joints.get(name, name)
         else:
             warn(f"Left out {name}: its model is not usable. {estimate.advice}")
     settings = isaac_lab.actuator_settings(results, joints, request.physics_step)
-    write_text(
-        request.output,
-        isaac_lab.HEADING + yaml.safe_dump(settings, sort_keys=False, default_flow_style=None),
-    )
-    links = (
-        "They go with the identified links: export a URDF too."
-        if results.robot.links
-        else "Without a URDF the armature is unknown, and stays the asset's."
-    )
+    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
+    write_text(request.output, isaac_lab.HEADING + text)
+    links = "Without a URDF the armature is unknown, and stays the asset's."
+    if results.robot.links:
+        links = "They go with the identified links: export a URDF too."
     count = f"{len(joints)} of {len(results.joints)}"
     said = [f"Wrote the actuators of {count} joints to {request.output}.", links, *remarks]
     for name in joints:
         if others := [term for term in results.terms(name) if term not in PLAIN_TERMS]:
-            said.append(
-                f"{name}: its friction is the equivalent one, and it lacks {', '.join(others)}."
-            )
+            lacking = ", ".join(others)
+            said.append(f"{name}: its friction is the equivalent one, and it lacks {lacking}.")
     if results.robot.gravity_compensated:
         said.append("The logged effort leaves out gravity: set disable_gravity on the asset.")
     return said
@@ -198,11 +189,9 @@ def _whole_model(results: StoredResults, request: ExportRequest, warn: Warn) -> 
         f"{len(export.parts)} inertials to {request.output}, and the rest to {rest_path}."
     ]
     said += (_of_joint(export, name) for name in export.joints)
-    if poor := [
-        name
-        for name, joint in export.joints.items()
-        if (joint.error or 0) > USABLE and not joint.position_errors
-    ]:
+    written = export.joints.items()
+    poor = [n for n, joint in written if (joint.error or 0) > USABLE and not joint.position_errors]
+    if poor:
         warn(f"This format is a poor match for {', '.join(poor)}. `predict` has the whole model.")
     for name in export.joints:
         if UNIT_IN_DOUBT.intersection(source.estimates[name].causes):
@@ -224,9 +213,8 @@ def _of_joint(export: Export, name: str) -> str:
     said = f"{name}: folded {terms}, for an effort error of {percent(joint.error)}."
     if joint.before is None or estimate.held_out_error is None:
         return said
-    before, after = (
-        percent(math.hypot(x, estimate.held_out_error)) for x in (joint.before, joint.error)
-    )
+    before = percent(math.hypot(joint.before, estimate.held_out_error))
+    after = percent(math.hypot(joint.error, estimate.held_out_error))
     return f"{said} On the recording, the error goes from about {before} to {after}."
 
 
@@ -235,16 +223,15 @@ def _entry(export: Export, name: str) -> dict[str, Any]:
     model = {key: parameter.value for key, parameter in parameters.items()}
     entry = {**joint.attributes, "folded": joint.folded, "error": joint.error, "model": model}
     if joint.position_errors:
-        entry["position_errors"] = dict(
-            zip(("before", "after"), joint.position_errors, strict=True)
-        )
+        before, after = joint.position_errors
+        entry["position_errors"] = {"before": before, "after": after}
     return entry
 
 
 def _friction_alone(
     request: ExportRequest, path: Path, identified: Values, left_out: Values
 ) -> list[str]:
-    """Results of release 0.1 say of each value whether it is identified, and nothing more."""
+    """Export results of release 0.1, which say only whether each value is identified."""
     urdf = Urdf.read(path, "--urdf")
     joints = [name for name in identified if name != PAYLOAD or name in urdf.joints]
     urdf.require(joints, "The joints of the results")
@@ -269,15 +256,14 @@ def _write(path: Path, data: bytes, rest: Mapping[str, Any]) -> Path:
     with replacing(path) as draft:
         draft.write_bytes(data)
         text = yaml.safe_dump({"format": FORMAT, **rest}, sort_keys=False, allow_unicode=True)
-        others = [
-            line for line in _marks(rest_path) if not line.startswith(f"{MARK}{path.suffix} ")
-        ]
+        own_mark = f"{MARK}{path.suffix} "
+        others = [line for line in _marks(rest_path) if not line.startswith(own_mark)]
         write_text(rest_path, "".join([HEADING, *others, _mark(path, data), text]))
     return rest_path
 
 
 def _is_earlier_copy(path: Path) -> bool:
-    """Unchanged since it was written. Release 0.1 left no mark, and wrote URDFs alone."""
+    """Return whether a file is an unchanged export. Release 0.1 wrote only URDFs, with no mark."""
     rest_path = path.with_suffix(".yaml")
     if marks := _marks(rest_path):
         return _mark(path, path.read_bytes()) in marks
@@ -296,7 +282,7 @@ def _marks(rest_path: Path) -> list[str]:
 
 
 def _sorted(results: StoredResults) -> tuple[Values, Values]:
-    """The identified values, and the statuses of the others."""
+    """Return each joint's identified values, and the statuses of its other parameters."""
     identified: Values = {}
     left_out: Values = {}
     for joint, estimate in results.estimates.items():

@@ -31,7 +31,7 @@ WORTH = 0.01
 FAINT = 0.01
 """Relative to that, how firmly a value is held that only has to stay where nothing decides it."""
 FIRM = 1e6
-"""And one that is settled."""
+"""Likewise, how firmly a value is held that is already settled."""
 REACH = 4.0
 """A body's mass stays within so many times its radius of gyration in the model."""
 NEGLIGIBLE = 1e-4
@@ -51,16 +51,17 @@ class Rows:
     """The columns of an offset and of a drive's inertia."""
 
     def beside_spare(self) -> "Rows":
-        """What those two cannot explain."""
+        """Return the rows with the offset and the drive's inertia projected out."""
         basis = np.linalg.qr(self.spare)[0]
-        links, own, effort = (
-            x - basis @ (basis.T @ x) for x in (self.links, self.own, self.effort)
-        )
+        tables = self.links, self.own, self.effort
+        links, own, effort = (x - basis @ (basis.T @ x) for x in tables)
         return Rows(links, own, effort, self.spare)
 
 
 @dataclass(frozen=True)
 class Folded:
+    """One joint's values for the terms that a file has, and the error that they leave."""
+
     values: dict[str, float]
     """By term."""
     error: float | None
@@ -73,17 +74,14 @@ def effort_errors(
     drives: Mapping[str, Mapping[str, float]],
     stretches: Sequence[RecordedStretch],
 ) -> dict[str, float]:
-    """Of these bodies and drives as they are, against the model's efforts, for each joint that
-    moves."""
+    """Return each moving joint's relative error with these bodies and drives as they are, against
+    the model's efforts."""
     rows = {j: _rows(j, list(drives[j]), stretches, links) for j in drives if moves(j, stretches)}
-    return {
-        joint: float(
-            np.linalg.norm(
-                r.effort - r.links @ bodies.ravel() - r.own @ list(drives[joint].values())
-            )
-        )
-        for joint, r in rows.items()
-    }
+    errors = {}
+    for joint, r in rows.items():
+        miss = r.effort - r.links @ bodies.ravel() - r.own @ list(drives[joint].values())
+        errors[joint] = float(np.linalg.norm(miss))
+    return errors
 
 
 def friction_error(
@@ -92,7 +90,7 @@ def friction_error(
     theirs: Mapping[str, float],
     stretches: Sequence[RecordedStretch],
 ) -> float | None:
-    """What other friction than ours would add to the error."""
+    """Return the relative error that `theirs` would add as friction in place of `ours`."""
     if not moves(joint, stretches):
         return None
     difference = [ours[term] - theirs[term] for term in FRICTION]
@@ -100,6 +98,7 @@ def friction_error(
 
 
 def moves(joint: str, stretches: Sequence[RecordedStretch]) -> bool:
+    """Return whether the joint moves in any of the stretches."""
     return any(_counted(joint, stretches))
 
 
@@ -110,15 +109,11 @@ def fold(
     stretches: Sequence[RecordedStretch],
     trusted: bool,
 ) -> tuple[Matrix, dict[str, Folded]]:
-    """From the model's `bodies` and `drives`, which stay as far as the motion leaves them open.
+    """Fit bodies and drives. They keep the values given as far as the motion leaves them open.
 
     Bodies that are not `trusted` are a file's, and may be off by any factor.
     """
-    rows = {
-        joint: _rows(joint, list(terms), stretches, links)
-        for joint, terms in drives.items()
-        if moves(joint, stretches)
-    }
+    rows = {j: _rows(j, list(drives[j]), stretches, links) for j in drives if moves(j, stretches)}
     sizes = links.sizes_for(bodies)
     if rows and not trusted:
         reach = max(np.linalg.norm(r.links * sizes.ravel(), axis=0).max() for r in rows.values())
@@ -147,7 +142,7 @@ def fold(
 def fold_friction(
     joint: str, values: Mapping[str, float], stretches: Sequence[RecordedStretch]
 ) -> Folded:
-    """For a joint whose inertia and weight are the file's affair. They stay out of the error."""
+    """Fit a joint's friction alone. Its inertia and weight are the file's, and add no error."""
     if not moves(joint, stretches):
         return Folded({term: values[term] for term in FRICTION}, None)
     r = _rows(joint, [*FRICTION, "inertia", "gravity"], stretches)
@@ -159,7 +154,7 @@ def fold_friction(
 
 
 def _counted(joint: str, stretches: Sequence[RecordedStretch]) -> NDArray[np.bool_]:
-    """At rest, friction can take any value."""
+    """Return the mask of samples in which the joint moves. At rest, friction can take any value."""
     speeds = [s.motions[joint].speed[EDGE:-EDGE] for s in stretches if joint in s.efforts]
     speed = np.concatenate([[], *speeds])
     top = float(np.percentile(speed, 99)) if len(speed) else 0.0
@@ -176,11 +171,9 @@ def _rows(
     count = len(links.names) if links else 0
     for stretch in (s for s in stretches if joint in s.efforts):
         effort, motions = stretch.efforts[joint], stretch.motions
-        bodies = (
-            links.regressor(joint, link_states(links, motions))
-            if links
-            else np.empty((0, len(effort)))
-        )
+        bodies = np.empty((0, len(effort)))
+        if links:
+            bodies = links.regressor(joint, link_states(links, motions))
         own = [column for term in terms for column in equation[term].regressor(motions[joint], {})]
         spare = np.ones(len(effort)), motions[joint].acceleration
         table = np.vstack([bodies.reshape(-1, len(effort)), own, spare, effort])
@@ -193,14 +186,13 @@ def _rows(
 def _nearest(
     rows: Sequence[Rows], scales: Vector, start: Vector, weights: Vector, bodies: int
 ) -> Vector:
-    """The `x` with the least `|errors(scales x) / WORTH|^2 + |weights (x - start)|^2`.
+    """Return the `x` with the least `|errors(scales x) / WORTH|^2 + |weights (x - start)|^2`.
 
     It begins with that many consistent bodies, and the rest is not negative.
     """
     links = np.vstack([np.empty((0, 10 * bodies)), *(r.links for r in rows)])
-    table = (
-        np.hstack([links, block_diag(np.empty((0, 0)), *(r.own for r in rows))]) * scales / WORTH
-    )
+    drives = block_diag(np.empty((0, 0)), *(r.own for r in rows))
+    table = np.hstack([links, drives]) * scales / WORTH
     target = np.concatenate([[], *(r.effort for r in rows)]) / WORTH
     basis, triangle = np.linalg.qr(np.vstack([table, np.diag(weights)]))
     others = len(start) - 10 * bodies

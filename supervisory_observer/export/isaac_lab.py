@@ -19,7 +19,7 @@ HEADING = """# Actuator settings for Isaac Lab, in SI units.
 def actuator_settings(
     results: StoredResults, joints: dict[str, str], step: float
 ) -> dict[str, Any]:
-    """For these joints, by their names in the simulator. `step` is its physics step."""
+    """Return these joints' settings, by their simulator names. `step` is the physics step."""
     actuators, ranges = {}, {}
     for name, theirs in joints.items():
         estimate, values = results.estimates[name], results.joint_values(name)

@@ -14,7 +14,7 @@ THINNEST = 1e-4
 
 
 def shares(whole: Matrix, parts: Sequence[Matrix]) -> dict[int, Matrix]:
-    """The parts that have to change for them to add up to `whole`, each of them consistent.
+    """Return new pseudo-inertias, by index, that make the parts consistent and sum to `whole`.
 
     The first takes up the difference if it can. Otherwise all that have mass are scaled, shifted
     and stretched alike.
@@ -31,12 +31,11 @@ def shares(whole: Matrix, parts: Sequence[Matrix]) -> dict[int, Matrix]:
 
 
 def _root(moment: Matrix, least: float = 0.0) -> Matrix:
-    """The affine map, with a factor, that makes this mass of a unit one with a unit spread."""
+    """Return the scaled affine map that turns a unit mass with a unit spread into this body."""
     mass, centre, spread = mass_distribution(moment)
     variances, axes = np.linalg.eigh(spread)
-    root: Matrix = np.sqrt(mass) * homogeneous(
-        axes * variances.clip(least**2) ** 0.5 @ axes.T, centre
-    )
+    stretch = axes * variances.clip(least**2) ** 0.5 @ axes.T
+    root: Matrix = np.sqrt(mass) * homogeneous(stretch, centre)
     return root
 
 

@@ -11,8 +11,8 @@ from .target import Description
 
 
 def names_in(file: Description, ours: Collection[str], given: Mapping[str, str]) -> dict[str, str]:
-    """The file's name for each of ours that it has: as given, the same, or the only one that is
-    the same but for a prefix. A log's one unnamed joint is the file's only one."""
+    """Return the file's name for each of our joints that it has: as given, the same, or the only
+    one that differs by just a prefix. A log's one unnamed joint is the file's only one."""
     for name, theirs in given.items():
         for each, valid in ((name, ours), (theirs, file.mechanism)):
             if each not in valid:
@@ -24,11 +24,7 @@ def names_in(file: Description, ours: Collection[str], given: Mapping[str, str])
     for name in (name for name in ours if name not in names):
         free = [theirs for theirs in file.mechanism if theirs not in names.values()]
         alone = list(ours) == [UNNAMED] and len(file.mechanism) == 1
-        near = [
-            theirs
-            for theirs in free
-            if alone or _is_prefixed(name, theirs) or _is_prefixed(theirs, name)
-        ]
+        near = [n for n in free if alone or _is_prefixed(name, n) or _is_prefixed(n, name)]
         if len(near) == 1:
             names[name] = near[0]
     if len(set(names.values())) < len(names):
@@ -39,13 +35,9 @@ def names_in(file: Description, ours: Collection[str], given: Mapping[str, str])
 
 
 def renamed(mechanism: Mechanism, names: Mapping[str, str]) -> Mechanism:
-    """With our names in place of the file's."""
+    """Return the mechanism with the joint names of the results in place of the file's."""
     back: dict[str | None, str] = {theirs: name for name, theirs in names.items()}
-    back |= {
-        theirs: f"{theirs} of the file"
-        for theirs in mechanism
-        if theirs in names and theirs not in back
-    }
+    back |= {n: f"{n} of the file" for n in mechanism if n in names and n not in back}
     return {
         back.get(name, name): replace(joint, parent=back.get(joint.parent, joint.parent))
         for name, joint in mechanism.items()

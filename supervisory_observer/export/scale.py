@@ -46,9 +46,8 @@ def with_true_gains(results: StoredResults) -> tuple[StoredResults, list[str]]:
     """
     factors, remarks = {}, []
     for name in (name for name, own in results.estimates.items() if own.controller):
-        if (
-            gain := 1 + results.values.joints.get(name, {}).get("gain_error", 0.0)
-        ) != 1 and gain > 0:
+        gain = 1 + results.values.joints.get(name, {}).get("gain_error", 0.0)
+        if gain != 1 and gain > 0:
             shares = dict.fromkeys([*_OF_AN_EFFORT, "load_friction", "load_asymmetry"], 1 / gain)
             factors[name] = shares | {"gain_error": 0.0, "link_share": gain}
             remarks.append(
@@ -64,12 +63,10 @@ def _multiplied(
     """Return the results with a factor on some parameters of some joints, and no covariance."""
     estimates, joints, runs = dict(results.estimates), dict(results.values.joints), results.runs
     for name, own in factors.items():
-        groups: dict[str, Any] = {
-            group: {
-                k: _times(own.get(k, 1.0), p) for k, p in getattr(estimates[name], group).items()
-            }
-            for group in ("parameters", "equivalent", "controller")
-        }
+        groups: dict[str, Any] = {}
+        for group in ("parameters", "equivalent", "controller"):
+            found = getattr(estimates[name], group)
+            groups[group] = {key: _times(own.get(key, 1.0), p) for key, p in found.items()}
         estimates[name] = replace(estimates[name], **groups)
         joints[name] = {key: own.get(key, 1.0) * x for key, x in joints[name].items()}
         for gain in GAINS:
@@ -109,7 +106,7 @@ def scale_from_masses(results: StoredResults, file: Description, names: Mapping[
 
 
 def _weight(joint: Body, gravity: Any) -> float:
-    """The largest effort of gravity on a hinge."""
+    """Return the largest effort that gravity can put on a hinge."""
     lever = joint.moment[:3, 3] - joint.moment[3, 3] * joint.anchor
     across = (np.linalg.norm(np.cross(joint.axis, each)) for each in (lever, gravity))
     return float(math.prod(across)) * (not joint.slides)

@@ -21,7 +21,7 @@ class RecordedStretch:
     step: float
     motions: Mapping[str, Motion]
     efforts: Mapping[str, Vector]
-    """The model's, in SI units."""
+    """The efforts that the model predicts, in SI units."""
 
 
 class ExportSource:
@@ -34,9 +34,8 @@ class ExportSource:
         self.payload_mass = results.values[PAYLOAD_KEYS[0]]
         links, self.arm = self.robot.links, Mechanism()
         """Each joint has one part, its body with any payload. It is empty without a URDF."""
-        for (name, body), own in zip(
-            links.mechanism.items(), self.robot.loaded_bodies(results.values), strict=True
-        ):
+        bodies = self.robot.loaded_bodies(results.values)
+        for (name, body), own in zip(links.mechanism.items(), bodies, strict=True):
             moment = moved(pseudo_inertias(own), body.frame)
             self.arm[name] = replace(body, parts=[replace(body.parts[0], moment=moment)])
 
@@ -51,7 +50,6 @@ class ExportSource:
             dynamics = Dynamics(part, differentiated(trajectory, part.coordinates))
             joints = {name: dynamics.at(name, self.results.values) for name in names}
             efforts = {
-                n: each.inverse_dynamics() * each.values["effort_scale"]
-                for n, each in joints.items()
+                n: j.inverse_dynamics() * j.values["effort_scale"] for n, j in joints.items()
             }
             yield RecordedStretch(trajectory.step, dynamics.motions, efforts)

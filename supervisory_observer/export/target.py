@@ -26,7 +26,7 @@ class Description(Protocol):
     """A file to export into."""
 
     source: str
-    """Names it in messages."""
+    """The file's name in messages."""
     attributes: Mapping[str, str]
     """What it calls each of a joint's terms that it has."""
     mechanism: Mechanism
@@ -36,7 +36,7 @@ class Description(Protocol):
         """Return a copy with those of the changes that the format can hold."""
 
     def values(self, joint: str) -> dict[str, float]:
-        """Those that the joint has in the file, by term."""
+        """Return the values that the joint has in the file, by term."""
 
     def remarks(self, changes: Changes, copy: bytes) -> list[str]:
         """Return what else in the copy acts on the joints, and what it does about their weight."""

@@ -38,6 +38,7 @@ class UrdfFile:
 
 
 def with_dynamics(urdf: Urdf, joints: Mapping[str, Mapping[str, float]]) -> bytes:
+    """Return a copy of the URDF with these attributes on each joint's <dynamics>."""
     return edited(urdf.data, _dynamics(urdf, joints))
 
 

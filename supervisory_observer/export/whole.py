@@ -33,22 +33,24 @@ SAME = 1e-6
 
 @dataclass
 class Written:
+    """The values that are written for one joint, and the errors that they leave."""
+
     attributes: dict[str, float]
     folded: list[str]
     """The terms that the format lacks."""
     error: float | None
-    """Of the effort, against the model's."""
+    """The error of the effort, against the model's."""
     before: float | None = None
     """The same with the file's own values."""
     settings: dict[str, str] = field(default_factory=dict)
     """Further attributes, as text."""
     position_errors: tuple[float, float] | None = None
-    """In a replay of the recorded set points, with the file's own values and with these."""
+    """The errors in a replay of the recorded set points, with the file's values and with these."""
 
 
 @dataclass
 class Export:
-    """`joints`, `parts` and `servos` go into the file."""
+    """The plan of an export. Its `joints`, `parts` and `servos` go into the file."""
 
     source: ExportSource
     file: Description
@@ -64,7 +66,7 @@ class Export:
 
     @functools.cached_property
     def mechanism(self) -> Mechanism:
-        """The file's, under our names."""
+        """The file's mechanism, under the joint names of the results."""
         return renamed(self.file.mechanism, self.names)
 
     def changes(self) -> Changes:
@@ -88,7 +90,7 @@ class Export:
 def plan_export(
     source: ExportSource, file: Description, names: Mapping[str, str], replayed: bool
 ) -> Export:
-    """If the copy is going to be `replayed`, that decides on the joints that have a controller."""
+    """Return what to write. If the copy is `replayed`, that decides on joints with a controller."""
     left_out = {name: reason for name in source.joints if (reason := _obstacle(source, name))}
     joints = [name for name in source.joints if name not in left_out]
     if missing := [name for name in joints if name not in names]:
@@ -101,17 +103,14 @@ def plan_export(
     for name, joint in export.joints.items():
         estimate = source.estimates[name]
         # The file is surely worse only if it is further from the model than that is from the data.
-        beats = (joint.before or 0.0) > math.hypot(
-            estimate.held_out_error or math.inf, joint.error or 0.0
-        )
+        margin = math.hypot(estimate.held_out_error or math.inf, joint.error or 0.0)
+        beats = (joint.before or 0.0) > margin
         if not (estimate.usable or beats or (replayed and estimate.controller)):
-            left_out[name] = (
-                f"its model is not usable, and no better than the file's. {estimate.advice}".strip()
-            )
+            reason = f"its model is not usable, and no better than the file's. {estimate.advice}"
+            left_out[name] = reason.strip()
     if left_out.keys() & export.joints:
-        return _with_joints(
-            Export(source, file, names, left_out=left_out), [n for n in joints if n not in left_out]
-        )
+        kept = [name for name in joints if name not in left_out]
+        return _with_joints(Export(source, file, names, left_out=left_out), kept)
     return export
 
 
@@ -154,14 +153,13 @@ def _add_arm(export: Export, names: list[str]) -> None:
             "differ from the log's."
         )
     if source.payload_mass:
-        export.remarks.append(
-            f"The masses include the payload on {source.robot.payload_link}, "
-            f"{source.payload_mass:.3g} kg."
-        )
+        link, mass = source.robot.payload_link, source.payload_mass
+        export.remarks.append(f"The masses include the payload on {link}, {mass:.3g} kg.")
 
 
 def _add_single_joints(export: Export, names: list[str]) -> None:
-    """Such a joint's inertia and weight hold for the poses that the others had in the log."""
+    """Add joints identified without a URDF. Their inertia and weight hold only for the poses that
+    the other joints had in the log."""
     source, file, among_others = export.source, export.file, []
     for name in names:
         if stands_alone(export.mechanism, name) and moves(name, source.stretches):
@@ -171,9 +169,8 @@ def _add_single_joints(export: Export, names: list[str]) -> None:
             folded = fold_friction(name, source.results.joint_values(name), source.stretches)
             export.joints[name] = _written(export, name, folded, BODILY)
             usual = export.file.values(export.names[name])
-            export.joints[name].before = friction_error(
-                name, folded.values, usual, source.stretches
-            )
+            error = friction_error(name, folded.values, usual, source.stretches)
+            export.joints[name].before = error
             among_others.append(name)
     if among_others:
         export.remarks.append(
@@ -189,7 +186,7 @@ def _add(
     moments: Mapping[str, Matrix],
     gravity: Vector,
 ) -> None:
-    """These joints, with every body that loads one of them."""
+    """Add these joints to the export, with every body that loads one of them."""
     source, terms = export.source, export.file.attributes
     links = Links(target, source.robot.links.rules, gravity)
     start = [inertial_parameters(moved(moments[n], inverse(j.frame))) for n, j in target.items()]
@@ -212,9 +209,8 @@ def _add(
             for place, moment in shares(whole, parts).items():
                 part = joint.parts[place]
                 export.parts[part.name] = moved(moment, inverse(part.pose) @ joint.frame)
-                if abs((mass := moment[3, 3]) - (was := part.moment[3, 3])) > max(
-                    CHANGED * was, 1e-6
-                ):
+                mass, was = moment[3, 3], part.moment[3, 3]
+                if abs(mass - was) > max(CHANGED * was, 1e-6):
                     changed.append(f"{part.name} from {was:.3g} to {mass:.3g} kg")
     if changed:
         export.remarks.append(

@@ -59,9 +59,8 @@ def identify_robot(
     empty, loaded = (_as_recorded(own, differ, task.warn) for own in (task.recordings, task.loaded))
     task = replace(task, recordings=empty, loaded=loaded)
     if len(units := {each.effort_unit for each in (*empty, *loaded)} - {"SI"}) > 1:
-        raise LogError(
-            f"the logs have their efforts in different units: {', '.join(sorted(units))}."
-        )
+        listing = ", ".join(sorted(units))
+        raise LogError(f"the logs have their efforts in different units: {listing}.")
     if not isinstance(given, Config):
         return _automatically(task, dict(given), urdf)
     found, control = _fitted(task, given), None
@@ -93,11 +92,8 @@ def proposed(
     if control and control.is_logged and not (rebuilding and not control.gains):
         settings = {key: value for key, value in settings.items() if key not in gains}
     elif control:
-        allowed = (
-            {}
-            if "terms" in given
-            else {"allowed_terms": [*REBUILT_TERMS, *["flexibility"] * (not urdf)]}
-        )
+        terms = [*REBUILT_TERMS, *["flexibility"] * (not urdf)]
+        allowed = {} if "terms" in given else {"allowed_terms": terms}
         settings = control.settings() | allowed | settings
         remarks = [RESTS_ON_MASSES] * bool(control.gains)
     proposal = propose(map(in_batches, recordings), urdf, settings)
@@ -105,12 +101,11 @@ def proposed(
 
 
 def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> Identification:
-    """Where a cause says what the data really means, the fit is made again in that sense."""
+    """Fit under a proposed configuration, and again if a cause reinterprets the data."""
     recordings, mended = [*task.recordings, *task.loaded], list[Cause]()
     for attempt in range(MENDINGS + 1):
-        proposal, control = proposed(
-            recordings, path, settings, len(task.recordings) * bool(task.loaded)
-        )
+        unloaded = len(task.recordings) * bool(task.loaded)
+        proposal, control = proposed(recordings, path, settings, unloaded)
         for warning in proposal.warnings():
             task.warn(warning)
         keys = proposal.settings()
@@ -122,9 +117,8 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
         if not mending or mending.keys() & settings.keys() or attempt == MENDINGS:
             break
         settings, mended = settings | mending, [*mended, *causes]
-    named = [cause.mended() for cause in mended] + [GUESSED_TIME] * any(
-        r.time_in_doubt for r in recordings
-    )
+    named = [cause.mended() for cause in mended]
+    named += [GUESSED_TIME] * any(each.time_in_doubt for each in recordings)
     found = replace(found, causes=named)
     if not control:
         return found
@@ -152,10 +146,8 @@ def _as_recorded(
         return list(recordings)
     kept = distinct(recordings)
     if repeats := len(recordings) - len(kept):
-        warn(
-            f"{repeats} of the logs {'is' if repeats == 1 else 'are'} the same as another, "
-            "and left out."
-        )
+        verb = "is" if repeats == 1 else "are"
+        warn(f"{repeats} of the logs {verb} the same as another, and left out.")
     return kept if differ else rejoined(kept)
 
 

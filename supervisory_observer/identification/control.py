@@ -58,7 +58,7 @@ REBUILT_TERMS = (
     "load_friction",
     "gain_error",
 )
-"""Those that are tried on rebuilt efforts. Lags would be the set point's delay, and ripple the
+"""The terms that are tried on rebuilt efforts. Lags would be the set point's delay, and ripple the
 controller's steps. A lone joint may be flexible too."""
 
 
@@ -74,24 +74,21 @@ class PositionControl:
     first: Mapping[str, Replayed]
     """For each driven joint that moves."""
     delay: ParameterEstimate
-    """Of the set points. The joints of a robot are taken to have much the same."""
+    """The set points' delay. The joints of a robot are taken to have much the same."""
     is_logged: bool
     """Whether the logs have the controller's effort too."""
     gains: Mapping[str, Mapping[str, ParameterEstimate]] = field(default_factory=dict)
-    """Those that have been estimated."""
+    """The gains that have been estimated."""
 
     def settings(self) -> dict[str, Any]:
-        """The keys under which the effort is rebuilt from the set points."""
+        """Return the settings under which the effort is rebuilt from the set points."""
         delay = [round(end, 4) for end in (self.delay.lower, self.delay.upper)]
         keys: dict[str, Any] = {"control.delay": delay}
         for name, each in self.first.items():
-            found = {"rate_limit": 1.0, "effort_limit": abs(self.robot.sensors[name].effort_scale)}
-            values = {
-                key: each.values[key] / unit for key, unit in found.items() if key in each.estimated
-            }
-            values |= {
-                key: p.value / found["effort_limit"] for key, p in self.gains.get(name, {}).items()
-            }
+            scale = abs(self.robot.sensors[name].effort_scale)
+            units = {"rate_limit": 1.0, "effort_limit": scale}
+            values = {k: each.values[k] / unit for k, unit in units.items() if k in each.estimated}
+            values |= {key: p.value / scale for key, p in self.gains.get(name, {}).items()}
             for key, value in values.items():
                 keys[f"joint.{name}.{key.removeprefix('effort_')}"] = float(f"{value:.5g}")
         return keys
@@ -126,26 +123,19 @@ def find_control(
         return None
     if unknown:
         gains |= {name: {"kp": p} for name, p in _from_masses(first, unknown).items()}
-        runs = [
-            with_gains(run, {name: gains[name]["kp"].value for name in unknown}, {}) for run in runs
-        ]
-    return PositionControl(
-        robot, limits, runs, first, _shared_delay(first.values()), is_logged, gains
-    )
+        kp = {name: gains[name]["kp"].value for name in unknown}
+        runs = [with_gains(run, kp, {}) for run in runs]
+    delay = _shared_delay(first.values())
+    return PositionControl(robot, limits, runs, first, delay, is_logged, gains)
 
 
 def in_closed_loop(found: Identification, control: PositionControl) -> Identification:
     """Return the identification refined on the positions, with each joint's controller."""
     delay, runs = control.delay, control.runs
-    shared = Unknown(
-        delay.value, max(delay.upper - delay.value, 0.002), -runs[0].step / 2, LONGEST_DELAY
-    )
-    starts = {
-        name: Start(
-            control.limits[name], each.estimated, shared if len(control.first) > 1 else None
-        )
-        for name, each in control.first.items()
-    }
+    spread = max(delay.upper - delay.value, 0.002)
+    unknown = Unknown(delay.value, spread, -runs[0].step / 2, LONGEST_DELAY)
+    shared = unknown if len(control.first) > 1 else None
+    starts = {n: Start(control.limits[n], x.estimated, shared) for n, x in control.first.items()}
     parts, causes, loops = [], list(found.causes), dict[str, Loop]()
     for part in found.parts:
         own = {name: start for name, start in starts.items() if name in part.robot.joints}
@@ -160,9 +150,8 @@ def in_closed_loop(found: Identification, control: PositionControl) -> Identific
                 causes += (replace(DIVERGES, joint=name) for name in own)
             loops |= replayed
             if moved is not fit:
-                findings = Diagnosis(part.robot, part.prior)(
-                    moved, part.trajectories, known=part.findings.causes
-                )
+                diagnosis = Diagnosis(part.robot, part.prior)
+                findings = diagnosis(moved, part.trajectories, known=part.findings.causes)
                 part = replace(part, findings=findings)
         parts.append(part)
     controllers = {name: _controller(control, name, loop) for name, loop in loops.items()}
@@ -192,10 +181,8 @@ def _controller(control: PositionControl, joint: str, loop: Loop) -> dict[str, P
     given = {gain: gains_in(control.runs[0], gain).get(joint, 0.0) for gain in GAINS}
     controller = {key: _spread(0.0, x) for key, x in (given | dict(control.limits[joint])).items()}
     replayed = replayed_estimates(loop.replayed).items()
-    controller |= {
-        **control.gains.get(joint, {}),
-        **{k: p for k, p in replayed if k in PLAIN_CONTROLLER},
-    }
+    controller |= control.gains.get(joint, {})
+    controller |= {key: p for key, p in replayed if key in PLAIN_CONTROLLER}
     return {"delay" if key == SETPOINT_DELAY else key: p for key, p in controller.items()}
 
 
@@ -214,9 +201,8 @@ def _runs(
             for signal in ("effort", *GAINS):
                 scales = {name: robot.sensors[name].effort_scale for name in driven}
                 scales = scales if signal == "effort" else {n: abs(x) for n, x in scales.items()}
-                whole = whole.with_series(
-                    signal, {n: x * whole.series(signal, n) for n, x in scales.items()}
-                )
+                scaled = {n: x * whole.series(signal, n) for n, x in scales.items()}
+                whole = whole.with_series(signal, scaled)
             moves = functools.partial(_is_commanded_or_moving, whole, driven)
             for rows in around_motion(len(whole), block_length(whole.step), moves):
                 run = replace(whole.part(rows), log=log, loaded=log >= unloaded)
@@ -227,9 +213,8 @@ def _runs(
 
 def _is_commanded_or_moving(run: Trajectory, joints: Sequence[str], rows: slice) -> bool:
     block = run.part(rows)
-    return not all(
-        is_still(block.series(s, name)) for name in joints for s in ("position", SETPOINT)
-    )
+    signals = (block.series(s, name) for name in joints for s in ("position", SETPOINT))
+    return not all(map(is_still, signals))
 
 
 def _limits(config: Config, robot: Robot, joint: str) -> dict[str, float]:
@@ -242,8 +227,8 @@ def _limits(config: Config, robot: Robot, joint: str) -> dict[str, float]:
 def _with_logged_gains(
     runs: list[Trajectory],
 ) -> tuple[list[Trajectory], dict[str, dict[str, ParameterEstimate]], bool]:
-    """The runs with the gains that their efforts show, where none is given; those of the first; and
-    whether the efforts are the controller's in every joint. Most runs have to show that."""
+    """Return the runs with the gains that their efforts show, where none is given; the first run's
+    gains; and whether most runs show the effort to be the controller's in every joint."""
     gains, is_logged = {}, True
     for name in runs[0].having(SETPOINT):
         seen = [(run, found) for run in runs if (found := gains_in_effort(run, name))]
@@ -253,16 +238,15 @@ def _with_logged_gains(
             is_logged &= all(0.75 < kp / gains_in(run, "kp")[name] < 1.33 for run, (kp, _) in seen)
         else:
             runs = [with_gains(run, {name: kp}, {name: kd}) for run, (kp, kd) in seen]
-            gains[name] = {
-                key: _spread(LOGGED, x) for key, x in zip(("kp", "kd"), seen[0][1], strict=True)
-            }
+            first_kp, first_kd = seen[0][1]
+            gains[name] = {"kp": _spread(LOGGED, first_kp), "kd": _spread(LOGGED, first_kd)}
     return runs, gains, is_logged
 
 
 def _from_masses(
     first: Mapping[str, Replayed], joints: Sequence[str]
 ) -> dict[str, ParameterEstimate]:
-    """A joint that bears little weight cannot show its gain, and takes that of the others."""
+    """Return each `kp` by the URDF's masses. A joint that bears little weight takes the others'."""
     logs = {}
     for name in (name for name in joints if name in first):
         p = replayed_estimates(first[name])["kp"]
@@ -272,16 +256,13 @@ def _from_masses(
         raise ConfigError("--kp auto: no joint moves that lacks a gain.")
     shared, gains = pooled(list(logs.values())), {}
     for name in joints:
-        own = logs.get(
-            name,
-            ParameterEstimate(shared.value, -10 + shared.value, 10 + shared.value, "uncertain"),
-        )
+        vague = ParameterEstimate(shared.value, shared.value - 10, shared.value + 10, "uncertain")
+        own = logs.get(name, vague)
         alike = own.lower < shared.upper and shared.lower < own.upper
         value = shared.value if alike else own.value
         reach = min(math.hypot(max(own.upper - value, value - own.lower), MASSES), 3.0)
-        gains[name] = judged(
-            math.exp(value), math.exp(value), reach * math.exp(value), (0.0, math.inf), 0.0, True
-        )
+        gain = math.exp(value)
+        gains[name] = judged(gain, gain, reach * gain, (0.0, math.inf), 0.0, True)
     return gains
 
 

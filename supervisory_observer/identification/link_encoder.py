@@ -17,6 +17,7 @@ DISAGREES = (
 
 
 def flexible_bounds(rigid: Bounds, joint: Survey) -> Bounds:
+    """Return the bounds of a flexible joint, from those of the rigid one and its survey."""
     inertia, others = rigid["inertia"], {n: ends for n, ends in rigid.items() if n != "inertia"}
     spring = generous_bounds(joint, [flexibility.TERM])
     softest, stiffest = spring["stiffness"]
@@ -25,7 +26,7 @@ def flexible_bounds(rigid: Bounds, joint: Survey) -> Bounds:
 
 
 def link_settings(both: Identification) -> dict[str, float]:
-    """The keys that hold each link as a fit with both encoders finds it."""
+    """Return the settings that fix each link's inertia and stiffness at the two-encoder fit."""
     return {
         f"joint.{name}.known.{key}": estimate.parameters[key].value
         for name, estimate in both.results.estimates.items()
@@ -35,12 +36,11 @@ def link_settings(both: Identification) -> dict[str, float]:
 
 
 def agrees(both: Verdict, alone: JointFindings, held: JointFindings) -> bool:
-    """Not if the motor's signals alone give another stiffness, and fit far worse with this link."""
+    """Return False if the motor alone gives another stiffness and fits far worse with this link, or
+    if it gives a usable model while both encoders leave the stiffness unidentified."""
     ours, motor = both.parameters["stiffness"], alone.verdict
     theirs = motor.parameters.get("stiffness", ours)
-    if (
-        not math.isclose(ours.value, theirs.value, rel_tol=APART)
-        and held.misfit > WORSE * alone.misfit
-    ):
+    is_close = math.isclose(ours.value, theirs.value, rel_tol=APART)
+    if not is_close and held.misfit > WORSE * alone.misfit:
         return False
     return ours.status == "identified" or not motor.usable

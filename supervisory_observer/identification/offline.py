@@ -69,10 +69,7 @@ class Identification:
     @functools.cached_property
     def examined(self) -> list[ExaminedPart]:
         """The parts, as results and reports take them."""
-        return [
-            examined(part.robot, part.prior, part.findings, part.stream, self.moving)
-            for part in self.parts
-        ]
+        return [examined(p.robot, p.prior, p.findings, p.stream, self.moving) for p in self.parts]
 
     @functools.cached_property
     def results(self) -> StoredResults:
@@ -81,15 +78,13 @@ class Identification:
         for part, seen in zip(self.parts, self.examined, strict=True):
             states, layout = _last_states(self.config, part), part.robot.layout
             for name, review in seen.reviews.items():
-                verdict, is_dead = settled(
-                    part.findings.joints[name], part.dead.get(name, 0), layout, True
-                )
+                dead = part.dead.get(name, 0)
+                verdict, is_dead = settled(part.findings.joints[name], dead, layout, True)
                 terms = layout.terms_in(review.space.ranges)
                 estimate = estimate_from(verdict, layout, terms, part.stream.rows, states[name])
                 if loop := self.loops.get(name):
-                    estimate = replace(
-                        estimate, controller=self.controllers[name], position_error=loop.error
-                    )
+                    controller = self.controllers[name]
+                    estimate = replace(estimate, controller=controller, position_error=loop.error)
                 estimates[name] = review.reviewed(estimate, is_dead, self.causes)
         return replace(assemble(self.robot, self.examined, estimates), runs=self.runs)
 
@@ -128,11 +123,9 @@ def for_calibration(config: Config, payload_mass: float) -> Config:
     if config.links == "estimated":
         payload = config.payload.model_copy(update={"mass": (payload_mass, 1.0001 * payload_mass)})
         return config.model_copy(update={"payload": payload})
-    changes = {"known": config.known | {"payload_mass": payload_mass}}
+    changes: dict[str, object] = {"known": config.known | {"payload_mass": payload_mass}}
     if "urdf_scale" not in config.known:
-        return config.model_copy(
-            update=changes | {"bounds": {"urdf_scale": URDF_SCALES} | config.bounds}
-        )
+        changes["bounds"] = {"urdf_scale": URDF_SCALES} | config.bounds
     return config.model_copy(update=changes)
 
 

@@ -15,30 +15,30 @@ AUTO = "auto"
 
 
 def without_auto(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings without `control.kp: auto`, which a configuration cannot hold."""
     return {key: value for key, value in settings.items() if (key, value) != ("control.kp", AUTO)}
 
 
 def whole_or_part(source: Config | Source | None) -> Config | dict[str, Any]:
-    """A joint's configuration is whole if it has its model, its sample time and any bounds."""
+    """Return a `Config` if the source is whole, and otherwise its dotted settings. A joint's
+    configuration is whole if it has its model, its sample time and any bounds."""
     if source is None or isinstance(source, Config):
         return source or {}
     flat, directory = settings_in(source)
     bounded = any("bounds." in key for key in flat)
-    if (flat.keys() >= _REQUIRED.keys() and bounded) or flat.get(
-        "model", "rigid_joint"
-    ) not in JOINT_MODELS:
+    is_joint = flat.get("model", "rigid_joint") in JOINT_MODELS
+    if (flat.keys() >= _REQUIRED.keys() and bounded) or not is_joint:
         return validate(flat, directory)
     flat = {key: value for key, value in flat.items() if not is_of_ros(key)}
-    validate(
-        _REQUIRED | without_auto(flat), directory
-    )  # a wrong key is refused before any log is read
+    # A wrong key is refused before any log is read.
+    validate(_REQUIRED | without_auto(flat), directory)
     return flat
 
 
 def apart_from_urdf(
     settings: Mapping[str, Any], urdf: Path | None
 ) -> tuple[dict[str, Any], Path | None]:
-    """The automatic configuration needs the URDF before all else."""
+    """Split the URDF's path from the settings, as the automatic configuration needs it first."""
     if settings.get("robot_description"):
         raise ConfigError(
             "robot_description: a partial configuration takes the URDF as a file, urdf."

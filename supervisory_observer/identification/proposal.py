@@ -38,8 +38,10 @@ LOADS = {p.name for p in USUAL.of(Role.LOAD).parameters}
 
 @dataclass(frozen=True)
 class Proposal:
+    """A first configuration, with the surveys of the logs that it was made from."""
+
     surveys: dict[str, Survey]
-    """Of every joint in the logs."""
+    """The survey of every joint in the logs."""
     sample_time: float
     bounds: dict[str, Bounds]
     """For each joint that can be estimated."""
@@ -49,10 +51,10 @@ class Proposal:
     model: str = "rigid_joint"
     remarks: tuple[str, ...] = ()
     beginnings: Logs = field(default_factory=list, repr=False)
-    """Of the logs, for quick trials."""
+    """The first samples of the logs, for quick trials."""
 
     def settings(self) -> dict[str, Any]:
-        """As dotted keys. What is `given` of a parameter takes the place of our bounds for it."""
+        """Return the configuration as dotted keys. What is `given` replaces our bounds."""
         ours = {
             "model": self.model,
             "sample_time": self.sample_time,
@@ -77,11 +79,9 @@ class Proposal:
         return any(f"{a}{b}.{parameter}" in self.given for a in levels for b in sections)
 
     def warnings(self) -> list[str]:
-        lacks = (
-            "a position, an effort or a place in the URDF"
-            if self.urdf
-            else "a position or an effort"
-        )
+        lacks = "a position or an effort"
+        if self.urdf:
+            lacks = "a position, an effort or a place in the URDF"
         left_out = (n for n in self.surveys if n not in self.bounds)
         return [*(f"'{n}' lacks {lacks}, and is left out." for n in left_out), *self.remarks]
 
@@ -91,6 +91,7 @@ def propose(
     urdf: Path | None = None,
     given: Mapping[str, Any] | None = None,
 ) -> Proposal:
+    """Return a first configuration for the logs, with the `given` settings on top."""
     first: Logs = []
 
     def batches() -> Iterator[Batch]:
@@ -152,8 +153,8 @@ def propose(
 
 
 def spelt_out(proposal: Proposal) -> Proposal:
-    """For a file that people edit: with bounds for gravity where the logs show any, and with what
-    the data casts doubt on."""
+    """Return the proposal for a file that people edit: with bounds for gravity where the logs show
+    any, and with remarks on what the data casts doubt on."""
     trial = _trial(proposal, {"terms": "given" if proposal.urdf else "auto"})
     bounds, loaded, remarks = dict(proposal.bounds), _loaded(proposal).bounds, []
     for part, seen in zip(trial.parts, trial.examined, strict=True):
@@ -161,21 +162,16 @@ def spelt_out(proposal: Proposal) -> Proposal:
             estimate = trial.results.estimates[name]
             if "gravity" in estimate.terms:
                 bounds[name] = loaded[name]
-            is_dead = settled(
-                part.findings.joints[name], part.dead.get(name, 0), part.robot.layout, True
-            )[1]
-            causes = [
-                *review.causes(estimate, is_dead),
-                *(c for c in part.findings.causes if c.joint in (name, "")),
-            ]
-            remarks += [
-                f"{name}: {cause.advice}" for cause in causes if cause.code != "other_joints"
-            ]
+            dead = part.dead.get(name, 0)
+            _, is_dead = settled(part.findings.joints[name], dead, part.robot.layout, True)
+            causes = list(review.causes(estimate, is_dead))
+            causes += [c for c in part.findings.causes if c.joint in (name, "")]
+            remarks += [f"{name}: {c.advice}" for c in causes if c.code != "other_joints"]
     return replace(proposal, bounds=bounds, remarks=(*remarks, *proposal.remarks))
 
 
 def _ruled_out(proposal: Proposal) -> dict[str, float]:
-    """Nothing depends on a position that has no zero, and what turns round has no spring."""
+    """Return zeros for loads if the position has no zero, or for the spring if joints spin."""
     if "measured" in proposal.given:
         absent = [p.name for p in Equation(TERMS).of(Role.LOAD).parameters]
     else:
@@ -194,9 +190,8 @@ def _with_link_encoders(rigid: Proposal) -> Proposal:
     with_gravity, without = _trial(loaded), _trial(level)
     is_level = _misfit(without) < 1.1 * _misfit(with_gravity)
     best, both = (level, without) if is_level else (loaded, with_gravity)
-    alone, held = (
-        _by_joint(_trial(rigid, {"terms": "auto", **keys})) for keys in ({}, link_settings(both))
-    )
+    alone = _by_joint(_trial(rigid, {"terms": "auto"}))
+    held = _by_joint(_trial(rigid, {"terms": "auto", **link_settings(both)}))
     if all(agrees(own.verdict, alone[name], held[name]) for name, own in _by_joint(both).items()):
         return best
     return replace(rigid, remarks=(*rigid.remarks, DISAGREES))
@@ -205,9 +200,8 @@ def _with_link_encoders(rigid: Proposal) -> Proposal:
 def _trial(proposal: Proposal, changes: Mapping[str, Any] | None = None) -> Identification:
     """Return a quick fit, with the usual terms alone and the links as given."""
     plain = {"terms": "given", "links": "given", "allowed_terms": None, **(changes or {})}
-    return identify(
-        load_config(proposal.settings() | plain), list(map(collected, proposal.beginnings))
-    )
+    config = load_config(proposal.settings() | plain)
+    return identify(config, list(map(collected, proposal.beginnings)))
 
 
 def _by_joint(trial: Identification) -> dict[str, JointFindings]:
@@ -222,22 +216,20 @@ def _misfit(trial: Identification) -> float:
 
 
 def _loaded(proposal: Proposal) -> Proposal:
-    """With bounds for gravity, unless a URDF supplies it or it is ruled out."""
+    """Return the proposal with bounds for gravity, unless a URDF supplies it or it is ruled out."""
     if proposal.urdf or "measured" in proposal.given:
         return proposal
     loads = USUAL.of(Role.LOAD).definitions
     joints = configured_robot(load_config(proposal.settings())).joints
-    bounds = {
-        name: own
-        if joints[name].prismatic
-        else own | generous_bounds(proposal.surveys[name], loads)
-        for name, own in proposal.bounds.items()
-    }
+    bounds = dict(proposal.bounds)
+    for name, own in proposal.bounds.items():
+        if not joints[name].prismatic:
+            bounds[name] = own | generous_bounds(proposal.surveys[name], loads)
     return replace(proposal, bounds=bounds)
 
 
 def _of_a_drive(bounds: Bounds) -> Bounds:
-    """An effort that is sensed at the link has none of the drive's inertia."""
+    """Return a drive's bounds. Its inertia may be zero: an effort sensed at the link has none."""
     return _unloaded(bounds) | {"inertia": (0.0, bounds["inertia"][1])}
 
 

@@ -14,7 +14,8 @@ from ..model.urdf import Urdf
 
 
 def request_for(config: Config, given: Request) -> Request:
-    """`given` has the user's own choices. A wrong configuration is refused here, before any log."""
+    """Return what a configuration asks of a log, with the user's own choices in `given` on top. A
+    wrong configuration is refused here, before any log is read."""
     robot = configured_robot(config)
     for name in robot.joints:
         configured_space(config, robot, name)
@@ -51,17 +52,16 @@ def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: 
 
 
 def configured_stand_ins(config: Config) -> dict[str, str]:
+    """Return the signal that stands in for the position or the effort, where one is configured."""
     controlled = config.control.kp or any(own.kp for own in config.joint.values())
     wanted = {"position": config.measured == "velocity", "effort": controlled}
     return {name: other for name, other in STAND_INS.items() if wanted[name]}
 
 
 def _effort_unit(config: Config) -> str | None:
-    """Any will do for an effort that is scaled, or that is ignored for the controller's."""
+    """Return the unit that a log's effort must have, or None if it is scaled or rebuilt."""
     own = config.joint.values()
     scaled = config.effort_scale != 1 or any(joint.effort_scale for joint in own)
-    estimated = any(
-        "effort_scale" in bounds for bounds in (config.bounds, *(j.bounds for j in own))
-    )
+    estimated = "effort_scale" in config.bounds or any("effort_scale" in j.bounds for j in own)
     free = (scaled or estimated) and config.effort_unit == "SI"
     return None if free or "effort" in configured_stand_ins(config) else config.effort_unit

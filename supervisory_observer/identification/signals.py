@@ -24,9 +24,8 @@ class Signals:
         for batch in batches:
             if batch.effort_unit != "SI":
                 self.settings.setdefault("effort_unit", batch.effort_unit)
-            yield replace(
-                batch, joints={name: self._of_joint(batch, name) for name in batch.joints}
-            )
+            joints = {name: self._of_joint(batch, name) for name in batch.joints}
+            yield replace(batch, joints=joints)
 
     def _control(self, joint: str, key: str) -> Any:
         return self.settings.get(f"joint.{joint}.{key}") or self.settings.get(f"control.{key}")
@@ -46,9 +45,8 @@ class Signals:
                 self.settings.pop("measured", None)
             elif not self._positioned and np.isfinite(own.get("velocity", np.nan)).any():
                 self.settings["measured"] = "velocity"
-                own["position"] = self._integrals.setdefault(name, Integral())(
-                    batch.stamps, own["velocity"]
-                )
+                integral = self._integrals.setdefault(name, Integral())
+                own["position"] = integral(batch.stamps, own["velocity"])
         if given := self._control(name, "kp"):
             kp, limit = own.get("kp", float(given)), float(self._control(name, "limit") or np.inf)
             own.pop("effort", None)

@@ -20,7 +20,7 @@ WINDOW = 0.05
 
 @dataclass
 class Survey:
-    """Of one joint. Each batch adds only a few numbers."""
+    """Statistics of one joint's samples in a log. Each batch adds only a few numbers."""
 
     samples: int = 0
     channels: set[str] = field(default_factory=set)
@@ -39,16 +39,15 @@ class Survey:
 
     @property
     def peaks(self) -> tuple[float, float, float]:
-        """Of the speed, the acceleration and the effort. Zero where nothing is known."""
+        """The peak speed, acceleration and effort. Each is zero where nothing is known."""
         speed, acceleration, effort = (float(self._column(j).max(initial=0)) for j in (3, 4, 5))
         return speed, acceleration, effort
 
     def add(self, batch: Batch, joint: str) -> None:
         stamps, table = batch.of(joint, JOINT_CHANNELS)
         usable = np.abs(table) < LARGEST
-        wanted = {"input": ["effort"], "measurement": JOINT_CHANNELS[:2]}.get(
-            batch.role, JOINT_CHANNELS
-        )
+        by_role = {"input": ["effort"], "measurement": JOINT_CHANNELS[:2]}
+        wanted = by_role.get(batch.role, JOINT_CHANNELS)
         self.channels |= {c for c in wanted if usable[:, JOINT_CHANNELS.index(c)].any()}
         row = [np.nan] * 5 + [_peak(table[usable[:, 2] & (np.abs(table[:, 2]) > UNSET), 2])]
         link = batch.joints[joint].get("link_position", np.empty(0))
@@ -56,10 +55,8 @@ class Survey:
         self.has_setpoints |= bool(np.isfinite(batch.joints[joint].get(SETPOINT, np.nan)).any())
         if batch.role != "input":
             self.samples += len(stamps)
-            steps, position = (
-                np.diff(stamps) * 1e-9,
-                np.unwrap(without_wild(table[usable[:, 0], 0])[0]),
-            )
+            steps = np.diff(stamps) * 1e-9
+            position = np.unwrap(without_wild(table[usable[:, 0], 0])[0])
             if (steps > 0).any() and len(position):
                 period = usual_period(steps)
                 coarse = position[:: max(1, round(WINDOW / period))]
@@ -73,6 +70,7 @@ class Survey:
 
 
 def survey(batches: Iterable[Batch]) -> dict[str, Survey]:
+    """Return the statistics of each joint in the batches."""
     joints: dict[str, Survey] = {}
     for batch in batches:
         for joint in batch.joints if batch.role != "truth" else ():
@@ -81,6 +79,7 @@ def survey(batches: Iterable[Batch]) -> dict[str, Survey]:
 
 
 def generous_bounds(joint: Survey, definitions: Iterable[Definition]) -> Bounds:
+    """Return wide bounds for these terms' parameters, from the size of the joint's signals."""
     speed, acceleration, effort = (peak or 1.0 for peak in joint.peaks)
     period = joint.period if joint.period > 0 else 1.0
     scales = Scales(effort, joint.travel or 1.0, speed, acceleration, period, effort / acceleration)

@@ -29,7 +29,7 @@ class AdaptivePolicy(Policy):
 
     @property
     def bank(self) -> Bank:  # type: ignore[override]
-        """It catches up when it is needed, since a call costs more than a few steps do."""
+        """The observers, stepped only when needed, since a call costs more than a few steps do."""
         if self._unobserved:
             rows, self._unobserved = np.concatenate(self._unobserved), []
             self._bank.step(rows)

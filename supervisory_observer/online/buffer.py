@@ -40,23 +40,23 @@ class Buffer:
 
     @property
     def rest(self) -> int:
-        """The blocks since the last that was worth keeping."""
+        """The number of blocks since the last that was worth keeping."""
         return self.seen - self._last_useful
 
     @property
     def room(self) -> int:
-        """Steps until the current block is full."""
+        """The number of steps until the current block is full."""
         return self.block_steps - self._pending_steps
 
     def add(self, rows: Matrix) -> None:
-        """No more than there is `room` for."""
+        """Append rows to the current block. There must be `room` for them."""
         self._pending.append(rows)
         self._pending_steps += len(rows)
         if not self.room:
             self.flush()
 
     def flush(self) -> None:
-        """Closes the current block, and stores it if it is worth it."""
+        """Close the current block, and store it if it is worth keeping."""
         if not self._pending:
             return
         rows = np.concatenate(self._pending)
@@ -74,7 +74,7 @@ class Buffer:
             self._resting = {self.seen: rows}
 
     def interrupt(self) -> None:
-        """What is added next does not follow on."""
+        """Mark a break in the data: the next rows do not follow on from the last."""
         self.flush()
         self.seen += bool(self.seen)
 
@@ -87,8 +87,8 @@ class Buffer:
         self._last_useful = self.seen
 
     def _store(self, blocks: Blocks) -> None:
-        """Store blocks. If that is too many, the oldest run goes that has nothing valuable, if the
-        older half has one."""
+        """Store blocks. When the buffer is full, drop the oldest run that is not valuable if the
+        older half has one, and otherwise the oldest run."""
         self.blocks.update(blocks)
         self.kept += len(blocks)
         if len(self.blocks) < self.capacity + RUN // 2:
@@ -113,7 +113,6 @@ def as_trajectories(blocks: Blocks, channels: Sequence[Channel], step: float) ->
 
 def block_edges(blocks: Blocks, trajectories: Sequence[Trajectory]) -> Vector:
     """Return the `shared_time` at which each block but the first begins in their trajectories."""
-    edges: Vector = shared_time(trajectories)[
-        np.cumsum([len(rows) for rows in blocks.values()])[:-1]
-    ]
+    starts = np.cumsum([len(rows) for rows in blocks.values()])[:-1]
+    edges: Vector = shared_time(trajectories)[starts]
     return edges

@@ -21,7 +21,7 @@ predict, and what is left out after its onset."""
 LASTING, LASTING_UNDER_AUTO = 7, 11
 """The blocks for which a change has to last. Under `terms: auto` a push must not pass for one."""
 SUDDEN, EXPLAINED = 16.0, 3.0
-"""Of the squared error, over its expected value: at a surprise, and at most after a new fit."""
+"""The squared error over its expected value: at a surprise, and at most after a new fit."""
 SMALLEST_ERROR = 0.003
 """Relative to the signal. In cleaner data than this, a change is still measured against it."""
 
@@ -45,7 +45,7 @@ def surprise_in(
     fit: Fit,
     options: Options,
 ) -> Surprise | None:
-    """None if the errors are as the fit's noise and covariance allow."""
+    """Return how the blocks depart from the fit, or None if its noise and covariance allow it."""
     if not (problem := build_problem(trajectories, robot, prior, options)):
         return None
     x = problem.start(fit.by_key(), bounded=False)
@@ -64,9 +64,8 @@ def surprise_in(
     for block, owner in zip(regression.blocks, owners, strict=True):
         usual.append(_usual_variance(fit, block))
         doubt = np.sum(covariance[np.ix_(block.index, block.index)] @ block.table * block.table, 0)
-        scores = np.fmax(
-            scores, _means(block.residual(z) ** 2 / (usual[-1] + doubt), owner, len(blocks))
-        )
+        normalised = block.residual(z) ** 2 / (usual[-1] + doubt)
+        scores = np.fmax(scores, _means(normalised, owner, len(blocks)))
     onset = int(np.append(scores > SUDDEN, True).argmax())
     if not CALM <= onset < len(blocks):
         return Surprise() if scores.mean() > EXPLAINED else None
@@ -74,13 +73,10 @@ def surprise_in(
     lasted = len(blocks) - onset >= (LASTING_UNDER_AUTO if prior.selecting else LASTING)
     if not lasted or np.median(scores[first:]) < SUDDEN:
         return Surprise(None if lasted else list(blocks)[first])
-    precisions = [
-        (owner >= first) / variance for owner, variance in zip(owners, usual, strict=True)
-    ]
+    precisions = [(own >= first) / variance for own, variance in zip(owners, usual, strict=True)]
     information, right_side, _ = regression.normal(precisions)
-    refitted = inverse(information) @ (
-        right_side + regression.precision @ z - regression.right_side
-    )
+    right_side = right_side + regression.precision @ z - regression.right_side
+    refitted = inverse(information) @ right_side
     left = max(
         np.mean((own * block.residual(refitted) ** 2)[own > 0])
         for block, own in zip(regression.blocks, precisions, strict=True)
@@ -90,7 +86,7 @@ def surprise_in(
 
 
 def is_as_good(fit: Fit, earlier: Fit) -> bool:
-    """Whether it leaves hardly more of any output than the earlier one did."""
+    """Return whether a fit's residual in each output is hardly larger than the earlier one's."""
     both = zip(fit.minimum.regression.blocks, fit.minimum.noises, strict=True)
     return all(
         noise.variance < SUDDEN * _usual_variance(earlier, block)
@@ -100,7 +96,7 @@ def is_as_good(fit: Fit, earlier: Fit) -> bool:
 
 
 def _usual_variance(fit: Fit, block: Block) -> float:
-    """Of the same output in the fit."""
+    """Return the variance that the fit expects of the residual of this block's output."""
     outputs = fit.outputs(block.output.owner)
     same, noise = next(each for each in outputs if each[0].output.label == block.output.label)
     return noise.variance + (SMALLEST_ERROR * same.output.spread) ** 2

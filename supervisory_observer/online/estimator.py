@@ -25,7 +25,7 @@ class Estimator:
         """The inputs of the last sample, unless the data is broken after it."""
 
     def update(self, inputs: ArrayLike, outputs: ArrayLike) -> None:
-        """Takes samples that lie one sample time apart, one in each row.
+        """Take samples that lie one sample time apart, one in each row.
 
         Args:
             inputs: The input held from each sample until the next. For a joint, the effort.
@@ -47,17 +47,15 @@ class Estimator:
             return
         # In a stream's rows, an input is the one that has acted since the row before.
         inputs = np.concatenate([applied[:1] if self._held is None else self._held, applied])
-        rows, channels = (
-            np.zeros((len(measured), len(self._part.stream.channels))),
-            self._part.stream.channels,
-        )
+        channels = self._part.stream.channels
+        rows = np.zeros((len(measured), len(channels)))
         own = [channels.index(Channel(self._track.name, signal)) for signal in layout.channels]
         rows[:, own] = np.hstack([inputs[:-1], measured])
         self._part.consume(self._held is None, rows)
         self._held = inputs[-1:]
 
     def restart(self) -> None:
-        """Declares a break in the data: the state starts anew and the parameters are kept."""
+        """Declare a break in the data: the state starts anew and the parameters are kept."""
         self._held = None
 
     def estimate(self) -> Estimate:

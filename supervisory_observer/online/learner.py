@@ -61,9 +61,8 @@ class Learner:
         self.channels, self._executor = channels, executor
         self.activity = Activity(channels, robot.joints if robot.layout.is_joint else ())
         steps, memory = block_length(robot.sample_time), min(_memory(config), most_motion(robot))
-        self.buffer = Buffer(
-            steps, math.ceil(memory / robot.sample_time / steps), self.activity.is_useful
-        )
+        capacity = math.ceil(memory / robot.sample_time / steps)
+        self.buffer = Buffer(steps, capacity, self.activity.is_useful)
         self._diagnosis = Diagnosis(robot, self.prior)
         self.findings = self._diagnosis(None, (), False, 0)
         self._is_paused = False
@@ -71,7 +70,7 @@ class Learner:
         self.is_shedding = False
         """Whether the data is in arrears, so that no fit is begun or waited for."""
         self.changes = 0
-        """Of the parameters, so far."""
+        """How often the parameters have changed so far."""
         self._fits, self._schedule = 0, Schedule(self.buffer)
         self._fitting: _Job[tuple[Findings, list[int]]] | None = None
         self._watching: _Job[Surprise | None] | None = None
@@ -85,7 +84,7 @@ class Learner:
                 self._review()
 
     def interrupt(self) -> None:
-        """What is added next does not follow on."""
+        """Mark a break in the data: the next rows do not follow on from the last."""
         kept = self.buffer.kept
         self.buffer.interrupt()
         if self.buffer.kept > kept:
@@ -106,12 +105,11 @@ class Learner:
     def verdict(self, name: str) -> tuple[Verdict, bool]:
         """Return a joint's verdict, and whether it moves while its effort does not change."""
         has_stopped = self.buffer.rest > PATIENCE and not self._fitting
-        return settled(
-            self.findings.joints[name], self.activity.dead[name], self.robot.layout, has_stopped
-        )
+        joint, dead = self.findings.joints[name], self.activity.dead[name]
+        return settled(joint, dead, self.robot.layout, has_stopped)
 
     def would_wait(self, rows: int) -> bool:
-        """Whether so many more rows would have to wait for a fit."""
+        """Return whether adding this many rows would block on a fit that is still running."""
         if rows < self.buffer.room:
             return False
         jobs = (job for job in (self._fitting, self._watching) if job)
@@ -139,7 +137,7 @@ class Learner:
             self._watching = self._begun(look, 1)
 
     def _is_trusted(self) -> bool:
-        """Whether the model is good enough for a surprise to mean anything."""
+        """Return whether the model is good enough for a surprise to mean anything."""
         verdicts = (joint.verdict for joint in self.findings.joints.values())
         return any(p.status == "identified" for v in verdicts for p in v.parameters.values())
 
@@ -150,7 +148,7 @@ class Learner:
         return _Job(self.buffer.seen + blocks, future.result, future.done)
 
     def _next_fit(self) -> Callable[[], tuple[Findings, list[int]]]:
-        """It depends on nothing that changes afterwards."""
+        """Return the next fit as a function that depends on nothing that changes afterwards."""
         buffer, self._fits = self.buffer, self._fits + 1
         self._schedule.note_fit()
         ample = buffer.kept >= buffer.capacity <= len(buffer.blocks) + PATIENCE
@@ -160,12 +158,7 @@ class Learner:
         return functools.partial(self._fit, dict(buffer.blocks), prior, ample, self._fits, known)
 
     def _fit(
-        self,
-        blocks: Blocks,
-        prior: Prior,
-        ample: bool,
-        stage: int,
-        known: Sequence[Cause] | None,
+        self, blocks: Blocks, prior: Prior, ample: bool, stage: int, known: Sequence[Cause] | None
     ) -> tuple[Findings, list[int]]:
         """Return the findings on these blocks, and those blocks that carry the most information."""
         data = self.trajectories(blocks)
@@ -177,7 +170,7 @@ class Learner:
         return findings, np.array(list(blocks))[leverage > VALUABLE * leverage.mean()].tolist()
 
     def _surprise_in(self, blocks: Blocks, prior: Prior, last: Fit) -> Surprise | None:
-        """It is no change if one model, with other terms perhaps, fits all the blocks."""
+        """Return any surprise. It is no change if one model, of any terms, fits all the blocks."""
         newest = dict(list(blocks.items())[-WATCHED:])
         look = functools.partial(surprise_in, self.trajectories(newest), newest, self.robot, prior)
         found = look(last, DEFAULTS)
@@ -193,7 +186,7 @@ class Learner:
             self.prior = replace(self.prior, start=findings.fit.by_key())
 
     def _begin_anew(self, first_block: int) -> None:
-        """After a change of payload, what the earlier data showed of the links stays as a prior."""
+        """Forget the data before a change. With a payload, keep what it showed of the links."""
         last, self._fitting = self.findings, None
         self.changes += 1
         self.buffer.forget_before(first_block)
@@ -211,7 +204,7 @@ class Learner:
 
 
 def _memory(config: Config) -> float:
-    """In s."""
+    """Return how much motion the buffer holds, in s."""
     dt, given = config.sample_time, config.sampling.memory
     least, most = max(5.0, 500 * dt), MAX_MEMORY * dt
     if given is not None and not least <= given <= most:

@@ -35,19 +35,13 @@ def saved_blocks(arrays: Mapping[str, Vector], at: str, width: int | None = None
     for key in (key for key in ("numbers", "lengths", "data") if key not in arrays):
         raise WrongKey(f"{at}.{key}")
     numbers, lengths, data = arrays["numbers"], arrays["lengths"], arrays["data"]
-    if (
-        len(numbers) != len(lengths)
-        or not (np.diff(numbers, prepend=-1) > 0).all()
-        or not (lengths >= SHORTEST_BLOCK).all()
-    ):
+    in_order = (np.diff(numbers, prepend=-1) > 0).all()
+    if len(numbers) != len(lengths) or not in_order or not (lengths >= SHORTEST_BLOCK).all():
         raise WrongKey(f"{at}.lengths", "a block is too short, or out of order")
     if not len(lengths):
         return {}
-    if (
-        not len(data)
-        or len(data) % lengths.sum()
-        or len(data) / lengths.sum() != (width or len(data) / lengths.sum())
-    ):
+    columns, remainder = divmod(len(data), lengths.sum())
+    if not len(data) or remainder or (width and columns != width):
         raise WrongKey(f"{at}.data", "it does not have the size of its blocks")
     parts = np.split(data.reshape(int(lengths.sum()), -1), np.cumsum(lengths).astype(int))[:-1]
     return dict(zip(numbers.astype(int).tolist(), parts, strict=True))
@@ -97,9 +91,8 @@ def _merged(
     for joint, own in by_joint.items():
         if any(rows.shape[1] < FIRST_LOAD + loads for rows in own.values()):
             raise WrongKey(f"memory.{joint}.arrays.data", "its rows are too short")
-        standing[channels.index(Channel(joint, "position"))] = (
-            next(iter(own.values()))[0, 1] if own else 0.0
-        )
+        first_position = next(iter(own.values()))[0, 1] if own else 0.0
+        standing[channels.index(Channel(joint, "position"))] = first_position
     for number in sorted({number for own in by_joint.values() for number in own}):
         tables = {joint: own[number] for joint, own in by_joint.items() if number in own}
         length = max(map(len, tables.values()))
@@ -109,16 +102,14 @@ def _merged(
         complete = all(table.shape[1] > FIRST_LOAD + loads for table in tables.values())
         for joint, table in tables.items():
             columns = [
-                channels.index(Channel(joint, signal))
-                for signal in ("effort", "position", "velocity")
+                channels.index(Channel(joint, s)) for s in ("effort", "position", "velocity")
             ]
             rows[:, columns] = table[:, :3]
             if complete:
                 rows[:, positions] = table[:, -len(positions) :]
         if not complete:  # each effort gains what the links need now, less what they needed
-            needed = robot.links.efforts(
-                central_differences(rows.T[positions], robot.sample_time), robot.links.bodies[None]
-            )
+            states = central_differences(rows.T[positions], robot.sample_time)
+            needed = robot.links.efforts(states, robot.links.bodies[None])
             for joint, table in tables.items():
                 lacking = needed[robot.links.joints.index(joint), 0] - table[1:-1, FIRST_LOAD]
                 rows[:, channels.index(Channel(joint, "effort"))] += np.pad(lacking, 1, "edge")

@@ -26,7 +26,7 @@ LearnerFactory = Callable[[Config, Robot, Sequence[Channel], Executor | None], L
 
 
 class LivePart:
-    """A limb, a lone joint or a user's system. Under the paper's policies it has no learner."""
+    """Follows a limb, a lone joint or a user's system. The paper's policies use no learner."""
 
     def __init__(
         self,
@@ -42,9 +42,8 @@ class LivePart:
             self.learner = make_learner(config, robot, self.stream.channels, executor)
         for name in robot.joints:
             policy = configured_policy(config, robot, name, self.learner)
-            review = SampleReview(
-                robot, name, self.stream, policy.space, moving, config.terms == "auto"
-            )
+            selecting = config.terms == "auto"
+            review = SampleReview(robot, name, self.stream, policy.space, moving, selecting)
             self.tracks[name] = Track(review, policy)
         self._feed = ObserverFeed(robot, self.stream.channels)
         self.recent = self._tail = self._waiting = np.empty((0, len(self.stream.channels)))
@@ -83,13 +82,10 @@ class LivePart:
         """Return the learner's findings or, under the paper's policies, their selected values."""
         if self.learner:
             return self.learner.findings
-        joints = {
-            n: JointFindings(t.policy.verdict(), t.policy.samples()) for n, t in self.tracks.items()
-        }
-        values = {
-            n: known_and_estimated(self.tracks[n].policy.space.known, j.verdict)
-            for n, j in joints.items()
-        }
+        joints, values = {}, {}
+        for name, track in self.tracks.items():
+            joints[name] = JointFindings(track.policy.verdict(), track.policy.samples())
+            values[name] = known_and_estimated(track.policy.space.known, joints[name].verdict)
         return Findings(None, Parameters(values), joints)
 
     def examined(self) -> ExaminedPart:
@@ -108,10 +104,8 @@ class LivePart:
             return 0, {}
         version = [verdict.parameters for verdict in verdicts.values()]
         if self._residual is None or self._residual[0] != version:
-            self._residual = (
-                version,
-                LiveResidual(self.robot, self.findings().parameters, self.stream.channels),
-            )
+            parameters = self.findings().parameters
+            self._residual = version, LiveResidual(self.robot, parameters, self.stream.channels)
         live = self._residual[1]
         self.recent_rows = max(self.recent_rows, live.smoother.rows)
         if len(self.recent) < live.smoother.rows:

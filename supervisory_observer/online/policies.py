@@ -43,10 +43,9 @@ def _published_policy(config: Config, observers: Observers, space: Space) -> Pol
             f"{2**space.dimension}."
         )
     given = observers, space, points, forgetting, dwell
-    policy = (
-        StaticPolicy(*given)
-        if settings.policy == "static"
-        else DynamicPolicy(*given, settings.zoom, settings.noise_margin)
-    )
+    if settings.policy == "static":
+        policy: Policy = StaticPolicy(*given)
+    else:
+        policy = DynamicPolicy(*given, settings.zoom, settings.noise_margin)
     policy.caution = "" if settings.sized_for else caution_about(points)
     return policy

@@ -28,9 +28,8 @@ class Smoother:
     def __init__(self, step: float, lags: Sequence[float], smoothing: float) -> None:
         taps = averaging_taps(max(round(smoothing / step), 2))
         shifts = [lag / step + 0.5 for lag in lags]  # an effort holds until the next row
-        ahead, behind = (
-            max(math.ceil(way * max(shifts, key=way.__mul__)), 1) for way in (-1.0, 1.0)
-        )
+        ahead = max(math.ceil(-min(shifts)), 1)
+        behind = max(math.ceil(max(shifts)), 1)
         self.rows, self.age = behind + len(taps) + ahead, ahead + (len(taps) - 1) / 2
 
         def weights(shift: float) -> Vector:
@@ -38,9 +37,8 @@ class Smoother:
             return np.asarray(np.interp(places, np.arange(-1, len(taps) + 1), np.pad(taps, 1)))
 
         before, here, after = weights(1), weights(0), weights(-1)
-        self.motion = np.array(
-            [here, (after - before) / (2 * step), (after - 2 * here + before) / step**2]
-        )
+        slope, curvature = (after - before) / (2 * step), (after - 2 * here + before) / step**2
+        self.motion = np.array([here, slope, curvature])
         self.efforts = np.array([weights(shift) for shift in shifts])
 
 
@@ -58,13 +56,10 @@ class LiveResidual:
             return [channels.index(Channel(joint, signal)) for joint in joints]
 
         self.robot, self.dynamics = robot, InstantDynamics(robot, parameters)
-        self._positions, self._efforts = (
-            columns("position", robot.coordinates),
-            columns("effort", robot.joints),
-        )
-        self._signals = {
-            s: columns(s, robot.joints) for t in self.dynamics.equation.terms for s in t.signals
-        }
+        self._positions = columns("position", robot.coordinates)
+        self._efforts = columns("effort", robot.joints)
+        terms = self.dynamics.equation.terms
+        self._signals = {s: columns(s, robot.joints) for term in terms for s in term.signals}
         lags = sum(self.dynamics.values[name] for name in LAGS)
         self.smoother = Smoother(robot.sample_time, np.ravel(lags).tolist(), smoothing)
 
@@ -73,9 +68,8 @@ class LiveResidual:
         results, and the further signals that the terms need."""
         rows = rows[-self.smoother.rows :]
         efforts = np.sum(self.smoother.efforts * rows[:, self._efforts].T, axis=1)
-        signals = {
-            s: rows[-1, own] for s, own in self._signals.items() if np.isfinite(rows[-1, own]).all()
-        }
+        latest = {name: rows[-1, own] for name, own in self._signals.items()}
+        signals = {name: values for name, values in latest.items() if np.isfinite(values).all()}
         state = self.smoother.motion @ rows[:, self._positions]
         return state, efforts * self.dynamics.values["effort_scale"], signals
 
@@ -87,9 +81,8 @@ class LiveResidual:
         positions = rows[-self.smoother.rows :, self._positions[: len(efforts)]]
         span = max(round(DIFFERENCE_TIME / 2 / self.robot.sample_time), 1)
         padded = np.pad(positions, ((span, span), (0, 0)), "edge")
-        motion.direction = self.smoother.motion[0] @ np.sign(
-            padded[2 * span :] - padded[: -2 * span]
-        )
+        directions = np.sign(padded[2 * span :] - padded[: -2 * span])
+        motion.direction = self.smoother.motion[0] @ directions
         motion.signals = signals
         residuals = (efforts - self.dynamics.inverse_dynamics(motion)).tolist()
         return {n: x for n, x in zip(self.robot.joints, residuals, strict=True) if math.isfinite(x)}

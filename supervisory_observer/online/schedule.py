@@ -25,7 +25,7 @@ class Schedule:
         """`buffer.kept` from which causes are sought again."""
 
     def is_fit_due(self, findings: Findings) -> bool:
-        """A sudden surprise holds the fit back until it has proved a change, or something else."""
+        """Return whether to fit again. A sudden surprise holds the fit back until it has lasted."""
         buffer, surprise = self._buffer, self.surprise
         fresh = buffer.kept - self._fitted
         if len(buffer.blocks) < 2 or not fresh or buffer.rest >= PATIENCE:
@@ -41,7 +41,7 @@ class Schedule:
         return self._buffer.kept - self._watched >= (1 if sudden else WATCH)
 
     def begins_trials(self) -> bool:
-        """Whether this fit is to seek causes. That is done each time that the data has doubled."""
+        """Return whether this fit is to seek causes, as it does each time the data has doubled."""
         if due := self._buffer.kept >= self._next_trials:
             self._next_trials = self._buffer.kept + len(self._buffer.blocks)
         return due
@@ -56,7 +56,7 @@ class Schedule:
         self._watched = self._buffer.kept
 
     def note_change(self) -> None:
-        """The blocks that are left in the buffer count as new."""
+        """Note that the parameters have changed: the blocks left in the buffer count as new."""
         self._fitted = self._buffer.kept - len(self._buffer.blocks)
         self._fitted_blocks, self.surprise = 0, None
         self.forget_trials()

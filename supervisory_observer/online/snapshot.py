@@ -70,13 +70,10 @@ def save_snapshot(tracker: Tracker, path: Path) -> None:
     for learner in tracker.learners:
         first = next(iter(learner.robot.joints))
         arrays[first], channels[first] = _buffer_arrays(learner), learner.channels
-    memory = {
-        name: {
-            "conditions": _conditions(tracker, name),
-            "arrays": {k: _encoded(x) for k, x in own.items()},
-        }
-        for name, own in arrays.items()
-    }
+    memory = {}
+    for name, own in arrays.items():
+        encoded = {key: _encoded(array) for key, array in own.items()}
+        memory[name] = {"conditions": _conditions(tracker, name), "arrays": encoded}
     further = {"memory": memory, "memory_channels": channels}
     write_text(path, to_json(to_document(tracker.results()) | further) + "\n")
 
@@ -92,9 +89,8 @@ def resume(tracker: Tracker, path: Path) -> list[str]:
             # Release 0.2 did not say whether its efforts were rebuilt from set points.
             says_control = all("causes" in own for own in document["estimates"].values())
             for name in known:
-                _check_conditions(
-                    tracker, name, snapshot.memory[name].conditions, saved, says_control, path
-                )
+                conditions = snapshot.memory[name].conditions
+                _check_conditions(tracker, name, conditions, saved, says_control, path)
             if tracker.learners and known:
                 for buffer in _saved_buffers(snapshot, tracker):
                     for learner in tracker.learners:
@@ -124,11 +120,7 @@ def _buffer_arrays(learner: Learner) -> dict[str, Vector]:
 def _saved_buffers(snapshot: _Snapshot, tracker: Tracker) -> list[SavedBuffer]:
     arrays = {name: own.arrays for name, own in snapshot.memory.items()}
     if snapshot.memory_channels is not None:
-        branches = {
-            name: branch.names
-            for branch in tracker.robot.links.branches()
-            for name in branch.joints
-        }
+        branches = {name: b.names for b in tracker.robot.links.branches() for name in b.joints}
         return [
             SavedBuffer(
                 channels,
@@ -139,16 +131,11 @@ def _saved_buffers(snapshot: _Snapshot, tracker: Tracker) -> list[SavedBuffer]:
             for name, channels in snapshot.memory_channels.items()
         ]
     if not tracker.robot.links:
-        partners = {
-            name: own.conditions.get("coupled joints", []) for name, own in snapshot.memory.items()
-        }
-        return [
-            of_a_lone_joint(name, tracker.layout, partners[name], arrays[name]) for name in arrays
-        ]
+        partners = {n: m.conditions.get("coupled joints", []) for n, m in snapshot.memory.items()}
+        return [of_a_lone_joint(n, tracker.layout, partners[n], arrays[n]) for n in arrays]
     buffer = of_an_arm(tracker.config, tracker.robot, arrays, snapshot.arm_memory)
-    return [
-        replace(buffer, links=tracker.robot.links.names, link_information=snapshot.links_memory)
-    ]
+    links = tracker.robot.links.names
+    return [replace(buffer, links=links, link_information=snapshot.links_memory)]
 
 
 def _recall(learner: Learner, saved: SavedBuffer) -> None:
@@ -157,18 +144,15 @@ def _recall(learner: Learner, saved: SavedBuffer) -> None:
     if not any(Channel(joint, inputs) in saved.channels for joint in joints):
         return
     order = [saved.channels.index(c) if c in saved.channels else -1 for c in learner.channels]
-    filled = (
-        (n, np.column_stack([rows, np.full(len(rows), np.nan)])) for n, rows in saved.blocks.items()
-    )
+    filled = ((n, np.column_stack([b, np.full(len(b), np.nan)])) for n, b in saved.blocks.items())
     learner.buffer.recall({number: rows[:, order] for number, rows in filled})
     if learner.prior.links and (information := saved.link_information) is not None:
         size, names = 10 * len(saved.links) + 1, learner.robot.links.names
         if len(information) != size**2 or not set(names) <= set(saved.links):
             raise WrongKey("links_memory", "it does not fit the URDF's links")
         own = [*(10 * saved.links.index(name) + k for name in names for k in range(10)), -1]
-        learner.prior = replace(
-            learner.prior, link_information=information.reshape(size, size)[np.ix_(own, own)]
-        )
+        own_block = information.reshape(size, size)[np.ix_(own, own)]
+        learner.prior = replace(learner.prior, link_information=own_block)
 
 
 def _check_conditions(
@@ -182,10 +166,8 @@ def _check_conditions(
     """Refuse stored data that would mean something else under the present configuration."""
     then, now = _USUAL | dict(conditions), _USUAL | _conditions(tracker, joint)
     if saved and joint in saved.sensors:
-        then, now = (
-            then | _meaning(saved.sensors[joint], says_control),
-            now | _meaning(tracker.robot.sensors[joint], says_control),
-        )
+        then |= _meaning(saved.sensors[joint], says_control)
+        now |= _meaning(tracker.robot.sensors[joint], says_control)
     for key in (key for key, value in now.items() if then.get(key) != value):
         raise ConfigError(
             f"{path} was saved with {key} {then.get(key)} for '{joint}', not {now[key]}. Move the "
@@ -196,9 +178,8 @@ def _check_conditions(
 def _meaning(sensor: Sensor, with_control: bool) -> dict[str, Any]:
     """Return the settings that a joint's stored rows have been through, by their keys."""
     law = vars(sensor.controller or Controller(0.0)) if with_control else {}
-    return {"position_scale": sensor.position_scale or 1.0, "measured": sensor.measured} | {
-        f"control.{key}": value for key, value in law.items()
-    }
+    settings = {"position_scale": sensor.position_scale or 1.0, "measured": sensor.measured}
+    return settings | {f"control.{key}": value for key, value in law.items()}
 
 
 def _conditions(tracker: Tracker, joint: str) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class Track:
 
     @property
     def received(self) -> int:
-        """The measurements that have come for it."""
+        """The number of measurements that have arrived for this joint."""
         return self.stream.received[self.name]
 
     @property

@@ -28,7 +28,7 @@ class Tracker:
         executor: Executor | None = None,
         make_learner: LearnerFactory = Learner,
     ) -> None:
-        """Fits run on `executor` if there is one, which changes no result."""
+        """Set up each part. Fits run on `executor` if there is one, which changes no result."""
         self.config, self.robot, self._moving = config, configured_robot(config), MovingJoints()
         self.layout = self.robot.layout
         self.parts = [
@@ -45,17 +45,17 @@ class Tracker:
         return max((track.stamp for track in self._fed), default=0)
 
     def expect_input_topic(self) -> None:
-        """From now on the inputs come in batches of their own."""
+        """Expect the inputs in batches of their own from now on."""
         for part in self.parts:
             part.stream.expect_input_topic()
 
     def forget_input_topic(self) -> None:
-        """From now on the inputs come with the measurements again."""
+        """Expect the inputs with the measurements again from now on."""
         for part in self.parts:
             part.stream.forget_input_topic()
 
     def interrupt(self) -> None:
-        """What is pushed next comes from another log."""
+        """Mark a break in the data: the next batch comes from another log."""
         for part in self.parts:
             part.stream.interrupt()
 
@@ -74,9 +74,8 @@ class Tracker:
         Each has to be done before the next is asked for."""
         if batch.role == "truth":
             return []
-        self._fed = [
-            track for name, track in self.tracks.items() if name in batch.joints
-        ] or self._fed
+        fed = [track for name, track in self.tracks.items() if name in batch.joints]
+        self._fed = fed or self._fed
         if batch.role != "input":
             self._moving.add(batch)
         return [functools.partial(part.push, batch) for part in self.parts]
@@ -111,6 +110,5 @@ class Tracker:
 
     def results(self) -> StoredResults:
         """Return the results so far."""
-        return assemble(
-            self.robot, self.examined(), {n: t.estimate() for n, t in self.tracks.items()}
-        )
+        parts = self.examined()
+        return assemble(self.robot, parts, {n: t.estimate() for n, t in self.tracks.items()})

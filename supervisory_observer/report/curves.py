@@ -30,18 +30,13 @@ def friction_curves(
     error: Vector,
     units: Units,
 ) -> list[Curve]:
-    """Each leaves out the rest of the model, so that the two add up to all friction."""
+    """Return friction against velocity and against load. Each curve leaves out the rest of the
+    model, so that the two add up to all friction."""
     friction, motion = equation.of(Role.FRICTION), equation.inform(replace(motion), values)
     values = {**values, "offset": values["offset"] - values["spring"] * motion.origin}
-    velocity, load, modelled, left = (
-        (0 * error + signal)[moving]
-        for signal in (
-            motion.velocity,
-            abs(geared_load(motion, values["link_share"])),
-            friction.effort(motion, values),
-            error,
-        )
-    )
+    load_size = abs(geared_load(motion, values["link_share"]))
+    signals = motion.velocity, load_size, friction.effort(motion, values), error
+    velocity, load, modelled, left = ((0 * error + signal)[moving] for signal in signals)
     back, forth = (extreme(np.append(velocity, 0.0)) for extreme in (np.nanmin, np.nanmax))
     line = np.r_[np.linspace(back, -1e-9, 100), np.nan, np.linspace(1e-9, forth, 100)]
     loads = np.array([0.0, np.nanmax(np.append(load, 0.0))])
@@ -60,7 +55,7 @@ def friction_curves(
 
 
 def residual_curves(motion: Motion, moving: Mask, error: Vector, units: Units) -> list[Curve]:
-    """A pattern against one of these says what the model lacks."""
+    """Return the residual against position, velocity and acceleration, to show what is lacking."""
     signals = {
         f"position ({units(DISTANCE)})": motion.position,
         f"velocity ({units(SPEED)})": motion.velocity,

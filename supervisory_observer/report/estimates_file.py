@@ -15,7 +15,7 @@ Listener = Callable[[int, Mapping[str, Estimate]], None]
 
 @contextlib.contextmanager
 def estimates_file(path: Path, layout: Layout, selecting: bool) -> Iterator[Listener]:
-    """Yields a function that takes a stamp and the estimates at it.
+    """Yield a function that takes a stamp and the estimates at it, and writes them.
 
     While `selecting`, any parameter may come or go, so a table has columns for them all.
     """
@@ -32,9 +32,7 @@ def estimates_file(path: Path, layout: Layout, selecting: bool) -> Iterator[List
             cells = dict(_cells(estimates, layout))
             if not names:
                 names.extend(cells)
-                names.extend(
-                    name for name in _more(estimates, layout, selecting) if name not in cells
-                )
+                names.extend(n for n in _more(estimates, layout, selecting) if n not in cells)
                 write(["time", *names])
             cells |= _verdicts(estimates)
             write([seconds(stamp), *map(cells.get, names)])

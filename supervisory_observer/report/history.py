@@ -16,17 +16,19 @@ SHOWN_SAMPLES = 16
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """A joint's estimate at one moment of a replay."""
+
     time: float
     """The data used so far, in s."""
     parameters: Mapping[str, ParameterEstimate]
     samples: dict[str, Vector]
     monitors: Vector
-    """Of a few of the bank's observers, the selected one first."""
+    """The monitoring signals of a few of the bank's observers, the selected one first."""
 
 
 @dataclass
 class History:
-    """When it is full, every other checkpoint goes."""
+    """A joint's checkpoints over time. When it is full, every other one is dropped."""
 
     checkpoints: list[Checkpoint] = field(default_factory=list)
     _stride: int = 1
@@ -41,9 +43,8 @@ class History:
             return
         points, monitors = {}, np.full(1, np.nan)
         if samples:
-            spread = np.linspace(
-                0, len(samples.points) - 1, min(len(samples.points), SHOWN_SAMPLES)
-            )
+            count = len(samples.points)
+            spread = np.linspace(0, count - 1, min(count, SHOWN_SAMPLES))
             shown = [samples.selected, *spread.astype(int)]
             points = dict(zip(samples.names, samples.points[shown].T, strict=True))
             monitors = samples.monitors[shown]
@@ -72,7 +73,7 @@ class Accuracy:
 
     @property
     def state_errors(self) -> dict[str, float]:
-        """Root mean squares, since the parameters converged or else over the whole log."""
+        """The RMS error of each state, since the parameters converged or else over the log."""
         return {name: math.sqrt(total / self._count) for name, total in self._squares.items()}
 
     def learn(self, batch: Batch, joint: str) -> None:

@@ -11,6 +11,7 @@ from .wording import beside, rounded, set_aside
 
 
 def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
+    """Return the HTML page for these runs, each with the thresholds that it failed."""
     helpers = {"figures": figures, "rounded": rounded, "percent": percent, "settings": _settings}
     return template("page.html.jinja").render(
         runs=list(zip(runs, failures, strict=True)),

@@ -36,11 +36,11 @@ STYLE: Any = {
 }
 SHOWN_FRAMES = 6000
 SHOWN_REPLAY = 25.0
-"""In s."""
+"""How much of the end of a closed-loop replay is drawn, in s."""
 
 
 def figures(joint: Evaluation) -> dict[str, str]:
-    """Those that there is data for, by name."""
+    """Return the figures that a joint has data for, by name, as data addresses."""
     with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
         drawn = {}
         if len(joint.history.checkpoints) > 1:
@@ -99,11 +99,8 @@ def _monitors(joint: Evaluation) -> Figure:
     checkpoints = [point for point in joint.history.checkpoints if 0 < point.monitors[0] < np.inf]
     figure = Figure(figsize=(5, 3.2), layout="constrained")
     axes = figure.add_subplot(yscale="log", xlabel="time (s)")
-    dots = [
-        (m.time, x / m.monitors[0])
-        for m in checkpoints[:: 1 + len(checkpoints) // 100]
-        for x in m.monitors
-    ]
+    some = checkpoints[:: 1 + len(checkpoints) // 100]
+    dots = [(m.time, x / m.monitors[0]) for m in some for x in m.monitors]
     axes.plot(*np.array(dots).T, ".", color=GREY, ms=3, mew=0, label="other observers")
     axes.axhline(1.0, color=BLUE, lw=1.8, label="selected")
     axes.set_ylabel("relative to the selected observer's")
@@ -114,7 +111,7 @@ def _monitors(joint: Evaluation) -> Figure:
 
 
 def overview(predictions: Mapping[str, Validation]) -> Figure:
-    """A row for each joint, for a notebook."""
+    """Return a notebook's figure, with a row of effort and friction for each joint."""
     with matplotlib.rc_context(STYLE):
         figure = _Shown(figsize=(11, 0.6 + 2.3 * len(predictions)), layout="constrained")
         grid = figure.add_gridspec(max(len(predictions), 1), 2, width_ratios=(5, 2))
@@ -127,7 +124,7 @@ def overview(predictions: Mapping[str, Validation]) -> Figure:
 
 
 class _Shown(Figure):
-    """A notebook shows it even if pyplot has never been imported."""
+    """A figure that a notebook shows even if pyplot has never been imported."""
 
     def _repr_png_(self) -> bytes:
         return _png(self)
@@ -138,9 +135,8 @@ def _prediction(prediction: Validation) -> Figure:
     figure = Figure(figsize=(10, 0.8 + 2.2 * count), layout="constrained")
     for j in range(count):
         _draw_prediction(axes := figure.add_subplot(count, 1, j + 1), prediction, j)
-    axes.set_xlabel(
-        "time in motion (s)" + ", the last part" * (len(prediction.time) > SHOWN_FRAMES)
-    )
+    is_cut = len(prediction.time) > SHOWN_FRAMES
+    axes.set_xlabel("time in motion (s)" + ", the last part" * is_cut)
     _legend(figure)
     return figure
 
@@ -170,10 +166,8 @@ def _replay(loop: Loop, units: Units) -> Figure:
     above.plot(time, simulated, color=BLUE, lw=1, label="simulated")
     above.set(ylabel=f"position ({units(DISTANCE)})", xlim=(time[0], time[-1]))
     below.plot(time, 1e3 * (simulated - recorded), color=ORANGE, lw=0.8)
-    below.set(
-        ylabel=f"error ({units('mrad | mm')})",
-        xlabel="time (s)" + ", the last part" * (not shown.all()),
-    )
+    below.set_ylabel(f"error ({units('mrad | mm')})")
+    below.set_xlabel("time (s)" + ", the last part" * (not shown.all()))
     _legend(figure)
     return figure
 

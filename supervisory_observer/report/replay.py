@@ -62,11 +62,8 @@ def replay(
         add_predictions(run, on_the_fitted_data(parts))
     for name, joint in run.joints.items():
         joint.accuracy, joint.history = accuracies[name], histories[name]
-        joint.problems = (
-            [*track.problems().values(), *track.remarks()]
-            if (track := tracker.tracks.get(name))
-            else []
-        )
+        track = tracker.tracks.get(name)
+        joint.problems = [*track.problems().values(), *track.remarks()] if track else []
     if isinstance(tracker, Watch):
         run.contacts = [*contacts, *filter(None, [tracker.contacts.current])]
         for name in tracker.tracks:

@@ -71,7 +71,7 @@ class Job:
 
 @dataclass
 class Evaluation:
-    """About one joint, or the payload."""
+    """All that is shown of one joint, or of the payload."""
 
     layout: Layout
     accuracy: Accuracy
@@ -80,7 +80,7 @@ class Evaluation:
     """What lies between a parameter's `lower` and `upper`."""
     history: History = field(default_factory=History)
     values: dict[str, float] = field(default_factory=dict)
-    """Of every parameter of the model, known or estimated."""
+    """The value of every parameter of the model, known or estimated."""
     faults: dict[str, int] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     prediction: Validation | None = None
@@ -94,14 +94,14 @@ class Evaluation:
     """Each log's own load, where they differ."""
     loop: Loop | None = None
     wear: Mapping[str, Change] = field(default_factory=dict)
-    """Against a `model_file`."""
+    """The changes in friction and load against a `model_file`."""
 
     def parameter_unit(self, parameter: str) -> str:
         unit = _OF_A_CONTROLLER.get(parameter) or self.layout.parameter_unit(parameter)
         return self.units(unit) if self.units else unit
 
     def summary(self, name: str, run: "Run") -> list[str]:
-        """The evaluation, in sentences."""
+        """Return the evaluation in sentences."""
         accuracy = self.accuracy
         lines = [self.estimate.advice] * bool(self.estimate.advice and not is_grave(self.estimate))
         lines += [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
@@ -127,11 +127,10 @@ class Evaluation:
             lines += [f"The load in log {number}{beyond}: {listing}."]
         lines += [f"{change_in_words(key, c)}." for key, c in self.wear.items() if c.changed]
         # The held-out error stands for the data in hand, where there is one.
-        if (
-            self.prediction
-            and math.isfinite(self.prediction.error)
-            and (run.validation or run.contacts is not None or self.estimate.held_out_error is None)
-        ):
+        is_wanted = (
+            run.validation or run.contacts is not None or self.estimate.held_out_error is None
+        )
+        if self.prediction and math.isfinite(self.prediction.error) and is_wanted:
             signal = self.layout.wording.signal
             where = f"on {run.validation}" if run.validation else "on the data in hand"
             lines += [f"The {signal} prediction error {where} is {percent(self.prediction.error)}."]
@@ -187,25 +186,20 @@ def evaluated(
         if name in robot.joints and name in results.values.joints:
             drives = zip(COUPLINGS, robot.joints[name].drives, strict=False)
             joint.units, joint.drives = robot.units(name), {t.name: d for t, d in drives if d}
-            joint.values, joint.feedforward = (
-                dict(results.values.joints[name]),
-                results.feedforward(name),
-            )
+            joint.values = dict(results.values.joints[name])
+            joint.feedforward = results.feedforward(name)
             joint.logs = results.evidence.get(name, Evidence()).logs
             joint.span = "interval" if run.policy == "adaptive" else "sampled set"
     for part in parts:
         fit = part.findings.fit
         for name, review in part.reviews.items():
             joint = run.joints[name]
-            joint.faults = {
-                fault.name: count for fault, count in review.stream.faults(name).items()
-            }
+            joint.faults = {fault.name: n for fault, n in review.stream.faults(name).items()}
             joint.problems = [*review.problems().values(), *review.remarks()]
             if job and job.with_history and run.policy == "adaptive":
                 joint.weak_directions = lacking_excitation(joint.estimate, fit, name, run.layout)
-                joint.ablation = (
-                    ablate_terms(fit, name, run.layout) if fit and fit.outputs(name) else {}
-                )
+                if fit and fit.outputs(name):
+                    joint.ablation = ablate_terms(fit, name, run.layout)
     return run
 
 

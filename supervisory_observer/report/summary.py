@@ -40,7 +40,7 @@ class Table:
 
 
 def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units]) -> Table:
-    """A line for each joint in `units`. The unit is in the heading where all have the same."""
+    """Return a table with a row for each joint in `units`. A shared unit goes in the heading."""
     valued = any(estimates[name].equivalent for name in units)
     alike = next(iter(units.values())) if len(set(units.values())) == 1 else None
     headings = [f"{key} ({alike(unit)})" if alike else key for key, unit in _UNITS.items()]
@@ -54,31 +54,23 @@ def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units])
         )
         rows.append([Cell(name), verdict, Cell(error), *(values if valued else ())])
         if replayed:
-            rows[-1].append(
-                Cell(
-                    "-"
-                    if estimate.position_error is None
-                    else distance(estimate.position_error, own)
-                )
-            )
+            miss = estimate.position_error
+            rows[-1].append(Cell("-" if miss is None else distance(miss, own)))
     doubted = any(cell.tone == "weak" for row in rows for cell in row)
     legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
     legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
     notes = _grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
-    return Table(
-        ["joint", "model", "error", *headings * valued, *["position error"] * replayed],
-        rows,
-        notes,
-        legend,
-    )
+    headings = ["joint", "model", "error", *headings * valued, *["position error"] * replayed]
+    return Table(headings, rows, notes, legend)
 
 
 def is_grave(estimate: Estimate) -> bool:
-    """Whether its advice stands in the summary. Other advice goes with the joint's terms."""
+    """Return whether its advice goes in the summary. Other advice goes with the joint's terms."""
     return not estimate.usable or bool(estimate.causes)
 
 
 def change_table(comparison: Comparison) -> Table:
+    """Return a table of each joint's change in friction, load and inertia."""
     rows = [
         [Cell(name), *(_change(changes[key]) for key in QUANTITIES)]
         for name, changes in comparison.joints.items()
@@ -91,16 +83,14 @@ def change_table(comparison: Comparison) -> Table:
 
 
 def verdict_on(comparison: Comparison) -> str:
+    """Return sentences that say what has changed, and in which joints."""
     changed = {
         key: [name for name, changes in comparison.joints.items() if changes[key].changed]
         for key in QUANTITIES
     }
-    said = [
-        f"The {key} has changed in {', '.join(names)}." for key, names in changed.items() if names
-    ]
-    return " ".join(said) or (
-        "No change shows." if comparison.joints else "Nothing can be compared."
-    )
+    said = [f"The {key} has changed in {', '.join(own)}." for key, own in changed.items() if own]
+    otherwise = "No change shows." if comparison.joints else "Nothing can be compared."
+    return " ".join(said) or otherwise
 
 
 def _value(p: ParameterEstimate | None, unit: str) -> Cell:
@@ -123,7 +113,7 @@ def _change(found: Change) -> Cell:
 
 
 def _grouped(texts: Mapping[str, str]) -> list[tuple[str, str]]:
-    """What several joints are told is told once."""
+    """Return each distinct text once, with the names of the joints that it is about."""
     joints: dict[str, list[str]] = {}
     for name, text in texts.items():
         joints.setdefault(text, []).append(name)

@@ -10,6 +10,7 @@ REACH = 0.3
 
 
 def template(name: str) -> jinja2.Template:
+    """Return one of the report's Jinja templates, with HTML escaping on."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."),
         autoescape=True,
@@ -25,6 +26,7 @@ def as_html(table: Table, heading: str = "") -> str:
 
 
 def comparison_page(comparison: Comparison, old: str, new: str) -> str:
+    """Return the HTML page for a comparison of the results named `old` and `new`."""
     changes = [each for joint in comparison.joints.values() for each in joint.values()]
     reach = max([REACH, *(1.3 * abs(each.change) for each in changes if each.changed)])
     return template("comparison.html.jinja").render(

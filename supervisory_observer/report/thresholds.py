@@ -10,13 +10,13 @@ from .run import Evaluation, Run
 @dataclass(frozen=True)
 class Thresholds:
     error: float | None = None
-    """Of any parameter, as a fraction."""
+    """The largest error allowed in any parameter, as a fraction."""
     time_to_converge: float | None = None
     prediction_error: float | None = None
     require_ok: bool = False
 
     def failures(self, run: Run) -> list[str]:
-        """What cannot be measured fails: a CI job must not pass for want of data."""
+        """Return the thresholds missed or not measurable: CI must not pass for want of data."""
         return [f"{name}: {text}" for name, j in run.joints.items() for text in self._of(name, j)]
 
     def _of(self, name: str, joint: Evaluation) -> list[str]:
@@ -27,9 +27,8 @@ class Thresholds:
             raise SupervisoryObserverError(
                 f"--max-error and --max-time need true values for '{name}'. Give them with --truth."
             )
-        if (self.error and not accuracy.truth) or (
-            self.require_ok and joint.estimate.status != "ok"
-        ):
+        is_ok = joint.estimate.status == "ok"
+        if (self.error and not accuracy.truth) or (self.require_ok and not is_ok):
             failed.append(f"the status is {joint.estimate.status}")
         if self.error:
             failed += [
@@ -37,17 +36,13 @@ class Thresholds:
                 for key, error in accuracy.errors.items()
                 if not error <= self.error
             ]
-        if self.time_to_converge and (
-            accuracy.converged is None or accuracy.converged > self.time_to_converge
-        ):
+        deadline = self.time_to_converge
+        if deadline and (accuracy.converged is None or accuracy.converged > deadline):
             failed.append(f"it had not converged by {self.time_to_converge:g} s")
-        if self.prediction_error and joint.layout.outputs and not joint.prediction:
+        limit, prediction = self.prediction_error, joint.prediction
+        if limit and joint.layout.outputs and not prediction:
             failed.append("there is too little motion to measure the prediction error")
-        elif (
-            self.prediction_error
-            and joint.prediction
-            and not joint.prediction.error <= self.prediction_error
-        ):
-            error, most = percent(joint.prediction.error), percent(self.prediction_error)
+        elif limit and prediction and not prediction.error <= limit:
+            error, most = percent(prediction.error), percent(limit)
             failed.append(f"the prediction error is {error}, more than {most}")
         return failed

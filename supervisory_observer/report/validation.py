@@ -31,10 +31,10 @@ from .curves import Curve, friction_curves, residual_curves
 
 @dataclass(frozen=True)
 class Validation:
-    """Filtered as the measure of error takes them. They are NaN where that does not count them."""
+    """Measured and predicted signals, filtered as for the error, and NaN where it skips them."""
 
     time: Vector
-    """Of the stored motion, end to end, in s."""
+    """The time along the stored motion, laid end to end, in s."""
     labels: list[str]
     measured: Matrix
     predicted: Matrix
@@ -56,9 +56,8 @@ def on_the_fitted_data(parts: Sequence[ExaminedPart]) -> dict[str, Validation]:
                 if isinstance(output := outputs[0], EffortOutput):
                     joint = replace(output.effort, measured=None).at(fit.minimum.x)
                     outliers = Residual(fit, name).outliers.repeat(output.frames.every)
-                    found[name] = _of_a_joint(
-                        joint, output.frames, outliers[: len(output.frames.effort)]
-                    )
+                    outliers = outliers[: len(output.frames.effort)]
+                    found[name] = _of_a_joint(joint, output.frames, outliers)
                 else:
                     found[name] = _of_a_system(outputs, fit.minimum.x, part.robot.sample_time)
     return {name: own for name, own in found.items() if own}
@@ -72,9 +71,8 @@ def on_a_recording(
     recording = named(recording, list(robot.joints))
     for part in robot.parts:
         trajectories = prepared(part, [recording], max_gap)[2]
-        if (
-            not trajectories and part.layout.is_joint
-        ):  # without an effort, the model's side still shows
+        # Without an effort, the model's side still shows.
+        if not trajectories and part.layout.is_joint:
             measured = in_si_units(recording, part.sensors, part.sample_time)
             some = [each for _, each in at_its_own_rate(measured, part.coordinates)]
             trajectories = sorted(some, key=len)[-1:]
@@ -97,15 +95,13 @@ def _on_trajectories(
     names = [name for name in part.joints if trajectories and not results.missing(name)]
     if names and part.layout.is_joint:
         frames = in_frames(trajectories, part, 0.0, False, DEFAULTS)
-        dynamics = Dynamics(
-            part, {name: replace(own.motion, time=0.0) for name, own in frames.items()}
-        )
+        motions = {name: replace(own.motion, time=0.0) for name, own in frames.items()}
+        dynamics = Dynamics(part, motions)
         found = {n: _of_a_joint(dynamics.at(n, results.values), frames[n], None) for n in names}
     elif names:
         values = results.values.joints[names[0]]
-        prior = Prior(
-            {names[0]: Space.from_bounds({n: (x, x + 1) for n, x in values.items()}, {}, "linear")}
-        )
+        space = Space.from_bounds({n: (x, x + 1) for n, x in values.items()}, {}, "linear")
+        prior = Prior({names[0]: space})
         if problem := build_problem(trajectories, part, prior):
             x = problem.start({Key(names[0], name): value for name, value in values.items()})
             found = {names[0]: _of_a_system(problem.outputs, x, part.sample_time)}
@@ -139,9 +135,7 @@ def _of_a_joint(joint: JointDynamics, frames: Frames, outliers: Mask | None) -> 
 def _of_a_system(outputs: Sequence[Output], x: Vector, step: float) -> Validation | None:
     with np.errstate(over="ignore", invalid="ignore"):
         scored = [each for output in outputs if (each := output.scored(x))]
-        errors = [
-            relative(each.error[each.counted], each.measured[each.counted]) for each in scored
-        ]
+        errors = [relative(s.error[s.counted], s.measured[s.counted]) for s in scored]
     if None in errors:
         return None
     shown = np.where(scored[0].counted, 1.0, np.nan)[:, None]

@@ -7,11 +7,11 @@ from ..paper.estimate import Estimate, ParameterEstimate
 
 
 def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
-    """The value and the ends of its interval, to as many digits as the interval warrants."""
+    """Return the value and its interval's ends as text, to the digits the interval warrants."""
     if math.isnan(p.value):
-        return (
-            ("-", f"{p.lower:.3g}", f"{p.upper:.3g}") if math.isfinite(p.upper) else ("-", "-", "-")
-        )
+        if not math.isfinite(p.upper):
+            return "-", "-", "-"
+        return "-", f"{p.lower:.3g}", f"{p.upper:.3g}"
     size = max(abs(p.value), 1e-300)
     step = min(max(p.upper - p.lower, 1e-7 * size), size if p.value else math.inf)
     step = step if p.value or p.upper > p.lower else 1.0
@@ -24,24 +24,24 @@ def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
 
 
 def beside(p: ParameterEstimate, other: float) -> str:
-    """Another value, to as many places."""
+    """Return another value as text, to as many decimal places as the estimate has."""
     places = len(rounded(p)[1].partition(".")[2].partition("e")[0])
     return f"{round(other, places) + 0.0:.{places}f}"
 
 
 def spanned(p: ParameterEstimate, unit: str) -> str:
-    """With its interval, unless it was given."""
-    return (
-        "{} {unit} ({} to {})".format(*rounded(p), unit=unit)
-        if p.lower < p.upper
-        else f"{p.value:.5g} {unit}"
-    )
+    """Return a value as text with its unit and, unless the value was given, its interval."""
+    if p.lower < p.upper:
+        return "{} {unit} ({} to {})".format(*rounded(p), unit=unit)
+    return f"{p.value:.5g} {unit}"
 
 
 def distance(size: float, units: Units) -> str:
+    """Return a distance in rad or m as text in mrad or mm."""
     return f"{1e3 * size:.3g} {units('mrad | mm')}"
 
 
 def set_aside(estimate: Estimate) -> str:
+    """Return a sentence that counts the samples mended or set aside, if there are any."""
     counts = (f"{count:,} as {why.replace('_', ' ')}" for why, count in estimate.set_aside.items())
     return f"Samples mended or set aside: {', '.join(counts)}." if estimate.set_aside else ""

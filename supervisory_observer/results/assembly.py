@@ -34,14 +34,11 @@ def assemble(
     """Return the results for a robot whose joints have these estimates."""
     findings = [part.findings for part in parts]
     joints = {}
-    for (
-        name,
-        joint,
-    ) in robot.joints.items():  # of the drives that were tried, only those that were found
+    # Of the drives that were tried, keep only those that were found.
+    for name, joint in robot.joints.items():
         drives = zip(COUPLINGS, joint.drives, strict=False)
-        joints[name] = replace(
-            joint, drives=[d if t.name in estimates[name].terms else {} for t, d in drives]
-        )
+        found = [drive if term.name in estimates[name].terms else {} for term, drive in drives]
+        joints[name] = replace(joint, drives=found)
     return StoredResults(
         with_payload({name: estimates[name] for name in robot.joints}, findings),
         replace(robot, joints=joints),

@@ -37,9 +37,8 @@ def refusing(
     try:
         yield
     except WrongKey as wrong:
-        raise error(
-            f"{source} is damaged, or does not hold the results of one run. {wrong}."
-        ) from wrong
+        message = f"{source} is damaged, or does not hold the results of one run. {wrong}."
+        raise error(message) from wrong
 
 
 def validated(kind: type[Entry], document: Mapping[str, Any]) -> Entry:
@@ -99,16 +98,10 @@ def check_values(file: ResultsFile, model: ModelEntry, robot: Robot) -> None:
         for name, (key, value) in given.items():
             if name not in parameters:
                 raise WrongKey(key, f"the model lacks {name}. {choices(name, parameters)[:-1]}")
-            if (
-                value is None
-                and estimate.steps
-                and (
-                    estimate.held_out_error
-                    or estimate.usable
-                    or estimate.parameters[name].status != "uncertain"
-                )
-            ):
-                raise WrongKey(key, "it is null, though the joint had data")
+            if value is None and estimate.steps:
+                was_fitted = estimate.held_out_error or estimate.usable
+                if was_fitted or estimate.parameters[name].status != "uncertain":
+                    raise WrongKey(key, "it is null, though the joint had data")
             _check_range(key, value, parameters[name])
         needed = [name for name, p in parameters.items() if p.default is None]
         for term in robot.joint_model.equation.definitions:
@@ -120,9 +113,8 @@ def check_values(file: ResultsFile, model: ModelEntry, robot: Robot) -> None:
             if name not in given and name in fitted:
                 raise WrongKey(f"model.joints.{joint}.values.{name}")
         for name in (name for name in needed if name not in given):
-            raise WrongKey(
-                f"{at}.{name}", f"it is missing, so the results of '{joint}' lack {name}"
-            )
+            reason = f"it is missing, so the results of '{joint}' lack {name}"
+            raise WrongKey(f"{at}.{name}", reason)
         _check_controller(joint, estimate)
     for link in robot.links.names if model.bodies else ():
         if link not in model.bodies:

@@ -42,7 +42,7 @@ INDEPENDENT = 10
 
 @dataclass(frozen=True)
 class Change:
-    """As fractions of the old value, with a 95 % interval."""
+    """A quantity's change, as a fraction of its old value, with a 95 % interval."""
 
     change: float
     lower: float
@@ -52,12 +52,14 @@ class Change:
 
 
 def change_in_words(key: str, c: Change) -> str:
-    """A sentence, but for its end."""
+    """Return a sentence that states the change, without its full stop."""
     return f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%})"
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The changes between two results, joint by joint."""
+
     joints: dict[str, dict[str, Change]]
     """By joint, and by `friction`, `load` and `inertia`."""
     left_out: dict[str, str] = field(default_factory=dict)
@@ -69,6 +71,7 @@ class Comparison:
 
 
 def compare(old: StoredResults, new: StoredResults) -> Comparison:
+    """Return how each joint's friction, load and inertia have changed from `old` to `new`."""
     if old.robot.effort_unit != new.robot.effort_unit:
         raise SupervisoryObserverError(
             f"The old results are in {old.robot.effort_unit} units, "
@@ -122,7 +125,7 @@ def _of_joint(name: str, old: StoredResults, new: StoredResults) -> dict[str, Ch
 
 
 def _shared(motions: Sequence[Motion], old: int) -> Mask:
-    """End to end: where the joint moves within the ranges of both the first `old` and the rest."""
+    """Mask the joined samples that move within the ranges of the first `old` and of the rest."""
     shared = is_moving(np.concatenate([motion.speed for motion in motions]))
     for own in (motions[:old], motions[old:]):
         ranges = spanned_ranges(*own)
@@ -148,16 +151,15 @@ class _Measure:
         self.efforts = whole.value
         self._error = (results.estimates[name].held_out_error or 1.0) * _rms(self.efforts)
         self.variances: Vector = self._error**2 + whole.variance(self._values)
-        """Of the effort at each sample."""
+        """The variance of the effort at each sample."""
 
     def quantities(self, weights: Vector) -> dict[str, tuple[float, float]]:
-        """The mean friction, the root mean square of the load and the mean inertia, each with its
-        variance."""
+        """Return the mean friction, the root mean square of the load and the mean inertia, each
+        with its variance."""
         some = np.cumsum(weights).searchsorted((np.arange(POSES) + 0.5) / POSES)
         poses = {name: self._signal(name, "position")[some] for name in self.motions[0]}
-        velocity, acceleration = (
-            self._signal(self._name, key) for key in ("velocity", "acceleration")
-        )
+        velocity = self._signal(self._name, "velocity")
+        acceleration = self._signal(self._name, "acceleration")
         friction = _joined([parts.friction() for parts in self._parts])
         load, inertia = self._parts[0].load(poses), self._parts[0].inertia(poses)
         return {
@@ -167,7 +169,7 @@ class _Measure:
         }
 
     def _mean(self, part: Component, weights: Vector, effect: float) -> tuple[float, float]:
-        """`effect` is the effort of a unit of it."""
+        """Return a weighted mean and its variance. `effect` is the effort of one unit of it."""
         value, gradient = part.weighed(weights[None], self._values)
         if self._values.has_covariance(self._name):
             return float(value[0]), float(self._values.variance(gradient)[0])
@@ -178,17 +180,14 @@ class _Measure:
 
 
 def _end_to_end(stretches: Sequence[Mapping[str, Motion]]) -> dict[str, Motion]:
-    """Of stretches with one step."""
+    """Concatenate stretches of motion that have the same time step."""
     joined = {}
     for name, first in stretches[0].items():
         own = [motions[name] for motions in stretches]
-        table = np.hstack(
-            [(m.position, m.velocity, m.acceleration, m.direction, m.speed) for m in own]
-        )
+        signals = [(m.position, m.velocity, m.acceleration, m.direction, m.speed) for m in own]
+        q, v, a, direction, speed = np.hstack(signals)
         starts = np.cumsum([0, *(len(m.position) for m in own[:-1])])
-        joined[name] = Motion(
-            table[0], table[1], table[2], table[3], table[4], first.step, starts=starts
-        )
+        joined[name] = Motion(q, v, a, direction, speed, first.step, starts=starts)
     return joined
 
 

@@ -35,8 +35,10 @@ BEYOND = 0.25
 
 @dataclass(frozen=True)
 class Expectation:
+    """The error to expect of one joint's predicted effort along a recording."""
+
     deviation: Vector
-    """At each time of the recording, in the units of its effort."""
+    """The standard deviation at each time of the recording, in the units of its effort."""
     beyond: Mapping[str, tuple[Range, Range]]
     """The recording's range and the fitted one, of each quantity in which it goes beyond that."""
 
@@ -53,12 +55,9 @@ def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Ex
         samples = max(int(1 / (2 * FRAMES_A_CYCLE * CUTOFF * stretch.trajectory.step)), 1)
         chunks = [(Dynamics(part, chunk), inner) for chunk, inner in _chunks(motions, samples)]
         for name in deviations.keys() & part.joints.keys():
-            variances = [
-                _variance(Components(chunk, parameters, name))[inner] for chunk, inner in chunks
-            ]
-            deviation = ANOTHER_RUN * np.sqrt(
-                results.evidence[name].deviation ** 2 + np.concatenate(variances)
-            )
+            variances = [_variance(Components(c, parameters, name))[inner] for c, inner in chunks]
+            held_out = results.evidence[name].deviation
+            deviation = ANOTHER_RUN * np.sqrt(held_out**2 + np.concatenate(variances))
             unit = abs(robot.sensors[name].effort_scale)
             deviations[name][stretch.rows] = stretch.at_its_rows(time, deviation, samples) / unit
             seen[name].append(motions[name])
@@ -79,12 +78,11 @@ def _beyond(motions: list[Motion], fitted: Mapping[str, Range]) -> dict[str, tup
 def _chunks(
     motions: Mapping[str, Motion], samples: int
 ) -> Iterator[tuple[dict[str, Motion], slice]]:
-    """The motions in frames of so many samples, and the part of each chunk that is its own."""
+    """Yield overlapping chunks of the motions, decimated by `samples`, each with its own slice."""
     framed = {}
     for name, m in motions.items():
-        q, v, a, way = decimated(
-            np.array([m.position, m.velocity, m.acceleration, m.direction]), samples
-        )
+        table = np.array([m.position, m.velocity, m.acceleration, m.direction])
+        q, v, a, way = decimated(table, samples)
         framed[name] = Motion(q, v, a, way, np.abs(v), samples * (m.step or 1.0))
         framed[name].signals = {key: signal[::samples] for key, signal in m.signals.items()}
     for start in range(0, len(q), CHUNK):

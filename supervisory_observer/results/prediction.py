@@ -30,10 +30,9 @@ class Stretch:
     dynamics: Dynamics
 
     def at_its_rows(self, time: Vector, signal: Vector, every: int = 1) -> Vector:
-        """Return a signal on every so many samples of the grid at the `time` of its rows."""
-        return np.interp(
-            time[self.rows], self.trajectory.start + self.trajectory.time[::every], signal
-        )
+        """Interpolate a signal, given at each `every`-th grid sample, at its rows' `time`."""
+        grid = self.trajectory.start + self.trajectory.time[::every]
+        return np.interp(time[self.rows], grid, signal)
 
 
 def as_measured(results: StoredResults, recording: Recording) -> Recording:
@@ -48,9 +47,8 @@ def stretches(robot: Robot, measured: Recording) -> Iterator[Stretch]:
         wanted = {name for name in part.coordinates if name in measured.position}
         for rows, trajectory in at_its_own_rate(measured, part.coordinates):
             if wanted.issubset(trajectory.having("position")):
-                yield Stretch(
-                    rows, trajectory, Dynamics(part, differentiated(trajectory, part.coordinates))
-                )
+                motions = differentiated(trajectory, part.coordinates)
+                yield Stretch(rows, trajectory, Dynamics(part, motions))
 
 
 def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, Vector]:
@@ -60,18 +58,16 @@ def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, 
     """
     robot = results.robot
     for joint in (joint for joint in robot.joints if joint not in measured.position):
-        raise LogError(
-            f"The recording has no position of '{joint}'. {choices(joint, measured.position)}"
-        )
+        options = choices(joint, measured.position)
+        raise LogError(f"The recording has no position of '{joint}'. {options}")
     # An effort holds until the next sample, so it suits the middle of that step.
     middles = seconds(measured) + robot.sample_time / 2
     efforts = {name: np.full(len(middles), np.nan) for name in robot.joints}
     for stretch in stretches(robot, measured):
         for name in filter(results.has_effort, stretch.dynamics.robot.joints):
             effort = stretch.dynamics.at(name, results.values).inverse_dynamics()
-            efforts[name][stretch.rows] = (
-                stretch.at_its_rows(middles, effort) / robot.sensors[name].effort_scale
-            )
+            scale = robot.sensors[name].effort_scale
+            efforts[name][stretch.rows] = stretch.at_its_rows(middles, effort) / scale
     return efforts
 
 

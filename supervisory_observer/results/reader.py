@@ -85,11 +85,8 @@ def from_document(document: Document, source: str, config: Config | None = None)
         file = validated(ResultsFile, document)
         check_completeness(file)
         estimates = {name: _estimate(entry) for name, entry in file.estimates.items()}
-        results = StoredResults(
-            estimates,
-            link_estimate=_links(file.links) if file.links else None,
-            warnings=file.warnings,
-        )
+        links = _links(file.links) if file.links else None
+        results = StoredResults(estimates, link_estimate=links, warnings=file.warnings)
         results = replace(results, origin=(document, source, config))
         name = file.model.name if file.model else config and config.model
         if name not in JOINT_MODELS:  # a user's code is never imported for a file
@@ -109,17 +106,10 @@ def _with_model(results: StoredResults, file: ResultsFile, model: ModelEntry) ->
         for name, own in model.joints.items()
     }
     values = Parameters(joints, {name: np.array(body) for name, body in model.bodies.items()})
-    keys = {
-        (key.owner, key.name): key for n, own in joints.items() for key in (Key(n, x) for x in own)
-    }
-    keys |= {
-        ("", str(key)): key
-        for key in (*link_keys(model.bodies), *PAYLOAD_KEYS * bool(robot.payload_link))
-    }
-    blocks = [
-        _covariance(entry, keys, f"model.covariance.{k}")
-        for k, entry in enumerate(model.covariance)
-    ]
+    keys = {(joint, name): Key(joint, name) for joint, own in joints.items() for name in own}
+    shared = (*link_keys(model.bodies), *PAYLOAD_KEYS * bool(robot.payload_link))
+    keys |= {("", str(key)): key for key in shared}
+    blocks = [_covariance(c, keys, f"model.covariance.{k}") for k, c in enumerate(model.covariance)]
     masses = {str(key): key for key in link_keys(robot.links.names)}
     evidence = {
         name: Evidence(
@@ -131,9 +121,8 @@ def _with_model(results: StoredResults, file: ResultsFile, model: ModelEntry) ->
     }
     motion: dict[str, list[Trajectory]] = {}
     for k, entry in enumerate(model.motion):
-        stretches = [
-            _stretch(entry, table, f"model.motion.{k}.positions") for table in entry.positions
-        ]
+        at = f"model.motion.{k}.positions"
+        stretches = [_stretch(entry, table, at) for table in entry.positions]
         motion |= dict.fromkeys(entry.of, stretches)
     return replace(
         results,
@@ -167,9 +156,8 @@ def _robot(model: ModelEntry) -> Robot:
         urdf = Urdf(model.urdf.encode(errors="replace"), "it")
         if model.payload_link and model.payload_link not in urdf.links:
             raise WrongKey("model.payload_link", f"the URDF has no link '{model.payload_link}'")
-        return robot.described_by(
-            urdf, model.gravity, model.gravity_compensated, model.payload_link
-        )
+        gravity, compensated = model.gravity, model.gravity_compensated
+        return robot.described_by(urdf, gravity, compensated, model.payload_link)
     except ConfigError as error:
         raise WrongKey("model.urdf", str(error).removesuffix(".")) from error
 
@@ -186,15 +174,13 @@ def _covariance(entry: CovarianceEntry, keys: Mapping[tuple[str, str], Key], at:
 
 
 def _stretch(entry: MotionEntry, table: Vector, at: str) -> Trajectory:
-    return Trajectory(
-        entry.step, entry.joints, {"position": _rows(table, len(entry.joints), SHORTEST_PIECE, at)}
-    )
+    positions = _rows(table, len(entry.joints), SHORTEST_PIECE, at)
+    return Trajectory(entry.step, entry.joints, {"position": positions})
 
 
 def _runs(entry: RunEntry, at: str) -> Iterator[Trajectory]:
-    time, *columns = _rows(
-        entry.table, 1 + len(entry.joints) + len(entry.driven), 2, f"{at}.table"
-    ).T
+    width = 1 + len(entry.joints) + len(entry.driven)
+    time, *columns = _rows(entry.table, width, 2, f"{at}.table").T
     if not 0 < time[-1] < 1e4 or np.abs(time).max() > time[-1]:
         raise WrongKey(f"{at}.table", "its time does not run forwards")
     for name in (name for name in entry.driven if name not in entry.kp or name not in entry.joints):
@@ -225,16 +211,10 @@ def _values(entries: Mapping[str, ParameterEntry]) -> dict[str, ParameterEstimat
 
 
 def _estimate(entry: EstimateEntry) -> Estimate:
-    groups = {
-        key: _values(getattr(entry, key)) for key in ("parameters", "equivalent", "controller")
-    }
-    state = {name: _number(value) for name, value in entry.state.items()}
-    own: dict[str, Any] = {
-        **groups,
-        "state": state,
-        "terms": tuple(entry.terms),
-        "causes": tuple(entry.causes),
-    }
+    groups = ("parameters", "equivalent", "controller")
+    own: dict[str, Any] = {key: _values(getattr(entry, key)) for key in groups}
+    own["state"] = {name: _number(value) for name, value in entry.state.items()}
+    own |= {"terms": tuple(entry.terms), "causes": tuple(entry.causes)}
     return Estimate(**dict(entry) | own)
 
 
@@ -265,9 +245,8 @@ def with_configured_model(results: StoredResults, config: Config) -> StoredResul
                 f"The results lack the configuration's '{name}'. {choices(name, estimates)}"
             )
         space = configured_space(config, robot, name)
-        for key in (
-            set(robot.layout.shown(dict.fromkeys(space.names))) - estimates[name].parameters.keys()
-        ):
+        shown = set(robot.layout.shown(dict.fromkeys(space.names)))
+        for key in shown - estimates[name].parameters.keys():
             raise WrongKey(f"estimates.{name}.parameters.{key}")
         joints[name] = known_and_estimated({**space.known, **payload}, estimates[name])
     return replace(results, described=robot, values=Parameters(joints))

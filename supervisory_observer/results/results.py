@@ -47,9 +47,8 @@ class StoredResults:
         if not (robot := self.described):
             raise SupervisoryObserverError(self.refusal)
         if not robot.layout.is_joint:
-            raise SupervisoryObserverError(
-                f"Only a joint has an effort to predict, not {robot.model_name}."
-            )
+            message = f"Only a joint has an effort to predict, not {robot.model_name}."
+            raise SupervisoryObserverError(message)
         joints = {
             n: j for n, j in robot.joints.items() if self.estimates[n].steps or not self.missing(n)
         }
@@ -59,7 +58,7 @@ class StoredResults:
 
     @property
     def holds_model(self) -> bool:
-        """Whether they hold their robot themselves, as those of release 0.1 do not."""
+        """Whether the results include their robot's model. Those of release 0.1 do not."""
         return not self.origin or self.origin[0].get("model") is not None
 
     @property
@@ -111,10 +110,8 @@ class StoredResults:
         """Return kS, kV, kA and kG for a joint whose results are in volts, or else nothing."""
         if not self.described or self.described.effort_unit != "V" or self.missing(joint):
             return {}
-        speeds = (
-            np.diff(each.series("position", joint)) / each.step
-            for each in self.motion.get(joint, ())
-        )
+        stretches = self.motion.get(joint, ())
+        speeds = (np.diff(each.series("position", joint)) / each.step for each in stretches)
         equation = self.robot.joint_model.rigid_equation
         return feedforward(equation, self.joint_values(joint), np.concatenate([[], *speeds]))
 

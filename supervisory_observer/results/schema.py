@@ -20,9 +20,8 @@ FORMAT = 1
 def _floats(text: Any) -> Vector:
     """Return the little-endian floats that a text holds in base64."""
     try:
-        return np.asarray_chkfinite(
-            np.frombuffer(base64.b64decode(text, validate=True), "<f4"), float
-        )
+        data = base64.b64decode(text, validate=True)
+        return np.asarray_chkfinite(np.frombuffer(data, "<f4"), float)
     except (ValueError, TypeError):
         raise ValueError("it is not a table of finite floats in base64") from None
 
@@ -53,7 +52,7 @@ class ParameterEntry(_Entry):
 
 
 class EstimateEntry(_Entry):
-    """What is said of one joint, or of the payload."""
+    """The estimate of one joint, or of the payload."""
 
     parameters: dict[str, ParameterEntry]
     status: Status = "no_data"
@@ -151,7 +150,7 @@ class BaseParameterEntry(ParameterEntry):
 
 
 class LinksEntry(_Entry):
-    """What is said of the links."""
+    """The estimate of the links' inertial parameters."""
 
     status: Status
     advice: str
@@ -160,7 +159,7 @@ class LinksEntry(_Entry):
 
 
 class ResultsFile(_Entry):
-    """The whole file. That of release 0.1 has no `model`."""
+    """A whole results file. One from release 0.1 has no `model`."""
 
     estimates: dict[str, EstimateEntry]
     model: ModelEntry | None = None

@@ -25,10 +25,8 @@ def to_document(results: StoredResults) -> dict[str, Any]:
     if results.origin:
         return dict(results.origin[0])
     assert results.described
-    document = {
-        "format": FORMAT,
-        "estimates": {n: estimate_entry(e) for n, e in results.estimates.items()},
-    }
+    estimates = {name: estimate_entry(each) for name, each in results.estimates.items()}
+    document = {"format": FORMAT, "estimates": estimates}
     if found := results.link_estimate:
         base = found.base.parameters.items()
         document["links"] = {
@@ -37,10 +35,8 @@ def to_document(results: StoredResults) -> dict[str, Any]:
             "base_parameters": {n: vars(p) | vars(found.definitions[n]) for n, p in base},
             "parameters": _values(found.own),
         }
-    return document | {
-        "model": _model(results, results.described),
-        "warnings": list(results.warnings),
-    }
+    model = _model(results, results.described)
+    return document | {"model": model, "warnings": list(results.warnings)}
 
 
 def save(results: StoredResults, path: Path) -> None:
@@ -68,17 +64,14 @@ def _model(results: StoredResults, robot: Robot) -> dict[str, Any]:
         "measured": robot.sensors[next(iter(robot.joints))].measured,
     }
     if robot.urdf:
-        model |= {
-            "urdf": robot.urdf.data.decode("utf-8-sig", "replace"),
-            "payload_link": robot.payload_link,
-        }
+        model["urdf"] = robot.urdf.data.decode("utf-8-sig", "replace")
+        model["payload_link"] = robot.payload_link
         model |= {"gravity": robot.gravity, "gravity_compensated": robot.gravity_compensated}
     if results.values.bodies:
         bodies = results.values.inertials(robot.links).tolist()
         model["bodies"] = dict(zip(robot.links.names, bodies, strict=True))
-    blocks = (
-        results.values.marginal(part.own_keys(results.values.estimated)) for part in robot.parts
-    )
+    values = results.values
+    blocks = (values.marginal(part.own_keys(values.estimated)) for part in robot.parts)
     model["covariance"] = [_covariance(block) for block in blocks if block.estimated]
     if results.runs:
         model["runs"] = list(map(_run, results.runs))
@@ -90,9 +83,7 @@ def _joint(results: StoredResults, robot: Robot, name: str) -> dict[str, Any]:
     joint, sensor, evidence = robot.joints[name], robot.sensors[name], results.evidence[name]
     values, shown = results.values.joints[name], results.estimates[name].parameters
     hidden = (p for p in robot.layout.parameters if p.name in values and p.name not in shown)
-    law = sensor.controller and {
-        key: x for key, x in vars(sensor.controller).items() if x is not None
-    }
+    law = sensor.controller and {k: x for k, x in vars(sensor.controller).items() if x is not None}
     optional = {
         "position_scale": sensor.position_scale,
         "prismatic": joint.prismatic,
@@ -122,9 +113,7 @@ def _joint(results: StoredResults, robot: Robot, name: str) -> dict[str, Any]:
 def _covariance(block: Parameters) -> dict[str, Any]:
     count = len(block.estimated)
     triangle = np.linalg.qr(np.pad(block.root, ((0, 0), (0, count))).T)[1].T
-    names = [
-        [key.owner, key.name] if key.kind == "joint" else ["", str(key)] for key in block.estimated
-    ]
+    names = [[k.owner, k.name] if k.kind == "joint" else ["", str(k)] for k in block.estimated]
     return {"parameters": names, "root": packed(triangle[np.tril_indices(count)])}
 
 
@@ -143,17 +132,11 @@ def _run(run: Trajectory) -> dict[str, Any]:
     """Return a run at no more than one sample in the shortest step of a simulation."""
     run = run.part(slice(None, None, max(int(SHORTEST_STEP / run.step), 1)))
     joints, driven = run.having("position"), run.having(SETPOINT)
-    columns = [
-        *(run.series("position", n) for n in joints),
-        *(run.series(SETPOINT, n) for n in driven),
-    ]
+    columns = [run.series("position", name) for name in joints]
+    columns += [run.series(SETPOINT, name) for name in driven]
     gains = {gain: gains_in(run, gain) for gain in GAINS}
-    return {
-        "joints": joints,
-        "driven": driven,
-        **gains,
-        "table": packed(np.column_stack([run.time, *columns])),
-    }
+    table = packed(np.column_stack([run.time, *columns]))
+    return {"joints": joints, "driven": driven, **gains, "table": table}
 
 
 def _values(parameters: Mapping[str, ParameterEstimate]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from ..compiled import Vector
 from ..data.batch import Batch, Role
 
 BRIEF = 2.0
-"""In s. Less of `input` than this has hardly shaped an estimate."""
+"""An `input` that has run for less than this has hardly shaped an estimate. In s."""
 ALIKE = 0.25
 """Two efforts are the same signal if they differ by less than this share of its size."""
 FURTHEST_AHEAD = 30_000_000_000
@@ -36,9 +36,9 @@ class _Standby:
 
 
 class Choice:
-    """`measurement` and `input` take over with their first message, and `joint_states` again once
-    it has gone on without them for a while. That is told by stamps, so a pause changes nothing.
-    """
+    """Chooses the topics to use. `measurement` and `input` take over with their first message, and
+    `joint_states` again once it has gone on without them for a while. That is told by stamps, so a
+    pause changes nothing."""
 
     def __init__(self, joints: Sequence[str], max_gap: float, needs_input: bool) -> None:
         self.measured: Role = "all"
@@ -49,10 +49,10 @@ class Choice:
         self._states, self._waiting = _Standby(max_gap), _Standby(max_gap)
         self._input_stamp, self._input_seconds = 0, 0.0
         self._squares = np.zeros((2, len(joints)))
-        """Of each joint's input, and of how far the measurement's effort was from it."""
+        """The summed squares of each joint's input, and of the measured effort's gap to it."""
 
     def __call__(self, arrived: Mapping[Role, Batch]) -> list[Batch]:
-        """Takes what each topic has brought since the last call, and gives what is to be used."""
+        """Take what each topic has brought since the last call, and return the batches to use."""
         ours = {r: b for r, b in arrived.items() if not b.joints.keys().isdisjoint(self._joints)}
         measurements = self._measurements(ours.get("measurement"), arrived.get("all"))
         if inputs := ours.get("input"):
@@ -102,6 +102,6 @@ class Choice:
         return ready + self._waiting.release()
 
     def _efforts(self, batch: Batch) -> Vector:
-        """Each joint's latest."""
+        """Return each joint's latest effort in a batch, or NaN if it has none."""
         columns = (batch.joints.get(joint, {}).get("effort") for joint in self._joints)
         return np.array([np.nan if column is None else column[-1] for column in columns])

@@ -19,12 +19,13 @@ KINDS = {SIGNAL: msg.Signal, ARRAY: Float64MultiArray, JOINT_STATE: JointState}
 
 
 def header(stamp: int) -> Header:
+    """Return a message header for a stamp in ns."""
     seconds, nanoseconds = divmod(stamp, 1_000_000_000)
     return Header(stamp=Time(sec=seconds, nanosec=nanoseconds))
 
 
 def doubles(values: ArrayLike) -> "array.array[float]":
-    """The form that a `float64[]` field takes without checking every element."""
+    """Return values in the form that a `float64[]` field takes without checking every element."""
     return array.array("d", np.asarray(values, dtype=float).tobytes())
 
 
@@ -48,15 +49,14 @@ def verdict_array(stamp: int, estimates: Mapping[str, Estimate]) -> msg.VerdictA
 
 
 def values(stamp: int, found: Mapping[str, tuple[Estimate, Sequence[str]]]) -> JointState:
-    """For each estimate, its equivalent values and all these parameters. NaN for an absent one."""
+    """Return each estimate's equivalent values and these parameters, with NaN for an absent one."""
     table: dict[str, float] = {}
     for name, (estimate, parameters) in found.items():
         own = {f"equivalent/{key}": estimate.equivalent.get(key) for key in EQUIVALENT}
         own |= {key: estimate.parameters.get(key) for key in parameters}
         table |= {f"{name}/{key}": p.value if p else math.nan for key, p in own.items()}
-    return JointState(
-        header=header(stamp), name=list(table), position=doubles(list(table.values()))
-    )
+    position = doubles(list(table.values()))
+    return JointState(header=header(stamp), name=list(table), position=position)
 
 
 def sample_set(stamp: int, name: str, samples: SampleSet) -> msg.SampleSet:

@@ -80,10 +80,8 @@ class EstimatorNode(ConfiguredNode):
         if tracker.layout.is_joint:
             self._states = self.create_publisher(JointState, "~/joint_states", 10, **overridable)
             self._residuals = self.create_publisher(JointState, "~/residuals", 10, **overridable)
-            self._streams += [
-                _Task(self._publish_states, 2 * TICK),
-                _Task(self._publish_residuals, 2 * TICK),
-            ]
+            self._streams.append(_Task(self._publish_states, 2 * TICK))
+            self._streams.append(_Task(self._publish_residuals, 2 * TICK))
         self.create_service(Trigger, "~/reset", _service(self._reset))
         self.create_service(Trigger, "~/save", _service(self._save))
         self.add_on_set_parameters_callback(self._check_parameters)
@@ -109,9 +107,8 @@ class EstimatorNode(ConfiguredNode):
         self._watch = watch = tracker if isinstance(tracker, Watch) else None
         if watch:
             watch.listener = functools.partial(self._watching.publish, watch)
-        self._health = {
-            name: Health(self, track, self._sources) for name, track in tracker.tracks.items()
-        }
+        tracks = tracker.tracks.items()
+        self._health = {name: Health(self, track, self._sources) for name, track in tracks}
         self._published: dict[tuple[object, str], int] = {}
         """The stamp of each joint's latest message on each topic."""
 
@@ -120,10 +117,8 @@ class EstimatorNode(ConfiguredNode):
         return super().needs_executor or self._sources.use_callbacks
 
     def tick(self) -> bool:
-        deadline, rows = (
-            time.monotonic() + TICK / 4,
-            math.ceil(self.period / self.config.sample_time),
-        )
+        deadline = time.monotonic() + TICK / 4
+        rows = math.ceil(self.period / self.config.sample_time)
         if self._backlog is None:
             if self._watch:
                 self._watch.set_learning(self.get_parameter("learn").value)
@@ -143,8 +138,8 @@ class EstimatorNode(ConfiguredNode):
         return False
 
     def _has_to_wait(self, rows: int) -> bool:
-        """Data waits for a fit that is due, as in `replay`, unless it is late or may show a
-        contact."""
+        """Return whether the data must wait for a fit that is due, as in `replay`. It does not if
+        it is late or may show a contact."""
         is_late, waits = self._sources.lag > LATE, False
         for learner in self._learners:
             busy = learner.would_wait(2 * rows)
@@ -180,25 +175,21 @@ class EstimatorNode(ConfiguredNode):
 
     def _publish_links(self) -> None:
         if found := self._tracker.link_estimate():
-            self._links.publish(
-                conversion.estimate_array(self._tracker.stamp, {"links": found.base})
-            )
+            message = conversion.estimate_array(self._tracker.stamp, {"links": found.base})
+            self._links.publish(message)
 
     def _publish_samples(self) -> None:
         track = self._tracker.tracks[next(self._turn)]
-        self._samples.publish(
-            conversion.sample_set(track.stamp, track.name, track.policy.samples())
-        )
+        message = conversion.sample_set(track.stamp, track.name, track.policy.samples())
+        self._samples.publish(message)
 
     def _publish_diagnostics(self) -> None:
         header = conversion.header(self.get_clock().now().nanoseconds)
         self._sources.look_for_obstacles()
-        statuses = [
-            health.status(
-                self._watch.joint_wear(name) if self._watch else {}, self.config.wear_limit
-            )
-            for name, health in self._health.items()
-        ]
+        statuses = []
+        for name, health in self._health.items():
+            wear = self._watch.joint_wear(name) if self._watch else {}
+            statuses.append(health.status(wear, self.config.wear_limit))
         self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))
         estimates = {name: health.estimate() for name, health in self._health.items()}
         self._verdicts.publish(conversion.verdict_array(self._tracker.stamp, estimates))
@@ -212,25 +203,19 @@ class EstimatorNode(ConfiguredNode):
             self._publish_joints(self._states, fields)
 
     def _publish_residuals(self) -> None:
-        def fields(track: Track) -> tuple[int, dict[str, float]] | None:
-            return found.get(track.name)
-
         if self._residuals.get_subscription_count():
             parts = (part.residuals() for part in self._tracker.parts)
-            found = {
-                name: (stamp, {"effort": x}) for stamp, own in parts for name, x in own.items()
-            }
-            self._publish_joints(self._residuals, fields)
+            found = {n: (stamp, {"effort": x}) for stamp, own in parts for n, x in own.items()}
+            self._publish_joints(self._residuals, lambda track: found.get(track.name))
 
     def _publish_joints(
         self, publisher: Publisher, fields: Callable[[Track], tuple[int, dict[str, float]] | None]
     ) -> None:
-        """The joints that have moved on, in one message for each stamp."""
+        """Publish the joints that have new samples, in one message for each stamp."""
         messages: dict[int, JointState] = {}
         for name, track in self._tracker.tracks.items():
-            if track.stamp != self._published.get((publisher, name), 0) and (
-                found := fields(track)
-            ):
+            is_new = track.stamp != self._published.get((publisher, name), 0)
+            if is_new and (found := fields(track)):
                 self._published[publisher, name], (stamp, values) = track.stamp, found
                 if stamp not in messages:
                     messages[stamp] = JointState(header=conversion.header(stamp))

@@ -36,7 +36,7 @@ class Health:
         self._warned: dict[object, float] = {}
 
     def estimate(self) -> Estimate:
-        """The joint's estimate, marked `no_data` when it has gone stale."""
+        """Return the joint's estimate, marked `no_data` when it has gone stale."""
         estimate, now = self._track.estimate(), time.monotonic()
         if estimate.steps != self._steps:
             self._steps, self._progressed = estimate.steps, now
@@ -70,9 +70,8 @@ class Health:
             for fault, text in self._track.problems().items()
             if now - self._fault_times[fault] < RECENT and text not in estimate.advice
         }
-        if estimate.status == "no_data" or not (
-            estimate.usable or estimate.status in ("ok", "converging")
-        ):
+        is_fine = estimate.usable or estimate.status in ("ok", "converging")
+        if estimate.status == "no_data" or not is_fine:
             problems[estimate.status] = estimate.advice
         for remark in self._track.remarks():
             if remark not in problems.values():
@@ -105,9 +104,8 @@ class Health:
         values |= {"lag": f"{lag:.3f}", "status": estimate.status, "steps": estimate.steps}
         error = estimate.held_out_error
         values |= {"usable": str(estimate.usable).lower(), "terms": ", ".join(estimate.terms)}
-        values |= {
-            "held_out_error": "nan" if error is None else f"{error:.4g}"
-        } | estimate.set_aside
+        values["held_out_error"] = "nan" if error is None else f"{error:.4g}"
+        values |= estimate.set_aside
         values |= {"causes": ", ".join(estimate.causes)} | self._sources.in_use
         values |= {"received": self._track.received} | {f.name: n for f, n in faults.items()}
         values |= {name: f"{p.value:.5g} ({p.status})" for name, p in estimate.parameters.items()}

@@ -60,9 +60,8 @@ class Inbox:
         except (RuntimeError, TypeError, AttributeError) as error:
             raise ConfigError(f"qos_overrides: cannot subscribe to {topic}: {error}") from error
         self.topic: str = self._subscription.topic_name
-        self.receipts = Receipts(
-            self._subscription.qos_profile.depth, lambda: node.count_publishers(self.topic)
-        )
+        depth = self._subscription.qos_profile.depth
+        self.receipts = Receipts(depth, lambda: node.count_publishers(self.topic))
         handle = getattr(self._subscription, "handle", None)
         self._group.visible = not hasattr(handle, TAKE)
 
@@ -71,7 +70,7 @@ class Inbox:
         return self._group.visible
 
     def publishers(self) -> dict[str, bool]:
-        """The nodes that publish the topic, and whether their QoS lets us hear them."""
+        """Return the nodes that publish the topic, and whether their QoS lets us hear them."""
         found = {}
         for info in self._node.get_publishers_info_by_topic(self.topic):
             verdict, _ = qos_check_compatible(info.qos_profile, self._subscription.qos_profile)
@@ -80,7 +79,7 @@ class Inbox:
         return found
 
     def drain(self) -> list[tuple[Any, int]]:
-        """The waiting messages, each with the system time at which it arrived, in ns."""
+        """Return the waiting messages, each with the system time of its arrival, in ns."""
         asked = time.time_ns()
         if not self._group.visible:
             self._take()
@@ -93,7 +92,7 @@ class Inbox:
         self._node.destroy_subscription(self._subscription)
 
     def _receive(self, message: Any) -> None:
-        """Humble gives a callback nothing but the message."""
+        """Queue a message with the present time, as Humble gives a callback nothing else."""
         now = time.time_ns()
         self._queue.append((message, {"source_timestamp": now, "received_timestamp": now}))
 

@@ -49,5 +49,5 @@ def replay(given: Arguments) -> list[Command]:
 
 
 def _switches(given: Arguments, *names: str) -> dict[str, object]:
-    """Return those that are given. Any other text than a boolean is left for the node to refuse."""
+    """Return the named arguments that are set. The node refuses any text that is no boolean."""
     return {name: _BOOLEANS.get(given[name].lower(), given[name]) for name in names if given[name]}

@@ -18,16 +18,15 @@ from ..online.watch.start import with_model
 
 
 class ConfiguredNode(Node):  # type: ignore[misc]
-    """Takes the files in order, then any `-p name:=value`. All but `changeable` is read-only."""
+    """A node set up by files in order, then `-p name:=value`. All but `changeable` is read-only."""
 
     period: float
-    """Between two calls of `tick`, in s."""
+    """The time between two calls of `tick`, in s."""
 
     def __init__(self, name: str, files: Sequence[Path], changeable: Sequence[str] = ()) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
-        given, folder = read_for_node(
-            files, self.get_fully_qualified_name(), self.get_logger().warning
-        )
+        full_name = self.get_fully_qualified_name()
+        given, folder = read_for_node(files, full_name, self.get_logger().warning)
         for key, value in given.items():
             if is_of_ros(key):
                 self._set_for_ros(key, value)
@@ -53,10 +52,11 @@ class ConfiguredNode(Node):  # type: ignore[misc]
 
     @abstractmethod
     def tick(self) -> bool:
-        """Does the periodic work. True asks for the next tick at once, to finish it."""
+        """Do the periodic work. Return True to ask for the next tick at once, to finish it."""
 
     def _set_for_ros(self, key: str, text: Any) -> None:
-        """What the command line has set stays. `use_sim_time` is always declared, as false."""
+        """Set one of ROS's own parameters, unless the command line has. `use_sim_time` is always
+        declared, as false."""
         value = yaml.safe_load(str(text))
         if key == "use_sim_time" and not isinstance(value, bool):
             raise ConfigError(f"use_sim_time: write true or false (got {text}).")
@@ -74,9 +74,7 @@ def _descriptor(key: str, read_only: bool) -> ParameterDescriptor:
         read_only=read_only,
         dynamic_typing=not read_only,  # so that 50 serves for 50.0
     )
-    limits = {
-        end: getattr(m, end) for m in field.metadata for end in ("ge", "le") if hasattr(m, end)
-    }
+    limits = {k: getattr(m, k) for m in field.metadata for k in ("ge", "le") if hasattr(m, k)}
     if field.annotation is float and len(limits) == 2:
         ends = FloatingPointRange(from_value=float(limits["ge"]), to_value=float(limits["le"]))
         descriptor.floating_point_range = [ends]

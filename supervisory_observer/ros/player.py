@@ -35,7 +35,7 @@ class Player(Node):  # type: ignore[misc]
         self._recording: tuple[Inbox, Sink] | None = None
 
     def record(self, sink: Sink) -> None:
-        """Gives `sink` the topic, stamp and estimates of each message that has used data."""
+        """Give `sink` the topic, stamp and estimates of each message that has used data."""
         self._recording = Inbox(self, EstimateArray, f"{NODE_NAME}/estimates"), sink
 
     def wait_for_listener(self, timeout: float) -> bool:
@@ -48,7 +48,7 @@ class Player(Node):  # type: ignore[misc]
         return True
 
     def play(self, topics: Iterable[Iterable[Batch]], rate: float) -> int:
-        """Publishes the batches of each topic, merged by stamp, and counts the messages."""
+        """Publish the batches of each topic, merged by stamp, and return the message count."""
         due, clock_due, previous, count = time.monotonic(), -math.inf, None, 0
         for stamp, messages in heapq.merge(*map(self._messages, topics), key=lambda m: m[0]):
             if previous is not None:

@@ -21,7 +21,7 @@ class Receipts:
         self._last_sent = self._in_a_row = self._missing = 0
 
     def read(self, infos: Sequence[Info], asked: int, emptied: bool) -> list[int]:
-        """The system time of each message's arrival, or failing that of its sending, in ns.
+        """Return the system time of each message's arrival, or else of its sending, in ns.
 
         The queue was read from `asked` on, and perhaps `emptied`.
         """
@@ -48,7 +48,7 @@ class Receipts:
                 self._numbers[publisher] = number
 
     def _count_overflow(self, sent: list[int]) -> None:
-        """By the publisher's pace. A pause is a loss only if the queue proves to have been full."""
+        """Count losses by the publisher's pace. A pause counts only if the queue was full."""
         if self._last_sent and sent[-1] > sent[0]:
             period = (sent[-1] - sent[0]) / (len(sent) - 1)
             self._missing += max(round((sent[0] - self._last_sent) / period) - 1, 0)

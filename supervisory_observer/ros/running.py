@@ -20,6 +20,7 @@ SERVICE_PERIOD = 0.045
 
 @contextlib.contextmanager
 def ros_context(arguments: Sequence[str]) -> Iterator[None]:
+    """Start ROS without its signal handlers, and shut it down on leaving."""
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -31,7 +32,7 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
 
 
 def spin(create: Callable[[list[Path]], ConfiguredNode], arguments: Sequence[str]) -> None:
-    """Runs the node that `create` makes of the parameter files, until SIGINT or SIGTERM.
+    """Run the node that `create` makes of the parameter files, until SIGINT or SIGTERM.
 
     The files are kept from ROS and read by our own loader, so that the node takes exactly the
     files that the commands take. ROS's parser refuses `[0, 2.5]`, for one.
@@ -54,7 +55,7 @@ def spin(create: Callable[[list[Path]], ConfiguredNode], arguments: Sequence[str
 
 
 def _tick_until(stop: threading.Event, node: ConfiguredNode) -> None:
-    """Calls `node.tick` on a timer of the steady clock, and serves the executor in between.
+    """Call `node.tick` on a timer of the steady clock, and serve the executor in between.
 
     One turn of rclpy's executor costs as much as a tick. So this is not one of its timers, and
     unless messages come through it, it only gets a turn now and then, for the services.

@@ -17,7 +17,7 @@ LONGEST_TICK = 2_000_000_000
 
 
 class SimulatedTime:
-    """The messages between two ticks of `/clock` are spread evenly from the first to the second."""
+    """Stamps the messages between two ticks of `/clock` evenly from the first to the second."""
 
     def __init__(self, node: Node) -> None:
         self.inbox = Inbox(node, Clock, "/clock")
@@ -31,7 +31,7 @@ class SimulatedTime:
         return bool(self._ticks)
 
     def update(self) -> None:
-        """Comes before the other topics are read."""
+        """Read the new ticks of `/clock`. Call it before the other topics are read."""
         for message, arrival in self.inbox.drain():
             now = message.clock.sec * 1_000_000_000 + message.clock.nanosec
             if not self._ticks or now != self._ticks[-1][1]:
@@ -39,7 +39,7 @@ class SimulatedTime:
         del self._ticks[: -2 * DEPTH]
 
     def restamp(self, topic: str, taken: list[tuple[Any, int]]) -> list[tuple[Any, int]]:
-        """Takes messages with system times, and gives those whose next tick has come."""
+        """Take messages with system times. Return those whose next tick has come, restamped."""
         waiting = self._waiting.get(topic, [])[-DEPTH:] + taken
         following = [bisect.bisect(self._ticks, at, key=lambda tick: tick[0]) for _, at in waiting]
         unfinished = following[-1] if taken else len(self._ticks)  # more may be in the queue

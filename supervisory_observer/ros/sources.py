@@ -18,7 +18,7 @@ TRIAL = 3.0
 
 
 class Sources:
-    """`joint_states`, and `input` and `measurement` with whichever type they are published in."""
+    """Subscribes to `joint_states`, and to `input` and `measurement` in whatever type they have."""
 
     def __init__(self, node: Node, tracker: Tracker) -> None:
         self._node, self._layout, self._names = node, tracker.layout, tuple(tracker.tracks)
@@ -36,7 +36,7 @@ class Sources:
         self.feed(tracker)
 
     def feed(self, tracker: Tracker) -> None:
-        """From now on the batches are for this tracker, and the topics are chosen anew."""
+        """Direct the batches to this tracker from now on, and choose the topics anew."""
         self._tracker, tracks = tracker, list(tracker.tracks.values())
         if unnamed := not tracker.layout.is_joint:
             tracker.expect_input_topic()
@@ -66,7 +66,7 @@ class Sources:
         return {"measurement_topic": measured, "input_topic": inputs}
 
     def publishers(self) -> list[str]:
-        """The nodes that the measurement comes from."""
+        """Return the nodes that the measurement comes from."""
         inbox = self._inboxes.get(self._choice.measured)
         return sorted(name for name, heard in inbox.publishers().items() if heard) if inbox else []
 
@@ -94,7 +94,7 @@ class Sources:
         return ""
 
     def discover(self) -> None:
-        """Subscribes to the optional topics once they have a publisher, and so a type."""
+        """Subscribe to the optional topics once they have a publisher, and so a type."""
         for role in OPTIONAL:
             if time.monotonic() < self._heard.get(role, -TRIAL) + TRIAL:
                 continue
@@ -112,7 +112,7 @@ class Sources:
                 )
 
     def batches(self) -> list[Batch]:
-        """The tracker has to have taken the last ones."""
+        """Return the batches that have arrived. The tracker must have taken the last ones."""
         self._oldest = None
         if self._simulated:
             self._simulated.update()

@@ -19,6 +19,8 @@ NO_READING = EffortReading(math.nan, math.nan, None)
 
 
 class Watching:
+    """Publishes external efforts, contacts and the wrench at the contact link."""
+
     def __init__(self, node: Node, config: Config, robot: Robot) -> None:
         self._node = node
         self._efforts = node.create_publisher(ExternalEffort, "~/external_effort", 10)

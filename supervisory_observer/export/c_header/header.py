@@ -18,7 +18,7 @@ from .tracing import Tape, Traced, in_c
 
 HEADING = "/* The effort that a motion needs, by a model from supervisory_observer."
 FRICTION_WIDTH = 0.01
-"""In rad/s or m/s."""
+"""The default speed over which friction passes through zero, in rad/s or m/s."""
 
 _TEXT = """{heading}
  *
@@ -54,7 +54,7 @@ static inline void {name}_effort(
 
 
 def header_text(results: StoredResults, stem: str, width: float) -> str:
-    """Its identifiers begin with as much of `stem` as C allows."""
+    """Return the header's text. Its identifiers begin with as much of `stem` as C allows."""
     name = identifier(stem)
     tape = Tape()
     efforts = _efforts(results, tape, tape.value(f"({name.upper()}_FRICTION_WIDTH)"))
@@ -77,6 +77,7 @@ def header_text(results: StoredResults, stem: str, width: float) -> str:
 
 
 def identifier(stem: str) -> str:
+    """Return a file's stem as a C identifier in lower case."""
     name = "_".join(re.findall("[a-z0-9]+", stem.lower()))
     return name if name[:1].isalpha() else f"model_{name}".rstrip("_")
 
@@ -92,9 +93,8 @@ def _efforts(results: StoredResults, tape: Tape, width: Traced) -> list[Traced]:
     for name, joint in robot.joints.items():
         motion, values, part = motions[name], results.joint_values(name), robot.part_with(name)
         motion.others = others_in_drives(joint.drives, motions)
-        equation = Equation(
-            t for t in robot.joint_model.equation.at(values).terms if t is not CARRIED
-        )
+        terms = robot.joint_model.equation.at(values).terms
+        equation = Equation(term for term in terms if term is not CARRIED)
         if links := part.links:
             # The payload joins the links. The tape holds each value once, so joints share the work.
             loads = _link_efforts(links, part.loaded_bodies(results.values, name), states)
@@ -107,10 +107,8 @@ def _link_efforts(links: Links, bodies: Matrix, states: Mapping[str, list[Traced
     """Return the links' efforts. Whatever their geometry makes zero drops out of the code."""
     tree, mapping, bodies = (table.astype(object) for table in (links.tree, links.mapping, bodies))
     motion = np.array([states.get(name, 3 * [0.0]) for name in links.joints], dtype=object).T
-    work, efforts = (
-        np.zeros((len(tree), newton_euler.WORK), object),
-        np.zeros(len(links.joints), object),
-    )
+    work = np.zeros((len(tree), newton_euler.WORK), object)
+    efforts = np.zeros(len(links.joints), object)
     newton_euler.set_state(mapping, motion[:, :, None], 0, work)
     newton_euler.place(tree, work)
     newton_euler.move(tree, tuple(links.gravity.tolist()), work)
@@ -119,7 +117,8 @@ def _link_efforts(links: Links, bodies: Matrix, states: Mapping[str, list[Traced
 
 
 def _literal(text: str) -> str:
-    """All but letters, digits and `_` is in octal, which leaves no quote, comment or trigraph."""
+    """Return a C string literal. All but letters, digits and `_` is in octal, which leaves no
+    quote, comment or trigraph."""
     data = text.encode("utf-8", "replace")
     escaped = re.sub(rb"\W", lambda found: b"\\%03o" % found[0][0], data)
     return f'"{escaped.decode()}"'

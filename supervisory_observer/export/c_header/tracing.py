@@ -22,7 +22,7 @@ _OPERATORS = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.true_div
 
 
 class Tape:
-    """Each value is computed once, however often it is asked for."""
+    """Records C expressions. Each value is computed once, however often it is asked for."""
 
     def __init__(self) -> None:
         self._values: dict[str, Traced] = {}
@@ -35,7 +35,7 @@ class Tape:
         return self._values[text]
 
     def statements(self, results: Iterable[Any]) -> list[str]:
-        """Those that the results need, in order."""
+        """Return the C statements that the results need, in order."""
         needed, lines = {each.name for each in results if isinstance(each, Traced)}, []
         for text, value in reversed(self._values.items()):
             if value.name in needed:
@@ -45,6 +45,8 @@ class Tape:
 
 
 class Traced:
+    """A C variable that acts as a number, and records its arithmetic on a tape."""
+
     def __init__(self, tape: Tape, name: str, needs: list["Traced"]) -> None:
         self.tape, self.name, self.needs = tape, name, needs
 
@@ -89,6 +91,7 @@ class Traced:
 
 
 def in_c(value: Any) -> str:
+    """Return a traced value's name, or a number as a C literal."""
     if isinstance(value, Traced):
         return value.name
     if not math.isfinite(value):

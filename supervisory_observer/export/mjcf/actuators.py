@@ -26,7 +26,7 @@ class Servo:
     """The set points that it has to take, whatever range the file gives them."""
 
     def element(self, joint: str, model: Any, given: dict[str, str]) -> str:
-        """In place of the joint's actuator in `model`, whose element has the attributes `given`."""
+        """Return the XML to replace the joint's actuator, which has the attributes `given`."""
         values = {"name": joint} if not given else {k: given[k] for k in _KEPT if k in given}
         values |= {"joint": joint, "gear": "1"}
         if math.isfinite(self.rate_limit):
@@ -37,10 +37,8 @@ class Servo:
             kind = "general"
             values |= {"input": "pos"} if given.get("input") else {}
             values |= {"dyntype": "none", "gaintype": "fixed", "biastype": "affine"}
-            values |= {
-                "gainprm": _text(self.kp),
-                "biasprm": _text(-self.offset, -self.kp, -self.kd),
-            }
+            values["gainprm"] = _text(self.kp)
+            values["biasprm"] = _text(-self.offset, -self.kp, -self.kd)
         values |= self._ranges(model, find_actuator(model, joint))
         if self.delay > 0:
             values |= {"delay": _text(self.delay), "interp": "linear"}
@@ -63,27 +61,26 @@ class Servo:
 
 
 def find_actuator(model: Any, joint: str) -> int | None:
-    """The first that drives the joint."""
+    """Return the index of the first actuator that drives the joint, or None."""
     direct = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)
     found = (direct & (model.actuator_trnid[:, 0] == model.joint(joint).id)).nonzero()[0]
     return int(found[0]) if len(found) else None
 
 
 def control_index(model: Any, actuator: int) -> int:
-    """Where its set point stands in `ctrl`. Newer actuators may take several inputs."""
+    """Return the index of an actuator's set point in `ctrl`. Newer ones may take several inputs."""
     return int(model.actuator_ctrladr[actuator]) if hasattr(model, "actuator_ctrladr") else actuator
 
 
 def is_servo(model: Any, actuator: int) -> bool:
-    """Whether its control is a position, in the joint's own unit."""
+    """Return whether an actuator's control is a position, in the joint's own unit."""
     affine = model.actuator_biastype[actuator] == int(mujoco.mjtBias.mjBIAS_AFFINE)
     gain, stiffness = model.actuator_gainprm[actuator, 0], -model.actuator_biasprm[actuator, 1]
     is_pid = HAS_RATE_LIMIT and model.actuator_gaintype[actuator] == int(mujoco.mjtGain.mjGAIN_PID)
     single = not is_pid or model.actuator_ctrlnum[actuator] == 1
     direct = model.actuator_gear[actuator, 0] == 1
-    return bool(
-        affine and stiffness > 0 and (is_pid or math.isclose(gain, stiffness)) and single and direct
-    )
+    tracks = stiffness > 0 and (is_pid or math.isclose(gain, stiffness))
+    return bool(affine and tracks and single and direct)
 
 
 def _text(*values: float) -> str:

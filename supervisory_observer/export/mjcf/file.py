@@ -61,6 +61,8 @@ _OF_A_JOINT: dict[str, Callable[[Any, str], bool]] = {
 
 
 class MjcfFile:
+    """A MuJoCo file to export into."""
+
     attributes: Mapping[str, str] = MappingProxyType(
         {"inertia": "armature", "viscous": "damping", "coulomb": "frictionloss"}
     )
@@ -71,9 +73,8 @@ class MjcfFile:
             self._data = path.read_bytes()
             self._root = parse(self._data, "mujoco")
         except OSError as error:
-            raise SupervisoryObserverError(
-                f"--mjcf: Cannot read {path}: {error.strerror}."
-            ) from error
+            message = f"--mjcf: Cannot read {path}: {error.strerror}."
+            raise SupervisoryObserverError(message) from error
         except (expat.ExpatError, ValueError, LookupError) as error:
             raise SupervisoryObserverError(f"{self.source} is no usable MJCF: {error}.") from error
         self._bodies = _bodies_in(self._root)
@@ -114,9 +115,8 @@ class MjcfFile:
         if changes.weightless:
             said.append("The logged effort leaves out gravity, so the links have gravcomp.")
         for flag, what in _FLAGS.items():
-            if model.opt.disableflags & int(
-                getattr(mujoco.mjtDisableBit, f"mjDSBL_{flag.upper()}", 0)
-            ):
+            bit = int(getattr(mujoco.mjtDisableBit, f"mjDSBL_{flag.upper()}", 0))
+            if model.opt.disableflags & bit:
                 said.append(f'The file has <flag {flag}="disable"/>, which turns off {what}.')
         return said
 
@@ -125,24 +125,20 @@ class MjcfFile:
         return {term: float(getattr(own, key)[0]) for term, key in self.attributes.items()}
 
     def hides_actuator(self, joint: str) -> bool:
-        """Whether the joint has one that this file does not spell out."""
+        """Return whether the joint has an actuator that this file does not spell out."""
         return find_actuator(self.model, joint) is not None and joint not in self._actuator_elements
 
     def angles(self, joint: str, *positions: float) -> str:
-        """In the unit that the file has for them."""
+        """Return positions of a joint as an attribute's text, in the file's unit for them."""
         turns = self.model.joint(joint).type[0] == int(mujoco.mjtJoint.mjJNT_HINGE)
         factor = 180 / np.pi if turns and self._in_degrees else 1.0
         return " ".join(f"{factor * position:.6g}" for position in positions)
 
     @property
     def _actuator_elements(self) -> dict[str, Element]:
-        """The first of each joint."""
-        every = [
-            e
-            for section in self._root.children
-            if section.tag == "actuator"
-            for e in section.children
-        ]
+        """The element of each joint's first actuator."""
+        sections = [section for section in self._root.children if section.tag == "actuator"]
+        every = [element for section in sections for element in section.children]
         return {e.attributes["joint"]: e for e in reversed(every) if "joint" in e.attributes}
 
     def _actuators(self, servos: Mapping[str, Servo]) -> list[Edit]:
@@ -169,7 +165,7 @@ class MjcfFile:
         return append(self._data, body, text)
 
     def compiled(self, data: bytes) -> Any:
-        """As if it stood in this file's place, with every body named and none fused."""
+        """Compile `data` as if it stood in this file's place, with all bodies named, none fused."""
         names = [
             edit
             for name, body in _bodies_in(parse(data, "mujoco")).items()
@@ -206,13 +202,13 @@ class MjcfFile:
 
 
 def _within(parent: Element) -> Iterator[Element]:
-    """Its children, with those in a <frame>."""
+    """Yield an element's children, with those inside any <frame>."""
     for child in parent.children:
         yield from _within(child) if child.tag == "frame" else [child]
 
 
 def _bodies_in(root: Element) -> dict[str, Element]:
-    """Those that the file spells out. One without a name is called by its number."""
+    """Return the bodies that the file spells out, by name. An unnamed one goes by its number."""
 
     def below(parent: Element) -> Iterator[Element]:
         for child in _within(parent):
@@ -230,7 +226,7 @@ def _body_moment(body: Any) -> Matrix:
 
 
 def _read_mechanism(model: Any) -> Mechanism:
-    """A free or a ball joint is held where the file puts it."""
+    """Return a model's hinges and slides. A free or ball joint is held where the file puts it."""
     data, kinds = mujoco.MjData(model), mujoco.mjtJoint
     plain = np.isin(model.jnt_type, [int(kinds.mjJNT_HINGE), int(kinds.mjJNT_SLIDE)])
     data.qpos[model.jnt_qposadr[plain]] = 0.0
@@ -242,15 +238,13 @@ def _read_mechanism(model: Any) -> Mechanism:
         for j in np.flatnonzero(plain & (model.jnt_bodyid == body.id)):
             name = model.joint(j).name or f"joint #{j + 1}"
             slides = bool(model.jnt_type[j] == int(kinds.mjJNT_SLIDE))
-            mechanism[name] = Body(
-                carrier, data.xanchor[j].copy(), data.xaxis[j].copy(), slides, []
-            )
+            anchor, axis = data.xanchor[j].copy(), data.xaxis[j].copy()
+            mechanism[name] = Body(carrier, anchor, axis, slides, [])
             carrier = name
         carriers.append(carrier)
         if carrier:
             pose = homogeneous(data.xmat[body.id].reshape(3, 3), data.xpos[body.id])
-            part = Part(
-                body.name or f"included body #{body.id}", pose, moved(_body_moment(body), pose)
-            )
+            name = body.name or f"included body #{body.id}"
+            part = Part(name, pose, moved(_body_moment(body), pose))
             mechanism[carrier].parts.append(part)
     return mechanism

@@ -16,22 +16,19 @@ from ...results.results import StoredResults
 
 
 class MujocoFriction:
-    """Call it with the model's `MjData` before each step. It sets each joint's `frictionloss` to
-    all the identified friction at the present speed and load, beyond the viscous part."""
+    """Sets each joint's `frictionloss` to all the identified friction at the present speed and
+    load, beyond the viscous part. Call it with the model's `MjData` before each step."""
 
     def __init__(
         self, results: StoredResults, model: Any, names: Mapping[str, str], scale: float
     ) -> None:
         theirs = [model.joint(j).name for j in range(model.njnt)]
         joints = {n: joint for n, joint in results.robot.joints.items() if not results.missing(n)}
-        wanted = [
-            names.get(name, theirs[0] if len(theirs) == len(joints) == 1 else name)
-            for name in joints
-        ]
+        one_each = len(theirs) == len(joints) == 1
+        wanted = [names.get(name, theirs[0] if one_each else name) for name in joints]
         for name in (name for name in wanted if name not in theirs):
-            raise SupervisoryObserverError(
-                f"The MuJoCo model has no joint '{name}'. {choices(name, theirs)}"
-            )
+            options = choices(name, theirs)
+            raise SupervisoryObserverError(f"The MuJoCo model has no joint '{name}'. {options}")
         self._model, self._scale = model, scale
         self._dofs = [model.joint(name).dofadr[0] for name in wanted]
         dynamics = InstantDynamics(replace(results.robot, joints=joints), results.values)

@@ -18,14 +18,11 @@ HELD = 1e9
 
 
 def on_a_stand(model: Any, moving: Sequence[str]) -> Any:
-    """A copy without contacts, in which only these joints and any that are tied to them move."""
+    """Return a copy without contacts, in which only these joints and any tied to them move."""
     model = copy.copy(model)
     tied = model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)
-    free = [
-        *(model.joint(name).id for name in moving),
-        *model.eq_obj1id[tied],
-        *model.eq_obj2id[tied],
-    ]
+    free = [model.joint(name).id for name in moving]
+    free += [*model.eq_obj1id[tied], *model.eq_obj2id[tied]]
     model.dof_armature[~np.isin(model.dof_jntid, free)] = HELD
     model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_CONTACT)
     mujoco.mj_setConst(model, mujoco.MjData(model))
@@ -33,7 +30,7 @@ def on_a_stand(model: Any, moving: Sequence[str]) -> Any:
 
 
 class Replayer:
-    """Each of the joints has a position actuator in the model, whose fields may be changed."""
+    """Replays runs in a model whose joints have position actuators. Its fields may be changed."""
 
     def __init__(self, model: Any, joints: Sequence[str]) -> None:
         self.model, self.joints = on_a_stand(model, joints), joints
@@ -43,32 +40,28 @@ class Replayer:
         self.ids = [model.joint(name).id for name in joints]
 
     def update(self) -> None:
-        """After a change of armatures, on which the constraints' softness depends."""
+        """Recompute the constraints' softness, which depends on the armatures, after a change."""
         mujoco.mj_setConst(self.model, self._data)
 
     def misses(self, run: Trajectory, delays: Sequence[float], rates: Sequence[float]) -> Matrix:
-        """`[joint, time]`: the simulated less the recorded position, from rest."""
+        """Return the simulated less the recorded position as `[joint, time]`, starting at rest."""
         model, step = self.model, self.model.opt.timestep
         every = zip(self.joints, delays, rates, strict=True)
-        wanted = np.column_stack(
-            [targets(run, name, step, delay, rate) for name, delay, rate in every]
-        )
+        wanted = np.column_stack([targets(run, n, step, delay, rate) for n, delay, rate in every])
         controls = np.zeros((len(wanted), model.nu))
         controls[:, self._controls] = wanted
         start = {name: run.series("position", name)[0] for name in run.having("position")}
         states = rollout.rollout(model, self._data, state_at(model, start), controls[None])[0][0]
         grid, columns = time_grid(run, step), 1 + model.jnt_qposadr[self.ids]
-        return np.array(
-            [
-                np.interp(run.time, grid, np.append(start[name], states[:, column]))
-                - run.series("position", name)
-                for name, column in zip(self.joints, columns, strict=True)
-            ]
-        )
+        misses = []
+        for name, column in zip(self.joints, columns, strict=True):
+            simulated = np.interp(run.time, grid, np.append(start[name], states[:, column]))
+            misses.append(simulated - run.series("position", name))
+        return np.array(misses)
 
 
 def state_at(model: Any, positions: Mapping[str, float]) -> Any:
-    """At rest. Joints that the model lacks are passed over."""
+    """Return MuJoCo's state at rest in these positions. Joints that the model lacks are skipped."""
     data, kind = mujoco.MjData(model), mujoco.mjtState.mjSTATE_FULLPHYSICS
     for name, position in positions.items():
         if (joint := mujoco.mj_name2id(model, mujoco.mjtObj.mjOBJ_JOINT, name)) >= 0:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +27,8 @@ UNLIMITED = 1e3
 
 
 def add_servos(export: Export, file: MjcfFile) -> None:
-    """For the joints that have a controller. One that replays no better than in the file stays
-    out."""
+    """Add a tuned actuator for each joint that has a controller. A joint that replays no better
+    than in the file is left out."""
     source = export.source
     names = {n: export.names[n] for n in export.joints if source.estimates[n].controller}
     if hidden := [name for name, theirs in names.items() if file.hides_actuator(theirs)]:
@@ -37,17 +38,15 @@ def add_servos(export: Export, file: MjcfFile) -> None:
         )
     if hidden or not (names and source.results.runs):
         return
-    runs = [
-        _as_the_file_counts(run, export) for run in shortened(source.results.runs, REPLAYED_TIME)
-    ]
+    replayed = shortened(source.results.runs, REPLAYED_TIME)
+    runs = [_as_the_file_counts(run, export) for run in replayed]
     estimates = {theirs: source.estimates[name] for name, theirs in names.items()}
     plain = {theirs: _plain(theirs, estimate, runs) for theirs, estimate in estimates.items()}
     before = _errors_of_the_file(file, plain, runs)
     for name in names:
         export.joints[name].settings.update(FIRM | _with_stops(export, file, name, runs))
-    replayer = Replayer(
-        file.compiled(file.written(replace(export.changes(), servos=plain))), list(plain)
-    )
+    model = file.compiled(file.written(replace(export.changes(), servos=plain)))
+    replayer = Replayer(model, list(plain))
     ranges = {theirs: _ranges(export, name, replayer, runs) for name, theirs in names.items()}
     values, after = tuned(replayer, runs, ranges)
     for (name, theirs), old, new in zip(names.items(), before, after.tolist(), strict=True):
@@ -61,10 +60,8 @@ def add_servos(export: Export, file: MjcfFile) -> None:
         if math.isfinite(found["softness"]):
             joint.settings["range"] = file.angles(theirs, found["lower_stop"], found["upper_stop"])
             joint.settings["solreflimit"] = f"{found['softness']:.4g} 1"
-        servo = replace(plain[theirs], kp=found["gain"] * plain[theirs].kp)
-        servo = replace(
-            servo, offset=found["offset"], delay=found["delay"], rate_limit=found["rate_limit"]
-        )
+        own: dict[str, Any] = {key: found[key] for key in ("offset", "delay", "rate_limit")}
+        servo = replace(plain[theirs], kp=found["gain"] * plain[theirs].kp, **own)
         _install(export, file, name, servo)
 
 
@@ -75,38 +72,33 @@ def _install(export: Export, file: MjcfFile, name: str, servo: Servo) -> None:
     else:
         export.remarks.append(
             f"{name} keeps its actuator, which takes no position. Drive it with kp "
-            f"{servo.kp:.4g} and "
-            f"kd {servo.kd:.4g}, {1e3 * servo.delay:.1f} ms late, less an effort of "
-            f"{servo.offset:.3g}."
+            f"{servo.kp:.4g} and kd {servo.kd:.4g}, {1e3 * servo.delay:.1f} ms late, "
+            f"less an effort of {servo.offset:.3g}."
         )
     found = export.source.estimates[name].controller
-    lacking = ["delay"] * (not HAS_DELAY) + ["rate limit"] * (
-        "rate_limit" in found and not HAS_RATE_LIMIT
-    )
-    if (
-        lacking
-        and (said := f"This MuJoCo cannot hold a {' or a '.join(lacking)}.") not in export.remarks
-    ):
+    lacking = ["delay"] * (not HAS_DELAY)
+    lacking += ["rate limit"] * ("rate_limit" in found and not HAS_RATE_LIMIT)
+    said = f"This MuJoCo cannot hold a {' or a '.join(lacking)}."
+    if lacking and said not in export.remarks:
         export.remarks.append(said)
 
 
 def _as_the_file_counts(run: Trajectory, export: Export) -> Trajectory:
-    """With the file's names, directions and zeros."""
+    """Return a run with the file's joint names, directions and zeros."""
 
     names, source = [name for name in run.joints if name in export.names], export.source
-    columns = {
-        Channel(export.names[name], signal): source.in_urdf(name, x)
-        if signal in ("position", SETPOINT)
-        else x
-        for name in names
-        for signal in ("position", SETPOINT, *GAINS)
-        for x in [run.series(signal, name)]
-    }
+    columns = {}
+    for name in names:
+        for signal in ("position", SETPOINT, *GAINS):
+            series = run.series(signal, name)
+            if signal in ("position", SETPOINT):
+                series = source.in_urdf(name, series)
+            columns[Channel(export.names[name], signal)] = series
     return Trajectory.from_columns(run.step, columns)
 
 
 def _plain(joint: str, estimate: Estimate, runs: Sequence[Trajectory]) -> Servo:
-    """The gains and the effort's limit. A replay applies the delay and the rate limit itself."""
+    """Return a servo with the gains and effort limit. A replay applies delay and rate limit."""
     found = {key: p.value for key, p in estimate.controller.items()}
     asked = end_to_end(runs, SETPOINT, joint)
     limit, reach = found.get("effort_limit", math.inf), (float(asked.min()), float(asked.max()))
@@ -116,7 +108,8 @@ def _plain(joint: str, estimate: Estimate, runs: Sequence[Trajectory]) -> Servo:
 def _errors_of_the_file(
     file: MjcfFile, servos: Mapping[str, Servo], runs: Sequence[Trajectory]
 ) -> list[float]:
-    """Under its own position actuators. A joint without one gets the robot's gains."""
+    """Return each joint's mean replay error under the file's own position actuators. A joint
+    without one gets the robot's gains."""
     actuators = {name: find_actuator(file.model, name) for name in servos}
     lacking = {
         n: servos[n] for n, a in actuators.items() if a is None or not is_servo(file.model, a)
@@ -127,7 +120,7 @@ def _errors_of_the_file(
 
 
 def _stops(export: Export, name: str) -> dict[int, float]:
-    """By their side in the file, 0 or 1."""
+    """Return the positions of a joint's end stops by their side in the file, 0 or 1."""
     source, found = export.source, export.source.estimates[name].controller
     turned = source.in_urdf(name, 1.0) < source.in_urdf(name, 0.0)
     keys = ("lower_stop", "upper_stop")
@@ -141,7 +134,7 @@ def _stops(export: Export, name: str) -> dict[int, float]:
 def _with_stops(
     export: Export, file: MjcfFile, name: str, runs: Sequence[Trajectory]
 ) -> dict[str, str]:
-    """The file's range gives way to the stops that were found, and to where the joint has been."""
+    """Return attributes that fit the file's range to the stops found and the recorded motion."""
     joint, stops = file.model.joint(theirs := export.names[name]), _stops(export, name)
     positions = end_to_end(runs, "position", theirs)
     usual = joint.range.tolist() if joint.limited[0] else [-UNLIMITED, UNLIMITED]
@@ -173,10 +166,8 @@ def _ranges(
         "gain": Range(1.0, 0.5 * (kp.lower < kp.upper), 0.2, 5.0),
         "rate_limit": Range(rate, 0.2 * rate if math.isfinite(rate) else 0.0, 0.0),
     }
-    stops, travel = (
-        _stops(export, name),
-        float(np.ptp(end_to_end(runs, "position", theirs))),
-    )
+    stops = _stops(export, name)
+    travel = float(np.ptp(end_to_end(runs, "position", theirs)))
     for side, key in enumerate(("lower_stop", "upper_stop")):
         ranges[key] = Range(float(joint.range[side]), 0.1 * travel * (side in stops))
     return ranges | {"softness": Range(0.04, 0.04, 2 * step) if stops else Range(math.nan)}

@@ -22,19 +22,15 @@ ROUNDS = 12
 
 
 def keep_stable(export: Export, file: MjcfFile) -> None:
-    """A joint that chatters in the copy and not in the file gets more armature, until it stops."""
+    """Add armature to each joint that chatters in the copy but not in the file, until it stops."""
     joints = [export.names[name] for name in export.joints]
     usual, raised = np.maximum(2 * _chatter(file.model, joints), CHATTER), set[str]()
     for _ in range(ROUNDS):
         model = file.compiled(export.data())
         excess = _chatter(model, joints) / usual
-        if not (
-            unstable := [
-                n
-                for n, e in zip(export.joints, excess, strict=True)
-                if e > max(1, excess.max() / 3)
-            ]
-        ):
+        threshold = max(1, excess.max() / 3)
+        unstable = [n for n, e in zip(export.joints, excess, strict=True) if e > threshold]
+        if not unstable:
             break
         for name in unstable:
             joint, attributes = model.joint(export.names[name]), export.joints[name].attributes
@@ -55,7 +51,7 @@ def keep_stable(export: Export, file: MjcfFile) -> None:
 
 
 def _chatter(model: Any, joints: Sequence[str]) -> Vector:
-    """For each joint, the root mean square of its velocity's second difference, late in a step."""
+    """Return the RMS second difference of each joint's velocity, late in a step response."""
     model, controls, start = on_a_stand(model, joints), np.zeros(model.nu), {}
     for name in joints:
         joint = model.joint(name)
@@ -67,15 +63,13 @@ def _chatter(model: Any, joints: Sequence[str]) -> Vector:
     said = mujoco.get_mju_user_warning()
     mujoco.set_mju_user_warning(lambda _: None)  # it would write a log file
     try:
-        states = rollout.rollout(
-            model, data, state_at(model, start), np.tile(controls, (1, steps, 1))
-        )[0][0]
+        inputs = np.tile(controls, (1, steps, 1))
+        states = rollout.rollout(model, data, state_at(model, start), inputs)[0][0]
     finally:
         mujoco.set_mju_user_warning(said)
     dofs = [1 + model.nq + model.joint(name).dofadr[0] for name in joints]
     diverged = states[-1, 0] < 0.9 * steps * model.opt.timestep
     late = states[:, dofs] if diverged else states[steps // 2 :, dofs]
-    chatter: Vector = np.sqrt(
-        np.mean(np.diff(np.nan_to_num(late).clip(-1e6, 1e6), 2, axis=0) ** 2, axis=0)
-    )
+    differences = np.diff(np.nan_to_num(late).clip(-1e6, 1e6), 2, axis=0)
+    chatter: Vector = np.sqrt(np.mean(differences**2, axis=0))
     return chatter

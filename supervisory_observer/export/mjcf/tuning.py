@@ -35,7 +35,7 @@ STEPS, NUDGE, SETTLED = 8, 0.03, 0.005
 
 @dataclass(frozen=True)
 class Range:
-    """Of one value of one joint. A `scale` of zero keeps it at `start`."""
+    """The start, scale and bounds of one tuned value. A `scale` of zero keeps it at `start`."""
 
     start: float
     scale: float = 0.0
@@ -46,7 +46,7 @@ class Range:
 def tuned(
     replayer: Replayer, runs: Sequence[Trajectory], ranges: Mapping[str, Mapping[str, Range]]
 ) -> tuple[dict[str, dict[str, float]], Vector]:
-    """Each joint's `VALUES`, and its mean absolute error under them."""
+    """Return each joint's tuned `VALUES`, and its mean absolute position error under them."""
     table = [[list(vars(ranges[name][key]).values()) for key in VALUES] for name in replayer.joints]
     x, scales, lower, upper = np.transpose(table, (2, 0, 1))
     misses, damping = _misses(replayer, runs, x), np.full(len(x), 1e-3)
@@ -72,23 +72,21 @@ def tuned(
             x, misses = moved, tried
         if not gain > SETTLED:
             break
-    values = {
-        n: dict(zip(VALUES, row.tolist(), strict=True))
-        for n, row in zip(replayer.joints, x, strict=True)
-    }
+    rows = zip(replayer.joints, x.tolist(), strict=True)
+    values = {name: dict(zip(VALUES, row, strict=True)) for name, row in rows}
     return values, np.abs(misses).mean(axis=1)
 
 
 def _step(slopes: Matrix, misses: Vector, damping: float, lower: Vector, upper: Vector) -> Vector:
-    """Towards the least absolute error, by reweighting. A value that meets a bound stays there."""
+    """Return a reweighted step to the least absolute error. A value stays at a bound it meets."""
     step, free = np.zeros(len(slopes)), np.ones(len(slopes), dtype=bool)
     lower, upper = lower.clip(-2, 0), upper.clip(0, 2)
     for _ in range(6):
         weighted = slopes / (np.abs(misses + step @ slopes) + 0.3 * np.abs(misses).mean() + 1e-12)
         curvature = weighted @ slopes.T
         curvature += np.diag(damping * np.diag(curvature) + 1e-5 * np.trace(curvature) + 1e-12)
-        pull = -weighted @ misses - curvature[:, ~free] @ step[~free]
-        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], pull[free])
+        descent = -weighted @ misses - curvature[:, ~free] @ step[~free]
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], descent[free])
         free &= (lower <= step) & (step <= upper)
         step = step.clip(lower, upper)
     return step
@@ -100,9 +98,8 @@ def _misses(replayer: Replayer, runs: Sequence[Trajectory], x: Matrix) -> Matrix
     for key in VALUES[:3]:
         getattr(model, f"dof_{key}")[model.jnt_dofadr[ids]] = value[key]
     stopped = ~np.isnan(value["softness"])
-    model.jnt_range[ids[stopped]] = np.column_stack([value["lower_stop"], value["upper_stop"]])[
-        stopped
-    ]
+    stops = np.column_stack([value["lower_stop"], value["upper_stop"]])
+    model.jnt_range[ids[stopped]] = stops[stopped]
     model.jnt_solref[ids[stopped], 0] = value["softness"][stopped]
     model.actuator_biasprm[actuators, 0] = -value["offset"]
     replayer.update()
@@ -110,8 +107,7 @@ def _misses(replayer: Replayer, runs: Sequence[Trajectory], x: Matrix) -> Matrix
     for run in runs:
         kp = value["gain"] * [gains_in(run, "kp")[name] for name in replayer.joints]
         model.actuator_gainprm[actuators, 0], model.actuator_biasprm[actuators, 1] = kp, -kp
-        model.actuator_biasprm[actuators, 2] = [
-            -gains_in(run, "kd").get(name, 0.0) for name in replayer.joints
-        ]
+        kd = gains_in(run, "kd")
+        model.actuator_biasprm[actuators, 2] = [-kd.get(name, 0.0) for name in replayer.joints]
         parts.append(replayer.misses(run, value["delay"].tolist(), value["rate_limit"].tolist()))
     return np.nan_to_num(np.hstack(parts), nan=1e3)

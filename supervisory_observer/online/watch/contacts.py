@@ -7,7 +7,7 @@ from typing import Literal
 from .external import EffortReading
 
 PERIOD = 0.02
-"""Between two readings, in s."""
+"""The time between two readings, in s."""
 ONSET, RELEASE = 0.015e9, 0.2e9
 """A joint is in contact once it has been outside its band so long, until it has been inside so
 long."""
@@ -20,29 +20,33 @@ Phase = Literal["calm", "disturbed", "changed"]
 
 @dataclass(frozen=True)
 class Contact:
+    """A span of time in which the external effort on some joints is outside their bands."""
+
     start: int
-    """Of the sample with which it became known."""
+    """The stamp of the sample with which it became known."""
     end: int
-    """Of the last sample so far at which a joint was outside its band."""
+    """The stamp of the last sample so far at which a joint was outside its band."""
     peaks: Mapping[str, float] = field(default_factory=dict)
     """The greatest external effort on each joint that it has reached."""
     is_over: bool = False
 
 
 class Contacts:
+    """Detects contacts in a series of readings, and groups them into episodes."""
+
     def __init__(self) -> None:
         self.current: Contact | None = None
         self.phase: Phase = "calm"
         self.touched: set[str] = set()
         """The joints in contact now."""
         self.disturbed: set[str] = set()
-        """Those that have been, in this episode."""
+        """The joints that have been in contact during this episode."""
         self._outside_since: dict[str, int] = {}
         self._last_outside: dict[str, int] = {}
         self._stamp = self._last_contact = self._lasted = 0
 
     def update(self, stamp: int, readings: Mapping[str, EffortReading]) -> Contact | None:
-        """Returns the contact if it has just begun, reached another joint or ended."""
+        """Take readings. Return the contact if it has just begun, spread to a joint or ended."""
         elapsed, self._stamp = stamp - self._stamp, stamp
         outside = {name: r.external for name, r in readings.items() if abs(r.external) > r.band}
         since = self._outside_since if 0 <= elapsed < RELEASE else {}

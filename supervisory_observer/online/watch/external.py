@@ -28,7 +28,7 @@ from ...results.results import StoredResults
 from ..residual import LiveResidual
 
 SMOOTHING = 0.04
-"""Each of three moving averages, in s."""
+"""The length of each of the filter's three moving averages, in s."""
 REVERSAL = 0.08
 """So long before and after a reversal, friction may act either way, in s."""
 SPREAD = 5.0
@@ -36,14 +36,14 @@ SPREAD = 5.0
 LEAST = 0.05
 """The narrowest band, over the peak effort. Vibration and jolts show no less on real robots."""
 ASSUMED_ERROR = 0.03
-"""Of the peak effort, for a model whose results give none."""
+"""The error as a share of the peak effort, for a model whose results give none."""
 SIGNS = np.array([[1.0], [-1.0], [0.0]])
 """The model is evaluated thrice: with friction forwards, with it backwards, and at rest."""
 
 
 @dataclass(frozen=True)
 class EffortReading:
-    """Of one joint at one instant, in the units of the results."""
+    """The external effort on one joint at one instant, in the units of the results."""
 
     external: float
     """Positive where it pushes the joint forwards."""
@@ -60,11 +60,8 @@ def unsettled_deviation(results: StoredResults, name: str) -> float:
     equation = part.joint_model.rigid_equation.at(values)
     swinging = equation.of(Role.TRANSMISSION)
     for stretch in results.motion.get(name, ()) if swinging.terms else ():
-        motion = (
-            Dynamics(part, differentiated(stretch, part.coordinates))
-            .at(name, results.values)
-            .motion
-        )
+        dynamics = Dynamics(part, differentiated(stretch, part.coordinates))
+        motion = dynamics.at(name, results.values).motion
         whole, settled = (
             swinging.effort(equation.inform(replace(motion, step=step), values), values)
             for step in (motion.step, None)
@@ -90,9 +87,8 @@ class ExternalEffort:
         """The position, velocity and acceleration of each coordinate at the last reading."""
         own = [evidence[name] for name in self._names]
         self._deviation = np.array([each.deviation for each in own])
-        self._top_speed = np.array(
-            [max(map(abs, each.ranges.get("velocity", (0.0,)))) for each in own]
-        )
+        speed_ranges = (each.ranges.get("velocity", (0.0,)) for each in own)
+        self._top_speed = np.array([max(map(abs, ends)) for ends in speed_ranges])
         self._presliding = np.where(values["presliding"], 3 * values["presliding_distance"], 0.0)
         self._reversed_at = np.full(len(own), np.inf)
         self._variance, self._doubt, self._peak = np.zeros((3, len(own)))
@@ -104,19 +100,14 @@ class ExternalEffort:
         position, velocity, acceleration = self.state[:, : len(self._names)]
         self._top_speed = np.maximum(self._top_speed, np.abs(velocity))
         self._reversed_at[np.abs(position - self._reversed_at) > self._presliding] = np.inf
-        self._reversed_at = np.where(
-            self._is_reversing(velocity, acceleration), position, self._reversed_at
-        )
+        reversing = self._is_reversing(velocity, acceleration)
+        self._reversed_at = np.where(reversing, position, self._reversed_at)
         sure, way = np.isinf(self._reversed_at), np.copysign(1.0, velocity)
-        motion = dynamics.motion(
-            np.stack([self.state, self.state, self.state * [[1], [0], [0]]], axis=1)
-        )
+        at_rest = self.state * [[1], [0], [0]]
+        motion = dynamics.motion(np.stack([self.state, self.state, at_rest], axis=1))
         turning, others = np.where(sure, SIGNS * way, 1.0), motion.others
-        motion.velocity, motion.direction, motion.signals = (
-            turning * motion.velocity,
-            SIGNS,
-            signals,
-        )
+        motion.velocity = turning * motion.velocity
+        motion.direction, motion.signals = SIGNS, signals
         motion.others = lambda drive: (turning * others(drive)[0], others(drive)[1])
         forwards, backwards, load = dynamics.inverse_dynamics(motion) + 0 * motion.velocity
         mean, friction = (forwards + backwards) / 2, way * (forwards - backwards) / 2
@@ -129,14 +120,11 @@ class ExternalEffort:
                 reverses = self._is_reversing(velocity + speed, acceleration + change)
                 self._doubt += 2 * dynamics.values[f"{term.name}_coulomb"] * reverses
         self._peak = np.maximum(self._peak, np.abs(predicted))
-        table = np.array(
-            [predicted - efforts, self._bands(), self._doubt, friction, load, mean - load]
-        )
+        columns = [predicted - efforts, self._bands(), self._doubt, friction, load, mean - load]
+        table = np.array(columns).T.tolist()
         return {
             name: EffortReading(external, band, None if doubt else tuple(parts))
-            for name, (external, band, doubt, *parts) in zip(
-                self._names, table.T.tolist(), strict=True
-            )
+            for name, (external, band, doubt, *parts) in zip(self._names, table, strict=True)
             if math.isfinite(external)
         }
 
@@ -145,9 +133,8 @@ class ExternalEffort:
         takes as long as many readings."""
         slot = self._names.index(name)
         if self._parameters.has_covariance(name):
-            motions = {
-                n: Motion.of(*self.state[:, k, None]) for k, n in enumerate(self._robot.coordinates)
-            }
+            coordinates = enumerate(self._robot.coordinates)
+            motions = {n: Motion.of(*self.state[:, k, None]) for k, n in coordinates}
             whole = Components(Dynamics(self._robot, motions), self._parameters, name).whole()
             self._variance[slot] = whole.variance(self._parameters)[0]
         return float(self._bands()[slot])
@@ -159,7 +146,6 @@ class ExternalEffort:
         return bands
 
     def _is_reversing(self, velocity: Vector, acceleration: Vector) -> Mask:
-        reversing: Mask = np.less_equal(
-            np.abs(velocity), MOVING * self._top_speed + REVERSAL * np.abs(acceleration)
-        )
+        threshold = MOVING * self._top_speed + REVERSAL * np.abs(acceleration)
+        reversing: Mask = np.less_equal(np.abs(velocity), threshold)
         return reversing

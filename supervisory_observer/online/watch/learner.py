@@ -44,12 +44,11 @@ class GuardedLearner(Learner):
         self.findings = stored_findings(results, robot, self.findings)
         self._unsettled = {name: unsettled_deviation(results, name) for name in robot.joints}
         self.stored = self.external = self._external()
-        """By the model that it started from, and by the one that it has now."""
+        """The external effort by the model that it started from, and by its present one."""
         known = self.findings.parameters
         start = {key: known[key] for key in known.estimated}
-        self.prior = replace(
-            self.prior, belief=replace(known, root=ANOTHER_RUN * known.root), start=start
-        )
+        belief = replace(known, root=ANOTHER_RUN * known.root)
+        self.prior = replace(self.prior, belief=belief, start=start)
         self.is_relearning = False
         self._phase: Phase = "calm"
         self._held: collections.deque[Matrix | None] = collections.deque()
@@ -71,7 +70,7 @@ class GuardedLearner(Learner):
             self.learning, self._fitting = learning, None
 
     def follow(self, phase: Phase) -> None:
-        """Learns the rows that have waited, keeps them waiting or drops them."""
+        """Learn, keep or drop the held rows, according to the phase of the contact episode."""
         before, self._phase = self._phase, "calm" if self.is_relearning else phase
         if not self.learning:
             return
@@ -90,7 +89,7 @@ class GuardedLearner(Learner):
             self._release(round(HELD_BACK / self._step))
 
     def _release(self, kept: int, learn: bool = True) -> None:
-        """The oldest rows go, until so many are `kept`."""
+        """Remove the oldest held rows until `kept` are left, learning them if `learn` is set."""
         while self._held_rows > kept:
             if (piece := self._held.popleft()) is None:
                 super().interrupt()
@@ -106,11 +105,11 @@ class GuardedLearner(Learner):
         self._held, self._held_rows = collections.deque([None]), 0
 
     def _is_trusted(self) -> bool:
-        """A change shows as a contact that lasts, so none is looked for in the buffer."""
+        """Return False: a change shows as a lasting contact, so none is sought in the buffer."""
         return False
 
     def _take_up(self, findings: Findings, valuable: list[int]) -> None:
-        """A fit has to be as usable as what it replaces. A joint that has not moved stays."""
+        """Adopt a fit if it is as usable as the last. A joint that has not moved stays as it is."""
         fit, before = findings.fit, self.findings.joints
         if not fit or (len(self.buffer.blocks) < RIPE and not self.is_relearning):
             return
@@ -121,22 +120,17 @@ class GuardedLearner(Learner):
         new, old = findings.parameters, self.findings.parameters
         carried = {key.name: new[key] for key in new.estimated if key.kind == "payload"}
         idle = {name: {**old.joints[name], **carried} for name in before if name not in moved}
-        kept = old.marginal(
-            {key for key in old.estimated if key.kind == "joint" and key.owner in idle}
-        )
+        kept = old.marginal({k for k in old.estimated if k.kind == "joint" and k.owner in idle})
         parameters = Parameters.joined([new, replace(kept, joints=idle, bodies={})])
-        super()._take_up(
-            replace(findings, parameters=parameters, joints={**before, **moved}), valuable
-        )
+        merged = replace(findings, parameters=parameters, joints={**before, **moved})
+        super()._take_up(merged, valuable)
         self.external, self.is_relearning = self._external(), False
 
     def _external(self) -> ExternalEffort:
-        evidence = {
-            name: replace(
-                own.evidence, deviation=math.hypot(own.evidence.deviation, self._unsettled[name])
-            )
-            for name, own in self.findings.joints.items()
-        }
+        evidence = {}
+        for name, own in self.findings.joints.items():
+            deviation = math.hypot(own.evidence.deviation, self._unsettled[name])
+            evidence[name] = replace(own.evidence, deviation=deviation)
         return ExternalEffort(self.robot, self.findings.parameters, evidence, self.channels)
 
 

@@ -71,24 +71,18 @@ def _implied(results: StoredResults) -> dict[str, Any]:
         "model": robot.model_name,
         "sample_time": robot.sample_time,
         "terms": "auto",
-    }
-    settings |= {
         "joints": list(robot.joints),
         "effort_unit": robot.effort_unit,
         "measured": sensor.measured,
     }
     if robot.urdf:
-        settings |= {
-            "robot_description": robot.urdf.data.decode(),
-            "payload.link": robot.payload_link,
-        }
+        settings["robot_description"] = robot.urdf.data.decode()
+        settings["payload.link"] = robot.payload_link
         settings |= {"gravity": robot.gravity, "gravity_compensated": robot.gravity_compensated}
         settings |= {"links": "estimated"} if results.values.bodies else {}
     for name, joint in robot.joints.items():
         sensor = robot.sensors[name]
-        own = {
-            key: getattr(sensor, key) for key in ("effort_scale", "position_scale", "effort_wrap")
-        }
+        own = {k: getattr(sensor, k) for k in ("effort_scale", "position_scale", "effort_wrap")}
         own |= {key: getattr(joint, key) for key in ("prismatic", "reversed", "zero_offset")}
         own |= {"limit": sensor.effort_limit}
         if law := sensor.controller:
@@ -108,7 +102,7 @@ def _implied(results: StoredResults) -> dict[str, Any]:
 
 
 def _coupling(drives: Mapping[str, Any]) -> dict[str, list[float]]:
-    """The rows that give each joint these drives, in this order."""
+    """Return the `coupling` settings that give each joint these drives, in this order."""
     places: dict[tuple[float, ...], int] = {}
     for name, own in drives.items():
         for place, drive in ((k, drive) for k, drive in enumerate(own) if drive):
@@ -120,7 +114,7 @@ def _coupling(drives: Mapping[str, Any]) -> dict[str, list[float]]:
 
 
 def _ranges(layout: Layout, estimate: Verdict, values: Mapping[str, float]) -> dict[str, Any]:
-    """The sizes of its terms may be learnt further. Their shapes and its lags stay."""
+    """Return bounds that let the terms' sizes be learnt further, and fix shapes and lags."""
     sizes = {
         name: UNKNOWN
         if math.isnan(p.value)
@@ -134,9 +128,9 @@ def _ranges(layout: Layout, estimate: Verdict, values: Mapping[str, float]) -> d
         if p.passing or p.name in CARRIED.linear:
             continue
         if p.linear and p.name in sizes and size:
-            lower = (
-                min(values[p.name] or 1e-6, 1e-6 * size) if p.positive else max(-size, p.minimum)
-            )
+            lower = max(-size, p.minimum)
+            if p.positive:
+                lower = min(values[p.name] or 1e-6, 1e-6 * size)
             ranges[f"bounds.{p.name}"] = [lower, min(size, p.maximum)]
         elif values[p.name] != p.default and math.isfinite(values[p.name]):
             ranges[f"known.{p.name}"] = values[p.name]

@@ -25,6 +25,7 @@ REFRESH = 10
 
 
 def check_needs_of_a_model(config: Config) -> None:
+    """Refuse the settings that need a `model_file`, if there is none."""
     for key in ("learn", "contact_link", "wear_limit") if not config.model_file else ():
         if getattr(config, key) != Config.model_fields[key].default:
             raise ConfigError(f"{key}: it needs model_file.")
@@ -37,7 +38,7 @@ def create_tracker(config: Config, executor: Executor | None = None) -> Tracker:
 
 
 class Watch(Tracker):
-    """Readings are taken at fixed times of the data, so the node and `replay` agree."""
+    """A tracker that reads external efforts, at fixed data times so the node and `replay` agree."""
 
     def __init__(self, config: Config, executor: Executor | None = None) -> None:
         assert config.model_file
@@ -68,26 +69,25 @@ class Watch(Tracker):
             learner.set_learning(learning)
 
     def examined(self) -> list[ExaminedPart]:
-        """A part that has not been fitted anew keeps the motion behind its stored model."""
-        return [
-            part
-            if part.findings.fit
-            else replace(part, motion=self.stored.motion.get(next(iter(part.robot.joints)), ()))
-            for part in super().examined()
-        ]
+        """Return the parts. One that has not been fitted anew keeps its stored model's motion."""
+        parts = super().examined()
+        for k, part in enumerate(parts):
+            if not part.findings.fit:
+                motion = self.stored.motion.get(next(iter(part.robot.joints)), ())
+                parts[k] = replace(part, motion=motion)
+        return parts
 
     def positions(self) -> dict[str, float]:
         """Return each joint's position at the last reading."""
-        return {
-            name: position
-            for part, learner in self.guarded.items()
-            for name, position in zip(
+        positions: dict[str, float] = {}
+        for part, learner in self.guarded.items():
+            positions |= zip(
                 part.robot.coordinates, learner.external.state[0].tolist(), strict=True
             )
-        }
+        return positions
 
     def joint_wear(self, joint: str) -> dict[str, Change]:
-        """A model that is not usable shows no change for sure."""
+        """Return a joint's change in friction and load. An unusable model confirms no change."""
         sound = self.stored.estimates[joint].usable
         changes = self._wear[joint].changes()
         return {key: replace(c, changed=c.changed and sound) for key, c in changes.items()}
@@ -106,12 +106,9 @@ class Watch(Tracker):
         for part in fresh:
             readings |= self._take_readings(part)
         self.readings = readings
-        delays = {
-            part: self.guarded[part].external.smoother.age * part.stream.step for part in fresh
-        }
-        self.read_at = max(
-            min((p.recent_stamp - round(1e9 * x) for p, x in delays.items()), default=self.stamp), 0
-        )
+        delays = {p: self.guarded[p].external.smoother.age * p.stream.step for p in fresh}
+        stamps = (part.recent_stamp - round(1e9 * delay) for part, delay in delays.items())
+        self.read_at = max(min(stamps, default=self.stamp), 0)
         usable = {n: r for n, r in readings.items() if self.tracks[n].policy.verdict().usable}
         news = self.contacts.update(self.stamp, usable)
         self.listener(news)

@@ -13,7 +13,7 @@ from .contacts import Phase
 from .external import EffortReading
 
 PERIOD = 0.1
-"""Between the readings that count, in s."""
+"""The time between the readings that count, in s."""
 MEMORY, LEAST = 60.0, 10.0
 """The motion that the regression remembers, and the least that it needs, in s."""
 CORRELATION = 2.0
@@ -22,12 +22,12 @@ CORRELATION = 2.0
 
 class Wear:
     def __init__(self, error: float) -> None:
-        """`error` is the model's held-out one, as a fraction."""
+        """Start with no readings. `error` is the model's held-out error, as a fraction."""
         self._floors = WARMING, MISTAKEN["load"] * min(error, ENOUGH)
         self._sums, self._pending = np.zeros((2, 5, 5))
 
     def add(self, reading: EffortReading | None, phase: Phase) -> None:
-        """What comes during a contact counts only if that lasts."""
+        """Add a reading to the regression. One during a contact counts only if that lasts."""
         if phase == "calm":
             self._pending[:] = 0.0
         if reading and reading.parts:
@@ -39,7 +39,7 @@ class Wear:
             self._pending[:] = 0.0
 
     def changes(self) -> dict[str, Change]:
-        """By `friction` and `load`. Empty until the joint has moved enough."""
+        """Return the changes in `friction` and `load`, or none until the joint has moved enough."""
         seconds = self._sums[4, 4] * PERIOD
         if seconds < LEAST:
             return {}
