@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-colcon lint
 
 install: .venv/installed
 
@@ -15,6 +15,16 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+
+# The libraries that go beside ROS from apt, of which Pinocchio 2.7 differs the most.
+.venv/colcon/installed: requirements-colcon.txt | install
+	$(PYTHON) -m venv .venv/colcon
+	.venv/colcon/bin/python -m pip install --requirement $< hypothesis mujoco pytest pytest-xdist
+	touch $@
+
+test-colcon: .venv/colcon/installed
+	NUMBA_CACHE_DIR=.venv/colcon/numba .venv/colcon/bin/python -m pytest --numprocesses 2 --dist loadgroup \
+		test/test_payload.py test/test_combinations.py test/test_notebook.py -k 'payload or pinocchio'
 
 lint: install
 	$(BIN)/ruff check

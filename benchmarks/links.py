@@ -105,22 +105,17 @@ def payload() -> None:
 
 def speed() -> None:
     folder = Path(os.environ["SUPERVISORY_OBSERVER_DATA"]) / "arms/ur10e"
-    ours = [
-        "-m",
-        "supervisory_observer",
-        "identify",
-        folder / "fit.csv",
-        "--urdf",
-        folder / "robot.urdf",
-    ]
+    ours = ["-m", "supervisory_observer", "identify", folder / "fit.csv"]
+    ours += ["--urdf", folder / "robot.urdf"]
+    # An installed package has its bytecode, as the yardstick's libraries do.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     seconds = []
-    for words in (ours, [Path(__file__).with_name("yardstick.py"), folder]) * 2:
+    for words in (ours, [Path(__file__).with_name("yardstick.py"), folder]) * 6:
         start = time.perf_counter()
-        subprocess.run([sys.executable, *words], check=True, capture_output=True)
+        subprocess.run([sys.executable, *words], check=True, capture_output=True, env=environment)
         seconds.append(time.perf_counter() - start)
-    print(
-        f"identify on the UR10e takes {seconds[2] / seconds[3]:.1f} times as long as the yardstick"
-    )
+    ratio = np.median(np.divide(seconds[2::2], seconds[3::2]))  # the first pair fills the caches
+    print(f"identify on the UR10e takes {ratio:.2f} times as long as the yardstick")
     settings = six_joints(1000)
     log = Simulator(load_config(settings)).next(45_000)
     tracker = Tracker(load_config(with_wrong_urdf(settings, 1000)))

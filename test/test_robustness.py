@@ -101,7 +101,7 @@ def test_every_second_sample_predicts_alike(ur10e):
 
 
 def test_a_minute_of_seven_joints_allocates_under_a_tenth_of_a_gigabyte(tmp_path):
-    log, urdf = large.write(tmp_path, 7, 60.0)
+    log, urdf = large.write(tmp_path, 1, 7, 60.0)
     identify(log, urdf=urdf)  # which imports and compiles
     tracemalloc.start()
     identify(log, urdf=urdf)
@@ -111,13 +111,13 @@ def test_a_minute_of_seven_joints_allocates_under_a_tenth_of_a_gigabyte(tmp_path
 
 
 def test_too_many_links_are_refused_before_any_log_is_read():
-    settings = SMALL | {"urdf": "", "robot_description": large.chain(65), "joints": ["joint1"]}
+    settings = SMALL | {"urdf": "", "robot_description": large.description(1, 65), "joints": ["joint1"]}
     with pytest.raises(SupervisoryObserverError, match=r"65 moving links.*limit.*64"):
         Tracker(load_config(settings | {"links": "estimated"}))
 
 
 def test_too_much_motion_is_refused_before_it_is_fitted(tmp_path, monkeypatch):
-    log, urdf = large.write(tmp_path, 2, 30.0)
+    log, urdf = large.write(tmp_path, 1, 2, 30.0)
     monkeypatch.setattr(recorded, "MAX_ARM_DATA", 20 * 2 * 22)
     with pytest.raises(SupervisoryObserverError, match="limit for an arm of this size is 20 s"):
         identify(log, urdf=urdf)
