@@ -15,10 +15,13 @@ import scipy.signal
 from supervisory_observer import Estimate, load_config
 from supervisory_observer.data.batch import Batch
 from supervisory_observer.data.recording import Recording, collected
+from supervisory_observer.data.sensor import Sensor
 from supervisory_observer.experiment.information import Information
 from supervisory_observer.experiment.planning import Limits, design
 from supervisory_observer.identification.offline import for_calibration, identify
 from supervisory_observer.model.configured import configured_robot
+from supervisory_observer.model.rigid import RigidJoint
+from supervisory_observer.model.robot import Joint, Robot
 from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
 
@@ -205,7 +208,8 @@ def interval_ratios(
     spans the travel, and the fastest reaches both limits.
     """
     limits = Limits(-travel / 2, travel / 2, velocity=2.0, acceleration=8.0, start=0.0)
-    cost = Information({"joint": list(simulations.RIGID_BOUNDS)}, chosen, [limits], None)
+    robot = Robot("rigid_joint", RigidJoint(), 0.001, {"joint": Joint()}, {"joint": Sensor()})
+    cost = Information({"joint": list(simulations.RIGID_BOUNDS)}, chosen, [limits], robot)
     (spline,) = design([limits], 10.0, cost)
 
     def sine(size: float) -> Callable[[np.ndarray], np.ndarray]:

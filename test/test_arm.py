@@ -153,7 +153,7 @@ def test_the_ur10e_drives(data):
         (
             ('<child link="forearm"/>', '<child link="arm"/>'),
             {},
-            "no valid URDF. Its links are: base.*joints are: turret",
+            "no valid URDF: .* link 'arm'.* Its links are: base.*joints are: turret",
         ),
         (('<link name="tool"/>', "<xacro:tool/>"), {}, "xacro cannot expand"),
         (('"fixed"', '"floating"'), {}, "floating or planar joint flange"),

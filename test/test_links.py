@@ -122,10 +122,10 @@ def test_live_it_finds_the_same_however_the_samples_are_split_and_resumes(run, t
     for first in range(0, STEPS, 37):
         split.push(log.part(first, first + 37))
     assert to_json(to_document(split.results())) == to_json(to_document(whole.results()))
-    assert worst_error(whole, other) < 0.02
+    assert worst_error(whole.results(), other) < 0.02
     snapshot.save_snapshot(whole, tmp_path / "saved.json")
     snapshot.resume(resumed, tmp_path / "saved.json")
-    assert worst_error(resumed, other) < 0.02
+    assert worst_error(resumed.results(), other) < 0.02
     with pytest.raises(SupervisoryObserverError, match="links estimated"):
         snapshot.resume(Tracker(load_config(WRONG | {"links": "given"})), tmp_path / "saved.json")
 
@@ -168,11 +168,11 @@ def test_a_payload_is_weighed_live_and_from_two_runs_and_calibrates_gains():
     live = Tracker(load_config(WRONG | CARRYING))
     live.push(log)
     runs = log.part(0, STEPS), log.part(STEPS + 100, 2 * STEPS)
-    for tracker in (live, identified(WRONG | CARRYING, *runs, unloaded=1)):
-        payload = tracker.estimates()["payload"].parameters
+    for results in (live.results(), identified(WRONG | CARRYING, *runs, unloaded=1)):
+        payload = results.estimates["payload"].parameters
         assert payload["mass"].status == "identified"
         assert [payload[n].value for n in ("mass", "x")] == pytest.approx([1.5, 0.2], rel=0.04)
-        assert worst_error(tracker, runs[1]) < 0.02
+        assert worst_error(results, runs[1]) < 0.02
     currents = [with_efforts(run, lambda _, own: own["effort"] / 4) for run in runs]
     config = load_config(changed(WRONG | CARRYING, {"bounds.effort_scale": [1.0, 20.0]}))
     gains = identify(

@@ -153,7 +153,7 @@ def test_stored_results_give_their_effort(name, config):
         (lambda d: d["estimates"]["elbow"].pop("parameters"), "damaged"),
         (lambda d: d["estimates"]["elbow"]["parameters"].pop("inertia"), "lack inertia"),
         (lambda d: d["model"]["joints"]["elbow"]["values"].update(viscus=1), "mean 'viscous'"),
-        (lambda d: d["model"].update(name="os:system"), "Only a joint"),
+        (lambda d: d["model"].update(name="os:system"), "model.name: only a joint"),
         (
             lambda d: d["estimates"]["elbow"]["parameters"]["offset"].update(value=None),
             "estimates.elbow.parameters.offset.value: it is null",

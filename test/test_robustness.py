@@ -111,7 +111,11 @@ def test_a_minute_of_seven_joints_allocates_under_a_tenth_of_a_gigabyte(tmp_path
 
 
 def test_too_many_links_are_refused_before_any_log_is_read():
-    settings = SMALL | {"urdf": "", "robot_description": large.description(1, 65), "joints": ["joint1"]}
+    settings = SMALL | {
+        "urdf": "",
+        "robot_description": large.description(1, 65),
+        "joints": ["joint1"],
+    }
     with pytest.raises(SupervisoryObserverError, match=r"65 moving links.*limit.*64"):
         Tracker(load_config(settings | {"links": "estimated"}))
 

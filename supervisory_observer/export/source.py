@@ -47,7 +47,7 @@ class ExportSource:
     def _stretches(self, part: Robot) -> Iterator[RecordedStretch]:
         names = [name for name in part.joints if not self.results.missing(name)]
         for trajectory in self.results.motion.get(names[0], ()) if names else ():
-            dynamics = Dynamics(part, differentiated(trajectory, part.coordinates))
+            dynamics = Dynamics(part, differentiated(trajectory, part))
             joints = {name: dynamics.at(name, self.results.values) for name in names}
             efforts = {
                 n: j.inverse_dynamics() * j.values["effort_scale"] for n, j in joints.items()

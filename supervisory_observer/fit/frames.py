@@ -108,7 +108,16 @@ def in_frames(
         }
         corner = band / RESONANT if resonant else math.inf
         frames[name] = _frames(
-            trajectories, logged, own, source, edges, band, corner, samples, options
+            trajectories,
+            logged,
+            own,
+            source,
+            edges,
+            band,
+            corner,
+            samples,
+            robot.is_prismatic(name),
+            options,
         )
     return frames
 
@@ -138,6 +147,7 @@ def _frames(
     band: float,
     corner: float,
     samples: int,
+    prismatic: bool,
     options: Options,
 ) -> Frames:
     step, pieces = trajectories[0].step, pieces_in(trajectories)
@@ -145,28 +155,31 @@ def _frames(
     further = {n: bridged_over(x, ~np.isfinite(x)) for n, x in signals.items() if x is not link}
     if link is not None and np.isfinite(link).all():
         further["bend"] = own.position - link
-    broken, lowest, tables = own.broken | edges, max(LOWEST_CUTOFF, HEADROOM * band), []
+    broken, lowest = own.broken | edges, max(LOWEST_CUTOFF, HEADROOM * band)
+    tables, efforts = [], []
     for piece in pieces:
         piece_source = replace(source, track=source.track[piece])
-        motion = differentiate(own.position[piece], step, piece_source, lowest)
-        rows = [motion.position, motion.velocity, motion.acceleration, motion.direction]
+        motion = differentiate(own.position[piece], step, piece_source, lowest, prismatic)
+        # Under the motion's own filter, a sudden effort matches the acceleration that it causes.
+        both = np.array([own.effort[piece], motion.direction])
+        effort, direction = low_pass(both, source.cutoff(lowest), step)
+        rows = [motion.position, motion.velocity, motion.acceleration, direction, motion.direction]
         rows += [broken[piece], *(signal[piece] for signal in further.values())]
         tables.append(decimated(np.array(rows), samples))
-    position, velocity, acceleration, direction, flawed, *framed = np.hstack(tables)
+        efforts.append(effort)
+    position, velocity, acceleration, direction, sign, flawed, *framed = np.hstack(tables)
     lengths, further = [table.shape[1] for table in tables], dict(zip(further, framed, strict=True))
     bend = further.pop("bend", None)
     motion = Motion(position, velocity, acceleration, direction, np.abs(velocity), samples * step)
     motion.time, motion.signals = shared_time(trajectories, samples), further
     motion.starts = np.cumsum([0, *lengths[:-1]])
     intact = flawed == 0
-    sliding = is_moving(motion.speed, options.creep) & (np.abs(direction) > 0.999)
+    sliding = is_moving(motion.speed, options.creep) & (np.abs(sign) > 0.999)
     weights = 1.0 * (sliding & intact)
     weights *= np.convolve(weights, [0.5, 0.0, 0.5])[1:-1]
-    # Under the motion's own filter, a sudden effort still matches the acceleration that it causes.
-    effort = np.concatenate([low_pass(own.effort[p], source.cutoff(lowest), step) for p in pieces])
     return Frames(
         motion=motion,
-        effort=effort_in_frames(trajectories, effort, samples),
+        effort=effort_in_frames(trajectories, np.concatenate(efforts), samples),
         intact=intact,
         weights=weights,
         bend=bend,

@@ -4,12 +4,11 @@ import numpy as np
 
 from ..compiled import Vector
 from .descent import Minimum
-from .linear import Posterior
+from .linear import STRETCHES, Posterior
 from .objective import Noise
 from .problem import Moves, Output, Problem
 from .result import HeldOut
 
-FOLDS = 6
 GROSS = 3.0
 """An error is an outlier at this many times the residual that has half the weight."""
 
@@ -17,20 +16,15 @@ GROSS = 3.0
 def moves_without_each_stretch(problem: Problem, minimum: Minimum) -> Moves:
     """Return how far the values move when each stretch is left out, to the first order."""
     unknowns, regression, free = problem.unknowns, minimum.regression, ~np.isnan(minimum.x)
-    times = [each.time[each.coverage > 0.5 * each.coverage.max()] for each in problem.outputs]
-    edges = np.quantile(np.concatenate(times), np.arange(1, FOLDS) / FOLDS)
     lower, upper = unknowns.limits(minimum.x)
     whole, x = minimum.posterior.within(lower, upper), minimum.x
-    shifts = np.zeros((FOLDS, len(x)))
-    for fold in range(FOLDS):
-        precisions = [
-            noise.precisions * (edges.searchsorted(output.time) != fold)
-            for output, noise in zip(problem.outputs, minimum.noises, strict=True)
-        ]
-        information, right_side, _ = regression.normal(precisions)
-        rest = Posterior.of(information, right_side, minimum.noises)
+    stretches, shifts = regression.by_stretch(minimum.noises), np.zeros((STRETCHES, len(x)))
+    for fold in range(STRETCHES):
+        parts, moments = zip(*stretches[:fold], *stretches[fold + 1 :], strict=True)
+        information = regression.precision + sum(parts)
+        rest = Posterior.of(information, regression.right_side + sum(moments), minimum.noises)
         shifts[fold, free] = rest.within(lower, upper) - whole
-    return Moves(shifts * np.nan_to_num(unknowns.slopes(x)), edges, unknowns.nudges(x))
+    return Moves(shifts * np.nan_to_num(unknowns.slopes(x)), regression.edges, unknowns.nudges(x))
 
 
 def held_out(problem: Problem, minimum: Minimum, moves: Moves) -> dict[str, HeldOut]:
@@ -52,7 +46,9 @@ def _of_output(output: Output, noise: Noise, x: Vector, moves: Moves) -> HeldOut
     outlier, folds = ~(np.abs(error) < GROSS * noise.outlier), moves.edges.searchsorted(time)
     squares = np.nan_to_num(np.array([error, signal]) ** 2, nan=1e100, posinf=1e100)
     inliers = squares[:, ~outlier].sum(axis=1)
-    recurring = [FOLDS * np.median(np.bincount(folds, row * outlier, FOLDS)) for row in squares]
+    recurring = [
+        STRETCHES * np.median(np.bincount(folds, row * outlier, STRETCHES)) for row in squares
+    ]
     total = inliers + recurring
     if not total[1] > 0:
         return None

@@ -1,7 +1,8 @@
 """Bayesian linear regression under the objective's loss, which each step of the fit comes to."""
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .problem import Output, Problem
 
 MOST_PASSES, SETTLED = 12, 0.1
 """Reweighting ends after so many passes, or when no variance changes by this share."""
+STRETCHES = 6
 STORED, ROWS_AT_ONCE = np.float32, 2048
 """The tables are most of a fit's memory. Sums over them are in double precision, in parts."""
 RESOLUTION = 1e-12
@@ -123,6 +125,29 @@ class Regression:
             parts.append(part)
         information[np.diag_indices_from(information)] *= 1 + RESOLUTION
         return information, right_side, parts
+
+    @functools.cached_property
+    def edges(self) -> Vector:
+        """The times that cut the motion into `STRETCHES` of equal length, to leave out in turn."""
+        outputs = (block.output for block in self.blocks)
+        times = [each.time[each.coverage > 0.5 * each.coverage.max()] for each in outputs]
+        return np.asarray(np.quantile(np.concatenate(times), np.arange(1, STRETCHES) / STRETCHES))
+
+    def by_stretch(self, noises: Sequence[Noise]) -> list[tuple[Matrix, Vector]]:
+        """Return what each stretch of the data adds to both sides of the normal equations."""
+        size = len(self.right_side)
+        parts = [(np.zeros((size, size)), np.zeros(size)) for _ in range(STRETCHES)]
+        for block, noise in zip(self.blocks, noises, strict=True):
+            stretch = self.edges.searchsorted(block.output.time)
+            for number, (information, right_side) in enumerate(parts):
+                rows = stretch == number
+                own = replace(block, table=block.table[:, rows], target=block.target[rows])
+                part, moment = own.normal(noise.precisions[rows])
+                information[np.ix_(block.index, block.index)] += part * (
+                    1 + RESOLUTION * np.eye(len(part))
+                )
+                right_side[block.index] += moment
+        return parts
 
     def posterior(self, noises: Sequence[Noise]) -> Posterior:
         information, right_side, _ = self.normal([noise.precisions for noise in noises])

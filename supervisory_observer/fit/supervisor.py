@@ -56,7 +56,9 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
     regression, groups = widened(base, allowed)
     noises = regression.solve(hopeful, options).noises
     floored = [_floored(n, block, options) for n, block in zip(noises, base.blocks, strict=True)]
-    mean, kept = _eliminate(regression.posterior(floored), groups, list(map(first, allowed)))
+    candidates = list(map(first, allowed))
+    kept = _eliminate(regression.posterior(floored), groups, candidates)
+    mean, kept = _cross_validate(regression, floored, groups, candidates, kept)
     z = np.full(len(x), np.nan)
     z[fixed] = mean[: fixed.sum()]
     x, changed = unknowns.bounded(z), False
@@ -177,8 +179,8 @@ def _floored(noise: Noise, block: Block, options: Options) -> Noise:
 
 def _eliminate(
     posterior: Posterior, groups: Sequence[Integers], candidates: Sequence[Candidate]
-) -> tuple[Vector, list[bool]]:
-    """Drop terms, least likely first. Return the mean without them, and whether each term stays."""
+) -> Mask:
+    """Drop terms, least likely first. Return whether each term stays."""
     size, widest = len(posterior.mean), max(map(len, groups), default=0)
     mean = np.append(posterior.mean, np.zeros(widest))
     covariance = block_diag(posterior.covariance, np.eye(widest))
@@ -199,4 +201,38 @@ def _eliminate(
         gain = np.linalg.solve(covariance[np.ix_(gone, gone)], covariance[gone]).T
         mean -= gain @ mean[gone]
         covariance -= gain @ covariance[gone]
-    return mean[:size], kept.tolist()
+    return kept
+
+
+def _cross_validate(
+    regression: Regression,
+    noises: Sequence[Noise],
+    groups: Sequence[Integers],
+    candidates: Sequence[Candidate],
+    kept: Mask,
+) -> tuple[Vector, Mask]:
+    """Drop the optional terms without which the left-out stretches are predicted better, as where
+    one odd stretch alone speaks for a term. Return the mean without them, and which terms stay."""
+    stretches, kept = regression.by_stretch(noises), kept.copy()
+    information = regression.precision + sum(part for part, _ in stretches)
+    right_side = regression.right_side + sum(moment for _, moment in stretches)
+    while True:
+        present = np.ones(len(right_side), dtype=bool)
+        for group, stays in zip(groups, kept, strict=True):
+            present[group] = stays
+        block, place = np.ix_(present, present), np.cumsum(present) - 1
+        costs = np.where(kept & np.isfinite([each.odds for each in candidates]), 0.0, np.inf)
+        for part, moment in stretches:
+            fitted = Posterior.of((information - part)[block], (right_side - moment)[present], ())
+            part, moment = part[block], moment[present]
+            for term in np.flatnonzero(np.isfinite(costs)):
+                own = place[groups[term]]
+                step = fitted.covariance[:, own] @ np.linalg.solve(
+                    fitted.covariance[np.ix_(own, own)], -fitted.mean[own]
+                )
+                costs[term] += step @ (part @ (2 * fitted.mean + step) - 2 * moment)
+        if not (costs < 0).any():
+            mean = np.zeros(len(present))
+            mean[present] = np.linalg.solve(information[block], right_side[present])
+            return mean, kept
+        kept[costs.argmin()] = False

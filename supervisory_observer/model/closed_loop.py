@@ -118,7 +118,7 @@ def recorded_loads(robot: Robot, parameters: Parameters, run: Trajectory) -> dic
     if not links:
         return loads
     coarse = run.part(slice(None, None, max(round(step / run.step), 1)))
-    states, time = Dynamics(robot, differentiated(coarse, links.joints)).states, coarse.time
+    states, time = Dynamics(robot, differentiated(coarse, robot)).states, coarse.time
     some, found = slice(None, None, max(round(0.05 / coarse.step), 1)), {}
     for name in robot.joints:
         bodies, slot = _borne(robot, parameters, name, run), links.joints.index(name)

@@ -7,7 +7,7 @@ The links and a payload are terms too. Their efforts reach a joint as the `loads
 """
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,13 +32,15 @@ Motions = Mapping[str, Motion]
 """The motion of each joint over the same samples. A joint that is not among them stands at zero."""
 
 
-def differentiated(trajectory: Trajectory, joints: Iterable[str]) -> dict[str, Motion]:
-    """Return these joints' motions, with their further signals. An absent one stands at zero."""
+def differentiated(trajectory: Trajectory, robot: Robot) -> dict[str, Motion]:
+    """Return each coordinate's motion, with its further signals. An absent one stands at zero."""
     motions = {}
     names = [name for name in trajectory.signals if name not in JOINT_CHANNELS]
-    for joint in joints:
+    for joint in robot.coordinates:
         position = np.nan_to_num(trajectory.series("position", joint))
-        motions[joint] = motion = differentiate(position, trajectory.step)
+        motions[joint] = motion = differentiate(
+            position, trajectory.step, prismatic=robot.is_prismatic(joint)
+        )
         further = ((n, trajectory.series(n, joint)) for n in names)
         motion.signals = {n: x for n, x in further if np.isfinite(x).all()}
     return motions

@@ -151,6 +151,10 @@ class Robot:
         slides = self.joints[joint].prismatic
         return not (sensor.position_scale or sensor.measured == "velocity" or slides)
 
+    def is_prismatic(self, joint: str) -> bool:
+        """Return whether one of its `coordinates` is known to slide."""
+        return joint in self.joints and self.joints[joint].prismatic
+
     def units(self, joint: str) -> Units:
         """Return the units of a joint's parameters."""
         return Units(self.effort_unit, self.joints[joint].prismatic)

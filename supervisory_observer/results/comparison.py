@@ -143,7 +143,7 @@ class _Measure:
 
     def __init__(self, results: StoredResults, name: str, stretches: Sequence[Trajectory]) -> None:
         part, self._name, self._values = results.robot.part_with(name), name, results.values
-        self.motions = [differentiated(stretch, part.coordinates) for stretch in stretches]
+        self.motions = [differentiated(stretch, part) for stretch in stretches]
         alike = itertools.groupby(self.motions, lambda motions: round(motions[name].step or 0.0, 9))
         along = (Dynamics(part, _end_to_end(list(group))) for _, group in alike)
         self._parts = [Components(dynamics, self._values, name) for dynamics in along]

@@ -47,7 +47,7 @@ def stretches(robot: Robot, measured: Recording) -> Iterator[Stretch]:
         wanted = {name for name in part.coordinates if name in measured.position}
         for rows, trajectory in at_its_own_rate(measured, part.coordinates):
             if wanted.issubset(trajectory.having("position")):
-                motions = differentiated(trajectory, part.coordinates)
+                motions = differentiated(trajectory, part)
                 yield Stretch(rows, trajectory, Dynamics(part, motions))
 
 

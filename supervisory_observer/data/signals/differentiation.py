@@ -17,7 +17,11 @@ LOWEST_CUTOFF = 10.0
 
 
 def differentiate(
-    position: Vector, step: float, source: Source | None = None, lowest: float = LOWEST_CUTOFF
+    position: Vector,
+    step: float,
+    source: Source | None = None,
+    lowest: float = LOWEST_CUTOFF,
+    prismatic: bool = False,
 ) -> Motion:
     """Return the motion by central differences, after the least zero-phase filter the noise needs.
 
@@ -35,7 +39,7 @@ def differentiate(
     velocity = (after[0] - before[0]) / (2 * step)
     motion = Motion.of(here[-1], velocity, (after[0] - 2 * here[0] + before[0]) / step**2)
     creep = 3 * source.speed_noise(cutoff) + 1e-4 * source.speed
-    motion.direction, motion.step = friction_direction(velocity, source.track, creep, step), step
+    motion.direction, motion.step = friction_direction(velocity, source, creep, prismatic), step
     return motion
 
 

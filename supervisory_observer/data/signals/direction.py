@@ -3,41 +3,47 @@
 import numpy as np
 
 from ...compiled import Vector, kernel
+from .source import Source
 
-SHORTEST_STROKE = 1e-3
-"""A move in one direction that travels less than this counts as rest, in rad or m."""
+LEAST_TRAVEL = {"revolute": 1e-3, "prismatic": 5e-5}
+"""A joint is at rest while it stays within this, in rad or m, or within its encoder's last bit."""
 FADING = 0.5
-"""The longest time in which friction builds up before a move, or fades after it, in s."""
-ONSET = 0.1
-"""Friction builds up for as long as the move then takes over this share of its travel."""
+"""The time in which friction builds up before a move, and fades after it, in s."""
+SUDDEN = 0.1
+"""A move from rest that covers a tenth of its travel within this time is a step, in s. Friction
+then builds up just as fast."""
 
 
-def friction_direction(velocity: Vector, track: Vector, creep: float, step: float) -> Vector:
+def friction_direction(velocity: Vector, source: Source, creep: float, prismatic: bool) -> Vector:
     """Return the sign of a filtered velocity where the joint slides, and a ramp where it rests.
 
-    It slides where it is faster than `creep`, in a stroke that the unfiltered position `track`
-    bears out. That leaves out an encoder's last bit, and the filter's ringing at a sudden start.
+    It slides where it is faster than `creep`, in a stroke that the unfiltered position bears out.
+    That leaves out an encoder's last bit, and the filter's ringing before a sudden start.
     """
-    signs, last = np.sign(velocity), len(track) - 1
+    signs, track, fading = np.sign(velocity), source.track, FADING / source.step
     edges = np.flatnonzero(np.diff(signs, prepend=np.inf, append=np.inf))
     first, end, lengths = edges[:-1], edges[1:], np.diff(edges)
 
     def travel(reach: int) -> Vector:
-        before, after = track[(first - 1 - reach).clip(min=0)], track[(end + reach).clip(max=last)]
+        before, after = (track.take(k, mode="clip") for k in (first - 1 - reach, end + reach))
         return np.asarray((after - before) * signs[first])
 
     # A slow move on a coarse encoder falls into many strokes, which count by their sum.
-    own, wider = travel(0), travel(round(FADING / step))
-    counts = (own > 0) & (np.maximum(own, wider) > SHORTEST_STROKE)
-    covered = (track - track[(first - 1).clip(min=0)].repeat(lengths)) * signs
-    onsets = np.add.reduceat(covered < (ONSET * own).repeat(lengths), first, dtype=float) + 1
+    own, least = (
+        travel(0),
+        max(LEAST_TRAVEL["prismatic" if prismatic else "revolute"], 5 * source.noise),
+    )
+    counts = (own > 0) & (np.maximum(own, np.abs(travel(round(fading)))) > least)
+    covered = (track - track.take(first - 1, mode="clip").repeat(lengths)) * signs
+    onsets = np.add.reduceat(covered < own.repeat(lengths) / 10, first, dtype=float) + 1
+    onsets[onsets * source.step > SUDDEN] = fading
     sliding = signs * (np.abs(velocity) > creep) * counts.repeat(lengths)
-    return _ramped(sliding, onsets.repeat(lengths), FADING / step)
+    return _ramped(sliding, onsets.repeat(lengths), fading)
 
 
 @kernel
 def _ramped(sliding: Vector, onsets: Vector, fading: float) -> Vector:
-    """Fill in each rest. Friction fades from the last move, and gives way to the next."""
+    """Fill in each rest. Friction fades from the last move, and builds up for the next."""
     direction, last = sliding.copy(), -1
     for end in range(len(sliding) + 1):
         if end == len(sliding) or sliding[end]:
@@ -46,6 +52,7 @@ def _ramped(sliding: Vector, onsets: Vector, fading: float) -> Vector:
                 if last >= 0:
                     direction[k] += sliding[last] * max(1 - (k - last) / span, 0.0)
                 if end < len(sliding):
-                    direction[k] += sliding[end] * max(1 - (end - k) / min(span, onsets[end]), 0.0)
+                    lead = min(span, onsets[end]) if last < 0 or span == fading else span
+                    direction[k] += sliding[end] * max(1 - (end - k) / lead, 0.0)
             last = end
     return direction

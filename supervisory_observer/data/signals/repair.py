@@ -124,17 +124,17 @@ def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:
 
 @kernel
 def _wild(x: Vector, least: float) -> Mask:
-    """Return a mask of the outliers. Resampling may have spread one over two samples."""
+    """Return a mask of the outliers. Resampling may have spread two over three samples."""
     wild = np.zeros(len(x), dtype=np.bool_)
     for k in range(2, len(x) - 3):
         if abs(2 * x[k] - x[k - 1] - x[k + 1]) < least:
             continue
-        for end in (k + 1, k + 2):
+        for end in range(k + 1, min(k + 4, len(x) - 1)):
             usual = abs(x[k - 1] - x[k - 2]) + abs(x[end + 1] - x[end]) + abs(x[end] - x[k - 1])
-            farthest = max(abs(x[k] - x[end]), abs(x[end - 1] - x[end]))
-            if farthest > max(WILD * usual / 4, least):
-                wild[k] = wild[end - 1] = True
-                break
+            farthest = np.abs(x[k:end] - x[end]).max()
+            nearest = min(abs(x[k] - x[k - 1]), abs(x[end - 1] - x[end]))
+            if farthest > max(WILD * usual / 4, least) and (end == k + 1 or nearest > usual / 2):
+                wild[k:end] = True
     return wild
 
 

@@ -21,7 +21,7 @@ from ...model.loads import CARRIED
 from ...model.parameters import Key, Parameters
 from ...model.robot import Robot
 from ...model.terms import LAGS
-from ..held_out import FOLDS
+from ..linear import STRETCHES
 from ..problem import Unknown
 from ..result import Fit
 from ..solver import moved_to
@@ -142,7 +142,7 @@ def _loops(
     """Simulate each stretch, all the joints together, under the values that the others gave."""
     time, simulated, loops = time_end_to_end(runs), [], {}
     robot = replace(robot, joints={name: robot.joints[name] for name in found})
-    for fold in range(FOLDS if found else 0):
+    for fold in range(STRETCHES if found else 0):
         values = {n: r.output.values(r.without_each_stretch[fold]) for n, r in found.items()}
         simulated.append([simulate(robot, replace(parameters, joints=values), run) for run in runs])
     for name, each in found.items():

@@ -60,7 +60,7 @@ def unsettled_deviation(results: StoredResults, name: str) -> float:
     equation = part.joint_model.rigid_equation.at(values)
     swinging = equation.of(Role.TRANSMISSION)
     for stretch in results.motion.get(name, ()) if swinging.terms else ():
-        dynamics = Dynamics(part, differentiated(stretch, part.coordinates))
+        dynamics = Dynamics(part, differentiated(stretch, part))
         motion = dynamics.at(name, results.values).motion
         whole, settled = (
             swinging.effort(equation.inform(replace(motion, step=step), values), values)
