@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -77,9 +78,6 @@ def data():
     return Path(folder)
 
 
-@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The ROS tests share a domain, so one worker takes them all. They mostly wait."""
-    for item in items:
-        if item.path.parent.name == "ros":
-            item.add_marker(pytest.mark.xdist_group("ros"))
+    """The ROS tests mostly wait, so they are spread among the others."""
+    items.sort(key=lambda item: zlib.crc32(item.path.name.encode()))

@@ -259,8 +259,11 @@ def test_init_uses_a_link_encoder(cli, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_real_motors_wheels_and_servos(cli, data):
-    motor = found_by(cli("identify", data / "actuators/dc_motor/fit.csv", "--json"))
-    assert [motor["viscous"], motor["coulomb"]] == pytest.approx([0.271, 1.75], rel=0.12)
+    motor = cli("identify", data / "actuators/dc_motor/fit.csv", "--json").json["estimates"][
+        "joint"
+    ]
+    friction = [motor["equivalent"][name]["value"] for name in ("viscous", "coulomb")]
+    assert friction == pytest.approx([0.271, 1.75], rel=0.12)  # those of plain least squares
     runs = sorted(data.glob("actuators/drivetrain/fit*.csv"))
     wheel = cli("identify", *runs, "--effort-unit", "V", "--json").json
     assert wheel["model"]["joints"]["joint"]["feedforward"]["kV"] == pytest.approx(0.2242, rel=0.05)
