@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compiled import Cube, Vector
 from ..data.motion import Numbers
-from ..model.term import Definition, Term
+from ..model.term import Definition, Lag, Term
 from .effort import JointEffort
 from .frames import Frames
 from .joint_prior import JointPrior
@@ -49,6 +49,11 @@ class TermBank:
         starts = [values] * present
         if term.nonlinear or not present:
             starts += [values | dict(start) for start in self._starts(term, present)]
+        if (
+            isinstance(term, Lag) and not present
+        ):  # a rival's time has been refined, so try that too
+            times = filter(None, (values[rival.sizes[0]] for rival in family))
+            starts += [values | {term.sizes[0]: time} for time in times]
         if not starts:
             return
         deviations = prior.deviations(term, self._estimate)
