@@ -207,7 +207,9 @@ def _of_joint(export: Export, name: str) -> str:
     if joint.position_errors:
         unit = "mm" if export.mechanism[name].slides else "mrad"
         before, after = (f"{1e3 * error:.3g}" for error in joint.position_errors)
-        return f"{name}: in MuJoCo, the position error falls from {before} to {after} {unit}."
+        said = f"{name}: in MuJoCo, the position error falls from {before} to {after} {unit}."
+        lacking = ", ".join(term for term in joint.folded if term != "offset")  # the servo's bias
+        return f"{said} It lacks {lacking}." if lacking else said
     if joint.error is None:
         return f"{name}: dropped {terms}. The results hold no motion to tell the error by."
     said = f"{name}: folded {terms}, for an effort error of {percent(joint.error)}."

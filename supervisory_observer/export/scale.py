@@ -43,17 +43,22 @@ def with_true_gains(results: StoredResults) -> tuple[StoredResults, list[str]]:
 
     A simulator has one set of links for all joints. So a drive whose logged effort is `1 + error`
     times the true one moves alike there only if its gains and its friction are divided by that.
+    An error that is not identified may lie in the links just as well, and is left to be folded.
     """
     factors, remarks = {}, []
-    for name in (name for name, own in results.estimates.items() if own.controller):
-        gain = 1 + results.values.joints.get(name, {}).get("gain_error", 0.0)
-        if gain != 1 and gain > 0:
-            shares = dict.fromkeys([*_OF_AN_EFFORT, "load_friction", "load_asymmetry"], 1 / gain)
-            factors[name] = shares | {"gain_error": 0.0, "link_share": gain}
-            remarks.append(
-                f"{name} has a gain_error: its logged effort is {gain:.3g} times what the links "
-                "need, so its gains, friction and armature are divided by that."
-            )
+    for name, estimate in results.estimates.items():
+        error = estimate.parameters.get("gain_error")
+        if not (
+            estimate.controller and error and error.status == "identified" and error.value > -1
+        ):
+            continue
+        gain = 1 + error.value
+        shares = dict.fromkeys([*_OF_AN_EFFORT, "load_friction", "load_asymmetry"], 1 / gain)
+        factors[name] = shares | {"gain_error": 0.0, "link_share": gain}
+        remarks.append(
+            f"{name} has a gain_error: its logged effort is {gain:.3g} times what the links need, "
+            "so its gains, friction and armature are divided by that."
+        )
     return _multiplied(results, factors) if factors else results, remarks
 
 
