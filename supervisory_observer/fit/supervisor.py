@@ -225,7 +225,7 @@ def _cross_validate(
         for part, moment in stretches:
             fitted = Posterior.of((information - part)[block], (right_side - moment)[present], ())
             part, moment = part[block], moment[present]
-            for term in np.flatnonzero(np.isfinite(costs)):
+            for term in np.flatnonzero(np.isfinite(costs)).tolist():
                 own = place[groups[term]]
                 step = fitted.covariance[:, own] @ np.linalg.solve(
                     fitted.covariance[np.ix_(own, own)], -fitted.mean[own]

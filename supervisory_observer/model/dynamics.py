@@ -26,7 +26,7 @@ from .robot import Robot
 from .term import Role, Term
 from .transmission import mixing, others_in_drives
 
-MOST_KEPT = 500_000
+MOST_KEPT = 2_000_000
 """The most samples, times joints, times bodies, for which the links' regressor is kept."""
 Motions = Mapping[str, Motion]
 """The motion of each joint over the same samples. A joint that is not among them stands at zero."""

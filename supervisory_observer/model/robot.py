@@ -1,7 +1,7 @@
 """The one description of a robot, which the fit, predictions, the node and the exports share."""
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..data.stream import Stream, longest_gap
 from ..errors import ConfigError, choices
 from ..paper.model import Layout
 from ..paper.models.base import Gains, Model
+from .coupling import COUPLINGS
 from .joint_model import JointModel
 from .links import EARTH_GRAVITY, Links
 from .loads import CARRIED
@@ -130,6 +131,16 @@ class Robot:
     def part_with(self, joint: str) -> "Robot":
         """Return the one of its `parts` that has this joint."""
         return next(part for part in self.parts if joint in part.joints)
+
+    def with_drives(self, terms: Mapping[str, Collection[str]]) -> "Robot":
+        """Return the robot with only those coupled drives that are among each joint's `terms`."""
+        joints = {}
+        for name, joint in self.joints.items():
+            tried = zip(COUPLINGS, joint.drives, strict=False)
+            joints[name] = replace(
+                joint, drives=[d if t.name in terms[name] else {} for t, d in tried]
+            )
+        return replace(self, joints=joints)
 
     def stream(self, max_gap: float | None = None, gains: bool = False) -> Stream:
         """Return a stream that puts its samples on the grid, with the signals that its terms need

@@ -25,7 +25,6 @@ from ..errors import ConfigError
 from ..fit.links import link_information
 from ..fit.options import DEFAULTS
 from ..fit.prior import Prior, configured_prior
-from ..fit.result import Fit
 from ..fit.solver import fit
 from ..model.recorded import most_motion
 from ..model.robot import Robot
@@ -130,10 +129,9 @@ class Learner:
             latency = LATENCY_OF_AN_ARM if self.robot.links else LATENCY
             self._fitting = self._begun(self._next_fit(), math.ceil(latency * len(buffer.blocks)))
         if self._is_trusted() and schedule.is_look_due():
-            assert self.findings.fit
             blocks = dict(buffer.blocks)
             schedule.note_look()
-            look = functools.partial(self._surprise_in, blocks, self.prior, self.findings.fit)
+            look = functools.partial(self._surprise_in, blocks, self.prior, self.findings)
             self._watching = self._begun(look, 1)
 
     def _is_trusted(self) -> bool:
@@ -169,14 +167,17 @@ class Learner:
         leverage = found.leverage(block_edges(blocks, data))
         return findings, np.array(list(blocks))[leverage > VALUABLE * leverage.mean()].tolist()
 
-    def _surprise_in(self, blocks: Blocks, prior: Prior, last: Fit) -> Surprise | None:
+    def _surprise_in(self, blocks: Blocks, prior: Prior, last: Findings) -> Surprise | None:
         """Return any surprise. It is no change if one model, of any terms, fits all the blocks."""
         newest = dict(list(blocks.items())[-WATCHED:])
-        look = functools.partial(surprise_in, self.trajectories(newest), newest, self.robot, prior)
-        found = look(last, DEFAULTS)
+        look = functools.partial(surprise_in, self.trajectories(newest), newest)
+        # The motion of a partner whose drive was not found need not be differentiated.
+        robot = self.robot.with_drives({n: own.verdict.terms for n, own in last.joints.items()})
+        assert last.fit
+        found = look(robot, prior, last.fit, DEFAULTS)
         if found and found.is_change and prior.selecting:
             both = fit(self.trajectories(blocks), self.robot, replace(prior, start={}), DEFAULTS)
-            if both and is_as_good(both, last) and not look(both, DEFAULTS):
+            if both and is_as_good(both, last.fit) and not look(self.robot, prior, both, DEFAULTS):
                 return Surprise()
         return found
 

@@ -66,5 +66,5 @@ class Schedule:
         if self.surprise:
             return RENEWAL
         if all(joint.verdict.status == "ok" and joint.misfit < PRECISE for joint in joints):
-            return min(max(1.5 * self._fitted_blocks / buffer.capacity, RENEWAL), RARELY)
+            return RARELY
         return RENEWAL_WHEN_FULL if buffer.kept > buffer.capacity + PATIENCE else RENEWAL

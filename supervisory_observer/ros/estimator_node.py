@@ -35,7 +35,8 @@ from .sources import Sources
 from .watching import Watching
 
 TICK = 0.01
-"""In s, on the steady clock. The node takes two at a time, unless it publishes at over 16 Hz."""
+"""The shortest period of the node's work, in s. Longer ones cost less, so it takes two ticks at a
+time unless it publishes at over 16 Hz, and five if nothing is wanted at over 10 Hz."""
 
 
 @dataclass
@@ -151,13 +152,20 @@ class EstimatorNode(ConfiguredNode):
         period = 1 / self.get_parameter("publish_rate").value  # Humble has no callback for this
         if period != self._publishing.period:
             self._publishing = _Task(self._publish_estimates, period)
-        self.period = 2 * TICK if period >= 6 * TICK else TICK
+        is_relaxed = period >= 10 * TICK and not self._is_followed_closely()
+        self.period = TICK * (5 if is_relaxed else 2 if period >= 6 * TICK else 1)
         now = time.monotonic()
         for stream in self._streams:
             stream.run_if_due(now)
         # Tasks take turns, so that no tick is long. Only fast publishing has to share its tick.
         if not self._publishing.run_if_due(now) or self._publishing.period < 3 * TICK:
-            any(task.run_if_due(now) for task in self._tasks)
+            for _ in range(3 if is_relaxed else 1):
+                any(task.run_if_due(now) for task in self._tasks)
+
+    def _is_followed_closely(self) -> bool:
+        """Return whether it watches for contacts, or anyone listens to its states or residuals."""
+        streams = (self._states, self._residuals) if self._streams else ()
+        return bool(self._watch) or any(each.get_subscription_count() for each in streams)
 
     def _publish_estimates(self) -> None:
         estimates = {name: health.estimate() for name, health in self._health.items()}
