@@ -1,7 +1,6 @@
 import itertools
 import json
 import os
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -78,6 +77,9 @@ def data():
     return Path(folder)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The ROS tests mostly wait, so they are spread among the others."""
-    items.sort(key=lambda item: zlib.crc32(item.path.name.encode()))
+    """The ROS tests share a domain, so one worker takes them all. They mostly wait."""
+    for item in items:
+        if item.path.parent.name == "ros":
+            item.add_marker(pytest.mark.xdist_group("ros"))

@@ -4,9 +4,10 @@ A new feature gets a row in `CASES`. MuJoCo makes the logs, and is the witness.
 """
 
 import contextlib
+import functools
 import io
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import mujoco
 import numpy as np
@@ -18,7 +19,7 @@ from small_arm import URDF
 from support import write_table
 from test_c_header import COMPILERS, check
 
-from supervisory_observer import Recording, load_results, read_recording
+from supervisory_observer import Recording, SupervisoryObserverError, load_results, read_recording
 from supervisory_observer.cli.main import main
 from supervisory_observer.data.error import effort_error
 
@@ -31,7 +32,7 @@ class Case:
     set_points: bool = False
     """Whether it is fitted on set points, in place of efforts."""
     lacks: str = ""
-    """The term that files for other tools cannot hold, and have to name."""
+    """What an export has to say of a term that files for other tools cannot hold."""
 
     @property
     def is_arm(self):
@@ -48,7 +49,7 @@ CASES = {
     "payload, known values": Case(Rig(payload=0.8), CARRIED | {"known.coulomb": 0.5}),
     "gain error": Case(Rig(gain=1.3), {"links": "given"}, "gain_error", lacks="gain_error"),
     "gain error, payload, set points": Case(
-        Rig(payload=0.8, gain=1.3), CARRIED, "gain_error", True, "gain_error"
+        Rig(payload=0.8, gain=1.3), CARRIED, "gain_error", True, "divided by"
     ),
     "gravity compensated, set points": Case(
         Rig(weightless=True), {"gravity_compensated": True}, set_points=True
@@ -94,17 +95,18 @@ class Fitted:
         output = self.folder / f"copy.{ {'--urdf': 'urdf', '--mjcf': 'xml'}.get(words[0], 'lab') }"
         return output, run("export", self.path, *words, "-o", output)
 
-    def agrees_with(self, inverse_dynamics, said):
+    def agrees_with(self, inverse_dynamics, said, motion=None, tolerance=0.04):
         """Compare with another tool's efforts, which count as the description does."""
-        rig, (q, v, a) = self.case.rig, (x.copy() for x in self.motion)
+        rig, (q, v, a) = self.case.rig, (x.copy() for x in motion or self.motion)
+        ours = self.results.effort(*map(np.squeeze, (q, v, a))).reshape(q.shape)
         q[:, -1] -= rig.zero
         signs = np.append(np.ones(q.shape[1] - 1), rig.sign)
         theirs = signs * np.array(list(map(inverse_dynamics, signs * q, signs * v, signs * a)))
         assert self.case.lacks in said
-        if self.case.lacks and not self.case.set_points:
+        if self.case.lacks and "divided by" not in said:
             return
         theirs[:, -1] *= rig.gain  # which the export has divided the drive's values by
-        assert share(theirs, self.effort(), np.abs(v) > 0.05) < 0.04
+        assert share(theirs, ours, np.abs(v) > 0.05) < tolerance
 
 
 def share(found, expected, counted=True):
@@ -165,7 +167,7 @@ def test_the_c_header_gives_the_effort(fitted, tmp_path):
 
 def test_the_urdf_and_the_pinocchio_model_give_the_effort(fitted):
     if not fitted.case.is_arm:
-        with pytest.raises(Exception, match="made with a URDF"):
+        with pytest.raises(SupervisoryObserverError, match="made with a URDF"):
             fitted.results.pinocchio()
         return
     output, said = fitted.exported("--urdf", URDF)
@@ -173,21 +175,25 @@ def test_the_urdf_and_the_pinocchio_model_give_the_effort(fitted):
     if fitted.case.rig.weightless:
         assert "leaves out gravity" in said
         model.gravity.linear = np.zeros(3)
-    assert (
-        model.friction
-        == pytest.approx(
-            ours.friction / [1, 1, fitted.case.rig.gain**fitted.case.set_points], rel=0.15
-        )
-        or fitted.case.lacks
+
+    def inverse_dynamics(model, q, v, a):
+        pose = pinocchio.integrate(model, pinocchio.neutral(model), q)
+        links = pinocchio.rnea(model, model.createData(), pose, v, a)
+        rotors = 0 if hasattr(model, "armature") else model.rotorInertia * a  # Pinocchio 2 has none
+        return links + rotors + model.damping * v + model.friction * np.sign(v)
+
+    # A URDF's links stand in for the drives' inertia, at the cost that it states for such motion.
+    assert "add no armature" in said
+    stated = max(
+        x["error"]
+        for x in yaml.safe_load(output.with_suffix(".yaml").read_text())["written"].values()
     )
-
-    def inverse_dynamics(q, v, a):
-        pose = pinocchio.integrate(ours, pinocchio.neutral(ours), q)
-        links = pinocchio.rnea(ours, ours.createData(), pose, v, a)
-        return links + ours.damping * v + ours.friction * np.sign(v)
-
+    q = np.column_stack(list(read_recording(fitted.folder / "fit.csv").position.values()))[::4]
+    v = np.gradient(q, 4 * PERIOD, axis=0)
+    motion = q, v, np.gradient(v, 4 * PERIOD, axis=0)
+    fitted.agrees_with(functools.partial(inverse_dynamics, model), said, motion, 0.01 + 2 * stated)
     if not fitted.case.lacks:
-        fitted.agrees_with(inverse_dynamics, said)
+        fitted.agrees_with(functools.partial(inverse_dynamics, ours), said)
 
 
 def test_mujoco_and_isaac_lab_get_the_same_drive(fitted):
@@ -209,7 +215,7 @@ def test_mujoco_and_isaac_lab_get_the_same_drive(fitted):
     assert ("gravity" in said) == rig.weightless
     for name, actuator in yaml.safe_load(output.read_text())["actuators"].items():
         joint = model.joint(name)
-        if any("coupling" in term for term in fitted.results.estimates[name].terms):
+        if f"{name}: its friction is the equivalent one" in said:
             continue  # each format has its own stand-in for that, and has said so
         assert actuator["friction"] == pytest.approx(joint.frictionloss[0], abs=0.08)
         assert actuator["viscous_friction"] == pytest.approx(joint.damping[0], abs=0.2)
@@ -218,10 +224,9 @@ def test_mujoco_and_isaac_lab_get_the_same_drive(fitted):
 
 
 def test_a_set_point_that_is_over_half_a_turn_away_is_not_wrapped(tmp_path):
-    rig = replace(LONE)
-    columns = rig.log(0)
+    columns = LONE.log(0)
     del columns["swing/effort"]
-    # Under a twentieth of the gain, the same efforts take set points twenty times as far off.
+    # Under an 80th of the gain, the same efforts take set points 80 times as far off.
     error = columns["swing/setpoint"] - columns["swing/position"]
     columns["swing/setpoint"] = columns["swing/position"] + 80 * error
     assert np.abs(80 * error).max() > np.pi

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..data.batch import GAINS
+from ..diagnosis.parameters import NARROW
 from ..errors import SupervisoryObserverError
 from ..model.flexible import FlexibleJoint
 from ..model.joint_model import EVERY_PARAMETER
@@ -43,16 +44,14 @@ def with_true_gains(results: StoredResults) -> tuple[StoredResults, list[str]]:
 
     A simulator has one set of links for all joints. So a drive whose logged effort is `1 + error`
     times the true one moves alike there only if its gains and its friction are divided by that.
-    An error that is not identified may lie in the links just as well, and is left to be folded.
+    An error that is not pinned down may lie in the links just as well, and is left to be folded.
     """
     factors, remarks = {}, []
     for name, estimate in results.estimates.items():
         error = estimate.parameters.get("gain_error")
-        if not (
-            estimate.controller and error and error.status == "identified" and error.value > -1
-        ):
+        gain = 1 + error.value if error else 1.0
+        if not (estimate.controller and error and error.upper - error.lower < NARROW * gain):
             continue
-        gain = 1 + error.value
         shares = dict.fromkeys([*_OF_AN_EFFORT, "load_friction", "load_asymmetry"], 1 / gain)
         factors[name] = shares | {"gain_error": 0.0, "link_share": gain}
         remarks.append(

@@ -4,8 +4,7 @@ import pytest
 from support import skip_or_fail
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-
-os.environ["ROS_DOMAIN_ID"] = str(87 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]))
+os.environ["ROS_DOMAIN_ID"] = "87"
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as Humble always does
 
 try:

@@ -57,6 +57,7 @@ def test_a_model_is_all_that_it_needs_and_replay_agrees(bench, model, cli):
     assert [each.active for each in contacts] == [True, False]
     assert list(contacts[1].peak_effort) == replayed["contacts"][0]["efforts"]
     assert numbers(bench.latest()) == numbers_of_json(replayed["estimates"]["joint"])
+    bench.until(lambda: efforts[-1].header.stamp.sec >= 13)  # well after the push
     assert efforts[-1].name == ["joint"]
     assert abs(efforts[-1].effort[0]) < efforts[-1].band[0]
     by_name = dict(zip(values[-1].name, values[-1].position, strict=True))
