@@ -16,8 +16,8 @@ class Command(NamedTuple):
     """One of our executables, with the fields of a `launch_ros.actions.Node`."""
 
     executable: str
-    parameters: Sequence[str | Mapping[str, object]] = ()
-    """Parameter files and values, of which later ones win."""
+    parameters: list[str | Mapping[str, object]]
+    """Parameter files and values, of which later ones win. `launch_ros` takes only a list."""
     arguments: Sequence[str] = ()
 
 
@@ -44,7 +44,7 @@ def replay(given: Arguments) -> list[Command]:
     options += ["--rate", given["rate"], "--wait", "120"]
     return [
         Command("estimator_node", [given["params_file"], {"use_sim_time": True}]),
-        Command("supervisory-observer", arguments=["play", given["bag"], *options]),
+        Command("supervisory-observer", [], ["play", given["bag"], *options]),
     ]
 
 

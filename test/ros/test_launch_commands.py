@@ -16,6 +16,7 @@ def started(bench, commands):
     """Values go into a parameter file of their own, as they do under `launch_ros`."""
     processes = []
     for executable, parameters, arguments in commands:
+        assert isinstance(parameters, list), "launch_ros refuses any other sequence"
         files = (p if isinstance(p, str) else bench.config_file(p) for p in parameters)
         ros = [word for path in files for word in ("--params-file", path)]
         processes.append(bench.start(executable, *arguments, ros=ros))
