@@ -19,7 +19,7 @@ from ..data.trajectory import Trajectory, end_to_end
 from . import step as integrator
 from .commands import gains_in, simulation_step, targets, time_grid
 from .coupling import COUPLINGS
-from .dynamics import Dynamics, differentiated
+from .dynamics import differentiated, link_states
 from .equation import Equation
 from .loads import CARRIED, URDF
 from .parameters import Parameters
@@ -118,7 +118,7 @@ def recorded_loads(robot: Robot, parameters: Parameters, run: Trajectory) -> dic
     if not links:
         return loads
     coarse = run.part(slice(None, None, max(round(step / run.step), 1)))
-    states, time = Dynamics(robot, differentiated(coarse, robot)).states, coarse.time
+    states, time = link_states(links, differentiated(coarse, robot)), coarse.time
     some, found = slice(None, None, max(round(0.05 / coarse.step), 1)), {}
     for name in robot.joints:
         bodies, slot = _borne(robot, parameters, name, run), links.joints.index(name)
