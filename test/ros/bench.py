@@ -8,6 +8,7 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
@@ -27,6 +28,13 @@ LOG = simulated(joint(), 6000)
 def state(k, **changes):
     fields = {"name": ["elbow"], "position": [LOG["position"][k]], "effort": [LOG["effort"][k]]}
     return JointState(**{"header": header(10**10 + k * 10**6)} | fields | changes)
+
+
+def joint_states(log, start=0.0):
+    names = list(log.position)
+    columns = (np.transpose(list(each.values())).tolist() for each in (log.position, log.effort))
+    for t, q, effort in zip(log.time + start, *columns, strict=True):
+        yield JointState(header=header(round(t * 1e9)), name=names, position=q, effort=effort)
 
 
 def send(publisher, messages, pause=0.0002):
@@ -93,6 +101,16 @@ class Bench:
         self.until(publisher.get_subscription_count)
         self.spin(0.5)
         return publisher
+
+    def feed(self, log, rows=100):
+        """Publishes a recording, each time waiting until the node has taken so many rows. A node
+        that falls behind skips fits, so at any fixed rate its numbers depend on the machine."""
+        publisher, messages = self.publisher(JointState, "joint_states"), list(joint_states(log))
+        for first in range(0, len(messages), rows):
+            send(publisher, messages[first : first + rows])
+            # The newest samples wait for their successors, which give them a velocity.
+            taken = min(first + rows, len(messages)) - 5
+            self.until(lambda taken=taken: self.latest().steps >= taken)
 
     def call(self, kind, service, **request):
         client = self.node.create_client(kind, f"supervisory_observer/{service}")

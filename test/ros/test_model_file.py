@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from bench import numbers, numbers_of_json, send, state
+from bench import joint_states, numbers, numbers_of_json, send, state
 from geometry_msgs.msg import WrenchStamped
 from pushed import simulated_joint
 from sensor_msgs.msg import JointState
@@ -35,10 +35,7 @@ def started(bench, model, *words):
 
 
 def messages(log):
-    names = list(log.position)
-    columns = (np.transpose(list(each.values())).tolist() for each in (log.position, log.effort))
-    for t, q, effort in zip(log.time + 10, *columns, strict=True):
-        yield JointState(header=header(round(t * 1e9)), name=names, position=q, effort=effort)
+    return joint_states(log, start=10.0)
 
 
 def test_a_model_is_all_that_it_needs_and_replay_agrees(bench, model, cli):

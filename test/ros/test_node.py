@@ -47,7 +47,7 @@ def test_terms_are_chosen_live_as_in_replay_and_a_push_shows_in_the_residuals(
     verdicts = bench.listen(VerdictArray, "supervisory_observer/verdicts", LATCHED)
     residuals = bench.listen(JointState, "supervisory_observer/residuals")
     node = bench.estimator(settings)
-    bench.start("supervisory-observer", "play", log, "--config", config, "--rate", "2")
+    bench.start("supervisory-observer", "play", log, "--config", config)
     bench.until(lambda: bench.latest().steps == 9000, timeout=60)
     assert numbers(bench.latest()) == numbers_of_json(replayed)
     bench.until(lambda: verdicts[-1].verdicts[0].held_out_error == replayed["held_out_error"])

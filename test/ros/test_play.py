@@ -8,7 +8,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from support import ROOT, joint, values
 
-from supervisory_observer import load_config
+from supervisory_observer import load_config, read_recording
 from supervisory_observer.msg import EstimateArray
 from supervisory_observer.online.tracker import Tracker
 from supervisory_observer.simulation.simulator import Simulator
@@ -70,7 +70,7 @@ def test_an_arm_from_robot_description_gives_the_same_estimates_live(bench, cli,
     ).json["estimates"]
     node = bench.estimator(settings)
     record = bench.folder / "estimates"
-    player = bench.start("supervisory-observer", "play", bag, "--rate", "2", "--record", record)
+    player = bench.start("supervisory-observer", "play", bag, "--record", record)
     bench.until(lambda: bench.latest().steps == replayed["turret"]["steps"])
     assert {name: numbers(bench.latest(name)) for name in replayed} == {
         name: numbers_of_json(entry) for name, entry in replayed.items()
@@ -96,8 +96,8 @@ def test_estimated_links_are_published(bench, cli, config_file):
         tracker.push(batch)
     expected = tracker.link_estimate().base
     links = bench.listen(EstimateArray, "supervisory_observer/links", LATCHED)
-    bench.estimator(config)
-    bench.start("supervisory-observer", "play", bag, "--rate", "4")
+    bench.estimator(config, "-p", "publish_rate:=50.0")
+    bench.feed(read_recording(bag))
     bench.until(lambda: links and links[-1].estimates[0].steps == expected.steps)
     (found,) = links[-1].estimates
     assert found.name == "links"
