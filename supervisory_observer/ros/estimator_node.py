@@ -115,7 +115,7 @@ class EstimatorNode(ConfiguredNode):
 
     @property
     def needs_executor(self) -> bool:
-        return super().needs_executor or self._sources.use_callbacks
+        return self._sources.use_callbacks
 
     def tick(self) -> bool:
         deadline = time.monotonic() + TICK / 4

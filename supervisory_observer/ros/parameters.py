@@ -47,8 +47,8 @@ class ConfiguredNode(Node):  # type: ignore[misc]
 
     @property
     def needs_executor(self) -> bool:
-        """Whether messages come through callbacks, as those of `/clock` do."""
-        return bool(self.get_clock().ros_time_is_active)
+        """Whether messages come through callbacks, so that the executor has to run all the time."""
+        return False
 
     @abstractmethod
     def tick(self) -> bool:

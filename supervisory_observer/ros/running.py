@@ -58,20 +58,22 @@ def _tick_until(stop: threading.Event, node: ConfiguredNode) -> None:
     """Call `node.tick` on a timer of the steady clock, and serve the executor in between.
 
     One turn of rclpy's executor costs as much as a tick. So this is not one of its timers, and
-    unless messages come through it, it only gets a turn now and then, for the services.
+    unless messages come through it, it only gets a turn now and then, for the services. Under
+    simulated time it gets one at each tick, for `/clock`. Waiting in it instead would wake this
+    thread for every message, and keep the interpreter from the thread that fits.
     """
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    due, served = time.monotonic(), 0.0
+    due, served, clock = time.monotonic(), 0.0, node.get_clock()
     while not stop.is_set():
         if node.tick():
             continue
         due = max(due + node.period, time.monotonic())
-        if node.needs_executor or due > served + SERVICE_PERIOD:
-            served = due
-            executor.spin_once(timeout_sec=0)
         while (left := due - time.monotonic()) > 0:
             if node.needs_executor:
                 executor.spin_once(timeout_sec=left)
             else:
                 time.sleep(left)
+        if node.needs_executor or clock.ros_time_is_active or due > served + SERVICE_PERIOD:
+            served = due
+            executor.spin_once(timeout_sec=0)
