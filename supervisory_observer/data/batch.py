@@ -20,6 +20,10 @@ SETPOINT = "setpoint"
 """The channel with the position that a joint's controller is asked for."""
 GAINS = ("kp", "kd")
 """The channels with the gains of a joint's controller."""
+VELOCITY_SETPOINT, FEEDFORWARD = "velocity_setpoint", "feedforward"
+COMMAND = (SETPOINT, VELOCITY_SETPOINT, FEEDFORWARD, *GAINS)
+"""The channels of a drive's full command, under which it applies the effort
+`kp (setpoint - position) + kd (velocity_setpoint - velocity) + feedforward`."""
 JOINT_CHANNELS = ("position", "velocity", "effort")
 
 

@@ -51,8 +51,8 @@ def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: 
     return replace(chosen, order=Urdf.read(urdf, "urdf").driven if urdf else ())
 
 
-def configured_stand_ins(config: Config) -> dict[str, str]:
-    """Return the signal that stands in for the position or the effort, where one is configured."""
+def configured_stand_ins(config: Config) -> dict[str, tuple[str, ...]]:
+    """Return the signals that stand in for the position or the effort, where one is configured."""
     controlled = config.control.kp or any(own.kp for own in config.joint.values())
     wanted = {"position": config.measured == "velocity", "effort": controlled}
     return {name: other for name, other in STAND_INS.items() if wanted[name]}

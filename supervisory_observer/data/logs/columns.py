@@ -9,7 +9,7 @@ from typing import Any
 
 from ...config.schema import MAX_JOINTS
 from ...errors import LogError, choices
-from ..batch import SETPOINT, TRUE
+from ..batch import COMMAND, SETPOINT, TRUE
 from .guessing import options_for
 from .log import UNNAMED, ColumnRule, Log, Request
 from .names import ALIASES, DRIVES, Names, fold
@@ -164,9 +164,9 @@ class Header:
         found = self._owners(first)
         if "" in found:  # beside a plain column, a matrix is something else
             found = [name for name in found if not name.startswith("joint_")]
-        elif stand_in := self._request.stand_ins.get(first):
+        elif stand_ins := self._request.stand_ins.get(first):
             driven = {*self._owners("effort"), *self._names.owners(DRIVES)}
-            moving = self._owners(stand_in)
+            moving = self._owners(stand_ins[0])
             found += [name for name in moving if name in driven] if found else moving
         return tuple(dict.fromkeys(filter(None, found)))
 
@@ -185,9 +185,10 @@ class Header:
     def _channels(self, joint: str) -> dict[str, Column]:
         layout = self._request.layout
         truths = [TRUE + name for name in (*layout.states, *(p.name for p in layout.parameters))]
-        names = dict.fromkeys((*layout.channels, *self._request.stand_ins.values(), *truths))
-        if self._rules.keys() & {SETPOINT, fold(f"{joint}/{SETPOINT}")}:
-            names[SETPOINT] = None
+        stand_ins = self._request.stand_ins
+        ruled = (name for name in COMMAND if self._rules.keys() & {name, fold(f"{joint}/{name}")})
+        command = COMMAND if "effort" in stand_ins else ruled
+        names = dict.fromkeys((*layout.channels, *stand_ins.get("position", ()), *command, *truths))
         found = {name: column for name in names if (column := self._channel(joint, name))}
         if "effort" in names and "effort" not in found:
             found |= self._drive(joint, needed="effort" in self._request.missing_from(found))

@@ -2,14 +2,14 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from ...errors import LogError
 from ...paper.model import Layout
-from ..batch import SETPOINT, Batch
+from ..batch import SETPOINT, VELOCITY_SETPOINT, Batch
 from ..transport import JOINT_STATES, Transport
 
 UNNAMED = "joint"
@@ -19,7 +19,7 @@ JOINT_LAYOUT = Layout(
 )
 BAG_FILE = re.compile(r".*\.(db3|mcap|bag|bag\.active)(\.zstd?)?", re.IGNORECASE)
 MAX_COLUMNS = 20_000
-STAND_INS = {"position": "velocity", "effort": SETPOINT}
+STAND_INS = {"position": ("velocity",), "effort": (SETPOINT, VELOCITY_SETPOINT)}
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class Request:
     links: tuple[str, ...] = ()
     """Further names whose positions are wanted: those of link encoders."""
     needs_inputs: bool = True
-    stand_ins: Mapping[str, str] = field(default_factory=lambda: STAND_INS)
-    """For a required channel, one that will do in its place."""
+    stand_ins: Mapping[str, Sequence[str]] = field(default_factory=lambda: STAND_INS)
+    """For a required channel, those that will do in its place."""
     recorded_input_topic: str | None = None
     """A configuration's input topic, which a log need not have."""
     sample_rate: float | None = None
@@ -83,7 +83,7 @@ class Request:
 
     def missing_from(self, channels: Collection[str]) -> list[str]:
         absent = (name for name in self.required if name not in channels)
-        return [name for name in absent if self.stand_ins.get(name) not in channels]
+        return [name for name in absent if set(self.stand_ins.get(name, ())).isdisjoint(channels)]
 
 
 class Log(ABC):

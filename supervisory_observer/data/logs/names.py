@@ -24,6 +24,10 @@ ALIASES = {
         *("setpoint", "set_point", "goal", "goal_position", "target", "target_position"),
         *("reference", "reference_position", "desired", "desired_position", "target_q"),
     ),
+    "velocity_setpoint": ("velocity_setpoint", "target_velocity"),
+    "feedforward": ("feedforward",),
+    "kp": ("kp",),
+    "kd": ("kd",),
 }
 DRIVES = {"voltage": "V", "volts": "V", "current": "A", "actual_current": "A"}
 DRIVES |= {"duty": "duty", "duty_cycle": "duty", "pwm": "duty"}

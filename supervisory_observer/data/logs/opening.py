@@ -72,7 +72,7 @@ def checked(log: Log, request: Request) -> Iterator[Batch]:
     for batch in log:
         for joint, columns in batch.joints.items() if batch.role != "truth" else ():
             have = found.setdefault(joint, set())
-            wanted = columns.keys() & {*request.required, *request.stand_ins.values()}
+            wanted = columns.keys() & set(request.required).union(*request.stand_ins.values())
             have |= {n for n in wanted if n not in have and np.isfinite(columns[n]).any()}
         yield batch
     where = f"the messages on {log.topic}" if log.topic else "its rows"

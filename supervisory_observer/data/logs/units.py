@@ -17,6 +17,7 @@ _UNITS = {
 }
 _UNITS["effort"] |= {"Nmm": 1e-3}
 _UNITS["link_position"] = _UNITS["setpoint"] = _POSITION
+_UNITS["velocity_setpoint"], _UNITS["feedforward"] = _UNITS["velocity"], _UNITS["effort"]
 _ELECTRICAL = {
     "V": {"V": 1.0, "volt": 1.0, "volts": 1.0, "mV": 1e-3},
     "A": {"A": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0, "amperes": 1.0, "mA": 1e-3},
