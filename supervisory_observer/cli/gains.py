@@ -1,4 +1,4 @@
-"""The arguments `--kp` and `--kd`: a controller's gains, by joint and by log."""
+"""The arguments `--kp`, `--kd` and `--ki`: a controller's gains, by joint and by log."""
 
 import argparse
 import math
@@ -18,24 +18,25 @@ Gain = tuple[str, list[float] | None]
 
 
 def add_gains(add: Any, kp_help: str) -> None:
-    """Add `--kp` and `--kd` through `add`, a parser's or a group's `add_argument`."""
+    """Add `--kp`, `--kd` and `--ki` through `add`, a parser's or a group's `add_argument`."""
     both: dict[str, Any] = {"type": _gain, "action": "append", "default": []}
     both["metavar"] = "[JOINT=]GAIN[,GAIN...]"
     add("--kp", **both, help=f"{kp_help} Repeat it for joints that differ")
-    add("--kd", **both, help="likewise, its gain against the velocity")
+    add("--kd", **both, help="likewise, its gain against the velocity, or that of a velocity loop")
+    add("--ki", **both, help="likewise, its gain on the error's integral; one for all logs")
 
 
 def gain_settings(arguments: argparse.Namespace, logs: int) -> dict[str, Any]:
     """Return the first log's gains as dotted keys of the configuration."""
-    if arguments.kd and not arguments.kp:
-        raise ConfigError("--kp: --kd needs it.")
     settings: dict[str, Any] = {}
-    for key in ("kp", "kd"):
+    for key in (*GAINS, "ki"):
         for joint, values in getattr(arguments, key):
-            if values is None and (joint or key == "kd"):
+            if values is None and (joint or key != "kp"):
                 raise ConfigError(
                     f"--{key}: only --kp {AUTO} is estimated, for all joints without a gain."
                 )
+            if values and key == "ki" and len(values) > 1:
+                raise ConfigError("--ki: give one gain for all the logs.")
             if values and len(values) not in (1, logs):
                 raise ConfigError(f"--{key}: give one gain, or one for each of the {logs} logs.")
             if values and key == "kp" and not min(values):

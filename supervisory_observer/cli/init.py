@@ -1,6 +1,7 @@
 """`init`: what a log holds, and a first configuration for it."""
 
 import argparse
+import itertools
 import json
 import os
 import shlex
@@ -13,7 +14,7 @@ import yaml
 from rich.table import Table
 
 from ..config.loading import load_config
-from ..data.batch import Batch
+from ..data.batch import GAINS, Batch
 from ..data.logs.log import Log, Request
 from ..data.logs.opening import checked, open_log
 from ..data.recording import collected
@@ -70,11 +71,18 @@ def run(arguments: argparse.Namespace) -> None:
         with progress_bar("init") as done:
             given = signal_settings(arguments, 1) | joint_settings(arguments)
             # The node has no use for a controller but to rebuild the effort.
-            if arguments.kp:
-                recording = collected(batches())
-                proposal, _ = proposed([recording], arguments.urdf, given, rebuilding=True)
+            head = list(itertools.islice(stream := batches(), 4))
+            has_gains = any(own.keys() & GAINS for batch in head for own in batch.joints.values())
+            if arguments.kp or arguments.kd or has_gains:
+                recording = collected(itertools.chain(head, stream))
+                proposal, _ = proposed(
+                    [recording],
+                    arguments.urdf,
+                    given,
+                    rebuilding=bool(arguments.kp or arguments.kd),
+                )
             else:
-                proposal = propose([batches()], arguments.urdf, given)
+                proposal = propose([itertools.chain(head, stream)], arguments.urdf, given)
             proposal = spelt_out(proposal)
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():

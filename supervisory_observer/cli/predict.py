@@ -47,9 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     inputs = [arguments.results, arguments.log, arguments.config]
     check_outputs([(arguments.output, is_prediction)], inputs, arguments.force)
-    if arguments.intervals if arguments.closed_loop else arguments.kp or arguments.kd:
+    if (
+        arguments.intervals
+        if arguments.closed_loop
+        else arguments.kp or arguments.kd or arguments.ki
+    ):
         raise SupervisoryObserverError(
-            "--closed-loop: --kp and --kd need it, and --intervals does not go with it."
+            "--closed-loop: --kp, --kd and --ki need it, and --intervals does not go with it."
         )
     config = load_config(arguments.config) if arguments.config else None
     results = load_results(arguments.results, config)
@@ -100,15 +104,17 @@ def run(arguments: argparse.Namespace) -> None:
 def _in_closed_loop(
     arguments: argparse.Namespace, results: Results, stamps: Integers, recording: Recording
 ) -> None:
-    for joint, values in (*arguments.kp, *arguments.kd):
+    for joint, values in (*arguments.kp, *arguments.kd, *arguments.ki):
         if not values or len(values) > 1 or (joint and joint not in results.joints):
             options = choices(joint, results.joints)
             raise SupervisoryObserverError(
-                f"--kp, --kd: give one number, for all joints or as JOINT=GAIN. {options}"
+                f"--kp, --kd, --ki: give one number, for all joints or as JOINT=GAIN. {options}"
             )
     measured = as_measured(results, recording)
-    kp, kd = (gains_for(gains, 0, results.joints) for gains in (arguments.kp, arguments.kd))
-    positions = simulated_positions(results, measured, kp, kd)
+    gains = (
+        gains_for(given, 0, results.joints) for given in (arguments.kp, arguments.kd, arguments.ki)
+    )
+    positions = simulated_positions(results, measured, *gains)
     if arguments.output:
         columns = {}
         for name, position in positions.items():

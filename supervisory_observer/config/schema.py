@@ -96,17 +96,31 @@ class Stream(Section):
 
 
 class Control(Section):
-    """The joints' position controller, from which an effort that was not logged is rebuilt."""
+    """The joints' controller, from which an effort that was not logged is rebuilt."""
 
     kp: float | None = Field(default=None, gt=0, le=1e15)
     """For logs with set points and no effort: the controller's effort for a unit of position error.
-    The effort is then `kp (set point - position) - kd velocity`, and a logged one is ignored."""
+    The effort is then rebuilt by the controller's law, and a logged one is ignored."""
     kd: float = Field(default=0.0, ge=0, le=1e15)
-    """Its effort against a unit of velocity."""
+    """Its effort for a unit of velocity error."""
+    ki: float | None = Field(default=None, ge=0, le=1e15)
+    """Its effort for a unit of the error's integral. With 0, `identify` does not look for any."""
+    integral_limit: float | None = Field(default=None, gt=0, le=1e15)
+    """The largest effort that the integral winds up to."""
+    loop: Literal["position", "velocity"] = "position"
+    """A `velocity` loop follows a velocity set point. Its gain is `kd` or, without that, `kp`."""
+    velocity_feedforward: float | None = Field(default=None, ge=0, le=10)
+    """The share of the velocity set point that acts. Where none is logged, that is the set point's
+    rate. By default a `velocity_setpoint` acts in full, and there is no other."""
+    effort_is_feedforward: bool | None = None
+    """Whether the effort that comes with the set points is a feedforward effort."""
     limit: float | None = Field(default=None, gt=0, le=1e15)
     """The largest effort that it gives. A logged effort is cut off there too, in the log's unit."""
     rate_limit: float | None = Field(default=None, gt=0, le=1e15)
     """The fastest that it lets the set point change, in rad/s or m/s."""
+    acceleration_limit: float | None = Field(default=None, gt=0, le=1e15)
+    """The most that it lets the set point accelerate on its way to each goal, in rad/s^2 or
+    m/s^2."""
     delay: tuple[Seconds, Seconds] = (0.0, 0.0)
     """The least and the most by which a set point may act late, in s. `init` estimates it.
     A set point holds until the next, so a smooth one that acts at once is half a step early."""
@@ -186,6 +200,16 @@ class JointOverrides(Section):
     """`control.kp` for this joint alone."""
     kd: float | None = Field(default=None, ge=0, le=1e15)
     """`control.kd` for this joint alone."""
+    ki: float | None = Field(default=None, ge=0, le=1e15)
+    """`control.ki` for this joint alone."""
+    integral_limit: float | None = Field(default=None, gt=0, le=1e15)
+    """`control.integral_limit` for this joint alone."""
+    loop: Literal["position", "velocity"] | None = None
+    """`control.loop` for this joint alone."""
+    velocity_feedforward: float | None = Field(default=None, ge=0, le=10)
+    """`control.velocity_feedforward` for this joint alone."""
+    acceleration_limit: float | None = Field(default=None, gt=0, le=1e15)
+    """`control.acceleration_limit` for this joint alone."""
     limit: float | None = Field(default=None, gt=0, le=1e15)
     """`control.limit` for this joint alone."""
     rate_limit: float | None = Field(default=None, gt=0, le=1e15)

@@ -45,6 +45,11 @@ class Batch:
     time_in_doubt: bool = False
     """Whether the stamps rest on a guess, from a column that may only count the rows."""
 
+    @property
+    def is_full_command(self) -> bool:
+        """Whether it names the parts of a command. A `JointState` has only its own three fields."""
+        return any(not own.keys().isdisjoint(COMMAND) for own in self.joints.values())
+
     def part(self, start: int, end: int) -> "Batch":
         return self.select(slice(start, end))
 

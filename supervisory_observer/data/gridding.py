@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..compiled import Integers, Vector
-from .batch import GAINS, SETPOINT
+from .batch import COMMAND, SETPOINT
 from .recording import Recording
 from .sensor import Integral, Sensor
 from .signals.bursts import evened
@@ -57,7 +57,7 @@ def at_its_own_rate(
             logged = recording.position[joint][rows]
             columns[Channel(joint, "position")] = on_grid(grid, own, logged, True, bridge_holds)
             for name in (n for n in signals if n != "position" and joint in signals[n]):
-                resample = _held_means if name in ("effort", SETPOINT, *GAINS) else on_grid
+                resample = _held_means if name in ("effort", *COMMAND) else on_grid
                 values = signals[name][joint][rows]
                 if name == SETPOINT:
                     values = _held_setpoints(own, values, logged)

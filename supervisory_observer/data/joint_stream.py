@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..compiled import Integers, Matrix
-from .batch import GAINS, SETPOINT, Batch
-from .controller import RebuiltEffort
+from .batch import COMMAND, FEEDFORWARD, SETPOINT, VELOCITY_SETPOINT, Batch, Columns
+from .controller.integral import INTEGRAL
+from .controller.rebuilt import Controller, RebuiltEffort
 from .excerpt import Excerpt
 from .recording import Recording
 from .sensor import Integral, Sensor
@@ -21,6 +22,8 @@ from .trajectory import Channel, Trajectory
 
 UNSET = 1e-20
 """An effort smaller than this is memory that the driver never wrote to."""
+_FURTHER = (*COMMAND[1:], INTEGRAL)
+"""What a rebuilt effort needs beside the set point, which takes the effort's own column."""
 
 
 class JointStream(Stream):
@@ -44,24 +47,26 @@ class JointStream(Stream):
         self.rebuilt = {
             name: RebuiltEffort(law, step) for name in driven if (law := sensors[name].controller)
         }
-        inputs = [signal for signal in ("effort", *signals) if signal in ("effort", *GAINS)]
-        held = [Channel(name, signal) for signal in inputs for name in driven]
+        efforts = [Channel(name, "effort") for name in driven]
+        commands = [Channel(name, signal) for name in self.rebuilt for signal in _FURTHER]
         required = [Channel(name, "position") for name in self.coordinates]
-        optional = [Channel(n, s) for s in signals for n in driven if s not in GAINS]
-        channels = [*held, *required, *optional]
+        measured = [*required, *(Channel(name, signal) for signal in signals for name in driven)]
         # A rebuilt effort also needs the position as it was logged, to tell whether that wraps.
-        self._sources = [*channels, *(Channel(name, "position") for name in self.rebuilt)]
+        logged = [Channel(name, "position") for name in self.rebuilt]
+        self._sources, inputs = [*efforts, *commands, *measured, *logged], len(efforts + commands)
+        self._measured = slice(inputs, inputs + len(measured))
         angles = [
-            column < len(channels)
+            column < self._measured.stop
             and signal in ("position", "link_position")
             and sensors[name].measured == "position"
             for column, (name, signal) in enumerate(self._sources)
         ]
-        columns = RowFormat(len(held), len(driven), 1, len(held) + len(required), np.array(angles))
-        super().__init__(channels, columns, step, max_gap)
-        self.positions = slice(len(held), columns.required)
-        """The columns with the positions of `coordinates`."""
-        self.excerpt = Excerpt(step, self.coordinates, self.positions)
+        columns = RowFormat(inputs, len(driven), 1, inputs + len(required), np.array(angles))
+        super().__init__([*efforts, *measured], columns, step, max_gap)
+        self.inputs = len(driven)
+        self.excerpt = Excerpt(
+            step, self.coordinates, slice(self.inputs, self.inputs + len(required))
+        )
         self.interleaving = {name: Interleaving() for name in driven}
         self.unseen = set(others)
         """The joints that have not been in the data."""
@@ -80,6 +85,9 @@ class JointStream(Stream):
 
     def push(self, batch: Batch) -> Iterator[tuple[bool, Matrix]]:
         inputs_only = batch.role == "input"
+        if inputs_only and not self.rebuilt and batch.is_full_command:
+            self.forget_input_topic()  # the measured effort stands
+            return
         stamps, samples = self._on_the_beat(batch, self._table(batch))
         if not len(stamps):
             if inputs_only and self._driven[0] in batch.joints:
@@ -89,9 +97,8 @@ class JointStream(Stream):
             lacking = ~(np.abs(samples[:, : len(self._driven)]) < LARGEST)
             self._lacking += lacking[~lacking.all(axis=1)].sum(axis=0)
         if not inputs_only:
-            stamps = self._retimer(stamps, samples[:, self.positions.start])
+            stamps = self._retimer(stamps, samples[:, self._measured.start])
         for broken, rows in self._resampled(stamps, samples, inputs_only):
-            rows = self._with_acting_efforts(broken, rows)
             self.excerpt.add(broken, rows)
             yield broken, rows
 
@@ -109,6 +116,9 @@ class JointStream(Stream):
             remarks.append("The stamps come in bursts, and have been evened out.")
         return remarks
 
+    def unwrapped_by(self, channel: Channel) -> float:
+        return self.resampler.unwrapped_by(self._sources.index(channel))
+
     def _table(self, batch: Batch) -> Matrix:
         """Return a row for each of the batch's stamps. Set points stand in for rebuilt efforts."""
         joints, inputs_only = dict(batch.joints), batch.role == "input"
@@ -116,11 +126,13 @@ class JointStream(Stream):
             integral = Integral() if inputs_only else self._integrals[name]
             convert = self._sensors[name].converted
             joints[name] = convert(batch.stamps, joints[name], batch.position_stated, integral)
+        for name in self.rebuilt.keys() & joints.keys():
+            law = self._sensors[name].controller
+            assert law
+            joints[name] = _as_a_command(joints[name], law, inputs_only)
         table = np.empty((len(batch.stamps), len(self._sources)))
         for column, (name, signal) in enumerate(self._sources):
-            if signal == "effort" and name in self.rebuilt:
-                signal = "position" if inputs_only else SETPOINT
-            elif signal == "link_position" and (link := self._sensors[name].link_joint) in joints:
+            if signal == "link_position" and (link := self._sensors[name].link_joint) in joints:
                 name, signal = link, "position"
             table[:, column] = joints[name].get(signal, np.nan) if name in joints else np.nan
         return table
@@ -133,7 +145,7 @@ class JointStream(Stream):
             if name in batch.joints and not inputs_only:
                 own = batch.present.get(name, slice(None))
                 stamps = np.ascontiguousarray(batch.stamps[own])
-                pair = table[own].take([slot, self.positions.start + slot], 1)
+                pair = table[own].take([slot, self._measured.start + slot], 1)
                 self.received[name] += len(stamps)
                 self.interleaving[name].add(stamps, pair)
         for name, columns in self._columns_of_the_others if len(table) else ():
@@ -166,16 +178,34 @@ class JointStream(Stream):
         if (False, name) in self._latest:
             self.unseen.discard(name)
 
-    def _with_acting_efforts(self, broken: bool, rows: Matrix) -> Matrix:
-        for logged, (name, law) in enumerate(self.rebuilt.items(), len(self.channels)):
-            effort = self._driven.index(name)
-            position = self.positions.start + effort
-            wraps = np.logical_or.accumulate(np.abs(rows[:, position] - rows[:, logged]) > 1e-6)
+    def _finished(self, broken: bool, rows: Matrix) -> Matrix:
+        """Return the rows with the efforts that act, in SI units, and without the commands."""
+        for number, (name, law) in enumerate(self.rebuilt.items()):
+            effort, first = self._driven.index(name), self.inputs + number * len(_FURTHER)
+            position, logged = rows.T[[self._measured.start + effort, self._measured.stop + number]]
+            wraps = np.logical_or.accumulate(np.abs(position - logged) > 1e-6)
             wraps |= name in self.wrapping
             self.wrapping |= {name} if wraps[-1] else set()
-            own = (channel for channel in self.channels if channel.joint == name)
-            gains = {c.signal: rows[:, self.channels.index(c)] for c in own if c.signal in GAINS}
-            rows[:, effort] = law(broken, rows[:, [effort, position]], wraps, gains)
-        efforts = rows[:, : len(self._driven)]
+            *further, integral = range(first, first + len(_FURTHER))
+            rebuilt = law(broken, rows[:, [effort, *further]], position, rows[:, integral], wraps)
+            rows[:, effort] = np.where(np.isnan(rows[:, effort]), np.nan, rebuilt)
+        efforts = rows[:, : self.inputs]
         efforts *= (np.abs(efforts) >= UNSET) * self._scales
-        return np.ascontiguousarray(rows[:, : len(self.channels)]) if self.rebuilt else rows
+        return np.hstack([efforts, rows[:, self._measured]]) if self.rebuilt else rows
+
+
+def _as_a_command(columns: Columns, law: Controller, inputs_only: bool) -> Columns:
+    """Return a joint's columns with the set point that its loop follows in the effort's place.
+
+    A `JointState` on the input topic has its set point as the position. Its velocity counts only
+    if the controller is said to use one, as many publishers fill in what a drive never gets.
+    """
+    own = dict(columns)
+    if inputs_only:
+        used = {SETPOINT: "position"}
+        used |= {VELOCITY_SETPOINT: "velocity"} if law.velocity_feedforward or not law.kp else {}
+        own = {name: columns[field] for name, field in used.items() if field in columns} | own
+    if (effort := own.pop("effort", None)) is not None and law.effort_is_feedforward:
+        own.setdefault(FEEDFORWARD, effort)
+    followed = SETPOINT if law.kp else VELOCITY_SETPOINT
+    return own | ({"effort": own[followed]} if followed in own else {})

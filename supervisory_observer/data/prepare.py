@@ -23,7 +23,7 @@ def prepare(
     trajectories, clock, block = [], 0.0, block_length(stream.step)
     for log, recording in enumerate(recordings):
         for rows in _unbroken(recording, stream):
-            rows[:-1, : stream.columns.inputs] = rows[1:, : stream.columns.inputs]
+            rows[:-1, : stream.inputs] = rows[1:, : stream.inputs]
             for stretch in _useful_stretches(rows, block, activity):
                 columns = dict(zip(stream.channels, rows[stretch].T, strict=True))
                 start = clock + stretch.start * stream.step

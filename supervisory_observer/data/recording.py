@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..compiled import Integers, Vector
 from ..errors import LogError, choices
-from .batch import GAINS, JOINT_CHANNELS, SETPOINT, TRUE, Batch, Columns
+from .batch import COMMAND, GAINS, JOINT_CHANNELS, SETPOINT, TRUE, VELOCITY_SETPOINT, Batch, Columns
 from .logs.log import UNNAMED
 from .logs.table import BATCH_ROWS
 from .signals.alignment import Aligner
@@ -22,6 +22,7 @@ CHANNELS = (*JOINT_CHANNELS, SETPOINT, "link_position")
 EFFORT_UNITS = ("SI", "V", "A", "duty")
 LONGEST_PERIOD = 0.5
 """An input on a topic of its own is averaged between measurements up to this far apart, in s."""
+_COMMANDED = {"position": SETPOINT, "velocity": VELOCITY_SETPOINT}
 
 
 class Recording:
@@ -40,6 +41,10 @@ class Recording:
         *,
         setpoint: Signals | None = None,
         link_position: Signals | None = None,
+        velocity_setpoint: Signals | None = None,
+        feedforward: Signals | None = None,
+        kp: Signals | None = None,
+        kd: Signals | None = None,
         effort_unit: str = "SI",
     ) -> None:
         self.time: Vector = _array("time", time, None)
@@ -59,7 +64,8 @@ class Recording:
         self.velocity = _by_joint("velocity", velocity, len(self.time))
         self.setpoint = _by_joint("setpoint", setpoint, len(self.time))
         self.link_position = _by_joint("link_position", link_position, len(self.time))
-        self._further: dict[str, dict[str, Vector]] = {}
+        command = zip(COMMAND[1:], (velocity_setpoint, feedforward, kp, kd), strict=True)
+        self._further = {n: _by_joint(n, x, len(self.time)) for n, x in command if x is not None}
         self._stamps = np.empty(0, dtype=np.int64)
 
     @property
@@ -71,6 +77,11 @@ class Recording:
     def signals(self) -> dict[str, dict[str, Vector]]:
         """Every signal by its name, and then by joint."""
         return {channel: getattr(self, channel) for channel in CHANNELS} | self._further
+
+    @property
+    def commanded(self) -> tuple[str, ...]:
+        """The joints that have set points, of the position or of the velocity."""
+        return tuple(self.setpoint | self._further.get(VELOCITY_SETPOINT, {}))
 
     @property
     def stamps(self) -> Integers:
@@ -98,19 +109,20 @@ class Recording:
 def collected(batches: Iterable[Batch]) -> Recording:
     """Return a log's batches as one recording.
 
-    An input topic supplies the inputs, and its positions are set points.
+    An input topic supplies the inputs. Its positions and velocities are set points.
     """
     batches = [batch for batch in batches if batch.role != "truth" and len(batch.stamps)]
     inputs = [batch for batch in batches if batch.role == "input"]
     measured = [batch for batch in batches if batch.role != "input"]
     signals: dict[str, dict[str, Vector]] = {}
+    # A full command leaves the measured effort standing. Any other input is the effort's source.
+    replaces_effort = not all(batch.is_full_command for batch in inputs)
     for joint, name in _channels(measured):
-        if not name.startswith(TRUE) and not (inputs and name == "effort"):
+        if not name.startswith(TRUE) and not (replaces_effort and name == "effort"):
             signals.setdefault(name, {})[joint] = _column(measured, Channel(joint, name))
     for joint, name in _channels(inputs):
-        if name != "velocity":
-            held = _held_until_the_next(batches, Channel(joint, name))
-            signals.setdefault(SETPOINT if name == "position" else name, {})[joint] = held
+        held = _held_until_the_next(batches, Channel(joint, name))
+        signals.setdefault(_COMMANDED.get(name, name), {})[joint] = held
     unit = next((batch.effort_unit for batch in inputs or measured), "SI")
     recording = Recording([], {}, effort_unit=unit)
     recording.position_stated = any(batch.position_stated for batch in measured)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..compiled import Integers, Vector
 from ..errors import ConfigError
-from .batch import SETPOINT, Columns
-from .controller import Controller
+from .batch import SETPOINT, VELOCITY_SETPOINT, Columns
+from .controller.rebuilt import Controller
 from .signals.faults import LARGEST
 from .signals.repair import signed
 
-OF_POSITION = ("position", "velocity", "link_position", SETPOINT)
+OF_POSITION = ("position", "velocity", "link_position", SETPOINT, VELOCITY_SETPOINT)
 """The signals that are in the position's unit."""
 LONGEST_STEP = 1.0
 """No velocity is integrated over a longer gap than this, in s."""

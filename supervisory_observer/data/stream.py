@@ -37,6 +37,8 @@ class Stream:
         self, channels: Sequence[Channel], columns: RowFormat, step: float, max_gap: float
     ) -> None:
         self.channels, self.columns = list(channels), columns
+        self.inputs = columns.inputs
+        """How many of the channels are inputs. They come first."""
         self.step, self.max_gap = step, max_gap
         self.resampler = Resampler(columns, step, max_gap)
         self.received: collections.Counter[str] = collections.Counter()
@@ -99,6 +101,14 @@ class Stream:
             return [f"A sample comes every {period:.2g} s. Set sample_time to that."]
         return []
 
+    def unwrapped_by(self, channel: Channel) -> float:
+        """Return the whole turns that have been added to an angle, in rad."""
+        return self.resampler.unwrapped_by(self.channels.index(channel))
+
+    def _finished(self, broken: bool, rows: Matrix) -> Matrix:
+        """Return the resampler's rows with one column for each of `channels`."""
+        return rows
+
     def _resampled(
         self, stamps: Integers, samples: Matrix, inputs_only: bool
     ) -> Iterator[tuple[bool, Matrix]]:
@@ -112,5 +122,6 @@ class Stream:
             pieces = self._aligner.push_measurements(stamps, samples)
         for piece in pieces:
             for broken, rows in self.resampler.push(*piece, self._aligner is not None):
-                self.rows, self._last = self.rows + len(rows), rows[-1:, : len(self.channels)]
+                rows = self._finished(broken, rows)
+                self.rows, self._last = self.rows + len(rows), rows[-1:]
                 yield broken, rows

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.controller import Controller
+from ..data.controller.rebuilt import Controller
 from ..fit.alternatives import unexplained_scatter
 from ..fit.positions.replay import Replayed
-from ..model.closed_loop import SETPOINT_DELAY
+from ..model.commands import SETPOINT_DELAY
 from ..paper.estimate import Estimate, ParameterEstimate
 from .parameters import COVERAGE, NARROW, judged
 

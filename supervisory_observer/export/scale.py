@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data.batch import GAINS
+from ..data.batch import FEEDFORWARD, GAINS
+from ..data.controller import SETTINGS
+from ..data.controller.integral import INTEGRAL
 from ..diagnosis.parameters import NARROW
 from ..errors import SupervisoryObserverError
 from ..model.flexible import FlexibleJoint
@@ -21,9 +23,10 @@ from ..results.results import StoredResults
 from .target import Description
 
 _UNITS = {INERTIA, EFFORT, DAMPING, STIFFNESS, curvature.TERM.parameters[0].unit}
-_OF_AN_EFFORT = {"kp", "kd", "effort_limit", "stop_stiffness"} | {
-    p.name for p in (*EVERY_PARAMETER, *FlexibleJoint.layout.parameters) if p.unit in _UNITS
-}
+_OF_AN_EFFORT = {
+    "stop_stiffness",
+    *(name for name, own in SETTINGS.items() if own.of_an_effort),
+} | {p.name for p in (*EVERY_PARAMETER, *FlexibleJoint.layout.parameters) if p.unit in _UNITS}
 """The parameters that scale with the effort."""
 SHOWN = 0.25
 """Gravity gives a scale only if its interval reaches no further than this share of it."""
@@ -73,9 +76,9 @@ def _multiplied(
             groups[group] = {key: _times(own.get(key, 1.0), p) for key, p in found.items()}
         estimates[name] = replace(estimates[name], **groups)
         joints[name] = {key: own.get(key, 1.0) * x for key, x in joints[name].items()}
-        for gain in GAINS:
+        for signal in (*GAINS, FEEDFORWARD, INTEGRAL):
             runs = [
-                run.with_series(gain, {name: own[gain] * run.series(gain, name)})
+                run.with_series(signal, {name: own["kp"] * run.series(signal, name)})
                 if name in run.joints
                 else run
                 for run in runs

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Matrix, Vector
+from ..diagnosis.causes import controller_part
 from ..errors import SupervisoryObserverError
 from ..model.inertials import inertial_parameters, inverse, moved, pseudo_inertias
 from ..model.links import Links
@@ -25,7 +26,7 @@ BODILY = ("inertia", "gravity", "urdf", "payload")
 PLAIN_TERMS = {*BODILY, "viscous", "coulomb", "offset"}
 CHANGED = 0.1
 """A mass that differs from the file's by more, relatively, is named."""
-HARMLESS = {"other_joints", "no_position", "lag", "end_stop"}
+HARMLESS = {"other_joints", "no_position", "lag", "end_stop", *controller_part.CODES}
 """Under any other cause, a model that is not usable may not describe the joint at all."""
 SAME = 1e-6
 """A body that differs from the file's by less, relatively, is not written."""

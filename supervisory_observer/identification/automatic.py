@@ -21,10 +21,10 @@ from ..model.urdf import Urdf
 from .control import (
     REBUILT_TERMS,
     RESTS_ON_MASSES,
-    PositionControl,
+    Control,
     find_control,
     in_closed_loop,
-    with_refined_delay,
+    with_refined_law,
 )
 from .offline import Identification, Progress, for_calibration, identify
 from .partial import AUTO, without_auto
@@ -63,10 +63,14 @@ def identify_robot(
         raise LogError(f"the logs have their efforts in different units: {listing}.")
     if not isinstance(given, Config):
         return _automatically(task, dict(given), urdf)
-    found, control = _fitted(task, given), None
+    control = None
     if given.model in JOINT_MODELS:
         control = find_control([*empty, *loaded], len(empty) * bool(loaded), given, auto=False)
-    return in_closed_loop(found, control) if control else found
+    found = _fitted(task, given, control)
+    if not control:
+        return found
+    is_rebuilt = any(found.robot.sensors[name].controller for name in control.first)
+    return in_closed_loop(replace(found, causes=control.causes(not is_rebuilt)), control)
 
 
 def proposed(
@@ -75,18 +79,19 @@ def proposed(
     given: Mapping[str, Any],
     unloaded: int = 0,
     rebuilding: bool = False,
-) -> tuple[Proposal, PositionControl | None]:
+) -> tuple[Proposal, Control | None]:
     """Return a configuration for the recordings, and their controller if they have set points.
 
     The controller comes first, since the effort may depend on it. A logged effort that agrees with
     it is used, unless the caller insists on `rebuilding`.
     """
-    gains = [key for key in given if key.rpartition(".")[2] in GAINS]
+    gains = [key for key in given if key.rpartition(".")[2] in (*GAINS, "loop")]
     settings, control, remarks = without_auto(given), None, list[str]()
-    logged = dict.fromkeys(name for each in recordings if each.setpoint for name in each.joints)
+    logged = dict.fromkeys(name for each in recordings if each.commanded for name in each.joints)
     described = Urdf.read(urdf, "urdf").joints if urdf and logged else logged
     if joints := [name for name in logged if name and name in described]:
         plain = {"model": "rigid_joint", "sample_time": 1.0, "terms": "auto"}
+        plain |= {} if any(each.position for each in recordings) else {"measured": "velocity"}
         config = load_config(plain | {"joints": joints, "urdf": urdf} | settings)
         control = find_control(recordings, unloaded, config, given.get("control.kp") == AUTO)
     if control and control.is_logged and not (rebuilding and not control.gains):
@@ -111,7 +116,7 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
         keys = proposal.settings()
         if path and task.loaded and "payload.link" not in keys:
             keys["payload.link"] = _last_link(path, proposal.bounds)
-        found = _fitted(task, load_config(keys), proposal.guessed())
+        found = _fitted(task, load_config(keys), control, proposal.guessed())
         causes = [cause for part in found.parts for cause in part.findings.causes if cause.settings]
         mending = {key: value for cause in causes for key, value in cause.settings.items()}
         if not mending or mending.keys() & settings.keys() or attempt == MENDINGS:
@@ -119,21 +124,23 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
         settings, mended = settings | mending, [*mended, *causes]
     named = [cause.mended() for cause in mended]
     named += [GUESSED_TIME] * any(each.time_in_doubt for each in recordings)
-    found = replace(found, causes=named)
     if not control:
-        return found
-    found = in_closed_loop(found, control)
-    if "control.delay" not in settings and (control := with_refined_delay(control, found)):
-        keys["control.delay"] = control.settings()["control.delay"]
-        again = _fitted(task, load_config(keys), proposal.guessed())
-        return in_closed_loop(replace(again, causes=named), control)
+        return replace(found, causes=named)
+    found = in_closed_loop(replace(found, causes=[*named, *control.causes(True)]), control)
+    if control := with_refined_law(control, found):
+        keys |= {key: value for key, value in control.settings().items() if key not in settings}
+        again = _fitted(task, load_config(keys), control, proposal.guessed())
+        return in_closed_loop(replace(again, causes=[*named, *control.causes(True)]), control)
     return found
 
 
-def _fitted(task: Task, config: Config, unbounded: Collection[Key] = ()) -> Identification:
+def _fitted(
+    task: Task, config: Config, control: Control | None, unbounded: Collection[Key] = ()
+) -> Identification:
     if task.payload_mass:
         config = for_calibration(config, task.payload_mass)
     recordings = [named(each, config.joints) for each in (*task.recordings, *task.loaded)]
+    recordings = control.with_integrals(recordings) if control else recordings
     unloaded = len(task.recordings) * bool(task.loaded)
     return identify(config, recordings, unloaded, task.progress, unbounded)
 

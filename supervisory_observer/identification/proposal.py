@@ -110,7 +110,7 @@ def propose(
     if not usable and any(joint.has_setpoints for joint in surveys.values()):
         raise LogError(
             "it has set points and no effort. Give the controller's gain with --kp, and any others "
-            "with --kd and --effort-limit. Beside --urdf, --kp auto estimates the gain."
+            "with --kd, --ki and --effort-limit. Beside --urdf, --kp auto estimates the gain."
         )
     if not usable:
         lacking = "a set point" if "control.kp" in signals.settings else "an effort"

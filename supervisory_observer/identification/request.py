@@ -9,7 +9,7 @@ from ..config.schema import Config
 from ..data.logs.log import STAND_INS, ColumnRule, Request
 from ..data.transport import transport_for
 from ..model.bounds import configured_space
-from ..model.configured import configured_robot
+from ..model.configured import configured_robot, configured_sensor
 from ..model.urdf import Urdf
 
 
@@ -53,7 +53,7 @@ def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: 
 
 def configured_stand_ins(config: Config) -> dict[str, tuple[str, ...]]:
     """Return the signals that stand in for the position or the effort, where one is configured."""
-    controlled = config.control.kp or any(own.kp for own in config.joint.values())
+    controlled = any(configured_sensor(config, name).controller for name in config.joints)
     wanted = {"position": config.measured == "velocity", "effort": controlled}
     return {name: other for name, other in STAND_INS.items() if wanted[name]}
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.batch import SETPOINT, Batch
+from ..compiled import Vector
+from ..data.batch import SETPOINT, VELOCITY_SETPOINT, Batch, Columns
 from ..data.sensor import Integral, Sensor
 from ..errors import ConfigError
 
@@ -47,13 +48,26 @@ class Signals:
                 self.settings["measured"] = "velocity"
                 integral = self._integrals.setdefault(name, Integral())
                 own["position"] = integral(batch.stamps, own["velocity"])
-        if given := self._control(name, "kp"):
-            kp, limit = own.get("kp", float(given)), float(self._control(name, "limit") or np.inf)
+        if self._control(name, "loop") == "velocity":
+            gain = self._control(name, "kd") or self._control(name, "kp")
+            error = own.get(VELOCITY_SETPOINT, np.nan) - _velocity(batch, own)
+        else:
+            gain = self._control(name, "kp")
+            error = own.get(SETPOINT, np.nan) - own.get("position", np.nan)
+        if gain:  # only the size of the effort matters here
+            limit = float(self._control(name, "limit") or np.inf)
             own.pop("effort", None)
-            if SETPOINT in own and "position" in own:
-                own["effort"] = (kp * (own[SETPOINT] - own["position"])).clip(-limit, limit)
+            if np.isfinite(error).any():
+                own["effort"] = np.clip(float(gain) * error, -limit, limit)
             elif batch.role == "input":
                 if limit == np.inf:
                     raise ConfigError("--effort-limit: set points on a topic of their own need it.")
                 own["effort"] = np.full(len(batch.stamps), limit)
         return own
+
+
+def _velocity(batch: Batch, own: Columns) -> Vector | float:
+    if "position" not in own or len(batch.stamps) < 2:
+        return np.nan
+    steps = np.gradient(batch.stamps - batch.stamps[0]) / 1e9
+    return np.asarray(np.gradient(own["position"]) / np.where(steps > 0, steps, np.nan))

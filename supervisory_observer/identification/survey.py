@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..compiled import Matrix
-from ..data.batch import JOINT_CHANNELS, SETPOINT, Batch
+from ..data.batch import JOINT_CHANNELS, SETPOINT, VELOCITY_SETPOINT, Batch
 from ..data.joint_stream import UNSET
 from ..data.signals.bursts import usual_period
 from ..data.signals.faults import LARGEST
@@ -52,7 +52,8 @@ class Survey:
         row = [np.nan] * 5 + [_peak(table[usable[:, 2] & (np.abs(table[:, 2]) > UNSET), 2])]
         link = batch.joints[joint].get("link_position", np.empty(0))
         self.channels |= {"link_position"} if np.isfinite(link).any() else set()
-        self.has_setpoints |= bool(np.isfinite(batch.joints[joint].get(SETPOINT, np.nan)).any())
+        setpoints = (batch.joints[joint].get(n, np.nan) for n in (SETPOINT, VELOCITY_SETPOINT))
+        self.has_setpoints |= any(np.isfinite(each).any() for each in setpoints)
         if batch.role != "input":
             self.samples += len(stamps)
             steps = np.diff(stamps) * 1e-9

@@ -1,4 +1,4 @@
-"""Simulates a robot under its position controllers, from the set points of a trajectory.
+"""Simulates a robot under its controllers, from the set points of a trajectory.
 
 Terms of the velocity alone or of the position alone are tabulated from their own definitions. Those
 that have a state or depend on the load are in `step` by name. `left_out` names any others.
@@ -13,11 +13,14 @@ from types import MappingProxyType
 import numpy as np
 
 from ..compiled import Matrix, Vector
-from ..data.batch import GAINS, SETPOINT
+from ..data.batch import SETPOINT
+from ..data.controller import ABSENT
+from ..data.controller.integral import INTEGRAL
+from ..data.controller.part import Command
 from ..data.motion import Motion
 from ..data.trajectory import Trajectory, end_to_end
 from . import step as integrator
-from .commands import gains_in, simulation_step, targets, time_grid
+from .commands import SETPOINT_DELAY, followed, gains_in, in_force, simulation_step, time_grid
 from .coupling import COUPLINGS
 from .dynamics import differentiated, link_states
 from .equation import Equation
@@ -29,10 +32,8 @@ from .terms import LAGS, ripple
 
 JointValues = Mapping[str, float]
 """The values of a joint's parameters, and of its controller's."""
-SETPOINT_DELAY = "setpoint_delay"
-"""Results call it the controller's `delay`. Here that name is the effort's."""
 PLAIN_CONTROLLER = MappingProxyType(
-    {"kp": 0.0, "kd": 0.0, SETPOINT_DELAY: 0.0, "effort_limit": math.inf, "rate_limit": math.inf}
+    {**ABSENT, SETPOINT_DELAY: 0.0}
     | {"lower_stop": -math.inf, "upper_stop": math.inf, "stop_stiffness": 0.0}
 )
 """A controller's parameters, each at the value that it has while nothing is known of it."""
@@ -62,13 +63,13 @@ def simulate(robot: Robot, parameters: Parameters, run: Trajectory) -> dict[str,
     """
     names = [name for name in robot.joints if name in run.having(SETPOINT)]
     step = simulation_step(run)
-    values = [in_force(robot, parameters.joints[name], run, name) for name in names]
+    values = [_completed(robot, parameters.joints[name], run, name) for name in names]
     rows, tables, wanted, couplings = [], [], [], []
     for j, (name, own) in enumerate(zip(names, values, strict=True)):
         row, table = tabulate(robot, own, *reach([run], name))
         rows.append(row)
         tables.append(table)
-        wanted.append(targets(run, name, step, own[SETPOINT_DELAY], own["rate_limit"]))
+        wanted.append(np.transpose(followed(run, name, step, own)))
         for term, drive in zip(COUPLINGS, robot.joints[name].drives, strict=False):
             if drive:
                 ratios = [drive.get(other, other == name) for other in names]
@@ -86,7 +87,8 @@ def simulate(robot: Robot, parameters: Parameters, run: Trajectory) -> dict[str,
         np.array(tables),
         np.array(couplings, dtype=float).reshape(-1, 5 + len(names)),
         np.array([start[name] for name in names]),
-        np.column_stack(wanted),
+        np.array([run.series(INTEGRAL, name)[0] for name in names]),
+        np.ascontiguousarray(np.stack(wanted, axis=1)),
         links.tree,
         mapping,
         links.gravity,
@@ -100,11 +102,18 @@ def simulate(robot: Robot, parameters: Parameters, run: Trajectory) -> dict[str,
 
 
 def simulate_alone(
-    row: Vector, table: Matrix, start: float, wanted: Vector, loads: Matrix, step: float
+    row: Vector,
+    table: Matrix,
+    start: float,
+    integral: float,
+    command: Command,
+    loads: Matrix,
+    step: float,
 ) -> Vector:
     """Return one joint's position at each step, under loads from `recorded_loads`."""
     none = np.empty((0, 0))
-    joint = row[None], table[None], none, np.array([start]), wanted[:, None]
+    state, commands = np.array([[start], [integral]]), np.column_stack(command)[:, None]
+    joint = row[None], table[None], none, state[0], state[1], commands
     no_links = none, none, np.zeros(3), np.empty((0, 0, 0)), np.zeros(1, np.int64)
     return integrator.rollout(*joint, *no_links, loads[:, None], step)[:, 0]
 
@@ -131,15 +140,28 @@ def recorded_loads(robot: Robot, parameters: Parameters, run: Trajectory) -> dic
     return loads
 
 
-def in_force(robot: Robot, values: JointValues, run: Trajectory, joint: str) -> dict[str, float]:
+def recorded_weights(robot: Robot, run: Trajectory) -> dict[str, Vector]:
+    """Return, for each joint and step, the effort that holds the described links still."""
+    step, links = simulation_step(run), robot.links
+    middles = time_grid(run, step)[1:] - step / 2
+    if not links:
+        return dict.fromkeys(robot.joints, 0 * middles)
+    coarse = run.part(slice(None, None, max(round(0.02 / run.step), 1)))
+    states = np.zeros((3, len(links.joints), len(coarse)))
+    states[0] = np.nan_to_num([coarse.series("position", name) for name in links.joints])
+    efforts = dict(zip(links.joints, links.efforts(states, links.bodies[None])[:, 0], strict=True))
+    return {name: np.interp(middles, coarse.time, efforts[name]) for name in robot.joints}
+
+
+def _completed(robot: Robot, values: JointValues, run: Trajectory, joint: str) -> dict[str, float]:
     """Return all of a joint's values, with the run's own gains where it has any."""
-    own = {gain: given[joint] for gain in GAINS if joint in (given := gains_in(run, gain))}
-    return {**PLAIN_CONTROLLER, **robot.joint_model.completed(values), **own}
+    return {**PLAIN_CONTROLLER, **in_force(run, joint, robot.joint_model.completed(values))}
 
 
 def reach(runs: Sequence[Trajectory], joint: str) -> tuple[float, float, float]:
     """Return the lowest and the highest position and the top speed that a joint's tables cover."""
-    positions = np.concatenate([end_to_end(runs, name, joint) for name in ("position", SETPOINT)])
+    signals = ("position", SETPOINT) if gains_in(runs[0], "kp").get(joint) != 0 else ("position",)
+    positions = np.concatenate([end_to_end(runs, name, joint) for name in signals])
     margin = 0.2 * np.ptp(positions) + 0.01
     speed = max(np.abs(np.diff(run.series("position", joint))).max() / run.step for run in runs)
     return positions.min() - margin, positions.max() + margin, 2 * speed + 0.1

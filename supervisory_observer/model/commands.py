@@ -1,4 +1,4 @@
-"""The commands in a trajectory, as a simulation under its position controller takes them."""
+"""The commands in a trajectory, as a simulation under its controller takes them."""
 
 import itertools
 import math
@@ -7,12 +7,18 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..compiled import Integers, Vector
-from ..data.batch import GAINS, SETPOINT
+from ..data.batch import FEEDFORWARD, GAINS, SETPOINT, VELOCITY_SETPOINT
+from ..data.controller import ABSENT, shaped
+from ..data.controller.integral import INTEGRAL
+from ..data.controller.part import Command, Memory, Values
+from ..data.controller.rebuilt import efforts_under
 from ..data.gridding import at_its_own_rate
 from ..data.recording import Recording
-from ..data.signals.filters import slewed
+from ..data.sensor import Sensor
 from ..data.trajectory import Trajectory
 
+SETPOINT_DELAY = "setpoint_delay"
+"""Results call it the controller's `delay`. Here that name is the effort's."""
 LONGEST_STEP, SHORTEST_STEP = 0.005, 0.002
 """The limits on a simulation's step, in s."""
 STRETCH = 8.0
@@ -21,14 +27,23 @@ STRETCH = 8.0
 
 def commanded(recording: Recording, joints: Sequence[str]) -> Iterator[tuple[Integers, Trajectory]]:
     """Yield each stretch of a recording in SI units in which these joints, as far as they have set
-    points, also have positions. With it come the rows that it spans."""
-    driven = [name for name in joints if name in recording.setpoint and name in recording.position]
+    points, also have positions. With it come the rows that it spans.
+
+    A joint that has velocity set points alone gets their integral as its set point.
+    """
+    driven = [name for name in joints if name in recording.commanded and name in recording.position]
     others = [name for name in recording.position if name not in driven]
-    setpoints = {SETPOINT: {name: recording.setpoint[name] for name in driven}}
+    setpoints = {SETPOINT: {name: x for name, x in recording.setpoint.items() if name in driven}}
     own = recording.replaced(recording.signals | setpoints)
     for rows, run in at_its_own_rate(own, [*driven, *others], False) if driven else ():
         if set(run.having("position")) >= set(driven):
-            yield rows, run
+            paths = {name: _path(run, name) for name in driven if name not in recording.setpoint}
+            yield rows, run.with_series(SETPOINT, paths)
+
+
+def _path(run: Trajectory, joint: str) -> Vector:
+    moves = np.nan_to_num(run.series(VELOCITY_SETPOINT, joint)) * run.step
+    return np.asarray(run.series("position", joint)[0] + np.cumsum(moves) - moves / 2)
 
 
 def simulation_step(run: Trajectory) -> float:
@@ -41,32 +56,72 @@ def time_grid(run: Trajectory, step: float) -> Vector:
     return np.arange(math.ceil(run.duration / step - 1e-9) + 1, dtype=float) * step
 
 
-def targets(
-    run: Trajectory, joint: str, step: float, delay: float, rate: float = math.inf
-) -> Vector:
-    """Return the set point that acts in each step, as its mean over that step.
+def arriving(run: Trajectory, joint: str, step: float, delay: float) -> Command:
+    """Return the logged command that has arrived in each step, as its mean over that step.
 
-    Each logged one holds until the next. Before the first, the joint is asked to stay put.
+    Each holds until the next. Before the first, the joint is asked to stay put.
     """
-    first, before = run.series("position", joint)[0], abs(delay) + 1.0
-    time = np.concatenate([[-before], run.time, [run.duration + before]])
-    held = np.append(0.0, run.series(SETPOINT, joint) - first)
-    area = np.append(0.0, np.cumsum(held * np.diff(time)))
-    means = np.diff(np.interp(time_grid(run, step) - delay, time, area)) / step
-    return np.asarray(first + slewed(means, 0.0, rate * step))
+    margin, edges = abs(delay) + 1.0, time_grid(run, step) - delay
+    time = np.concatenate([[-margin], run.time, [run.duration + margin]])
+    at_rest = {SETPOINT: run.series("position", joint)[0], VELOCITY_SETPOINT: 0.0}
+    means = {}
+    for signal in Command._fields:
+        logged = run.series(signal, joint)
+        first = np.nan if np.isnan(logged[0]) else at_rest.get(signal, logged[0])
+        means[signal] = np.full(len(edges) - 1, first)
+        if np.isfinite(first) and (logged != first).any():
+            area = np.append(0.0, np.cumsum(np.append(0.0, logged - first) * np.diff(time)))
+            means[signal] += np.diff(np.interp(edges, time, area)) / step
+    return Command(**means)
+
+
+def followed(run: Trajectory, joint: str, step: float, values: Values) -> Command:
+    """Return the command that a controller with these values follows in each step."""
+    logged = arriving(run, joint, step, values.get(SETPOINT_DELAY, 0.0))
+    start = Memory(float(run.series("position", joint)[0]))
+    return shaped(logged, in_force(run, joint, values), step, start)
+
+
+def along_the_motion(
+    run: Trajectory, joint: str, values: Values, integral: float | None = None
+) -> tuple[Vector, Vector]:
+    """Return the effort that such a controller gives along the recorded motion, and the integral's
+    part of it. The integral begins at this effort, or else it is the run's own."""
+    command, position = followed(run, joint, run.step, values), run.series("position", joint)
+    known = run.series(INTEGRAL if integral is None else "", joint)[:-1]
+    law, state = in_force(run, joint, values), np.array([integral or 0.0])
+    effort, own = efforts_under(command, law, position, run.step, known, state)
+    return np.append(effort, effort[-1]), np.append(own, own[-1])
+
+
+def in_force(run: Trajectory, joint: str, values: Values) -> dict[str, float]:
+    """Return all of a controller's values, with the run's own gains where it has any. A velocity
+    loop stays one."""
+    own = {gain: given[joint] for gain in GAINS if joint in (given := gains_in(run, gain))}
+    return {**ABSENT, **values, **own, **({"kp": 0.0} if values.get("kp") == 0 else {})}
 
 
 def gains_in(run: Trajectory, gain: str) -> dict[str, float]:
-    """Return the `kp` or the `kd` of each joint for which the run has it."""
-    first = run.signals[gain][0].tolist() if gain in run.signals else ()
-    return {joint: x for joint, x in zip(run.joints, first, strict=False) if math.isfinite(x)}
+    """Return the `kp` or the `kd` of each joint for which the run has it: the highest, if it
+    changes."""
+    highest = np.fmax.reduce(run.signals[gain]).tolist() if gain in run.signals else ()
+    return {joint: x for joint, x in zip(run.joints, highest, strict=False) if math.isfinite(x)}
 
 
 def with_gains(run: Trajectory, kp: Mapping[str, float], kd: Mapping[str, float]) -> Trajectory:
     """Return the run with these gains for the joints that have none of their own."""
     for gain, given in zip(GAINS, (kp, kd), strict=True):
-        own = {joint: value for joint, value in given.items() if joint in run.joints}
-        run = run.with_series(gain, own | gains_in(run, gain))
+        lacking = set(run.joints).difference(run.having(gain))
+        run = run.with_series(gain, {joint: x for joint, x in given.items() if joint in lacking})
+    return run
+
+
+def in_units_of_the_results(run: Trajectory, sensors: Mapping[str, Sensor]) -> Trajectory:
+    """Return the run with each commanded joint's efforts and gains times its `effort_scale`."""
+    scales = {name: sensors[name].effort_scale for name in run.having(SETPOINT)}
+    for signal in run.signals.keys() & {"effort", FEEDFORWARD, *GAINS}:
+        own = scales if signal == "effort" else {name: abs(x) for name, x in scales.items()}
+        run = run.with_series(signal, {n: x * run.series(signal, n) for n, x in own.items()})
     return run
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..config.gains_file import read_gains
 from ..config.schema import PAYLOAD, Config, Control
-from ..data.controller import Controller
+from ..data.controller.rebuilt import Controller
 from ..data.sensor import Sensor
 from ..errors import ConfigError, choices
 from ..paper.models.base import Model, Setup
@@ -93,8 +93,16 @@ def configured_sensor(config: Config, joint: str) -> Sensor:
         effort_limit=control.limit,
         measured=config.measured,
         link_joint=own.link_joint,
-        controller=Controller(**dict(control)) if control.kp else None,
+        controller=_controller(control),
     )
+
+
+def _controller(control: Control) -> Controller | None:
+    """Return the law by which the effort is rebuilt, or None without a gain for its loop."""
+    law = control.model_dump(exclude={"loop"})
+    if control.loop == "velocity":
+        law |= {"kp": 0.0, "kd": control.kd or control.kp}
+    return Controller(**law) if law["kd" if control.loop == "velocity" else "kp"] else None
 
 
 def _names(config: Config, model: Model) -> tuple[str, ...]:

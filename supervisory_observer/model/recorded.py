@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from ..data.activity import Activity
-from ..data.batch import GAINS
 from ..data.prepare import prepare
 from ..data.recording import Recording
 from ..data.stream import Stream
@@ -20,7 +19,7 @@ def prepared(
 ) -> tuple[Stream, Activity, list[Trajectory]]:
     """Return the robot's trajectories in the recordings, after what has been noted of the samples
     and of dead efforts. The first `unloaded` recordings are without the payload."""
-    stream = robot.stream(max_gap, any(each.signals.keys() & GAINS for each in recordings))
+    stream = robot.stream(max_gap)
     activity = Activity(stream.channels, robot.joints if robot.layout.is_joint else ())
     return stream, activity, prepare(recordings, stream, activity, unloaded)
 

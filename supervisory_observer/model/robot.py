@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..compiled import Cube, Matrix
-from ..data.batch import GAINS
 from ..data.joint_stream import JointStream
 from ..data.sensor import Sensor
 from ..data.stream import Stream, longest_gap
@@ -142,13 +141,12 @@ class Robot:
             )
         return replace(self, joints=joints)
 
-    def stream(self, max_gap: float | None = None, gains: bool = False) -> Stream:
-        """Return a stream that puts its samples on the grid, with the signals that its terms need
-        and, if asked for, the logged `gains` of its controllers."""
+    def stream(self, max_gap: float | None = None) -> Stream:
+        """Return a stream that puts its samples on the grid, with the signals its terms need."""
         step, max_gap = self.sample_time, longest_gap(self.sample_time, max_gap)
         if not self.layout.is_joint:
             return Stream.for_system(next(iter(self.joints)), self.layout, step, max_gap)
-        driven, signals = list(self.joints), [*self.layout.optional_outputs, *GAINS * gains]
+        driven, signals = list(self.joints), self.layout.optional_outputs
         encoders = filter(None, (self.sensors[name].link_joint for name in driven))
         sensors = {name: self.sensors[name] for name in (*self.coordinates, *encoders)}
         undriven = self.coordinates[len(driven) :]

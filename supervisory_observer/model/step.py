@@ -1,4 +1,4 @@
-"""The one forward step of a robot under its position controllers, by the midpoint rule.
+"""The one forward step of a robot under its controllers, by the midpoint rule.
 
 Damping and stiffness are implicit. Dry friction is an impulse within its bounds, so a joint sticks
 exactly. A row of `drives` has the values named in `VALUES`. A joint's `tables` hold its friction
@@ -10,20 +10,23 @@ import math
 import numpy as np
 
 from ..compiled import Cube, Integers, Matrix, Vector, helper, inline, kernel
+from ..data.controller.integral import wound
 from . import newton_euler
 from .terms.presliding import bristle_after
 
 VALUES = (
-    *("kp", "kd", "effort_limit", "lower_stop", "upper_stop", "stop_stiffness", "lag", "inertia"),
+    *("kp", "ki", "effort_limit", "lower_stop", "upper_stop", "stop_stiffness", "lag", "inertia"),
     *("viscous", "load_friction", "link_share", "load_asymmetry", "presliding"),
     *("presliding_distance", "link_inertia", "stiffness", "damping", "gain_error"),
-    *("top_speed", "first_position", "last_position"),
+    *("top_speed", "first_position", "last_position", "integral_limit"),
 )
-KP, KD, LIMIT, LOWER, UPPER, STOP, LAG, INERTIA, VISCOUS, LOAD_FRICTION, SHARE = range(11)
+KP, KI, LIMIT, LOWER, UPPER, STOP, LAG, INERTIA, VISCOUS, LOAD_FRICTION, SHARE = range(11)
 LOAD_ASYMMETRY, PRESLIDING, DISTANCE, LINK, STIFFNESS, DAMPING, GAIN_ERROR = range(11, 18)
-TOP, FIRST, LAST = range(18, 21)
-_Q, _V, _A, _EFFORT, _BRISTLE, _BEND, _BENDING = range(7)
-_NET, _MASS, _LOW, _HIGH, _FRICTION, _NEXT = range(7, 13)
+TOP, FIRST, LAST, INTEGRAL_LIMIT = range(18, 22)
+_SETPOINT, _VELOCITY_SETPOINT, _FEEDFORWARD, _KP, _KD = range(5)
+"""The columns of `commands`, which are the fields of a `Command`."""
+_Q, _V, _A, _EFFORT, _BRISTLE, _BEND, _BENDING, _INTEGRAL = range(8)
+_NET, _MASS, _LOW, _HIGH, _FRICTION, _NEXT = range(8, 14)
 """A joint's state, and what `_prepare` works out for the next step."""
 STOP_DAMPING = 0.02
 """A stop's damping over its stiffness, in s."""
@@ -44,7 +47,7 @@ def _prepare(
     tables: Cube,
     state: Matrix,
     j: int,
-    target: float,
+    commands: Matrix,
     load: float,
     mass: float,
     h: float,
@@ -53,11 +56,16 @@ def _prepare(
     friction. The links need `load + mass * acceleration` at this joint."""
     q, v, a = state[j, _Q], state[j, _V], state[j, _A]
     middle = q + h * v / 2
-    effort = drives[j, KP] * (target - middle) - drives[j, KD] * v
+    kp, kd = commands[j, _KP], commands[j, _KD]
+    error, lag = commands[j, _SETPOINT] - middle, commands[j, _VELOCITY_SETPOINT] - v
+    half = drives[j, KI] * h / 2 * (error if drives[j, KP] else lag)
+    integral = wound(state[j, _INTEGRAL], half, drives[j, INTEGRAL_LIMIT])
+    state[j, _INTEGRAL] = wound(integral, half, drives[j, INTEGRAL_LIMIT])
+    effort = kp * error + kd * lag + commands[j, _FEEDFORWARD] + integral
     follows = h / (h + drives[j, LAG])
     damping = drives[j, VISCOUS]
     if abs(effort) < drives[j, LIMIT]:
-        damping += follows * (drives[j, KD] + h * drives[j, KP] / 2)
+        damping += follows * (kd + h * kp / 2)
     effort = min(max(effort, -drives[j, LIMIT]), drives[j, LIMIT])
     state[j, _EFFORT] += follows * (effort - state[j, _EFFORT])
     span = drives[j, LAST] - drives[j, FIRST]
@@ -105,6 +113,18 @@ def _at_rest(drives: Matrix, tables: Cube, start: Vector) -> Matrix:
             share = (start[j] - drives[j, FIRST]) / (drives[j, LAST] - drives[j, FIRST])
             state[j, _BEND] = _looked_up(tables, j, 2, share) / drives[j, STIFFNESS]
     return state
+
+
+@helper
+def _wind_up(
+    drives: Matrix, tables: Cube, integrals: Vector, commands: Matrix, mass: Matrix, state: Matrix
+) -> None:
+    """Give each integral its first effort. Where that is NaN, it is the one that holds the load."""
+    for j in range(len(state)):
+        share = (state[j, _Q] - drives[j, FIRST]) / (drives[j, LAST] - drives[j, FIRST])
+        load = (1 + drives[j, GAIN_ERROR]) * mass[j, len(state)] + _looked_up(tables, j, 2, share)
+        first = load - commands[j, _FEEDFORWARD] if math.isnan(integrals[j]) else integrals[j]
+        state[j, _INTEGRAL] = first if drives[j, KI] else 0.0
 
 
 @helper
@@ -156,12 +176,12 @@ def step(
     drives: Matrix,
     tables: Cube,
     couplings: Matrix,
-    targets: Vector,
+    commands: Matrix,
     mass: Matrix,
     state: Matrix,
     h: float,
 ) -> None:
-    """Move the state on by `h`, towards these set points.
+    """Move the state on by `h`, under these commands.
 
     `mass` holds the links' mass matrix and, as its last column, their other efforts. It is used up.
     A row of `couplings` has a joint, a coupled drive's four values there, and how far that drive
@@ -172,7 +192,7 @@ def step(
         others, gain = 0.0, 1 + drives[j, GAIN_ERROR]
         for other in range(count):
             others += mass[j, other] * state[other, _A] if other != j else 0.0
-        _prepare(drives, tables, state, j, targets[j], mass[j, count] + others, mass[j, j], h)
+        _prepare(drives, tables, state, j, commands, mass[j, count] + others, mass[j, j], h)
         state[j, _NET] += others - drives[j, GAIN_ERROR] * mass[j, count]
         for other in range(count):
             mass[j, other] *= gain
@@ -209,7 +229,8 @@ def rollout(
     tables: Cube,
     couplings: Matrix,
     start: Vector,
-    targets: Matrix,
+    integrals: Vector,
+    commands: Cube,
     tree: Matrix,
     mapping: Matrix,
     gravity: Vector,
@@ -221,17 +242,17 @@ def rollout(
     """Return the positions as `[step, joint]`, from rest at `start`.
 
     The links' part of each step is worked out from the `tree`, or else it is `recorded` as
-    `[step, joint, column]`.
+    `[step, joint, column]`. `integrals` are as `_wind_up` takes them.
     """
     count, state = len(start), _at_rest(drives, tables, start)
-    positions, mass = np.empty((len(targets) + 1, count)), np.zeros((count, count + 1))
+    positions, mass = np.empty((len(commands) + 1, count)), np.zeros((count, count + 1))
     work, efforts = np.zeros((len(tree), newton_euler.WORK)), np.zeros(count)
     states = np.zeros((3, count, 1))
     for k in range(len(positions)):
         for j in range(count):
             positions[k, j] = states[0, j, 0] = state[j, _Q]
             states[1, j, 0] = state[j, _V]
-        if k == len(targets):
+        if k == len(commands):
             break
         if len(recorded):
             for j in range(count):
@@ -239,5 +260,7 @@ def rollout(
                     mass[j, column] = recorded[k, j, column]
         else:
             _bear_links(tree, mapping, gravity, masses, felt, states, work, efforts, mass)
-        step(drives, tables, couplings, targets[k], mass, state, h)
+        if k == 0:
+            _wind_up(drives, tables, integrals, commands[0], mass, state)
+        step(drives, tables, couplings, commands[k], mass, state, h)
     return positions

@@ -131,7 +131,7 @@ class LivePart:
 
     def _remember(self, rows: Matrix) -> None:
         """Pass the rows on with the inputs that hold after them. The last has to wait for those."""
-        rows, inputs = np.concatenate([self._waiting, rows]), self.stream.columns.inputs
+        rows, inputs = np.concatenate([self._waiting, rows]), self.stream.inputs
         rows[:-1, :inputs], self._waiting = rows[1:, :inputs], rows[-1:]
         if self.recent_rows:
             self.recent = np.concatenate([self.recent, rows[:-1]])[-self.recent_rows :]

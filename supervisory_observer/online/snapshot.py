@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator
 
 from ..compiled import Vector
-from ..data.controller import Controller
+from ..data.controller.rebuilt import Controller
 from ..data.sensor import Sensor
 from ..data.trajectory import Channel
 from ..errors import ConfigError, SupervisoryObserverError

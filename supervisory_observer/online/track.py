@@ -45,8 +45,7 @@ class Track:
         if not len(self.policy.bank.states):
             return None
         position, velocity = self.stepper.state()[:2]
-        column = self.stream.channels.index(Channel(self.name, "position"))
-        return position - self.stream.resampler.unwrapped_by(column), velocity
+        return position - self.stream.unwrapped_by(Channel(self.name, "position")), velocity
 
     def faults(self) -> dict[Fault, int]:
         """Return how often each fault has occurred in its samples."""

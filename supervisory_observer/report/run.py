@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..config.schema import Config
 from ..data.batch import Batch
+from ..data.controller import SETTINGS
 from ..data.logs.log import Request
 from ..data.logs.opening import read_log
 from ..data.recording import collected
@@ -20,7 +21,7 @@ from ..diagnosis.payload import LAYOUT as PAYLOAD_LAYOUT
 from ..fit.positions.refinement import Loop
 from ..model.coupling import COUPLINGS
 from ..model.parameters import Key
-from ..model.term import DAMPING, DISTANCE, EFFORT, SPEED, STIFFNESS
+from ..model.term import DISTANCE, STIFFNESS
 from ..model.transmission import Drive, in_words
 from ..model.units import Units
 from ..paper.estimate import Estimate, ParameterEstimate
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
 
 PREDICTED_STEPS = 200_000
 """The prediction error is measured on so many of a log's last samples."""
-_OF_A_CONTROLLER = {"kp": STIFFNESS, "kd": DAMPING, "effort_limit": EFFORT, "rate_limit": SPEED}
+_OF_A_CONTROLLER = {name: setting.unit for name, setting in SETTINGS.items()}
 _OF_A_CONTROLLER |= {"lower_stop": DISTANCE, "upper_stop": DISTANCE, "stop_stiffness": STIFFNESS}
 
 
@@ -97,7 +98,8 @@ class Evaluation:
     """The changes in friction and load against a `model_file`."""
 
     def parameter_unit(self, parameter: str) -> str:
-        unit = _OF_A_CONTROLLER.get(parameter) or self.layout.parameter_unit(parameter)
+        own = parameter in _OF_A_CONTROLLER
+        unit = _OF_A_CONTROLLER[parameter] if own else self.layout.parameter_unit(parameter)
         return self.units(unit) if self.units else unit
 
     def summary(self, name: str, run: "Run") -> list[str]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compiled import Integers, Vector
-from ..data.batch import SETPOINT
+from ..data.batch import GAINS, SETPOINT
 from ..data.gridding import at_its_own_rate, in_si_units, seconds
 from ..data.recording import Recording, named
 from ..data.swing import odd_swing
 from ..data.trajectory import Trajectory
 from ..errors import LogError, SupervisoryObserverError, choices
-from ..model.closed_loop import SETPOINT_DELAY, simulate
-from ..model.commands import commanded, with_gains
+from ..model.closed_loop import simulate
+from ..model.commands import SETPOINT_DELAY, commanded, in_units_of_the_results
 from ..model.dynamics import Dynamics, differentiated
 from ..model.parameters import Parameters
 from ..model.robot import Robot
@@ -82,25 +82,32 @@ def controlled(results: StoredResults) -> Parameters:
 
 
 def simulated_positions(
-    results: StoredResults, measured: Recording, kp: Mapping[str, float], kd: Mapping[str, float]
+    results: StoredResults,
+    measured: Recording,
+    kp: Mapping[str, float],
+    kd: Mapping[str, float],
+    ki: Mapping[str, float],
 ) -> dict[str, Vector]:
     """Return the position of each joint with set points at each time of a recording from
-    `as_measured`. Gains that are given, in the log's units, replace the stored ones."""
+    `as_measured`. Gains that are given or logged, in the log's units, replace the stored ones."""
     robot, parameters, time = results.robot, controlled(results), seconds(measured)
     fitted = {name: joint for name, joint in robot.joints.items() if not results.missing(name)}
     robot, positions = replace(robot, joints=fitted), dict[str, Vector]()
-    gains = [
-        {n: abs(robot.sensors[n].effort_scale) * x for n, x in own.items()} for own in (kp, kd)
-    ]
+    for name, x in ki.items():
+        own = {**parameters.joints[name], "ki": abs(robot.sensors[name].effort_scale) * x}
+        parameters = replace(parameters, joints={**parameters.joints, name: own})
     for rows, run in commanded(measured, list(fitted)):
+        for gain, given in zip(GAINS, (kp, kd), strict=True):
+            run = run.with_series(gain, {n: x for n, x in given.items() if n in run.joints})
+        run = in_units_of_the_results(run, robot.sensors)
         for name in run.having(SETPOINT):
-            if name not in kp and "kp" not in results.estimates[name].controller:
+            if name not in run.having("kp") and "kp" not in results.estimates[name].controller:
                 raise SupervisoryObserverError(
                     f"The results hold no controller for '{name}'. Give its gain with --kp."
                 )
-        for name, position in simulate(robot, parameters, with_gains(run, *gains)).items():
-            own = positions.setdefault(name, np.full(len(time), np.nan))
-            own[rows] = np.interp(time[rows], run.start + run.time, position)
+        for name, position in simulate(robot, parameters, run).items():
+            whole = positions.setdefault(name, np.full(len(time), np.nan))
+            whole[rows] = np.interp(time[rows], run.start + run.time, position)
     if not positions:
         raise LogError(
             f"The log has no stretch with positions and set points of {', '.join(results.joints)}. "

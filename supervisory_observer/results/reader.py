@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from ..config.schema import PAYLOAD, Config
-from ..data.controller import Controller
+from ..data.controller.rebuilt import Controller
 from ..data.gridding import SHORTEST_PIECE
 from ..data.recording import Recording
 from ..data.sensor import Sensor
@@ -187,7 +187,11 @@ def _runs(entry: RunEntry, at: str) -> Iterator[Trajectory]:
         raise WrongKey(f"{at}.{'joints' if name in entry.kp else 'kp'}.{name}")
     positions = dict(zip(entry.joints, columns, strict=False))
     setpoints = dict(zip(entry.driven, columns[len(entry.joints) :], strict=True))
-    for _, run in commanded(Recording(time, positions, setpoint=setpoints), entry.driven):
+    for signal, own in entry.signals.items():
+        for name in (n for n in own if n not in entry.driven or len(own[n]) != len(time)):
+            raise WrongKey(f"{at}.signals.{signal}.{name}", "it does not go with the table")
+    recording = Recording(time, positions, setpoint=setpoints)
+    for _, run in commanded(recording.replaced(entry.signals | recording.signals), entry.driven):
         yield with_gains(run, entry.kp, entry.kd)
 
 

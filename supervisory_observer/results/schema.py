@@ -72,11 +72,16 @@ class EstimateEntry(_Entry):
 class ControlEntry(_Entry):
     """The law by which a joint's effort was rebuilt from its set points."""
 
-    kp: Positive
+    kp: Size
     kd: Size = 0.0
     limit: Positive | None = None
     rate_limit: Positive | None = None
     delay: tuple[float, float] = Field(default=(0.0, 0.0), strict=False)
+    ki: Size | None = None
+    integral_limit: Positive | None = None
+    acceleration_limit: Positive | None = None
+    velocity_feedforward: Size | None = None
+    effort_is_feedforward: bool | None = None
 
 
 class JointEntry(_Entry):
@@ -118,9 +123,10 @@ class RunEntry(_Entry):
 
     joints: list[str]
     driven: list[str] = Field(min_length=1)
-    kp: dict[str, Positive]
+    kp: dict[str, Size]
     kd: dict[str, Size]
     table: Floats
+    signals: dict[str, dict[str, Floats]] = {}
 
 
 class ModelEntry(_Entry):

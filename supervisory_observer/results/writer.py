@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.batch import GAINS, SETPOINT
+from ..data.batch import COMMAND, GAINS, SETPOINT
+from ..data.controller.integral import INTEGRAL
 from ..data.trajectory import Trajectory
 from ..files import write_text
 from ..model.commands import SHORTEST_STEP, gains_in
@@ -18,6 +19,8 @@ from ..model.robot import Robot
 from ..paper.estimate import Estimate, ParameterEstimate
 from .results import StoredResults
 from .schema import FORMAT, EstimateEntry, packed
+
+_FURTHER = (*COMMAND[1:], INTEGRAL)
 
 
 def to_document(results: StoredResults) -> dict[str, Any]:
@@ -136,7 +139,16 @@ def _run(run: Trajectory) -> dict[str, Any]:
     columns += [run.series(SETPOINT, name) for name in driven]
     gains = {gain: gains_in(run, gain) for gain in GAINS}
     table = packed(np.column_stack([run.time, *columns]))
-    return {"joints": joints, "driven": driven, **gains, "table": table}
+    further = {signal: own for signal in _FURTHER if (own := _further(run, signal, driven))}
+    entry = {"joints": joints, "driven": driven, **gains, "table": table}
+    return entry | ({"signals": further} if further else {})
+
+
+def _further(run: Trajectory, signal: str, joints: Sequence[str]) -> dict[str, str]:
+    """Return a signal of each of these joints that has it. A constant gain is stored apart."""
+    series = {name: run.series(signal, name) for name in run.having(signal) if name in joints}
+    kept = (name for name, own in series.items() if signal not in GAINS or np.ptp(own))
+    return {name: packed(np.nan_to_num(series[name])) for name in kept}
 
 
 def _values(parameters: Mapping[str, ParameterEstimate]) -> dict[str, Any]:

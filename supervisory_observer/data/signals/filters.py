@@ -97,13 +97,3 @@ def _lagged(table: Matrix, steps: float) -> Matrix:
             state += (table[row, k] - state) * share + 1e-100  # denormal numbers would be slow
             output[row, k] = state
     return output
-
-
-@kernel
-def slewed(targets: Vector, start: float, most: float) -> Vector:
-    """Return the targets rate-limited: from `start`, changing by at most `most` in a step."""
-    limited = np.empty_like(targets)
-    for k in range(len(targets)):
-        limited[k] = min(max(targets[k], start - most), start + most)
-        start = start if math.isnan(targets[k]) else limited[k]
-    return limited

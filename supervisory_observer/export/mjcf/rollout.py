@@ -10,7 +10,7 @@ from mujoco import rollout
 
 from ...compiled import Matrix
 from ...data.trajectory import Trajectory
-from ...model.commands import targets, time_grid
+from ...model.commands import SETPOINT_DELAY, followed, time_grid
 from .actuators import control_index, find_actuator
 
 HELD = 1e9
@@ -46,8 +46,9 @@ class Replayer:
     def misses(self, run: Trajectory, delays: Sequence[float], rates: Sequence[float]) -> Matrix:
         """Return the simulated less the recorded position as `[joint, time]`, starting at rest."""
         model, step = self.model, self.model.opt.timestep
-        every = zip(self.joints, delays, rates, strict=True)
-        wanted = np.column_stack([targets(run, n, step, delay, rate) for n, delay, rate in every])
+        laws = ({SETPOINT_DELAY: d, "rate_limit": r} for d, r in zip(delays, rates, strict=True))
+        every = zip(self.joints, laws, strict=True)
+        wanted = np.column_stack([followed(run, n, step, law).setpoint for n, law in every])
         controls = np.zeros((len(wanted), model.nu))
         controls[:, self._controls] = wanted
         start = {name: run.series("position", name)[0] for name in run.having("position")}

@@ -14,6 +14,7 @@ from ...paper.estimate import Estimate
 from ..target import Changes
 from ..whole import Export
 from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, find_actuator, is_servo
+from .equivalent import as_plain_pd, further_parts
 from .file import MjcfFile
 from .rollout import Replayer
 from .tuning import Range, tuned
@@ -36,9 +37,12 @@ def add_servos(export: Export, file: MjcfFile) -> None:
             f"The actuators of {', '.join(hidden)} are in another file, so no "
             "controller is written."
         )
+    if wheels := [name for name in names if not source.estimates[name].controller["kp"].value]:
+        export.remarks.append(f"The velocity loops of {', '.join(wheels)} are not written.")
+        names = {name: theirs for name, theirs in names.items() if name not in wheels}
     if hidden or not (names and source.results.runs):
         return
-    replayed = shortened(source.results.runs, REPLAYED_TIME)
+    replayed, folded = _with_plain_controllers(export, list(names))
     runs = [_as_the_file_counts(run, export) for run in replayed]
     estimates = {theirs: source.estimates[name] for name, theirs in names.items()}
     plain = {theirs: _plain(theirs, estimate, runs) for theirs, estimate in estimates.items()}
@@ -48,6 +52,8 @@ def add_servos(export: Export, file: MjcfFile) -> None:
     model = file.compiled(file.written(replace(export.changes(), servos=plain)))
     replayer = Replayer(model, list(plain))
     ranges = {theirs: _ranges(export, name, replayer, runs) for name, theirs in names.items()}
+    for name in folded:  # its set points have been through any limit already
+        ranges[names[name]]["rate_limit"] = Range(math.inf)
     values, after = tuned(replayer, runs, ranges)
     for (name, theirs), old, new in zip(names.items(), before, after.tolist(), strict=True):
         if new >= old:
@@ -63,6 +69,24 @@ def add_servos(export: Export, file: MjcfFile) -> None:
         own: dict[str, Any] = {key: found[key] for key in ("offset", "delay", "rate_limit")}
         servo = replace(plain[theirs], kp=found["gain"] * plain[theirs].kp, **own)
         _install(export, file, name, servo)
+
+
+def _with_plain_controllers(
+    export: Export, names: Sequence[str]
+) -> tuple[list[Trajectory], list[str]]:
+    """Return the runs to replay, and the joints whose further parts are now in their set points."""
+    runs, lacking = shortened(export.source.results.runs, REPLAYED_TIME), dict[str, list[str]]()
+    for name in names:
+        values = {key: p.value for key, p in export.source.estimates[name].controller.items()}
+        if parts := dict.fromkeys(p for run in runs for p in further_parts(run, name, values)):
+            lacking.setdefault(" and ".join(parts), []).append(name)
+            runs = [as_plain_pd(run, name, values) for run in runs]
+    for said, joints in lacking.items():
+        export.remarks.append(
+            f"The actuators of {', '.join(joints)} leave out the controller's {said}. Apply that "
+            "yourself, as the replay did: an effort divided by kp can be added to the set point."
+        )
+    return runs, [name for joints in lacking.values() for name in joints]
 
 
 def _install(export: Export, file: MjcfFile, name: str, servo: Servo) -> None:

@@ -1,22 +1,28 @@
 """What may be unknown of a joint's controller and its end stops, and a first estimate of that."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...compiled import Matrix, Vector
-from ...data.batch import SETPOINT
+from ...data.batch import FEEDFORWARD, SETPOINT, VELOCITY_SETPOINT
+from ...data.controller import PARTS
+from ...data.controller.integral import INTEGRAL
+from ...data.controller.part import Guess, Tracking
+from ...data.controller.profile import slewed
 from ...data.error import CUTOFF
 from ...data.signals.differentiation import differentiate
-from ...data.signals.filters import low_pass, slewed
+from ...data.signals.filters import low_pass
 from ...data.trajectory import Trajectory, end_to_end
-from ...model.closed_loop import SETPOINT_DELAY, JointValues, recorded_loads
-from ...model.commands import gains_in, shortened, targets
+from ...model.closed_loop import JointValues, recorded_loads, recorded_weights
+from ...model.commands import SETPOINT_DELAY, along_the_motion, arriving, gains_in, shortened
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ..problem import Unknown
-from .replay import Replayed, Search
+from .replay import WEIGHT, Replayed, ReplayOutput, Search
 
 USUAL_DELAY, LONGEST_DELAY = 0.03, 0.5
 """Of a set point, in s: the standard deviation of its prior, and its bound."""
@@ -45,37 +51,51 @@ class Hypotheses:
             [(m.position, m.velocity, m.acceleration) for m in motions]
         )
         self._known, self._kp, self._period = known, kp, max(run.step for run in runs)
-        self._setpoints, gains = (end_to_end(runs, name, joint) for name in (SETPOINT, "kp"))
-        self.efforts = np.where(np.isnan(gains), kp, gains) * _errors(runs, joint)
-        reached = 0.85 * float(np.percentile(np.abs(self.velocity), 99.5)) + 1e-6
-        self._rates = reached, _asked_rate(runs, joint) / BEYOND
-        """A limit on the set point's rate lies between what the joint did and what was asked."""
+        self._setpoints = end_to_end(runs, SETPOINT, joint)
+        law = {"kp": kp} | {key: known[key] for key in known.keys() - {"ki"}}
+        self.efforts = np.concatenate([along_the_motion(run, joint, law)[0] for run in runs])
+        speed, acceleration = (
+            np.percentile(np.abs(x), 99.5) + 1e-6 for x in (self.velocity, self.acceleration)
+        )
+        tracking = Tracking(
+            kp=kp,
+            kd=gains_in(runs[0], "kd").get(joint, 0.0),
+            speed=float(speed),
+            acceleration=float(acceleration),
+            effort=float(np.abs(self.efforts).max()) + 1e-9,
+            asked_speed=_asked_rate(runs, joint) / BEYOND,
+            has_velocity_setpoint=joint in runs[0].having(VELOCITY_SETPOINT),
+        )
+        guesses = (guess for part in PARTS for guess in part.guesses(tracking))
+        self._guesses: list[Guess] = [g for g in guesses if not g.bounds.keys() & known.keys()]
 
     @property
     def unknowns(self) -> dict[str, Unknown]:
+        """The priors of the delay, and of each part, limit and stop that there may be."""
         effort = float(np.abs(self.efforts).max()) + 1e-9
         travel = float(np.ptp(self.position)) + 1e-6
         low, high = float(self.position.min()), float(self.position.max())
-        every = {
-            SETPOINT_DELAY: Unknown(0.0, USUAL_DELAY, -self._period / 2, LONGEST_DELAY),
-            "rate_limit": Unknown.within(self._rates[0], max(self._rates) * 1.01, optional=True),
-            "effort_limit": Unknown.within(0.03 * effort, effort / BEYOND, optional=True),
-            "lower_stop": Unknown(low, 0.1 * travel, low, low + 0.3 * travel, optional=True),
-            "upper_stop": Unknown(high, 0.1 * travel, high - 0.3 * travel, high, optional=True),
-            "stop_stiffness": Unknown.within(self._kp, 1000 * self._kp, optional=True),
-        }
+        bounds = {name: ends for guess in self._guesses for name, ends in guess.bounds.items()}
+        bounds["effort_limit"] = 0.03 * effort, effort / BEYOND
+        every = {name: Unknown.within(*ends, optional=True) for name, ends in bounds.items()}
+        every[SETPOINT_DELAY] = Unknown(0.0, USUAL_DELAY, -self._period / 2, LONGEST_DELAY)
+        if self._kp:
+            every |= {
+                "lower_stop": Unknown(low, 0.1 * travel, low, low + 0.3 * travel, optional=True),
+                "upper_stop": Unknown(high, 0.1 * travel, high - 0.3 * travel, high, optional=True),
+                "stop_stiffness": Unknown.within(self._kp, 1000 * self._kp, optional=True),
+            }
         return {name: unknown for name, unknown in every.items() if name not in self._known}
 
-    def limits(self, values: JointValues) -> list[list[dict[str, float]]]:
-        """Return each limit and stop that the motion may have met, at a few values. `values` are
-        the joint's so far."""
+    def limits(self, values: JointValues) -> list[Sequence[JointValues]]:
+        """Return each part of a controller, limit and stop that the motion may have met, at a few
+        values. `values` are the joint's so far."""
         efforts = np.percentile(np.abs(self.efforts), (60, 75, 85, 93, 98)).tolist()
-        rates = np.geomspace(*self._rates, 6).tolist() * (self._rates[0] < self._rates[1])
-        options = [
+        options: list[Sequence[JointValues]] = [
             self._stops("lower_stop", -1.0, values),
             self._stops("upper_stop", 1.0, values),
-            [{"rate_limit": rate} for rate in rates],
             [{"effort_limit": effort} for effort in efforts],
+            *(each.starts for each in self._guesses if not each.needs or values.get(each.needs)),
         ]
         taken = self._known.keys() | values.keys() - {"stop_stiffness"}
         return [each for each in options if each and not each[0].keys() & taken]
@@ -85,7 +105,7 @@ class Hypotheses:
         reaches, and friction cannot be what holds the joint back."""
         position, kp = side * self.position, values.get("kp", self._kp)
         pressing = kp * (np.percentile(side * self._setpoints, 99.5) - position.max())
-        if pressing < PRESSED * values["coulomb"] + 1e-9:
+        if not self._kp or pressing < PRESSED * values["coulomb"] + 1e-9:
             return []
         places = (position.max() - share * np.ptp(position) for share in (0.005, 0.03, 0.08, 0.15))
         return [
@@ -97,7 +117,7 @@ class Hypotheses:
 
 def _asked_rate(runs: Sequence[Trajectory], joint: str) -> float:
     """Return the highest limit on the set point's rate that would have held it back for `OFTEN`."""
-    wanted = [targets(run, joint, 0.02, 0.0) for run in runs]
+    wanted = [arriving(run, joint, 0.02, 0.0).setpoint for run in runs]
     rate = max(float(np.abs(np.diff(each)).max(initial=0.0)) for each in wanted) / 0.02
     for _ in range(40):
         held = [np.abs(slewed(each, each[0], 0.02 * rate) - each) > 1e-9 for each in wanted]
@@ -112,30 +132,54 @@ def first_estimates(
 ) -> dict[str, Replayed]:
     """Return the textbook's terms and the controller, fitted to each moving joint's positions.
 
-    A joint without a gain gets one from the URDF's masses.
+    A joint without a gain gets one from the URDF's masses. One with a gain may bear another
+    `WEIGHT` than they say, so that a payload or a wrong gain does not pass for integral action.
     """
     some = shortened(runs, FIRST_TIME)
     described = Parameters({name: {} for name in robot.joints})
     loads, found = [recorded_loads(robot, described, run) for run in some], {}
     moving = [n for n in known if any(np.ptp(run.series("position", n)) > 1e-3 for run in runs)]
+    weights = [recorded_weights(robot, run) for run in some]
     own_loads = {name: [each[name] for each in loads] for name in moving}
     errors = [_rms(_errors(runs, name)) for name in moving]
     guess = sum(_rms(np.vstack(own_loads[name])[:, 1]) for name in moving) / (sum(errors) or 1.0)
     for name in moving:
         given = gains_in(runs[0], "kp").get(name)
-        hypotheses = Hypotheses(name, runs, known[name], given or guess or 1.0)
+        hypotheses = Hypotheses(name, runs, known[name], guess or 1.0 if given is None else given)
         unknowns, start = _textbook(hypotheses, with_gravity=not robot.links)
-        if not given:
-            unknowns["kp"] = Unknown(math.log(guess or 1.0), 1.5, 1e-9, logarithmic=True)
         unknowns |= hypotheses.unknowns
-        search = Search(robot, name, some, own_loads[name], known[name], unknowns)
+        own_weights, rivals = [each[name] for each in weights], []
+        if given is None:
+            unknowns["kp"] = Unknown(math.log(guess or 1.0), 1.5, 1e-9, logarithmic=True)
+        elif _rms(np.concatenate(own_weights)) > 0.01 * _rms(hypotheses.efforts):
+            unknowns[WEIGHT] = Unknown(1.0, 1.0, 0.0, optional=True)
+            rivals = [[{WEIGHT: share} for share in (0.0, 0.5, 2.0)]]
+        search = Search(
+            robot, described, name, some, own_loads[name], known[name], unknowns, None, own_weights
+        )
         starts = [
             {key: share * start[key] for key in start} | {SETPOINT_DELAY: delay}
             for delay in DELAYS
             for share in (0.1, 0.4, 1.0)
         ]
-        found[name] = search.best(starts, limits=hypotheses.limits)
+        found[name] = search.best(starts, limits=functools.partial(_beside, rivals, hypotheses))
     return found
+
+
+def first_integrals(replayed: Replayed, runs: Sequence[Trajectory]) -> list[float]:
+    """Return the effort of a joint's integral at the start of each of these runs."""
+    search = replayed.output.search
+    runs = [run.with_series(INTEGRAL, {search.joint: np.nan}) for run in runs]
+    loads = [recorded_loads(search.robot, search.parameters, run)[search.joint] for run in runs]
+    weights = [recorded_weights(search.robot, run)[search.joint] for run in runs]
+    output = ReplayOutput(replace(search, runs=runs, loads=loads, weights=weights))
+    return output.first_integrals(replayed.minimum.x)
+
+
+def _beside(
+    rivals: Sequence[Sequence[JointValues]], seen: Hypotheses, values: JointValues
+) -> list[Sequence[JointValues]]:
+    return [*rivals, *seen.limits(values)]
 
 
 def _textbook(seen: Hypotheses, with_gravity: bool) -> tuple[dict[str, Unknown], dict[str, float]]:
@@ -157,12 +201,14 @@ def gains_in_effort(run: Trajectory, joint: str) -> tuple[float, float] | None:
     effort, position = (run.series(signal, joint) for signal in ("effort", "position"))
     if not np.isfinite(effort).all() or not effort.std():
         return None
+    effort = effort - np.nan_to_num(run.series(FEEDFORWARD, joint))
     position, effort = (position[:-1] + position[1:]) / 2, low_pass(effort[:-1], CUTOFF, run.step)
     # The largest efforts may be at a limit.
     free, best = np.abs(effort) <= np.percentile(np.abs(effort), 70), (AGREES, 0.0, 0.0)
     for delay in (-run.step / 2, *np.arange(0.0, 0.12, 0.005).tolist()):
-        error = targets(run, joint, run.step, delay) - position
-        columns: Matrix = np.array([error, -np.gradient(position, run.step)])
+        command = arriving(run, joint, run.step, delay)
+        lag = np.nan_to_num(command.velocity_setpoint) - np.gradient(position, run.step)
+        columns: Matrix = np.array([command.setpoint - position, lag])
         columns = low_pass(columns, CUTOFF, run.step)[:, free].T
         for count, price in ((1, 1.0), (2, 1.5)):  # kd has to earn its place
             gains = np.linalg.lstsq(columns[:, :count], effort[free], rcond=None)[0]

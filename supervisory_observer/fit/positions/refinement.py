@@ -13,8 +13,8 @@ import numpy as np
 from ...compiled import Matrix, Vector
 from ...data.batch import SETPOINT
 from ...data.trajectory import Trajectory, end_to_end
-from ...model.closed_loop import SETPOINT_DELAY, JointValues, left_out, recorded_loads, simulate
-from ...model.commands import gains_in, shortened
+from ...model.closed_loop import JointValues, left_out, recorded_loads, simulate
+from ...model.commands import SETPOINT_DELAY, gains_in, shortened
 from ...model.coupling import COUPLINGS
 from ...model.equation import Equation
 from ...model.loads import CARRIED
@@ -79,7 +79,9 @@ def refined(
         unknowns = seen.unknowns
         if SETPOINT_DELAY in unknowns and (delay := starts[name].delay):
             unknowns[SETPOINT_DELAY] = delay
-        search = Search(robot, name, some, [each[name] for each in loads], known, unknowns)
+        search = Search(
+            robot, parameters, name, some, [each[name] for each in loads], known, unknowns
+        )
         found[name] = _of_joint(fit, search, seen, starts[name].found, widening)
     changes = {
         Key(name, key): value

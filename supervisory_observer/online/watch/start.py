@@ -86,8 +86,13 @@ def _implied(results: StoredResults) -> dict[str, Any]:
         own |= {key: getattr(joint, key) for key in ("prismatic", "reversed", "zero_offset")}
         own |= {"limit": sensor.effort_limit}
         if law := sensor.controller:
-            own |= {"kp": law.kp, "kd": law.kd, "rate_limit": law.rate_limit}
+            own |= {key: x for key, x in law.values.items() if key != "effort_limit"}
+            own |= {"loop": not law.kp and "velocity"}
             settings["control.delay"] = law.delay
+            if law.velocity_feedforward is not None:  # zero is not its default
+                settings[f"joint.{name}.velocity_feedforward"] = law.velocity_feedforward
+            if law.effort_is_feedforward:
+                settings["control.effort_is_feedforward"] = True
         settings |= {f"joint.{name}.{key}": value for key, value in own.items() if value}
     stored = {name: joint.drives for name, joint in robot.joints.items()}
     searched = configured_robot(validate(settings, Path())).joints
