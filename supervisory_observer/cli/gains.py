@@ -54,12 +54,15 @@ def gains_for(gains: Sequence[Gain], log: int, joints: Iterable[str]) -> dict[st
 
 
 def with_own_gains(recording: Recording, arguments: argparse.Namespace, log: int) -> Recording:
-    """Return a recording with the gains that are given for it as its signals."""
+    """Return a recording with the gains that are given for it as its signals, in place of any
+    that it has. Where the configuration's keys say it all, it stays as it is."""
     signals, length = recording.signals, len(recording.time)
     for key in GAINS:
-        given = gains_for(getattr(arguments, key), log, recording.joints).items()
-        if own := {n: np.broadcast_to(x, length) for n, x in given if n in recording.joints}:
-            signals[key] = own
+        gains = getattr(arguments, key)
+        if arguments.config or key in signals or any(len(own or ()) > 1 for _, own in gains):
+            given = gains_for(gains, log, recording.joints).items()
+            own = {n: np.broadcast_to(x, length) for n, x in given if n in recording.joints}
+            signals |= {key: signals.get(key, {}) | own} if own else {}
     return recording.replaced(signals)
 
 

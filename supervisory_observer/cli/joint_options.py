@@ -1,9 +1,11 @@
 """Arguments that say what a log's joints are, for the commands that make a configuration."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from ..errors import ConfigError
+from ..model.urdf import Urdf
 from .options import assignment
 
 ALL = "*"
@@ -19,6 +21,8 @@ def add_joint_options(parser: argparse.ArgumentParser) -> None:
     add("--terms", type=_names, metavar="TERM,...", help=help_text)
     help_text = "these joints count the other way than the URDF's axes"
     add("--reversed", type=_names, action="extend", default=[], metavar="JOINT,...", help=help_text)
+    help_text = "the joints that numbered columns stand for, if that is not the URDF's order"
+    add("--order", type=_names, default=[], metavar="JOINT,...", help=help_text)
     add(
         "--zero-offset",
         type=assignment,
@@ -39,7 +43,19 @@ def joint_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.terms:
         settings["allowed_terms"] = [name for name in arguments.terms if name != "none"]
     settings |= {f"{_of(name)}reversed": True for name in arguments.reversed}
+    settings |= _in_order(arguments.order, arguments.urdf) if arguments.order else {}
     return settings | {f"{_of(name)}zero_offset": zero for name, zero in arguments.zero_offset}
+
+
+def _in_order(order: list[str], urdf: Path | None) -> dict[str, str]:
+    """Return the keys under which the joints that a reader takes in the URDF's order are these."""
+    if not urdf:
+        raise ConfigError("--order: it needs --urdf. In a configuration, list them as joints.")
+    usual = [name for name in Urdf.read(urdf, "urdf").driven if name in order]
+    if sorted(usual) != sorted(order):
+        wrong = next(name for name in order if name not in usual or order.count(name) > 1)
+        raise ConfigError(f"--order: '{wrong}' is no joint of the URDF, or is there twice.")
+    return {f"joint.{a}.logged_as": b for a, b in zip(order, usual, strict=True) if a != b}
 
 
 def _names(text: str) -> list[str]:

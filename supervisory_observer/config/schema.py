@@ -222,6 +222,25 @@ class JointOverrides(Section):
     """Whether its position and effort count the other way than the URDF's axis."""
     zero_offset: float = Field(default=0.0, ge=-1e6, le=1e6)
     """What its position reads where the URDF has its zero, in rad or m."""
+    includes_parent: float = Field(default=0.0, ge=-100, le=100)
+    """The share of its parent joint's reading that its own includes, as behind a belt or a
+    parallelogram. Its effort and its parent's are then the motors'."""
+    logged_as: str | None = Field(default=None, min_length=1)
+    """The name under which the data has this joint, where joints are mixed up."""
+    position_correction: float | None = Field(default=None, gt=0, le=1e15)
+    """A factor on its position once that is in rad or m, as for a share of the joint's range that
+    was taken for degrees."""
+    position_wrap: float | None = Field(default=None, gt=0, le=1e30)
+    """The span at which its position's counter overflows, in the log's unit. A turn needs none."""
+    motion_window: float | None = Field(default=None, gt=0, le=10)
+    """The time over which its logged motion is a moving average, in s. The effort is then averaged
+    likewise."""
+    effort_sign_bit: float | None = Field(default=None, gt=0, le=1e30)
+    """For an effort that is logged as a magnitude: what is added where it is negative, such as
+    1,024 counts."""
+    effort_range: float | None = Field(default=None, gt=0, le=1e30)
+    """The largest effort that its sensor can read, in the log's unit. Readings there are left
+    out."""
     link_joint: str | None = None
     """flexible_joint: the name under which the link's encoder appears in the same messages."""
 

@@ -44,6 +44,8 @@ class Batch:
     """Whether the log states the position's unit, so that it is in SI units already."""
     time_in_doubt: bool = False
     """Whether the stamps rest on a guess, from a column that may only count the rows."""
+    numbered: bool = False
+    """Whether the log only numbers its joints, so that their names rest on an assumed order."""
 
     @property
     def is_full_command(self) -> bool:

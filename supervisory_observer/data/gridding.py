@@ -13,7 +13,7 @@ import numpy as np
 from ..compiled import Integers, Vector
 from .batch import COMMAND, SETPOINT
 from .recording import Recording
-from .sensor import Integral, Sensor
+from .sensor import Sensor, SensorMemory, by_true_joint
 from .signals.bursts import evened
 from .signals.faults import LARGEST
 from .signals.repair import unwrapped, without_holds, without_wild, wraps_round
@@ -28,11 +28,14 @@ def in_si_units(
 ) -> Recording:
     """Return the recording with its motion in SI units, its efforts as applied, and its stamps
     evened out if they come in bursts of samples a `step` apart. Efforts keep the log's unit."""
-    signals, stamps = recording.signals, recording.stamps
+    signals = {name: by_true_joint(own, sensors) for name, own in recording.signals.items()}
+    stamps = recording.stamps
     converted: dict[str, dict[str, Vector]] = {}
     for joint in (name for name in sensors if any(name in own for own in signals.values())):
         columns = {name: own[joint] for name, own in signals.items() if joint in own}
-        columns = sensors[joint].converted(stamps, columns, recording.position_stated, Integral())
+        columns = sensors[joint].converted(
+            stamps, columns, recording.position_stated, SensorMemory()
+        )
         for name, values in columns.items():
             converted.setdefault(name, {})[joint] = values
     position = next(iter(converted.get("position", {}).values()), None)

@@ -1,7 +1,9 @@
 """Puts the joints of one robot on one clock, in SI units and with the efforts that act."""
 
+import collections
 import functools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from .controller.integral import INTEGRAL
 from .controller.rebuilt import Controller, RebuiltEffort
 from .excerpt import Excerpt
 from .recording import Recording
-from .sensor import Integral, Sensor
+from .sensor import Sensor, SensorMemory, by_true_joint
 from .signals.bursts import Retimer
 from .signals.faults import LARGEST, Fault
 from .signals.interleaving import Interleaving
@@ -72,22 +74,30 @@ class JointStream(Stream):
         """The joints that have not been in the data."""
         self.wrapping: set[str] = set()
         """The joints with a rebuilt effort whose logged position has wrapped round."""
-        self._retimer, self._integrals = Retimer(step), {name: Integral() for name in sensors}
+        self._retimer = Retimer(step)
+        self._memories = collections.defaultdict[tuple[bool, str], SensorMemory](SensorMemory)
+        self._renames = any(sensor.logged_as for sensor in sensors.values())
         self._converted = [name for name, sensor in sensors.items() if sensor.converts]
         self._scales = np.array([sensors[name].effort_scale for name in driven])
         self._lacking = np.zeros(len(driven), dtype=np.int64)
         self._latest: dict[tuple[bool, str], tuple[Integers, Matrix]] = {}
 
     def preview(self, recording: Recording) -> None:
-        for name in self.rebuilt.keys() & recording.position.keys():
+        positions = by_true_joint(recording.position, self._sensors)
+        for name in self.rebuilt.keys() & positions.keys():
             factor = self._sensors[name].position_factor(recording.position_stated)
-            self.wrapping |= {name} if wraps_round(factor * recording.position[name]) else set()
+            self.wrapping |= {name} if wraps_round(factor * positions[name]) else set()
 
     def push(self, batch: Batch) -> Iterator[tuple[bool, Matrix]]:
         inputs_only = batch.role == "input"
         if inputs_only and not self.rebuilt and batch.is_full_command:
             self.forget_input_topic()  # the measured effort stands
             return
+        if self._renames:
+            joints = by_true_joint(batch.joints, self._sensors)
+            batch = replace(
+                batch, joints=joints, present=by_true_joint(batch.present, self._sensors)
+            )
         stamps, samples = self._on_the_beat(batch, self._table(batch))
         if not len(stamps):
             if inputs_only and self._driven[0] in batch.joints:
@@ -123,9 +133,8 @@ class JointStream(Stream):
         """Return a row for each of the batch's stamps. Set points stand in for rebuilt efforts."""
         joints, inputs_only = dict(batch.joints), batch.role == "input"
         for name in (name for name in self._converted if name in joints):
-            integral = Integral() if inputs_only else self._integrals[name]
-            convert = self._sensors[name].converted
-            joints[name] = convert(batch.stamps, joints[name], batch.position_stated, integral)
+            convert, memory = self._sensors[name].converted, self._memories[inputs_only, name]
+            joints[name] = convert(batch.stamps, joints[name], batch.position_stated, memory)
         for name in self.rebuilt.keys() & joints.keys():
             law = self._sensors[name].controller
             assert law

@@ -59,6 +59,8 @@ class Recording:
         """Whether its log stated the position's unit, so that no `position_scale` applies."""
         self.time_in_doubt = False
         """Whether its time rests on a guess."""
+        self.numbered = False
+        """Whether its log only numbers the joints, so that their names rest on an assumed order."""
         self.position = _by_joint("position", position, len(self.time))
         self.effort = _by_joint("effort", effort, len(self.time))
         self.velocity = _by_joint("velocity", velocity, len(self.time))
@@ -127,6 +129,7 @@ def collected(batches: Iterable[Batch]) -> Recording:
     recording = Recording([], {}, effort_unit=unit)
     recording.position_stated = any(batch.position_stated for batch in measured)
     recording.time_in_doubt = any(batch.time_in_doubt for batch in measured)
+    recording.numbered = any(batch.numbered for batch in measured)
     stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
     known = {
         name: {joint: x for joint, x in own.items() if np.isfinite(x).any()}

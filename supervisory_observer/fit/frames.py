@@ -27,6 +27,8 @@ HEADROOM = 3.0
 """The position's filter lies at least this many times above the band, and so leaves it whole."""
 RESONANT = 3.0
 """A flexible joint's band reaches this many times further into the noise, for its resonance."""
+AT_THE_RANGE = 0.002
+"""An effort within this share of its sensor's range is taken to be cut off there."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,10 @@ def in_frames(
         position, effort, velocity = (
             end_to_end(trajectories, signal, name) for signal in ("position", "effort", "velocity")
         )
+        sensor = robot.sensors[name]
+        if sensor.effort_range:
+            level = abs(sensor.effort_scale) * sensor.effort_range
+            effort = np.where(np.abs(effort) < (1 - AT_THE_RANGE) * level, effort, np.nan)
         own = repaired(position, effort, step, starts)
         source = best_source(own.position, velocity, own.position_noise, edges, step, starts)
         joints[name] = own, source, _band(source, resonant, options)
@@ -117,6 +123,7 @@ def in_frames(
             corner,
             samples,
             robot.is_prismatic(name),
+            robot.sensors[name].motion_window or 0.0,
             options,
         )
     return frames
@@ -148,6 +155,7 @@ def _frames(
     corner: float,
     samples: int,
     prismatic: bool,
+    window: float,
     options: Options,
 ) -> Frames:
     step, pieces = trajectories[0].step, pieces_in(trajectories)
@@ -175,6 +183,10 @@ def _frames(
     motion.starts = np.cumsum([0, *lengths[:-1]])
     intact = flawed == 0
     sliding = is_moving(motion.speed, options.creep) & (np.abs(sign) > 0.999)
+    if reach := round(
+        window / (samples * step)
+    ):  # an average blurs the time at which friction changes
+        sliding &= np.convolve(~sliding, np.ones(2 * reach + 1))[reach:-reach] == 0
     weights = 1.0 * (sliding & intact)
     weights *= np.convolve(weights, [0.5, 0.0, 0.5])[1:-1]
     return Frames(

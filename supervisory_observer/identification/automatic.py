@@ -29,6 +29,7 @@ from .control import (
 from .offline import Identification, Progress, for_calibration, identify
 from .partial import AUTO, without_auto
 from .proposal import Proposal, propose
+from .suspicion import other_order, raw_faults
 
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""
@@ -107,21 +108,24 @@ def proposed(
 
 def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> Identification:
     """Fit under a proposed configuration, and again if a cause reinterprets the data."""
-    recordings, mended = [*task.recordings, *task.loaded], list[Cause]()
+    recordings = [*task.recordings, *task.loaded]
+    unloaded, mended = len(task.recordings) * bool(task.loaded), raw_faults(recordings, settings)
+    settings = settings | _mending(mended)
     for attempt in range(MENDINGS + 1):
-        unloaded = len(task.recordings) * bool(task.loaded)
         proposal, control = proposed(recordings, path, settings, unloaded)
         for warning in proposal.warnings():
             task.warn(warning)
         keys = proposal.settings()
         if path and task.loaded and "payload.link" not in keys:
             keys["payload.link"] = _last_link(path, proposal.bounds)
-        found = _fitted(task, load_config(keys), control, proposal.guessed())
-        causes = [cause for part in found.parts for cause in part.findings.causes if cause.settings]
-        mending = {key: value for cause in causes for key, value in cause.settings.items()}
-        if not mending or mending.keys() & settings.keys() or attempt == MENDINGS:
-            break
-        settings, mended = settings | mending, [*mended, *causes]
+        if attempt or not (causes := other_order(recordings, load_config(keys))):
+            found = _fitted(task, load_config(keys), control, proposal.guessed())
+            causes = [
+                each for part in found.parts for each in part.findings.causes if each.settings
+            ]
+            if not causes or _mending(causes).keys() & settings.keys() or attempt == MENDINGS:
+                break
+        settings, mended = settings | _mending(causes), [*mended, *causes]
     named = [cause.mended() for cause in mended]
     named += [GUESSED_TIME] * any(each.time_in_doubt for each in recordings)
     if not control:
@@ -132,6 +136,10 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
         again = _fitted(task, load_config(keys), control, proposal.guessed())
         return in_closed_loop(replace(again, causes=[*named, *control.causes(True)]), control)
     return found
+
+
+def _mending(causes: Sequence[Cause]) -> dict[str, Any]:
+    return {key: value for cause in causes for key, value in cause.settings.items()}
 
 
 def _fitted(

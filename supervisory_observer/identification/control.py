@@ -124,7 +124,8 @@ class Control:
                 rows = (time >= run.start) & (time <= run.start + run.duration)
                 for name in run.having(INTEGRAL):
                     effort = run.series(INTEGRAL, name) / abs(self.robot.sensors[name].effort_scale)
-                    own = integrals.setdefault(name, np.full(len(time), np.nan))
+                    logged = self.robot.sensors[name].logged_as or name
+                    own = integrals.setdefault(logged, np.full(len(time), np.nan))
                     own[rows] = np.interp(time[rows], run.start + run.time, effort)
             completed.append(recording.replaced(recording.signals | {INTEGRAL: integrals}))
         return completed

@@ -8,8 +8,15 @@ import numpy as np
 
 from ..compiled import Vector
 from ..data.batch import SETPOINT, VELOCITY_SETPOINT, Batch, Columns
-from ..data.sensor import Integral, Sensor
+from ..data.sensor import Sensor, SensorMemory
+from ..data.signals.running import Integral
 from ..errors import ConfigError
+
+_CONVERSIONS = (
+    *("position_scale", "position_correction", "position_wrap"),
+    *("effort_wrap", "effort_sign_bit"),
+)
+"""The settings that change the size of a signal."""
 
 
 class Signals:
@@ -35,9 +42,9 @@ class Signals:
         return self.settings.get(f"joint.{joint}.{key}") or self.settings.get(key)
 
     def _of_joint(self, batch: Batch, name: str) -> dict[str, Any]:
-        scale, wrap = (self._setting(name, key) for key in ("position_scale", "effort_wrap"))
-        sensor = Sensor(position_scale=scale and float(scale), effort_wrap=wrap and float(wrap))
-        own = sensor.converted(batch.stamps, batch.joints[name], batch.position_stated, Integral())
+        given: dict[str, Any] = {k: float(x) for k in _CONVERSIONS if (x := self._setting(name, k))}
+        columns, stated = batch.joints[name], batch.position_stated
+        own = Sensor(**given).converted(batch.stamps, columns, stated, SensorMemory())
         if "effort" in own and (factor := self._setting(name, "effort_scale")):
             own["effort"] = float(factor) * own["effort"]
         if batch.role in ("all", "measurement"):

@@ -56,30 +56,38 @@ def time_grid(run: Trajectory, step: float) -> Vector:
     return np.arange(math.ceil(run.duration / step - 1e-9) + 1, dtype=float) * step
 
 
-def arriving(run: Trajectory, joint: str, step: float, delay: float) -> Command:
-    """Return the logged command that has arrived in each step, as its mean over that step.
-
-    Each holds until the next. Before the first, the joint is asked to stay put.
-    """
-    margin, edges = abs(delay) + 1.0, time_grid(run, step) - delay
-    time = np.concatenate([[-margin], run.time, [run.duration + margin]])
-    at_rest = {SETPOINT: run.series("position", joint)[0], VELOCITY_SETPOINT: 0.0}
+def held(run: Trajectory, joint: str, step: float) -> Command:
+    """Return the logged command as its mean over each step. Each holds until the next."""
+    edges, time = time_grid(run, step), np.append(run.time, run.duration + 2 * step)
     means = {}
     for signal in Command._fields:
         logged = run.series(signal, joint)
-        first = np.nan if np.isnan(logged[0]) else at_rest.get(signal, logged[0])
-        means[signal] = np.full(len(edges) - 1, first)
-        if np.isfinite(first) and (logged != first).any():
-            area = np.append(0.0, np.cumsum(np.append(0.0, logged - first) * np.diff(time)))
+        means[signal] = np.full(len(edges) - 1, logged[0])
+        if np.isfinite(logged[0]) and (logged != logged[0]).any():
+            area = np.append(0.0, np.cumsum((logged - logged[0]) * np.diff(time)))
             means[signal] += np.diff(np.interp(edges, time, area)) / step
     return Command(**means)
 
 
+def delayed(command: Command, steps: float, start: float) -> Command:
+    """Return the command so many steps late. Until it arrives, the joint is to stay at `start`."""
+    whole, length = math.floor(steps), len(command.setpoint)
+    rows = np.arange(-whole, length - whole + 1).clip(0, length)
+    at_rest, late = (start, 0.0, *(signal[0] for signal in command[2:])), []
+    for signal, first in zip(command, at_rest, strict=True):
+        shifted = np.append(first, signal)[rows]
+        late.append(shifted[1:] + (steps - whole) * (shifted[:-1] - shifted[1:]))
+    return Command(*late)
+
+
 def followed(run: Trajectory, joint: str, step: float, values: Values) -> Command:
-    """Return the command that a controller with these values follows in each step."""
-    logged = arriving(run, joint, step, values.get(SETPOINT_DELAY, 0.0))
-    start = Memory(float(run.series("position", joint)[0]))
-    return shaped(logged, in_force(run, joint, values), step, start)
+    """Return the command that a controller with these values follows in each step.
+
+    The delay comes last, since a profile would round it to whole steps.
+    """
+    start, law = float(run.series("position", joint)[0]), in_force(run, joint, values)
+    command = shaped(held(run, joint, step), law, step, Memory(start))
+    return delayed(command, values.get(SETPOINT_DELAY, 0.0) / step, start)
 
 
 def along_the_motion(

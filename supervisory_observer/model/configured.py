@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..config.gains_file import read_gains
 from ..config.schema import PAYLOAD, Config, Control
 from ..data.controller.rebuilt import Controller
-from ..data.sensor import Sensor
+from ..data.sensor import CORRECTIONS, Sensor
 from ..errors import ConfigError, choices
 from ..paper.models.base import Model, Setup
 from .bounds import configured_space
@@ -37,7 +37,9 @@ def configured_robot(config: Config) -> Robot:
     for name in names:
         own = config.of_joint(name)
         slides = config.prismatic if own.prismatic is None else own.prismatic
-        joints[name] = Joint(drives.get(name, ()), slides, own.reversed, own.zero_offset)
+        joints[name] = Joint(
+            drives.get(name, ()), slides, own.reversed, own.zero_offset, own.includes_parent
+        )
         if own.link_joint and "link_position" not in model.layout.channels:
             raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
     encoders = filter(None, (own.link_joint for own in config.joint.values()))
@@ -72,6 +74,8 @@ def configured_urdf(config: Config) -> Urdf | None:
             raise ConfigError(
                 f"joint.{name}: reversed and zero_offset need urdf or robot_description."
             )
+        for name in (name for name, own in config.joint.items() if own.includes_parent):
+            raise ConfigError(f"joint.{name}.includes_parent: it needs urdf or robot_description.")
         return None
     urdf.require(config.joints, "The configured joints")
     return urdf
@@ -94,6 +98,7 @@ def configured_sensor(config: Config, joint: str) -> Sensor:
         measured=config.measured,
         link_joint=own.link_joint,
         controller=_controller(control),
+        **own.model_dump(include=set(CORRECTIONS)),
     )
 
 
@@ -122,6 +127,9 @@ def _names(config: Config, model: Model) -> tuple[str, ...]:
     for name in config.joint:
         if name not in names:
             raise ConfigError(f"joint.{name}: it is not listed in joints. {choices(name, names)}")
+    sources = [config.of_joint(name).logged_as or name for name in names]
+    if sorted(sources) != sorted(names):
+        raise ConfigError("logged_as: each of joints has to be logged as another of them, once.")
     return names
 
 

@@ -32,6 +32,8 @@ class Links:
     """The rule for each joint that mimics another, or whose axis or zero differs from the log's."""
     gravity: Vector = field(default_factory=lambda: np.array(EARTH_GRAVITY))
     """In the frame of the base, in m/s^2."""
+    included: Mapping[str, float] = field(default_factory=dict)
+    """For each joint whose measured position includes its parent's, the share of that."""
 
     def __bool__(self) -> bool:
         return bool(self.mechanism)
@@ -76,6 +78,10 @@ class Links:
         mapping = np.zeros((len(self.joints) + 1, len(self.mechanism)))
         for body, (leader, ratio, offset) in enumerate(map(self.rule, self.mechanism)):
             mapping[[self.joints.index(leader), -1], body] = ratio, offset
+            if share := self.included.get(leader):
+                mapping[self.joints.index(str(self.mechanism[leader].parent)), body] = (
+                    -ratio * share
+                )
         return mapping
 
     @functools.cached_property

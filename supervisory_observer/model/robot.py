@@ -10,7 +10,7 @@ from ..compiled import Cube, Matrix
 from ..data.joint_stream import JointStream
 from ..data.sensor import Sensor
 from ..data.stream import Stream, longest_gap
-from ..errors import ConfigError, choices
+from ..errors import ConfigError, SupervisoryObserverError, choices
 from ..paper.model import Layout
 from ..paper.models.base import Gains, Model
 from .coupling import COUPLINGS
@@ -34,6 +34,8 @@ class Joint:
     """Whether its position and effort count the other way than the description's axis."""
     zero_offset: float = 0.0
     """What its position reads where the description has its zero."""
+    includes_parent: float = 0.0
+    """The share of its parent joint's position that its own includes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,11 @@ class Robot:
         for name, (leader, ratio, offset) in urdf.followers(self.joints).items():
             sign, shift = frames.get(leader, (1.0, 0.0))
             rules[name] = leader, ratio * sign, ratio * shift + offset
-        links = Links(urdf.mechanism, rules, np.array(gravity, dtype=float) * (not compensated))
+        included = {n: j.includes_parent for n, j in self.joints.items() if j.includes_parent}
+        for name in (name for name in included if urdf.mechanism[name].parent not in self.joints):
+            raise ConfigError(f"joint.{name}.includes_parent: its parent is not among the joints.")
+        felt = np.array(gravity, dtype=float) * (not compensated)
+        links = Links(urdf.mechanism, rules, felt, included)
         joints = {n: replace(j, prismatic=urdf.mechanism[n].slides) for n, j in self.joints.items()}
         scale = next(iter(self.sensors.values())).position_scale
         return replace(
@@ -158,7 +164,20 @@ class Robot:
         """Return whether nothing says that a joint's logged position is in rad."""
         sensor = self.sensors[joint]
         slides = self.joints[joint].prismatic
-        return not (sensor.position_scale or sensor.measured == "velocity" or slides)
+        return not (
+            sensor.position_scale
+            or sensor.position_correction
+            or sensor.measured == "velocity"
+            or slides
+        )
+
+    def refuse_coupled_readings(self, purpose: str) -> None:
+        """Raise if a joint's reading includes its parent's, for a use that needs the URDF's own."""
+        if names := ", ".join(self.links.included):
+            raise SupervisoryObserverError(
+                f"{purpose} cannot take includes_parent, which {names} has: its drive turns with "
+                "two of the URDF's joints."
+            )
 
     def is_prismatic(self, joint: str) -> bool:
         """Return whether one of its `coordinates` is known to slide."""

@@ -20,7 +20,7 @@ from pydantic import BaseModel, BeforeValidator
 
 from ..compiled import Vector
 from ..data.controller.rebuilt import Controller
-from ..data.sensor import Sensor
+from ..data.sensor import CORRECTIONS, Sensor
 from ..data.trajectory import Channel
 from ..errors import ConfigError, SupervisoryObserverError
 from ..files import write_text
@@ -179,6 +179,7 @@ def _meaning(sensor: Sensor, with_control: bool) -> dict[str, Any]:
     """Return the settings that a joint's stored rows have been through, by their keys."""
     law = vars(sensor.controller or Controller(0.0)) if with_control else {}
     settings = {"position_scale": sensor.position_scale or 1.0, "measured": sensor.measured}
+    settings |= {key: getattr(sensor, key) for key in CORRECTIONS if key != "effort_range"}
     return settings | {f"control.{key}": value for key, value in law.items()}
 
 

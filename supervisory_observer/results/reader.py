@@ -14,7 +14,7 @@ from ..config.schema import PAYLOAD, Config
 from ..data.controller.rebuilt import Controller
 from ..data.gridding import SHORTEST_PIECE
 from ..data.recording import Recording
-from ..data.sensor import Sensor
+from ..data.sensor import CORRECTIONS, Sensor
 from ..data.trajectory import Trajectory
 from ..diagnosis.findings import Evidence
 from ..diagnosis.links import BaseParameter, LinkEstimate
@@ -140,10 +140,13 @@ def _robot(model: ModelEntry) -> Robot:
         drives = [own.drives.get(term.name, {}) for term in COUPLINGS]
         for other in set(partners_in(drives)).difference(model.joints):
             raise WrongKey(f"model.joints.{name}.drives", f"there is no joint '{other}'")
-        joints[name] = Joint(drives, own.prismatic, own.reversed, own.zero_offset)
+        joints[name] = Joint(
+            drives, own.prismatic, own.reversed, own.zero_offset, own.includes_parent
+        )
         law = Controller(**dict(own.control)) if own.control else None
         scales = own.effort_scale, own.position_scale, own.effort_wrap, own.effort_limit
-        sensors[name] = Sensor(*scales, model.measured, controller=law)
+        corrections = own.model_dump(include=set(CORRECTIONS))
+        sensors[name] = Sensor(*scales, model.measured, controller=law, **corrections)
     coupled = any(own.drives for own in model.joints.values())
     kind: JointModel = RigidJoint(model.urdf is not None, bool(model.payload_link), coupled)
     kind = kind if model.name == "rigid_joint" else FlexibleJoint()

@@ -93,6 +93,13 @@ class JointEntry(_Entry):
     prismatic: bool = False
     reversed: bool = False
     zero_offset: float = 0.0
+    includes_parent: float = 0.0
+    logged_as: str | None = None
+    position_correction: Positive | None = None
+    position_wrap: Positive | None = None
+    motion_window: Positive | None = None
+    effort_sign_bit: Positive | None = None
+    effort_range: Positive | None = None
     effort_wrap: Positive | None = None
     effort_limit: Positive | None = None
     control: ControlEntry | None = None

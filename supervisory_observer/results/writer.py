@@ -92,6 +92,8 @@ def _joint(results: StoredResults, robot: Robot, name: str) -> dict[str, Any]:
         "prismatic": joint.prismatic,
         "reversed": joint.reversed,
         "zero_offset": joint.zero_offset,
+        "includes_parent": joint.includes_parent,
+        **sensor.corrections,
         "effort_wrap": sensor.effort_wrap,
         "effort_limit": sensor.effort_limit,
         "logs": [

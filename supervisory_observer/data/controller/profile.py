@@ -13,13 +13,16 @@ PLANNING_STEP = 0.001
 
 
 @kernel
-def slewed(goals: Vector, start: float, most: float) -> Vector:
-    """Return the goals rate-limited: from `start`, changing by at most `most` in a step."""
-    limited = np.empty_like(goals)
+def ramped(goals: Vector, state: Vector, most: float) -> Vector:
+    """Return the mean over each step of a signal that follows the goals, and changes by `most` in
+    a step at most. `state` begins with its value."""
+    means = goals.copy()
     for k in range(len(goals)):
-        limited[k] = min(max(goals[k], start - most), start + most)
-        start = start if math.isnan(goals[k]) else limited[k]
-    return limited
+        if not math.isnan(goals[k]):
+            change = min(max(goals[k] - state[0], -most), most)
+            state[0] = goals[k] if abs(change) < most else state[0] + change
+            means[k] = state[0] - change * abs(change) / (2 * most)
+    return means
 
 
 @kernel
@@ -50,15 +53,12 @@ def _profiled(command: Command, values: Values, step: float, memory: Memory) -> 
         return command
     state = memory.states.setdefault("profile", np.array([memory.start, 0.0]))
     if not values["kp"]:  # a velocity loop ramps its set point
-        ramp = slewed(command.velocity_setpoint.clip(-rate, rate), state[1], acceleration * step)
-        state[1] = np.nan_to_num(ramp[-1])
-        return command._replace(velocity_setpoint=ramp)
+        goals = command.velocity_setpoint.clip(-rate, rate)
+        return command._replace(velocity_setpoint=ramped(goals, state[1:], acceleration * step))
     goals = np.ascontiguousarray(command.setpoint)
     if math.isfinite(acceleration):
         return command._replace(setpoint=_planned(goals, state, rate, acceleration, step))
-    ramp = slewed(goals, state[0], rate * step)
-    state[0] = state[0] if math.isnan(ramp[-1]) else ramp[-1]
-    return command._replace(setpoint=ramp)
+    return command._replace(setpoint=ramped(goals, state, rate * step))
 
 
 def _guesses(seen: Tracking) -> list[Guess]:

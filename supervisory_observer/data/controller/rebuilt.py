@@ -76,15 +76,16 @@ class RebuiltEffort:
     ) -> Vector:
         """Return the mean effort since the row before. `commands` has a column for each field of
         `Command`, and the others are as `efforts_under` takes them."""
-        kept, rows = max(math.floor(self._late), 0) + 1, np.column_stack([commands, position])
-        share = self._late + 1 - kept  # below zero, it extrapolates
-        if broken or not len(self._past):
-            self._past = rows[:1].repeat(kept, axis=0)
+        kept = max(math.floor(self._late), 0) + 1
+        share, is_new = self._late + 1 - kept, broken or not len(self._past)  # < 0 extrapolates
+        if is_new:
             self._memory, self._integral = Memory(float(position[0])), np.zeros(1)
-        both = np.concatenate([self._past, rows])
+        wanted = shaped(Command(*commands.T), self._values, self._step, self._memory)
+        rows = np.column_stack([*wanted, position])
+        both = np.concatenate([rows[:1].repeat(kept, axis=0) if is_new else self._past, rows])
         self._past = both[-kept:]
         late = (1 - share) * both[1 : len(rows) + 1, :-1] + share * both[: len(rows), :-1]
-        command = shaped(Command(*late.T), self._values, self._step, self._memory)
+        command = Command(*late.T)
         self.highest_gain = max(self.highest_gain, float(command.kp.max()))
         motion = both[kept - 1 :, -1], self._step
         known = np.ascontiguousarray(integral)

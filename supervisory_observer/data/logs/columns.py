@@ -41,6 +41,7 @@ class Plan:
     """Whether a row may belong to something else, and then leaves a joint's cells empty."""
     several_topics: bool
     effort_unit: str
+    numbered: bool = False
 
     @property
     def used(self) -> list[int]:
@@ -51,7 +52,11 @@ class Plan:
         """The facts about its units, as keyword arguments of `Batch`."""
         moving = (own.get("position") or own.get("velocity") for own in self.joints.values())
         stated = any(column and column.stated for column in moving)
-        return {"effort_unit": self.effort_unit, "position_stated": stated}
+        return {
+            "effort_unit": self.effort_unit,
+            "position_stated": stated,
+            "numbered": self.numbered,
+        }
 
     def without_setpoints(self, unfit: Callable[[int], bool]) -> "Plan":
         """Return the plan less set points that are `unfit`, of joints that have an effort. There, a
@@ -76,6 +81,7 @@ class Header:
         self._names = Names(names, request.topic)
         if order := self._names.name_numbered(request.order or request.joints):
             log.warn(f"Its numbered columns are taken as {', '.join(order)}, in that order.")
+        self._numbered = bool(order)
         self._request = request
         self._log = log
         self._constant = constant
@@ -109,7 +115,15 @@ class Header:
         joints = joints | {name: own for name, own in others.items() if name not in joints}
         if time is None and not request.sample_rate:
             raise self._missing("time", " If it has none, give its rate with --sample-rate HZ.")
-        return Plan(time, nanoseconds, joints, len(joints) > 1 or bool(self._topic), several, unit)
+        return Plan(
+            time,
+            nanoseconds,
+            joints,
+            len(joints) > 1 or bool(self._topic),
+            several,
+            unit,
+            self._numbered,
+        )
 
     def _applies(self, rule: ColumnRule) -> bool:
         if not rule.recorded or rule.source in self._names.written:

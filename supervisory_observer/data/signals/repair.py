@@ -83,6 +83,11 @@ def signed(effort: Vector, span: float) -> Vector:
     return np.where(effort > span / 2, effort - span, effort)
 
 
+def with_sign_bit(effort: Vector, bit: float) -> Vector:
+    """Return the signed value of a magnitude that has `bit` added where it is negative."""
+    return np.where(effort >= bit * (1 - 1e-9), bit - effort, effort)
+
+
 def without_holds(position: Vector, step: float) -> tuple[Vector, Integers]:
     """Return the position interpolated over each value that was repeated while the joint moved on,
     and for each sample, the length of the hold that it lies in.

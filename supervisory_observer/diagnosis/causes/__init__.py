@@ -4,35 +4,43 @@ A file has `find`, which takes the evidence and yields the causes that it shows.
 hypothesis: the data is reinterpreted, and a quick trial fits clearly better.
 
 To add one, write a file like position_in_turns.py and put it in a list below. The evidence is a
-`Trial` of one joint, an `ArmTrial` or a joint's `StreamEvidence`. A `Cause` has a code, two
-sentences, whose values it bends and any keys that mend it.
+`Trial` of one joint, an `ArmTrial`, or a joint's `RawSignals` or `StreamEvidence`. A `Cause` has a
+code, two sentences, whose values it bends and any keys that mend it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from . import (
+    coupled_reading,
     dead_effort,
+    drive_gain,
     effort_scale,
     end_stop,
     gravity,
     joint_frames,
+    joint_order,
     lag,
+    late_signal,
     logs_differ,
     no_inertia,
     no_masses,
     no_position,
     other_joints,
     position_in_turns,
+    position_scale,
     position_unit,
+    position_wrap,
     rectified_effort,
     saturation,
+    sensor_range,
+    sign_bit,
     tight_bounds,
     two_publishers,
     unsigned_effort,
 )
 from .cause import Cause, explained
-from .evidence import StreamEvidence, Trial
+from .evidence import RawSignals, StreamEvidence, Trial
 
 __all__ = [
     "Cause",
@@ -41,12 +49,30 @@ __all__ = [
     "explained",
     "of_the_data",
     "of_the_fit",
+    "of_the_raw_signals",
     "of_the_stream",
 ]
 
 # Within each list, the first cause that bends a joint's values hides those after it.
-_OF_A_JOINT = (unsigned_effort, saturation, position_in_turns, logs_differ)
-_OF_AN_ARM = (no_masses, gravity, effort_scale, joint_frames)
+_OF_THE_RAW_SIGNALS = (position_wrap, sign_bit)
+_OF_A_JOINT = (
+    unsigned_effort,
+    sensor_range,
+    saturation,
+    position_in_turns,
+    late_signal,
+    logs_differ,
+)
+_OF_AN_ARM = (
+    no_masses,
+    gravity,
+    effort_scale,
+    joint_frames,
+    drive_gain,
+    coupled_reading,
+    position_scale,
+    joint_order,
+)
 _IF_ALL_ELSE_FAILS = (rectified_effort,)
 _OF_THE_FIT = (no_inertia, tight_bounds, lag)
 _OF_THE_STREAM = (two_publishers, dead_effort, position_unit, end_stop, no_position, other_joints)
@@ -57,13 +83,19 @@ ALIKE = 1.2
 Evidence = TypeVar("Evidence")
 
 
+def of_the_raw_signals(signals: RawSignals) -> list[Cause]:
+    """Return the faults that a joint's samples show by themselves, with no need of a fit."""
+    return [cause for module in _OF_THE_RAW_SIGNALS for cause in module.find(signals)]
+
+
 def of_the_data(trials: Sequence[Trial]) -> list[Cause]:
     """Return the causes that trial fits on reinterpreted data show. These take a while."""
 
     def of_each(modules: Iterable[Any]) -> list[Cause]:
         return [cause for trial in trials for cause in _first(trial, [m.find for m in modules])]
 
-    return of_each(_OF_A_JOINT) or _of_the_arm(trials) or of_each(_IF_ALL_ELSE_FAILS)
+    raw = [cause for trial in trials for cause in of_the_raw_signals(trial.raw)]
+    return raw or of_each(_OF_A_JOINT) or _of_the_arm(trials) or of_each(_IF_ALL_ELSE_FAILS)
 
 
 def _of_the_arm(trials: Sequence[Trial]) -> list[Cause]:

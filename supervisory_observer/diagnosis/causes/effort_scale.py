@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .arm_trial import ArmTrial
+from .arm_trial import CLEARLY, FAR, NEAR, ArmTrial
 from .cause import Cause
-from .evidence import CLEARLY
-from .gravity import FAR, NEAR
 
 ODD = 5.0
 """A URDF may be off by less than this factor, as with a tool that is not there."""

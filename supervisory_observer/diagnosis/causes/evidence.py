@@ -16,12 +16,21 @@ from ...fit.result import Fit
 from ...model.robot import Robot
 from ...paper.estimate import Verdict
 from ..residual import Residual
-from .arm_trial import ArmTrial
+from .arm_trial import CLEARLY, ArmTrial
 
-CLEARLY = 2.0
-"""A hypothesis is named when it leaves an error that is this many times smaller."""
 SMALL = 0.01
 """A residual below this share of the effort's variation needs no explanation."""
+
+
+@dataclass(frozen=True)
+class RawSignals:
+    """One joint's samples in the log's units, before any fit."""
+
+    joint: str
+    position: Vector
+    effort: Vector
+    position_factor: float
+    """From the position's unit to rad."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ class Trial:
 
     @functools.cached_property
     def arm(self) -> ArmTrial:
-        return ArmTrial(self.fit, self.robot)
+        return ArmTrial.of_a_fit(self.fit, self.robot)
 
     @functools.cached_property
     def output(self) -> EffortOutput:
@@ -73,6 +82,14 @@ class Trial:
     def effort(self) -> Vector:
         """The joint's effort at each sample, as it was logged."""
         return end_to_end(self.trajectories, "effort", self.joint)
+
+    @property
+    def raw(self) -> RawSignals:
+        """The joint's samples, back in the log's units."""
+        sensor = self.robot.sensors[self.joint]
+        factor = sensor.position_factor(False)
+        position = end_to_end(self.trajectories, "position", self.joint) / factor
+        return RawSignals(self.joint, position, self.effort / sensor.effort_scale, factor)
 
     @functools.cached_property
     def signals(self) -> Matrix:

@@ -5,14 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...compiled import Matrix, Vector
-from .arm_trial import ArmTrial
+from .arm_trial import CLEARLY, FAR, NEAR, ArmTrial
 from .cause import Cause
-from .evidence import CLEARLY
 
 EARTH = 9.81
-FAR, NEAR = 0.1, 0.35
-"""The configuration has to leave an error of more than the first, and the hypothesis less than the
-second."""
 
 
 def find(trial: ArmTrial) -> Iterator[Cause]:
@@ -38,7 +34,10 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
     # An effort of the wrong sign looks like a ceiling too, but its friction would be negative.
     plausible = trial.friction_in(trial.logged - loads(best)) > -0.01
     if error(best) < min(trial.usual_error / CLEARLY, NEAR) and plausible:
-        yield Cause("gravity", "", *_words(best, trial.links.gravity), "arm", left=error(best))
+        # Under set points that is the driver's doing. A logged effort may be from another mount.
+        is_rebuilt = all(trial.robot.sensors[name].controller for name in trial.joints)
+        settings = {"gravity_compensated": True} if is_rebuilt and not best.any() else {}
+        yield Cause("gravity", "", *_words(best, trial.links.gravity), "arm", settings, error(best))
 
 
 def _words(gravity: Vector, configured: Vector) -> tuple[str, str]:

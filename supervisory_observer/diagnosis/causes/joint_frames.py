@@ -8,18 +8,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...compiled import Cube, Integers, Matrix, Vector
+from ...compiled import Integers, Matrix, Vector
 from ...model.robot import Joint
-from .arm_trial import FLOOR, ArmTrial, residual_norms
+from .arm_trial import (
+    BEYOND_MASSES,
+    CLEARLY,
+    FLOOR,
+    WORTH,
+    ArmTrial,
+    Reading,
+    error_ratio,
+    residual_norms,
+)
 from .cause import Cause, Harm
-from .evidence import CLEARLY
 
 SMALLEST = 0.02
 """A smaller offset is not named, in rad."""
-WORTH = 1.2
-"""A joint's sign or zero is changed only where that divides the error by this much."""
-BEYOND_MASSES = 1.4
-"""Unless it does so by this much beside free links too, other masses would explain it as well."""
 FAR, STARTS, STEPS = 0.3, 4, 8
 """From this error on, so many of the best changes each get so many steps."""
 _TRIED = 2 * np.pi * np.arange(5) / 5
@@ -36,13 +40,12 @@ class _Frames:
         """The indices of the joints whose sign or zero is changed."""
         return [int(slot) for slot in np.flatnonzero((self.signs < 0) | (self.zeros != 0))]
 
-    def states(self, trial: ArmTrial) -> Cube:
-        states = trial.states.copy()
-        states[0] -= self.zeros[:, None]
-        return states * self.signs[:, None]
+    @property
+    def reading(self) -> Reading:
+        return Reading(np.diag(self.signs), -self.signs * self.zeros, np.diag(self.signs))
 
     def loads(self, trial: ArmTrial) -> Matrix:
-        return trial.signed(trial.loads(self.states(trial)), self.signs)
+        return trial.signed(trial.loads(self.reading.states(trial.states)), self.signs)
 
     def with_joint(self, slot: int, sign: float, zero: float) -> "_Frames":
         changed = _Frames(self.signs.copy(), self.zeros.copy())
@@ -56,7 +59,7 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
     usual = _Frames(np.ones(len(trial.links.joints)), np.zeros(len(trial.links.joints)))
     found, before = _search(trial, usual), trial.errors(usual.loads(trial))
     errors = trial.errors(found.loads(trial))
-    if _gain(before, errors) < CLEARLY:
+    if error_ratio(before, errors) < CLEARLY:
         return
     # A reversal can look just like half a turn of the next joint, and is the more common.
     reversals = (usual.with_joint(slot, -1.0, 0.0) for slot in range(len(usual.signs)))
@@ -66,10 +69,10 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
         return
 
     def free(frames: _Frames) -> Matrix:
-        return trial.residual_with_free_links(frames.states(trial), frames.signs, errors)
+        return trial.residual_with_free_links(frames.reading, errors)
 
     def gain(worse: _Frames, better: _Frames) -> float:
-        return _gain(*(residual_norms(free(f)) for f in (worse, better)))
+        return error_ratio(*(residual_norms(free(f)) for f in (worse, better)))
 
     # An error in the URDF's masses would draw further zeros after it. Free links make up for that.
     main, *others = sorted(found.slots, key=lambda j: -_cost(trial, found.with_joint(j, 1.0, 0.0)))
@@ -87,11 +90,6 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
 
 def _turning(trial: ArmTrial) -> list[bool]:
     return [not trial.links.mechanism[name].slides for name in trial.links.joints]
-
-
-def _gain(before: Vector, after: Vector) -> float:
-    """Return the RMS of the joints' error ratios, since a wrong frame shows at few joints."""
-    return float(np.sqrt(np.mean((before / after) ** 2)))
 
 
 def _cost(trial: ArmTrial, frames: _Frames) -> float:

@@ -7,8 +7,9 @@ import numpy as np
 from ...compiled import Matrix
 from ...fit.log_loads import load_columns
 from ..verdict import POOR_FIT
+from .arm_trial import CLEARLY
 from .cause import Cause
-from .evidence import CLEARLY, SMALL, Trial, orthonormal_basis
+from .evidence import SMALL, Trial, orthonormal_basis
 
 MOST_COLUMNS = 600
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .arm_trial import CLEARLY
 from .cause import Cause
-from .evidence import CLEARLY, SMALL, Trial
+from .evidence import SMALL, Trial
 
 TRAVEL = (0.1, 1.6)
 """Over less, any period fits. More would be odd for a joint that bears gravity."""

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...compiled import Vector
+from .arm_trial import CLEARLY
 from .cause import Cause
-from .evidence import CLEARLY, Trial
+from .evidence import Trial
 
 BAD = 0.25
 """No fit of a rectified effort leaves less than this share of its variation."""

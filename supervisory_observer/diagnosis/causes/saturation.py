@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .arm_trial import CLEARLY
 from .cause import Cause
-from .evidence import CLEARLY, Trial, least
+from .evidence import Trial, least
 
 SHARES = (0.02, 0.75)
 """The least and the most of the motion that may be at the limit."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...compiled import Vector
 from ...data.signals.repair import bridged_over, signed
+from .arm_trial import CLEARLY
 from .cause import Cause
-from .evidence import CLEARLY, Trial
+from .evidence import Trial
 
 
 def find(trial: Trial) -> Iterator[Cause]:

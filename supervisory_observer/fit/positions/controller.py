@@ -12,13 +12,13 @@ from ...data.batch import FEEDFORWARD, SETPOINT, VELOCITY_SETPOINT
 from ...data.controller import PARTS
 from ...data.controller.integral import INTEGRAL
 from ...data.controller.part import Guess, Tracking
-from ...data.controller.profile import slewed
+from ...data.controller.profile import ramped
 from ...data.error import CUTOFF
 from ...data.signals.differentiation import differentiate
 from ...data.signals.filters import low_pass
 from ...data.trajectory import Trajectory, end_to_end
 from ...model.closed_loop import JointValues, recorded_loads, recorded_weights
-from ...model.commands import SETPOINT_DELAY, along_the_motion, arriving, gains_in, shortened
+from ...model.commands import SETPOINT_DELAY, along_the_motion, delayed, gains_in, held, shortened
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ..problem import Unknown
@@ -117,11 +117,13 @@ class Hypotheses:
 
 def _asked_rate(runs: Sequence[Trajectory], joint: str) -> float:
     """Return the highest limit on the set point's rate that would have held it back for `OFTEN`."""
-    wanted = [arriving(run, joint, 0.02, 0.0).setpoint for run in runs]
+    wanted = [held(run, joint, 0.02).setpoint for run in runs]
     rate = max(float(np.abs(np.diff(each)).max(initial=0.0)) for each in wanted) / 0.02
     for _ in range(40):
-        held = [np.abs(slewed(each, each[0], 0.02 * rate) - each) > 1e-9 for each in wanted]
-        if np.concatenate(held).mean() > OFTEN:
+        limited = [
+            np.abs(ramped(x, x[:1].copy(), 0.02 * rate) - x) > 0.00999 * rate for x in wanted
+        ]
+        if np.concatenate(limited).mean() > OFTEN:
             break
         rate *= 0.9
     return rate
@@ -205,8 +207,9 @@ def gains_in_effort(run: Trajectory, joint: str) -> tuple[float, float] | None:
     position, effort = (position[:-1] + position[1:]) / 2, low_pass(effort[:-1], CUTOFF, run.step)
     # The largest efforts may be at a limit.
     free, best = np.abs(effort) <= np.percentile(np.abs(effort), 70), (AGREES, 0.0, 0.0)
+    logged = held(run, joint, run.step)
     for delay in (-run.step / 2, *np.arange(0.0, 0.12, 0.005).tolist()):
-        command = arriving(run, joint, run.step, delay)
+        command = delayed(logged, delay / run.step, position[0])
         lag = np.nan_to_num(command.velocity_setpoint) - np.gradient(position, run.step)
         columns: Matrix = np.array([command.setpoint - position, lag])
         columns = low_pass(columns, CUTOFF, run.step)[:, free].T

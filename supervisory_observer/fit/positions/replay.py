@@ -21,7 +21,7 @@ from ...model.closed_loop import (
     simulate_alone,
     tabulate,
 )
-from ...model.commands import SETPOINT_DELAY, arriving, gains_in, simulation_step, time_grid
+from ...model.commands import SETPOINT_DELAY, delayed, gains_in, held, simulation_step, time_grid
 from ...model.joint_model import ABSENT
 from ...model.parameters import Key, Parameters
 from ...model.robot import Robot
@@ -98,7 +98,8 @@ class ReplayOutput(Output):
         )
         self.time = time_end_to_end(runs)[np.concatenate(rows)]
         self.coverage, self.spread = np.ones(len(self.time)), float(self.measured.std()) + 1e-9
-        self._arriving = functools.lru_cache(4)(self._arriving_after)
+        self._logged = [held(each.run, self.owner, each.step) for each in self._runs]
+        self._shaped = functools.lru_cache(2)(self._shaped_under)
         self._commands = functools.lru_cache(4)(self._commands_under)
         # One range of positions and speeds serves all the runs, so that they share their tables.
         self._reach = reach(runs, self.owner)
@@ -156,15 +157,16 @@ class ReplayOutput(Output):
         rows: Vector = np.interp(each.compared, time, positions)
         return np.diff(rows, prepend=rows[0]) / ROW if self._by_velocity else rows
 
-    def _arriving_after(self, delay: float) -> list[Command]:
-        return [arriving(each.run, self.owner, each.step, delay) for each in self._runs]
-
-    def _commands_under(self, delay: float, *settings: float) -> list[Command]:
+    def _shaped_under(self, *settings: float) -> list[Command]:
         values = dict(zip(SETTINGS, settings, strict=True))
         return [
             shaped(logged, {**values, **each.gains}, each.step, Memory(float(each.positions[0])))
-            for each, logged in zip(self._runs, self._arriving(delay), strict=True)
+            for each, logged in zip(self._runs, self._logged, strict=True)
         ]
+
+    def _commands_under(self, delay: float, *settings: float) -> list[Command]:
+        both = zip(self._runs, self._shaped(*settings), strict=True)
+        return [delayed(command, delay / each.step, each.positions[0]) for each, command in both]
 
 
 def _simulated(
@@ -217,7 +219,7 @@ class Replayed:
         basis, here, weights = self._linearised
         residual, move = (weights * (x - here) for x in (self.output.measured, predicted))
         residual, move = (x - basis @ (x @ basis) for x in (residual, move))
-        along = max(float(np.nan_to_num(residual @ move)), 0.0)
+        along = float(np.nan_to_num(residual @ move))
         return along and along**2 / float((residual @ residual) * (move @ move))
 
     @functools.cached_property
@@ -288,9 +290,9 @@ class Search:
                     return None
                 best = best if errors[best] < base.error else int(np.argmax(shares))
             noise = estimate_noise(output, output.measured - predictions[best], OPTIONS)
-            return Replayed(
-                problem, output, descend(problem, points[best], [noise], OPTIONS, STEPS)
-            )
+            with np.errstate(over="ignore", invalid="ignore"):  # what diverges, loses
+                minimum = descend(problem, points[best], [noise], OPTIONS, STEPS)
+            return Replayed(problem, output, minimum)
 
         if not (found := descended(None, starts)):
             raise FloatingPointError(f"the simulation of {self.joint} diverges")

@@ -84,7 +84,8 @@ def _implied(results: StoredResults) -> dict[str, Any]:
         sensor = robot.sensors[name]
         own = {k: getattr(sensor, k) for k in ("effort_scale", "position_scale", "effort_wrap")}
         own |= {key: getattr(joint, key) for key in ("prismatic", "reversed", "zero_offset")}
-        own |= {"limit": sensor.effort_limit}
+        own |= {"limit": sensor.effort_limit, "includes_parent": joint.includes_parent}
+        own |= sensor.corrections
         if law := sensor.controller:
             own |= {key: x for key, x in law.values.items() if key != "effort_limit"}
             own |= {"loop": not law.kp and "velocity"}
