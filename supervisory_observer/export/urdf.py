@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled import Matrix, Vector
 from ..model.inertials import central_inertia
 from ..model.links import EARTH_GRAVITY
-from ..model.urdf import FRICTION, TENSOR, Urdf
+from ..model.urdf import FRICTION, QUATERNION, TENSOR, UNTURNED, Urdf
 from ..model.xml import Element
 from .editing import Edit, append, edited, numbers, rounded, set_child, tag
 from .target import Changes
@@ -52,15 +52,23 @@ def _dynamics(urdf: Urdf, joints: Mapping[str, Mapping[str, float]]) -> list[Edi
 
 def _inertial(data: bytes, link: Element, moment: Matrix) -> list[Edit]:
     mass, centre, inertia = central_inertia(moment)
+    inertial = link.child("inertial")
     children = {
-        "origin": {"xyz": numbers(centre), "rpy": "0 0 0"},
+        "origin": {"xyz": numbers(centre)} | _unturned(inertial and inertial.child("origin")),
         "mass": {"value": numbers([mass])},
         "inertia": dict(zip(TENSOR, numbers(inertia[np.triu_indices(3)]).split(), strict=True)),
     }
-    inertial = link.child("inertial")
     present = [name for name in children if inertial and inertial.child(name)]
     missing = "".join(tag(name, children[name]) for name in children if name not in present)
     if not inertial:
         return [append(data, link, f"<inertial>{missing}</inertial>")]
     edits = [edit for name in present for edit in set_child(data, inertial, name, children[name])]
     return [*edits, append(data, inertial, missing)] if missing else edits
+
+
+def _unturned(origin: Element | None) -> dict[str, str]:
+    """Return the attributes that take the rotation out of an <origin>, in the form that it has.
+    urdfdom drops an <inertial> whose origin has both forms."""
+    forms = {"rpy": "0 0 0", QUATERNION: UNTURNED}
+    used = {key: value for key, value in forms.items() if origin and key in origin.attributes}
+    return used or {"rpy": forms["rpy"]}

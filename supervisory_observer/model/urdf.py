@@ -21,7 +21,10 @@ MOVING = ("revolute", "continuous", "prismatic")
 FRICTION = MappingProxyType({"viscous": "damping", "coulomb": "friction"})
 """The attribute of <dynamics> that holds each of these parameters."""
 TENSOR = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
-_INERTIAL = {"origin": ("xyz", "rpy"), "mass": ("value",), "inertia": TENSOR}
+QUATERNION, UNTURNED = "quat_xyzw", "0 0 0 1"
+"""The attribute of an <origin> that URDF 1.1 allows in place of `rpy`, and its default."""
+_ORIGIN = {"xyz": "0 0 0", "rpy": "0 0 0", QUATERNION: UNTURNED}
+_INERTIAL = {"origin": tuple(_ORIGIN), "mass": ("value",), "inertia": TENSOR}
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -60,8 +63,20 @@ class Urdf:
 
     @property
     def driven(self) -> tuple[str, ...]:
-        """The moving joints that mimic no other, in the file's order."""
-        return tuple(name for name, element in self.joints.items() if not element.child("mimic"))
+        """The moving joints that mimic no other, from the root outwards. Each branch is followed
+        to its tip, and branches from the same body are in the file's order."""
+        above = {_link(e, "child"): e for e in self.robot.children if e.tag == "joint"}
+        rank = {name: number for number, name in enumerate(self.joints)}
+
+        def route(joint: str) -> list[int]:
+            """Return the places in the file of the moving joints from the root to this one."""
+            chain, link = {joint: None}, _link(self.joints[joint], "parent")
+            while link in above and _name(above[link]) not in chain:
+                chain[_name(above[link])], link = None, _link(above[link], "parent")
+            return [rank[name] for name in reversed(chain) if name in rank]
+
+        free = (name for name, element in self.joints.items() if not element.child("mimic"))
+        return tuple(sorted(free, key=route))
 
     def require(self, names: Iterable[str], whose: str) -> None:
         names = list(names)
@@ -186,11 +201,29 @@ class Urdf:
 
     def _origin(self, element: Element, owner: str) -> Matrix:
         origin = element.child("origin")
-        xyz, rpy = (self._vector(origin, key, "0 0 0", owner) for key in ("xyz", "rpy"))
-        (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
-        roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
-        pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
-        return homogeneous(np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll, xyz)
+        xyz, rpy = (self._vector(origin, key, _ORIGIN[key], owner) for key in ("xyz", "rpy"))
+        quaternion = self._quaternion(origin, owner) if origin else None
+        return homogeneous(_from_rpy(rpy) if quaternion is None else _from_xyzw(quaternion), xyz)
+
+    def _quaternion(self, origin: Element, owner: str) -> Vector | None:
+        """Return an origin's unit quaternion, or None where urdfdom goes by `rpy`."""
+        if QUATERNION not in origin.attributes:
+            return None
+        ignored = self.robot.attributes.get("version", "1.0").strip() == "1.0"
+        subject = f"{self.source}: the <origin> of {owner}"
+        if "rpy" in origin.attributes:
+            if ignored:
+                return None
+            raise ConfigError(f"{subject} has both rpy and {QUATERNION}. Remove one of them.")
+        quaternion = self._vector(origin, QUATERNION, UNTURNED, owner)
+        if not 0 < (length := math.hypot(*quaternion)) < math.inf:
+            raise ConfigError(f"{subject} has a {QUATERNION} of length {length:g}.")
+        if ignored and quaternion[:3].any():
+            raise ConfigError(
+                f"{subject} has a {QUATERNION}, which ROS ignores in URDF 1.0. Give <robot> the "
+                'attribute version="1.1".'
+            )
+        return quaternion / length
 
     def _vector(self, element: Element | None, key: str, default: str, owner: str) -> Vector:
         """Return an attribute that holds as many numbers as its default does."""
@@ -215,13 +248,28 @@ def _name(element: Element) -> str:
     return element.attributes.get("name", "")
 
 
+def _from_rpy(angles: Vector) -> Matrix:
+    """Return the rotation by roll, pitch and yaw about the fixed axes x, y and z."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(angles), np.sin(angles)
+    roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
+    pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
+    return np.array(np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll)
+
+
+def _from_xyzw(quaternion: Vector) -> Matrix:
+    """Return the rotation of a unit quaternion whose real part comes last."""
+    x, y, z, w = quaternion
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.array(np.eye(3) + 2 * w * cross + 2 * cross @ cross)
+
+
 def _dropped_for(inertial: Element | None) -> str:
     """Return why urdfdom would give up on an <inertial>, or nothing if it would not."""
     for tag, keys in _INERTIAL.items() if inertial else ():
         element = inertial.child(tag) if inertial else None
-        given = {"xyz": "0 0 0", "rpy": "0 0 0"} | (element.attributes if element else {})
+        given = _ORIGIN | (element.attributes if element else {})
         for key in keys:
-            words, count = given.get(key, "").split(), 3 if tag == "origin" else 1
+            words, count = given.get(key, "").split(), len(_ORIGIN.get(key, "0").split())
             if len(words) != count or not all(map(_NUMBER.fullmatch, words)):
                 found = f"is '{given[key][:40]}'" if key in given else "is missing"
                 return f"<{tag}> needs {count} number{'s' * (count > 1)} as {key}, which {found}"
