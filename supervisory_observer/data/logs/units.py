@@ -18,8 +18,17 @@ _UNITS = {
 _UNITS["effort"] |= {"Nmm": 1e-3}
 _UNITS["link_position"] = _UNITS["setpoint"] = _POSITION
 _UNITS["velocity_setpoint"], _UNITS["feedforward"] = _UNITS["velocity"], _UNITS["effort"]
+_STIFFNESS = [("Nm", "rad"), ("Nm", "deg"), ("Nm", "rev"), ("mNm", "rad"), ("N", "m"), ("N", "mm")]
+_UNITS["kp"] = {f"{e}/{p}": _UNITS["effort"][e] / _POSITION[p] for e, p in _STIFFNESS}
+_UNITS["kd"] = {unit.replace("/", "s/"): size for unit, size in _UNITS["kp"].items()}
+_UNITS["kd"] |= {f"{unit}/s": size for unit, size in _UNITS["kp"].items()}
+_WORDS = dict.fromkeys(("ft", "foot", "feet"), 0.3048) | dict.fromkeys(("inch", "inches"), 0.0254)
+_WORDS |= {w + s: 2 * math.pi for w in ("rot", "rotation", "revolution", "turn") for s in ("", "s")}
+"""Units of position that count only in brackets, since `left_foot` and `wrist_turn` are names."""
+PERCENT_OF_TRAVEL = "%travel"
+"""The unit of a gripper's opening from 0 to 100, which is read as a share from 0 to 1."""
 _ELECTRICAL = {
-    "V": {"V": 1.0, "volt": 1.0, "volts": 1.0, "mV": 1e-3},
+    "V": {"V": 1.0, "volt": 1.0, "volts": 1.0, "mV": 1e-3, "mvolt": 1e-3, "mvolts": 1e-3},
     "A": {"A": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0, "amperes": 1.0, "mA": 1e-3},
     "duty": {"duty": 1.0, "pwm": 1.0, "%": 0.01},
 }
@@ -28,11 +37,15 @@ _SPELLINGS = {
     "[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]": "u",
     "\N{DEGREE SIGN}|degrees?": "deg",
     "radians?": "rad",
+    "centi": "c",
     "milli": "m",
     "micro": "u",
     "nano": "n",
     "sec(ond)?s?": "s",
+    "minutes?": "min",
+    "hours?": "h",
     "met(er|re)s?": "m",
+    " per ": "/",
     "[ .*\N{MIDDLE DOT}\N{DOT OPERATOR}-]": "",
     "_(per_)?": "/",
 }
@@ -69,13 +82,30 @@ def to_si(channel: str, unit: str, header: str) -> float:
     """Return the factor to SI units. The channels of a user's model are taken as they are."""
     if channel not in _UNITS:
         return 1.0
-    if size := _size(unit, _UNITS[channel]):
+    if size := _size(unit, _UNITS[channel]) or _in_words(channel, unit):
         return size
     raise LogError(
         f"the column '{header}' is in '{unit}', which is no unit of {channel} that can be "
         f"converted ({', '.join(_UNITS[channel])}). Give its factor to SI units: "
         f"--column '{channel}={header}*FACTOR'."
     )
+
+
+def is_motion_unit(text: str) -> bool:
+    """Return whether a text, in brackets, would be a known unit of position or velocity."""
+    channels = ("position", "velocity")
+    return any(_size(text, _UNITS[name]) or _in_words(name, text) for name in channels)
+
+
+def _in_words(channel: str, unit: str) -> float | None:
+    """Return the size of a position or velocity such as `feet` or `rotations per minute`."""
+    distance, per, time = _plain(unit).partition("/")
+    size = (_POSITION | _WORDS | {PERCENT_OF_TRAVEL: 0.01}).get(distance)
+    if _UNITS[channel] is _POSITION and not per:
+        return size
+    if _UNITS[channel] is _UNITS["velocity"] and size and time in _TIME:
+        return size / _TIME[time]
+    return None
 
 
 def _size(unit: str, table: dict[str, float]) -> float | None:

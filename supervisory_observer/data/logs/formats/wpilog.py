@@ -1,69 +1,117 @@
 """WPILib's data log, format 1.0, as SysId's routines and robot programs write it."""
 
+import json
 import re
 import struct
 from array import array
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ....errors import LogError
 from ..log import MAX_COLUMNS
+from ..units import electrical, is_motion_unit
 from .arrays import Arrays, check_size
 
 MAGIC, MAX_BYTES = b"WPILOG", 1_000_000_000
 TOGETHER = 500
 """Records of different entries within so many µs are one sample."""
-_TYPES = {b"double": "<d", b"float": "<f", b"int64": "<q"}
+_TYPES = {"double": "<d", "float": "<f", "int64": "<q"}
 _SYSID = re.compile(r"(position|velocity|voltage)-(.+)")
-_UNITS = {"meter": "m", "rotation": "rev", "turn": "rev", "radian": "rad", "degree": "deg"}
+_START, _FINISH, _SET_METADATA = b"\0", b"\1", b"\2"
 
-Series = dict[str, tuple["array[int]", "array[float]"]]
+
+@dataclass
+class _Entry:
+    """One numeric entry of the log, with its records."""
+
+    label: str
+    code: str
+    """How `struct` unpacks a record's value."""
+    metadata: str
+    times: "array[int]" = field(default_factory=lambda: array("q"))
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+
+    @property
+    def unit(self) -> str:
+        """The unit in its metadata, or "". SysId's metadata is the unit's name. Other entries have
+        JSON, which may hold a `unit`, or free text, which counts if it is a known unit."""
+        text = self.metadata.strip()
+        if text.startswith("{"):
+            try:
+                text = str(json.loads(text).get("unit") or "")
+            except (ValueError, RecursionError):
+                return ""
+        elif not (_SYSID.fullmatch(self.label) or is_motion_unit(text) or electrical(text)):
+            return ""
+        return re.sub(r"[][()\s]+", " ", text).strip()[:64]
+
+    @property
+    def column(self) -> str:
+        """Its column's name, with the unit. SysId's labels are `signal-motor-mechanism`."""
+        name, unit = "/" + self.label.lstrip("/"), self.unit
+        if found := _SYSID.fullmatch(self.label):
+            signal, motor = found.groups()
+            name = f"{motor}/{'effort' if signal == 'voltage' else signal}"
+            unit = unit or "V" * (signal == "voltage")
+        return f"{name} [{unit}]" if unit else name
 
 
 def wpilog_arrays(path: Path, warn: Callable[[str], None]) -> Arrays:
     """Yield the numeric entries as columns. If the log has SysId's entries, only those are read."""
     if path.stat().st_size > MAX_BYTES:
         raise LogError(f"the limit for a .wpilog is {MAX_BYTES:,} bytes.")
-    data, series = path.read_bytes(), Series()
+    data = path.read_bytes()
+    entries: list[_Entry] = []
     if data[7:8] != b"\x01":
         raise LogError("it is a .wpilog of another format than 1.")
     try:
-        _read(data, series)
+        _read(data, entries)
     except (struct.error, EOFError):
         warn(f"{path.name} is truncated or damaged. What it holds was used.")
-    series = {name: own for name, own in series.items() if own[0]}
-    series = {name: own for name, own in series.items() if not name.startswith("/")} or series
-    if not series:
+    entries = [entry for entry in entries if entry.times]
+    sysid = [entry for entry in entries if _SYSID.fullmatch(entry.label)]
+    if bare := [entry.label for entry in sysid if not entry.column.endswith("]")]:
+        warn(
+            f"The entry '{bare[0]}' states no unit, and is taken to be in SI units. If it is not, "
+            "give its factor, as in --column 'position=position*FACTOR'."
+        )
+    if not (entries := sysid or entries):
         raise LogError("it holds no series of numbers.")
-    stamps = [times for times, _ in series.values()]
+    stamps = [entry.times for entry in entries]
     every = np.unique(np.concatenate(stamps))
     rows = every[np.diff(every, prepend=every[0] - 2 * TOGETHER) > TOGETHER]
     if any(len(np.unique(rows.searchsorted(t, "right"))) < 0.9 * len(t) for t in stamps):
         rows = every  # the entries are logged faster than that
-    check_size(len(rows) * len(series))
+    names = dict.fromkeys(entry.column for entry in entries)
+    check_size(len(rows) * len(names))
+    columns = {name: np.full(len(rows), np.nan) for name in names}
+    for entry in entries:  # one that finishes and starts again goes on in the same column
+        columns[entry.column][rows.searchsorted(entry.times, "right") - 1] = entry.values
     yield "time [us]", rows
-    for name, (times, values) in series.items():
-        column = np.full(len(rows), np.nan)
-        column[rows.searchsorted(times, "right") - 1] = values
-        yield name, column
+    yield from columns.items()
 
 
-def _read(data: bytes, series: Series) -> None:
-    entries: dict[int, tuple[str, str]] = {}
-    for entry, time, payload in _records(data):
-        if entry in entries and time < 2**52:
-            name, code = entries[entry]
-            series[name][1].append(struct.unpack(code, payload)[0])
-            series[name][0].append(time)
-        elif entry == 0 and payload[:1] in (b"\0", b"\1"):  # an entry starts, or finishes
-            entries.pop(started := struct.unpack_from("<I", payload, 1)[0], None)
-            label, kind, metadata = _texts(payload, 5) if payload[0] == 0 else (b"", b"", b"")
-            if kind in _TYPES and started and len(series) < MAX_COLUMNS:
-                name = _column(label.decode(errors="replace"), metadata.decode(errors="replace"))
-                entries[started] = name, _TYPES[kind]
-                series.setdefault(name, (array("q"), array("d")))
+def _read(data: bytes, entries: list[_Entry]) -> None:
+    """Add the log's numeric entries to the list, which keeps them if the log is damaged."""
+    active: dict[int, _Entry] = {}
+    for number, time, payload in _records(data):
+        if (entry := active.get(number)) and time < 2**52:
+            entry.values.append(struct.unpack(entry.code, payload)[0])
+            entry.times.append(time)
+        elif number == 0 and (action := payload[:1]) in (_START, _FINISH, _SET_METADATA):
+            (subject,) = struct.unpack_from("<I", payload, 1)
+            if action != _SET_METADATA:
+                active.pop(subject, None)
+            elif subject in active:
+                (active[subject].metadata,) = _texts(payload, 1)
+            if action == _START:
+                label, kind, metadata = _texts(payload, 3)
+                if kind in _TYPES and subject and len(entries) < MAX_COLUMNS:
+                    active[subject] = _Entry(label, _TYPES[kind], metadata)
+                    entries.append(active[subject])
 
 
 def _records(data: bytes) -> Iterator[tuple[int, int, bytes]]:
@@ -81,19 +129,10 @@ def _records(data: bytes) -> Iterator[tuple[int, int, bytes]]:
         yield entry, time, data[offset - size : offset]
 
 
-def _texts(payload: bytes, offset: int) -> Iterator[bytes]:
-    for _ in range(3):
+def _texts(payload: bytes, count: int) -> Iterator[str]:
+    """Yield the texts in a control record, which follow its kind and its entry's number."""
+    offset = 5
+    for _ in range(count):
         start = offset + 4
         offset = start + struct.unpack_from("<I", payload, offset)[0]
-        yield payload[start:offset]
-
-
-def _column(entry: str, metadata: str) -> str:
-    """Return an entry's column name. SysId's are `signal-motor-mechanism`, with unit metadata."""
-    if not (found := _SYSID.fullmatch(entry)):
-        return "/" + entry.lstrip("/")
-    signal, motor = found.groups()
-    if signal == "voltage":
-        return f"{motor}/effort [V]"
-    unit = next((u for word, u in _UNITS.items() if metadata.lower().startswith(word)), "")
-    return f"{motor}/{signal}" + f" [{unit}{'/s' * (signal == 'velocity')}]" * bool(unit)
+        yield payload[start:offset].decode(errors="replace")
