@@ -11,6 +11,8 @@ from .log import MAX_COLUMNS
 from .units import is_unit
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
+NUL = "\N{SYMBOL FOR NULL}"
+"""What stands for a NUL byte in a cell."""
 SAMPLED_CELLS = 40
 """The number of filled cells by which a row is judged."""
 
@@ -29,7 +31,7 @@ class Dialect:
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     """Yield the cells of each line. A comment gives an empty row."""
     for line in lines:
-        line = line.rstrip("\r\n\x1a\0")
+        line = line.rstrip("\r\n\x1a\0").replace("\0", NUL)  # which Python 3.10's csv refuses
         if line.lstrip().startswith(("#", "%", "//")):
             yield []
         elif '"' in line and len(line) < csv.field_size_limit():

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...files import replacing
 from ..batch import Batch
+from .csv_dialect import NUL
 
 Cell = str | float | Decimal | None
 
@@ -44,6 +45,7 @@ def write_csv(path: Path, batches: Iterable[Batch]) -> None:
 
 
 def _cell(cell: Cell) -> Cell:
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"
+    if isinstance(cell, str):
+        text = cell.replace("\0", NUL)
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
     return f"{cell:f}" if isinstance(cell, Decimal) else cell

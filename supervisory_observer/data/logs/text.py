@@ -12,7 +12,7 @@ HEAD_LINES, HEAD_SIZE = 500, 2_000_000
 def open_text(path: Path) -> TextIO:
     """Open a text file in the encoding that its first bytes show."""
     with path.open("rb") as file:
-        encoding = detect_encoding(file.read(65536))
+        encoding = detect_encoding(file.read(65536).rstrip(b"\0"))  # padding is no UTF-16
     return path.open(encoding=encoding, errors="replace")
 
 
