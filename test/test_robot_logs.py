@@ -239,7 +239,7 @@ def test_a_refusal_offers_options_that_work_as_they_are(tmp_path, cli):
     assert log.effort["joint"] == pytest.approx(U)
 
 
-@pytest.mark.parametrize("name", ["pos_cmd", "q_des", "motor_ref"])
+@pytest.mark.parametrize("name", ["cmd_pos_raw", "theta_des", "motor_ref"])
 def test_a_refusal_never_offers_set_points_as_the_effort(tmp_path, cli, name):
     (path := tmp_path / "a.csv").write_text(table(f"time,position,{name}", ROWS))
     refusal = cli("identify", path).refusal

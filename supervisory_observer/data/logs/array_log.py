@@ -32,10 +32,12 @@ class ArrayLog(Log):
         def constant(name: str) -> float:
             return float(variables[name][0] if name in variables.keys() - vectors.keys() else name)
 
-        plan = Header(names, request, self, constant).plan()
+        def unfit(index: int, motion: int) -> bool:
+            return len(self._columns[index]) != len(self._columns[motion])
+
+        self._plan = plan = Header(names, request, self, constant, unfit).plan()
         first = plan.time.index if plan.time else plan.used[0]
         count = len(self._columns[first])
-        self._plan = plan = plan.without_setpoints(lambda i: len(self._columns[i]) != count)
         for index in plan.used:
             if (length := len(self._columns[index])) != count:
                 other = "the time" if plan.time else f"'{names[first]}'"

@@ -9,11 +9,15 @@ from typing import Any
 
 from ...config.schema import MAX_JOINTS
 from ...errors import LogError, choices
-from ..batch import COMMAND, SETPOINT, TRUE
+from ..batch import COMMAND, FEEDFORWARD, GAINS, SETPOINT, TRUE, VELOCITY_SETPOINT
 from .guessing import options_for
 from .log import UNNAMED, ColumnRule, Log, Request
-from .names import ALIASES, DRIVES, Names, fold
+from .names import ALIASES, BARE_SETPOINTS, DRIVES, IMPEDANCE, Names, fold
 from .units import electrical, to_si
+from .unused import warn_of_unused
+
+Unfit = Callable[[int, int], bool]
+"""Says whether a column, by its content, is no signal beside a second that holds the motion."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class Column:
     unit: str = "SI"
     stated: bool = False
     """Whether the factor is that of a unit in the header."""
+    optional: bool = False
+    """Whether it is a part of the command that was found by its name, and that the log can do
+    without. It may be something else, so nothing in it is a reason to refuse the log."""
 
 
 @dataclass(frozen=True)
@@ -47,20 +54,16 @@ class Plan:
         return [column.index for columns in self.joints.values() for column in columns.values()]
 
     @property
+    def needed(self) -> list[int]:
+        """The used columns that are not optional."""
+        return [c.index for own in self.joints.values() for c in own.values() if not c.optional]
+
+    @property
     def units(self) -> dict[str, Any]:
         """The facts about its units, as keyword arguments of `Batch`."""
         moving = (own.get("position") or own.get("velocity") for own in self.joints.values())
         stated = any(column and column.stated for column in moving)
         return {"effort_unit": self.effort_unit, "position_stated": stated}
-
-    def without_setpoints(self, unfit: Callable[[int], bool]) -> "Plan":
-        """Return the plan less set points that are `unfit`, of joints that have an effort. There, a
-        `target` or `reference` that is no signal is something else."""
-        joints = {joint: dict(own) for joint, own in self.joints.items()}
-        for own in joints.values():
-            if "effort" in own and SETPOINT in own and unfit(own[SETPOINT].index):
-                del own[SETPOINT]
-        return replace(self, joints=joints)
 
 
 class Header:
@@ -72,13 +75,17 @@ class Header:
         request: Request,
         log: Log,
         constant: Callable[[str], float] = float,
+        unfit: Unfit = lambda *_: False,
     ) -> None:
-        self._names = Names(names, request.topic)
-        if order := self._names.name_numbered(request.order or request.joints):
+        sources = {fold(rule.name): fold(rule.source) for rule in request.rules}
+        self._names = Names(names, request.topic, [s for n, s in sources.items() if n != "time"])
+        ruled = [sources["position"]] if "position" in sources else []
+        if order := self._names.name_numbered(request.order or request.joints, ruled):
             log.warn(f"Its numbered columns are taken as {', '.join(order)}, in that order.")
         self._request = request
         self._log = log
         self._constant = constant
+        self._unfit = unfit
         self._rules = {fold(rule.name): rule for rule in request.rules if self._applies(rule)}
         self._applied: dict[str, ColumnRule] = {}
         self._topic = ""
@@ -96,12 +103,16 @@ class Header:
         time, nanoseconds = self._time(by_header=not several)
         for key, rule in self._rules.items():
             if key not in self._applied and not rule.recorded:
-                valid = [*layout.channels, *(f"{j}/{c}" for j in joints for c in layout.channels)]
+                channels = (*layout.channels, *COMMAND * ("effort" in layout.channels))
+                valid = [*channels, *(f"{j}/{c}" for j in joints for c in channels)]
                 options = choices(rule.name, ["time", *valid])
                 raise LogError(f"--column {rule.name}: no such channel. {options}")
         self._log.rules = tuple(self._applied.values())
         self._check_complete(joints)
         unit = self._effort_unit(joints)
+        if self._reads_command:
+            used = {j: {name: c.index for name, c in own.items()} for j, own in joints.items()}
+            warn_of_unused(self._names, used, self._joints, time.index if time else None, self._log)
         for link, position in links.items():
             if position is None:
                 raise self._missing(f"{link}/position")
@@ -114,7 +125,7 @@ class Header:
     def _applies(self, rule: ColumnRule) -> bool:
         if not rule.recorded or rule.source in self._names.written:
             return True
-        if self._names.owners([fold(rule.source)]):
+        if self._names.owners([fold(rule.source)]) or rule.source in self._names.paths:
             return True
         self._log.warn(f"reading.columns: the log has no '{rule.source}', so {rule} was not used.")
         return False
@@ -153,19 +164,22 @@ class Header:
         if not self._request.transport.named:
             return {}
         wanted, topic = {fold(joint) for joint in joints}, self._topic
-        found = {name: self._channel(name, "position", shared=False) for name in self._joints}
+        others = (name for name in self._joints if fold(name) not in wanted)
+        found = {name: self._channel(name, "position", shared=False) for name in others}
         self._topic = topic or self._topic
-        return {n: {"position": c} for n, c in found.items() if c and fold(n) not in wanted}
+        return {name: {"position": column} for name, column in found.items() if column}
 
     @functools.cached_property
     def _joints(self) -> tuple[str, ...]:
-        """The table's joints: those with the first output, or with its stand-in and an effort."""
+        """The table's joints: those with the first output, or with its stand-in and either an
+        effort or a velocity set point."""
         first = self._request.layout.outputs[0]
         found = self._owners(first)
         if "" in found:  # beside a plain column, a matrix is something else
             found = [name for name in found if not name.startswith("joint_")]
         elif stand_ins := self._request.stand_ins.get(first):
             driven = {*self._owners("effort"), *self._names.owners(DRIVES)}
+            driven |= {*self._owners(VELOCITY_SETPOINT)} if self._reads_command else set()
             moving = self._owners(stand_ins[0])
             found += [name for name in moving if name in driven] if found else moving
         return tuple(dict.fromkeys(filter(None, found)))
@@ -182,36 +196,87 @@ class Header:
     def _alone(self) -> bool:
         return len(self._request.joints or self._joints) <= 1
 
+    @property
+    def _reads_command(self) -> bool:
+        """Whether the parts of a command are looked for by their names."""
+        return "effort" in self._request.stand_ins and "effort" in self._request.layout.channels
+
     def _channels(self, joint: str) -> dict[str, Column]:
-        layout = self._request.layout
+        request, layout = self._request, self._request.layout
         truths = [TRUE + name for name in (*layout.states, *(p.name for p in layout.parameters))]
-        stand_ins = self._request.stand_ins
-        ruled = (name for name in COMMAND if self._rules.keys() & {name, fold(f"{joint}/{name}")})
-        command = COMMAND if "effort" in stand_ins else ruled
-        names = dict.fromkeys((*layout.channels, *stand_ins.get("position", ()), *command, *truths))
+        names = dict.fromkeys((*layout.channels, *request.stand_ins.get("position", ()), *truths))
         found = {name: column for name in names if (column := self._channel(joint, name))}
         if "effort" in names and "effort" not in found:
-            found |= self._drive(joint, needed="effort" in self._request.missing_from(found))
-        if SETPOINT in found and "position" in found and found[SETPOINT].factor is None:
-            found[SETPOINT] = replace(found[SETPOINT], factor=found["position"].factor)
+            found |= self._drive(joint, needed=False)
+        ruled = {name: self._ruled(joint, name) for name in COMMAND if name not in names}
+        command = {name: column for name, column in ruled.items() if column}
+        if self._reads_command:
+            command = self._command(joint, found, command)
+        for name in filter(command.__contains__, COMMAND):
+            found[name] = _in_unit_of_counterpart(name, command[name], found)
+        if "effort" in request.missing_from(found):
+            self._drive(joint, needed=True)
         return found
+
+    def _command(
+        self, joint: str, measured: dict[str, Column], ruled: dict[str, Column]
+    ) -> dict[str, Column]:
+        """Return the parts of a joint's command: those from rules, and others by their names."""
+        found = measured | ruled
+        for name in (name for name in COMMAND if name not in found):
+            needed = name == SETPOINT and "effort" in self._request.missing_from(found)
+            if column := self._command_part(joint, name, ALIASES[name], found, needed):
+                found[name] = column
+        if VELOCITY_SETPOINT not in found:  # such as `target [rpm]`
+            column = self._command_part(joint, VELOCITY_SETPOINT, BARE_SETPOINTS, found)
+            found |= {VELOCITY_SETPOINT: column} if column and column.stated else {}
+        if SETPOINT in found and found.keys().isdisjoint(GAINS):
+            pair = {g: self._command_part(joint, g, [name], found) for g, name in IMPEDANCE.items()}
+            found |= {
+                gain: column for gain, column in pair.items() if column and all(pair.values())
+            }
+        return {name: column for name, column in found.items() if name not in measured}
+
+    def _command_part(
+        self,
+        joint: str,
+        channel: str,
+        aliases: Sequence[str],
+        found: dict[str, Column],
+        needed: bool = False,
+    ) -> Column | None:
+        """Return the first column with one of these names that can be this part of the command.
+        Unless it is `needed`, one that is ambiguous or holds something else is passed over."""
+        taken, topic = [column.index for column in found.values()], self._topic
+        for alias in aliases:
+            with contextlib.nullcontext() if needed else contextlib.suppress(LogError):
+                index = self._find(joint, alias)
+                if index is None or index in taken:
+                    continue
+                if needed or not (taken and self._unfit(index, taken[0])):
+                    with contextlib.suppress(LogError):  # by its unit, it is something else
+                        return replace(self._column(index, channel), optional=not needed)
+        self._topic = topic
+        return None
 
     def _channel(self, joint: str, channel: str, shared: bool = True) -> Column | None:
         """Return a channel's column. With `shared`, a lone joint may take one naming no joint."""
+        if column := self._ruled(joint, channel, shared):
+            return column
+        for alias in ALIASES.get(channel, (channel,)):
+            if (index := self._find(joint, alias, shared)) is not None:
+                return self._column(index, channel)
+        return None
+
+    def _ruled(self, joint: str, channel: str, shared: bool = True) -> Column | None:
+        """Return the column that a rule gives to a channel. One gain may serve every joint."""
         if rule := self._rules.get(fold(f"{joint}/{channel}")):
             return self._by_rule(rule, channel, self._source(rule, joint))
         if shared and (rule := self._rules.get(fold(channel))):
-            if self._alone:
+            if self._alone or (channel in GAINS and rule.source in self._names.written):
                 return self._by_rule(rule, channel, self._source(rule, joint))
             if (index := self._names.ending(f"{joint}/{rule.source}")) is not None:
                 return self._by_rule(rule, channel, index)
-        for alias in ALIASES.get(channel, (channel,)):
-            if (index := self._find(joint, alias, shared)) is None:
-                continue
-            if channel != SETPOINT:
-                return self._column(index, channel)
-            with contextlib.suppress(LogError):  # by its unit, the target of something else
-                return self._column(index, channel)
         return None
 
     def _drive(self, joint: str, needed: bool) -> dict[str, Column]:
@@ -307,3 +372,12 @@ class Header:
             f"there is no column for {name}. Name one, or its number from 0, with "
             f"--column {name}=SOURCE.{hint} {choices(name, self._names.written)}{guess}"
         )
+
+
+def _in_unit_of_counterpart(channel: str, column: Column, measured: dict[str, Column]) -> Column:
+    """Return a part of the command with the factor of what it asks for, if it states no unit."""
+    names = {SETPOINT: ["position"], VELOCITY_SETPOINT: ["velocity", "position"]}.get(channel, [])
+    if channel == FEEDFORWARD and "effort" in measured and measured["effort"].stated:
+        names = ["effort"]  # a rule's factor may be a torque constant, which is the effort's alone
+    factors = [column.factor, *(measured[name].factor for name in names if name in measured)]
+    return replace(column, factor=next(filter(None, factors), None))

@@ -16,7 +16,7 @@ from ...errors import LogError
 from ..batch import Batch
 from . import cells
 from .columns import Header
-from .csv_dialect import sniff, split
+from .csv_dialect import sampled, sniff, split
 from .log import Log, Request
 from .merging import merged, oldest_first
 from .table import BATCH_ROWS, build_batch, seconds_per_unit, stamps_at, time_origin
@@ -46,19 +46,24 @@ class CsvLog(Log):
         self._rate = request.sample_rate
         head = read_head(self._lines())
         self._dialect = sniff(head)
-        plan = Header(self._dialect.names, request, self).plan()
-        first = next(split(head[self._dialect.preamble :], self._dialect.separator))
-        plan = plan.without_setpoints(lambda i: any(map(cells.is_text, first[i : i + 1])))
-        self._plan = plan
-        self._used = plan.used
-        self._key = plan.time.index if plan.time else self._used[0]
+        top = list(split(head[self._dialect.preamble :], self._dialect.separator))
+
+        def unfit(index: int, _motion: int) -> bool:
+            column = (cell for row in top for cell in row[index : index + 1])
+            filled = sampled(itertools.filterfalse(cells.is_missing, column))
+            return 2 * sum(map(cells.is_number, filled)) < len(filled)
+
+        self._plan = plan = Header(self._dialect.names, request, self, unfit=unfit).plan()
+        self._needed = plan.needed
+        self._optional = set(plan.used) - set(plan.needed)
+        self._key = plan.time.index if plan.time else self._needed[0]
         """The column that is filled in a usual row."""
         self._chunk_rows = max(1, min(BATCH_ROWS, CHUNK_CELLS // len(self._dialect.names)))
         rows = list(itertools.islice(self._rows(), min(HEAD_LINES, self._chunk_rows)))
         if not rows:
             raise LogError("no row has a time.")
         self._mark = cells.decimal_mark(
-            row[index] for _, row in rows[:100] for index in (self._key, *self._used)
+            row[index] for _, row in rows[:100] for index in (self._key, *self._needed)
         )
         self._by_clock = cells.is_clock(rows[0][1][self._key])
         if plan.time and not self._by_clock:
@@ -91,8 +96,12 @@ class CsvLog(Log):
             for number in itertools.count(1):
                 if not (line := file.readline(LONGEST_LINE)):
                     break
-                if len(line) == LONGEST_LINE or "\0" in line.rstrip("\0"):
-                    raise LogError("it is neither a bag, a file of arrays nor a table as text.")
+                if (damaged := "\0" in line.rstrip("\0")) or len(line) == LONGEST_LINE:
+                    cause = "has NUL bytes" if damaged else "is too long"
+                    raise LogError(
+                        "it is neither a bag, a file of arrays nor a table as text: "
+                        f"line {number} {cause}."
+                    )
                 if number % 1024 == 0:
                     self.progress = os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
                 self._line_ended = line.endswith("\n")
@@ -102,7 +111,10 @@ class CsvLog(Log):
     def _rows(self) -> Iterator[Row]:
         """Yield the rows with data, each as wide as the header."""
         dialect, time = self._dialect, self._key
-        width, needed = len(dialect.names), max(time, self._plan.nanoseconds or 0, *self._used) + 1
+        width, needed = (
+            len(dialect.names),
+            max(time, self._plan.nanoseconds or 0, *self._needed) + 1,
+        )
         numbered = enumerate(split(self._lines(), dialect.separator), 1)
         short: int | None = None
         for number, row in itertools.islice(numbered, dialect.preamble, None):
@@ -122,8 +134,8 @@ class CsvLog(Log):
             elif row[time].strip() == dialect.names[time] and not cells.is_number(row[time]):
                 continue  # the header again, where files were joined
             elif not self._plan.time or row[time][:1].isdigit() or not cells.is_missing(row[time]):
-                yield number, row
-            elif any(row[index].strip() for index in self._used):
+                yield number, row + [""] * (width - len(row))
+            elif any(row[index].strip() for index in self._needed):
                 self.warn("Rows without a time were left out.")
         if short is not None:
             self.warn(f"The last row, at line {short}, is cut short and was left out.")
@@ -135,8 +147,11 @@ class CsvLog(Log):
                 if column[0] == column[-1] and column.count(column[0]) == len(column):
                     return np.full(len(column), float(column[0] or "nan"))
                 return np.array([float(cell or "nan") for cell in column])
-        values = self._each(chunk, index, lambda cell: float(cells.plain_number(cell, self._mark)))
-        return np.array(values)
+
+        def read(cell: str) -> float:
+            return float(cells.plain_number(cell, self._mark))
+
+        return np.array(self._each(chunk, index, read, np.nan if index in self._optional else None))
 
     def _stamps(self, chunk: _Chunk, clock: cells.Clock) -> Integers:
         index = self._key
@@ -156,12 +171,19 @@ class CsvLog(Log):
             raise ValueError(cell)
         return round(stamp)
 
-    def _each(self, chunk: _Chunk, index: int, read: Callable[[str], T]) -> list[T]:
+    def _each(
+        self, chunk: _Chunk, index: int, read: Callable[[str], T], blank: T | None = None
+    ) -> list[T]:
+        """Return a column's values. A cell that cannot be read is refused, or gives any `blank`."""
         values = []
         for number, cell in zip(chunk.line_numbers, chunk.columns[index], strict=True):
             try:
                 values.append(read(cell))
             except (ValueError, ArithmeticError) as error:
+                if blank is not None:
+                    self.warn(f"Text under '{self._dialect.names[index]}' is taken as missing.")
+                    values.append(blank)
+                    continue
                 raise LogError(
                     f"line {number} has '{cell[:40]}' under '{self._dialect.names[index]}', "
                     "which is not a usable number. Mend or remove it."

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...compiled import Integers, Mask, Vector
-from ..batch import Batch, Columns
+from ..batch import GAINS, Batch, Columns
 from .columns import Plan
 from .log import Log
 from .table import BATCH_ROWS
@@ -73,10 +73,18 @@ def _on_motion(stamps: Integers, columns: Columns) -> Columns:
     time = (stamps - stamps[0]) * 1e-9
     steps = np.diff(time[_moving(columns)])
     reach = NEIGHBOURS * float(np.median(steps)) if len(steps) else 0.0
-    return {
-        name: _filled(time, column, reach) if _apart(columns, name) else column
-        for name, column in columns.items()
+    apart = {name: column for name, column in columns.items() if _apart(columns, name)}
+    return columns | {
+        name: _held(time, column) if name in GAINS else _filled(time, column, reach)
+        for name, column in apart.items()
     }
+
+
+def _held(time: Vector, values: Vector) -> Vector:
+    """Return the latest value at each time. A gain holds until it is set again."""
+    known = np.flatnonzero(~np.isnan(values))
+    known = known[np.argsort(time[known], kind="stable")]
+    return np.append(np.nan, values[known])[np.searchsorted(time[known], time, side="right")]
 
 
 def _filled(time: Vector, values: Vector, reach: float) -> Vector:

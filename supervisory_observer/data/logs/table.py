@@ -6,7 +6,7 @@ import numpy as np
 
 from ...compiled import Integers, Mask, Vector
 from ...errors import LogError
-from ..batch import Batch
+from ..batch import GAINS, Batch
 from .columns import Column, Plan
 from .log import Log, Request
 
@@ -82,7 +82,8 @@ def build_batch(stamps: Integers, plan: Plan, values: Callable[[int], Vector]) -
     present: dict[str, Mask] = {}
     if plan.sparse:
         for joint, columns in joints.items():
-            filled = np.logical_or.reduce(~np.isnan(list(columns.values())))
+            signals = [values for name, values in columns.items() if name not in GAINS]
+            filled = np.logical_or.reduce(~np.isnan(signals))
             if not filled.all():
                 present[joint] = filled
     return Batch(stamps, joints, present, **plan.units)
