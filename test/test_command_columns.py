@@ -43,6 +43,7 @@ def read(tmp_path):
         "target_q,target_qd,torque_ff,k_p,k_d",
         "goal_position,goal_velocity,effort_feedforward,stiffness,damping",
         "position_reference,velocity_reference,feedforward_torque,kp_gain,kd_gain",
+        "Target Position,targetVelocity,Tau-FF,KP,KD",
         "p_des,v_des,t_ff,kp,kd",
     ],
 )

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from ...errors import LogError
+from ..batch import COMMAND
 from .log import MAX_COLUMNS
 from .units import LONGEST_NAME, split_unit
 
@@ -46,6 +47,7 @@ ALIASES = {
     "kp": ("kp", "k_p", *_joined(("kp",), ("gain", "cmd", "des"))),
     "kd": ("kd", "k_d", *_joined(("kd",), ("gain", "cmd", "des"))),
 }
+COMMAND_NAMES = {name for channel in COMMAND for name in ALIASES[channel]}
 DRIVES = {"voltage": "V", "volts": "V", "current": "A", "actual_current": "A"}
 DRIVES |= {"duty": "duty", "duty_cycle": "duty", "pwm": "duty"}
 """What stands for the effort where there is none, with its unit."""
@@ -68,11 +70,22 @@ def match_channel(name: str) -> str | None:
 def _path_and_unit(name: str, signals: Collection[str]) -> tuple[str, str | None]:
     if numbered := re.fullmatch(r"([^/]+)\.(\d+)", name):
         bare, unit = split_unit(numbered[1])
-        return f"joint_{numbered[2]}/{bare}", unit
+        return f"joint_{numbered[2]}/{_respelt(bare, signals)}", unit
     bare, unit = split_unit(name)
     numbered = re.fullmatch(r"([^\d/]+?)[_\[]?(\d{1,3})\]?", bare)
-    known = numbered and fold(numbered[1]) in signals
-    return f"joint_{numbered[2]}/{numbered[1]}" if numbered and known else bare, unit
+    if numbered and fold(signal := _respelt(numbered[1], signals)) in signals:
+        return f"joint_{numbered[2]}/{signal}", unit
+    owner, mark, signal = bare.rpartition("/")
+    return owner + mark + _respelt(signal, signals), unit
+
+
+def _respelt(signal: str, known: Collection[str]) -> str:
+    """Return a part of the command that is written `Target Velocity` or `targetVelocity` by its
+    usual name, and any other signal as it is."""
+    if fold(signal) in known:
+        return signal
+    usual = fold(re.sub(r"[ -]+|(?<=[a-z])(?=[A-Z])", "_", signal.strip()))
+    return usual if usual in COMMAND_NAMES else signal
 
 
 class Names:

@@ -5,13 +5,12 @@ from collections.abc import Collection, Mapping
 
 from ..batch import COMMAND, SETPOINT, TRUE, VELOCITY_SETPOINT
 from .log import Log
-from .names import ALIASES, IMPEDANCE, Names, fold
+from .names import ALIASES, COMMAND_NAMES, IMPEDANCE, Names, fold
 
 LISTED = 4
 """The warning names at most so many columns."""
 _WORDS = {"cmd", "command", "commanded", "goal", "target", "desired", "des", "ref", "reference"}
 _WORDS |= {"setpoint", "ff", "feedforward", "gain", "kp", "kd", "ki", "kv", *IMPEDANCE.values()}
-_PARTS = {"k_i", *(alias for channel in COMMAND for alias in ALIASES[channel])}
 
 
 def warn_of_unused(
@@ -43,7 +42,7 @@ def warn_of_unused(
             "effort"
         ]:  # a second effort, such as `commanded_effort`
             continue
-        if signal in _PARTS or _has_command_word(path.rpartition("/")[2] if owned else path):
+        if signal in COMMAND_NAMES or _has_command_word(path.rpartition("/")[2] if owned else path):
             unused.setdefault(re.sub(r"\d+", "", signal), []).append(names.written[index])
     if not unused:
         return

@@ -34,7 +34,7 @@ def json_arrays(path: Path) -> Arrays:
     if path.stat().st_size > MAX_BYTES:
         raise LogError(f"the limit for JSON is {MAX_BYTES:,} bytes. Save it as CSV.")
     with open_text(path) as file:
-        text = file.read()
+        text = file.read().rstrip("\0")
     try:
         document = _parsed(text)
         if isinstance(document, dict) and all(test in document for test in _SYSID_TESTS):

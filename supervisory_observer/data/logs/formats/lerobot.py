@@ -215,5 +215,6 @@ def _names(feature: Any, count: int) -> list[str]:
         indexed = all(isinstance(index, int) for index in given.values())
         given = sorted(given, key=given.__getitem__) if indexed else list(given.values())
     groups = given if isinstance(given, list) else []
-    names = [str(n) for group in groups for n in (group if isinstance(group, list) else [group])]
+    flat = (name for group in groups for name in (group if isinstance(group, list) else [group]))
+    names = [str(name).strip() for name in flat]
     return names if len(names) == len(set(names)) == count else []
