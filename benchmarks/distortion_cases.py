@@ -72,7 +72,7 @@ def eccentric_encoder(rig: Rig) -> None:
 
 
 def slew_limit_on_the_effort(rig: Rig) -> None:
-    most, state = H * rig.draw(8, 16), [0.0]
+    most, state = H * rig.draw(20, 35), [0.0]
 
     def drive(t: float, q: float, v: float, effort: float) -> float:
         state[0] += min(max(effort - state[0], -most), most)

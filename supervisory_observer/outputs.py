@@ -84,7 +84,7 @@ def is_trajectory(path: Path) -> bool:
 
 def _channels(path: Path) -> list[str]:
     """Return the last part of each column's name but the time's, if the table is one of ours."""
-    table = re.match(rb"time,([^\r\n]*)\n-?\d+\.\d{9},", _read(path))
+    table = re.match(rb"time,([^\r\n\0]*)\n-?\d+\.\d{9},", _read(path))
     names = next(csv.reader([table[1].decode(errors="replace")])) if table else []
     return [name.rpartition("/")[2] for name in names]
 

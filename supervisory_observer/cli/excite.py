@@ -130,6 +130,7 @@ def _describe(joints: tuple[str, ...], rooms: list[Room], motion: Cube, efforts:
 
 def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost:
     robot = configured_robot(config)
+    robot.refuse_coupled_readings("excite")
     estimated = {name: configured_space(config, robot, name).names for name in robot.joints}
     valid = [name for name in EXCITABLE if any(name in names for names in estimated.values())]
     options = [*valid, *[LINKS] * bool(robot.links)]

@@ -1,21 +1,33 @@
 """What can be said of a joint's position controller, and what that does to its other values."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data.controller.rebuilt import Controller
 from ..fit.alternatives import unexplained_scatter
+from ..fit.options import DEFAULTS
 from ..fit.positions.replay import Replayed
+from ..fit.structure import smooth_share
 from ..model.commands import SETPOINT_DELAY
-from ..paper.estimate import Estimate, ParameterEstimate
+from ..paper.estimate import Estimate, ParameterEstimate, Status
 from .parameters import COVERAGE, NARROW, judged
+from .verdict import with_wider_intervals
 
 TIMING = 0.0005
 """The standard deviation that a real controller's own period adds to the delay, in s."""
-UNSURE = "The set point's delay is too unsure to pin down viscous. A lower kp would help."
+_TEXTBOOK = ("inertia", "viscous", "coulomb", "gravity_sin", "gravity_cos")
+UNEXPLAINED = (
+    "The set points replay with an error that no term and no part of a controller explains, which "
+    "leaves {} uncertain. A logged effort would tell the controller from the mechanics."
+)
+BORROWED = (
+    "It bears too little weight to show its own kp and takes the other joints', which leaves {} "
+    "uncertain. Give its gain with --kp JOINT=GAIN."
+)
+UNSURE = "The set point's delay is too unsure to pin down viscous. Quick moves would show it."
 
 
 def replayed_estimates(replayed: Replayed) -> dict[str, ParameterEstimate]:
@@ -37,6 +49,48 @@ def replayed_estimates(replayed: Replayed) -> dict[str, ParameterEstimate]:
         )
         for slot, variance in zip(present, variances, strict=True)
     }
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """How far the values may be off that rest on an effort which was rebuilt from set points."""
+
+    reach: Mapping[str, float]
+    """Of each of the textbook's values, for an error that the replay leaves unexplained."""
+    share: float
+    """Of every value, for a gain that was estimated."""
+    is_borrowed: bool
+    """Whether that gain is only the other joints'."""
+    has_integral: bool
+
+    def applied(self, estimate: Estimate) -> Estimate:
+        """Return the estimate with intervals that allow for it, and with advice on why."""
+        reach = dict(self.reach)
+        if self.has_integral:  # which takes up any constant load from the start
+            reach["offset"] = sum(abs(p.value) for p in estimate.equivalent.values())
+        wider = with_wider_intervals(estimate, lambda n, x: max(reach.get(n, 0.0), self.share * x))
+        lost = [n for n, p in wider.equivalent.items() if p.status != estimate.equivalent[n].status]
+        if not (lost and estimate.usable):
+            return wider
+        # The other terms share out the same efforts.
+        others = estimate.parameters.keys() - reach.keys()
+        wider = with_wider_intervals(wider, lambda name, size: size * (name in others))
+        why = BORROWED if self.is_borrowed else UNEXPLAINED
+        return replace(wider, status="ok", advice=why.format(", ".join(lost)))
+
+
+def reach_of_the_error(first: Replayed, last: Replayed) -> dict[str, float]:
+    """Return how far each value of a joint's `first` replay may have been bent by the error that
+    its `last` one leaves."""
+    residual = last.output.measured - last.output.predicted(last.minimum.x)
+    errors = last.minimum.noises[0].weights * residual
+    size = math.sqrt(smooth_share(errors, 1) * float(errors @ errors) / len(errors))
+    minimum, x = first.minimum, first.minimum.x
+    table, precisions = minimum.regression.blocks[0].table, minimum.noises[0].precisions
+    influence = np.linalg.norm(minimum.posterior.covariance @ table * precisions, axis=1)
+    influence *= first.problem.unknowns.slopes(x)[~np.isnan(x)] * math.sqrt(len(precisions))
+    reach = dict(zip(first.estimated, DEFAULTS.hidden_in_a_replay * size * influence, strict=True))
+    return {name: float(reach[name]) for name in _TEXTBOOK if name in reach}
 
 
 def pooled(estimates: Sequence[ParameterEstimate]) -> ParameterEstimate:
@@ -61,7 +115,8 @@ def with_unsure_delay(
     estimate = replace(estimate, parameters=parameters, equivalent=equivalent)
     viscous = (equivalent if selecting else parameters).get("viscous")
     if estimate.status == "ok" and viscous and viscous.status == "uncertain":
-        return replace(estimate, status="no_excitation", advice=UNSURE)
+        status: Status = "ok" if selecting else "no_excitation"
+        return replace(estimate, status=status, advice=estimate.advice or UNSURE)
     return estimate
 
 

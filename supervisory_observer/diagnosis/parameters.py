@@ -1,6 +1,7 @@
 """Each parameter's 95 % interval, and its status."""
 
 import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.special import stdtrit
@@ -41,6 +42,21 @@ def judge_parameters(
         )
         for name, i in fit.of(owner).items()
     }
+
+
+def widened(
+    values: Mapping[str, ParameterEstimate], reach: Callable[[str, float], float]
+) -> dict[str, ParameterEstimate]:
+    """Return the values with intervals that reach at least so far, by each one's name and size. A
+    value that this leaves open is uncertain. An interval that did not cross zero still does not."""
+    wider = {}
+    for name, p in values.items():
+        far = reach(name, abs(p.value)) if math.isfinite(p.value) else 0.0
+        lower = min(p.lower, max(p.value - far, 0.0) if p.lower >= 0 else p.value - far)
+        is_open = far > max(NARROW * abs(p.value), p.upper - p.value) and p.status == "identified"
+        status = "uncertain" if is_open else p.status
+        wider[name] = ParameterEstimate(p.value, lower, max(p.upper, p.value + far), status)
+    return wider
 
 
 def student_factor(fit: Fit, owner: str) -> float:

@@ -9,10 +9,13 @@ import numpy as np
 from ..compiled import Mask, Vector
 from ..fit.joint import EffortOutput
 from ..fit.result import Fit
+from ..fit.structure import model_error
 from ..model.needs import BOTH_WAYS, SPEEDS, Seen
 
 PATTERN = 0.25
 """The share of the error's power from which a pattern in it is worth naming."""
+STRUCTURED = 0.005
+"""Filters and differences leave a model error of up to this share of the signal's variation."""
 OUTLIER = 0.1
 """The robust weight below which a row counts as set aside."""
 
@@ -30,15 +33,15 @@ class Residual:
         """As a share of the signal's variation, without the outliers."""
         self._errors = self._block.residual(fit.standard)
 
-    @property
+    @functools.cached_property
     def model_error(self) -> float:
         """The part of `misfit` that is not white noise."""
-        errors, span = self._noise.weights * self._errors, self._output.noise_span
-        noise = self._output.white_noise / self._output.spread
-        chance = 2.5 / math.sqrt(len(errors) / span)
-        power = max(float(errors @ errors), 1e-300)
-        smooth = float(errors[span:] @ errors[:-span]) / power - chance
-        return math.sqrt(max(self.misfit**2 * smooth, self.misfit**2 - 3 * noise**2, 0.0))
+        return model_error(self._output, self._noise, self._errors) / self._output.spread
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether the model's error, and not noise, is what limits the fit."""
+        return self.model_error > max(STRUCTURED, self.misfit / 2)
 
     @functools.cached_property
     def bounds_cost(self) -> float:

@@ -1,13 +1,15 @@
 """A joint's status, whether its model is usable, and the advice: the cause, and what to do."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import TypeVar
 
 import numpy as np
 
+from ..fit.alternatives import MODEL_ERROR
+from ..fit.options import DEFAULTS
 from ..fit.result import Fit
 from ..model.needs import OF_THE_EQUIVALENT
 from ..model.robot import Robot
@@ -15,7 +17,7 @@ from ..paper.estimate import ParameterEstimate, Status, Verdict
 from ..paper.model import Layout
 from ..paper.space import Space
 from .equivalent import equivalent_values
-from .parameters import judge_parameters
+from .parameters import judge_parameters, widened
 from .residual import Residual
 
 AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
@@ -53,6 +55,14 @@ def doubted(verdict: AnyVerdict, status: Status, advice: str) -> AnyVerdict:
     )
     verdict = replace(verdict, parameters=parameters, equivalent=equivalent)
     return replace(verdict, status=status, advice=advice, usable=False, shortfall="")
+
+
+def with_wider_intervals(verdict: AnyVerdict, reach: Callable[[str, float], float]) -> AnyVerdict:
+    """Return the verdict with its values `widened`."""
+    parameters, equivalent = (
+        widened(own, reach) for own in (verdict.parameters, verdict.equivalent)
+    )
+    return replace(verdict, parameters=parameters, equivalent=equivalent)
 
 
 def starved(verdict: Verdict, layout: Layout) -> Verdict:
@@ -100,6 +110,9 @@ def judge(case: JointFit) -> Verdict:
         set_aside=residual.set_aside,
         equivalent=equivalent_values(fit, case.name),
     )
+    if layout.is_joint and residual.has_structure:
+        share = min(DEFAULTS.hidden_error * residual.model_error, DEFAULTS.most_hidden_error)
+        verdict = with_wider_intervals(verdict, lambda _, size: share * size)
     too_large = held_out.without_outliers > USABLE or held_out.error > DISTURBED
     # Without a choice of terms, a missing one bends the others long before the error is large.
     strict = too_large or not case.selecting
@@ -142,8 +155,13 @@ def _of_the_values(verdict: Verdict, case: JointFit) -> Verdict:
     if not (needs or case.ample):
         advice = _NOT_YET.format(names)
         return replace(verdict, status="converging", advice=advice, shortfall="motion")
+    if by_equivalent and case.residual.has_structure and case.ample:
+        looks = case.residual.pattern or "has structure"
+        said = f"The model's error leaves {names} uncertain: it {looks}, and no term explains that."
+        more = f" {_SHARPER}{'; '.join(needs)}." if needs else ""
+        return replace(verdict, advice=said + more)
     if by_equivalent and not needs and len(lacking) < len(values):
-        rough = f"The model's error leaves {names} uncertain. {_SHARPER}{'; '.join(wanted)}."
+        rough = f"Noise leaves {names} uncertain. {_SHARPER}{'; '.join(wanted)}."
         return replace(verdict, advice=rough)
     why = "" if needs else _rival(lacking, case) or " beside the model's error"
     advice = f"The motion does not pin down {names}{why}. It needs {'; '.join(needs or wanted)}."
@@ -158,4 +176,6 @@ def _rival(lacking: list[str], case: JointFit) -> str:
     if not disputed:
         return ""
     worst = max(fit.alternatives, key=lambda each: np.square(each.spread[disputed]).sum())
+    if worst.term == MODEL_ERROR:
+        return ""
     return f", since a model with {worst.term or 'other values'} fits about as well"

@@ -60,6 +60,8 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     """Write the files that the request asks for, and return the lines to tell the user."""
     if request.c_header:
         return _for_a_controller(results, request, warn)
+    if results.described:
+        results.described.refuse_coupled_readings("A file for a simulator")
     if request.friction_width:
         raise SupervisoryObserverError("--friction-width goes with --c-header.")
     if not (request.urdf or request.mjcf):

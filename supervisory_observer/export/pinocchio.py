@@ -23,6 +23,7 @@ def identified_model(results: StoredResults) -> Any:
         raise SupervisoryObserverError(
             "A Pinocchio model needs results that were made with a URDF."
         )
+    robot.refuse_coupled_readings("A Pinocchio model")
     model = pinocchio.buildModelFromXML(robot.urdf.data.decode("utf-8-sig", "replace"))
     model.gravity.linear = robot.links.gravity.copy()
     drives = np.zeros((3, model.nv))

@@ -15,10 +15,13 @@ from .descent import Minimum
 from .effort import if_rigid
 from .joint import EffortOutput
 from .objective import objective
+from .options import Options
 from .problem import Problem
 from .result import Alternative
+from .structure import model_error
 from .supervisor import Family, first, log_evidence, widened
 
+MODEL_ERROR = "the model's error"
 MASS_SAMPLES = 4
 """A URDF's error has the form of its load, so the whole residual counts as this many samples."""
 
@@ -79,6 +82,21 @@ def of_inexact_regressors(problem: Problem, minimum: Minimum) -> Iterator[Altern
                 variance = covariance[place[slot], place[slot]] * samples / MASS_SAMPLES
                 deviation = math.sqrt(variance) * bool(output.effort.dynamics.robot.links)
             yield _widening(output.owner, term, deviation * column[:, None])
+
+
+def of_the_model_error(minimum: Minimum, options: Options) -> Iterator[Alternative]:
+    """Yield what makes each effort's model error count as a few independent samples at most."""
+    posterior = minimum.posterior
+    for block, noise in zip(minimum.regression.blocks, minimum.noises, strict=True):
+        if isinstance(output := block.output, EffortOutput):
+            error = model_error(output, noise, block.residual(posterior.mean))
+            samples = output.coverage @ output.coverage / noise.redundancy
+            if (excess := error**2 / noise.variance * samples / options.error_samples - 1) > 0:
+                powers, axes = np.linalg.eigh(block.normal(noise.precisions)[0])
+                root = axes * np.sqrt(excess * powers.clip(min=0))
+                yield _widening(
+                    output.owner, MODEL_ERROR, posterior.covariance[:, block.index] @ root
+                )
 
 
 def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative]:

@@ -53,7 +53,11 @@ def descend(
             moved = z.copy()
             damped = _damped(regression, posterior, z[free], damping * ~unknowns.linear[free])
             moved[free] = damped.within(lower, upper)
-            if (after := objective(problem, unknowns.bounded(moved), noises)) <= before:
+            is_sound = not np.isnan(moved[free]).any()  # NaN would read as an absent term
+            if (
+                is_sound
+                and (after := objective(problem, unknowns.bounded(moved), noises)) <= before
+            ):
                 x = unknowns.bounded(moved)
                 break
         steps -= 1

@@ -37,6 +37,16 @@ class Options:
     """A factor on the residual's correlation time, as far as that exceeds one row."""
     outlier: float = 4.0
     """The residual with half the weight under the Cauchy loss, in robust standard deviations."""
+    error_samples: float = 30.0
+    """In the intervals, the part of a residual that has structure counts as so many independent
+    samples at most."""
+    hidden_error: float = 10.0
+    """Each value may be off by this many times that part's share of the effort."""
+    most_hidden_error: float = 0.19
+    """That allowance ends at this share of the value, so alone it leaves a value identified."""
+    hidden_in_a_replay: float = 6.0
+    """A controller's feedback hides most of an error. So one this many times the size of what a
+    replay leaves may have gone into the values."""
     rounds: int = 3
     """The most times that the supervisor chooses the terms."""
 

@@ -15,6 +15,7 @@ from .alternatives import (
     of_inexact_regressors,
     of_other_minima,
     of_rejected_terms,
+    of_the_model_error,
     of_the_stretches,
 )
 from .descent import Minimum, descend
@@ -114,7 +115,7 @@ def _among_terms(
         minimum = consistent(widened, minimum, options)
     alternatives = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
     alternatives += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
-    return widened, minimum, alternatives
+    return widened, minimum, [*alternatives, *of_the_model_error(minimum, options)]
 
 
 def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:

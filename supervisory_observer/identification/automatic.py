@@ -1,5 +1,7 @@
 """Identifies a robot from recordings, with as much of a configuration as the user has given."""
 
+import functools
+import statistics
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +16,8 @@ from ..data.joining import distinct, rejoined
 from ..data.logs.table import STATE_THE_TIME
 from ..data.recording import Recording, in_batches, named
 from ..diagnosis.causes.cause import Cause
+from ..diagnosis.causes.evidence import SMALL
+from ..diagnosis.findings import Diagnosis
 from ..errors import ConfigError, LogError
 from ..model.parameters import Key
 from ..model.registry import JOINT_MODELS
@@ -33,6 +37,8 @@ from .suspicion import other_order, raw_faults
 
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""
+NO_WORSE = 1.1
+"""A cause is dropped if the whole fit under its keys has over this many times the error."""
 GUESSED_TIME = Cause(
     "guessed_time", "", "Every value rests on a guess of the time's unit.", STATE_THE_TIME, "arm"
 )
@@ -109,33 +115,78 @@ def proposed(
 def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> Identification:
     """Fit under a proposed configuration, and again if a cause reinterprets the data."""
     recordings = [*task.recordings, *task.loaded]
-    unloaded, mended = len(task.recordings) * bool(task.loaded), raw_faults(recordings, settings)
+    mended = raw_faults(recordings, settings)
     settings = settings | _mending(mended)
-    for attempt in range(MENDINGS + 1):
-        proposal, control = proposed(recordings, path, settings, unloaded)
-        for warning in proposal.warnings():
-            task.warn(warning)
-        keys = proposal.settings()
-        if path and task.loaded and "payload.link" not in keys:
-            keys["payload.link"] = _last_link(path, proposal.bounds)
-        if attempt or not (causes := other_order(recordings, load_config(keys))):
-            found = _fitted(task, load_config(keys), control, proposal.guessed())
-            causes = [
-                each for part in found.parts for each in part.findings.causes if each.settings
-            ]
-            if not causes or _mending(causes).keys() & settings.keys() or attempt == MENDINGS:
-                break
+    best = _attempt(task, settings, path)
+    if causes := other_order(recordings, load_config(best.keys)):
         settings, mended = settings | _mending(causes), [*mended, *causes]
+        best = _attempt(task, settings, path)
+    found = best.found
+    for _ in range(MENDINGS):
+        causes = [cause for part in found.parts for cause in part.findings.causes if cause.settings]
+        if not causes or _mending(causes).keys() & settings.keys():
+            break
+        other = _attempt(task, settings | _mending(causes), path)
+        if _error(other.found, causes) > NO_WORSE * _error(found, causes):
+            found = _without(found, causes)
+            break
+        best, found = other, other.found
+        settings, mended = settings | _mending(causes), [*mended, *causes]
+    for warning in best.proposal.warnings():
+        task.warn(warning)
     named = [cause.mended() for cause in mended]
     named += [GUESSED_TIME] * any(each.time_in_doubt for each in recordings)
-    if not control:
+    if not (control := best.control):
         return replace(found, causes=named)
     found = in_closed_loop(replace(found, causes=[*named, *control.causes(True)]), control)
     if control := with_refined_law(control, found):
-        keys |= {key: value for key, value in control.settings().items() if key not in settings}
-        again = _fitted(task, load_config(keys), control, proposal.guessed())
+        keys = best.keys | {key: x for key, x in control.settings().items() if key not in settings}
+        again = replace(best, keys=keys, control=control).found
         return in_closed_loop(replace(again, causes=[*named, *control.causes(True)]), control)
     return found
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """One reading of the logs, with the configuration that is proposed for it."""
+
+    task: Task
+    proposal: Proposal
+    control: Control | None
+    keys: dict[str, Any]
+
+    @functools.cached_property
+    def found(self) -> Identification:
+        return _fitted(self.task, load_config(self.keys), self.control, self.proposal.guessed())
+
+
+def _attempt(task: Task, settings: Mapping[str, Any], path: Path | None) -> _Attempt:
+    unloaded = len(task.recordings) * bool(task.loaded)
+    proposal, control = proposed([*task.recordings, *task.loaded], path, settings, unloaded)
+    keys = proposal.settings()
+    if path and task.loaded and "payload.link" not in keys:
+        keys["payload.link"] = _last_link(path, proposal.bounds)
+    return _Attempt(task, proposal, control, keys)
+
+
+def _error(found: Identification, causes: Sequence[Cause]) -> float:
+    """Return the geometric mean of the held-out errors in the parts that these causes are in."""
+    named = {cause.joint for cause in causes}
+    parts = (p for p in found.parts if "" in named or not named.isdisjoint(p.robot.joints))
+    errors = [own.verdict.held_out_error for p in parts for own in p.findings.joints.values()]
+    return statistics.geometric_mean(max(error or 1.0, SMALL) for error in errors)
+
+
+def _without(found: Identification, refuted: Sequence[Cause]) -> Identification:
+    """Return the identification judged anew, without causes whose mending made the fit worse."""
+    parts = []
+    for part in found.parts:
+        known = [cause for cause in part.findings.causes if cause not in refuted]
+        findings = Diagnosis(part.robot, part.prior)(
+            part.findings.fit, part.trajectories, known=known
+        )
+        parts.append(replace(part, findings=findings))
+    return replace(found, parts=parts)
 
 
 def _mending(causes: Sequence[Cause]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ..data.recording import Recording, named
 from ..data.trajectory import Trajectory
 from ..diagnosis.causes import controller_part
 from ..diagnosis.causes.cause import Cause
-from ..diagnosis.controller import pooled, replayed_estimates
+from ..diagnosis.controller import Doubt, pooled, reach_of_the_error, replayed_estimates
 from ..diagnosis.findings import Diagnosis
 from ..errors import ConfigError
 from ..fit.positions.controller import LONGEST_DELAY, first_estimates, first_integrals
@@ -30,7 +30,7 @@ from ..model.configured import configured_control, configured_robot
 from ..model.robot import Robot
 from ..paper.estimate import ParameterEstimate
 from .offline import Identification
-from .runs import Gains, commanded_runs, from_masses, spread, with_logged_gains
+from .runs import Gains, bears_weight, commanded_runs, from_masses, spread, with_logged_gains
 
 STORED_TIME = 100.0
 """The most of the runs that results keep, in s."""
@@ -164,7 +164,8 @@ def find_control(
     if not (first := first_estimates(runs, robot, known)):
         return None
     if unknown:
-        gains |= {name: {"kp": p} for name, p in from_masses(first, unknown).items()}
+        given = [x for x in gains_in(runs[0], "kp").values() if x]
+        gains |= {name: {"kp": p} for name, p in from_masses(first, unknown, given).items()}
         kp = {name: gains[name]["kp"].value for name in unknown}
         runs = [with_gains(run, kp, {}) for run in runs]
     delay = _shared_delay(first.values())
@@ -215,6 +216,8 @@ def in_closed_loop(found: Identification, control: Control) -> Identification:
                 part = replace(part, findings=findings)
         parts.append(part)
     controllers = {name: _controller(control, name, loop) for name, loop in loops.items()}
+    rebuilt_joints = (name for name in loops if found.robot.sensors[name].controller)
+    found = replace(found, doubts={n: _doubt(control, n, loops[n]) for n in rebuilt_joints})
     kept = shortened(runs, STORED_TIME)
     return replace(
         found, parts=parts, causes=causes, controllers=controllers, loops=loops, runs=kept
@@ -256,6 +259,14 @@ def _controller(control: Control, joint: str, loop: Loop) -> dict[str, Parameter
     if (share := loop.replayed.values.get("velocity_feedforward")) is not None:
         controller["velocity_feedforward"] = spread(0.0, float(round(share, 2)))
     return {"delay" if key == SETPOINT_DELAY else key: p for key, p in controller.items()}
+
+
+def _doubt(control: Control, joint: str, loop: Loop) -> Doubt:
+    kp = control.gains.get(joint, {}).get("kp")
+    share = (kp.upper - kp.value) / kp.value if kp else 0.0
+    reach = reach_of_the_error(control.first[joint], loop.replayed)
+    is_borrowed = bool(kp) and not bears_weight(control.first[joint])
+    return Doubt(reach, share, is_borrowed, bool(loop.replayed.values.get("ki")))
 
 
 def _given(config: Config, robot: Robot, joint: str) -> dict[str, float]:

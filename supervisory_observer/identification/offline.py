@@ -12,6 +12,7 @@ from ..data.recording import Recording, in_batches
 from ..data.stream import Stream
 from ..data.trajectory import Trajectory
 from ..diagnosis.causes.cause import Cause
+from ..diagnosis.controller import Doubt
 from ..diagnosis.findings import Diagnosis, Findings
 from ..diagnosis.samples import settled
 from ..errors import LogError
@@ -63,8 +64,9 @@ class Identification:
     """Further causes to name, such as those that an earlier fit found and this one allows for."""
     controllers: Mapping[str, dict[str, ParameterEstimate]] = field(default_factory=dict)
     loops: Mapping[str, Loop] = field(default_factory=dict)
+    doubts: Mapping[str, Doubt] = field(default_factory=dict)
     runs: Sequence[Trajectory] = ()
-    """The last three are for logs with set points."""
+    """The last four are for logs with set points."""
 
     @functools.cached_property
     def examined(self) -> list[ExaminedPart]:
@@ -85,6 +87,8 @@ class Identification:
                 if loop := self.loops.get(name):
                     controller = self.controllers[name]
                     estimate = replace(estimate, controller=controller, position_error=loop.error)
+                if doubt := self.doubts.get(name):
+                    estimate = doubt.applied(estimate)
                 estimates[name] = review.reviewed(estimate, is_dead, self.causes)
         return replace(assemble(self.robot, self.examined, estimates), runs=self.runs)
 

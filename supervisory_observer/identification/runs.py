@@ -2,15 +2,18 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+import statistics
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from ..config.schema import Config
 from ..data.activity import around_motion, block_length, is_still
 from ..data.batch import FEEDFORWARD, GAINS, SETPOINT
 from ..data.gridding import in_si_units
 from ..data.recording import Recording, named
-from ..data.trajectory import Trajectory
+from ..data.trajectory import Trajectory, end_to_end
 from ..diagnosis.controller import pooled, replayed_estimates
 from ..diagnosis.parameters import judged
 from ..errors import ConfigError
@@ -30,6 +33,10 @@ LOGGED = 0.1
 """How far a gain from logged efforts is taken to be off, as half of a 95 % interval."""
 MASSES = 0.15
 """How far a URDF's masses are taken to be off, as half of a 95 % interval."""
+WEIGHTY = 0.2
+"""The least share of a joint's effort that has to be weight, for that to show its gain."""
+BORROWED = 0.7
+"""How far the logarithm of a gain is taken to be off that is only the other joints'."""
 
 
 def commanded_runs(
@@ -93,24 +100,39 @@ def with_logged_gains(runs: list[Trajectory]) -> tuple[list[Trajectory], Gains, 
     return runs, gains, is_logged
 
 
+def bears_weight(replayed: Replayed) -> bool:
+    """Return whether the links' weight is enough of a joint's effort to show its gain. Their
+    inertia cannot, since the drive's own adds to it."""
+    search = replayed.output.search
+    weight, joint = np.concatenate(search.weights), search.joint
+    errors = end_to_end(search.runs, SETPOINT, joint) - end_to_end(search.runs, "position", joint)
+    return bool(np.mean(weight**2) > (WEIGHTY * replayed.values["kp"]) ** 2 * np.mean(errors**2))
+
+
 def from_masses(
-    first: Mapping[str, Replayed], joints: Sequence[str]
+    first: Mapping[str, Replayed], joints: Sequence[str], given: Collection[float]
 ) -> dict[str, ParameterEstimate]:
-    """Return each `kp` by the URDF's masses. A joint that bears little weight takes the others'."""
+    """Return each of these joints' `kp` by the URDF's masses. One that bears little weight takes
+    that of the others, or else of those whose gains are `given`, and stays uncertain."""
     logs = {}
-    for name in (name for name in joints if name in first):
+    for name in (name for name in joints if name in first and bears_weight(first[name])):
         p = replayed_estimates(first[name])["kp"]
         value, lower, upper = (math.log(max(x, 1e-9)) for x in (p.value, p.lower, p.upper))
         logs[name] = ParameterEstimate(value, lower, upper, p.status)
-    if not logs:
-        raise ConfigError("--kp auto: no joint moves that lacks a gain.")
-    shared, gains = pooled(list(logs.values())), {}
+    if not (logs or given):
+        raise ConfigError(
+            "--kp auto: no joint that moves bears enough weight to show its gain. Give --kp, or "
+            "--kp 1 for values in units of the gain."
+        )
+    shared = (
+        pooled(list(logs.values())) if logs else spread(0.0, math.log(statistics.median(given)))
+    )
+    gains = {}
     for name in joints:
-        vague = ParameterEstimate(shared.value, shared.value - 10, shared.value + 10, "uncertain")
-        own = logs.get(name, vague)
-        alike = own.lower < shared.upper and shared.lower < own.upper
-        value = shared.value if alike else own.value
-        reach = min(math.hypot(max(own.upper - value, value - own.lower), MASSES), 3.0)
+        value, reach = shared.value, BORROWED
+        if own := logs.get(name):
+            value = value if own.lower < shared.upper and shared.lower < own.upper else own.value
+            reach = min(math.hypot(max(own.upper - value, value - own.lower), MASSES), 3.0)
         gain = math.exp(value)
         gains[name] = judged(gain, gain, reach * gain, (0.0, math.inf), 0.0, True)
     return gains

@@ -23,14 +23,20 @@ SUSPICIOUS = 0.05
 def find(trial: Trial) -> Iterator[Cause]:
     sensor, step, joint = trial.robot.sensors[trial.joint], trial.robot.sample_time, trial.joint
     values = trial.fit.parameters.joints[joint]
-    lag = sum(abs(values.get(name, 0.0)) for name in LAGS)
-    is_suspicious = lag > LAG / 3 or trial.fitted_error > SUSPICIOUS
+    lag = sum(values.get(name, 0.0) for name in LAGS)
+    is_suspicious = abs(lag) > LAG / 3 or trial.fitted_error > SUSPICIOUS
     if sensor.controller or sensor.motion_window or not is_suspicious:
         return
     pieces = [np.nan_to_num(trial.effort[piece]) for piece in pieces_in(trial.trajectories)]
 
+    table = trial.rows(trial.signals)
+    to_inertia = np.linalg.pinv(table @ table.T, 1e-10, hermitian=True)[1] @ table
+
     def error(change: Callable[[Vector], Vector]) -> float:
-        return max(trial.left(trial.frames(np.concatenate(list(map(change, pieces)))))[1], FLOOR)
+        effort = trial.frames(np.concatenate(list(map(change, pieces))))
+        # A late effort and a negative inertia can make up for one another.
+        is_plausible = bool(trial.robot.links) or to_inertia @ trial.rows(effort) > 0
+        return max(trial.left(effort)[1], FLOOR) if is_plausible else np.inf
 
     def if_late(time: float) -> float:
         return error(lambda effort: delay.TERM.apply(effort, time / step))
@@ -44,7 +50,8 @@ def find(trial: Trial) -> Iterator[Cause]:
         return
     window = least(if_averaged, late, 3 * late, 3) if late > 0 else 0.0
     errors = if_late(late), if_averaged(window) if window else np.inf
-    if errors[1] < errors[0] and CLEARLY * errors[1] < trial.fitted_error:
+    usual = min(trial.fitted_error, if_late(0.0), if_late(lag))
+    if errors[1] < errors[0] and CLEARLY * errors[1] < usual:
         yield Cause(
             "averaged_motion",
             joint,
@@ -52,7 +59,7 @@ def find(trial: Trial) -> Iterator[Cause]:
             f"Shorten the driver's filter, or set joint.{joint}.motion_window to that.",
             settings={f"joint.{joint}.motion_window": float(f"{window:.3g}")},
         )
-    elif CLEARLY * errors[0] < trial.fitted_error and abs(late) > LAG:
+    elif CLEARLY * errors[0] < usual and abs(late) > LAG:
         bounds = [round(late - LAG, 3), round(late + LAG, 3)]
         yield Cause(
             "late_signal",
