@@ -8,13 +8,13 @@ from support import serialised
 
 from supervisory_observer import SupervisoryObserverError, load_config, read_recording
 from supervisory_observer.data.logs.bags import messages
-from supervisory_observer.data.logs.bags.control import (
+from supervisory_observer.data.logs.log import Request
+from supervisory_observer.data.logs.opening import read_log
+from supervisory_observer.data.logs.topics.control import (
     CONTROLLER_STATE,
     DYNAMIC_JOINT_STATE,
     decode,
 )
-from supervisory_observer.data.logs.log import Request
-from supervisory_observer.data.logs.opening import read_log
 from supervisory_observer.data.transport import JOINT_STATE
 
 POSITION, EFFORT, GOAL = np.random.default_rng(0).normal(size=(3, 90))

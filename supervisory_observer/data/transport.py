@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..paper.model import Layout
-from .batch import JOINT_CHANNELS, Batch
+from .batch import COMMAND, JOINT_CHANNELS, SETPOINT, Batch, Columns
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 SIGNAL = "supervisory_observer/msg/Signal"
@@ -37,6 +38,7 @@ class _JointStates(Transport):
     kinds, topic, named = (JOINT_STATE,), "joint_states", True
 
     def contents(self, batch: Batch, layout: Layout) -> Iterator[Contents]:
+        batch = _pack_commands(batch) if batch.role == "input" else batch
         count, names = len(batch.stamps), np.array(list(batch.joints), dtype=object)
         everywhere, nowhere = np.ones(count, dtype=bool), np.full(count, np.nan)
         present = np.array([batch.present.get(name, everywhere) for name in names], dtype=bool)
@@ -62,6 +64,42 @@ class _Signals(Transport):
         }
         for k in range(len(batch.stamps)):
             yield {role: {"values": table[k]} for role, table in tables.items()}
+
+
+def select_commands(batch: Batch) -> Batch:
+    """Return the commands among a batch's channels, as a batch of an input topic."""
+    joints = {j: {n: own[n] for n in COMMAND if n in own} for j, own in batch.joints.items()}
+    return replace(batch, joints={j: own for j, own in joints.items() if own}, role="input")
+
+
+def _pack_commands(batch: Batch) -> Batch:
+    """Return an input as `JointState` carries it. The set point is the joint's position, and each
+    other part of the command is the position of an entry named `<joint>/<part>`."""
+    joints: dict[str, Columns] = {}
+    present = dict(batch.present)
+    for joint, own in batch.joints.items():
+        joints[joint] = {"position": own[SETPOINT]} | own if SETPOINT in own else own
+        for part in (part for part in COMMAND if part in own and part != SETPOINT):
+            joints[f"{joint}/{part}"] = {"position": own[part]}
+            present |= {f"{joint}/{part}": present[joint]} if joint in present else {}
+    return replace(batch, joints=joints, present=present)
+
+
+def unpack_commands(batch: Batch) -> Batch:
+    """Return an input of `JointState` messages with each entry `<joint>/<part>` of a command as
+    that joint's channel. A batch without such entries is returned as it is."""
+    entries = (name.rpartition("/") for name in batch.joints) if batch.role == "input" else ()
+    parts = [(joint, part) for joint, _, part in entries if joint and part in COMMAND]
+    if not parts:
+        return batch
+    joints = dict(batch.joints)
+    for joint, part in parts:
+        own = joints.get(joint, {})
+        if "position" in own:
+            own = {SETPOINT: own["position"], "effort": own["effort"]}
+        joints[joint] = own | {part: joints.pop(f"{joint}/{part}")["position"]}
+    present = {name: mask for name, mask in batch.present.items() if name in joints}
+    return replace(batch, joints=joints, present=present)
 
 
 JOINT_STATES, SIGNALS = _JointStates(), _Signals()

@@ -5,7 +5,6 @@ import functools
 import itertools
 import re
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +14,22 @@ from rosbags.serde import SerdeError
 from ....errors import LogError, choices
 from ...batch import TRUE, Batch, Role, from_messages, header_stamps
 from ...joint_state import DAMAGED, JointStateReader
-from ...transport import ARRAY, JOINT_STATE, SIGNAL
-from ..formats.fields import read_stamp, read_values
+from ...transport import ARRAY, JOINT_STATE, SIGNAL, unpack_commands
+from ..formats.fields import read_stamp
 from ..log import UNNAMED, Log, Request
-from . import control, messages
+from ..topics import control, unitree
+from ..topics.decoding import BUILT_IN, state_reader
+from ..topics.interfaces import Interfaces, Remarks
+from ..topics.pid import match_feedback
+from ..topics.state import State, tabulate
+from . import messages
 from .definitions import find_decoder
 from .files import open_storages
 from .relays import driven, repeats
 from .storage import ZSTD_MAGIC, zstd
 
 BATCH_MESSAGES = 2048
-READABLE = (JOINT_STATE, SIGNAL, ARRAY, *control.KINDS)
+READABLE = (JOINT_STATE, SIGNAL, ARRAY, *BUILT_IN)
 _OF_JOINTS = r"(?m)^\S+\s+(q|\w*pos\w*|angle)\b", r"(?m)^\S+\s+\w*(tau|effort|torque|current)"
 
 
@@ -56,11 +60,16 @@ class BagLog(Log):
         if not request.topic and not self.has_input_topic:
             self.topic = self._with_effort(self.topic)
             self._roles = {self.topic: "all"}
+        # Where the effort is not to be rebuilt, a command is of no use.
+        if not self.has_input_topic and "effort" in request.stand_ins:
+            self._roles |= dict.fromkeys(self._motor_commands(self.topic), "input")
+            self.has_input_topic = len(self._roles) > 1
         if request.recorded_input_topic and not self.has_input_topic:
             self.warn(f"reading.input_topic: the bag has no {request.recorded_input_topic}.")
-        self._interfaces = {
-            topic: self._list_interfaces(topic) for topic in self._roles if self._has_fields(topic)
-        }
+        self._interfaces: dict[str, Interfaces] = {}
+        for topic in filter(self._has_fields, self._roles):
+            beside_it = self._interfaces.get(self.topic)
+            self._interfaces[topic] = self._plan(topic, self._roles[topic], self, beside_it)
         if not self._interfaces and not all(rule.recorded for rule in request.rules):
             raise LogError(
                 "--column is for tables and for other messages. To scale the effort of a "
@@ -82,10 +91,11 @@ class BagLog(Log):
                     if role == "truth":
                         yield _truth(header_stamps(found) or [], found)
                     elif topic in self._interfaces:
-                        yield self._interfaces[topic].batch(stamps, found, role)
+                        yield self._interfaces[topic].batch(stamps, found)
                     else:
                         joints = request.joints or (UNNAMED,)
-                        yield from_messages(stamps, found, role, joints, request.layout)
+                        batch = from_messages(stamps, found, role, joints, request.layout)
+                        yield unpack_commands(batch)
         for storage in self._storages:
             if storage.damaged:
                 self.warn(f"{storage.path.name} is truncated or damaged. What it holds was used.")
@@ -123,6 +133,7 @@ class BagLog(Log):
         found = [topic for topic, kind in self.topics.items() if kind in kinds]
         if not found and self._request.transport.named:
             found = [topic for topic, kind in self.topics.items() if kind in control.KINDS]
+            found = found or self._motor_states()
             if len(found) == 1:
                 return found[0]
             found = found or [topic for topic in self.topics if self._may_have_joints(topic)]
@@ -172,13 +183,14 @@ class BagLog(Log):
         """Return a controller's topic if it has the effort that this lacks or `--column` wants."""
         kinds = (*control.KINDS, control.STATE_INTERFACES)
         others = [t for t, kind in self.topics.items() if kind in kinds and self._has_fields(t)]
+        others.sort(key=lambda other: kinds.index(self.topics[other]))
+        others += self._motor_states()
         if self.topics[topic] != JOINT_STATE or not others:
             return topic
         first, asked = self._first(topic), not all(rule.recorded for rule in self._request.rules)
         joints = self._request.joints or first.joints
         if driven(first, joints) and not asked:
             return topic
-        others.sort(key=lambda other: kinds.index(self.topics[other]))
         found = [t for t in others if driven(self._first(t), joints or self._first(t).joints)]
         found = [t for t in found if self.topics[t] == self.topics[found[0]]]
         if len(found) > 1:
@@ -191,22 +203,52 @@ class BagLog(Log):
         # One may have set points instead. Failing that, its refusal lists the interfaces.
         return (found or [t for t in others if self._first(t).joints] or others)[0]
 
+    def _motor_states(self) -> list[str]:
+        """Return the topics of Unitree's `LowState`. Those under `lf` repeat others more slowly."""
+        found = [t for t, kind in self.topics.items() if kind.endswith(unitree.STATE)]
+        found = [topic for topic in found if self._has_fields(topic)]
+        return [topic for topic in found if "lf" not in topic.split("/")] or found
+
+    def _motor_commands(self, topic: str) -> list[str]:
+        """Return the topic of the `LowCmd` that belongs to a topic of `LowState`, if any does."""
+        if not self.topics[topic].endswith(unitree.STATE):
+            return []
+        kind = self.topics[topic].removesuffix(unitree.STATE) + unitree.COMMAND
+        found = [t for t, own in self.topics.items() if own == kind and self._has_fields(t)]
+        usual = [t for t in found if f"/{t.lstrip('/')}" in unitree.command_topics(topic)]
+        # What is sent on `arm_sdk` is blended with the robot's own command.
+        whole = usual or [t for t in found if not t.endswith("arm_sdk")]
+        if found and len(whole) != 1:
+            self.warn(f"No command was read. Pick one with --input-topic. {choices('', found)}")
+        return whole if len(whole) == 1 else []
+
+    def _first_messages(self, topic: str) -> tuple[list[int], list[Any]]:
+        """Return the times of recording of a topic's first messages, and those messages."""
+        taken = list(itertools.islice(self._decoded([topic]), BATCH_MESSAGES))
+        return [time for _, time, _ in taken], [message for _, _, message in taken]
+
     def _first_batch(self, topic: str) -> Batch:
         """Return a topic's first batch, stamped at receipt. A useless topic's has no joints."""
-        taken = list(itertools.islice(self._decoded([topic]), BATCH_MESSAGES))
-        times, found = [time for _, time, _ in taken], [message for _, _, message in taken]
-        if taken and self.topics[topic] == JOINT_STATE:
-            return from_messages(times, found, "all", (), self._request.layout)
-        if self._has_fields(topic):
-            with contextlib.suppress(LogError):
-                return self._list_interfaces(topic).batch(times, found, "all")
+        with contextlib.suppress(LogError):
+            times, found = self._first_messages(topic)
+            if found and self.topics[topic] == JOINT_STATE:
+                return from_messages(times, found, "all", (), self._request.layout)
+            if self._has_fields(topic):
+                return self._plan(topic, "all", Remarks()).batch(times, found)
         return Batch(np.empty(0, np.int64), {})
 
-    def _list_interfaces(self, topic: str) -> control.Interfaces:
-        first = [state for _, _, state in itertools.islice(self._decoded([topic]), BATCH_MESSAGES)]
-        request = replace(self._request, topic=None, sample_rate=None)
+    def _plan(
+        self, topic: str, role: Role, log: Log, beside: Interfaces | None = None
+    ) -> Interfaces:
+        """Return what a topic's values mean, and tell `log` of the guesses and the rules."""
+        kind, loop = self.topics[topic], None
         try:
-            return control.Interfaces(first, request, self)
+            times, first = self._first_messages(topic)
+            if kind == control.PID_STATE:
+                states = (self._first(t) for t, own in self.topics.items() if own == JOINT_STATE)
+                loops = (match_feedback(times, tabulate(first), batch) for batch in states)
+                loop = next(filter(None, loops), None)
+            return Interfaces(kind, role, first, self._request, log, beside=beside, loop=loop)
         except LogError as error:
             raise LogError(f"on {topic}, {error}") from error
 
@@ -214,13 +256,13 @@ class BagLog(Log):
         """Return whether a topic's messages are read as the rows of a table."""
         kind = self.topics[topic]
         own = kind in (JOINT_STATE, SIGNAL, ARRAY, messages.ESTIMATES)
-        return kind in control.KINDS or (kind in self._definitions and not own)
+        return kind in BUILT_IN or (kind in self._definitions and not own)
 
     def _may_have_joints(self, topic: str) -> bool:
         """Return whether a topic's definition suggests joints, which spares decoding images."""
         if not self._has_fields(topic):
             return False
-        text = self._definitions[self.topics[topic]]
+        text = self._definitions.get(self.topics[topic], "")
         is_keyed = self.topics[topic] == control.STATE_INTERFACES
         return is_keyed or all(re.search(pattern, text) for pattern in _OF_JOINTS)
 
@@ -228,19 +270,21 @@ class BagLog(Log):
         kind = self.topics[topic]
         if kind == JOINT_STATE:
             return JointStateReader(ros1)
-        if kind in control.KINDS:  # many bags hold no definitions of these
-            return functools.partial(control.decode, kind=kind, ros1=ros1)
         if not self._has_fields(topic):
             types = messages.ros1_types() if ros1 else messages.ros2_types()
             read = types.deserialize_ros1 if ros1 else types.deserialize_cdr
             return lambda payload: read(payload, kind)
+        if kind not in self._definitions or kind in control.KINDS:
+            return state_reader(kind, ros1, None)
         fields = find_decoder(kind, self._definitions[kind], ros1)
-        keys = self._list_keys(topic) if kind == control.STATE_INTERFACES else None
+        if kind != control.STATE_INTERFACES:
+            return state_reader(kind, ros1, fields, every_field=bool(self._request.rules))
+        keys = self._list_keys(topic)
 
-        def state(payload: bytes) -> control.State:
+        def state(payload: bytes) -> State:
             found = fields(payload)
-            pairs = zip(keys, found["values"].tolist(), strict=True) if keys else read_values(found)
-            return control.State(read_stamp(found), list(pairs))
+            pairs = zip(keys, found["values"].tolist(), strict=True)
+            return State.from_pairs(read_stamp(found), pairs)
 
         return state
 

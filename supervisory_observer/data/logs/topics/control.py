@@ -6,60 +6,31 @@ versions begin alike, so that beginning is read from the bytes.
 
 import contextlib
 import struct
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
-import numpy as np
-
-from ...batch import Batch, Role
-from ..columns import Header
-from ..formats.samples import Samples
-from ..log import Log, Request
-from ..table import build_batch
+from ...batch import FEEDFORWARD, VELOCITY_SETPOINT
+from .state import State
 
 DYNAMIC_JOINT_STATE = "control_msgs/msg/DynamicJointState"
 CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"
+PID_STATE = "control_msgs/msg/MultiDOFStateStamped"
 STATE_INTERFACES = "control_msgs/msg/Float64Values"
 """Its values are named by the `keys` on the topic `names` beside it."""
-KINDS = (DYNAMIC_JOINT_STATE, CONTROLLER_STATE)
+KINDS = (DYNAMIC_JOINT_STATE, CONTROLLER_STATE, PID_STATE)
+_PID_FIELDS = ("reference", "feedback", "feedback_dot", "error", "error_dot", "time_step", "output")
 
-
-class State(NamedTuple):
-    """A decoded message: its stamp in ns, if it has one, and its named values."""
-
-    stamp: int | None
-    values: list[tuple[str, float]]
-    """The values, each named `joint/interface`."""
-
-
-class Interfaces:
-    """Maps a topic's named values to joints and channels, by the rules for a table's columns."""
-
-    def __init__(self, first: Sequence[State], request: Request, log: Log) -> None:
-        filled = (name for state in first for name, value in state.values if not np.isnan(value))
-        self._names = list(dict.fromkeys(["time", *filled]))
-        self._plan = Header(self._names, request, log).plan()
-
-    def batch(self, stamps: Sequence[int], states: Sequence[State], role: Role) -> Batch:
-        samples = Samples()
-        for state in states:
-            samples.add(state.values)
-        columns, absent = samples.columns(), np.full(len(states), np.nan)
-        times = np.array(stamps, dtype=np.int64)
-        batch = build_batch(times, self._plan, lambda i: columns.get(self._names[i], absent))
-        return replace(batch, role=role)
+Pairs = Iterator[tuple[str, float]]
 
 
 def decode(payload: bytes, kind: str, ros1: bool) -> State:
     """Return the stamp and values of a serialised state. Raise ValueError if it is damaged."""
+    read = {DYNAMIC_JOINT_STATE: _interfaces, CONTROLLER_STATE: _controller, PID_STATE: _pid}[kind]
     try:
         cursor = _Cursor(payload, ros1)
         seconds, nanoseconds = cursor.take("i")[0], cursor.take("I")[0]
         cursor.text()
-        joints = cursor.texts()
-        read = _interfaces if kind == DYNAMIC_JOINT_STATE else _controller
-        return State(seconds * 10**9 + nanoseconds, read(cursor, joints))
+        return State.from_pairs(seconds * 10**9 + nanoseconds, read(cursor))
     except (struct.error, IndexError) as error:
         raise ValueError(kind) from error
 
@@ -98,29 +69,41 @@ class _Cursor:
         return arrays
 
 
-def _interfaces(cursor: _Cursor, joints: list[str]) -> list[tuple[str, float]]:
+def _interfaces(cursor: _Cursor) -> Pairs:
+    joints = cursor.texts()
     groups = [(cursor.texts(), cursor.numbers()) for _ in range(cursor.count())]
-    return [
-        (f"{joint}/{name}", value)
-        for joint, group in zip(joints, groups, strict=True)
-        for name, value in zip(*group, strict=True)
-    ]
+    for joint, group in zip(joints, groups, strict=True):
+        yield from ((f"{joint}/{name}", value) for name, value in zip(*group, strict=True))
 
 
-def _controller(cursor: _Cursor, joints: list[str]) -> list[tuple[str, float]]:
+def _controller(cursor: _Cursor) -> Pairs:
     """Read a controller's state: reference, feedback, error and, in later versions, output.
-    Humble's go on with `desired` and `actual`, and some controllers fill only those."""
+    Humble's go on with `desired` and `actual`, and some controllers fill only those.
+
+    The output has an array for each interface that the controller commands. Where positions are
+    among them the drive closes the loop: it gets no velocity unless that is among them too, and
+    an effort is only what the drive adds to its own.
+    """
+    joints = cursor.texts()
     reference, feedback, _ = cursor.point(), cursor.point(), cursor.point()
-    output: tuple[float, ...] = ()
+    output: list[tuple[float, ...]] = [()] * 4
     with contextlib.suppress(struct.error):
-        output = cursor.point()[3]
+        output = cursor.point()
         if not any(feedback):
             reference, feedback = cursor.point(), cursor.point()
     arrays = {"position": feedback[0], "velocity": feedback[1], "effort": feedback[3]}
-    arrays |= {"reference": reference[0], "commanded_effort": output}
-    return [
-        (f"{joint}/{name}", value)
-        for name, values in arrays.items()
-        if len(values) == len(joints)
-        for joint, value in zip(joints, values, strict=True)
-    ]
+    arrays["reference"] = reference[0]
+    if output[0]:
+        arrays |= {VELOCITY_SETPOINT: output[1], FEEDFORWARD: output[3]}
+    else:
+        arrays |= {VELOCITY_SETPOINT: reference[1], FEEDFORWARD: reference[3]}
+        arrays["commanded_effort"] = output[3]
+    for name, values in arrays.items():
+        if len(values) == len(joints):
+            yield from ((f"{joint}/{name}", x) for joint, x in zip(joints, values, strict=True))
+
+
+def _pid(cursor: _Cursor) -> Pairs:
+    for _ in range(cursor.count()):
+        joint, values = cursor.text(), cursor.take("d", len(_PID_FIELDS))
+        yield from ((f"{joint}/{name}", x) for name, x in zip(_PID_FIELDS, values, strict=True))

@@ -1,0 +1,1 @@
+"""The messages of controllers and vendors as batches. Bags and the node share this package."""

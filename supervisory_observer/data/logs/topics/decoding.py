@@ -1,0 +1,38 @@
+"""Turns a serialised message of any type into named numbers."""
+
+import functools
+from collections.abc import Callable
+
+from ....errors import LogError
+from ..formats.fields import Message, read_stamp, read_values
+from . import control, unitree
+from .state import State
+
+BUILT_IN = (*control.KINDS, *unitree.LAYOUTS)
+"""The types that are read without their definitions, which many bags lack."""
+
+
+def state_reader(
+    kind: str, ros1: bool, fields: Callable[[bytes], Message] | None, every_field: bool = False
+) -> Callable[[bytes], State]:
+    """Return a function that decodes messages of this type.
+
+    `fields` decodes them by their definition, if there is one. That is many times slower, so it is
+    used only for a type or version that is not built in, or if `every_field` is wanted.
+    """
+    if kind in control.KINDS:
+        return functools.partial(control.decode, kind=kind, ros1=ros1)
+    layout = None if fields and (ros1 or every_field) else unitree.LAYOUTS.get(kind)
+
+    def read(payload: bytes) -> State:
+        if layout and (state := layout.decode(payload)):
+            return state
+        if fields is None:
+            raise LogError(
+                f"a {kind} of {len(payload)} bytes is of an unknown version, and the bag has no "
+                "definition of it. Record it as MCAP, which holds the definition."
+            )
+        message = fields(payload)
+        return State.from_pairs(read_stamp(message), read_values(message))
+
+    return read

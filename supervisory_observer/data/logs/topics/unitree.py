@@ -1,0 +1,145 @@
+"""Unitree's `LowState` and `LowCmd`, whose arrays have a slot for each motor and no names."""
+
+import functools
+import re
+import struct
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...batch import FEEDFORWARD, SETPOINT, VELOCITY_SETPOINT, Columns
+from ..log import Request
+from .state import State
+from .unitree_joints import GO, HG, name_slots
+
+STATE, COMMAND = "/LowState", "/LowCmd"
+"""The endings of the types' names, which several packages share."""
+STATE_TOPIC = "lowstate"
+POSITION_STOP, VELOCITY_STOP = 2.146e9, 16_000.0
+"""As a command's `q` or `dq`, these switch that part of the drive's loop off."""
+_COMMAND = {"q": SETPOINT, "dq": VELOCITY_SETPOINT, "tau": FEEDFORWARD, "kp": "kp", "kd": "kd"}
+_COLUMN = re.compile(r"motor_?(state|cmd)_(\d{1,3})/(.+)", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    """Where the motors' values lie in a serialised message of a fixed size."""
+
+    format: str
+    names: tuple[str, ...]
+
+    def decode(self, payload: bytes) -> State | None:
+        """Return the motors' values, or None if the message is of another version."""
+        little = _compiled("<" + self.format)
+        if not 0 <= len(payload) - little.size < 4 or payload[1] > 1:
+            return None
+        unpacker = little if payload[1] else _compiled(">" + self.format)
+        return State(None, self.names, unpacker.unpack_from(payload))
+
+
+_compiled = functools.cache(struct.Struct)
+
+
+def _names(array: str, count: int, fields: str, first: str = "") -> tuple[str, ...]:
+    own = (f"motor_{array}_{slot}/{name}" for slot in range(count) for name in fields.split())
+    return (*first.split(), *own)
+
+
+_MEASURED, _COMMANDED = "q dq ddq tau_est temperature", "mode q dq tau kp kd"
+# A message of ROS 2 has 4 bytes before its fields, and aligns each number to its size.
+LAYOUTS = {
+    "unitree_go/msg/LowState": Layout(
+        "4x77x" + "3x4f12xb16x" * GO + "143x", _names("state", GO, _MEASURED)
+    ),
+    "unitree_go/msg/LowCmd": Layout(
+        "4x22xBx5f12x" + "B3x5f12x" * (GO - 1) + "68x", _names("cmd", GO, _COMMANDED)
+    ),
+    "unitree_hg/msg/LowState": Layout(
+        "4x8xB62x" + "x4fh34x" + "4x4fh34x" * (HG - 1) + "60x",
+        _names("state", HG, _MEASURED, first="mode_pr"),
+    ),
+    "unitree_hg/msg/LowCmd": Layout(
+        "4x2xBx5f4x" + "B3x5f4x" * (HG - 1) + "20x", _names("cmd", HG, _COMMANDED)
+    ),
+}
+
+
+def command_topics(state_topic: str) -> list[str]:
+    """Return the usual names of the command's topic, for the states on this one."""
+    namespace = f"/{state_topic.lstrip('/')}".rpartition("/")[0].removesuffix("/lf")
+    return [f"{namespace}/lowcmd", f"{namespace}/low_cmd"]
+
+
+def has_motors(names: Iterable[str]) -> bool:
+    """Return whether any of these columns belongs to an array of motors such as Unitree's."""
+    return any(map(_parse, names))
+
+
+class Motors:
+    """Gives the columns of each slot to its joint, with the command under the channels' names."""
+
+    def __init__(
+        self,
+        first: Columns,
+        request: Request,
+        warn: Callable[[str], None],
+        beside: "Motors | None" = None,
+    ) -> None:
+        """A topic of commands takes its joints from the states `beside` it, where there are any."""
+        found = {place: x for name, x in first.items() if (place := _parse(name))}
+        used = {
+            slot
+            for (array, slot, field), values in found.items()
+            if array == "state" and field in ("q", "dq", "tau_est") and np.nan_to_num(values).any()
+        }
+        count = 1 + max(slot for _, slot, _ in found)
+        self.joints: dict[int, str] = (
+            beside.joints if beside else name_slots(count, used, request, warn)
+        )
+        self._warn, self._with_modes = warn, frozenset[int]()
+
+    def __call__(self, columns: Columns) -> Columns:
+        named: Columns = {}
+        commands: dict[int, Columns] = {}
+        for name, values in columns.items():
+            if (place := _parse(name)) is None:
+                named[name] = values
+            elif place[1] in self.joints and place[0] == "state":
+                named[f"{self.joints[place[1]]}/{place[2]}"] = values
+            elif place[1] in self.joints:
+                commands.setdefault(place[1], {})[place[2]] = values
+        for slot, fields in commands.items():
+            named |= {f"{self.joints[slot]}/{n}": x for n, x in self._command(slot, fields).items()}
+        if np.any(columns.get("mode_pr", 0) == 1):
+            self._warn(
+                "With mode_pr 1, the slots of the ankles' and the waist's pitch and roll hold the "
+                "motors A and B, which are not those joints. Record with mode_pr 0 to use them."
+            )
+        return named
+
+    def _command(self, slot: int, fields: Columns) -> Columns:
+        """Return a motor's command. A loop that is stopped has no gain, and a motor that is
+        switched off has no command."""
+        command = {channel: fields[name] for name, channel in _COMMAND.items() if name in fields}
+        loops = (SETPOINT, "kp", POSITION_STOP), (VELOCITY_SETPOINT, "kd", VELOCITY_STOP)
+        for target, gain, stop in loops:
+            if target in command and (stopped := command[target] > 0.999 * stop).any():
+                command[target] = np.where(stopped, 0.0, command[target])
+                command[gain] = np.where(stopped, 0.0, command.get(gain, np.nan))
+        if "mode" in fields:
+            # Simulators ignore the mode, so zero only means off once it has been something else.
+            off = fields["mode"] == 0
+            if slot not in self._with_modes:
+                self._with_modes |= set() if off.all() else {slot}
+                off &= np.logical_or.accumulate(~off)
+            if off.any():
+                command = {name: np.where(off, np.nan, x) for name, x in command.items()}
+        return command
+
+
+@functools.lru_cache(maxsize=4096)
+def _parse(name: str) -> tuple[str, int, str] | None:
+    """Return a motor's column as its array, its slot and its field, in the spelling of ROS 2."""
+    if match := _COLUMN.fullmatch(name):
+        return match[1].lower(), int(match[2]), match[3].lower().replace("tauest", "tau_est")
+    return None
