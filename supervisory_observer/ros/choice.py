@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..compiled import Vector
-from ..data.batch import Batch, Role
+from ..data.batch import COMMAND, Batch, Role
 
 BRIEF = 2.0
 """An `input` that has run for less than this has hardly shaped an estimate. In s."""
@@ -55,10 +55,14 @@ class Choice:
         """Take what each topic has brought since the last call, and return the batches to use."""
         ours = {r: b for r, b in arrived.items() if not b.joints.keys().isdisjoint(self._joints)}
         measurements = self._measurements(ours.get("measurement"), arrived.get("all"))
-        if inputs := ours.get("input"):
+        inputs = ours.get("input")
+        if inputs and (self._needs_input or not self._is_bare_command(inputs)):
             measurements = self._waiting.release() + measurements
             self._note(inputs, measurements)
             return [inputs, *measurements]
+        if self._needs_input and measurements and not self._input_stamp:
+            channels = (measurements[-1].joints.get(joint, {}) for joint in self._joints)
+            self.on_input = all(own.keys().isdisjoint(COMMAND) for own in channels)
         if self._needs_input or not self.on_input:
             return measurements
         return [ready for batch in measurements for ready in self._without_input(batch)]
@@ -100,6 +104,12 @@ class Choice:
         else:
             self.refuses_effort = True
         return ready + self._waiting.release()
+
+    def _is_bare_command(self, batch: Batch) -> bool:
+        """Return whether an input has set points and no effort, which only a controller can use."""
+        joints = [batch.joints[joint] for joint in self._joints if joint in batch.joints]
+        filled = {name for own in joints for name, x in own.items() if not np.isnan(x).all()}
+        return "effort" not in filled and not filled.isdisjoint(("position", *COMMAND))
 
     def _efforts(self, batch: Batch) -> Vector:
         """Return each joint's latest effort in a batch, or NaN if it has none."""

@@ -76,6 +76,9 @@ class Health:
         for remark in self._track.remarks():
             if remark not in problems.values():
                 problems[remark[:12]] = remark
+        for refusal in self._sources.refusals():
+            if not any(refusal in text for text in problems.values()):
+                problems[refusal] = refusal
         for key, c in wear.items():
             if c.changed and abs(c.change) > wear_limit:
                 problems[key] = f"{change_in_words(key, c)} from that of model_file."

@@ -1,15 +1,19 @@
 """The node's input topics, read as batches."""
 
 import time
+from dataclasses import replace
 
 from rclpy.node import Node
 
-from ..data.batch import Batch, Role, from_messages, header_stamps
-from ..data.transport import ARRAY, transport_for
+from ..data.batch import Batch, Role, header_stamps
+from ..data.logs.log import Request
+from ..data.logs.topics import unitree
+from ..identification.request import request_for
 from ..online.tracker import Tracker
 from .choice import Choice
 from .conversion import KINDS
 from .inbox import Inbox
+from .reading import Reader, create_reader, import_type
 from .simulated_time import SimulatedTime
 
 OPTIONAL: tuple[Role, ...] = ("input", "measurement")
@@ -18,21 +22,30 @@ TRIAL = 3.0
 
 
 class Sources:
-    """Subscribes to `joint_states`, and to `input` and `measurement` in whatever type they have."""
+    """Subscribes to `joint_states`, `input` and `measurement`, in whatever type they have."""
 
     def __init__(self, node: Node, tracker: Tracker) -> None:
-        self._node, self._layout, self._names = node, tracker.layout, tuple(tracker.tracks)
+        self._node, self._names = node, tuple(tracker.tracks)
+        self._request = replace(request_for(tracker.config, Request()), joints=self._names)
         self._by_header = tracker.config.stream.stamps == "header"
         self._topics = {role: str(node.resolve_topic_name(role)) for role in OPTIONAL}
         self._inboxes: dict[Role, Inbox] = {}
+        self._readers: dict[Role, Reader] = {}
+        self._unknown_types: dict[Role, str] = {}
+        """For a topic whose type cannot be read, the words that say so."""
+        self._types: dict[str, bool] = {}
+        """Whether each type that has been published is installed."""
         self._heard: dict[Role, float] = {}
+        self._warned: set[str] = set()
         self._simulated: SimulatedTime | None = None
         self._oldest: int | None = None
         """When the first message of the last batches arrived, in ns of the system's time."""
         self.seen: set[str] = set()
         """Joint names that have arrived, for telling the user which there are."""
-        if (transport := transport_for(tracker.layout)).named:
+        if (transport := self._request.transport).named:
             self._subscribe("all", transport.kinds[0], tracker.config.topic or transport.topic)
+            self._heard.clear()  # if it has another type, there is no need to wait for this one
+        self._own_topics = dict(self._topics)
         self.feed(tracker)
 
     def feed(self, tracker: Tracker) -> None:
@@ -41,6 +54,7 @@ class Sources:
         if unnamed := not tracker.layout.is_joint:
             tracker.expect_input_topic()
         needs_input = unnamed or any(tracker.robot.sensors[name].controller for name in self._names)
+        self._needs_input = needs_input
         self._choice = Choice(self._names, tracks[0].stream.max_gap, needs_input)
         self._said: dict[str, str] = {}
         self.obstacle = ""
@@ -70,6 +84,19 @@ class Sources:
         inbox = self._inboxes.get(self._choice.measured)
         return sorted(name for name, heard in inbox.publishers().items() if heard) if inbox else []
 
+    def refusals(self) -> list[str]:
+        """Return why each topic that is published and cannot be read is not, in sentences."""
+        return [
+            *self._unknown_types.values(),
+            *(
+                f"{self._topics[role]}, a {reader.name}, cannot be used: {reader.refusal}"
+                + " The node takes --column rules from reading.columns."
+                * ("--column" in reader.refusal)
+                for role, reader in self._readers.items()
+                if reader.refusal
+            ),
+        ]
+
     def look_for_obstacles(self) -> None:
         self.obstacle = self._obstacle()
 
@@ -91,25 +118,58 @@ class Sources:
                 f"use_sim_time is set, and no time has come on {self._simulated.inbox.topic} to "
                 "stamp messages with."
             )
-        return ""
+        return " ".join(self.refusals())
 
     def discover(self) -> None:
-        """Subscribe to the optional topics once they have a publisher, and so a type."""
-        for role in OPTIONAL:
+        """Subscribe to each silent topic in the type that its publishers have."""
+        for role in self._own_topics:
             if time.monotonic() < self._heard.get(role, -TRIAL) + TRIAL:
                 continue
-            topic, inbox = self._topics[role], self._inboxes.get(role)
-            types = {info.topic_type for info in self._node.get_publishers_info_by_topic(topic)}
-            if usable := sorted(types & KINDS.keys()):
-                kinds = [KINDS[name] for name in usable]
-                turn = kinds.index(inbox.kind) + 1 if inbox and inbox.kind in kinds else 0
-                if not inbox or inbox.kind is not kinds[turn % len(kinds)]:
-                    self._subscribe(role, usable[turn % len(kinds)], role)
+            topic, types = self._published(role)
+            usable = sorted(types & KINDS.keys()) + sorted(filter(self._has_fields, types))
+            self._unknown_types.pop(role, None)
+            if usable:
+                reader = self._readers.get(role) if topic == self._topics[role] else None
+                turn = usable.index(reader.name) + 1 if reader and reader.name in usable else 0
+                if not reader or reader.name != usable[turn % len(usable)]:
+                    self._subscribe(role, usable[turn % len(usable)], topic)
             elif types:
-                self._node.get_logger().warning(
-                    f"{topic} is a {min(types)}. It has to be one of {', '.join(KINDS)}.",
-                    throttle_duration_sec=30,
-                )
+                self._unknown_types[role] = words = self._describe_unknown(topic, min(types))
+                self._warn_once(words)
+
+    def _published(self, role: Role) -> tuple[str, set[str]]:
+        """Return a role's topic and its types. Unitree's stand in while ours have no publisher."""
+        own, others, ending = self._own_topics[role], [], ""
+        if role == "all" and not self._tracker.config.topic:
+            others, ending = [self._node.resolve_topic_name(unitree.STATE_TOPIC)], unitree.STATE
+        elif role == "input" and self._needs_input and "all" in self._readers:
+            is_unitree = self._readers["all"].name.endswith(unitree.STATE)
+            others = unitree.command_topics(self._topics["all"]) if is_unitree else []
+            ending = unitree.COMMAND
+        for topic in (own, *others):
+            found = (info.topic_type for info in self._node.get_publishers_info_by_topic(topic))
+            if types := {name for name in found if topic == own or name.endswith(ending)}:
+                return topic, types
+        return own, set()
+
+    def _has_fields(self, name: str) -> bool:
+        """Return whether a type is none of our own, and can be read by the names of its fields."""
+        if name not in self._types:
+            self._types[name] = import_type(name) is not None
+        return self._types[name] and self._request.transport.named and name not in KINDS
+
+    def _describe_unknown(self, topic: str, name: str) -> str:
+        if not self._request.transport.named:
+            return f"{topic} is a {name}. It has to be one of {', '.join(KINDS)}."
+        return (
+            f"{topic} is a {name}, which is not installed here. Build or install the package "
+            f"{name.partition('/')[0]}, source its workspace, and start the node again."
+        )
+
+    def _warn_once(self, words: str) -> None:
+        if words not in self._warned:
+            self._warned.add(words)
+            self._node.get_logger().warning(words)
 
     def batches(self) -> list[Batch]:
         """Return the batches that have arrived. The tracker must have taken the last ones."""
@@ -130,13 +190,14 @@ class Sources:
     def _subscribe(self, role: Role, type_name: str, topic: str) -> None:
         if role in self._inboxes:
             self._inboxes[role].close()
-        self._inboxes[role] = inbox = Inbox(self._node, KINDS[type_name], topic)
+        self._readers[role] = reader = create_reader(type_name, role, self._request)
+        self._inboxes[role] = inbox = Inbox(self._node, reader.kind, topic, reader.decode)
         self._topics[role], self._heard[role] = inbox.topic, time.monotonic()
-        if self._node.get_clock().ros_time_is_active and not self._has_stamps(inbox):
+        if self._node.get_clock().ros_time_is_active and not self._has_stamps(role):
             self._simulated = self._simulated or SimulatedTime(self._node)
 
-    def _has_stamps(self, inbox: Inbox) -> bool:
-        return self._by_header and inbox.kind is not KINDS[ARRAY]
+    def _has_stamps(self, role: Role) -> bool:
+        return self._by_header and self._readers[role].has_header
 
     def _read(self, role: Role) -> Batch | None:
         inbox = self._inboxes[role]
@@ -146,13 +207,18 @@ class Sources:
             self._oldest = min(taken[0][1], self._oldest or taken[0][1])
         if inbox.receipts.lost > lost and (role != "all" or self._choice.measured == "all"):
             self._tracker.count_dropped(inbox.receipts.lost - lost)
-        if self._simulated and not self._has_stamps(inbox):
+        if self._simulated and not self._has_stamps(role):
             taken = self._simulated.restamp(inbox.topic, taken)
         if not taken:
             return None
         messages, arrivals = zip(*taken, strict=True)
-        stamps = header_stamps(messages) if self._by_header else None
-        batch = from_messages(stamps or arrivals, messages, role, self._names, self._layout)
-        if len(self.seen) < 1000:
+        stamps = header_stamps(messages) if self._has_stamps(role) else None
+        stamps = arrivals if not stamps or stamps[0] is None else stamps
+        reader = self._readers[role]
+        beside = self._readers.get(self._choice.measured) if role == "input" else None
+        batch = reader.batch(stamps, messages, beside)
+        for words in reader.remarks.warnings:
+            self._warn_once(f"{inbox.topic}: {words}")
+        if batch and len(self.seen) < 1000:
             self.seen.update(batch.joints)
         return batch
