@@ -85,7 +85,8 @@ class JointStream(Stream):
 
     def push(self, batch: Batch) -> Iterator[tuple[bool, Matrix]]:
         inputs_only = batch.role == "input"
-        if inputs_only and not self.rebuilt and batch.is_full_command:
+        is_command = inputs_only and not self.rebuilt and batch.is_full_command
+        if is_command and not any("effort" in own for own in batch.joints.values()):
             self.forget_input_topic()  # the measured effort stands
             return
         stamps, samples = self._on_the_beat(batch, self._table(batch))
