@@ -278,7 +278,7 @@ class BagLog(Log):
             return state_reader(kind, ros1, None)
         fields = find_decoder(kind, self._definitions[kind], ros1)
         if kind != control.STATE_INTERFACES:
-            return state_reader(kind, ros1, fields, every_field=bool(self._request.rules))
+            return state_reader(kind, ros1, fields, self._request.rules)
         keys = self._list_keys(topic)
 
         def state(payload: bytes) -> State:

@@ -1,10 +1,11 @@
 """Turns a serialised message of any type into named numbers."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from ....errors import LogError
 from ..formats.fields import Message, read_stamp, read_values
+from ..log import ColumnRule
 from . import control, unitree
 from .state import State
 
@@ -13,16 +14,21 @@ BUILT_IN = (*control.KINDS, *unitree.LAYOUTS)
 
 
 def state_reader(
-    kind: str, ros1: bool, fields: Callable[[bytes], Message] | None, every_field: bool = False
+    kind: str,
+    ros1: bool,
+    fields: Callable[[bytes], Message] | None,
+    rules: Iterable[ColumnRule] = (),
 ) -> Callable[[bytes], State]:
     """Return a function that decodes messages of this type.
 
     `fields` decodes them by their definition, if there is one. That is many times slower, so it is
-    used only for a type or version that is not built in, or if `every_field` is wanted.
+    used only for a type or version that is not built in, or for a rule that names a further field.
     """
     if kind in control.KINDS:
         return functools.partial(control.decode, kind=kind, ros1=ros1)
-    layout = None if fields and (ros1 or every_field) else unitree.LAYOUTS.get(kind)
+    layout = None if ros1 else unitree.LAYOUTS.get(kind)
+    if layout and fields and not all(layout.has(rule.source) for rule in rules):
+        layout = None
 
     def read(payload: bytes) -> State:
         if layout and (state := layout.decode(payload)):

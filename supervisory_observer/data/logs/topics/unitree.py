@@ -28,6 +28,10 @@ class Layout(NamedTuple):
     format: str
     names: tuple[str, ...]
 
+    def has(self, column: str) -> bool:
+        """Return whether a column's field is among those that are read."""
+        return any(name.endswith(f"/{column.rpartition('/')[2]}") for name in self.names)
+
     def decode(self, payload: bytes) -> State | None:
         """Return the motors' values, or None if the message is of another version."""
         little = _compiled("<" + self.format)
@@ -46,20 +50,21 @@ def _names(array: str, count: int, fields: str, first: str = "") -> tuple[str, .
 
 
 _MEASURED, _COMMANDED = "q dq ddq tau_est temperature", "mode q dq tau kp kd"
-# A message of ROS 2 has 4 bytes before its fields, and aligns each number to its size.
+# Each format skips ROS 2's 4 bytes and the leading fields, reads the motors, and skips the rest.
+# Numbers are aligned to their size, so the first command has less padding than the others.
 LAYOUTS = {
     "unitree_go/msg/LowState": Layout(
-        "4x77x" + "3x4f12xb16x" * GO + "143x", _names("state", GO, _MEASURED)
+        "4x76x" + "4x4f12xb15x" * GO + "140x", _names("state", GO, _MEASURED)
     ),
     "unitree_go/msg/LowCmd": Layout(
-        "4x22xBx5f12x" + "B3x5f12x" * (GO - 1) + "68x", _names("cmd", GO, _COMMANDED)
+        "4x22x" + "Bx5f12x" + "B3x5f12x" * (GO - 1) + "68x", _names("cmd", GO, _COMMANDED)
     ),
     "unitree_hg/msg/LowState": Layout(
-        "4x8xB62x" + "x4fh34x" + "4x4fh34x" * (HG - 1) + "60x",
+        "4x8xB59x" + "4x4fh34x" * HG + "60x",
         _names("state", HG, _MEASURED, first="mode_pr"),
     ),
     "unitree_hg/msg/LowCmd": Layout(
-        "4x2xBx5f4x" + "B3x5f4x" * (HG - 1) + "20x", _names("cmd", HG, _COMMANDED)
+        "4x2x" + "Bx5f4x" + "B3x5f4x" * (HG - 1) + "20x", _names("cmd", HG, _COMMANDED)
     ),
 }
 
@@ -73,6 +78,11 @@ def command_topics(state_topic: str) -> list[str]:
 def has_motors(names: Iterable[str]) -> bool:
     """Return whether any of these columns belongs to an array of motors such as Unitree's."""
     return any(map(_parse, names))
+
+
+def name_motors(columns: Columns, request: Request, warn: Callable[[str], None]) -> Columns:
+    """Return a whole table with the columns of any motors given to their joints."""
+    return Motors(columns, request, warn)(columns) if has_motors(columns) else columns
 
 
 class Motors:
