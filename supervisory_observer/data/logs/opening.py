@@ -24,6 +24,7 @@ from .formats.signal_rows import has_signal_rows, signal_rows
 from .formats.unpacking import GZIP_MAGIC, gunzip, is_workbook, sheet_as_csv
 from .log import BAG_FILE, ColumnRule, Log, Request
 from .text import open_text, read_head
+from .topics.unitree import name_motors
 
 _BAG_MAGIC = (b"\x89MCAP", b"#ROS", b"SQLite format", b"\x28\xb5\x2f\xfd")
 _ARRAYS = {
@@ -151,7 +152,7 @@ def _arrays(
     if is_json("".join(head)[:4096]):
         return json_arrays(path)
     if is_echoed(head):
-        return echoed_arrays(path, warn)
+        return name_motors(dict(echoed_arrays(path, warn)), request, warn).items()
     if echo := Echo.found_in(head, request):
         return echo.arrays(path, warn)
     return signal_rows(path, head) if has_signal_rows(path, head) else None
