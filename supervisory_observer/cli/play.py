@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from ..data.batch import Batch, Role
 from ..data.logs.bags.writer import writing_bag
 from ..data.logs.log import Request
 from ..data.logs.opening import open_log, read_log
+from ..data.transport import select_commands
 from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates
 from .display import warn
@@ -41,7 +42,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.joint:
         request = replace(request, joints=(arguments.joint,))
     with open_log(arguments.log, request) as log:
-        separate = log.has_input_topic
+        on_input = log.has_input_topic
+        # `joint_states` cannot carry a command, so that of a table goes on `input`.
+        first = next((batch for batch in log if batch.role == "all"), None)
+        separate = on_input or bool(first and request.transport.named and first.is_full_command)
     with importing_ros():
         from ..ros.player import Player
         from ..ros.running import ros_context
@@ -54,14 +58,19 @@ def run(arguments: argparse.Namespace) -> None:
         if not player.wait_for_listener(arguments.wait):
             warn("Nothing has subscribed. Playing all the same.")
         while True:
-            roles: list[Role] = ["input", "all"] if separate else ["all"]
-            topics = [_batches(arguments.log, request, role) for role in roles]
+            topics = [_batches(arguments.log, request, "all", warn)]
+            if on_input:
+                topics.insert(0, _batches(arguments.log, request, "input"))
+            elif separate:
+                topics.insert(0, map(select_commands, _batches(arguments.log, request, "all")))
             print(f"Published {player.play(topics, arguments.rate):,} messages.", flush=True)
             if not arguments.loop:
                 break
         player.flush()
 
 
-def _batches(path: Path, request: Request, role: Role) -> Iterator[Batch]:
-    batches = read_log(path, request, warn if role == "all" else None)
+def _batches(
+    path: Path, request: Request, role: Role, warn: Callable[[str], None] | None = None
+) -> Iterator[Batch]:
+    batches = read_log(path, request, warn)
     return (batch for batch in batches if batch.role == role and len(batch.stamps))
