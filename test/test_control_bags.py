@@ -219,6 +219,13 @@ def test_a_controllers_output_on_the_input_topic_is_the_effort_of_a_replay(tmp_p
     assert tracker.estimates()["elbow"].steps > 80
 
 
+def test_measurements_need_no_effort_beside_an_input_topic(tmp_path):
+    bag = write(tmp_path / "bag", dynamic=dynamic(), input=states())
+    log = read_recording(bag, topic="dynamic")
+    np.testing.assert_array_equal(channels(bag, topic="dynamic")[0]["position"], POSITION)
+    np.testing.assert_allclose(log.effort["elbow"][:-1], EFFORT[:-1])
+
+
 def test_interfaces_may_be_the_parts_of_a_command(tmp_path):
     command = dict(zip(COMMAND, [GOAL, RATE, PUSH, GOAL**2, RATE**2], strict=True))
     found, _ = channels(write(tmp_path / "bag", dynamic=dynamic(**command)))

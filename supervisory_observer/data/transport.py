@@ -96,7 +96,8 @@ def unpack_commands(batch: Batch) -> Batch:
     for joint, part in parts:
         own = joints.get(joint, {})
         if "position" in own:
-            own = {SETPOINT: own["position"], "effort": own["effort"]}
+            effort = {} if np.isnan(own["effort"]).all() else {"effort": own["effort"]}
+            own = {SETPOINT: own["position"]} | effort
         joints[joint] = own | {part: joints.pop(f"{joint}/{part}")["position"]}
     present = {name: mask for name, mask in batch.present.items() if name in joints}
     return replace(batch, joints=joints, present=present)

@@ -15,7 +15,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from rclpy.subscription import Subscription
+from sensor_msgs.msg import JointState
 
+from ..data.joint_state import JointStateReader
 from ..errors import ConfigError
 from .receipts import Info, Receipts
 
@@ -42,8 +44,9 @@ class Inbox:
     def __init__(
         self, node: Node, kind: type, topic: str, read: Callable[[bytes], Any] | None = None
     ) -> None:
-        """With `read`, messages are taken as bytes and decoded by that, not by rclpy."""
-        self._node, self.kind, self._read = node, kind, read
+        """`read` decodes a message from its bytes, which is faster than leaving that to rclpy."""
+        self._node, self.kind = node, kind
+        self._read = JointStateReader() if kind is JointState else read
         self._queue: collections.deque[tuple[Any, Info]] = collections.deque(maxlen=DEPTH)
         self._group = _Group()
         # Best effort matches every publisher; reliable would miss best-effort ones silently.

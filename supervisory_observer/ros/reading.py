@@ -9,13 +9,13 @@ from rclpy.serialization import deserialize_message
 from rclpy.type_support import check_for_type_support
 
 from ..data.batch import Batch, Role, from_messages
-from ..data.joint_state import JointStateReader
 from ..data.logs.formats.fields import read_fields
 from ..data.logs.log import Request
+from ..data.logs.topics import unitree
 from ..data.logs.topics.decoding import state_reader
-from ..data.logs.topics.interfaces import Interfaces, Remarks
+from ..data.logs.topics.interfaces import Interfaces, Remarks, without_need_of_effort
 from ..data.logs.topics.state import State
-from ..data.transport import JOINT_STATE, unpack_commands
+from ..data.transport import unpack_commands
 from ..errors import LogError
 from .conversion import KINDS
 
@@ -44,9 +44,7 @@ class Reader:
         self.kind = import_type(name)
         self.has_header = "header" in self.kind.get_fields_and_field_types()
         self.decode: Callable[[bytes], Any] | None = None
-        """What reads a message from its bytes, where that is not left to rclpy."""
-        if name == JOINT_STATE:
-            self.decode = JointStateReader()
+        """What reads a message from its bytes, where that is not left to the inbox."""
         self.interfaces: Interfaces | None = None
         self.remarks = Remarks()
         self.refusal = ""
@@ -55,7 +53,8 @@ class Reader:
     def batch(
         self, stamps: Sequence[int], messages: Sequence[Any], beside: "Reader | None"
     ) -> Batch | None:
-        """Return the messages as a batch. For an input, `beside` reads the measurements."""
+        """Return the messages as a batch. `beside` reads the input of a measurement, or the
+        measurement of an input."""
         joints, layout = self._request.joints, self._request.layout
         return unpack_commands(from_messages(stamps, messages, self._role, joints, layout))
 
@@ -65,7 +64,7 @@ class FieldReader(Reader):
 
     def __init__(self, name: str, role: Role, request: Request) -> None:
         super().__init__(name, role, request)
-        read = state_reader(name, False, self._fields, every_field=bool(request.rules))
+        read = state_reader(name, False, self._fields, request.rules)
         self._retry = 0.0
 
         def decode(payload: bytes) -> State:
@@ -80,12 +79,14 @@ class FieldReader(Reader):
         self, stamps: Sequence[int], messages: Sequence[Any], beside: Reader | None
     ) -> Batch | None:
         if self.interfaces is None and time.monotonic() >= self._retry:
-            known = beside.interfaces if beside else None
-            if isinstance(beside, FieldReader) and known is None:
-                return None  # a command's joints follow from those of the states
+            request, known = self._request, beside.interfaces if beside else None
+            if beside and self._role != "input":
+                request, known = without_need_of_effort(request), None
+            elif beside and beside.name.endswith(unitree.STATE) and known is None:
+                return None  # the command's joints follow from those of the states
             try:
                 self.interfaces = Interfaces(
-                    self.name, self._role, messages, self._request, self.remarks, beside=known
+                    self.name, self._role, messages, request, self.remarks, beside=known
                 )
                 self.refusal = ""
             except LogError as error:

@@ -86,16 +86,15 @@ class Sources:
 
     def refusals(self) -> list[str]:
         """Return why each topic that is published and cannot be read is not, in sentences."""
-        return [
-            *self._unknown_types.values(),
-            *(
-                f"{self._topics[role]}, a {reader.name}, cannot be used: {reader.refusal}"
-                + " The node takes --column rules from reading.columns."
-                * ("--column" in reader.refusal)
-                for role, reader in self._readers.items()
-                if reader.refusal
-            ),
-        ]
+        found = list(self._unknown_types.values())
+        for role, reader in self._readers.items():
+            if reader.refusal:
+                hint = ", where reading.columns stands for --column" * (
+                    "--column" in reader.refusal
+                )
+                about = f"{self._topics[role]}, a {reader.name}, cannot be used{hint}"
+                found.append(f"{about}: {reader.refusal}")
+        return found
 
     def look_for_obstacles(self) -> None:
         self.obstacle = self._obstacle()
@@ -121,9 +120,10 @@ class Sources:
         return " ".join(self.refusals())
 
     def discover(self) -> None:
-        """Subscribe to each silent topic in the type that its publishers have."""
-        for role in self._own_topics:
-            if time.monotonic() < self._heard.get(role, -TRIAL) + TRIAL:
+        """Subscribe to each topic in the type that its publishers have, unless it is heard."""
+        for role, own in self._own_topics.items():
+            is_heard = time.monotonic() < self._heard.get(role, -TRIAL) + TRIAL
+            if is_heard and self._topics[role] == own:
                 continue
             topic, types = self._published(role)
             usable = sorted(types & KINDS.keys()) + sorted(filter(self._has_fields, types))
@@ -203,7 +203,9 @@ class Sources:
         inbox = self._inboxes[role]
         lost, taken = inbox.receipts.lost, inbox.drain()
         if taken:
-            self._heard[role] = time.monotonic()
+            self._unknown_types.pop(role, None)
+            if not self._readers[role].refusal:
+                self._heard[role] = time.monotonic()
             self._oldest = min(taken[0][1], self._oldest or taken[0][1])
         if inbox.receipts.lost > lost and (role != "all" or self._choice.measured == "all"):
             self._tracker.count_dropped(inbox.receipts.lost - lost)
@@ -215,7 +217,7 @@ class Sources:
         stamps = header_stamps(messages) if self._has_stamps(role) else None
         stamps = arrivals if not stamps or stamps[0] is None else stamps
         reader = self._readers[role]
-        beside = self._readers.get(self._choice.measured) if role == "input" else None
+        beside = self._readers.get(self._choice.measured if role == "input" else "input")
         batch = reader.batch(stamps, messages, beside)
         for words in reader.remarks.warnings:
             self._warn_once(f"{inbox.topic}: {words}")

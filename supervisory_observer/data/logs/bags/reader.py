@@ -19,7 +19,7 @@ from ..formats.fields import read_stamp
 from ..log import UNNAMED, Log, Request
 from ..topics import control, unitree
 from ..topics.decoding import BUILT_IN, state_reader
-from ..topics.interfaces import Interfaces, Remarks
+from ..topics.interfaces import Interfaces, Remarks, without_need_of_effort
 from ..topics.pid import match_feedback
 from ..topics.state import State, tabulate
 from . import messages
@@ -133,6 +133,7 @@ class BagLog(Log):
         found = [topic for topic, kind in self.topics.items() if kind in kinds]
         if not found and self._request.transport.named:
             found = [topic for topic, kind in self.topics.items() if kind in control.KINDS]
+            found = [topic for topic in found if self.topics[topic] != control.PID_STATE] or found
             found = found or self._motor_states()
             if len(found) == 1:
                 return found[0]
@@ -241,14 +242,16 @@ class BagLog(Log):
         self, topic: str, role: Role, log: Log, beside: Interfaces | None = None
     ) -> Interfaces:
         """Return what a topic's values mean, and tell `log` of the guesses and the rules."""
-        kind, loop = self.topics[topic], None
+        kind, request, loop = self.topics[topic], self._request, None
+        if role == "all" and log.has_input_topic:
+            request = without_need_of_effort(request)
         try:
             times, first = self._first_messages(topic)
             if kind == control.PID_STATE:
                 states = (self._first(t) for t, own in self.topics.items() if own == JOINT_STATE)
                 loops = (match_feedback(times, tabulate(first), batch) for batch in states)
                 loop = next(filter(None, loops), None)
-            return Interfaces(kind, role, first, self._request, log, beside=beside, loop=loop)
+            return Interfaces(kind, role, first, request, log, beside=beside, loop=loop)
         except LogError as error:
             raise LogError(f"on {topic}, {error}") from error
 

@@ -115,6 +115,11 @@ class Interfaces:
         return {target: channels[n] for target, n in targets.items() if n in channels} | inputs
 
 
+def without_need_of_effort(request: Request) -> Request:
+    """Return the request for a topic of measurements whose input is on another topic."""
+    return replace(request, stand_ins={**request.stand_ins, "effort": ("position", "velocity")})
+
+
 def _extended(plan: Plan, later: Plan) -> Plan:
     """Return a plan with the channels that a later one adds to its joints."""
     joints = {joint: later.joints.get(joint, {}) | own for joint, own in plan.joints.items()}
