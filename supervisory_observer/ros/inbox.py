@@ -7,6 +7,7 @@ the semi-private `take_message`. Where that is missing, an ordinary callback fil
 
 import collections
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -40,9 +41,12 @@ class _Group(ReentrantCallbackGroup):  # type: ignore[misc]
 
 
 class Inbox:
-    def __init__(self, node: Node, kind: type, topic: str) -> None:
+    def __init__(
+        self, node: Node, kind: type, topic: str, read: Callable[[bytes], Any] | None = None
+    ) -> None:
+        """`read` decodes a message from its bytes, which is faster than leaving that to rclpy."""
         self._node, self.kind = node, kind
-        self._read = JointStateReader() if kind is JointState else None
+        self._read = JointStateReader() if kind is JointState else read
         self._queue: collections.deque[tuple[Any, Info]] = collections.deque(maxlen=DEPTH)
         self._group = _Group()
         # Best effort matches every publisher; reliable would miss best-effort ones silently.
