@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .distorted_joint import PERIOD, H, Rig
+from .distorted_joint import H, Rig
 
 
 def resonator(hertz: float, damping: float) -> Callable[[float], tuple[float, float]]:
@@ -72,7 +72,7 @@ def eccentric_encoder(rig: Rig) -> None:
 
 
 def slew_limit_on_the_effort(rig: Rig) -> None:
-    most, state = H * rig.draw(20, 35), [0.0]
+    most, state = H * rig.draw(35, 60), [0.0]
 
     def drive(t: float, q: float, v: float, effort: float) -> float:
         state[0] += min(max(effort - state[0], -most), most)
@@ -107,9 +107,9 @@ def wandering_clock(rig: Rig) -> None:
     rig.log = log
 
 
-def smoothed_effort(rig: Rig) -> None:
-    taps = np.hanning(2 * round(rig.draw(0.08, 0.2) / PERIOD) + 1)
-    rig.log = lambda columns: {"effort": np.convolve(columns["effort"], taps / taps.sum(), "same")}
+def offset_that_follows_the_current(rig: Rig) -> None:
+    size, heating = rig.draw(0.05, 0.2), resonator(0.1, 1.0)
+    rig.drive = lambda t, q, v, effort: effort - size * heating(effort**2)[0]
 
 
 DISTORTIONS = (
@@ -126,5 +126,5 @@ DISTORTIONS = (
     swinging_cable,
     filtered_set_point,
     wandering_clock,
-    smoothed_effort,
+    offset_that_follows_the_current,
 )

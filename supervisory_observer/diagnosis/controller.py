@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.controller.rebuilt import Controller
+from ..data.signals.filters import lagged
 from ..fit.alternatives import unexplained_scatter
 from ..fit.options import DEFAULTS
 from ..fit.positions.replay import Replayed
-from ..fit.structure import smooth_share
+from ..fit.structure import predictable_error
 from ..model.commands import SETPOINT_DELAY
 from ..paper.estimate import Estimate, ParameterEstimate, Status
-from .parameters import COVERAGE, NARROW, judged
+from .parameters import COVERAGE, judged, widened
 from .verdict import with_wider_intervals
 
 TIMING = 0.0005
@@ -23,6 +24,12 @@ UNEXPLAINED = (
     "The set points replay with an error that no term and no part of a controller explains, which "
     "leaves {} uncertain. A logged effort would tell the controller from the mechanics."
 )
+FLEXIBLE = (
+    "Set points cannot tell its flexibility from a filter in the controller, which leaves {} "
+    "uncertain. A logged effort would."
+)
+STAND_IN = 0.5
+"""The share by which inertia and viscous friction may then be off."""
 BORROWED = (
     "It bears too little weight to show its own kp and takes the other joints', which leaves {} "
     "uncertain. Give its gain with --kp JOINT=GAIN."
@@ -66,6 +73,9 @@ class Doubt:
     def applied(self, estimate: Estimate) -> Estimate:
         """Return the estimate with intervals that allow for it, and with advice on why."""
         reach = dict(self.reach)
+        if "flexibility" in estimate.terms:  # which can stand in for any dynamics of a controller
+            for name in estimate.equivalent.keys() & {"inertia", "viscous"}:
+                reach[name] = max(reach.get(name, 0.0), STAND_IN * estimate.equivalent[name].value)
         if self.has_integral:  # which takes up any constant load from the start
             reach["offset"] = sum(abs(p.value) for p in estimate.equivalent.values())
         wider = with_wider_intervals(estimate, lambda n, x: max(reach.get(n, 0.0), self.share * x))
@@ -75,21 +85,30 @@ class Doubt:
         # The other terms share out the same efforts.
         others = estimate.parameters.keys() - reach.keys()
         wider = with_wider_intervals(wider, lambda name, size: size * (name in others))
-        why = BORROWED if self.is_borrowed else UNEXPLAINED
-        return replace(wider, status="ok", advice=why.format(", ".join(lost)))
+        why = FLEXIBLE if "flexibility" in estimate.terms else UNEXPLAINED
+        why = (BORROWED if self.is_borrowed else why).format(", ".join(lost))
+        return wider if estimate.causes else replace(wider, status="ok", advice=why)
 
 
 def reach_of_the_error(first: Replayed, last: Replayed) -> dict[str, float]:
     """Return how far each value of a joint's `first` replay may have been bent by the error that
-    its `last` one leaves."""
-    residual = last.output.measured - last.output.predicted(last.minimum.x)
-    errors = last.minimum.noises[0].weights * residual
-    size = math.sqrt(smooth_share(errors, 1) * float(errors @ errors) / len(errors))
+    its `last` one leaves. It is at least as far as a bound holds the value back."""
+    simulated = last.output.predicted(last.minimum.x)
+    errors = last.minimum.noises[0].weights * (last.output.measured - simulated)
+    velocity = np.gradient(simulated)
+    acceleration, direction = np.gradient(velocity), np.tanh(10 * velocity / (velocity.std() or 1))
+    recent = [np.roll(acceleration, rows) for rows in (-2, 0, 2, 4, 8)]
+    recent += [lagged(velocity, rows) for rows in (5.0, 20.0)]
+    signals = [simulated, velocity, direction, np.roll(direction, 2), *recent, last.output.time]
+    size = predictable_error(errors, np.array(signals))
     minimum, x = first.minimum, first.minimum.x
     table, precisions = minimum.regression.blocks[0].table, minimum.noises[0].precisions
     influence = np.linalg.norm(minimum.posterior.covariance @ table * precisions, axis=1)
-    influence *= first.problem.unknowns.slopes(x)[~np.isnan(x)] * math.sqrt(len(precisions))
-    reach = dict(zip(first.estimated, DEFAULTS.hidden_in_a_replay * size * influence, strict=True))
+    unknowns, present = first.problem.unknowns, ~np.isnan(x)
+    hidden = DEFAULTS.hidden_in_a_replay * size * math.sqrt(len(precisions)) * influence
+    held_back = np.abs(minimum.posterior.mean - unknowns.standard(x)[present])
+    far = (hidden + held_back) * unknowns.slopes(x)[present]
+    reach = dict(zip(first.estimated, far, strict=True))
     return {name: float(reach[name]) for name in _TEXTBOOK if name in reach}
 
 
@@ -123,7 +142,5 @@ def with_unsure_delay(
 def _widened(values: dict[str, ParameterEstimate], more: float) -> dict[str, ParameterEstimate]:
     if not (more and (viscous := values.get("viscous"))):
         return values
-    wider = replace(viscous, lower=max(viscous.lower - more, 0.0), upper=viscous.upper + more)
-    if max(wider.upper - wider.value, wider.value - wider.lower) > NARROW * wider.value:
-        wider = replace(wider, status="uncertain")
-    return values | {"viscous": wider}
+    far = math.hypot(more, max(viscous.upper - viscous.value, viscous.value - viscous.lower))
+    return values | widened({"viscous": viscous}, lambda *_: far)

@@ -111,8 +111,7 @@ def judge(case: JointFit) -> Verdict:
         equivalent=equivalent_values(fit, case.name),
     )
     if layout.is_joint and residual.has_structure:
-        share = min(DEFAULTS.hidden_error * residual.model_error, DEFAULTS.most_hidden_error)
-        verdict = with_wider_intervals(verdict, lambda _, size: share * size)
+        verdict = _allowing_for(residual.model_error, verdict)
     too_large = held_out.without_outliers > USABLE or held_out.error > DISTURBED
     # Without a choice of terms, a missing one bends the others long before the error is large.
     strict = too_large or not case.selecting
@@ -133,6 +132,22 @@ def judge(case: JointFit) -> Verdict:
         said = "The model misses the stretches that it was not fitted on. It needs more motion."
         return replace(verdict, status="converging", advice=said)
     return replace(verdict, usable=True)
+
+
+def _allowing_for(model_error: float, verdict: Verdict) -> Verdict:
+    """Return the verdict with room for the part of a model error that the terms have absorbed.
+
+    A further friction law may only stand in for that error. So `viscous` and `coulomb` then reach
+    to their equivalent values as well.
+    """
+    share = min(DEFAULTS.hidden_error * model_error, DEFAULTS.most_hidden_error)
+    verdict = with_wider_intervals(verdict, lambda _, size: share * size)
+    friction = {n: p for n, p in verdict.equivalent.items() if n != "inertia"}
+
+    def reach(name: str, size: float) -> float:
+        return share * size + abs(friction[name].value - size) if name in friction else 0.0
+
+    return replace(verdict, parameters=widened(verdict.parameters, reach))
 
 
 def _of_an_unknown_cause(case: JointFit) -> str:

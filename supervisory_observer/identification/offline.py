@@ -87,9 +87,9 @@ class Identification:
                 if loop := self.loops.get(name):
                     controller = self.controllers[name]
                     estimate = replace(estimate, controller=controller, position_error=loop.error)
+                estimates[name] = estimate = review.reviewed(estimate, is_dead, self.causes)
                 if doubt := self.doubts.get(name):
-                    estimate = doubt.applied(estimate)
-                estimates[name] = review.reviewed(estimate, is_dead, self.causes)
+                    estimates[name] = doubt.applied(estimate)
         return replace(assemble(self.robot, self.examined, estimates), runs=self.runs)
 
 

@@ -10,7 +10,7 @@ from ...data.signals.running import MovingMean
 from ...data.trajectory import pieces_in
 from ...model.term import LAG
 from ...model.terms import LAGS, delay
-from .arm_trial import CLEARLY, FLOOR
+from .arm_trial import CLEARLY, FLOOR, NEAR
 from .cause import Cause
 from .evidence import Trial, least
 
@@ -50,8 +50,11 @@ def find(trial: Trial) -> Iterator[Cause]:
         return
     window = least(if_averaged, late, 3 * late, 3) if late > 0 else 0.0
     errors = if_late(late), if_averaged(window) if window else np.inf
-    usual = min(trial.fitted_error, if_late(0.0), if_late(lag))
-    if errors[1] < errors[0] and CLEARLY * errors[1] < usual:
+    usual = min(if_late(0.0), if_late(lag), NEAR)
+    # It also has to beat the fit, which has further terms and has set its outliers aside.
+    if min(errors) > min(usual / CLEARLY, trial.residual.misfit):
+        return
+    if errors[1] < errors[0]:
         yield Cause(
             "averaged_motion",
             joint,
@@ -59,7 +62,7 @@ def find(trial: Trial) -> Iterator[Cause]:
             f"Shorten the driver's filter, or set joint.{joint}.motion_window to that.",
             settings={f"joint.{joint}.motion_window": float(f"{window:.3g}")},
         )
-    elif CLEARLY * errors[0] < usual and abs(late) > LAG:
+    elif abs(late) > LAG:
         bounds = [round(late - LAG, 3), round(late + LAG, 3)]
         yield Cause(
             "late_signal",
