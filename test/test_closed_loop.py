@@ -132,7 +132,7 @@ def test_predict_simulates_another_run_at_its_own_gain(cli, pendulum, tmp_path):
         ).mean()
 
     assert error("--kp", 12) < 2e-3 < 2e-2 < error()
-    assert "--kp and --kd need it" in cli("predict", results, log, "--kp", 12).refusal
+    assert "--kp, --kd and --ki need it" in cli("predict", results, log, "--kp", 12).refusal
     assert "--urdf" in cli("identify", log, "--kp", "auto").refusal
 
 

@@ -72,7 +72,7 @@ def test_a_filtered_position_misleads_nothing_though_the_terms_are_given(seed, s
     late = first + lfilter([share], [1, share - 1], case.columns["position"] - first)
     estimate = identify(recording(case, position=late), config=case.settings()).estimates["joint"]
     assert_nothing_misleads(case, estimate)
-    assert "steps" in estimate.advice or "delay" in estimate.advice
+    assert "delay" in estimate.advice or estimate.causes == ("averaged_motion",)
 
 
 @pytest.fixture(scope="module")

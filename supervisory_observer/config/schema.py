@@ -258,8 +258,8 @@ class Config(Section):
     """The joints to estimate, by their names in the data. For a model that is no joint, one
     optional name for its estimate."""
     topic: str | None = Field(default=None, pattern=r"^/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*$")
-    """A joint's `JointState` topic. By default the node takes `joint_states`, and a command takes
-    the one that a bag has."""
+    """The topic with the joints' states. By default the node takes `joint_states`, and a command
+    takes the one that a bag has."""
     bounds: dict[str, Bounds] = Field(default={}, max_length=MAX_PARAMETERS)
     """`[lower, upper]`. A parameter without bounds is not estimated, unless `terms` adds it."""
     known: dict[str, Number] = {}

@@ -68,7 +68,6 @@ class Doubt:
     """Of every value, for a gain that was estimated."""
     is_borrowed: bool
     """Whether that gain is only the other joints'."""
-    has_integral: bool
 
     def applied(self, estimate: Estimate) -> Estimate:
         """Return the estimate with intervals that allow for it, and with advice on why."""
@@ -76,8 +75,6 @@ class Doubt:
         if "flexibility" in estimate.terms:  # which can stand in for any dynamics of a controller
             for name in estimate.equivalent.keys() & {"inertia", "viscous"}:
                 reach[name] = max(reach.get(name, 0.0), STAND_IN * estimate.equivalent[name].value)
-        if self.has_integral:  # which takes up any constant load from the start
-            reach["offset"] = sum(abs(p.value) for p in estimate.equivalent.values())
         wider = with_wider_intervals(estimate, lambda n, x: max(reach.get(n, 0.0), self.share * x))
         lost = [n for n, p in wider.equivalent.items() if p.status != estimate.equivalent[n].status]
         if not (lost and estimate.usable):
@@ -120,6 +117,14 @@ def pooled(estimates: Sequence[ParameterEstimate]) -> ParameterEstimate:
     scatter = 2 * math.sqrt(np.average((values - mean) ** 2, weights=weights))
     width = math.hypot(weights.sum() ** -0.5, scatter)
     return ParameterEstimate(mean, mean - width, mean + width, "uncertain")
+
+
+def with_unsure_offset(estimate: Estimate) -> Estimate:
+    """Return the estimate of a joint whose rebuilt effort has an integral. No log says what that
+    began at, so it may hide a constant load as large as the others."""
+    loads = (estimate.parameters.get(name) for name in ("coulomb", "gravity_sin", "gravity_cos"))
+    size = sum(abs(p.value) for p in loads if p and math.isfinite(p.value))
+    return with_wider_intervals(estimate, lambda name, own: (size + own) * (name == "offset"))
 
 
 def with_unsure_delay(

@@ -14,7 +14,7 @@ from ..paper.space import Space
 from .causes import of_the_stream
 from .causes.cause import Cause, explained
 from .causes.evidence import StreamEvidence
-from .controller import with_unsure_delay
+from .controller import with_unsure_delay, with_unsure_offset
 from .findings import JointFindings
 from .verdict import doubted, starved
 
@@ -73,6 +73,7 @@ class SampleReview:
             sensor = self.robot.sensors[self.joint]
             gain = abs(sensor.effort_scale) * stream.rebuilt[self.joint].highest_gain
             estimate = with_unsure_delay(estimate, law, gain, self.selecting)
+            estimate = with_unsure_offset(estimate) if law.ki else estimate
         return explained(estimate, self.joint, [*self.causes(estimate, is_dead), *further])
 
 

@@ -225,8 +225,8 @@ def in_closed_loop(found: Identification, control: Control) -> Identification:
 
 
 def with_refined_law(control: Control, found: Identification) -> Control | None:
-    """Return the control as the closed loop has it, if efforts were rebuilt under another delay or
-    without a part that the closed loop has found.
+    """Return the control as the closed loop has it, if efforts were rebuilt under another or a
+    far vaguer delay, or without a part that the closed loop has found.
 
     The first estimate knows neither a payload nor the true links, which can mislead it.
     """
@@ -237,7 +237,10 @@ def with_refined_law(control: Control, found: Identification) -> Control | None:
         for name, replayed in loops.items()
         if replayed.estimated.keys() & controller_part.NAMED - control.found(name).keys()
     }
-    is_off = abs(delay.value - control.delay.value) > max(delay.upper - delay.value, DELAY_MATTERS)
+    error = max(
+        abs(delay.value - control.delay.value), (control.delay.upper - control.delay.value) / 2
+    )
+    is_off = error > max(delay.upper - delay.value, DELAY_MATTERS)
     if not (grown or is_off):
         return None
     return _wound_up(replace(control, delay=delay, first={**control.first, **grown}))
@@ -258,7 +261,8 @@ def _controller(control: Control, joint: str, loop: Loop) -> dict[str, Parameter
     controller |= {key: p for key, p in replayed if key in PLAIN_CONTROLLER}
     if (share := loop.replayed.values.get("velocity_feedforward")) is not None:
         controller["velocity_feedforward"] = spread(0.0, float(round(share, 2)))
-    return {"delay" if key == SETPOINT_DELAY else key: p for key, p in controller.items()}
+    controller["delay"] = controller.pop(SETPOINT_DELAY)
+    return {key: controller[key] for key in (*GAINS, "delay")} | controller
 
 
 def _doubt(control: Control, joint: str, loop: Loop) -> Doubt:
@@ -266,7 +270,7 @@ def _doubt(control: Control, joint: str, loop: Loop) -> Doubt:
     share = (kp.upper - kp.value) / kp.value if kp else 0.0
     reach = reach_of_the_error(control.first[joint], loop.replayed)
     is_borrowed = bool(kp) and not bears_weight(control.first[joint])
-    return Doubt(reach, share, is_borrowed, bool(loop.replayed.values.get("ki")))
+    return Doubt(reach, share, is_borrowed)
 
 
 def _given(config: Config, robot: Robot, joint: str) -> dict[str, float]:

@@ -103,9 +103,9 @@ def with_logged_gains(runs: list[Trajectory]) -> tuple[list[Trajectory], Gains, 
 def bears_weight(replayed: Replayed) -> bool:
     """Return whether the links' weight is enough of a joint's effort to show its gain. Their
     inertia cannot, since the drive's own adds to it."""
-    search = replayed.output.search
-    weight, joint = np.concatenate(search.weights), search.joint
-    errors = end_to_end(search.runs, SETPOINT, joint) - end_to_end(search.runs, "position", joint)
+    task = replayed.output.task
+    weight, joint = np.concatenate(task.weights), task.joint
+    errors = end_to_end(task.runs, SETPOINT, joint) - end_to_end(task.runs, "position", joint)
     return bool(np.mean(weight**2) > (WEIGHTY * replayed.values["kp"]) ** 2 * np.mean(errors**2))
 
 

@@ -41,10 +41,12 @@ def _guesses(seen: Tracking) -> list[Guess]:
     gain = seen.kp or seen.kd
     gains = [{"ki": gain / time} for time in (5.0, 1.5, 0.5, 0.15, 0.05)]
     limits = [{"integral_limit": share * seen.effort} for share in (0.05, 0.1, 0.2, 0.35, 0.6)]
-    return [
-        Guess({"ki": (gain / 30, gain / 0.02)}, gains),
-        Guess({"integral_limit": (0.01 * seen.effort, 2 * seen.effort)}, limits, needs="ki"),
-    ]
+    of_ki, of_limit = (
+        {"ki": (gain / 30, gain / 0.02)},
+        {"integral_limit": (0.01 * seen.effort, 2 * seen.effort)},
+    )
+    both = [each | limit for each in gains[1::2] for limit in limits[1:4:2]]
+    return [Guess(of_ki, gains), Guess(of_limit, limits, needs="ki"), Guess(of_ki | of_limit, both)]
 
 
 PART = Part(

@@ -66,6 +66,8 @@ class Guess:
     """Values to begin a search at. All have the same keys."""
     needs: str = ""
     """A parameter that has to be present already."""
+    shifts_time: bool = False
+    """Whether the delay has been standing in for it, and so has to be sought again."""
 
 
 @dataclass(frozen=True)

@@ -31,10 +31,10 @@ def _guesses(seen: Tracking) -> list[Guess]:
     whole = {_NAME: (0.999, 1.001)}
     if not seen.kd:
         starts = [{_NAME: 1.0, "kd": time * seen.kp} for time in (0.01, 0.03, 0.1)]
-        return [Guess(whole | {"kd": (0.002 * seen.kp, 0.5 * seen.kp)}, starts)]
+        return [Guess(whole | {"kd": (0.002 * seen.kp, 0.5 * seen.kp)}, starts, shifts_time=True)]
     if seen.has_velocity_setpoint:
-        return [Guess({_NAME: (0.0, 0.001)}, [{_NAME: 0.0}])]
-    return [Guess(whole, [{_NAME: 1.0}])]
+        return [Guess({_NAME: (0.0, 0.001)}, [{_NAME: 0.0}], shifts_time=True)]
+    return [Guess(whole, [{_NAME: 1.0}], shifts_time=True)]
 
 
 PART = Part("velocity feedforward", {_NAME: Setting(math.nan, "")}, _with_its_share, _guesses)

@@ -8,7 +8,7 @@ import numpy as np
 from ...compiled import Matrix
 from ...data.signals.filters import lagged
 from ...model.term import LAG
-from .arm_trial import CLEARLY, FLOOR, NEAR
+from .arm_trial import CLEARLY, FLOOR, NEAR, WORTH
 from .cause import Cause
 from .evidence import SMALL, Trial, least
 
@@ -23,7 +23,12 @@ BENT = 0.08
 
 def find(trial: Trial) -> Iterator[Cause]:
     frames, joint = trial.output.frames, trial.joint
-    if trial.residual.model_error < SMALL or trial.robot.sensors[joint].controller:
+    is_allowed_for = trial.fit.parameters.joints[joint].get("effort_lag", 0.0) < -1.01 * LAG
+    if (
+        trial.residual.model_error < SMALL
+        or trial.robot.sensors[joint].controller
+        or is_allowed_for
+    ):
         return
 
     def error(time: float, smoothed: Filter) -> float:
@@ -32,13 +37,15 @@ def find(trial: Trial) -> Iterator[Cause]:
     def inertia(signals: Matrix) -> float:
         return float(np.linalg.lstsq(trial.rows(signals).T, trial.output.measured, 1e-8)[0][1])
 
-    tried = [(time, each) for time in (0.06, 0.15, 0.3) for each in (lagged, _trailing, _centred)]
+    tried = [
+        (time, each) for time in (0.06, 0.1, 0.17, 0.3) for each in (lagged, _trailing, _centred)
+    ]
     time, smoothed = min(tried, key=lambda each: error(*each))
     if error(time, smoothed) > trial.fitted_error:
         return
     time = least(lambda each: error(each, smoothed), time / 3, min(2 * time, LONGEST), 2)
     bend = abs(inertia(trial.signals) / inertia(smoothed(trial.signals, time / frames.step)) - 1)
-    usual = min(trial.left(frames.effort)[1], CLEARLY * trial.residual.misfit, NEAR)
+    usual = min(trial.left(frames.effort)[1], WORTH * trial.fitted_error, NEAR)
     if bend < BENT or CLEARLY * error(time, smoothed) > usual:
         return
     finding = f"The logged effort is an average over about {time:.2g} s."

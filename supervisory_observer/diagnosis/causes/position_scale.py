@@ -75,10 +75,14 @@ def _by_range(trial: ArmTrial) -> Iterator[tuple[Vector, Vector]]:
     limits = [urdf.limits(name) for name in joints] if urdf else []
     lower, upper = (np.array([own.get(end, 0.0) for own in limits]) for end in ("lower", "upper"))
     known = (upper > lower) & np.isin(joints, list(trial.robot.joints))
+    ends = [list(trial.links.mechanism)[body] for body in trial.links.ends()]
+    # A gripper is read as a share of its range, from 0 to 1.
+    grips = known & np.isin(joints, ends) & (np.abs(trial.states[0] - 0.5) < 0.51).all(axis=1)
     for full in (100.0, np.radians(100.0)):
         if known.any() and 0.05 * full < np.abs(trial.states[0, known]).max() < 1.05 * full:
             scales = np.where(known, (upper - lower) / (2 * full), 1.0)
-            yield np.log(scales), known * (lower + upper) / 2
+            scales[grips] = (upper - lower)[grips]
+            yield np.log(scales), np.where(grips, lower, known * (lower + upper) / 2)
 
 
 def _descended(logs: Vector, slots: Integers, residual: Callable[[Vector], Matrix]) -> Vector:

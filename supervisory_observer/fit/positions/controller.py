@@ -22,7 +22,8 @@ from ...model.commands import SETPOINT_DELAY, along_the_motion, delayed, gains_i
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ..problem import Unknown
-from .replay import WEIGHT, Replayed, ReplayOutput, Search
+from .replay import WEIGHT, Replayed, ReplayOutput, ReplayTask
+from .search import Hypothesis, search
 
 USUAL_DELAY, LONGEST_DELAY = 0.03, 0.5
 """Of a set point, in s: the standard deviation of its prior, and its bound."""
@@ -87,17 +88,17 @@ class Hypotheses:
             }
         return {name: unknown for name, unknown in every.items() if name not in self._known}
 
-    def limits(self, values: JointValues) -> list[Sequence[JointValues]]:
+    def limits(self, values: JointValues) -> list[Hypothesis]:
         """Return each part of a controller, limit and stop that the motion may have met, at a few
         values. `values` are the joint's so far."""
         efforts = np.percentile(np.abs(self.efforts), (60, 75, 85, 93, 98)).tolist()
-        options: list[Sequence[JointValues]] = [
+        options: list[Hypothesis] = [
             self._stops("lower_stop", -1.0, values),
             self._stops("upper_stop", 1.0, values),
             [{"effort_limit": effort} for effort in efforts],
-            *(each.starts for each in self._guesses if not each.needs or values.get(each.needs)),
+            *(_starts(each) for each in self._guesses if not each.needs or values.get(each.needs)),
         ]
-        taken = self._known.keys() | values.keys() - {"stop_stiffness"}
+        taken = self._known.keys() | values.keys() - {"stop_stiffness", SETPOINT_DELAY}
         return [each for each in options if each and not each[0].keys() & taken]
 
     def _stops(self, name: str, side: float, values: JointValues) -> list[dict[str, float]]:
@@ -113,6 +114,12 @@ class Hypotheses:
             for place in places
             for factor in (4.0, 50.0)
         ]
+
+
+def _starts(guess: Guess) -> Hypothesis:
+    if not guess.shifts_time:
+        return guess.starts
+    return [{**start, SETPOINT_DELAY: delay} for start in guess.starts for delay in DELAYS[:3]]
 
 
 def _asked_rate(runs: Sequence[Trajectory], joint: str) -> float:
@@ -156,7 +163,7 @@ def first_estimates(
         elif _rms(np.concatenate(own_weights)) > 0.01 * _rms(hypotheses.efforts):
             unknowns[WEIGHT] = Unknown(1.0, 1.0, 0.0, optional=True)
             rivals = [[{WEIGHT: share} for share in (0.0, 0.5, 2.0)]]
-        search = Search(
+        task = ReplayTask(
             robot, described, name, some, own_loads[name], known[name], unknowns, None, own_weights
         )
         starts = [
@@ -164,23 +171,23 @@ def first_estimates(
             for delay in DELAYS
             for share in (0.1, 0.4, 1.0)
         ]
-        found[name] = search.best(starts, limits=functools.partial(_beside, rivals, hypotheses))
+        found[name] = search(task, starts, functools.partial(_beside, rivals, hypotheses))
     return found
 
 
 def first_integrals(replayed: Replayed, runs: Sequence[Trajectory]) -> list[float]:
     """Return the effort of a joint's integral at the start of each of these runs."""
-    search = replayed.output.search
-    runs = [run.with_series(INTEGRAL, {search.joint: np.nan}) for run in runs]
-    loads = [recorded_loads(search.robot, search.parameters, run)[search.joint] for run in runs]
-    weights = [recorded_weights(search.robot, run)[search.joint] for run in runs]
-    output = ReplayOutput(replace(search, runs=runs, loads=loads, weights=weights))
+    task = replayed.output.task
+    runs = [run.with_series(INTEGRAL, {task.joint: np.nan}) for run in runs]
+    loads = [recorded_loads(task.robot, task.parameters, run)[task.joint] for run in runs]
+    weights = [recorded_weights(task.robot, run)[task.joint] for run in runs]
+    output = ReplayOutput(replace(task, runs=runs, loads=loads, weights=weights))
     return output.first_integrals(replayed.minimum.x)
 
 
 def _beside(
-    rivals: Sequence[Sequence[JointValues]], seen: Hypotheses, values: JointValues
-) -> list[Sequence[JointValues]]:
+    rivals: Sequence[Hypothesis], seen: Hypotheses, values: JointValues
+) -> list[Hypothesis]:
     return [*rivals, *seen.limits(values)]
 
 
@@ -212,6 +219,8 @@ def gains_in_effort(run: Trajectory, joint: str) -> tuple[float, float] | None:
         command = delayed(logged, delay / run.step, position[0])
         lag = np.nan_to_num(command.velocity_setpoint) - np.gradient(position, run.step)
         columns: Matrix = np.array([command.setpoint - position, lag])
+        for column, gain in zip(columns, (command.kp, command.kd), strict=True):
+            column *= gain / gain.max() if gain.max() > 0 else 1.0  # as logged gains change
         columns = low_pass(columns, CUTOFF, run.step)[:, free].T
         for count, price in ((1, 1.0), (2, 1.5)):  # kd has to earn its place
             gains = np.linalg.lstsq(columns[:, :count], effort[free], rcond=None)[0]

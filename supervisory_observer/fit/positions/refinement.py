@@ -26,7 +26,8 @@ from ..problem import Unknown
 from ..result import Fit
 from ..solver import moved_to
 from .controller import Hypotheses
-from .replay import WORTH, Replayed, Search, time_end_to_end
+from .replay import Replayed, ReplayTask, time_end_to_end
+from .search import WORTH, search
 
 FITTED_TIME = 150.0
 """The most of the runs that is replayed, in s."""
@@ -79,10 +80,10 @@ def refined(
         unknowns = seen.unknowns
         if SETPOINT_DELAY in unknowns and (delay := starts[name].delay):
             unknowns[SETPOINT_DELAY] = delay
-        search = Search(
+        task = ReplayTask(
             robot, parameters, name, some, [each[name] for each in loads], known, unknowns
         )
-        found[name] = _of_joint(fit, search, seen, starts[name].found, widening)
+        found[name] = _of_joint(fit, task, seen, starts[name].found, widening)
     changes = {
         Key(name, key): value
         for name, each in found.items()
@@ -94,13 +95,13 @@ def refined(
 
 
 def _of_joint(
-    fit: Fit, search: Search, seen: Hypotheses, start: JointValues, widening: float
+    fit: Fit, task: ReplayTask, seen: Hypotheses, start: JointValues, widening: float
 ) -> Replayed:
-    name, unknowns = search.joint, fit.problem.unknowns
-    first = {key: value for key, value in start.items() if key in search.unknowns}
-    usual = search.best([{SETPOINT_DELAY: start[SETPOINT_DELAY]}, first])
-    terms, coupled = search.robot.layout.terms, Equation(COUPLINGS).parameters
-    fixed = _FIXED.union(*(terms[term] for term in left_out(search.robot, search.known)))
+    name, unknowns = task.joint, fit.problem.unknowns
+    first = {key: value for key, value in start.items() if key in task.unknowns}
+    usual = search(task, [{SETPOINT_DELAY: start[SETPOINT_DELAY]}, first])
+    terms, coupled = task.robot.layout.terms, Equation(COUPLINGS).parameters
+    fixed = _FIXED.union(*(terms[term] for term in left_out(task.robot, task.known)))
     own = {key: i for key, i in fit.of(name).items() if key not in fixed}
     if not (own and widening) or own.keys() & {"motor_inertia", *(p.name for p in coupled)}:
         return usual
@@ -117,9 +118,9 @@ def _of_joint(
     ]
     priors |= {key: unknowns.of(Key(name, key)) for option in further for key in option[0]}
     correlation = covariance / deviations / deviations[:, None]
-    wider = replace(search, unknowns=priors | dict(search.unknowns), correlation=correlation)
+    wider = replace(task, unknowns=priors | dict(task.unknowns), correlation=correlation)
     begin = {key: value for key, value in usual.values.items() if key in own} | usual.estimated
-    whole = wider.best([begin], further, seen.limits)
+    whole = search(wider, [begin], seen.limits, further)
     return whole if whole.error < WORTH * usual.error else usual
 
 

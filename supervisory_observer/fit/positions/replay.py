@@ -1,9 +1,9 @@
-"""One joint's simulated position as an output of the fit, and the search over its hypotheses."""
+"""One joint's simulated position as an output of the fit."""
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,33 +23,40 @@ from ...model.closed_loop import (
 )
 from ...model.commands import SETPOINT_DELAY, delayed, gains_in, held, simulation_step, time_grid
 from ...model.joint_model import ABSENT
-from ...model.parameters import Key, Parameters
+from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ...model.step import KP
-from ..descent import Minimum, descend
+from ..descent import Minimum
 from ..held_out import moves_without_each_stretch
-from ..objective import estimate_noise
-from ..options import DEFAULTS
-from ..problem import Moves, Output, Problem, Unknown, Unknowns, differences
+from ..problem import Moves, Output, Problem, Unknown, differences
 
-WORTH, WORTH_OF_A_LIMIT = 0.96, 0.8
-"""A further term has to bring the held-out error down to this share. A false limit or stop would
-ruin any motion that goes beyond it, and has to do more."""
 ROW = 0.02
 """The time between the positions that are compared, at least, in s."""
 SMOOTHING = 300.0
 """A factor on the steps of finite differences, as sticking makes the positions rough."""
-STEPS = 12
 WIND_UP = 2.0
 """An integral's first effort is fitted on so much of the start of a run, in s."""
-PROMISING = 0.1
-"""A hypothesis is only followed up if its effect has this share of the squared residual."""
-UNMASKING = 0.5
-"""Once a hypothesis brings the error down to this share, those that lost are tried again."""
 WEIGHT = "weight"
 """The share of the described links' weight that a joint bears."""
-OPTIONS = replace(DEFAULTS, outlier=2.0)
-"""A simulation is judged by its absolute error, to which a narrower loss comes closer."""
+
+
+@dataclass(frozen=True)
+class ReplayTask:
+    """One joint's runs, with its known and unknown values. Optional unknowns may be absent."""
+
+    robot: Robot
+    parameters: Parameters
+    """Those that the `loads` are under."""
+    joint: str
+    runs: Sequence[Trajectory]
+    loads: Sequence[Matrix]
+    """The `recorded_loads` on the joint in each run."""
+    known: JointValues
+    unknowns: Mapping[str, Unknown]
+    correlation: Matrix | None = None
+    """Of the prior of the first unknowns."""
+    weights: Sequence[Vector] = ()
+    """The part of each of `loads` that is the links' weight, if `WEIGHT` is among the unknowns."""
 
 
 _Simulation = Callable[[float, int | None], Vector]
@@ -76,9 +83,9 @@ class ReplayOutput(Output):
 
     label = "position"
 
-    def __init__(self, search: "Search") -> None:
-        self.owner, self.search, runs = search.joint, search, search.runs
-        self.own = {name: slot for slot, name in enumerate(search.unknowns)}
+    def __init__(self, task: ReplayTask) -> None:
+        self.owner, self.task, runs = task.joint, task, task.runs
+        self.own = {name: slot for slot, name in enumerate(task.unknowns)}
         self.slots = np.arange(len(self.own))
         rows = [np.arange(len(run)) % max(round(ROW / run.step), 1) == 0 for run in runs]
         self._runs = [
@@ -111,7 +118,7 @@ class ReplayOutput(Output):
 
     def values(self, x: Vector) -> dict[str, float]:
         """Return the known values with the estimated ones."""
-        return {**self.search.known, **self.estimated(x)}
+        return {**self.task.known, **self.estimated(x)}
 
     def predicted(self, x: Vector) -> Vector:
         parts = []
@@ -128,14 +135,14 @@ class ReplayOutput(Output):
 
     def _simulations(self, x: Vector) -> Iterator[tuple[_Replayed, _Simulation, float]]:
         """Yield each run with its simulation, and with its integral's first effort."""
-        search, values = self.search, {**PLAIN_CONTROLLER, **ABSENT, **self.values(x)}
-        row, table = tabulate(search.robot, values, *self._reach)
+        task, values = self.task, {**PLAIN_CONTROLLER, **ABSENT, **self.values(x)}
+        row, table = tabulate(task.robot, values, *self._reach)
         row[KP] = not self._by_velocity
         commands = self._commands(values[SETPOINT_DELAY], *(values[name] for name in SETTINGS))
         for k, (each, command) in enumerate(zip(self._runs, commands, strict=True)):
-            loads = search.loads[k]
+            loads = task.loads[k]
             if WEIGHT in values:
-                loads = loads + np.outer(search.weights[k], [0.0, values[WEIGHT] - 1])
+                loads = loads + np.outer(task.weights[k], [0.0, values[WEIGHT] - 1])
             simulate = functools.partial(_simulated, row, table, each, command, loads)
             integral = float(each.run.series(INTEGRAL, self.owner)[0]) if values["ki"] else 0.0
             if math.isnan(integral):
@@ -236,77 +243,3 @@ class Replayed:
         predicted = [output.predicted(x) for x in self.without_each_stretch]
         held_out = np.choose(self.moves.edges.searchsorted(output.time), predicted)
         return float(np.nan_to_num(np.abs(output.measured - held_out).mean(), nan=np.inf))
-
-
-@dataclass(frozen=True)
-class Search:
-    """A search over one joint's values. Optional unknowns are absent until an option sets them."""
-
-    robot: Robot
-    parameters: Parameters
-    """Those that the `loads` are under."""
-    joint: str
-    runs: Sequence[Trajectory]
-    loads: Sequence[Matrix]
-    """The `recorded_loads` on the joint in each run."""
-    known: JointValues
-    unknowns: Mapping[str, Unknown]
-    correlation: Matrix | None = None
-    """Of the prior of the first unknowns."""
-    weights: Sequence[Vector] = ()
-    """The part of each of `loads` that is the links' weight, if `WEIGHT` is among the unknowns."""
-
-    def best(
-        self,
-        starts: Iterable[JointValues],
-        terms: Iterable[Sequence[JointValues]] = (),
-        limits: Callable[[JointValues], Iterable[Sequence[JointValues]]] = lambda _: (),
-    ) -> Replayed:
-        """Return the minimum from the best of the `starts`, with limits and terms added, the best
-        first, as long as they lower the held-out error. Each begins at the best of its values.
-
-        The parts of a controller count as `limits`, which are asked for anew after each is added.
-        """
-        unknowns = {Key(self.joint, n): replace(u, linear=False) for n, u in self.unknowns.items()}
-        output = ReplayOutput(self)
-        problem = Problem.of(Unknowns(unknowns), [output])
-        if self.correlation is not None:
-            own = slice(len(self.correlation))
-            problem.precision[own, own] = np.linalg.inv(self.correlation + 1e-6 * np.eye(own.stop))
-
-        def descended(
-            base: Replayed | None, changes: Iterable[JointValues], screened: bool = False
-        ) -> Replayed | None:
-            begun = ({**(base.estimated if base else {}), **change} for change in changes)
-            points = [problem.start({Key(self.joint, n): v for n, v in b.items()}) for b in begun]
-            predictions = [output.predicted(x) for x in points]
-            errors = [np.abs(output.measured - each).mean() for each in predictions]
-            if not np.isfinite(errors).any():
-                return None
-            best = int(np.nanargmin(errors))
-            if base and screened:
-                shares = list(map(base.share_explained, predictions))
-                if max(shares) < PROMISING:
-                    return None
-                best = best if errors[best] < base.error else int(np.argmax(shares))
-            noise = estimate_noise(output, output.measured - predictions[best], OPTIONS)
-            with np.errstate(over="ignore", invalid="ignore"):  # what diverges, loses
-                minimum = descend(problem, points[best], [noise], OPTIONS, STEPS)
-            return Replayed(problem, output, minimum)
-
-        if not (found := descended(None, starts)):
-            raise FloatingPointError(f"the simulation of {self.joint} diverges")
-        further = list(terms)
-        stages = (limits, WORTH_OF_A_LIMIT, True), (lambda _: further, WORTH, False)
-        for offered, worth, screened in stages:
-            spent: list[set[str]] = []
-            while options := [o for o in offered(found.values) if set(o[0]) not in spent]:
-                tried = [descended(found, option, screened) for option in options]
-                errors = [each.error / (found.error + 1e-300) if each else np.inf for each in tried]
-                best = int(np.argmin(errors))
-                found = (errors[best] < worth and tried[best]) or found
-                # A large error may have hidden the others.
-                unmasked = screened and errors[best] < UNMASKING
-                lost = (k for k, e in enumerate(errors) if k == best or not (e < worth or unmasked))
-                spent += [set(options[k][0]) for k in lost]
-        return found

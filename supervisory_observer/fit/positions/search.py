@@ -1,0 +1,115 @@
+"""The search over one joint's hypotheses, by how well each replays its set points."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.controller import SETTINGS
+from ...model.closed_loop import JointValues
+from ...model.parameters import Key
+from ..descent import descend
+from ..objective import estimate_noise
+from ..options import DEFAULTS
+from ..problem import Problem, Unknowns
+from .replay import Replayed, ReplayOutput, ReplayTask
+
+WORTH, WORTH_OF_A_LIMIT = 0.96, 0.8
+"""A further term has to bring the held-out error down to this share. A false limit, stop or part of
+a controller would ruin any motion that goes beyond it, and has to do more."""
+PROMISING = 0.1
+"""Such a hypothesis is only followed up if its effect has this share of the squared residual."""
+UNMASKING = 0.5
+"""Once one brings the error down to this share, those that lost are tried again."""
+STEPS = 12
+OPTIONS = replace(DEFAULTS, outlier=2.0)
+"""A simulation is judged by its absolute error, to which a narrower loss comes closer."""
+
+Hypothesis = Sequence[JointValues]
+"""The values at which a search for some further unknowns may begin."""
+Offer = Callable[[JointValues], Iterable[Hypothesis]]
+"""From a joint's values so far to the hypotheses that are worth a try."""
+
+
+def search(
+    task: ReplayTask,
+    starts: Iterable[JointValues],
+    limits: Offer = lambda _: (),
+    terms: Sequence[Hypothesis] = (),
+) -> Replayed:
+    """Return the minimum from the best of the `starts`, with first `limits` and then `terms` added
+    as long as they lower the held-out error. The parts of a controller count as limits."""
+    unknowns = {Key(task.joint, n): replace(u, linear=False) for n, u in task.unknowns.items()}
+    output = ReplayOutput(task)
+    problem = Problem.of(Unknowns(unknowns), [output])
+    if task.correlation is not None:
+        own = slice(len(task.correlation))
+        problem.precision[own, own] = np.linalg.inv(task.correlation + 1e-6 * np.eye(own.stop))
+    if not (first := _descended(problem, output, starts)):
+        raise FloatingPointError(f"the simulation of {task.joint} diverges")
+    found = _pruned(_grown(first, limits, WORTH_OF_A_LIMIT, screened=True), first)
+    return _grown(found, lambda _: terms, WORTH, screened=False)
+
+
+def _descended(
+    problem: Problem,
+    output: ReplayOutput,
+    starts: Iterable[JointValues],
+    rival: Replayed | None = None,
+) -> Replayed | None:
+    """Return the minimum from the best start, or None if all diverge. Beside a `rival`, it is also
+    None if none of them looks like that one's error."""
+    points = [problem.start({Key(output.owner, n): x for n, x in each.items()}) for each in starts]
+    predictions = [output.predicted(x) for x in points]
+    errors = [np.abs(output.measured - each).mean() for each in predictions]
+    if not np.isfinite(errors).any():
+        return None
+    best = int(np.nanargmin(errors))
+    with np.errstate(over="ignore", invalid="ignore"):  # what diverges, loses
+        if rival:
+            shares = list(map(rival.share_explained, predictions))
+            if max(shares) < PROMISING:
+                return None
+            best = best if errors[best] < rival.error else int(np.argmax(shares))
+        noise = estimate_noise(output, output.measured - predictions[best], OPTIONS)
+        return Replayed(problem, output, descend(problem, points[best], [noise], OPTIONS, STEPS))
+
+
+def _grown(found: Replayed, offered: Offer, worth: float, screened: bool) -> Replayed:
+    """Return the minimum with hypotheses added, the best first, while one is `worth` it."""
+    spent: list[set[str]] = []
+    while options := [each for each in offered(found.values) if set(each[0]) not in spent]:
+        begun = ([{**found.estimated, **start} for start in option] for option in options)
+        rival = found if screened else None
+        tried = [_descended(found.problem, found.output, starts, rival) for starts in begun]
+        errors = [_error_ratio(each, found, worth) if each else np.inf for each in tried]
+        best = int(np.argmin(errors))
+        found = (errors[best] < worth and tried[best]) or found
+        unmasked = screened and errors[best] < UNMASKING
+        lost = (k for k, error in enumerate(errors) if k == best or not (error < worth or unmasked))
+        spent += [set(options[k][0]) for k in lost]
+    return found
+
+
+def _pruned(found: Replayed, first: Replayed) -> Replayed:
+    """Return the minimum without the controller's parameters that only came in with others."""
+    added = [name for name in SETTINGS if name in found.estimated.keys() - first.estimated.keys()]
+    for name in added if len(added) > 1 else ():
+        fewer = {key: value for key, value in found.estimated.items() if key != name}
+        other = _descended(found.problem, found.output, [fewer])
+        found = other if other and WORTH_OF_A_LIMIT * other.error < found.error else found
+    return found
+
+
+def _error_ratio(tried: Replayed, before: Replayed, worth: float) -> float:
+    """Return a hypothesis's held-out error over that without it.
+
+    An integral has a first effort of its own in each run, which would take up any load that differs
+    between them. So it also has to beat an integral that never changes.
+    """
+    ratio, task = tried.error / (before.error + 1e-300), tried.output.task
+    if ratio < worth and "ki" in tried.estimated.keys() - before.estimated.keys():
+        unknowns = {name: own for name, own in task.unknowns.items() if name != "ki"}
+        frozen = replace(task, known={**task.known, "ki": 1e-300}, unknowns=unknowns)
+        return max(ratio, tried.error / (search(frozen, [before.estimated]).error + 1e-300))
+    return ratio
