@@ -9,7 +9,7 @@ import numpy as np
 from ..compiled import Vector
 from ..config.schema import Config
 from ..data.batch import GAINS, SETPOINT, VELOCITY_SETPOINT
-from ..data.controller import SETTINGS
+from ..data.controller import NAMED, SETTINGS
 from ..data.controller.integral import INTEGRAL
 from ..data.controller.rebuilt import Controller
 from ..data.gridding import seconds
@@ -235,7 +235,7 @@ def with_refined_law(control: Control, found: Identification) -> Control | None:
     grown = {
         name: replayed
         for name, replayed in loops.items()
-        if replayed.estimated.keys() & controller_part.NAMED - control.found(name).keys()
+        if replayed.estimated.keys() & NAMED.keys() - control.found(name).keys()
     }
     error = max(
         abs(delay.value - control.delay.value), (control.delay.upper - control.delay.value) / 2

@@ -31,6 +31,8 @@ SETTINGS: Mapping[str, Setting] = MappingProxyType(
 )
 ABSENT = MappingProxyType({name: setting.absent for name, setting in SETTINGS.items()})
 """The value that each parameter has while nothing is known of it."""
+NAMED = MappingProxyType({part.shown_by: part for part in PARTS if part.shown_by})
+"""The parts that are named as causes, by the parameter that shows each."""
 
 
 def shaped(logged: Command, values: Mapping[str, float], step: float, memory: Memory) -> Command:

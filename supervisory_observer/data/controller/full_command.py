@@ -16,7 +16,7 @@ def _completed(command: Command, values: Values, _step: float, _memory: Memory) 
 
 
 PART = Part(
-    name="the full command",
+    name="full_command",
     settings={
         "kp": Setting(0.0, "N m/rad | N/m", of_an_effort=True),
         "kd": Setting(0.0, "N m s/rad | N s/m", of_an_effort=True),

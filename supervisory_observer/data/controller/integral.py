@@ -50,10 +50,12 @@ def _guesses(seen: Tracking) -> list[Guess]:
 
 
 PART = Part(
-    name="integral action",
+    name="integral_action",
     settings={
         "ki": Setting(0.0, "N m/(rad s) | N/(m s)", of_an_effort=True),
         "integral_limit": Setting(math.inf, "N m | N", of_an_effort=True),
     },
     guesses=_guesses,
+    shown_by="ki",
+    finding=lambda _: "The controller has integral action.",
 )

@@ -75,8 +75,12 @@ class Part:
     """One part of a controller: its parameters, and what it does to the command."""
 
     name: str
-    """As a sentence has it, such as `integral action`."""
+    """It is the code of the cause, where a fit finds the part."""
     settings: Mapping[str, Setting] = field(default_factory=dict)
     shape: Callable[[Command, Values, float, Memory], Command] = lambda command, *_: command
     """From a command, the controller's values, the step in s and the memory, which it updates."""
     guesses: Callable[[Tracking], Sequence[Guess]] = lambda _: ()
+    shown_by: str = ""
+    """The parameter by which it is named as a cause. A plain limit is only listed."""
+    finding: Callable[[float], str] = lambda _: ""
+    """From that parameter's value to a sentence that says what was found."""

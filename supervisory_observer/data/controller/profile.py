@@ -76,11 +76,13 @@ def _guesses(seen: Tracking) -> list[Guess]:
 
 
 PART = Part(
-    name="a profile",
+    name="profile",
     settings={
         "rate_limit": Setting(math.inf, "rad/s | m/s"),
         "acceleration_limit": Setting(math.inf, "rad/s^2 | m/s^2"),
     },
     shape=_profiled,
     guesses=_guesses,
+    shown_by="acceleration_limit",
+    finding=lambda _: "The servo plans a profile to each set point.",
 )

@@ -37,4 +37,10 @@ def _guesses(seen: Tracking) -> list[Guess]:
     return [Guess(whole, [{_NAME: 1.0}], shifts_time=True)]
 
 
-PART = Part("velocity feedforward", {_NAME: Setting(math.nan, "")}, _with_its_share, _guesses)
+def _finding(share: float) -> str:
+    if share:
+        return "The damping acts against the velocity's error."
+    return "The drive does not use the logged velocity set point."
+
+
+PART = Part(_NAME, {_NAME: Setting(math.nan, "")}, _with_its_share, _guesses, _NAME, _finding)

@@ -18,4 +18,4 @@ def _without_position(command: Command, values: Values, _step: float, _memory: M
     return command._replace(setpoint=zeros, kp=zeros, kd=gain)
 
 
-PART = Part(name="a velocity loop", shape=_without_position)
+PART = Part(name="velocity_loop", shape=_without_position)

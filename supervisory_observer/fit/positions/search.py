@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.controller import SETTINGS
+from ...data.controller import NAMED, SETTINGS
 from ...model.closed_loop import JointValues
 from ...model.parameters import Key
 from ..descent import descend
@@ -15,8 +15,10 @@ from ..problem import Problem, Unknowns
 from .replay import Replayed, ReplayOutput, ReplayTask
 
 WORTH, WORTH_OF_A_LIMIT = 0.96, 0.8
-"""A further term has to bring the held-out error down to this share. A false limit, stop or part of
-a controller would ruin any motion that goes beyond it, and has to do more."""
+"""A further term has to bring the held-out error down to this share. A false limit or stop would
+ruin any motion that goes beyond it, and has to do more."""
+WORTH_OF_A_PART = 0.5
+"""A part of a controller is named as a cause, and has to halve the error as other causes do."""
 PROMISING = 0.1
 """Such a hypothesis is only followed up if its effect has this share of the squared residual."""
 UNMASKING = 0.5
@@ -82,7 +84,7 @@ def _grown(found: Replayed, offered: Offer, worth: float, screened: bool) -> Rep
         begun = ([{**found.estimated, **start} for start in option] for option in options)
         rival = found if screened else None
         tried = [_descended(found.problem, found.output, starts, rival) for starts in begun]
-        errors = [_error_ratio(each, found, worth) if each else np.inf for each in tried]
+        errors = [_error_ratio(each, found) if each else np.inf for each in tried]
         best = int(np.argmin(errors))
         found = (errors[best] < worth and tried[best]) or found
         unmasked = screened and errors[best] < UNMASKING
@@ -101,15 +103,16 @@ def _pruned(found: Replayed, first: Replayed) -> Replayed:
     return found
 
 
-def _error_ratio(tried: Replayed, before: Replayed, worth: float) -> float:
-    """Return a hypothesis's held-out error over that without it.
+def _error_ratio(tried: Replayed, before: Replayed) -> float:
+    """Return a hypothesis's held-out error over that without it, or infinity if it is not enough.
 
     An integral has a first effort of its own in each run, which would take up any load that differs
     between them. So it also has to beat an integral that never changes.
     """
     ratio, task = tried.error / (before.error + 1e-300), tried.output.task
-    if ratio < worth and "ki" in tried.estimated.keys() - before.estimated.keys():
+    added = tried.estimated.keys() - before.estimated.keys()
+    if ratio < WORTH_OF_A_PART and "ki" in added:
         unknowns = {name: own for name, own in task.unknowns.items() if name != "ki"}
         frozen = replace(task, known={**task.known, "ki": 1e-300}, unknowns=unknowns)
-        return max(ratio, tried.error / (search(frozen, [before.estimated]).error + 1e-300))
-    return ratio
+        ratio = max(ratio, tried.error / (search(frozen, [before.estimated]).error + 1e-300))
+    return np.inf if added & NAMED.keys() and ratio > WORTH_OF_A_PART else ratio
