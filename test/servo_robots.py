@@ -30,6 +30,9 @@ class Rig:
     zero: float = 0.0
     shared_damping: float = 0.0
     """Of a drive that turns with the sum of the last two joints."""
+    ki: float = 0.0
+    full_command: bool = False
+    """Whether every joint is also sent, and logs, a velocity set point and a feedforward effort."""
 
     def model(self):
         xml = re.sub(r' range="[^"]*"', "", self.xml)
@@ -54,18 +57,27 @@ class Rig:
             goals = np.where(time[:, None] < 0.5, state.qpos, after)
         last, rows = np.arange(model.nv) == model.nv - 1, []
         pair = self.shared_damping**0.5 * (np.arange(model.nv) >= model.nv - 2)
-        for goal in goals:
+        speeds = np.gradient(goals, PERIOD, axis=0) * self.full_command
+        pushes = np.sin(3 * time[:, None] + np.arange(model.nv)) * self.full_command
+        mujoco.mj_forward(model, state)
+        integral = (state.qfrc_bias - pushes[0]) * bool(self.ki)
+        for goal, speed, push in zip(goals, speeds, pushes, strict=True):
             position, efforts = state.qpos.copy(), []
             for _ in range(SUBSTEPS):
-                efforts.append(KP * (goal - state.qpos) - KD * state.qvel)
+                integral = integral + self.ki * (goal - state.qpos) * model.opt.timestep
+                efforts.append(
+                    KP * (goal - state.qpos) + KD * (speed - state.qvel) + push + integral
+                )
                 state.qfrc_applied[:] = efforts[-1] / np.where(last, self.gain, 1)
                 state.qfrc_applied -= pair * (pair @ state.qvel)
                 mujoco.mj_step(model, state)
             rows.append([position, goal, np.mean(efforts, axis=0)])
         table = np.array(rows) + rng.normal(size=np.shape(rows)) * [[1e-5], [0], [0.02]]
         table[..., -1] = self.sign * table[..., -1] + [self.zero, self.zero, 0]
+        signals = dict(zip(("position", "setpoint", "effort"), table.swapaxes(0, 1), strict=True))
+        signals |= {"velocity_setpoint": speeds, "feedforward": pushes} if self.full_command else {}
         return {"time": time} | {
-            f"{model.joint(j).name}/{signal}": table[:, k, j]
+            f"{model.joint(j).name}/{signal}": own[:, j]
             for j in range(model.nv)
-            for k, signal in enumerate(("position", "setpoint", "effort"))
+            for signal, own in signals.items()
         }

@@ -57,6 +57,9 @@ CASES = {
     "reversed, payload, set points": Case(
         Rig(payload=0.8, sign=-1, zero=0.4), CARRIED | TURNED, set_points=True
     ),
+    "full command, unstated integral, payload": Case(
+        Rig(payload=0.8, ki=300.0, full_command=True), CARRIED, set_points=True
+    ),
     "coupled drives": Case(Rig(shared_damping=1.5), terms="coupling", lacks="coupling"),
 }
 
@@ -210,7 +213,9 @@ def test_mujoco_and_isaac_lab_get_the_same_drive(fitted):
 
     model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_LIMIT.value
     fitted.agrees_with(inverse_dynamics, said)
+    assert ("integral action" in said) == bool(rig.ki)
     output, said = fitted.exported("--isaac-lab")
+    assert ("integral action" in said) == bool(rig.ki)
     assert fitted.case.lacks in said
     assert ("gravity" in said) == rig.weightless
     for name, actuator in yaml.safe_load(output.read_text())["actuators"].items():

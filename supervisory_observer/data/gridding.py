@@ -36,6 +36,8 @@ def in_si_units(
         columns = sensors[joint].converted(
             stamps, columns, recording.position_stated, SensorMemory()
         )
+        if "effort" in columns:
+            columns["effort"] = sensors[joint].within_range(columns["effort"])
         for name, values in columns.items():
             converted.setdefault(name, {})[joint] = values
     position = next(iter(converted.get("position", {}).values()), None)

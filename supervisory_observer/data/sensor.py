@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..compiled import Integers
+from ..compiled import Integers, Vector
 from ..errors import ConfigError
 from .batch import SETPOINT, VELOCITY_SETPOINT, Columns
 from .controller.rebuilt import Controller
@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 OF_POSITION = ("position", "velocity", "link_position", SETPOINT, VELOCITY_SETPOINT)
 """The signals that are in the position's unit."""
+AT_THE_RANGE = 0.002
+"""An effort within this share of its sensor's range is taken to be cut off there."""
 CORRECTIONS = (
     *("position_wrap", "position_correction", "motion_window"),
     *("effort_sign_bit", "effort_range", "logged_as"),
@@ -71,6 +73,14 @@ class Sensor:
     def corrections(self) -> dict[str, Any]:
         """Those of the `CORRECTIONS` that it has."""
         return {key: value for key in CORRECTIONS if (value := getattr(self, key))}
+
+    def within_range(self, effort: Vector, scale: float = 1.0) -> Vector:
+        """Return logged efforts, given times `scale`, with NaN where the reading is cut off."""
+        if not self.effort_range:
+            return effort
+        return np.where(
+            np.abs(effort / scale) < (1 - AT_THE_RANGE) * self.effort_range, effort, np.nan
+        )
 
     def position_factor(self, stated: bool) -> float:
         """Return the factor on a log's positions. If it `stated` its unit, that is applied."""

@@ -20,6 +20,7 @@ from ..results.results import StoredResults
 from . import isaac_lab
 from .c_header import header
 from .names import names_in
+from .plain_controller import further_parts
 from .scale import scale_from_masses, scaled, with_true_gains
 from .source import ExportSource
 from .target import Description
@@ -138,6 +139,12 @@ def _for_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) -
         if others := [term for term in results.terms(name) if term not in PLAIN_TERMS]:
             lacking = ", ".join(others)
             said.append(f"{name}: its friction is the equivalent one, and it lacks {lacking}.")
+        values = {key: p.value for key, p in results.estimates[name].controller.items()}
+        runs = results.runs if values else ()
+        if parts := dict.fromkeys(
+            part for run in runs for part in further_parts(run, name, values)
+        ):
+            said.append(f"{name}: the settings leave out its controller's {' and '.join(parts)}.")
     if results.robot.gravity_compensated:
         said.append("The logged effort leaves out gravity: set disable_gravity on the asset.")
     return said

@@ -27,8 +27,6 @@ HEADROOM = 3.0
 """The position's filter lies at least this many times above the band, and so leaves it whole."""
 RESONANT = 3.0
 """A flexible joint's band reaches this many times further into the noise, for its resonance."""
-AT_THE_RANGE = 0.002
-"""An effort within this share of its sensor's range is taken to be cut off there."""
 
 
 @dataclass(frozen=True)
@@ -97,10 +95,7 @@ def in_frames(
         position, effort, velocity = (
             end_to_end(trajectories, signal, name) for signal in ("position", "effort", "velocity")
         )
-        sensor = robot.sensors[name]
-        if sensor.effort_range:
-            level = abs(sensor.effort_scale) * sensor.effort_range
-            effort = np.where(np.abs(effort) < (1 - AT_THE_RANGE) * level, effort, np.nan)
+        effort = robot.sensors[name].within_range(effort, robot.sensors[name].effort_scale)
         own = repaired(position, effort, step, starts)
         source = best_source(own.position, velocity, own.position_noise, edges, step, starts)
         joints[name] = own, source, _band(source, resonant, options)

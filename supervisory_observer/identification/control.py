@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -172,13 +173,14 @@ def find_control(
     return _wound_up(Control(robot, known, runs, first, delay, is_logged, gains))
 
 
-def _wound_up(control: Control) -> Control:
-    """Return the control with any `kd` that was found, and each integral's effort, in its runs."""
+def _wound_up(control: Control, offsets: Mapping[str, float] = MappingProxyType({})) -> Control:
+    """Return the control with any `kd` that was found, and each integral's effort, in its runs.
+    Those efforts are lowered by the `offsets` that a fit has found beside them."""
     laws = {name: control.law(name) for name in control.first}
     kd = {name: law["kd"] for name, law in laws.items() if "kd" in law}
     runs = [with_gains(run, {}, kd) for run in control.runs]
     for name in (name for name, law in laws.items() if law.get("ki")):
-        starts = first_integrals(control.first[name], runs)
+        starts = np.array(first_integrals(control.first[name], runs)) - offsets.get(name, 0.0)
         efforts = (
             along_the_motion(r, name, laws[name], x) for r, x in zip(runs, starts, strict=True)
         )
@@ -241,9 +243,14 @@ def with_refined_law(control: Control, found: Identification) -> Control | None:
         abs(delay.value - control.delay.value), (control.delay.upper - control.delay.value) / 2
     )
     is_off = error > max(delay.upper - delay.value, DELAY_MATTERS)
-    if not (grown or is_off):
+    # An integral without a limit hides any constant load, so an offset is its own start's error.
+    values = {n: own for part in found.parts for n, own in part.findings.parameters.joints.items()}
+    laws = {name: control.law(name) for name in loops.keys() - grown.keys()}
+    unlimited = (n for n, law in laws.items() if law.get("ki") and "integral_limit" not in law)
+    offsets = {name: values[name].get("offset", 0.0) for name in unlimited}
+    if not (grown or is_off or any(offsets.values())):
         return None
-    return _wound_up(replace(control, delay=delay, first={**control.first, **grown}))
+    return _wound_up(replace(control, delay=delay, first={**control.first, **grown}), offsets)
 
 
 def _shared_delay(joints: Iterable[Replayed]) -> ParameterEstimate:

@@ -9,6 +9,7 @@ from ..compiled import Matrix
 from ..config.schema import Config
 from ..data.activity import MovingJoints
 from ..data.batch import Batch
+from ..data.joint_stream import JointStream
 from ..data.trajectory import Channel
 from ..diagnosis.findings import Findings, JointFindings
 from ..diagnosis.samples import SampleReview
@@ -77,6 +78,18 @@ class LivePart:
             self._observe(rows[:count])
             self._remember(rows[:count])
             rows = rows[count:]
+
+    def is_tared(self, joint: str) -> bool:
+        """Return False if a joint's effort is rebuilt with an integral whose start is unknown."""
+        law = self.stream.rebuilt.get(joint) if isinstance(self.stream, JointStream) else None
+        return not law or law.is_tared
+
+    def tare(self, joint: str, effort: float) -> None:
+        """Add this effort, in the units of the results, to such a joint's from now on."""
+        assert isinstance(self.stream, JointStream)
+        self.stream.rebuilt[joint].tare(effort / self.robot.sensors[joint].effort_scale)
+        column = self.stream.channels.index(Channel(joint, "effort"))
+        self.recent[:, column] += effort
 
     def findings(self) -> Findings:
         """Return the learner's findings or, under the paper's policies, their selected values."""

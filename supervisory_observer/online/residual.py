@@ -58,6 +58,8 @@ class LiveResidual:
         self.robot, self.dynamics = robot, InstantDynamics(robot, parameters)
         self._positions = columns("position", robot.coordinates)
         self._efforts = columns("effort", robot.joints)
+        sensors = enumerate(robot.sensors[name] for name in robot.joints)
+        self._ranged = [(slot, sensor) for slot, sensor in sensors if sensor.effort_range]
         terms = self.dynamics.equation.terms
         self._signals = {s: columns(s, robot.joints) for term in terms for s in term.signals}
         lags = sum(self.dynamics.values[name] for name in LAGS)
@@ -67,7 +69,10 @@ class LiveResidual:
         """Return the state as `[derivative, coordinate]`, each joint's effort in the units of the
         results, and the further signals that the terms need."""
         rows = rows[-self.smoother.rows :]
-        efforts = np.sum(self.smoother.efforts * rows[:, self._efforts].T, axis=1)
+        logged = rows[:, self._efforts].T
+        for slot, sensor in self._ranged:
+            logged[slot] = sensor.within_range(logged[slot], sensor.effort_scale)
+        efforts = np.sum(self.smoother.efforts * logged, axis=1)
         latest = {name: rows[-1, own] for name, own in self._signals.items()}
         signals = {name: values for name, values in latest.items() if np.isfinite(values).all()}
         state = self.smoother.motion @ rows[:, self._positions]

@@ -70,6 +70,13 @@ class RebuiltEffort:
         self._memory, self._integral = Memory(0.0), np.zeros(1)
         self.highest_gain = controller.kp
         """The highest `kp` so far, where the logs have gains of their own."""
+        self.is_tared = not controller.ki
+        """False while the integral is only known up to what it held when the run began."""
+
+    def tare(self, effort: float) -> None:
+        """Add the effort that the integral has been found to lack."""
+        self._integral += effort
+        self.is_tared = True
 
     def __call__(
         self, broken: bool, commands: Matrix, position: Vector, integral: Vector, wraps: Mask
@@ -80,6 +87,7 @@ class RebuiltEffort:
         share, is_new = self._late + 1 - kept, broken or not len(self._past)  # < 0 extrapolates
         if is_new:
             self._memory, self._integral = Memory(float(position[0])), np.zeros(1)
+            self.is_tared = not self._values["ki"]
         wanted = shaped(Command(*commands.T), self._values, self._step, self._memory)
         rows = np.column_stack([*wanted, position])
         both = np.concatenate([rows[:1].repeat(kept, axis=0) if is_new else self._past, rows])

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from . import (
-    averaged_effort,
     coupled_reading,
     dead_effort,
     drive_gain,
@@ -74,7 +73,7 @@ _OF_AN_ARM = (
     position_scale,
     joint_order,
 )
-_IF_ALL_ELSE_FAILS = (rectified_effort, averaged_effort)
+_IF_ALL_ELSE_FAILS = (rectified_effort,)
 _OF_THE_FIT = (no_inertia, tight_bounds, lag)
 _OF_THE_STREAM = (two_publishers, dead_effort, position_unit, end_stop, no_position, other_joints)
 

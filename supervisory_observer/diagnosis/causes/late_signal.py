@@ -10,6 +10,7 @@ from ...data.signals.running import MovingMean
 from ...data.trajectory import pieces_in
 from ...model.term import LAG
 from ...model.terms import LAGS, delay
+from . import averaged_effort
 from .arm_trial import CLEARLY, FLOOR, NEAR
 from .cause import Cause
 from .evidence import Trial, least
@@ -25,7 +26,8 @@ def find(trial: Trial) -> Iterator[Cause]:
     values = trial.fit.parameters.joints[joint]
     lag = sum(values.get(name, 0.0) for name in LAGS)
     is_suspicious = abs(lag) > LAG / 3 or trial.fitted_error > SUSPICIOUS
-    if sensor.controller or sensor.motion_window or not is_suspicious:
+    is_allowed_for = sensor.motion_window or values.get("effort_lag", 0.0) < -1.01 * LAG
+    if sensor.controller or is_allowed_for or not is_suspicious:
         return
     pieces = [np.nan_to_num(trial.effort[piece]) for piece in pieces_in(trial.trajectories)]
 
@@ -48,26 +50,29 @@ def find(trial: Trial) -> Iterator[Cause]:
     late = least(if_late, -LONGEST, LONGEST, 3)
     if abs(late) < max(LAG / 3, 2 * step):
         return
-    window = least(if_averaged, late, 3 * late, 3) if late > 0 else 0.0
-    errors = if_late(late), if_averaged(window) if window else np.inf
+    shifted = _shifted(joint, late, if_late(late))
+    if late > 0:
+        window = least(if_averaged, late, 3 * late, 3)
+        filtered = _averaged(joint, window, if_averaged(window))
+    else:
+        filtered = averaged_effort.likeliest(trial, -late)
+    best = min(shifted, filtered, key=lambda cause: cause.left)
     usual = min(if_late(0.0), if_late(lag), NEAR)
     # It also has to beat the fit, which has further terms and has set its outliers aside.
-    if min(errors) > min(usual / CLEARLY, trial.residual.misfit):
-        return
-    if errors[1] < errors[0]:
-        yield Cause(
-            "averaged_motion",
-            joint,
-            f"The logged motion is an average over the last {window:.3g} s.",
-            f"Shorten the driver's filter, or set joint.{joint}.motion_window to that.",
-            settings={f"joint.{joint}.motion_window": float(f"{window:.3g}")},
-        )
-    elif abs(late) > LAG:
-        bounds = [round(late - LAG, 3), round(late + LAG, 3)]
-        yield Cause(
-            "late_signal",
-            joint,
-            f"The {'motion' if late > 0 else 'effort'} is logged {abs(late):.3g} s late.",
-            f"Correct its stamps, or set joint.{joint}.bounds.delay to {bounds}.",
-            settings={f"joint.{joint}.bounds.delay": bounds},
-        )
+    is_clear = best.left < min(usual / CLEARLY, trial.residual.misfit)
+    if is_clear and (best is filtered or abs(late) > LAG):
+        yield best
+
+
+def _shifted(joint: str, late: float, left: float) -> Cause:
+    key, bounds = f"joint.{joint}.bounds.delay", [round(late - LAG, 3), round(late + LAG, 3)]
+    finding = f"The {'motion' if late > 0 else 'effort'} is logged {abs(late):.3g} s late."
+    remedy = f"Correct its stamps, or set {key} to {bounds}."
+    return Cause("late_signal", joint, finding, remedy, settings={key: bounds}, left=left)
+
+
+def _averaged(joint: str, window: float, left: float) -> Cause:
+    key, window = f"joint.{joint}.motion_window", float(f"{window:.3g}")
+    finding = f"The logged motion is an average over the last {window:g} s."
+    remedy = f"Shorten the driver's filter, or set {key} to that."
+    return Cause("averaged_motion", joint, finding, remedy, settings={key: window}, left=left)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...fit.frames import AT_THE_RANGE
+from ...data.sensor import AT_THE_RANGE
 from .arm_trial import CLEARLY
 from .cause import Cause
 from .evidence import SMALL, Trial, orthonormal_basis

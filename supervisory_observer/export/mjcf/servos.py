@@ -11,10 +11,10 @@ from ...data.batch import GAINS, SETPOINT
 from ...data.trajectory import Channel, Trajectory, end_to_end
 from ...model.commands import shortened
 from ...paper.estimate import Estimate
+from ..plain_controller import as_plain_pd, further_parts
 from ..target import Changes
 from ..whole import Export
 from .actuators import HAS_DELAY, HAS_RATE_LIMIT, Servo, find_actuator, is_servo
-from .equivalent import as_plain_pd, further_parts
 from .file import MjcfFile
 from .rollout import Replayer
 from .tuning import Range, tuned

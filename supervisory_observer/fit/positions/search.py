@@ -35,7 +35,7 @@ Offer = Callable[[JointValues], Iterable[Hypothesis]]
 
 def search(
     task: ReplayTask,
-    starts: Iterable[JointValues],
+    starts: Sequence[JointValues],
     limits: Offer = lambda _: (),
     terms: Sequence[Hypothesis] = (),
 ) -> Replayed:
@@ -49,7 +49,12 @@ def search(
         problem.precision[own, own] = np.linalg.inv(task.correlation + 1e-6 * np.eye(own.stop))
     if not (first := _descended(problem, output, starts)):
         raise FloatingPointError(f"the simulation of {task.joint} diverges")
-    found = _pruned(_grown(first, limits, WORTH_OF_A_LIMIT, screened=True), first)
+    found = _grown(first, limits, WORTH_OF_A_LIMIT, screened=True)
+    added = {name: x for name, x in found.estimated.items() if name not in first.estimated}
+    if added.keys() & NAMED.keys():  # the other values were bent while the part was missing
+        anew = _descended(problem, output, [{**start, **added} for start in starts])
+        found = anew if anew and anew.error < found.error else found
+    found = _pruned(found, [name for name in SETTINGS if name in added])
     return _grown(found, lambda _: terms, WORTH, screened=False)
 
 
@@ -93,9 +98,8 @@ def _grown(found: Replayed, offered: Offer, worth: float, screened: bool) -> Rep
     return found
 
 
-def _pruned(found: Replayed, first: Replayed) -> Replayed:
+def _pruned(found: Replayed, added: Sequence[str]) -> Replayed:
     """Return the minimum without the controller's parameters that only came in with others."""
-    added = [name for name in SETTINGS if name in found.estimated.keys() - first.estimated.keys()]
     for name in added if len(added) > 1 else ():
         fewer = {key: value for key, value in found.estimated.items() if key != name}
         other = _descended(found.problem, found.output, [fewer])

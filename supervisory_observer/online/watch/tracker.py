@@ -121,9 +121,15 @@ class Watch(Tracker):
         return len(part.recent) >= part.recent_rows and is_current
 
     def _take_readings(self, part: LivePart) -> dict[str, EffortReading]:
-        """Return a part's readings. No contact begins on a band that is out of date."""
+        """Return a part's readings. No contact begins on a band that is out of date.
+
+        A rebuilt integral is set by the first reading in which friction is not in doubt.
+        """
         learner = self.guarded[part]
         readings = learner.external(part.recent)
+        for name in [name for name in readings if not part.is_tared(name)]:
+            if (first := readings.pop(name)).parts:
+                part.tare(name, first.external)
         for name, reading in readings.items():
             leaving = abs(reading.external) > reading.band and name not in self.contacts.touched
             if leaving or (name == self._turns[0] and self._count % REFRESH == 0):

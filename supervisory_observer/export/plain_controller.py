@@ -1,12 +1,12 @@
-"""A MuJoCo position actuator is a plain PD controller. This stands in for any further part."""
+"""A simulator's position actuator is a plain PD controller. This stands in for further parts."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from ...data.batch import FEEDFORWARD, GAINS, SETPOINT, VELOCITY_SETPOINT
-from ...data.trajectory import Trajectory
-from ...model.commands import SETPOINT_DELAY, along_the_motion, gains_in
+from ..data.batch import FEEDFORWARD, GAINS, SETPOINT, VELOCITY_SETPOINT
+from ..data.trajectory import Trajectory
+from ..model.commands import SETPOINT_DELAY, along_the_motion, gains_in
 
 
 def further_parts(run: Trajectory, joint: str, values: Mapping[str, float]) -> list[str]:
