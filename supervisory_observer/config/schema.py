@@ -238,9 +238,9 @@ class JointOverrides(Section):
     effort_sign_bit: float | None = Field(default=None, gt=0, le=1e30)
     """For an effort that is logged as a magnitude: what is added where it is negative, such as
     1,024 counts."""
-    effort_range: float | None = Field(default=None, gt=0, le=1e30)
-    """The largest effort that its sensor can read, in the log's unit. Readings there are left
-    out."""
+    effort_range: Bounds | None = None
+    """The lowest and the highest effort that its sensor can read, in the log's unit. Readings there
+    are left out."""
     link_joint: str | None = None
     """flexible_joint: the name under which the link's encoder appears in the same messages."""
 

@@ -59,7 +59,7 @@ class Sensor:
     position_correction: float | None = None
     motion_window: float | None = None
     effort_sign_bit: float | None = None
-    effort_range: float | None = None
+    effort_range: tuple[float, float] | None = None
     logged_as: str | None = None
     """The configuration says what these `CORRECTIONS` mean."""
 
@@ -78,9 +78,11 @@ class Sensor:
         """Return logged efforts, given times `scale`, with NaN where the reading is cut off."""
         if not self.effort_range:
             return effort
-        return np.where(
-            np.abs(effort / scale) < (1 - AT_THE_RANGE) * self.effort_range, effort, np.nan
+        lowest, highest = (
+            end - side * AT_THE_RANGE * abs(end)
+            for end, side in zip(self.effort_range, (-1, 1), strict=True)
         )
+        return np.where((effort / scale > lowest) & (effort / scale < highest), effort, np.nan)
 
     def position_factor(self, stated: bool) -> float:
         """Return the factor on a log's positions. If it `stated` its unit, that is applied."""

@@ -33,6 +33,6 @@ def as_plain_pd(run: Trajectory, joint: str, values: Mapping[str, float]) -> Tra
         plain = plain.with_series(signal, {joint: np.nan})
     delay = {SETPOINT_DELAY: values["delay"]}
     whole = along_the_motion(run, joint, {**values, **delay, "effort_limit": np.inf})[0]
-    more = (whole - along_the_motion(plain, joint, {**delay, "ki": 0.0})[0]) / kp
+    more = (whole - along_the_motion(plain, joint, delay, integral=0.0)[0]) / kp
     early = np.interp(run.time + values["delay"], run.time, more)
     return plain.with_series(SETPOINT, {joint: run.series(SETPOINT, joint) + early})

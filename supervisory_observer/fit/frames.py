@@ -14,7 +14,7 @@ from ..compiled import Integers, Mask, Matrix, Vector
 from ..data.error import is_moving
 from ..data.motion import Motion
 from ..data.signals.differentiation import LOWEST_CUTOFF, differentiate
-from ..data.signals.filters import decimated, lagged, low_pass
+from ..data.signals.filters import centred_mean, decimated, lagged, low_pass
 from ..data.signals.repair import Repaired, bridged_over, repaired
 from ..data.signals.source import Source, best_source
 from ..data.trajectory import Trajectory, end_to_end, pieces_in, shared_time
@@ -178,10 +178,11 @@ def _frames(
     motion.starts = np.cumsum([0, *lengths[:-1]])
     intact = flawed == 0
     sliding = is_moving(motion.speed, options.creep) & (np.abs(sign) > 0.999)
-    if reach := round(
-        window / (samples * step)
-    ):  # an average blurs the time at which friction changes
-        sliding &= np.convolve(~sliding, np.ones(2 * reach + 1))[reach:-reach] == 0
+    if reach := round(window / (samples * step)):
+        # An average spreads a reversal evenly, but hides when a move began or ended.
+        motion.direction = centred_mean(direction, window / (samples * step))
+        resting = centred_mean(1.0 * ~sliding, reach / 2) > 0.9
+        sliding = centred_mean(1.0 * resting, 2.5 * reach) < 1e-9
     weights = 1.0 * (sliding & intact)
     weights *= np.convolve(weights, [0.5, 0.0, 0.5])[1:-1]
     return Frames(

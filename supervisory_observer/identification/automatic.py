@@ -23,6 +23,7 @@ from ..model.parameters import Key
 from ..model.registry import JOINT_MODELS
 from ..model.urdf import Urdf
 from .control import (
+    INCLUDES_KD,
     REBUILT_TERMS,
     RESTS_ON_MASSES,
     Control,
@@ -37,6 +38,8 @@ from .suspicion import other_order, raw_faults
 
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""
+REVISIONS = 2
+"""The most times that the effort is rebuilt anew, under a refined controller."""
 NO_WORSE = 1.1
 """A cause is dropped if the whole fit under its keys has over this many times the error."""
 GUESSED_TIME = Cause(
@@ -108,6 +111,8 @@ def proposed(
         allowed = {} if "terms" in given else {"allowed_terms": terms}
         settings = control.settings() | allowed | settings
         remarks = [RESTS_ON_MASSES] * bool(control.gains)
+        if control.gains and not control.runs[0].having("kd"):
+            remarks.append(INCLUDES_KD)
     proposal = propose(map(in_batches, recordings), urdf, settings)
     return replace(proposal, remarks=(*proposal.remarks, *remarks)), control
 
@@ -139,10 +144,13 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
     if not (control := best.control):
         return replace(found, causes=named)
     found = in_closed_loop(replace(found, causes=[*named, *control.causes(True)]), control)
-    if control := with_refined_law(control, found):
-        keys = best.keys | {key: x for key, x in control.settings().items() if key not in settings}
-        again = replace(best, keys=keys, control=control).found
-        return in_closed_loop(replace(again, causes=[*named, *control.causes(True)]), control)
+    own = control.settings().keys() - settings.keys()
+    others = {key: value for key, value in best.keys.items() if key not in own}
+    for _ in range(REVISIONS):
+        if not (control := with_refined_law(control, found)):
+            break
+        again = replace(best, keys=control.settings() | others, control=control).found
+        found = in_closed_loop(replace(again, causes=[*named, *control.causes(True)]), control)
     return found
 
 

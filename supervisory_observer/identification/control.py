@@ -1,8 +1,8 @@
 """Logs with set points: their controller, and the fit in closed loop."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -37,10 +37,13 @@ STORED_TIME = 100.0
 """The most of the runs that results keep, in s."""
 DELAY_MATTERS = 0.002
 """An error in the set points' delay below this is not worth another fit, in s."""
+OFFSET_MATTERS = 0.05
+"""Nor is an error in an integral's start below this share of the Coulomb friction."""
 RESTS_ON_MASSES = (
     "The gain kp rests on the URDF's masses: if they are all off by a factor, so are kp and every "
     "effort. The simulated positions stay the same."
 )
+INCLUDES_KD = "No kd is given, so viscous includes any that the controller has."
 DIVERGES = Cause(
     "diverges",
     "",
@@ -78,6 +81,8 @@ class Control:
     """Whether the logs have the controller's effort too."""
     gains: Gains = field(default_factory=dict)
     """The gains that have been estimated."""
+    lowered: Mapping[str, float] = field(default_factory=dict)
+    """By how much each integral is below what the `first` estimate gives."""
 
     def settings(self) -> dict[str, Any]:
         """Return the settings under which the effort is rebuilt from the set points."""
@@ -101,8 +106,10 @@ class Control:
 
     def found(self, joint: str) -> dict[str, float]:
         """Return the parameters of a joint's controller that nobody gave, beside `kp`."""
-        estimated = self.first[joint].estimated if joint in self.first else {}
-        found = {key: estimated[key] for key in SETTINGS if key in estimated and key != "kp"}
+        values = self.first[joint].values if joint in self.first else {}
+        found = {
+            k: values[k] for k in SETTINGS if k in values and k not in {"kp", *self.known[joint]}
+        }
         return found | {k: float(round(found[k])) for k in found.keys() & {"velocity_feedforward"}}
 
     def law(self, joint: str) -> dict[str, float]:
@@ -173,14 +180,15 @@ def find_control(
     return _wound_up(Control(robot, known, runs, first, delay, is_logged, gains))
 
 
-def _wound_up(control: Control, offsets: Mapping[str, float] = MappingProxyType({})) -> Control:
-    """Return the control with any `kd` that was found, and each integral's effort, in its runs.
-    Those efforts are lowered by the `offsets` that a fit has found beside them."""
+def _wound_up(control: Control) -> Control:
+    """Return the control with any `kd` that was found, and each integral's effort, in its runs."""
     laws = {name: control.law(name) for name in control.first}
     kd = {name: law["kd"] for name, law in laws.items() if "kd" in law}
     runs = [with_gains(run, {}, kd) for run in control.runs]
     for name in (name for name, law in laws.items() if law.get("ki")):
-        starts = np.array(first_integrals(control.first[name], runs)) - offsets.get(name, 0.0)
+        starts = np.array(first_integrals(control.first[name], runs)) - control.lowered.get(
+            name, 0.0
+        )
         efforts = (
             along_the_motion(r, name, laws[name], x) for r, x in zip(runs, starts, strict=True)
         )
@@ -228,29 +236,41 @@ def in_closed_loop(found: Identification, control: Control) -> Identification:
 
 def with_refined_law(control: Control, found: Identification) -> Control | None:
     """Return the control as the closed loop has it, if efforts were rebuilt under another or a
-    far vaguer delay, or without a part that the closed loop has found.
+    far vaguer delay, or with other parts than the closed loop has found.
 
     The first estimate knows neither a payload nor the true links, which can mislead it.
     """
     loops = {n: x.replayed for n, x in found.loops.items() if found.robot.sensors[n].controller}
     delay = _shared_delay(loops.values()) if loops else control.delay
-    grown = {
-        name: replayed
-        for name, replayed in loops.items()
-        if replayed.estimated.keys() & NAMED.keys() - control.found(name).keys()
-    }
+    revised = {name: x for name, x in loops.items() if _differs(control, name, x.estimated)}
     error = max(
         abs(delay.value - control.delay.value), (control.delay.upper - control.delay.value) / 2
     )
     is_off = error > max(delay.upper - delay.value, DELAY_MATTERS)
     # An integral without a limit hides any constant load, so an offset is its own start's error.
     values = {n: own for part in found.parts for n, own in part.findings.parameters.joints.items()}
-    laws = {name: control.law(name) for name in loops.keys() - grown.keys()}
+    laws = {name: control.law(name) for name in loops.keys() - revised.keys()}
     unlimited = (n for n, law in laws.items() if law.get("ki") and "integral_limit" not in law)
     offsets = {name: values[name].get("offset", 0.0) for name in unlimited}
-    if not (grown or is_off or any(offsets.values())):
+    is_offset = any(
+        abs(x) > OFFSET_MATTERS * values[n].get("coulomb", 0.0) for n, x in offsets.items()
+    )
+    if not (revised or is_off or is_offset):
         return None
-    return _wound_up(replace(control, delay=delay, first={**control.first, **grown}), offsets)
+    lowered = {name: control.lowered.get(name, 0.0) + x for name, x in offsets.items()}
+    return _wound_up(
+        replace(control, delay=delay, first={**control.first, **revised}, lowered=lowered)
+    )
+
+
+def _differs(control: Control, joint: str, refined: Mapping[str, float]) -> bool:
+    """Return whether a refinement has found other parts than the first estimate, or values."""
+    first = control.found(joint)
+    keys = (first.keys() | refined.keys()) & NAMED.keys() - {"velocity_feedforward"}
+    is_new = "velocity_feedforward" in refined.keys() - first.keys()
+    return is_new or any(
+        not math.isclose(first.get(k, 0.0), refined.get(k, 0.0), rel_tol=0.1) for k in keys
+    )
 
 
 def _shared_delay(joints: Iterable[Replayed]) -> ParameterEstimate:

@@ -97,7 +97,10 @@ def _on_trajectories(
         frames = in_frames(trajectories, part, 0.0, False, DEFAULTS)
         motions = {name: replace(own.motion, time=0.0) for name, own in frames.items()}
         dynamics = Dynamics(part, motions)
-        found = {n: _of_a_joint(dynamics.at(n, results.values), frames[n], None) for n in names}
+        joints = {name: dynamics.at(name, results.values) for name in names}
+        found = {
+            n: _of_a_joint(joint, _tared(joint, frames[n]), None) for n, joint in joints.items()
+        }
     elif names:
         values = results.values.joints[names[0]]
         space = Space.from_bounds({n: (x, x + 1) for n, x in values.items()}, {}, "linear")
@@ -106,6 +109,18 @@ def _on_trajectories(
             x = problem.start({Key(names[0], name): value for name, value in values.items()})
             found = {names[0]: _of_a_system(problem.outputs, x, part.sample_time)}
     return {name: own for name, own in found.items() if own}
+
+
+def _tared(joint: JointDynamics, frames: Frames) -> Frames:
+    """Return the frames with any rebuilt integral starting where the model says that it did."""
+    law = joint.dynamics.robot.sensors[joint.joint].controller
+    if not (law and law.ki):
+        return frames
+    effort, missing = frames.effort.copy(), joint.inverse_dynamics() - frames.effort
+    for rows in np.split(np.arange(len(effort)), frames.motion.starts[1:]):
+        if frames.moving[rows].any():
+            effort[rows] += np.median(missing[rows][frames.moving[rows]])
+    return replace(frames, effort=effort)
 
 
 def _of_a_joint(joint: JointDynamics, frames: Frames, outliers: Mask | None) -> Validation | None:

@@ -99,7 +99,7 @@ class JointEntry(_Entry):
     position_wrap: Positive | None = None
     motion_window: Positive | None = None
     effort_sign_bit: Positive | None = None
-    effort_range: Positive | None = None
+    effort_range: tuple[float, float] | None = Field(default=None, strict=False)
     effort_wrap: Positive | None = None
     effort_limit: Positive | None = None
     control: ControlEntry | None = None

@@ -86,7 +86,10 @@ class Header:
         self._names = Names(names, request.topic, [s for n, s in sources.items() if n != "time"])
         ruled = [sources["position"]] if "position" in sources else []
         if order := self._names.name_numbered(request.order or request.joints, ruled):
-            log.warn(f"Its numbered columns are taken as {', '.join(order)}, in that order.")
+            log.warn(
+                f"Its numbered columns are taken as {', '.join(order)}, in that order, unless "
+                "--order or the fit gives another. No fit can tell twin limbs apart."
+            )
         self._numbered = bool(order)
         self._request = request
         self._log = log

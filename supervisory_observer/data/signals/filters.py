@@ -80,6 +80,15 @@ def _decimated(signals: Matrix, taps: Vector, factor: int) -> Matrix:
     return frames
 
 
+def centred_mean(signal: Vector, steps: float) -> Vector:
+    """Return a signal's mean over so many steps around each sample."""
+    edges, sums = np.arange(len(signal) + 1) - 0.5, np.append(0.0, np.cumsum(signal))
+    ends = np.clip(
+        np.add.outer([-steps / 2, steps / 2], np.arange(len(signal))), edges[0], edges[-1]
+    )
+    return np.asarray(np.diff(np.interp(ends, edges, sums), axis=0)[0] / (ends[1] - ends[0]))
+
+
 def lagged(signals: Matrix, steps: float) -> Matrix:
     """Return the signals after a first-order lag of `steps` or, if negative, after its inverse."""
     if steps < 0:

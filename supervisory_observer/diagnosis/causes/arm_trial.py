@@ -91,6 +91,9 @@ class ArmTrial:
         states = [sampled(m.position, m.velocity, m.acceleration) for m in every]
         self.states: Cube = np.transpose(states, (1, 0, 2)).copy()
         self.joints: list[str] = []
+        self.with_gain_error: set[str] = set()
+        """The joints whose gain a fit has found to be off, beside free links."""
+        self.has_payload = False
         projections, logged, self._drives = [], [], list[Matrix]()
         for name, own in frames.items():
             m = own.motion
@@ -121,7 +124,10 @@ class ArmTrial:
             if fit.prior.payload:
                 efforts[output.owner] -= CARRIED.effort(joint.motion, joint.values)
         frames = {output.owner: output.frames for output in outputs}
-        return cls(robot, frames, outputs[0].effort.dynamics.motions, efforts, fit.prior.links)
+        trial = cls(robot, frames, outputs[0].effort.dynamics.motions, efforts, fit.prior.links)
+        trial.has_payload = bool(fit.prior.payload)
+        trial.with_gain_error = {name for name in frames if "gain_error" in fit.of(name)}
+        return trial
 
     @property
     def as_logged(self) -> Reading:
@@ -138,12 +144,14 @@ class ArmTrial:
         """Return the sum of the logarithms of the joints' errors under a reading."""
         return float(np.log(residual_norms(self.residual(reading))).sum())
 
-    def left_if_clear(self, reading: Reading, beyond_masses: float = BEYOND_MASSES) -> float | None:
-        """Return the error under a reading, if that is clearly smaller than with the log as it is,
-        and other masses would leave `beyond_masses` times as much."""
+    def left_if_clear(
+        self, reading: Reading, beyond_masses: float = BEYOND_MASSES, clearly: float = CLEARLY
+    ) -> float | None:
+        """Return the error under a reading, if that is `clearly` smaller than with the log as it
+        is, and other masses would leave `beyond_masses` times as much."""
         before, after = (residual_norms(self.residual(r)) for r in (self.as_logged, reading))
         left = float(np.sqrt(np.mean(after**2)))
-        if error_ratio(before, after) < CLEARLY or left > NEAR:
+        if error_ratio(before, after) < clearly or left > NEAR:
             return None
         free = (self.residual_with_free_links(r, after) for r in (self.as_logged, reading))
         return left if error_ratio(*map(residual_norms, free)) > beyond_masses else None

@@ -8,7 +8,6 @@ import numpy as np
 from ...compiled import Matrix
 from ...data.signals.filters import lagged
 from ...model.term import LAG
-from .arm_trial import FLOOR
 from .cause import Cause, Harm
 from .evidence import Trial, least
 
@@ -21,7 +20,7 @@ def likeliest(trial: Trial, late: float) -> Cause:
     frames, joint = trial.output.frames, trial.joint
 
     def error(time: float, smoothed: Filter) -> float:
-        return max(trial.left(frames.effort, smoothed(trial.signals, time / frames.step))[1], FLOOR)
+        return trial.robust_error(frames.effort, smoothed(trial.signals, time / frames.step))
 
     window = least(lambda each: error(each, _trailing), late, 4 * late, 2)
     lag = least(lambda each: error(each, lagged), late / 2, 4 * late, 2)

@@ -5,25 +5,57 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arm_trial import CLEARLY, FAR, ArmTrial, residual_norms
+from .arm_trial import BEYOND_MASSES, CLEARLY, FAR, ArmTrial, residual_norms
 from .cause import Cause
 
-ODD = 1.4
-"""A smaller factor is left to the term `gain_error`."""
+ODD, ODD_OF_A_CONTROLLER = 1.4, 1.15
+"""A smaller factor on a logged effort, or on a rebuilt one, is left to the term `gain_error`."""
+ODD_OF_ALL = 1.8
+"""Where all logged efforts are off by a smaller factor, that is put down to the masses."""
+ALIKE = 0.1
+"""Joints have one factor if theirs differ by less than this share."""
 
 
 def find(trial: ArmTrial) -> Iterator[Cause]:
-    if not trial.joints or trial.usual_error < FAR:
+    if not trial.joints or trial.has_payload:  # an estimated one trades against the gains
         return
     loads = trial.beside_drives(trial.loads(trial.states))
     shares = np.sum(loads * trial.measured, axis=1) / np.sum(loads**2, axis=1).clip(min=1e-300)
     left = residual_norms(trial.measured - shares[:, None] * loads)
-    shows = (CLEARLY * left < residual_norms(trial.measured - loads)) & (left < FAR * CLEARLY)
-    odd = shows & (shares > 0.01) & ((shares > ODD) | (shares < 1 / ODD))
-    found = {name: float(x) for name, x, own in zip(trial.joints, shares, odd, strict=True) if own}
-    factors = [found.get(name, 1.0) for name in trial.links.joints]
-    if found and (error := trial.left_if_clear(replace(trial.as_logged, efforts=np.diag(factors)))):
+    shows = (CLEARLY * left < residual_norms(trial.measured - loads)) & (shares > 0.01)
+    is_rebuilt = np.array([bool(trial.robot.sensors[name].controller) for name in trial.joints])
+    least = np.where(is_rebuilt, ODD_OF_A_CONTROLLER, ODD)
+    odd = shows & (left < FAR * CLEARLY) & (np.maximum(shares, 1 / shares.clip(min=0.01)) > least)
+    if not (
+        found := {n: float(x) for n, x, own in zip(trial.joints, shares, odd, strict=True) if own}
+    ):
+        return
+    loaded = shares[np.linalg.norm(loads, axis=1) * np.abs(shares) > 2 * CLEARLY * left]
+    if len(loaded) > 1 and np.ptp(loaded) < ALIKE * np.median(loaded):
+        factor = 1 / float(np.median(loaded))
+        if is_rebuilt.all() or max(factor, 1 / factor) > ODD_OF_ALL:
+            yield _of_all(factor, "its gains say" if is_rebuilt.all() else "is logged", left.max())
+        return
+    factors = np.diag([found.get(name, 1.0) for name in trial.links.joints])
+    # The whole fit has weighed a gain against other masses already, and more finely.
+    is_confirmed = found.keys() <= trial.with_gain_error and left.max() < FAR
+    bars = (0.0, 1.0) if is_confirmed else (BEYOND_MASSES, CLEARLY)
+    if error := trial.left_if_clear(replace(trial.as_logged, efforts=factors), *bars):
         yield from (_cause(trial, name, 1 / share, error) for name, share in found.items())
+
+
+def _of_all(factor: float, source: str, left: float) -> Cause:
+    return Cause(
+        "drive_gain",
+        "",
+        f"Either every drive applies {factor:.2g} times what {source}, or every mass is "
+        f"{1 / factor:.2g} times the URDF's.",
+        f"The values assume the second: if the masses are right, multiply effort_scale by "
+        f"{factor:.3g}.",
+        "nothing",
+        left=left,
+        factor=factor,
+    )
 
 
 def _cause(trial: ArmTrial, joint: str, factor: float, left: float) -> Cause:

@@ -11,6 +11,8 @@ from ...data.signals.interleaving import Interleaving
 from ...data.trajectory import Trajectory, end_to_end
 from ...fit.frames import effort_in_frames
 from ...fit.joint import EffortOutput
+from ...fit.objective import estimate_noise
+from ...fit.options import DEFAULTS
 from ...fit.prior import Prior
 from ...fit.result import Fit
 from ...model.robot import Robot
@@ -18,6 +20,8 @@ from ...paper.estimate import Verdict
 from ..residual import Residual
 from .arm_trial import CLEARLY, ArmTrial
 
+INERTIA, DIRECTION = 1, 3
+"""Two of the rows of `Trial.signals`."""
 SMALL = 0.01
 """A residual below this share of the effort's variation needs no explanation."""
 
@@ -123,6 +127,17 @@ class Trial:
         measured = self.rows(effort)
         residual = measured - basis @ (measured @ basis)
         return residual, self.share(residual, measured)
+
+    def robust_error(self, effort: Vector, signals: Matrix | None = None) -> float:
+        """Return the share that `left` gives, but under the robust loss of the fit's `misfit`."""
+        basis = self._basis if signals is None else orthonormal_basis(self.rows(signals))
+        measured, weights = self.rows(effort), np.ones(len(basis))
+        for _ in range(4):
+            weighted = basis.T * weights
+            residual = measured - basis @ np.linalg.solve(weighted @ basis, weighted @ measured)
+            noise = estimate_noise(self.output, residual, DEFAULTS)
+            weights = noise.weights
+        return float(np.sqrt(noise.variance)) / self.output.spread
 
     def is_clearly_better(self, error: float) -> bool:
         """Return whether an error clearly beats the fit and the textbook on the data as it is."""

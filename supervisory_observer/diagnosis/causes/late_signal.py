@@ -1,19 +1,19 @@
 """`averaged_motion` and `late_signal`: the logged motion is a moving average, or the motion or the
 effort is stamped later than any lag of the model can be."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...compiled import Vector
+from ...data.signals.filters import centred_mean
 from ...data.signals.running import MovingMean
 from ...data.trajectory import pieces_in
 from ...model.term import LAG
 from ...model.terms import LAGS, delay
 from . import averaged_effort
-from .arm_trial import CLEARLY, FLOOR, NEAR
+from .arm_trial import CLEARLY, FLOOR, NEAR, WORTH
 from .cause import Cause
-from .evidence import Trial, least
+from .evidence import DIRECTION, INERTIA, Trial, least
 
 LONGEST = 0.5
 """The longest delay that is tried, in s. A window may be twice as long."""
@@ -32,23 +32,27 @@ def find(trial: Trial) -> Iterator[Cause]:
     pieces = [np.nan_to_num(trial.effort[piece]) for piece in pieces_in(trial.trajectories)]
 
     table = trial.rows(trial.signals)
-    to_inertia = np.linalg.pinv(table @ table.T, 1e-10, hermitian=True)[1] @ table
+    to_inertia = np.linalg.pinv(table @ table.T, 1e-10, hermitian=True)[INERTIA] @ table
 
-    def error(change: Callable[[Vector], Vector]) -> float:
-        effort = trial.frames(np.concatenate(list(map(change, pieces))))
+    def if_late(time: float, is_robust: bool = True) -> float:
+        effort = trial.frames(np.concatenate([delay.TERM.apply(x, time / step) for x in pieces]))
         # A late effort and a negative inertia can make up for one another.
-        is_plausible = bool(trial.robot.links) or to_inertia @ trial.rows(effort) > 0
-        return max(trial.left(effort)[1], FLOOR) if is_plausible else np.inf
-
-    def if_late(time: float) -> float:
-        return error(lambda effort: delay.TERM.apply(effort, time / step))
+        if not (trial.robot.links or to_inertia @ trial.rows(effort) > 0):
+            return np.inf
+        return trial.robust_error(effort) if is_robust else trial.left(effort)[1]
 
     def if_averaged(window: float) -> float:
         stamps = np.rint(1e9 * step * np.arange(max(map(len, pieces)))).astype(np.int64)
-        return error(lambda effort: MovingMean()(stamps[: len(effort)], effort, window))
+        means = [MovingMean()(stamps[: len(effort)], effort, window) for effort in pieces]
+        signals, frames = trial.signals.copy(), trial.output.frames
+        signals[DIRECTION] = centred_mean(frames.motion.direction, window / frames.step)
+        # The first suits reversals, and the second starts from rest.
+        return min(
+            trial.robust_error(trial.frames(np.concatenate(means)), x) for x in (signals, None)
+        )
 
-    late = least(if_late, -LONGEST, LONGEST, 3)
-    if abs(late) < max(LAG / 3, 2 * step):
+    late = least(lambda time: if_late(time, False), -LONGEST, LONGEST, 3)
+    if abs(late) < max(LAG / 3, 2 * step) or WORTH * if_late(late, False) > if_late(0.0, False):
         return
     shifted = _shifted(joint, late, if_late(late))
     if late > 0:
@@ -58,9 +62,9 @@ def find(trial: Trial) -> Iterator[Cause]:
         filtered = averaged_effort.likeliest(trial, -late)
     best = min(shifted, filtered, key=lambda cause: cause.left)
     usual = min(if_late(0.0), if_late(lag), NEAR)
-    # It also has to beat the fit, which has further terms and has set its outliers aside.
-    is_clear = best.left < min(usual / CLEARLY, trial.residual.misfit)
-    if is_clear and (best is filtered or abs(late) > LAG):
+    # It also has to match the fit, in which further terms may stand in for it.
+    is_clear = max(best.left, FLOOR) < usual / CLEARLY and best.left < WORTH * trial.residual.misfit
+    if is_clear and (best is filtered or abs(late) > LAG >= abs(lag) or abs(late - lag) > LAG):
         yield best
 
 

@@ -6,7 +6,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...compiled import Integers, Matrix, Vector
-from .arm_trial import FAR, WORTH, ArmTrial, Reading, error_ratio, residual_norms
+from .arm_trial import (
+    BEYOND_MASSES,
+    CLEARLY,
+    FAR,
+    WORTH,
+    ArmTrial,
+    Reading,
+    error_ratio,
+    residual_norms,
+)
 from .cause import Cause
 
 SMALLEST = 0.03
@@ -18,7 +27,7 @@ STEPS = 6
 
 def find(trial: ArmTrial) -> Iterator[Cause]:
     sensors, joints = trial.robot.sensors, trial.links.joints
-    if trial.usual_error < FAR / 2 or any(sensors[n].position_correction for n in joints):
+    if trial.usual_error < FAR / 3 or any(sensors[n].position_correction for n in joints):
         return
     slots = np.array([joints.index(name) for name in trial.joints], dtype=int)
     usual = np.zeros(len(joints)), np.zeros(len(joints))
@@ -32,7 +41,9 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
     logs = _descended(
         min(starts, key=lambda x: np.log(residual_norms(fixed(x))).sum()), slots, fixed
     )
-    if not trial.left_if_clear(_reading(trial, logs, offsets)):
+    # The URDF's limits give all the scales at once, so that reading has less to prove.
+    bars = (1.0, BEYOND_MASSES) if origin.any() else (BEYOND_MASSES, CLEARLY)
+    if not trial.left_if_clear(_reading(trial, logs, offsets), *bars):
         return
     noise = residual_norms(fixed(logs))
 
@@ -45,7 +56,7 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
         simpler = _descended(simpler, np.flatnonzero(simpler != origin), free)
         if error_ratio(residual_norms(free(simpler)), residual_norms(free(logs))) < WORTH:
             logs = simpler
-    if left := trial.left_if_clear(_reading(trial, logs, offsets)):
+    if left := trial.left_if_clear(_reading(trial, logs, offsets), *bars):
         for name, factor, offset in zip(joints, np.exp(logs), offsets, strict=True):
             if abs(factor - 1) > SMALLEST or abs(offset) > SMALLEST:
                 yield _cause(name, float(f"{factor:.4g}"), float(offset), bool(origin.any()), left)

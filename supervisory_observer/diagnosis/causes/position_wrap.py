@@ -32,6 +32,7 @@ def find(signals: RawSignals) -> Iterator[Cause]:
             "position_wrap",
             signals.joint,
             f"The position's counter overflows after {span:g}.",
-            f"Correct the driver, or set joint.{signals.joint}.position_wrap to that.",
+            f"Angles count from each log's first reading, so correct the driver, or set "
+            f"joint.{signals.joint}.position_wrap to that and begin within the counter's range.",
             settings={f"joint.{signals.joint}.position_wrap": span},
         )

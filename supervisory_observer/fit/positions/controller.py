@@ -22,8 +22,9 @@ from ...model.commands import SETPOINT_DELAY, along_the_motion, delayed, gains_i
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ..problem import Unknown
+from .equation_error import by_least_squares
 from .replay import WEIGHT, Replayed, ReplayOutput, ReplayTask
-from .search import Hypothesis, search
+from .search import Hypothesis, Offer, search
 
 USUAL_DELAY, LONGEST_DELAY = 0.03, 0.5
 """Of a set point, in s: the standard deviation of its prior, and its bound."""
@@ -37,6 +38,7 @@ OFTEN = 0.03
 """As a share of the time."""
 PRESSED = 3.0
 """A stop shows only where the joint is pressed against it by this many times its friction."""
+_LIMITS = ("rate_limit", "acceleration_limit", "effort_limit")
 AGREES = 0.35
 """A logged effort is the controller's if the controller's law leaves less than this share of it."""
 
@@ -142,7 +144,7 @@ def first_estimates(
     """Return the textbook's terms and the controller, fitted to each moving joint's positions.
 
     A joint without a gain gets one from the URDF's masses. One with a gain may bear another
-    `WEIGHT` than they say, so that a payload or a wrong gain does not pass for integral action.
+    `WEIGHT` than they say, or have a `gain_error`, so that neither passes for a part.
     """
     some = shortened(runs, FIRST_TIME)
     described = Parameters({name: {} for name in robot.joints})
@@ -157,12 +159,14 @@ def first_estimates(
         hypotheses = Hypotheses(name, runs, known[name], guess or 1.0 if given is None else given)
         unknowns, start = _textbook(hypotheses, with_gravity=not robot.links)
         unknowns |= hypotheses.unknowns
-        own_weights, rivals = [each[name] for each in weights], []
+        own_weights, rivals = [each[name] for each in weights], list[Hypothesis]()
         if given is None:
             unknowns["kp"] = Unknown(math.log(guess or 1.0), 1.5, 1e-9, logarithmic=True)
-        elif _rms(np.concatenate(own_weights)) > 0.01 * _rms(hypotheses.efforts):
+        elif robot.links:
             unknowns[WEIGHT] = Unknown(1.0, 1.0, 0.0, optional=True)
+            unknowns["gain_error"] = Unknown(0.0, 1.0, -0.99, optional=True)
             rivals = [[{WEIGHT: share} for share in (0.0, 0.5, 2.0)]]
+            rivals += [[{"gain_error": error} for error in (-0.6, 1.0)]]
         task = ReplayTask(
             robot, described, name, some, own_loads[name], known[name], unknowns, None, own_weights
         )
@@ -171,7 +175,7 @@ def first_estimates(
             for delay in DELAYS
             for share in (0.1, 0.4, 1.0)
         ]
-        found[name] = search(task, starts, functools.partial(_beside, rivals, hypotheses))
+        found[name] = search(task, starts, _offer(task, rivals, hypotheses))
     return found
 
 
@@ -185,10 +189,22 @@ def first_integrals(replayed: Replayed, runs: Sequence[Trajectory]) -> list[floa
     return output.first_integrals(replayed.minimum.x)
 
 
-def _beside(
-    rivals: Sequence[Hypothesis], seen: Hypotheses, values: JointValues
-) -> list[Hypothesis]:
-    return [*rivals, *seen.limits(values)]
+def _offer(task: ReplayTask, rivals: Sequence[Hypothesis], seen: Hypotheses) -> Offer:
+    """Return the first estimate's hypotheses. Least squares takes any limits that were found."""
+
+    @functools.cache
+    def linear(*limits: tuple[str, float]) -> list[Hypothesis]:
+        if "kp" in task.unknowns:
+            return []
+        return list(
+            by_least_squares(replace(task, known={**task.known, **dict(limits)}), DELAYS[:4])
+        )
+
+    def offer(values: JointValues) -> list[Hypothesis]:
+        limits = ((name, values[name]) for name in _LIMITS if name in values)
+        return [*rivals, *(() if "ki" in values else linear(*limits)), *seen.limits(values)]
+
+    return offer
 
 
 def _textbook(seen: Hypotheses, with_gravity: bool) -> tuple[dict[str, Unknown], dict[str, float]]:

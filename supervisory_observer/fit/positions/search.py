@@ -65,7 +65,7 @@ def _descended(
     rival: Replayed | None = None,
 ) -> Replayed | None:
     """Return the minimum from the best start, or None if all diverge. Beside a `rival`, it is also
-    None if none of them looks like that one's error."""
+    None if none of them beats it or looks like that one's error."""
     points = [problem.start({Key(output.owner, n): x for n, x in each.items()}) for each in starts]
     predictions = [output.predicted(x) for x in points]
     errors = [np.abs(output.measured - each).mean() for each in predictions]
@@ -73,7 +73,7 @@ def _descended(
         return None
     best = int(np.nanargmin(errors))
     with np.errstate(over="ignore", invalid="ignore"):  # what diverges, loses
-        if rival:
+        if rival and errors[best] > WORTH_OF_A_LIMIT * rival.error:
             shares = list(map(rival.share_explained, predictions))
             if max(shares) < PROMISING:
                 return None
