@@ -47,7 +47,7 @@ FAULTS = {
     "position_wrap": lambda q, u: ((q + 0.4) % 1.3 - 0.4, u),
     "sign_bit": lambda q, u: (q, counted(u) / 200),
     "sensor_range": lambda q, u: (q, u.clip(-1.1, 1.1)),
-    "averaged_motion": lambda q, u: (trailing(q, 24), u),
+    "averaged_motion": lambda q, u: (trailing(q, 16), u),
     "late_signal": lambda q, u: (q, np.append([u[0]] * 30, u[:-30])),
 }
 

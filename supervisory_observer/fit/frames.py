@@ -181,8 +181,8 @@ def _frames(
     if reach := round(window / (samples * step)):
         # An average spreads a reversal evenly, but hides when a move began or ended.
         motion.direction = centred_mean(direction, window / (samples * step))
-        resting = centred_mean(1.0 * ~sliding, reach / 2) > 0.9
-        sliding = centred_mean(1.0 * resting, 2.5 * reach) < 1e-9
+        resting = centred_mean((~sliding).astype(float), reach / 2) > 0.9
+        sliding = centred_mean(resting.astype(float), 2.5 * reach) < 1e-9
     weights = 1.0 * (sliding & intact)
     weights *= np.convolve(weights, [0.5, 0.0, 0.5])[1:-1]
     return Frames(

@@ -63,7 +63,7 @@ def find(trial: Trial) -> Iterator[Cause]:
     best = min(shifted, filtered, key=lambda cause: cause.left)
     usual = min(if_late(0.0), if_late(lag), NEAR)
     # It also has to match the fit, in which further terms may stand in for it.
-    is_clear = max(best.left, FLOOR) < usual / CLEARLY and best.left < WORTH * trial.residual.misfit
+    is_clear = max(CLEARLY * best.left, FLOOR) < usual and best.left < WORTH * trial.residual.misfit
     if is_clear and (best is filtered or abs(late) > LAG >= abs(lag) or abs(late - lag) > LAG):
         yield best
 
