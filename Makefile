@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/python examples/live_demo.py
 
 test: install
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 # The libraries that go beside ROS from apt, of which Pinocchio 2.7 differs the most.
 .venv/colcon/installed: requirements-colcon.txt | install

@@ -77,6 +77,12 @@ def data():
     return Path(folder)
 
 
+def pytest_runtest_setup(item):
+    """The ROS tests run in real time, so the other workers give way to them."""
+    if item.path.parent.name != "ros" and "PYTEST_XDIST_WORKER" in os.environ:
+        os.nice(max(10 - os.nice(0), 0))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The ROS tests share a domain, so one worker takes them all. They mostly wait."""
