@@ -18,11 +18,11 @@ import numpy as np
 from supervisory_observer import Recording, identify
 from supervisory_observer.paper.estimate import Estimate
 
-from . import distortion_cases
+from . import distortion_cases, later_distortion_cases
 from .distorted_joint import Rig
 
 Distortion = Callable[[Rig], None]
-SETS = {"development": distortion_cases.DISTORTIONS}
+SETS = {"development": distortion_cases.DISTORTIONS, "later": later_distortion_cases.DISTORTIONS}
 
 
 def undistorted(rig: Rig) -> None:
