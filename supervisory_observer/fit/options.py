@@ -44,7 +44,7 @@ class Options:
     """Each value may be off by this many times that part's share of the effort."""
     most_hidden_error: float = 0.19
     """That allowance ends at this share of the value, so alone it leaves a value identified."""
-    hidden_in_a_replay: float = 6.0
+    hidden_in_a_replay: float = 10.0
     """A controller's feedback hides most of an error. So one this many times the size of what a
     replay leaves may have gone into the values."""
     rounds: int = 3
