@@ -18,15 +18,9 @@ from supervisory_observer import Recording, Results, identify, read_recording
 
 from .scoreboard import folders
 
-NEW = {
-    "reversed_axis",
-    "zero_offset",
-    "saturation",
-    "unsigned_effort",
-    "rectified_effort",
-    "logs_differ",
-}
-OF_AN_ARM = ("reversed_axis", "zero_offset")
+LIKELY = {"other_joints", "position_unit", "effort_sign", "not_driven", "lag"}
+"""These causes are not tested as hypotheses, and do not count."""
+OF_AN_ARM = ("reversed_axis", "zero_offset", "drive_gain")
 Change = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -35,6 +29,14 @@ FAULTS: dict[str, Change] = {
     "zero_offset": lambda position, effort: (position + 0.8, effort),
     "unsigned_effort": lambda position, effort: (position, effort % 5000.0),
     "rectified_effort": lambda position, effort: (position, np.abs(effort)),
+    "sign_bit": lambda position, effort: (position, np.abs(effort) + 1024 * (effort < 0)),
+    "position_wrap": lambda position, effort: (position % 0.7, effort),
+    "sensor_range": lambda position, effort: (
+        position,
+        effort.clip(*np.quantile(effort, [0.1, 0.9])),
+    ),
+    "late_signal": lambda position, effort: (position, np.append([effort[0]] * 25, effort[:-25])),
+    "drive_gain": lambda position, effort: (position, effort / 3),
 }
 
 
@@ -44,7 +46,7 @@ def with_fault(log: Recording, joint: str, change: Change) -> Recording:
 
 
 def named(results: Results) -> dict[str, list[str]]:
-    found = {name: sorted(NEW.intersection(e.causes)) for name, e in results.estimates.items()}
+    found = {name: sorted(set(e.causes) - LIKELY) for name, e in results.estimates.items()}
     return {name: codes for name, codes in found.items() if codes}
 
 

@@ -27,6 +27,8 @@ POOR_FIT, DROWNED = 0.15, 0.5
 of noise, from which nothing is identified."""
 USABLE, DISTURBED = 0.2, 0.35
 """The most held-out error of a usable model: without any outliers, and with those that recur."""
+ODD_GAIN = 0.15
+"""From this `gain_error` on, the advice speaks of it."""
 WAITING = "Waiting for more data."
 _NOT_YET = "Not pinned down yet: {}."
 _SHARPER = "For a narrower interval, add "
@@ -131,7 +133,18 @@ def judge(case: JointFit) -> Verdict:
     if too_large:
         said = "The model misses the stretches that it was not fitted on. It needs more motion."
         return replace(verdict, status="converging", advice=said)
-    return replace(verdict, usable=True)
+    return replace(verdict, usable=True, advice=f"{verdict.advice} {_of_the_gain(verdict)}".strip())
+
+
+def _of_the_gain(verdict: Verdict) -> str:
+    """Return advice on a `gain_error` that is surely large, or nothing."""
+    error = verdict.parameters.get("gain_error")
+    if not error or (error.lower < ODD_GAIN and error.upper > -ODD_GAIN):
+        return ""
+    return (
+        f"Its effort is {1 + error.value:.2g} times what the links need, and its friction and "
+        "inertia are in that measure: check its gains or torque constant, and the URDF's masses."
+    )
 
 
 def _allowing_for(model_error: float, verdict: Verdict) -> Verdict:
