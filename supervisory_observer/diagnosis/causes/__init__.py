@@ -55,14 +55,7 @@ __all__ = [
 
 # Within each list, the first cause that bends a joint's values hides those after it.
 _OF_THE_RAW_SIGNALS = (position_wrap, sign_bit)
-_OF_A_JOINT = (
-    unsigned_effort,
-    sensor_range,
-    saturation,
-    position_in_turns,
-    late_signal,
-    logs_differ,
-)
+_OF_A_JOINT = (unsigned_effort, sensor_range, saturation, position_in_turns, logs_differ)
 _OF_AN_ARM = (
     no_masses,
     gravity,
@@ -73,7 +66,7 @@ _OF_AN_ARM = (
     position_scale,
     joint_order,
 )
-_IF_ALL_ELSE_FAILS = (rectified_effort,)
+_IF_ALL_ELSE_FAILS = (late_signal, rectified_effort)
 _OF_THE_FIT = (no_inertia, tight_bounds, lag)
 _OF_THE_STREAM = (two_publishers, dead_effort, position_unit, end_stop, no_position, other_joints)
 

@@ -2,6 +2,7 @@
 effort is stamped later than any lag of the model can be."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,12 +61,18 @@ def find(trial: Trial) -> Iterator[Cause]:
         filtered = _averaged(joint, window, if_averaged(window))
     else:
         filtered = averaged_effort.likeliest(trial, -late)
-    best = min(shifted, filtered, key=lambda cause: cause.left)
+    best, rival = sorted((shifted, filtered), key=lambda cause: cause.left)
     usual = min(if_late(0.0), if_late(lag), NEAR)
     # It also has to match the fit, in which further terms may stand in for it.
     is_clear = max(CLEARLY * best.left, FLOOR) < usual and best.left < WORTH * trial.residual.misfit
     if is_clear and (best is filtered or abs(late) > LAG >= abs(lag) or abs(late - lag) > LAG):
-        yield best
+        yield best if rival.left > CLEARLY * best.left else _beside(best, rival)
+
+
+def _beside(best: Cause, rival: Cause) -> Cause:
+    """Return a cause that also tells of its rival: smooth motion hardly tells the two apart."""
+    other = f"Nearly as likely, t{rival.finding[1:]}"
+    return replace(best, finding=f"{best.finding} {other}")
 
 
 def _shifted(joint: str, late: float, left: float) -> Cause:
