@@ -1,4 +1,4 @@
-"""Traits of real drives that had no part in the development of the rules that they test."""
+"""Traits of real drives that were written without sight of the code. Choose no constant on them."""
 
 import math
 

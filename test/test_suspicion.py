@@ -8,7 +8,7 @@ from servo_robots import DRIVE, KD, KP, PERIOD, Rig
 from small_arm import URDF
 from support import write_table
 
-from benchmarks import distorted_joint, distortion_cases, distortions
+from benchmarks import distorted_joint, distortion_cases, distortions, later_distortion_cases
 from supervisory_observer import (
     Recording,
     SupervisoryObserverError,
@@ -204,6 +204,14 @@ def test_an_error_that_nothing_explains_widens_the_values_that_it_bends(distorti
     assert max(abs(p.value / outcome.truth[n] - 1) for n, p in estimate.equivalent.items()) > 0.1
     assert (outcome.misleading, estimate.status, estimate.causes) == ({}, "ok", ())
     assert "lower kp" not in estimate.advice
+
+
+def test_a_term_that_is_called_for_with_an_impossible_sign_widens_the_friction():
+    outcome = distortions.trial(later_distortion_cases.oil_churning, 0)
+    found = outcome.estimate.parameters
+    assert found["viscous"].value > 1.3 * outcome.truth["viscous"]
+    assert not {"viscous", "coulomb"} & set(outcome.misleading)
+    assert found["inertia"].status == "identified"
 
 
 @pytest.mark.parametrize("number", [0, 1])

@@ -31,7 +31,11 @@ def of_rejected_terms(
 ) -> list[Alternative]:
     """Return an alternative for each rejected term, in standard coordinates. What the data shows of
     a term counts by the term's chance, and what it leaves open counts in full. Unless the fit is
-    `selecting`, the user has vouched for the terms, and that too counts by its chance."""
+    `selecting`, the user has vouched for the terms, and that too counts by its chance.
+
+    Where the data calls for a term with an impossible sign, the model is wrong in that shape, as
+    for a drag that grows faster than the speed. That counts by its chance as well.
+    """
     posterior, size, alternatives = minimum.posterior, len(minimum.posterior.mean), []
     keys = problem.unknowns.keys
     regression, groups = widened(minimum.regression, families)
@@ -44,7 +48,10 @@ def of_rejected_terms(
         root = axes / np.sqrt(powers.clip(min=1.0))
         mean = root @ root.T @ (right_side[group] - information[group, :size] @ posterior.mean)
         evidence = log_evidence(mean, root @ root.T, candidate.positive)
-        mean = np.where(candidate.positive, mean.clip(min=0), mean)
+        either_sign = log_evidence(mean, root @ root.T, np.zeros_like(candidate.positive))
+        impossible = candidate.positive * mean.clip(max=0)
+        mean = mean - impossible
+        impossible *= selecting * math.sqrt(expit(either_sign + np.log(candidate.odds)))
         residual = minimum.regression.blocks[index].residual(posterior.mean)
         squares = float(minimum.noises[index].precisions @ residual**2)
         chance = float(expit(evidence + np.log(candidate.odds)))
@@ -56,7 +63,8 @@ def of_rejected_terms(
                 chance=chance,
                 values={keys[slot].name: value for slot, value in candidate.values(mean).items()},
                 shift=-projection @ mean,
-                spread=projection @ np.column_stack([math.sqrt(chance) * mean, weight * root]),
+                spread=projection
+                @ np.column_stack([math.sqrt(chance) * mean, impossible, weight * root]),
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )
