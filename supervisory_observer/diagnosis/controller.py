@@ -29,7 +29,7 @@ FLEXIBLE = (
     "uncertain. A logged effort would."
 )
 STAND_IN = 0.5
-"""The share by which inertia and viscous friction may then be off."""
+"""The share by which inertia and friction may then be off."""
 BORROWED = (
     "It bears too little weight to show its own kp and takes the other joints', which leaves {} "
     "uncertain. Give its gain with --kp JOINT=GAIN."
@@ -73,8 +73,8 @@ class Doubt:
         """Return the estimate with intervals that allow for it, and with advice on why."""
         reach = dict(self.reach)
         if "flexibility" in estimate.terms:  # which can stand in for any dynamics of a controller
-            for name in estimate.equivalent.keys() & {"inertia", "viscous"}:
-                reach[name] = max(reach.get(name, 0.0), STAND_IN * estimate.equivalent[name].value)
+            for name, equivalent in estimate.equivalent.items():
+                reach[name] = max(reach.get(name, 0.0), STAND_IN * equivalent.value)
         wider = with_wider_intervals(estimate, lambda n, x: max(reach.get(n, 0.0), self.share * x))
         lost = [n for n, p in wider.equivalent.items() if p.status != estimate.equivalent[n].status]
         if not (lost and estimate.usable):

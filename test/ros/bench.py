@@ -1,6 +1,7 @@
 """Starts our executables as real processes, and talks to them over DDS."""
 
 import itertools
+import re
 import signal
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from supervisory_observer.msg import EstimateArray
 from supervisory_observer.ros.conversion import header
 
 TIME_LIMIT = 150
+INTERRUPTED_EXIT = r"Exception ignored in.*\nTraceback.*\n( .*\n|\n)*KeyboardInterrupt"
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _numbers = itertools.count()
 LOG = simulated(joint(), 6000)
@@ -153,7 +155,9 @@ class Bench:
         self._executor.shutdown()
         self.node.destroy_node()
         for process in self._processes:
-            assert "Traceback" not in process.output, process.output
+            # The signal may reach a player that has finished, while Python clears up.
+            output = re.sub(INTERRUPTED_EXIT, "", process.output)
+            assert "Traceback" not in output, process.output
 
 
 def numbers(message):
