@@ -56,6 +56,7 @@ def of_rejected_terms(
         squares = float(minimum.noises[index].precisions @ residual**2)
         chance = float(expit(evidence + np.log(candidate.odds)))
         weight = _weight(evidence + (not selecting) * np.log(candidate.odds))
+        amplitudes = np.column_stack([math.sqrt(chance) * mean, impossible, weight * root])
         alternatives.append(
             Alternative(
                 owner=problem.outputs[index].owner,
@@ -63,8 +64,7 @@ def of_rejected_terms(
                 chance=chance,
                 values={keys[slot].name: value for slot, value in candidate.values(mean).items()},
                 shift=-projection @ mean,
-                spread=projection
-                @ np.column_stack([math.sqrt(chance) * mean, impossible, weight * root]),
+                spread=projection @ amplitudes,
                 saving=min(float(mean @ left @ mean) / max(squares, 1e-300), 1.0),
             )
         )

@@ -129,14 +129,15 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
     found = best.found
     for _ in range(MENDINGS):
         causes = [cause for part in found.parts for cause in part.findings.causes if cause.settings]
-        if not causes or _mending(causes).keys() & settings.keys():
+        mending = _mending(causes)
+        if not mending or mending.keys() & settings.keys():
             break
-        other = _attempt(task, settings | _mending(causes), path)
+        other = _attempt(task, settings | mending, path)
         if _error(other.found, causes) > NO_WORSE * _error(found, causes):
             found = _without(found, causes)
             break
         best, found = other, other.found
-        settings, mended = settings | _mending(causes), [*mended, *causes]
+        settings, mended = settings | mending, [*mended, *causes]
     for warning in best.proposal.warnings():
         task.warn(warning)
     named = [cause.mended() for cause in mended]

@@ -2,9 +2,9 @@
 
     effort = kp (set point - position) + kd (velocity set point - velocity) + feedforward + integral
 
-That is cut off at `effort_limit`. The first five of these come as a `Command`, one for each step,
-and each part is one file that reshapes it. `rebuilt` applies the law to a recorded motion, for the
-fit and the node, and `model/step.py` applies it to a simulated one.
+That is cut off at `effort_limit`. The two set points, the two gains and the feedforward come as a
+`Command`, one for each step, and each part is one file that reshapes it. `rebuilt` applies the law
+to a recorded motion, for the fit and the node, and `model/step.py` applies it to a simulated one.
 
 To add a part, write a file like profile.py, list it in `PARTS`, and give `control` in the
 configuration a key for each of its parameters. Its `guesses` let a fit find it where nobody said
