@@ -72,7 +72,7 @@ class Health:
         }
         is_fine = estimate.usable or estimate.status in ("ok", "converging")
         if estimate.status == "no_data" or not is_fine:
-            problems[estimate.status] = estimate.advice
+            problems[estimate.status, self._sources.obstacle] = estimate.advice
         for remark in self._track.remarks():
             if remark not in problems.values():
                 problems[remark[:12]] = remark

@@ -43,6 +43,7 @@ def test_other_types_are_read_by_their_fields_or_refused_with_the_cause(bench, m
     monkeypatch.setenv("PYTHONPATH", str(bench.folder), prepend=os.pathsep)
     node = bench.estimator(joint(control=CONTROL))
     bench.node.create_publisher(State, "measurement", 1)
+    bench.until(lambda: "measurement is a" in node.output.partition("elbow: ")[2])
     useless = bench.publisher(Vector3, "joint_states")
     bench.until(lambda: send(useless, [Vector3()], 0.05) or "no column for" in node.output)
     bench.diagnosis("joint_states, a geometry_msgs/msg/Vector3, cannot be used")
