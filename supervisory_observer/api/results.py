@@ -153,7 +153,8 @@ class Results(StoredResults):
     ) -> str:
         """Write a copy of a URDF or a MuJoCo file with this model, as the command `export` does,
         and return what that prints."""
-        from ..export.files import ExportRequest, write_export
+        from ..export.files import write_export
+        from ..export.request import ExportRequest
 
         if (urdf is None) == (mjcf is None):
             raise SupervisoryObserverError("Give either urdf or mjcf, the file to copy.")

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from ..export.c_header.header import FRICTION_WIDTH
-from ..export.files import ExportRequest, write_export
+from ..export.files import write_export
+from ..export.request import ExportRequest
 from ..results.reader import read_results
 from .display import warn
 from .options import add_force, positive

@@ -2,8 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +10,21 @@ import yaml
 
 from ..config.schema import PAYLOAD
 from ..diagnosis.verdict import USABLE
-from ..errors import SupervisoryObserverError, choices
+from ..errors import SupervisoryObserverError
 from ..files import replacing, write_text
 from ..model.urdf import FRICTION, Urdf
 from ..outputs import beginning_with, check_outputs
 from ..paper.wording import percent
 from ..results.results import StoredResults
-from . import isaac_lab
 from .c_header import header
+from .isaac_lab import write_isaac_lab
 from .names import names_in
-from .plain_controller import further_parts
+from .request import ExportRequest, Warn
 from .scale import scale_from_masses, scaled, with_true_gains
 from .source import ExportSource
 from .target import Description
 from .urdf import UrdfFile, with_dynamics
-from .whole import HARMLESS, PLAIN_TERMS, Export, plan_export
+from .whole import Export, plan_export
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
@@ -34,27 +33,7 @@ MARK = "# The copy as "
 UNIT_IN_DOUBT = {"position_unit", "position_in_turns"}
 """The causes that an export repeats, though it goes ahead."""
 
-Warn = Callable[[str], None]
 Values = dict[str, dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class ExportRequest:
-    """What to export and where to, as the options of the command `export` say it."""
-
-    output: Path
-    urdf: Path | None
-    mjcf: Path | None
-    """One of these two is the file to copy. With neither, the output is for Isaac Lab, or C."""
-    force: bool = False
-    results: Path | None = None
-    """Where the results were read from."""
-    joints: Mapping[str, str] = field(default_factory=dict)
-    """The file's names for joints of the results."""
-    effort_scale: float | None = None
-    physics_step: float = 0.005
-    c_header: bool = False
-    friction_width: float | None = None
 
 
 def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
@@ -66,7 +45,7 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     if request.friction_width:
         raise SupervisoryObserverError("--friction-width goes with --c-header.")
     if not (request.urdf or request.mjcf):
-        return _for_isaac_lab(results, request, warn)
+        return write_isaac_lab(results, request, warn)
     rest_path = request.output.with_suffix(".yaml")
     outputs = [(request.output, _is_earlier_copy), (rest_path, beginning_with(HEADING))]
     check_outputs(outputs, [request.results, request.urdf, request.mjcf], request.force)
@@ -80,17 +59,12 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     )
 
 
-def _scaled_results(results: StoredResults, request: ExportRequest) -> StoredResults:
-    scale = request.effort_scale
-    return scaled(results, scale) if scale else results
-
-
 def _for_a_controller(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     output, width = request.output, request.friction_width or header.FRICTION_WIDTH
     check_outputs([(output, beginning_with(header.HEADING))], [request.results], request.force)
     if request.joints:
         raise SupervisoryObserverError("--joint: a header has the joints' names of the results.")
-    results = _scaled_results(results, request)
+    results = request.scaled(results)
     text = header.header_text(results, output.stem, width)
     for name in results.joints:
         if results.missing(name):
@@ -106,48 +80,6 @@ def _for_a_controller(results: StoredResults, request: ExportRequest, warn: Warn
         for term in terms
         if term.signals and term.name in used
     ]
-
-
-def _for_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
-    is_earlier = beginning_with(isaac_lab.HEADING[:40])
-    check_outputs([(request.output, is_earlier)], [request.results], request.force)
-    results, remarks = with_true_gains(_scaled_results(results, request))
-    if results.robot.effort_unit != "SI":
-        raise SupervisoryObserverError(
-            f"These results are in {results.robot.effort_unit}. "
-            "Give --effort-scale, the N m for each."
-        )
-    for name in (name for name in request.joints if name not in results.joints):
-        options = choices(name, results.joints)
-        raise SupervisoryObserverError(f"--joint: there is no '{name}'. {options}")
-    joints = {}
-    for name in results.joints:
-        estimate = results.estimates[name]
-        if estimate.usable or (estimate.controller and not set(estimate.causes) - HARMLESS):
-            joints[name] = request.joints.get(name, name)
-        else:
-            warn(f"Left out {name}: its model is not usable. {estimate.advice}")
-    settings = isaac_lab.actuator_settings(results, joints, request.physics_step)
-    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
-    write_text(request.output, isaac_lab.HEADING + text)
-    links = "Without a URDF the armature is unknown, and stays the asset's."
-    if results.robot.links:
-        links = "They go with the identified links: export a URDF too."
-    count = f"{len(joints)} of {len(results.joints)}"
-    said = [f"Wrote the actuators of {count} joints to {request.output}.", links, *remarks]
-    for name in joints:
-        if others := [term for term in results.terms(name) if term not in PLAIN_TERMS]:
-            lacking = ", ".join(others)
-            said.append(f"{name}: its friction is the equivalent one, and it lacks {lacking}.")
-        values = {key: p.value for key, p in results.estimates[name].controller.items()}
-        runs = results.runs if values else ()
-        if parts := dict.fromkeys(
-            part for run in runs for part in further_parts(run, name, values)
-        ):
-            said.append(f"{name}: the settings leave out its controller's {' and '.join(parts)}.")
-    if results.robot.gravity_compensated:
-        said.append("The logged effort leaves out gravity: set disable_gravity on the asset.")
-    return said
 
 
 def _prepare_export(results: StoredResults, request: ExportRequest) -> Export:

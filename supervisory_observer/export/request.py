@@ -1,0 +1,33 @@
+"""What the user asks of an export."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..results.results import StoredResults
+from .scale import scaled
+
+Warn = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class ExportRequest:
+    """What to export and where to, as the options of the command `export` say it."""
+
+    output: Path
+    urdf: Path | None
+    mjcf: Path | None
+    """One of these two is the file to copy. With neither, the output is for Isaac Lab, or C."""
+    force: bool = False
+    results: Path | None = None
+    """Where the results were read from."""
+    joints: Mapping[str, str] = field(default_factory=dict)
+    """The file's names for joints of the results."""
+    effort_scale: float | None = None
+    physics_step: float = 0.005
+    c_header: bool = False
+    friction_width: float | None = None
+
+    def scaled(self, results: StoredResults) -> StoredResults:
+        """Return the results in SI units, if the request has an `effort_scale`."""
+        return scaled(results, self.effort_scale) if self.effort_scale else results
