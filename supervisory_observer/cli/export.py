@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from ..errors import SupervisoryObserverError
 from ..export.c_header.header import FRICTION_WIDTH
 from ..export.files import write_export
 from ..export.request import ExportRequest
@@ -14,13 +15,12 @@ from .options import add_force, positive
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("results", type=Path, metavar="RESULTS", help="what identify -o or ~/save wrote")
-    file = parser.add_mutually_exclusive_group(required=True)
+    file = parser.add_mutually_exclusive_group()
     file.add_argument("--urdf", type=Path, help="the robot's description, which stays as it is")
     file.add_argument("--mjcf", type=Path, help="or its MuJoCo file")
-    file.add_argument(
-        "--isaac-lab", action="store_true", help="or write actuator settings for Isaac Lab, as YAML"
-    )
     file.add_argument("--c-header", action="store_true", help="or write the effort as a C function")
+    help_text = "or write actuator settings for Isaac Lab, and with --urdf the asset for them"
+    add("--isaac-lab", action="store_true", help=help_text)
     help_text = "a .yaml goes beside a copy"
     add("-o", "--output", type=Path, required=True, metavar="COPY", help=help_text)
     add(
@@ -46,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if not (arguments.urdf or arguments.mjcf or arguments.isaac_lab or arguments.c_header):
+        raise SupervisoryObserverError("Give --urdf, --mjcf, --isaac-lab or --c-header.")
     files = arguments.output, arguments.urdf, arguments.mjcf, arguments.force, arguments.results
     request = ExportRequest(
         *files,
@@ -54,6 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.physics_step,
         arguments.c_header,
         arguments.friction_width,
+        isaac_lab=arguments.isaac_lab,
     )
     print("\n".join(write_export(read_results(arguments.results), request, warn)))
 

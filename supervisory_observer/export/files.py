@@ -38,13 +38,15 @@ Values = dict[str, dict[str, Any]]
 
 def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     """Write the files that the request asks for, and return the lines to tell the user."""
+    if request.isaac_lab and (request.mjcf or request.c_header):
+        raise SupervisoryObserverError("--isaac-lab goes alone, or with --urdf.")
     if request.c_header:
         return _for_a_controller(results, request, warn)
     if results.described:
         results.described.refuse_coupled_readings("A file for a simulator")
     if request.friction_width:
         raise SupervisoryObserverError("--friction-width goes with --c-header.")
-    if not (request.urdf or request.mjcf):
+    if request.isaac_lab or not (request.urdf or request.mjcf):
         return write_isaac_lab(results, request, warn)
     rest_path = request.output.with_suffix(".yaml")
     outputs = [(request.output, _is_earlier_copy), (rest_path, beginning_with(HEADING))]

@@ -27,6 +27,8 @@ HEADING = """# Actuator settings for Isaac Lab, in SI units.
 
 def write_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     """Write the actuator settings, and return the lines to tell the user."""
+    if request.urdf:
+        raise SupervisoryObserverError("--isaac-lab does not write a URDF.")
     is_earlier = beginning_with(HEADING[:40])
     check_outputs([(request.output, is_earlier)], [request.results], request.force)
     results, remarks = with_true_gains(request.scaled(results))

@@ -27,6 +27,8 @@ class ExportRequest:
     physics_step: float = 0.005
     c_header: bool = False
     friction_width: float | None = None
+    isaac_lab: bool = False
+    """Whether the output is for Isaac Lab even with a `urdf`, whose copy is then the asset."""
 
     def scaled(self, results: StoredResults) -> StoredResults:
         """Return the results in SI units, if the request has an `effort_scale`."""
