@@ -13,18 +13,21 @@ from ..data.logs.opening import read_log
 from ..data.recording import Recording, collected, named
 from ..errors import ConfigError, LogError, choices
 from ..identification.automatic import Task, identify_robot
-from ..identification.partial import apart_from_urdf, whole_or_part
+from ..identification.partial import apart_from_description, one_description, whole_or_part
 from ..identification.request import first_request
 from .results import Log, Results
 
 
 def identify(
-    *logs: Log, config: Config | Source | None = None, urdf: str | os.PathLike[str] | None = None
+    *logs: Log,
+    config: Config | Source | None = None,
+    urdf: str | os.PathLike[str] | None = None,
+    mjcf: str | os.PathLike[str] | None = None,
 ) -> Results:
     """Return the best estimate from whole logs, given as paths or as recordings.
 
-    Without a `config` it takes what `init` would write, and `urdf` makes the joints an arm. A
-    partial `config`, such as `{"position_scale": 0.01745}`, is laid over that.
+    Without a `config` it takes what `init` would write, and `urdf` or `mjcf` gives the joints
+    their links. A partial `config`, such as `{"position_scale": 0.01745}`, is laid over that.
     """
     if not logs:
         raise LogError("Give at least one log: a path, or a Recording.")
@@ -35,11 +38,14 @@ def identify(
             notes.append(text)
             warnings.warn(text, stacklevel=2)
 
-    given, file = whole_or_part(config), Path(urdf) if urdf else None
+    given = whole_or_part(config)
+    file = one_description(Path(urdf) if urdf else None, Path(mjcf) if mjcf else None)
     if not isinstance(given, Config):
-        given, file = apart_from_urdf(given, file)
-    elif urdf:
-        raise ConfigError("urdf: with a whole configuration, name it there.")
+        given, file = apart_from_description(given, file)
+    elif file:
+        raise ConfigError(
+            f"{'urdf' if urdf else 'mjcf'}: with a whole configuration, name it there."
+        )
     request = first_request(given, file, Request())
     recordings = [_recording(log, request, note) for log in logs]
     found = identify_robot(Task(recordings, note), given, file)

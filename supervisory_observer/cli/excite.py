@@ -55,7 +55,8 @@ def run(arguments: argparse.Namespace) -> None:
     paths = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
     config = load_config(arguments.config)
     kinds = (is_trajectory, beginning_with(HEADING), plot_beside(paths[1], HEADING))
-    check_outputs(zip(paths, kinds, strict=True), [arguments.config, config.urdf], arguments.force)
+    inputs = [arguments.config, config.urdf, config.mjcf]
+    check_outputs(zip(paths, kinds, strict=True), inputs, arguments.force)
     if config.model != "rigid_joint":
         raise SupervisoryObserverError(
             "model: excite is for rigid_joint. A chirp suits a flexible one."

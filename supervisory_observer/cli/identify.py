@@ -14,7 +14,7 @@ from ..errors import ConfigError, LogError
 from ..files import write_text
 from ..identification.automatic import Task, identify_robot
 from ..identification.offline import Identification
-from ..identification.partial import AUTO, apart_from_urdf, whole_or_part
+from ..identification.partial import AUTO, apart_from_description, one_description, whole_or_part
 from ..identification.request import first_request
 from ..outputs import check_outputs, is_report, is_results
 from ..report.run import Job, add_predictions, evaluated, validate
@@ -36,7 +36,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, metavar="RESULTS.json", help="save the results")
-    add("--urdf", type=Path, help="the arm's description, without a whole --config")
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
     add("--validate", type=Path, metavar="LOG", help="measure the prediction error on this log")
     help_text = "runs with the payload; the others are then without"
@@ -54,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     paths = [*arguments.logs, *arguments.loaded]
     outputs = [(arguments.output, is_results), (arguments.report, is_report)]
-    inputs = [*paths, arguments.config, arguments.urdf, arguments.validate]
+    inputs = [*paths, arguments.config, arguments.urdf, arguments.mjcf, arguments.validate]
     check_outputs(outputs, inputs, arguments.force)
     warnings: list[str] = []
     found = _identify(arguments, paths, warnings.append)
@@ -102,16 +101,16 @@ def run(arguments: argparse.Namespace) -> None:
 def _identify(
     arguments: argparse.Namespace, paths: list[Path], note: Callable[[str], None]
 ) -> Identification:
-    given, urdf = whole_or_part(arguments.config), arguments.urdf
+    given, urdf = whole_or_part(arguments.config), one_description(arguments.urdf, arguments.mjcf)
     options = signal_settings(arguments, len(paths)) | joint_settings(arguments)
     options |= {"logs_differ": True} if arguments.logs_differ else {}
     if isinstance(given, Config):
         _check_beside_a_configuration(arguments, given, options)
     else:
-        given, urdf = apart_from_urdf(given, urdf)
+        given, urdf = apart_from_description(given, urdf)
         given |= options
     if arguments.loaded and not (given.payload.link if isinstance(given, Config) else urdf):
-        raise ConfigError("payload.link: --loaded needs it, or --urdf without --config.")
+        raise ConfigError("payload.link: --loaded needs it, or --urdf or --mjcf without --config.")
     if arguments.payload_mass and not arguments.loaded:
         raise ConfigError("--payload-mass needs the runs with the payload, after --loaded.")
     request = first_request(given, urdf, log_request(arguments, None))
@@ -136,8 +135,8 @@ def _check_beside_a_configuration(
     arguments: argparse.Namespace, config: Config, options: Mapping[str, Any]
 ) -> None:
     """Refuse the options that a whole configuration has keys for. Only gains may differ by log."""
-    if arguments.urdf:
-        raise ConfigError("--urdf: with --config, name the URDF there, as urdf.")
+    for key in (key for key in ("urdf", "mjcf") if getattr(arguments, key)):
+        raise ConfigError(f"--{key}: with --config, name the {key.upper()} there, as {key}.")
     for key, value in options.items():
         if not (key.rpartition(".")[2] in GAINS and config.control.kp and value != AUTO):
             raise ConfigError(f"{key}: with --config, set it there.")

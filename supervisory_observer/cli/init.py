@@ -21,11 +21,12 @@ from ..data.recording import collected
 from ..errors import SupervisoryObserverError
 from ..files import write_text
 from ..identification.automatic import proposed
+from ..identification.partial import one_description
 from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
 from ..model.configured import configured_robot
+from ..model.description import description_key, read_description
 from ..model.terms import TERMS
-from ..model.urdf import Urdf
 from ..outputs import check_outputs
 from .display import progress_bar, show, warn
 from .joint_options import add_joint_options, joint_settings
@@ -42,7 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--receive-time", action="store_true", help="go by the time of recording, not by the stamps"
     )
-    parser.add_argument("--urdf", type=Path, help="the arm's description, to estimate its links")
     add_log_options(parser)
     add_signal_options(parser)
     add_joint_options(parser)
@@ -52,13 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     output, request = arguments.output, log_request(arguments, None)
     request = replace(request, stamps="receive" if arguments.receive_time else "header")
-    if arguments.urdf:
-        request = replace(request, order=Urdf.read(arguments.urdf, "urdf").driven)
+    if path := one_description(arguments.urdf, arguments.mjcf):
+        request = replace(request, order=read_description(path).driven)
     if output.is_file() and output.stat().st_size and not arguments.force:  # people edit theirs
         raise SupervisoryObserverError(
             f"{output} exists. Name another file with -o, or replace it with --force."
         )
-    check_outputs([(output, lambda _: False)], [arguments.log, arguments.urdf], arguments.force)
+    check_outputs([(output, lambda _: False)], [arguments.log, path], arguments.force)
 
     def batches() -> Iterator[Batch]:
         for batch in checked(log, request):
@@ -77,12 +77,12 @@ def run(arguments: argparse.Namespace) -> None:
                 recording = collected(itertools.chain(head, stream))
                 proposal, _ = proposed(
                     [recording],
-                    arguments.urdf,
+                    path,
                     given,
                     rebuilding=bool(arguments.kp or arguments.kd),
                 )
             else:
-                proposal = propose([itertools.chain(head, stream)], arguments.urdf, given)
+                proposal = propose([itertools.chain(head, stream)], path, given)
             proposal = spelt_out(proposal)
     show(_listing(proposal.surveys))
     for warning in log.warnings + proposal.warnings():
@@ -136,12 +136,16 @@ def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
         "    terms: auto  # adds any term below that has no bounds, if the data shows it",
     ]
     lines += [f"    {_yaml(key)}: {_yaml(value)}" for key, value in proposal.given.items()]
-    if proposal.urdf:
+    robot = configured_robot(load_config(proposal.settings()))
+    if proposal.urdf and robot.urdf:
+        kind, key = robot.urdf.kind, description_key(proposal.urdf)
+        frame = "the file's world" if key == "mjcf" else "the URDF's root"
         urdf = os.path.relpath(proposal.urdf.resolve(), output.resolve().parent)
+        lines += [f"    {key}: {quoted(urdf)}"]
+        if "links" not in proposal.given:
+            lines += [f"    links: estimated  # the {kind}'s masses are only the prior"]
         lines += [
-            f"    urdf: {quoted(urdf)}",
-            "    links: estimated  # the URDF's masses are only the prior",
-            "    gravity: [0.0, 0.0, -9.81]  # in the frame of the URDF's root",
+            f"    gravity: [{', '.join(map(number, robot.gravity))}]  # in the frame of {frame}",
             "    gravity_compensated: false  # true if the effort leaves out gravity",
             "",
             "    # Generous bounds, from the size of the signals. To keep a term out, such as a",
@@ -154,7 +158,6 @@ def _text(proposal: Proposal, choices: dict[str, object], output: Path) -> str:
             "    # gravity on a prismatic joint or a vertical axis, make it a known 0.",
         ]
     lines += ["    joint:"]
-    robot = configured_robot(load_config(proposal.settings()))
     for name, chosen in proposal.bounds.items():
         lines += [f"      {quoted(name)}:", "        bounds:"]
         offered = generous_bounds(proposal.surveys[name], TERMS) | chosen

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ConfigError
-from ..model.urdf import Urdf
+from ..identification.partial import one_description
+from ..model.description import read_description
 from .options import assignment
 
 ALL = "*"
@@ -13,15 +14,19 @@ ALL = "*"
 
 def add_joint_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what the joints are").add_argument
+    add("--urdf", type=Path, help="the robot's description, whose links are then estimated too")
+    add("--mjcf", type=Path, metavar="ROBOT.xml", help="the same as a MuJoCo file")
+    help_text = "keep the description's links as they are, and fit the drives alone"
+    add("--drives-only", action="store_true", help=help_text)
     some: dict[str, Any] = {"type": _names, "nargs": "?", "const": [ALL], "default": []}
     some |= {"metavar": "JOINT,..."}
     add("--prismatic", **some, help="these joints slide; without names, all do")
     add("--no-gravity", **some, help="these joints bear no gravity; without names, none does")
     help_text = "the only terms that may join inertia, viscous, coulomb and offset, or none"
     add("--terms", type=_names, metavar="TERM,...", help=help_text)
-    help_text = "these joints count the other way than the URDF's axes"
+    help_text = "these joints count the other way than the description's axes"
     add("--reversed", type=_names, action="extend", default=[], metavar="JOINT,...", help=help_text)
-    help_text = "the joints that numbered columns stand for, if that is not the URDF's order"
+    help_text = "the joints that numbered columns stand for, if that is not the description's order"
     add("--order", type=_names, default=[], metavar="JOINT,...", help=help_text)
     add(
         "--zero-offset",
@@ -29,32 +34,40 @@ def add_joint_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="JOINT=ANGLE",
-        help="what a joint reads where the URDF has its zero, in rad or m. Repeat it for others",
+        help="what a joint reads where the description has its zero, in rad or m. Repeat it",
     )
 
 
 def joint_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the joint options as dotted keys of the configuration."""
-    if arguments.urdf and (arguments.prismatic or arguments.no_gravity):
-        raise ConfigError("--prismatic, --no-gravity: with --urdf, the URDF says that.")
+    path = one_description(arguments.urdf, arguments.mjcf)
+    if path and (arguments.prismatic or arguments.no_gravity):
+        flag, kind = "--urdf" if arguments.urdf else "--mjcf", read_description(path).kind
+        raise ConfigError(f"--prismatic, --no-gravity: with {flag}, the {kind} says that.")
     settings: dict[str, Any] = {f"{_of(name)}prismatic": True for name in arguments.prismatic}
     for name in arguments.no_gravity:
         settings |= {f"{_of(name)}known.gravity_{part}": 0.0 for part in ("sin", "cos")}
+    settings |= {"links": "given"} if arguments.drives_only else {}
     if arguments.terms:
         settings["allowed_terms"] = [name for name in arguments.terms if name != "none"]
     settings |= {f"{_of(name)}reversed": True for name in arguments.reversed}
-    settings |= _in_order(arguments.order, arguments.urdf) if arguments.order else {}
+    settings |= _in_order(arguments.order, path) if arguments.order else {}
     return settings | {f"{_of(name)}zero_offset": zero for name, zero in arguments.zero_offset}
 
 
 def _in_order(order: list[str], urdf: Path | None) -> dict[str, str]:
     """Return the keys under which the joints that a reader takes in the URDF's order are these."""
     if not urdf:
-        raise ConfigError("--order: it needs --urdf. In a configuration, list them as joints.")
-    usual = [name for name in Urdf.read(urdf, "urdf").driven if name in order]
+        raise ConfigError(
+            "--order: it needs --urdf or --mjcf. A configuration lists them as joints."
+        )
+    described = read_description(urdf)
+    usual = [name for name in described.driven if name in order]
     if sorted(usual) != sorted(order):
         wrong = next(name for name in order if name not in usual or order.count(name) > 1)
-        raise ConfigError(f"--order: '{wrong}' is no joint of the URDF, or is there twice.")
+        raise ConfigError(
+            f"--order: '{wrong}' is no joint of the {described.kind}, or is there twice."
+        )
     return {f"joint.{a}.logged_as": b for a, b in zip(order, usual, strict=True) if a != b}
 
 

@@ -14,7 +14,7 @@ from .schema import Config
 from .yaml_text import read_yaml
 
 NODE_NAME = "supervisory_observer"
-PATH_KEYS = ("gains_file", "model_file", "results_file", "urdf")
+PATH_KEYS = ("gains_file", "model_file", "results_file", "urdf", "mjcf")
 _PARAMETERS = "ros__parameters"
 _OF_ROS = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
 

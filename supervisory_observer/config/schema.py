@@ -290,11 +290,15 @@ class Config(Section):
     """The arm's URDF. Under `links: given`, each joint estimates only what that lacks."""
     robot_description: str = Field(default="", repr=False)
     """The same as text, as a launch file passes it."""
+    mjcf: Path | None = None
+    """The robot's MuJoCo file, in place of `urdf`. What other keys say of the URDF then holds for
+    this file, with its bodies as the links."""
     links: Literal["given", "estimated"] = "given"
     """With `estimated`, the adaptive policy finds each link's mass, centre and inertia, and the
     URDF's are only the prior."""
     gravity: tuple[Number, Number, Number] = (0.0, 0.0, -9.81)
-    """In the frame of the URDF's root, in m/s^2. On a ceiling it is `[0.0, 0.0, 9.81]`."""
+    """In the frame of the URDF's root, in m/s^2. On a ceiling it is `[0.0, 0.0, 9.81]`. Beside
+    `mjcf` it is in the world's frame, and by default the file's."""
     gravity_compensated: bool = False
     """Whether the logged effort leaves out gravity, which the controller adds unseen."""
     coupling: dict[str, tuple[Number, ...]] = Field(default={}, max_length=MAX_JOINTS)
@@ -339,6 +343,11 @@ class Config(Section):
     def directory(self) -> Path:
         """Where a user's model is looked for."""
         return self._directory
+
+    @property
+    def is_described(self) -> bool:
+        """Whether it names a description of the robot, in any of the three ways."""
+        return bool(self.urdf or self.robot_description or self.mjcf)
 
     def of_joint(self, name: str) -> JointOverrides:
         return self.joint.get(name, JointOverrides())

@@ -19,9 +19,9 @@ from ..diagnosis.causes.cause import Cause
 from ..diagnosis.causes.evidence import SMALL
 from ..diagnosis.findings import Diagnosis
 from ..errors import ConfigError, LogError
+from ..model.description import read_description
 from ..model.parameters import Key
 from ..model.registry import JOINT_MODELS
-from ..model.urdf import Urdf
 from .control import (
     INCLUDES_KD,
     REBUILT_TERMS,
@@ -33,7 +33,7 @@ from .control import (
 )
 from .offline import Identification, Progress, for_calibration, identify
 from .partial import AUTO, without_auto
-from .proposal import Proposal, propose
+from .proposal import Proposal, description_settings, propose
 from .suspicion import other_order, raw_faults
 
 MENDINGS = 3
@@ -98,11 +98,13 @@ def proposed(
     gains = [key for key in given if key.rpartition(".")[2] in (*GAINS, "loop")]
     settings, control, remarks = without_auto(given), None, list[str]()
     logged = dict.fromkeys(name for each in recordings if each.commanded for name in each.joints)
-    described = Urdf.read(urdf, "urdf").joints if urdf and logged else logged
-    if joints := [name for name in logged if name and name in described]:
+    described = read_description(urdf) if urdf else None
+    if described:
+        logged = {n: None for n in logged if n in described.joints and not described.closed_by(n)}
+    if joints := [name for name in logged if name]:
         plain = {"model": "rigid_joint", "sample_time": 1.0, "terms": "auto"}
         plain |= {} if any(each.position for each in recordings) else {"measured": "velocity"}
-        config = load_config(plain | {"joints": joints, "urdf": urdf} | settings)
+        config = load_config(plain | {"joints": joints} | description_settings(urdf) | settings)
         control = find_control(recordings, unloaded, config, given.get("control.kp") == AUTO)
     if control and control.is_logged and not (rebuilding and not control.gains):
         settings = {key: value for key, value in settings.items() if key not in gains}
@@ -123,7 +125,7 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
     mended = raw_faults(recordings, settings)
     settings = settings | _mending(mended)
     best = _attempt(task, settings, path)
-    if causes := other_order(recordings, load_config(best.keys)):
+    if causes := other_order(recordings, load_config(best.keys | {"urdf": path, "mjcf": None})):
         settings, mended = settings | _mending(causes), [*mended, *causes]
         best = _attempt(task, settings, path)
     found = best.found
@@ -231,7 +233,7 @@ def _is_set(settings: Mapping[str, Any], key: str) -> bool:
 
 
 def _last_link(path: Path, joints: Collection[str]) -> str:
-    urdf = Urdf.read(path, "urdf")
+    urdf = read_description(path)
     parents = urdf.parents()
     if len(ends := set(joints) - {parents.get(joint) for joint in joints}) > 1:
         raise ConfigError(

@@ -7,6 +7,7 @@ from typing import Any
 from ..config.loading import Source, is_of_ros, settings_in, validate
 from ..config.schema import Config
 from ..errors import ConfigError
+from ..model.description import read_description
 from ..model.registry import JOINT_MODELS
 
 _REQUIRED = {"model": "rigid_joint", "sample_time": 0.01}
@@ -35,15 +36,26 @@ def whole_or_part(source: Config | Source | None) -> Config | dict[str, Any]:
     return flat
 
 
-def apart_from_urdf(
-    settings: Mapping[str, Any], urdf: Path | None
+def one_description(urdf: Path | None, mjcf: Path | None) -> Path | None:
+    """Return the one description that is given, if any. An unusable one is refused here."""
+    if urdf and mjcf:
+        raise ConfigError("urdf: mjcf is given too. Keep one of the two.")
+    if path := urdf or mjcf:
+        read_description(path, "urdf" if urdf else "mjcf")
+    return path
+
+
+def apart_from_description(
+    settings: Mapping[str, Any], path: Path | None
 ) -> tuple[dict[str, Any], Path | None]:
-    """Split the URDF's path from the settings, as the automatic configuration needs it first."""
+    """Split the description's path from the settings, as the automatic configuration needs it
+    first. `path` is one that was given beside them."""
     if settings.get("robot_description"):
         raise ConfigError(
             "robot_description: a partial configuration takes the URDF as a file, urdf."
         )
-    if urdf and settings.get("urdf"):
-        raise ConfigError("urdf: it is given twice, in the configuration and beside it.")
-    others = {key: value for key, value in settings.items() if key != "urdf"}
-    return others, Path(settings["urdf"]) if settings.get("urdf") else urdf
+    files = {key: Path(settings[key]) if settings.get(key) else None for key in ("urdf", "mjcf")}
+    for key in (key for key in files if path and files[key]):
+        raise ConfigError(f"{key}: it is given twice, in the configuration and beside it.")
+    others = {key: value for key, value in settings.items() if key not in files}
+    return others, path or one_description(**files)

@@ -15,13 +15,13 @@ from ..diagnosis.findings import JointFindings
 from ..diagnosis.samples import settled
 from ..errors import ConfigError, LogError, choices
 from ..model.configured import configured_robot
+from ..model.description import description_key, read_description
 from ..model.equation import Equation
 from ..model.flexible import FlexibleJoint
 from ..model.joint_model import EVERY_PARAMETER
 from ..model.parameters import Key
 from ..model.term import Role
 from ..model.terms import TERMS
-from ..model.urdf import Urdf
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_settings
 from .offline import Identification, identify
 from .signals import Signals
@@ -46,6 +46,7 @@ class Proposal:
     bounds: dict[str, Bounds]
     """For each joint that can be estimated."""
     urdf: Path | None = None
+    """The description, which may be a MuJoCo file."""
     given: Mapping[str, Any] = field(default_factory=dict)
     """Dotted keys that go over the others: the user's, and what the logged signals mean."""
     model: str = "rigid_joint"
@@ -59,7 +60,7 @@ class Proposal:
             "model": self.model,
             "sample_time": self.sample_time,
             "joints": list(self.bounds),
-            "urdf": self.urdf,
+            **description_settings(self.urdf),
             "links": "estimated" if self.urdf else "given",
             "terms": "auto",
         }
@@ -81,9 +82,14 @@ class Proposal:
     def warnings(self) -> list[str]:
         lacks = "a position or an effort"
         if self.urdf:
-            lacks = "a position, an effort or a place in the URDF"
+            lacks = f"a position, an effort or a place in the {read_description(self.urdf).kind}"
         left_out = (n for n in self.surveys if n not in self.bounds)
         return [*(f"'{n}' lacks {lacks}, and is left out." for n in left_out), *self.remarks]
+
+
+def description_settings(path: Path | None) -> dict[str, Any]:
+    """Return the setting that names this description, if there is one."""
+    return {description_key(path): path} if path else {}
 
 
 def propose(
@@ -122,14 +128,22 @@ def propose(
             )
     if wanted := signals.settings.get("joints"):
         usable = surveys = {name: usable[name] for name in wanted}
+    remarks = []
     if urdf:
-        described = Urdf.read(urdf, "urdf")
+        described = read_description(urdf)
         if not (known := {name: own for name, own in usable.items() if name in described.joints}):
             described.require(usable, "The logged joints")
         leaders = {name: rule[0] for name, rule in described.followers().items()}
         followed = [name for name in known if leaders.get(name) in known]
-        usable = {name: own for name, own in known.items() if name not in followed}
-        surveys = {name: own for name, own in surveys.items() if name not in followed}
+        closed = [name for name in known if described.closed_by(name)]
+        usable = {name: own for name, own in known.items() if name not in followed + closed}
+        surveys = {name: own for name, own in surveys.items() if name not in followed + closed}
+        if not usable:
+            raise ConfigError(
+                f"{described.source}: every logged joint is in a closed chain, such as that of "
+                f"{described.closed_by(closed[0])}, and cannot be identified."
+            )
+        remarks = [f"'{name}' is in a closed chain, and is left out." for name in closed]
     periods = [joint.period for joint in usable.values() if joint.period > 0]
     if not periods:
         raise LogError("its time never advances. For a bag, try init --receive-time.")
@@ -142,7 +156,7 @@ def propose(
     bounds = {name: _of_a_drive(own) if urdf else _unloaded(own) for name, own in bounds.items()}
     whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings, beginnings=first)
     if urdf:
-        return whole
+        return replace(whole, remarks=tuple(remarks))
     whole = replace(whole, given={**_ruled_out(whole), **whole.given})
     if whole.given.get("model") == "flexible_joint":
         whole = _flexible(whole)

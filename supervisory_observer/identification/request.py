@@ -10,7 +10,7 @@ from ..data.logs.log import STAND_INS, ColumnRule, Request
 from ..data.transport import transport_for
 from ..model.bounds import configured_space
 from ..model.configured import configured_robot, configured_sensor
-from ..model.urdf import Urdf
+from ..model.description import read_description
 
 
 def request_for(config: Config, given: Request) -> Request:
@@ -48,7 +48,7 @@ def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: 
     """Return what `identify` asks of its logs, under a whole configuration or a part of one."""
     if isinstance(given, Config):
         return request_for(given, chosen)
-    return replace(chosen, order=Urdf.read(urdf, "urdf").driven if urdf else ())
+    return replace(chosen, order=read_description(urdf).driven if urdf else ())
 
 
 def configured_stand_ins(config: Config) -> dict[str, tuple[str, ...]]:

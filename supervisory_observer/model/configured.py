@@ -10,6 +10,7 @@ from ..errors import ConfigError, choices
 from ..paper.models.base import Model, Setup
 from .bounds import configured_space
 from .coupling import DRIVES
+from .description import read_description
 from .registry import find_model
 from .rigid import RigidJoint
 from .robot import Joint, Robot
@@ -27,7 +28,8 @@ def configured_robot(config: Config) -> Robot:
     """Return the robot of a configuration."""
     urdf, model = configured_urdf(config), find_model(config.model, config.directory)
     if urdf and config.model != "rigid_joint":
-        raise ConfigError(f"urdf: it goes with rigid_joint, not with {config.model}.")
+        key = "mjcf" if config.mjcf else "urdf"
+        raise ConfigError(f"{key}: it goes with rigid_joint, not with {config.model}.")
     if urdf and config.measured == "velocity":
         raise ConfigError("measured: an arm's links need the joints' positions.")
     drives, unit = _coupled_drives(config, urdf), unit_of_results(config)
@@ -47,8 +49,8 @@ def configured_robot(config: Config) -> Robot:
     sensors = {name: configured_sensor(config, name) for name in read}
     robot = Robot(config.model, model, config.sample_time, joints, sensors, effort_unit=unit)
     if urdf:
-        compensated = config.gravity_compensated
-        robot = robot.described_by(urdf, config.gravity, compensated, config.payload.link)
+        gravity, compensated = configured_gravity(config, urdf), config.gravity_compensated
+        robot = robot.described_by(urdf, gravity, compensated, config.payload.link)
     if config.gains_file:
         setups = (Setup(config.sample_time, configured_space(config, robot, n)) for n in names)
         gains = [read_gains(config.gains_file, config, model, setup) for setup in setups]
@@ -57,28 +59,42 @@ def configured_robot(config: Config) -> Robot:
 
 
 def configured_urdf(config: Config) -> Urdf | None:
-    """Return the configuration's URDF, from its file or its text, if it has one."""
-    if config.urdf and config.robot_description:
-        raise ConfigError("urdf: robot_description is set too. Keep one of the two.")
+    """Return the configuration's description, from its file or its text, if it has one."""
+    keys = [key for key in ("urdf", "mjcf", "robot_description") if getattr(config, key)]
+    if len(keys) > 1:
+        raise ConfigError(f"{keys[0]}: {keys[1]} is set too. Keep one of the two.")
     if config.robot_description:
         urdf = Urdf(config.robot_description.encode(), "robot_description: it")
-    elif config.urdf:
-        urdf = Urdf.read(config.urdf, "urdf")
+    elif path := config.urdf or config.mjcf:
+        urdf = read_description(path, keys[0])
     elif config.payload.link:
-        raise ConfigError("payload.link: it needs urdf or robot_description.")
+        raise ConfigError("payload.link: it needs urdf, mjcf or robot_description.")
     else:
         for key in ("links", "gravity", "gravity_compensated"):
             if getattr(config, key) != Config.model_fields[key].default:
-                raise ConfigError(f"{key}: it needs urdf or robot_description.")
+                raise ConfigError(f"{key}: it needs urdf, mjcf or robot_description.")
         for name in (name for name, own in config.joint.items() if own.reversed or own.zero_offset):
             raise ConfigError(
-                f"joint.{name}: reversed and zero_offset need urdf or robot_description."
+                f"joint.{name}: reversed and zero_offset need urdf, mjcf or robot_description."
             )
         for name in (name for name, own in config.joint.items() if own.includes_parent):
-            raise ConfigError(f"joint.{name}.includes_parent: it needs urdf or robot_description.")
+            raise ConfigError(
+                f"joint.{name}.includes_parent: it needs urdf, mjcf or robot_description."
+            )
         return None
     urdf.require(config.joints, "The configured joints")
+    for name in filter(urdf.closed_by, config.joints):
+        raise ConfigError(
+            f"joints: '{name}' cannot be identified, as it is in the closed chain of "
+            f"{urdf.closed_by(name)}. Leave it out."
+        )
     return urdf
+
+
+def configured_gravity(config: Config, urdf: Urdf) -> tuple[float, ...]:
+    """Return the gravity that is configured, or else that of a MuJoCo file, or else the usual."""
+    is_set = "gravity" in config.model_fields_set
+    return config.gravity if is_set else urdf.gravity or config.gravity
 
 
 def configured_control(config: Config, joint: str) -> Control:
@@ -145,11 +161,11 @@ def unit_of_results(config: Config) -> str:
     unscaled = [joint for joint in config.joints if not _is_scaled(config, joint)]
     if config.effort_unit == "SI" or not unscaled:
         return "SI"
-    if len(unscaled) < len(config.joints) or config.urdf or config.robot_description:
+    if len(unscaled) < len(config.joints) or config.is_described:
         raise ConfigError(
             f"effort_scale: the effort of '{unscaled[0]}' is in {config.effort_unit}, and needs "
-            "one beside a URDF or a joint that has one. In a table, --column effort=SOURCE*FACTOR "
-            "does too."
+            "one beside a URDF, a MuJoCo file or a joint that has one. In a table, --column "
+            "effort=SOURCE*FACTOR does too."
         )
     return config.effort_unit
 

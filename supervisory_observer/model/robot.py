@@ -69,7 +69,7 @@ class Robot:
             return
         if (link := self.payload_link) and link not in self.urdf.links:
             options = choices(link, self.urdf.links)
-            raise ConfigError(f"payload.link: the URDF has no link '{link}'. {options}")
+            raise ConfigError(f"payload.link: the {self.urdf.kind} has no link '{link}'. {options}")
         if link and not self.links.locate(link):
             raise ConfigError(f"payload.link: '{link}' is fixed to the base.")
 

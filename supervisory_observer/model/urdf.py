@@ -15,7 +15,7 @@ from ..compiled import Matrix, Vector
 from ..errors import ConfigError
 from .inertials import homogeneous, moved, pseudo_inertia
 from .mechanism import Body, Mechanism, Part
-from .xml import Element, NotExpanded, parse
+from .xml import Element, NotExpanded, parse, root_tag
 
 MOVING = ("revolute", "continuous", "prismatic")
 FRICTION = MappingProxyType({"viscous": "damping", "coulomb": "friction"})
@@ -29,11 +29,17 @@ _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
 class Urdf:
-    """A parsed URDF, with its bytes. `source` names it in messages."""
+    """A parsed URDF, with its bytes. `source` names it in messages.
+
+    One that was made from a MuJoCo file also has that file's gravity and drives, and warnings of
+    what it leaves out.
+    """
 
     def __init__(self, data: bytes, source: str) -> None:
         self.data = data
         self.source = source
+        if root_tag(data) == "mujoco":
+            raise ConfigError(f"{source} is a MuJoCo file. Give its path as mjcf, or by --mjcf.")
         try:
             self.robot = parse(data, "robot")
         except (expat.ExpatError, ValueError, LookupError) as error:
@@ -60,6 +66,24 @@ class Urdf:
             return cls(data, f"{key}: {path}")
         except OSError as error:
             raise ConfigError(f"{key}: Cannot read {path}: {error.strerror}.") from error
+
+    @property
+    def kind(self) -> str:
+        """What messages call the file that the user gave: `URDF` or `MuJoCo file`."""
+        return "MuJoCo file" if self.robot.child("mjcf") else "URDF"
+
+    @property
+    def gravity(self) -> tuple[float, ...] | None:
+        """A MuJoCo file's gravity in the root's frame, in m/s^2. A URDF states none."""
+        if not (stated := self.robot.child("mjcf")):
+            return None
+        return tuple(self._vector(stated, "gravity", "0 0 -9.81", "<mjcf>").tolist())
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each kind of thing in a MuJoCo file that is left out."""
+        stated = self.robot.child("mjcf")
+        return [each.attributes.get("text", "") for each in stated.children] if stated else []
 
     @property
     def driven(self) -> tuple[str, ...]:
@@ -128,6 +152,19 @@ class Urdf:
         """Return the `viscous` and `coulomb` friction that the joint's <dynamics> gives, if any."""
         given = self._numbers(joint, "dynamics", FRICTION.values())
         return {name: given[key] for name, key in FRICTION.items() if key in given}
+
+    def stated_drive(self, joint: str) -> dict[str, float]:
+        """Return those of `inertia`, `viscous`, `coulomb`, `kp` and `kd` that a MuJoCo file states
+        for a joint, and not as zero. A URDF states none: its <dynamics> is seldom measured."""
+        if not self.robot.child("mjcf"):
+            return {}
+        stated = self._numbers(joint, "drive", ("inertia", "kp", "kd")) | self.friction(joint)
+        return {name: value for name, value in stated.items() if value > 0}
+
+    def closed_by(self, joint: str) -> str:
+        """Return the equality of a MuJoCo file that puts a joint in a closed chain, or ""."""
+        drive = self.joints[joint].child("drive")
+        return drive.attributes.get("closed_by", "") if drive else ""
 
     def followers(self, measured: Collection[str] = ()) -> dict[str, tuple[str, float, float]]:
         """Return the leader, multiplier and offset of each mimic joint that is not `measured`."""

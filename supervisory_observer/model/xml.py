@@ -1,7 +1,14 @@
 """Parses XML into elements that know where in the file's bytes they stand."""
 
+import os
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from xml.parsers import expat
+
+_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
+_INCLUDE = re.compile(rb"""<(?:include|model)\b[^>]*?\sfile\s*=\s*(["'])(.*?)\1""")
 
 
 class NotExpanded(ValueError):
@@ -58,3 +65,26 @@ def parse(data: bytes, root_tag: str) -> Element:
     if root.tag != root_tag:
         raise ValueError(f"its root is <{root.tag}>, not <{root_tag}>")
     return root
+
+
+def root_tag(data: bytes) -> str:
+    """Return the first tag of a text, or "". It need not be well formed, as MuJoCo is lenient."""
+    found = re.search(rb"<([A-Za-z_][\w:.-]*)", _COMMENT.sub(b"", data))
+    return found[1].decode() if found else ""
+
+
+def included_files(path: Path, replaced: Mapping[Path, bytes] | None = None) -> dict[Path, bytes]:
+    """Return the contents of a MuJoCo file, and then of all that it includes or attaches, by their
+    resolved paths. `replaced` gives other contents for some. Raises OSError for the first alone."""
+    main, files = path.resolve(), dict[Path, bytes]()
+
+    def read(file: Path) -> None:
+        files[file] = replaced[file] if replaced and file in replaced else file.read_bytes()
+        for _, name in _INCLUDE.findall(_COMMENT.sub(b"", files[file])):
+            places = (folder / os.fsdecode(name) for folder in (main.parent, file.parent))
+            found = next((place.resolve() for place in places if os.access(place, os.R_OK)), main)
+            if found not in files and found.is_file():
+                read(found)
+
+    read(main)
+    return files

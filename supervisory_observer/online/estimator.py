@@ -68,7 +68,7 @@ def create_estimator(config: Config, joint: str | None = None) -> Estimator:
 
     It takes efforts in SI units: `effort_scale` applies to topics and logs only.
     """
-    if config.urdf or config.robot_description or config.payload.link:
+    if config.is_described or config.payload.link:
         raise ConfigError("urdf: an Estimator sees one joint. An arm takes the node or a command.")
     if config.model_file:
         raise ConfigError("model_file: it is for the node and for replay.")

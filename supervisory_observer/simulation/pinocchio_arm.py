@@ -5,6 +5,7 @@ import numpy as np
 from ..compiled import Matrix, Vector
 from ..config.schema import Config
 from ..errors import ConfigError
+from ..model.configured import configured_gravity
 from ..model.urdf import Urdf
 
 try:
@@ -27,7 +28,8 @@ class PinocchioArm:
             raise ConfigError(
                 f"{urdf.source} is refused by Pinocchio, which simulates it."
             ) from error
-        model.gravity.linear = np.array(config.gravity) * (not config.gravity_compensated)
+        model.gravity.linear = np.array(configured_gravity(config, urdf))
+        model.gravity.linear *= not config.gravity_compensated
         self._data, self._neutral = model.createData(), pinocchio.neutral(model)
         every, followers = list(model.names)[1:], urdf.followers(config.joints)
         self.names: list[str] = [name for name in every if name not in followers]

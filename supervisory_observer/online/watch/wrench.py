@@ -19,12 +19,16 @@ class Wrench:
 
     def __init__(self, config: Config, robot: Robot) -> None:
         if not robot.urdf:
-            raise ConfigError("contact_link: it needs a model that was identified with a URDF.")
+            raise ConfigError(
+                "contact_link: it needs a model that was identified with a description."
+            )
         last = max(robot.joints, key=robot.links.joints.index)
         self.link = config.contact_link or robot.urdf.child_link(last)
         if self.link not in robot.urdf.links:
             options = choices(self.link, robot.urdf.links)
-            raise ConfigError(f"contact_link: the URDF has no link '{self.link}'. {options}")
+            raise ConfigError(
+                f"contact_link: the {robot.urdf.kind} has no link '{self.link}'. {options}"
+            )
         self._links = robot.links
 
     def __call__(
