@@ -89,3 +89,11 @@ def helper(function: Function) -> Function:
     It cannot allocate arrays. Called from Python, it stays a plain function.
     """
     return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def fused(function: Function) -> Function:
+    """Mark a `helper` of an innermost loop, where passing its arrays would cost more than its work.
+
+    Its machine code is inlined, so unlike `inline` it counts no references to them.
+    """
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))

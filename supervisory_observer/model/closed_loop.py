@@ -16,7 +16,6 @@ from ..compiled import Matrix, Vector
 from ..data.batch import SETPOINT
 from ..data.controller import ABSENT
 from ..data.controller.integral import INTEGRAL
-from ..data.controller.part import Command
 from ..data.motion import Motion
 from ..data.trajectory import Trajectory, end_to_end
 from . import step as integrator
@@ -39,6 +38,8 @@ PLAIN_CONTROLLER = MappingProxyType(
 """A controller's parameters, each at the value that it has while nothing is known of it."""
 POINTS = 512
 """The length of a table."""
+_SHARES = np.linspace(0, 1, POINTS)
+_VELOCITIES = np.outer([1, -1], np.linspace(1e-6, 1, POINTS) ** 2).ravel()
 _STEPPED = {"inertia", "load_friction", "load_asymmetry", "presliding", "flexibility", "gain_error"}
 _STEPPED |= {"urdf", "payload", *LAGS, *(term.name for term in COUPLINGS)}
 
@@ -106,13 +107,14 @@ def simulate_alone(
     table: Matrix,
     start: float,
     integral: float,
-    command: Command,
+    command: Matrix,
     loads: Matrix,
     step: float,
 ) -> Vector:
-    """Return one joint's position at each step, under loads from `recorded_loads`."""
+    """Return one joint's position at each step, under loads from `recorded_loads`. The columns of
+    `command` are the fields of a `Command`."""
     none = np.empty((0, 0))
-    state, commands = np.array([[start], [integral]]), np.column_stack(command)[:, None]
+    state, commands = np.array([[start], [integral]]), command[:, None]
     joint = row[None], table[None], none, state[0], state[1], commands
     no_links = none, none, np.zeros(3), np.empty((0, 0, 0)), np.zeros(1, np.int64)
     return integrator.rollout(*joint, *no_links, loads[:, None], step)[:, 0]
@@ -174,8 +176,7 @@ def tabulate(
     lag = max(sum(values[name] for name in LAGS), 0.0)
     extent = {"top_speed": top, "first_position": first, "last_position": last}
     values = {**values, "lag": lag, **extent}
-    speeds, positions = top * np.linspace(1e-6, 1, POINTS) ** 2, np.linspace(first, last, POINTS)
-    velocity = np.concatenate([speeds, -speeds])
+    velocity, positions = top * _VELOCITIES, first + (last - first) * _SHARES
     friction, load = (each.at(values) for each in _tabulated(robot.joint_model.rigid_equation))
     dry = friction.effort(Motion.of(0.0, velocity, 0.0), values) - values["viscous"] * velocity
     table = np.append(dry, load.effort(Motion.of(positions, 0.0, 0.0), values) + 0 * positions)

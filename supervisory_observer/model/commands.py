@@ -72,10 +72,10 @@ def held(run: Trajectory, joint: str, step: float) -> Command:
 def delayed(command: Command, steps: float, start: float) -> Command:
     """Return the command so many steps late. Until it arrives, the joint is to stay at `start`."""
     whole, length = math.floor(steps), len(command.setpoint)
-    rows = np.arange(-whole, length - whole + 1).clip(0, length)
+    rows = np.arange(-whole, length - whole + 1)
     at_rest, late = (start, 0.0, *(signal[0] for signal in command[2:])), []
     for signal, first in zip(command, at_rest, strict=True):
-        shifted = np.append(first, signal)[rows]
+        shifted = np.concatenate(([first], signal)).take(rows, mode="clip")
         late.append(shifted[1:] + (steps - whole) * (shifted[:-1] - shifted[1:]))
     return Command(*late)
 

@@ -38,7 +38,7 @@ class Equation:
 
     def at(self, values: Numbers) -> "Equation":
         """Return the equation without the terms that are absent at these values."""
-        return self.within({name: (value, value) for name, value in values.items()})
+        return Equation(each for each in self.definitions if any(values[n] for n in each.sizes))
 
     def of(self, *roles: Role) -> "Equation":
         return Equation(term for term in self.terms if term.role in roles)

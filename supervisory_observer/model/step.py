@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..compiled import Cube, Integers, Matrix, Vector, helper, inline, kernel
+from ..compiled import Cube, Integers, Matrix, Vector, fused, helper, inline, kernel
 from ..data.controller.integral import wound
 from . import newton_euler
 from .terms.presliding import bristle_after
@@ -33,7 +33,7 @@ STOP_DAMPING = 0.02
 SWEEPS = 6
 
 
-@helper
+@fused
 def _looked_up(tables: Cube, j: int, row: int, share: float) -> float:
     place = min(max(share, 0.0), 1.0) * (tables.shape[2] - 1) if share == share else 0.0
     k = min(int(place), tables.shape[2] - 2)
@@ -41,7 +41,7 @@ def _looked_up(tables: Cube, j: int, row: int, share: float) -> float:
     return value
 
 
-@helper
+@fused
 def _prepare(
     drives: Matrix,
     tables: Cube,
@@ -157,7 +157,7 @@ def _bear_links(
                     mass[j, column] = efforts[j]
 
 
-@helper
+@fused
 def _invert(matrix: Matrix) -> None:
     """Invert the leading square, in place. A mass matrix needs no pivoting."""
     for p in range(len(matrix)):
@@ -171,7 +171,7 @@ def _invert(matrix: Matrix) -> None:
                     matrix[row, column] -= factor * matrix[p, column]
 
 
-@inline
+@fused
 def step(
     drives: Matrix,
     tables: Cube,

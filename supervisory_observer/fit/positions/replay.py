@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import Integers, Matrix, Vector
-from ...data.batch import GAINS
+from ...data.batch import GAINS, SETPOINT
 from ...data.controller import SETTINGS, shaped
 from ...data.controller.integral import INTEGRAL
 from ...data.controller.part import Command, Memory
@@ -108,6 +108,7 @@ class ReplayOutput(Output):
         self._logged = [held(each.run, self.owner, each.step) for each in self._runs]
         self._shaped = functools.lru_cache(2)(self._shaped_under)
         self._commands = functools.lru_cache(4)(self._commands_under)
+        self._predictions: dict[bytes, Vector] = {}
         # One range of positions and speeds serves all the runs, so that they share their tables.
         self._reach = reach(runs, self.owner)
 
@@ -121,10 +122,26 @@ class ReplayOutput(Output):
         return {**self.task.known, **self.estimated(x)}
 
     def predicted(self, x: Vector) -> Vector:
-        parts = []
-        for each, simulate, integral in self._simulations(x):
-            parts.append(self._compared(each, each.grid, simulate(integral, None)))
-        return np.concatenate(parts)
+        key, kept = x.tobytes(), self._predictions  # a descent comes back to each of its points
+        if key not in kept:
+            if len(kept) > len(x):
+                del kept[next(iter(kept))]
+            kept[key] = np.concatenate(
+                [
+                    self._compared(each, each.grid, simulate(integral, None))
+                    for each, simulate, integral in self._simulations(x)
+                ]
+            )
+        return kept[key]
+
+    @functools.cached_property
+    def tracking_error(self) -> float:
+        """The mean absolute difference between the set points and what was measured."""
+        wanted = [
+            self._compared(each, each.run.time, each.run.series(SETPOINT, self.owner))
+            for each in self._runs
+        ]
+        return float(np.abs(np.concatenate(wanted) - self.measured).mean())
 
     def first_integrals(self, x: Vector) -> list[float]:
         """Return the effort of the controller's integral at the start of each run."""
@@ -146,7 +163,8 @@ class ReplayOutput(Output):
             simulate = functools.partial(_simulated, row, table, each, command, loads)
             integral = float(each.run.series(INTEGRAL, self.owner)[0]) if values["ki"] else 0.0
             if math.isnan(integral):
-                gain = command.kd.max() if self._by_velocity else command.kp.max()
+                gains = Command(*command.T)
+                gain = (gains.kd if self._by_velocity else gains.kp).max()
                 integral = self._fitted_integral(each, simulate, 0.02 * float(gain) * self.spread)
             yield each, simulate, integral
 
@@ -171,22 +189,23 @@ class ReplayOutput(Output):
             for each, logged in zip(self._runs, self._logged, strict=True)
         ]
 
-    def _commands_under(self, delay: float, *settings: float) -> list[Command]:
+    def _commands_under(self, delay: float, *settings: float) -> list[Matrix]:
         both = zip(self._runs, self._shaped(*settings), strict=True)
-        return [delayed(command, delay / each.step, each.positions[0]) for each, command in both]
+        return [np.column_stack(delayed(c, delay / x.step, x.positions[0])) for x, c in both]
 
 
 def _simulated(
     row: Vector,
     table: Matrix,
     each: _Replayed,
-    command: Command,
+    command: Matrix,
     loads: Matrix,
     integral: float,
     steps: int | None,
 ) -> Vector:
-    first = Command(*(signal[:steps] for signal in command))
-    return simulate_alone(row, table, each.positions[0], integral, first, loads, each.step)
+    return simulate_alone(
+        row, table, each.positions[0], integral, command[:steps], loads, each.step
+    )
 
 
 def time_end_to_end(runs: Sequence[Trajectory]) -> Vector:

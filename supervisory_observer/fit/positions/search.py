@@ -23,6 +23,9 @@ PROMISING = 0.1
 """Such a hypothesis is only followed up if its effect has this share of the squared residual."""
 UNMASKING = 0.5
 """Once one brings the error down to this share, those that lost are tried again."""
+EXPLAINED = 0.005
+"""A replay that misses by less than this share of the tracking error leaves as small a share of the
+controller's effort unexplained, and no further hypothesis is tried."""
 STEPS = 12
 OPTIONS = replace(DEFAULTS, outlier=2.0)
 """A simulation is judged by its absolute error, to which a narrower loss comes closer."""
@@ -85,10 +88,18 @@ def _descended(
 def _grown(found: Replayed, offered: Offer, worth: float, screened: bool) -> Replayed:
     """Return the minimum with hypotheses added, the best first, while one is `worth` it."""
     spent: list[set[str]] = []
-    while options := [each for each in offered(found.values) if set(each[0]) not in spent]:
-        begun = ([{**found.estimated, **start} for start in option] for option in options)
-        rival = found if screened else None
-        tried = [_descended(found.problem, found.output, starts, rival) for starts in begun]
+    enough = EXPLAINED * found.output.tracking_error
+    while found.error > enough and (
+        options := [each for each in offered(found.values) if set(each[0]) not in spent]
+    ):
+        tried = []
+        for option in options:
+            starts = [{**found.estimated, **start} for start in option]
+            tried.append(
+                _descended(found.problem, found.output, starts, found if screened else None)
+            )
+            if (last := tried[-1]) and last.error < min(enough, UNMASKING * found.error):
+                break
         errors = [_error_ratio(each, found) if each else np.inf for each in tried]
         best = int(np.argmin(errors))
         found = (errors[best] < worth and tried[best]) or found
