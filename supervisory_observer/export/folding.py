@@ -76,7 +76,11 @@ def effort_errors(
 ) -> dict[str, float]:
     """Return each moving joint's relative error with these bodies and drives as they are, against
     the model's efforts."""
-    rows = {j: _rows(j, list(drives[j]), stretches, links) for j in drives if moves(j, stretches)}
+    rows = {
+        j: relative_rows(j, list(drives[j]), stretches, links)
+        for j in drives
+        if moves(j, stretches)
+    }
     errors = {}
     for joint, r in rows.items():
         miss = r.effort - r.links @ bodies.ravel() - r.own @ list(drives[joint].values())
@@ -94,7 +98,7 @@ def friction_error(
     if not moves(joint, stretches):
         return None
     difference = [ours[term] - theirs[term] for term in FRICTION]
-    return float(np.linalg.norm(_rows(joint, FRICTION, stretches).own @ difference))
+    return float(np.linalg.norm(relative_rows(joint, FRICTION, stretches).own @ difference))
 
 
 def moves(joint: str, stretches: Sequence[RecordedStretch]) -> bool:
@@ -113,7 +117,11 @@ def fold(
 
     Bodies that are not `trusted` are a file's, and may be off by any factor.
     """
-    rows = {j: _rows(j, list(drives[j]), stretches, links) for j in drives if moves(j, stretches)}
+    rows = {
+        j: relative_rows(j, list(drives[j]), stretches, links)
+        for j in drives
+        if moves(j, stretches)
+    }
     sizes = links.sizes_for(bodies)
     if rows and not trusted:
         reach = max(np.linalg.norm(r.links * sizes.ravel(), axis=0).max() for r in rows.values())
@@ -145,7 +153,7 @@ def fold_friction(
     """Fit a joint's friction alone. Its inertia and weight are the file's, and add no error."""
     if not moves(joint, stretches):
         return Folded({term: values[term] for term in FRICTION}, None)
-    r = _rows(joint, [*FRICTION, "inertia", "gravity"], stretches)
+    r = relative_rows(joint, [*FRICTION, "inertia", "gravity"], stretches)
     rest = r.effort - r.own[:, 2:] @ [values[n] for n in ("inertia", "gravity_sin", "gravity_cos")]
     plain = replace(r, effort=rest).beside_spare()
     found = nnls(plain.own[:, :2], plain.effort)[0]
@@ -161,12 +169,13 @@ def _counted(joint: str, stretches: Sequence[RecordedStretch]) -> NDArray[np.boo
     return speed > max(MOVING * top, 1e-6)
 
 
-def _rows(
+def relative_rows(
     joint: str,
     terms: Sequence[str],
     stretches: Sequence[RecordedStretch],
     links: Links | None = None,
 ) -> Rows:
+    """Return a moving joint's rows, with the columns of these terms and of any links."""
     equation, tables = {term.name: term for term in Equation(TERMS).terms}, []
     count = len(links.names) if links else 0
     for stretch in (s for s in stretches if joint in s.efforts):
