@@ -6,7 +6,6 @@ import sys
 
 import numpy as np
 import pytest
-import yaml
 from small_arm import URDF
 from support import ROOT, skip_or_fail, write_table
 
@@ -164,26 +163,6 @@ def test_a_servo_in_volts_goes_into_mujoco_with_its_controller(cli, pendulum, tm
     assert model.actuator_delay[0] == pytest.approx(0.02, abs=0.006)
     assert float(re.search('slewmax="(.*?)"', copy.read_text())[1]) == pytest.approx(4.0, rel=0.1)
     assert error(pendulum[0]) < 0.7 * error() < 15
-
-
-def test_isaac_lab_gets_its_own_field_names_and_ranges(cli, pendulum, tmp_path):
-    words = ["export", pendulum[0], "--isaac-lab", "-o", tmp_path / "a.yaml"]
-    assert "--effort-scale" in cli(*words).refusal
-    for _ in range(2):
-        assert (
-            cli(*words, "--effort-scale", 2, "--physics-step", 0.002, "--joint", "joint=a.b").status
-            == 0
-        )
-    written = yaml.safe_load((tmp_path / "a.yaml").read_text())
-    sample = yaml.safe_load((ROOT / "test/formats/isaac_lab_1.yaml").read_text())
-    actuator = written["actuators"]["a.b"]
-    assert (written.keys(), actuator.keys()) == (sample.keys(), sample["actuators"]["a.b"].keys())
-    assert (actuator["joint_names_expr"], actuator["stiffness"]) == (["a\\.b"], 16.0)
-    assert actuator["min_delay"] <= 10 <= actuator["max_delay"] <= 12
-    low, high = written["randomization"]["a.b"]["randomize_joint_parameters"][
-        "friction_distribution_params"
-    ]
-    assert low < actuator["friction"] < high
 
 
 @pytest.fixture(scope="module")

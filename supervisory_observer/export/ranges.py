@@ -52,16 +52,18 @@ class Spread:
 def randomization(
     results: StoredResults, joints: Collection[str], written: Values | None = None
 ) -> dict[str, Any]:
-    """Return `spreads` as plain data for a YAML file, where a drive's inertia is `armature`."""
+    """Return each joint's `spreads` as plain data for a YAML file."""
+    return {joint: as_data(own) for joint, own in spreads(results, joints, written).items()}
+
+
+def as_data(ranges: Mapping[str, Spread]) -> dict[str, Any]:
+    """Return one joint's ranges as plain data, in which the drive's inertia is `armature`."""
     return {
-        joint: {
-            key.replace("inertia", "armature"): {
-                "distribution": spread.distribution,
-                "range": [significant(spread.lower), significant(spread.upper)],
-            }
-            for key, spread in own.items()
+        key.replace("inertia", "armature"): {
+            "distribution": spread.distribution,
+            "range": [significant(spread.lower), significant(spread.upper)],
         }
-        for joint, own in spreads(results, joints, written).items()
+        for key, spread in ranges.items()
     }
 
 

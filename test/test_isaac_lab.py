@@ -1,0 +1,149 @@
+"""Settings for Isaac Lab, read as Isaac Lab 3.0 reads them."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+import yaml
+from support import FORMATS
+
+SERVO, ARM = FORMATS / "results_1_with_controller.json", FORMATS / "results_1_with_links.json"
+OF_AN_ACTUATOR = {
+    *("joint_names_expr", "stiffness", "damping", "actuator_effort_limit", "min_delay"),
+    *("max_delay", "armature", "friction", "dynamic_friction", "viscous_friction"),
+}
+SAMPLED = {
+    "randomize_joint_parameters": ("friction", "armature"),
+    "randomize_actuator_gains": ("stiffness", "damping"),
+    "randomize_rigid_body_mass": ("mass",),
+}
+
+
+@pytest.fixture
+def exported(cli, tmp_path):
+    def run(results, *options):
+        outcome = cli("export", results, "--isaac-lab", "-o", tmp_path / "lab.yaml", *options)
+        assert outcome.status == 0, outcome.err
+        return yaml.safe_load((tmp_path / "lab.yaml").read_text()), outcome.out + outcome.err
+
+    return run
+
+
+@pytest.fixture
+def edited(tmp_path):
+    def write(source, joint, controller=(), **fields):
+        document = json.loads(source.read_text())
+        document["estimates"][joint] |= fields
+        for key, values in dict(controller).items():
+            entry = dict(zip(("value", "lower", "upper", "status"), values, strict=True))
+            document["estimates"][joint]["controller"][key] = entry
+        (tmp_path / "edited.json").write_text(json.dumps(document))
+        return tmp_path / "edited.json"
+
+    return write
+
+
+def drawn(params, key, default):
+    """Return what an event makes of a property, over the whole of its distribution."""
+    ends = params[f"{key}_distribution_params"]
+    assert 0 < ends[0] <= ends[1]
+    values = {"log_uniform": np.geomspace, "uniform": np.linspace}[params["distribution"]](*ends)
+    return {"scale": default, "abs": 1.0}[params["operation"]] * values
+
+
+@pytest.mark.parametrize("source", [SERVO, ARM])
+def test_every_key_is_an_argument_that_isaac_lab_takes(exported, source):
+    written, _ = exported(source)
+    assert written["actuators"].keys() == json.loads(source.read_text())["estimates"].keys()
+    for name, actuator in written["actuators"].items():
+        assert actuator.keys() <= OF_AN_ACTUATOR
+        for event, params in written["randomization"][name].items():
+            ranges = {f"{key}_distribution_params" for key in SAMPLED[event]}
+            assert params.keys() - ranges == {"asset_cfg", "operation", "distribution"}
+            assert event.endswith("mass") or params["asset_cfg"]["joint_names"] == [name]
+
+
+def test_both_samples_have_their_keys_in_a_new_file_which_may_replace_them(exported, tmp_path):
+    for version in (1, 2):
+        text = (FORMATS / f"isaac_lab_{version}.yaml").read_text()
+        (tmp_path / "lab.yaml").write_text(text)
+        new, _ = exported(SERVO, "--joint", "joint=a.b", "--effort-scale", 2)
+        old, actuator = yaml.safe_load(text), new["actuators"]["a.b"]
+        assert new.keys() >= old.keys()
+        assert actuator.keys() == old["actuators"]["a.b"].keys()
+        for event, params in old["randomization"]["a.b"].items():
+            assert new["randomization"]["a.b"][event].keys() >= params.keys()
+    assert (new["format"], actuator["stiffness"], actuator["armature"]) == (2, 80.0, None)
+    (pattern,) = actuator["joint_names_expr"]
+    assert re.fullmatch(pattern, "a.b")
+    assert not re.fullmatch(pattern, "a_b")
+
+
+def test_one_range_leaves_both_frictions_near_their_own_values(exported):
+    written, _ = exported(SERVO)
+    params = written["randomization"]["joint"]["randomize_joint_parameters"]
+    for key, true in (("friction", 0.5), ("viscous_friction", 0.365)):
+        values = drawn(params, "friction", written["actuators"]["joint"][key])
+        assert 0.8 * true < values.min() < true < values.max() < 1.2 * true
+
+
+def test_a_gain_with_a_wide_interval_averages_near_its_value(exported, edited):
+    written, _ = exported(edited(SERVO, "joint", {"kp": (13.0, 0.7, 261.0, "uncertain")}))
+    values = drawn(written["randomization"]["joint"]["randomize_actuator_gains"], "stiffness", 13.0)
+    assert values.mean() == pytest.approx(13.0, rel=0.1)
+
+
+def test_the_delay_that_native_actuators_apply_is_the_identified_one(exported, edited):
+    late = edited(SERVO, "joint", {"delay": (0.02, 0.012, 0.028, "uncertain")})
+    written, _ = exported(late, "--physics-step", 0.002)
+    actuator, (low, high) = (
+        written["actuators"]["joint"],
+        written["ranges"]["joint"]["delay"]["range"],
+    )
+    assert actuator["min_delay"] == actuator["max_delay"] == 10
+    assert low <= 0.012 < 0.028 <= high
+
+
+def test_only_an_identified_effort_limit_is_written(exported, edited):
+    sure, _ = exported(edited(SERVO, "joint", {"effort_limit": (5.0, 4.9, 5.1, "identified")}))
+    assert sure["actuators"]["joint"]["actuator_effort_limit"] == 5.0
+    unsure, said = exported(edited(SERVO, "joint", {"effort_limit": (0.1, 0, 5.0, "uncertain")}))
+    assert "actuator_effort_limit" not in unsure["actuators"]["joint"]
+    assert "uncertain effort limit" in said
+
+
+def test_unknown_gains_are_absent_and_asked_for(exported):
+    written, said = exported(ARM)
+    assert not written["actuators"]["elbow"].keys() & {"stiffness", "damping"}
+    assert "add your stiffness and damping" in said
+    assert "not with a copy from export --urdf" in said
+
+
+def test_a_joint_that_is_not_usable_is_left_out(exported, edited):
+    written, said = exported(edited(ARM, "elbow", usable=False))
+    assert list(written["actuators"]) == list(written["ranges"]) == ["turret", "shoulder"]
+    assert "Left out elbow" in said
+
+
+def test_without_a_usable_joint_nothing_is_written(cli, exported, edited, tmp_path):
+    poor = edited(SERVO, "joint", usable=False, causes=["position_unit"])
+    assert "--force" in cli("export", poor, "--isaac-lab", "-o", tmp_path / "lab.yaml").refusal
+    assert not (tmp_path / "lab.yaml").exists()
+    assert exported(poor, "--force")[0]["actuators"] == {}
+
+
+def test_results_in_volts_need_a_scale(cli, exported, tmp_path):
+    document = json.loads(SERVO.read_text())
+    document["model"]["effort_unit"] = "V"
+    (volts := tmp_path / "volts.json").write_text(json.dumps(document))
+    assert "--effort-scale" in cli("export", volts, "--isaac-lab", "-o", tmp_path / "a").refusal
+    assert exported(volts, "--effort-scale", 2)[0]["actuators"]["joint"]["stiffness"] == 80.0
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [([], "Give --urdf, --mjcf"), (["--isaac-lab", "--c-header"], "alone, or with --urdf")],
+)
+def test_a_request_without_one_target_is_refused(cli, tmp_path, options, cause):
+    assert cause in cli("export", ARM, *options, "-o", tmp_path / "lab.yaml").refusal
