@@ -13,7 +13,12 @@ from ..data.logs.opening import read_log
 from ..data.recording import Recording, collected, named
 from ..errors import ConfigError, LogError, choices
 from ..identification.automatic import Task, identify_robot
-from ..identification.partial import apart_from_description, one_description, whole_or_part
+from ..identification.partial import (
+    apart_from_description,
+    for_the_drives_alone,
+    one_description,
+    whole_or_part,
+)
 from ..identification.request import first_request
 from .results import Log, Results
 
@@ -23,11 +28,13 @@ def identify(
     config: Config | Source | None = None,
     urdf: str | os.PathLike[str] | None = None,
     mjcf: str | os.PathLike[str] | None = None,
+    drives_only: bool = False,
 ) -> Results:
     """Return the best estimate from whole logs, given as paths or as recordings.
 
     Without a `config` it takes what `init` would write, and `urdf` or `mjcf` gives the joints
     their links. A partial `config`, such as `{"position_scale": 0.01745}`, is laid over that.
+    With `drives_only`, the links stay as they are described.
     """
     if not logs:
         raise LogError("Give at least one log: a path, or a Recording.")
@@ -42,6 +49,9 @@ def identify(
     file = one_description(Path(urdf) if urdf else None, Path(mjcf) if mjcf else None)
     if not isinstance(given, Config):
         given, file = apart_from_description(given, file)
+        given |= for_the_drives_alone(file) if drives_only else {}
+    elif drives_only:
+        raise ConfigError("drives_only: with a whole configuration, set links: given there.")
     elif file:
         raise ConfigError(
             f"{'urdf' if urdf else 'mjcf'}: with a whole configuration, name it there."

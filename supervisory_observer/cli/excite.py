@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,9 @@ from ..experiment.information import EXCITABLE, Information
 from ..experiment.link_information import LINKS, LinkInformation
 from ..experiment.planning import Cost, Limits, Spline, design_bearable, sample_splines
 from ..model.bounds import configured_space
-from ..model.configured import configured_robot
+from ..model.configured import configured_robot, description_warnings
 from ..outputs import beginning_with, check_outputs, is_trajectory, plot_beside
+from .display import warn
 from .excite_files import CAUTION, HEADING, draw, write_message, write_table
 from .excite_limits import Efforts, Room, joint_rooms
 from .options import add_config, add_force, assignment, positive
@@ -64,6 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
     if not 1 <= arguments.period <= 600:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
     rooms, efforts = joint_rooms(config, arguments.limit), Efforts(config)
+    for warning in description_warnings(config):
+        warn(warning)
     splines = _design(config, arguments, rooms, efforts)
     times = [s.limits.time_from(room.farthest) for s, room in zip(splines, rooms, strict=True)]
     lead_in = 0 if arguments.no_lead_in else math.ceil(max(LEAST_LEAD_IN, *times))
@@ -77,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
     write_message(paths[1], config.joints, lead_in + time, motion)
     draw(paths[2], config.joints, time, motion)
     print(f"Wrote {paths[0]}, {paths[1]} and {paths[2]}.")
-    _describe(config.joints, rooms, motion, efforts)
+    _describe(config, rooms, motion, efforts)
     if lead_in:
         print(f"{paths[1]} leaves the controller {lead_in} s to bring the arm to the start.")
     else:
@@ -108,9 +110,10 @@ def _design(
     )
 
 
-def _describe(joints: tuple[str, ...], rooms: list[Room], motion: Cube, efforts: Efforts) -> None:
+def _describe(config: Config, rooms: list[Room], motion: Cube, efforts: Efforts) -> None:
     warnings, peaks, worst = [], efforts.peaks(motion), efforts.worst_peaks(motion)
-    for j, (joint, room) in enumerate(zip(joints, rooms, strict=True)):
+    kind = "MuJoCo file" if config.mjcf else "URDF"
+    for j, (joint, room) in enumerate(zip(config.joints, rooms, strict=True)):
         position, velocity, _ = motion[:, :, j]
         effort = "no effort limit"
         if room.effort < math.inf:
@@ -119,14 +122,14 @@ def _describe(joints: tuple[str, ...], rooms: list[Room], motion: Cube, efforts:
             f"  {joint}: starts at {position[0]:.3g}, moves from {position.min():.3g} to "
             f"{position.max():.3g}, speed up to {np.abs(velocity).max():.3g}, {effort}"
         )
-        warnings += [f"--limit {name} of '{joint}' is beyond the URDF's." for name in room.beyond]
+        warnings += [f"--limit {name} of '{joint}' is beyond the {kind}'s." for name in room.beyond]
         if worst[j] > room.effort:
             warnings.append(
                 f"'{joint}' would take an effort of {worst[j]:.3g} at the far ends of its bounds. "
                 "If those are likely, lower its acceleration and velocity."
             )
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        warn(warning)
 
 
 def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost:

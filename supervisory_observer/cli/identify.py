@@ -102,12 +102,15 @@ def _identify(
     arguments: argparse.Namespace, paths: list[Path], note: Callable[[str], None]
 ) -> Identification:
     given, urdf = whole_or_part(arguments.config), one_description(arguments.urdf, arguments.mjcf)
-    options = signal_settings(arguments, len(paths)) | joint_settings(arguments)
+    if not isinstance(given, Config):
+        given, urdf = apart_from_description(given, urdf)
+    elif arguments.drives_only:
+        raise ConfigError("--drives-only: with a whole --config, set links: given there.")
+    options = signal_settings(arguments, len(paths)) | joint_settings(arguments, urdf)
     options |= {"logs_differ": True} if arguments.logs_differ else {}
     if isinstance(given, Config):
         _check_beside_a_configuration(arguments, given, options)
     else:
-        given, urdf = apart_from_description(given, urdf)
         given |= options
     if arguments.loaded and not (given.payload.link if isinstance(given, Config) else urdf):
         raise ConfigError("payload.link: --loaded needs it, or --urdf or --mjcf without --config.")

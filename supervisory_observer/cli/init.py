@@ -20,7 +20,7 @@ from ..data.logs.opening import checked, open_log
 from ..data.recording import collected
 from ..errors import SupervisoryObserverError
 from ..files import write_text
-from ..identification.automatic import proposed
+from ..identification.automatic import lack_efforts, proposed
 from ..identification.partial import one_description
 from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
@@ -69,11 +69,13 @@ def run(arguments: argparse.Namespace) -> None:
         for topic, kind in log.topics.items():
             show(f"{'*' if topic == log.topic else ' '} {topic}  {kind}")
         with progress_bar("init") as done:
-            given = signal_settings(arguments, 1) | joint_settings(arguments)
+            given = signal_settings(arguments, 1) | joint_settings(arguments, path)
             # The node has no use for a controller but to rebuild the effort.
             head = list(itertools.islice(stream := batches(), 4))
             has_gains = any(own.keys() & GAINS for batch in head for own in batch.joints.values())
-            if arguments.kp or arguments.kd or has_gains:
+            is_mjcf = path is not None and description_key(path) == "mjcf"
+            needs_gains = is_mjcf and bool(head) and lack_efforts([collected(head)])
+            if arguments.kp or arguments.kd or has_gains or needs_gains:
                 recording = collected(itertools.chain(head, stream))
                 proposal, _ = proposed(
                     [recording],

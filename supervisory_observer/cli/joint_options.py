@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ConfigError
-from ..identification.partial import one_description
-from ..model.description import read_description
+from ..identification.partial import for_the_drives_alone
+from ..model.description import description_key, read_description
 from .options import assignment
 
 ALL = "*"
@@ -38,16 +38,15 @@ def add_joint_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def joint_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the joint options as dotted keys of the configuration."""
-    path = one_description(arguments.urdf, arguments.mjcf)
+def joint_settings(arguments: argparse.Namespace, path: Path | None) -> dict[str, Any]:
+    """Return the joint options as dotted keys of the configuration. `path` is any description."""
     if path and (arguments.prismatic or arguments.no_gravity):
-        flag, kind = "--urdf" if arguments.urdf else "--mjcf", read_description(path).kind
-        raise ConfigError(f"--prismatic, --no-gravity: with {flag}, the {kind} says that.")
+        key, kind = description_key(path), read_description(path).kind
+        raise ConfigError(f"--prismatic, --no-gravity: with --{key}, the {kind} says that.")
     settings: dict[str, Any] = {f"{_of(name)}prismatic": True for name in arguments.prismatic}
     for name in arguments.no_gravity:
         settings |= {f"{_of(name)}known.gravity_{part}": 0.0 for part in ("sin", "cos")}
-    settings |= {"links": "given"} if arguments.drives_only else {}
+    settings |= for_the_drives_alone(path) if arguments.drives_only else {}
     if arguments.terms:
         settings["allowed_terms"] = [name for name in arguments.terms if name != "none"]
     settings |= {f"{_of(name)}reversed": True for name in arguments.reversed}

@@ -60,6 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
     joints, urdf = results.joints, results.robot.urdf
     if config and config.model not in JOINT_MODELS:  # so that its code is never imported
         raise SupervisoryObserverError(f"--config: it has to be a joint's, not {config.model}'s.")
+    for warning in urdf.warnings if urdf else ():
+        warn(warning)
     request = replace(log_request(arguments, config), joints=joints, links=(), needs_inputs=False)
     request = replace(request, order=urdf.driven if urdf else ())
     request = replace(request, sample_time=results.sample_time)

@@ -14,7 +14,7 @@ from ..diagnosis.payload import payload_space
 from ..errors import SupervisoryObserverError, choices
 from ..files import write_text
 from ..model.bounds import configured_space
-from ..model.configured import configured_robot
+from ..model.configured import configured_robot, description_warnings
 from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates, is_report
 from ..report.estimates_file import estimates_file
@@ -85,6 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
         for path, config in ((p, _config(p, arguments.model)) for p in arguments.config or [None])
     ]
     runs = _execute(jobs, arguments.estimates)
+    for job, each in zip(jobs, runs, strict=True):
+        each.warnings[:0] = description_warnings(job.config)
     failures = [thresholds.failures(each) for each in runs]
     if arguments.report:
         from ..report.page import render  # matplotlib takes a while to import

@@ -16,9 +16,11 @@ from ..data.logs.log import Request
 from ..data.logs.opening import read_log
 from ..data.transport import transport_for
 from ..errors import LogError
+from ..model.configured import description_warnings
 from ..outputs import check_outputs, is_simulated
 from ..paper.model import Layout
 from ..simulation.simulator import Simulator
+from .display import warn
 from .options import add_config, add_force
 
 
@@ -37,6 +39,8 @@ def run(arguments: argparse.Namespace) -> None:
     check_outputs([(arguments.output, is_simulated)], inputs, arguments.force)
     config = load_config(arguments.config)
     simulator = Simulator(config, arguments.trajectory and _repeated(arguments.trajectory, config))
+    for warning in description_warnings(config):
+        warn(warning)
     if arguments.output.suffix.lower() == ".csv":
         write_csv(arguments.output, simulator.batches())
     else:

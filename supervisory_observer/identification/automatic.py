@@ -1,12 +1,14 @@
 """Identifies a robot from recordings, with as much of a configuration as the user has given."""
 
 import functools
+import math
 import statistics
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from ..config.loading import load_config
@@ -19,6 +21,7 @@ from ..diagnosis.causes.cause import Cause
 from ..diagnosis.causes.evidence import SMALL
 from ..diagnosis.findings import Diagnosis
 from ..errors import ConfigError, LogError
+from ..model.configured import description_warnings
 from ..model.description import read_description
 from ..model.parameters import Key
 from ..model.registry import JOINT_MODELS
@@ -34,6 +37,7 @@ from .control import (
 from .offline import Identification, Progress, for_calibration, identify
 from .partial import AUTO, without_auto
 from .proposal import Proposal, description_settings, propose
+from .runs import bears_weight, stated_gains
 from .suspicion import other_order, raw_faults
 
 MENDINGS = 3
@@ -73,6 +77,8 @@ def identify_robot(
         raise LogError(f"the logs have their efforts in different units: {listing}.")
     if not isinstance(given, Config):
         return _automatically(task, dict(given), urdf)
+    for warning in description_warnings(given):
+        task.warn(warning)
     control = None
     if given.model in JOINT_MODELS:
         control = find_control([*empty, *loaded], len(empty) * bool(loaded), given, auto=False)
@@ -105,18 +111,44 @@ def proposed(
         plain = {"model": "rigid_joint", "sample_time": 1.0, "terms": "auto"}
         plain |= {} if any(each.position for each in recordings) else {"measured": "velocity"}
         config = load_config(plain | {"joints": joints} | description_settings(urdf) | settings)
-        control = find_control(recordings, unloaded, config, given.get("control.kp") == AUTO)
+        auto = given.get("control.kp") == AUTO or bool(config.mjcf and lack_efforts(recordings))
+        control = find_control(recordings, unloaded, config, auto)
     if control and control.is_logged and not (rebuilding and not control.gains):
         settings = {key: value for key, value in settings.items() if key not in gains}
     elif control:
         terms = [*REBUILT_TERMS, *["flexibility"] * (not urdf)]
         allowed = {} if "terms" in given else {"allowed_terms": terms}
         settings = control.settings() | allowed | settings
-        remarks = [RESTS_ON_MASSES] * bool(control.gains)
+        remarks = _basis_of_the_gains(control) if control.gains else []
         if control.gains and not control.runs[0].having("kd"):
             remarks.append(INCLUDES_KD)
     proposal = propose(map(in_batches, recordings), urdf, settings)
     return replace(proposal, remarks=(*proposal.remarks, *remarks)), control
+
+
+def lack_efforts(recordings: Sequence[Recording]) -> bool:
+    """Return whether the recordings have set points, and no effort but zero. Beside a MuJoCo file,
+    gains that nobody gives are then estimated unasked."""
+    efforts = (effort for each in recordings for effort in each.effort.values())
+    return any(each.commanded for each in recordings) and not any(
+        np.nan_to_num(effort).any() for effort in efforts
+    )
+
+
+def _basis_of_the_gains(control: Control) -> list[str]:
+    """Return remarks on what the estimated gains rest on, and on how a MuJoCo file's differ."""
+    urdf, first = control.robot.urdf, control.first
+    said = RESTS_ON_MASSES.replace("URDF", urdf.kind if urdf else "URDF")
+    if not (stated := stated_gains(urdf, list(control.gains))):
+        return [said]
+    factor = statistics.median(control.gains[n]["kp"].value / kp for n, kp in stated.items())
+    if any(name in first and bears_weight(first[name]) for name in stated):
+        return [f"{said} It comes to {factor:.2g} times the file's kp. If you know it, give --kp."]
+    scaled = f", times {factor:.2g} as the given ones are" * (not math.isclose(factor, 1.0))
+    return [
+        f"No joint bears enough weight to show its gain, so kp is the MuJoCo file's{scaled}. If "
+        "that is off by a factor, so is every effort. If you know it, give --kp."
+    ]
 
 
 def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> Identification:

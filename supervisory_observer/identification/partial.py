@@ -36,6 +36,15 @@ def whole_or_part(source: Config | Source | None) -> Config | dict[str, Any]:
     return flat
 
 
+def for_the_drives_alone(description: Path | None) -> dict[str, Any]:
+    """Return the settings under which the links stay the description's. They also rule out the
+    terms by which a joint would make up for the links' weight."""
+    if not description:
+        raise ConfigError("--drives-only: it needs the links, from a URDF or a MuJoCo file.")
+    loads = {"urdf_scale": 1.0, "gravity_sin": 0.0, "gravity_cos": 0.0}
+    return {"links": "given"} | {f"known.{name}": value for name, value in loads.items()}
+
+
 def one_description(urdf: Path | None, mjcf: Path | None) -> Path | None:
     """Return the one description that is given, if any. An unusable one is refused here."""
     if urdf and mjcf:

@@ -138,12 +138,13 @@ def propose(
         closed = [name for name in known if described.closed_by(name)]
         usable = {name: own for name, own in known.items() if name not in followed + closed}
         surveys = {name: own for name, own in surveys.items() if name not in followed + closed}
-        if not usable:
+        if closed and not usable:
             raise ConfigError(
                 f"{described.source}: every logged joint is in a closed chain, such as that of "
                 f"{described.closed_by(closed[0])}, and cannot be identified."
             )
-        remarks = [f"'{name}' is in a closed chain, and is left out." for name in closed]
+        remarks += described.warnings
+        remarks += [f"'{name}' is in a closed chain, and is left out." for name in closed]
     periods = [joint.period for joint in usable.values() if joint.period > 0]
     if not periods:
         raise LogError("its time never advances. For a bag, try init --receive-time.")

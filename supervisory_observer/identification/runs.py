@@ -22,6 +22,7 @@ from ..fit.positions.replay import Replayed
 from ..model.commands import commanded, gains_in, in_units_of_the_results, with_gains
 from ..model.configured import configured_control
 from ..model.robot import Robot
+from ..model.urdf import Urdf
 from ..paper.estimate import ParameterEstimate
 
 Gains = dict[str, dict[str, ParameterEstimate]]
@@ -37,6 +38,8 @@ WEIGHTY = 0.2
 """The least share of a joint's effort that has to be weight, for that to show its gain."""
 BORROWED = 0.7
 """How far the logarithm of a gain is taken to be off that is only the other joints'."""
+UNKNOWN = 3.0
+"""The same for a gain of which the logs tell nothing. A maker's file is often that far off."""
 
 
 def commanded_runs(
@@ -112,30 +115,41 @@ def bears_weight(replayed: Replayed) -> bool:
 def from_masses(
     first: Mapping[str, Replayed], joints: Sequence[str], given: Collection[float]
 ) -> dict[str, ParameterEstimate]:
-    """Return each of these joints' `kp` by the URDF's masses. One that bears little weight takes
-    that of the others, or else of those whose gains are `given`, and stays uncertain."""
-    logs = {}
+    """Return each of these joints' `kp` by the description's masses.
+
+    One that bears little weight takes that of the others, or else of those whose gains are `given`,
+    and stays uncertain. Where a MuJoCo file states the gains, the joints share only a factor on
+    those, and with nothing else to go by that factor is one.
+    """
+    task = next(iter(first.values())).output.task
+    known = {name: x for name, x in gains_in(task.runs[0], "kp").items() if x}
+    stated, logs = stated_gains(task.robot.urdf, [*joints, *known]), {}
     for name in (name for name in joints if name in first and bears_weight(first[name])):
-        p = replayed_estimates(first[name])["kp"]
-        value, lower, upper = (math.log(max(x, 1e-9)) for x in (p.value, p.lower, p.upper))
+        p, unit = replayed_estimates(first[name])["kp"], stated.get(name, 1.0)
+        value, lower, upper = (math.log(max(x, 1e-9) / unit) for x in (p.value, p.lower, p.upper))
         logs[name] = ParameterEstimate(value, lower, upper, p.status)
-    if not (logs or given):
+    if not (logs or given or stated):
         raise ConfigError(
             "--kp auto: no joint that moves bears enough weight to show its gain. Give --kp, or "
             "--kp 1 for values in units of the gain."
         )
-    shared = (
-        pooled(list(logs.values())) if logs else spread(0.0, math.log(statistics.median(given)))
-    )
-    gains = {}
+    factors = [x / stated[name] for name, x in known.items()] if stated else given
+    usual = spread(0.0, math.log(statistics.median(factors or [1.0])))
+    shared, gains = pooled(list(logs.values())) if logs else usual, {}
     for name in joints:
-        value, reach = shared.value, BORROWED
+        value, reach = shared.value, BORROWED if logs or given else UNKNOWN
         if own := logs.get(name):
             value = value if own.lower < shared.upper and shared.lower < own.upper else own.value
-            reach = min(math.hypot(max(own.upper - value, value - own.lower), MASSES), 3.0)
-        gain = math.exp(value)
+            reach = min(math.hypot(max(own.upper - value, value - own.lower), MASSES), UNKNOWN)
+        gain = math.exp(value) * stated.get(name, 1.0)
         gains[name] = judged(gain, gain, reach * gain, (0.0, math.inf), 0.0, True)
     return gains
+
+
+def stated_gains(urdf: Urdf | None, joints: Sequence[str]) -> dict[str, float]:
+    """Return the `kp` that a MuJoCo file states for each of these joints, if it does for all."""
+    gains = {name: urdf.stated_drive(name).get("kp", 0.0) for name in joints} if urdf else {}
+    return gains if all(gains.values()) else {}
 
 
 def spread(share: float, value: float) -> ParameterEstimate:

@@ -91,6 +91,12 @@ def configured_urdf(config: Config) -> Urdf | None:
     return urdf
 
 
+def description_warnings(config: Config) -> list[str]:
+    """Return a warning of each kind of thing in the description that the model leaves out."""
+    urdf = configured_urdf(config) if config.is_described else None
+    return urdf.warnings if urdf else []
+
+
 def configured_gravity(config: Config, urdf: Urdf) -> tuple[float, ...]:
     """Return the gravity that is configured, or else that of a MuJoCo file, or else the usual."""
     is_set = "gravity" in config.model_fields_set

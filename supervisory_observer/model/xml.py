@@ -1,14 +1,16 @@
 """Parses XML into elements that know where in the file's bytes they stand."""
 
+import functools
 import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
+from xml.sax.saxutils import quoteattr, unescape
 
 _COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
-_INCLUDE = re.compile(rb"""<(?:include|model)\b[^>]*?\sfile\s*=\s*(["'])(.*?)\1""")
+_INCLUDE = re.compile(rb"""(<(?:include|model)\b[^>]*?\sfile\s*=\s*)(["'])(.*?)\2""")
 
 
 class NotExpanded(ValueError):
@@ -80,11 +82,27 @@ def included_files(path: Path, replaced: Mapping[Path, bytes] | None = None) -> 
 
     def read(file: Path) -> None:
         files[file] = replaced[file] if replaced and file in replaced else file.read_bytes()
-        for _, name in _INCLUDE.findall(_COMMENT.sub(b"", files[file])):
-            places = (folder / os.fsdecode(name) for folder in (main.parent, file.parent))
-            found = next((place.resolve() for place in places if os.access(place, os.R_OK)), main)
-            if found not in files and found.is_file():
+        for include in _INCLUDE.finditer(_COMMENT.sub(b"", files[file])):
+            if (found := _included(include, file, main)) and found not in files:
                 read(found)
 
     read(main)
     return files
+
+
+def renamed(files: Mapping[Path, bytes]) -> dict[str, bytes]:
+    """Return `included_files` under names that differ in their last part, with every include
+    pointing to those. Each stays in its folder, and ends in .xml."""
+    names = {file: f"{file}.{number}.xml" for number, file in enumerate(files)}
+
+    def pointed(file: Path, include: re.Match[bytes]) -> bytes:
+        name = names.get(_included(include, file, next(iter(files))) or Path())
+        return include[1] + os.fsencode(quoteattr(name)) if name else include[0]
+
+    return {names[f]: _INCLUDE.sub(functools.partial(pointed, f), x) for f, x in files.items()}
+
+
+def _included(include: re.Match[bytes], file: Path, main: Path) -> Path | None:
+    """Return the readable file that an include names: beside the main file, or else its own."""
+    places = (each.parent / unescape(os.fsdecode(include[3])) for each in (main, file))
+    return next((p.resolve() for p in places if os.access(p, os.R_OK) and p.is_file()), None)

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from ..config.schema import PAYLOAD, Config
 from ..data.activity import MovingJoints
@@ -110,5 +111,6 @@ class Tracker:
 
     def results(self) -> StoredResults:
         """Return the results so far."""
-        parts = self.examined()
-        return assemble(self.robot, parts, {n: t.estimate() for n, t in self.tracks.items()})
+        parts, urdf = self.examined(), self.robot.urdf
+        results = assemble(self.robot, parts, {n: t.estimate() for n, t in self.tracks.items()})
+        return replace(results, warnings=urdf.warnings if urdf else ())

@@ -14,6 +14,7 @@ from rclpy.parameter import Parameter
 from ..config.keys import describe_range, in_force, locate
 from ..config.loading import is_of_ros, read_for_node, validate
 from ..errors import ConfigError
+from ..model.configured import configured_gravity, configured_urdf
 from ..online.watch.start import with_model
 
 
@@ -40,6 +41,11 @@ class ConfiguredNode(Node):  # type: ignore[misc]
                 "No configuration. Pass --ros-args --params-file FILE, or -p model_file:=RESULTS."
             )
         self.config = validate(with_model(given), folder)
+        if self.config.is_described and (urdf := configured_urdf(self.config)):
+            gravity = configured_gravity(self.config, urdf)  # so that the parameter shows it
+            self.config = self.config.model_copy(update={"gravity": gravity})
+            for warning in urdf.warnings:
+                self.get_logger().warning(warning)
         for key, value in in_force(self.config).items():
             if value != []:  # ROS has no type for an empty list
                 descriptor = _descriptor(key, read_only=key not in changeable)

@@ -1,6 +1,9 @@
 """Compiles a MuJoCo file for its dynamics, which need no textures and few of its meshes."""
 
-from collections.abc import Collection, Mapping
+import contextlib
+import re
+import warnings
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -9,7 +12,7 @@ import mujoco
 import numpy as np
 
 from ...errors import ConfigError
-from ..xml import included_files
+from ..xml import included_files, renamed
 from .bodies import body_moment, body_name, carriers, listed
 
 _TETRAHEDRON = np.array([0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1])
@@ -34,21 +37,15 @@ def compile_file(path: Path, source: str, replaced: Mapping[Path, bytes] | None 
     `replaced` gives other contents for the file itself, or for any that it includes. A missing
     mesh is refused only if the mass of a moving body depends on it.
     """
-    files = _mounted(path, {file.resolve(): data for file, data in (replaced or {}).items()})
-    missing: dict[str, str] = {}
+    contents = {file.resolve(): data for file, data in (replaced or {}).items()}
+    # MuJoCo goes by a file's extension, and takes one in memory for any of the same base name.
+    files = renamed(included_files(path, contents))
     try:
-        while True:
-            spec = _parsed(files, missing, STAND_IN)
-            try:
-                model = spec.compile()
-                break
-            except ValueError as error:
-                if not (unread := _meshes_named_in(str(error), spec)):
-                    raise
-                missing |= unread
-        other = _parsed(files, missing, 2 * STAND_IN).compile() if missing else model
+        with _quiet():
+            spec, model, missing = _with_what_there_is(files)
+            other = _parsed(files, missing, 2 * STAND_IN).compile()
     except (ValueError, mujoco.FatalError) as error:
-        said = " ".join(str(error).replace(next(iter(files)), str(path)).split())
+        said = " ".join(re.sub(r"\.\d+\.xml", "", str(error)).split())
         raise ConfigError(f"{source}: MuJoCo refuses it. {said}") from error
     moments = ((body_moment(model, b), body_moment(other, b)) for b in range(model.nbody))
     unweighed = [b for b, pair in enumerate(moments) if not np.array_equal(*pair)]
@@ -62,15 +59,31 @@ def compile_file(path: Path, source: str, replaced: Mapping[Path, bytes] | None 
     return Compiled(spec, model, tuple(unweighed))
 
 
-def _mounted(path: Path, replaced: Mapping[Path, bytes]) -> dict[str, bytes]:
-    """Return the files that MuJoCo reads from memory, with the main one first.
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Silence MuJoCo's warnings, as of deprecated attributes. It would log them to a file in the
+    user's folder."""
+    handler = mujoco.get_mju_user_warning()
+    mujoco.set_mju_user_warning(lambda _: None)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        mujoco.set_mju_user_warning(handler)
 
-    It takes one of them for any file of the same base name, so such namesakes are there too.
-    """
-    (main, data), *included = included_files(path, replaced).items()
-    names = {file.name.lower() for file in replaced.keys() - {main}}
-    own = {str(file): text for file, text in included if file.name.lower() in names}
-    return {f"{main}.xml": data} | own  # MuJoCo goes by the extension
+
+def _with_what_there_is(files: dict[str, bytes]) -> tuple[Any, Any, dict[str, str]]:
+    """Return the spec, the model, and the file of each mesh that was wanted and cannot be read."""
+    missing: dict[str, str] = {}
+    while True:
+        spec = _parsed(files, missing, STAND_IN)
+        try:
+            return spec, spec.compile(), missing
+        except ValueError as error:
+            if not (unread := _meshes_named_in(str(error), spec)):
+                raise
+            missing |= unread
 
 
 def _parsed(files: dict[str, bytes], missing: Collection[str], size: float) -> Any:
@@ -108,7 +121,7 @@ def _meshes_named_in(message: str, spec: Any) -> dict[str, str]:
     """Return the file of each mesh that an error of MuJoCo's names."""
     message = message.replace("\\", "/").replace("'", "/")
     files = {mesh.name: _posix(mesh.file) for mesh in spec.meshes if mesh.file}
-    return {name: str(file) for name, file in files.items() if f"/{file.name}/" in message}
+    return {name: file.name for name, file in files.items() if f"/{file.name}/" in message}
 
 
 def _posix(file: str) -> PurePosixPath:

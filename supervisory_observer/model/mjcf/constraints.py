@@ -26,41 +26,41 @@ class Constraints:
 
 def read_constraints(model: Any) -> Constraints:
     """Return a model's equality constraints."""
-    found = Constraints()
-    for index in np.flatnonzero(model.eq_active0).tolist():
-        kind, ends = model.eq_type[index], [model.eq_obj1id[index], model.eq_obj2id[index]]
-        if kind in _CLOSING:
-            if model.eq_objtype[index] == int(mujoco.mjtObj.mjOBJ_SITE):
-                ends = model.site_bodyid[ends].tolist()
-            first, second = (set(carriers(model)[body]) for body in ends)
-            if not (joints := [joint_name(model, joint) for joint in sorted(first ^ second)]):
-                continue
-            # A mocap target or a loose object goes where the robot does, and closes no chain.
-            if all(
-                body == 0 or body in robot_bodies(model) or _is_fixed(model, body) for body in ends
-            ):
-                found.chains[_label(model, index)] = joints
-                continue
-        elif kind == int(mujoco.mjtEq.mjEQ_JOINT) and _add_mimic(model, index, found.mimics):
-            continue
-        found.others.append(_label(model, index))
+    found, carried = Constraints(), carriers(model)
+    active = np.flatnonzero(model.eq_active0).tolist()
+    ties = {index: _bodies(model, index) for index in active if model.eq_type[index] in _CLOSING}
+    tied = [model.body_rootid[body] for ends in ties.values() for body in ends]
+    # A mocap target goes where the robot does, and so does a loose object on a single tie.
+    loose = {root for root in tied if model.body_dofnum[root] and tied.count(root) == 1}
+    following = loose.difference(robot_bodies(model)).union(np.flatnonzero(model.body_mocapid >= 0))
+    for index in active:
+        if ends := ties.get(index):
+            joints = sorted(set(carried[ends[0]]) ^ set(carried[ends[1]]))
+            if joints and following.isdisjoint(model.body_rootid[ends]):
+                own = found.chains.setdefault(_label(model, index), [])
+                own += (joint_name(model, joint) for joint in joints)
+            elif joints:
+                found.others.append(_label(model, index))
+        elif not _add_mimic(model, index, found.mimics):
+            found.others.append(_label(model, index))
     return found
 
 
-def _is_fixed(model: Any, body: int) -> bool:
-    """Return whether a body of the scenery stays where it is."""
-    root = model.body_rootid[body]
-    return bool(model.body_mocapid[root] < 0 and not model.body_dofnum[model.body_weldid[body]])
+def _bodies(model: Any, index: int) -> list[int]:
+    """Return the two bodies that a <connect> or a <weld> ties together."""
+    ends = [int(model.eq_obj1id[index]), int(model.eq_obj2id[index])]
+    by_sites = model.eq_objtype[index] == int(mujoco.mjtObj.mjOBJ_SITE)
+    return model.site_bodyid[ends].tolist() if by_sites else ends
 
 
 def _add_mimic(model: Any, index: int, mimics: dict[str, Rule]) -> bool:
-    """Add a joint equality to the mimic joints, and return whether it is one.
+    """Add an equality to the mimic joints if it is a linear one of two, and return whether it is.
 
     The equality binds both ways. A joint with an actuator leads, or else the one that comes first.
     """
     y, x = int(model.eq_obj1id[index]), int(model.eq_obj2id[index])
     constant, ratio, *higher = model.eq_data[index, :5].tolist()
-    if x < 0 or not ratio or any(higher):
+    if model.eq_type[index] != int(mujoco.mjtEq.mjEQ_JOINT) or x < 0 or not ratio or any(higher):
         return False
     y0, x0 = model.qpos0[model.jnt_qposadr[[y, x]]].tolist()
     offset = y0 + constant - ratio * x0
