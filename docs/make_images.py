@@ -1,7 +1,6 @@
-"""Draws the images in the docs. That of the report needs chromium, and the UR10e's recording in
+"""Draws the images in the docs. Those of the report need chromium, and the UR10e's recording in
 the folder that SUPERVISORY_OBSERVER_DATA names."""
 
-import base64
 import os
 import re
 import subprocess
@@ -21,9 +20,14 @@ def report_of_a_real_arm(folder: Path) -> None:
     arm, page = Path(os.environ["SUPERVISORY_OBSERVER_DATA"]) / "arms/ur10e", folder / "arm.html"
     words = [arm / "fit.csv", "--urdf", arm / "robot.urdf", "--report", page]
     python("-m", "supervisory_observer", "identify", *words)
-    options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1060,352"]
-    shot = f"--screenshot={IMAGES / 'report.png'}"
-    subprocess.run(["chromium", *options, shot, page.as_uri()], check=True, capture_output=True)
+    screenshot(page, "report.png", 1060, 390)
+
+
+def screenshot(page: Path, name: str, width: int, height: int) -> None:
+    options = ["--headless", "--disable-background-networking", "--hide-scrollbars"]
+    options += ["--no-sandbox"] * (os.geteuid() == 0)
+    options += [f"--window-size={width},{height}", f"--screenshot={IMAGES / name}"]
+    subprocess.run(["chromium", *options, page.as_uri()], check=True, capture_output=True)
 
 
 def main() -> None:
@@ -34,8 +38,12 @@ def main() -> None:
         python("-m", "supervisory_observer", "simulate", *config, "-o", log)
         python("-m", "supervisory_observer", "replay", log, *config, "--report", report)
         report_of_a_real_arm(Path(folder))
-        first = re.findall(r'base64,([^"]+)', report.read_text())[0]
-    (IMAGES / "parameters.png").write_bytes(base64.b64decode(first))
+        style, first = (
+            re.findall(f"(?s)<{tag}.*?</{tag}>", report.read_text())[0]
+            for tag in ("style", "figure")
+        )
+        report.write_text(f'<!DOCTYPE html>{style}<body style="background: #fff">{first}')
+        screenshot(report, "parameters.png", 970, 436)
 
 
 if __name__ == "__main__":

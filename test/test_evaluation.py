@@ -161,7 +161,8 @@ def test_the_report_is_self_contained_and_names_stay_text(cli, simulate, tmp_pat
     assert HOSTILE in cli("replay", bag, "--config", config, *outputs).out
     page = Page(tmp_path / "r.html")
     assert "script" not in page.tags
-    assert [address[:15] for address in page.addresses] == ["#joint-1-1"] + ["data:image/png;"] * 4
+    assert page.addresses == ["#joint-1-1"]
+    assert (tmp_path / "r.html").read_text().count("<figure") == 4
     order = [
         "The joint's model is usable.",
         HOSTILE,

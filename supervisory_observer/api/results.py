@@ -127,7 +127,7 @@ class Results(StoredResults):
         The log is by default the last that `identify` was given. Results from a file have only the
         model's side to show without one.
         """
-        from ..report.plots import overview  # matplotlib takes a while to import
+        from ..report.overview import overview  # matplotlib takes a while to import
 
         if joint is not None and joint not in self.joints:
             options = choices(joint, self.joints)
@@ -137,7 +137,8 @@ class Results(StoredResults):
         return overview(shown)
 
     def report(self, path: File, log: Log | None = None) -> None:
-        """Write one self-contained HTML page. The log is as for `plot`."""
+        """Write one self-contained HTML page. The log is as for `plot`. If one is given that has
+        set points, the position errors are on it too."""
         from ..report.page import render
 
         check_writable(Path(path))
@@ -277,7 +278,7 @@ class Results(StoredResults):
                 raise LogError(said)
             warnings.warn(said, stacklevel=3)
             run.warnings.append(said)
-        run.validation = name
+        run.validation, run.checked_on = name, None if log is None else recording
         add_predictions(run, on_a_recording(self, recording))
         return run
 

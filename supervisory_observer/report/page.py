@@ -2,24 +2,36 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..config.keys import for_reading
 from ..paper.wording import percent
-from .plots import figures
+from .plots import charts
+from .position_table import position_table
 from .run import Run
 from .tables import template
+from .tracking import Tracking, tracking
 from .wording import beside, rounded, set_aside
 
 
 def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
     """Return the HTML page for these runs, each with the thresholds that it failed."""
-    helpers = {"figures": figures, "rounded": rounded, "percent": percent, "settings": _settings}
-    return template("page.html.jinja").render(
-        runs=list(zip(runs, failures, strict=True)),
-        headline=_headline,
-        set_aside=set_aside,
-        beside=beside,
-        **helpers,
-    )
+    helpers = {"charts": charts, "rounded": rounded, "percent": percent, "settings": _settings}
+    with np.errstate(all="ignore"):
+        return template("page.html.jinja").render(
+            runs=list(zip(runs, failures, map(_tracking, runs), strict=True)),
+            headline=_headline,
+            position_table=position_table,
+            set_aside=set_aside,
+            beside=beside,
+            **helpers,
+        )
+
+
+def _tracking(run: Run) -> Tracking | None:
+    loops = {name: joint.loop for name, joint in run.joints.items() if joint.loop}
+    log = None if run.checked_on is None else (run.checked_on, run.validation)
+    return tracking(run.results, loops, log) if run.results else None
 
 
 def _settings(run: Run) -> list[tuple[str, object]]:

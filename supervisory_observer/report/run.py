@@ -12,7 +12,7 @@ from ..data.batch import Batch
 from ..data.controller import SETTINGS
 from ..data.logs.log import Request
 from ..data.logs.opening import read_log
-from ..data.recording import collected
+from ..data.recording import Recording, collected
 from ..diagnosis.ablation import ablate_terms
 from ..diagnosis.excitation import WeakDirection, lacking_excitation
 from ..diagnosis.findings import Evidence
@@ -159,6 +159,10 @@ class Run:
     """None for stored results, which have neither the fit nor its configuration."""
     validation: str = ""
     """The name of the log that the prediction error is measured on, if that is another."""
+    results: StoredResults | None = None
+    """The results, if they have runs with set points to simulate."""
+    checked_on: Recording | None = None
+    """The `validation` log, if the user has named one."""
     links: LinkEstimate | None = None
     contacts: "Sequence[Contact] | None" = None
     """None without a `model_file`."""
@@ -182,6 +186,7 @@ def evaluated(
     """Return what there is to show of results, with what the `parts` behind them add."""
     robot = results.described or results.robot
     run = Run(title, robot.layout, {}, list(results.warnings), job, links=results.link_estimate)
+    run.results = results if results.runs else None
     for name, estimate in results.estimates.items():
         layout = robot.layout if name in robot.joints else PAYLOAD_LAYOUT
         run.joints[name] = joint = Evaluation(layout, Accuracy({}, {}, 0.0), estimate)
@@ -224,4 +229,6 @@ def validate(run: Run, results: StoredResults, job: Job) -> None:
         while rows - len(batches[0].stamps) > PREDICTED_STEPS:
             rows -= measurements(batches.popleft())
     run.validation = job.validation.name if job.validation else ""
-    add_predictions(run, on_a_recording(results, collected(batches), job.config.stream.max_gap))
+    recording = collected(batches)
+    run.checked_on = recording if job.validation and run.results else None
+    add_predictions(run, on_a_recording(results, recording, job.config.stream.max_gap))
