@@ -112,7 +112,7 @@ def _before(results: StoredResults, is_there: bool) -> str:
     gains = [each.controller.get("kd") for each in results.estimates.values()]
     return (
         "is the description as it is, simulated under the same commands and gains: its links and "
-        "any armature, damping and friction that it states, with no delay."
+        "any armature, damping and friction that it states, with no delay and no end stops."
     ) + " No kd is known, so the controller adds no damping to it." * (
         not any(kd and kd.value for kd in gains)
     )
