@@ -1,5 +1,6 @@
 """The commands, given a MuJoCo file in place of a URDF."""
 
+import re
 import sys
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 from servo_robots import DRIVE, KD, KP, Rig
 from support import write_table
 
-from supervisory_observer import identify, load_config, load_results
+from supervisory_observer import identify, load_config, load_results, read_recording
+from supervisory_observer.identification.automatic import proposed
 
 SWING = """<mujoco><option timestep="0.002" integrator="implicitfast" gravity="0 -9.81 0"/>
 <worldbody><body name="rod"><joint name="swing" axis="{axis}"/>
@@ -22,8 +24,8 @@ def swing(axis="0 0 1", mass=4.0, rest=""):
     return SWING.format(axis=axis, mass=mass, rest=rest)
 
 
-def files(folder, real, described, dropped):
-    columns = Rig(real).log(0, seconds=8.0)
+def files(folder, real, described, dropped, seconds=8.0):
+    columns = Rig(real).log(0, seconds=seconds)
     kept = {name: column for name, column in columns.items() if not name.endswith(dropped)}
     (folder / "robot.xml").write_text(described)
     return write_table(folder / "log.csv", **kept), folder / "robot.xml"
@@ -104,3 +106,24 @@ def test_a_joint_without_weight_takes_the_files_gain_in_doubt_or_a_given_one(cli
     given = cli("identify", log, "--mjcf", robot, "--kp", KP, "--kd", KD, "--json")
     assert given.json["estimates"]["swing"]["controller"]["kp"]["value"] == KP
     assert "MuJoCo file" not in given.err
+
+
+@pytest.mark.parametrize("dropped", ["setpoint", "effort"])
+def test_a_closed_chain_is_refused_by_name(cli, tmp_path, dropped):
+    loop = '<equality><connect name="strut" body1="rod" anchor="0.2 0 0"/></equality>'
+    log, robot = files(tmp_path, swing(), swing(rest=loop), dropped, seconds=1.0)
+    assert "closed chain of <connect> strut" in cli("identify", log, "--mjcf", robot).refusal
+
+
+def test_a_gain_that_stands_apart_from_its_twins_reaches_theirs(tmp_path):
+    def limbs(*masses):
+        start, body, end = re.split("</?worldbody>", swing())
+        bodies = (re.sub('"(rod|swing)"', rf'"\g<1>{n}"', body) for n in range(len(masses)))
+        bodies = (b.replace('"4.0"', f'"{mass}"') for b, mass in zip(bodies, masses, strict=True))
+        return f"{start}<worldbody>{''.join(bodies)}</worldbody>{end}"
+
+    log, robot = files(tmp_path, limbs(*[4] * 7, 8), limbs(*[4] * 8), "effort", seconds=3.0)
+    _, control = proposed([read_recording(log)], robot, {})
+    assert control.gains["swing0"]["kp"].value == pytest.approx(KP, rel=0.15)
+    apart = control.gains["swing7"]["kp"]  # which bears a mass that the file lacks
+    assert apart.value < 0.7 * KP < KP < apart.upper

@@ -1,6 +1,6 @@
 """A first configuration, from logs alone."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from ..model.joint_model import EVERY_PARAMETER
 from ..model.parameters import Key
 from ..model.term import Role
 from ..model.terms import TERMS
+from ..model.urdf import Urdf
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_settings
 from .offline import Identification, identify
 from .signals import Signals
@@ -112,6 +113,12 @@ def propose(
 
     signals = Signals(given or {})
     surveys = survey(signals(batches()))
+    described, remarks = read_description(urdf) if urdf else None, []
+    if described:
+        closed = _in_closed_chains(described, surveys, signals.settings.get("joints", ()))
+        surveys = {name: own for name, own in surveys.items() if name not in closed}
+        remarks = [f"'{name}' is in a closed chain, and is left out." for name in closed]
+        remarks = [*described.warnings, *remarks]
     usable = {n: j for n, j in surveys.items() if n and {"position", "effort"} <= j.channels}
     if not usable and any(joint.has_setpoints for joint in surveys.values()):
         raise LogError(
@@ -128,23 +135,13 @@ def propose(
             )
     if wanted := signals.settings.get("joints"):
         usable = surveys = {name: usable[name] for name in wanted}
-    remarks = []
-    if urdf:
-        described = read_description(urdf)
+    if described:
         if not (known := {name: own for name, own in usable.items() if name in described.joints}):
             described.require(usable, "The logged joints")
         leaders = {name: rule[0] for name, rule in described.followers().items()}
         followed = [name for name in known if leaders.get(name) in known]
-        closed = [name for name in known if described.closed_by(name)]
-        usable = {name: own for name, own in known.items() if name not in followed + closed}
-        surveys = {name: own for name, own in surveys.items() if name not in followed + closed}
-        if closed and not usable:
-            raise ConfigError(
-                f"{described.source}: every logged joint is in a closed chain, such as that of "
-                f"{described.closed_by(closed[0])}, and cannot be identified."
-            )
-        remarks += described.warnings
-        remarks += [f"'{name}' is in a closed chain, and is left out." for name in closed]
+        usable = {name: own for name, own in known.items() if name not in followed}
+        surveys = {name: own for name, own in surveys.items() if name not in followed}
     periods = [joint.period for joint in usable.values() if joint.period > 0]
     if not periods:
         raise LogError("its time never advances. For a bag, try init --receive-time.")
@@ -165,6 +162,17 @@ def propose(
         return _loaded(whole)
     encoded = all("link_position" in surveys[name].channels for name in bounds)
     return _with_link_encoders(whole) if encoded and "model" not in whole.given else whole
+
+
+def _in_closed_chains(
+    described: Urdf, logged: Collection[str], wanted: Collection[str]
+) -> list[str]:
+    """Return the logged joints that are in closed chains. They are refused if they are `wanted`,
+    or if the description has no other logged joint."""
+    known = [name for name in logged if name in described.joints]
+    closed = [name for name in known if described.closed_by(name)]
+    described.require_open([name for name in closed if name in wanted or closed == known])
+    return closed
 
 
 def spelt_out(proposal: Proposal) -> Proposal:

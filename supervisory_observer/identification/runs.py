@@ -22,6 +22,7 @@ from ..fit.positions.replay import Replayed
 from ..model.commands import commanded, gains_in, in_units_of_the_results, with_gains
 from ..model.configured import configured_control
 from ..model.robot import Robot
+from ..model.twins import twins
 from ..model.urdf import Urdf
 from ..paper.estimate import ParameterEstimate
 
@@ -135,15 +136,18 @@ def from_masses(
         )
     factors = [x / stated[name] for name, x in known.items()] if stated else given
     usual = spread(0.0, math.log(statistics.median(factors or [1.0])))
-    shared, gains = pooled(list(logs.values())) if logs else usual, {}
+    shared, values, reaches = pooled(list(logs.values())) if logs else usual, {}, {}
     for name in joints:
         value, reach = shared.value, BORROWED if logs or given else UNKNOWN
         if own := logs.get(name):
             value = value if own.lower < shared.upper and shared.lower < own.upper else own.value
             reach = min(math.hypot(max(own.upper - value, value - own.lower), MASSES), UNKNOWN)
-        gain = math.exp(value) * stated.get(name, 1.0)
-        gains[name] = judged(gain, gain, reach * gain, (0.0, math.inf), 0.0, True)
-    return gains
+        values[name], reaches[name] = math.exp(value) * stated.get(name, 1.0), reach
+    for group in twins(task.robot):  # one that stands apart from its twins may well have their gain
+        for name in (alike := [name for name in group if name in values]):
+            apart = math.log(values[name] / statistics.median(values[n] for n in alike))
+            reaches[name] = max(reaches[name], abs(apart) + MASSES)
+    return {n: judged(x, x, reaches[n] * x, (0.0, math.inf), 0.0, True) for n, x in values.items()}
 
 
 def stated_gains(urdf: Urdf | None, joints: Sequence[str]) -> dict[str, float]:

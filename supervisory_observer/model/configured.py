@@ -83,11 +83,7 @@ def configured_urdf(config: Config) -> Urdf | None:
             )
         return None
     urdf.require(config.joints, "The configured joints")
-    for name in filter(urdf.closed_by, config.joints):
-        raise ConfigError(
-            f"joints: '{name}' cannot be identified, as it is in the closed chain of "
-            f"{urdf.closed_by(name)}. Leave it out."
-        )
+    urdf.require_open(config.joints)
     return urdf
 
 

@@ -110,6 +110,14 @@ class Urdf:
                 f"{', '.join(self.joints) or 'none'}. {whose} are: {', '.join(names)}."
             )
 
+    def require_open(self, names: Iterable[str]) -> None:
+        """Refuse these joints if any is in a closed chain."""
+        for name in filter(self.closed_by, names):
+            raise ConfigError(
+                f"{self.source}: '{name}' cannot be identified, as it is in the closed chain of "
+                f"{self.closed_by(name)}. Only the joints outside such a chain can."
+            )
+
     def child_link(self, joint: str) -> str:
         return _link(self.joints[joint], "child")
 
