@@ -4,6 +4,7 @@ A frame is the weighted mean of a few samples, as many as the fit's band allows.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +26,8 @@ FRAMES_A_CYCLE, ROWS_A_CYCLE = 12, 4
 """At the edge of the band. Terms need the finer of the two, as they are not linear in motion."""
 HEADROOM = 3.0
 """The position's filter lies at least this many times above the band, and so leaves it whole."""
+SETTING_OFF = 0.2
+"""A joint begins at rest if its first move is below this share of those that follow."""
 RESONANT = 3.0
 """A flexible joint's band reaches this many times further into the noise, for its resonance."""
 
@@ -87,9 +90,7 @@ def in_frames(
     as its noise allows.
     """
     step, starts = trajectories[0].step, np.cumsum([0, *map(len, trajectories)])
-    edges, margin = np.zeros(starts[-1], dtype=bool), math.ceil((options.margin + lag) / step) + 1
-    for edge in starts.tolist():
-        edges[max(edge - margin, 0) : edge + margin] = True
+    edges_of = functools.partial(_edges, starts, step, options.margin + lag)
     joints = {}
     for name in robot.coordinates:
         position, effort, velocity = (
@@ -97,6 +98,7 @@ def in_frames(
         )
         effort = robot.sensors[name].within_range(effort, robot.sensors[name].effort_scale)
         own = repaired(position, effort, step, starts)
+        edges = edges_of(own.position, 0.0)
         source = best_source(own.position, velocity, own.position_noise, edges, step, starts)
         joints[name] = own, source, _band(source, resonant, options)
     highest = max(options.band, *(joints[name][2] for name in robot.joints))
@@ -108,12 +110,14 @@ def in_frames(
             s: x for s in further if np.isfinite(x := end_to_end(trajectories, s, name)).any()
         }
         corner = band / RESONANT if resonant else math.inf
+        law = robot.sensors[name].controller  # whose first command is not the one in force
+        settling = options.settling / source.cutoff(_lowest(band)) + (law.delay[1] if law else 0.0)
         frames[name] = _frames(
             trajectories,
             logged,
             own,
             source,
-            edges,
+            edges_of(own.position, settling + lag),
             band,
             corner,
             samples,
@@ -130,6 +134,24 @@ def effort_in_frames(trajectories: Sequence[Trajectory], effort: Vector, samples
     pieces = (effort[piece] for piece in pieces_in(trajectories))
     means = (np.append(piece[0], (piece[1:] + piece[:-1]) / 2) for piece in pieces)
     return np.concatenate([decimated(mean[None], samples)[0] for mean in means])
+
+
+def _edges(starts: Integers, step: float, margin: float, position: Vector, settling: float) -> Mask:
+    """Return a mask of the samples within the `margin` of either end of a piece, in s. Where the
+    joint sets off from rest within that, as in a step test, only the time of `settling` goes."""
+    edges = np.zeros(len(position), dtype=bool)
+    usual, short = (math.ceil(time / step) + 1 for time in (margin, min(settling, margin)))
+    for first, end in itertools.pairwise(starts.tolist()):
+        moves = np.abs(np.diff(position[first : first + usual]))
+        sets_off = len(moves) and moves[0] < SETTING_OFF * moves.max()
+        edges[first : first + (short if sets_off else usual)] = True
+        edges[max(end - usual, 0) : end] = True
+    return edges
+
+
+def _lowest(band: float) -> float:
+    """Return the lowest cutoff of the position's filter that leaves this band whole, in Hz."""
+    return max(LOWEST_CUTOFF, HEADROOM * band)
 
 
 def _band(source: Source, resonant: bool, options: Options) -> float:
@@ -158,7 +180,7 @@ def _frames(
     further = {n: bridged_over(x, ~np.isfinite(x)) for n, x in signals.items() if x is not link}
     if link is not None and np.isfinite(link).all():
         further["bend"] = own.position - link
-    broken, lowest = own.broken | edges, max(LOWEST_CUTOFF, HEADROOM * band)
+    broken, lowest = own.broken | edges, _lowest(band)
     tables, efforts = [], []
     for piece in pieces:
         piece_source = replace(source, track=source.track[piece])

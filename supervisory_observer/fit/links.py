@@ -50,16 +50,37 @@ def link_information(fit: Fit, options: Options) -> Matrix:
     return np.block([[curvature, slope[:, None]], [slope, np.zeros(1)]])
 
 
-def consistent(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
-    """Return the minimum of the objective among bodies that are physically consistent."""
+def plausible(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
+    """Return the minimum of the objective among bodies that are physically consistent, and as near
+    to the description's as the evidence allows. Its posterior is still that of the wide prior, so
+    no interval rests on the description being as good as it seems."""
     unknowns, free, count = problem.unknowns, ~np.isnan(minimum.x), len(link_slots(problem))
     lower, upper = unknowns.limits(minimum.x)
     posterior, z = _linear_part(problem, minimum), unknowns.standard(minimum.x)
+    if not problem.right_side[:count].any():  # else earlier data has taken the description's place
+        posterior = _narrowed(posterior, np.diag(problem.precision)[:count], options)
     if (nearest := _nearest(problem, minimum.x, posterior, options)) is None:
         return minimum
     lower[:count] = upper[:count] = nearest
     z[free] = posterior.within(lower, upper)
     return descend(problem, unknowns.bounded(z), minimum.noises, options, held=count)
+
+
+def _narrowed(posterior: Posterior, precisions: Vector, options: Options) -> Posterior:
+    """Return the posterior under that width of the links' prior which has the most evidence.
+    `precisions` are the prior's so far. A body that has needed a wider one keeps that."""
+    links, is_mass = slice(len(precisions)), np.arange(len(precisions)) % 10 == 0
+    mean, covariance = posterior.mean[links], posterior.covariance[links, links]
+    factors = np.geomspace(1.0, options.least_link_prior, 9)[:, None]
+    shares = np.where(precisions < 1, 1.0, factors) * np.where(is_mass, options.mass_prior, 1.0)
+    # A narrower prior is the same as measuring each parameter at zero, with these variances.
+    variances = 1 / (precisions * (shares**-2 - 1) + 1e-9)
+    totals = covariance + variances[:, :, None] * np.eye(len(mean))
+    costs = np.linalg.slogdet(totals)[1] + np.linalg.solve(totals, mean[:, None])[..., 0] @ mean
+    best = int(np.argmin(costs - np.log(variances + 1 / precisions).sum(axis=1)))
+    gain = np.linalg.solve(totals[best], posterior.covariance[links]).T
+    narrower = posterior.covariance - gain @ posterior.covariance[links]
+    return replace(posterior, mean=posterior.mean - gain @ mean, covariance=narrower)
 
 
 def _linear_part(problem: Problem, minimum: Minimum) -> Posterior:

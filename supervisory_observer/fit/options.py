@@ -16,6 +16,9 @@ class Options:
     """The share of its top speed below which a joint's friction is taken to be unknown."""
     margin: float = 0.1
     """The time that is left out at either end of a piece of data, in s."""
+    settling: float = 1.2
+    """That time where a joint sets off at once, in periods of the position's filter. A light
+    joint's whole answer to a step may be over within the `margin`."""
     least_travel: float = 0.02
     """A joint that travels less has only given way to its load, and gets no model. In rad; a slide
     needs a twentieth of that in m."""
@@ -27,6 +30,10 @@ class Options:
     """The same for any other term."""
     link_prior: float = 0.5
     """The standard deviation of a link's parameters about the URDF's, in natural sizes."""
+    mass_prior: float = 0.2
+    """The share of that by which a mass is expected to be off, since makers weigh their parts."""
+    least_link_prior: float = 0.06
+    """The evidence may narrow the links' prior, down to this share of it."""
     link_surprise: float = 2.0
     """A link that the data puts more standard deviations off than this gets a wider prior."""
     term_odds: float = 0.33

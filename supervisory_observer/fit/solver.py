@@ -21,7 +21,7 @@ from .alternatives import (
 from .descent import Minimum, descend
 from .held_out import held_out, moves_without_each_stretch
 from .linear import Regression
-from .links import consistent, with_wider_prior
+from .links import plausible, with_wider_prior
 from .objective import Noise, estimate_noise, objective
 from .options import DEFAULTS, Options
 from .prior import Prior
@@ -112,7 +112,7 @@ def _among_terms(
     if (idle := _idle(problem, minimum.x, kept.chosen)).any():
         minimum = descend(widened, np.where(idle, np.nan, minimum.x), minimum.noises, options)
     if prior.links:
-        minimum = consistent(widened, minimum, options)
+        minimum = plausible(widened, minimum, options)
     alternatives = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
     alternatives += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
     return widened, minimum, [*alternatives, *of_the_model_error(minimum, options)]

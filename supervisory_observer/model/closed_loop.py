@@ -12,7 +12,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ..compiled import Matrix, Vector
+from ..compiled import Cube, Matrix, Vector
 from ..data.batch import SETPOINT
 from ..data.controller import ABSENT
 from ..data.controller.integral import INTEGRAL
@@ -129,17 +129,29 @@ def recorded_loads(robot: Robot, parameters: Parameters, run: Trajectory) -> dic
     if not links:
         return loads
     coarse = run.part(slice(None, None, max(round(step / run.step), 1)))
-    states, time = link_states(links, differentiated(coarse, robot)), coarse.time
+    states, time = _from_rest(robot, coarse), coarse.time
+    still = states[:, :, :1] * np.reshape([1.0, 0.0, 0.0], (3, 1, 1))
     some, found = slice(None, None, max(round(0.05 / coarse.step), 1)), {}
     for name in robot.joints:
         bodies, slot = _borne(robot, parameters, name, run), links.joints.index(name)
         if (key := bodies.tobytes()) not in found:
             efforts = links.efforts(states, bodies[None])[:, 0]
-            found[key] = efforts, links.inertias(states[0][:, some], bodies)
+            weights = links.efforts(still, bodies[None])[:, 0, 0]
+            found[key] = efforts, links.inertias(states[0][:, some], bodies), weights
         inertia = np.interp(time, time[some], found[key][1][slot])
         signals = inertia, found[key][0][slot] - inertia * states[2, slot]
         loads[name] = np.column_stack([np.interp(middles, time, signal) for signal in signals])
+        # The first step's load is the one to hold, so the second takes the rest of it.
+        loads[name][:2, 1] += (loads[name][0, 1] - found[key][2][slot]) * np.array([-1, 1])
     return loads
+
+
+def _from_rest(robot: Robot, run: Trajectory) -> Cube:
+    """Return the links' states in a run that begins from rest, as a simulation does. The run is
+    mirrored at its start, so that no filter moves a part of a first jolt to before it."""
+    positions, lead = run.signals["position"], len(run) - 1
+    both = replace(run, signals={"position": np.vstack([positions[:0:-1], positions])})
+    return link_states(robot.links, differentiated(both, robot))[:, :, lead:]
 
 
 def recorded_weights(robot: Robot, run: Trajectory) -> dict[str, Vector]:

@@ -18,15 +18,15 @@ VALUES = (
     *("kp", "ki", "effort_limit", "lower_stop", "upper_stop", "stop_stiffness", "lag", "inertia"),
     *("viscous", "load_friction", "link_share", "load_asymmetry", "presliding"),
     *("presliding_distance", "link_inertia", "stiffness", "damping", "gain_error"),
-    *("top_speed", "first_position", "last_position", "integral_limit"),
+    *("top_speed", "first_position", "last_position", "integral_limit", "setpoint_delay"),
 )
 KP, KI, LIMIT, LOWER, UPPER, STOP, LAG, INERTIA, VISCOUS, LOAD_FRICTION, SHARE = range(11)
 LOAD_ASYMMETRY, PRESLIDING, DISTANCE, LINK, STIFFNESS, DAMPING, GAIN_ERROR = range(11, 18)
-TOP, FIRST, LAST, INTEGRAL_LIMIT = range(18, 22)
+TOP, FIRST, LAST, INTEGRAL_LIMIT, DELAY = range(18, 23)
 _SETPOINT, _VELOCITY_SETPOINT, _FEEDFORWARD, _KP, _KD = range(5)
 """The columns of `commands`, which are the fields of a `Command`."""
 _Q, _V, _A, _EFFORT, _BRISTLE, _BEND, _BENDING, _INTEGRAL = range(8)
-_NET, _MASS, _LOW, _HIGH, _FRICTION, _NEXT = range(8, 14)
+_HOLDING, _NET, _MASS, _LOW, _HIGH, _FRICTION, _NEXT = range(8, 15)
 """A joint's state, and what `_prepare` works out for the next step."""
 STOP_DAMPING = 0.02
 """A stop's damping over its stiffness, in s."""
@@ -119,12 +119,14 @@ def _at_rest(drives: Matrix, tables: Cube, start: Vector) -> Matrix:
 def _wind_up(
     drives: Matrix, tables: Cube, integrals: Vector, commands: Matrix, mass: Matrix, state: Matrix
 ) -> None:
-    """Give each integral its first effort. Where that is NaN, it is the one that holds the load."""
+    """Give each integral its first effort. Where that is NaN, it is the one that holds the load.
+    Work out what else holds each joint still until the first command arrives."""
     for j in range(len(state)):
         share = (state[j, _Q] - drives[j, FIRST]) / (drives[j, LAST] - drives[j, FIRST])
         load = (1 + drives[j, GAIN_ERROR]) * mass[j, len(state)] + _looked_up(tables, j, 2, share)
         first = load - commands[j, _FEEDFORWARD] if math.isnan(integrals[j]) else integrals[j]
         state[j, _INTEGRAL] = first if drives[j, KI] else 0.0
+        state[j, _HOLDING] = load - commands[j, _FEEDFORWARD] - state[j, _INTEGRAL]
 
 
 @helper
@@ -179,9 +181,10 @@ def step(
     commands: Matrix,
     mass: Matrix,
     state: Matrix,
+    time: float,
     h: float,
 ) -> None:
-    """Move the state on by `h`, under these commands.
+    """Move the state on by `h` from `time`, under these commands.
 
     `mass` holds the links' mass matrix and, as its last column, their other efforts. It is used up.
     A row of `couplings` has a joint, a coupled drive's four values there, and how far that drive
@@ -194,6 +197,8 @@ def step(
             others += mass[j, other] * state[other, _A] if other != j else 0.0
         _prepare(drives, tables, state, j, commands, mass[j, count] + others, mass[j, j], h)
         state[j, _NET] += others - drives[j, GAIN_ERROR] * mass[j, count]
+        if time < drives[j, DELAY]:
+            state[j, _NET] += min((drives[j, DELAY] - time) / h, 1.0) * state[j, _HOLDING]
         for other in range(count):
             mass[j, other] *= gain
         mass[j, j] += state[j, _MASS]
@@ -250,8 +255,9 @@ def rollout(
     states = np.zeros((3, count, 1))
     for k in range(len(positions)):
         for j in range(count):
-            positions[k, j] = states[0, j, 0] = state[j, _Q]
-            states[1, j, 0] = state[j, _V]
+            positions[k, j] = state[j, _Q]
+            states[0, j, 0] = state[j, _Q] + h * state[j, _V] / 2
+            states[1, j, 0] = state[j, _V] + h * state[j, _A] / 2
         if k == len(commands):
             break
         if len(recorded):
@@ -262,5 +268,5 @@ def rollout(
             _bear_links(tree, mapping, gravity, masses, felt, states, work, efforts, mass)
         if k == 0:
             _wind_up(drives, tables, integrals, commands[0], mass, state)
-        step(drives, tables, couplings, commands[k], mass, state, h)
+        step(drives, tables, couplings, commands[k], mass, state, k * h, h)
     return positions

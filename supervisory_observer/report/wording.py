@@ -14,7 +14,7 @@ def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
         return "-", f"{p.lower:.3g}", f"{p.upper:.3g}"
     size = max(abs(p.value), 1e-300)
     step = min(max(p.upper - p.lower, 1e-7 * size), size if p.value else math.inf)
-    step = step if p.value or p.upper > p.lower else 1.0
+    step = step if p.value or 0 < p.upper - p.lower < math.inf else 1.0
     places = min(max(1 - math.floor(math.log10(step)), 0), 12)
 
     def written(number: float) -> str:
