@@ -10,6 +10,7 @@ from ..data.controller.rebuilt import Controller
 from ..data.signals.filters import lagged
 from ..fit.alternatives import unexplained_scatter
 from ..fit.options import DEFAULTS
+from ..fit.positions.refinement import Loop
 from ..fit.positions.replay import Replayed
 from ..fit.structure import predictable_error
 from ..model.commands import SETPOINT_DELAY
@@ -19,6 +20,9 @@ from .verdict import with_wider_intervals
 
 TIMING = 0.0005
 """The standard deviation that a real controller's own period adds to the delay, in s."""
+OF_THE_TRACKING, OF_THE_MOTION = 1 / 3, 0.01
+"""A good replay misses by at most the first share of what the set points themselves miss by. Under
+a stiff controller, the second share of the position's standard deviation will do."""
 _TEXTBOOK = ("inertia", "viscous", "coulomb", "gravity_sin", "gravity_cos")
 UNEXPLAINED = (
     "The set points replay with an error that no term and no part of a controller explains, which "
@@ -35,6 +39,13 @@ BORROWED = (
     "uncertain. Give its gain with --kp JOINT=GAIN."
 )
 UNSURE = "The set point's delay is too unsure to pin down viscous. Quick moves would show it."
+
+
+def replays_well(loop: Loop) -> bool:
+    """Return whether a joint's held-out position error is small enough for a simulator."""
+    setpoint, position, _ = loop.positions
+    tracking = np.abs(setpoint - position).mean()
+    return bool(loop.error <= max(OF_THE_TRACKING * tracking, OF_THE_MOTION * position.std()))
 
 
 def replayed_estimates(replayed: Replayed) -> dict[str, ParameterEstimate]:
@@ -147,5 +158,5 @@ def with_unsure_delay(
 def _widened(values: dict[str, ParameterEstimate], more: float) -> dict[str, ParameterEstimate]:
     if not (more and (viscous := values.get("viscous"))):
         return values
-    far = math.hypot(more, max(viscous.upper - viscous.value, viscous.value - viscous.lower))
+    far = math.hypot(more, viscous.reach)
     return values | widened({"viscous": viscous}, lambda *_: far)

@@ -150,7 +150,8 @@ class Diagnosis:
 
     def _described(self, joint: str) -> dict[str, float]:
         """Return the values that the description gives of those that are to be estimated."""
-        given = self._robot.urdf.friction(joint) if self._robot.urdf else {}
+        urdf = self._robot.urdf if self._robot.effort_unit == "SI" else None
+        given = urdf.friction(joint) | urdf.stated_drive(joint) if urdf else {}
         return {n: x for n, x in given.items() if n in self._prior.spaces[joint].names and x >= 0}
 
     def _of_an_idle_joint(self, trajectories: Sequence[Trajectory], name: str) -> JointFindings:

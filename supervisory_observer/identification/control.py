@@ -228,7 +228,9 @@ def in_closed_loop(found: Identification, control: Control) -> Identification:
     controllers = {name: _controller(control, name, loop) for name, loop in loops.items()}
     rebuilt_joints = (name for name in loops if found.robot.sensors[name].controller)
     found = replace(found, doubts={n: _doubt(control, n, loops[n]) for n in rebuilt_joints})
-    kept = shortened(runs, STORED_TIME)
+    firsts = {name: replayed_estimates(first).items() for name, first in control.first.items()}
+    reaches = {name: {key: p.reach for key, p in own} for name, own in firsts.items()}
+    found, kept = replace(found, reaches=reaches), shortened(runs, STORED_TIME)
     return replace(
         found, parts=parts, causes=causes, controllers=controllers, loops=loops, runs=kept
     )

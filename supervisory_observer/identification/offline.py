@@ -11,8 +11,9 @@ from ..data.activity import MovingJoints
 from ..data.recording import Recording, in_batches
 from ..data.stream import Stream
 from ..data.trajectory import Trajectory
+from ..diagnosis.borrowing import Reaches
 from ..diagnosis.causes.cause import Cause
-from ..diagnosis.controller import Doubt
+from ..diagnosis.controller import Doubt, replays_well
 from ..diagnosis.findings import Diagnosis, Findings
 from ..diagnosis.samples import settled
 from ..errors import LogError
@@ -65,8 +66,9 @@ class Identification:
     controllers: Mapping[str, dict[str, ParameterEstimate]] = field(default_factory=dict)
     loops: Mapping[str, Loop] = field(default_factory=dict)
     doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    reaches: Reaches = field(default_factory=dict)
     runs: Sequence[Trajectory] = ()
-    """The last four are for logs with set points."""
+    """The last five are for logs with set points."""
 
     @functools.cached_property
     def examined(self) -> list[ExaminedPart]:
@@ -85,12 +87,16 @@ class Identification:
                 terms = layout.terms_in(review.space.ranges)
                 estimate = estimate_from(verdict, layout, terms, part.stream.rows, states[name])
                 if loop := self.loops.get(name):
-                    controller = self.controllers[name]
-                    estimate = replace(estimate, controller=controller, position_error=loop.error)
+                    estimate = replace(
+                        estimate,
+                        controller=self.controllers[name],
+                        position_error=loop.error,
+                        usable_in_simulation=replays_well(loop),
+                    )
                 estimates[name] = estimate = review.reviewed(estimate, is_dead, self.causes)
                 if doubt := self.doubts.get(name):
                     estimates[name] = doubt.applied(estimate)
-        return replace(assemble(self.robot, self.examined, estimates), runs=self.runs)
+        return replace(assemble(self.robot, self.examined, estimates, self.reaches), runs=self.runs)
 
 
 def identify(

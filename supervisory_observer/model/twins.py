@@ -1,4 +1,4 @@
-"""Finds the joints that are built alike, from the description's geometry and masses alone."""
+"""Finds the joints that are built alike, from what the description says of them but names."""
 
 import numpy as np
 
@@ -32,6 +32,19 @@ def twins(robot: Robot) -> list[tuple[str, ...]]:
     groups: dict[str, list[str]] = {}
     for name in robot.joints:
         groups.setdefault(firsts.get(name, name), []).append(name)
+    return [tuple(group) for group in groups.values() if len(group) > 1]
+
+
+def drive_types(robot: Robot) -> list[tuple[str, ...]]:
+    """Return the groups of joints for which the description states the same limit on the effort,
+    and the same of all else that it says of a drive."""
+    groups: dict[tuple[object, ...], list[str]] = {}
+    for name, joint in robot.joints.items():
+        if robot.urdf and (limits := robot.urdf.limits(name)).get("effort"):
+            drive = robot.urdf.friction(name) | robot.urdf.stated_drive(name)
+            stated = map(drive.get, ("inertia", "viscous", "coulomb"))
+            kind = joint.prismatic, limits["effort"], limits.get("velocity"), *stated
+            groups.setdefault(kind, []).append(name)
     return [tuple(group) for group in groups.values() if len(group) > 1]
 
 

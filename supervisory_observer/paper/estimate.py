@@ -20,6 +20,11 @@ class ParameterEstimate:
     upper: float
     status: ParameterStatus
 
+    @property
+    def reach(self) -> float:
+        """How far the interval goes from the value, on its longer side."""
+        return max(self.upper - self.value, self.value - self.lower)
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -48,6 +53,13 @@ class Verdict:
     met."""
     position_error: float | None = None
     """The mean absolute position error under that controller, on stretches the fit did not see."""
+    usable_in_simulation: bool = False
+    """Whether that error is small. It speaks for a simulator, and `usable` for the effort."""
+    borrowed: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each value that its own data says little of, the joints that it leans on. Where there are
+    none, it leans on the description."""
+    differs: tuple[str, ...] = ()
+    """The values in which it differs from its twins, by more than twins do in this robot."""
     shortfall: Shortfall = field(default="", repr=False, compare=False)
     """What its advice asks for, for the diagnosis's own use."""
 

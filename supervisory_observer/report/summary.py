@@ -13,6 +13,10 @@ from .wording import distance, rounded
 
 _UNITS = {"inertia": INERTIA, "viscous": DAMPING, "coulomb": EFFORT}
 UNCERTAIN = "?"
+_PURPOSES = (
+    " A model that is usable for efforts serves feedforward and finding contacts. One that is "
+    "usable for simulation replays its set points with a small position error."
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units])
     replayed, rows = any(estimates[name].position_error is not None for name in units), []
     for name, own in units.items():
         estimate = estimates[name]
-        verdict = Cell("usable", "good") if estimate.usable else Cell("not usable", "bad")
+        verdict = _verdict(estimate, replayed)
         error = "-" if estimate.held_out_error is None else percent(estimate.held_out_error)
         values = (
             _value(estimate.equivalent.get(k), "" if alike else own(u)) for k, u in _UNITS.items()
@@ -59,9 +63,32 @@ def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units])
     doubted = any(cell.tone == "weak" for row in rows for cell in row)
     legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
     legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
+    legend += _PURPOSES * replayed
     notes = _grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
+    for sentence in (_what_differs, _what_is_borrowed):
+        notes += _grouped({name: sentence(each) for name, each in estimates.items()})
     headings = ["joint", "model", "error", *headings * valued, *["position error"] * replayed]
     return Table(headings, rows, notes, legend)
+
+
+def _verdict(estimate: Estimate, replayed: bool) -> Cell:
+    """Return a model's verdict and, where any joint has been replayed, what that is for."""
+    serves = {"efforts": estimate.usable, "simulation": estimate.usable_in_simulation}
+    if not (purposes := [purpose for purpose, is_served in serves.items() if is_served]):
+        return Cell("not usable", "bad")
+    return Cell(f"usable for {' and '.join(purposes)}" if replayed else "usable", "good")
+
+
+def _what_differs(estimate: Estimate) -> str:
+    if not (names := " and ".join(estimate.differs)):
+        return ""
+    return f"It differs from its twins in {names}, by more than this robot's other twins do."
+
+
+def _what_is_borrowed(estimate: Estimate) -> str:
+    sources = {n: ", ".join(own) or "the MuJoCo file" for n, own in estimate.borrowed.items()}
+    listing = "; and ".join(f"{names} from {source}" for names, source in _grouped(sources))
+    return listing and f"Its own data says little, so it borrows {listing}."
 
 
 def is_grave(estimate: Estimate) -> bool:
@@ -96,7 +123,7 @@ def verdict_on(comparison: Comparison) -> str:
 def _value(p: ParameterEstimate | None, unit: str) -> Cell:
     if p is None:
         return Cell("-")
-    reach = max(p.upper - p.value, p.value - p.lower)
+    reach = p.reach
     places = max(1 - math.floor(math.log10(max(reach, 1e-4 * abs(p.value), 1e-12))), 0)
     text = f"{p.value:.{places}f} ± {reach:.{places}f}" if reach else rounded(p)[0]
     if p.status == "uncertain":

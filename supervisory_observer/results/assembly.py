@@ -1,18 +1,20 @@
 """Puts the findings on a robot's parts together as results, for `identify` and the node alike."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from types import MappingProxyType
 
 from ..data.activity import MovingJoints
 from ..data.stream import Stream
 from ..data.trajectory import Trajectory
+from ..diagnosis.borrowing import Reaches, with_borrowed_values
 from ..diagnosis.findings import Findings, link_estimate, with_payload
 from ..diagnosis.samples import SampleReview
 from ..fit.prior import Prior
 from ..model.parameters import Parameters
 from ..model.robot import Robot
 from ..paper.estimate import Estimate
-from .results import StoredResults
+from .results import StoredResults, known_and_estimated
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,26 @@ class ExaminedPart:
 
 
 def assemble(
-    robot: Robot, parts: Sequence[ExaminedPart], estimates: Mapping[str, Estimate]
+    robot: Robot,
+    parts: Sequence[ExaminedPart],
+    estimates: Mapping[str, Estimate],
+    replayed: Reaches = MappingProxyType({}),
 ) -> StoredResults:
-    """Return the results for a robot whose joints have these estimates."""
+    """Return the results for a robot whose joints have these estimates by their own data.
+    `replayed` is how far their positions under set points leave their values open."""
     findings = [part.findings for part in parts]
+    values = Parameters.joined([each.parameters for each in findings])
+    estimates = with_borrowed_values(
+        robot, {n: estimates[n] for n in robot.joints}, values, replayed
+    )
+    joints = {
+        name: {**values.joints[name], **(known_and_estimated({}, own) if own.borrowed else {})}
+        for name, own in estimates.items()
+    }
     return StoredResults(
-        with_payload({name: estimates[name] for name in robot.joints}, findings),
+        with_payload(estimates, findings),
         robot.with_drives({name: estimates[name].terms for name in robot.joints}),
-        values=Parameters.joined([each.parameters for each in findings]),
+        values=replace(values, joints=joints),
         link_estimate=link_estimate(findings, max(estimates[name].steps for name in robot.joints)),
         evidence={name: own.evidence for each in findings for name, own in each.joints.items()},
         motion={name: part.motion for part in parts for name in part.robot.joints},

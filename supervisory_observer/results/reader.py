@@ -222,6 +222,8 @@ def _estimate(entry: EstimateEntry) -> Estimate:
     own: dict[str, Any] = {key: _values(getattr(entry, key)) for key in groups}
     own["state"] = {name: _number(value) for name, value in entry.state.items()}
     own |= {"terms": tuple(entry.terms), "causes": tuple(entry.causes)}
+    own["borrowed"] = {name: tuple(sources) for name, sources in entry.borrowed.items()}
+    own["differs"] = tuple(entry.differs)
     return Estimate(**dict(entry) | own)
 
 

@@ -67,6 +67,9 @@ class EstimateEntry(_Entry):
     causes: list[str] = []
     controller: dict[str, ParameterEntry] = {}
     position_error: Size | None = None
+    usable_in_simulation: bool = False
+    borrowed: dict[str, list[str]] = {}
+    differs: list[str] = []
 
 
 class ControlEntry(_Entry):

@@ -16,6 +16,7 @@ from ..model.commands import SHORTEST_STEP, gains_in
 from ..model.coupling import COUPLINGS
 from ..model.parameters import Parameters
 from ..model.robot import Robot
+from ..model.twins import twins
 from ..paper.estimate import Estimate, ParameterEstimate
 from .results import StoredResults
 from .schema import FORMAT, EstimateEntry, packed
@@ -30,6 +31,8 @@ def to_document(results: StoredResults) -> dict[str, Any]:
     assert results.described
     estimates = {name: estimate_entry(each) for name, each in results.estimates.items()}
     document = {"format": FORMAT, "estimates": estimates}
+    if groups := twins(results.described):
+        document["twins"] = groups
     if found := results.link_estimate:
         base = found.base.parameters.items()
         document["links"] = {
