@@ -107,7 +107,7 @@ def step_test(path, goal, rng):
     """A held, loaded leg gets one step, 10 ms late. Its links are 4 % heavier than described."""
     model, kp, kd = mujoco.MjModel.from_xml_string(LEG), np.array([100, 55, 24]), [3, 1.6, 0.7]
     model.dof_armature, model.dof_damping, model.dof_frictionloss = DRIVES.values()
-    model.dof_solimp[:, :2], model.dof_solref[:] = (0.99, 0.999), (0.004, 1)
+    model.dof_solimp[:, :2], model.dof_solref[:] = 0.9999, (0.001, 1)
     model.body_mass, model.body_inertia = 1.04 * model.body_mass, 1.04 * model.body_inertia
     data, home, rows = mujoco.MjData(model), np.array([0.8, -0.5, 0.0]), []
     data.qpos = home
