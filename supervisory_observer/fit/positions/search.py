@@ -129,5 +129,6 @@ def _error_ratio(tried: Replayed, before: Replayed) -> float:
     if ratio < WORTH_OF_A_PART and "ki" in added:
         unknowns = {name: own for name, own in task.unknowns.items() if name != "ki"}
         frozen = replace(task, known={**task.known, "ki": 1e-300}, unknowns=unknowns)
-        ratio = max(ratio, tried.error / (search(frozen, [before.estimated]).error + 1e-300))
+        best = search(frozen, [before.estimated, tried.estimated])
+        ratio = max(ratio, tried.error / (best.error + 1e-300))
     return np.inf if added & NAMED.keys() and ratio > WORTH_OF_A_PART else ratio
