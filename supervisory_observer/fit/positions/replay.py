@@ -134,6 +134,12 @@ class ReplayOutput(Output):
             )
         return kept[key]
 
+    def forget(self) -> None:
+        """Free what has been kept to speed up a search, which is megabytes for each joint."""
+        self._shaped.cache_clear()
+        self._commands.cache_clear()
+        self._predictions.clear()
+
     @functools.cached_property
     def tracking_error(self) -> float:
         """The mean absolute difference between the set points and what was measured."""

@@ -58,7 +58,9 @@ def search(
         anew = _descended(problem, output, [{**start, **added} for start in starts])
         found = anew if anew and anew.error < found.error else found
     found = _pruned(found, [name for name in SETTINGS if name in added])
-    return _grown(found, lambda _: terms, WORTH, screened=False)
+    found = _grown(found, lambda _: terms, WORTH, screened=False)
+    output.forget()
+    return found
 
 
 def _descended(
