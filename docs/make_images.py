@@ -20,7 +20,7 @@ def report_of_a_real_arm(folder: Path) -> None:
     arm, page = Path(os.environ["SUPERVISORY_OBSERVER_DATA"]) / "arms/ur10e", folder / "arm.html"
     words = [arm / "fit.csv", "--urdf", arm / "robot.urdf", "--report", page]
     python("-m", "supervisory_observer", "identify", *words)
-    screenshot(page, "report.png", 1060, 390)
+    screenshot(page, "report.png", 1060, 386)
 
 
 def screenshot(page: Path, name: str, width: int, height: int) -> None:

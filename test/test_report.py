@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 from scipy import signal
-from support import skip_or_fail, write_table
+from support import ROOT, skip_or_fail, write_table
 
 from supervisory_observer import Results, load_results, read_recording
 from supervisory_observer.cli.main import main
@@ -161,6 +161,26 @@ def test_before_has_a_mujoco_files_drives_but_not_its_gains(biped, cli, tmp_path
     miss = swung(goal, 0.01, 0.2, 0.1) - read_recording(steps).position["left_hip"]
     before = first_table((tmp_path / "r.html").read_text())[1][1]
     assert float(before) == pytest.approx(1e3 * np.abs(miss).mean(), rel=0.03)
+
+
+def test_the_table_marks_the_verdict_for_simulation_and_what_twins_share(biped):
+    results = load_results(biped[0] / "results.json")._stored
+    estimates = dict(results.estimates)
+    estimates["left_hip"] = replace(
+        estimates["left_hip"], usable=False, differs=("coulomb",), borrowed={}
+    )
+    lent = {"viscous": ("left_hip",)}
+    estimates["right_hip"] = replace(estimates["right_hip"], differs=(), borrowed=lent)
+    page = page_of(Results(replace(results, estimates=estimates)), biped[0])
+    assert "2 of 3 joints are usable for simulation, and 1 for efforts." in page
+    marks = re.findall(r'#joint-1-(\d)">.*?</a>&nbsp;<span .*?>(.)<', page)
+    assert marks == [("1", "≠"), ("3", "*"), ("2", "!")]
+
+
+def test_results_from_before_that_verdict_are_not_called_unusable(tmp_path):
+    page = page_of(load_results(ROOT / "test/formats/results_1_with_controller.json"), tmp_path)
+    assert first_table(page)[0] == ["joint", "after"]
+    assert "not usable for simulation" not in page
 
 
 def test_results_that_keep_a_part_of_their_runs_say_so(biped, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 from ..config.keys import for_reading
 from ..paper.wording import percent
 from .plots import charts
-from .position_table import position_table
+from .position_table import judges_simulation, position_table
 from .run import Run
 from .tables import template
 from .tracking import Tracking, tracking
@@ -46,8 +46,22 @@ def _headline(run: Run) -> str:
     if run.policy != "adaptive":
         return f"Estimates under the {run.policy} policy, which has no verdict."
     usable = sum(estimate.usable for estimate in estimates)
+    replaying = sum(estimate.usable_in_simulation for estimate in estimates)
+    has_both = run.results and judges_simulation(run.results)
     if len(estimates) == 1:
-        return f"The {run.layout.wording.system}'s model is {'usable' if usable else 'not usable'}."
-    if usable in (0, len(estimates)):
-        return f"{'All' if usable else 'None of the'} {len(estimates)} joints are usable."
-    return f"{usable} of {len(estimates)} joints {'is' if usable == 1 else 'are'} usable."
+        said = f"The {run.layout.wording.system}'s model is"
+        verdicts = ["usable" if count else "not usable" for count in (replaying, usable)]
+        purposes = "{} for simulation, and {} for efforts".format(*verdicts)
+        return f"{said} {purposes if has_both else verdicts[1]}."
+    if not has_both:
+        return f"{_so_many(usable, len(estimates))} usable."
+    if usable == replaying == len(estimates):
+        return f"All {usable} joints are usable for simulation and for efforts."
+    others = {0: "none", len(estimates): "all"}.get(usable, usable)
+    return f"{_so_many(replaying, len(estimates))} usable for simulation, and {others} for efforts."
+
+
+def _so_many(count: int, joints: int) -> str:
+    if count in (0, joints):
+        return f"{'All' if count else 'None of the'} {joints} joints are"
+    return f"{count} of {joints} joints {'is' if count == 1 else 'are'}"

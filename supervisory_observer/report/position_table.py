@@ -16,6 +16,15 @@ WIDEST = 4
 
 
 @dataclass(frozen=True)
+class Mark:
+    """A sign beside a joint's name, with its meaning and the class of its colour."""
+
+    sign: str
+    meaning: str
+    tone: str
+
+
+@dataclass(frozen=True)
 class Error:
     """One error as text, with the share of its cell that its bar fills."""
 
@@ -31,7 +40,7 @@ class Entry:
     joint: str
     errors: Sequence[Error]
     remark: str
-    usable: bool
+    marks: Sequence[Mark]
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,11 @@ class PositionTable:
     legend: Sequence[tuple[str, str]]
     """Each word of the table, with the rest of a sentence that says what it is."""
 
+    @property
+    def marks(self) -> list[Mark]:
+        """The marks that occur in it."""
+        return list(dict.fromkeys(m for row in self.rows for entry in row for m in entry.marks))
+
 
 def position_table(results: StoredResults, found: Tracking) -> PositionTable:
     """Return the table of all the results' joints, in their order and with twins side by side."""
@@ -58,7 +72,7 @@ def position_table(results: StoredResults, found: Tracking) -> PositionTable:
     unit = next(iter(units.values())) if len(set(units.values())) == 1 else ""
 
     def entry(name: str) -> Entry:
-        own, estimate = tracks[name].errors if name in tracks else {}, results.estimates[name]
+        own = tracks[name].errors if name in tracks else {}
         cells = [
             Error("diverges", is_bad=True)
             if math.isinf(x)
@@ -69,7 +83,8 @@ def position_table(results: StoredResults, found: Tracking) -> PositionTable:
             )
             for key, x in own.items()
         ]
-        return Entry(name, cells, "" if own else _why_not(results, found, name), estimate.usable)
+        remark = "" if own else _why_not(results, found, name)
+        return Entry(name, cells, remark, _marks(results, name))
 
     groups = {name: group for group in twins(robot) for name in group}
     rows = [
@@ -98,6 +113,24 @@ def _why_not(results: StoredResults, found: Tracking, joint: str) -> str:
     if joint not in found.commanded:
         return "no set points"
     return "diverges" if "diverges" in results.estimates[joint].causes else "not identified"
+
+
+def judges_simulation(results: StoredResults) -> bool:
+    """Return whether results have the verdict for simulation. Those of earlier releases lack it."""
+    return not results.origin or any(
+        "usable_in_simulation" in entry for entry in results.origin[0]["estimates"].values()
+    )
+
+
+def _marks(results: StoredResults, joint: str) -> list[Mark]:
+    estimate = results.estimates[joint]
+    is_unusable = judges_simulation(results) and not estimate.usable_in_simulation
+    marks = {
+        Mark("!", "is not usable for simulation", "bad"): is_unusable,
+        Mark("≠", "differs from its twins", "status"): estimate.differs,
+        Mark("*", "borrows a value from its twins or its file", "status"): estimate.borrowed,
+    }
+    return [mark for mark, applies in marks.items() if applies]
 
 
 def _format(errors: Vector) -> str:
