@@ -62,24 +62,21 @@ def write(folder: Path, chains: int, length: int, duration: float) -> tuple[Path
     return log, urdf
 
 
+def cost(*words: object) -> tuple[float, float, str]:
+    """The CPU time in s and the peak memory in MB of one of our commands, and what it prints."""
+    command = [sys.executable, "-m", "supervisory_observer", *map(str, words)]
+    with tempfile.TemporaryFile("w+") as output:
+        process = subprocess.Popen(command, stdout=output)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        assert process.returncode == 0
+        output.seek(0)
+        return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output.read()
+
+
 def identified(log: Path, urdf: Path) -> tuple[float, float, int]:
     """The process's CPU time in s, its peak memory in MB, and the joints that are usable."""
-    words = [
-        sys.executable,
-        "-m",
-        "supervisory_observer",
-        "identify",
-        log,
-        "--urdf",
-        urdf,
-        "--json",
-    ]
-    with tempfile.TemporaryFile() as output:
-        process = subprocess.Popen(words, stdout=output)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        output.seek(0)
-        usable = sum(entry["usable"] for entry in json.load(output)["estimates"].values())
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, usable
+    seconds, memory, text = cost("identify", log, "--urdf", urdf, "--json")
+    return seconds, memory, sum(each["usable"] for each in json.loads(text)["estimates"].values())
 
 
 def main() -> None:

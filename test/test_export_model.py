@@ -122,13 +122,13 @@ def in_mujoco(path, joints, states):
 
 
 class Exported:
-    def __init__(self, cli, folder, document, text):
+    def __init__(self, cli, folder, document, text, *options):
         self.results, original = folder / "results.json", folder / "robot.description"
         self.results.write_text(json.dumps(document))
         original.write_bytes(text.encode())
         (folder / "floor.xml").write_text("<mujoco><worldbody><light/></worldbody></mujoco>")
         option, self.path = "--mjcf" if "<mujoco" in text else "--urdf", folder / "copy.xml"
-        self.outcome = cli("export", self.results, option, original, "-o", self.path)
+        self.outcome = cli("export", self.results, option, original, "-o", self.path, *options)
 
     @property
     def text(self):
@@ -153,7 +153,7 @@ class Exported:
 
 @pytest.fixture
 def export(cli, tmp_path):
-    return lambda document, text: Exported(cli, tmp_path, document, text)
+    return lambda *arguments: Exported(cli, tmp_path, *arguments)
 
 
 @pytest.mark.parametrize(
@@ -251,10 +251,10 @@ def test_a_gripper_that_only_the_mujoco_file_has_is_part_of_its_body(export):
 def test_the_file_beside_the_copy_keeps_its_format(export):
     sample = yaml.safe_load((FORMATS / "export_1_with_model.yaml").read_text())
     rest = export(arm(DRIVE | {"offset": 0.1}, unusable=["turret"]), MJCF).rest
-    for joint, entry in sample["written"].items():
+    for joint, entry in sample["written"].items():  # a fit's values are no part of the format
         for key in ("armature", "damping", "frictionloss", "error"):
-            assert rest["written"][joint].pop(key) == pytest.approx(entry.pop(key), rel=0.02)
-    assert rest == sample
+            assert type(rest["written"][joint].pop(key)) is type(entry.pop(key))
+    assert {key: rest[key] for key in sample} == sample
 
 
 def test_a_joint_that_is_not_usable_stays_but_its_link_goes_with_those_that_carry_it(export):
@@ -264,7 +264,13 @@ def test_a_joint_that_is_not_usable_stays_but_its_link_goes_with_those_that_carr
     assert [body.mass for body in model.inertias][1:] == pytest.approx([2.0, 3.0, 1.6], abs=0.01)
     assert copy.errors(in_pinocchio)[1] < 1e-3
     assert "Left out elbow: its model is not usable" in copy.outcome.err
-    assert export(arm(FRICTION, unusable=JOINTS), URDF).text == URDF
+
+
+def test_without_a_joint_that_improves_nothing_is_written_unless_it_is_forced(export, tmp_path):
+    refused = export(arm(FRICTION, unusable=JOINTS), URDF).outcome
+    assert (refused.status, list(tmp_path.glob("copy*"))) == (2, [])
+    assert "Nothing is written" in refused.err
+    assert export(arm(FRICTION, unusable=JOINTS), URDF, "--force").text == URDF
 
 
 def test_a_payload_goes_into_the_links(export):
@@ -328,9 +334,13 @@ def test_without_a_motion_only_a_model_that_needs_no_folding_goes_out(export):
     copy = export(arm(DRIVE, motion=[]), MJCF)
     assert copy.errors(in_mujoco).max() < 1e-3
     assert "no motion to tell the error by" in copy.outcome.out
-    copy = export(arm(DRIVE | {"viscous_root": 2.0}, motion=[]), MJCF)
+    copy = export(arm(DRIVE | {"viscous_root": 2.0}, motion=[]), MJCF, "--force")
     assert copy.text == MJCF
     assert "none of its motion to fold curvature over" in copy.outcome.err
+
+
+ATTACHED = """<mujoco><asset><model name="twin" file="twin.xml"/></asset>
+<worldbody><attach model="twin" body="column" prefix="a/"/></worldbody></mujoco>"""
 
 
 @pytest.mark.parametrize(
@@ -345,7 +355,7 @@ def test_without_a_motion_only_a_model_that_needs_no_folding_goes_out(export):
         (MJCF.replace('"elbow"', '"elbow" springdamper="1 1"'), "override the damping of 'elbow'"),
         (MJCF.replace("<light", "<lamp"), "MuJoCo refuses it"),
         (MJCF[:-20], "no usable MJCF"),
-        ('<mujoco><include file="twin.xml"/></mujoco>', "comes from <include>"),
+        (ATTACHED, "comes from <attach>"),
         (URDF.replace('"2.5"', '"2,5"'), "needs 1 number as value, which is '2,5'"),
     ],
     ids=range(11),

@@ -31,6 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OURS=THEIRS",
         help="the file's name for a joint, where more than a prefix differs. Repeat it for others",
     )
+    add("--mjx", action="store_true", help="write into --mjcf only what MJX takes")
+    add("--drives-only", action="store_true", help="leave the links as the file has them")
+    help_text = "what the robot weighs. Its base takes up the difference"
+    add("--total-mass", type=positive, metavar="KG", help=help_text)
     help_text = "the N m for each V or A of the results (default: from the file's masses)"
     add("--effort-scale", type=positive, metavar="FACTOR", help=help_text)
     add(
@@ -57,6 +61,9 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.c_header,
         arguments.friction_width,
         isaac_lab=arguments.isaac_lab,
+        mjx=arguments.mjx,
+        total_mass=arguments.total_mass,
+        drives_only=arguments.drives_only,
     )
     print("\n".join(write_export(read_results(arguments.results), request, warn)))
 

@@ -20,12 +20,14 @@ def edited(data: bytes, edits: Iterable[Edit]) -> bytes:
     return data
 
 
-def set_attributes(data: bytes, element: Element, values: Mapping[str, str]) -> list[Edit]:
-    """Return the edits that set an element's attributes, adding those that it lacks."""
+def set_attributes(data: bytes, element: Element, values: Mapping[str, str | None]) -> list[Edit]:
+    """Return the edits that set an element's attributes, or take away those that are None."""
     edits, new, offset = [], dict(values), element.start + len(element.tag) + 1
     while match := _ATTRIBUTE.match(data, offset):
         if (key := match[1].decode(errors="replace")) in new:
-            edits.append((*match.span(match.lastindex or 0), new.pop(key).encode()))
+            value = new.pop(key)
+            span = match.span(0 if value is None else match.lastindex or 0)
+            edits.append((*span, html.escape(value or "").encode()))
         offset = match.end()
     return [*edits, (offset, offset, _attributes(new).encode())]
 
@@ -51,14 +53,20 @@ def insert_before(data: bytes, sibling: Element, text: str) -> Edit:
     return sibling.start, sibling.start, text.encode() + _indent(data, sibling.start)
 
 
-def substitute(data: bytes, element: Element, text: str) -> Edit:
+def substitute(data: bytes, element: Element, text: bytes) -> Edit:
     """Return the edit that replaces a whole element with text."""
     closing = _tag_end(data, element)
     end = closing.end() if closing[1] else data.index(b">", element.end) + 1
-    return element.start, end, text.encode()
+    return element.start, end, text
 
 
-def tag(name: str, values: Mapping[str, str]) -> str:
+def contents(data: bytes, element: Element) -> bytes:
+    """Return all between an element's start tag and its end tag."""
+    closing = _tag_end(data, element)
+    return b"" if closing[1] else data[closing.end() : element.end]
+
+
+def tag(name: str, values: Mapping[str, str | None]) -> str:
     """Return an empty XML element with these attributes."""
     return f"<{name}{_attributes(values)}/>"
 
@@ -73,8 +81,8 @@ def rounded(values: Mapping[str, float]) -> dict[str, str]:
     return {key: f"{value:.6g}" for key, value in values.items()}
 
 
-def _attributes(values: Mapping[str, str]) -> str:
-    return "".join(f' {key}="{html.escape(value)}"' for key, value in values.items())
+def _attributes(values: Mapping[str, str | None]) -> str:
+    return "".join(f' {key}="{html.escape(x)}"' for key, x in values.items() if x is not None)
 
 
 def _indent(data: bytes, offset: int) -> bytes:

@@ -1,5 +1,6 @@
 """Writes an export: the copy of the user's file, and the YAML file beside it."""
 
+import functools
 import math
 import zlib
 from collections.abc import Mapping
@@ -14,17 +15,25 @@ from ..errors import SupervisoryObserverError
 from ..files import replacing, write_text
 from ..model.urdf import FRICTION, Urdf
 from ..outputs import beginning_with, check_outputs
-from ..paper.wording import percent
 from ..results.results import StoredResults
 from .c_header import header
+from .differences import differences
 from .isaac_lab import write_isaac_lab
 from .names import names_in
+from .ranges import randomization
 from .request import ExportRequest, Warn
 from .scale import scale_from_masses, scaled, with_true_gains
 from .source import ExportSource
+from .summary import (
+    changes_in_words,
+    errors_in_words,
+    left_to_the_user,
+    written_entry,
+    written_values,
+)
 from .target import Description
 from .urdf import UrdfFile, with_dynamics
-from .whole import Export, plan_export
+from .verification import Verified, verified
 
 FORMAT = 1
 HEADING = "# Identified values that a URDF has no place for, in SI units.\n"
@@ -40,6 +49,10 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     """Write the files that the request asks for, and return the lines to tell the user."""
     if request.isaac_lab and (request.mjcf or request.c_header):
         raise SupervisoryObserverError("--isaac-lab goes alone, or with --urdf.")
+    if request.mjx and not request.mjcf:
+        raise SupervisoryObserverError("--mjx goes with --mjcf.")
+    if (request.total_mass or request.drives_only) and not (request.urdf or request.mjcf):
+        raise SupervisoryObserverError("--total-mass and --drives-only go with --urdf or --mjcf.")
     if request.c_header:
         return _for_a_controller(results, request, warn)
     if results.described:
@@ -84,15 +97,17 @@ def _for_a_controller(results: StoredResults, request: ExportRequest, warn: Warn
     ]
 
 
-def _prepare_export(results: StoredResults, request: ExportRequest) -> Export:
+def _verified_export(results: StoredResults, request: ExportRequest) -> Verified:
     results, remarks = with_true_gains(results)
-    source = ExportSource(results)
+    source, simulator = ExportSource(results), None
     if request.urdf:
         file: Description = UrdfFile(Urdf.read(request.urdf, "--urdf"))
     else:
         from .mjcf.file import MjcfFile  # MuJoCo is optional
+        from .mjcf.servos import Replay
 
-        file = mjcf = MjcfFile(request.mjcf or Path())
+        file = mjcf = MjcfFile.read(request.mjcf or Path(), request.output)
+        simulator = functools.partial(Replay, file=mjcf, for_mjx=request.mjx)
     names = names_in(file, list(dict.fromkeys([*source.joints, *source.arm])), request.joints)
     if request.effort_scale:
         source = ExportSource(scaled(results, request.effort_scale))
@@ -101,76 +116,55 @@ def _prepare_export(results: StoredResults, request: ExportRequest) -> Export:
         remarks.append(
             f"By the file's masses, one {unit} is {scale:.4g} N m. --effort-scale sets that."
         )
-    export = plan_export(source, file, names, replayed=bool(request.mjcf and results.runs))
-    if request.mjcf and export.joints:
-        from .mjcf.servos import add_servos
-        from .mjcf.stability import keep_stable
-
-        add_servos(export, mjcf)
-        keep_stable(export, mjcf)
-    export.remarks += remarks
-    return export
+    found = verified(source, file, names, request, simulator)
+    found.export.remarks += remarks
+    return found
 
 
 def _whole_model(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
-    export, (identified, left_out) = _prepare_export(results, request), _sorted(results)
-    source, data = export.source, export.data()
-    export.remarks += export.file.remarks(export.changes(), data)
+    found = _verified_export(results, request)
+    export, source = found.export, found.export.source
+    _warn_of_the_joints(found, warn)
+    if not (export.joints or request.force):
+        said = f"Nothing is written, as no joint of {request.urdf or request.mjcf} would improve."
+        forced = "--force writes a copy with the file's own values."
+        raise SupervisoryObserverError("\n".join([said, *errors_in_words(found), forced]))
+    changes, (identified, left_out) = differences(export.file, found.copy), _sorted(results)
     for name in export.joints:
         identified[name] = {n: v for n, v in identified[name].items() if n not in FRICTION}
-    for name in export.left_out:
+    for name in (*export.left_out, *export.kept):
         left_out[name] = {n: p.status for n, p in source.estimates[name].parameters.items()}
     rest = {
         "identified": identified,
         "left_out": {name: own for name, own in left_out.items() if name not in export.joints},
-        "written": {name: _entry(export, name) for name in export.joints},
+        "written": {name: written_entry(found, name) for name in export.joints},
+        "changes": changes,
+        "randomization": randomization(source.results, export.joints, written_values(found)),
     }
-    rest_path = _write(request.output, data, rest)
+    rest_path = _write(request.output, found.data, rest)
     count = sum(len(joint.attributes) for joint in export.joints.values())
-    said = [
+    return [
         f"Wrote {count} values for {len(export.joints)} of {len(source.joints)} joints and "
-        f"{len(export.parts)} inertials to {request.output}, and the rest to {rest_path}."
+        f"{len(export.parts)} inertials to {request.output}, and the rest to {rest_path}.",
+        *errors_in_words(found),
+        *changes_in_words(found, changes),
+        *(remark for joint in export.joints.values() for remark in joint.remarks.values()),
+        *export.remarks,
+        *found.copy.remarks(export.changes()),
+        *left_to_the_user(found),
     ]
-    said += (_of_joint(export, name) for name in export.joints)
-    written = export.joints.items()
-    poor = [n for n, joint in written if (joint.error or 0) > USABLE and not joint.position_errors]
-    if poor:
+
+
+def _warn_of_the_joints(found: Verified, warn: Warn) -> None:
+    export, errors = found.export, found.after
+    measured = (name for name in export.joints if name not in errors.position)
+    if poor := [name for name in measured if errors.effort.get(name, 0.0) > USABLE]:
         warn(f"This format is a poor match for {', '.join(poor)}. `predict` has the whole model.")
     for name in export.joints:
-        if UNIT_IN_DOUBT.intersection(source.estimates[name].causes):
-            warn(f"{name}: the position's unit is in doubt. {source.estimates[name].advice}")
+        if UNIT_IN_DOUBT.intersection((estimate := export.source.estimates[name]).causes):
+            warn(f"{name}: the position's unit is in doubt. {estimate.advice}")
     for name, reason in export.left_out.items():
         warn(f"Left out {name}: {reason}")
-    return said + export.remarks
-
-
-def _of_joint(export: Export, name: str) -> str:
-    joint, estimate = export.joints[name], export.source.estimates[name]
-    terms = ", ".join(joint.folded) or "nothing"
-    if joint.position_errors:
-        unit = "mm" if export.mechanism[name].slides else "mrad"
-        before, after = (f"{1e3 * error:.3g}" for error in joint.position_errors)
-        said = f"{name}: in MuJoCo, the position error falls from {before} to {after} {unit}."
-        lacking = ", ".join(term for term in joint.folded if term != "offset")  # the servo's bias
-        return f"{said} It lacks {lacking}." if lacking else said
-    if joint.error is None:
-        return f"{name}: dropped {terms}. The results hold no motion to tell the error by."
-    said = f"{name}: folded {terms}, for an effort error of {percent(joint.error)}."
-    if joint.before is None or estimate.held_out_error is None:
-        return said
-    before = percent(math.hypot(joint.before, estimate.held_out_error))
-    after = percent(math.hypot(joint.error, estimate.held_out_error))
-    return f"{said} On the recording, the error goes from about {before} to {after}."
-
-
-def _entry(export: Export, name: str) -> dict[str, Any]:
-    joint, parameters = export.joints[name], export.source.estimates[name].parameters
-    model = {key: parameter.value for key, parameter in parameters.items()}
-    entry = {**joint.attributes, "folded": joint.folded, "error": joint.error, "model": model}
-    if joint.position_errors:
-        before, after = joint.position_errors
-        entry["position_errors"] = {"before": before, "after": after}
-    return entry
 
 
 def _friction_alone(

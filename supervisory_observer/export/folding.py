@@ -6,15 +6,14 @@ what a motion makes of those by chance would be wrong friction in any other. A m
 file's terms alone comes out as it went in.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
-from ..compiled import Matrix, Vector
+from ..compiled import Mask, Matrix, Vector
 from ..data.error import CUTOFF, MOVING
 from ..data.signals.filters import low_pass
 from ..errors import SupervisoryObserverError
@@ -28,10 +27,14 @@ from .source import RecordedStretch
 FRICTION = ("viscous", "coulomb")
 WORTH = 0.01
 """The error of one joint that it is worth to move a body's parameter by its natural size."""
+LOST = 0.5
+"""Or else this share of the model's own error, if that is more."""
 FAINT = 0.01
 """Relative to that, how firmly a value is held that only has to stay where nothing decides it."""
 FIRM = 1e6
 """Likewise, how firmly a value is held that is already settled."""
+HEAVY = 5.0
+"""Likewise for a body's mass, which is better known than its centre and its inertia."""
 REACH = 4.0
 """A body's mass stays within so many times its radius of gyration in the model."""
 NEGLIGIBLE = 1e-4
@@ -49,6 +52,16 @@ class Rows:
     effort: Vector
     spare: Matrix
     """The columns of an offset and of a drive's inertia."""
+
+    def beside(self, bodies: Matrix, free: Mask) -> "Rows":
+        """Return the rows of the `free` bodies, with the others' part taken off the effort."""
+        columns = np.repeat(free, 10)
+        rest = self.effort - self.links[:, ~columns] @ bodies[~free].ravel()
+        return replace(self, links=self.links[:, columns], effort=rest)
+
+    def over(self, error: float) -> "Rows":
+        """Return the rows in units of this error."""
+        return Rows(self.links / error, self.own / error, self.effort / error, self.spare)
 
     def beside_spare(self) -> "Rows":
         """Return the rows with the offset and the drive's inertia projected out."""
@@ -90,15 +103,15 @@ def effort_errors(
 
 def friction_error(
     joint: str,
-    ours: Mapping[str, float],
-    theirs: Mapping[str, float],
+    values: Mapping[str, float],
+    friction: Mapping[str, float],
     stretches: Sequence[RecordedStretch],
 ) -> float | None:
-    """Return the relative error that `theirs` would add as friction in place of `ours`."""
+    """Return the relative error of this friction beside the inertia and weight in `values`."""
     if not moves(joint, stretches):
         return None
-    difference = [ours[term] - theirs[term] for term in FRICTION]
-    return float(np.linalg.norm(relative_rows(joint, FRICTION, stretches).own @ difference))
+    r = _beside_the_body(joint, values, stretches)
+    return float(np.linalg.norm(r.own @ [friction[term] for term in FRICTION] - r.effort))
 
 
 def moves(joint: str, stretches: Sequence[RecordedStretch]) -> bool:
@@ -112,18 +125,23 @@ def fold(
     drives: Mapping[str, Mapping[str, float]],
     stretches: Sequence[RecordedStretch],
     trusted: bool,
+    fixed: Collection[int],
+    model_errors: Mapping[str, float],
 ) -> tuple[Matrix, dict[str, Folded]]:
     """Fit bodies and drives. They keep the values given as far as the motion leaves them open.
 
-    Bodies that are not `trusted` are a file's, and may be off by any factor.
+    Bodies that are not `trusted` are a file's, and may be off by any factor. The `fixed` ones stay.
+    The model's own errors are on the recording. No body moves far for a gain that is lost in them.
     """
     rows = {
         j: relative_rows(j, list(drives[j]), stretches, links)
         for j in drives
         if moves(j, stretches)
     }
-    sizes = links.sizes_for(bodies)
-    if rows and not trusted:
+    free = np.array([index not in fixed for index in range(len(bodies))])
+    rows = {joint: r.beside(bodies, free) for joint, r in rows.items()}
+    whole, bodies, sizes = bodies.copy(), bodies[free], links.sizes_for(bodies)[free]
+    if rows and free.any() and not trusted:
         reach = max(np.linalg.norm(r.links * sizes.ravel(), axis=0).max() for r in rows.values())
         sizes = sizes / min(reach, 1.0)
     units = [1 / np.linalg.norm(r.own, axis=0).clip(1e-12) for r in rows.values()]
@@ -132,9 +150,11 @@ def fold(
     own = np.arange(len(start)) >= bodies.size
     friction = np.isin([""] * bodies.size + [term for j in rows for term in drives[j]], FRICTION)
     weights = np.where(own, FAINT, 1.0 if trusted else FAINT)
-    first = _nearest([r.beside_spare() for r in rows.values()], scales, start, weights, len(bodies))
+    weights[: bodies.size : 10] = HEAVY if trusted else FAINT
+    weighed = [r.over(max(WORTH, LOST * model_errors[j])) for j, r in rows.items()]
+    first = _nearest([r.beside_spare() for r in weighed], scales, start, weights, len(bodies))
     start[friction], weights[friction] = first[friction], FIRM
-    x = _nearest(list(rows.values()), scales, start, weights, len(bodies))
+    x = _nearest(weighed, scales, start, weights, len(bodies))
     x[own & (x < NEGLIGIBLE)] = 0.0
     found = (x * scales)[~own]
     values, folded = iter((x * scales)[own].tolist()), {}
@@ -144,7 +164,8 @@ def fold(
             new = {term: next(values) for term in terms}
             miss = r.links @ found + r.own @ list(new.values()) - r.effort
             folded[joint] = Folded(new, float(np.linalg.norm(miss)))
-    return found.reshape(-1, 10), folded
+    whole[free] = found.reshape(-1, 10)
+    return whole, folded
 
 
 def fold_friction(
@@ -153,20 +174,27 @@ def fold_friction(
     """Fit a joint's friction alone. Its inertia and weight are the file's, and add no error."""
     if not moves(joint, stretches):
         return Folded({term: values[term] for term in FRICTION}, None)
+    plain = _beside_the_body(joint, values, stretches).beside_spare()
+    found = dict(zip(FRICTION, nnls(plain.own, plain.effort)[0].tolist(), strict=True))
+    return Folded(found, friction_error(joint, values, found, stretches))
+
+
+def _beside_the_body(
+    joint: str, values: Mapping[str, float], stretches: Sequence[RecordedStretch]
+) -> Rows:
+    """Return the rows of a joint's friction, with its inertia and weight taken off the effort."""
     r = relative_rows(joint, [*FRICTION, "inertia", "gravity"], stretches)
     rest = r.effort - r.own[:, 2:] @ [values[n] for n in ("inertia", "gravity_sin", "gravity_cos")]
-    plain = replace(r, effort=rest).beside_spare()
-    found = nnls(plain.own[:, :2], plain.effort)[0]
-    error = float(np.linalg.norm(r.own[:, :2] @ found - rest))
-    return Folded(dict(zip(FRICTION, found.tolist(), strict=True)), error)
+    return replace(r, own=r.own[:, :2], effort=rest)
 
 
-def _counted(joint: str, stretches: Sequence[RecordedStretch]) -> NDArray[np.bool_]:
+def _counted(joint: str, stretches: Sequence[RecordedStretch]) -> Mask:
     """Return the mask of samples in which the joint moves. At rest, friction can take any value."""
-    speeds = [s.motions[joint].speed[EDGE:-EDGE] for s in stretches if joint in s.efforts]
-    speed = np.concatenate([[], *speeds])
+    own = [s for s in stretches if joint in s.efforts]
+    speed = np.concatenate([[], *(s.motions[joint].speed[EDGE:-EDGE] for s in own)])
+    counted = np.concatenate([[], *(s.counted[EDGE:-EDGE] for s in own)]) > 0
     top = float(np.percentile(speed, 99)) if len(speed) else 0.0
-    return speed > max(MOVING * top, 1e-6)
+    return counted & (speed > max(MOVING * top, 1e-6))
 
 
 def relative_rows(
@@ -195,18 +223,21 @@ def relative_rows(
 def _nearest(
     rows: Sequence[Rows], scales: Vector, start: Vector, weights: Vector, bodies: int
 ) -> Vector:
-    """Return the `x` with the least `|errors(scales x) / WORTH|^2 + |weights (x - start)|^2`.
+    """Return the `x` with the least `|errors(scales x)|^2 + |weights (x - start)|^2`.
 
     It begins with that many consistent bodies, and the rest is not negative.
     """
     links = np.vstack([np.empty((0, 10 * bodies)), *(r.links for r in rows)])
     drives = block_diag(np.empty((0, 0)), *(r.own for r in rows))
-    table = np.hstack([links, drives]) * scales / WORTH
-    target = np.concatenate([[], *(r.effort for r in rows)]) / WORTH
-    basis, triangle = np.linalg.qr(np.vstack([table, np.diag(weights)]))
+    table = np.hstack([links, drives]) * scales
+    target = np.concatenate([[], *(r.effort for r in rows)])
+    table, target = np.vstack([table, np.diag(weights)]), np.append(target, weights * start)
+    if not bodies:
+        return np.asarray(nnls(table, target)[0]) if len(start) else start
+    basis, triangle = np.linalg.qr(table)
     others = len(start) - 10 * bodies
     allowed = Consistent(bodies, np.zeros(others), np.full(others, np.inf), REACH)
     try:
-        return allowed.nearest(triangle, basis.T @ np.append(target, weights * start))
+        return allowed.nearest(triangle, basis.T @ target)
     except np.linalg.LinAlgError as error:
         raise SupervisoryObserverError(f"The terms cannot be folded: {error}.") from error

@@ -1,11 +1,13 @@
-"""Shares the mass of one body out among the links that are fixed to one another in it."""
+"""Shares mass out among links that are fixed to one another: those of one body, or of the base."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..compiled import Matrix
+from ..errors import SupervisoryObserverError
 from ..model.inertials import homogeneous, mass_distribution, moved
+from .target import Description
 
 LEAST_SHARE = 0.05
 """Of the whole, in every direction, that must be left to a joint's link for the others to stay."""
@@ -28,6 +30,27 @@ def shares(whole: Matrix, parts: Sequence[Matrix]) -> dict[int, Matrix]:
         return {0: rest}
     change = _root(whole) @ np.linalg.inv(_root(sum(solid.values(), np.zeros((4, 4)))))
     return {index: moved(part, change) for index, part in solid.items()}
+
+
+def total_mass(file: Description) -> float:
+    """Return the mass of a file's robot, with its base."""
+    moments = [*file.base.values(), *(body.moment for body in file.mechanism.values())]
+    return float(sum(moment[3, 3] for moment in moments))
+
+
+def base_for_total(file: Description, total: float) -> dict[str, Matrix]:
+    """Return the base's parts, scaled alike so that the robot has this mass. The base did not move
+    in the logs, so they say nothing against that."""
+    base = sum(moment[3, 3] for moment in file.base.values())
+    moving = total_mass(file) - base
+    if base <= 0:
+        raise SupervisoryObserverError("--total-mass: the file's base has no mass to adjust.")
+    if total <= moving:
+        raise SupervisoryObserverError(
+            f"--total-mass: the moving links alone weigh {moving:.4g} kg, which leaves nothing of "
+            f"{total:g} kg for the base."
+        )
+    return {name: x * (total - moving) / base for name, x in file.base.items() if x[3, 3] > 0}
 
 
 def _root(moment: Matrix, least: float = 0.0) -> Matrix:

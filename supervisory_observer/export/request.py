@@ -29,6 +29,11 @@ class ExportRequest:
     friction_width: float | None = None
     isaac_lab: bool = False
     """Whether the output is for Isaac Lab even with a `urdf`, whose copy is then the asset."""
+    mjx: bool = False
+    """Whether a MuJoCo file is to have only what MJX takes."""
+    total_mass: float | None = None
+    drives_only: bool = False
+    """Whether the moving links stay as the file has them."""
 
     def scaled(self, results: StoredResults) -> StoredResults:
         """Return the results in SI units, if the request has an `effort_scale`."""

@@ -15,7 +15,6 @@ from ..errors import SupervisoryObserverError
 from ..model.flexible import FlexibleJoint
 from ..model.joint_model import EVERY_PARAMETER
 from ..model.mechanism import Body, stands_alone
-from ..model.parameters import Parameters
 from ..model.term import DAMPING, EFFORT, INERTIA, STIFFNESS
 from ..model.terms import curvature
 from ..paper.estimate import ParameterEstimate
@@ -67,7 +66,8 @@ def with_true_gains(results: StoredResults) -> tuple[StoredResults, list[str]]:
 def _multiplied(
     results: StoredResults, factors: Mapping[str, Mapping[str, float]]
 ) -> StoredResults:
-    """Return the results with a factor on some parameters of some joints, and no covariance."""
+    """Return the results with a factor on some parameters of some joints. Only the links keep
+    their covariance."""
     estimates, joints, runs = dict(results.estimates), dict(results.values.joints), results.runs
     for name, own in factors.items():
         groups: dict[str, Any] = {}
@@ -83,7 +83,8 @@ def _multiplied(
                 else run
                 for run in runs
             ]
-    values = Parameters(joints, results.values.bodies)
+    links = results.values.marginal({key for key in results.values.estimated if key.kind == "link"})
+    values = replace(links, joints=joints)
     return replace(results, estimates=estimates, values=values, runs=runs)
 
 

@@ -4,14 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..compiled import Vector
+import numpy as np
+
+from ..compiled import Mask, Vector
 from ..data.motion import Motion
+from ..diagnosis.parameters import COVERAGE
 from ..model.dynamics import Dynamics, differentiated
 from ..model.inertials import moved, pseudo_inertias
 from ..model.mechanism import Mechanism
-from ..model.parameters import PAYLOAD_KEYS
+from ..model.parameters import PAYLOAD_KEYS, Key
 from ..model.robot import Robot
 from ..results.results import StoredResults
+from .held_out import held_out_samples
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class RecordedStretch:
     motions: Mapping[str, Motion]
     efforts: Mapping[str, Vector]
     """The efforts that the model predicts, in SI units."""
+    counted: Mask
+    """The samples that count."""
 
 
 class ExportSource:
@@ -31,6 +37,9 @@ class ExportSource:
         self.results, self.robot, self.estimates = results, results.robot, results.estimates
         self.joints = list((results.described or results.robot).joints)
         self.stretches = [stretch for part in self.robot.parts for stretch in self._stretches(part)]
+        """To fit the file to."""
+        self.checks = [replace(each, counted=~each.counted) for each in self.stretches]
+        """The same, with the samples that are held out of that."""
         self.payload_mass = results.values[PAYLOAD_KEYS[0]]
         links, self.arm = self.robot.links, Mechanism()
         """Each joint has one part, its body with any payload. It is empty without a URDF."""
@@ -39,6 +48,19 @@ class ExportSource:
             moment = moved(pseudo_inertias(own), body.frame)
             self.arm[name] = replace(body, parts=[replace(body.parts[0], moment=moment)])
 
+    def mass_shift(self, joint: str, stated: float) -> float:
+        """Return how much heavier a joint's own body is to be in a file that states this mass.
+
+        The fit began at the description's mass, and the data can seldom tell the two apart. So it
+        is their difference, as far as the identified mass's interval allows.
+        """
+        values, links = self.results.values, self.robot.links
+        body = list(links.mechanism).index(joint)
+        if (row := values.index.get(Key(links.names[body], "mass", "link"))) is None:
+            return 0.0
+        reach = COVERAGE * float(np.linalg.norm(values.root[row]))
+        return float(np.clip(stated - links.bodies[body, 0], -reach, reach))
+
     def in_urdf(self, joint: str, position: Any) -> Any:
         """Return the URDF's angle at a position of the log."""
         leader, sign, offset = self.robot.links.rule(joint)
@@ -46,10 +68,11 @@ class ExportSource:
 
     def _stretches(self, part: Robot) -> Iterator[RecordedStretch]:
         names = [name for name in part.joints if not self.results.missing(name)]
-        for trajectory in self.results.motion.get(names[0], ()) if names else ():
+        runs = self.results.motion.get(names[0], ()) if names else ()
+        for trajectory, held_out in zip(runs, held_out_samples(runs), strict=True):
             dynamics = Dynamics(part, differentiated(trajectory, part))
             joints = {name: dynamics.at(name, self.results.values) for name in names}
             efforts = {
                 n: j.inverse_dynamics() * j.values["effort_scale"] for n, j in joints.items()
             }
-            yield RecordedStretch(trajectory.step, dynamics.motions, efforts)
+            yield RecordedStretch(trajectory.step, dynamics.motions, efforts, ~held_out)

@@ -7,6 +7,9 @@ from typing import Any, Protocol
 from ..compiled import Matrix, Vector
 from ..model.mechanism import Mechanism
 
+Settings = dict[str, dict[str, dict[str, list[float]]]]
+"""Numbers in a file: by the kind of element, then by its name, and then by the attribute."""
+
 
 @dataclass(frozen=True)
 class Changes:
@@ -32,11 +35,21 @@ class Description(Protocol):
     mechanism: Mechanism
     gravity: Vector
 
+    @property
+    def base(self) -> Mapping[str, Matrix]:
+        """The pseudo-inertia of each of the robot's parts that no joint moves, in its own frame."""
+
+    def loaded(self, copy: bytes) -> "Description":
+        """Return a copy as its user's program would read it."""
+
+    def settings(self) -> Settings:
+        """Return all that an export may change, beside the links' masses."""
+
     def written(self, changes: Changes) -> bytes:
         """Return a copy with those of the changes that the format can hold."""
 
     def values(self, joint: str) -> dict[str, float]:
         """Return the values that the joint has in the file, by term."""
 
-    def remarks(self, changes: Changes, copy: bytes) -> list[str]:
-        """Return what else in the copy acts on the joints, and what it does about their weight."""
+    def remarks(self, changes: Changes) -> list[str]:
+        """Return what else in this copy acts on the joints, and what it does about their weight."""

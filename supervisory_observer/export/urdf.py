@@ -10,7 +10,7 @@ from ..model.links import EARTH_GRAVITY
 from ..model.urdf import FRICTION, QUATERNION, TENSOR, UNTURNED, Urdf
 from ..model.xml import Element
 from .editing import Edit, append, edited, numbers, rounded, set_child, tag
-from .target import Changes
+from .target import Changes, Settings
 
 
 class UrdfFile:
@@ -23,6 +23,19 @@ class UrdfFile:
         self._urdf, self.source, self.mechanism = urdf, urdf.source, urdf.mechanism
         self._links = {e.attributes.get("name"): e for e in urdf.robot.children if e.tag == "link"}
 
+    @property
+    def base(self) -> dict[str, Matrix]:
+        moving = {part.name for body in self.mechanism.values() for part in body.parts}
+        fixed = ((name, link) for name, link in self._links.items() if name not in moving)
+        return {str(name): self._urdf.moment(link) for name, link in fixed}
+
+    def loaded(self, copy: bytes) -> "UrdfFile":
+        return type(self)(Urdf(copy, f"The copy of {self.source}"))
+
+    def settings(self) -> Settings:
+        friction = {name: self.values(name) for name in self.mechanism}
+        return {"joint": {n: {k: [x[t]] for t, k in FRICTION.items()} for n, x in friction.items()}}
+
     def written(self, changes: Changes) -> bytes:
         edits = _dynamics(self._urdf, changes.joints)
         for name, moment in changes.parts.items():
@@ -32,7 +45,7 @@ class UrdfFile:
     def values(self, joint: str) -> dict[str, float]:
         return dict.fromkeys(FRICTION, 0.0) | self._urdf.friction(joint)
 
-    def remarks(self, changes: Changes, copy: bytes) -> list[str]:
+    def remarks(self, changes: Changes) -> list[str]:
         said = "The logged effort leaves out gravity. The file's links have weight."
         return [said] * bool(changes.weightless)
 

@@ -148,7 +148,7 @@ class Urdf:
                 if body := self._body(element, pose, carrier):
                     mechanism[carrier := _name(element)] = body
             if carrier:
-                moment = moved(self._moment(links[link]), pose)
+                moment = moved(self.moment(links[link]), pose)
                 mechanism[carrier].parts.append(Part(link, pose, moment))
             below = (e for e in reversed(joints) if _link(e, "parent") == link)
             waiting += [(_link(element, "child"), pose, carrier) for element in below]
@@ -235,7 +235,8 @@ class Urdf:
         direction = axis / np.linalg.norm(axis)
         return Body(carrier or None, pose[:3, 3], direction, kind == "prismatic", [])
 
-    def _moment(self, link: Element) -> Matrix:
+    def moment(self, link: Element) -> Matrix:
+        """Return a link's pseudo-inertia in its own frame."""
         if not (inertial := link.child("inertial")):
             return np.zeros((4, 4))
         name = _name(link)

@@ -40,14 +40,14 @@ def actuation(model: Any, joint: int | str) -> Actuation:
     acts = np.isin(model.actuator_trntype, ON_A_JOINT) & (model.actuator_trnid[:, 0] == joint)
     attached: list[int] = np.flatnonzero(acts).tolist()
     own = [a for a in attached if not _is_disabled(model, a)]
-    kp, kd = sum((_gains(model, a) * _gear(model, a) ** 2 for a in own), np.zeros(2)).tolist()
+    kp, kd = sum((_gains(model, a) * gear(model, a) ** 2 for a in own), np.zeros(2)).tolist()
     scales = {a: scale for a in own if (scale := _control_scale(model, a))}
     position, scale = next(iter(scales.items()), (None, 1.0))
-    limit = sum(_force_limit(model, a) * abs(_gear(model, a)) for a in own) or math.inf
+    limit = sum(_force_limit(model, a) * abs(gear(model, a)) for a in own) or math.inf
     if model.jnt_actfrclimited[joint]:
         limit = min(limit, float(np.abs(model.jnt_actfrcrange[joint]).max()))
     armature, damping = (
-        sum(float(getattr(model, field)[a]) * _gear(model, a) ** 2 for a in attached)
+        sum(float(getattr(model, field)[a]) * gear(model, a) ** 2 for a in attached)
         if hasattr(model, field)
         else 0.0
         for field in ("actuator_armature", "actuator_damping")
@@ -69,7 +69,8 @@ def control_index(model: Any, actuator: int) -> int:
     return int(model.actuator_ctrladr[actuator]) if hasattr(model, "actuator_ctrladr") else actuator
 
 
-def _gear(model: Any, actuator: int) -> float:
+def gear(model: Any, actuator: int) -> float:
+    """Return the ratio of an actuator's length to its joint's position."""
     return float(
         model.actuator_gear[getattr(model, "actuator_outadr", range(model.nu))[actuator], 0]
     )
@@ -88,14 +89,14 @@ def _gains(model: Any, actuator: int) -> Any:
 
 def _control_scale(model: Any, actuator: int) -> float:
     """Return an actuator's control for a unit of position, or zero if it takes no position."""
-    stiffness, gear = float(_gains(model, actuator)[0]), _gear(model, actuator)
+    stiffness, ratio = float(_gains(model, actuator)[0]), gear(model, actuator)
     if stiffness <= 0 or model.actuator_dyntype[actuator] == _INTEGRATOR:
         return 0.0
     if model.actuator_gaintype[actuator] == _PID:
         takes = model.actuator_ctrlspec[actuator] & int(mujoco.mjtCtrlInput.mjINPUT_POS)
-        return gear * bool(takes)
+        return ratio * bool(takes)
     gain = float(model.actuator_gainprm[actuator, 0])
-    return gear * stiffness / gain if gain else 0.0
+    return ratio * stiffness / gain if gain else 0.0
 
 
 def _force_limit(model: Any, actuator: int) -> float:
