@@ -26,8 +26,8 @@ FRAMES_A_CYCLE, ROWS_A_CYCLE = 12, 4
 """At the edge of the band. Terms need the finer of the two, as they are not linear in motion."""
 HEADROOM = 3.0
 """The position's filter lies at least this many times above the band, and so leaves it whole."""
-SETTING_OFF = 0.2
-"""A joint begins at rest if its first move is below this share of those that follow."""
+AT_REST, AT_SPEED = 0.2, 0.7
+"""A joint sets off when its speed goes from below the first share of its top to over the second."""
 RESONANT = 3.0
 """A flexible joint's band reaches this many times further into the noise, for its resonance."""
 
@@ -142,8 +142,10 @@ def _edges(starts: Integers, step: float, margin: float, position: Vector, settl
     edges = np.zeros(len(position), dtype=bool)
     usual, short = (math.ceil(time / step) + 1 for time in (margin, min(settling, margin)))
     for first, end in itertools.pairwise(starts.tolist()):
-        moves = np.abs(np.diff(position[first : first + usual]))
-        sets_off = len(moves) and moves[0] < SETTING_OFF * moves.max()
+        moves = np.abs(np.diff(position[first:end], append=position[end - 1]))
+        # The third largest of the moves is a speed, where the largest may be a leap.
+        early, top = (np.sort(each)[-3:][0] for each in (moves[:usual], moves))
+        sets_off = moves[0] < AT_REST * top and early > AT_SPEED * top
         edges[first : first + (short if sets_off else usual)] = True
         edges[max(end - usual, 0) : end] = True
     return edges

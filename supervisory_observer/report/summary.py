@@ -13,10 +13,8 @@ from .wording import distance, rounded
 
 _UNITS = {"inertia": INERTIA, "viscous": DAMPING, "coulomb": EFFORT}
 UNCERTAIN = "?"
-_PURPOSES = (
-    " A model that is usable for efforts serves feedforward and finding contacts. One that is "
-    "usable for simulation replays its set points with a small position error."
-)
+_FOR_EFFORTS = " A model that is usable{} predicts efforts, for feedforward and finding contacts."
+_FOR_SIMULATION = " One that is usable for simulation replays its set points closely."
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units])
     doubted = any(cell.tone == "weak" for row in rows for cell in row)
     legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
     legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
-    legend += _PURPOSES * replayed
+    legend += _FOR_EFFORTS.format(" for efforts" * replayed) * valued + _FOR_SIMULATION * replayed
     notes = _grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
     for sentence in (_what_differs, _what_is_borrowed):
         notes += _grouped({name: sentence(each) for name, each in estimates.items()})
