@@ -9,7 +9,7 @@ except ImportError:
     skip_or_fail("MuJoCo, the [mujoco] extra, is not installed")
 
 from benchmarks.constructs import FILES
-from supervisory_observer.export.mjcf.backends import backend_remarks
+from supervisory_observer.export.mjcf.backends import backend_remarks, with_options_for_mjx
 
 WHOLE = "has no known gap"
 
@@ -64,3 +64,15 @@ def test_geoms_of_a_parent_and_its_child_do_not_meet():
     assert WHOLE in said("")
     assert "cylinder with box" in said(last)
     assert WHOLE in said(last, '<contact><exclude body1="last" body2="first"/></contact>')
+
+
+@pytest.mark.parametrize(
+    "construct", ["elliptic, frictionless", "implicit", "fluid", "PGS", "plain"]
+)
+def test_options_that_mjx_refuses_give_way(construct):
+    text = FILES[construct]
+    data, said = with_options_for_mjx(text.encode(), mujoco.MjModel.from_xml_string(text))
+    model = mujoco.MjModel.from_xml_string(data.decode())
+    assert WHOLE in backend_remarks(model)[0]
+    assert bool(said) == (data != text.encode()) == (construct != "plain")
+    assert model.opt.density == (1.2 if construct == "fluid" else 0)

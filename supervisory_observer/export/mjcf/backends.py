@@ -11,12 +11,16 @@ from typing import Any
 import mujoco
 import numpy as np
 
+from ...model.xml import parse
+from ..editing import append, edited, tag
+
 MJX, WARP, ISAAC_LAB = "MJX on JAX", "MuJoCo Warp", "Isaac Lab's importer"
 _NO_CONTACT = [
     *((round_, other) for round_ in ("ellipsoid", "cylinder") for other in ("box", "mesh")),
     *(("hfield", round_) for round_ in ("ellipsoid", "cylinder")),
 ]
 """The shapes that MJX cannot collide, each pair in the order of MuJoCo's types."""
+_NO_INTEGRATOR = ("implicit", "discrete")
 _NO_SENSOR = (
     *(f"{owner}limit{kind}" for owner in ("joint", "tendon") for kind in ("pos", "vel", "frc")),
     *("geomdist", "geomnormal", "geomfromto", "insidesite", "e_potential", "e_kinetic", "user"),
@@ -47,6 +51,23 @@ def backend_remarks(model: Any) -> list[str]:
         remarks[0] += " With --mjx, the actuators that are written have no delay and no <pid>."
     remarks[2] += " --isaac-lab writes actuators for it."
     return remarks
+
+
+def with_options_for_mjx(data: bytes, model: Any) -> tuple[bytes, list[str]]:
+    """Return a file in which options that MJX refuses give way to the nearest that it takes, and a
+    remark on any. `model` is the file, compiled."""
+    integrator, options = _name(mujoco.mjtIntegrator, model.opt.integrator), {}
+    if integrator in _NO_INTEGRATOR or _has_implicit_drag(model):
+        options["integrator"] = "Euler" if _has_fluid(model.opt) else "implicitfast"
+    if _name(mujoco.mjtSolver, model.opt.solver) == "pgs":
+        options["solver"] = "Newton"
+    if _has_frictionless_cone(model):
+        options["cone"] = "pyramidal"
+    if not options:
+        return data, []
+    element = tag("option", options)  # the last one counts, wherever the others are
+    said = f"MJX refuses the file's own options, so the copy ends with {element}."
+    return edited(data, [append(data, parse(data, "mujoco"), element)]), [said]
 
 
 def lacking(model: Any, backend: str) -> tuple[list[str], list[str]]:
@@ -115,10 +136,11 @@ def _has_frictionless_cone(model: Any) -> bool:
 
 
 def _has_implicit_drag(model: Any) -> bool:
-    has_fluid = _has("density", "viscosity", "wind")(model.opt)
-    return has_fluid and _name(mujoco.mjtIntegrator, model.opt.integrator) == "implicitfast"
+    is_implicit = _name(mujoco.mjtIntegrator, model.opt.integrator) == "implicitfast"
+    return is_implicit and _has_fluid(model.opt)
 
 
+_has_fluid = _has("density", "viscosity", "wind")
 _DELAY = Gap("the actuators' delay", _has("actuator_delay"), ignored=(MJX, ISAAC_LAB))
 _PID = Gap(
     "actuators of the type {}",
@@ -161,7 +183,7 @@ GAPS = (
     ),
     Gap(
         'integrator="{}"',
-        lambda m: _among(m.opt.integrator, mujoco.mjtIntegrator, ("implicit", "discrete")),
+        lambda m: _among(m.opt.integrator, mujoco.mjtIntegrator, _NO_INTEGRATOR),
         refused=(MJX,),
     ),
     Gap('a fluid under integrator="implicitfast"', _has_implicit_drag, refused=(MJX,)),
