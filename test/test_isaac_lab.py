@@ -2,17 +2,26 @@
 
 import json
 import re
+import warnings
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import yaml
+from small_arm import URDF
 from support import FORMATS
+from twin_limbs import TWINS, swung
+
+from supervisory_observer import identify
+from supervisory_observer.model.urdf import Urdf
 
 SERVO, ARM = FORMATS / "results_1_with_controller.json", FORMATS / "results_1_with_links.json"
 OF_AN_ACTUATOR = {
     *("joint_names_expr", "stiffness", "damping", "actuator_effort_limit", "min_delay"),
     *("max_delay", "armature", "friction", "dynamic_friction", "viscous_friction"),
 }
+WHOLE = pytest.approx(0.19 + 0.1, abs=0.01)
+"""A limb's inertia with its armature, to a tenth of that."""
 SAMPLED = {
     "randomize_joint_parameters": ("friction", "armature"),
     "randomize_actuator_gains": ("stiffness", "damping"),
@@ -147,3 +156,75 @@ def test_results_in_volts_need_a_scale(cli, exported, tmp_path):
 )
 def test_a_request_without_one_target_is_refused(cli, tmp_path, options, cause):
     assert cause in cli("export", ARM, *options, "-o", tmp_path / "lab.yaml").refusal
+
+
+@pytest.fixture(scope="module")
+def limbs(tmp_path_factory):
+    """A URDF that states some friction, and results with it and without it."""
+    folder = tmp_path_factory.mktemp("limbs")
+    stated = TWINS.replace("</joint>", '<dynamics damping="0.3" friction="0.1"/></joint>')
+    (folder / "robot.urdf").write_text(stated)
+    (folder / "lone.urdf").write_text(stated.partition('<link name="right')[0] + "</robot>")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        both = identify(swung(0, left=0.5, right=0.5), urdf=folder / "robot.urdf")
+        both.save(folder / "robot.json")
+        identify(swung(0, left=0.5)).save(folder / "lone.json")
+    return folder
+
+
+def about_its_axis(path, joint):
+    """Return the inertia of a limb's link about its joint, which turns about y."""
+    link = ElementTree.parse(path).find(f"link[@name='{joint}_link']/inertial")
+    x, _, z = map(float, link.find("origin").get("xyz").split())
+    return float(link.find("inertia").get("iyy")) + float(link.find("mass").get("value")) * (
+        x**2 + z**2
+    )
+
+
+@pytest.mark.parametrize("name", ["robot", "lone"])
+def test_the_pair_counts_armature_and_friction_once(exported, limbs, tmp_path, name):
+    for _ in range(2):  # the second replaces the first
+        written, said = exported(limbs / f"{name}.json", "--urdf", limbs / f"{name}.urdf")
+    actuator, asset = written["actuators"]["left"], tmp_path / "lab.urdf"
+    assert about_its_axis(asset, "left") + actuator["armature"] == WHOLE
+    assert actuator["armature"] > 0.05
+    assert Urdf.read(asset, "--urdf").friction("left") == {"viscous": 0.0, "coulomb": 0.0}
+    assert (actuator["friction"], actuator["viscous_friction"]) == pytest.approx(
+        (0.5, 0.8), rel=0.05
+    )
+    if name == "robot":  # only a description's links have masses to randomise
+        masses = written["randomization"]["left"]["randomize_rigid_body_mass"]
+        assert masses["asset_cfg"]["body_names"] == ["left_link"]
+    assert str(asset) in said
+    assert "drive_inertia" not in asset.read_text()
+
+
+def test_a_plain_urdf_holds_the_armature_and_says_so(cli, exported, limbs, tmp_path):
+    folded = tmp_path / "folded.urdf"
+    said = cli("export", limbs / "robot.json", "--urdf", limbs / "robot.urdf", "-o", folded).out
+    assert about_its_axis(folded, "left") == WHOLE
+    assert "add no armature" in said
+    written, _ = exported(limbs / "robot.json", "--urdf", folded)
+    armature = written["actuators"]["left"]["armature"] or 0.0
+    assert about_its_axis(tmp_path / "lab.urdf", "left") + armature == WHOLE
+
+
+def test_the_pair_leaves_a_joint_that_is_not_usable_as_it_is(exported, edited, limbs, tmp_path):
+    poor = edited(limbs / "robot.json", "right", usable=False)
+    written, said = exported(poor, "--urdf", limbs / "robot.urdf")
+    assert list(written["actuators"]) == ["left"]
+    assert "Left out right" in said
+    assert Urdf.read(tmp_path / "lab.urdf", "").friction("right") == {
+        "viscous": 0.3,
+        "coulomb": 0.1,
+    }
+
+
+def test_the_pair_replaces_no_other_urdf(cli, tmp_path):
+    (mine := tmp_path / "lab.urdf").write_bytes(URDF.read_bytes())
+    words = ["export", ARM, "--isaac-lab", "-o", tmp_path / "lab.yaml", "--urdf"]
+    assert "it exists and is something else" in cli(*words, URDF).refusal
+    assert "the URDF to copy" in cli(*words, mine, "--force").refusal
+    assert mine.read_bytes() == URDF.read_bytes()
+    assert not (tmp_path / "lab.yaml").exists()

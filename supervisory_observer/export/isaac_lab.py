@@ -1,18 +1,21 @@
 """Writes actuator settings for Isaac Lab, and the URDF that goes with them."""
 
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ..errors import SupervisoryObserverError, choices
-from ..files import write_text
+from ..files import replacing, write_text
 from ..outputs import beginning_with, check_outputs
 from ..paper.estimate import Estimate
 from ..results.results import StoredResults
+from .isaac_lab_asset import Asset, make_asset
 from .isaac_lab_settings import actuator, events
 from .plain_controller import further_parts
-from .ranges import Values, as_data, spreads
+from .ranges import as_data, spreads
 from .request import ExportRequest, Warn
 from .scale import with_true_gains
 from .whole import HARMLESS, PLAIN_TERMS
@@ -28,78 +31,115 @@ ANY_ASSET = (
     "They go with an asset whose links are without the drives, as a maker's are, and not with a "
     "copy from export --urdf. Add --urdf to this command for an asset with the identified links."
 )
+NO_ARMATURE = "Without a description the armature is unknown, and stays the asset's."
+OWN_ASSET = (
+    "They go with the asset {}, whose links are without the drives. The armature and the friction "
+    "are in the settings alone, so use the two files together."
+)
 
 
 def write_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
-    """Write the actuator settings, and return the lines to tell the user."""
-    if request.urdf:
-        raise SupervisoryObserverError("--isaac-lab does not write a URDF.")
-    check_outputs([(request.output, beginning_with(TITLE))], [request.results], request.force)
+    """Write the actuator settings and any asset, and return the lines to tell the user."""
+    settings_path, asset_path = _checked_paths(request)
     results, remarks = with_true_gains(request.scaled(results))
     if results.robot.effort_unit != "SI":
         raise SupervisoryObserverError(
             f"These results are in {results.robot.effort_unit}. "
             "Give --effort-scale, the N m for each."
         )
-    for name in (name for name in request.joints if name not in results.joints):
-        options = choices(name, results.joints)
-        raise SupervisoryObserverError(f"--joint: there is no '{name}'. {options}")
-    joints = {name: request.joints.get(name, name) for name in _fit_joints(results, request, warn)}
-    links = {name: body.parts[0].name for name, body in results.robot.links.mechanism.items()}
-    write_text(request.output, _text(results, joints, links, {}, request.physics_step))
-    count = f"{len(joints)} of {len(results.joints)}"
-    asset = "Without a description the armature is unknown, and stays the asset's."
-    return [
-        f"Wrote the actuators of {count} joints to {request.output}.",
-        ANY_ASSET if results.robot.links else asset,
-        *remarks,
-        *_shortcomings(results, joints),
-    ]
-
-
-def _fit_joints(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
-    """Return the joints whose models are fit for a simulator. Only --force accepts none."""
-    joints = []
-    for name in results.joints:
-        if _is_fit(estimate := results.estimates[name]):
-            joints.append(name)
-        else:
-            warn(f"Left out {name}: its model is not usable. {estimate.advice}".strip())
-    if not (joints or request.force):
+    usable = [name for name in results.joints if _is_fit(results.estimates[name])]
+    if request.urdf:
+        asset = make_asset(results, usable, request.urdf, request)
+    else:
+        asset = _users_own(results, usable, request.joints)
+    for name, reason in asset.left_out.items():
+        warn(f"Left out {name}: {reason}")
+    if not (asset.joints or request.force):
         raise SupervisoryObserverError(
             "Nothing is written, as no joint is usable, for its effort or by its replay. --force "
             "writes a file without actuators."
         )
-    return joints
+    text, said = _text(results, asset, request.physics_step), asset.remarks
+    if asset_path:
+        with replacing(asset_path) as draft:
+            draft.write_bytes(asset.data)
+            write_text(settings_path, HEADING + _mark(asset.data) + text)
+        said = [OWN_ASSET.format(asset_path), *said]
+    else:
+        write_text(settings_path, HEADING + text)
+    count = f"{len(asset.joints)} of {len(results.joints)}"
+    return [
+        f"Wrote the actuators of {count} joints to {settings_path}.",
+        *said,
+        *remarks,
+        *_shortcomings(results, asset.joints, is_folded=bool(asset_path)),
+    ]
+
+
+def _checked_paths(request: ExportRequest) -> tuple[Path, Path | None]:
+    """Return where the settings and any asset go, once it is sure that nothing is lost there."""
+    settings, inputs, is_earlier = request.output, [request.results], beginning_with(TITLE)
+    if not request.urdf:
+        check_outputs([(settings, is_earlier)], inputs, request.force)
+        return settings, None
+    asset = settings.with_suffix(".urdf")
+    settings = settings.with_suffix(".yaml") if settings == asset else settings
+    if asset.resolve() == request.urdf.resolve():
+        raise SupervisoryObserverError(
+            f"Cannot write the asset to {asset}: that is the URDF to copy. Give -o another name."
+        )
+
+    def is_unchanged(path: Path) -> bool:
+        return beginning_with(HEADING + _mark(path.read_bytes()))(settings)
+
+    check_outputs([(settings, is_earlier), (asset, is_unchanged)], inputs, request.force)
+    return settings, asset
+
+
+def _mark(asset: bytes) -> str:
+    return f"# They go with the URDF of the same name, whose checksum is {zlib.crc32(asset):08x}.\n"
+
+
+def _users_own(results: StoredResults, usable: Sequence[str], names: Mapping[str, str]) -> Asset:
+    """Return what stands for an asset that the user has, with the description's link names."""
+    for name in (name for name in names if name not in results.joints):
+        options = choices(name, results.joints)
+        raise SupervisoryObserverError(f"--joint: there is no '{name}'. {options}")
+    joints = {name: names.get(name, name) for name in usable}
+    if len(set(joints.values())) < len(joints):
+        raise SupervisoryObserverError("--joint: two joints are given the same name.")
+    links = {name: body.parts[0].name for name, body in results.robot.links.mechanism.items()}
+    left_out = {
+        name: f"its model is not usable. {results.estimates[name].advice}".strip()
+        for name in results.joints
+        if name not in usable
+    }
+    return Asset(b"", joints, links, {}, left_out, [ANY_ASSET if links else NO_ARMATURE])
 
 
 def _is_fit(estimate: Estimate) -> bool:
     return estimate.usable or bool(estimate.controller and not set(estimate.causes) - HARMLESS)
 
 
-def _text(
-    results: StoredResults,
-    joints: Mapping[str, str],
-    links: Mapping[str, str],
-    written: Values,
-    step: float,
-) -> str:
-    """Return the file. `joints` and `links` have the asset's names for each joint and its link."""
+def _text(results: StoredResults, asset: Asset, step: float) -> str:
     settings: dict[str, Any] = {"format": FORMAT, "physics_step": step}
     settings |= {"actuators": {}, "randomization": {}, "ranges": {}}
-    for name, own in spreads(results, joints, written).items():
-        theirs, limit = joints[name], results.estimates[name].controller.get("effort_limit")
+    for name, own in spreads(results, asset.joints, asset.drives).items():
+        theirs, limit = asset.joints[name], results.estimates[name].controller.get("effort_limit")
         sure = limit.value if limit and limit.status == "identified" else None
         settings["actuators"][theirs] = actuator(theirs, own, sure, step)
-        settings["randomization"][theirs] = events(theirs, links.get(name), own)
+        settings["randomization"][theirs] = events(theirs, asset.links.get(name), own)
         settings["ranges"][theirs] = as_data(own)
-    return HEADING + yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
+    return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
 
 
-def _shortcomings(results: StoredResults, joints: Mapping[str, str]) -> Iterator[str]:
+def _shortcomings(
+    results: StoredResults, joints: Collection[str], is_folded: bool
+) -> Iterator[str]:
     """Yield what the settings lack of these joints' models, and what is left to the user."""
     for name in joints:
-        if others := [term for term in results.terms(name) if term not in PLAIN_TERMS]:
+        others = [term for term in results.terms(name) if term not in PLAIN_TERMS]
+        if others and not is_folded:
             yield f"{name}: its friction is the equivalent one, and it lacks {', '.join(others)}."
         controller = results.estimates[name].controller
         values = {key: p.value for key, p in controller.items()}

@@ -74,13 +74,15 @@ def spreads(
 
     The keys are those of `drive_estimates`, and `mass_scale`: a factor on the mass and inertia of
     the link that the joint moves. `written` has values by joint and key, to centre the ranges on.
-    A joint in it gets no range for an `inertia` that it lacks there, since its links hold that.
+    A joint in it, or one without links, gets a range for `inertia` only if it has one there.
     """
     estimates = {joint: drive_estimates(results, joint) for joint in joints}
     values = {joint: {key: p.value for key, p in own.items()} for joint, own in estimates.items()}
-    for joint in values.keys() & (written := written or {}).keys():
-        values[joint].pop("inertia", None)
-        values[joint] |= {k: x for k, x in written[joint].items() if k in estimates[joint]}
+    for joint, own in values.items():
+        given = (written or {}).get(joint)
+        if given is not None or joint not in results.robot.links.joints:
+            del own["inertia"]
+        own |= {key: x for key, x in (given or {}).items() if key in estimates[joint]}
     between_runs = _between_runs(ExportSource(results), values)
     groups = {joint: group for group in twins(results.robot) for joint in group}
     found: dict[str, dict[str, Spread]] = {joint: {} for joint in joints}
@@ -102,13 +104,11 @@ def spreads(
 
 def drive_estimates(results: StoredResults, joint: str) -> dict[str, ParameterEstimate]:
     """Return those of `coulomb`, `viscous`, `inertia`, `kp`, `kd` and `delay` that a simulator can
-    be given. Friction is the equivalent one. The inertia is the drive's, so it needs links."""
+    be given. Friction is the equivalent one. With links, the inertia is the drive's."""
     estimate, values = results.estimates[joint], results.joint_values(joint)
     own = {key: ParameterEstimate(x := values[key], x, x, "identified") for key in _DRIVE}
     own |= {key: p for key, p in estimate.parameters.items() if key in _DRIVE}
     own |= {key: p for key, p in estimate.equivalent.items() if key != "inertia"}
-    if joint not in results.robot.links.joints:
-        del own["inertia"]
     own |= {key: p for key, p in estimate.controller.items() if key in (*GAINS, "delay")}
     return {
         key: ParameterEstimate(max(p.value, 0.0), max(p.lower, 0.0), max(p.upper, 0.0), p.status)
