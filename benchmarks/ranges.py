@@ -32,6 +32,11 @@ def identified(folder: Path, runs: str) -> StoredResults:
         return with_true_gains(read_results(path))[0]
 
 
+def usable(results: StoredResults) -> list[str]:
+    estimates = {name: results.estimates[name] for name in results.joints}
+    return [name for name, own in estimates.items() if own.usable or own.usable_in_simulation]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="FOLDER", help="such as arms/ur10e")
@@ -40,9 +45,8 @@ def main() -> None:
     folders = [data / name for name in parser.parse_args().names] or sorted(every)
     for folder in (folder for folder in folders if any(folder.glob("check*.csv"))):
         first, second = identified(folder, "fit"), identified(folder, "check")
-        joints = [name for name in first.joints if first.estimates[name].usable]
-        for name, own in spreads(first, joints).items():
-            if name not in second.joints or not second.estimates[name].usable:
+        for name, own in spreads(first, usable(first)).items():
+            if name not in usable(second):
                 continue
             found = drive_estimates(first, name)
             for key, other in drive_estimates(second, name).items():

@@ -135,8 +135,13 @@ def test_a_joint_that_is_not_usable_is_left_out(exported, edited):
     assert "Left out elbow" in said
 
 
+def test_a_joint_that_only_replays_well_is_written(exported, edited):
+    written, _ = exported(edited(SERVO, "joint", usable=False, usable_in_simulation=True))
+    assert written["actuators"]["joint"]["stiffness"] == 40.0
+
+
 def test_without_a_usable_joint_nothing_is_written(cli, exported, edited, tmp_path):
-    poor = edited(SERVO, "joint", usable=False, causes=["position_unit"])
+    poor = edited(SERVO, "joint", usable=False)
     assert "--force" in cli("export", poor, "--isaac-lab", "-o", tmp_path / "lab.yaml").refusal
     assert not (tmp_path / "lab.yaml").exists()
     assert exported(poor, "--force")[0]["actuators"] == {}

@@ -10,7 +10,6 @@ import yaml
 from ..errors import SupervisoryObserverError, choices
 from ..files import replacing, write_text
 from ..outputs import beginning_with, check_outputs
-from ..paper.estimate import Estimate
 from ..results.results import StoredResults
 from .isaac_lab_asset import Asset, make_asset
 from .isaac_lab_settings import actuator, events
@@ -18,7 +17,7 @@ from .plain_controller import further_parts
 from .ranges import as_data, spreads
 from .request import ExportRequest, Warn
 from .scale import with_true_gains
-from .whole import HARMLESS, PLAIN_TERMS
+from .whole import PLAIN_TERMS
 
 FORMAT = 2
 TITLE = "# Actuator settings for Isaac Lab, in SI units.\n"
@@ -47,7 +46,8 @@ def write_isaac_lab(results: StoredResults, request: ExportRequest, warn: Warn) 
             f"These results are in {results.robot.effort_unit}. "
             "Give --effort-scale, the N m for each."
         )
-    usable = [name for name in results.joints if _is_fit(results.estimates[name])]
+    estimates = {name: results.estimates[name] for name in results.joints}
+    usable = [name for name, own in estimates.items() if own.usable or own.usable_in_simulation]
     if request.urdf:
         asset = make_asset(results, usable, request.urdf, request)
     else:
@@ -115,10 +115,6 @@ def _users_own(results: StoredResults, usable: Sequence[str], names: Mapping[str
         if name not in usable
     }
     return Asset(b"", joints, links, {}, left_out, [ANY_ASSET if links else NO_ARMATURE])
-
-
-def _is_fit(estimate: Estimate) -> bool:
-    return estimate.usable or bool(estimate.controller and not set(estimate.causes) - HARMLESS)
 
 
 def _text(results: StoredResults, asset: Asset, step: float) -> str:

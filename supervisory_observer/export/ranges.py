@@ -123,11 +123,10 @@ def significant(value: float) -> float:
 
 def _reach(key: str, value: float, p: ParameterEstimate, between_runs: float | None) -> float:
     """Return how far a value may be off. Without a motion, only its interval tells."""
-    interval = max(p.upper - p.value, p.value - p.lower)
     if key not in _DRIVE or between_runs is None:
-        most = (WIDEST - 1) * value if key in GAINS or math.isinf(interval) else math.inf
-        return min(math.hypot(between_runs or 0.0, interval), most)
-    return math.hypot(between_runs, min(interval, UNSEEN * between_runs))
+        most = (WIDEST - 1) * value if key in GAINS or math.isinf(p.reach) else math.inf
+        return min(math.hypot(between_runs or 0.0, p.reach), most)
+    return math.hypot(between_runs, min(p.reach, UNSEEN * between_runs))
 
 
 def _around(values: Sequence[float], reach: float, is_size: bool) -> Spread:
