@@ -28,7 +28,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument("params_file", default_value=str(CONFIG)),
             DeclareLaunchArgument(
-                "model_file", default_value="", description="results of identify to start from"
+                "model_file", default_value="", description="results, a URDF or a MuJoCo file"
             ),
             DeclareLaunchArgument("learn", default_value="", description="false keeps that model"),
             DeclareLaunchArgument("namespace", default_value=""),

@@ -34,7 +34,10 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("bag", description="a bag, or any other log"),
-            DeclareLaunchArgument("params_file"),
+            DeclareLaunchArgument("params_file", default_value=""),
+            DeclareLaunchArgument(
+                "model_file", default_value="", description="results, a URDF or a MuJoCo file"
+            ),
             DeclareLaunchArgument("output", default_value=OUTPUT),
             DeclareLaunchArgument("rate", default_value="1.0"),
             DeclareLaunchArgument("namespace", default_value=""),

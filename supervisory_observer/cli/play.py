@@ -6,15 +6,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..config.loading import settings_in, validate
 from ..data.batch import Batch, Role
 from ..data.logs.bags.writer import writing_bag
 from ..data.logs.log import Request
 from ..data.logs.opening import open_log, read_log
 from ..data.transport import select_commands
-from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates
 from .display import warn
+from .model_option import config_for_log
 from .nodes import importing_ros
 from .options import add_config, add_force, add_log_options, log_request, positive
 
@@ -22,6 +21,8 @@ from .options import add_config, add_force, add_log_options, log_request, positi
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, metavar="LOG")
     add_config(parser, required=False)
+    help_text = "the node's model_file, to read the log as replay --model does"
+    parser.add_argument("--model", type=Path, metavar="FILE", help=help_text)
     parser.add_argument("--joint", help="without --config, the name to give a table's one joint")
     parser.add_argument("--rate", type=positive, default=1.0, help="the speed, 1 being real time")
     parser.add_argument("--loop", action="store_true", help="start over at the end")
@@ -34,10 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    inputs = [arguments.log, arguments.config]
+    inputs = [arguments.log, arguments.config, arguments.model]
     check_outputs([(arguments.record, is_estimates)], inputs, arguments.force)
-    settings, folder = settings_in(arguments.config or {})
-    config = validate(with_model(settings), folder) if arguments.config else None
+    is_configured = arguments.config or arguments.model
+    config = config_for_log(arguments.config, arguments.log, arguments) if is_configured else None
     request = log_request(arguments, config)
     if arguments.joint:
         request = replace(request, joints=(arguments.joint,))

@@ -8,14 +8,12 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from ..config.loading import settings_in, validate
 from ..config.schema import PAYLOAD, Config
 from ..diagnosis.payload import payload_space
 from ..errors import SupervisoryObserverError, choices
 from ..files import write_text
 from ..model.bounds import configured_space
 from ..model.configured import configured_robot, description_warnings
-from ..online.watch.start import with_model
 from ..outputs import check_outputs, is_estimates, is_report
 from ..report.estimates_file import estimates_file
 from ..report.replay import replay
@@ -24,6 +22,7 @@ from ..report.thresholds import Thresholds
 from ..results.schema import FORMAT
 from ..results.writer import to_json
 from .display import progress_bar, show_comparison, show_contacts, show_run, warn, warn_of_joints
+from .model_option import config_for_log
 from .options import add_force, add_json, add_log_options, assignment, log_request, positive
 
 
@@ -33,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("logs", type=Path, nargs="+", metavar="LOG", help=help_text)
     help_text = "a ROS parameter file; repeat it to compare"
     add("--config", type=Path, action="append", default=[], help=help_text)
-    help_text = "keep to this model, and list the contacts; it needs no --config"
-    add("--model", type=Path, metavar="RESULTS", help=help_text)
+    help_text = "results, a URDF or a MuJoCo file: list contacts and payloads; it needs no --config"
+    add("--model", type=Path, metavar="FILE", help=help_text)
     add_json(parser)
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
     help_text = "write the estimates over time, as .csv or .mcap"
@@ -63,7 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if not (arguments.config or arguments.model):
-        raise SupervisoryObserverError("Give --config, or --model with the results of identify.")
+        raise SupervisoryObserverError(
+            "Give --config, or --model with the results of identify, a URDF or a MuJoCo file."
+        )
     inputs = [*arguments.logs, *arguments.config, arguments.validate, arguments.model]
     outputs = [(arguments.report, is_report), (arguments.estimates, is_estimates)]
     check_outputs(outputs, inputs, arguments.force)
@@ -82,7 +83,8 @@ def run(arguments: argparse.Namespace) -> int:
             with_history=arguments.report is not None,
         )
         for log in arguments.logs
-        for path, config in ((p, _config(p, arguments.model)) for p in arguments.config or [None])
+        for path in arguments.config or [None]
+        for config in [config_for_log(path, log, arguments)]
     ]
     runs = _execute(jobs, arguments.estimates)
     for job, each in zip(jobs, runs, strict=True):
@@ -94,12 +96,6 @@ def run(arguments: argparse.Namespace) -> int:
         write_text(arguments.report, render(runs, failures))
     _print(jobs, runs, failures, arguments.json)
     return int(any(failures))
-
-
-def _config(path: Path | None, model: Path | None) -> Config:
-    settings, folder = settings_in(path or {})
-    kept = {"learn": False} | settings | {"model_file": model} if model else settings
-    return validate(with_model(kept), folder)
 
 
 def _truth(given: list[tuple[str, float]], config: Config) -> dict[str, dict[str, float]]:

@@ -313,8 +313,8 @@ class Config(Section):
     resume: bool = False
     """Whether the node starts from `results_file`, if that exists."""
     model_file: Path | None = None
-    """Results that the node and `replay` start from, and report contacts and wear against. They
-    need no other key then."""
+    """Results, a URDF or a MuJoCo file that the node and `replay` start from, and report contacts,
+    payloads and wear against. They need no other key then."""
     learn: bool = True
     """Whether that model is improved on, or kept as it is. The service `~/learn` switches."""
     contact_link: str | None = None

@@ -26,7 +26,7 @@ from ..model.urdf import Urdf
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_settings
 from .offline import Identification, identify
 from .signals import Signals
-from .survey import Bounds, Survey, generous_bounds, survey
+from .survey import Bounds, Survey, generous_bounds, survey, usual_step
 
 Logs = list[list[Batch]]
 TRIAL_SAMPLES = 40_000
@@ -142,14 +142,10 @@ def propose(
         followed = [name for name in known if leaders.get(name) in known]
         usable = {name: own for name, own in known.items() if name not in followed}
         surveys = {name: own for name, own in surveys.items() if name not in followed}
-    periods = [joint.period for joint in usable.values() if joint.period > 0]
-    if not periods:
+    if not (sample_time := usual_step(usable.values())):
         raise LogError("its time never advances. For a bag, try init --receive-time.")
     if len(usable) > MAX_JOINTS:
         raise LogError(f"it has {len(usable)} joints, and the limit is {MAX_JOINTS}.")
-    sample_time = float(f"{np.clip(np.median(periods), 1e-6, 1e4):.3g}")
-    if abs(float(f"{sample_time:.1g}") / sample_time - 1) < 0.02:
-        sample_time = float(f"{sample_time:.1g}")
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
     bounds = {name: _of_a_drive(own) if urdf else _unloaded(own) for name, own in bounds.items()}
     whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings, beginnings=first)

@@ -79,6 +79,15 @@ def survey(batches: Iterable[Batch]) -> dict[str, Survey]:
     return joints
 
 
+def usual_step(joints: Iterable[Survey]) -> float | None:
+    """Return a round sample time for these joints, in s, or None if their time never advances."""
+    if not (periods := [joint.period for joint in joints if joint.period > 0]):
+        return None
+    step = float(f"{np.clip(np.median(periods), 1e-6, 1e4):.3g}")
+    rounder = float(f"{step:.1g}")
+    return rounder if abs(rounder / step - 1) < 0.02 else step
+
+
 def generous_bounds(joint: Survey, definitions: Iterable[Definition]) -> Bounds:
     """Return wide bounds for these terms' parameters, from the size of the joint's signals."""
     speed, acceleration, effort = (peak or 1.0 for peak in joint.peaks)

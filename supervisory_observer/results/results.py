@@ -40,6 +40,8 @@ class StoredResults:
     origin: tuple[Mapping[str, Any], str, Config | None] | None = None
     """For results that were read: the document, its name and any configuration. They are saved as
     they came, with the keys that this release does not know."""
+    is_bare: bool = False
+    """Whether the model is a description's alone, with nothing fitted."""
 
     @functools.cached_property
     def robot(self) -> Robot:
@@ -49,6 +51,8 @@ class StoredResults:
         if not robot.layout.is_joint:
             message = f"Only a joint has an effort to predict, not {robot.model_name}."
             raise SupervisoryObserverError(message)
+        if self.is_bare:
+            return robot
         joints = {
             n: j for n, j in robot.joints.items() if self.estimates[n].steps or not self.missing(n)
         }

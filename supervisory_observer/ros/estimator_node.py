@@ -1,6 +1,5 @@
 """The estimator as a node. It only listens, and never commands a robot."""
 
-import functools
 import itertools
 import math
 import time
@@ -21,7 +20,9 @@ from std_srvs.srv import SetBool, Trigger
 from ..compiled import compile_kernels
 from ..config.keys import for_reading, in_force
 from ..config.loading import NODE_NAME, validate
+from ..data.batch import Batch
 from ..errors import ConfigError, SupervisoryObserverError
+from ..identification.first_look import FirstLook
 from ..msg import EstimateArray, SampleSet, VerdictArray
 from ..online.snapshot import resume, save_snapshot
 from ..online.track import Track
@@ -65,9 +66,10 @@ class EstimatorNode(ConfiguredNode):
         tracker = create_tracker(self.config, self._fitter)
         compile_kernels()
         self._resume(tracker)
-        self._sources = Sources(self, tracker)
+        self._sources = Sources(self, tracker, "joints" in self.open_keys)
+        self._look = FirstLook(self.config.joints) if self.open_keys else None
         if isinstance(tracker, Watch):
-            self._watching = Watching(self, self.config, tracker.robot)
+            self._watching = Watching(self)
             self.create_service(SetBool, "~/learn", self._learn)
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
@@ -86,7 +88,6 @@ class EstimatorNode(ConfiguredNode):
         self.create_service(Trigger, "~/reset", _service(self._reset))
         self.create_service(Trigger, "~/save", _service(self._save))
         self.add_on_set_parameters_callback(self._check_parameters)
-        self._turn = itertools.cycle(tracker.tracks)
         self._publishing = _Task(self._publish_estimates, 1 / self.config.publish_rate)
         self._diagnosing = _Task(self._publish_diagnostics, 1.0)
         self._tasks = [
@@ -107,7 +108,8 @@ class EstimatorNode(ConfiguredNode):
         self._sources.feed(tracker)
         self._watch = watch = tracker if isinstance(tracker, Watch) else None
         if watch:
-            watch.listener = functools.partial(self._watching.publish, watch)
+            self._watching.follow(watch)
+        self._turn = itertools.cycle(tracker.tracks)
         tracks = tracker.tracks.items()
         self._health = {name: Health(self, track, self._sources) for name, track in tracks}
         self._published: dict[tuple[object, str], int] = {}
@@ -121,9 +123,9 @@ class EstimatorNode(ConfiguredNode):
         deadline = time.monotonic() + TICK / 4
         rows = math.ceil(self.period / self.config.sample_time)
         if self._backlog is None:
+            batches = [part for batch in self._batches() for part in batch.parts(rows)]
             if self._watch:
                 self._watch.set_learning(self.get_parameter("learn").value)
-            batches = [part for batch in self._sources.batches() for part in batch.parts(rows)]
             self._backlog = itertools.chain.from_iterable(map(self._tracker.deal, batches))
         if self._has_to_wait(rows):
             self._report()
@@ -137,6 +139,20 @@ class EstimatorNode(ConfiguredNode):
         self._backlog = None
         self._report()
         return False
+
+    def _batches(self) -> list[Batch]:
+        """Return the batches that have arrived. Under a bare description the first are held until
+        they have shown the joints and the sample time, and a tracker for those then takes over."""
+        batches = self._sources.batches()
+        if look := self._look:
+            batches = [released for batch in batches for released in look.add(batch)]
+            if look.found:
+                found = ", ".join(f"{key}={look.found[key]}" for key in self.open_keys)
+                self.get_logger().info(f"Found in the data: {found}")
+                self.configure(look.found)
+                self._look = None
+                self._follow(create_tracker(self.config, self._fitter))
+        return batches
 
     def _has_to_wait(self, rows: int) -> bool:
         """Return whether the data must wait for a fit that is due, as in `replay`. It does not if

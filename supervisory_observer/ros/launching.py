@@ -27,7 +27,7 @@ def estimator(given: Arguments, default_file: str) -> list[Command]:
     files, values = [given["params_file"]], _switches(given, "learn", "use_sim_time")
     if given["model_file"]:
         files = [path for path in files if path != default_file]
-        values["model_file"] = str(Path(given["model_file"]).expanduser().resolve())
+        values |= _model(given)
     return [Command("estimator_node", [*files, *filter(None, [values])])]
 
 
@@ -40,12 +40,19 @@ def simulation(given: Arguments) -> list[Command]:
 
 def replay(given: Arguments) -> list[Command]:
     """Return the estimator in simulated time, and the player that feeds and records it."""
-    options = ["--config", given["params_file"], "--record", given["output"]]
-    options += ["--rate", given["rate"], "--wait", "120"]
+    files, model = [given["params_file"]] * bool(given["params_file"]), _model(given)
+    options = ["--config", *files] * len(files) + ["--model", *model.values()] * len(model)
+    options += ["--record", given["output"], "--rate", given["rate"], "--wait", "120"]
     return [
-        Command("estimator_node", [given["params_file"], {"use_sim_time": True}]),
+        Command("estimator_node", [*files, {"use_sim_time": True, **model}]),
         Command("supervisory-observer", [], ["play", given["bag"], *options]),
     ]
+
+
+def _model(given: Arguments) -> dict[str, str]:
+    """Return any `model_file` as a parameter, with its whole path."""
+    path = given.get("model_file")
+    return {"model_file": str(Path(path).expanduser().resolve())} if path else {}
 
 
 def _switches(given: Arguments, *names: str) -> dict[str, object]:

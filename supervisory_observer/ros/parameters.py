@@ -2,7 +2,7 @@
 
 import array
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from rclpy.parameter import Parameter
 from ..config.keys import describe_range, in_force, locate
 from ..config.loading import is_of_ros, read_for_node, validate
 from ..errors import ConfigError
-from ..model.configured import configured_gravity, configured_urdf
+from ..identification.first_look import open_keys
+from ..model.configured import configured_gravity, configured_urdf, description_warnings
 from ..online.watch.start import with_model
 
 
@@ -38,17 +39,25 @@ class ConfiguredNode(Node):  # type: ignore[misc]
                 self.undeclare_parameter(key)
         if all(map(is_of_ros, given)):
             raise ConfigError(
-                "No configuration. Pass --ros-args --params-file FILE, or -p model_file:=RESULTS."
+                "No configuration. Pass --ros-args --params-file FILE, or -p model_file:=FILE."
             )
-        self.config = validate(with_model(given), folder)
+        self._given, self._folder, self._changeable = given, folder, changeable
+        self.configure({})
+        for warning in description_warnings(self.config):
+            self.get_logger().warning(warning)
+
+    def configure(self, found: Mapping[str, Any]) -> None:
+        """Set `config`, with what has been `found` in the data under the given settings. A key that
+        is still open is not yet declared as a parameter."""
+        given = dict(found) | self._given
+        self.config, self.open_keys = validate(with_model(given), self._folder), open_keys(given)
         if self.config.is_described and (urdf := configured_urdf(self.config)):
             gravity = configured_gravity(self.config, urdf)  # so that the parameter shows it
             self.config = self.config.model_copy(update={"gravity": gravity})
-            for warning in urdf.warnings:
-                self.get_logger().warning(warning)
         for key, value in in_force(self.config).items():
-            if value != []:  # ROS has no type for an empty list
-                descriptor = _descriptor(key, read_only=key not in changeable)
+            # ROS has no type for an empty list.
+            if value != [] and key not in self.open_keys and not self.has_parameter(key):
+                descriptor = _descriptor(key, read_only=key not in self._changeable)
                 self.declare_parameter(key, value, descriptor, ignore_override=True)
 
     @property

@@ -24,8 +24,9 @@ TRIAL = 3.0
 class Sources:
     """Subscribes to `joint_states`, `input` and `measurement`, in whatever type they have."""
 
-    def __init__(self, node: Node, tracker: Tracker) -> None:
-        self._node, self._names = node, tuple(tracker.tracks)
+    def __init__(self, node: Node, tracker: Tracker, any_joints: bool = False) -> None:
+        """With `any_joints`, messages that name their joints need not have all the tracker's."""
+        self._node, self._names, self._any_joints = node, tuple(tracker.tracks), any_joints
         self._request = replace(request_for(tracker.config, Request()), joints=self._names)
         self._by_header = tracker.config.stream.stamps == "header"
         self._topics = {role: str(node.resolve_topic_name(role)) for role in OPTIONAL}
@@ -51,6 +52,7 @@ class Sources:
     def feed(self, tracker: Tracker) -> None:
         """Direct the batches to this tracker from now on, and choose the topics anew."""
         self._tracker, tracks = tracker, list(tracker.tracks.values())
+        self._names = tuple(tracker.tracks)
         if unnamed := not tracker.layout.is_joint:
             tracker.expect_input_topic()
         needs_input = unnamed or any(tracker.robot.sensors[name].controller for name in self._names)
@@ -190,7 +192,9 @@ class Sources:
     def _subscribe(self, role: Role, type_name: str, topic: str) -> None:
         if role in self._inboxes:
             self._inboxes[role].close()
-        self._readers[role] = reader = create_reader(type_name, role, self._request)
+        is_open = self._any_joints and type_name not in KINDS
+        request = replace(self._request, joints=()) if is_open else self._request
+        self._readers[role] = reader = create_reader(type_name, role, request)
         self._inboxes[role] = inbox = Inbox(self._node, reader.kind, topic, reader.decode)
         self._topics[role], self._heard[role] = inbox.topic, time.monotonic()
         if self._node.get_clock().ros_time_is_active and not self._has_stamps(role):

@@ -1,12 +1,12 @@
 """The topics that a node has with a `model_file`."""
 
+import functools
 import math
 
 from geometry_msgs.msg import Vector3, WrenchStamped
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 
-from ..config.schema import Config
-from ..model.robot import Robot
 from ..msg import Contact as ContactMessage
 from ..msg import ExternalEffort
 from ..online.watch.contacts import Contact
@@ -21,13 +21,19 @@ NO_READING = EffortReading(math.nan, math.nan, None)
 class Watching:
     """Publishes external efforts, contacts and the wrench at the contact link."""
 
-    def __init__(self, node: Node, config: Config, robot: Robot) -> None:
+    def __init__(self, node: Node) -> None:
         self._node = node
         self._efforts = node.create_publisher(ExternalEffort, "~/external_effort", 10)
         self._contacts = node.create_publisher(ContactMessage, "~/contacts", 100)
+        self._wrenches: Publisher = None
+
+    def follow(self, watch: Watch) -> None:
+        """Publish what this watch finds from now on."""
+        watch.listener = functools.partial(self.publish, watch)
+        config, robot = watch.config, watch.robot
         self._wrench = Wrench(config, robot) if robot.links or config.contact_link else None
-        if self._wrench:
-            self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
+        if self._wrench and not self._wrenches:
+            self._wrenches = self._node.create_publisher(WrenchStamped, "~/wrench", 10)
 
     def publish(self, watch: Watch, news: Contact | None) -> None:
         if news:

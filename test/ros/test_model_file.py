@@ -10,11 +10,14 @@ import pytest
 from bench import joint_states, numbers, numbers_of_json, send, state
 from geometry_msgs.msg import WrenchStamped
 from pushed import simulated_joint
+from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
+from small_arm import URDF
 from std_srvs.srv import SetBool
 from support import ROOT, joint
 
 from supervisory_observer import Recording, identify, load_results
+from supervisory_observer.data.recording import collected
 from supervisory_observer.msg import Contact, ExternalEffort
 from supervisory_observer.ros.conversion import header
 
@@ -111,3 +114,13 @@ def test_the_example_catches_its_push():
     done = subprocess.run(words, capture_output=True, text=True, timeout=150, check=True)
     assert done.stdout.count("Contact: elbow") == 1
     assert float(done.stdout.partition("Released after ")[2][:4]) == pytest.approx(1, abs=0.1)
+
+
+def test_a_urdf_is_all_that_it_needs_and_the_data_gives_the_rest(bench, arm_run):
+    log = collected([arm_run[0].part(1, 400)])
+    shown = ({n: each[n] for n in ("shoulder", "elbow")} for each in (log.position, log.effort))
+    send(started(bench, URDF), messages(Recording(log.time, *shown)))
+    bench.until(lambda: bench.latest().steps >= 395)
+    assert [each.name for each in bench.estimates[-1].estimates] == ["shoulder", "elbow"]
+    (step,) = bench.call(GetParameters, "get_parameters", names=["sample_time"]).values
+    assert step.double_value == 0.002

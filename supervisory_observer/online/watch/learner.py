@@ -49,7 +49,7 @@ class GuardedLearner(Learner):
         start = {key: known[key] for key in known.estimated}
         belief = replace(known, root=ANOTHER_RUN * known.root)
         self.prior = replace(self.prior, belief=belief, start=start)
-        self.is_relearning = False
+        self.is_relearning, self._began_bare = False, results.is_bare
         self._phase: Phase = "calm"
         self._held: collections.deque[Matrix | None] = collections.deque()
         """None stands for a break."""
@@ -116,7 +116,8 @@ class GuardedLearner(Learner):
         moved = {n: joint for n, joint in findings.joints.items() if n in fit.held_out}
         if any(before[n].verdict.usable and not j.verdict.usable for n, j in moved.items()):
             return
-        moved = {n: _no_surer(joint, before[n], self.is_relearning) for n, joint in moved.items()}
+        if not self._began_bare:
+            moved = {n: _no_surer(own, before[n], self.is_relearning) for n, own in moved.items()}
         new, old = findings.parameters, self.findings.parameters
         carried = {key.name: new[key] for key in new.estimated if key.kind == "payload"}
         idle = {name: {**old.joints[name], **carried} for name in before if name not in moved}

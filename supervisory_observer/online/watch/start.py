@@ -1,5 +1,7 @@
-"""A configuration and a first estimate, from a results file."""
+"""A configuration and a first estimate, from a results file or a bare description."""
 
+import codecs
+import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,22 +11,47 @@ from typing import Any
 import numpy as np
 
 from ...config.loading import validate
-from ...config.schema import PAYLOAD
+from ...config.schema import PAYLOAD, Config
 from ...diagnosis.findings import Findings, JointFindings
 from ...errors import ConfigError, SupervisoryObserverError
 from ...model.configured import configured_robot
+from ...model.description import description_key, read_description
 from ...model.loads import CARRIED
 from ...model.robot import Robot
 from ...model.term import EFFORT
+from ...model.urdf import Urdf
 from ...paper.estimate import Verdict
 from ...paper.model import Layout
 from ...results.reader import read_results
 from ...results.results import StoredResults
+from ..tracker import Tracker
 
 WIDE = 30.0
 """The bounds of a parameter, over the far end of its interval."""
 UNKNOWN = 1e3
 """The size that is allowed for a value which the model lacks, in SI units."""
+USUAL_STEP = 0.01
+"""The sample time of a bare description until data has shown its own, in s."""
+BARE = "Its model is the description's alone. With learn: true, motion improves on that."
+
+
+def starting_model(config: Config) -> StoredResults:
+    """Return the results in `model_file`, or what a bare description there gives without data."""
+    assert config.model_file
+    if not bare_description(dict(config)):
+        return read_model(config.model_file.expanduser())
+    return replace(Tracker(config).results(), is_bare=True)
+
+
+def bare_description(given: Mapping[str, Any]) -> Path | None:
+    """Return the `model_file` of these settings if it is a URDF or a MuJoCo file."""
+    if not isinstance(given.get("model_file"), str | Path):
+        return None
+    path = Path(given["model_file"]).expanduser()
+    is_xml = path.suffix.lower() in (".urdf", ".xacro", ".xml")
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        is_xml = file.read(4096).lstrip(codecs.BOM_UTF8 + b" \t\r\n").startswith(b"<")
+    return path if is_xml else None
 
 
 def read_model(path: Path) -> StoredResults:
@@ -45,11 +72,18 @@ def with_model(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return dotted settings, laid over those that their `model_file` implies."""
     if not given.get("model_file") or not isinstance(given["model_file"], str | Path):
         return dict(given)
+    if path := bare_description(given):
+        return _implied_by_description(path, given) | dict(given)
     return _implied(read_model(Path(given["model_file"]).expanduser())) | dict(given)
 
 
 def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Findings:
     """Return the stored model of one part, in place of the findings of a learner without data."""
+    if results.is_bare:
+        told = {
+            n: replace(j, verdict=replace(j.verdict, advice=BARE)) for n, j in blank.joints.items()
+        }
+        return replace(blank, joints=told)
     joints, values = {}, {}
     for name, joint in blank.joints.items():
         stored = results.estimates[name]
@@ -63,6 +97,39 @@ def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Fi
     links = results.link_estimate and results.link_estimate.within(robot.links.names)
     payload = results.estimates.get(PAYLOAD) if robot.payload_link else None
     return Findings(None, replace(known, joints=values, bodies=bodies), joints, links, payload)
+
+
+def _implied_by_description(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings under which all that a description lacks is learnt."""
+    try:
+        joints = _watched_joints(read_description(path))
+    except ConfigError as error:
+        raise ConfigError(f"model_file: {str(error).partition(': ')[2]}") from error
+    if not joints:
+        raise ConfigError(f"model_file: {path} has no moving joint outside a closed chain.")
+    size = WIDE * UNKNOWN
+    bounds = {name: [0.0, size] for name in ("inertia", "viscous", "coulomb")}
+    bounds["offset"] = [-size, size]
+    return {
+        "model": "rigid_joint",
+        "sample_time": USUAL_STEP,
+        "joints": joints,
+        description_key(path): str(path),
+        "links": "estimated",
+        "terms": "auto",
+    } | {f"bounds.{name}": ends for name, ends in bounds.items() if f"known.{name}" not in given}
+
+
+def _watched_joints(urdf: Urdf) -> list[str]:
+    """Return the driven joints but a gripper's, whose grasp is no contact. That is a joint which
+    another mimics, on an arm, with no driven joint beyond it."""
+    driven, parents = [name for name in urdf.driven if not urdf.closed_by(name)], urdf.parents()
+    carriers = set()
+    for name in driven:
+        while name in parents:
+            carriers.add(name := parents[name])
+    leaders = {leader for leader, _, _ in urdf.followers().values()}
+    return [n for n in driven if n in carriers or n not in leaders or n not in parents]
 
 
 def _implied(results: StoredResults) -> dict[str, Any]:

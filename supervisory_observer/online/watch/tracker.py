@@ -18,7 +18,7 @@ from . import wear
 from .contacts import PERIOD, Contact, Contacts
 from .external import EffortReading
 from .learner import GuardedLearner
-from .start import read_model
+from .start import starting_model
 
 REFRESH = 10
 """At every so many readings, one joint's band is brought up to date, each in its turn."""
@@ -41,8 +41,7 @@ class Watch(Tracker):
     """A tracker that reads external efforts, at fixed data times so the node and `replay` agree."""
 
     def __init__(self, config: Config, executor: Executor | None = None) -> None:
-        assert config.model_file
-        self.stored = results = read_model(config.model_file.expanduser())
+        self.stored = results = starting_model(config)
         if config.sampling.policy != "adaptive":
             raise ConfigError("sampling.policy: model_file goes with adaptive.")
         if config.resume:
