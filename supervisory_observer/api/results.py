@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from ..compiled import Cube, Matrix, Vector
+from ..compiled import Matrix, Vector
 from ..config.loading import Source, load_config
 from ..config.schema import Config
 from ..data.logs.opening import read_recording
@@ -22,7 +22,7 @@ from ..data.recording import Recording, named
 from ..errors import LogError, SupervisoryObserverError, choices
 from ..files import check_writable, write_text
 from ..model.components import Components
-from ..model.dynamics import Dynamics, InstantDynamics
+from ..model.dynamics import Dynamics
 from ..model.loads import CARRIED, URDF
 from ..model.parameters import PAYLOAD_KEYS, Key
 from ..paper.estimate import Verdict
@@ -30,6 +30,7 @@ from ..report.run import Run, add_predictions, evaluated
 from ..report.summary import change_table, summary_table, verdict_on
 from ..report.validation import on_a_recording, on_the_stored_motion
 from ..results import comparison
+from ..results.control_model import ControlModel
 from ..results.prediction import as_measured, predicted_efforts
 from ..results.reader import Document, from_document, read_results
 from ..results.results import StoredResults
@@ -104,12 +105,37 @@ class Results(StoredResults):
         There is no past to go by, so lags are left out and other terms are taken as settled.
         With a `friction_width`, friction goes with `tanh(velocity / friction_width)`.
         """
-        if not 0 <= friction_width < np.inf:
-            raise SupervisoryObserverError("friction_width: it is a speed, of zero or more.")
-        dynamics, unknown = self._instant
-        motion = dynamics.motion(self._states(position, velocity, acceleration), friction_width)
-        efforts = dynamics.inverse_dynamics(motion) + unknown
-        return efforts[..., 0][()] if len(unknown) == 1 else efforts
+        return self._control.effort(position, velocity, acceleration, friction_width=friction_width)
+
+    def gravity(self, position: ArrayLike) -> Any:
+        """Return the `effort` that holds the robot still, with any spring, offset and ripple."""
+        return self._control.gravity(position)
+
+    def friction(
+        self, position: ArrayLike, velocity: ArrayLike, *, friction_width: float = 0.0
+    ) -> Any:
+        """Return the part of `effort` that overcomes the drives' friction."""
+        return self._control.friction(position, velocity, friction_width=friction_width)
+
+    def mass_matrix(self, position: ArrayLike) -> Any:
+        """Return the mass matrix with the drives' inertia. For one joint that is its inertia."""
+        return self._control.mass_matrix(position)
+
+    def carrying(
+        self,
+        mass: float,
+        centre: ArrayLike = (0.0, 0.0, 0.0),
+        inertia: ArrayLike | None = None,
+        *,
+        link: str | None = None,
+    ) -> ControlModel:
+        """Return a model whose `effort`, `gravity`, `friction` and `mass_matrix` include a payload
+        of `mass` kg, beyond any that the results hold.
+
+        Its `centre` is in m, and its `inertia` a 3 by 3 tensor about that centre in kg m^2, both
+        along the axes of `link`. That is by default the results' payload link, or their last link.
+        """
+        return self._control.carrying(mass, centre, inertia, link=link)
 
     def __str__(self) -> str:
         return str(summary_table(self.estimates, self.units))
@@ -196,7 +222,7 @@ class Results(StoredResults):
 
         Where the model is linear in them all, `regressor @ values` is the effort.
         """
-        states, robot = self._states(position, velocity, acceleration), self.robot
+        states, robot = self._control.states(position, velocity, acceleration), self.robot
         flat, root = states.reshape(3, -1, states.shape[-1]), self.values.root
         motions = {name: Motion.of(*flat[..., k]) for k, name in enumerate(robot.coordinates)}
         root = block_diag(root, np.eye(len(self._keys) - len(root)))
@@ -235,31 +261,8 @@ class Results(StoredResults):
         return self.joint_values(key.owner)[key.name] if key.kind == "joint" else self.values[key]
 
     @functools.cached_property
-    def _instant(self) -> tuple[InstantDynamics, Vector]:
-        """The dynamics, and NaN for each joint whose effort is unknown."""
-        unknown = np.array([0.0 if self.has_effort(name) else np.nan for name in self.joints])
-        return InstantDynamics(self.robot, self.values), unknown
-
-    def _states(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Cube:
-        """Return one array whose last axis runs over the robot's coordinates. Those that are not
-        among `joints` stand at zero."""
-        count, others = len(self.robot.joints), len(self.robot.coordinates) - len(self.robot.joints)
-        try:
-            states = np.array((position, velocity, acceleration), dtype=float)
-        except ValueError:
-            raise SupervisoryObserverError(
-                "The position, velocity and acceleration have to be numbers of one shape."
-            ) from None
-        if count == 1:
-            states = states[..., None]
-        elif states.ndim < 2 or states.shape[-1] != count:
-            raise SupervisoryObserverError(
-                f"The motion has shape {states.shape[1:]}, and needs a value for each of "
-                f"{', '.join(self.joints)}."
-            )
-        if others:
-            return np.concatenate([states, np.zeros((*states.shape[:-1], others))], -1)
-        return states
+    def _control(self) -> ControlModel:
+        return ControlModel(self)
 
     def _run(self, log: Log | None) -> Run:
         """Return the results as a report takes them, measured on a log if there is one."""

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     file = parser.add_mutually_exclusive_group()
     file.add_argument("--urdf", type=Path, help="the robot's description, which stays as it is")
     file.add_argument("--mjcf", type=Path, help="or its MuJoCo file")
-    file.add_argument("--c-header", action="store_true", help="or write the effort as a C function")
+    file.add_argument("--c-header", action="store_true", help="or write the model as C functions")
     help_text = "or write actuator settings for Isaac Lab, and with --urdf the asset for them"
     add("--isaac-lab", action="store_true", help=help_text)
     help_text = "a .yaml goes beside a copy"
@@ -46,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     help_text = f"over which a header's friction passes through zero (default: {FRICTION_WIDTH})"
     add("--friction-width", type=positive, metavar="SPEED", help=help_text)
+    help_text = "where a header takes a payload (default: the results' own, or the last link)"
+    add("--payload-link", metavar="LINK", help=help_text)
     add_force(parser)
 
 
@@ -64,6 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
         mjx=arguments.mjx,
         total_mass=arguments.total_mass,
         drives_only=arguments.drives_only,
+        payload_link=arguments.payload_link,
     )
     print("\n".join(write_export(read_results(arguments.results), request, warn)))
 

@@ -15,6 +15,7 @@ from ..errors import SupervisoryObserverError
 from ..files import replacing, write_text
 from ..model.urdf import FRICTION, Urdf
 from ..outputs import beginning_with, check_outputs
+from ..results.control_model import payload_link
 from ..results.results import StoredResults
 from .c_header import header
 from .differences import differences
@@ -59,6 +60,8 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
         results.described.refuse_coupled_readings("A file for a simulator")
     if request.friction_width:
         raise SupervisoryObserverError("--friction-width goes with --c-header.")
+    if request.payload_link:
+        raise SupervisoryObserverError("--payload-link goes with --c-header.")
     if request.isaac_lab or not (request.urdf or request.mjcf):
         return write_isaac_lab(results, request, warn)
     rest_path = request.output.with_suffix(".yaml")
@@ -80,7 +83,10 @@ def _for_a_controller(results: StoredResults, request: ExportRequest, warn: Warn
     if request.joints:
         raise SupervisoryObserverError("--joint: a header has the joints' names of the results.")
     results = request.scaled(results)
-    text = header.header_text(results, output.stem, width)
+    robot, link = results.robot, request.payload_link
+    if link or (robot.links and robot.effort_unit == "SI"):
+        link = payload_link(robot, link, "--payload-link")
+    text = header.header_text(results, output.stem, width, link)
     for name in results.joints:
         if results.missing(name):
             warn(f"{name}: {results.caveat(name)}")
@@ -90,7 +96,9 @@ def _for_a_controller(results: StoredResults, request: ExportRequest, warn: Warn
     function = f"{header.identifier(output.stem)}_effort()"
     terms = results.robot.joint_model.equation.terms
     used = {term for name in results.joints for term in results.terms(name)}
-    return [f"Wrote {function} for {', '.join(results.joints)} to {output}."] + [
+    parts = "It also has gravity, friction and the mass matrix"
+    parts += f", and takes a payload on {link}." if link else "."
+    return [f"Wrote {function} for {', '.join(results.joints)} to {output}.", parts] + [
         f"The function has no {' or '.join(term.signals)}, so it leaves out {term.name}."
         for term in terms
         if term.signals and term.name in used

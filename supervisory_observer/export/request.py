@@ -34,6 +34,8 @@ class ExportRequest:
     total_mass: float | None = None
     drives_only: bool = False
     """Whether the moving links stay as the file has them."""
+    payload_link: str | None = None
+    """The link on which a header's functions take a payload."""
 
     def scaled(self, results: StoredResults) -> StoredResults:
         """Return the results in SI units, if the request has an `effort_scale`."""

@@ -6,6 +6,7 @@ The links and a payload are terms too. Their efforts reach a joint as the `loads
 `Dynamics` evaluates this along a motion, and `InstantDynamics` for all joints at single instants.
 """
 
+import copy
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -198,6 +199,13 @@ class InstantDynamics:
         self._mixing = np.array([mixing(j.drives, coordinates) for j in robot.joints.values()])
         """`[joint, drive, coordinate]`."""
         self.values["urdf_scale"] = 1.0
+
+    def with_load(self, bodies: Matrix) -> "InstantDynamics":
+        """Return the dynamics with these inertial parameters, `[body, parameter]`, added."""
+        loaded = copy.copy(self)
+        loaded._masses = np.concatenate([self._masses, bodies[None]])
+        loaded._weights = np.pad(self._weights, ((0, 0), (0, 0), (0, 1)), constant_values=1.0)
+        return loaded
 
     def motion(self, states: Cube, width: float = 0.0) -> Motion:
         """Return the joints' motion, with its loads, from `[derivative, ..., coordinate]`."""

@@ -1,20 +1,12 @@
 """The text of the header."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ...compiled import Matrix
-from ...data.motion import Motion
-from ...model import newton_euler
-from ...model.equation import Equation
-from ...model.links import Links
-from ...model.loads import CARRIED
-from ...model.transmission import others_in_drives
 from ...results.results import StoredResults
-from .tracing import Tape, Traced, in_c
+from .functions import TracedModel
+from .tracing import in_c
 
 HEADING = "/* The effort that a motion needs, by a model from supervisory_observer."
 FRICTION_WIDTH = 0.01
@@ -24,7 +16,7 @@ _TEXT = """{heading}
  *
  * Each array has one value for each of {name}_joint_names, in that order. Positions are in rad or
  * m, and efforts in {unit}. Lags are left out, and other terms are taken as settled.{gaps}
- * The function allocates nothing, has no loop and keeps no state.
+ * The functions allocate nothing, have no loop and keep no state.
  */
 #ifndef {macro}_H
 #define {macro}_H
@@ -42,29 +34,81 @@ static const char *const {name}_joint_names[{macro}_JOINTS] = {{
 {names}
 }};
 
-static inline void {name}_effort(
-  const double *position, const double *velocity, const double *acceleration, double *effort)
-{{
-  (void){name}_joint_names, (void)position, (void)velocity, (void)acceleration;
-{body}
-}}
-
+{functions}
 #endif
 """
 
+_PAYLOAD = """/* What the link below carries, beyond what the model holds. NULL is nothing. */
+typedef struct {{
+  double mass;       /* in kg */
+  double centre[3];  /* in the link's frame, in m */
+  double inertia[9]; /* about that centre, row by row, in kg m^2; zero for a point mass */
+}} {name}_payload;
 
-def header_text(results: StoredResults, stem: str, width: float) -> str:
-    """Return the header's text. Its identifiers begin with as much of `stem` as C allows."""
+static const char *const {name}_payload_link = {link};
+static const {name}_payload {name}_no_payload = {{0, {{0, 0, 0}}, {{0, 0, 0, 0, 0, 0, 0, 0, 0}}}};
+"""
+
+_FUNCTION = """/* {summary} */
+static inline void {name}_{function}(
+  {arguments})
+{{
+{body}
+}}
+"""
+
+
+class _Function(NamedTuple):
+    name: str
+    summary: str
+    inputs: tuple[str, ...]
+    output: str
+    trace: Callable[[TracedModel], list[Any]]
+
+
+_MOTION = ("position", "velocity", "acceleration")
+_EFFORT = _Function("effort", "The whole effort.", _MOTION, "effort", TracedModel.effort)
+_LOADED = _EFFORT._replace(name="loaded_effort", summary="The whole effort, with a payload.")
+_PARTS = (
+    _Function(
+        "gravity",
+        "The effort that holds the robot still, with any spring, offset and ripple.",
+        _MOTION[:1],
+        "effort",
+        TracedModel.gravity,
+    ),
+    _Function(
+        "friction",
+        "The effort that overcomes the drives' friction, under the load of gravity.",
+        _MOTION[:2],
+        "effort",
+        TracedModel.friction,
+    ),
+    _Function(
+        "mass_matrix",
+        "The mass matrix with the drives' inertia, one row of joints after another.",
+        _MOTION[:1],
+        "matrix",
+        TracedModel.mass_matrix,
+    ),
+)
+
+
+def header_text(results: StoredResults, stem: str, width: float, link: str | None = None) -> str:
+    """Return the header's text. Its identifiers begin with as much of `stem` as C allows. With a
+    `link`, its functions take a payload on that."""
     name = identifier(stem)
-    tape = Tape()
-    efforts = _efforts(results, tape, tape.value(f"({name.upper()}_FRICTION_WIDTH)"))
-    lines = tape.statements(efforts) + [f"effort[{j}] = {in_c(x)};" for j, x in enumerate(efforts)]
+    texts = [_function_text(_EFFORT, results, name, None)]
+    if link:
+        texts.append(_PAYLOAD.format(name=name, link=_literal(link)))
+        texts.append(_function_text(_LOADED, results, name, link))
+    texts += (_function_text(part, results, name, link) for part in _PARTS)
     return _TEXT.format(
         heading=HEADING,
         name=name,
         macro=name.upper(),
         unit={"V": "V", "A": "A", "duty": "duty"}.get(results.robot.effort_unit, "N m or N"),
-        count=len(efforts),
+        count=len(results.joints),
         gaps="".join(
             f"\n * Joint {j} was not identified, so its effort lacks the drive's part."
             for j, joint in enumerate(results.joints)
@@ -72,7 +116,7 @@ def header_text(results: StoredResults, stem: str, width: float) -> str:
         ),
         width=width,
         names=",\n".join(f"  {_literal(joint)}" for joint in results.joints),
-        body="\n".join(f"  {line}" for line in lines),
+        functions="\n".join(texts),
     )
 
 
@@ -82,38 +126,25 @@ def identifier(stem: str) -> str:
     return name if name[:1].isalpha() else f"model_{name}".rstrip("_")
 
 
-def _efforts(results: StoredResults, tape: Tape, width: Traced) -> list[Traced]:
-    """Return each joint's effort, from running its terms on traced numbers."""
-    robot, efforts = results.robot, []
-    states = {
-        name: [tape.value(f"{kind}[{j}]") for kind in ("position", "velocity", "acceleration")]
-        for j, name in enumerate(results.joints)
-    }
-    motions = {name: Motion.of(q, v, a, width) for name, (q, v, a) in states.items()}
-    for name, joint in robot.joints.items():
-        motion, values, part = motions[name], results.joint_values(name), robot.part_with(name)
-        motion.others = others_in_drives(joint.drives, motions)
-        terms = robot.joint_model.equation.at(values).terms
-        equation = Equation(term for term in terms if term is not CARRIED)
-        if links := part.links:
-            # The payload joins the links. The tape holds each value once, so joints share the work.
-            loads = _link_efforts(links, part.loaded_bodies(results.values, name), states)
-            motion.loads, values["urdf_scale"] = loads[[links.joints.index(name)]], 1.0
-        efforts.append(equation.effort(equation.inform(motion, values), values))
-    return efforts
-
-
-def _link_efforts(links: Links, bodies: Matrix, states: Mapping[str, list[Traced]]) -> Any:
-    """Return the links' efforts. Whatever their geometry makes zero drops out of the code."""
-    tree, mapping, bodies = (table.astype(object) for table in (links.tree, links.mapping, bodies))
-    motion = np.array([states.get(name, 3 * [0.0]) for name in links.joints], dtype=object).T
-    work = np.zeros((len(tree), newton_euler.WORK), object)
-    efforts = np.zeros(len(links.joints), object)
-    newton_euler.set_state(mapping, motion[:, :, None], 0, work)
-    newton_euler.place(tree, work)
-    newton_euler.move(tree, tuple(links.gravity.tolist()), work)
-    newton_euler.bear(tree, mapping, bodies, work, efforts)
-    return efforts
+def _function_text(function: _Function, results: StoredResults, name: str, link: str | None) -> str:
+    model = TracedModel(results, f"{name.upper()}_FRICTION_WIDTH", link)
+    outputs = function.trace(model)
+    arguments = [f"const double *{each}" for each in function.inputs]
+    used, lines = [f"{name}_joint_names", *function.inputs], []
+    if link:
+        arguments.append(f"const {name}_payload *payload")
+        used.append(f"{name}_payload_link")
+        lines.append(f"if (!payload) payload = &{name}_no_payload;")
+    lines.append(f"{', '.join(f'(void){each}' for each in used)};")
+    lines += model.tape.statements(outputs)
+    lines += (f"{function.output}[{k}] = {in_c(x)};" for k, x in enumerate(outputs))
+    return _FUNCTION.format(
+        summary=function.summary,
+        name=name,
+        function=function.name,
+        arguments=", ".join([*arguments, f"double *{function.output}"]),
+        body="\n".join(f"  {line}" for line in lines),
+    )
 
 
 def _literal(text: str) -> str:
