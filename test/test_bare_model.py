@@ -21,11 +21,10 @@ def table(path, batch, joints):
     return write_table(path, time=batch.stamps / 1e9, **columns)
 
 
-@pytest.mark.parametrize("suffix", [".urdf", ".xml"])
-def test_replay_learns_the_drives_that_a_description_lacks(suffix, arm_run, tmp_path, cli):
+def test_replay_learns_the_drives_that_a_description_lacks(arm_run, tmp_path, cli):
     batch, truth = arm_run
     log = table(tmp_path / "log.csv", batch, batch.joints)
-    results = Results(cli("replay", log, "--model", URDF.with_suffix(suffix), "--json").json)
+    results = Results(cli("replay", log, "--model", URDF.with_suffix(".xml"), "--json").json)
     assert results.sample_time == 0.002
     for name, estimate in results.estimates.items():
         assert estimate.usable

@@ -183,6 +183,16 @@ class Simulation(Section):
     """Where that lies in the link's frame, in m."""
     payload_time: float = Field(default=0.0, ge=0)
     """When it is picked up, in s."""
+    payload_duration: float | None = Field(default=None, gt=0)
+    """How long it is carried, in s. By default it is never released."""
+    push_link: str | None = None
+    """A link of a simulated arm that is pushed once, at its origin."""
+    push_force: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)
+    """The force of that push in the base's frame, in N."""
+    push_time: float = Field(default=0.0, ge=0)
+    """When it begins, in s."""
+    push_duration: float = Field(default=1.0, gt=0, le=1e7)
+    """How long it lasts, in s. It rises and falls in a quarter of that each."""
 
 
 class JointOverrides(Section):

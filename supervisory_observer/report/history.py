@@ -92,7 +92,7 @@ class Accuracy:
         for name, true in self.truth.items():
             size = abs(true) or self.ranges[name][1] - self.ranges[name][0] or 1.0
             self.errors[name] = abs(estimate.parameters[name].value - true) / size
-        if not self.errors or max(self.errors.values()) > self.tolerance:
+        if not self.errors or not all(x <= self.tolerance for x in self.errors.values()):
             self.converged = None
         elif self.converged is None:
             self.converged, self._squares, self._count = time, {}, 0

@@ -1,13 +1,15 @@
 """The simulated arm: forward dynamics with sticking friction, under a sampled controller."""
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ..compiled import Cube, Integers, Matrix, Vector, kernel
 from ..config.schema import Config
-from ..errors import ConfigError
+from ..errors import ConfigError, choices
 from ..model.urdf import Urdf
+from .mishaps import push
 from .pinocchio_arm import PinocchioArm
 
 SUBSTEP = 5e-4
@@ -39,9 +41,15 @@ class ArmPlant:
         last_move = config.sample_time * self._velocity[self._slots]
         self._measured = self._position[self._slots] - last_move
         self._friction = np.zeros(len(self._slots))
-        self._carrying = not config.simulation.payload_mass
+        self._carrying = False
         if config.simulation.payload_mass and not config.payload.link:
             raise ConfigError("simulation.payload_mass: it needs payload.link.")
+        link = config.simulation.push_link
+        if any(config.simulation.push_force) and not link:
+            raise ConfigError("simulation.push_force: it needs simulation.push_link.")
+        if link and link not in urdf.links:
+            options = choices(link, urdf.links)
+            raise ConfigError(f"simulation.push_link: the {urdf.kind} has no '{link}'. {options}")
 
     def run(self, time: Vector, disturbance: Matrix, noise: Matrix) -> Cube:
         """Return `[time, joint, 4]`: the effort, the measured position and the two true states."""
@@ -49,15 +57,19 @@ class ArmPlant:
         substeps, bandwidth = max(2, round(dt / SUBSTEP)), min(20.0, 0.15 / dt)
         rows, reference = np.empty((len(time), len(slots), 4)), self._path(time)
         q, v, h = self._position, self._velocity, dt / substeps
+        pushing = push(time, simulation.push_time, simulation.push_duration)
+        forces = np.outer(pushing, simulation.push_force)
         for k, now in enumerate(time):
-            if not self._carrying and now >= simulation.payload_time:
-                self._carrying = True
-                link, centre = self._config.payload.link or "", np.array(simulation.payload_centre)
-                self._dynamics.attach(link, simulation.payload_mass, centre)
+            self._pick_or_release(now)
+            outside = disturbance[k]
+            if simulation.push_link and pushing[k]:
+                outside = outside + self._dynamics.felt(q, simulation.push_link, forces[k])[slots]
             measured = q[slots] + noise[k]
             rate, self._measured = (measured - self._measured) / dt, measured
-            goal, speed, push = reference[:, k]
-            wanted = push + bandwidth * (1.6 * (speed - rate) + bandwidth * (goal - measured))
+            goal, speed, acceleration = reference[:, k]
+            wanted = acceleration + bandwidth * (
+                1.6 * (speed - rate) + bandwidth * (goal - measured)
+            )
             rows[k, :, 1:] = np.array([measured, q[slots], v[slots]]).T
             for substep in range(substeps):
                 mass, bias = self._dynamics.mass_and_bias(q + h / 2 * v, v)
@@ -65,9 +77,17 @@ class ArmPlant:
                     inertia, viscous, coulomb, _ = self._drive
                     drive = inertia * wanted + viscous * speed + coulomb * np.sign(speed)
                     rows[k, :, 0] = mass[np.ix_(slots, slots)] @ wanted + bias[slots] + drive
-                    effort = rows[k, :, 0] + disturbance[k]
+                    effort = rows[k, :, 0] + outside
                 _advance(mass, bias, slots, self._drive, effort, h, self._friction, q, v)
         return rows
+
+    def _pick_or_release(self, now: float) -> None:
+        simulation, link = self._config.simulation, self._config.payload.link or ""
+        carrying = 0 <= now - simulation.payload_time < (simulation.payload_duration or math.inf)
+        if simulation.payload_mass and carrying != self._carrying:
+            self._carrying = carrying
+            mass = simulation.payload_mass * (1 if carrying else -1)
+            self._dynamics.attach(link, mass, np.array(simulation.payload_centre))
 
 
 @kernel

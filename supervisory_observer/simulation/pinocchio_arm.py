@@ -39,17 +39,30 @@ class PinocchioArm:
         self._offsets = np.array([offset for _, _, offset in rules])
 
     def attach(self, link: str, mass: float, centre: Vector) -> None:
-        """Add a point mass to a link."""
+        """Add a point mass to a link or, with its negative, take it off again."""
         frame = self._model.frames[self._model.getFrameId(link, pinocchio.BODY)]
         joint = frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent  # before 3.0
         point = pinocchio.Inertia(mass, centre, np.zeros((3, 3)))
         self._model.appendBodyToJoint(joint, point, frame.placement)
 
+    def felt(self, position: Vector, link: str, force: Vector) -> Vector:
+        """Return the efforts of a force at a link's origin, given in the base's frame."""
+        frame, axes = self._model.getFrameId(link, pinocchio.BODY), pinocchio.LOCAL_WORLD_ALIGNED
+        q = self._configuration(position)
+        jacobian = pinocchio.computeFrameJacobian(self._model, self._data, q, frame, axes)
+        efforts: Vector = force @ jacobian.reshape(6, -1)[:3] @ self._ratios
+        return efforts
+
     def mass_and_bias(self, position: Vector, velocity: Vector) -> tuple[Matrix, Vector]:
         """Return the mass matrix, and the efforts that the arm needs without any acceleration."""
         model, data, ratios = self._model, self._data, self._ratios
-        q = pinocchio.integrate(model, self._neutral, ratios @ position + self._offsets)
+        q = self._configuration(position)
         mass = np.array(pinocchio.crba(model, data, q), ndmin=2)
         mass = np.where(self._upper, mass, mass.T)  # only the upper triangle is sure
         bias = pinocchio.nonLinearEffects(model, data, q, ratios @ velocity)
         return ratios.T @ mass @ ratios, bias @ ratios
+
+    def _configuration(self, position: Vector) -> Vector:
+        angles = self._ratios @ position + self._offsets
+        configuration: Vector = pinocchio.integrate(self._model, self._neutral, angles)
+        return configuration
