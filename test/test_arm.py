@@ -76,13 +76,14 @@ def test_the_simulated_arm_holds_against_a_push_and_releases_its_payload():
     events = {"payload_mass": 2.0, "payload_time": 0.5, "payload_duration": 0.5}
     events |= {"push_link": "tool", "push_force": [0, 0, -2 * 9.81], "push_time": 1.5}
     events |= {"push_duration": 2.0, "amplitude": 0.0, "truth": {"coulomb": 0.0, "offset": 0.0}}
-    settings = SMALL | {"simulation": events, "payload": {"link": "tool"}, "noise": {}}
+    quiet = {"input": 0.0, "measurement": 0.0}
+    settings = SMALL | {"simulation": events, "payload": {"link": "tool"}, "noise": quiet}
     effort = Simulator(load_config(settings)).next(1400).joints["shoulder"]["effort"]
     empty, carrying, released, pushed = effort[[200, 450, 700, 1399]]
     assert carrying - empty == pytest.approx(-2 * 9.81 * 0.7 * np.cos(0.5), rel=1e-3)
     assert released == pytest.approx(empty, rel=1e-3)
     assert pushed == pytest.approx(carrying, rel=0.05)  # the arm gives way a little
-    with pytest.raises(ConfigError, match="push_link: the URDF has no 'hand'"):
+    with pytest.raises(SupervisoryObserverError, match="push_link: the URDF has no 'hand'"):
         Simulator(load_config(settings | {"simulation": {"push_link": "hand"}}))
 
 
