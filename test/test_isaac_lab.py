@@ -12,7 +12,7 @@ from small_arm import URDF
 from support import FORMATS
 from twin_limbs import TWINS, swung
 
-from supervisory_observer import identify
+from supervisory_observer import SupervisoryObserverError, identify, load_results
 from supervisory_observer.model.urdf import Urdf
 
 SERVO, ARM = FORMATS / "results_1_with_controller.json", FORMATS / "results_1_with_links.json"
@@ -203,6 +203,22 @@ def test_the_pair_counts_armature_and_friction_once(exported, limbs, tmp_path, n
         assert masses["asset_cfg"]["body_names"] == ["left_link"]
     assert str(asset) in said
     assert "drive_inertia" not in asset.read_text()
+
+
+def test_the_pair_takes_the_options_on_masses_from_python_too(limbs, tmp_path):
+    results, urdf, asset = load_results(limbs / "robot.json"), tmp_path / "a.urdf", "lab.urdf"
+    inertia = 'ixx="1" ixy="0" ixz="0" iyy="1" iyz="0" izz="1"'
+    base = f'<link name="base"><inertial><mass value="3"/><inertia {inertia}/></inertial></link>'
+    urdf.write_text((limbs / "robot.urdf").read_text().replace('<link name="base"/>', base))
+    options = {"urdf": urdf, "isaac_lab": True, "drives_only": True}
+    results.export(tmp_path / "lab.yaml", total_mass=20.0, **options)
+    masses = ElementTree.parse(tmp_path / asset).iter("mass")
+    assert sum(float(mass.get("value")) for mass in masses) == pytest.approx(20.0)
+    assert about_its_axis(tmp_path / asset, "left") == about_its_axis(urdf, "left")
+    with pytest.raises(SupervisoryObserverError, match="total_mass: give a positive number"):
+        results.export(tmp_path / "lab.yaml", total_mass=float("nan"), **options)
+    with pytest.raises(SupervisoryObserverError, match="go with --urdf or --mjcf"):
+        results.export(tmp_path / "lab.yaml", isaac_lab=True, drives_only=True)
 
 
 def test_a_plain_urdf_holds_the_armature_and_says_so(cli, exported, limbs, tmp_path):

@@ -77,6 +77,7 @@ def test_drives_only_keeps_the_links_though_they_are_wrong(cli, tmp_path):
     log, robot = files(tmp_path, swing(), swing(mass=3.6), "setpoint")
     free = cli("identify", log, "--mjcf", robot, "--json").json
     held = cli("identify", log, "--mjcf", robot, "--drives-only", "--json").json
+    assert "MuJoCo file's" in free["links"]["advice"] and "URDF" not in free["links"]["advice"]
     assert free.get("links") and not held.get("links")
     assert not {"urdf_scale", "gravity_sin"} & held["estimates"]["swing"]["parameters"].keys()
     assert not identify(log, mjcf=robot, drives_only=True).values.bodies

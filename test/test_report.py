@@ -1,6 +1,7 @@
 """The report of a robot under set points: its table, its frequency response and its charts."""
 
 import html
+import json
 import re
 from dataclasses import replace
 from importlib.util import find_spec
@@ -177,10 +178,16 @@ def test_the_table_marks_the_verdict_for_simulation_and_what_twins_share(biped):
     assert marks == [("1", "≠"), ("3", "*"), ("2", "!")]
 
 
-def test_results_from_before_that_verdict_are_not_called_unusable(tmp_path):
-    page = page_of(load_results(ROOT / "test/formats/results_1_with_controller.json"), tmp_path)
+@pytest.mark.parametrize("missed", [0.0, 0.1])
+def test_results_from_before_that_verdict_get_it_from_their_runs(missed, tmp_path):
+    document = json.loads((ROOT / "test/formats/results_1_with_controller.json").read_text())
+    document["estimates"]["joint"]["position_error"] += missed
+    (tmp_path / "old.json").write_text(json.dumps(document))
+    results = load_results(tmp_path / "old.json")
+    assert results.estimates["joint"].usable_in_simulation == (not missed)
+    page = page_of(results, tmp_path)
     assert first_table(page)[0] == ["joint", "after"]
-    assert "not usable for simulation" not in page
+    assert ("not usable for simulation" in page) == bool(missed)
 
 
 def test_results_that_keep_a_part_of_their_runs_say_so(biped, monkeypatch):

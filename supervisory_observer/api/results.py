@@ -177,16 +177,35 @@ class Results(StoredResults):
         urdf: File | None = None,
         mjcf: File | None = None,
         force: bool = False,
+        isaac_lab: bool = False,
+        mjx: bool = False,
+        drives_only: bool = False,
+        total_mass: float | None = None,
+        joints: Mapping[str, str] | None = None,
+        effort_scale: float | None = None,
+        physics_step: float = 0.005,
     ) -> str:
-        """Write a copy of a URDF or a MuJoCo file with this model, as the command `export` does,
-        and return what that prints."""
+        """Write this model into a copy of a URDF or a MuJoCo file, or as Isaac Lab's settings, and
+        return what the command `export` would print. The arguments are that command's options, and
+        `joints` gives the file's name for each joint that differs."""
         from ..export.files import write_export
         from ..export.request import ExportRequest
 
-        if (urdf is None) == (mjcf is None):
+        if (urdf and mjcf) or not (urdf or mjcf or isaac_lab):
             raise SupervisoryObserverError("Give either urdf or mjcf, the file to copy.")
-        files = Path(urdf) if urdf else None, Path(mjcf) if mjcf else None
-        request = ExportRequest(Path(output), *files, force)
+        request = ExportRequest(
+            Path(output),
+            Path(urdf) if urdf else None,
+            Path(mjcf) if mjcf else None,
+            force,
+            joints=joints or {},
+            effort_scale=effort_scale,
+            physics_step=physics_step,
+            isaac_lab=isaac_lab,
+            mjx=mjx,
+            total_mass=total_mass,
+            drives_only=drives_only,
+        )
         return "\n".join(write_export(self._stored, request, warnings.warn))
 
     def mujoco_friction(

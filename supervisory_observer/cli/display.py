@@ -111,7 +111,7 @@ def show_run(run: Run) -> None:
     for name, joint in run.joints.items():
         show_joint(name, joint, joint.summary(name, run))
     if run.links:
-        show_links(run.links)
+        show_links(run.links, run.file_kind)
 
 
 def show_contacts(run: Run) -> None:
@@ -128,8 +128,8 @@ def show_contacts(run: Run) -> None:
         show(f"No contact is sought on {', '.join(blind)}, whose model is not usable.")
 
 
-def show_links(links: LinkEstimate) -> None:
-    table = Table("base parameter", "value", "interval", "URDF", "unit", "status", box=None)
+def show_links(links: LinkEstimate, file_kind: str) -> None:
+    table = Table("base parameter", "value", "interval", file_kind, "unit", "status", box=None)
     table.columns[1].justify = table.columns[3].justify = "right"
     for key, p in links.base.parameters.items():
         (value, lower, upper), base = rounded(p), links.definitions[key]

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="[JOINT/]NAME=VALUE",
-        help="acceleration; lower, upper, velocity, effort (default: well within the URDF's); "
+        help="acceleration; lower, upper, velocity, effort (default: well within the file's); "
         "start (default: midway); from, where the joint stands beforehand (default: anywhere)",
     )
     add(

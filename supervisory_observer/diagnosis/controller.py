@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..compiled import Vector
 from ..data.controller.rebuilt import Controller
 from ..data.signals.filters import lagged
 from ..fit.alternatives import unexplained_scatter
 from ..fit.options import DEFAULTS
-from ..fit.positions.refinement import Loop
 from ..fit.positions.replay import Replayed
 from ..fit.structure import predictable_error
 from ..model.commands import SETPOINT_DELAY
@@ -41,11 +41,10 @@ BORROWED = (
 UNSURE = "The set point's delay is too unsure to pin down viscous. Quick moves would show it."
 
 
-def replays_well(loop: Loop) -> bool:
+def replays_well(error: float, setpoint: Vector, position: Vector) -> bool:
     """Return whether a joint's held-out position error is small enough for a simulator."""
-    setpoint, position, _ = loop.positions
     tracking = np.abs(setpoint - position).mean()
-    return bool(loop.error <= max(OF_THE_TRACKING * tracking, OF_THE_MOTION * position.std()))
+    return bool(error <= max(OF_THE_TRACKING * tracking, OF_THE_MOTION * position.std()))
 
 
 def replayed_estimates(replayed: Replayed) -> dict[str, ParameterEstimate]:

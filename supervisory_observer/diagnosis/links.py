@@ -108,7 +108,7 @@ class LinkJudge:
         self._spreads = np.append(sizes, drive_sizes) / COVERAGE
         of_links = base.combinations[:, :count].any(axis=1)  # the others are a joint's own
         self._combinations = base.combinations[of_links]
-        self._definitions = {}
+        self._definitions, self._file_kind = {}, robot.file_kind
         for leader, row in zip(base.leaders[of_links], self._combinations, strict=True):
             parts = {names[j]: float(f"{row[j]:.6g}") for j in [leader, *np.flatnonzero(row)]}
             self._leaders[name := names[leader] + COMBINED * (len(parts) > 1)] = self._keys[leader]
@@ -141,7 +141,7 @@ class LinkJudge:
         elif off := {self._leaders[n].owner: None for n in known if self._is_off(n, base[n])}:
             remarks.append(
                 f"The mass or the centre of mass of {', '.join(off)}, or of a link after it, "
-                "differs from the URDF's."
+                f"differs from the {self._file_kind}'s."
             )
         found = Estimate(status, base, _advice(base, remarks), 0, {})
         return LinkEstimate(found, self._definitions, by_name, remarks)

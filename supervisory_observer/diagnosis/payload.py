@@ -21,17 +21,17 @@ NEAR = 0.1
 WORST_GAIN = 0.15
 """How far off a drive gain that the user has given is taken to be, at most."""
 _GAINS = (
-    "The links do not weigh what the URDF says. If that is the drive gains' fault, the mass is off "
-    "too, and its interval allows {:.0%} for that. A payload of known mass calibrates them."
+    "The links do not weigh what the description says. If that is the drive gains' fault, the mass "
+    "is off too, and its interval allows {:.0%} for that. A payload of known mass calibrates them."
 )
 _UNSEEN = "No joint has shown the payload yet."
-_NEGATIVE = "The mass comes out negative: the URDF is too heavy, or the runs are swapped."
+_NEGATIVE = "The mass comes out negative: the description is too heavy, or the runs are swapped."
 _MORE = "Move and tilt the payload more."
 _LIKE_LINKS = (
     "A payload looks like heavier links, or like lower drive gains where those are estimated. It "
     "takes motion without it too, and then known gains."
 )
-_DISAGREEMENT = "The joints disagree on it: check the drive gains and the URDF's masses."
+_DISAGREEMENT = "The joints disagree on it: check the drive gains and the described masses."
 
 
 def payload_space(payload: Payload) -> Space:

@@ -41,7 +41,8 @@ class SampleReview:
         remarks, stream = self.stream.remarks(self.joint), self.stream
         unseen = stream.unseen if isinstance(stream, JointStream) and stream.rows else set()
         if lacking := [name for name in self.robot.links.joints if name in unseen]:
-            remarks.append(f"The data lacks the URDF's {', '.join(lacking)}, taken to be at zero.")
+            kind, names = self.robot.file_kind, ", ".join(lacking)
+            remarks.append(f"The data lacks the {kind}'s {names}, taken to be at zero.")
         return remarks
 
     def mixed_sources(self) -> str:

@@ -133,17 +133,19 @@ def judge(case: JointFit) -> Verdict:
     if too_large:
         said = "The model misses the stretches that it was not fitted on. It needs more motion."
         return replace(verdict, status="converging", advice=said)
-    return replace(verdict, usable=True, advice=f"{verdict.advice} {_of_the_gain(verdict)}".strip())
+    advice = f"{verdict.advice} {_of_the_gain(verdict, case.robot)}".strip()
+    return replace(verdict, usable=True, advice=advice)
 
 
-def _of_the_gain(verdict: Verdict) -> str:
+def _of_the_gain(verdict: Verdict, robot: Robot) -> str:
     """Return advice on a `gain_error` that is surely large, or nothing."""
     error = verdict.parameters.get("gain_error")
     if not error or (error.lower < ODD_GAIN and error.upper > -ODD_GAIN):
         return ""
     return (
         f"Its effort is {1 + error.value:.2g} times what the links need, and its friction and "
-        "inertia are in that measure: check its gains or torque constant, and the URDF's masses."
+        "inertia are in that measure: check its gains or torque constant, and the "
+        f"{robot.file_kind}'s masses."
     )
 
 

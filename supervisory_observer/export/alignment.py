@@ -71,5 +71,5 @@ def _rotation(ours: Matrix, theirs: Matrix) -> Matrix:
 def _different(file: Description, joint: str, how: str) -> SupervisoryObserverError:
     return SupervisoryObserverError(
         f"{file.source} is not the arm that was identified: '{joint}' {how}. Each joint needs the "
-        "direction and the zero that it has in the URDF of the results."
+        "direction and the zero that it has in the description that was identified."
     )

@@ -1,9 +1,11 @@
 """What the user asks of an export."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..errors import SupervisoryObserverError
 from ..results.results import StoredResults
 from .scale import scaled
 
@@ -36,6 +38,11 @@ class ExportRequest:
     """Whether the moving links stay as the file has them."""
     payload_link: str | None = None
     """The link on which a header's functions take a payload."""
+
+    def __post_init__(self) -> None:
+        for name in ("effort_scale", "physics_step", "friction_width", "total_mass"):
+            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
+                raise SupervisoryObserverError(f"{name}: give a positive number, not {value}.")
 
     def scaled(self, results: StoredResults) -> StoredResults:
         """Return the results in SI units, if the request has an `effort_scale`."""

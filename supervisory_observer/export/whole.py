@@ -214,8 +214,8 @@ def _add_arm(export: Export, names: list[str]) -> None:
         export.remarks.append(f"Set the gravity to {vector} in this file's frame, as on the robot.")
     if moved_frames := [n for n, rule in source.robot.links.rules.items() if rule[0] == n]:
         export.remarks.append(
-            f"The file keeps the URDF's direction and zero for {', '.join(moved_frames)}, which "
-            "differ from the log's."
+            f"The file keeps the {source.robot.file_kind}'s direction and zero for "
+            f"{', '.join(moved_frames)}, which differ from the log's."
         )
     if source.payload_mass:
         link, mass = source.robot.payload_link, source.payload_mass

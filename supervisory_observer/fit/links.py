@@ -68,11 +68,13 @@ def plausible(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
 
 def _narrowed(posterior: Posterior, precisions: Vector, options: Options) -> Posterior:
     """Return the posterior under that width of the links' prior which has the most evidence.
-    `precisions` are the prior's so far. A body that has needed a wider one keeps that."""
+    `precisions` are the prior's so far. A body that has needed a wider one keeps that. The masses
+    are held more firmly than the rest, unless the evidence is against it, as for a missing tool."""
     links, is_mass = slice(len(precisions)), np.arange(len(precisions)) % 10 == 0
     mean, covariance = posterior.mean[links], posterior.covariance[links, links]
     factors = np.geomspace(1.0, options.least_link_prior, 9)[:, None]
-    shares = np.where(precisions < 1, 1.0, factors) * np.where(is_mass, options.mass_prior, 1.0)
+    widths = np.where(precisions < 1, 1.0, factors)
+    shares = np.vstack([widths * np.where(is_mass, options.mass_prior, 1.0), widths])
     # A narrower prior is the same as measuring each parameter at zero, with these variances.
     variances = 1 / (precisions * (shares**-2 - 1) + 1e-9)
     totals = covariance + variances[:, :, None] * np.eye(len(mean))

@@ -61,9 +61,9 @@ def configured_prior(config: Config, robot: Robot) -> Prior:
             optional[joint] = [term for term in open_terms if term in allowed]
     if links and len(robot.links.names) > MAX_LINKS:
         raise ConfigError(
-            f"links: the URDF has {len(robot.links.names)} moving links in one branch, and the "
-            f"limit for estimating them is {MAX_LINKS}. Set links to given, or make the joints "
-            "that stand still fixed."
+            f"links: the {robot.file_kind} has {len(robot.links.names)} moving links in one "
+            f"branch, and the limit for estimating them is {MAX_LINKS}. Set links to given, or "
+            "make the joints that stand still fixed."
         )
     payload = config.payload if robot.payload_link else None
     return Prior(spaces, optional, selecting, links, payload, config.logs_differ)

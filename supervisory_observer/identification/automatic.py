@@ -138,7 +138,7 @@ def lack_efforts(recordings: Sequence[Recording]) -> bool:
 def _basis_of_the_gains(control: Control) -> list[str]:
     """Return remarks on what the estimated gains rest on, and on how a MuJoCo file's differ."""
     urdf, first = control.robot.urdf, control.first
-    said = RESTS_ON_MASSES.replace("URDF", urdf.kind if urdf else "URDF")
+    said = RESTS_ON_MASSES.format(control.robot.file_kind)
     if not (stated := stated_gains(urdf, list(control.gains))):
         return [said]
     factor = statistics.median(control.gains[n]["kp"].value / kp for n, kp in stated.items())
@@ -157,7 +157,7 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
     mended = raw_faults(recordings, settings)
     settings = settings | _mending(mended)
     best = _attempt(task, settings, path)
-    if causes := other_order(recordings, load_config(best.keys | {"urdf": path, "mjcf": None})):
+    if causes := other_order(recordings, load_config(best.keys)):
         settings, mended = settings | _mending(causes), [*mended, *causes]
         best = _attempt(task, settings, path)
     found = best.found

@@ -40,7 +40,7 @@ DELAY_MATTERS = 0.002
 OFFSET_MATTERS = 0.05
 """Nor is an error in an integral's start below this share of the Coulomb friction."""
 RESTS_ON_MASSES = (
-    "The gain kp rests on the URDF's masses: if they are all off by a factor, so are kp and every "
+    "The gain kp rests on the {}'s masses: if they are all off by a factor, so are kp and every "
     "effort. The simulated positions stay the same."
 )
 INCLUDES_KD = "No kd is given, so viscous includes any that the controller has."
@@ -164,9 +164,9 @@ def find_control(
             return None
         if not robot.links.bodies[:, 0].any():
             raise ConfigError(
-                "--kp auto: positions alone cannot tell a gain from a mass. Give a URDF with "
-                "masses by --urdf, or log the effort too, or give --kp 1 for values in units of "
-                "the gain."
+                "--kp auto: positions alone cannot tell a gain from a mass. Give a description "
+                "with masses by --urdf or --mjcf, or log the effort too, or give --kp 1 for values "
+                "in units of the gain."
             )
     known = {name: _given(config, robot, name) for name in joints}
     if not (first := first_estimates(runs, robot, known)):

@@ -91,7 +91,7 @@ class Identification:
                         estimate,
                         controller=self.controllers[name],
                         position_error=loop.error,
-                        usable_in_simulation=replays_well(loop),
+                        usable_in_simulation=replays_well(loop.error, *loop.positions[:2]),
                     )
                 estimates[name] = estimate = review.reviewed(estimate, is_dead, self.causes)
                 if doubt := self.doubts.get(name):

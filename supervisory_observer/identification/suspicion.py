@@ -45,7 +45,7 @@ def other_order(recordings: Sequence[Recording], config: Config) -> list[Cause]:
     It comes before any other cause, since nothing in such a log speaks for the assumed order, and
     mirrored limbs that are swapped look just like reversed axes.
     """
-    if not (config.urdf and all(each.numbered for each in recordings)):
+    if not (config.is_described and all(each.numbered for each in recordings)):
         return []
     robot, taken = configured_robot(config), list[Trajectory]()
     for trajectory in prepared(robot, recordings, config.stream.max_gap)[2]:

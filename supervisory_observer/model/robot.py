@@ -73,6 +73,11 @@ class Robot:
         if link and not self.links.locate(link):
             raise ConfigError(f"payload.link: '{link}' is fixed to the base.")
 
+    @property
+    def file_kind(self) -> str:
+        """What messages call the robot's description: `URDF` or `MuJoCo file`."""
+        return self.urdf.kind if self.urdf else "URDF"
+
     def described_by(
         self, urdf: Urdf, gravity: Sequence[float], compensated: bool, payload_link: str | None
     ) -> "Robot":
@@ -176,7 +181,7 @@ class Robot:
         if names := ", ".join(self.links.included):
             raise SupervisoryObserverError(
                 f"{purpose} cannot take includes_parent, which {names} has: its drive turns with "
-                "two of the URDF's joints."
+                f"two of the {self.file_kind}'s joints."
             )
 
     def is_prismatic(self, joint: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ..config.keys import for_reading
 from ..paper.wording import percent
 from .plots import charts
-from .position_table import judges_simulation, position_table
+from .position_table import position_table
 from .run import Run
 from .tables import template
 from .tracking import Tracking, tracking
@@ -47,13 +47,12 @@ def _headline(run: Run) -> str:
         return f"Estimates under the {run.policy} policy, which has no verdict."
     usable = sum(estimate.usable for estimate in estimates)
     replaying = sum(estimate.usable_in_simulation for estimate in estimates)
-    has_both = run.results and judges_simulation(run.results)
     if len(estimates) == 1:
         said = f"The {run.layout.wording.system}'s model is"
         verdicts = ["usable" if count else "not usable" for count in (replaying, usable)]
         purposes = "{} for simulation, and {} for efforts".format(*verdicts)
-        return f"{said} {purposes if has_both else verdicts[1]}."
-    if not has_both:
+        return f"{said} {purposes if run.results else verdicts[1]}."
+    if not run.results:
         return f"{_so_many(usable, len(estimates))} usable."
     if usable == replaying == len(estimates):
         return f"All {usable} joints are usable for simulation and for efforts."

@@ -115,18 +115,10 @@ def _why_not(results: StoredResults, found: Tracking, joint: str) -> str:
     return "diverges" if "diverges" in results.estimates[joint].causes else "not identified"
 
 
-def judges_simulation(results: StoredResults) -> bool:
-    """Return whether results have the verdict for simulation. Those of earlier releases lack it."""
-    return not results.origin or any(
-        "usable_in_simulation" in entry for entry in results.origin[0]["estimates"].values()
-    )
-
-
 def _marks(results: StoredResults, joint: str) -> list[Mark]:
     estimate = results.estimates[joint]
-    is_unusable = judges_simulation(results) and not estimate.usable_in_simulation
     marks = {
-        Mark("!", "is not usable for simulation", "bad"): is_unusable,
+        Mark("!", "is not usable for simulation", "bad"): not estimate.usable_in_simulation,
         Mark("≠", "differs from its twins", "status"): estimate.differs,
         Mark("*", "borrows a value from its twins or its file", "status"): estimate.borrowed,
     }

@@ -164,6 +164,8 @@ class Run:
     checked_on: Recording | None = None
     """The `validation` log, if the user has named one."""
     links: LinkEstimate | None = None
+    file_kind: str = "URDF"
+    """What to call the description that the `links` are set beside."""
     contacts: "Sequence[Contact] | None" = None
     """None without a `model_file`."""
     document: dict[str, Any] = field(default_factory=dict)
@@ -186,7 +188,7 @@ def evaluated(
     """Return what there is to show of results, with what the `parts` behind them add."""
     robot = results.described or results.robot
     run = Run(title, robot.layout, {}, list(results.warnings), job, links=results.link_estimate)
-    run.results = results if results.runs else None
+    run.results, run.file_kind = results if results.runs else None, robot.file_kind
     for name, estimate in results.estimates.items():
         layout = robot.layout if name in robot.joints else PAYLOAD_LAYOUT
         run.joints[name] = joint = Evaluation(layout, Accuracy({}, {}, 0.0), estimate)

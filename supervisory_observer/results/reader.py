@@ -11,11 +11,13 @@ import numpy as np
 
 from ..compiled import Matrix, Vector
 from ..config.schema import PAYLOAD, Config
+from ..data.batch import SETPOINT
 from ..data.controller.rebuilt import Controller
 from ..data.gridding import SHORTEST_PIECE
 from ..data.recording import Recording
 from ..data.sensor import CORRECTIONS, Sensor
-from ..data.trajectory import Trajectory
+from ..data.trajectory import Trajectory, end_to_end
+from ..diagnosis.controller import replays_well
 from ..diagnosis.findings import Evidence
 from ..diagnosis.links import BaseParameter, LinkEstimate
 from ..errors import ConfigError, SupervisoryObserverError, choices
@@ -93,7 +95,7 @@ def from_document(document: Document, source: str, config: Config | None = None)
             reason = f"{source}: model.name: only a joint has an effort to predict, not {name}."
             return replace(results, refusal=reason if name else f"{source}: {NO_MODEL}")
         if file.model:
-            return _with_model(results, file, file.model)
+            return _judged_for_simulation(_with_model(results, file, file.model), file)
         assert config
         return with_configured_model(results, config)
 
@@ -132,6 +134,20 @@ def _with_model(results: StoredResults, file: ResultsFile, model: ModelEntry) ->
         motion=motion,
         runs=[run for k, entry in enumerate(model.runs) for run in _runs(entry, f"model.runs.{k}")],
     )
+
+
+def _judged_for_simulation(results: StoredResults, file: ResultsFile) -> StoredResults:
+    """Return the results with `usable_in_simulation` worked out from their runs, where the file is
+    from a release that did not have that verdict."""
+    estimates = dict(results.estimates)
+    for name, entry in file.estimates.items():
+        runs = [run for run in results.runs if name in run.having(SETPOINT)]
+        is_stated = "usable_in_simulation" in entry.model_fields_set
+        if runs and not is_stated and entry.position_error is not None:
+            series = (end_to_end(runs, signal, name) for signal in (SETPOINT, "position"))
+            verdict = replays_well(entry.position_error, *series)
+            estimates[name] = replace(estimates[name], usable_in_simulation=verdict)
+    return replace(results, estimates=estimates)
 
 
 def _robot(model: ModelEntry) -> Robot:

@@ -94,7 +94,8 @@ class StoredResults:
         """Return why a joint's predicted effort is not to be trusted. It is empty if it may be."""
         estimate = self.estimates[joint]
         if self.missing(joint):
-            what = "Its effort is that of its links alone, and of any friction in the URDF."
+            kind = self.robot.file_kind
+            what = f"Its effort is that of its links alone, and of any friction in the {kind}."
             what = what if self.has_effort(joint) else "Its effort cannot be predicted."
             return f"the logs showed nothing of its drive. {what} {estimate.advice}"
         if estimate.usable or estimate.status == "ok":

@@ -28,8 +28,8 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
             name,
             f"{name} reads its own angle {'plus' if share > 0 else 'less'} the reading of "
             f"{mechanism[name].parent}.",
-            f"Convert the log to the URDF's joints, or set joint.{name}.includes_parent to "
-            f"{share:g}.",
+            f"Convert the log to the {trial.robot.file_kind}'s joints, or set "
+            f"joint.{name}.includes_parent to {share:g}.",
             "arm",
             {f"joint.{name}.includes_parent": share},
             left,

@@ -34,7 +34,8 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
     if len(loaded) > 1 and np.ptp(loaded) < ALIKE * np.median(loaded):
         factor = 1 / float(np.median(loaded))
         if is_rebuilt.all() or max(factor, 1 / factor) > ODD_OF_ALL:
-            yield _of_all(factor, "its gains say" if is_rebuilt.all() else "is logged", left.max())
+            source = "its gains say" if is_rebuilt.all() else "is logged"
+            yield _of_all(trial, factor, source, left.max())
         return
     factors = np.diag([found.get(name, 1.0) for name in trial.links.joints])
     # The whole fit has weighed a gain against other masses already, and more finely.
@@ -44,12 +45,12 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
         yield from (_cause(trial, name, 1 / share, error) for name, share in found.items())
 
 
-def _of_all(factor: float, source: str, left: float) -> Cause:
+def _of_all(trial: ArmTrial, factor: float, source: str, left: float) -> Cause:
     return Cause(
         "drive_gain",
         "",
         f"Either every drive applies {factor:.2g} times what {source}, or every mass is "
-        f"{1 / factor:.2g} times the URDF's.",
+        f"{1 / factor:.2g} times the {trial.robot.file_kind}'s.",
         f"The values assume the second: if the masses are right, multiply effort_scale by "
         f"{factor:.3g}.",
         "nothing",
@@ -69,7 +70,8 @@ def _cause(trial: ArmTrial, joint: str, factor: float, left: float) -> Cause:
     return Cause(
         "drive_gain",
         joint,
-        f"By the URDF's masses, the drive of {joint} applies {factor:.3g} times {source}.",
+        f"By the {trial.robot.file_kind}'s masses, the drive of {joint} applies "
+        f"{factor:.3g} times {source}.",
         f"{remedy} joint.{joint}.effort_scale to {scale:g}.",
         "arm",
         {f"joint.{joint}.effort_scale": scale},

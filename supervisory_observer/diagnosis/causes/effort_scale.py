@@ -20,7 +20,8 @@ def find(trial: ArmTrial) -> Iterator[Cause]:
     error = trial.error(scale * loads)
     odd = not 1 / ODD < scale < ODD and abs(scale) > 1e-4
     if odd and error < min(trial.usual_error / CLEARLY, NEAR):
-        finding = f"The effort is about {scale:.2g} times what the URDF's masses need."
+        kind = trial.robot.file_kind
+        finding = f"The effort is about {scale:.2g} times what the {kind}'s masses need."
         remedy = (
             "If it is not in N m or has the wrong sign, set effort_scale, and otherwise check "
             "those masses."

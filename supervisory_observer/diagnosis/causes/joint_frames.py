@@ -173,7 +173,8 @@ def _pruned(trial: ArmTrial, frames: _Frames) -> _Frames:
 def _causes(trial: ArmTrial, found: _Frames, sure: bool) -> Iterator[Cause]:
     """Yield a cause for each sign and zero found, which come on top of the configured frames."""
     bends: Harm = "arm" if sure else "links"
-    doubt = "" if sure else ", or else the masses beyond it differ from the URDF's"
+    kind = trial.robot.file_kind
+    doubt = "" if sure else f", or else the masses beyond it differ from the {kind}'s"
     for slot, name in enumerate(trial.links.joints):
         configured = trial.robot.joints.get(name, Joint())
         sign, moved = found.signs[slot], (found.zeros[slot] + np.pi) % (2 * np.pi) - np.pi
@@ -183,8 +184,8 @@ def _causes(trial: ArmTrial, found: _Frames, sure: bool) -> Iterator[Cause]:
             yield Cause(
                 "reversed_axis",
                 name,
-                f"{name} turns the other way than in the URDF{doubt}.",
-                f"Correct the URDF's axis, or {how} joint.{name}.reversed.",
+                f"{name} turns the other way than in the {kind}{doubt}.",
+                f"Correct the {kind}'s axis, or {how} joint.{name}.reversed.",
                 bends,
                 {f"joint.{name}.reversed": backwards} if sure else {},
             )
@@ -193,7 +194,7 @@ def _causes(trial: ArmTrial, found: _Frames, sure: bool) -> Iterator[Cause]:
             yield Cause(
                 "zero_offset",
                 name,
-                f"{name} reads {zero:g} rad where the URDF has its zero{doubt}.",
+                f"{name} reads {zero:g} rad where the {kind} has its zero{doubt}.",
                 f"Correct that zero, or give --zero-offset {name}={zero:g} or set "
                 f"joint.{name}.zero_offset.",
                 bends,

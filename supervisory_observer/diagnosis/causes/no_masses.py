@@ -9,4 +9,4 @@ from .cause import Cause
 def find(trial: ArmTrial) -> Iterator[Cause]:
     if not (trial.links_are_estimated or trial.links.bodies[:, 0].any()):
         remedy = "Set links to estimated, and they are found from the data."
-        yield Cause("no_masses", "", "The URDF has no masses.", remedy, "arm")
+        yield Cause("no_masses", "", f"The {trial.robot.file_kind} has no masses.", remedy, "arm")
