@@ -77,11 +77,11 @@ def cases(data: Path, work: Path) -> Iterator[Case]:
         model = mujoco.MjModel.from_xml_path(str(path))
         return replay_measure.error(model, replay_measure.checks(arm))
 
-    gains, auto = ("--kp", 20, "--kd", 1.5), ("--kp", "auto")
+    gains = ("--kp", 20, "--kd", 1.5)
     yield Case("go2_hung", models / "go2.xml", lambda: [go2 / "fit.csv"], of_the_go2, gains)
     for name, file in (("so101", models / "so101.xml"), ("so101_plain", arm / "robot.xml")):
-        yield Case(name, file, lambda: fits, of_the_arm, auto)
-        yield Case(f"{name}_episodes", file, lambda: in_episodes(fits, work), of_the_arm, auto)
+        yield Case(name, file, lambda: fits, of_the_arm)
+        yield Case(f"{name}_episodes", file, lambda: in_episodes(fits, work), of_the_arm)
     for name in ("go2", "g1"):
         yield from simulated(models / f"{name}.xml", work / name)
 

@@ -107,6 +107,29 @@ def test_position_actuators_stay_what_they_are_and_replay_another_run(export, te
     assert tags[0] == tags[1]
 
 
+def limited(effort):
+    text = arm(SERVO.replace('kv="1"', f'kv="1" forcerange="-{effort} {effort}"'))
+    return text.replace("<worldbody", '<option integrator="implicitfast"/><worldbody')
+
+
+def test_damping_that_may_be_the_controllers_stays_within_the_effort_limit(cli, tmp_path, fitted):
+    log = fitted[1].with_name("0.csv")
+    results = identify(log, urdf=URDF, config={"control.kp": KP, "allowed_terms": []})
+    copy = Copy(cli, tmp_path, (results.document, fitted[1]), limited(60))
+    assert "shared between kv and damping" in copy.outcome.out
+    assert "needs more effort" not in copy.outcome.out
+    model, whole = copy.model, pytest.approx([KD + DRIVE["damping"]] * 3, rel=0.1)
+    assert -model.actuator_biasprm[:, 2] == whole and copy.error() < 1.0
+    results.mujoco_friction(model)
+    assert model.dof_damping - model.actuator_biasprm[:, 2] == whole
+
+
+def test_an_effort_limit_that_the_motion_exceeds_stays_and_is_named(export):
+    copy = export(limited(4), "--force")
+    assert re.search("motion of .*shoulder.* needs more effort", copy.outcome.out)
+    assert copy.model.actuator_forcerange[:, 1].tolist() == [4, 4, 4]
+
+
 def test_a_gear_keeps_the_meaning_of_the_control(export):
     model = export(arm(SERVO.replace("/>", ' gear="2"/>'))).model
     assert model.actuator_gear[:, 0].tolist() == [2, 2, 2]

@@ -35,8 +35,8 @@ FLEXIBLE = (
 STAND_IN = 0.5
 """The share by which inertia and friction may then be off."""
 BORROWED = (
-    "It bears too little weight to show its own kp and takes the other joints', which leaves {} "
-    "uncertain. Give its gain with --kp JOINT=GAIN."
+    "It bears too little weight to show its own kp and takes the other joints' or its file's, "
+    "which leaves {} uncertain. Give its gain with --kp JOINT=GAIN."
 )
 UNSURE = "The set point's delay is too unsure to pin down viscous. Quick moves would show it."
 

@@ -53,6 +53,18 @@ class Rows:
     spare: Matrix
     """The columns of an offset and of a drive's inertia."""
 
+    def condensed(self) -> "Rows":
+        """Return a row for each column that is not zero, such that every combination of the columns
+        keeps its norm. A humanoid's rows would otherwise take hundreds of megabytes."""
+        tables = self.links, self.own, self.effort[:, None], self.spare
+        table = np.hstack(tables)
+        used = table.any(axis=0)
+        triangle = np.linalg.qr(table[:, used], mode="r")
+        table = np.zeros((len(triangle), len(used)))
+        table[:, used] = triangle
+        links, own, effort, spare = np.hsplit(table, np.cumsum([x.shape[1] for x in tables[:-1]]))
+        return Rows(links, own, effort[:, 0], spare)
+
     def beside(self, bodies: Matrix, free: Mask) -> "Rows":
         """Return the rows of the `free` bodies, with the others' part taken off the effort."""
         columns = np.repeat(free, 10)
@@ -89,13 +101,9 @@ def effort_errors(
 ) -> dict[str, float]:
     """Return each moving joint's relative error with these bodies and drives as they are, against
     the model's efforts."""
-    rows = {
-        j: relative_rows(j, list(drives[j]), stretches, links)
-        for j in drives
-        if moves(j, stretches)
-    }
     errors = {}
-    for joint, r in rows.items():
+    for joint in (joint for joint in drives if moves(joint, stretches)):
+        r = relative_rows(joint, list(drives[joint]), stretches, links)
         miss = r.effort - r.links @ bodies.ravel() - r.own @ list(drives[joint].values())
         errors[joint] = float(np.linalg.norm(miss))
     return errors
@@ -134,7 +142,7 @@ def fold(
     The model's own errors are on the recording. No body moves far for a gain that is lost in them.
     """
     rows = {
-        j: relative_rows(j, list(drives[j]), stretches, links)
+        j: relative_rows(j, list(drives[j]), stretches, links).condensed()
         for j in drives
         if moves(j, stretches)
     }
@@ -214,7 +222,9 @@ def relative_rows(
         own = [column for term in terms for column in equation[term].regressor(motions[joint], {})]
         spare = np.ones(len(effort)), motions[joint].acceleration
         table = np.vstack([bodies.reshape(-1, len(effort)), own, spare, effort])
-        tables.append(low_pass(table, CUTOFF, stretch.step)[:, EDGE:-EDGE])
+        used = table.any(axis=1)  # most links of a legged robot do not load this joint
+        table[used] = low_pass(table[used], CUTOFF, stretch.step)
+        tables.append(table[:, EDGE:-EDGE])
     table = np.hstack(tables).T[_counted(joint, stretches)]
     table /= np.linalg.norm(table[:, -1]) or 1.0
     return Rows(table[:, : 10 * count], table[:, 10 * count : -3], table[:, -1], table[:, -3:-1])

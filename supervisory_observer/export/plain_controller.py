@@ -7,6 +7,15 @@ import numpy as np
 from ..data.batch import FEEDFORWARD, GAINS, SETPOINT, VELOCITY_SETPOINT
 from ..data.trajectory import Trajectory
 from ..model.commands import SETPOINT_DELAY, along_the_motion, gains_in
+from ..results.results import StoredResults
+
+
+def viscous_includes_kd(results: StoredResults, joint: str) -> bool:
+    """Return whether a joint's effort was rebuilt from set points without a sure `kd`, so that its
+    viscous friction may include damping of its controller."""
+    kd = results.estimates[joint].controller.get("kd")
+    is_sure = kd is not None and kd.value > 0 and kd.status == "identified"
+    return bool(results.robot.sensors[joint].controller and kd and not is_sure)
 
 
 def further_parts(run: Trajectory, joint: str, values: Mapping[str, float]) -> list[str]:

@@ -43,6 +43,8 @@ class Written:
     """Further attributes, as text."""
     servo: Any = None
     """What its actuator holds of its controller."""
+    viscous_as_kd: float = 0.0
+    """The part of its viscous friction that is in that actuator, and not among the `attributes`."""
     to_apply: dict[str, float] = field(default_factory=dict)
     """What the file cannot hold of that, and the user's own code has to apply."""
     remarks: dict[str, str] = field(default_factory=dict)
@@ -129,6 +131,8 @@ class Export:
     ) -> dict[str, float]:
         """Return the relative error of each moving joint's effort in a file, by the model's."""
         drives = {name: file.values(self.names[name]) for name in (*self.joints, *self.kept)}
+        for name, joint in self.joints.items():
+            drives[name]["viscous"] += joint.viscous_as_kd
         errors: dict[str, float] = {}
         for group in self.groups:
             links, own = self.links(group, file), {name: drives.pop(name) for name in group.joints}

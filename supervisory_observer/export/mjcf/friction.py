@@ -11,8 +11,10 @@ from ...errors import SupervisoryObserverError, choices
 from ...model.coupling import COUPLINGS
 from ...model.dynamics import InstantDynamics
 from ...model.equation import Equation
+from ...model.mjcf.actuation import actuation
 from ...model.term import Role
 from ...results.results import StoredResults
+from ..plain_controller import viscous_includes_kd
 
 
 class MujocoFriction:
@@ -34,7 +36,12 @@ class MujocoFriction:
         dynamics = InstantDynamics(replace(results.robot, joints=joints), results.values)
         own = dynamics.equation.of(Role.FRICTION, Role.OTHER).terms
         self._terms, self._values = Equation(t for t in own if t not in COUPLINGS), dynamics.values
-        model.dof_damping[self._dofs] = scale * self._values["viscous"]
+        viscous = np.full(len(joints), scale) * self._values["viscous"]
+        for j, name in enumerate(joints):
+            if viscous_includes_kd(results, name):  # the export may have put some into the actuator
+                kd = scale * results.estimates[name].controller["kd"].value
+                viscous[j] -= max(actuation(model, wanted[j]).kd - kd, 0.0)
+        model.dof_damping[self._dofs] = viscous.clip(min=0.0)
 
     def __call__(self, data: Any) -> None:
         values, speed = self._values, np.abs(data.qvel[self._dofs]) + 1e-9

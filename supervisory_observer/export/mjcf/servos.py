@@ -1,19 +1,20 @@
 """Gives a copy the identified controllers, with values that are fitted by replay in MuJoCo."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+import mujoco
 import numpy as np
 
 from ...data.batch import GAINS, SETPOINT
 from ...data.trajectory import Channel, Trajectory, end_to_end
-from ...model.commands import shortened
+from ...model.commands import SETPOINT_DELAY, along_the_motion, shortened
 from ...model.mjcf.actuation import actuation
 from ...model.mjcf.bodies import listed
 from ..held_out import held_out_samples
-from ..plain_controller import as_plain_pd, further_parts
+from ..plain_controller import as_plain_pd, further_parts, viscous_includes_kd
 from ..whole import Export
 from .actuators import Servo, holds_rate_limit, takes_positions
 from .file import MjcfFile
@@ -30,6 +31,10 @@ UNLIMITED = 1e3
 CLOSE = 0.01
 """A joint that replays within this share of its motion keeps the identified values. Fitted further,
 they would only make up for the file's time step, and be wrong at any other."""
+OFTEN = 0.02
+"""An effort limit that the recorded motion exceeds for this share of the time is pointed out."""
+_EXPLICIT = (int(mujoco.mjtIntegrator.mjINT_EULER), int(mujoco.mjtIntegrator.mjINT_RK4))
+"""The integrators that take an actuator's damping explicitly."""
 _LIMITS = ("effort_limit", "rate_limit", "lower_stop", "upper_stop")
 
 
@@ -72,6 +77,7 @@ class Replay:
             return
         for name, theirs in names.items():
             export.joints[name].settings |= FIRM | self._with_stops(export, name)
+            self._share_damping(export, name)
             self._install(export, name, self._servos[theirs])
         copy = self._file.loaded(export.data())
         stand = Stand(copy.compiled, list(self._servos), self._servos, export.gravity)
@@ -95,14 +101,60 @@ class Replay:
                 )
             servo = replace(servo, delay=found["delay"], rate_limit=found["rate_limit"] or math.inf)
             self._install(export, name, replace(servo, kp=found["gain"] * servo.kp))
+        self._remark_on_damping_and_limits(export, names)
 
     def stabilise(self, export: Export) -> list[str]:
         """Keep the written joints from chattering, and return the others that do."""
         return keep_stable(export, self._file)
 
+    def _share_damping(self, export: Export, name: str) -> None:
+        """Leave the actuator its part of a viscous friction that includes the controller's `kd`.
+
+        The file's effort limit applies after the actuator's damping. With all of that in the joint,
+        a stiff actuator would reach the limit at speeds where the robot does not.
+        """
+        joint, model, theirs = export.joints[name], self._file.model, self.names[name]
+        own, servo = actuation(model, theirs), self._servos[theirs]
+        keeps_limit = math.isfinite(own.effort_limit) and math.isinf(servo.effort_limit)
+        is_damped = own.position is not None and own.kd > 0
+        if not (keeps_limit and is_damped and viscous_includes_kd(export.source.results, name)):
+            return
+        share = joint.attributes["damping"] - float(model.joint(theirs).damping[0])
+        if model.opt.integrator in _EXPLICIT:  # more than the file's proportion might chatter
+            share = min(share, own.kd * servo.kp / own.kp - servo.kd)
+        joint.viscous_as_kd = max(share, 0.0)
+        joint.attributes["damping"] -= joint.viscous_as_kd
+
+    def _remark_on_damping_and_limits(self, export: Export, joints: Collection[str]) -> None:
+        """Say where damping was shared out, and where the file's effort limit is too low."""
+        if shared := [name for name in joints if export.joints[name].viscous_as_kd]:
+            self.remarks.append(
+                f"The logs do not tell the kd of {listed(shared)} from viscous friction, so it is "
+                "shared between kv and damping. Give --kd to identify if you know it."
+            )
+        if weak := [name for name in joints if self._exceeds_the_limit(export, name)]:
+            self.remarks.append(
+                f"The recorded motion of {listed(weak)} needs more effort than the file allows. "
+                "That limit stays: check it, and the gains."
+            )
+
+    def _exceeds_the_limit(self, export: Export, name: str) -> bool:
+        theirs, found = self.names[name], self._found[name]
+        limit = actuation(self._file.model, theirs).effort_limit
+        if "effort_limit" in found or math.isinf(limit):
+            return False
+        law, kd = {SETPOINT_DELAY: found["delay"]}, export.joints[name].viscous_as_kd
+        efforts = [
+            along_the_motion(run, theirs, law, integral=0.0)[0]
+            - kd * np.gradient(run.series("position", theirs), run.step)
+            for run in self._runs
+        ]
+        return bool(np.mean(np.abs(np.concatenate(efforts)) > limit) > OFTEN)
+
     def _install(self, export: Export, name: str, servo: Servo) -> None:
         """Put as much of a controller into the copy as it can hold, and leave the rest to apply."""
         joint, model, theirs = export.joints[name], self._file.model, self.names[name]
+        servo = replace(servo, kd=servo.kd + joint.viscous_as_kd)
         holds = takes_positions(model, theirs)
         lacking: dict[str, Any] = {"delay": 0.0} if self._for_mjx or not holds else {}
         if lacking or not holds_rate_limit(model, theirs):
