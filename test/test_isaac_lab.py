@@ -141,7 +141,7 @@ def test_a_joint_that_only_replays_well_is_written(exported, edited):
 
 
 def test_without_a_usable_joint_nothing_is_written(cli, exported, edited, tmp_path):
-    poor = edited(SERVO, "joint", usable=False)
+    poor = edited(SERVO, "joint", usable=False, usable_in_simulation=False)
     assert "--force" in cli("export", poor, "--isaac-lab", "-o", tmp_path / "lab.yaml").refusal
     assert not (tmp_path / "lab.yaml").exists()
     assert exported(poor, "--force")[0]["actuators"] == {}

@@ -60,7 +60,7 @@ class Rows:
         table = np.hstack(tables)
         used = table.any(axis=0)
         triangle = np.linalg.qr(table[:, used], mode="r")
-        table = np.zeros((len(triangle), len(used)))
+        table = np.zeros((len(triangle), table.shape[1]))
         table[:, used] = triangle
         links, own, effort, spare = np.hsplit(table, np.cumsum([x.shape[1] for x in tables[:-1]]))
         return Rows(links, own, effort[:, 0], spare)
