@@ -3,12 +3,14 @@
 python -m benchmarks.compare [FOLDER ...] [-v]
 
 Each robot's runs are cut in two. The second half is identified as it is, and with a tenth of its
-least-squares friction added to every joint's effort. Only joints whose held-out error is at most
-10 % in both halves count for the first figure. SUPERVISORY_OBSERVER_DATA names the recordings.
+least-squares friction added to every third joint's effort. Only joints whose held-out error is at
+most 10 % in both halves count for the first figure.
+SUPERVISORY_OBSERVER_DATA names the recordings.
 """
 
 import argparse
 import warnings
+from collections.abc import Collection
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +20,8 @@ import numpy as np
 from supervisory_observer import Recording, Results, identify, read_recording
 from supervisory_observer.data.gridding import on_grid
 from supervisory_observer.data.signals.differentiation import differentiate
-from supervisory_observer.results.comparison import QUANTITIES, Change
+from supervisory_observer.results.change import Change
+from supervisory_observer.results.comparison import QUANTITIES
 
 from .scoreboard import folders
 
@@ -31,6 +34,7 @@ class Outcome:
     error: float
     alone: dict[str, Change]
     worn: dict[str, Change]
+    is_worn: bool
 
 
 def halves(logs: list[Recording]) -> tuple[list[Recording], list[Recording]]:
@@ -44,11 +48,13 @@ def halves(logs: list[Recording]) -> tuple[list[Recording], list[Recording]]:
     return [part(log, slice(k)) for log, k in cuts], [part(log, slice(k, None)) for log, k in cuts]
 
 
-def worn(log: Recording, results: Results, share: float = MORE) -> Recording:
-    """With that share of each joint's equivalent friction added."""
+def worn(
+    log: Recording, results: Results, share: float = MORE, joints: Collection[str] = ()
+) -> Recording:
+    """With that share of the equivalent friction added to these joints, or else to all."""
     grid, efforts = np.linspace(log.time[0], log.time[-1], len(log.time)), dict(log.effort)
     for name, estimate in results.estimates.items():
-        if found := estimate.equivalent:
+        if (found := estimate.equivalent) and (name in joints or not joints):
             motion = differentiate(
                 on_grid(grid, log.time, log.position[name], True), grid[1] - grid[0]
             )
@@ -63,7 +69,8 @@ def outcomes(folder: Path) -> list[Outcome]:
     urdf = next(folder.glob("robot.urdf"), None)
     first, second = halves([read_recording(path) for path in sorted(folder.glob("fit*.csv"))])
     old, new = identify(*first, urdf=urdf), identify(*second, urdf=urdf)
-    more = identify(*(worn(log, new) for log in second), urdf=urdf)
+    some = new.joints[len(new.joints) > 1 :: 3]
+    more = identify(*(worn(log, new, joints=some) for log in second), urdf=urdf)
     alone, changed = old.compare(new).joints, old.compare(more).joints
     return [
         Outcome(
@@ -71,6 +78,7 @@ def outcomes(folder: Path) -> list[Outcome]:
             max(each.estimates[name].held_out_error or 1.0 for each in (old, new)),
             alone[name],
             changed[name],
+            name in some,
         )
         for name in alone
         if name in changed
@@ -88,9 +96,13 @@ def main() -> None:
         changes = (*each.alone.values(), each.worn["friction"])
         cells = (f"{c.change:+7.1%} ±{c.upper - c.change:6.1%}{'*' * c.changed:1}" for c in changes)
         print(f"{each.joint:28} {each.error:6.1%}", *cells)
-    good = [each.worn["friction"] for each in every if each.error <= WELL_PREDICTED]
+    good = [
+        each.worn["friction"] for each in every if each.is_worn and each.error <= WELL_PREDICTED
+    ]
     found = sum(change.changed and change.change > 0 for change in good)
     print(f"More friction is found on {found} of {len(good)} well predicted joints.")
+    beside = [each.worn["friction"].changed for each in every if not each.is_worn]
+    print(f"It is reported on {sum(beside)} of the {len(beside)} joints beside the worn ones.")
     for key in QUANTITIES:
         false = sum(each.alone[key].changed for each in every)
         print(

@@ -33,6 +33,8 @@ class Rig:
     ki: float = 0.0
     full_command: bool = False
     """Whether every joint is also sent, and logs, a velocity set point and a feedforward effort."""
+    per_kelvin: float = 0.0
+    """The share by which every joint's friction follows its logged temperature, which rises."""
 
     def model(self):
         xml = re.sub(r' range="[^"]*"', "", self.xml)
@@ -61,7 +63,10 @@ class Rig:
         pushes = np.sin(3 * time[:, None] + np.arange(model.nv)) * self.full_command
         mujoco.mj_forward(model, state)
         integral = (state.qfrc_bias - pushes[0]) * bool(self.ki)
-        for goal, speed, push in zip(goals, speeds, pushes, strict=True):
+        celsius = 20 + 2.5 * time[:, None] + 0 * goals
+        for goal, speed, push, kelvins in zip(goals, speeds, pushes, celsius - 35, strict=True):
+            for name in ("damping", "frictionloss"):
+                getattr(model, f"dof_{name}")[:] = DRIVE[name] * (1 + self.per_kelvin * kelvins)
             position, efforts = state.qpos.copy(), []
             for _ in range(SUBSTEPS):
                 integral = integral + self.ki * (goal - state.qpos) * model.opt.timestep
@@ -76,6 +81,7 @@ class Rig:
         table[..., -1] = self.sign * table[..., -1] + [self.zero, self.zero, 0]
         signals = dict(zip(("position", "setpoint", "effort"), table.swapaxes(0, 1), strict=True))
         signals |= {"velocity_setpoint": speeds, "feedforward": pushes} if self.full_command else {}
+        signals |= {"temperature": celsius} if self.per_kelvin else {}
         return {"time": time} | {
             f"{model.joint(j).name}/{signal}": own[:, j]
             for j in range(model.nv)

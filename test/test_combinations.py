@@ -61,6 +61,9 @@ CASES = {
         Rig(payload=0.8, ki=300.0, full_command=True), CARRIED, set_points=True
     ),
     "coupled drives": Case(Rig(shared_damping=1.5), terms="coupling", lacks="coupling"),
+    "lone, temperature": Case(
+        Rig(PENDULUM, per_kelvin=-0.015), terms="gravity,thermal", lacks="degC for swing"
+    ),
 }
 
 

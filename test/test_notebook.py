@@ -110,7 +110,7 @@ def test_compare_tells_friction_from_load_and_inertia(cli, tmp_path):
 
 def test_compare_finds_a_tenth_more_friction_on_a_real_arm(data):
     for each in compare.outcomes(data / "arms/ur10e"):
-        assert each.worn["friction"].changed
+        assert each.worn["friction"].changed == each.is_worn
         assert not any(change.changed for change in each.alone.values())
 
 

@@ -218,10 +218,11 @@ class Results(StoredResults):
 
         return MujocoFriction(self, model, joints or {}, effort_scale)
 
-    def compare(self, new: "Results | File") -> Comparison:
-        """Return how each joint's friction, load and inertia have changed from here to `new`."""
-        other = new if isinstance(new, Results) else load_results(new)
-        return Comparison(**vars(comparison.compare(self, other)))
+    def compare(self, new: "Results | File", *later: "Results | File") -> Comparison:
+        """Return how each joint's friction, load and inertia have changed from here to the last of
+        these results. Its `trend` has them all."""
+        others = (x if isinstance(x, Results) else load_results(x) for x in (new, *later))
+        return Comparison(**vars(comparison.compare(self, *others)))
 
     @property
     def parameters(self) -> dict[str, float]:

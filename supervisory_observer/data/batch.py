@@ -24,6 +24,10 @@ VELOCITY_SETPOINT, FEEDFORWARD = "velocity_setpoint", "feedforward"
 COMMAND = (SETPOINT, VELOCITY_SETPOINT, FEEDFORWARD, *GAINS)
 """The channels of a drive's full command, under which it applies the effort
 `kp (setpoint - position) + kd (velocity_setpoint - velocity) + feedforward`."""
+TEMPERATURE = "temperature"
+"""The channel with the temperature of a joint's drive, in °C."""
+HELD = (*GAINS, TEMPERATURE)
+"""The channels whose value holds until the next is logged. Alone they make no sample of a joint."""
 JOINT_CHANNELS = ("position", "velocity", "effort")
 
 

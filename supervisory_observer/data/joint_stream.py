@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compiled import Integers, Matrix
+from ..compiled import Integers, Matrix, Vector
 from .batch import COMMAND, FEEDFORWARD, SETPOINT, VELOCITY_SETPOINT, Batch, Columns
 from .controller.integral import INTEGRAL
 from .controller.rebuilt import Controller, RebuiltEffort
 from .excerpt import Excerpt
 from .recording import Recording
-from .sensor import Sensor, SensorMemory, by_true_joint
+from .sensor import OF_POSITION, Sensor, SensorMemory, by_true_joint
 from .signals.bursts import Retimer
 from .signals.faults import LARGEST, Fault
 from .signals.interleaving import Interleaving
@@ -81,6 +81,13 @@ class JointStream(Stream):
         self._scales = np.array([sensors[name].effort_scale for name in driven])
         self._lacking = np.zeros(len(driven), dtype=np.int64)
         self._latest: dict[tuple[bool, str], tuple[Integers, Matrix]] = {}
+        self._slow = set(signals) - set(OF_POSITION)
+        """The signals that are no motion, such as a temperature. Few samples may have one."""
+        self._held: dict[int, float] = {}
+
+    def interrupt(self) -> None:
+        super().interrupt()
+        self._held.clear()
 
     def preview(self, recording: Recording) -> None:
         positions = by_true_joint(recording.position, self._sensors)
@@ -145,7 +152,17 @@ class JointStream(Stream):
             if signal == "link_position" and (link := self._sensors[name].link_joint) in joints:
                 name, signal = link, "position"
             table[:, column] = joints[name].get(signal, np.nan) if name in joints else np.nan
+            if signal in self._slow and signal in joints.get(name, ()) and not inputs_only:
+                self._fill_forward(table[:, column], column)
         return table
+
+    def _fill_forward(self, values: Vector, column: int) -> None:
+        """Fill a slow signal's gaps in place, each with the last value before it."""
+        known = np.abs(values) < LARGEST
+        if not known.all():
+            values[:] = np.append(self._held.get(column, np.nan), values[known])[np.cumsum(known)]
+        if len(values):
+            self._held[column] = values[-1]
 
     def _on_the_beat(self, batch: Batch, table: Matrix) -> tuple[Integers, Matrix]:
         """Return the rows that have the first joint, filled in with the others' latest values."""

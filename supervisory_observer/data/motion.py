@@ -46,6 +46,8 @@ class Motion:
     """The values of all parameters, for a term that depends on others."""
     load: Callable[[Signal], Signal] = lambda bend: 0.0
     """By that estimate, the load on a link that is `bend` behind the position."""
+    friction: Callable[["Motion"], Signal] = lambda motion: 0.0
+    """By that estimate, all the friction along a motion."""
     expanded: Matrix | None = None
     """The cache of `link_loads`, which it derives from `load`."""
     swing: Signal = None

@@ -9,7 +9,17 @@ from numpy.typing import ArrayLike
 
 from ..compiled import Integers, Vector
 from ..errors import LogError, choices
-from .batch import COMMAND, GAINS, JOINT_CHANNELS, SETPOINT, TRUE, VELOCITY_SETPOINT, Batch, Columns
+from .batch import (
+    COMMAND,
+    HELD,
+    JOINT_CHANNELS,
+    SETPOINT,
+    TEMPERATURE,
+    TRUE,
+    VELOCITY_SETPOINT,
+    Batch,
+    Columns,
+)
 from .logs.log import UNNAMED
 from .logs.table import BATCH_ROWS
 from .signals.alignment import Aligner
@@ -45,6 +55,7 @@ class Recording:
         feedforward: Signals | None = None,
         kp: Signals | None = None,
         kd: Signals | None = None,
+        temperature: Signals | None = None,
         effort_unit: str = "SI",
     ) -> None:
         self.time: Vector = _array("time", time, None)
@@ -67,7 +78,8 @@ class Recording:
         self.setpoint = _by_joint("setpoint", setpoint, len(self.time))
         self.link_position = _by_joint("link_position", link_position, len(self.time))
         command = zip(COMMAND[1:], (velocity_setpoint, feedforward, kp, kd), strict=True)
-        self._further = {n: _by_joint(n, x, len(self.time)) for n, x in command if x is not None}
+        further = (*command, (TEMPERATURE, temperature))
+        self._further = {n: _by_joint(n, x, len(self.time)) for n, x in further if x is not None}
         self._stamps = np.empty(0, dtype=np.int64)
 
     @property
@@ -155,7 +167,7 @@ def in_batches(recording: Recording) -> list[Batch]:
             joints.setdefault(name, {})[signal] = values
     present = {}
     for name, columns in joints.items() if len(joints) > 1 else ():
-        logged = (~np.isnan(x) for signal, x in columns.items() if signal not in GAINS)
+        logged = (~np.isnan(x) for signal, x in columns.items() if signal not in HELD)
         mask = functools.reduce(np.logical_or, logged, np.zeros(len(recording.time), bool))
         if not mask.all():
             present[name] = mask

@@ -14,6 +14,7 @@ from ..fit.prior import Prior
 from ..fit.result import Fit
 from ..model.parameters import Key, Parameters
 from ..model.robot import Robot
+from ..model.terms.thermal import valid_temperature
 from ..paper.estimate import Estimate, ParameterEstimate, SampleSet, Verdict
 from ..paper.model import Layout
 from .causes import of_the_data, of_the_fit
@@ -41,6 +42,8 @@ class Evidence:
     """The range of the position, the velocity and the acceleration that it was fitted on."""
     logs: Sequence[Mapping[Key, ParameterEstimate]] = ()
     """Each log's own load, where they differ."""
+    temperature: float = math.nan
+    """The temperature for which the values hold, in °C, if the logs had one."""
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,10 @@ class Diagnosis:
         samples = sample_hypotheses(fit, name, list(robot.layout.shown(verdict.parameters)), stage)
         ranges = spanned_ranges(trial.output.frames.motion) if robot.layout.is_joint else {}
         evidence = Evidence(fit.held_out[name].deviation, ranges, loads_by_log(fit, name))
+        if robot.layout.is_joint:
+            frames, values = trial.output.frames, fit.parameters.joints[name]
+            celsius = valid_temperature(frames.motion, frames.weights, values)
+            evidence = replace(evidence, temperature=celsius)
         return JointFindings(verdict, samples, evidence, trial.residual.misfit)
 
     def _is_ripe(self, trial: Trial) -> bool:

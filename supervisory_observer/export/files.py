@@ -13,6 +13,7 @@ from ..config.schema import PAYLOAD
 from ..diagnosis.verdict import USABLE
 from ..errors import SupervisoryObserverError
 from ..files import replacing, write_text
+from ..model.terms.thermal import REFERENCE, SLOPE
 from ..model.urdf import FRICTION, Urdf
 from ..outputs import beginning_with, check_outputs
 from ..results.control_model import payload_link
@@ -48,6 +49,14 @@ Values = dict[str, dict[str, Any]]
 
 def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     """Write the files that the request asks for, and return the lines to tell the user."""
+    lines = _write_files(results, request, warn)
+    thermal = (name for name, own in results.values.joints.items() if own.get(SLOPE))
+    if held := [f"{results.values.joints[name][REFERENCE]:g} degC for {name}" for name in thermal]:
+        lines.append(f"The friction does not follow the temperature, and is at {', '.join(held)}.")
+    return lines
+
+
+def _write_files(results: StoredResults, request: ExportRequest, warn: Warn) -> list[str]:
     if request.isaac_lab and (request.mjcf or request.c_header):
         raise SupervisoryObserverError("--isaac-lab goes alone, or with --urdf.")
     if request.mjx and not request.mjcf:

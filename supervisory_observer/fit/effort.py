@@ -57,6 +57,13 @@ class JointEffort:
         values = zip(self.own, x[list(self.own.values())].tolist(), strict=True)
         return {name: value for name, value in values if value == value}
 
+    def given(self, x: Vector) -> dict[str, float]:
+        """Return the values that are not estimated, of the terms that are present."""
+        model = self.dynamics.robot.joint_model
+        present = model.equation.at(model.completed({**self.known, **self.estimated(x)}))
+        names = (p.name for p in present.parameters if p.name not in self.own)
+        return {name: self.known[name] for name in names if name in self.known}
+
     def at(self, x: Vector) -> JointDynamics:
         """Return the joint's dynamics under a hypothesis."""
         described = self.dynamics.robot.links.bodies

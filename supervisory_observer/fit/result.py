@@ -9,6 +9,7 @@ import numpy as np
 from ..compiled import Matrix, Vector
 from ..model.parameters import Key, Parameters
 from .descent import Minimum
+from .joint import EffortOutput
 from .linear import Block
 from .objective import Noise
 from .prior import Prior
@@ -78,6 +79,9 @@ class Fit:
         """The robot's values, known or estimated, with their covariance given the chosen terms."""
         values = self.values.tolist()
         joints = {joint: dict(space.known) for joint, space in self.prior.spaces.items()}
+        for output in self.problem.outputs:
+            if isinstance(output, EffortOutput):
+                joints[output.owner] |= output.effort.given(self.minimum.x)
         bodies: dict[str, list[float]] = {}
         for key, place in self.places.items():
             if key.kind == "link":

@@ -55,7 +55,10 @@ def robot_problem(
     for joint, own in priors.items():
         slots = {name: unknowns.slot[key] for name, key in keys[joint].items()}
         framed = frames[joint]
-        effort = JointEffort(dynamics, joint, own.space.known, slots, unknowns.keys, links)
+        known = dict(own.space.known)
+        for term in (term for term in own.terms if term.name in own.optional):
+            known |= term.given(framed.motion, framed.weights)
+        effort = JointEffort(dynamics, joint, known, slots, unknowns.keys, links)
         if "spring" in own.optional and "offset" in slots:
             origin = float(np.average(framed.motion.position, weights=framed.weights))
             effort = replace(effort, origin=origin)

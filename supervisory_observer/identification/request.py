@@ -11,6 +11,7 @@ from ..data.transport import transport_for
 from ..model.bounds import configured_space
 from ..model.configured import configured_robot, configured_sensor
 from ..model.description import read_description
+from ..model.terms import TERMS
 
 
 def request_for(config: Config, given: Request) -> Request:
@@ -48,7 +49,9 @@ def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: 
     """Return what `identify` asks of its logs, under a whole configuration or a part of one."""
     if isinstance(given, Config):
         return request_for(given, chosen)
-    return replace(chosen, order=read_description(urdf).driven if urdf else ())
+    signals = (*chosen.layout.optional_outputs, *(name for term in TERMS for name in term.signals))
+    layout = replace(chosen.layout, optional_outputs=tuple(dict.fromkeys(signals)))
+    return replace(chosen, layout=layout, order=read_description(urdf).driven if urdf else ())
 
 
 def configured_stand_ins(config: Config) -> dict[str, tuple[str, ...]]:

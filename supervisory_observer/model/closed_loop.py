@@ -1,7 +1,8 @@
 """Simulates a robot under its controllers, from the set points of a trajectory.
 
 Terms of the velocity alone or of the position alone are tabulated from their own definitions. Those
-that have a state or depend on the load are in `step` by name. `left_out` names any others.
+that have a state or depend on the load are in `step` by name. One that scales friction with a
+signal does so at that signal's mean over the run. `left_out` names any others.
 """
 
 import functools
@@ -47,7 +48,8 @@ _STEPPED |= {"urdf", "payload", *LAGS, *(term.name for term in COUPLINGS)}
 def left_out(robot: Robot, values: JointValues) -> list[str]:
     """Return the terms of a joint's model that a simulation does not have."""
     model = robot.joint_model
-    present = model.rigid_equation.at(model.completed(values))
+    equation = model.rigid_equation
+    present = equation.at(equation.at_constant({}, model.completed(values)))
     tabulated = [term for equation in _tabulated(present) for term in equation.terms]
     return [
         term.name
@@ -168,8 +170,12 @@ def recorded_weights(robot: Robot, run: Trajectory) -> dict[str, Vector]:
 
 
 def _completed(robot: Robot, values: JointValues, run: Trajectory, joint: str) -> dict[str, float]:
-    """Return all of a joint's values, with the run's own gains where it has any."""
-    return {**PLAIN_CONTROLLER, **in_force(run, joint, robot.joint_model.completed(values))}
+    """Return all of a joint's values, with the run's own gains and at its mean temperature."""
+    model = robot.joint_model
+    further = (name for name in model.layout.optional_outputs if joint in run.having(name))
+    means = {name: float(np.nanmean(run.series(name, joint))) for name in further}
+    values = model.rigid_equation.at_constant(means, model.completed(values))
+    return {**PLAIN_CONTROLLER, **in_force(run, joint, values)}
 
 
 def reach(runs: Sequence[Trajectory], joint: str) -> tuple[float, float, float]:

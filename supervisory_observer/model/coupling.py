@@ -54,6 +54,7 @@ def _term(drive: int) -> Term:
             magnitude(root, curvature.TERM.parameters[0].unit, SPEEDS),
         ),
         role=Role.OTHER,
+        rubbing=(viscous, coulomb, root),
         regressor=functools.partial(_regressor, drive),
         bounds=lambda peak: {
             inertia: (0.0, 2 * peak.effort / peak.acceleration),

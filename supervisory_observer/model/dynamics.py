@@ -141,8 +141,10 @@ class JointDynamics:
         dependent = any(term.dependent for term in equation.terms)
         passed_on = self._passed_on() if dependent else 1.0
         rows = {key.name: row for row, key in enumerate(keys) if key.kind != "link"}
+        is_scaled = bool(equation.scaled.terms)
         for term in robot.joint_model.equation.terms:
-            if rows.keys() & term.linear and not (dependent and _is_depended_on(term)):
+            is_read = (dependent and _is_depended_on(term)) or (is_scaled and term.frictions)
+            if rows.keys() & term.linear and not is_read:
                 factor = passed_on if term.role is Role.LOAD else 1.0
                 for name, column in zip(term.linear, term.regressor(informed, values), strict=True):
                     if name in rows:

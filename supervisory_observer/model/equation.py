@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -51,10 +51,11 @@ class Equation:
         return total
 
     def inform(self, motion: Motion, estimate: Numbers) -> Motion:
-        """Set the motion's `estimate` and `load`, which dependent terms read, and return it."""
+        """Set the motion's `estimate`, `load` and `friction` for dependent terms, and return it."""
         loads, here = self._loads, motion.behind(0.0)  # a closure over `motion` would be a cycle
         motion.estimate = estimate
         motion.load = lambda bend: loads.effort(here.behind(bend), estimate) + here.other_load
+        motion.friction = self._friction
         return motion
 
     def logged(self, acting: Matrix, values: Numbers, step: float) -> Matrix:
@@ -96,6 +97,29 @@ class Equation:
                 raise ConfigError(
                     f"bounds.{lag.sizes[0]}: the limit is {LONGEST_LAG} sample times. It is in s."
                 )
+
+    def at_constant(self, signals: Mapping[str, float], values: Numbers) -> dict[str, float]:
+        """Return the values of a joint whose signals stay at these. The terms that scale friction
+        are then absent, and their factor is in the friction's own values."""
+        scaling = [term for term in self.at(values).terms if term.scales_friction]
+        unit = replace(Motion.of(0.0, 0.0, 0.0), signals=dict(signals), friction=lambda _: 1.0)
+        factor = 1 + sum(float(term.effort(unit, values)) for term in scaling)
+        scaled = {name: factor * values[name] for term in self.terms for name in term.frictions}
+        return {**values, **scaled, **{name: 0.0 for term in scaling for name in term.sizes}}
+
+    @functools.cached_property
+    def scaled(self) -> "Equation":
+        """The terms of friction, if another term scales them."""
+        is_scaled = any(term.scales_friction for term in self.terms)
+        return Equation(term for term in self.terms if is_scaled and term.frictions)
+
+    def _friction(self, motion: Motion) -> Signal:
+        total, values = 0.0, motion.estimate
+        for term in (term for term in self.terms if term.frictions):
+            for name, column in zip(term.linear, term.regressor(motion, values), strict=True):
+                if name in term.frictions:
+                    total = total + values[name] * column
+        return total
 
     @functools.cached_property
     def _loads(self) -> "Equation":

@@ -19,6 +19,7 @@ REVERSALS = "more reversals"
 LOADS = "motion both ways under light and heavy loads"
 LOAD_REVERSALS = "a load that changes its sign more often"
 TIME = "a longer run"
+TEMPERATURES = "a run over a wider range of temperatures"
 SLOW_REVERSALS = "slow motion in both directions"
 
 OF_THE_EQUIVALENT = {"inertia": ACCELERATION, "viscous": SPEEDS, "coulomb": SLOW_REVERSALS}

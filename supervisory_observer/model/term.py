@@ -80,6 +80,9 @@ class Definition:
     signals: tuple[str, ...] = ()
     """The logged signals that it finds in `Motion.signals`, beside the motion. One that a log lacks
     is not there."""
+    given: Callable[[Motion, Vector], dict[str, float]] = lambda motion, weights: {}
+    """Values that a fit reads off the motion and its samples' weights, unless the term is
+    configured. They are not estimated."""
 
     @functools.cached_property
     def linear(self) -> tuple[str, ...]:
@@ -109,7 +112,16 @@ class Term(Definition):
     """From the motion and the non-linear parameters: the effort of a unit of each linear one or,
     where there is none, the whole effort."""
     dependent: bool = False
-    """Whether it looks at `motion.load` or `motion.estimate`."""
+    """Whether it looks at `motion.load`, `motion.friction` or `motion.estimate`."""
+    scales_friction: bool = False
+    """Whether it looks at `motion.friction`, and so depends on every term of friction."""
+    rubbing: tuple[str, ...] | None = None
+    """Its linear parameters that are friction. By default those are all of a `Role.FRICTION`."""
+
+    @functools.cached_property
+    def frictions(self) -> tuple[str, ...]:
+        """The linear parameters whose efforts are part of `motion.friction`."""
+        return self.linear * (self.role is Role.FRICTION) if self.rubbing is None else self.rubbing
 
     def effort(self, motion: Motion, values: Numbers) -> Signal:
         first, *others = self.regressor(motion, values)

@@ -79,6 +79,10 @@ class LivePart:
             self._remember(rows[:count])
             rows = rows[count:]
 
+    def latest(self, joint: str, signal: str) -> float:
+        """Return a joint's signal in the newest of the recent rows."""
+        return float(self.recent[-1, self.stream.channels.index(Channel(joint, signal))])
+
     def is_tared(self, joint: str) -> bool:
         """Return False if a joint's effort is rebuilt with an integral whose start is unknown."""
         law = self.stream.rebuilt.get(joint) if isinstance(self.stream, JointStream) else None

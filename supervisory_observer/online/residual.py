@@ -74,7 +74,7 @@ class LiveResidual:
             logged[slot] = sensor.within_range(logged[slot], sensor.effort_scale)
         efforts = np.sum(self.smoother.efforts * logged, axis=1)
         latest = {name: rows[-1, own] for name, own in self._signals.items()}
-        signals = {name: values for name, values in latest.items() if np.isfinite(values).all()}
+        signals = {name: values for name, values in latest.items() if np.isfinite(values).any()}
         state = self.smoother.motion @ rows[:, self._positions]
         return state, efforts * self.dynamics.values["effort_scale"], signals
 

@@ -28,7 +28,7 @@ from ..paper.estimate import Estimate, ParameterEstimate
 from ..paper.model import Layout
 from ..paper.wording import percent
 from ..results.assembly import ExaminedPart
-from ..results.comparison import Change, change_in_words
+from ..results.change import Change, change_in_words
 from ..results.results import StoredResults
 from .history import Accuracy, History
 from .summary import Table, is_grave, summary_table

@@ -1,6 +1,7 @@
 """The tables that the terminal, a notebook and the report all open with."""
 
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -8,7 +9,8 @@ from ..model.term import DAMPING, EFFORT, INERTIA
 from ..model.units import Units
 from ..paper.estimate import Estimate, ParameterEstimate
 from ..paper.wording import percent
-from ..results.comparison import QUANTITIES, Change, Comparison
+from ..results.change import Change
+from ..results.comparison import QUANTITIES, WARMING, Comparison, Step
 from .wording import distance, rounded
 
 _UNITS = {"inertia": INERTIA, "viscous": DAMPING, "coulomb": EFFORT}
@@ -102,7 +104,8 @@ def change_table(comparison: Comparison) -> Table:
     ]
     reasons = {name: f"Not compared: {why}" for name, why in comparison.left_out.items()}
     legend = (
-        "Changes from the old model to the new, on the motion that they share, with 95 % intervals."
+        "Changes from the first model to the last, on the motion that they share, with 95 % "
+        f"intervals. {_on_the_temperature(comparison)}"
     )
     return Table(["joint", *QUANTITIES], rows, _grouped(reasons), legend)
 
@@ -115,7 +118,66 @@ def verdict_on(comparison: Comparison) -> str:
     }
     said = [f"The {key} has changed in {', '.join(own)}." for key, own in changed.items() if own]
     otherwise = "No change shows." if comparison.joints else "Nothing can be compared."
-    return " ".join(said) or otherwise
+    return " ".join(filter(None, [" ".join(said) or otherwise, _unexplained_share(comparison)]))
+
+
+def trend_table(comparison: Comparison) -> Table:
+    """Return a table of each joint's change in friction, with a row for each of the results."""
+    joints = list(comparison.trend[0].joints)
+    rows = [
+        [
+            Cell(f"{number}  {step.name}"),
+            Cell(
+                f"{statistics.median(step.temperature.values()):.0f}" if step.temperature else "-"
+            ),
+            *(_in_a_trend(step, name) for name in joints),
+        ]
+        for number, step in enumerate(comparison.trend, 1)
+    ]
+    legend = (
+        "The change in friction since the first results, at equal temperature. A star marks one "
+        "whose interval leaves out zero. The temperature is the joints' median."
+    )
+    return Table(["results", "degC", *joints], rows, [], legend)
+
+
+def _in_a_trend(step: Step, joint: str) -> Cell:
+    if not (found := step.joints.get(joint, {}).get("friction")) or not found.deviation < 1:
+        return Cell("-", "weak")
+    text = f"{round(100 * found.change, 1) + 0.0:+.1f} %"
+    return Cell(f"{text} *", "bad") if found.changed else Cell(text)
+
+
+def _kelvins(comparison: Comparison) -> float | None:
+    """Return the median of the joints' warming from the first results to the last, if known."""
+    before, after = (comparison.trend[k].temperature for k in (0, -1))
+    rises = [after[name] - before[name] for name in before if name in after]
+    return statistics.median(rises) if rises else None
+
+
+def _warmth(comparison: Comparison) -> float:
+    return statistics.median(list(comparison.trend[-1].warmth.values()) or [0.0])
+
+
+def _unexplained_share(comparison: Comparison) -> str:
+    """Return a sentence on a change that all joints share, if it is large and may be wear."""
+    if _kelvins(comparison) is not None or abs(_warmth(comparison)) < 2 * WARMING:
+        return ""
+    return (
+        f"All joints' friction differs by about {_warmth(comparison):+.0%}, as on a warmer or "
+        "colder day. That is not counted as wear: logged temperatures would tell."
+    )
+
+
+def _on_the_temperature(comparison: Comparison) -> str:
+    if (kelvins := _kelvins(comparison)) is not None:
+        return (
+            f"Friction is compared at equal temperature: a difference of {kelvins:+.1f} K accounts "
+            f"for about {_warmth(comparison):+.1%}, which is taken out."
+        )
+    if any(comparison.trend[-1].warmth.values()):
+        return "Without temperatures, each joint's friction is judged against the other joints'."
+    return "Without temperatures, a change in friction may also be that of a warmer or colder day."
 
 
 def _value(p: ParameterEstimate | None, unit: str) -> Cell:

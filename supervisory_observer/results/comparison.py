@@ -1,6 +1,7 @@
 """Has the robot changed? Two models are evaluated on the motion that they share.
 
-Each quantity is a mean over that motion, so it does not matter which terms make it up.
+Each quantity is a mean over that motion, so it does not matter which terms make it up. `warmth`
+then takes out of the friction's change what the temperature explains.
 """
 
 import itertools
@@ -15,12 +16,13 @@ from ..compiled import Mask, Vector
 from ..data.error import is_moving, spanned_ranges
 from ..data.motion import Motion
 from ..data.trajectory import Trajectory
-from ..diagnosis.parameters import COVERAGE
 from ..errors import SupervisoryObserverError
 from ..model.components import Component, Components
 from ..model.dynamics import Dynamics, differentiated
+from .change import Change
 from .expected_error import ANOTHER_RUN
 from .results import StoredResults
+from .warmth import Normal, Warming, at_equal_temperature, combined, fitted_slope, slope_of_a_series
 
 FORMAT = 1
 QUANTITIES = ("friction", "load", "inertia")
@@ -38,64 +40,118 @@ LIGHT = 0.25
 """A load below this share of the effort is too light to take a fraction of. That share serves."""
 INDEPENDENT = 10
 """For results without a covariance: the independent samples that their error is taken to have."""
+_NONE = Change.around(0.0, 0.0)
 
 
 @dataclass(frozen=True)
-class Change:
-    """A quantity's change, as a fraction of its old value, with a 95 % interval."""
+class Step:
+    """One of the compared results, against the first."""
 
-    change: float
-    lower: float
-    upper: float
-    changed: bool
-    """Whether the interval leaves out zero."""
-
-
-def change_in_words(key: str, c: Change) -> str:
-    """Return a sentence that states the change, without its full stop."""
-    return f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%})"
+    name: str
+    joints: dict[str, dict[str, Change]]
+    """By joint, and by `friction`, `load` and `inertia`. Friction is at equal temperature."""
+    temperature: dict[str, float]
+    """In °C, for each joint that has one in these results."""
+    warmth: dict[str, float]
+    """The change in each joint's friction that was put down to the temperature, as a fraction."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The changes between two results, joint by joint."""
+    """The changes from the first results to the last, joint by joint."""
 
     joints: dict[str, dict[str, Change]]
     """By joint, and by `friction`, `load` and `inertia`."""
     left_out: dict[str, str] = field(default_factory=dict)
     """The other joints, each with the reason."""
     warnings: list[str] = field(default_factory=list)
+    trend: list[Step] = field(default_factory=list)
+    """An entry for each of the results, in their order."""
 
     def document(self) -> dict[str, Any]:
         return {"format": FORMAT, **asdict(self)}
 
 
-def compare(old: StoredResults, new: StoredResults) -> Comparison:
-    """Return how each joint's friction, load and inertia have changed from `old` to `new`."""
+def compare(*series: StoredResults, names: Sequence[str] = ()) -> Comparison:
+    """Return how each joint's friction, load and inertia have changed since the first of two or
+    more results. `names` are what the trend and the messages call them."""
+    (first, *_, last), numbers = series, range(1, len(series) + 1)
+    names = names or (("old", "new") if len(series) == 2 else [f"number {k}" for k in numbers])
+    for results, name in zip(series[1:], names[1:], strict=True):
+        _check_comparable(first, results, names[0], name)
+    raw = [_changes(first, results) for results in series[1:]]
+    raw.insert(0, {j: dict.fromkeys(QUANTITIES, _NONE) for own in raw for j in own})
+    slopes = {joint: _slope(joint, series, raw) for joint in first.joints}
+    trend = [Step(names[0], raw[0], _temperatures(first), dict.fromkeys(raw[0], 0.0))]
+    later = zip(series[1:], names[1:], raw[1:], strict=True)
+    trend += [_step(first, *each, slopes) for each in later]
+    found = Comparison(trend[-1].joints, trend=trend)
+    for joint in (joint for joint in (*first.joints, *last.joints) if joint not in found.joints):
+        found.left_out[joint] = (
+            "the results hold too little motion that both have seen."
+            if joint in first.joints and joint in last.joints
+            else "only one of the results has a model of it."
+        )
+    for results, step in zip(series, trend, strict=True):
+        for joint in step.joints:
+            if not (estimate := results.estimates[joint]).usable:
+                warning = f"{joint}: its model is not usable in {step.name}. {estimate.advice}"
+                found.warnings.append(warning)
+    return found
+
+
+def _check_comparable(old: StoredResults, new: StoredResults, old_name: str, name: str) -> None:
     if old.robot.effort_unit != new.robot.effort_unit:
         raise SupervisoryObserverError(
-            f"The old results are in {old.robot.effort_unit} units, "
-            f"and the new in {new.robot.effort_unit}."
+            f"The results differ in their units: {old.robot.effort_unit} in {old_name}, and "
+            f"{new.robot.effort_unit} in {name}."
         )
-    if not (names := [name for name in old.joints if name in new.joints]):
+    if set(old.joints).isdisjoint(new.joints):
         raise SupervisoryObserverError(
-            f"The results share no joint. The old have {', '.join(old.joints)}, and the new "
+            f"The results share no joint: {old_name} has {', '.join(old.joints)}, and {name} has "
             f"{', '.join(new.joints)}."
         )
-    found = Comparison({})
-    for name in (*old.joints, *new.joints):
-        if name not in names:
-            found.left_out[name] = "only one of the results has a model of it."
-    for name in names:
-        changes = _of_joint(name, old, new)
-        if changes:
-            found.joints[name] = changes
-        else:
-            found.left_out[name] = "the results hold too little motion that both have seen."
-        for age, results in (("old", old), ("new", new)):
-            if changes and not (estimate := results.estimates[name]).usable:
-                found.warnings.append(f"{name}: the {age} model is not usable. {estimate.advice}")
-    return found
+
+
+def _changes(old: StoredResults, new: StoredResults) -> dict[str, dict[str, Change]]:
+    """Return the changes of the joints that can be compared, each model at its own temperature."""
+    shared = (name for name in old.joints if name in new.joints)
+    return {name: changes for name in shared if (changes := _of_joint(name, old, new))}
+
+
+def _temperatures(results: StoredResults) -> dict[str, float]:
+    found = ((name, own.temperature) for name, own in results.evidence.items())
+    return {name: celsius for name, celsius in found if math.isfinite(celsius)}
+
+
+def _slope(
+    joint: str, series: Sequence[StoredResults], raw: Sequence[Mapping[str, Mapping[str, Change]]]
+) -> Normal:
+    """Return what the results show of a joint's slope: each by itself, and all as a series."""
+    runs = {
+        number: (_temperatures(results).get(joint, math.nan), changes[joint]["friction"])
+        for number, (results, changes) in enumerate(zip(series, raw, strict=True))
+        if joint in changes and results.estimates[joint].usable
+    }
+    return combined([slope_of_a_series(runs), *(fitted_slope(series[k], joint) for k in runs)])
+
+
+def _step(
+    old: StoredResults,
+    new: StoredResults,
+    name: str,
+    raw: Mapping[str, Mapping[str, Change]],
+    slopes: Mapping[str, Normal],
+) -> Step:
+    before, after = _temperatures(old), _temperatures(new)
+    shared = [joint for joint in old.joints if joint in new.joints]
+    warmings = {
+        j: Warming(after.get(j, math.nan) - before.get(j, math.nan), slopes[j]) for j in shared
+    }
+    sound = [joint for joint in raw if old.estimates[joint].usable and new.estimates[joint].usable]
+    equal = at_equal_temperature({j: own["friction"] for j, own in raw.items()}, warmings, sound)
+    joints = {joint: {**own, "friction": equal.changes[joint]} for joint, own in raw.items()}
+    return Step(name, joints, after, equal.explained)
 
 
 def _of_joint(name: str, old: StoredResults, new: StoredResults) -> dict[str, Change]:
@@ -119,8 +175,8 @@ def _of_joint(name: str, old: StoredResults, new: StoredResults) -> dict[str, Ch
         deviation = ANOTHER_RUN * math.sqrt(variance + other)
         size = max(first, LIGHT * effort if key == "load" else deviation, 1e-300)
         floor = MISTAKEN[key] * error if key in MISTAKEN else WARMING
-        change, width = (second - first) / size, COVERAGE * math.hypot(deviation / size, floor)
-        changes[key] = Change(change, change - width, change + width, sound and abs(change) > width)
+        deviation = math.hypot(deviation / size, floor)
+        changes[key] = Change.around((second - first) / size, deviation, sound)
     return changes
 
 

@@ -118,6 +118,7 @@ def _with_model(results: StoredResults, file: ResultsFile, model: ModelEntry) ->
             _number(own.held_out_deviation),
             {quantity: (low, high) for quantity, (low, high) in own.ranges.items()},
             [{masses.get(n, Key(name, n)): p for n, p in _values(log).items()} for log in own.logs],
+            _number(own.temperature),
         )
         for name, own in model.joints.items()
     }

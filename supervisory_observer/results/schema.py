@@ -107,6 +107,7 @@ class JointEntry(_Entry):
     effort_limit: Positive | None = None
     control: ControlEntry | None = None
     held_out_deviation: Size | None = None
+    temperature: float | None = None
     ranges: dict[str, Pair] = {}
     drives: dict[str, dict[str, float]] = {}
     logs: list[dict[str, ParameterEntry]] = []

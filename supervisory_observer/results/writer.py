@@ -115,6 +115,7 @@ def _joint(results: StoredResults, robot: Robot, name: str) -> dict[str, Any]:
         "values": {p.name: values[p.name] for p in hidden if values[p.name] != p.default},
         **{key: value for key, value in optional.items() if value},
         **({} if math.isnan(evidence.deviation) else {"held_out_deviation": evidence.deviation}),
+        **({} if math.isnan(evidence.temperature) else {"temperature": evidence.temperature}),
     }
 
 

@@ -12,7 +12,7 @@ from ..data.signals.faults import Fault
 from ..errors import choices
 from ..online.track import Track
 from ..paper.estimate import Estimate
-from ..results.comparison import Change, change_in_words
+from ..results.change import Change, change_in_words
 from .sources import Sources
 
 RECENT = 5.0

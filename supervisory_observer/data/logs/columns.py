@@ -9,10 +9,11 @@ from typing import Any
 
 from ...config.schema import MAX_JOINTS
 from ...errors import LogError, choices
-from ..batch import COMMAND, FEEDFORWARD, GAINS, SETPOINT, TRUE, VELOCITY_SETPOINT
+from ..batch import COMMAND, FEEDFORWARD, GAINS, SETPOINT, TEMPERATURE, TRUE, VELOCITY_SETPOINT
 from .guessing import options_for
 from .log import UNNAMED, ColumnRule, Log, Request
 from .names import ALIASES, BARE_SETPOINTS, DRIVES, IMPEDANCE, Names, fold
+from .temperature import to_celsius
 from .units import electrical, to_si
 from .unused import warn_of_unused
 
@@ -31,8 +32,10 @@ class Column:
     stated: bool = False
     """Whether the factor is that of a unit in the header."""
     optional: bool = False
-    """Whether it is a part of the command that was found by its name, and that the log can do
-    without. It may be something else, so nothing in it is a reason to refuse the log."""
+    """Whether it is a temperature or a part of the command that was found by its name, and that the
+    log can do without. It may be something else, so nothing in it is a reason to refuse the log."""
+    celsius_offset: float | None = None
+    """For a drive's temperature: what is added after the factor, to give °C."""
 
 
 @dataclass(frozen=True)
@@ -222,6 +225,8 @@ class Header:
         request, layout = self._request, self._request.layout
         truths = [TRUE + name for name in (*layout.states, *(p.name for p in layout.parameters))]
         names = dict.fromkeys((*layout.channels, *request.stand_ins.get("position", ()), *truths))
+        if has_drive := "effort" in layout.inputs and TEMPERATURE in layout.optional_outputs:
+            del names[TEMPERATURE]
         found = {name: column for name in names if (column := self._channel(joint, name))}
         if "effort" in names and "effort" not in found:
             found |= self._drive(joint, needed=False)
@@ -233,7 +238,25 @@ class Header:
             found[name] = _in_unit_of_counterpart(name, command[name], found)
         if "effort" in request.missing_from(found):
             self._drive(joint, needed=True)
-        return found
+        return found | (self._temperature(joint, found) if has_drive and found else {})
+
+    def _temperature(self, joint: str, found: dict[str, Column]) -> dict[str, Column]:
+        """Return a joint's temperature, if it has one. An unknown unit costs only that column."""
+        column = self._ruled(joint, TEMPERATURE)
+        if not (
+            column := column or self._optional(joint, TEMPERATURE, ALIASES[TEMPERATURE], found)
+        ):
+            return {}
+        scale = to_celsius(self._names.units[column.index] or "")
+        if column.factor and not column.stated:  # a rule's
+            scale = column.factor, scale[1] if scale else 0.0
+        if not scale:
+            self._log.warn(
+                f"The column '{self._names.written[column.index]}' is not in °C, K or °F, and is "
+                "not used. Give its factor to °C: --column 'temperature=SOURCE*FACTOR'."
+            )
+            return {}
+        return {TEMPERATURE: replace(column, factor=scale[0], celsius_offset=scale[1])}
 
     def _command(
         self, joint: str, measured: dict[str, Column], ruled: dict[str, Column]
@@ -242,19 +265,19 @@ class Header:
         found = measured | ruled
         for name in (name for name in COMMAND if name not in found):
             needed = name == SETPOINT and "effort" in self._request.missing_from(found)
-            if column := self._command_part(joint, name, ALIASES[name], found, needed):
+            if column := self._optional(joint, name, ALIASES[name], found, needed):
                 found[name] = column
         if VELOCITY_SETPOINT not in found:  # such as `target [rpm]`
-            column = self._command_part(joint, VELOCITY_SETPOINT, BARE_SETPOINTS, found)
+            column = self._optional(joint, VELOCITY_SETPOINT, BARE_SETPOINTS, found)
             found |= {VELOCITY_SETPOINT: column} if column and column.stated else {}
         if SETPOINT in found and found.keys().isdisjoint(GAINS):
-            pair = {g: self._command_part(joint, g, [name], found) for g, name in IMPEDANCE.items()}
+            pair = {g: self._optional(joint, g, [name], found) for g, name in IMPEDANCE.items()}
             found |= {
                 gain: column for gain, column in pair.items() if column and all(pair.values())
             }
         return {name: column for name, column in found.items() if name not in measured}
 
-    def _command_part(
+    def _optional(
         self,
         joint: str,
         channel: str,
@@ -262,7 +285,7 @@ class Header:
         found: dict[str, Column],
         needed: bool = False,
     ) -> Column | None:
-        """Return the first column with one of these names that can be this part of the command.
+        """Return the first column with one of these names that can be this channel.
         Unless it is `needed`, one that is ambiguous or holds something else is passed over."""
         taken, topic = [column.index for column in found.values()], self._topic
         for alias in aliases:

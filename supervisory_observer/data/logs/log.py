@@ -9,13 +9,17 @@ from typing import Literal
 
 from ...errors import LogError
 from ...paper.model import Layout
-from ..batch import SETPOINT, VELOCITY_SETPOINT, Batch
+from ..batch import SETPOINT, TEMPERATURE, VELOCITY_SETPOINT, Batch
 from ..transport import JOINT_STATES, Transport
 
 UNNAMED = "joint"
 """The name of a joint that neither the log nor a configuration names."""
 JOINT_LAYOUT = Layout(
-    (), ("position", "velocity"), ("effort",), ("position",), ("velocity", "link_position")
+    (),
+    ("position", "velocity"),
+    ("effort",),
+    ("position",),
+    ("velocity", "link_position", TEMPERATURE),
 )
 BAG_FILE = re.compile(r".*\.(db3|mcap|bag|bag\.active)(\.zstd?)?", re.IGNORECASE)
 MAX_COLUMNS = 20_000

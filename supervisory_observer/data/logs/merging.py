@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...compiled import Integers, Mask, Vector
-from ..batch import GAINS, Batch, Columns
+from ..batch import HELD, Batch, Columns
 from .columns import Plan
 from .log import Log
 from .table import BATCH_ROWS
@@ -75,13 +75,13 @@ def _on_motion(stamps: Integers, columns: Columns) -> Columns:
     reach = NEIGHBOURS * float(np.median(steps)) if len(steps) else 0.0
     apart = {name: column for name, column in columns.items() if _apart(columns, name)}
     return columns | {
-        name: _held(time, column) if name in GAINS else _filled(time, column, reach)
+        name: _held(time, column) if name in HELD else _filled(time, column, reach)
         for name, column in apart.items()
     }
 
 
 def _held(time: Vector, values: Vector) -> Vector:
-    """Return the latest value at each time. A gain holds until it is set again."""
+    """Return the latest value at each time."""
     known = np.flatnonzero(~np.isnan(values))
     known = known[np.argsort(time[known], kind="stable")]
     return np.append(np.nan, values[known])[np.searchsorted(time[known], time, side="right")]

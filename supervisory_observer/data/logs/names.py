@@ -44,6 +44,11 @@ ALIASES = {
     ),
     "velocity_setpoint": (*_joined(("velocity", "vel", "dq", "qd"), _ASKED), "v_des"),
     "feedforward": (*_AHEAD[:2], *_joined(("effort", "torque", "force", "tau"), _AHEAD), "t_ff"),
+    "temperature": (
+        *("temperature", "temperatures", "temp", "joint_temperature", "joint_temperatures"),
+        *("motor_temperature", "motor_temperatures", "temperature_motor", "motor_temp"),
+        "present_temperature",
+    ),
     "kp": ("kp", "k_p", *_joined(("kp",), ("gain", "cmd", "des"))),
     "kd": ("kd", "k_d", *_joined(("kd",), ("gain", "cmd", "des"))),
 }
@@ -80,12 +85,12 @@ def _path_and_unit(name: str, signals: Collection[str]) -> tuple[str, str | None
 
 
 def _respelt(signal: str, known: Collection[str]) -> str:
-    """Return a part of the command that is written `Target Velocity` or `targetVelocity` by its
-    usual name, and any other signal as it is."""
+    """Return a temperature or a part of the command that is written like `Target Velocity` or
+    `targetVelocity` by its usual name, and any other signal as it is."""
     if fold(signal) in known:
         return signal
     usual = fold(re.sub(r"[ -]+|(?<=[a-z])(?=[A-Z])", "_", signal.strip()))
-    return usual if usual in COMMAND_NAMES else signal
+    return usual if usual in COMMAND_NAMES or usual in ALIASES["temperature"] else signal
 
 
 class Names:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...compiled import Integers, Mask, Vector
 from ...errors import LogError
-from ..batch import GAINS, Batch
+from ..batch import HELD, Batch
 from .columns import Column, Plan
 from .log import Log, Request
+from .temperature import readings
 
 BATCH_ROWS = 4096
 DAY, EPOCH = 86_400.0, 25_569
@@ -76,14 +77,20 @@ def stamps_at(rate: float | None, start: int, count: int) -> Integers:
 def build_batch(stamps: Integers, plan: Plan, values: Callable[[int], Vector]) -> Batch:
     """Return a batch of the plan's columns, which `values` looks up by their index."""
     joints = {
-        joint: {name: values(c.index) * (c.factor or 1.0) for name, c in columns.items()}
+        joint: {name: _converted(values(c.index), c) for name, c in columns.items()}
         for joint, columns in plan.joints.items()
     }
     present: dict[str, Mask] = {}
     if plan.sparse:
         for joint, columns in joints.items():
-            signals = [values for name, values in columns.items() if name not in GAINS]
+            signals = [values for name, values in columns.items() if name not in HELD]
             filled = np.logical_or.reduce(~np.isnan(signals))
             if not filled.all():
                 present[joint] = filled
     return Batch(stamps, joints, present, **plan.units)
+
+
+def _converted(logged: Vector, column: Column) -> Vector:
+    if column.celsius_offset is None:
+        return logged * (column.factor or 1.0)
+    return readings(logged, column.factor or 1.0, column.celsius_offset)

@@ -33,6 +33,7 @@ _ELECTRICAL = {
     "duty": {"duty": 1.0, "pwm": 1.0, "%": 0.01},
 }
 LONGEST_NAME = 256
+_TEMPERATURE_WITH_UNIT = r"(?i)(.*temp(?:erature)?)[_ ]((?:deg_?|°)?[cfk]|celsius|kelvin)"
 _SPELLINGS = {
     "[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]": "u",
     "\N{DEGREE SIGN}|degrees?": "deg",
@@ -57,6 +58,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
         return header, None
     if suffixed := re.fullmatch(r"(?i)(.*(?:current|voltage))[_ ](m?[av])", header):
         return suffixed[1], suffixed[2]  # after other names, `_a` may as well be a label
+    if suffixed := re.fullmatch(_TEMPERATURE_WITH_UNIT, header):
+        return suffixed[1], suffixed[2]
     if header.endswith(("]", ")")) and (
         bracketed := re.fullmatch(r"(.+?)\s*[\[(]\s*(?:in )?(\D[^\])]*?)\s*[\])]", header)
     ):

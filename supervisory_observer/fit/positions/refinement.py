@@ -36,7 +36,8 @@ REBUILT = 10.0
 times as large."""
 INEXACT = 0.005
 """The share by which the simulation's steps may bias a value."""
-_FIXED = {*LAGS, "friction_drift", "effort_scale", "urdf_scale", *CARRIED.linear}
+_FIXED = {*LAGS, "friction_drift", "friction_per_kelvin", "effort_scale", "urdf_scale"}
+_FIXED |= {*CARRIED.linear}
 _FIXED |= {"ripple_sin", "ripple_cos", "ripple_period"}
 """A replay does not show these, or too roughly to follow."""
 

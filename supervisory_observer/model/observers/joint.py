@@ -48,7 +48,9 @@ class JointObservers(Observers):
         others = self._equation.of(Role.FRICTION, Role.LOAD, Role.OTHER).terms
         self._friction = Equation(tabulated)
         self._injected = Equation(term for term in others if term not in tabulated)
-        names = [p.name for p in self._injected.parameters]
+        self._read = Equation(dict.fromkeys([*self._injected.terms, *self._equation.scaled.terms]))
+        """The injected terms, and those that they look at."""
+        names = [p.name for p in self._read.parameters]
         shared = (name for name in ("inertia", "effort_scale", "link_share") if name in ranges)
         self._carried = list(dict.fromkeys([*names, *shared]))
         """The parameters whose values end the coefficients."""
@@ -76,7 +78,7 @@ class JointObservers(Observers):
             last = min(first + stride, sweep.last)
             rows = sweep.coefficients[len(sweep.coefficients) - len(self._carried) :, first:last]
             values = dict(zip(self._carried, rows[:, :, None], strict=True))
-            motion = self._injected.inform(self._measured(sweep.rows), values)
+            motion = self._read.inform(self._measured(sweep.rows), values)
             self._inject(sweep._replace(first=first, last=last), motion, values)
 
     @abstractmethod

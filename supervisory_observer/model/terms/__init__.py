@@ -7,6 +7,7 @@ To add one, write a file like spring.py; `..term` explains each field. The fit, 
   the traced numbers from which the C code follows. A term that depends on the past looks at
   `motion.step`, which is None for an instant.
 - A logged signal that it names in `signals` is in `motion.signals`, wherever the log has it.
+  Live, it holds its last value, and is NaN for a joint that lacks it while others have it.
 - The live observers tabulate friction that is no straight line over their own velocity, and inject
   all other terms from the measurements.
 - A friction law, or a load of the position alone, reaches the closed loop through a table. Any
@@ -23,7 +24,7 @@ from ..term import Definition, Lag
 
 _ORDER = """inertia viscous coulomb offset gravity by_direction stribeck delay flexibility spring
 asymmetry curvature load_friction load_asymmetry presliding ripple effort_lag position_lag backlash
-drift"""
+drift thermal"""
 """The order in which results list the terms. Any others follow."""
 _FILES = dict.fromkeys([*_ORDER.split(), *(file.name for file in pkgutil.iter_modules(__path__))])
 TERMS: tuple[Definition, ...] = tuple(

@@ -11,6 +11,7 @@ TERM = Term(
     ),
     parameters=(signed("load_asymmetry", "", LOADS),),
     role=Role.OTHER,
+    rubbing=("load_asymmetry",),
     regressor=lambda motion, _: [
         geared_load(motion, motion.estimate.get("link_share", 0.0)) * abs(motion.direction)
     ],

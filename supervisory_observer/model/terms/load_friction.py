@@ -14,6 +14,7 @@ TERM = Term(
         Parameter("link_share", default=0.0, minimum=0.0, maximum=1.0, needs=ACCELERATION),
     ),
     role=Role.OTHER,
+    rubbing=("load_friction",),
     regressor=lambda motion, p: [abs(geared_load(motion, p["link_share"])) * motion.direction],
     bounds=lambda _: dict.fromkeys(("load_friction", "link_share"), (0.0, 1.0)),
     starts=lambda *_: [{"link_share": share} for share in (0.0, 0.5, 1.0)],

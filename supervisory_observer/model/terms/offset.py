@@ -7,6 +7,7 @@ TERM = Term(
     summary="A sensor's offset, a constant load, or Coulomb friction that differs by direction.",
     parameters=(signed("offset", EFFORT, BOTH_WAYS),),
     role=Role.FRICTION,
+    rubbing=(),
     regressor=lambda motion, _: [1.0],
     bounds=lambda peak: {"offset": within(3 * peak.effort)},
     usual=True,

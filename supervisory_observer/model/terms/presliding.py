@@ -41,6 +41,7 @@ TERM = Term(
         shape("presliding_distance", DISTANCE, REVERSALS),
     ),
     role=Role.OTHER,
+    rubbing=("presliding",),
     regressor=_regressor,
     bounds=lambda peak: {
         "presliding": (0.0, peak.effort),

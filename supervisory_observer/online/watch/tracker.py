@@ -7,10 +7,10 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from ...config.schema import Config
-from ...data.batch import Batch
+from ...data.batch import TEMPERATURE, Batch
 from ...errors import ConfigError, choices
 from ...results.assembly import ExaminedPart
-from ...results.comparison import Change
+from ...results.change import Change
 from ..pacer import Pacer
 from ..part import LivePart
 from ..tracker import Tracker
@@ -58,8 +58,7 @@ class Watch(Tracker):
         self.contacts = Contacts()
         self.listener: Callable[[Contact | None], None] = lambda _: None
         """Called after each reading, with any news of a contact."""
-        errors = {name: results.estimates[name].held_out_error for name in self.tracks}
-        self._wear = {name: wear.Wear(error or 1.0) for name, error in errors.items()}
+        self._wear = wear.Wear(results, self.tracks)
         self._pacer, self._count = Pacer(round(1e9 * PERIOD)), 0
         self._turns = collections.deque(self.tracks)
 
@@ -87,9 +86,7 @@ class Watch(Tracker):
 
     def joint_wear(self, joint: str) -> dict[str, Change]:
         """Return a joint's change in friction and load. An unusable model confirms no change."""
-        sound = self.stored.estimates[joint].usable
-        changes = self._wear[joint].changes()
-        return {key: replace(c, changed=c.changed and sound) for key, c in changes.items()}
+        return self._wear.changes(joint)
 
     def deal(self, batch: Batch) -> Iterator[Callable[[], None]]:
         for piece, due in self._pacer.split(batch):
@@ -142,7 +139,7 @@ class Watch(Tracker):
         if is_fresh and self._count % round(wear.PERIOD / PERIOD) == 0:
             readings = self.readings if model is learner.stored else learner.stored(part.recent)
             for name in part.tracks:
-                self._wear[name].add(readings.get(name), phase)
+                self._wear.add(name, readings.get(name), phase, part.latest(name, TEMPERATURE))
         was_relearning = learner.is_relearning
         learner.follow(phase)
         if was_relearning and not learner.is_relearning:

@@ -12,7 +12,7 @@ import numpy as np
 from rosbags.serde import SerdeError
 
 from ....errors import LogError, choices
-from ...batch import TRUE, Batch, Role, from_messages, header_stamps
+from ...batch import TEMPERATURE, TRUE, Batch, Role, from_messages, header_stamps
 from ...joint_state import DAMAGED, JointStateReader
 from ...transport import ARRAY, JOINT_STATE, SIGNAL, unpack_commands
 from ..formats.fields import read_stamp
@@ -25,7 +25,7 @@ from ..topics.state import State, tabulate
 from . import messages
 from .definitions import find_decoder
 from .files import open_storages
-from .relays import driven, repeats
+from .relays import adds, driven, repeats
 from .storage import ZSTD_MAGIC, zstd
 
 BATCH_MESSAGES = 2048
@@ -58,7 +58,7 @@ class BagLog(Log):
             self._roles[beside] = "input"
         self.has_input_topic = "input" in self._roles.values()
         if not request.topic and not self.has_input_topic:
-            self.topic = self._with_effort(self.topic)
+            self.topic = self._with_temperature(self._with_effort(self.topic))
             self._roles = {self.topic: "all"}
         # Where the effort is not to be rebuilt, a command is of no use.
         if not self.has_input_topic and "effort" in request.stand_ins:
@@ -203,6 +203,18 @@ class BagLog(Log):
             return topic
         # One may have set points instead. Failing that, its refusal lists the interfaces.
         return (found or [t for t in others if self._first(t).joints] or others)[0]
+
+    def _with_temperature(self, topic: str) -> str:
+        """Return a `DynamicJointState` topic that repeats this one and adds temperatures, as that
+        of ros2_control's broadcaster does. Without one, return this topic."""
+        if self.topics[topic] == JOINT_STATE:
+            for other, kind in self.topics.items():
+                if kind == control.DYNAMIC_JOINT_STATE and adds(
+                    self._first(other), self._first(topic), TEMPERATURE
+                ):
+                    self.warn(f"{other} has the joints' temperatures too, so it is read.")
+                    return other
+        return topic
 
     def _motor_states(self) -> list[str]:
         """Return the topics of Unitree's `LowState`. Those under `lf` repeat others more slowly."""

@@ -24,6 +24,19 @@ def repeats(relay: Batch, source: Batch, joint: str) -> bool:
     return all(np.isin(few[:, c], many[:, c]).mean() > SHARED for c in compared)
 
 
+def adds(other: Batch, batch: Batch, signal: str) -> bool:
+    """Return whether `other` has the positions and efforts of `batch`, and this signal as well."""
+    theirs = {joint: other.joints.get(joint, {}) for joint in batch.joints}
+    shared = [
+        np.isin(own[name], theirs[joint].get(name, ())).mean() > 0.5
+        for joint, own in batch.joints.items()
+        for name in ("position", "effort")
+        if np.isfinite(own[name]).any()
+    ]
+    has_it = any(np.isfinite(own.get(signal, np.nan)).any() for own in theirs.values())
+    return has_it and all(shared)
+
+
 def driven(batch: Batch, joints: Iterable[str]) -> list[str]:
     """Return those of the joints whose effort is filled in, and not with zeros."""
     efforts = ((joint, batch.joints.get(joint, {}).get("effort", ())) for joint in joints)

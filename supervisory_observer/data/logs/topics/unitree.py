@@ -19,6 +19,8 @@ STATE_TOPIC = "lowstate"
 POSITION_STOP, VELOCITY_STOP = 2.146e9, 16_000.0
 """As a command's `q` or `dq`, these switch that part of the drive's loop off."""
 _COMMAND = {"q": SETPOINT, "dq": VELOCITY_SETPOINT, "tau": FEEDFORWARD, "kp": "kp", "kd": "kd"}
+_SPELLINGS = {"tauest": "tau_est", "temperature.0": "temperature"}
+"""ROS 1 writes `tauEst`. A humanoid's motor has two temperatures, of which the first is read."""
 _COLUMN = re.compile(r"motor_?(state|cmd)_(\d{1,3})/(.+)", re.IGNORECASE)
 
 
@@ -151,5 +153,5 @@ class Motors:
 def _parse(name: str) -> tuple[str, int, str] | None:
     """Return a motor's column as its array, its slot and its field, in the spelling of ROS 2."""
     if match := _COLUMN.fullmatch(name):
-        return match[1].lower(), int(match[2]), match[3].lower().replace("tauest", "tau_est")
+        return match[1].lower(), int(match[2]), _SPELLINGS.get(field := match[3].lower(), field)
     return None
