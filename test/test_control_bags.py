@@ -76,6 +76,16 @@ def read(path, **request):
     return batch.joints["elbow"]["effort"], " ".join(warnings)
 
 
+@pytest.mark.parametrize(("effort", "is_read"), [(EFFORT, True), (2 * EFFORT, False)])
+@pytest.mark.filterwarnings("ignore:.*temperatures too")
+def test_a_topic_that_repeats_the_states_is_read_for_its_temperatures(tmp_path, effort, is_read):
+    warm = dynamic(effort=effort, temperature=np.full(90, 41.5))
+    log = read_recording(write(tmp_path / "bag", joint_states=states(), dynamic_joint_states=warm))
+    np.testing.assert_array_equal(log.effort["elbow"], EFFORT)
+    found = log.signals.get("temperature", {}).get("elbow", ())
+    assert list(found) == [41.5] * 90 * is_read
+
+
 def test_the_drivers_topic_is_taken_over_a_slower_relay_or_pointed_to(tmp_path):
     bag = write(tmp_path / "bag", joint_states=states(every=3), driver=states())
     effort, warning = read(bag)

@@ -81,6 +81,7 @@ def message(store, kind, row, state, command, slot=None):
             fields[name] = [message(store, inner, row, state, command, k) for k in range(count)]
         elif isinstance(about[0], tuple):
             fields[name] = np.zeros(about[1], dtype=about[0][1][0])
+            fields[name][0] = 0 if values is None else values[row, slot]
         else:
             fields[name] = 0 if values is None else values[row, slot or 0].item()
     return store.types[kind](**fields)
@@ -129,6 +130,7 @@ def test_both_topics_are_found_and_need_no_definitions(tmp_path, package, joints
         signals(STATE, slots, 0),
         signals(CMD, list(range(20 + 15 * (len(slots) > 12))), 1),
     )
+    state["temperature"] = np.tile(30 + np.arange(35), (20, 1))
     topics = {"/lowcmd": "LowCmd", "/arm_sdk": "LowCmd"}
     topics |= {"/lf/lowstate": "LowState", "/lowstate": "LowState"}
     bag = write(tmp_path / "bag", package, state, command, topics)
@@ -136,6 +138,8 @@ def test_both_topics_are_found_and_need_no_definitions(tmp_path, package, joints
     check(by_definition, joints, slots, state, command)
     log, warning = read(without_definitions(bag))
     check(log, joints, slots, state, command)
+    for each in (by_definition, log):
+        assert [each.signals["temperature"][name][0] - 30 for name in joints] == slots
     assert "named as those of Unitree's" in warning
     prefixed = [f"robot/{name}" for name in joints]
     log, warning = read(bag, order=tuple(sorted(prefixed)))

@@ -22,7 +22,13 @@ from ..outputs import check_outputs, is_prediction
 from ..paper.wording import percent
 from ..report.wording import distance
 from ..results.expected_error import Expectation, expected_errors
-from ..results.prediction import as_measured, mismatch, predicted_efforts, simulated_positions
+from ..results.prediction import (
+    as_measured,
+    mismatch,
+    predicted_efforts,
+    simulated_positions,
+    temperature_caveat,
+)
 from .display import progress_bar, show, warn
 from .gains import add_gains, gains_for
 from .options import add_force, add_log_options, log_request
@@ -143,6 +149,8 @@ def _warn_of_doubts(
         warn(f"{name}: {caveat}")
     if cause := mismatch(results, recording, name):
         warn(f"{name}: {cause}")
+    if caveat := temperature_caveat(results, recording, name):
+        warn(f"{name}: {caveat}")
     if expected and expected.beyond:
         ranges = "; ".join(
             f"its {quantity} runs from {here[0]:.3g} to {here[1]:.3g}, and was fitted from "

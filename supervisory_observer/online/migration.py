@@ -17,6 +17,8 @@ from .buffer import Blocks
 
 FIRST_LOAD = 4
 """The column of the links' effort in the rows of a joint of an arm, up to release 0.2."""
+SAVED_SIGNALS = ("effort", "position", "velocity", "link_position")
+"""The only signals of a joint that earlier releases saved."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ def of_a_lone_joint(
     joint: str, layout: Layout, partners: Sequence[str], arrays: Mapping[str, Vector]
 ) -> SavedBuffer:
     """Return the buffer of a joint without a URDF. Its rows end in its partners' positions."""
-    channels = [Channel(joint, signal) for signal in layout.channels]
+    signals = (s for s in layout.channels if s in SAVED_SIGNALS or not layout.is_joint)
+    channels = [Channel(joint, signal) for signal in signals]
     channels += (Channel(other, "position") for other in partners)
     return SavedBuffer(channels, saved_blocks(arrays, f"memory.{joint}.arrays", len(channels)))
 

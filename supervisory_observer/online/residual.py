@@ -73,8 +73,9 @@ class LiveResidual:
         for slot, sensor in self._ranged:
             logged[slot] = sensor.within_range(logged[slot], sensor.effort_scale)
         efforts = np.sum(self.smoother.efforts * logged, axis=1)
-        latest = {name: rows[-1, own] for name, own in self._signals.items()}
-        signals = {name: values for name, values in latest.items() if np.isfinite(values).any()}
+        # The median is of the same instant, and passes over a sensor's wild readings.
+        middle = {n: np.sort(rows[:, own], 0)[len(rows) // 2] for n, own in self._signals.items()}
+        signals = {name: values for name, values in middle.items() if np.isfinite(values).any()}
         state = self.smoother.motion @ rows[:, self._positions]
         return state, efforts * self.dynamics.values["effort_scale"], signals
 

@@ -26,6 +26,7 @@ from ..errors import ConfigError, SupervisoryObserverError
 from ..files import write_text
 from ..model.links import EARTH_GRAVITY
 from ..model.robot import Robot
+from ..model.terms import TERMS
 from ..results.checks import WrongKey, refusing, validated
 from ..results.reader import from_document, read_document
 from ..results.writer import to_document, to_json
@@ -69,7 +70,9 @@ def save_snapshot(tracker: Tracker, path: Path) -> None:
     arrays, channels = {name: track.policy.memory() for name, track in tracker.tracks.items()}, {}
     for learner in tracker.learners:
         first = next(iter(learner.robot.joints))
-        arrays[first], channels[first] = _buffer_arrays(learner), learner.channels
+        kept = _columns_to_save(learner)
+        arrays[first] = _buffer_arrays(learner, kept)
+        channels[first] = [learner.channels[column] for column in kept]
     memory = {}
     for name, own in arrays.items():
         encoded = {key: _encoded(array) for key, array in own.items()}
@@ -106,14 +109,24 @@ def resume(tracker: Tracker, path: Path) -> list[str]:
     return known
 
 
-def _buffer_arrays(learner: Learner) -> dict[str, Vector]:
+def _columns_to_save(learner: Learner) -> list[int]:
+    """Return the columns of a learner's rows, without the terms' signals that were never logged."""
+    further, blocks = {name for term in TERMS for name in term.signals}, learner.buffer.blocks
+    return [
+        column
+        for column, (_, signal) in enumerate(learner.channels)
+        if signal not in further or any(np.isfinite(x[:, column]).any() for x in blocks.values())
+    ]
+
+
+def _buffer_arrays(learner: Learner, columns: list[int]) -> dict[str, Vector]:
     """Return a learner's blocks, and what the data from before the last change of payload showed of
     its links."""
     blocks, information = learner.buffer.blocks, learner.prior.link_information
     return {
         "numbers": np.array(list(blocks), dtype=float),
         "lengths": np.array([len(rows) for rows in blocks.values()], dtype=float),
-        "data": np.concatenate([[], *(rows.ravel() for rows in blocks.values())]),
+        "data": np.concatenate([[], *(rows[:, columns].ravel() for rows in blocks.values())]),
     } | ({} if information is None else {"link_information": information})
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compiled import Integers, Vector
-from ..data.batch import GAINS, SETPOINT
+from ..data.batch import GAINS, SETPOINT, TEMPERATURE
 from ..data.gridding import at_its_own_rate, in_si_units, seconds
 from ..data.recording import Recording, named
 from ..data.swing import odd_swing
@@ -17,7 +17,11 @@ from ..model.commands import SETPOINT_DELAY, commanded, in_units_of_the_results
 from ..model.dynamics import Dynamics, differentiated
 from ..model.parameters import Parameters
 from ..model.robot import Robot
+from ..model.terms import thermal
 from .results import StoredResults
+
+ALIKE = 5.0
+"""Temperatures within so many kelvins change friction by no more than any two runs differ."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,24 @@ def simulated_positions(
             "In a table, name the column with --column setpoint=NAME."
         )
     return positions
+
+
+def temperature_caveat(results: StoredResults, measured: Recording, joint: str) -> str:
+    """Return why a joint's friction is predicted for another temperature than the recording's, or
+    may be. It is empty otherwise."""
+    fitted = results.evidence[joint].temperature if joint in results.evidence else np.nan
+    logged = measured.signals.get(TEMPERATURE, {}).get(joint, np.empty(0))
+    logged = logged[np.isfinite(logged)]
+    if thermal.TERM.name in results.terms(joint):
+        reference = results.values.joints[joint][thermal.REFERENCE]
+        lacking = f"the log has no temperature, so its friction is that at {reference:g} degC."
+        return "" if len(logged) else lacking
+    if len(logged) and abs(logged.mean() - fitted) > ALIKE:
+        return (
+            f"it is at {logged.mean():.0f} degC, and its friction is that at {fitted:.0f} degC. "
+            "Identify from logs at both temperatures to have friction follow them."
+        )
+    return ""
 
 
 def mismatch(results: StoredResults, measured: Recording, joint: str) -> str:

@@ -9,7 +9,16 @@ from typing import Any
 
 from ...config.schema import MAX_JOINTS
 from ...errors import LogError, choices
-from ..batch import COMMAND, FEEDFORWARD, GAINS, SETPOINT, TEMPERATURE, TRUE, VELOCITY_SETPOINT
+from ..batch import (
+    COMMAND,
+    FEEDFORWARD,
+    GAINS,
+    HELD,
+    SETPOINT,
+    TEMPERATURE,
+    TRUE,
+    VELOCITY_SETPOINT,
+)
 from .guessing import options_for
 from .log import UNNAMED, ColumnRule, Log, Request
 from .names import ALIASES, BARE_SETPOINTS, DRIVES, IMPEDANCE, Names, fold
@@ -309,11 +318,12 @@ class Header:
         return None
 
     def _ruled(self, joint: str, channel: str, shared: bool = True) -> Column | None:
-        """Return the column that a rule gives to a channel. One gain may serve every joint."""
+        """Return the column that a rule gives to a channel. One gain or temperature may serve
+        every joint."""
         if rule := self._rules.get(fold(f"{joint}/{channel}")):
             return self._by_rule(rule, channel, self._source(rule, joint))
         if shared and (rule := self._rules.get(fold(channel))):
-            if self._alone or (channel in GAINS and rule.source in self._names.written):
+            if self._alone or (channel in HELD and rule.source in self._names.written):
                 return self._by_rule(rule, channel, self._source(rule, joint))
             if (index := self._names.ending(f"{joint}/{rule.source}")) is not None:
                 return self._by_rule(rule, channel, index)
