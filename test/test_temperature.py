@@ -53,8 +53,10 @@ def flagged(joints):
 
 @pytest.fixture(scope="module")
 def warmed_up(tmp_path_factory):
-    """A lone joint's results, from a file in which only every 50th row has a temperature."""
+    """A lone joint's results, from a file in which only every 50th row has a temperature. Two of
+    those are wrong readings."""
     folder, log = tmp_path_factory.mktemp("warm"), run(WARMING_UP, "a")
+    log.signals["temperature"]["a"][[500, 1100]] = 150, 1
     log.signals["temperature"]["a"][np.arange(len(TIME)) % 50 > 0] = np.nan
     log.time = TIME + np.random.default_rng(0).uniform(0, 2e-5, len(TIME))
     identify(as_table(folder / "log.csv", log)).save(folder / "model.json")

@@ -248,4 +248,6 @@ def _sorted(results: StoredResults) -> tuple[Values, Values]:
                 identified[joint][name] = p.value
             else:
                 left_out.setdefault(joint, {})[name] = p.status
+        if (values := results.values.joints.get(joint, {})).get(SLOPE):
+            identified[joint][REFERENCE] = values[REFERENCE]
     return identified, left_out

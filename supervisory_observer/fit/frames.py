@@ -16,6 +16,7 @@ from ..data.error import is_moving
 from ..data.motion import Motion
 from ..data.signals.differentiation import LOWEST_CUTOFF, differentiate
 from ..data.signals.filters import centred_mean, decimated, lagged, low_pass
+from ..data.signals.further import without_wild_readings
 from ..data.signals.repair import Repaired, bridged_over, repaired
 from ..data.signals.source import Source, best_source
 from ..data.trajectory import Trajectory, end_to_end, pieces_in, shared_time
@@ -164,6 +165,16 @@ def _band(source: Source, resonant: bool, options: Options) -> float:
     return min(max(widest, motion, options.least_band), 0.2 / source.step)
 
 
+def _mended(name: str, signal: Vector, pieces: Sequence[slice], step: float) -> Vector:
+    """Return a further signal without gaps or wild samples. A piece that lacks it gets its mean,
+    where it says least about how the effort depends on it."""
+    mended = np.full(len(signal), np.nanmean(signal))
+    for piece in pieces:
+        if (known := np.isfinite(signal[piece])).any():
+            mended[piece] = without_wild_readings(name, bridged_over(signal[piece], ~known), step)
+    return mended
+
+
 def _frames(
     trajectories: Sequence[Trajectory],
     signals: Mapping[str, Vector],
@@ -179,7 +190,7 @@ def _frames(
 ) -> Frames:
     step, pieces = trajectories[0].step, pieces_in(trajectories)
     link = signals.get("link_position")
-    further = {n: bridged_over(x, ~np.isfinite(x)) for n, x in signals.items() if x is not link}
+    further = {n: _mended(n, x, pieces, step) for n, x in signals.items() if x is not link}
     if link is not None and np.isfinite(link).all():
         further["bend"] = own.position - link
     broken, lowest = own.broken | edges, _lowest(band)

@@ -17,6 +17,7 @@ from ..compiled import Cube, Matrix, Vector
 from ..data.batch import JOINT_CHANNELS
 from ..data.motion import Motion, Signal
 from ..data.signals.differentiation import differentiate
+from ..data.signals.further import without_wild_readings
 from ..data.trajectory import Trajectory
 from .equation import Equation
 from .inertials import PARAMETERS
@@ -43,7 +44,11 @@ def differentiated(trajectory: Trajectory, robot: Robot) -> dict[str, Motion]:
             position, trajectory.step, prismatic=robot.is_prismatic(joint)
         )
         further = ((n, trajectory.series(n, joint)) for n in names)
-        motion.signals = {n: x for n, x in further if np.isfinite(x).all()}
+        motion.signals = {
+            n: without_wild_readings(n, x, trajectory.step)
+            for n, x in further
+            if np.isfinite(x).all()
+        }
     return motions
 
 
