@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ...model.terms.thermal import REFERENCE, SLOPE
 from ...results.results import StoredResults
 from .functions import TracedModel
 from .tracing import in_c
@@ -113,6 +114,11 @@ def header_text(results: StoredResults, stem: str, width: float, link: str | Non
             f"\n * Joint {j} was not identified, so its effort lacks the drive's part."
             for j, joint in enumerate(results.joints)
             if results.missing(joint)
+        )
+        + "".join(
+            f"\n * The friction of joint {j} is that at {own[REFERENCE]:g} degrees Celsius."
+            for j, own in enumerate(map(results.joint_values, results.joints))
+            if own[SLOPE]
         ),
         width=width,
         names=",\n".join(f"  {_literal(joint)}" for joint in results.joints),
