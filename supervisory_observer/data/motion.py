@@ -60,6 +60,9 @@ class Motion:
     """Any further signals of the joint that terms ask for, by name."""
     width: Signal = 0.0
     """The speed over which friction passes smoothly through zero, if it does."""
+    blur: Signal = None
+    """For an instant that is seen through three moving averages, the distance that the joint covers
+    during one of them. A term that varies over so short a distance is averaged likewise."""
 
     @classmethod
     def of(

@@ -26,10 +26,12 @@ class Smoother:
     """Weights that give the newest rows at one instant, `age` steps before the last."""
 
     def __init__(self, step: float, lags: Sequence[float], smoothing: float) -> None:
-        taps = averaging_taps(max(round(smoothing / step), 2))
+        taps = averaging_taps(count := max(round(smoothing / step), 2))
         shifts = [lag / step + 0.5 for lag in lags]  # an effort holds until the next row
         ahead = max(math.ceil(-min(shifts)), 1)
         behind = max(math.ceil(max(shifts)), 1)
+        self.length = count * step
+        """Of each moving average, in s."""
         self.rows, self.age = behind + len(taps) + ahead, ahead + (len(taps) - 1) / 2
 
         def weights(shift: float) -> Vector:
@@ -89,6 +91,6 @@ class LiveResidual:
         padded = np.pad(positions, ((span, span), (0, 0)), "edge")
         directions = np.sign(padded[2 * span :] - padded[: -2 * span])
         motion.direction = self.smoother.motion[0] @ directions
-        motion.signals = signals
+        motion.signals, motion.blur = signals, motion.speed * self.smoother.length
         residuals = (efforts - self.dynamics.inverse_dynamics(motion)).tolist()
         return {n: x for n, x in zip(self.robot.joints, residuals, strict=True) if math.isfinite(x)}

@@ -11,7 +11,10 @@ CELLS = 2048
 
 def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
     phase = motion.position * (2 * np.pi / p["ripple_period"])
-    return [np.sin(phase), np.cos(phase)]
+    if motion.blur is None:
+        return [np.sin(phase), np.cos(phase)]
+    gain = np.sinc(motion.blur / p["ripple_period"]) ** 3
+    return [gain * np.sin(phase), gain * np.cos(phase)]
 
 
 def _starts(motion: Motion, unexplained: Vector, ranges: Ranges) -> list[Numbers]:

@@ -108,6 +108,7 @@ class ExternalEffort:
         turning, others = np.where(sure, SIGNS * way, 1.0), motion.others
         motion.velocity = turning * motion.velocity
         motion.direction, motion.signals = SIGNS, signals
+        motion.blur = np.abs(velocity) * self.smoother.length
         motion.others = lambda drive: (turning * others(drive)[0], others(drive)[1])
         forwards, backwards, load = dynamics.inverse_dynamics(motion) + 0 * motion.velocity
         mean, friction = (forwards + backwards) / 2, way * (forwards - backwards) / 2
