@@ -73,13 +73,15 @@ def _narrowed(posterior: Posterior, precisions: Vector, options: Options) -> Pos
     links, is_mass = slice(len(precisions)), np.arange(len(precisions)) % 10 == 0
     mean, covariance = posterior.mean[links], posterior.covariance[links, links]
     factors = np.geomspace(1.0, options.least_link_prior, 9)[:, None]
-    widths = np.where(precisions < 1, 1.0, factors)
-    shares = np.vstack([widths * np.where(is_mass, options.mass_prior, 1.0), widths])
+    firm = np.where(precisions < 1, 1.0, factors) * np.where(is_mass, options.mass_prior, 1.0)
+    shares = np.vstack([firm, np.where(precisions < 1, firm, factors)])
+    odds = np.repeat([1.0, options.wrong_mass_odds], len(factors))
     # A narrower prior is the same as measuring each parameter at zero, with these variances.
     variances = 1 / (precisions * (shares**-2 - 1) + 1e-9)
     totals = covariance + variances[:, :, None] * np.eye(len(mean))
     costs = np.linalg.slogdet(totals)[1] + np.linalg.solve(totals, mean[:, None])[..., 0] @ mean
-    best = int(np.argmin(costs - np.log(variances + 1 / precisions).sum(axis=1)))
+    costs -= np.log(variances + 1 / precisions).sum(axis=1) + 2 * np.log(odds)
+    best = int(np.argmin(costs))
     gain = np.linalg.solve(totals[best], posterior.covariance[links]).T
     narrower = posterior.covariance - gain @ posterior.covariance[links]
     return replace(posterior, mean=posterior.mean - gain @ mean, covariance=narrower)

@@ -32,6 +32,8 @@ class Options:
     """The standard deviation of a link's parameters about the URDF's, in natural sizes."""
     mass_prior: float = 0.2
     """The share of that by which a mass is expected to be off, since makers weigh their parts."""
+    wrong_mass_odds: float = 0.05
+    """The prior odds that masses are as far off as the rest, as with a tool that is not there."""
     least_link_prior: float = 0.06
     """The evidence may narrow the links' prior, down to this share of it."""
     link_surprise: float = 2.0
