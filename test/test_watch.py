@@ -148,7 +148,7 @@ def test_the_band_is_wider_at_rest_and_in_motion_that_the_fit_never_saw(model):
         time = STEP * np.arange(300)
         log = Recording(time, speed * time, 0.4 * speed + 0.5 + 3 * np.cos(speed * time))
         watch, _, _ = watched(model, log, learn=False)
-        return watch.readings["joint"].band, watch.learners[0].external._variance[0]
+        return watch.readings["joint"].band, watch.learners[0].external.variance[0]
 
     assert band(0.0)[0] > band(1.0)[0] + 0.4
     assert band(100.0)[1] > 100 * band(1.0)[1]
@@ -183,7 +183,7 @@ def test_a_force_on_an_arm_comes_back_as_a_wrench_and_is_not_learnt(tmp_path):
 
     def listen(_):
         if 12.5 < watch.stamp / 1e9 < 19.5:
-            found.append(solve(watch.positions(), watch.readings))
+            found.append(solve(watch.positions(), watch.readings)[0])
         late.extend([bool(watch.contacts.current)] * (watch.stamp > 20.5e9))
 
     watch.listener = listen

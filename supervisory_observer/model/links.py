@@ -84,6 +84,22 @@ class Links:
                 )
         return mapping
 
+    @property
+    def origins(self) -> Matrix:
+        """Each body's origin in its parent's frame, with its joint at zero."""
+        return self.tree[:, newton_euler.TRANSLATION :][:, :3]
+
+    @property
+    def axes(self) -> Matrix:
+        """The direction that each body turns about or slides along, in its own frame."""
+        return self.tree[:, newton_euler.AXIS :] + self.tree[:, newton_euler.SLIDE :][:, :3]
+
+    @functools.cached_property
+    def span(self) -> float:
+        """The mean distance from one joint to the next, in m. It says how large the robot is."""
+        spans = np.linalg.norm(self.origins[np.array(self.parents) >= 0], axis=1)
+        return float(spans[spans > 1e-6].mean()) if (spans > 1e-6).any() else 0.3
+
     @functools.cached_property
     def natural_sizes(self) -> Matrix:
         """The size that each inertial parameter of `bodies` is measured against."""
@@ -167,36 +183,36 @@ class Links:
             inertias[j] = (self.efforts(states, bodies[None]) - holding)[j, 0]
         return inertias
 
+    def kinematics(self, position: Vector) -> tuple[Cube, Cube]:
+        """Return each body's pose in the base's frame, and `[body, joint, 6]`: the twist that a
+        joint's unit speed gives a body, at the base's origin and with the linear part first."""
+        moves: dict[str | None, Matrix] = {None: np.eye(4)}  # each body's, from its place at zero
+        twists = np.zeros((len(self.mechanism) + 1, len(self.joints), 6))  # the last is the base's
+        angles = np.append(position, 1.0) @ self.mapping
+        for k, (name, body) in enumerate(self.mechanism.items()):
+            moves[name] = moves[body.parent] @ _displacement(body, angles[k])
+            axis, anchor = moves[name][:3, :3] @ body.axis, moves[name][:3] @ [*body.anchor, 1.0]
+            own = [*axis, 0, 0, 0] if body.slides else [*_skew(anchor) @ axis, *axis]
+            twists[k] = twists[self.parents[k]] + np.outer(self.mapping[:-1, k], own)
+        poses = [moves[name] @ body.frame for name, body in self.mechanism.items()]
+        return np.array(poses), twists[:-1]
+
     def jacobian(self, position: Vector, link: str) -> Matrix:
         """Return the matrix from the joints' velocities to a link's twist in its own frame, with
         the linear part first."""
-        poses: dict[str | None, Matrix] = {None: np.eye(4)}  # each body's, from its place at zero
-        twists = np.zeros((len(self.mechanism), 6))
-        angles = np.append(position, 1.0) @ self.mapping
-        for twist, angle, (name, body) in zip(twists, angles, self.mechanism.items(), strict=True):
-            poses[name] = poses[body.parent] @ _displacement(body, angle)
-            axis, anchor = poses[name][:3, :3] @ body.axis, poses[name][:3] @ [*body.anchor, 1.0]
-            twist[:] = [*axis, 0, 0, 0] if body.slides else [*np.cross(anchor, axis), *axis]
-        chain, pose = np.zeros(len(twists)), np.eye(4)
-        if place := self.locate(link):
-            index, carrier = place[0], list(self.mechanism)[place[0]]
-            pose = poses[carrier] @ self.mechanism[carrier].frame @ place[1]
-            while index >= 0:
-                chain[index], index = 1.0, self.parents[index]
-        twists[:, :3] += np.cross(twists[:, 3:], pose[:3, 3])
-        local = (twists.reshape(-1, 2, 3) @ pose[:3, :3]).reshape(-1, 6)
-        jacobian: Matrix = (self.mapping[:-1] * chain @ local).T
-        return jacobian
+        if not (place := self.locate(link)):
+            return np.zeros((6, len(self.joints)))
+        poses, twists = self.kinematics(position)
+        pose, (linear, angular) = poses[place[0]] @ place[1], np.split(twists[place[0]].T, 2)
+        linear = linear - _skew(pose[:3, 3]) @ angular
+        return np.vstack([pose[:3, :3].T @ linear, pose[:3, :3].T @ angular])
 
     def sizes_for(self, bodies: Matrix) -> Matrix:
         """Return each body's mass times the fitting power of its radius of gyration.
 
         A body that has little or no mass takes after the others, or after the robot's size.
         """
-        offsets = self.tree[np.array(self.parents) >= 0, newton_euler.TRANSLATION :][:, :3]
-        spans = np.linalg.norm(offsets, axis=1)
-        span = float(spans[spans > 1e-6].mean()) if (spans > 1e-6).any() else 0.3
-        masses = bodies[:, 0]
+        masses, span = bodies[:, 0], self.span
         weighty = masses > 1e-4 * masses.max()
         usual = float(masses[weighty].mean()) if weighty.any() else 30 * span**2
         squares = np.abs(bodies[:, [4, 6, 9]].sum(axis=1)) / 2 / np.where(weighty, masses, 1.0)
@@ -206,10 +222,16 @@ class Links:
         return sizes
 
 
+def _skew(vector: Vector) -> Matrix:
+    """Return the matrix of the cross product with this vector."""
+    x, y, z = vector.tolist()
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
 def _displacement(body: Body, position: float) -> Matrix:
     """Return how a joint at this position displaces its body, in the world's frame."""
     if body.slides:
         return homogeneous(np.eye(3), position * body.axis)
-    skew = np.cross(np.eye(3), body.axis)
+    skew = _skew(body.axis)
     rotation = np.eye(3) + np.sin(position) * skew + (1 - np.cos(position)) * skew @ skew
     return homogeneous(rotation, body.anchor - rotation @ body.anchor)

@@ -49,7 +49,7 @@ class Watching:
             )
             self._efforts.publish(message)
         if watch.readings and self._wrench and self._wrenches.get_subscription_count():
-            found = self._wrench(watch.positions(), watch.readings)
+            found, _ = self._wrench(watch.positions(), watch.readings)
             stamped = WrenchStamped(header=conversion.header(watch.read_at))
             stamped.header.frame_id = self._wrench.link
             stamped.wrench.force, stamped.wrench.torque = (

@@ -1,8 +1,9 @@
-"""The effort from outside, and the band within which the model's own errors may explain it.
+"""The effort from outside on one part of a robot, at the newest instant that can be smoothed.
 
-external = the model's effort - the measured effort
-band     = hypot(SPREAD deviation, LEAST peak effort) + friction in doubt
-deviation^2 = ANOTHER_RUN^2 (held-out deviation^2 + J covariance J^T)
+    external = the model's effort - the measured effort
+
+At rest and around a reversal, friction may act either way. That share of it is left out of the
+model's effort, and is said to be in doubt.
 """
 
 import math
@@ -23,22 +24,25 @@ from ...model.dynamics import Dynamics, differentiated
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ...model.term import Role
-from ...results.expected_error import ANOTHER_RUN
 from ...results.results import StoredResults
 from ..residual import LiveResidual
+from .payload import Payload
 
+PERIOD = 0.02
+"""The time between two readings, in s."""
 SMOOTHING = 0.04
 """The length of each of the filter's three moving averages, in s."""
-REVERSAL = 0.08
-"""So long before and after a reversal, friction may act either way, in s."""
-SPREAD = 5.0
-"""The band, in standard deviations of the error on another run."""
-LEAST = 0.05
-"""The narrowest band, over the peak effort. Vibration and jolts show no less on real robots."""
-ASSUMED_ERROR = 0.03
-"""The error as a share of the peak effort, for a model whose results give none."""
-SIGNS = np.array([[1.0], [-1.0], [0.0]])
-"""The model is evaluated thrice: with friction forwards, with it backwards, and at rest."""
+REVERSAL = 0.05
+"""So long before and after a reversal, friction is partly in doubt, in s."""
+STICTION = 1.2
+"""Friction at rest may exceed that in motion by this factor."""
+SLIDING = 0.95
+"""Friction is taken as certain from this share of it on."""
+SIGNS = np.array([[1.0], [-1.0], [0.0], [1.0], [-1.0]])
+"""The model is evaluated with friction forwards, with it backwards and at rest. The last two rows
+repeat the first two with a little more load, which shows how a payload adds to the friction."""
+NUDGES = np.array([[0.0], [0.0], [0.0], [1.0], [1.0]])
+NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,44 @@ class EffortReading:
     external: float
     """Positive where it pushes the joint forwards."""
     band: float
+    """The size up to which the model's own errors may explain it."""
     parts: tuple[float, float, float] | None
     """The model's friction, its load and the rest. None where friction is in doubt."""
+    deviation: float = math.inf
+    """The standard deviation of its error."""
+
+
+@dataclass(slots=True)
+class Balance:
+    """The model's effort against the measured one, at one instant. Vectors are over the joints."""
+
+    position: Vector
+    moves: Mask
+    """Whether most of a joint's friction surely opposes its motion."""
+    external: Vector
+    """NaN where a joint's effort is missing."""
+    friction: Vector
+    """The friction that is in the model's effort."""
+    doubt: Vector
+    """The size of the friction that is not."""
+    load: Vector
+    """The effort that would hold the robot still."""
+    inertial: Vector
+    """The rest of the model's effort, which is mostly that of the acceleration."""
+    carrying: Matrix
+    """`[joint, parameter]`: the effort for a unit of each inertial parameter of a payload."""
+
+    def readings(
+        self, names: Sequence[str], external: Vector, band: Vector, deviation: Vector
+    ) -> dict[str, EffortReading]:
+        """Return a reading of each joint whose effort is not missing."""
+        columns = [external, band, deviation, self.doubt, self.friction, self.load, self.inertial]
+        table = zip(names, np.array(columns).T.tolist(), strict=True)
+        return {
+            name: EffortReading(effort, width, None if doubt else tuple(parts), spread)
+            for name, (effort, width, spread, doubt, *parts) in table
+            if math.isfinite(effort)
+        }
 
 
 def unsettled_deviation(results: StoredResults, name: str) -> float:
@@ -86,67 +126,73 @@ class ExternalEffort:
         self.state = np.zeros((3, len(robot.coordinates)))
         """The position, velocity and acceleration of each coordinate at the last reading."""
         own = [evidence[name] for name in self._names]
-        self._deviation = np.array([each.deviation for each in own])
+        self.deviation = np.array([each.deviation for each in own])
+        """Each joint's held-out error as a root mean square, or NaN if that is not known."""
+        self.variance = np.zeros(len(own))
+        """What the parameters' covariance adds to the error, as of `refresh_variance`."""
         speed_ranges = (each.ranges.get("velocity", (0.0,)) for each in own)
         self._top_speed = np.array([max(map(abs, ends)) for ends in speed_ranges])
-        self._presliding = np.where(values["presliding"], 3 * values["presliding_distance"], 0.0)
-        self._reversed_at = np.full(len(own), np.inf)
-        self._variance, self._doubt, self._peak = np.zeros((3, len(own)))
+        self._presliding = np.where(values["presliding"], values["presliding_distance"], 0.0)
+        self._bristle = np.zeros(len(own))
 
-    def __call__(self, rows: Matrix) -> dict[str, EffortReading]:
-        """Return a reading of each joint whose effort is not missing."""
-        dynamics = self._residual.dynamics
+    def __call__(self, rows: Matrix, payload: Payload) -> Balance:
+        """Return the balance of efforts for a robot that carries this payload."""
+        dynamics, count, before = self._residual.dynamics, len(self._names), self.state[0]
         self.state, efforts, signals = self._residual.smoothed(rows)
-        position, velocity, acceleration = self.state[:, : len(self._names)]
+        position, velocity, acceleration = self.state[:, :count]
         self._top_speed = np.maximum(self._top_speed, np.abs(velocity))
-        self._reversed_at[np.abs(position - self._reversed_at) > self._presliding] = np.inf
-        reversing = self._is_reversing(velocity, acceleration)
-        self._reversed_at = np.where(reversing, position, self._reversed_at)
-        sure, way = np.isinf(self._reversed_at), np.copysign(1.0, velocity)
-        at_rest = self.state * [[1], [0], [0]]
-        motion = dynamics.motion(np.stack([self.state, self.state, at_rest], axis=1))
-        turning, others = np.where(sure, SIGNS * way, 1.0), motion.others
+        way, certain = np.copysign(1.0, velocity), self._certainty(velocity, acceleration)
+        if self._presliding.any():
+            certain = np.minimum(certain, self._built_up(position - before[:count], way))
+        certain[certain > SLIDING] = 1.0
+        states = np.repeat(self.state[:, None], len(SIGNS), axis=1)
+        states[1:, 2] = 0.0
+        motion, carrying = dynamics.motion(states), payload.regressor(states)
+        if motion.loads.size:
+            motion.loads = motion.loads + carrying @ payload.values + NUDGE * NUDGES
+        turning, others = np.where(certain == 1, SIGNS * way, 1.0), motion.others
         motion.velocity = turning * motion.velocity
         motion.direction, motion.signals = SIGNS, signals
         motion.blur = np.abs(velocity) * self.smoother.length
         motion.others = lambda drive: (turning * others(drive)[0], others(drive)[1])
-        forwards, backwards, load = dynamics.inverse_dynamics(motion) + 0 * motion.velocity
-        mean, friction = (forwards + backwards) / 2, way * (forwards - backwards) / 2
-        predicted = mean + friction * sure
-        self._doubt = np.abs(friction) * ~sure
+        table = dynamics.inverse_dynamics(motion) + 0 * motion.velocity
+        mean, half = (table[0::3] + table[1::3]) / 2, way * (table[0::3] - table[1::3]) / 2
+        predicted, loaded = mean + certain * half
+        doubt = STICTION * np.abs(half[0]) * (1 - certain)
         # A coupled drive's friction is in the prediction one way, and may act the other.
         for drive, term in enumerate(COUPLINGS):
             if term in dynamics.equation.terms:
                 speed, change = others(drive)[:, 0]
-                reverses = self._is_reversing(velocity + speed, acceleration + change)
-                self._doubt += 2 * dynamics.values[f"{term.name}_coulomb"] * reverses
-        self._peak = np.maximum(self._peak, np.abs(predicted))
-        columns = [predicted - efforts, self._bands(), self._doubt, friction, load, mean - load]
-        table = np.array(columns).T.tolist()
-        return {
-            name: EffortReading(external, band, None if doubt else tuple(parts))
-            for name, (external, band, doubt, *parts) in zip(self._names, table, strict=True)
-            if math.isfinite(external)
-        }
+                reverses = self._certainty(velocity + speed, acceleration + change) < 1
+                doubt += 2 * np.abs(dynamics.values[f"{term.name}_coulomb"]) * reverses
+        passed_on = (loaded - predicted)[:, None] / NUDGE
+        return Balance(
+            position=position,
+            moves=certain > 0.5,
+            external=predicted - efforts,
+            friction=certain * half[0],
+            doubt=doubt,
+            load=table[2],
+            inertial=mean[0] - table[2],
+            carrying=passed_on * carrying[0],
+        )
 
-    def refresh_band(self, name: str) -> float:
-        """Bring the parameters' part of a joint's band up to date, and return the whole band. That
-        takes as long as many readings."""
-        slot = self._names.index(name)
+    def refresh_variance(self, name: str) -> None:
+        """Bring a joint's `variance` up to date. That takes as long as many readings."""
         if self._parameters.has_covariance(name):
             coordinates = enumerate(self._robot.coordinates)
             motions = {n: Motion.of(*self.state[:, k, None]) for k, n in coordinates}
             whole = Components(Dynamics(self._robot, motions), self._parameters, name).whole()
-            self._variance[slot] = whole.variance(self._parameters)[0]
-        return float(self._bands()[slot])
+            self.variance[self._names.index(name)] = whole.variance(self._parameters)[0]
 
-    def _bands(self) -> Vector:
-        deviation = np.where(np.isnan(self._deviation), ASSUMED_ERROR * self._peak, self._deviation)
-        deviation = ANOTHER_RUN * np.sqrt(deviation**2 + self._variance)
-        bands: Vector = np.hypot(SPREAD * deviation, LEAST * self._peak) + self._doubt
-        return bands
+    def _certainty(self, velocity: Vector, acceleration: Vector) -> Vector:
+        """Return the share of friction that surely opposes the velocity."""
+        beyond_rest = np.abs(velocity) - MOVING * self._top_speed
+        shares: Vector = beyond_rest / (REVERSAL * np.abs(acceleration) + 1e-12)
+        return shares.clip(0.0, 1.0)
 
-    def _is_reversing(self, velocity: Vector, acceleration: Vector) -> Mask:
-        threshold = MOVING * self._top_speed + REVERSAL * np.abs(acceleration)
-        reversing: Mask = np.less_equal(np.abs(velocity), threshold)
-        return reversing
+    def _built_up(self, move: Vector, way: Vector) -> Vector:
+        """Return the share of friction that presliding has built up since the last reversal."""
+        left = np.exp(-np.abs(move) / (self._presliding + 1e-12))
+        self._bristle = np.sign(move) + (self._bristle - np.sign(move)) * left
+        return np.where(self._presliding, np.maximum(self._bristle * way, 0.0), 1.0)

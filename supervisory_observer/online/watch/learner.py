@@ -66,7 +66,7 @@ class GuardedLearner(Learner):
 
     def set_learning(self, learning: bool) -> None:
         if learning != self.learning:
-            self._drop_held()
+            self.discard_held()
             self.learning, self._fitting = learning, None
 
     def follow(self, phase: Phase) -> None:
@@ -84,7 +84,7 @@ class GuardedLearner(Learner):
             self._release(0)
             self._is_paused = False
         elif self._phase == "calm" and before == "disturbed":
-            self._drop_held()
+            self.discard_held()
         elif self._phase == "calm":
             self._release(round(HELD_BACK / self._step))
 
@@ -101,7 +101,8 @@ class GuardedLearner(Learner):
             if learn:
                 super().add(piece)
 
-    def _drop_held(self) -> None:
+    def discard_held(self) -> None:
+        """Drop the rows that wait, since they are not of the robot as the model has it."""
         self._held, self._held_rows = collections.deque([None]), 0
 
     def _is_trusted(self) -> bool:

@@ -2,23 +2,30 @@
 
 import collections
 import functools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 
 from ...config.schema import Config
 from ...data.batch import TEMPERATURE, Batch
-from ...errors import ConfigError, choices
+from ...errors import ConfigError, SupervisoryObserverError, choices
+from ...model.parameters import PAYLOAD_KEYS
+from ...model.robot import Robot
 from ...results.assembly import ExaminedPart
 from ...results.change import Change
 from ..pacer import Pacer
 from ..part import LivePart
 from ..tracker import Tracker
 from . import wear
-from .contacts import PERIOD, Contact, Contacts
-from .external import EffortReading
+from .contacts import Contact, Contacts
+from .external import PERIOD, EffortReading
 from .learner import GuardedLearner
+from .monitor import SAME_PAYLOAD, Monitor
+from .payload import Carry, Triple
+from .pushes import Pushes
 from .start import starting_model
+from .wrench import contact_link
 
 REFRESH = 10
 """At every so many readings, one joint's band is brought up to date, each in its turn."""
@@ -35,6 +42,13 @@ def create_tracker(config: Config, executor: Executor | None = None) -> Tracker:
     """Return the tracker of a configuration, which watches for contacts if there is a model."""
     check_needs_of_a_model(config)
     return (Watch if config.model_file else Tracker)(config, executor)
+
+
+def _payload_link(config: Config, robot: Robot) -> str | None:
+    if not robot.links or robot.effort_unit != "SI":
+        return None
+    link = robot.payload_link or contact_link(config, robot)
+    return link if any(part.links.locate(link) for part in robot.parts) else None
 
 
 class Watch(Tracker):
@@ -55,12 +69,41 @@ class Watch(Tracker):
         self.readings: dict[str, EffortReading] = {}
         self.read_at = 0
         """The instant that the readings are of, in ns. The filter puts it before `stamp`."""
-        self.contacts = Contacts()
+        self.payload_link = _payload_link(config, self.robot)
+        """The link that payloads are sought on, if the model can weigh any."""
+        held = results.values[PAYLOAD_KEYS[0]] if results.robot.payload_link else 0.0
+        self._monitors = {
+            part: Monitor(part, learner, self.payload_link, -(1 + SAME_PAYLOAD) * max(held, 0.0))
+            for part, learner in self.guarded.items()
+        }
+        self._carrier = next((m for m in self._monitors.values() if m.payload.link), None)
+        self._pushes = {p: Pushes(p.robot.links) for p in self.guarded if p.robot.links}
+        self.contacts = Contacts(self._locate)
         self.listener: Callable[[Contact | None], None] = lambda _: None
         """Called after each reading, with any news of a contact."""
         self._wear = wear.Wear(results, self.tracks)
         self._pacer, self._count = Pacer(round(1e9 * PERIOD)), 0
         self._turns = collections.deque(self.tracks)
+
+    @property
+    def carries(self) -> list[Carry]:
+        """The payloads so far, of which the last may still be carried."""
+        return self._carrier.carries if self._carrier else []
+
+    @property
+    def carry(self) -> Carry | None:
+        """The payload that the robot carries now, beyond its model."""
+        return self._carrier.carry if self._carrier else None
+
+    def tell_payload(self, mass: float, centre: Triple | None = None) -> None:
+        """Carry this mass beyond the model's, with its centre in the frame of `payload_link`."""
+        if not self._carrier:
+            raise SupervisoryObserverError(
+                "A payload needs a model with a URDF or a MuJoCo file, and efforts in SI units."
+            )
+        if not all(map(math.isfinite, (mass, *(centre or ())))):
+            raise SupervisoryObserverError("A payload's mass and centre have to be finite.")
+        self._carrier.tell(self.stamp, mass, centre)
 
     def set_learning(self, learning: bool) -> None:
         for learner in self.guarded.values():
@@ -99,48 +142,48 @@ class Watch(Tracker):
         self._turns.rotate(self._count % REFRESH == 0)
         readings = dict[str, EffortReading]()
         fresh = [part for part in self.guarded if self._is_fresh(part)]
+        stale = [self._turns[0]] * (self._count % REFRESH == 0)
         for part in fresh:
-            readings |= self._take_readings(part)
+            readings |= self._monitors[part].read(self.contacts.touched, stale)
         self.readings = readings
         delays = {p: self.guarded[p].external.smoother.age * p.stream.step for p in fresh}
         stamps = (part.recent_stamp - round(1e9 * delay) for part, delay in delays.items())
         self.read_at = max(min(stamps, default=self.stamp), 0)
-        usable = {n: r for n, r in readings.items() if self.tracks[n].policy.verdict().usable}
-        news = self.contacts.update(self.stamp, usable)
-        self.listener(news)
+        news = self.contacts.update(self.stamp, readings)
         for part in self.guarded:
             self._follow(part, part in fresh)
+        self.listener(news)
 
     def _is_fresh(self, part: LivePart) -> bool:
         part.recent_rows = max(part.recent_rows, self.guarded[part].external.smoother.rows)
         is_current = abs(self.stamp - part.recent_stamp) < 1e9 * part.stream.max_gap
         return len(part.recent) >= part.recent_rows and is_current
 
-    def _take_readings(self, part: LivePart) -> dict[str, EffortReading]:
-        """Return a part's readings. No contact begins on a band that is out of date.
-
-        A rebuilt integral is set by the first reading in which friction is not in doubt.
-        """
-        learner = self.guarded[part]
-        readings = learner.external(part.recent)
-        for name in [name for name in readings if not part.is_tared(name)]:
-            if (first := readings.pop(name)).parts:
-                part.tare(name, first.external)
-        for name, reading in readings.items():
-            leaving = abs(reading.external) > reading.band and name not in self.contacts.touched
-            if leaving or (name == self._turns[0] and self._count % REFRESH == 0):
-                readings[name] = replace(reading, band=learner.external.refresh_band(name))
-        return readings
+    def _locate(self, readings: Mapping[str, EffortReading]) -> tuple[str | None, Triple | None]:
+        """Return the link and the force of a contact, if that is on one part."""
+        parts = [p for p in self.guarded if not self.contacts.touched.isdisjoint(p.tracks)]
+        if len(parts) > 1 or parts[0] not in self._pushes:
+            return None, None
+        own = {name: r for name, r in readings.items() if name in parts[0].tracks}
+        link, force = self._pushes[parts[0]].locate(self.positions(), own) if own else (None, None)
+        return link, force if self.robot.effort_unit == "SI" else None
 
     def _follow(self, part: LivePart, is_fresh: bool) -> None:
-        learner = self.guarded[part]
-        involved = not self.contacts.disturbed.isdisjoint(part.tracks)
-        phase, model = self.contacts.phase if involved else "calm", learner.external
+        learner, monitor, contacts = self.guarded[part], self._monitors[part], self.contacts
+        if not is_fresh:
+            monitor.interrupt()
+        elif monitor.conclude(self.stamp, not contacts.touched.isdisjoint(part.tracks)):
+            contacts.forget_episode()
+        phase = "calm" if contacts.disturbed.isdisjoint(part.tracks) else contacts.phase
+        if phase == "changed":
+            monitor.give_up(self.stamp)
         if is_fresh and self._count % round(wear.PERIOD / PERIOD) == 0:
-            readings = self.readings if model is learner.stored else learner.stored(part.recent)
+            readings = monitor.against_stored()
             for name in part.tracks:
                 self._wear.add(name, readings.get(name), phase, part.latest(name, TEMPERATURE))
         was_relearning = learner.is_relearning
+        if monitor.carry and phase != "changed":
+            learner.discard_held()
         learner.follow(phase)
         if was_relearning and not learner.is_relearning:
-            self.contacts.forget_episode()
+            contacts.forget_episode()
