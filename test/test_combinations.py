@@ -94,8 +94,9 @@ class Fitted:
         angles = rates * self.time[:, None] + 0.3
         self.motion = [0.3 * rates**k * np.sin(angles + k * np.pi / 2) for k in range(3)]
 
-    def effort(self):
-        return self.results.effort(*map(np.squeeze, self.motion)).reshape(len(self.time), -1)
+    def effort(self, learnt=False):
+        motion = map(np.squeeze, self.motion)
+        return self.results.effort(*motion, learnt=learnt).reshape(len(self.time), -1)
 
     def exported(self, *words):
         output = self.folder / f"copy.{ {'--urdf': 'urdf', '--mjcf': 'xml'}.get(words[0], 'lab') }"
@@ -109,6 +110,7 @@ class Fitted:
         signs = np.append(np.ones(q.shape[1] - 1), rig.sign)
         theirs = signs * np.array(list(map(inverse_dynamics, signs * q, signs * v, signs * a)))
         assert self.case.lacks in said
+        assert ("learnt residual" in said) == bool(self.results.with_residual)
         if self.case.lacks and "divided by" not in said:
             return
         theirs[:, -1] *= rig.gain  # which the export has divided the drive's values by
@@ -139,7 +141,7 @@ def test_predict_gives_the_effort_of_another_run(fitted):
 def test_effort_is_what_predict_gives_for_that_motion(fitted):
     positions = dict(zip(fitted.results.joints, fitted.motion[0].T, strict=True))
     predicted = fitted.results.predict(Recording(fitted.time, positions))
-    effort, speed = fitted.effort(), np.abs(fitted.motion[1])
+    effort, speed = fitted.effort(learnt=True), np.abs(fitted.motion[1])
     middles = (effort[1:] + effort[:-1]) / 2  # a logged effort holds until the next sample
     found = np.column_stack(list(predicted.values()))[:-1]
     assert share(found[20:-20], middles[20:-20], speed[20:-21] > 0.05) < 0.002

@@ -62,7 +62,7 @@ def identify(
     for name, review in (each for part in found.examined for each in part.reviews.items()):
         for text in (*review.problems().values(), *review.remarks()):
             warnings.warn(f"{name}: {text}", stacklevel=2)
-    results = Results(replace(found.results, warnings=notes))
+    results = Results(replace(found.with_learnt_residual(), warnings=notes))
     name = "a recording" if isinstance(logs[-1], Recording) else Path(logs[-1]).name
     results.fitted_log = recordings[-1], name
     return results

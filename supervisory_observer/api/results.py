@@ -98,14 +98,17 @@ class Results(StoredResults):
         acceleration: ArrayLike,
         *,
         friction_width: float = 0.0,
+        learnt: bool = False,
     ) -> Any:
         """Return the effort that a motion needs, in the units of the results, as for feedforward.
 
         The last axis runs over `joints`. For one joint, numbers or arrays of any shape will do.
         There is no past to go by, so lags are left out and other terms are taken as settled.
         With a `friction_width`, friction goes with `tanh(velocity / friction_width)`.
+        It is the physical model's effort, unless `learnt` adds the residual that `predict` has.
         """
-        return self._control.effort(position, velocity, acceleration, friction_width=friction_width)
+        motion = position, velocity, acceleration
+        return self._control.effort(*motion, friction_width=friction_width, learnt=learnt)
 
     def gravity(self, position: ArrayLike) -> Any:
         """Return the `effort` that holds the robot still, with any spring, offset and ripple."""

@@ -107,6 +107,8 @@ def run(arguments: argparse.Namespace) -> None:
             show(f"{name}: {errors}")
         if name not in recording.effort and not arguments.output:
             warn(f"{name}: the log has no effort to compare with. Write the prediction with -o.")
+    if names := ", ".join(results.with_residual):
+        show(f"The prediction includes a learnt residual for {names}.")
 
 
 def _in_closed_loop(
@@ -133,7 +135,8 @@ def _in_closed_loop(
     for name in filter(results.missing, results.joints):
         warn(f"{name}: it is held still, since the logs showed nothing of its drive.")
     for name, position in positions.items():
-        if terms := left_out(results.robot, results.values.joints[name]):
+        terms = left_out(results.robot, results.values.joints[name])
+        if terms := terms + ["the learnt residual"] * (name in results.with_residual):
             warn(f"{name}: the simulation leaves out {', '.join(terms)}.")
         misses = position - measured.position[name]
         if wraps_round(measured.position[name]):

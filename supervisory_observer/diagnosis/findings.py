@@ -12,6 +12,7 @@ from ..data.error import spanned_ranges
 from ..data.trajectory import Trajectory, end_to_end
 from ..fit.prior import Prior
 from ..fit.result import Fit
+from ..model.learnt import LearntResidual
 from ..model.parameters import Key, Parameters
 from ..model.robot import Robot
 from ..model.terms.thermal import valid_temperature
@@ -71,6 +72,8 @@ class Findings:
     payload: Estimate | None = None
     causes: Sequence[Cause] = ()
     """Those that trials on the data have shown."""
+    learnt: LearntResidual | None = None
+    """What the terms leave at these `parameters`."""
 
 
 def ripe_motion(sample_time: float) -> float:

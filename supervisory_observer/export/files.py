@@ -53,6 +53,8 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     thermal = (name for name, own in results.values.joints.items() if own.get(SLOPE))
     if held := [f"{results.values.joints[name][REFERENCE]:g} degC for {name}" for name in thermal]:
         lines.append(f"The friction does not follow the temperature, and is at {', '.join(held)}.")
+    if names := ", ".join(results.with_residual):
+        lines.append(f"It leaves out the learnt residual of {names}, which `predict` has.")
     return lines
 
 

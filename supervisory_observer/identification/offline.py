@@ -15,8 +15,10 @@ from ..diagnosis.borrowing import Reaches
 from ..diagnosis.causes.cause import Cause
 from ..diagnosis.controller import Doubt, replays_well
 from ..diagnosis.findings import Diagnosis, Findings
+from ..diagnosis.residual import STRUCTURED
 from ..diagnosis.samples import settled
 from ..errors import LogError
+from ..fit.learning import learn, sampled
 from ..fit.positions.refinement import Loop
 from ..fit.prior import Prior, configured_prior
 from ..fit.solver import fit
@@ -98,6 +100,19 @@ class Identification:
                     estimates[name] = doubt.applied(estimate)
         return replace(assemble(self.robot, self.examined, estimates, self.reaches), runs=self.runs)
 
+    def with_learnt_residual(self) -> StoredResults:
+        """Return the results with what the terms leave, for each part that they do not explain.
+        The trial fits on the way to the last do without this."""
+        results, learnt = self.results, []
+        for part in self.parts:
+            fit, robot = part.findings.fit, part.robot
+            if fit and robot.layout.is_joint:
+                joints = [name for name in fit.held_out if not results.missing(name)]
+                if any(fit.held_out[name].error > STRUCTURED for name in joints):
+                    data = _with_the_last_load(part)
+                    learnt.append(learn(sampled(data, robot, results.values, joints)))
+        return replace(results, learnt=list(filter(None, learnt)))
+
 
 def identify(
     config: Config,
@@ -137,6 +152,13 @@ def for_calibration(config: Config, payload_mass: float) -> Config:
     if "urdf_scale" not in config.known:
         changes["bounds"] = {"urdf_scale": URDF_SCALES} | config.bounds
     return config.model_copy(update=changes)
+
+
+def _with_the_last_load(part: FittedPart) -> list[Trajectory]:
+    """Return the trajectories that have the load which the results predict for."""
+    differ = any(joint.evidence.logs for joint in part.findings.joints.values())
+    last = part.trajectories[-1].log
+    return [each for each in part.trajectories if each.loaded and (each.log == last or not differ)]
 
 
 def _opened(prior: Prior, unbounded: Collection[Key]) -> Prior:

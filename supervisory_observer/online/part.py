@@ -119,10 +119,12 @@ class LivePart:
         ]
         if not (fitted and self.robot.layout.is_joint):
             return 0, {}
-        version = [verdict.parameters for verdict in verdicts.values()]
+        learnt = self.learner and self.learner.findings.learnt
+        version = [learnt, *(verdict.parameters for verdict in verdicts.values())]
         if self._residual is None or self._residual[0] != version:
-            parameters = self.findings().parameters
-            self._residual = version, LiveResidual(self.robot, parameters, self.stream.channels)
+            model, channels = self.findings(), self.stream.channels
+            live = LiveResidual(self.robot, model.parameters, channels, learnt=model.learnt)
+            self._residual = version, live
         live = self._residual[1]
         self.recent_rows = max(self.recent_rows, live.smoother.rows)
         if len(self.recent) < live.smoother.rows:

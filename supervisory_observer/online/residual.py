@@ -13,6 +13,7 @@ from ..compiled import Matrix, Vector
 from ..data.signals.filters import averaging_taps
 from ..data.trajectory import Channel
 from ..model.dynamics import InstantDynamics
+from ..model.learnt import LearntResidual
 from ..model.observers.joint import DIFFERENCE_TIME
 from ..model.parameters import Parameters
 from ..model.robot import Robot
@@ -53,11 +54,13 @@ class LiveResidual:
         parameters: Parameters,
         channels: Sequence[Channel],
         smoothing: float = SMOOTHING,
+        learnt: LearntResidual | None = None,
     ) -> None:
         def columns(signal: str, joints: Iterable[str]) -> list[int]:
             return [channels.index(Channel(joint, signal)) for joint in joints]
 
         self.robot, self.dynamics = robot, InstantDynamics(robot, parameters)
+        self._learnt = learnt if learnt and learnt.helped else None
         self._positions = columns("position", robot.coordinates)
         self._efforts = columns("effort", robot.joints)
         sensors = enumerate(robot.sensors[name] for name in robot.joints)
@@ -69,7 +72,7 @@ class LiveResidual:
 
     def smoothed(self, rows: Matrix) -> tuple[Matrix, Vector, dict[str, Vector]]:
         """Return the state as `[derivative, coordinate]`, each joint's effort in the units of the
-        results, and the further signals that the terms need."""
+        results less any learnt residual, and the further signals that the terms need."""
         rows = rows[-self.smoother.rows :]
         logged = rows[:, self._efforts].T
         for slot, sensor in self._ranged:
@@ -79,6 +82,8 @@ class LiveResidual:
         middle = {n: np.sort(rows[:, own], 0)[len(rows) // 2] for n, own in self._signals.items()}
         signals = {name: values for name, values in middle.items() if np.isfinite(values).any()}
         state = self.smoother.motion @ rows[:, self._positions]
+        if self._learnt:
+            efforts -= self._learnt.correction(state[:, None])[0]
         return state, efforts * self.dynamics.values["effort_scale"], signals
 
     def __call__(self, rows: Matrix) -> dict[str, float]:

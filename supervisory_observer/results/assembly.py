@@ -52,6 +52,7 @@ def assemble(
         values=replace(values, joints=joints),
         link_estimate=link_estimate(findings, max(estimates[name].steps for name in robot.joints)),
         evidence={name: own.evidence for each in findings for name, own in each.joints.items()},
+        learnt=[each.learnt for each in findings if each.learnt],
         motion={name: part.motion for part in parts for name in part.robot.joints},
     )
 

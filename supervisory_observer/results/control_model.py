@@ -5,6 +5,7 @@
 Each part is a difference of efforts, so a new term needs nothing here. The C header has the same.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..errors import SupervisoryObserverError, choices
 from ..model.dynamics import InstantDynamics
 from ..model.equation import Equation
 from ..model.inertials import inertial_parameters, pseudo_inertia
+from ..model.learnt import LearntResidual, residual_for
 from ..model.robot import Robot
 from ..model.term import Role
 from .results import StoredResults
@@ -40,11 +42,13 @@ class ControlModel:
         acceleration: ArrayLike,
         *,
         friction_width: float = 0.0,
+        learnt: bool = False,
     ) -> Any:
-        """Return the effort that a motion needs, as for feedforward."""
+        """Return the effort that a motion needs, as for feedforward. `learnt` adds the residual."""
         states = self.states(position, velocity, acceleration)
         motion = self._dynamics.motion(states, _checked(friction_width))
-        return self._shaped(self._dynamics.inverse_dynamics(motion))
+        efforts = self._dynamics.inverse_dynamics(motion)
+        return self._shaped(efforts + self._correction(states) if learnt else efforts)
 
     def gravity(self, position: ArrayLike) -> Any:
         """Return the effort that holds the robot still, with any spring, offset and ripple."""
@@ -116,6 +120,23 @@ class ControlModel:
         if others:
             return np.concatenate([states, np.zeros((*states.shape[:-1], others))], -1)
         return states
+
+    def _correction(self, states: Cube) -> Cube:
+        """Return the learnt residual of each joint, along the last axis."""
+        robot, flat = self._results.robot, states.reshape(3, -1, states.shape[-1])
+        found = np.zeros((flat.shape[1], len(robot.joints)))
+        for residual in self._residuals:
+            samples = residual.samples
+            places = list(map(robot.coordinates.index, samples.coordinates))
+            found[:, places[: len(samples.joints)]] = residual.correction(flat[..., places])
+        return np.asarray(
+            found.reshape(*states.shape[1:-1], -1) * self._dynamics.values["effort_scale"]
+        )
+
+    @functools.cached_property
+    def _residuals(self) -> list[LearntResidual]:
+        results = self._results
+        return [own for part in results.robot.parts if (own := residual_for(part, results.learnt))]
 
     def _shaped(self, efforts: Any) -> Any:
         """Return efforts with NaN for each unknown joint, and without a lone joint's axis."""

@@ -1,9 +1,11 @@
 """The error to expect of a predicted effort, on motion that the fit may not have seen.
 
-    variance = ANOTHER_RUN^2 (held-out deviation^2 + J covariance J^T)
+    variance = ANOTHER_RUN^2 (share held-out deviation^2
+                              + (1 - familiarity) UNSEEN^2 J covariance J^T)
 
-The first part is what the model missed on its own recordings. `J` is the effort's Jacobian in the
-parameters, so the second part grows where the motion is unlike the fitted one.
+The first part is what the terms missed on their own recordings. `J` is the effort's Jacobian in the
+parameters, so the second part grows where the motion is unlike the fitted one. Without a learnt
+residual, `share` is one and `familiarity` is zero. With one, both parts fall near its samples.
 """
 
 from collections.abc import Iterator, Mapping
@@ -19,9 +21,11 @@ from ..data.recording import Recording
 from ..data.signals.filters import decimated, low_pass
 from ..diagnosis.findings import Range
 from ..fit.frames import FRAMES_A_CYCLE
+from ..fit.learning import clipped
 from ..model.components import Components
 from ..model.dynamics import Dynamics
-from .prediction import stretches
+from ..model.learnt import framed_states, residual_for
+from .prediction import Stretch, stretches
 from .results import StoredResults
 
 CHUNK, OVERLAP = 8000, 200
@@ -29,6 +33,9 @@ CHUNK, OVERLAP = 8000, 200
 ANOTHER_RUN = 1.3
 """The error on another run, over that within one. On real robots its median is about 1.1 and its
 tail is long, so this factor keeps the most joints within a factor of two."""
+UNSEEN = 2.0
+"""On real robots the parameters' errors cost this many times what their covariance says, as they
+have also absorbed what the terms lack."""
 BEYOND = 0.25
 """Motion is beyond the fitted when it leaves that one's range by this share of the range."""
 
@@ -54,16 +61,44 @@ def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Ex
         part, motions = stretch.dynamics.robot, stretch.dynamics.motions
         samples = max(int(1 / (2 * FRAMES_A_CYCLE * CUTOFF * stretch.trajectory.step)), 1)
         chunks = [(Dynamics(part, chunk), inner) for chunk, inner in _chunks(motions, samples)]
+        effects = _effects_of_the_residual(results, stretch, time)
         for name in deviations.keys() & part.joints.keys():
             variances = [_variance(Components(c, parameters, name))[inner] for c, inner in chunks]
-            held_out = results.evidence[name].deviation
-            deviation = ANOTHER_RUN * np.sqrt(held_out**2 + np.concatenate(variances))
+            of_parameters = stretch.at_its_rows(time, np.concatenate(variances), samples)
+            share, familiarity = effects.get(name, (1.0, 0.0))
+            variance = share * results.evidence[name].deviation ** 2
+            variance += (1 - familiarity) * UNSEEN**2 * of_parameters
             unit = abs(robot.sensors[name].effort_scale)
-            deviations[name][stretch.rows] = stretch.at_its_rows(time, deviation, samples) / unit
+            deviations[name][stretch.rows] = ANOTHER_RUN * np.sqrt(variance) / unit
             seen[name].append(motions[name])
     return {
         n: Expectation(deviations[n], _beyond(seen[n], results.evidence[n].ranges)) for n in joints
     }
+
+
+def _effects_of_the_residual(
+    results: StoredResults, stretch: Stretch, time: Vector
+) -> dict[str, tuple[Vector, Vector]]:
+    """Return each joint's `share` and `familiarity` at a stretch's rows.
+
+    At a sample, the share is what the correction leaves of the misses. The held-out deviation
+    ignores outliers that do not recur, yet a run that had some is likely to be followed by another.
+    So the share also grows with the misses' root mean square, over that without outliers.
+    """
+    if not (learnt := residual_for(stretch.dynamics.robot, results.learnt)):
+        return {}
+    samples, effects = learnt.samples, {}
+    states, every = framed_states(stretch.dynamics.motions, samples.coordinates)
+    familiarity, usual = learnt.familiarity(states), clipped(samples.misses)
+    left = usual - learnt.correction(samples.states).T
+    powers = np.nansum(np.array([samples.misses, usual, left]) ** 2, axis=2)
+    for name, near, (whole, inliers, rest) in zip(
+        samples.joints, familiarity.T, powers.T, strict=True
+    ):
+        if inliers:
+            near = stretch.at_its_rows(time, near, every)
+            effects[name] = np.sqrt(whole / inliers) * (1 - near * (1 - rest / inliers)), near
+    return effects
 
 
 def _beyond(motions: list[Motion], fitted: Mapping[str, Range]) -> dict[str, tuple[Range, Range]]:

@@ -15,6 +15,7 @@ from ..errors import LogError, SupervisoryObserverError, choices
 from ..model.closed_loop import simulate
 from ..model.commands import SETPOINT_DELAY, commanded, in_units_of_the_results
 from ..model.dynamics import Dynamics, differentiated
+from ..model.learnt import framed_states, residual_for
 from ..model.parameters import Parameters
 from ..model.robot import Robot
 from ..model.terms import thermal
@@ -58,7 +59,8 @@ def stretches(robot: Robot, measured: Recording) -> Iterator[Stretch]:
 def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, Vector]:
     """Return each joint's effort at each time of a recording from `as_measured`, in the log's unit.
 
-    It is NaN where there is too little position to tell, or where nothing is known of the joint.
+    It includes any learnt residual. It is NaN where there is too little position to tell, or where
+    nothing is known of the joint.
     """
     robot = results.robot
     for joint in (joint for joint in robot.joints if joint not in measured.position):
@@ -68,11 +70,23 @@ def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, 
     middles = seconds(measured) + robot.sample_time / 2
     efforts = {name: np.full(len(middles), np.nan) for name in robot.joints}
     for stretch in stretches(robot, measured):
+        corrections = _corrections(results, stretch, middles)
         for name in filter(results.has_effort, stretch.dynamics.robot.joints):
             effort = stretch.dynamics.at(name, results.values).inverse_dynamics()
             scale = robot.sensors[name].effort_scale
-            efforts[name][stretch.rows] = stretch.at_its_rows(middles, effort) / scale
+            effort = stretch.at_its_rows(middles, effort) + corrections.get(name, 0.0)
+            efforts[name][stretch.rows] = effort / scale
     return efforts
+
+
+def _corrections(results: StoredResults, stretch: Stretch, time: Vector) -> dict[str, Vector]:
+    """Return any learnt residual of a stretch's joints at its rows' `time`."""
+    learnt = residual_for(stretch.dynamics.robot, results.learnt)
+    if not (learnt and learnt.helped):
+        return {}
+    states, every = framed_states(stretch.dynamics.motions, learnt.samples.coordinates)
+    columns = zip(learnt.samples.joints, learnt.correction(states).T, strict=True)
+    return {name: stretch.at_its_rows(time, own, every) for name, own in columns}
 
 
 def controlled(results: StoredResults) -> Parameters:

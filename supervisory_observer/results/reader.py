@@ -29,6 +29,7 @@ from ..model.coupling import COUPLINGS
 from ..model.flexible import FlexibleJoint
 from ..model.inertials import inertial_parameters, pseudo_inertia
 from ..model.joint_model import JointModel
+from ..model.learnt import PROCESSES, LearntResidual, Samples, own_coordinates
 from ..model.loads import CARRIED
 from ..model.parameters import PAYLOAD_KEYS, Key, Parameters, link_keys
 from ..model.registry import JOINT_MODELS
@@ -47,6 +48,7 @@ from .schema import (
     ModelEntry,
     MotionEntry,
     ParameterEntry,
+    ResidualEntry,
     ResultsFile,
     RunEntry,
 )
@@ -133,6 +135,10 @@ def _with_model(results: StoredResults, file: ResultsFile, model: ModelEntry) ->
         values=Parameters.joined([values, *blocks]),
         evidence=evidence,
         motion=motion,
+        learnt=[
+            _residual(entry, robot, f"model.learnt_residual.{k}")
+            for k, entry in enumerate(model.learnt_residual)
+        ],
         runs=[run for k, entry in enumerate(model.runs) for run in _runs(entry, f"model.runs.{k}")],
     )
 
@@ -196,6 +202,26 @@ def _covariance(entry: CovarianceEntry, keys: Mapping[tuple[str, str], Key], at:
 def _stretch(entry: MotionEntry, table: Vector, at: str) -> Trajectory:
     positions = _rows(table, len(entry.joints), SHORTEST_PIECE, at)
     return Trajectory(entry.step, entry.joints, {"position": positions})
+
+
+def _residual(entry: ResidualEntry, robot: Robot, at: str) -> LearntResidual:
+    coordinates = entry.coordinates
+    parts = (p for p in robot.parts if sorted(own_coordinates(p)) == sorted(coordinates))
+    if not (part := next(parts, None)):
+        raise WrongKey(f"{at}.coordinates", "they are not those of a part of the robot")
+    states = _rows(entry.states, 3 * len(coordinates), 1, f"{at}.states")
+    count, joints = len(states), coordinates[: len(part.joints)]
+    if entry.misses.keys() != part.joints.keys() or entry.misses.keys() != set(joints):
+        raise WrongKey(f"{at}.misses", f"it does not have the joints {', '.join(part.joints)}")
+    for key, size in (("misses", count), ("weights", PROCESSES * count)):
+        for name, own in getattr(entry, key).items():
+            if name not in joints or len(own) != size:
+                raise WrongKey(f"{at}.{key}.{name}", "it does not go with the states")
+    misses = np.array([entry.misses[name] for name in joints])
+    weights = np.array([entry.weights.get(name, np.zeros(PROCESSES * count)) for name in joints])
+    states = states.reshape(count, 3, -1).swapaxes(0, 1)
+    samples = Samples(joints, coordinates, states, np.where(misses, misses, np.nan))
+    return LearntResidual(samples, weights.reshape(len(joints), PROCESSES, count))
 
 
 def _runs(entry: RunEntry, at: str) -> Iterator[Trajectory]:

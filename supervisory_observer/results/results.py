@@ -14,6 +14,7 @@ from ..diagnosis.feedforward import feedforward
 from ..diagnosis.findings import Evidence
 from ..diagnosis.links import LinkEstimate
 from ..errors import SupervisoryObserverError
+from ..model.learnt import LearntResidual
 from ..model.parameters import Parameters
 from ..model.robot import Robot
 from ..model.units import Units
@@ -36,6 +37,8 @@ class StoredResults:
     """For each joint: stretches of its recorded motion, with that of the joints that bear on it."""
     runs: Sequence[Trajectory] = ()
     """Stretches with set points."""
+    learnt: Sequence[LearntResidual] = ()
+    """What the terms leave of the effort, for each part of the robot that has shown it."""
     warnings: Sequence[str] = ()
     origin: tuple[Mapping[str, Any], str, Config | None] | None = None
     """For results that were read: the document, its name and any configuration. They are saved as
@@ -69,6 +72,11 @@ class StoredResults:
     def joints(self) -> tuple[str, ...]:
         """The joints that had data, in the order that `effort` takes them."""
         return tuple(self.robot.joints)
+
+    @property
+    def with_residual(self) -> list[str]:
+        """The joints whose predicted effort includes a learnt residual."""
+        return [name for residual in self.learnt for name in residual.helped]
 
     @property
     def sample_time(self) -> float:

@@ -140,6 +140,15 @@ class RunEntry(_Entry):
     signals: dict[str, dict[str, Floats]] = {}
 
 
+class ResidualEntry(_Entry):
+    """The learnt residual of one part of the robot."""
+
+    coordinates: list[str] = Field(min_length=1)
+    states: Floats
+    misses: dict[str, Floats]
+    weights: dict[str, Floats]
+
+
 class ModelEntry(_Entry):
     """All that a prediction needs beside the estimates."""
 
@@ -156,6 +165,7 @@ class ModelEntry(_Entry):
     covariance: list[CovarianceEntry] = []
     motion: list[MotionEntry] = []
     runs: list[RunEntry] = []
+    learnt_residual: list[ResidualEntry] = []
 
 
 class BaseParameterEntry(ParameterEntry):

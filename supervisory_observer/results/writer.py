@@ -14,6 +14,7 @@ from ..data.trajectory import Trajectory
 from ..files import write_text
 from ..model.commands import SHORTEST_STEP, gains_in
 from ..model.coupling import COUPLINGS
+from ..model.learnt import LearntResidual
 from ..model.parameters import Parameters
 from ..model.robot import Robot
 from ..model.twins import twins
@@ -81,6 +82,8 @@ def _model(results: StoredResults, robot: Robot) -> dict[str, Any]:
     model["covariance"] = [_covariance(block) for block in blocks if block.estimated]
     if results.runs:
         model["runs"] = list(map(_run, results.runs))
+    if results.learnt:
+        model["learnt_residual"] = list(map(_residual, results.learnt))
     kept = ((part, results.motion.get(next(iter(part.joints)), ())) for part in robot.parts)
     return model | {"motion": [_motion(part, stretches) for part, stretches in kept if stretches]}
 
@@ -134,6 +137,19 @@ def _motion(part: Robot, stretches: Sequence[Trajectory]) -> dict[str, Any]:
         "joints": part.coordinates,
         "step": stretches[0].step,
         "positions": positions,
+    }
+
+
+def _residual(residual: LearntResidual) -> dict[str, Any]:
+    """Return a learnt residual, with zero for an unknown miss."""
+    samples = residual.samples
+    misses = zip(samples.joints, np.nan_to_num(samples.misses), strict=True)
+    weights = zip(samples.joints, residual.weights, strict=True)
+    return {
+        "coordinates": list(samples.coordinates),
+        "states": packed(samples.states.swapaxes(0, 1)),
+        "misses": {name: packed(own) for name, own in misses},
+        "weights": {name: packed(own) for name, own in weights if own.any()},
     }
 
 

@@ -21,6 +21,7 @@ from ...diagnosis.findings import Evidence
 from ...model.components import Components
 from ...model.coupling import COUPLINGS
 from ...model.dynamics import Dynamics, differentiated
+from ...model.learnt import LearntResidual
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ...model.term import Role
@@ -119,9 +120,10 @@ class ExternalEffort:
         parameters: Parameters,
         evidence: Mapping[str, Evidence],
         channels: Sequence[Channel],
+        learnt: LearntResidual | None = None,
     ) -> None:
         self._robot, self._parameters, self._names = robot, parameters, list(robot.joints)
-        self._residual = LiveResidual(robot, parameters, channels, SMOOTHING)
+        self._residual = LiveResidual(robot, parameters, channels, SMOOTHING, learnt)
         self.smoother, values = self._residual.smoother, self._residual.dynamics.values
         self.state = np.zeros((3, len(robot.coordinates)))
         """The position, velocity and acceleration of each coordinate at the last reading."""

@@ -2,7 +2,7 @@
 
 import collections
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from ...config.schema import Config
 from ...data.trajectory import Channel
 from ...diagnosis.findings import Findings, JointFindings
 from ...diagnosis.verdict import doubted
+from ...model.learnt import LearntResidual
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 from ...results.expected_error import ANOTHER_RUN
@@ -20,6 +21,7 @@ from ...results.results import StoredResults
 from ..learner import Learner
 from .contacts import Phase
 from .external import ExternalEffort, unsettled_deviation
+from .lesson import Lesson
 from .start import stored_findings
 
 HELD_BACK = 1.0
@@ -54,6 +56,8 @@ class GuardedLearner(Learner):
         self._held: collections.deque[Matrix | None] = collections.deque()
         """None stands for a break."""
         self._held_rows = 0
+        self._taught = self._being_taught = 0
+        """The last block that the residual has seen, and that it will have after the next fit."""
 
     def add(self, rows: Matrix) -> None:
         if self.learning:
@@ -109,23 +113,62 @@ class GuardedLearner(Learner):
         """Return False: a change shows as a lasting contact, so none is sought in the buffer."""
         return False
 
-    def _take_up(self, findings: Findings, valuable: list[int]) -> None:
-        """Adopt a fit if it is as usable as the last. A joint that has not moved stays as it is."""
-        fit, before = findings.fit, self.findings.joints
-        if not fit or (len(self.buffer.blocks) < RIPE and not self.is_relearning):
-            return
-        moved = {n: joint for n, joint in findings.joints.items() if n in fit.held_out}
-        if any(before[n].verdict.usable and not j.verdict.usable for n, j in moved.items()):
-            return
+    def learnt_so_far(self) -> LearntResidual | None:
+        """Return the residual with all the motion that has been released, as for saving. The
+        learner stays as it is."""
+        if self.is_relearning or not (lesson := self._lesson()).trajectories:
+            return self.findings.learnt
+        return lesson.taught(self.findings).learnt
+
+    def _lesson(self) -> Lesson:
+        """Return the motion that the residual has not seen. It begins a block early, since the ends
+        of a trajectory are left out."""
+        blocks = {n: rows for n, rows in self.buffer.blocks.items() if n >= self._taught}
+        unseen = self.trajectories(blocks) if max(blocks, default=0) > self._taught else []
+        earlier = (self.buffer.kept - len(blocks)) * self.buffer.block_steps * self._step
+        return Lesson(self.robot, None if self.is_relearning else self.findings, unseen, earlier)
+
+    def _next_fit(self) -> Callable[[], tuple[Findings, list[int]]]:
+        """Return a function that gives the findings to go on with: the fit's if they are to be
+        adopted, and with the residual that goes with them."""
+        fit, before, has_changed = super()._next_fit(), self.findings, self.is_relearning
+        if len(self.buffer.blocks) < RIPE and not has_changed:
+            return lambda: (before, [])
+        lesson, self._being_taught = self._lesson(), max(self.buffer.blocks, default=0)
+
+        def work() -> tuple[Findings, list[int]]:
+            found, valuable = fit()
+            if adopted := self._adopted(found, before, has_changed):
+                return lesson.taught(adopted), valuable
+            return before if has_changed else lesson.taught(before), []
+
+        return work
+
+    def _adopted(self, found: Findings, before: Findings, has_changed: bool) -> Findings | None:
+        """Return a fit if it is as usable as the last. Joints that have not moved stay the same."""
+        if not (fit := found.fit):
+            return None
+        last = before.joints
+        moved = {n: joint for n, joint in found.joints.items() if n in fit.held_out}
+        if any(last[n].verdict.usable and not j.verdict.usable for n, j in moved.items()):
+            return None
         if not self._began_bare:
-            moved = {n: _no_surer(own, before[n], self.is_relearning) for n, own in moved.items()}
-        new, old = findings.parameters, self.findings.parameters
+            moved = {n: _no_surer(own, last[n], has_changed) for n, own in moved.items()}
+        new, old = found.parameters, before.parameters
         carried = {key.name: new[key] for key in new.estimated if key.kind == "payload"}
-        idle = {name: {**old.joints[name], **carried} for name in before if name not in moved}
+        idle = {name: {**old.joints[name], **carried} for name in last if name not in moved}
         kept = old.marginal({k for k in old.estimated if k.kind == "joint" and k.owner in idle})
         parameters = Parameters.joined([new, replace(kept, joints=idle, bodies={})])
-        merged = replace(findings, parameters=parameters, joints={**before, **moved})
-        super()._take_up(merged, valuable)
+        return replace(found, parameters=parameters, joints={**last, **moved})
+
+    def _take_up(self, findings: Findings, valuable: list[int]) -> None:
+        if findings is self.findings:
+            return
+        if findings.fit is self.findings.fit:
+            self.findings = findings
+        else:
+            super()._take_up(findings, valuable)
+        self._taught = self._being_taught
         self.external, self.is_relearning = self._external(), False
 
     def _external(self) -> ExternalEffort:
@@ -133,7 +176,8 @@ class GuardedLearner(Learner):
         for name, own in self.findings.joints.items():
             deviation = math.hypot(own.evidence.deviation, self._unsettled[name])
             evidence[name] = replace(own.evidence, deviation=deviation)
-        return ExternalEffort(self.robot, self.findings.parameters, evidence, self.channels)
+        parameters, learnt = self.findings.parameters, self.findings.learnt
+        return ExternalEffort(self.robot, parameters, evidence, self.channels, learnt)
 
 
 def _no_surer(found: JointFindings, before: JointFindings, has_changed: bool) -> JointFindings:

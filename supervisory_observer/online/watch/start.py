@@ -16,6 +16,7 @@ from ...diagnosis.findings import Findings, JointFindings
 from ...errors import ConfigError, SupervisoryObserverError
 from ...model.configured import configured_robot
 from ...model.description import description_key, read_description
+from ...model.learnt import residual_for
 from ...model.loads import CARRIED
 from ...model.robot import Robot
 from ...model.term import EFFORT
@@ -96,7 +97,9 @@ def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Fi
     bodies = {name: own for name, own in known.bodies.items() if name in robot.links.names}
     links = results.link_estimate and results.link_estimate.within(robot.links.names)
     payload = results.estimates.get(PAYLOAD) if robot.payload_link else None
-    return Findings(None, replace(known, joints=values, bodies=bodies), joints, links, payload)
+    parameters = replace(known, joints=values, bodies=bodies)
+    learnt = residual_for(robot, results.learnt)
+    return Findings(None, parameters, joints, links, payload, learnt=learnt)
 
 
 def _implied_by_description(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:

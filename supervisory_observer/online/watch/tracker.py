@@ -14,6 +14,7 @@ from ...model.parameters import PAYLOAD_KEYS
 from ...model.robot import Robot
 from ...results.assembly import ExaminedPart
 from ...results.change import Change
+from ...results.results import StoredResults
 from ..pacer import Pacer
 from ..part import LivePart
 from ..tracker import Tracker
@@ -117,6 +118,11 @@ class Watch(Tracker):
                 motion = self.stored.motion.get(next(iter(part.robot.joints)), ())
                 parts[k] = replace(part, motion=motion)
         return parts
+
+    def results(self) -> StoredResults:
+        """Return the results so far, with a residual that has seen all the untouched motion."""
+        learnt = (learner.learnt_so_far() for learner in self.guarded.values())
+        return replace(super().results(), learnt=list(filter(None, learnt)))
 
     def positions(self) -> dict[str, float]:
         """Return each joint's position at the last reading."""

@@ -1,0 +1,61 @@
+"""Carries a learnt residual on with new motion, in a fixed number of samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...compiled import Cube, Matrix
+from ...data.trajectory import Trajectory
+from ...diagnosis.findings import Findings
+from ...fit.learning import LEARNING, learn, sampled, thinned
+from ...model.dynamics import InstantDynamics
+from ...model.parameters import Parameters
+from ...model.robot import Robot
+
+STORED, HORIZON = 20.0, 120.0
+"""The stored samples count as so much motion, and all earlier samples as no more than the second,
+in s. Older work thus fades from the residual, and a task of that length still fits in it."""
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """Untouched motion that a part's residual has not seen."""
+
+    robot: Robot
+    before: Findings | None
+    """The model so far. None if the robot has changed, so that its residual no longer holds."""
+    trajectories: Sequence[Trajectory]
+    earlier: float
+    """The duration of the motion that has been learnt since the start, in s."""
+
+    def taught(self, findings: Findings) -> Findings:
+        """Return the findings with the residual that their terms leave, on old and new samples."""
+        known = [
+            name
+            for name, joint in findings.joints.items()
+            if not any(math.isnan(p.value) for p in joint.verdict.parameters.values())
+        ]
+        samples = sampled(self.trajectories, self.robot, findings.parameters, known)
+        if self.before and self.before.learnt:
+            old, most = self.before.learnt.samples, LEARNING.samples
+            duration = sum(each.duration for each in self.trajectories)
+            share = duration / (duration + min(STORED + self.earlier, HORIZON))
+            new = thinned(samples, max(round(share * most), most - len(old)))
+            old = thinned(old, most - len(new))
+            change = self._efforts(findings.parameters, old.states)
+            change -= self._efforts(self.before.parameters, old.states)
+            states = np.concatenate([old.states, new.states], axis=1)
+            samples = replace(
+                new, states=states, misses=np.hstack([old.misses - change, new.misses])
+            )
+        return replace(findings, learnt=learn(samples))
+
+    def _efforts(self, parameters: Parameters, states: Cube) -> Matrix:
+        """Return `[joint, sample]`: the terms' efforts in the samples' states."""
+        dynamics = InstantDynamics(self.robot, parameters)
+        others = len(self.robot.coordinates) - states.shape[2]
+        motion = dynamics.motion(np.pad(states, ((0, 0), (0, 0), (0, others))))
+        efforts = dynamics.inverse_dynamics(motion) + np.zeros_like(motion.position)
+        return np.asarray(efforts / dynamics.values["effort_scale"]).T
