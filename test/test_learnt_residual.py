@@ -22,7 +22,7 @@ from supervisory_observer.results.expected_error import expected_errors
 from supervisory_observer.results.prediction import as_measured
 
 TIME = np.arange(3000) * 0.01
-TERMS = {"terms": "none"}
+TERMS = {"allowed_terms": ["stribeck"]}
 
 
 def cable(position):
@@ -101,13 +101,13 @@ def test_replay_learns_on_from_the_work_only_if_asked(cli, results, saved, tmp_p
     """The work is elsewhere, with another pull. Its inertia moves the terms, too."""
 
     def work(seed):
-        return log(seed, lambda position: cable(position - 2.7), centre=3.0, inertia=0.83)
+        return log(seed, lambda position: cable(position - 1.2), centre=1.4, inertia=0.83)
 
     (config := tmp_path / "node.yaml").write_text(f"/**:\n  ros__parameters:\n    learn: {learn}\n")
     words = table(tmp_path / "work.csv", work(2)), "--model", saved, "--config", config, "--json"
     after = Results(json.loads(cli("replay", *words).out))
     share = error(after, work(3)) / error(results, work(3))
-    assert share < 0.4 if learn else share == pytest.approx(1.0)
+    assert (share < 0.4) if learn else (share == pytest.approx(1.0))
     assert error(after, log(1)) < 0.7 * error(terms_alone(results), log(1))
 
 
