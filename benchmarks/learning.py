@@ -29,6 +29,8 @@ from supervisory_observer import (
 )
 from supervisory_observer.data.recording import in_batches, named
 from supervisory_observer.fit.learning import LEARNING, LearningOptions, learn, sampled
+from supervisory_observer.model.configured import configured_robot
+from supervisory_observer.model.learnt import LearntResidual
 from supervisory_observer.model.recorded import prepared
 from supervisory_observer.online.watch.start import with_model
 from supervisory_observer.online.watch.tracker import create_tracker
@@ -47,6 +49,7 @@ class Bench:
             found = identify(*(run.path for run in fits), urdf=urdf if urdf.exists() else None)
             found.save(self.path)
         self.results = load_results(self.path)
+        self._config = load_config(with_model({"model_file": self.path, "learn": True}))
         self._fits, self._logs = (
             [read_recording(r.path) for r in own] for own in (fits, self._checks)
         )
@@ -67,15 +70,14 @@ class Bench:
         """Return the results with their residual learnt anew."""
         results, learnt = self.results, []
         logs = [named(log, results.joints) for log in self._fits]
-        stored = {name for residual in results.learnt for name in residual.samples.joints}
-        for part in (part for part in results.robot.parts if stored & part.joints.keys()):
+        for part in configured_robot(self._config).parts:
             samples = sampled(prepared(part, logs)[2], part, results.values, part.joints, options)
             learnt.append(learn(samples, options))
         return with_residuals(results, list(filter(None, learnt)))
 
     def on_the_job(self) -> Results:
         """Return what the live estimator would save after the first half of each check run."""
-        tracker = create_tracker(load_config(with_model({"model_file": self.path, "learn": True})))
+        tracker = create_tracker(self._config)
         for log in self._logs:
             rows = log.time <= _middle(log)
             signals = {s: {n: x[rows] for n, x in own.items()} for s, own in log.signals.items()}
@@ -87,7 +89,7 @@ class Bench:
         return Results(Results(tracker.results()).document)
 
 
-def with_residuals(results: Results, learnt: Sequence) -> Results:
+def with_residuals(results: Results, learnt: Sequence[LearntResidual]) -> Results:
     changed = copy.copy(results)
     vars(changed)["learnt"] = learnt
     return changed

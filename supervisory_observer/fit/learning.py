@@ -18,7 +18,7 @@ from ..data.signals.filters import centred_mean, low_pass
 from ..data.signals.repair import repaired
 from ..data.trajectory import Trajectory
 from ..model.dynamics import Dynamics, differentiated
-from ..model.learnt import PROCESSES, LearntResidual, Samples, framed_states, own_coordinates
+from ..model.learnt import PROCESSES, LearntResidual, Samples, framed_states
 from ..model.parameters import Parameters
 from ..model.robot import Robot
 from .frames import effort_in_frames
@@ -59,7 +59,7 @@ def sampled(
     options: LearningOptions = LEARNING,
 ) -> Samples:
     """Return the states of a part in which any of these `joints` moves, with their misses."""
-    names, coordinates = list(robot.joints), own_coordinates(robot)
+    names, coordinates = list(robot.joints), robot.coordinates
     end = trajectories[-1].start + trajectories[-1].duration if trajectories else 0.0
     states, misses = [np.empty((3, 0, len(coordinates)))], [np.empty((len(names), 0))]
     for trajectory in (t for t in trajectories if t.duration > 2 * options.margin):

@@ -34,11 +34,14 @@ Motions = Mapping[str, Motion]
 """The motion of each joint over the same samples. A joint that is not among them stands at zero."""
 
 
-def differentiated(trajectory: Trajectory, robot: Robot) -> dict[str, Motion]:
-    """Return each coordinate's motion, with its further signals. An absent one stands at zero."""
+def differentiated(
+    trajectory: Trajectory, robot: Robot, others: Sequence[str] = ()
+) -> dict[str, Motion]:
+    """Return the motion of each coordinate and of any `others`, with its further signals. An absent
+    one stands at zero."""
     motions = {}
     names = [name for name in trajectory.signals if name not in JOINT_CHANNELS]
-    for joint in robot.coordinates:
+    for joint in dict.fromkeys([*robot.coordinates, *others]):
         position = np.nan_to_num(trajectory.series("position", joint))
         motions[joint] = motion = differentiate(
             position, trajectory.step, prismatic=robot.is_prismatic(joint)

@@ -39,7 +39,7 @@ class Samples:
 
     joints: Sequence[str]
     coordinates: Sequence[str]
-    """As `own_coordinates` gives them."""
+    """The joints whose motion the misses may depend on, with `joints` first."""
     states: Cube
     """`[derivative, sample, coordinate]`."""
     misses: Matrix
@@ -49,8 +49,7 @@ class Samples:
         return len(self.states[0])
 
     def similarities(self, states: Cube, joints: Integers) -> Cube:
-        """Return `[joint, state, process and sample]` for `[derivative, state, coordinate]`.
-        Coordinates after its own are ignored."""
+        """Return `[joint, state, process and sample]` for `[derivative, state, coordinate]`."""
         return _similarities(np.ascontiguousarray(states), joints, *self._standardised)
 
     @functools.cached_property
@@ -102,26 +101,29 @@ class LearntResidual:
         return joints, self.weights.reshape(len(self.weights), -1, 1)[joints]
 
 
-def own_coordinates(part: Robot) -> list[str]:
-    """Return the coordinates that a part's residual depends on. They are the first of the part's
-    own, and lack only those of other parts that share a drive with it."""
-    return list(dict.fromkeys([*part.joints, *part.links.joints]))
-
-
 def residual_for(part: Robot, residuals: Iterable[LearntResidual]) -> LearntResidual | None:
     """Return the one of these residuals that belongs to a part, in the order of its joints."""
-    joints, coordinates = list(part.joints), own_coordinates(part)
-    for residual in (r for r in residuals if set(r.samples.coordinates) == set(coordinates)):
+    joints = list(part.joints)
+    for residual in residuals:
         stored = residual.samples
+        if set(joints).isdisjoint(stored.joints) or not set(joints).issubset(stored.coordinates):
+            continue
         misses = np.full((len(joints), len(stored)), np.nan)
         weights = np.zeros((len(joints), PROCESSES, len(stored)))
         for row, name in enumerate(stored.joints):
             if name in joints:
                 slot = joints.index(name)
                 misses[slot], weights[slot] = stored.misses[row], residual.weights[row]
-        states = stored.states[..., list(map(stored.coordinates.index, coordinates))]
+        coordinates = list(dict.fromkeys([*joints, *stored.coordinates]))
+        states = rearranged(stored.states, stored.coordinates, coordinates)
         return LearntResidual(Samples(joints, coordinates, states, misses), weights)
     return None
+
+
+def rearranged(states: Cube, coordinates: Sequence[str], wanted: Sequence[str]) -> Cube:
+    """Return states with the `wanted` coordinates along the last axis. An absent one is zero."""
+    places = [coordinates.index(name) if name in coordinates else -1 for name in wanted]
+    return np.concatenate([states, np.zeros_like(states[..., :1])], axis=-1)[..., places]
 
 
 def framed_states(motions: Motions, coordinates: Sequence[str]) -> tuple[Cube, int]:

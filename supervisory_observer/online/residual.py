@@ -61,6 +61,8 @@ class LiveResidual:
 
         self.robot, self.dynamics = robot, InstantDynamics(robot, parameters)
         self._learnt = learnt if learnt and learnt.helped else None
+        own = learnt.samples.coordinates if learnt else ()
+        self._learnt_from = np.array([robot.coordinates.index(name) for name in own], dtype=int)
         self._positions = columns("position", robot.coordinates)
         self._efforts = columns("effort", robot.joints)
         sensors = enumerate(robot.sensors[name] for name in robot.joints)
@@ -83,7 +85,7 @@ class LiveResidual:
         signals = {name: values for name, values in middle.items() if np.isfinite(values).any()}
         state = self.smoother.motion @ rows[:, self._positions]
         if self._learnt:
-            efforts -= self._learnt.correction(state[:, None])[0]
+            efforts -= self._learnt.correction(state[:, None, self._learnt_from])[0]
         return state, efforts * self.dynamics.values["effort_scale"], signals
 
     def __call__(self, rows: Matrix) -> dict[str, float]:

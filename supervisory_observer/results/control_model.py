@@ -16,7 +16,7 @@ from ..errors import SupervisoryObserverError, choices
 from ..model.dynamics import InstantDynamics
 from ..model.equation import Equation
 from ..model.inertials import inertial_parameters, pseudo_inertia
-from ..model.learnt import LearntResidual, residual_for
+from ..model.learnt import LearntResidual, rearranged, residual_for
 from ..model.robot import Robot
 from ..model.term import Role
 from .results import StoredResults
@@ -127,8 +127,8 @@ class ControlModel:
         found = np.zeros((flat.shape[1], len(robot.joints)))
         for residual in self._residuals:
             samples = residual.samples
-            places = list(map(robot.coordinates.index, samples.coordinates))
-            found[:, places[: len(samples.joints)]] = residual.correction(flat[..., places])
+            own = rearranged(flat, robot.coordinates, samples.coordinates)
+            found[:, list(map(robot.coordinates.index, samples.joints))] = residual.correction(own)
         return np.asarray(
             found.reshape(*states.shape[1:-1], -1) * self._dynamics.values["effort_scale"]
         )

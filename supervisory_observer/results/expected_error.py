@@ -24,7 +24,7 @@ from ..fit.frames import FRAMES_A_CYCLE
 from ..fit.learning import clipped
 from ..model.components import Components
 from ..model.dynamics import Dynamics
-from ..model.learnt import framed_states, residual_for
+from ..model.learnt import framed_states
 from .prediction import Stretch, stretches
 from .results import StoredResults
 
@@ -57,11 +57,11 @@ def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Ex
     joints = [name for name in robot.joints if parameters.has_covariance(name)]
     deviations = {name: np.full(len(time), np.nan) for name in joints}
     seen: dict[str, list[Motion]] = {name: [] for name in joints}
-    for stretch in stretches(robot, measured):
+    for stretch in stretches(results, measured):
         part, motions = stretch.dynamics.robot, stretch.dynamics.motions
         samples = max(int(1 / (2 * FRAMES_A_CYCLE * CUTOFF * stretch.trajectory.step)), 1)
         chunks = [(Dynamics(part, chunk), inner) for chunk, inner in _chunks(motions, samples)]
-        effects = _effects_of_the_residual(results, stretch, time)
+        effects = _effects_of_the_residual(stretch, time)
         for name in deviations.keys() & part.joints.keys():
             variances = [_variance(Components(c, parameters, name))[inner] for c, inner in chunks]
             of_parameters = stretch.at_its_rows(time, np.concatenate(variances), samples)
@@ -76,16 +76,14 @@ def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Ex
     }
 
 
-def _effects_of_the_residual(
-    results: StoredResults, stretch: Stretch, time: Vector
-) -> dict[str, tuple[Vector, Vector]]:
+def _effects_of_the_residual(stretch: Stretch, time: Vector) -> dict[str, tuple[Vector, Vector]]:
     """Return each joint's `share` and `familiarity` at a stretch's rows.
 
     At a sample, the share is what the correction leaves of the misses. The held-out deviation
     ignores outliers that do not recur, yet a run that had some is likely to be followed by another.
     So the share also grows with the misses' root mean square, over that without outliers.
     """
-    if not (learnt := residual_for(stretch.dynamics.robot, results.learnt)):
+    if not (learnt := stretch.learnt):
         return {}
     samples, effects = learnt.samples, {}
     states, every = framed_states(stretch.dynamics.motions, samples.coordinates)

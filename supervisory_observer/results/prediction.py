@@ -15,9 +15,8 @@ from ..errors import LogError, SupervisoryObserverError, choices
 from ..model.closed_loop import simulate
 from ..model.commands import SETPOINT_DELAY, commanded, in_units_of_the_results
 from ..model.dynamics import Dynamics, differentiated
-from ..model.learnt import framed_states, residual_for
+from ..model.learnt import LearntResidual, framed_states, residual_for
 from ..model.parameters import Parameters
-from ..model.robot import Robot
 from ..model.terms import thermal
 from .results import StoredResults
 
@@ -33,6 +32,7 @@ class Stretch:
     """The rows of the recording that it spans."""
     trajectory: Trajectory
     dynamics: Dynamics
+    learnt: LearntResidual | None
 
     def at_its_rows(self, time: Vector, signal: Vector, every: int = 1) -> Vector:
         """Interpolate a signal, given at each `every`-th grid sample, at its rows' `time`."""
@@ -46,14 +46,18 @@ def as_measured(results: StoredResults, recording: Recording) -> Recording:
     return in_si_units(named(recording, results.joints), robot.sensors, robot.sample_time)
 
 
-def stretches(robot: Robot, measured: Recording) -> Iterator[Stretch]:
+def stretches(results: StoredResults, measured: Recording) -> Iterator[Stretch]:
     """Yield each part's stretches in which all its recorded joints have positions."""
-    for part in robot.parts:
+    for part in results.robot.parts:
+        learnt = residual_for(part, results.learnt)
+        others = (
+            [n for n in learnt.samples.coordinates if n not in part.coordinates] if learnt else []
+        )
         wanted = {name for name in part.coordinates if name in measured.position}
-        for rows, trajectory in at_its_own_rate(measured, part.coordinates):
+        for rows, trajectory in at_its_own_rate(measured, [*part.coordinates, *others]):
             if wanted.issubset(trajectory.having("position")):
-                motions = differentiated(trajectory, part)
-                yield Stretch(rows, trajectory, Dynamics(part, motions))
+                motions = differentiated(trajectory, part, others)
+                yield Stretch(rows, trajectory, Dynamics(part, motions), learnt)
 
 
 def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, Vector]:
@@ -69,8 +73,8 @@ def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, 
     # An effort holds until the next sample, so it suits the middle of that step.
     middles = seconds(measured) + robot.sample_time / 2
     efforts = {name: np.full(len(middles), np.nan) for name in robot.joints}
-    for stretch in stretches(robot, measured):
-        corrections = _corrections(results, stretch, middles)
+    for stretch in stretches(results, measured):
+        corrections = _corrections(stretch, middles)
         for name in filter(results.has_effort, stretch.dynamics.robot.joints):
             effort = stretch.dynamics.at(name, results.values).inverse_dynamics()
             scale = robot.sensors[name].effort_scale
@@ -79,10 +83,9 @@ def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, 
     return efforts
 
 
-def _corrections(results: StoredResults, stretch: Stretch, time: Vector) -> dict[str, Vector]:
+def _corrections(stretch: Stretch, time: Vector) -> dict[str, Vector]:
     """Return any learnt residual of a stretch's joints at its rows' `time`."""
-    learnt = residual_for(stretch.dynamics.robot, results.learnt)
-    if not (learnt and learnt.helped):
+    if not ((learnt := stretch.learnt) and learnt.helped):
         return {}
     states, every = framed_states(stretch.dynamics.motions, learnt.samples.coordinates)
     columns = zip(learnt.samples.joints, learnt.correction(states).T, strict=True)

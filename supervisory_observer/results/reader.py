@@ -29,7 +29,7 @@ from ..model.coupling import COUPLINGS
 from ..model.flexible import FlexibleJoint
 from ..model.inertials import inertial_parameters, pseudo_inertia
 from ..model.joint_model import JointModel
-from ..model.learnt import PROCESSES, LearntResidual, Samples, own_coordinates
+from ..model.learnt import PROCESSES, LearntResidual, Samples
 from ..model.loads import CARRIED
 from ..model.parameters import PAYLOAD_KEYS, Key, Parameters, link_keys
 from ..model.registry import JOINT_MODELS
@@ -206,13 +206,12 @@ def _stretch(entry: MotionEntry, table: Vector, at: str) -> Trajectory:
 
 def _residual(entry: ResidualEntry, robot: Robot, at: str) -> LearntResidual:
     coordinates = entry.coordinates
-    parts = (p for p in robot.parts if sorted(own_coordinates(p)) == sorted(coordinates))
-    if not (part := next(parts, None)):
-        raise WrongKey(f"{at}.coordinates", "they are not those of a part of the robot")
+    if len(set(coordinates).intersection([*robot.joints, *robot.links.joints])) < len(coordinates):
+        raise WrongKey(f"{at}.coordinates", "they are not distinct joints of the robot")
     states = _rows(entry.states, 3 * len(coordinates), 1, f"{at}.states")
-    count, joints = len(states), coordinates[: len(part.joints)]
-    if entry.misses.keys() != part.joints.keys() or entry.misses.keys() != set(joints):
-        raise WrongKey(f"{at}.misses", f"it does not have the joints {', '.join(part.joints)}")
+    count, joints = len(states), coordinates[: len(entry.misses)]
+    if not joints or entry.misses.keys() != set(joints):
+        raise WrongKey(f"{at}.misses", "its joints are not the first of the coordinates")
     for key, size in (("misses", count), ("weights", PROCESSES * count)):
         for name, own in getattr(entry, key).items():
             if name not in joints or len(own) != size:

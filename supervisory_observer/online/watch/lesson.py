@@ -11,6 +11,7 @@ from ...data.trajectory import Trajectory
 from ...diagnosis.findings import Findings
 from ...fit.learning import LEARNING, learn, sampled, thinned
 from ...model.dynamics import InstantDynamics
+from ...model.learnt import rearranged
 from ...model.parameters import Parameters
 from ...model.robot import Robot
 
@@ -44,18 +45,20 @@ class Lesson:
             share = duration / (duration + min(STORED + self.earlier, HORIZON))
             new = thinned(samples, max(round(share * most), most - len(old)))
             old = thinned(old, most - len(new))
-            change = self._efforts(findings.parameters, old.states)
-            change -= self._efforts(self.before.parameters, old.states)
-            states = np.concatenate([old.states, new.states], axis=1)
+            whole = rearranged(old.states, old.coordinates, self.robot.coordinates)
+            change = self._efforts(findings.parameters, whole)
+            change -= self._efforts(self.before.parameters, whole)
+            states = np.hstack(
+                [old.states, rearranged(new.states, new.coordinates, old.coordinates)]
+            )
             samples = replace(
-                new, states=states, misses=np.hstack([old.misses - change, new.misses])
+                old, states=states, misses=np.hstack([old.misses - change, new.misses])
             )
         return replace(findings, learnt=learn(samples))
 
     def _efforts(self, parameters: Parameters, states: Cube) -> Matrix:
-        """Return `[joint, sample]`: the terms' efforts in the samples' states."""
+        """Return `[joint, sample]`: the terms' efforts in these states."""
         dynamics = InstantDynamics(self.robot, parameters)
-        others = len(self.robot.coordinates) - states.shape[2]
-        motion = dynamics.motion(np.pad(states, ((0, 0), (0, 0), (0, others))))
+        motion = dynamics.motion(states)
         efforts = dynamics.inverse_dynamics(motion) + np.zeros_like(motion.position)
         return np.asarray(efforts / dynamics.values["effort_scale"]).T

@@ -98,7 +98,8 @@ def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Fi
     links = results.link_estimate and results.link_estimate.within(robot.links.names)
     payload = results.estimates.get(PAYLOAD) if robot.payload_link else None
     parameters = replace(known, joints=values, bodies=bodies)
-    learnt = residual_for(robot, results.learnt)
+    followed = (r for r in results.learnt if set(r.samples.coordinates) <= set(robot.coordinates))
+    learnt = residual_for(robot, followed)
     return Findings(None, parameters, joints, links, payload, learnt=learnt)
 
 
