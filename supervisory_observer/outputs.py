@@ -51,7 +51,8 @@ def is_results(path: Path) -> bool:
 
 
 def is_report(path: Path) -> bool:
-    return bool(re.match(rb"<!DOCTYPE html>.{,200}<title>Identification from ", _read(path), re.S))
+    title = rb"<!DOCTYPE html>.{,200}<title>(Identification from|What happened in) "
+    return bool(re.match(title, _read(path), re.S))
 
 
 def is_comparison(path: Path) -> bool:

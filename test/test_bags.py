@@ -254,14 +254,15 @@ def test_a_bag_that_lacks_something_says_what(cli, config_file, tmp_path, data, 
     )
 
 
-def test_every_released_message_keeps_its_definition():
+@pytest.mark.parametrize(("sample", "count"), [("messages_1.mcap", 9), ("messages_2.mcap", 4)])
+def test_every_released_message_keeps_its_definition(sample, count):
     today = get_typestore(Stores.ROS2_HUMBLE)
     for path in (ROOT / "msg").glob("*.msg"):
         today.register(
             get_types_from_msg(path.read_text(), f"supervisory_observer/msg/{path.stem}")
         )
-    with AnyReader([FORMATS / "messages_1.mcap"]) as reader:
-        assert len(reader.connections) == 9
+    with AnyReader([FORMATS / sample]) as reader:
+        assert len(reader.connections) == count
         for connection, _, raw in reader.messages():
             kind = connection.msgtype
             assert connection.msgdef.data == today.generate_msgdef(kind, ros_version=2)[0]

@@ -1,5 +1,7 @@
 """Gravity, friction, the mass matrix and a payload, against Pinocchio."""
 
+import json
+
 import numpy as np
 import pinocchio
 import pytest
@@ -33,6 +35,15 @@ def test_the_parts_of_a_loaded_arm_are_pinocchios(path):
     upper = np.triu(pinocchio.crba(model, data, pose), 1)
     assert np.triu(loaded.mass_matrix(q), 1) == pytest.approx(upper)
     assert results.carrying(0.0).effort(q, v, a) == pytest.approx(results.effort(q, v, a))
+
+
+def test_a_new_payload_has_its_weight_where_the_driver_compensates_the_links():
+    plain, document, q = load_results(ARM), json.loads(ARM.read_text()), [0.3, -0.4, 0.5]
+    document["model"]["gravity_compensated"] = True
+    compensated = Results(document)
+    weights = [each.carrying(*BOX).gravity(q) - each.gravity(q) for each in (plain, compensated)]
+    assert abs(plain.gravity(q)[1] - compensated.gravity(q)[1]) > 5
+    assert weights[1] == pytest.approx(weights[0])
 
 
 def test_the_parts_of_a_joint_with_every_term_add_up_and_keep_their_shape():

@@ -73,6 +73,7 @@ def test_replay_lists_a_push_with_its_time_and_its_size(model, tmp_path, capsys)
     assert 5.2 < contact["start"] < 5.35
     assert contact["end"] == pytest.approx(5.8, abs=0.1)
     assert contact["joints"] == ["joint"]
+    assert (contact["link"], contact["force"], found["payloads"]) == (None, None, [])
     stored = json.loads(model.read_text())
     for key, p in stored["estimates"]["joint"]["parameters"].items():
         assert found["estimates"]["joint"]["parameters"][key] == p
@@ -276,7 +277,7 @@ def test_replay_measures_a_kept_model_on_the_log_in_hand(model, tmp_path, cli):
     )
     assert cli("replay", same, "--model", model, "--max-prediction-error", 3).status == 0
     assert cli("replay", worn, "--model", model, "--max-prediction-error", 3).status == 1
-    assert cli("replay", same, worn, "--model", model).out.count("Contacts in") == 2
+    assert cli("replay", same, worn, "--model", model).out.count("no payload in 8 s") == 2
 
 
 def test_the_swing_of_a_flexible_link_is_no_contact(tmp_path):

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ..diagnosis.links import COMBINED, LinkEstimate
 from ..paper.wording import percent
-from ..report.run import Evaluation, Job, Run
+from ..report.run import KEPT, Evaluation, Job, Run
 from ..report.summary import Table as Summary
 from ..report.wording import beside, rounded, set_aside
 
@@ -99,14 +99,20 @@ def show_table(summary: Summary) -> None:
         column.overflow = "fold"
     for row in summary.rows:
         table.add_row(*(Text(cell.text, style=_TONES.get(cell.tone, "")) for cell in row))
-    show(table, *filter(None, [summary.legend]))
+    show(*[table] * bool(summary.rows), *filter(None, [summary.legend]))
     for names, text in summary.notes:
         show(Text.assemble((names, "bold"), f": {text}"))
 
 
 def show_run(run: Run) -> None:
-    """Print the summary table, each joint's parameters and any estimate of the links."""
+    """Print the summary table, each joint's parameters and any estimate of the links. A model
+    that was kept as it came has the table alone."""
     show_table(run.summary())
+    if run.is_kept:
+        show(
+            KEPT, *(f"{n}: {x}" for n, j in run.joints.items() for x in j.prediction_in_words(run))
+        )
+        return
     show("")
     for name, joint in run.joints.items():
         show_joint(name, joint, joint.summary(name, run))
@@ -114,18 +120,12 @@ def show_run(run: Run) -> None:
         show_links(run.links, run.file_kind)
 
 
-def show_contacts(run: Run) -> None:
-    """Print the contacts of a run with a `model_file`."""
-    if run.contacts is None or not run.job:
-        return
-    if not run.job.config.learn:
-        show("The values, verdicts and held-out errors above are the model's, and not this log's.")
-    show(f"Contacts in {run.job.log.name}: {len(run.contacts) or 'none'}.")
-    for contact in run.contacts:
-        peaks = ", ".join(f"{name} {peak:+.3g}" for name, peak in contact.peaks.items())
-        show(f"  {contact.start / 1e9:.2f} to {contact.end / 1e9:.2f} s: {peaks}")
-    if blind := [n for n, joint in run.joints.items() if joint.units and not joint.estimate.usable]:
-        show(f"No contact is sought on {', '.join(blind)}, whose model is not usable.")
+def show_events(run: Run) -> None:
+    """Print what happened in the log of a run with a `model_file`."""
+    if run.events and run.job:
+        show(Text.assemble((run.job.log.name, "bold"), f": {run.events.headline()}"))
+        show_table(run.events.table())
+        show("")
 
 
 def show_links(links: LinkEstimate, file_kind: str) -> None:

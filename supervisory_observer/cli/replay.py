@@ -21,7 +21,7 @@ from ..report.run import Job, Run
 from ..report.thresholds import Thresholds
 from ..results.schema import FORMAT
 from ..results.writer import to_json
-from .display import progress_bar, show_comparison, show_contacts, show_run, warn, warn_of_joints
+from .display import progress_bar, show_comparison, show_events, show_run, warn, warn_of_joints
 from .model_option import config_for_log
 from .options import add_force, add_json, add_log_options, assignment, log_request, positive
 
@@ -141,6 +141,8 @@ def _print(jobs: list[Job], runs: list[Run], failures: list[list[str]], as_json:
             warn(prefix + message)
         warn_of_joints({name: joint.problems for name, joint in each.joints.items()}, prefix)
     results = [r.document | {"failed": failed} for r, failed in zip(runs, failures, strict=True)]
+    for each in runs if not as_json else ():
+        show_events(each)
     if as_json and len(runs) > 1:
         names = [{"log": str(job.log), "config": str(job.config_path or "")} for job in jobs]
         entries = [name | result for name, result in zip(names, results, strict=True)]
@@ -151,8 +153,6 @@ def _print(jobs: list[Job], runs: list[Run], failures: list[list[str]], as_json:
         show_comparison(jobs, runs)
     else:
         show_run(runs[0])
-    for each in runs if not as_json else ():
-        show_contacts(each)
     for number, failed in enumerate(failures, 1):
         for text in failed:
             print(f"failed: {f'run {number}, ' * (len(runs) > 1)}{text}", file=sys.stderr)

@@ -209,12 +209,12 @@ class InstantDynamics:
         self._mixing = np.array([mixing(j.drives, coordinates) for j in robot.joints.values()])
         """`[joint, drive, coordinate]`."""
         self.values["urdf_scale"] = 1.0
+        self._weighing, self._added = robot.weighing_links, np.empty((0, len(links.names), 10))
 
     def with_load(self, bodies: Matrix) -> "InstantDynamics":
         """Return the dynamics with these inertial parameters, `[body, parameter]`, added."""
         loaded = copy.copy(self)
-        loaded._masses = np.concatenate([self._masses, bodies[None]])
-        loaded._weights = np.pad(self._weights, ((0, 0), (0, 0), (0, 1)), constant_values=1.0)
+        loaded._added = (self._added.sum(axis=0) + bodies)[None]
         return loaded
 
     def motion(self, states: Cube, width: float = 0.0) -> Motion:
@@ -225,6 +225,8 @@ class InstantDynamics:
         if self._slots:
             flat = states.reshape(3, -1, states.shape[-1]).swapaxes(1, 2).take(self._placing, 1)
             loads = self._weights @ self._links.efforts(flat, self._masses).take(self._slots, 0)
+            if len(self._added):
+                loads += self._weighing.efforts(flat, self._added).take(self._slots, 0)
             motion.loads = loads.T.reshape(1, *position.shape)
         return motion
 

@@ -128,6 +128,12 @@ class Robot:
         return list(dict.fromkeys([*self.joints, *self.links.joints, *partners]))
 
     @functools.cached_property
+    def weighing_links(self) -> Links:
+        """The links under gravity, for a payload that is new to the robot. A driver that leaves
+        the links' weight out of its efforts does not know of that."""
+        return replace(self.links, gravity=np.array(self.gravity, dtype=float))
+
+    @functools.cached_property
     def parts(self) -> list["Robot"]:
         """The robots that it falls into, none of which loads another: limbs, or lone joints."""
         parts = []

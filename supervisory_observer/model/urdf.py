@@ -118,6 +118,12 @@ class Urdf:
                 f"{self.closed_by(name)}. Only the joints outside such a chain can."
             )
 
+    @property
+    def root(self) -> str:
+        """The link that all others hang from, whose frame is the base's."""
+        children = {_link(each, "child") for each in self.robot.children if each.tag == "joint"}
+        return next(link for link in self.links if link not in children)
+
     def child_link(self, joint: str) -> str:
         return _link(self.joints[joint], "child")
 

@@ -8,8 +8,9 @@ from ..config.keys import for_reading
 from ..paper.wording import percent
 from .plots import charts
 from .position_table import position_table
-from .run import Run
+from .run import KEPT, Run
 from .tables import template
+from .timeline import timeline
 from .tracking import Tracking, tracking
 from .wording import beside, rounded, set_aside
 
@@ -24,6 +25,8 @@ def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
             position_table=position_table,
             set_aside=set_aside,
             beside=beside,
+            timeline=timeline,
+            kept=KEPT,
             **helpers,
         )
 

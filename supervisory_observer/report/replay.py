@@ -1,5 +1,7 @@
 """Runs the live estimator over one log, causally, and measures how it does."""
 
+import array
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,11 +9,11 @@ from typing import Any
 from ..data.logs.opening import read_log
 from ..diagnosis.payload import payload_space
 from ..online.pacer import Pacer
-from ..online.watch.contacts import Contact
 from ..online.watch.tracker import Watch, create_tracker
 from ..results.results import StoredResults
 from ..results.writer import to_document
 from .estimates_file import Listener
+from .events import Events
 from .history import Accuracy, History
 from .run import Job, Run, add_predictions, evaluated, validate
 from .validation import on_the_fitted_data
@@ -22,9 +24,9 @@ def replay(
 ) -> Run:
     """Return the outcome. `listener` gets the estimates at `publish_rate`, in the log's time."""
     config, tracker = job.config, create_tracker(job.config)
-    contacts, warnings = list[Contact](), list[str]()
+    events, warnings = Events(trace=array.array("d") if job.with_history else None), list[str]()
     if isinstance(tracker, Watch):
-        tracker.listener = lambda news: contacts.extend([news] if news and news.is_over else [])
+        tracker.listener = functools.partial(events.listen, tracker)
     spaces = {name: track.policy.space for name, track in tracker.tracks.items()}
     spaces |= dict.fromkeys(tracker.payload(), payload_space(config.payload))
     accuracies = {
@@ -65,8 +67,9 @@ def replay(
         track = tracker.tracks.get(name)
         joint.problems = [*track.problems().values(), *track.remarks()] if track else []
     if isinstance(tracker, Watch):
-        run.contacts = [*contacts, *filter(None, [tracker.contacts.current])]
-        for name in tracker.tracks:
+        events.conclude(tracker)
+        run.events, run.is_kept = events, not any(part.findings.fit for part in parts)
+        for name in () if tracker.stored.is_bare else tracker.tracks:
             run.joints[name].wear = tracker.joint_wear(name)
     run.document = _document(run, results)
     return run
@@ -86,14 +89,4 @@ def _document(run: Run, results: StoredResults) -> dict[str, Any]:
             entry["state_error"] = dict(sorted(accuracy.state_errors.items()))
         for key, true in accuracy.truth.items():
             entry["parameters"][key] |= {"true": true, "error": accuracy.errors[key]}
-    if run.contacts is not None:
-        document["contacts"] = [
-            {
-                "start": c.start / 1e9,
-                "end": c.end / 1e9,
-                "joints": list(c.peaks),
-                "efforts": list(c.peaks.values()),
-            }
-            for c in run.contacts
-        ]
-    return document
+    return document | (run.events.document() if run.events else {})

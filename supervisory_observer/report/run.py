@@ -36,10 +36,11 @@ from .validation import Validation, on_a_recording
 from .wording import rounded, spanned
 
 if TYPE_CHECKING:
-    from ..online.watch.contacts import Contact
+    from .events import Events
 
 PREDICTED_STEPS = 200_000
 """The prediction error is measured on so many of a log's last samples."""
+KEPT = "These values, verdicts and held-out errors are the model's, and not this log's."
 _OF_A_CONTROLLER = {name: setting.unit for name, setting in SETTINGS.items()}
 _OF_A_CONTROLLER |= {"lower_stop": DISTANCE, "upper_stop": DISTANCE, "stop_stiffness": STIFFNESS}
 
@@ -102,6 +103,17 @@ class Evaluation:
         unit = _OF_A_CONTROLLER[parameter] if own else self.layout.parameter_unit(parameter)
         return self.units(unit) if self.units else unit
 
+    def prediction_in_words(self, run: "Run") -> list[str]:
+        """Return a sentence on the prediction error, unless the held-out error stands for that."""
+        is_wanted = run.validation or run.events or self.estimate.held_out_error is None
+        if not (self.prediction and math.isfinite(self.prediction.error) and is_wanted):
+            return []
+        signal, error = self.layout.wording.signal, percent(self.prediction.error)
+        where = run.validation or "the data in hand"
+        if not run.validation and run.events and (run.events.contacts or run.events.carries):
+            where += ", with its contacts and payloads,"
+        return [f"The {signal} prediction error on {where} is {error}."]
+
     def summary(self, name: str, run: "Run") -> list[str]:
         """Return the evaluation in sentences."""
         accuracy = self.accuracy
@@ -128,14 +140,7 @@ class Evaluation:
             beyond = ", beyond the last log's" * any(key.kind == "link" for key in loads)
             lines += [f"The load in log {number}{beyond}: {listing}."]
         lines += [f"{change_in_words(key, c)}." for key, c in self.wear.items() if c.changed]
-        # The held-out error stands for the data in hand, where there is one.
-        is_wanted = (
-            run.validation or run.contacts is not None or self.estimate.held_out_error is None
-        )
-        if self.prediction and math.isfinite(self.prediction.error) and is_wanted:
-            signal = self.layout.wording.signal
-            where = f"on {run.validation}" if run.validation else "on the data in hand"
-            lines += [f"The {signal} prediction error {where} is {percent(self.prediction.error)}."]
+        lines += self.prediction_in_words(run)
         within = f"within {percent(accuracy.tolerance)} of the truth"
         if accuracy.converged is not None:
             lines += [f"The parameters are {within} from {accuracy.converged:.1f} s on."]
@@ -166,8 +171,10 @@ class Run:
     links: LinkEstimate | None = None
     file_kind: str = "URDF"
     """What to call the description that the `links` are set beside."""
-    contacts: "Sequence[Contact] | None" = None
-    """None without a `model_file`."""
+    events: "Events | None" = None
+    """What happened in the log. None without a `model_file`."""
+    is_kept: bool = False
+    """Whether the values are those of a `model_file`, with nothing fitted to this log."""
     document: dict[str, Any] = field(default_factory=dict)
     """What `replay --json` prints."""
 

@@ -64,9 +64,9 @@ def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units])
     legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
     legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
     legend += _FOR_EFFORTS.format(" for efforts" * replayed) * valued + _FOR_SIMULATION * replayed
-    notes = _grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
+    notes = grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
     for sentence in (_what_differs, _what_is_borrowed):
-        notes += _grouped({name: sentence(each) for name, each in estimates.items()})
+        notes += grouped({name: sentence(each) for name, each in estimates.items()})
     headings = ["joint", "model", "error", *headings * valued, *["position error"] * replayed]
     return Table(headings, rows, notes, legend)
 
@@ -87,7 +87,7 @@ def _what_differs(estimate: Estimate) -> str:
 
 def _what_is_borrowed(estimate: Estimate) -> str:
     sources = {n: ", ".join(own) or "the MuJoCo file" for n, own in estimate.borrowed.items()}
-    listing = "; and ".join(f"{names} from {source}" for names, source in _grouped(sources))
+    listing = "; and ".join(f"{names} from {source}" for names, source in grouped(sources))
     return listing and f"Its own data says little, so it borrows {listing}."
 
 
@@ -107,7 +107,7 @@ def change_table(comparison: Comparison) -> Table:
         "Changes from the first model to the last, on the motion that they share, with 95 % "
         f"intervals. {_on_the_temperature(comparison)}"
     )
-    return Table(["joint", *QUANTITIES], rows, _grouped(reasons), legend)
+    return Table(["joint", *QUANTITIES], rows, grouped(reasons), legend)
 
 
 def verdict_on(comparison: Comparison) -> str:
@@ -199,7 +199,7 @@ def _change(found: Change) -> Cell:
     return Cell(f"{text}  changed", "bad") if found.changed else Cell(text)
 
 
-def _grouped(texts: Mapping[str, str]) -> list[tuple[str, str]]:
+def grouped(texts: Mapping[str, str]) -> list[tuple[str, str]]:
     """Return each distinct text once, with the names of the joints that it is about."""
     joints: dict[str, list[str]] = {}
     for name, text in texts.items():

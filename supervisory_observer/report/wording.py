@@ -41,6 +41,11 @@ def distance(size: float, units: Units) -> str:
     return f"{1e3 * size:.3g} {units('mrad | mm')}"
 
 
+def counted(count: int, thing: str) -> str:
+    """Return a count of things in words, such as `no contact` or `2 contacts`."""
+    return f"{count or 'no'} {thing}{'s' * (count > 1)}"
+
+
 def set_aside(estimate: Estimate) -> str:
     """Return a sentence that counts the samples mended or set aside, if there are any."""
     counts = (f"{count:,} as {why.replace('_', ' ')}" for why, count in estimate.set_aside.items())

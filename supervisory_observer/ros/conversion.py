@@ -18,10 +18,10 @@ from ..paper.estimate import Estimate, SampleSet
 KINDS = {SIGNAL: msg.Signal, ARRAY: Float64MultiArray, JOINT_STATE: JointState}
 
 
-def header(stamp: int) -> Header:
+def header(stamp: int, frame: str = "") -> Header:
     """Return a message header for a stamp in ns."""
     seconds, nanoseconds = divmod(stamp, 1_000_000_000)
-    return Header(stamp=Time(sec=seconds, nanosec=nanoseconds))
+    return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame)
 
 
 def doubles(values: ArrayLike) -> "array.array[float]":

@@ -69,7 +69,7 @@ class EstimatorNode(ConfiguredNode):
         self._sources = Sources(self, tracker, "joints" in self.open_keys)
         self._look = FirstLook(self.config.joints) if self.open_keys else None
         if isinstance(tracker, Watch):
-            self._watching = Watching(self)
+            self._watching = Watching(self, tracker)
             self.create_service(SetBool, "~/learn", self._learn)
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}

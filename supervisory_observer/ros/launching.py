@@ -38,6 +38,12 @@ def simulation(given: Arguments) -> list[Command]:
     return [Command(name, [file, values] if values else [file]) for name in names]
 
 
+def cell(given: Arguments) -> list[Command]:
+    """Return the estimator, which knows only its `model_file`, and a simulated arm at work."""
+    estimating = Command("estimator_node", [_model(given) | _switches(given, "learn")])
+    return [estimating, Command("simulator_node", [given["params_file"]])]
+
+
 def replay(given: Arguments) -> list[Command]:
     """Return the estimator in simulated time, and the player that feeds and records it."""
     files, model = [given["params_file"]] * bool(given["params_file"]), _model(given)

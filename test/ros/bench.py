@@ -81,6 +81,10 @@ class Bench:
         self._processes.append(process)
         return process
 
+    @property
+    def output(self):
+        return "\n".join(process.output for process in self._processes)
+
     def start_node(self, executable, settings, *ros):
         path = settings if isinstance(settings, Path) else self.config_file(settings)
         return self.start(executable, ros=["--params-file", path, *ros])
@@ -139,7 +143,7 @@ class Bench:
     def until(self, condition, timeout=30):
         deadline = time.monotonic() + timeout
         while not (result := condition()):
-            assert time.monotonic() < deadline, "\n".join(p.output for p in self._processes)
+            assert time.monotonic() < deadline, self.output
             self._executor.spin_once(timeout_sec=0.02)
         return result
 

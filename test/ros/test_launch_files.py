@@ -29,7 +29,8 @@ def launch(bench, name, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("name", "estimated"), [("paper_example", "case_study"), ("simulated_joint", "elbow")]
+    ("name", "estimated"),
+    [("paper_example", "case_study"), ("simulated_joint", "elbow"), ("cell", "elbow")],
 )
 def test_a_simulation_launches(bench, name, estimated):
     launch(bench, name)

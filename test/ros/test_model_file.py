@@ -2,23 +2,30 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from bench import joint_states, numbers, numbers_of_json, send, state
+from bench import LATCHED, joint_states, numbers, numbers_of_json, send, state
 from geometry_msgs.msg import WrenchStamped
 from pushed import simulated_joint
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
 from small_arm import URDF
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 from support import ROOT, joint
 
 from supervisory_observer import Recording, identify, load_results
 from supervisory_observer.data.recording import collected
-from supervisory_observer.msg import Contact, ExternalEffort
+from supervisory_observer.msg import (
+    Contact,
+    ExternalEffort,
+    KnownPayload,
+    Payload,
+    WrenchWithCovariance,
+)
 from supervisory_observer.ros.conversion import header
 
 
@@ -81,10 +88,12 @@ def test_wear_is_warned_of_and_a_service_lets_it_learn(bench, model):
     bench.until(lambda: numbers(bench.latest())[1] != before)
 
 
-def test_an_arm_publishes_a_wrench_at_its_last_link(bench):
+def test_an_arm_publishes_a_wrench_at_its_last_link_and_takes_a_known_payload(bench):
     path = ROOT / "test/formats/results_1_with_links.json"
     results = load_results(path)
     wrenches = bench.listen(WrenchStamped, "supervisory_observer/wrench")
+    full = bench.listen(WrenchWithCovariance, "supervisory_observer/wrench_with_covariance")
+    payloads = bench.listen(Payload, "supervisory_observer/payload", LATCHED)
     time = np.arange(0, 1, results.sample_time)
     positions = dict.fromkeys(results.joints, 0.5 * time)
     send(
@@ -94,6 +103,22 @@ def test_an_arm_publishes_a_wrench_at_its_last_link(bench):
     last = bench.until(lambda: wrenches)[-1]
     assert last.header.frame_id == results.robot.links.names[-1]
     assert math.isfinite(last.wrench.force.x)
+    (twin,) = bench.until(lambda: [each for each in full if each.header == last.header])
+    assert twin.force[0] == last.wrench.force.x
+    assert (np.linalg.eigvalsh(twin.covariance.reshape(6, 6)) > 0).all()
+    assert not bench.until(lambda: payloads)[-1].carried
+    teller = bench.publisher(KnownPayload, "supervisory_observer/known_payload")
+    teller.publish(KnownPayload(mass=2.0, centre=[0.1, 0.0]))
+    bench.until(lambda: "centre has three numbers" in bench.output)
+    teller.publish(KnownPayload(mass=2.0, centre=[0.1, 0.0, 0.05]))
+    bench.until(lambda: payloads[-1].carried)
+    count = len(payloads)
+    assert bench.call(Trigger, "reset").success  # which forgets only what was learnt
+    told = bench.until(lambda: payloads[count:])[-1]
+    assert told.told
+    assert [told.mass, *told.centre] == pytest.approx([2.0, 0.1, 0.0, 0.05], abs=1e-6)
+    teller.publish(KnownPayload(mass=0.0))
+    bench.until(lambda: not payloads[-1].carried)
 
 
 def test_under_a_backlog_it_reports_its_lag_and_loses_nothing(bench):
@@ -124,3 +149,15 @@ def test_a_urdf_is_all_that_it_needs_and_the_data_gives_the_rest(bench, arm_run)
     assert [each.name for each in bench.estimates[-1].estimates] == ["shoulder", "elbow"]
     (step,) = bench.call(GetParameters, "get_parameters", names=["sample_time"]).values
     assert step.double_value == 0.002
+
+
+def test_the_example_weighs_its_part_and_feels_the_push_during_the_carry():
+    words = [sys.executable, ROOT / "examples/pick_and_push.py"]
+    said = subprocess.run(words, capture_output=True, text=True, timeout=150, check=True).stdout
+    (picked,) = re.findall(r"(\S+) s  Picked \S+ kg .* on tool", said)
+    ((released, mass),) = re.findall(r"(\S+) s  Released (\S+) kg", said)
+    (force,) = re.findall(r"[45]\.\d+ s  A contact of \((.*)\) N on tool", said)
+    assert 2 < float(picked) < 3
+    assert 6 < float(released) < 7
+    assert float(mass) == pytest.approx(2.0, abs=0.1)
+    assert json.loads(f"[{force}]") == pytest.approx([0, 40, 0], abs=6)

@@ -11,7 +11,6 @@ import numpy as np
 from ...data.motion import Motion
 from ...model import newton_euler
 from ...model.equation import Equation
-from ...model.inertials import PARAMETERS
 from ...model.links import Links
 from ...model.loads import CARRIED
 from ...model.transmission import others_in_drives
@@ -84,18 +83,19 @@ class TracedModel:
         by_joint = dict(zip(robot.joints, zip(*states, strict=True), strict=True))
         for part in (part for part in robot.parts if part.links):
             links, found = part.links, dict[bytes, Any]()
-            added = np.tensordot(self._payload(), links.carried(self._link or "").round(14), 1)
+            added = np.zeros(len(links.joints), object)
+            if self._link and links.locate(self._link):
+                bodies = np.tensordot(self._payload(), links.carried(self._link).round(14), 1)
+                added = _link_efforts(part.weighing_links, bodies, by_joint, weighs)
             for name in part.joints:  # each may have its own scale of the links
                 bodies = part.loaded_bodies(self._results.values, name)
                 if (key := bodies.tobytes()) not in found:
-                    found[key] = _link_efforts(links, bodies + added, by_joint, weighs)
+                    found[key] = _link_efforts(links, bodies, by_joint, weighs) + added
                 loads[name] = found[key][links.joints.index(name)]
         return loads
 
     def _payload(self) -> Any:
         """Return the ten inertial parameters of the argument `payload`, about its link's origin."""
-        if not self._link:
-            return np.zeros(len(PARAMETERS), object)
         mass = self.tape.value("payload->mass")
         centre = [self.tape.value(f"payload->centre[{axis}]") for axis in range(3)]
         square = sum(x * x for x in centre)
@@ -121,5 +121,5 @@ def _link_efforts(links: Links, bodies: Any, states: dict[str, Any], weighs: boo
     newton_euler.set_state(mapping, motion[:, :, None], 0, work)
     newton_euler.place(tree, work)
     newton_euler.move(tree, tuple((weighs * links.gravity).tolist()), work)
-    newton_euler.bear(tree, mapping, bodies, work, efforts)
+    newton_euler.bear(tree, mapping, bodies.astype(object), work, efforts)
     return efforts

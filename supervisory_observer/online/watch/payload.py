@@ -6,7 +6,7 @@ body.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Payload:
     """The payload of one part of a robot. Without a `link`, the part never carries any."""
 
     def __init__(self, robot: Robot, link: str | None) -> None:
-        links = replace(robot.links, gravity=np.array(robot.gravity, dtype=float))
+        links = robot.weighing_links
         self.link = link if link and links.locate(link) else None
         self.values, self.covariance = np.zeros(10), np.zeros((10, 10))
         self.is_told = False
@@ -71,7 +71,6 @@ class Payload:
         self._prior: tuple[Vector, Vector] | None = None
         """The mean and the standard deviations of a payload that a program has given."""
         if self.link:
-            # A driver that leaves the links' weight out of its efforts knows of no payload.
             self._links, self._units = links, links.carried(self.link)
             self._placing = list(map(robot.coordinates.index, links.joints))
             self._slots = list(map(links.joints.index, robot.joints))

@@ -51,7 +51,8 @@ def bare_description(given: Mapping[str, Any]) -> Path | None:
     path = Path(given["model_file"]).expanduser()
     is_xml = path.suffix.lower() in (".urdf", ".xacro", ".xml")
     with contextlib.suppress(OSError), path.open("rb") as file:
-        is_xml = file.read(4096).lstrip(codecs.BOM_UTF8 + b" \t\r\n").startswith(b"<")
+        if start := file.read(4096).lstrip(codecs.BOM_UTF8 + b" \t\r\n"):
+            is_xml = start.startswith(b"<")
     return path if is_xml else None
 
 
