@@ -165,7 +165,7 @@ def test_the_closed_loop_follows_the_robot(fitted):
 
 def test_the_live_model_sees_no_contact(fitted):
     found = json.loads(run("replay", fitted.check, "--model", fitted.path, "--json"))
-    assert found["contacts"] == []
+    assert found["contacts"] == found["payloads"] == []
     assert max(found["estimates"][n]["prediction_error"] for n in fitted.results.joints) < 0.04
 
 

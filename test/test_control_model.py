@@ -46,6 +46,14 @@ def test_a_new_payload_has_its_weight_where_the_driver_compensates_the_links():
     assert weights[1] == pytest.approx(weights[0])
 
 
+def test_a_joint_without_backlash_beside_one_with_it_has_its_gravity():
+    document = with_every_term("a")
+    values = {"inertia": 0.2, "gravity_cos": 3.0}
+    document["model"]["joints"]["b"] = {"effort_scale": 1.0, "values": values}
+    document["estimates"]["b"] = document["estimates"]["a"]
+    assert Results(document).gravity([0.0, 0.5])[1] == pytest.approx(3 * np.cos(0.5))
+
+
 def test_the_parts_of_a_joint_with_every_term_add_up_and_keep_their_shape():
     results, (q, v) = Results(with_every_term("a")), np.random.default_rng(0).normal(size=(2, 4, 5))
     assert results.gravity(q) + results.friction(q, v) == pytest.approx(results.effort(q, v, 0 * q))

@@ -140,18 +140,21 @@ class Events:
         return "contact"
 
     def _contact(self, contact: Contact) -> str:
-        """Return a contact's force or, where the joints cannot tell that, their peak efforts."""
+        """Return a contact's force or, where the joints cannot tell that, the largest effort."""
         if force := contact.force:
             size = math.hypot(*force)
             places = max(1 - math.floor(math.log10(size or 1.0)), 0)
             return f"{size:.{places}f} N, along {_vector(force, places)}"
-        peaks = contact.peaks.items()
-        return ", ".join(f"{name} {x:+.3g} {self.units[name](EFFORT)}" for name, x in peaks)
+        name, peak = max(contact.peaks.items(), key=lambda entry: abs(entry[1]))
+        others = len(contact.peaks) - 1
+        more = f", and less on {counted(others, 'other joint')}" * bool(others)
+        return f"{peak:+.3g} {self.units[name](EFFORT)} on {name}{more}"
 
 
 def _carry(carry: Carry) -> str:
     mass = spanned(ParameterEstimate(carry.mass, *carry.mass_interval, "identified"), "kg")
-    return f"{mass} at {_vector(carry.centre, 3)} m"
+    reach = max(upper - lower for lower, upper in carry.centre_intervals) / 2
+    return f"{mass}, centred within {reach:.3f} m of {_vector(carry.centre, 3)}"
 
 
 def _vector(values: Iterable[float], places: int) -> str:

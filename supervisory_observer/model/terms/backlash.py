@@ -15,7 +15,7 @@ def _regressor(motion: Motion, p: Numbers) -> list[Signal]:
     """Return what the effort differs by from that of a rigid joint with the same total inertia."""
     play, link = p["backlash"] / 2, p["backlash_inertia"]
     if motion.step is None:  # the link leans on one side
-        load = motion.load(0.0)
+        load, link = motion.load(0.0), np.where(play, link, 0.0)  # it is infinite where absent
         return [motion.load(play * np.sign(link * motion.acceleration + load)) - load]
     return [_rattle(motion.acceleration, link_loads(motion), motion.step, play, link)]
 
