@@ -110,6 +110,9 @@ def test_an_arm_publishes_a_wrench_at_its_last_link_and_takes_a_known_payload(be
     teller = bench.publisher(KnownPayload, "supervisory_observer/known_payload")
     teller.publish(KnownPayload(mass=2.0, centre=[0.1, 0.0]))
     bench.until(lambda: "centre has three numbers" in bench.output)
+    teller.publish(KnownPayload(mass=1e300))
+    bench.spin(0.3)
+    assert not payloads[-1].carried
     teller.publish(KnownPayload(mass=2.0, centre=[0.1, 0.0, 0.05]))
     bench.until(lambda: payloads[-1].carried)
     count = len(payloads)

@@ -2,7 +2,6 @@
 
 import collections
 import functools
-import math
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -30,6 +29,8 @@ from .wrench import contact_link
 
 REFRESH = 10
 """At every so many readings, one joint's band is brought up to date, each in its turn."""
+LARGEST = 1e6
+"""The limit on a payload that a program tells, which keeps its products finite."""
 
 
 def check_needs_of_a_model(config: Config) -> None:
@@ -102,8 +103,10 @@ class Watch(Tracker):
             raise SupervisoryObserverError(
                 "A payload needs a model with a URDF or a MuJoCo file, and efforts in SI units."
             )
-        if not all(map(math.isfinite, (mass, *(centre or ())))):
-            raise SupervisoryObserverError("A payload's mass and centre have to be finite.")
+        if not all(abs(x) <= LARGEST for x in (mass, *(centre or ()))):
+            raise SupervisoryObserverError(
+                f"A payload's mass and centre have to be finite, and within {LARGEST:g} kg or m."
+            )
         self._carrier.tell(self.stamp, mass, centre)
 
     def set_learning(self, learning: bool) -> None:
