@@ -153,7 +153,9 @@ def test_motors_on_a_free_base_stay_and_the_example_drives_them(export, fitted, 
 
 def test_for_mjx_the_delay_is_left_to_the_user(export):
     assert re.search("MJX on JAX ignores.*delay", export(arm()).outcome.out)
-    copy = export(arm(), "--mjx")
+    copy = export(arm(before='<!-- a -- b --><option solver="PGS"/>'), "--mjx")
+    assert copy.model.opt.solver == mujoco.mjtSolver.mjSOL_NEWTON
+    assert "MJX on JAX has no known gap" in copy.outcome.out
     assert not copy.model.actuator_delay.any()
     assert copy.error(copy.rest["written"]["elbow"]["to_apply"]["delay"]) < 1.0 < copy.error()
 

@@ -125,7 +125,11 @@ def _verified_export(results: StoredResults, request: ExportRequest) -> Verified
         from .mjcf.file import MjcfFile  # MuJoCo is optional
         from .mjcf.servos import Replay
 
-        file = mjcf = MjcfFile.read(request.mjcf or Path(), request.output)
+        mjcf = MjcfFile.read(request.mjcf or Path(), request.output)
+        if request.mjx:
+            mjcf, said = mjcf.for_mjx()
+            remarks += said
+        file = mjcf
         simulator = functools.partial(Replay, file=mjcf, for_mjx=request.mjx)
     names = names_in(file, list(dict.fromkeys([*source.joints, *source.arm])), request.joints)
     if request.effort_scale:

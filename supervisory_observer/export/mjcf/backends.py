@@ -11,8 +11,8 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from ...model.xml import parse
 from ..editing import append, edited, tag
+from .document import parsed
 
 MJX, WARP, ISAAC_LAB = "MJX on JAX", "MuJoCo Warp", "Isaac Lab's importer"
 _NO_CONTACT = [
@@ -67,7 +67,7 @@ def with_options_for_mjx(data: bytes, model: Any) -> tuple[bytes, list[str]]:
         return data, []
     element = tag("option", options)  # the last one counts, wherever the others are
     said = f"MJX refuses the file's own options, so the copy ends with {element}."
-    return edited(data, [append(data, parse(data, "mujoco"), element)]), [said]
+    return edited(data, [append(data, parsed(data), element)]), [said]
 
 
 def lacking(model: Any, backend: str) -> tuple[list[str], list[str]]:

@@ -39,7 +39,7 @@ from ..editing import (
 )
 from ..target import Changes, Settings
 from .actuators import Servo, new_actuator, servo_edits
-from .backends import backend_remarks
+from .backends import backend_remarks, with_options_for_mjx
 from .document import as_one_document, parsed
 
 _OVERRIDING = ("inertiafromgeom", "settotalmass", "boundmass", "boundinertia")
@@ -157,6 +157,11 @@ class MjcfFile:
             }
             for kind, each in kinds.items()
         }
+
+    def for_mjx(self) -> tuple["MjcfFile", list[str]]:
+        """Return the file with options that MJX takes, and a remark on any that had to change."""
+        data, remarks = with_options_for_mjx(self._data, self.model)
+        return self.loaded(data) if remarks else self, remarks
 
     def remarks(self, changes: Changes) -> list[str]:
         model, joints = self.model, changes.settings
