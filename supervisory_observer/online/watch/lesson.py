@@ -9,6 +9,7 @@ import numpy as np
 from ...compiled import Cube, Matrix
 from ...data.trajectory import Trajectory
 from ...diagnosis.findings import Findings
+from ...diagnosis.residual import STRUCTURED
 from ...fit.learning import LEARNING, learn, sampled, thinned
 from ...model.dynamics import InstantDynamics
 from ...model.learnt import rearranged
@@ -32,7 +33,11 @@ class Lesson:
     """The duration of the motion that has been learnt since the start, in s."""
 
     def taught(self, findings: Findings) -> Findings:
-        """Return the findings with the residual that their terms leave, on old and new samples."""
+        """Return the findings with the residual that their terms leave, on old and new samples.
+        As in `identify`, none is begun while the terms explain the effort."""
+        errors = (joint.verdict.held_out_error or 0.0 for joint in findings.joints.values())
+        if not (self.before and self.before.learnt) and max(errors) <= STRUCTURED:
+            return replace(findings, learnt=None)
         known = [
             name
             for name, joint in findings.joints.items()
