@@ -1,25 +1,30 @@
 """Pushes added to the check runs of real arms, found by `replay --model` and by the textbook.
 
-python -m benchmarks.contacts [FOLDER ...]
+python -m benchmarks.contacts [FOLDER ...] [--models FOLDER] [--set band.JOLT=0 ...]
 
 A push is a fifth of the joint's peak effort, sets in at once and lasts 0.5 s. It goes on moving
 joints that we predict within 6 %. The peer is a momentum observer on the textbook's fit. Its gain
 and each joint's threshold are chosen afterwards: the lowest with no false event on the clean runs.
-SUPERVISORY_OBSERVER_DATA names the recordings.
+SUPERVISORY_OBSERVER_DATA names the recordings. `--set` changes a constant of `online/watch`.
 """
 
 import argparse
+import importlib
+import re
 import tempfile
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from supervisory_observer import Recording, read_recording
+from supervisory_observer import Recording, identify, load_results, read_recording
 from supervisory_observer.config.loading import validate
 from supervisory_observer.data.recording import in_batches
 from supervisory_observer.data.signals.filters import lagged
+from supervisory_observer.online.watch.contacts import Contact
 from supervisory_observer.online.watch.start import with_model
 from supervisory_observer.online.watch.tracker import Watch
 
@@ -33,13 +38,30 @@ Push = tuple[float, int, float]
 """Its start, its joint and its effort."""
 
 
-def watched(model: Path, log: Recording) -> tuple[list[float], Watch]:
-    """When each contact was reported."""
-    watch, starts = Watch(validate(with_model({"model_file": model, "learn": False}), Path())), {}
-    watch.listener = lambda news: news and starts.setdefault(news.start / 1e9)
+def model_of(folder: Path, models: Path) -> Path:
+    """The results of a folder's fit runs, which are identified unless they are among `models`."""
+    if not (path := models / f"{folder.name}.json").exists():
+        identify(*sorted(folder.glob("fit*.csv")), urdf=folder / "robot.urdf").save(path)
+    return path
+
+
+def watched(
+    model: Path, log: Recording, listen: Callable[[Watch], None] | None = None
+) -> tuple[list[Contact], Watch]:
+    """The contacts in a log. `listen` is called after each reading."""
+    settings = {"model_file": model, "learn": False}
+    if model.suffix != ".json":
+        settings["sample_time"] = float(np.median(np.diff(log.time)))
+    watch, contacts = Watch(validate(with_model(settings), Path())), {}
+
+    def listener(news: Contact | None) -> None:
+        contacts.update({c.start: c for c in (news, watch.contacts.current) if c})
+        listen and listen(watch)
+
+    watch.listener = listener
     for batch in in_batches(log):
         watch.push(batch)
-    return list(starts), watch
+    return list(contacts.values()), watch
 
 
 def pushes_on(run: yardstick.Run, joints: list[int], peaks: np.ndarray) -> list[Push]:
@@ -80,42 +102,54 @@ def by_the_textbook(folder: Path, runs: list[yardstick.Run], pushes: list[list[P
     return max(map(found, GAINS))
 
 
-def outcome(folder: Path, model: Path, errors: np.ndarray) -> list[int]:
-    """The pushes, those found in time by us and by the peer, and on the clean runs our false
-    events, the joints with a figure for wear and those said to have changed."""
-    runs = yardstick.runs(folder, "check")
-    peaks = np.max([np.abs(run.smooth(run.effort)).max(axis=0) for run in runs], axis=0)
-    good = np.flatnonzero(errors <= WELL_PREDICTED).tolist()
-    pushes, found, false, wear = [pushes_on(run, good, peaks) for run in runs], 0, 0, []
-    for run, own in zip(runs, pushes, strict=True):
+def errors_of(model: Path, runs: list[yardstick.Run]) -> np.ndarray:
+    results, efforts = load_results(model), []
+    for run in runs:
         log = read_recording(run.path)
-        starts, watch = watched(model, log)
-        false += len(starts)
+        columns = {f"{name}/effort": effort for name, effort in results.predict(log).items()}
+        efforts.append(run.sampled(columns | {"time": log.time}, "effort"))
+    return yardstick.error(runs, efforts)
+
+
+def outcome(folder: Path, models: Path, changes: list[str]) -> list[int]:
+    """The pushes, those found in time by us and by the peer, the payloads that they were taken for,
+    and on the clean runs our false events, the joints with a figure for wear and those said to have
+    changed."""
+    warnings.simplefilter("ignore")
+    for module, name, value in (re.split(r"[.=]", change, maxsplit=2) for change in changes):
+        owner = importlib.import_module(f"supervisory_observer.online.watch.{module}")
+        setattr(owner, name, type(getattr(owner, name))(value))
+    runs, model = yardstick.runs(folder, "check"), model_of(folder, models)
+    peaks = np.max([np.abs(run.smooth(run.effort)).max(axis=0) for run in runs], axis=0)
+    good = np.flatnonzero(errors_of(model, runs) <= WELL_PREDICTED).tolist()
+    pushes, found, false, carries, wear = [pushes_on(run, good, peaks) for run in runs], 0, 0, 0, []
+    for run, own in zip(runs, pushes, strict=True):
+        contacts, watch = watched(model, log := read_recording(run.path))
+        false += len(contacts) + len(watch.carries)
         wear += filter(None, map(watch.joint_wear, watch.tracks))
-        for j, name in enumerate(run.joints):
-            log.effort[name] += added(log.time, own, j)
-        starts = watched(model, log)[0] if own else []
-        found += sum(any(0 <= start - t <= IN_TIME for start in starts) for t, _, _ in own)
+        if own:
+            for j, name in enumerate(run.joints):
+                log.effort[name] += added(log.time, own, j)
+            contacts, watch = watched(model, log)
+            found += sum(any(0 <= c.start / 1e9 - t <= IN_TIME for c in contacts) for t, *_ in own)
+            carries += len(watch.carries)
     peer = by_the_textbook(folder, runs, pushes) if good else 0
     changed = sum(any(change.changed for change in each.values()) for each in wear)
-    return [sum(map(len, pushes)), found, peer, false, len(wear), changed]
-
-
-def identified_and_tried(folder: Path) -> list[int]:
-    warnings.simplefilter("ignore")
-    score = scoreboard.score(folder)
-    with tempfile.TemporaryDirectory() as temporary:
-        score.results.save(model := Path(temporary, "model.json"))
-        return outcome(folder, model, score.ours)
+    return [sum(map(len, pushes)), found, peer, carries, false, len(wear), changed]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="FOLDER")
-    arms = [f for f in scoreboard.folders(parser.parse_args().names) if f.parent.name == "arms"]
-    with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(identified_and_tried, arms))
-    print(f"{'':14}", *(f"{x:>8}" for x in ("pushes", "ours", "textbook", "false", "wear", "worn")))
+    parser.add_argument("--models", type=Path, help="keep the fitted models here, and reuse them")
+    parser.add_argument("--set", action="append", default=[], metavar="MODULE.NAME=VALUE")
+    arguments = parser.parse_args()
+    arms = [f for f in scoreboard.folders(arguments.names) if f.parent.name == "arms"]
+    with tempfile.TemporaryDirectory() as temporary, ProcessPoolExecutor() as pool:
+        models = arguments.models or Path(temporary)
+        rows = list(pool.map(partial(outcome, models=models, changes=arguments.set), arms))
+    titles = "pushes", "ours", "textbook", "weighed", "false", "wear", "worn"
+    print(f"{'':14}", *(f"{title:>8}" for title in titles))
     for name, row in zip([*(f.name for f in arms), "all"], [*rows, np.sum(rows, 0)], strict=True):
         print(f"{name:14}", *(f"{count:8}" for count in row))
 

@@ -24,7 +24,7 @@ that it explains."""
 STEADY = 0.15
 """What a hypothesis explains may vary in size by this share. A hand's push varies by more."""
 EMPTY = 9.0
-"""A payload has to do better than none by this much, in squared standard deviations."""
+"""A payload has to do better than none, and its mass to differ from zero, by so many variances."""
 MOST_FRICTION, WITNESSES = 0.6, 3
 """The greatest share by which friction changes at once, and in how many joints or directions that
 has to show. In fewer, it looks like a push against the motion."""
@@ -97,9 +97,9 @@ class Explanations:
             return None
         candidates: list[tuple[float, Explanation, Matrix]] = []
         if self._payload.link:
-            values, _ = self._payload.solve(weighing := _weighing(rows))
+            values, covariance = self._payload.solve(weighing := _weighing(rows))
             candidates.append((-EMPTY, Released(), -present))
-            if values[0] > self._least_mass:
+            if values[0] > self._least_mass and values[0] ** 2 > EMPTY * covariance[0, 0]:
                 candidates.append((0.0, Loaded(weighing), regressor @ values - present))
         share = float((friction * missed).sum() / ((friction**2).sum() + 1e-300))
         if abs(share) < MOST_FRICTION and _is_witnessed(share * friction):

@@ -16,6 +16,8 @@ from .standstill import Standstill
 
 SELECTION = 5
 """At every so many readings, the supervisor selects among the explanations."""
+HIDDEN = 0.1
+"""Friction that no fit has shown may hide this share of the greatest external effort in a joint."""
 SAME_PAYLOAD = 0.3
 """A payload that is weighed anew to within this share of its mass is the one that it was."""
 
@@ -128,7 +130,8 @@ class Monitor:
             tared, deviation, doubt, band = np.where(
                 chosen, (level, noise, swing, narrow), (external, deviation, doubt, band)
             )
-        deviation = np.sqrt(deviation**2 + doubt**2 / 3)  # as if friction were spread evenly
+        hidden = HIDDEN * np.isnan(self._model.deviation) * np.fmax.reduce(np.abs(tared))
+        deviation = np.sqrt(deviation**2 + doubt**2 / 3 + hidden**2)  # doubt is spread evenly
         self._last = balance, external, tared, deviation
         return balance.readings(self._names, tared, band, deviation)
 

@@ -55,9 +55,11 @@ class Standstill:
         distance = float(np.abs(moved).max()) / GIVE
         noise = np.sqrt(self._variance * (1 + 2 * READY / self._count) + (FINEST * greatest) ** 2)
         self._extreme = np.where(np.abs(tared) > np.abs(self._extreme), tared, self._extreme)
-        against = (np.abs(moved) > CREEP) & (self._extreme * np.sign(moved) < -SPREAD * noise)
-        if distance > 1 or against[np.argmax(np.abs(self._extreme))]:
-            self._breakaway = np.maximum(self._breakaway, np.abs(self._extreme) * against)
+        broke_away = (np.abs(moved) > STILL) & (self._extreme * moved < 0)
+        resisted = (np.abs(moved) > CREEP) & (tared * np.sign(moved) < -SPREAD * noise)
+        strongest = np.argmax(np.abs(self._extreme))
+        if distance > 1 or broke_away[strongest] or (resisted.any() and not self._was_touched):
+            self._breakaway = np.maximum(self._breakaway, np.abs(self._extreme) * broke_away)
             self.restart()
             return None
         swing = np.maximum(

@@ -27,7 +27,7 @@ from .pushes import Pushes
 from .start import starting_model
 from .wrench import contact_link
 
-REFRESH = 10
+REFRESH = 20
 """At every so many readings, one joint's band is brought up to date, each in its turn."""
 LARGEST = 1e6
 """The limit on a payload that a program tells, which keeps its products finite."""
@@ -149,23 +149,23 @@ class Watch(Tracker):
     def _look(self) -> None:
         self._count += 1
         self._turns.rotate(self._count % REFRESH == 0)
-        readings = dict[str, EffortReading]()
-        fresh = [part for part in self.guarded if self._is_fresh(part)]
+        readings, stamp = dict[str, EffortReading](), self.stamp
+        fresh = [part for part in self.guarded if self._is_fresh(part, stamp)]
         stale = [self._turns[0]] * (self._count % REFRESH == 0)
         for part in fresh:
             readings |= self._monitors[part].read(self.contacts.touched, stale)
         self.readings = readings
         delays = {p: self.guarded[p].external.smoother.age * p.stream.step for p in fresh}
         stamps = (part.recent_stamp - round(1e9 * delay) for part, delay in delays.items())
-        self.read_at = max(min(stamps, default=self.stamp), 0)
-        news = self.contacts.update(self.stamp, readings)
+        self.read_at = max(min(stamps, default=stamp), 0)
+        news = self.contacts.update(stamp, readings)
         for part in self.guarded:
-            self._follow(part, part in fresh)
+            self._follow(part, stamp, part in fresh)
         self.listener(news)
 
-    def _is_fresh(self, part: LivePart) -> bool:
+    def _is_fresh(self, part: LivePart, stamp: int) -> bool:
         part.recent_rows = max(part.recent_rows, self.guarded[part].external.smoother.rows)
-        is_current = abs(self.stamp - part.recent_stamp) < 1e9 * part.stream.max_gap
+        is_current = abs(stamp - part.recent_stamp) < 1e9 * part.stream.max_gap
         return len(part.recent) >= part.recent_rows and is_current
 
     def _locate(self, readings: Mapping[str, EffortReading]) -> tuple[str | None, Triple | None]:
@@ -177,15 +177,15 @@ class Watch(Tracker):
         link, force = self._pushes[parts[0]].locate(self.positions(), own) if own else (None, None)
         return link, force if self.robot.effort_unit == "SI" else None
 
-    def _follow(self, part: LivePart, is_fresh: bool) -> None:
+    def _follow(self, part: LivePart, stamp: int, is_fresh: bool) -> None:
         learner, monitor, contacts = self.guarded[part], self._monitors[part], self.contacts
         if not is_fresh:
             monitor.interrupt()
-        elif monitor.conclude(self.stamp, not contacts.touched.isdisjoint(part.tracks)):
+        elif monitor.conclude(stamp, not contacts.touched.isdisjoint(part.tracks)):
             contacts.forget_episode()
         phase = "calm" if contacts.disturbed.isdisjoint(part.tracks) else contacts.phase
         if phase == "changed":
-            monitor.give_up(self.stamp)
+            monitor.give_up(stamp)
         if is_fresh and self._count % round(wear.PERIOD / PERIOD) == 0:
             readings = monitor.against_stored()
             for name in part.tracks:
