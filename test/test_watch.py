@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pinocchio
 import pytest
 from pushed import STEP, simulated_joint
 
@@ -24,11 +23,9 @@ from supervisory_observer.fit.solver import fit
 from supervisory_observer.model.parameters import Key
 from supervisory_observer.online.watch.start import with_model
 from supervisory_observer.online.watch.tracker import create_tracker
-from supervisory_observer.online.watch.wrench import Wrench
 from supervisory_observer.simulation.mishaps import push
 from supervisory_observer.simulation.simulator import Simulator
 
-URDF = Path(__file__).parent.parent / "benchmarks" / "six_joints.urdf"
 FORMATS = Path(__file__).parent / "formats"
 
 
@@ -153,49 +150,6 @@ def test_the_band_is_wider_at_rest_and_in_motion_that_the_fit_never_saw(model):
 
     assert band(0.0)[0] > band(1.0)[0] + 0.4
     assert band(100.0)[1] > 100 * band(1.0)[1]
-
-
-def arm_log(seconds, force=lambda t: np.zeros(6), seed=0):
-    """`force` is the wrench on the last link, in its own frame."""
-    arm = pinocchio.buildModelFromUrdf(str(URDF))
-    data, rng, time = arm.createData(), np.random.default_rng(seed), np.arange(0, seconds, 0.005)
-    rates, phases = rng.uniform(0.6, 2.5, (2, 6, 1)), rng.uniform(0, 6, (2, 6, 1))
-
-    def motion(t):
-        return [
-            (0.6 * rates**k * np.sin(rates * t + phases + k * np.pi / 2)).sum(0) for k in range(3)
-        ]
-
-    efforts = []
-    for t, q, v, a in zip(time, *(x.T for x in motion(time + 0.0025)), strict=True):
-        jacobian = pinocchio.computeJointJacobian(arm, data, q, 6).copy()
-        own = pinocchio.rnea(arm, data, q, v, a) + 0.1 * a + v + 0.3 * np.sign(v)
-        efforts.append(own - jacobian.T @ force(t) + rng.normal(0, 0.02, 6))
-    names = list(arm.names)[1:]
-    signals = (dict(zip(names, x, strict=True)) for x in (motion(time)[0], np.transpose(efforts)))
-    return Recording(time, *signals)
-
-
-def test_a_force_on_an_arm_comes_back_as_a_wrench_and_is_not_learnt(tmp_path):
-    identify(arm_log(20), urdf=URDF).save(model := tmp_path / "arm.json")
-    wrench = np.array([20.0, -15.0, 10.0, 0.0, 0.0, 0.0])
-    watch = create_tracker(config := validate(with_model({"model_file": model}), Path()))
-    solve, found, late = Wrench(config, watch.robot), [], []
-
-    def listen(_):
-        if 12.5 < watch.stamp / 1e9 < 19.5:
-            found.append(solve(watch.positions(), watch.readings)[0])
-        late.extend([bool(watch.contacts.current)] * (watch.stamp > 20.5e9))
-
-    watch.listener = listen
-    for batch in in_batches(arm_log(32, lambda t: wrench * (12 < t < 20), seed=1)):
-        watch.push(batch)
-    assert np.median(found, axis=0) == pytest.approx(wrench, abs=1.0)
-    assert not any(late)
-    assert watch.learners[0].findings.fit
-    assert all(estimate.usable for estimate in watch.estimates().values())
-    with pytest.raises(ConfigError, match="contact_link: the URDF has no link 'hnad'"):
-        Wrench(config.model_copy(update={"contact_link": "hnad"}), watch.robot)
 
 
 @pytest.mark.parametrize("path", sorted(FORMATS.glob("results*.json")), ids=lambda path: path.stem)

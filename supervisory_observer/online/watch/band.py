@@ -72,14 +72,15 @@ class Band:
         self._moved[is_first], self._held_out, self._inertial = np.inf, held_out, None
         self.change_friction(-self.friction_change)
 
-    def change_friction(self, shares: Vector | float) -> None:
+    def change_friction(self, shares: Vector) -> None:
         """Add to the friction's change, which is then as uncertain as at the start."""
         self.friction_change = self.friction_change + shares
         self._friction_variance[:] = FRICTION_CHANGE**2
         self._waiting.clear()
 
     def follow(self, balance: Balance) -> Vector:
-        """Take the next balance. Return its external efforts, allowing for the changed friction."""
+        """Take the next balance, and scale its doubt for the changed friction. Return its external
+        efforts, allowing for that change."""
         effort = balance.friction + balance.load + balance.inertial
         largest = np.fmax(np.abs(effort), np.abs(effort - balance.external))
         self.greatest = max(self.greatest, float(np.fmax.reduce(largest)))
@@ -91,6 +92,7 @@ class Band:
         unseen = self.greatest * np.maximum(UNSEEN * np.exp(-self._moved / SEEN_AFTER), FINEST)
         floor = np.where(np.isnan(self._held_out), unseen, FLOOR * self._held_out)
         self._seen = np.maximum(seen, floor**2) + 1e-300
+        balance.doubt *= 1 + np.maximum(self.friction_change, 0.0)
         return balance.external + self.friction_change * balance.friction
 
     def deviation(self, variance: Vector) -> Vector:

@@ -23,8 +23,10 @@ MISFIT, MISMODELLED = 4.0, 0.05
 that it explains."""
 STEADY = 0.15
 """What a hypothesis explains may vary in size by this share. A hand's push varies by more."""
-EMPTY = 9.0
-"""A payload has to do better than none, and its mass to differ from zero, by so many variances."""
+PAYLOAD_PENALTY = 9.0
+"""The hypothesis of another payload has ten unknowns, so it has to win by so many variances."""
+SCATTER = 0.03
+"""The standard deviation of a joint's change in friction about the one that all share."""
 MOST_FRICTION, WITNESSES = 0.6, 3
 """The greatest share by which friction changes at once, and in how many joints or directions that
 has to show. In fewer, it looks like a push against the motion."""
@@ -44,9 +46,9 @@ class Loaded:
 
 @dataclass(frozen=True)
 class FrictionChanged:
-    """The explanation that the friction of all joints has grown by this share."""
+    """The explanation that the friction of all joints has grown, by these further shares."""
 
-    share: float
+    shares: Vector
 
 
 Explanation = Released | Loaded | FrictionChanged
@@ -85,8 +87,9 @@ class Explanations:
         rows, self._settled = self._settled, []
         return _weighing(np.array(rows)) if rows else NO_READINGS
 
-    def select(self) -> Explanation | None:
-        """Return what explains the readings, or None for nothing or a push."""
+    def select(self, friction_change: Vector) -> Explanation | None:
+        """Return what explains the readings, or None for nothing or a push. They allow for this
+        change in each joint's friction already."""
         if len(self._window) < WINDOW:
             return None
         rows = np.array([row for row, _ in self._window])
@@ -98,13 +101,15 @@ class Explanations:
         candidates: list[tuple[float, Explanation, Matrix]] = []
         if self._payload.link:
             values, covariance = self._payload.solve(weighing := _weighing(rows))
-            candidates.append((-EMPTY, Released(), -present))
-            if values[0] > self._least_mass and values[0] ** 2 > EMPTY * covariance[0, 0]:
-                candidates.append((0.0, Loaded(weighing), regressor @ values - present))
-        share = float((friction * missed).sum() / ((friction**2).sum() + 1e-300))
-        if abs(share) < MOST_FRICTION and _is_witnessed(share * friction):
-            candidates.append((-EMPTY, FrictionChanged(share), share * friction))
-        costs = [bonus + _cost(missed - explained) for bonus, _, explained in candidates]
+            candidates.append((0.0, Released(), -present))
+            explained = regressor @ values - present
+            significance = min(values[0] ** 2 / covariance[0, 0], np.mean(explained**2, 0).max())
+            if values[0] > self._least_mass and significance > SPREAD**2:
+                candidates.append((PAYLOAD_PENALTY, Loaded(weighing), explained))
+        shares = _friction_shares(friction, missed + friction_change * friction) - friction_change
+        if np.abs(shares).max() < MOST_FRICTION and _is_witnessed(shares * friction):
+            candidates.append((0.0, FrictionChanged(shares), shares * friction))
+        costs = [penalty + _cost(missed - explained) for penalty, _, explained in candidates]
         if not costs:
             return None
         _, explanation, explained = candidates[int(np.argmin(costs))]
@@ -120,6 +125,15 @@ def _weighing(rows: Matrix) -> Weighing:
     columns, weight = rows[..., :11].reshape(-1, 11), PERIOD / CORRELATION
     products = weight * columns[:, :10].T @ columns
     return Weighing(products[:, :10], products[:, 10], weight * len(rows))
+
+
+def _friction_shares(friction: Matrix, missed: Matrix) -> Vector:
+    """Return each joint's change in friction, under a prior that keeps it near the others'."""
+    gram, moments = np.mean(friction**2, axis=0), np.mean(friction * missed, axis=0)
+    kept = 1 / (1 + SCATTER**2 * gram)
+    common = kept @ moments / (kept @ gram + 1e-300)
+    shares: Vector = common + SCATTER**2 * kept * (moments - common * gram)
+    return shares
 
 
 def _is_witnessed(explained: Matrix) -> bool:

@@ -11,7 +11,7 @@ from .band import SPREAD, Band
 from .explanations import Explanations, FrictionChanged, Loaded, Released
 from .external import Balance, EffortReading
 from .learner import GuardedLearner
-from .payload import Carry, Payload, Triple
+from .payload import SCALE_ERROR, Carry, Payload, Triple
 from .standstill import Standstill
 
 SELECTION = 5
@@ -80,13 +80,13 @@ class Monitor:
         self._count += 1
         if self._count % SELECTION:
             return False
-        match self._explanations.select():
+        match self._explanations.select(self._band.friction_change):
             case Released():
                 self.payload.release()
             case Loaded(weighing):
                 self.payload.begin(weighing)
-            case FrictionChanged(share):
-                self._band.change_friction(share)
+            case FrictionChanged(shares):
+                self._band.change_friction(shares)
             case None:
                 if self.carry and (weighing := self._explanations.settled()).independent:
                     self.payload.refine(weighing)
@@ -120,6 +120,7 @@ class Monitor:
             balance.doubt,
             external,
         )
+        deviation = np.hypot(deviation, SCALE_ERROR * balance.carrying @ self.payload.values)
         unsure = self.payload.variance(balance.carrying)
         band = np.hypot(SPREAD * deviation, self._band.allowance(balance, external, unsure)) + doubt
         band = np.where(self._is_doubted, np.maximum(band, self._band.greatest), band)

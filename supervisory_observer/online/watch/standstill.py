@@ -31,14 +31,14 @@ class Standstill:
 
     def __init__(self, count: int) -> None:
         self._pose, self._level, self._variance, self._extreme = np.zeros((4, count))
-        self._breakaway = np.zeros(count)
+        self._has_given_way, self._breakaway = np.zeros(count, dtype=bool), np.zeros(count)
         """The greatest change of effort that each joint has needed to start moving."""
         self._count, self._peak, self._was_touched = 0, 0.0, False
         self._waiting = collections.deque[tuple[Vector, Vector]]()
 
     def restart(self) -> None:
         """Forget the level."""
-        self._count, self._peak, self._extreme[:] = 0, 0.0, 0.0
+        self._count, self._peak = 0, 0.0
         self._waiting.clear()
 
     def tared(
@@ -54,12 +54,7 @@ class Standstill:
         tared, moved = external - self._level, balance.position - self._pose
         distance = float(np.abs(moved).max()) / GIVE
         noise = np.sqrt(self._variance * (1 + 2 * READY / self._count) + (FINEST * greatest) ** 2)
-        self._extreme = np.where(np.abs(tared) > np.abs(self._extreme), tared, self._extreme)
-        broke_away = (np.abs(moved) > STILL) & (self._extreme * moved < 0)
-        resisted = (np.abs(moved) > CREEP) & (tared * np.sign(moved) < -SPREAD * noise)
-        strongest = np.argmax(np.abs(self._extreme))
-        if distance > 1 or broke_away[strongest] or (resisted.any() and not self._was_touched):
-            self._breakaway = np.maximum(self._breakaway, np.abs(self._extreme) * broke_away)
+        if self._sets_off(tared, moved, SPREAD * noise) or distance > 1:
             self.restart()
             return None
         swing = np.maximum(
@@ -68,6 +63,22 @@ class Standstill:
         if np.fmax.reduce(np.abs(tared)) < LEFT_BEHIND * self._peak:
             swing = np.maximum(swing, LEFT_BEHIND * self._peak)
         return tared, np.hypot(noise, distance**2 * deviation), swing
+
+    def _sets_off(self, tared: Vector, moved: Vector, noise: Vector) -> bool:
+        """Return whether a joint is driven against its external effort, which is then friction.
+        A joint that has given way to that effort may only be springing back."""
+        is_greater = np.abs(tared) > np.abs(self._extreme)
+        self._extreme = np.where(is_greater, tared, self._extreme)
+        forwards = moved * np.sign(self._extreme) * (np.abs(self._extreme) > noise)
+        self._has_given_way |= forwards > CREEP
+        against = -forwards * ~self._has_given_way
+        self._breakaway = np.maximum(self._breakaway, np.abs(self._extreme) * (against > STILL))
+        if self._was_touched:
+            return bool(against[np.argmax(np.abs(self._extreme))] > STILL)
+        return bool((against > CREEP).any())
+
+    def _hold(self, pose: Vector) -> None:
+        self._pose, self._extreme[:], self._has_given_way[:] = pose, 0.0, False
 
     def learn(self, balance: Balance, external: Vector, is_touched: bool) -> None:
         """Learn from an earlier reading, unless a contact has begun since."""
@@ -80,15 +91,15 @@ class Standstill:
             return
         self._peak *= 1 - PERIOD / LEVEL_MEMORY
         if was_touched:  # the push has left another pose and level behind
-            self._pose, self._extreme[:] = balance.position, 0.0
+            self._hold(balance.position)
             self._level = np.where(np.isnan(external), self._level, external)
         self._waiting.append((balance.position, external))
         if len(self._waiting) <= min(READY // 2 + self._count, HELD_BACK):
             return
         position, external = self._waiting.popleft()
         if not self._count or np.abs(position - self._pose).max() > STILL:
-            self._pose, self._count, self._extreme[:] = position, 0, 0.0
-            self._level, self._variance[:] = np.nan_to_num(external), 0.0
+            self._hold(position)
+            self._count, self._level, self._variance[:] = 0, np.nan_to_num(external), 0.0
         self._count += 1
         miss = np.nan_to_num(external - self._level)
         self._level = self._level + miss * max(1 / self._count, PERIOD / LEVEL_MEMORY)
