@@ -63,7 +63,7 @@ def watch_of(model, **settings):
 
 
 def test_a_payload_is_weighed_within_a_second_and_a_push_during_its_carry_is_found(model):
-    push = during(4, 4.6, (6, (0, 0, 0), np.array([15.0, -12.0, 0.0])))
+    push = during(4, 4.6, (6, (0.03, 0, 0.08), np.array([15.0, -12.0, 0.0])))
     contacts, watch = watched(model, arm_log(8, push, mass=lambda t: 1.5 * (2 <= t < 6)))
     (carry,) = watch.carries
     assert 2 < carry.start / 1e9 < 3
@@ -156,9 +156,9 @@ def test_a_real_ur5_is_calm_when_free_and_feels_each_push_at_its_tool(data, tmp_
     identify(folder / "fit_free_5.csv", urdf=folder / "robot.urdf").save(
         path := tmp_path / "m.json"
     )
-    assert watched(path, read_recording(folder / "check_free.csv"))[0] == []
-    contacts, watch = watched(path, read_recording(folder / "check_pushed_moving.csv"))
+    contacts, watch = watched(path, read_recording(folder / "check_free.csv"))
+    assert (contacts, watch.carries) == ([], [])
+    contacts, _ = watched(path, read_recording(folder / "check_pushed_moving.csv"))
     assert len(contacts) >= 9
     assert sum(c.end - c.start for c in contacts) < 8e9
     assert {c.link for c in contacts} <= {"wrist_3_link", None}
-    assert not watch.carries

@@ -126,9 +126,10 @@ class Payload:
         assert self.link
         mass, centre = float(self.values[0]), self.values[1:4] / self.values[0]
         gradients = np.column_stack([-centre, np.eye(3)]) / mass
-        widths = COVERAGE * np.sqrt((gradients @ self.covariance[:4, :4] * gradients).sum(axis=1))
-        scale = 0.0 if self.is_told else SCALE_ERROR * mass
-        width = COVERAGE * math.sqrt(self.covariance[0, 0] + scale**2)
+        scale = 0.0 if self.is_told else SCALE_ERROR
+        variances = (gradients @ self.covariance[:4, :4] * gradients).sum(axis=1)
+        widths = COVERAGE * np.sqrt(variances + (scale * self._links.span) ** 2)
+        width = COVERAGE * math.sqrt(self.covariance[0, 0] + (scale * mass) ** 2)
         x, y, z = zip((centre - widths).tolist(), (centre + widths).tolist(), strict=True)
         interval, place = (mass - width, mass + width), tuple(centre.tolist())
         return Carry(start, None, self.link, mass, interval, place, (x, y, z), self.is_told)

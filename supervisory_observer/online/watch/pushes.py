@@ -47,9 +47,11 @@ class Pushes:
         )
         self._bodies, self._points = table[:, 0].astype(int), table[:, 2:]
         self._thickness = links.span * table[:, 1, None, None]
-        # A robot works with its last link, so that is touched as often as all the others.
-        odds = 1 / np.bincount(self._bodies)
-        odds[links.ends()] *= max(len(odds) / len(links.ends()) - 1, 1)
+        # A link is touched in proportion to its length, and the tool as often as the longest.
+        lengths = np.zeros(len(links.names))
+        np.maximum.at(lengths, self._bodies, np.linalg.norm(table[:, 2:5], axis=1))
+        lengths[links.ends()] = lengths.max()
+        odds = np.maximum(lengths, THICKNESS * links.span) / np.bincount(self._bodies)
         self._prior = np.log(odds)[self._bodies]
 
     def locate(
@@ -100,7 +102,6 @@ class Pushes:
         ends = [place[1][:3, 3] for part in own.parts if (place := links.locate(part.name))]
         mass, *moments = links.bodies[body, :4]
         ends.append(2 * np.array(moments) / (mass or 1.0))
-        ends += [
-            sign * links.span * axis for sign in (1, -1) for axis in links.axes[body : body + 1]
-        ]
+        outwards = float(np.sum(ends, axis=0) @ links.axes[body])  # where a tool may stick out
+        ends += [s * links.span * links.axes[body] for s in (1, -1) if s * outwards > -1e-9]
         return np.unique(np.round([s * end for end in ends for s in (0.0, *ALONG)], 3), axis=0)
