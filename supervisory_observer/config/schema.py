@@ -235,6 +235,8 @@ class JointOverrides(Section):
     includes_parent: float = Field(default=0.0, ge=-100, le=100)
     """The share of its parent joint's reading that its own includes, as behind a belt or a
     parallelogram. Its effort and its parent's are then the motors'."""
+    passive: bool = False
+    """Whether it has no motor. Its effort is then zero, whatever is logged."""
     logged_as: str | None = Field(default=None, min_length=1)
     """The name under which the data has this joint, where joints are mixed up."""
     position_correction: float | None = Field(default=None, gt=0, le=1e15)
@@ -311,6 +313,12 @@ class Config(Section):
     `mjcf` it is in the world's frame, and by default the file's."""
     gravity_compensated: bool = False
     """Whether the logged effort leaves out gravity, which the controller adds unseen."""
+    imu: str | None = None
+    """For a base that moves: the link or the MuJoCo site whose frame the logged IMU has. Without a
+    whole configuration, `identify` takes the one with `imu` in its name."""
+    contacts: dict[str, Literal["auto", "point", "flat"]] = Field(default={}, max_length=MAX_LINKS)
+    """The links on which unknown forces act, such as feet. A `point` takes a force and a `flat` one
+    a wrench. Without a whole configuration, `identify` takes those that have a contact flag."""
     coupling: dict[str, tuple[Number, ...]] = Field(default={}, max_length=MAX_JOINTS)
     """A row of the matrix from the speeds of `joints` to those of the drives, under any name.
     Without one, `terms: auto` looks for drives that turn with two neighbouring joints."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..compiled import Integers, Vector
 from .batch import COMMAND, SETPOINT
+from .body_signals import BODY_SIGNALS
 from .recording import Recording
 from .sensor import Sensor, SensorMemory, by_true_joint
 from .signals.bursts import evened
@@ -40,6 +41,7 @@ def in_si_units(
             columns["effort"] = sensors[joint].within_range(columns["effort"])
         for name, values in columns.items():
             converted.setdefault(name, {})[joint] = values
+    converted |= {name: own for name, own in recording.signals.items() if name in BODY_SIGNALS}
     position = next(iter(converted.get("position", {}).values()), None)
     if step and position is not None and np.isfinite(position).all():
         stamps = evened(stamps, position, step)
@@ -55,18 +57,20 @@ def at_its_own_rate(
     and so does not `bridge_holds`, which are positions that repeat while the joint moves on.
     """
     time, signals = seconds(recording), recording.signals
+    further = [name for name in signals if name != "position" and name not in BODY_SIGNALS]
     clock = np.isfinite(recording.position.get(joints[0], np.empty(0)))
     for rows, grid in pieces(time, np.flatnonzero(clock)):
         own, columns = time[rows], {}
         for joint in (name for name in joints if name in recording.position):
             logged = recording.position[joint][rows]
             columns[Channel(joint, "position")] = on_grid(grid, own, logged, True, bridge_holds)
-            for name in (n for n in signals if n != "position" and joint in signals[n]):
+            for name in (n for n in further if joint in signals[n]):
                 resample = _held_means if name in ("effort", *COMMAND) else on_grid
                 values = signals[name][joint][rows]
                 if name == SETPOINT:
                     values = _held_setpoints(own, values, logged)
                 columns[Channel(joint, name)] = resample(grid, own, values)
+        columns |= {c: on_grid(grid, own, x[rows]) for c, x in recording.body_signals.items()}
         step = float(grid[-1] - grid[0]) / (len(grid) - 1)
         yield rows, replace(Trajectory.from_columns(step, columns), start=float(grid[0]))
 

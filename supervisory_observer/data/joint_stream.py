@@ -9,6 +9,7 @@ import numpy as np
 
 from ..compiled import Integers, Matrix, Vector
 from .batch import COMMAND, FEEDFORWARD, SETPOINT, VELOCITY_SETPOINT, Batch, Columns
+from .body_signals import BODY_SIGNALS, IMU
 from .controller.integral import INTEGRAL
 from .controller.rebuilt import Controller, RebuiltEffort
 from .excerpt import Excerpt
@@ -43,8 +44,10 @@ class JointStream(Stream):
         signals: Sequence[str],
         step: float,
         max_gap: float,
+        of_bodies: Sequence[Channel] = (),
     ) -> None:
-        """`signals` are those to carry beside the effort and the position."""
+        """`signals` are those to carry beside the effort and the position. The channels `of_bodies`
+        may come in rows or batches of their own, and each value holds until the next."""
         self._sensors, self._driven, self.coordinates = sensors, driven, [*driven, *others]
         self.rebuilt = {
             name: RebuiltEffort(law, step) for name in driven if (law := sensors[name].controller)
@@ -53,6 +56,7 @@ class JointStream(Stream):
         commands = [Channel(name, signal) for name in self.rebuilt for signal in _FURTHER]
         required = [Channel(name, "position") for name in self.coordinates]
         measured = [*required, *(Channel(name, signal) for signal in signals for name in driven)]
+        measured += of_bodies
         # A rebuilt effort also needs the position as it was logged, to tell whether that wraps.
         logged = [Channel(name, "position") for name in self.rebuilt]
         self._sources, inputs = [*efforts, *commands, *measured, *logged], len(efforts + commands)
@@ -84,10 +88,13 @@ class JointStream(Stream):
         self._slow = set(signals) - set(OF_POSITION)
         """The signals that are no motion, such as a temperature. Few samples may have one."""
         self._held: dict[int, float] = {}
+        self._of_bodies = {self._sources.index(channel): channel for channel in of_bodies}
+        self._body_values: dict[int, tuple[Integers, Vector]] = {}
 
     def interrupt(self) -> None:
         super().interrupt()
         self._held.clear()
+        self._body_values.clear()
 
     def preview(self, recording: Recording) -> None:
         positions = by_true_joint(recording.position, self._sensors)
@@ -177,11 +184,25 @@ class JointStream(Stream):
                 self.interleaving[name].add(stamps, pair)
         for name, columns in self._columns_of_the_others if len(table) else ():
             self._hold(batch, name, table, columns)
+        for column, channel in self._of_bodies.items() if not inputs_only else ():
+            self._hold_body_signal(batch.stamps, channel, table[:, column], column)
         return np.ascontiguousarray(batch.stamps[beat]), table[beat]
+
+    def _hold_body_signal(
+        self, stamps: Integers, channel: Channel, values: Vector, column: int
+    ) -> None:
+        """Fill a body's signal in place with its latest values. Those of an IMU expire."""
+        known = np.abs(values) < LARGEST
+        since, held = self._body_values.get(column, (np.zeros(1, np.int64), np.full(1, np.nan)))
+        since, held = np.append(since, stamps[known]), np.append(held, values[known])
+        index, self._body_values[column] = np.cumsum(known), (since[-1:], held[-1:])
+        expired = (np.abs(stamps - since[index]) > 1e9 * self.max_gap) & (channel.joint == IMU)
+        values[:] = np.where(expired, np.nan, held[index])
 
     @functools.cached_property
     def _columns_of_the_others(self) -> list[tuple[str, Integers]]:
-        owners = np.array([channel.joint for channel in self._sources], dtype=object)
+        sources = self._sources
+        owners = np.array(["" if c.signal in BODY_SIGNALS else c.joint for c in sources], object)
         return [(name, np.flatnonzero(owners == name)) for name in self.coordinates[1:]]
 
     def _hold(self, batch: Batch, name: str, table: Matrix, columns: Integers) -> None:

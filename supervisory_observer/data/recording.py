@@ -20,6 +20,7 @@ from .batch import (
     Batch,
     Columns,
 )
+from .body_signals import BODY_SIGNALS, CONTACT, IMU, OF_THE_IMU
 from .logs.log import UNNAMED
 from .logs.table import BATCH_ROWS
 from .signals.alignment import Aligner
@@ -39,7 +40,8 @@ class Recording:
     """What was logged: signals over `time`, in s. Each is a dict of arrays by joint, with NaN where
     a value is missing.
 
-    A plain array is taken for the signal of one joint, which is called `joint`.
+    A plain array is taken for the signal of one joint, which is called `joint`. `imu` has an
+    IMU's signals by name, such as `angular_velocity_x`, and `contact` the flag of each foot's link.
     """
 
     def __init__(
@@ -56,6 +58,8 @@ class Recording:
         kp: Signals | None = None,
         kd: Signals | None = None,
         temperature: Signals | None = None,
+        imu: Mapping[str, ArrayLike] | None = None,
+        contact: Mapping[str, ArrayLike] | None = None,
         effort_unit: str = "SI",
     ) -> None:
         self.time: Vector = _array("time", time, None)
@@ -78,8 +82,12 @@ class Recording:
         self.setpoint = _by_joint("setpoint", setpoint, len(self.time))
         self.link_position = _by_joint("link_position", link_position, len(self.time))
         command = zip(COMMAND[1:], (velocity_setpoint, feedforward, kp, kd), strict=True)
-        further = (*command, (TEMPERATURE, temperature))
+        further = (*command, (TEMPERATURE, temperature), (CONTACT, contact))
         self._further = {n: _by_joint(n, x, len(self.time)) for n, x in further if x is not None}
+        for name, values in (imu or {}).items():
+            if name not in OF_THE_IMU:
+                raise LogError(f"imu: it has no signal '{name}'. {choices(name, OF_THE_IMU)}")
+            self._further[name] = {IMU: _array(f"imu/{name}", values, len(self.time))}
         self._stamps = np.empty(0, dtype=np.int64)
 
     @property
@@ -91,6 +99,12 @@ class Recording:
     def signals(self) -> dict[str, dict[str, Vector]]:
         """Every signal by its name, and then by joint."""
         return {channel: getattr(self, channel) for channel in CHANNELS} | self._further
+
+    @property
+    def body_signals(self) -> dict[Channel, Vector]:
+        """The signals of an IMU, and of the links that touch."""
+        signals = (item for item in self._further.items() if item[0] in BODY_SIGNALS)
+        return {Channel(owner, name): x for name, own in signals for owner, x in own.items()}
 
     @property
     def commanded(self) -> tuple[str, ...]:
@@ -155,7 +169,10 @@ def named(recording: Recording, joints: Sequence[str]) -> Recording:
     if recording.joints != (UNNAMED,) or len(joints) != 1:
         return recording
     signals = recording.signals.items()
-    renamed = {name: dict(zip(joints, own.values(), strict=False)) for name, own in signals}
+    renamed = {
+        name: own if name in BODY_SIGNALS else dict(zip(joints, own.values(), strict=False))
+        for name, own in signals
+    }
     return recording.replaced(renamed)
 
 

@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiled import Matrix, Vector
+from .body_signals import BODY_SIGNALS
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,17 +26,21 @@ class Trajectory:
     """The number of the log that it comes from."""
     loaded: bool = True
     """False if the robot is known to have been without its payload."""
+    body_signals: Mapping["Channel", Vector] = field(default_factory=dict)
+    """The signals of an IMU, and of the links that touch."""
 
     @classmethod
     def from_columns(cls, step: float, columns: Mapping["Channel", Vector]) -> "Trajectory":
         """Return the trajectory that has these series, which are of one length."""
+        of_bodies = {c: np.array(x) for c, x in columns.items() if c.signal in BODY_SIGNALS}
+        columns = {c: x for c, x in columns.items() if c not in of_bodies}
         joints = list(dict.fromkeys(channel.joint for channel in columns))
         signals: dict[str, Matrix] = {}
         for (joint, signal), column in columns.items():
             if signal not in signals:
                 signals[signal] = np.full((len(column), len(joints)), np.nan, order="F")
             signals[signal][:, joints.index(joint)] = column
-        return cls(step, joints, signals)
+        return cls(step, joints, signals, body_signals=of_bodies)
 
     def __len__(self) -> int:
         return len(next(iter(self.signals.values())))
@@ -51,7 +56,9 @@ class Trajectory:
         return self.step * (len(self) - 1)
 
     def series(self, signal: str, joint: str) -> Vector:
-        """Return one signal of one joint. It is NaN throughout if there is none."""
+        """Return one signal of one joint, IMU or foot. It is NaN throughout if there is none."""
+        if (found := self.body_signals.get(Channel(joint, signal))) is not None:
+            return found
         if signal not in self.signals or joint not in self.joints:
             return np.full(len(self), np.nan)
         return np.ascontiguousarray(self.signals[signal][:, self.joints.index(joint)])
@@ -68,7 +75,10 @@ class Trajectory:
         first, _, every = rows.indices(len(self))
         signals = {name: table[rows] for name, table in self.signals.items()}
         start = self.start + first * self.step
-        return replace(self, step=every * self.step, signals=signals, start=start)
+        of_bodies = {channel: series[rows] for channel, series in self.body_signals.items()}
+        return replace(
+            self, step=every * self.step, signals=signals, start=start, body_signals=of_bodies
+        )
 
     def with_series(self, signal: str, series: Mapping[str, Vector | float]) -> "Trajectory":
         """Return it with this signal replaced for some of its joints."""

@@ -24,7 +24,7 @@ def load_columns(dynamics: Dynamics, joint: str) -> dict[Key, Vector]:
     """Return a joint's effort for a unit of each parameter in which the loads may differ."""
     links, motion = dynamics.robot.links, dynamics.motions[joint]
     if ends := [body for body in links.moved_by(joint) if body in links.ends()]:
-        columns = links.regressor(joint, dynamics.states, ends).reshape(10 * len(ends), -1)
+        columns = dynamics.link_regressor(joint, ends).reshape(10 * len(ends), -1)
         return dict(zip(link_keys(links.names[body] for body in ends), columns, strict=True))
     return {
         Key(joint, name): column + 0 * motion.position

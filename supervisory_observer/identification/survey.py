@@ -7,6 +7,7 @@ import numpy as np
 
 from ..compiled import Matrix
 from ..data.batch import JOINT_CHANNELS, SETPOINT, VELOCITY_SETPOINT, Batch
+from ..data.body_signals import BODY_SIGNALS
 from ..data.joint_stream import UNSET
 from ..data.signals.bursts import usual_period
 from ..data.signals.faults import LARGEST
@@ -75,7 +76,8 @@ def survey(batches: Iterable[Batch]) -> dict[str, Survey]:
     joints: dict[str, Survey] = {}
     for batch in batches:
         for joint in batch.joints if batch.role != "truth" else ():
-            joints.setdefault(joint, Survey()).add(batch, joint)
+            if not (batch.joints[joint] and batch.joints[joint].keys() <= BODY_SIGNALS):
+                joints.setdefault(joint, Survey()).add(batch, joint)
     return joints
 
 

@@ -40,7 +40,12 @@ def configured_robot(config: Config) -> Robot:
         own = config.of_joint(name)
         slides = config.prismatic if own.prismatic is None else own.prismatic
         joints[name] = Joint(
-            drives.get(name, ()), slides, own.reversed, own.zero_offset, own.includes_parent
+            drives.get(name, ()),
+            slides,
+            own.reversed,
+            own.zero_offset,
+            own.includes_parent,
+            own.passive,
         )
         if own.link_joint and "link_position" not in model.layout.channels:
             raise ConfigError(f"joint.{name}.link_joint: only a flexible_joint has a link encoder.")
@@ -51,6 +56,7 @@ def configured_robot(config: Config) -> Robot:
     if urdf:
         gravity, compensated = configured_gravity(config, urdf), config.gravity_compensated
         robot = robot.described_by(urdf, gravity, compensated, config.payload.link)
+        robot = robot.unbolted(config.imu, config.contacts)
     if config.gains_file:
         setups = (Setup(config.sample_time, configured_space(config, robot, n)) for n in names)
         gains = [read_gains(config.gains_file, config, model, setup) for setup in setups]
@@ -70,7 +76,7 @@ def configured_urdf(config: Config) -> Urdf | None:
     elif config.payload.link:
         raise ConfigError("payload.link: it needs urdf, mjcf or robot_description.")
     else:
-        for key in ("links", "gravity", "gravity_compensated"):
+        for key in ("links", "gravity", "gravity_compensated", "imu", "contacts"):
             if getattr(config, key) != Config.model_fields[key].default:
                 raise ConfigError(f"{key}: it needs urdf, mjcf or robot_description.")
         for name in (name for name, own in config.joint.items() if own.reversed or own.zero_offset):
@@ -81,6 +87,8 @@ def configured_urdf(config: Config) -> Urdf | None:
             raise ConfigError(
                 f"joint.{name}.includes_parent: it needs urdf, mjcf or robot_description."
             )
+        for name in (name for name, own in config.joint.items() if own.passive):
+            raise ConfigError(f"joint.{name}.passive: it needs urdf, mjcf or robot_description.")
         return None
     urdf.require(config.joints, "The configured joints")
     urdf.require_open(config.joints)

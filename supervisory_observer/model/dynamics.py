@@ -19,6 +19,7 @@ from ..data.motion import Motion, Signal
 from ..data.signals.differentiation import differentiate
 from ..data.signals.further import without_wild_readings
 from ..data.trajectory import Trajectory
+from .base import as_motions, has_base, on_the_base
 from .equation import Equation
 from .inertials import PARAMETERS
 from .links import Links
@@ -52,6 +53,8 @@ def differentiated(
             for n, x in further
             if np.isfinite(x).all()
         }
+    if robot.base:
+        motions |= as_motions(robot.base.along(trajectory, robot.gravity)[0], trajectory.step)
     return motions
 
 
@@ -69,13 +72,15 @@ class Dynamics:
 
     def __init__(self, robot: Robot, motions: Motions, loaded: Signal = 1.0) -> None:
         self.robot, self.motions, self._loaded = robot, motions, loaded
+        self.links = robot.all_links if has_base(motions) else robot.links
+        """With the base's own coordinates and bodies first, if the motions have the base's."""
         self._latest: tuple[bytes, Cube] | None = None
         self._regressors: dict[tuple[object, ...], Cube] = {}
 
     @functools.cached_property
     def states(self) -> Cube:
         """The motion as the links take it."""
-        return link_states(self.robot.links, self.motions)
+        return link_states(self.links, self.motions)
 
     def at(self, joint: str, parameters: Parameters) -> "JointDynamics":
         """Return one joint's equation under these parameters."""
@@ -88,14 +93,15 @@ class Dynamics:
         others = others_in_drives(robot.joints[joint].drives, self.motions)
         motion = replace(self.motions[joint], others=others)
         if joint in robot.links.joints:
-            motion.loads = self._loads(bodies)[robot.links.joints.index(joint)]
+            motion.loads = self._loads(bodies)[self.links.joints.index(joint)]
         return JointDynamics(self, joint, motion, robot.joint_model.completed(values))
 
     def link_regressor(self, joint: str, bodies: Sequence[int]) -> Cube:
-        """Return `Links.regressor` along the motion. A fit asks many times, so it is kept unless
-        the motion is long."""
+        """Return `Links.regressor` along the motion, for these bodies of the robot's `links`. A
+        base that moves is -1. A fit asks many times, so it is kept unless the motion is long."""
         if (found := self._regressors.get((joint, *bodies))) is None:
-            found = self.robot.links.regressor(joint, self.states, bodies)
+            first = len(self.links.names) - len(self.robot.links.names)
+            found = self.links.regressor(joint, self.states, [first + body for body in bodies])
             if self.states[0].size * len(self.robot.links.names) <= MOST_KEPT:
                 self._regressors[(joint, *bodies)] = found
         return found
@@ -104,7 +110,9 @@ class Dynamics:
         """Return `[joint, load, sample]`. The joints ask in turn, so the last answer is kept."""
         latest = self._latest
         if latest is None or latest[0] != bodies.tobytes():
-            loads = self.robot.links.efforts(self.states, self.robot.masses(bodies))
+            masses = self.robot.masses(bodies)
+            masses = masses if self.links is self.robot.links else on_the_base(masses)
+            loads = self.links.efforts(self.states, masses)
             loads[:, 1:] *= self._loaded
             self._latest = latest = bodies.tobytes(), loads
         return latest[1]

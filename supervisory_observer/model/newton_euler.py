@@ -168,6 +168,43 @@ def inverse_dynamics(
 
 
 @kernel
+def jacobians(
+    tree: Matrix, mapping: Matrix, bodies: Integers, points: Matrix, states: Cube
+) -> Cube:
+    """Return `[sample, 6 * body, joint]`: the twist that a joint's unit speed gives each of these
+    bodies at its one of `points`, along the axes of the base and with the linear part first."""
+    table = np.zeros((states.shape[2], 6 * len(bodies), states.shape[1]))
+    work, poses = np.empty((len(tree), WORK)), np.empty((len(tree), _LEVER + 3))
+    for sample in range(states.shape[2]):
+        set_state(mapping, states, sample, work)
+        place(tree, work)
+        for body in range(len(tree)):
+            parent = int(tree[body, PARENT])
+            poses[body] = work[body, : _LEVER + 3]
+            if parent >= 0:
+                below, turn = _rows(poses, parent, _TURN), _rows(work, body, _TURN)
+                for row in range(3):
+                    _put(poses, body, _TURN + 3 * row, _transposed_times(turn, below[row]))
+                lever = _times(below, _get(work, body, _LEVER))
+                _put(poses, body, _LEVER, _add(_get(poses, parent, _LEVER), lever, 1.0))
+        for row in range(len(bodies)):
+            body = bodies[row]
+            point = _times(_rows(poses, body, _TURN), _get(points, row, 0))
+            point = _add(point, _get(poses, body, _LEVER), 1.0)
+            while body >= 0:
+                turn = _rows(poses, body, _TURN)
+                axis = _times(turn, _get(tree, body, AXIS))
+                linear = _cross(axis, _add(point, _get(poses, body, _LEVER), -1.0))
+                linear = _add(linear, _times(turn, _get(tree, body, SLIDE)), 1.0)
+                for j in range(states.shape[1]):
+                    for a in range(3 if mapping[j, body] else 0):
+                        table[sample, 6 * row + a, j] += mapping[j, body] * linear[a]
+                        table[sample, 6 * row + 3 + a, j] += mapping[j, body] * axis[a]
+                body = int(tree[body, PARENT])
+    return table
+
+
+@kernel
 def regressor(
     tree: Matrix, mapping: Matrix, gravity: Vector, joint: int, bodies: Integers, states: Cube
 ) -> Cube:

@@ -12,7 +12,7 @@ from ..compiled import Matrix, Vector
 from .inertials import PARAMETERS
 from .links import Links
 
-Kind = Literal["joint", "link", "payload"]
+Kind = Literal["joint", "link", "payload", "disturbance"]
 
 
 class Key(NamedTuple):
@@ -24,6 +24,11 @@ class Key(NamedTuple):
     kind: Kind = "joint"
     log: int | None = None
     """For what one log's load exceeds the model's by: the number of that log."""
+
+    @property
+    def is_nuisance(self) -> bool:
+        """Whether it belongs to the logs and not to the robot, as an IMU's bias does."""
+        return self.log is not None or self.kind == "disturbance"
 
     def __str__(self) -> str:
         return f"{self.owner}/{self.name}" if self.owner else self.name

@@ -7,13 +7,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..compiled import Cube, Matrix
+from ..data.body_signals import IMU, OF_A_FOOT, OF_THE_IMU
 from ..data.joint_stream import JointStream
 from ..data.sensor import Sensor
 from ..data.stream import Stream, longest_gap
+from ..data.trajectory import Channel
 from ..errors import ConfigError, SupervisoryObserverError, choices
 from ..paper.model import Layout
 from ..paper.models.base import Gains, Model
+from .base import Base
 from .coupling import COUPLINGS
+from .feet import Foot
 from .joint_model import JointModel
 from .links import EARTH_GRAVITY, Links
 from .loads import CARRIED
@@ -36,6 +40,8 @@ class Joint:
     """What its position reads where the description has its zero."""
     includes_parent: float = 0.0
     """The share of its parent joint's position that its own includes."""
+    passive: bool = False
+    """Whether it has no motor, so that its effort is zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +69,10 @@ class Robot:
     """What the parameters have in place of N m or N, if not `SI`."""
     gains: Gains | None = None
     """Designed gains for its observers."""
+    base: Base | None = None
+    """The base, if it moves. `links` are then still those of a base that is held."""
+    feet: Mapping[str, Foot] = field(default_factory=dict)
+    """The links on which unknown forces act."""
 
     def __post_init__(self) -> None:
         if not self.urdf:
@@ -110,6 +120,48 @@ class Robot:
             payload_link=payload_link,
         )
 
+    def unbolted(self, imu: str | None, contacts: Mapping[str, str]) -> "Robot":
+        """Return this robot with a base that moves, if `imu` names the frame of its IMU, and with
+        a foot of the given kind on each link in `contacts`."""
+        assert self.urdf
+        if imu and self.gravity_compensated:
+            raise ConfigError("imu: it does not go with gravity_compensated.")
+        base = Base.described_by(self.urdf, imu) if imu else None
+        feet = {
+            link: Foot.described_by(self.urdf, self.links, link, kind, bool(base))
+            for link, kind in contacts.items()
+        }
+        return replace(self, base=base, feet=feet)
+
+    @functools.cached_property
+    def all_links(self) -> Links:
+        """The links together with the base and its six coordinates, if that moves."""
+        return self.base.carrying(self.links) if self.base else self.links
+
+    @property
+    def walks(self) -> bool:
+        """Whether it stands on its feet, so that the efforts show the base's mass too."""
+        return bool(self.base and self.feet)
+
+    @property
+    def passive(self) -> list[str]:
+        """The joints without a motor."""
+        return [name for name, joint in self.joints.items() if joint.passive]
+
+    @property
+    def unbolted_by(self) -> str:
+        """What sets it apart from a bolted robot with a motor on each joint, in words, or ""."""
+        kinds = {"a base that moves": self.base, "contacts": self.feet}
+        found = [words for words, there in kinds.items() if there]
+        return " and ".join(found + ["joints without a motor"] * bool(self.passive))
+
+    def refuse_unbolted(self, purpose: str) -> None:
+        """Raise unless it is bolted down, touches nothing and has a motor on each joint."""
+        if self.unbolted_by:
+            raise SupervisoryObserverError(
+                f"{purpose} cannot take a robot with {self.unbolted_by}."
+            )
+
     @property
     def layout(self) -> Layout:
         """The names of a joint's signals and parameters."""
@@ -136,11 +188,16 @@ class Robot:
     @functools.cached_property
     def parts(self) -> list["Robot"]:
         """The robots that it falls into, none of which loads another: limbs, or lone joints."""
+        if self.walks:
+            return [self]
         parts = []
         for branch in self.links.branches():
             if joints := {n: joint for n, joint in self.joints.items() if n in branch.joints}:
                 carrier = self.payload_link if branch.locate(self.payload_link or "") else None
-                parts.append(replace(self, joints=joints, links=branch, payload_link=carrier))
+                feet = {link: foot for link, foot in self.feet.items() if branch.locate(link)}
+                parts.append(
+                    replace(self, joints=joints, links=branch, payload_link=carrier, feet=feet)
+                )
         lone = (name for name in self.joints if name not in self.links.joints)
         return parts + [replace(self, joints={name: self.joints[name]}) for name in lone]
 
@@ -167,7 +224,9 @@ class Robot:
         encoders = filter(None, (self.sensors[name].link_joint for name in driven))
         sensors = {name: self.sensors[name] for name in (*self.coordinates, *encoders)}
         undriven = self.coordinates[len(driven) :]
-        stream = JointStream(sensors, driven, undriven, signals, step, max_gap)
+        of_bodies = [Channel(IMU, name) for name in OF_THE_IMU if self.base]
+        of_bodies += [Channel(link, name) for link in self.feet for name in OF_A_FOOT]
+        stream = JointStream(sensors, driven, undriven, signals, step, max_gap, of_bodies)
         stream.excerpt.watched = slice(len({*driven, *self.links.joints}))
         return stream
 
@@ -202,12 +261,12 @@ class Robot:
         """Return those of these parameters that a joint's effort depends on."""
         links = {self.links.names[body] for body in self.links.moved_by(joint)}
         owners = {"joint": {joint}, "link": links, "payload": {""} if self.payload_link else set()}
-        return [key for key in keys if key.log is None and key.owner in owners[key.kind]]
+        return [key for key in keys if not key.is_nuisance and key.owner in owners[key.kind]]
 
     def own_keys(self, keys: Iterable[Key]) -> set[Key]:
         """Return those of these parameters that belong to its joints, its links or its payload."""
         payload = [""] if self.payload_link else []
-        owners = {"joint": self.joints, "link": self.links.names, "payload": payload}
+        owners = {"joint": self.joints, "link": self.all_links.names, "payload": payload}
         return {key for key in keys if key.owner in owners[key.kind]}
 
     def masses(self, bodies: Matrix) -> Cube:

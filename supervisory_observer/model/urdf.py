@@ -134,9 +134,44 @@ class Urdf:
     @functools.cached_property
     def mechanism(self) -> Mechanism:
         """The bodies, depth first and with branches in the order of their joints' names."""
+        return self._tree[0]
+
+    @property
+    def base_parts(self) -> list[Part]:
+        """The root link, and all that are fixed to it."""
+        return self._tree[1]
+
+    @functools.cached_property
+    def frames(self) -> dict[str, tuple[str, Matrix]]:
+        """Each link and each site of a MuJoCo file, with its link and its pose there."""
+        links = [e for e in self.robot.children if e.tag == "link"]
+        sites = ((link, e) for link in links for e in link.children if e.tag == "site")
+        found = {_name(e): (_name(link), self._origin(e, _name(e))) for link, e in sites}
+        return found | {name: (name, np.eye(4)) for name in self.links if name not in found}
+
+    def spheres(self, link: str) -> list[tuple[Vector, float]]:
+        """Return the centre and the radius of each sphere that a link collides with."""
+        (element,) = (e for e in self.robot.children if e.tag == "link" and _name(e) == link)
+        shapes = ((e, e.child("geometry")) for e in element.children if e.tag == "collision")
+        return [
+            (self._origin(e, link)[:3, 3], float(self._vector(sphere, "radius", "0", link)[0]))
+            for e, shape in shapes
+            if shape and (sphere := shape.child("sphere"))
+        ]
+
+    def links_beyond(self, link: str) -> list[str]:
+        """Return a link, and those that are fixed to it on the side away from the root."""
+        joints = (
+            e for e in self.robot.children if e.tag == "joint" and _name(e) not in self.joints
+        )
+        below = (_link(e, "child") for e in joints if _link(e, "parent") == link)
+        return [link, *(name for child in below for name in self.links_beyond(child))]
+
+    @functools.cached_property
+    def _tree(self) -> tuple[Mechanism, list[Part]]:
         links = {e.attributes.get("name", ""): e for e in self.robot.children if e.tag == "link"}
         joints = sorted((e for e in self.robot.children if e.tag == "joint"), key=_name)
-        mechanism: Mechanism = {}
+        mechanism, base = Mechanism(), list[Part]()
         roots = links.keys() - {_link(e, "child") for e in joints}
         waiting = [(root, np.eye(4), "") for root in roots]
         ends = {_link(element, end) for element in joints for end in ("parent", "child")}
@@ -153,14 +188,13 @@ class Urdf:
                 pose = pose @ self._origin(element, _name(element))
                 if body := self._body(element, pose, carrier):
                     mechanism[carrier := _name(element)] = body
-            if carrier:
-                moment = moved(self.moment(links[link]), pose)
-                mechanism[carrier].parts.append(Part(link, pose, moment))
+            part = Part(link, pose, moved(self.moment(links[link]), pose))
+            (mechanism[carrier].parts if carrier else base).append(part)
             below = (e for e in reversed(joints) if _link(e, "parent") == link)
             waiting += [(_link(element, "child"), pose, carrier) for element in below]
         if above:
             raise self._invalid("its links do not form one tree")
-        return mechanism
+        return mechanism, base
 
     def friction(self, joint: str) -> dict[str, float]:
         """Return the `viscous` and `coulomb` friction that the joint's <dynamics> gives, if any."""

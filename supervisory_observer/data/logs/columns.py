@@ -19,6 +19,7 @@ from ..batch import (
     TRUE,
     VELOCITY_SETPOINT,
 )
+from ..body_signals import IMU, OF_A_FOOT, OF_THE_IMU
 from .guessing import options_for
 from .log import UNNAMED, ColumnRule, Log, Request
 from .names import ALIASES, BARE_SETPOINTS, DRIVES, IMPEDANCE, Names, fold
@@ -118,7 +119,7 @@ class Header:
             raise LogError(f"it has {len(wanted):,} joints, and the limit is {MAX_JOINTS}.")
         joints = {joint: self._channels(joint) for joint in wanted}
         links = {link: self._channel(link, "position", shared=False) for link in request.links}
-        others = self._others(joints)
+        others, bodies = self._others(joints), self._bodies()
         paths = [fold(self._names.paths[c.index]) for own in joints.values() for c in own.values()]
         several = bool(self._topic) and not all(path.startswith(self._topic) for path in paths)
         time, nanoseconds = self._time(by_header=not several)
@@ -139,6 +140,7 @@ class Header:
                 raise self._missing(f"{link}/position")
             joints.setdefault(link, {"position": position})
         joints = joints | {name: own for name, own in others.items() if name not in joints}
+        joints |= {name: joints.get(name, {}) | own for name, own in bodies.items()}
         if time is None and not request.sample_rate:
             raise self._missing("time", " If it has none, give its rate with --sample-rate HZ.")
         return Plan(
@@ -197,6 +199,22 @@ class Header:
         found = {name: self._channel(name, "position", shared=False) for name in others}
         self._topic = topic or self._topic
         return {name: {"position": column} for name, column in found.items() if column}
+
+    def _bodies(self) -> dict[str, dict[str, Column]]:
+        """Return the columns of an IMU and of the links that touch. A log can do without them."""
+        if "effort" not in self._request.layout.inputs:
+            return {}
+        feet = (link for signal in OF_A_FOOT for link in self._owners(signal) if link)
+        wanted, topic = dict.fromkeys(feet, OF_A_FOOT) | {IMU: OF_THE_IMU}, self._topic
+        found: dict[str, dict[str, Column]] = {}
+        for owner, signal in ((owner, s) for owner, signals in wanted.items() for s in signals):
+            column = self._ruled(owner, signal, shared=False)
+            if not column and (index := self._find(owner, signal, shared=False)) is not None:
+                column = replace(self._column(index, signal), optional=True)
+            if column:
+                found.setdefault(owner, {})[signal] = column
+        self._topic = topic
+        return found
 
     @functools.cached_property
     def _joints(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ import math
 import re
 
 from ...errors import LogError
+from ..body_signals import ANGULAR_VELOCITY, LINEAR_ACCELERATION
 
 _TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _POSITION = {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180, "rev": 2 * math.pi}
@@ -22,6 +23,8 @@ _STIFFNESS = [("Nm", "rad"), ("Nm", "deg"), ("Nm", "rev"), ("mNm", "rad"), ("N",
 _UNITS["kp"] = {f"{e}/{p}": _UNITS["effort"][e] / _POSITION[p] for e, p in _STIFFNESS}
 _UNITS["kd"] = {unit.replace("/", "s/"): size for unit, size in _UNITS["kp"].items()}
 _UNITS["kd"] |= {f"{unit}/s": size for unit, size in _UNITS["kp"].items()}
+_UNITS |= dict.fromkeys(ANGULAR_VELOCITY, _UNITS["velocity"])
+_ACCELERATION = {f"m/s{power}": 1.0 for power in ("2", "^2", "\N{SUPERSCRIPT TWO}", "/s")}
 _WORDS = dict.fromkeys(("ft", "foot", "feet"), 0.3048) | dict.fromkeys(("inch", "inches"), 0.0254)
 _WORDS |= {w + s: 2 * math.pi for w in ("rot", "rotation", "revolution", "turn") for s in ("", "s")}
 """Units of position that count only in brackets, since `left_foot` and `wrist_turn` are names."""
@@ -83,6 +86,10 @@ def electrical(unit: str) -> tuple[str, float] | None:
 
 def to_si(channel: str, unit: str, header: str) -> float:
     """Return the factor to SI units. The channels of a user's model are taken as they are."""
+    if channel in LINEAR_ACCELERATION:
+        if size := _size(unit, _ACCELERATION | {"g": 9.80665}):
+            return size
+        raise LogError(f"the column '{header}' is in '{unit}', and has to be in m/s^2 or g.")
     if channel not in _UNITS:
         return 1.0
     if size := _size(unit, _UNITS[channel]) or _in_words(channel, unit):

@@ -1,7 +1,8 @@
 """Turns a MuJoCo file into the URDF of the same robot, which then needs no MuJoCo.
 
 Its root is the world, and each body is a link with the same name and frame. What a URDF has no
-place for goes into tags of our own: `<mjcf>` in the robot, and `<drive>` in each joint.
+place for goes into tags of our own: `<mjcf>` in the robot, `<drive>` in each joint and `<site>`
+in a link.
 """
 
 import math
@@ -11,7 +12,9 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+import mujoco
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...compiled import Matrix
 from ...errors import ConfigError
@@ -86,6 +89,29 @@ def _add_tree(robot: Element, model: Any, constraints: Constraints) -> None:
             _, link = attach(unused(f"{name}_fixed"), parent, name, pose)
         if model.body_mass[body]:
             _add_inertial(link, body_moment(model, body))
+        _add_sites(link, model, body)
+        _add_spheres(link, model, body)
+
+
+def _add_sites(link: Element, model: Any, body: int) -> None:
+    """Add a body's named sites, of which one may be the frame of an IMU."""
+    for site in map(model.site, np.flatnonzero(model.site_bodyid == body)):
+        if site.name:
+            turn = Rotation.from_quat(np.roll(site.quat, -1)).as_matrix()
+            _add_origin(SubElement(link, "site", name=site.name), homogeneous(turn, site.pos))
+
+
+def _add_spheres(link: Element, model: Any, body: int) -> None:
+    """Add a body's colliding spheres and the ends of its capsules, of which one may be a foot."""
+    kinds = mujoco.mjtGeom
+    sides = {int(kinds.mjGEOM_SPHERE): (0,), int(kinds.mjGEOM_CAPSULE): (-1, 1)}
+    collides = (model.geom_contype | model.geom_conaffinity) != 0
+    for geom in map(model.geom, np.flatnonzero((model.geom_bodyid == body) & collides)):
+        along = Rotation.from_quat(np.roll(geom.quat, -1)).apply([0.0, 0.0, geom.size[1]])
+        for side in sides.get(int(geom.type[0]), ()):
+            collision = SubElement(link, "collision")
+            _add_origin(collision, homogeneous(np.eye(3), geom.pos + side * along))
+            _add_numbers(SubElement(collision, "geometry"), "sphere", {"radius": geom.size[0]})
 
 
 def _describe(
