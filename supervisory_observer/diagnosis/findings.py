@@ -106,7 +106,7 @@ class Diagnosis:
             n: Trial(fit, trajectories, robot, n) for n in robot.joints if fit and n in fit.held_out
         }
         if known is None:
-            ripe = [trial for trial in trials.values() if self._is_ripe(trial)]
+            ripe = [t for n, t in trials.items() if self._is_ripe(t) and n not in robot.passive]
             known = of_the_data(ripe) if robot.layout.is_joint else []
         joints = {
             name: self._of_joint(trials[name], known, ample, stage)
@@ -169,7 +169,7 @@ class Diagnosis:
         layout, space = self._robot.layout, self._prior.spaces[name]
         verdict, is_dead = waiting(undecided(space, "converging", "", self._described(name))), False
         if trajectories:
-            is_dead = _is_dead(trajectories, name, layout)
+            is_dead = name not in self._robot.passive and _is_dead(trajectories, name, layout)
             advice = layout.wording.dead_input if is_dead else layout.wording.still
             verdict = doubted(verdict, "no_excitation", advice)
         points = np.array([[p.value for p in verdict.parameters.values()]])

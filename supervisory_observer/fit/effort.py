@@ -17,7 +17,8 @@ from .problem import Moves, Output, differences
 
 @dataclass(frozen=True)
 class LogLoads:
-    """What the load differs by in each log but the last: it is `x[slots] @ regressor`."""
+    """A load that belongs to the logs: what each but the last differs by, and the effect of an
+    IMU's errors. It is `x[slots] @ regressor`."""
 
     slots: Integers
     regressor: Matrix
@@ -85,7 +86,7 @@ class JointEffort:
             return differences(self, x, slots, nudges)
         joint, names = self.at(x), {slot: name for name, slot in self.own.items()}
         keys = [Key(self.joint, names[s]) if s in names else self.keys[s] for s in slots.tolist()]
-        of_logs = np.array([key.log is not None for key in keys], dtype=bool)
+        of_logs = np.array([key.is_nuisance for key in keys], dtype=bool)
         if not (self.log_loads and of_logs.any()):
             return joint.regressor(keys, nudges)
         table = np.empty((len(slots), len(joint.motion.position)))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compiled import Integers, Mask, Matrix, Vector
+from ..compiled import Cube, Integers, Mask, Matrix, Vector
 from ..data.error import is_moving
 from ..data.motion import Motion
 from ..data.signals.differentiation import LOWEST_CUTOFF, differentiate
@@ -20,6 +20,7 @@ from ..data.signals.further import without_wild_readings
 from ..data.signals.repair import Repaired, bridged_over, repaired
 from ..data.signals.source import Source, best_source
 from ..data.trajectory import Trajectory, end_to_end, pieces_in, shared_time
+from ..model.base import as_motions
 from ..model.robot import Robot
 from .options import Options
 
@@ -85,7 +86,7 @@ class Frames:
 def in_frames(
     trajectories: Sequence[Trajectory], robot: Robot, lag: float, resonant: bool, options: Options
 ) -> dict[str, Frames]:
-    """Return the frames of each joint that bears on the robot's efforts.
+    """Return the frames of each joint that bears on the robot's efforts, and of a base that moves.
 
     The effort may be up to `lag` early or late, in s. The band of a `resonant` joint reaches as far
     as its noise allows.
@@ -105,7 +106,12 @@ def in_frames(
     highest = max(options.band, *(joints[name][2] for name in robot.joints))
     samples = max(int(1 / (FRAMES_A_CYCLE * highest * step) + 1e-9), 1)
     further = [signal for signal in robot.layout.optional_outputs if signal != "velocity"]
-    frames = {}
+    frames, missed = {}, np.zeros(starts[-1], dtype=bool)
+    if robot.base:
+        states, masks = zip(
+            *(robot.base.along(t, robot.gravity) for t in trajectories), strict=True
+        )
+        missed = np.concatenate(masks)
     for name, (own, source, band) in joints.items():
         logged = {
             s: x for s in further if np.isfinite(x := end_to_end(trajectories, s, name)).any()
@@ -118,7 +124,7 @@ def in_frames(
             logged,
             own,
             source,
-            edges_of(own.position, settling + lag),
+            edges_of(own.position, settling + lag) | missed,
             band,
             corner,
             samples,
@@ -126,7 +132,21 @@ def in_frames(
             robot.sensors[name].motion_window or 0.0,
             options,
         )
-    return frames
+    return frames | (_of_the_base(states, frames, options) if robot.base else {})
+
+
+def _of_the_base(
+    states: Sequence[Cube], joints: Mapping[str, Frames], options: Options
+) -> dict[str, Frames]:
+    """Return the frames of the base's coordinates, from its states along each trajectory."""
+    like = next(iter(joints.values()))
+    table = np.hstack([decimated(each.reshape(-1, each.shape[2]), like.samples) for each in states])
+    count, band = table.shape[1], min(options.band, max(own.band for own in joints.values()))
+    like = replace(like, effort=np.zeros(count), intact=np.ones(count, dtype=bool), band=band)
+    return {
+        name: replace(like, motion=replace(own, time=like.motion.time), weights=np.ones(count))
+        for name, own in as_motions(table.reshape(3, -1, count), like.step).items()
+    }
 
 
 def effort_in_frames(trajectories: Sequence[Trajectory], effort: Vector, samples: int) -> Vector:

@@ -1,5 +1,6 @@
 """What is special about the links' prior: it has heavy tails, and admits only real bodies."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +59,7 @@ def plausible(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
     lower, upper = unknowns.limits(minimum.x)
     posterior, z = _linear_part(problem, minimum), unknowns.standard(minimum.x)
     if not problem.right_side[:count].any():  # else earlier data has taken the description's place
-        posterior = _narrowed(posterior, np.diag(problem.precision)[:count], options)
+        posterior = _narrowed(posterior, np.diag(problem.precision)[:count], problem.laden, options)
     if (nearest := _nearest(problem, minimum.x, posterior, options)) is None:
         return minimum
     lower[:count] = upper[:count] = nearest
@@ -66,15 +67,19 @@ def plausible(problem: Problem, minimum: Minimum, options: Options) -> Minimum:
     return descend(problem, unknowns.bounded(z), minimum.noises, options, held=count)
 
 
-def _narrowed(posterior: Posterior, precisions: Vector, options: Options) -> Posterior:
+def _narrowed(
+    posterior: Posterior, precisions: Vector, laden: Sequence[int], options: Options
+) -> Posterior:
     """Return the posterior under that width of the links' prior which has the most evidence.
     `precisions` are the prior's so far. A body that has needed a wider one keeps that. The masses
-    are held more firmly than the rest, unless the evidence is against it, as for a missing tool."""
+    are held more firmly than the rest, unless the evidence is against it, as for a missing tool.
+    The `laden` slots keep their prior."""
     links, is_mass = slice(len(precisions)), np.arange(len(precisions)) % 10 == 0
     mean, covariance = posterior.mean[links], posterior.covariance[links, links]
     factors = np.geomspace(1.0, options.least_link_prior, 9)[:, None]
     firm = np.where(precisions < 1, 1.0, factors) * np.where(is_mass, options.mass_prior, 1.0)
     shares = np.vstack([firm, np.where(precisions < 1, firm, factors)])
+    shares[:, list(laden)] = 1.0
     odds = np.repeat([1.0, options.wrong_mass_odds], len(factors))
     # A narrower prior is the same as measuring each parameter at zero, with these variances.
     variances = 1 / (precisions * (shares**-2 - 1) + 1e-9)

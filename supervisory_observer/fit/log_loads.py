@@ -13,7 +13,6 @@ from ..model.dynamics import Dynamics
 from ..model.parameters import Key, link_keys
 from ..model.robot import Robot
 from ..model.terms import gravity, inertia, offset
-from .effort import LogLoads
 from .joint_prior import JointPrior
 from .problem import Unknown
 
@@ -53,12 +52,11 @@ def unknown_loads(
 
 def log_loads(
     dynamics: Dynamics, joint: str, logs: Integers, slots: Mapping[Key, int]
-) -> LogLoads | None:
-    """Return what those unknowns add to a joint's effort. `logs` has each frame's log."""
-    masked = {
+) -> dict[int, Vector]:
+    """Return what those unknowns add to a joint's effort, by slot. `logs` has each frame's log."""
+    return {
         slots[key._replace(log=log)]: column * (logs == log)
         for key, column in load_columns(dynamics, joint).items()
         for log in np.unique(logs).tolist()
         if key._replace(log=log) in slots
     }
-    return LogLoads(np.array(list(masked)), np.array(list(masked.values()))) if masked else None

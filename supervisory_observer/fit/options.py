@@ -38,6 +38,12 @@ class Options:
     """The evidence may narrow the links' prior, down to this share of it."""
     link_surprise: float = 2.0
     """A link that the data puts more standard deviations off than this gets a wider prior."""
+    imu_bias: float = 0.1
+    """The standard deviation of an accelerometer's bias, in m/s^2."""
+    imu_delay: float = 0.01
+    """That of the time by which an IMU is late or early, in s."""
+    foot_lever: float = 0.01
+    """That of a point foot's resistance to rolling and to spinning, and of its radius, in m."""
     term_odds: float = 0.33
     """The prior odds that a joint has a term which is not configured."""
     negligible: float = 0.001

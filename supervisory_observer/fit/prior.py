@@ -11,7 +11,8 @@ from ..model.coupling import COUPLINGS
 from ..model.loads import GAIN
 from ..model.parameters import Key, Parameters
 from ..model.robot import Robot
-from ..model.terms import LAGS
+from ..model.term import Role
+from ..model.terms import LAGS, delay, spring
 from ..paper.models.base import Setup
 from ..paper.space import Space
 
@@ -57,6 +58,7 @@ def configured_prior(config: Config, robot: Robot) -> Prior:
         if selecting or robot.layout.is_joint:
             given = {*space.names, *config.known, *config.of_joint(joint).known}
             allowed = _allowed_terms(config, robot, joint) if selecting else LAGS
+            allowed = _beside_unknown_forces(robot, joint, allowed)
             open_terms = robot.model.open_terms(given, config.model)
             optional[joint] = [term for term in open_terms if term in allowed]
     if links and len(robot.links.names) > MAX_LINKS:
@@ -65,8 +67,34 @@ def configured_prior(config: Config, robot: Robot) -> Prior:
             f"branch, and the limit for estimating them is {MAX_LINKS}. Set links to given, or "
             "make the joints that stand still fixed."
         )
+    if robot.feet:
+        _check_beside_contacts(config, robot, spaces)
     payload = config.payload if robot.payload_link else None
     return Prior(spaces, optional, selecting, links, payload, config.logs_differ)
+
+
+def _beside_unknown_forces(robot: Robot, joint: str, terms: Sequence[str]) -> list[str]:
+    """Return those of these terms that a joint without a motor, or one in a limb that touches
+    something, may gain. The latter only gets a delay, which the fit then always estimates."""
+    is_passive = robot.joints[joint].passive
+    if robot.feet:
+        return [name for name in terms if name == delay.TERM.name and not is_passive]
+    rubbing = [term.name for term in robot.joint_model.equation.of(Role.FRICTION).terms]
+    return [name for name in terms if not is_passive or name in (*rubbing, spring.TERM.name)]
+
+
+def _check_beside_contacts(config: Config, robot: Robot, spaces: Mapping[str, Space]) -> None:
+    """Refuse what would depend on the unknown forces, or could not be told from them."""
+    if config.logs_differ:
+        raise ConfigError("logs_differ: it does not go with contacts. Identify each log alone.")
+    if robot.walks and robot.payload_link:
+        raise ConfigError("payload.link: on a robot that walks, a payload is part of the links.")
+    for joint, space in spaces.items():
+        terms = robot.joint_model.equation.within(space.ranges).terms
+        for term in (term for term in terms if term.dependent and not term.scales_friction):
+            raise ConfigError(
+                f"contacts: '{joint}' has the term {term.name}, which needs the joint's whole load."
+            )
 
 
 def _allowed_terms(config: Config, robot: Robot, joint: str) -> list[str]:

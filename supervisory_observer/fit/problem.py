@@ -213,6 +213,8 @@ class Problem:
     origins: Sequence[tuple[int, int, float]] = ()
     """The slots of an offset and of a spring, and where that spring is slack during the fit. That
     is mid-travel, so that the choice of terms does not depend on the encoder's zero."""
+    laden: Sequence[int] = ()
+    """The slots of a body that may carry any load, so that its description proves little."""
 
     @classmethod
     def of(cls, unknowns: Unknowns, outputs: Sequence[Output]) -> "Problem":

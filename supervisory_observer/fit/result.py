@@ -68,7 +68,7 @@ class Fit:
     def places(self) -> dict[Key, int]:
         """Where each of the robot's estimated parameters stands in `values`. A drive that two
         joints share is there for both, under each one's name for it."""
-        places = {k: i for k, i in self.index.items() if k.kind != "joint" and k.log is None}
+        places = {k: i for k, i in self.index.items() if k.kind != "joint" and not k.is_nuisance}
         for joint in self.held_out:
             own = self.of(joint).items()
             places |= {Key(joint, n): i for n, i in own if self.keys[i].kind == "joint"}

@@ -7,14 +7,19 @@ import numpy as np
 
 from ..compiled import Matrix
 from ..data.trajectory import Trajectory
+from ..model.base import COORDINATES
+from ..model.contact import Contacts
 from ..model.coupling import COUPLINGS
 from ..model.dynamics import Dynamics
-from ..model.inertials import POWERS
+from ..model.inertials import PARAMETERS, POWERS
 from ..model.parameters import PAYLOAD_KEYS, Key, Parameters, link_keys
 from ..model.robot import Robot
-from .effort import BendOutput, JointEffort
+from ..model.stance import stance_along
+from .balance import Projection, projected_outputs
+from .disturbances import of_the_feet, of_the_imu
+from .effort import BendOutput, JointEffort, LogLoads
 from .frames import Frames, in_frames
-from .joint import EffortOutput
+from .joint import EffortOutput, inertial_effort
 from .joint_prior import JointPrior
 from .log_loads import log_loads, unknown_loads
 from .options import Options
@@ -33,24 +38,36 @@ def robot_problem(
     lag = step * max(equation.longest_lag(spaces[name].ranges, step) for name in robot.joints)
     resonant = any("stiffness" in spaces[name].names for name in robot.joints)
     frames = in_frames(trajectories, robot, lag, resonant, options)
-    priors = {
-        n: JointPrior.of(frames[n], equation, spaces[n], prior.optional.get(n, ()), options)
+    loaded = frames[robot.coordinates[0]].loaded
+    dynamics = Dynamics(robot, {name: own.motion for name, own in frames.items()}, loaded)
+    scaled = {
+        n: replace(frames[n], effort=frames[n].effort + inertial_effort(robot, n, frames[n]))
         for n in robot.joints
-        if _is_informative(frames[n], robot.joints[n].prismatic, options)
+    }
+    priors = {
+        n: JointPrior.of(own, equation, spaces[n], prior.optional.get(n, ()), options)
+        for n, own in scaled.items()
+        if _is_informative(own, robot.joints[n].prismatic, options)
     }
     if not priors:
         return None
+    disturbances, projection = of_the_imu(dynamics, options) if robot.base else {}, None
+    if robot.feet:
+        stance = stance_along(robot, trajectories, frames[robot.coordinates[0]].samples)
+        projection = Projection(Contacts(robot, dynamics.states, stance), frames, list(priors))
+        if not any(_says_enough(projection, name, frames[name], options) for name in priors):
+            return None
+        disturbances |= of_the_feet(projection.contacts, projection.rough_wrenches(), options)
     every, keys = _shared_unknowns(robot, prior, options), {}
     for joint, own in priors.items():
         keys[joint] = {key.name: key for key in PAYLOAD_KEYS if key in every}
         for name, unknown in own.unknowns().items():
             keys[joint][name] = key = _key(robot, joint, name, unknown.optional, priors)
-            every.setdefault(key, unknown)
+            every.setdefault(key, replace(unknown, optional=unknown.optional and not robot.feet))
     if prior.loads_differ:
         every |= unknown_loads(robot, priors, sorted({each.log for each in trajectories})[:-1])
+    every |= dict.fromkeys(disturbances, Unknown(0.0, 1.0))
     unknowns, outputs, origins = Unknowns(every), list[Output](), []
-    loaded = frames[robot.coordinates[0]].loaded
-    dynamics = Dynamics(robot, {name: own.motion for name, own in frames.items()}, loaded)
     links = np.arange(robot.links.bodies.size * prior.links)
     for joint, own in priors.items():
         slots = {name: unknowns.slot[key] for name, key in keys[joint].items()}
@@ -65,13 +82,19 @@ def robot_problem(
             origins.append((slots["offset"], slots["spring"], effort.origin))
         if resonant:
             effort = replace(effort, measured=np.where(framed.intact, framed.effort, np.nan))
-        if prior.loads_differ:
-            loads = log_loads(dynamics, joint, framed.log, unknowns.slot)
-            effort = replace(effort, log_loads=loads)
+        loads = log_loads(dynamics, joint, framed.log, unknowns.slot) if prior.loads_differ else {}
+        for key, column in () if projection else disturbances.items():
+            loads[unknowns.slot[key]] = column[dynamics.links.joints.index(joint)]
+        if loads:
+            regressor = np.array(list(loads.values()))
+            effort = replace(effort, log_loads=LogLoads(np.array(list(loads)), regressor))
         outputs.append(EffortOutput(framed, effort, own))
         if framed.bend is not None:
             outputs.append(BendOutput(joint, framed, effort, framed.bend))
-    problem = replace(Problem.of(unknowns, outputs), origins=origins)
+    if projection:
+        outputs = projected_outputs(projection, dynamics, outputs, unknowns, disturbances)
+    laden = range(len(links), len(links) + len(PARAMETERS) * (robot.walks and prior.links))
+    problem = replace(Problem.of(unknowns, outputs), origins=origins, laden=laden)
     if prior.belief:
         _add_belief(problem, prior.belief)
     return _with_link_information(problem, prior.link_information, options)
@@ -88,6 +111,11 @@ def _is_informative(frames: Frames, slides: bool, options: Options) -> bool:
     return bool(travel >= options.least_travel and np.ptp(effort) > 1e-9 * np.abs(effort).max())
 
 
+def _says_enough(projection: Projection, joint: str, frames: Frames, options: Options) -> bool:
+    """Return whether enough is left of a joint's equation once the feet's forces are out of it."""
+    return bool(np.square(projection.share(joint)).sum() * frames.step >= options.least_motion)
+
+
 def _key(robot: Robot, joint: str, name: str, optional: bool, fitted: Collection[str]) -> Key:
     """Return a parameter's key. A drive that is found between two joints of the fit is one drive,
     which the first of them owns."""
@@ -102,13 +130,17 @@ def _key(robot: Robot, joint: str, name: str, optional: bool, fitted: Collection
 
 
 def _shared_unknowns(robot: Robot, prior: Prior, options: Options) -> dict[Key, Unknown]:
-    """Return the links' unknowns, which come first, and the payload's. The payload's mass has no
-    bounds, so that a negative one shows."""
+    """Return the links' unknowns, which come first, then those of a base on feet, and the payload's.
+    The payload's mass has no bounds, so that a negative one shows."""
     unknowns, links = {}, robot.links
     if prior.links:
-        sizes = options.link_prior * links.natural_sizes
-        each = map(Unknown, links.bodies.ravel().tolist(), sizes.ravel().tolist())
-        unknowns = dict(zip(link_keys(links.names), each, strict=True))
+        names, bodies, sizes = links.names, links.bodies, links.natural_sizes
+        if robot.base and robot.walks:
+            whole, base = robot.all_links, len(COORDINATES) - 1
+            names, bodies = [*names, robot.base.name], np.vstack([bodies, whole.bodies[base]])
+            sizes = np.vstack([sizes, whole.natural_sizes[base]])
+        each = map(Unknown, bodies.ravel().tolist(), (options.link_prior * sizes).ravel().tolist())
+        unknowns = dict(zip(link_keys(names), each, strict=True))
     if payload := prior.payload:
         lightest, heaviest = payload.mass
         for key, power in zip(PAYLOAD_KEYS, POWERS.tolist(), strict=True):

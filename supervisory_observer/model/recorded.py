@@ -12,6 +12,8 @@ from .robot import Robot
 
 MAX_ARM_DATA = 800_000
 """The most that a fit takes of a robot's motion in s, times its joints, times its links plus 20."""
+WITH_FEET = 4
+"""A robot with feet takes this many times the memory, as each equation then has every unknown."""
 
 
 def prepared(
@@ -20,12 +22,21 @@ def prepared(
     """Return the robot's trajectories in the recordings, after what has been noted of the samples
     and of dead efforts. The first `unloaded` recordings are without the payload."""
     stream = robot.stream(max_gap)
-    activity = Activity(stream.channels, robot.joints if robot.layout.is_joint else ())
+    driven = [name for name, joint in robot.joints.items() if not joint.passive]
+    activity = Activity(stream.channels, driven if robot.layout.is_joint else ())
+    recordings = [without_motors(recording, robot.passive) for recording in recordings]
     return stream, activity, prepare(recordings, stream, activity, unloaded)
+
+
+def without_motors(recording: Recording, joints: Sequence[str]) -> Recording:
+    """Return the recording with an effort of zero in these joints, wherever they have a position."""
+    zeros = {name: 0 * recording.position[name] for name in joints if name in recording.position}
+    return recording.replaced(recording.signals | {"effort": recording.effort | zeros})
 
 
 def most_motion(robot: Robot) -> float:
     """Return the most motion that one fit of this robot takes, in s."""
     if not robot.links:
         return math.inf
-    return MAX_ARM_DATA / len(robot.joints) / (len(robot.links.names) + 20)
+    most = MAX_ARM_DATA / len(robot.joints) / (len(robot.links.names) + 20)
+    return most / WITH_FEET if robot.feet else most

@@ -88,12 +88,14 @@ def of_the_data(trials: Sequence[Trial]) -> list[Cause]:
         return [cause for trial in trials for cause in _first(trial, [m.find for m in modules])]
 
     raw = [cause for trial in trials for cause in of_the_raw_signals(trial.raw)]
+    if any(trial.robot.feet for trial in trials):  # no trial knows of the forces on the feet
+        return raw
     return raw or of_each(_OF_A_JOINT) or _of_the_arm(trials) or of_each(_IF_ALL_ELSE_FAILS)
 
 
 def _of_the_arm(trials: Sequence[Trial]) -> list[Cause]:
     """Return the causes from the best of the rival hypotheses about the whole arm."""
-    if not (trials and trials[0].robot.links):
+    if not (trials and trials[0].robot.links) or trials[0].robot.base:
         return []
     rivals = [found for module in _OF_AN_ARM if (found := list(module.find(trials[0].arm)))]
     least = min((found[0].left for found in rivals), default=0.0)
