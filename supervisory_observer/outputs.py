@@ -76,7 +76,8 @@ def is_estimates(path: Path) -> bool:
 
 
 def is_prediction(path: Path) -> bool:
-    return set(_channels(path)) in ({"effort"}, {"effort", "effort_sd"}, {"position"})
+    forces = {f"force_{axis}" for axis in "xyz"}
+    return set(_channels(path)) in ({"effort"}, {"effort", "effort_sd"}, {"position"}, forces)
 
 
 def is_trajectory(path: Path) -> bool:

@@ -25,12 +25,13 @@ from ..model.components import Components
 from ..model.dynamics import Dynamics
 from ..model.loads import CARRIED, URDF
 from ..model.parameters import PAYLOAD_KEYS, Key
-from ..paper.estimate import Verdict
+from ..paper.estimate import ParameterEstimate, Verdict
 from ..report.run import Run, add_predictions, evaluated
 from ..report.summary import change_table, summary_table, verdict_on
 from ..report.validation import on_a_recording, on_the_stored_motion
 from ..results import comparison
 from ..results.control_model import ControlModel
+from ..results.forces import foot_forces
 from ..results.prediction import as_measured, predicted_efforts
 from ..results.reader import Document, from_document, read_results
 from ..results.results import StoredResults
@@ -81,6 +82,11 @@ class Results(StoredResults):
         """The base parameters, where the links were estimated."""
         return self.link_estimate.base if self.link_estimate else None
 
+    @property
+    def total_mass(self) -> ParameterEstimate | None:
+        """The whole mass with any payload, for a robot that was identified on its feet."""
+        return self.link_estimate.total_mass if self.link_estimate else None
+
     def save(self, path: File) -> None:
         """Write the file that `identify --json` prints, atomically."""
         save(self, Path(path))
@@ -90,6 +96,10 @@ class Results(StoredResults):
         for name in filter(self.missing, self.joints):
             warnings.warn(f"{name}: {self.caveat(name)}", stacklevel=2)
         return predicted_efforts(self, as_measured(self, recording))
+
+    def forces(self, recording: Recording) -> dict[str, Matrix]:
+        """Return the force on each foot's link as `[time, axis]`, in N with z against gravity."""
+        return foot_forces(self, as_measured(self, recording))
 
     def effort(
         self,

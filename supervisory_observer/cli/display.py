@@ -135,6 +135,9 @@ def show_links(links: LinkEstimate, file_kind: str) -> None:
         (value, lower, upper), base = rounded(p), links.definitions[key]
         cells = [key, value, f"{lower} to {upper}", beside(p, base.urdf), base.unit]
         table.add_row(*cells, status_text(p.status))
+    for key, (p, unit) in links.weighed.items():
+        value, lower, upper = rounded(p)
+        table.add_row(key, value, f"{lower} to {upper}", "", unit, status_text(p.status))
     show(Text.assemble(("links", "bold"), ": ", status_text(links.base.status)), table)
     legend = f"A name with {COMBINED} is a combination, which --json spells out."
     show(legend, links.base.advice, "")

@@ -135,6 +135,7 @@ def _describe(config: Config, rooms: list[Room], motion: Cube, efforts: Efforts)
 def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost:
     robot = configured_robot(config)
     robot.refuse_coupled_readings("excite")
+    robot.refuse_unbolted("excite", base=False, feet=False)
     estimated = {name: configured_space(config, robot, name).names for name in robot.joints}
     valid = [name for name in EXCITABLE if any(name in names for names in estimated.values())]
     options = [*valid, *[LINKS] * bool(robot.links)]

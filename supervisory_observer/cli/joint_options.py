@@ -28,6 +28,14 @@ def add_joint_options(parser: argparse.ArgumentParser) -> None:
     add("--reversed", type=_names, action="extend", default=[], metavar="JOINT,...", help=help_text)
     help_text = "the joints that numbered columns stand for, if that is not the description's order"
     add("--order", type=_names, default=[], metavar="JOINT,...", help=help_text)
+    help_text = "these joints have no motor. One with an effort of zero is recognised as such"
+    add("--passive", type=_names, action="extend", default=[], metavar="JOINT,...", help=help_text)
+    help_text = (
+        "these links touch something, as a point or with LINK=flat. Contact flags name theirs"
+    )
+    add("--contact", type=_names, action="extend", default=[], metavar="LINK,...", help=help_text)
+    help_text = "the link or site that has the IMU's frame, or none to leave the IMU out"
+    add("--imu", metavar="FRAME", help=help_text)
     add(
         "--zero-offset",
         type=assignment,
@@ -50,6 +58,11 @@ def joint_settings(arguments: argparse.Namespace, path: Path | None) -> dict[str
     if arguments.terms:
         settings["allowed_terms"] = [name for name in arguments.terms if name != "none"]
     settings |= {f"{_of(name)}reversed": True for name in arguments.reversed}
+    settings |= {f"joint.{name}.passive": True for name in arguments.passive}
+    for link, _, kind in (text.partition("=") for text in arguments.contact):
+        settings[f"contacts.{link}"] = kind or "auto"
+    if arguments.imu:
+        settings["imu"] = None if arguments.imu == "none" else arguments.imu
     settings |= _in_order(arguments.order, path) if arguments.order else {}
     return settings | {f"{_of(name)}zero_offset": zero for name, zero in arguments.zero_offset}
 

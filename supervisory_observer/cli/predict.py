@@ -16,12 +16,14 @@ from ..data.logs.opening import read_log
 from ..data.recording import Recording, collected
 from ..data.signals.repair import wraps_round
 from ..errors import LogError, SupervisoryObserverError, choices
+from ..model.base import has_imu
 from ..model.closed_loop import left_out
 from ..model.registry import JOINT_MODELS
 from ..outputs import check_outputs, is_prediction
 from ..paper.wording import percent
 from ..report.wording import distance
 from ..results.expected_error import Expectation, expected_errors
+from ..results.forces import foot_forces
 from ..results.prediction import (
     as_measured,
     mismatch,
@@ -41,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="OUT.csv", help="the efforts, in the log's units")
     help_text = "also write effort_sd, the standard deviation of the error to expect at each sample"
     add("--intervals", action="store_true", help=help_text)
+    help_text = "write the force on each foot in place of the efforts, with z against gravity"
+    add("--forces", action="store_true", help=help_text)
     help_text = "simulate the log's set points from its first position, and write the positions"
     add("--closed-loop", action="store_true", help=help_text)
     add_gains(add, "with --closed-loop: this run's gain, in place of the stored one.")
@@ -61,6 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise SupervisoryObserverError(
             "--closed-loop: --kp, --kd and --ki need it, and --intervals does not go with it."
         )
+    if arguments.forces and (arguments.intervals or arguments.closed_loop):
+        raise SupervisoryObserverError("--forces goes with neither --intervals nor --closed-loop.")
     config = load_config(arguments.config) if arguments.config else None
     results = load_results(arguments.results, config)
     joints, urdf = results.joints, results.robot.urdf
@@ -78,6 +84,11 @@ def run(arguments: argparse.Namespace) -> None:
             _in_closed_loop(arguments, results, stamps, recording)
             return
         recording = as_measured(results, recording)
+        if results.robot.base and not has_imu(recording):
+            warn("The log has no usable IMU, so the base is taken to stand still and level.")
+        if arguments.forces:
+            _foot_forces(arguments, results, stamps, recording)
+            return
         efforts = predicted_efforts(results, recording)
         expected = expected_errors(results, recording)
     if not any(map(results.has_effort, joints)):
@@ -88,6 +99,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise LogError(f"{arguments.log}: it has no stretch of positions long enough to go by.")
     columns = {name: {"effort": effort} for name, effort in efforts.items()}
     if arguments.intervals:
+        results.robot.refuse_unbolted("--intervals", base=False)
         if not expected:
             raise SupervisoryObserverError(
                 f"--intervals: {arguments.results} holds no covariance, as results of earlier "
@@ -99,9 +111,11 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output:
         write_csv(arguments.output, [Batch(stamps, columns)])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
+    if results.robot.feet:
+        show("The efforts assume the least forces on the feet that the motion calls for.")
     for name, effort in efforts.items():
         _warn_of_doubts(name, results, recording, expected.get(name))
-        if not results.has_effort(name):
+        if not results.has_effort(name) or name in results.robot.passive:
             continue
         if errors := _errors(name, recording, effort, expected.get(name)):
             show(f"{name}: {errors}")
@@ -109,6 +123,27 @@ def run(arguments: argparse.Namespace) -> None:
             warn(f"{name}: the log has no effort to compare with. Write the prediction with -o.")
     if names := ", ".join(results.with_residual):
         show(f"The prediction includes a learnt residual for {names}.")
+
+
+def _foot_forces(
+    arguments: argparse.Namespace, results: Results, stamps: Integers, recording: Recording
+) -> None:
+    forces = foot_forces(results, recording)
+    if all(np.isnan(force).all() for force in forces.values()):
+        raise LogError(f"{arguments.log}: it has no stretch of positions long enough to go by.")
+    if arguments.output:
+        columns = {
+            f"{link}/force_{axis}": series
+            for link, force in forces.items()
+            for axis, series in zip("xyz", force.T, strict=True)
+        }
+        write_csv(arguments.output, [Batch(stamps, {"": columns})])
+        show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
+    for name in filter(results.caveat, results.joints):
+        warn(f"{name}: {results.caveat(name)}")
+    for link, force in forces.items():
+        mean, top = np.nanmean(force[:, 2]), np.nanmax(force[:, 2])
+        show(f"{link}: the vertical force is {mean:.3g} N on average, and up to {top:.3g} N.")
 
 
 def _in_closed_loop(

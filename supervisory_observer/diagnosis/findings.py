@@ -18,7 +18,7 @@ from ..model.robot import Robot
 from ..model.terms.thermal import valid_temperature
 from ..paper.estimate import Estimate, ParameterEstimate, SampleSet, Verdict
 from ..paper.model import Layout
-from .causes import of_the_data, of_the_fit
+from .causes import always_touching, of_the_data, of_the_fit
 from .causes.cause import Cause, explained
 from .causes.evidence import Trial
 from .hypotheses import sample_hypotheses
@@ -172,6 +172,9 @@ class Diagnosis:
             is_dead = name not in self._robot.passive and _is_dead(trajectories, name, layout)
             advice = layout.wording.dead_input if is_dead else layout.wording.still
             verdict = doubted(verdict, "no_excitation", advice)
+            verdict = explained(
+                verdict, name, always_touching.find(self._robot, trajectories, name)
+            )
         points = np.array([[p.value for p in verdict.parameters.values()]])
         samples = SampleSet(space.names, points, np.zeros(1), 0, space.lower, space.upper, 0)
         return JointFindings(verdict, samples, is_dead=is_dead)

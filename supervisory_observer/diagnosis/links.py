@@ -1,7 +1,7 @@
 """What can be said of the links: the base parameters, and each link's own values."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..paper.estimate import Estimate, ParameterEstimate, Status
 from .disagreement import DISAGREES, disagreement
 from .parameters import COVERAGE, NARROW, NEGLIGIBLE
 from .verdict import doubted
+from .weight import base_mass_and_centre, total_mass, weight_remark
 
 LEARNT = 0.15
 """A value comes from the data when its deviation is below this share of its natural size."""
@@ -44,6 +45,10 @@ class LinkEstimate:
     """By `link/parameter`. One is identified only if it is a base parameter by itself."""
     remarks: Sequence[str] = ()
     """What the advice says beyond the count of the base parameters."""
+    total_mass: ParameterEstimate | None = None
+    """For a robot that walks: its whole mass, with any payload."""
+    trunk: Mapping[str, ParameterEstimate] = field(default_factory=dict)
+    """The `mass` of its base, and the `x`, `y` and `z` of that one's centre."""
 
     @classmethod
     def joined(cls, parts: Sequence["LinkEstimate"], steps: int) -> "LinkEstimate":
@@ -59,6 +64,8 @@ class LinkEstimate:
             {name: each for part in parts for name, each in part.definitions.items()},
             {name: p for part in parts for name, p in part.own.items()},
             remarks,
+            parts[0].total_mass,  # a robot that walks is one part
+            parts[0].trunk,
         )
 
     def within(self, links: Collection[str]) -> "LinkEstimate":
@@ -72,7 +79,16 @@ class LinkEstimate:
     def doubted(self, reason: str) -> "LinkEstimate":
         """Return it with nothing identified, for this reason."""
         own = {name: replace(p, status="uncertain") for name, p in self.own.items()}
-        return replace(self, base=doubted(self.base, "poor_fit", reason), own=own)
+        trunk = {name: replace(p, status="uncertain") for name, p in self.trunk.items()}
+        total = self.total_mass and replace(self.total_mass, status="uncertain")
+        base = doubted(self.base, "poor_fit", reason)
+        return replace(self, base=base, own=own, total_mass=total, trunk=trunk)
+
+    @property
+    def weighed(self) -> dict[str, tuple[ParameterEstimate, str]]:
+        """A walking robot's total mass, and its base's mass and centre, each with its unit."""
+        of_base = {f"base {n}": (p, "kg" if n == "mass" else "m") for n, p in self.trunk.items()}
+        return {"total mass": (self.total_mass, "kg"), **of_base} if self.total_mass else {}
 
     @property
     def weight_error(self) -> float:
@@ -96,7 +112,7 @@ class LinkJudge:
     """Judges the base parameters, which combine the bodies' parameters and the drives' inertias."""
 
     def __init__(self, robot: Robot, prior: Prior) -> None:
-        links, sizes = robot.links, robot.links.natural_sizes
+        self._robot, links, sizes = robot, robot.links, robot.links.natural_sizes
         drives = [joint for joint in robot.joints if "inertia" in prior.spaces[joint].names]
         base, count = base_parameters(links, list(robot.joints), drives), sizes.size
         self._keys = [*link_keys(links.names), *(Key(joint, "inertia") for joint in drives)]
@@ -143,8 +159,12 @@ class LinkJudge:
                 f"The mass or the centre of mass of {', '.join(off)}, or of a link after it, "
                 f"differs from the {self._file_kind}'s."
             )
+        total, trunk = None, {}
+        if fit and self._robot.walks:
+            total, trunk = total_mass(fit), base_mass_and_centre(fit, self._robot)
+            remarks.append(weight_remark(total, self._robot))
         found = Estimate(status, base, _advice(base, remarks), 0, {})
-        return LinkEstimate(found, self._definitions, by_name, remarks)
+        return LinkEstimate(found, self._definitions, by_name, remarks, total, trunk)
 
     def _judged(
         self, rows: Matrix, parameters: Vector, covariance: Matrix

@@ -21,6 +21,7 @@ from ..results.results import StoredResults
 from .c_header import header
 from .differences import differences
 from .isaac_lab import write_isaac_lab
+from .mass import weighed_mass
 from .names import names_in
 from .ranges import randomization
 from .request import ExportRequest, Warn
@@ -53,6 +54,11 @@ def write_export(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     thermal = (name for name, own in results.values.joints.items() if own.get(SLOPE))
     if held := [f"{results.values.joints[name][REFERENCE]:g} degC for {name}" for name in thermal]:
         lines.append(f"The friction does not follow the temperature, and is at {', '.join(held)}.")
+    robot = results.described
+    if robot and (robot.base or robot.feet) and request.c_header:
+        lines.append("The functions are for a base that is held level, and for no contact.")
+    elif weighed_mass(results) and request.isaac_lab and not request.urdf:
+        lines.append("It leaves out the base's mass and centre, which --urdf writes.")
     if names := ", ".join(results.with_residual):
         lines.append(f"It leaves out the learnt residual of {names}, which `predict` has.")
     return lines

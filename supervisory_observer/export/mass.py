@@ -6,7 +6,8 @@ import numpy as np
 
 from ..compiled import Matrix
 from ..errors import SupervisoryObserverError
-from ..model.inertials import homogeneous, mass_distribution, moved
+from ..model.inertials import homogeneous, inverse, mass_distribution, moved, pseudo_inertias
+from ..results.results import StoredResults
 from .target import Description
 
 LEAST_SHARE = 0.05
@@ -51,6 +52,26 @@ def base_for_total(file: Description, total: float) -> dict[str, Matrix]:
             f"{total:g} kg for the base."
         )
     return {name: x * (total - moving) / base for name, x in file.base.items() if x[3, 3] > 0}
+
+
+def identified_base(file: Description, results: StoredResults) -> dict[str, Matrix]:
+    """Return the parts of the file's base with the identified mass, centre and inertia between
+    them. It is empty unless the robot was weighed, and both files have the same base links."""
+    if not ((base := results.robot.base) and weighed_mass(results)):
+        return {}
+    poses = {part.name: inverse(base.parts[0].pose) @ part.pose for part in base.parts}
+    names = [base.name, *(n for n, x in file.base.items() if x[3, 3] > 0 and n != base.name)]
+    if not set(names) <= poses.keys() & file.base.keys():
+        return {}
+    parts = [moved(file.base[name], poses[name]) for name in names]
+    shared = shares(pseudo_inertias(results.values.bodies[base.name]), parts)
+    return {names[k]: moved(moment, inverse(poses[names[k]])) for k, moment in shared.items()}
+
+
+def weighed_mass(results: StoredResults) -> float | None:
+    """Return the total mass of a robot that was identified on its feet, if that is pinned down."""
+    total = results.link_estimate and results.link_estimate.total_mass
+    return total.value if total and total.status == "identified" else None
 
 
 def _root(moment: Matrix, least: float = 0.0) -> Matrix:

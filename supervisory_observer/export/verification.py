@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from .mass import base_for_total
+from .mass import base_for_total, identified_base, weighed_mass
 from .request import ExportRequest
 from .source import ExportSource
 from .target import Description
@@ -70,6 +70,8 @@ def verified(
     """
     untouched = {*source.joints, *source.arm} if request.drives_only else set[str]()
     replayed = bool(simulator and source.results.runs)
+    weighed = None if request.drives_only else weighed_mass(source.results)
+    base = identified_base(file, source.results) if weighed else {}
     while True:
         export = plan_export(source, file, names, replayed, untouched)
         runner = simulator(export) if simulator and export.joints else None
@@ -80,7 +82,8 @@ def verified(
             export.remarks += runner.remarks
         while True:
             unstable = runner.stabilise(export) if runner and export.joints else ()
-            found = _measured(export, runner, request.total_mass)
+            export.parts |= base
+            found = _measured(export, runner, request.total_mass or weighed)
             old, new = before.deciding, found.after.deciding | dict.fromkeys(unstable, math.inf)
             if not (worse := [n for n in export.joints if n in old and new[n] >= old[n]]):
                 break

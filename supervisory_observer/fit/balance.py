@@ -15,14 +15,15 @@ from ..data.error import CUTOFF
 from ..data.signals.filters import low_pass
 from ..model.base import COORDINATES, on_the_base
 from ..model.contact import UNKNOWN, Contacts, usual_errors
-from ..model.dynamics import Dynamics
+from ..model.dynamics import Dynamics, JointDynamics
 from ..model.parameters import Key
 from ..model.terms import LAGS
 from .disturbances import Disturbances
 from .effort import signal_spread
 from .frames import ROWS_A_CYCLE, Frames
-from .joint import EffortOutput, inertial_effort
+from .joint import EffortOutput
 from .problem import Candidate, Moves, Output, Scored, Unknowns
+from .unactuated import PerInertia, inertial_effort
 
 _AS_IT_ACTS = dict.fromkeys(LAGS, 0.0) | {"effort_scale": 1.0}
 """The values at which a joint's equation gives the effort that acts, and not the logged one."""
@@ -99,7 +100,7 @@ class Balance:
             if self._dynamics.robot.base:
                 table[: len(COORDINATES)] = self._wrench_on_the_base(x)
             for row, joint in self._joints.items():
-                table[row] = self._of_joint(joint, x)
+                table[row] = self.of_joint(joint, x)
             table += sum(x[slot] * column for slot, column in self._disturbances.items())
             self._latest = x.tobytes(), self.projection(table)
         return self._latest[1]
@@ -111,7 +112,7 @@ class Balance:
         for slot, columns in drives.items():
             mixed = sum(shares[row] * column for row, column in columns.items())
             table[slot] = self.projection.rows(name, np.asarray(mixed))
-        return table[slots].astype(float)
+        return table[slots]
 
     def effect(self, x: Vector, moves: Moves, time: Vector) -> Matrix:
         """Return `[output, frame]`: how `unexplained` changes under each frame's own move."""
@@ -122,13 +123,11 @@ class Balance:
                 found += (self.unexplained(x + move) - here) * (stretch == number)
         return found
 
-    def _of_joint(self, output: EffortOutput, x: Vector) -> Vector:
+    def of_joint(self, output: EffortOutput, x: Vector) -> Vector:
         """Return what a joint needs beyond its effort. The lags act on the logged effort here,
         since a part of that goes into the feet."""
         joint = output.effort.at(x)
-        effort = output.frames.effort * joint.values["effort_scale"]
-        for lag in joint.equation.lags:
-            effort = lag.apply(effort, joint.values[lag.sizes[0]] / output.frames.step)
+        effort = joint.as_it_acts(output.frames.effort)
         return joint.equation.acting(joint.motion, joint.values) - effort
 
     def _wrench_on_the_base(self, x: Vector) -> Matrix:
@@ -149,17 +148,17 @@ class Balance:
                     columns.setdefault(slot, {})[row] = column
                 for slot in (own[name] for name in own.keys() - acting.keys()):
                     nudged = x + nudges[slot] * (self.slots == slot)
-                    change = self._of_joint(output, nudged) - self._of_joint(output, x)
+                    change = self.of_joint(output, nudged) - self.of_joint(output, x)
                     columns[slot] = {row: change / nudges[slot]}
             self._latest_drives = x.tobytes(), columns
         return self._latest_drives[1]
 
     @functools.cached_property
     def _constant_rows(self) -> list[Matrix]:
-        """Each output's `[slot, row]` for the links and the disturbances, which no value changes."""
+        """Each output's `[slot, row]` for the links and the disturbances, which stay the same."""
         names, rows = self.projection.names, self.projection.rows
         lengths = (len(rows(name, self.projection.logged[0])) for name in names)
-        tables = [np.zeros((len(self.slots), length), np.float32) for length in lengths]
+        tables = [np.zeros((len(self.slots), length)) for length in lengths]
         for slots, columns in self._constant_columns():
             for name, table, own in zip(names, tables, self.projection(columns), strict=True):
                 table[slots] = rows(name, own)
@@ -186,15 +185,21 @@ def projected_outputs(
     unknowns: Unknowns,
     disturbances: Disturbances,
 ) -> list[Output]:
-    """Return the outputs that take the place of the joints' `plain` ones, with those of the base."""
+    """Return the outputs that replace the joints' `plain` ones, with those of the base."""
     joints = [output for output in plain if isinstance(output, EffortOutput)]
     balance = Balance(projection, dynamics, joints, unknowns, disturbances)
-    of_the_base = (BaseOutput(name, balance) for name in COORDINATES if name in projection.names)
+    of_the_base = (
+        BaseOutput(name, balance, PerInertia.of(dynamics, name, unknowns.keys))
+        for name in COORDINATES
+        if name in projection.names
+    )
     return [*(ProjectedEffort(joint, balance) for joint in joints), *of_the_base]
 
 
 class _Projected(Output):
     """One coordinate's output of a `Balance`. What it measures is the projected efforts."""
+
+    per_inertia: PerInertia | None
 
     def _join(self, balance: Balance, frames: Frames, inertial: Vector | float) -> None:
         """Set the output's signals. `inertial` sets the scale where there is no effort."""
@@ -208,10 +213,15 @@ class _Projected(Output):
 
     def predicted(self, x: Vector) -> Vector:
         left = self._balance.unexplained(x)[self._row]
-        return self.measured + self._balance.projection.rows(self.owner, left)
+        factor = self.per_inertia(x) if self.per_inertia else 1.0
+        return self.measured + factor * self._balance.projection.rows(self.owner, left)
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
-        return self._balance.jacobian(self.owner, x, slots)
+        balance, table = self._balance, self._balance.jacobian(self.owner, x, slots)
+        if not self.per_inertia:
+            return table
+        error = balance.projection.rows(self.owner, balance.unexplained(x)[self._row])
+        return self.per_inertia.jacobian(x, slots, error, table)
 
     def candidates(self, x: Vector) -> Iterator[Candidate]:
         """Yield none. Beside unknown forces, a further term would stand in for the feet."""
@@ -226,11 +236,19 @@ class ProjectedEffort(_Projected, EffortOutput):
         self.frames = replace(plain.frames, weights=balance.projection.share(self.owner))
         self._join(balance, self.frames, plain.inertial)
 
+    def with_the_feet(self, x: Vector) -> JointDynamics:
+        """Return the joint's equation with the load that the projection puts down to the feet."""
+        joint = self.effort.at(x)
+        left = self._balance.of_joint(self, x) - self._balance.unexplained(x)[self._row]
+        return replace(joint, motion=replace(joint.motion, other_load=-left))
+
     def scored(self, x: Vector, moves: Moves | None = None) -> Scored:
         frames, balance = self.frames, self._balance
         left = balance.unexplained(x)
         left = left + balance.effect(x, moves, frames.motion.time) if moves else left
-        error, signal = low_pass(np.array([-left[self._row], self._signal]), CUTOFF, frames.step)
+        error, signal = low_pass(
+            np.array([-self._factor(x) * left[self._row], self._signal]), CUTOFF, frames.step
+        )
         return Scored(frames.motion.time, error, signal, frames.moving)
 
 
@@ -239,7 +257,8 @@ class BaseOutput(_Projected):
 
     label = "wrench"
 
-    def __init__(self, name: str, balance: Balance) -> None:
+    def __init__(self, name: str, balance: Balance, per_inertia: PerInertia | None) -> None:
+        self.per_inertia = per_inertia
         self.owner, self.own = name, {}
         self.white_noise, self.noise_span = np.inf, ROWS_A_CYCLE
         frames, robot = balance.projection.frames[name], balance.projection.contacts.robot

@@ -8,21 +8,12 @@ import numpy as np
 from ..compiled import Integers, Matrix, Vector
 from ..data.error import CUTOFF
 from ..data.signals.filters import low_pass
-from ..model.robot import Robot
 from .bank import TermBank
 from .effort import JointEffort, signal_spread
 from .frames import ROWS_A_CYCLE, Frames
 from .joint_prior import JointPrior
 from .problem import Candidate, Moves, Output, Scored, in_portions
-
-
-def inertial_effort(robot: Robot, name: str, frames: Frames) -> Vector | float:
-    """Return the effort that accelerates a coordinate without a motor, and otherwise zero. It is
-    added to both sides of such an equation, to give the error something to be a share of."""
-    if name in robot.joints and not robot.joints[name].passive:
-        return 0.0
-    inertial: Vector = robot.all_links.typical_inertias[name] * frames.motion.acceleration
-    return inertial
+from .unactuated import PerInertia, inertial_effort
 
 
 class EffortOutput(Output):
@@ -34,6 +25,7 @@ class EffortOutput(Output):
         self.owner, self.frames, self.effort, self._prior = effort.joint, frames, effort, prior
         self.own, self.slots = effort.own, effort.slots
         self.inertial = inertial_effort(effort.dynamics.robot, self.owner, frames)
+        self.per_inertia = PerInertia.of(effort.dynamics, self.owner, effort.keys)
         signals = np.array([frames.effort + self.inertial, np.ones(len(frames.effort))])
         self.measured, coverage = frames.rows(signals)
         self.coverage, self.time = coverage.clip(0, 1), frames.motion.time[:: frames.every]
@@ -41,14 +33,17 @@ class EffortOutput(Output):
         self.white_noise, self.noise_span = frames.effort_noise, ROWS_A_CYCLE
 
     def predicted(self, x: Vector) -> Vector:
-        return self.frames.rows(self.effort(x) + self.inertial)
+        return self.frames.rows(self._factor(x) * self.effort(x) + self.inertial)
 
     def jacobian(self, x: Vector, slots: Integers, nudges: Vector) -> Matrix:
         parts = (
             self.effort.jacobian(x, slots[some], nudges[some])
             for some in in_portions(len(slots), len(self.frames.effort))
         )
-        return np.vstack(list(map(self.frames.rows, parts)))
+        table = np.vstack(list(map(self.frames.rows, parts)))
+        if not self.per_inertia:
+            return table
+        return self.per_inertia.jacobian(x, slots, self.frames.rows(self.effort(x)), table)
 
     def scored(self, x: Vector, moves: Moves | None = None) -> Scored:
         frames, time = self.frames, self.frames.motion.time
@@ -56,10 +51,13 @@ class EffortOutput(Output):
         error = frames.effort - effort(x)
         if moves:
             error -= moves.effect(effort.jacobian, x, self.slots, time)
-        error *= frames.intact
+        error *= frames.intact * self._factor(x)
         signal = frames.effort + self.inertial
         error, measured = low_pass(np.array([error, signal]), CUTOFF, frames.step)
         return Scored(time, error, measured, frames.moving)
+
+    def _factor(self, x: Vector) -> float:
+        return self.per_inertia(x) if self.per_inertia else 1.0
 
     def candidates(self, x: Vector) -> Iterator[Candidate]:
         return iter(TermBank(self.frames, self.effort, self._prior, x))

@@ -19,12 +19,13 @@ from .balance import Projection, projected_outputs
 from .disturbances import of_the_feet, of_the_imu
 from .effort import BendOutput, JointEffort, LogLoads
 from .frames import Frames, in_frames
-from .joint import EffortOutput, inertial_effort
+from .joint import EffortOutput
 from .joint_prior import JointPrior
 from .log_loads import log_loads, unknown_loads
 from .options import Options
 from .prior import Prior
 from .problem import Output, Problem, Unknown, Unknowns
+from .unactuated import inertial_effort
 
 CERTAIN = 1e-4
 """No belief is narrower than this, in natural sizes."""
@@ -130,7 +131,7 @@ def _key(robot: Robot, joint: str, name: str, optional: bool, fitted: Collection
 
 
 def _shared_unknowns(robot: Robot, prior: Prior, options: Options) -> dict[Key, Unknown]:
-    """Return the links' unknowns, which come first, then those of a base on feet, and the payload's.
+    """Return the links' unknowns, which come first, then a walking base's, and the payload's.
     The payload's mass has no bounds, so that a negative one shows."""
     unknowns, links = {}, robot.links
     if prior.links:

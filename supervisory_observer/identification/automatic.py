@@ -24,6 +24,7 @@ from ..errors import ConfigError, LogError
 from ..model.configured import description_warnings
 from ..model.description import read_description
 from ..model.parameters import Key
+from ..model.recorded import without_motors
 from ..model.registry import JOINT_MODELS
 from .control import (
     INCLUDES_KD,
@@ -39,6 +40,7 @@ from .partial import AUTO, without_auto
 from .proposal import Proposal, description_settings, propose
 from .runs import bears_weight, stated_gains
 from .suspicion import other_order, raw_faults
+from .unbolted import is_unbolted, recognised, unmeasured_base
 
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""
@@ -80,11 +82,11 @@ def identify_robot(
     for warning in description_warnings(given):
         task.warn(warning)
     control = None
-    if given.model in JOINT_MODELS:
+    if given.model in JOINT_MODELS and not is_unbolted(given):
         control = find_control([*empty, *loaded], len(empty) * bool(loaded), given, auto=False)
     found = _fitted(task, given, control)
     if not control:
-        return found
+        return replace(found, causes=unmeasured_base(found, [*empty, *loaded]))
     is_rebuilt = any(found.robot.sensors[name].controller for name in control.first)
     return in_closed_loop(replace(found, causes=control.causes(not is_rebuilt)), control)
 
@@ -107,7 +109,9 @@ def proposed(
     described = read_description(urdf) if urdf else None
     if described:
         logged = {n: None for n in logged if n in described.joints and not described.closed_by(n)}
-    if joints := [name for name in logged if name]:
+    if is_unbolted(settings):  # which no replay under set points can follow
+        settings = _with_stated_gains(recordings, list(logged), settings)
+    elif joints := [name for name in logged if name]:
         plain = {"model": "rigid_joint", "sample_time": 1.0, "terms": "auto"}
         plain |= {} if any(each.position for each in recordings) else {"measured": "velocity"}
         config = load_config(plain | {"joints": joints} | description_settings(urdf) | settings)
@@ -124,6 +128,18 @@ def proposed(
             remarks.append(INCLUDES_KD)
     proposal = propose(map(in_batches, recordings), urdf, settings)
     return replace(proposal, remarks=(*proposal.remarks, *remarks)), control
+
+
+def _with_stated_gains(
+    recordings: Sequence[Recording], joints: Sequence[str], settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the settings with the gains that are logged, where there is no effort to go by."""
+    stated = {}
+    for gain in GAINS if lack_efforts(recordings) else ():
+        for name, values in (x for each in recordings for x in each.signals.get(gain, {}).items()):
+            if name in joints and (top := float(np.nanmax(values))) > 0:
+                stated[f"joint.{name}.{gain}"] = top
+    return stated | dict(settings)
 
 
 def lack_efforts(recordings: Sequence[Recording]) -> bool:
@@ -156,12 +172,21 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
     recordings = [*task.recordings, *task.loaded]
     mended = raw_faults(recordings, settings)
     settings = settings | _mending(mended)
+    unbolted = recognised(recordings, path, settings)
+    settings = unbolted.settings | settings
+    passive = [name for each in recordings for name in each.position]
+    passive = [name for name in passive if _is_set(settings, f"joint.{name}.passive")]
+    empty, loaded = (
+        [without_motors(x, passive) for x in own] for own in (task.recordings, task.loaded)
+    )
+    task = replace(task, recordings=empty, loaded=loaded)
     best = _attempt(task, settings, path)
     if causes := other_order(recordings, load_config(best.keys)):
         settings, mended = settings | _mending(causes), [*mended, *causes]
         best = _attempt(task, settings, path)
     found = best.found
-    for _ in range(MENDINGS):
+    unmeasured = unmeasured_base(found, recordings)
+    for _ in range(0 if unmeasured else MENDINGS):
         causes = [cause for part in found.parts for cause in part.findings.causes if cause.settings]
         mending = _mending(causes)
         if not mending or mending.keys() & settings.keys():
@@ -172,11 +197,13 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
             break
         best, found = other, other.found
         settings, mended = settings | mending, [*mended, *causes]
-    for warning in best.proposal.warnings():
+    for warning in (*best.proposal.warnings(), *unbolted.warnings):
         task.warn(warning)
-    named = [cause.mended() for cause in mended]
+    named = [*unmeasured, *unbolted.causes, *(cause.mended() for cause in mended)]
     named += [GUESSED_TIME] * any(each.time_in_doubt for each in recordings)
-    if not (control := best.control):
+    if unmeasured:  # so the trials' causes are beside the point
+        found = _without(found, [cause for part in found.parts for cause in part.findings.causes])
+    if not (control := best.control) or unmeasured:
         return replace(found, causes=named)
     found = in_closed_loop(replace(found, causes=[*named, *control.causes(True)]), control)
     own = control.settings().keys() - settings.keys()

@@ -98,7 +98,11 @@ class Identification:
                 estimates[name] = estimate = review.reviewed(estimate, is_dead, self.causes)
                 if doubt := self.doubts.get(name):
                     estimates[name] = doubt.applied(estimate)
-        return replace(assemble(self.robot, self.examined, estimates, self.reaches), runs=self.runs)
+        results = assemble(self.robot, self.examined, estimates, self.reaches)
+        links = results.link_estimate
+        if links and (bending := [cause for cause in self.causes if cause.bends == "arm"]):
+            links = links.doubted(bending[0].advice)
+        return replace(results, link_estimate=links, runs=self.runs)
 
     def with_learnt_residual(self) -> StoredResults:
         """Return the results with what the terms leave, for each part that they do not explain.
@@ -106,7 +110,7 @@ class Identification:
         results, learnt = self.results, []
         for part in self.parts:
             fit, robot = part.findings.fit, part.robot
-            if fit and robot.layout.is_joint:
+            if fit and robot.layout.is_joint and robot.is_bolted:
                 joints = [name for name in fit.held_out if not results.missing(name)]
                 if any(fit.held_out[name].error > STRUCTURED for name in joints):
                     data = _with_the_last_load(part)

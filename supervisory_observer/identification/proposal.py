@@ -148,6 +148,9 @@ def propose(
         raise LogError(f"it has {len(usable)} joints, and the limit is {MAX_JOINTS}.")
     bounds = {name: generous_bounds(joint, USUAL.definitions) for name, joint in usable.items()}
     bounds = {name: _of_a_drive(own) if urdf else _unloaded(own) for name, own in bounds.items()}
+    for name in (name for name in bounds if signals.settings.get(f"joint.{name}.passive")):
+        signals.settings.setdefault(f"joint.{name}.known.inertia", 0.0)
+        del bounds[name]["offset"]
     whole = Proposal(surveys, sample_time, bounds, urdf, signals.settings, beginnings=first)
     if urdf:
         return replace(whole, remarks=tuple(remarks))

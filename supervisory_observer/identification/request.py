@@ -33,7 +33,7 @@ def request_for(config: Config, given: Request) -> Request:
         sample_rate=given.sample_rate or reading.sample_rate,
         recorded_input_topic=reading.input_topic,
         effort_unit=_effort_unit(config),
-        joints=tuple(robot.joints),
+        joints=tuple(name for name in robot.joints if name not in robot.passive),
         order=robot.urdf.driven if robot.urdf else given.order,
         layout=robot.layout,
         transport=transport_for(robot.layout),
@@ -41,7 +41,8 @@ def request_for(config: Config, given: Request) -> Request:
         stamps=config.stream.stamps,
         sample_time=config.sample_time,
         stand_ins=configured_stand_ins(config),
-        links=tuple(own.link_joint for own in config.joint.values() if own.link_joint),
+        links=tuple(own.link_joint for own in config.joint.values() if own.link_joint)
+        + tuple(robot.passive),
     )
 
 

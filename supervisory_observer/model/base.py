@@ -14,6 +14,7 @@ import numpy as np
 from ..compiled import Cube, Mask, Matrix, Vector
 from ..data.body_signals import ANGULAR_VELOCITY, IMU, LINEAR_ACCELERATION
 from ..data.motion import Motion
+from ..data.recording import Recording
 from ..data.signals.faults import LARGEST
 from ..data.signals.filters import low_pass
 from ..data.signals.repair import bridged_over
@@ -27,6 +28,9 @@ COORDINATES = tuple(f"base:{kind}{axis}" for kind in ("", "turn_") for axis in "
 """The names of the base's six coordinates, beside those of the joints."""
 CUTOFF = 30.0
 """The cutoff of the filter on an IMU's signals, in Hz. A joint's position gets much the same."""
+WEIGHT = (7.0, 20.0)
+"""The mean size of an accelerometer's reading lies between these, in m/s^2. Otherwise it is in
+another unit, or has had gravity taken off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,16 @@ def usual_imu(urdf: Urdf) -> str | None:
     fixed = {part.name for part in urdf.base_parts}
     named = (name for name, (link, _) in urdf.frames.items() if link in fixed)
     return next((name for name in named if IMU in name.lower()), None)
+
+
+def has_imu(recording: Recording) -> bool:
+    """Return whether a recording has a gyroscope and an accelerometer that feels gravity."""
+    names = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION)
+    if not all(IMU in recording.signals.get(name, {}) for name in names):
+        return False
+    felt = np.array([recording.signals[name][IMU] for name in LINEAR_ACCELERATION])
+    sizes = np.linalg.norm(felt, axis=0)
+    return bool(np.isfinite(sizes).any() and WEIGHT[0] < np.nanmean(sizes) < WEIGHT[1])
 
 
 def as_motions(states: Cube, step: float | None) -> dict[str, Motion]:

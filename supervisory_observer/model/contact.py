@@ -2,7 +2,7 @@
 
     what the motion needs - the efforts = J^T wrenches + errors
 
-That is one equation for each coordinate, and those of the base and of passive joints have no effort.
+That is one equation for each coordinate, and the base and passive joints have no effort.
 The wrenches count as errors too, but as very large ones. Weighing the equations by the covariance
 of it all then projects the wrenches out, and generalised least squares estimates them. Any other
 unknown force, such as that in a closed chain, would only add its rows to `J`.
@@ -28,6 +28,8 @@ LEVER = 0.1
 """The length that turns a foot's force into a moment of the same weight, in m."""
 FOOT_MOMENT = 5.0
 """That of the moment on a point foot, which has some width and resists rolling."""
+PLANAR = 0.2
+"""A leg moves in a plane if one level force has less than this share of the other's effect."""
 STUCK = 10.0
 """That of the friction in a joint at rest, which may have any value up to its Coulomb friction."""
 
@@ -58,7 +60,7 @@ class Contacts:
 
     @functools.cached_property
     def jacobian(self) -> Cube:
-        """`[sample, foot, 6, coordinate]`: each foot's twist where it touches, on the root's axes."""
+        """`[sample, foot, 6, coordinate]`: each foot's twist at its contact, in root axes."""
         links, feet = self.robot.all_links, self.robot.feet
         bodies = np.array([place[0] for link in feet if (place := links.locate(link))])
         points, states = np.array([f.point for f in feet.values()]), self.states.copy()
@@ -80,7 +82,7 @@ class Contacts:
         deviations = np.where(known, usual, UNKNOWN * usual)
         if self.robot.base:
             deviations[~self.stance.touching.any(axis=1), : len(COORDINATES)] *= UNKNOWN
-        return deviations
+        return np.asarray(deviations)
 
     def projection(self, deviations: Matrix) -> Cube:
         """Return `[sample, coordinate, coordinate]`: the map from the equations' errors to
@@ -114,9 +116,27 @@ class Contacts:
         return touching
 
     def _spread(self, free: float) -> Cube:
-        """Return `[sample, part of a wrench, coordinate]`: the efforts of one standard deviation."""
+        """Return `[sample, part of a wrench, coordinate]`: what one standard deviation gives."""
         spread = self.jacobian * self._sizes(free)[..., None]
+        spread[:, :, :3] = self._in_its_plane @ spread[:, :, :3]
         return spread.reshape(len(spread), -1, spread.shape[-1])
+
+    @functools.cached_property
+    def _in_its_plane(self) -> Cube:
+        """`[sample, foot, 3, 3]`: takes the sideways force off a leg that a boom keeps in a plane.
+
+        The equations barely feel that force, so they would put any error down to a huge one, which
+        friction on the ground cannot give.
+        """
+        up = self.stance.up[:, None, :, None]
+        if not self.robot.passive:
+            return np.eye(3)[None, None]
+        levers = self.jacobian[:, :, :3] / usual_errors(self.robot)
+        levers -= up * np.sum(up * levers, axis=2, keepdims=True)
+        powers, axes = np.linalg.eigh(levers @ levers.swapaxes(2, 3) - up * up.swapaxes(2, 3))
+        sideways = axes[..., 1] * (powers[..., 1:2] < PLANAR**2 * powers[..., 2:])
+        projection: Cube = np.eye(3) - sideways[..., None] * sideways[..., None, :]
+        return projection
 
 
 def usual_errors(robot: Robot) -> Vector:

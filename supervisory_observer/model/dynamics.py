@@ -146,6 +146,13 @@ class JointDynamics:
         """Return the effort at each sample."""
         return self.equation.along(self.motion, self.values)
 
+    def as_it_acts(self, logged: Vector) -> Vector:
+        """Return a logged effort as it acts on the joint: scaled, and through the lags."""
+        effort = logged * self.values["effort_scale"]
+        for lag in self.equation.lags:
+            effort = lag.apply(effort, self.values[lag.sizes[0]] / (self.motion.step or 1.0))
+        return effort
+
     def regressor(self, keys: Sequence[Key], nudges: Vector) -> Matrix:
         """Return `[key, sample]`: the derivative of the effort in each of these parameters.
 

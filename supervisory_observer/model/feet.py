@@ -1,10 +1,13 @@
 """Where a link touches its surroundings, and whether it can take a moment there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..compiled import Vector
+from ..data.body_signals import OF_A_FOOT
+from ..data.recording import Recording
 from ..errors import ConfigError, choices
 from .links import Links
 from .urdf import Urdf
@@ -55,3 +58,11 @@ class Foot:
     def kind(self) -> str:
         """`flat` or `point`."""
         return "flat" if self.flat else "point"
+
+
+def flagged_links(urdf: Urdf, recordings: Sequence[Recording]) -> list[str]:
+    """Return the moving links that touch at some time, by logged flags or force sensors."""
+    moving = {part.name for body in urdf.mechanism.values() for part in body.parts}
+    series = (item for each in recordings for item in each.body_signals.items())
+    touching = (c.joint for c, x in series if c.signal in OF_A_FOOT and np.nan_to_num(x).any())
+    return [link for link in dict.fromkeys(touching) if link in moving]

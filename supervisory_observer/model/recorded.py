@@ -29,7 +29,7 @@ def prepared(
 
 
 def without_motors(recording: Recording, joints: Sequence[str]) -> Recording:
-    """Return the recording with an effort of zero in these joints, wherever they have a position."""
+    """Return the recording with an effort of zero in these joints, where they have a position."""
     zeros = {name: 0 * recording.position[name] for name in joints if name in recording.position}
     return recording.replaced(recording.signals | {"effort": recording.effort | zeros})
 

@@ -149,18 +149,19 @@ class Robot:
         return [name for name, joint in self.joints.items() if joint.passive]
 
     @property
-    def unbolted_by(self) -> str:
-        """What sets it apart from a bolted robot with a motor on each joint, in words, or ""."""
-        kinds = {"a base that moves": self.base, "contacts": self.feet}
-        found = [words for words, there in kinds.items() if there]
-        return " and ".join(found + ["joints without a motor"] * bool(self.passive))
+    def is_bolted(self) -> bool:
+        """Whether its base is fixed, it touches nothing, and each joint has a motor."""
+        return not (self.base or self.feet or self.passive)
 
-    def refuse_unbolted(self, purpose: str) -> None:
-        """Raise unless it is bolted down, touches nothing and has a motor on each joint."""
-        if self.unbolted_by:
-            raise SupervisoryObserverError(
-                f"{purpose} cannot take a robot with {self.unbolted_by}."
-            )
+    def refuse_unbolted(self, purpose: str, base: bool = True, feet: bool = True) -> None:
+        """Raise if it has passive joints, a moving `base` or `feet`. False allows the last two."""
+        kinds = {
+            "a base that moves (imu)": base and self.base,
+            "contacts": feet and self.feet,
+            "joints without a motor (passive)": self.passive,
+        }
+        if found := " and ".join(words for words, there in kinds.items() if there):
+            raise SupervisoryObserverError(f"{purpose} cannot take a robot with {found}.")
 
     @property
     def layout(self) -> Layout:

@@ -18,7 +18,7 @@ MARGIN = 0.03
 """A foot counts as touching for this long before and after its flag says so, in s. That covers a
 late flag, and the impact as the filters spread it."""
 LIGHT = 0.05
-"""A foot is off the ground below this share of its sensor's top reading, or of the robot's weight."""
+"""A foot is off the ground below this share of its sensor's top reading, or of the whole weight."""
 SMOOTH = 10.0
 """The cutoff of the filter on the forces that contact is inferred from, in Hz."""
 STEADY = 2.0

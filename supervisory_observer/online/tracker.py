@@ -31,6 +31,7 @@ class Tracker:
     ) -> None:
         """Set up each part. Fits run on `executor` if there is one, which changes no result."""
         self.config, self.robot, self._moving = config, configured_robot(config), MovingJoints()
+        self.robot.refuse_unbolted("The node, like replay,")
         self.layout = self.robot.layout
         self.parts = [
             LivePart(config, p, self._moving, executor, make_learner) for p in self.robot.parts

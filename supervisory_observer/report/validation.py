@@ -12,12 +12,14 @@ from ..data.recording import Recording, named
 from ..data.signals.filters import low_pass
 from ..data.trajectory import Trajectory
 from ..diagnosis.residual import Residual
+from ..fit.balance import ProjectedEffort
 from ..fit.frames import Frames, in_frames
 from ..fit.joint import EffortOutput
 from ..fit.options import DEFAULTS
 from ..fit.prior import Prior
 from ..fit.problem import Output
 from ..fit.solver import build_problem
+from ..fit.unactuated import inertial_effort
 from ..model.dynamics import Dynamics, JointDynamics
 from ..model.parameters import Key
 from ..model.recorded import prepared
@@ -25,6 +27,7 @@ from ..model.robot import Robot
 from ..model.term import EFFORT
 from ..paper.space import Space
 from ..results.assembly import ExaminedPart
+from ..results.prediction import touching_joints
 from ..results.results import StoredResults
 from .curves import Curve, friction_curves, residual_curves
 
@@ -55,6 +58,8 @@ def on_the_fitted_data(parts: Sequence[ExaminedPart]) -> dict[str, Validation]:
                 outputs = [block.output for block, _ in fit.outputs(name)]
                 if isinstance(output := outputs[0], EffortOutput):
                     joint = replace(output.effort, measured=None).at(fit.minimum.x)
+                    if isinstance(output, ProjectedEffort):
+                        joint = output.with_the_feet(fit.minimum.x)
                     outliers = Residual(fit, name).outliers.repeat(output.frames.every)
                     outliers = outliers[: len(output.frames.effort)]
                     found[name] = _of_a_joint(joint, output.frames, outliers)
@@ -97,10 +102,8 @@ def _on_trajectories(
         frames = in_frames(trajectories, part, 0.0, False, DEFAULTS)
         motions = {name: replace(own.motion, time=0.0) for name, own in frames.items()}
         dynamics = Dynamics(part, motions)
-        joints = {name: dynamics.at(name, results.values) for name in names}
-        found = {
-            n: _of_a_joint(joint, _tared(joint, frames[n]), None) for n, joint in joints.items()
-        }
+        joints = touching_joints(dynamics, results.values, trajectories, frames[names[0]].samples)
+        found = {n: _of_a_joint(joints[n], _tared(joints[n], frames[n]), None) for n in names}
     elif names:
         values = results.values.joints[names[0]]
         space = Space.from_bounds({n: (x, x + 1) for n, x in values.items()}, {}, "linear")
@@ -129,6 +132,8 @@ def _of_a_joint(joint: JointDynamics, frames: Frames, outliers: Mask | None) -> 
     with np.errstate(over="ignore", invalid="ignore"):
         predicted = scale * joint.inverse_dynamics()
     logged = scale * frames.effort if frames.intact.any() else np.full(len(predicted), np.nan)
+    inertial = inertial_effort(joint.dynamics.robot, joint.joint, frames)
+    logged, predicted = logged + inertial, predicted + inertial
     counted = frames.moving if frames.intact.any() else is_moving(frames.motion.speed)
     signals = np.array([np.where(frames.intact, logged, predicted + 0 * logged), predicted])
     measured, predicted = low_pass(signals, CUTOFF, frames.step)
@@ -137,7 +142,7 @@ def _of_a_joint(joint: JointDynamics, frames: Frames, outliers: Mask | None) -> 
     shown, left = np.where(counted, 1.0, np.nan)[:, None], measured - predicted
     return Validation(
         time=np.arange(len(left), dtype=float) * frames.step,
-        labels=[f"effort ({units(EFFORT)})"],
+        labels=[f"{'inertial ' * bool(np.ndim(inertial))}effort ({units(EFFORT)})"],
         measured=shown * measured[:, None],
         predicted=shown * predicted[:, None],
         error=relative(left[counted], measured[counted]) or np.nan,

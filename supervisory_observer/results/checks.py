@@ -19,7 +19,7 @@ from .schema import EstimateEntry, ModelEntry, ResultsFile
 
 Entry = TypeVar("Entry", bound=BaseModel)
 _OF_EVERY_ESTIMATE = ("status", "advice", "steps", "state")
-_OF_AN_ARM = {"payload_link", "gravity", "gravity_compensated", "bodies"}
+_OF_AN_ARM = {"payload_link", "gravity", "gravity_compensated", "bodies", "imu", "contacts"}
 
 
 class WrongKey(Exception):
@@ -116,7 +116,11 @@ def check_values(file: ResultsFile, model: ModelEntry, robot: Robot) -> None:
             reason = f"it is missing, so the results of '{joint}' lack {name}"
             raise WrongKey(f"{at}.{name}", reason)
         _check_controller(joint, estimate)
-    for link in robot.links.names if model.bodies else ():
+    is_weighed = bool(file.links and file.links.total_mass)
+    if is_weighed and not robot.walks:
+        raise WrongKey("model.contacts" if robot.base else "model.imu")
+    base = [robot.base.name] if robot.base and is_weighed else []
+    for link in [*robot.links.names, *base] if model.bodies else ():
         if link not in model.bodies:
             raise WrongKey(f"model.bodies.{link}")
         if (mass := model.bodies[link][0]) <= 0 and any(model.bodies[link]):

@@ -52,9 +52,10 @@ class Expectation:
 
 def expected_errors(results: StoredResults, measured: Recording) -> dict[str, Expectation]:
     """Return the error to expect along a recording from `as_measured`, for each joint that the
-    results have a covariance for."""
+    results have a covariance for. Passive joints and limbs that touch something have none."""
     robot, parameters, time = results.robot, results.values, seconds(measured)
     joints = [name for name in robot.joints if parameters.has_covariance(name)]
+    joints = [n for n in joints if not (robot.part_with(n).feet or n in robot.passive)]
     deviations = {name: np.full(len(time), np.nan) for name in joints}
     seen: dict[str, list[Motion]] = {name: [] for name in joints}
     for stretch in stretches(results, measured):

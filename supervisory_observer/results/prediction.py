@@ -1,6 +1,6 @@
 """The efforts that results predict along a recording, and the positions under its set points."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +14,11 @@ from ..data.trajectory import Trajectory
 from ..errors import LogError, SupervisoryObserverError, choices
 from ..model.closed_loop import simulate
 from ..model.commands import SETPOINT_DELAY, commanded, in_units_of_the_results
-from ..model.dynamics import Dynamics, differentiated
+from ..model.dynamics import Dynamics, JointDynamics, differentiated
+from ..model.foot_forces import FootForces
 from ..model.learnt import LearntResidual, framed_states, residual_for
 from ..model.parameters import Parameters
+from ..model.stance import stance_along
 from ..model.terms import thermal
 from .results import StoredResults
 
@@ -75,12 +77,24 @@ def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, 
     efforts = {name: np.full(len(middles), np.nan) for name in robot.joints}
     for stretch in stretches(results, measured):
         corrections = _corrections(stretch, middles)
-        for name in filter(results.has_effort, stretch.dynamics.robot.joints):
-            effort = stretch.dynamics.at(name, results.values).inverse_dynamics()
+        part = stretch.dynamics.robot
+        joints = touching_joints(stretch.dynamics, results.values, [stretch.trajectory])
+        for name in filter(results.has_effort, part.joints):
+            effort = joints[name].inverse_dynamics() * (name not in part.passive)
             scale = robot.sensors[name].effort_scale
             effort = stretch.at_its_rows(middles, effort) + corrections.get(name, 0.0)
             efforts[name][stretch.rows] = effort / scale
     return efforts
+
+
+def touching_joints(
+    dynamics: Dynamics, parameters: Parameters, trajectories: Sequence[Trajectory], every: int = 1
+) -> dict[str, JointDynamics]:
+    """Return each joint's equation along every so many samples of these trajectories, with those
+    forces on any feet that the motion alone calls for."""
+    if not (robot := dynamics.robot).feet:
+        return {name: dynamics.at(name, parameters) for name in robot.joints}
+    return FootForces(dynamics, parameters, stance_along(robot, trajectories, every)).joints({})
 
 
 def _corrections(stretch: Stretch, time: Vector) -> dict[str, Vector]:
@@ -112,6 +126,7 @@ def simulated_positions(
     """Return the position of each joint with set points at each time of a recording from
     `as_measured`. Gains that are given or logged, in the log's units, replace the stored ones."""
     robot, parameters, time = results.robot, controlled(results), seconds(measured)
+    robot.refuse_unbolted("A simulation under set points", base=False, feet=False)
     fitted = {name: joint for name, joint in robot.joints.items() if not results.missing(name)}
     robot, positions = replace(robot, joints=fitted), dict[str, Vector]()
     for name, x in ki.items():

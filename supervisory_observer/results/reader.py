@@ -164,7 +164,7 @@ def _robot(model: ModelEntry) -> Robot:
         for other in set(partners_in(drives)).difference(model.joints):
             raise WrongKey(f"model.joints.{name}.drives", f"there is no joint '{other}'")
         joints[name] = Joint(
-            drives, own.prismatic, own.reversed, own.zero_offset, own.includes_parent
+            drives, own.prismatic, own.reversed, own.zero_offset, own.includes_parent, own.passive
         )
         law = Controller(**dict(own.control)) if own.control else None
         scales = own.effort_scale, own.position_scale, own.effort_wrap, own.effort_limit
@@ -183,7 +183,8 @@ def _robot(model: ModelEntry) -> Robot:
         if model.payload_link and model.payload_link not in urdf.links:
             raise WrongKey("model.payload_link", f"the URDF has no link '{model.payload_link}'")
         gravity, compensated = model.gravity, model.gravity_compensated
-        return robot.described_by(urdf, gravity, compensated, model.payload_link)
+        robot = robot.described_by(urdf, gravity, compensated, model.payload_link)
+        return robot.unbolted(model.imu, model.contacts)
     except ConfigError as error:
         raise WrongKey("model.urdf", str(error).removesuffix(".")) from error
 
@@ -274,7 +275,10 @@ def _links(entry: LinksEntry) -> LinkEstimate:
     definitions = {
         n: BaseParameter(p.combination, p.urdf, p.unit) for n, p in entry.base_parameters.items()
     }
-    return LinkEstimate(base, definitions, _values(entry.parameters))
+    total = _values({"": entry.total_mass})[""] if entry.total_mass else None
+    return LinkEstimate(
+        base, definitions, _values(entry.parameters), (), total, _values(entry.base)
+    )
 
 
 def with_configured_model(results: StoredResults, config: Config) -> StoredResults:

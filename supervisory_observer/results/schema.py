@@ -97,6 +97,7 @@ class JointEntry(_Entry):
     reversed: bool = False
     zero_offset: float = 0.0
     includes_parent: float = 0.0
+    passive: bool = False
     logged_as: str | None = None
     position_correction: Positive | None = None
     position_wrap: Positive | None = None
@@ -161,6 +162,8 @@ class ModelEntry(_Entry):
     payload_link: str | None = None
     gravity: list[float] = Field(default=list(EARTH_GRAVITY), min_length=3, max_length=3)
     gravity_compensated: bool = False
+    imu: str | None = None
+    contacts: dict[str, Literal["point", "flat"]] = {}
     bodies: dict[str, Annotated[list[float], Field(min_length=10, max_length=10)]] = {}
     covariance: list[CovarianceEntry] = []
     motion: list[MotionEntry] = []
@@ -182,6 +185,8 @@ class LinksEntry(_Entry):
     status: Status
     advice: str
     base_parameters: dict[str, BaseParameterEntry]
+    total_mass: ParameterEntry | None = None
+    base: dict[str, ParameterEntry] = {}
     parameters: dict[str, ParameterEntry]
 
 

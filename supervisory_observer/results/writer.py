@@ -31,7 +31,7 @@ def to_document(results: StoredResults) -> dict[str, Any]:
         return dict(results.origin[0])
     assert results.described
     estimates = {name: estimate_entry(each) for name, each in results.estimates.items()}
-    document = {"format": FORMAT, "estimates": estimates}
+    document: dict[str, Any] = {"format": FORMAT, "estimates": estimates}
     if groups := twins(results.described):
         document["twins"] = groups
     if found := results.link_estimate:
@@ -42,6 +42,11 @@ def to_document(results: StoredResults) -> dict[str, Any]:
             "base_parameters": {n: vars(p) | vars(found.definitions[n]) for n, p in base},
             "parameters": _values(found.own),
         }
+        if found.total_mass:
+            document["links"] |= {
+                "total_mass": vars(found.total_mass),
+                "base": _values(found.trunk),
+            }
     model = _model(results, results.described)
     return document | {"model": model, "warnings": list(results.warnings)}
 
@@ -74,9 +79,15 @@ def _model(results: StoredResults, robot: Robot) -> dict[str, Any]:
         model["urdf"] = robot.urdf.data.decode("utf-8-sig", "replace")
         model["payload_link"] = robot.payload_link
         model |= {"gravity": robot.gravity, "gravity_compensated": robot.gravity_compensated}
+    if robot.base:
+        model["imu"] = robot.base.imu
+    if robot.feet:
+        model["contacts"] = {link: foot.kind for link, foot in robot.feet.items()}
     if results.values.bodies:
         bodies = results.values.inertials(robot.links).tolist()
         model["bodies"] = dict(zip(robot.links.names, bodies, strict=True))
+        if robot.base and (base := results.values.bodies.get(robot.base.name)) is not None:
+            model["bodies"][robot.base.name] = base.tolist()
     values = results.values
     blocks = (values.marginal(part.own_keys(values.estimated)) for part in robot.parts)
     model["covariance"] = [_covariance(block) for block in blocks if block.estimated]
@@ -99,6 +110,7 @@ def _joint(results: StoredResults, robot: Robot, name: str) -> dict[str, Any]:
         "reversed": joint.reversed,
         "zero_offset": joint.zero_offset,
         "includes_parent": joint.includes_parent,
+        "passive": joint.passive,
         **sensor.corrections,
         "effort_wrap": sensor.effort_wrap,
         "effort_limit": sensor.effort_limit,

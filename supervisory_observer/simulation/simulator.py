@@ -29,6 +29,7 @@ class Simulator:
     def __init__(self, config: Config, path: Path | None = None) -> None:
         self._config = config
         self._robot = configured_robot(config.model_copy(update={"gains_file": None}))
+        self._robot.refuse_unbolted("The simulator")
         self.model = self._robot.model
         self.layout = self.model.layout
         self.truth: dict[str, dict[str, float]] = {}

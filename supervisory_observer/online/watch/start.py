@@ -64,7 +64,7 @@ def read_model(path: Path) -> StoredResults:
             raise ConfigError(
                 f"{path} holds no joint's model, as results of release 0.1 do not. Identify again."
             )
-        results.robot  # noqa: B018  (which refuses results that cannot predict)
+        results.robot.refuse_unbolted("The node, like replay,")  # and results that cannot predict
     except SupervisoryObserverError as error:
         raise ConfigError(f"model_file: {error}") from error
     return results

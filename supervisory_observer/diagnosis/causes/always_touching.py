@@ -1,0 +1,23 @@
+"""`always_touching`: a joint moves, but an unknown force on its limb could explain any effort."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...data.trajectory import Trajectory, end_to_end
+from ...fit.options import DEFAULTS
+from ...model.robot import Robot
+from ...model.stance import stance_along
+from .cause import Cause
+
+
+def find(robot: Robot, trajectories: Sequence[Trajectory], joint: str) -> Iterator[Cause]:
+    """Yield the cause for a joint that a fit has learnt nothing of."""
+    position = end_to_end(trajectories, "position", joint)
+    if not robot.feet or robot.walks or not np.ptp(position) > DEFAULTS.least_travel:
+        return
+    free = ~stance_along(robot, trajectories).touching.any(axis=1)
+    if free.sum() < 2 or np.ptp(position[free]) < DEFAULTS.least_travel:
+        finding = f"The unknown force on {', '.join(robot.feet)} could explain any effort."
+        remedy = "Add motion without contact, and mark it with 0 in the column LINK/contact."
+        yield Cause("always_touching", joint, finding, remedy, "nothing")

@@ -1,0 +1,148 @@
+"""What logs show of a robot that is not bolted down: a moving IMU, feet and passive joints."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config.loading import load_config
+from ..config.schema import Config
+from ..data.body_signals import CONTACT, IMU
+from ..data.gridding import at_its_own_rate, in_si_units
+from ..data.recording import Recording
+from ..data.trajectory import Trajectory
+from ..diagnosis.causes import moving_base, no_motor, on_its_feet
+from ..diagnosis.causes.cause import Cause
+from ..model.base import base_link, has_imu, usual_imu
+from ..model.configured import configured_robot
+from ..model.description import read_description
+from ..model.feet import flagged_links
+from ..model.robot import Robot
+from ..model.urdf import Urdf
+from .offline import Identification
+from .partial import without_auto
+from .proposal import description_settings
+
+SURVEYED = 30.0
+"""So much of each log's longest stretch is looked at, in s."""
+_UNUSED = "The logged IMU is not used: "
+_NO_WEIGHT = (
+    "it needs imu/angular_velocity_x, _y and _z in rad/s, and imu/linear_acceleration_x, _y and _z "
+    "in m/s^2 with gravity."
+)
+
+
+@dataclass
+class Unbolted:
+    """The keys that say how a robot is unbolted, with what the user is told of them."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    causes: list[Cause] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def recognised(
+    recordings: Sequence[Recording], path: Path | None, given: Mapping[str, Any]
+) -> Unbolted:
+    """Return what the recordings show, beyond what is `given`."""
+    found = Unbolted()
+    if not path:
+        return found
+    urdf = read_description(path)
+    logged = dict.fromkeys(name for each in recordings for name in each.position)
+    if not (joints := [n for n in urdf.driven if n in logged and not urdf.closed_by(n)]):
+        return found
+    joints = [name for name in given.get("joints") or joints if name in joints]
+    declared = any(key.startswith("contacts") for key in given)
+    if not declared:
+        found.settings |= {f"contacts.{link}": "auto" for link in flagged_links(urdf, recordings)}
+    flagged = {link for each in recordings for link in each.signals.get(CONTACT, {})}
+    for link in sorted(flagged - set(urdf.links)):
+        found.warnings.append(f"The {urdf.kind} has no link '{link}', so its contact is not used.")
+    if IMU not in given:
+        _add_imu(found, urdf, recordings)
+    own = {k: x for k, x in without_auto(given).items() if _is_about(k, joints)}
+    plain = {"model": "rigid_joint", "sample_time": 1.0, "terms": "auto", "joints": joints}
+    robot = configured_robot(load_config(description_settings(path) | found.settings | own | plain))
+    idle = [name for name in joints if f"joint.{name}.passive" not in given]
+    idle = [name for name in idle if _has_no_effort(name, recordings)]
+    if not (robot.base or len(robot.parts) > 1 or idle) or not joints:
+        return found
+    runs = surveyed(robot, recordings)
+    if not robot.feet and robot.base and (feet := on_its_feet.bearing_links(robot, runs)):
+        found.settings |= {f"contacts.{link}": "auto" for link in feet}
+        found.warnings.append(on_its_feet.INFERRED.format(", ".join(feet)))
+        robot = robot.unbolted(robot.base.imu, dict.fromkeys(feet, "auto"))
+    if IMU in found.settings and not (robot.feet or moving_base.is_measured(robot, runs)):
+        found, robot = Unbolted(), replace(robot, base=None)
+    if len(idle) < len(joints):
+        for cause in no_motor.find(robot, runs, idle):
+            found.settings |= cause.settings
+            found.causes.append(replace(cause, settings={}))
+    return found
+
+
+def unmeasured_base(found: Identification, recordings: Sequence[Recording]) -> list[Cause]:
+    """Return the cause, if any, that says that the base moves and no IMU has measured it."""
+    robot = found.robot
+    if robot.base or not robot.links or len(robot.links.branches()) < 2:
+        return []
+    return list(on_its_feet.find(robot, surveyed(robot, recordings)))
+
+
+def surveyed(robot: Robot, recordings: Sequence[Recording]) -> list[Trajectory]:
+    """Return the start of each recording's longest stretch, in SI units."""
+    runs = []
+    for recording in recordings:
+        measured = in_si_units(recording, robot.sensors, None)
+        stretches = (run for _, run in at_its_own_rate(measured, robot.coordinates))
+        if run := max(stretches, key=len, default=None):
+            run = run.part(slice(round(SURVEYED / run.step)))
+            scales = {name: robot.sensors[name].effort_scale for name in run.having("effort")}
+            efforts = {name: x * run.series("effort", name) for name, x in scales.items()}
+            runs.append(run.with_series("effort", efforts))
+    return runs
+
+
+def is_unbolted(settings: Config | Mapping[str, Any]) -> bool:
+    """Return whether a configuration or its dotted keys have an IMU, contacts or passive joints."""
+    if isinstance(settings, Config):
+        passive = any(own.passive for own in settings.joint.values())
+        return bool(settings.imu or settings.contacts or passive)
+    keys = (key for key, value in settings.items() if value)
+    return any(key == IMU or key.startswith("contacts") or key.endswith(".passive") for key in keys)
+
+
+def _add_imu(found: Unbolted, urdf: Urdf, recordings: Sequence[Recording]) -> None:
+    if not any(channel.joint == IMU for each in recordings for channel in each.body_signals):
+        return
+    if not any(map(has_imu, recordings)):
+        found.warnings.append(_UNUSED + _NO_WEIGHT)
+    elif frame := usual_imu(urdf):
+        found.settings[IMU] = frame
+    elif elsewhere := [name for name in urdf.frames if IMU in name.lower()]:
+        found.warnings.append(
+            f"{_UNUSED}'{elsewhere[0]}' is not on the base. If the logged one is, name its frame "
+            "with --imu."
+        )
+    else:
+        found.settings[IMU] = base = base_link(urdf)
+        found.warnings.append(
+            f"The {urdf.kind} has no frame with imu in its name, so the IMU is taken to have that "
+            f"of '{base}'. If it has another, name that with --imu."
+        )
+
+
+def _is_about(key: str, joints: Sequence[str]) -> bool:
+    """Return whether a key says what these joints' signals mean, or what the robot touches."""
+    if key.startswith("joint."):
+        return any(key.startswith(f"joint.{name}.") for name in joints) and "logged_as" not in key
+    return key.startswith((IMU, "contacts", "gravity", "position_scale", "effort_"))
+
+
+def _has_no_effort(joint: str, recordings: Sequence[Recording]) -> bool:
+    """Return whether a joint's effort is zero or missing throughout, and it has no set points."""
+    efforts = (np.nan_to_num(each.effort.get(joint, 0.0)) for each in recordings)
+    return not any(map(np.any, efforts)) and not any(joint in x.commanded for x in recordings)

@@ -1,0 +1,104 @@
+"""The forces on a robot's feet, from its motion and its efforts under known parameters."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..compiled import Cube, Matrix, Vector
+from .base import COORDINATES, on_the_base
+from .contact import Contacts, Stance, without_effort
+from .dynamics import Dynamics, InstantDynamics, JointDynamics
+from .parameters import Parameters
+from .robot import Robot
+
+
+class FootForces:
+    """A robot's feet along one motion. `efforts` are logged ones in SI units, each taken at its
+    sample. The forces do without any that is absent or NaN."""
+
+    def __init__(self, dynamics: Dynamics, parameters: Parameters, stance: Stance) -> None:
+        robot, links = dynamics.robot, dynamics.links
+        self._contacts, self._names = Contacts(robot, dynamics.states, stance), links.joints
+        self._joints = {name: dynamics.at(name, parameters) for name in robot.joints}
+        self._needed = links.efforts(dynamics.states, _all_bodies(robot, parameters))[:, 0]
+        for name, joint in self._joints.items():
+            self._needed[self._names.index(name)] = joint.equation.acting(
+                joint.motion, joint.values
+            )
+        self._zero = _known_to_be_zero(robot, parameters)
+
+    def forces(self, efforts: Mapping[str, Vector]) -> Cube:
+        """Return `[sample, foot, axis]`: the force on each foot in N, with z against gravity."""
+        return self._contacts.forces(self._wrenches(efforts))
+
+    def joints(self, efforts: Mapping[str, Vector]) -> dict[str, JointDynamics]:
+        """Return each joint's equation with the feet's forces in its load. Without any `efforts`,
+        those are the least that move the base and the passive joints as they do."""
+        given = self._contacts.efforts(self._wrenches(efforts)).T
+        loads = dict(zip(self._names, -given, strict=True))
+        return {
+            name: replace(joint, motion=replace(joint.motion, other_load=loads[name]))
+            for name, joint in self._joints.items()
+        }
+
+    def _wrenches(self, efforts: Mapping[str, Vector]) -> Cube:
+        acting = np.tile(self._zero[:, None], self._needed.shape[1])
+        for name in efforts.keys() & self._joints.keys() - set(self._contacts.robot.passive):
+            acting[self._names.index(name)] = self._joints[name].as_it_acts(efforts[name])
+        return _wrenches(self._contacts, self._needed.T, acting.T)
+
+
+class InstantFootForces:
+    """The forces on a robot's feet at single instants, which have no past and so no lags."""
+
+    def __init__(self, robot: Robot, parameters: Parameters) -> None:
+        self._robot, self._dynamics = robot, InstantDynamics(robot, parameters)
+        self._bodies, self._zero = (
+            _all_bodies(robot, parameters),
+            _known_to_be_zero(robot, parameters),
+        )
+        self._held = robot.loaded_bodies(parameters)[None]
+        self._placing = [robot.coordinates.index(name) for name in robot.links.joints]
+        self._rows = [robot.all_links.joints.index(name) for name in robot.joints]
+        self._held_rows = [robot.links.joints.index(name) for name in robot.joints]
+
+    def __call__(self, states: Cube, base: Cube | None, efforts: Matrix, stance: Stance) -> Cube:
+        """Return `[sample, foot, axis]`: the force on each foot in N, with z against gravity.
+
+        `states` are `[derivative, sample, coordinate]` as for `InstantDynamics`, and `base` is from
+        `Base.states` if the base moves. `efforts` are `[sample, joint]`, and NaN where unknown.
+        """
+        robot, dynamics = self._robot, self._dynamics
+        held = states.swapaxes(1, 2).take(self._placing, 1)
+        whole = held if base is None else np.concatenate([base, held], axis=1)
+        needed = robot.all_links.efforts(whole, self._bodies)[:, 0].T
+        of_the_links = robot.links.efforts(held, self._held)[self._held_rows, 0].T
+        needed[:, self._rows] += dynamics.inverse_dynamics(dynamics.motion(states)) - of_the_links
+        acting = np.tile(self._zero, (len(needed), 1))
+        scaled = efforts * dynamics.values["effort_scale"]
+        acting[:, self._rows] = np.where(np.isnan(self._zero[self._rows]), scaled, 0.0)
+        contacts = Contacts(robot, whole, stance)
+        return contacts.forces(_wrenches(contacts, needed, acting))
+
+
+def _wrenches(contacts: Contacts, needed: Matrix, acting: Matrix) -> Cube:
+    known = np.isfinite(acting)
+    return contacts.wrenches(np.where(known, needed - acting, 0.0), contacts.deviations(known))
+
+
+def _all_bodies(robot: Robot, parameters: Parameters) -> Cube:
+    """Return the bodies of `robot.all_links` with any payload, as one set."""
+    bodies = robot.loaded_bodies(parameters)[None]
+    if not robot.base:
+        return bodies
+    return on_the_base(bodies, parameters.inertials(robot.all_links)[len(COORDINATES) - 1])
+
+
+def _known_to_be_zero(robot: Robot, parameters: Parameters) -> Vector:
+    """Return zero for each coordinate that has no effort, and NaN for the others. A base that was
+    left out of the links' estimate may carry any load, so it counts among those."""
+    zero = np.where(without_effort(robot), 0.0, np.nan)
+    if robot.base and parameters.bodies and robot.base.name not in parameters.bodies:
+        zero[: len(COORDINATES)] = np.nan
+    return zero
