@@ -16,10 +16,17 @@ from supervisory_observer import Estimate, load_config
 from supervisory_observer.data.batch import Batch
 from supervisory_observer.data.recording import Recording, collected
 from supervisory_observer.data.sensor import Sensor
+from supervisory_observer.experiment.aims import at_parameters
+from supervisory_observer.experiment.belief import Belief
+from supervisory_observer.experiment.efforts import Efforts
 from supervisory_observer.experiment.information import Information
-from supervisory_observer.experiment.planning import Limits, design
+from supervisory_observer.experiment.path import Limits
+from supervisory_observer.experiment.planning import plan
+from supervisory_observer.experiment.surroundings import Surroundings
+from supervisory_observer.experiment.workspace import roaming
 from supervisory_observer.identification.offline import for_calibration, identify
 from supervisory_observer.model.configured import configured_robot
+from supervisory_observer.model.parameters import Key, Parameters
 from supervisory_observer.model.rigid import RigidJoint
 from supervisory_observer.model.robot import Joint, Robot
 from supervisory_observer.online.tracker import Tracker
@@ -209,8 +216,14 @@ def interval_ratios(
     """
     limits = Limits(-travel / 2, travel / 2, velocity=2.0, acceleration=8.0, start=0.0)
     robot = Robot("rigid_joint", RigidJoint(), 0.001, {"joint": Joint()}, {"joint": Sensor()})
-    cost = Information({"joint": list(simulations.RIGID_BOUNDS)}, chosen, [limits], robot)
-    (spline,) = design([limits], 10.0, cost)
+    nothing, keys = Parameters({"joint": {}}), [Key("joint", n) for n in simulations.RIGID_BOUNDS]
+    free = Surroundings(Efforts(robot, nothing, np.array([np.inf])))
+    belief = Belief(robot, nothing, {}).with_unknown(
+        keys, roaming([limits], ["joint"], free).motions
+    )
+    planned = plan(
+        Information([at_parameters(belief, chosen)], ["joint"], [limits]), [limits], 10.0, free
+    )
 
     def sine(size: float) -> Callable[[np.ndarray], np.ndarray]:
         rate = min(limits.velocity / size, (limits.acceleration / size) ** 0.5)
@@ -222,7 +235,7 @@ def interval_ratios(
             np.log([[r[n].upper - r[n].lower for n in chosen] for r in runs]).mean(axis=0)
         )
 
-    ours = widths(lambda time: spline.motion(time % 10.0)[0])
+    ours = widths(lambda time: planned.position(time % 10.0)[:, 0])
     fastest = min(limits.upper, limits.velocity**2 / limits.acceleration)
     return {"widest": ours / widths(sine(limits.upper)), "fastest": ours / widths(sine(fastest))}
 

@@ -30,9 +30,8 @@ from supervisory_observer import (
 )
 from supervisory_observer.data.error import effort_error
 from supervisory_observer.data.logs.csv_writer import write_csv
-from supervisory_observer.experiment.link_information import LinkInformation
-from supervisory_observer.experiment.planning import Limits
 from supervisory_observer.identification.offline import for_calibration, identify
+from supervisory_observer.model.base_parameters import base_parameters
 from supervisory_observer.model.inertials import pseudo_inertias
 from supervisory_observer.online import snapshot
 from supervisory_observer.online.tracker import Tracker
@@ -267,8 +266,8 @@ def test_the_commands_need_only_the_urdf(cli, run, tmp_path):
 
 def test_excite_can_aim_at_the_links(cli, config_file, tmp_path):
     config, costs = config_file(TRUE), {}
-    limits = [Limits(-2.0, 2.0, 2.0, 8.0, 0.0)] * 3
-    information = LinkInformation(configured_robot(load_config(TRUE)), limits)
+    links = configured_robot(load_config(TRUE)).links
+    leaders = base_parameters(links, links.joints, []).leaders
     for aim in ("viscous", "links"):
         options = ["--limit", "acceleration=8", "--period", "3", "--parameters", aim]
         assert (
@@ -276,8 +275,9 @@ def test_excite_can_aim_at_the_links(cli, config_file, tmp_path):
         )
         table = np.genfromtxt(tmp_path / f"{aim}.csv", delimiter=",", names=True, deletechars="")
         channels = ("position", "velocity", "acceleration")
-        motion = np.array([[table[f"{j}/{c}"] for j in TRUE["joints"]] for c in channels])
-        costs[aim] = information(motion.swapaxes(1, 2), 0)[0]
+        states = np.array([[table[f"{j}/{c}"] for j in links.joints] for c in channels])
+        rows = np.hstack([links.regressor(j, states).reshape(-1, len(table)) for j in links.joints])
+        costs[aim] = np.log(np.diag(np.linalg.inv(rows[leaders] @ rows[leaders].T))).sum()
     assert costs["links"] < costs["viscous"] - 5
 
 

@@ -1,35 +1,44 @@
-"""`excite`: a trajectory that shows the parameters."""
+"""`excite`: the motion to record next."""
 
 import argparse
 import math
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from pathlib import Path as File
 
 import numpy as np
 
-from ..compiled import Cube, Matrix, Vector
-from ..config.loading import load_config
-from ..config.schema import Config
-from ..errors import SupervisoryObserverError, choices
-from ..experiment.information import EXCITABLE, Information
-from ..experiment.link_information import LINKS, LinkInformation
-from ..experiment.planning import Cost, Limits, Spline, design_bearable, sample_splines
-from ..model.bounds import configured_space
-from ..model.configured import configured_robot, description_warnings
+from ..compiled import Cube, Vector
+from ..errors import SupervisoryObserverError
+from ..experiment.efforts import Efforts
+from ..experiment.path import Path
+from ..experiment.planning import plan
+from ..experiment.probes import DURATION, probes
+from ..experiment.surroundings import Surroundings
+from ..model.term import EFFORT
 from ..outputs import beginning_with, check_outputs, is_trajectory, plot_beside
 from .display import warn
-from .excite_files import CAUTION, HEADING, draw, write_message, write_table
-from .excite_limits import Efforts, Room, joint_rooms
-from .options import add_config, add_force, assignment, positive
+from .excite_aim import Gain, Purpose
+from .excite_clearance import Check, collision_check
+from .excite_files import HEADING, write_message, write_table
+from .excite_limits import Room, joint_rooms, worst_peaks
+from .excite_picture import Approaches, draw
+from .excite_subject import Subject, read_subject
+from .options import add_force, add_log_options, assignment, finite, positive
 
 POINT_PERIOD = 0.02
 LEAST_LEAD_IN = 2
+LITTLE = 0.9
+"""More of the error than this share is left by a motion that is hardly worth recording."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_config(parser)
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    help_text = "a URDF or a MuJoCo file for a first motion, or results for the next one"
+    add("--model", type=File, metavar="FILE", help=help_text)
+    add("--config", type=File, help="a ROS parameter file")
     add = parser.add_argument
     help_text = "a .yaml and a .png go beside it"
-    add("-o", "--output", type=Path, required=True, metavar="FILE.csv", help=help_text)
+    add("-o", "--output", type=File, required=True, metavar="FILE.csv", help=help_text)
     help_text = "from rest to rest (default: 10)"
     add("--period", type=positive, default=10.0, metavar="SECONDS", help=help_text)
     add(
@@ -39,120 +48,151 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="[JOINT/]NAME=VALUE",
         help="acceleration; lower, upper, velocity, effort (default: well within the file's); "
-        "start (default: midway); from, where the joint stands beforehand (default: anywhere)",
+        "start (default: midway, or a clear pose near that); from, where the joint stands "
+        "beforehand (default: anywhere)",
     )
     add(
         "--no-lead-in",
         action="store_true",
         help="begin the .yaml at time zero, for a program that brings the arm to the start itself",
     )
-    help_text = "those to pin down, such as viscous or links (default: all that are estimated)"
+    help_text = "lower the error on this log of the robot's work (default: over the workspace)"
+    add("--task", type=File, metavar="LOG", help=help_text)
+    help_text = "pin these down instead, such as viscous or links (default with --config: all)"
     add("--parameters", nargs="+", metavar="NAME", help=help_text)
+    help_text = "add a sweep and steps that show the controller (default: if --model has one)"
+    add("--set-points", action=argparse.BooleanOptionalAction, help=help_text)
+    add = parser.add_argument_group("staying clear, in m and in the base's frame").add_argument
+    add("--floor", type=finite, metavar="HEIGHT", help="a level plane that the robot stays above")
+    corners, help_text = (
+        ("X1", "Y1", "Z1", "X2", "Y2", "Z2"),
+        "two opposite corners of an obstacle. Repeat it for each",
+    )
+    add("--box", type=finite, nargs=6, action="append", default=[], metavar=corners, help=help_text)
+    add("--margin", type=positive, default=0.02, help="the distance to keep (default: 0.02)")
+    help_text = "the URDF or MuJoCo file to take the shapes from, since results hold no meshes"
+    add("--shapes", type=File, metavar="FILE", help=help_text)
+    add("--no-collision-check", action="store_true", help="plan without regard to any shape")
+    add_log_options(parser)
     add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    paths = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
-    config = load_config(arguments.config)
-    kinds = (is_trajectory, beginning_with(HEADING), plot_beside(paths[1], HEADING))
-    inputs = [arguments.config, config.urdf, config.mjcf]
-    check_outputs(zip(paths, kinds, strict=True), inputs, arguments.force)
-    if config.model != "rigid_joint":
-        raise SupervisoryObserverError(
-            "model: excite is for rigid_joint. A chirp suits a flexible one."
-        )
+    files = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
+    subject = read_subject(arguments)
+    robot, joints = subject.robot, tuple(subject.robot.joints)
+    kinds = (is_trajectory, beginning_with(HEADING), plot_beside(files[1], HEADING))
+    inputs = [arguments.config, arguments.model, arguments.task, arguments.shapes]
+    check_outputs(zip(files, kinds, strict=True), [*inputs, subject.description], arguments.force)
     if not 1 <= arguments.period <= 600:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
-    rooms, efforts = joint_rooms(config, arguments.limit), Efforts(config)
-    for warning in description_warnings(config):
+    robot.refuse_coupled_readings("excite")
+    rooms = joint_rooms(subject, arguments.limit)
+    for warning in robot.urdf.warnings if robot.urdf else ():
         warn(warning)
-    splines = _design(config, arguments, rooms, efforts)
-    times = [s.limits.time_from(room.farthest) for s, room in zip(splines, rooms, strict=True)]
-    lead_in = 0 if arguments.no_lead_in else math.ceil(max(LEAST_LEAD_IN, *times))
+    found = collision_check(subject, arguments, [room.limits for room in rooms])
+    check = found if isinstance(found, Check) else None
+    rooms = check.with_clear_start(rooms) if check else rooms
+    efforts = Efforts(robot, subject.values, np.array([room.effort for room in rooms]))
+    surroundings = Surroundings(efforts, check.clearance if check else None)
+    limits = [room.limits for room in rooms]
+    purpose = Purpose(subject, arguments, limits, surroundings)
+    path = plan(purpose.cost, limits, arguments.period, surroundings)
+    if subject.under_set_points if arguments.set_points is None else arguments.set_points:
+        path = Path([*path.pieces, *probes(limits, surroundings)])
 
     def sampled(step: float) -> tuple[Vector, Cube]:
-        time = np.linspace(0, arguments.period, round(arguments.period / step) + 1)
-        return time, sample_splines(splines, time)
+        time = np.linspace(0, path.duration, round(path.duration / step) + 1)
+        return time, path.motion(time)
 
-    time, motion = sampled(POINT_PERIOD)
-    write_table(paths[0], config.joints, *sampled(max(config.sample_time, 0.001)))
-    write_message(paths[1], config.joints, lead_in + time, motion)
-    draw(paths[2], config.joints, time, motion)
-    print(f"Wrote {paths[0]}, {paths[1]} and {paths[2]}.")
-    _describe(config, rooms, motion, efforts)
+    needed = max(LEAST_LEAD_IN, *(room.lead_in for room in rooms))
+    lead_in, (time, motion) = (
+        0 if arguments.no_lead_in else math.ceil(needed),
+        sampled(POINT_PERIOD),
+    )
+    checks = (
+        check.statement(rooms, bool(lead_in))
+        if check
+        else [f"It is not checked for collisions, since {found}."]
+    )
+    approaches = check.approaches(path) if check else {}
+    write_table(files[0], joints, *sampled(np.clip(robot.sample_time, 0.001, POINT_PERIOD)))
+    write_message(files[1], joints, lead_in + time, motion, checks)
+    draw(files[2], joints, path, check, approaches)
+    print(f"Wrote {files[0]}, {files[1]} and {files[2]}.")
+    _describe_joints(subject, rooms, motion, efforts)
+    if len(path.pieces) > 1:
+        print(
+            f"After {arguments.period:g} s come {DURATION:g} s of a sweep and steps, which "
+            "show the controller."
+        )
+    _describe_gains(subject, purpose.gains(path), arguments.task)
+    print(checks[0], *_least(approaches, check.far) if check else (), *checks[1:], sep="\n")
     if lead_in:
-        print(f"{paths[1]} leaves the controller {lead_in} s to bring the arm to the start.")
+        print(f"{files[1]} leaves the controller {lead_in} s to bring the arm to the start.")
     else:
-        print(f"{paths[1]} has no lead-in: the arm has to stand at the start.")
-    print(f"The motion starts and ends at rest, and can be repeated. {CAUTION}")
+        print(f"{files[1]} has no lead-in: the arm has to stand at the start.")
+    print("The motion starts and ends at rest, and can be repeated. Nothing was sent to a robot.")
 
 
-def _design(
-    config: Config, arguments: argparse.Namespace, rooms: list[Room], efforts: Efforts
-) -> list[Spline]:
-    limits, allowed = [room.limits for room in rooms], np.array([room.effort for room in rooms])
-    cost = _aim(config, arguments.parameters, limits)
-    if splines := design_bearable(
-        limits, arguments.period, cost, lambda motion: bool(all(efforts.peaks(motion) <= allowed))
-    ):
-        return splines
-    resting = np.zeros((3, 1, len(rooms)))
-    resting[0] = [own.start for own in limits]
-    holding = efforts.peaks(resting)
-    needs = ", ".join(
-        f"'{joint}' takes {effort:.3g} of {most:.3g}"
-        for joint, effort, most in zip(config.joints, holding, allowed, strict=True)
-        if most < math.inf
-    )
-    raise SupervisoryObserverError(
-        f"Even a small motion exceeds the effort limits. At rest at the start, {needs}. "
-        "Give another --limit JOINT/start=VALUE or JOINT/effort=VALUE."
-    )
-
-
-def _describe(config: Config, rooms: list[Room], motion: Cube, efforts: Efforts) -> None:
-    warnings, peaks, worst = [], efforts.peaks(motion), efforts.worst_peaks(motion)
-    kind = "MuJoCo file" if config.mjcf else "URDF"
-    for j, (joint, room) in enumerate(zip(config.joints, rooms, strict=True)):
-        position, velocity, _ = motion[:, :, j]
+def _describe_joints(
+    subject: Subject, rooms: Sequence[Room], motion: Cube, efforts: Efforts
+) -> None:
+    warnings, peaks, worst = [], efforts.peaks(motion), worst_peaks(subject, efforts, motion)
+    kind = subject.robot.file_kind
+    for j, (joint, room) in enumerate(zip(subject.robot.joints, rooms, strict=True)):
+        position, velocity, acceleration = motion[:, :, j]
         effort = "no effort limit"
         if room.effort < math.inf:
             effort = f"effort up to {peaks[j]:.3g} of {room.effort:.3g}"
         print(
             f"  {joint}: starts at {position[0]:.3g}, moves from {position.min():.3g} to "
-            f"{position.max():.3g}, speed up to {np.abs(velocity).max():.3g}, {effort}"
+            f"{position.max():.3g}, speed up to {np.abs(velocity).max():.3g}, acceleration up to "
+            f"{np.abs(acceleration).max():.3g}, {effort}"
         )
         warnings += [f"--limit {name} of '{joint}' is beyond the {kind}'s." for name in room.beyond]
-        if worst[j] > room.effort:
+        if subject.bounds and worst[j] > room.effort:
             warnings.append(
                 f"'{joint}' would take an effort of {worst[j]:.3g} at the far ends of its bounds. "
                 "If those are likely, lower its acceleration and velocity."
             )
+    if assumed := dict.fromkeys(name for room in rooms for name in room.assumed):
+        print(f"These limits are assumed: {', '.join(assumed)}. Give the robot's own with --limit.")
     for warning in warnings:
         warn(warning)
 
 
-def _aim(config: Config, chosen: list[str] | None, limits: list[Limits]) -> Cost:
-    robot = configured_robot(config)
-    robot.refuse_coupled_readings("excite")
-    robot.refuse_unbolted("excite", base=False, feet=False)
-    estimated = {name: configured_space(config, robot, name).names for name in robot.joints}
-    valid = [name for name in EXCITABLE if any(name in names for names in estimated.values())]
-    options = [*valid, *[LINKS] * bool(robot.links)]
-    for name in set(chosen or ()).difference(options):
-        valid_choices = choices(name, options)
-        raise SupervisoryObserverError(f"--parameters: '{name}' cannot be chosen. {valid_choices}")
-    if idle := [joint for joint, names in estimated.items() if not set(names) & set(valid)]:
-        raise SupervisoryObserverError(f"bounds: '{idle[0]}' has none of {', '.join(EXCITABLE)}.")
-    chosen = chosen or (options if config.links == "estimated" else valid)
-    costs: list[Cost] = []
-    if set(chosen) & set(valid):
-        costs.append(Information(estimated, chosen, limits, robot))
-    if LINKS in chosen:
-        costs.append(LinkInformation(robot, limits))
+def _describe_gains(subject: Subject, gains: Mapping[str, Gain], task: File | None) -> None:
+    if subject.results and (
+        unknown := [name for name in subject.robot.joints if name not in gains]
+    ):
+        print(f"No gain can be stated for {', '.join(unknown)}, which the results have no fit of.")
+    if not gains:
+        return
+    where = f"on {task}" if task else "over the workspace"
+    print(
+        f"The error to expect of the effort {where}, once one run is fitted with the earlier logs:"
+    )
+    for name, gain in gains.items():
+        unit = subject.robot.units(name)(EFFORT)
+        print(
+            f"  {name}: from {gain.before:.3g} to {gain.after:.3g} {unit}, "
+            f"of which {gain.floor:.3g} is noise or beyond the model"
+        )
+    left = float(np.mean([gain.after / gain.before for gain in gains.values()]))
+    little = " More motion will hardly improve this model." * (left > LITTLE)
+    print(f"Expected gain: the error falls to {left:.2f} of what it is, on average.{little}")
 
-    def total(motion: Cube, joint: int) -> tuple[float, Matrix]:
-        values, gradients = zip(*(cost(motion, joint) for cost in costs), strict=True)
-        return sum(values), np.sum(gradients, axis=0)
 
-    return total
+def _least(approaches: Approaches, far: float) -> list[str]:
+    """Return a line on the least clearance of each kind."""
+    lines = []
+    for kind, own in approaches.items():
+        least = min(own, key=lambda each: each.distance)
+        said = (
+            f"{least}, at {least.time:.2f} s"
+            if least.distance < far
+            else f"more than {1e3 * far:g} mm"
+        )
+        lines.append(f"  The least clearance {kind}: {said}.")
+    return lines

@@ -1,24 +1,31 @@
 """The limits that `excite` keeps: those given as they are, and the URDF's with a margin."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compiled import Cube, Matrix, Vector
-from ..config.schema import Config
+from ..compiled import Cube, Vector
 from ..errors import SupervisoryObserverError, choices
-from ..experiment.information import EXCITABLE, columns, planned_dynamics
-from ..experiment.planning import Limits
-from ..model.bounds import configured_space
-from ..model.configured import configured_robot, configured_urdf
+from ..experiment.efforts import Efforts
+from ..experiment.information import EXCITABLE, planned_dynamics
+from ..experiment.path import Limits
 from ..model.loads import CARRIED
+from ..model.parameters import Key
+from ..model.robot import Robot
+from .excite_subject import Subject
 
 NEEDED = ("lower", "upper", "velocity", "acceleration")
 NAMES = (*NEEDED, "effort", "start", "from")
 MARGIN = 0.1
 """The share of the URDF's travel that is left free at each end."""
 SHARES = {"velocity": 0.5, "effort": 0.8}
+GENTLE_SPEED, MOST_SPEED, RISE = 1.0, 3.0, 0.4
+"""For `--model`: the speed where the description has none, the most that is taken from a
+description, both in rad/s, and the time in which that speed is reached, in s."""
+LEVER = 0.2
+"""A joint that slides has those speeds times this length, in m."""
 
 
 @dataclass(frozen=True)
@@ -27,16 +34,29 @@ class Room:
 
     limits: Limits
     effort: float
-    farthest: float
-    """Where the joint may stand beforehand, at the most distant from the start."""
+    ends: list[float]
+    """The ends of its ranges, between which it may stand beforehand."""
+    given: Mapping[str, float]
     beyond: list[str]
     """The given limits that are wider than the URDF's."""
+    assumed: list[str]
+    """The limits that neither the user nor the description has stated."""
+
+    def starting_at(self, start: float) -> "Room":
+        """Return the same limits with another start."""
+        return replace(self, limits=replace(self.limits, start=start))
+
+    @property
+    def lead_in(self) -> float:
+        """The time that the joint needs to reach its start, in s."""
+        return max(
+            map(self.limits.time_from, [self.given["from"]] if "from" in self.given else self.ends)
+        )
 
 
-def joint_rooms(config: Config, given: list[tuple[str, float]]) -> list[Room]:
-    """Return each joint's limits, from the `--limit` options and the URDF."""
-    urdf = configured_urdf(config)
-    asked: dict[str, dict[str, float]] = {name: {} for name in config.joints}
+def joint_rooms(subject: Subject, given: list[tuple[str, float]]) -> list[Room]:
+    """Return each joint's limits, from the `--limit` options and what is known of the robot."""
+    asked: dict[str, dict[str, float]] = {name: {} for name in subject.robot.joints}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
         joint, _, name = key.rpartition("/")
         if name not in NAMES or (joint and joint not in asked):
@@ -44,22 +64,20 @@ def joint_rooms(config: Config, given: list[tuple[str, float]]) -> list[Room]:
             raise SupervisoryObserverError(f"--limit {key}: there is no such limit. {options}")
         for each in [joint] if joint else asked:
             asked[each][name] = value
-    return [
-        _room(name, own, urdf.limits(name) if urdf else {}, urdf.soft_limits(name) if urdf else {})
-        for name, own in asked.items()
-    ]
+    return [_room(subject, name, own) for name, own in asked.items()]
 
 
-def _room(
-    joint: str, asked: dict[str, float], hard: dict[str, float], soft: dict[str, float]
-) -> Room:
+def _room(subject: Subject, joint: str, asked: dict[str, float]) -> Room:
+    hard, soft = _described(subject.robot, joint)
     rated = {name: hard[name] for name in SHARES if hard.get(name, 0) > 0}
     for end, inner in (("lower", max), ("upper", min)):
         if stated := [source[end] for source in (hard, soft) if end in source]:
             rated[end] = inner(stated)
-    if missing := [name for name in NEEDED if name not in rated | asked]:
+    assumed = {} if subject.bounds else _assumed(subject, joint, rated, asked)
+    if missing := [name for name in NEEDED if name not in rated | assumed | asked]:
         raise SupervisoryObserverError(f"'{joint}' needs --limit {missing[0]}=VALUE.")
-    own = _with_margins(asked | rated, soft.get("k_position", 0), asked.get("start")) | asked
+    own = _with_margins(assumed | asked | rated, soft.get("k_position", 0), asked.get("start"))
+    own |= assumed | asked
     start = own.get("start", (own["lower"] + own["upper"]) / 2)
     limits = Limits(own["lower"], own["upper"], own["velocity"], own["acceleration"], start)
     effort = own.get("effort", math.inf)
@@ -68,7 +86,38 @@ def _room(
         raise SupervisoryObserverError(f"--limit: those of '{joint}' leave no room to move: {own}.")
     ends = [source[end] for source in (hard, own) for end in ("lower", "upper") if end in source]
     beyond = [n for n, x in rated.items() if (own[n] < x if n == "lower" else own[n] > x)]
-    return Room(limits, effort, own.get("from", max(ends, key=lambda x: abs(x - start))), beyond)
+    return Room(limits, effort, ends, asked, beyond, [n for n in assumed if n not in asked])
+
+
+def _described(robot: Robot, joint: str) -> list[dict[str, float]]:
+    """Return a joint's hard and soft limits in the description, as the joint's log counts."""
+    if not robot.urdf:
+        return [{}, {}]
+    _, sign, shift = robot.links.rule(joint)
+    ends = dict(zip(("lower", "upper"), ("lower", "upper")[:: int(sign)], strict=True))
+    return [
+        {ends.get(n, n): sign * (x - shift) if n in ends else x for n, x in source.items()}
+        for source in (robot.urdf.limits(joint), robot.urdf.soft_limits(joint))
+    ]
+
+
+def _assumed(
+    subject: Subject, joint: str, rated: Mapping[str, float], asked: Mapping[str, float]
+) -> dict[str, float]:
+    """Return limits for `--model` to go by where there are none, or none that suit an experiment.
+    A joint without a description stays within the positions that it has been fitted on."""
+    fitted = subject.fitted_ranges(joint)
+    assumed = dict(zip(("lower", "upper"), fitted.get("position", ()), strict=False))
+    assumed = {end: x for end, x in assumed.items() if end not in rated}
+    unit = LEVER if subject.robot.is_prismatic(joint) else 1.0
+    speed = SHARES["velocity"] * rated.get("velocity", 0.0)
+    if not speed:
+        speed = assumed["velocity"] = max(
+            unit * GENTLE_SPEED, *map(abs, fitted.get("velocity", [0]))
+        )
+    elif speed > unit * MOST_SPEED:
+        speed = assumed["velocity"] = unit * MOST_SPEED
+    return assumed | {"acceleration": asked.get("velocity", speed) / RISE}
 
 
 def _with_margins(
@@ -84,33 +133,17 @@ def _with_margins(
     return own
 
 
-class Efforts:
-    """What a motion asks of the drives, by the URDF and the configuration."""
-
-    def __init__(self, config: Config) -> None:
-        # A drive carries the weight, whether or not the effort that it reports has it.
-        with_gravity = config.model_copy(update={"gravity_compensated": False})
-        self._robot = robot = configured_robot(with_gravity)
-        self._ranges = [configured_space(config, robot, name).ranges for name in robot.joints]
-
-    def peaks(self, motion: Cube) -> Vector:
-        """Return each joint's peak effort, with each parameter as near zero as its bounds allow."""
-        effort, columns, bounds = self._terms(motion)
-        effort = effort + (columns * np.clip(0, *bounds)).sum(axis=0)
-        return np.asarray(np.abs(effort).max(axis=0))
-
-    def worst_peaks(self, motion: Cube) -> Vector:
-        """Return each joint's peak effort, with the worst values within the bounds."""
-        effort, columns, bounds = self._terms(motion)
-        extremes = effort + np.sort(columns * bounds, axis=0).sum(axis=1)
-        return np.asarray(np.abs(extremes).max(axis=(0, 1)))
-
-    def _terms(self, motion: Cube) -> tuple[Matrix, Cube, Cube]:
-        """Return the URDF's effort, `columns[parameter, time, joint]`, and each one's bounds."""
-        names = [name for name in EXCITABLE if name not in ("effort_scale", *CARRIED.linear[1:])]
-        names = [name for name in names if name in self._ranges[0]]
-        dynamics = planned_dynamics(self._robot, motion)
-        wanted = ["effort_scale", *names]
-        table = np.array([columns(dynamics, joint, wanted) for joint in self._robot.joints])
-        bounds = np.array([[own[name] for name in names] for own in self._ranges])
-        return table[:, 0].T, table[:, 1:].transpose(1, 2, 0), bounds.T[:, :, None]
+def worst_peaks(subject: Subject, efforts: Efforts, motion: Cube) -> Vector:
+    """Return each joint's peak effort, with the worst values within a configuration's bounds."""
+    robot, nominal = efforts.robot, efforts.along(motion)
+    dynamics, peaks = planned_dynamics(robot, motion, list(robot.joints)), np.abs(nominal).max(0)
+    for j, (joint, bounds) in enumerate(subject.bounds.items()):
+        names = [
+            n for n in EXCITABLE if n in bounds and n not in ("effort_scale", *CARRIED.linear[1:])
+        ]
+        own = dynamics.at(joint, subject.values)
+        columns = own.regressor([Key(joint, name) for name in names], np.ones(len(names)))
+        shifts = np.array([np.subtract(bounds[name], own.values[name]) for name in names])
+        extremes = np.sort(columns * shifts.T[:, :, None], axis=0).sum(axis=1)
+        peaks[j] = np.abs(nominal[:, j] + extremes).max()
+    return np.asarray(peaks)

@@ -71,3 +71,10 @@ def assignment(text: str) -> tuple[str, float]:
     if not name or not math.isfinite(float(value)):
         raise argparse.ArgumentTypeError(f"write NAME=NUMBER, not {text}")
     return name, float(value)
+
+
+def finite(text: str) -> float:
+    """Parse an argument that has to be a finite number."""
+    if not math.isfinite(value := float(text)):
+        raise argparse.ArgumentTypeError(f"{text} is not a finite number")
+    return value

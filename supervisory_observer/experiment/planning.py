@@ -1,162 +1,193 @@
-"""Designs a trajectory that makes chosen parameters show.
+"""Plans the motion that lowers a cost most, within the joints' limits and the surroundings.
 
 Each joint follows a quintic B-spline whose first and last three coefficients are its start, so it
-begins and ends at rest and can be repeated. A B-spline stays within the range of its coefficients,
-and so do its derivatives: linear constraints on those keep the limits at every instant.
+begins and ends at rest and can be repeated. L-BFGS lowers the cost plus penalties on all that is
+exceeded, under rising weights. The result is then cut to the limits, and checked.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 
 from ..compiled import Cube, Matrix, Vector
-
-DEGREE = 5
-STARTS = 4
-MOST_COEFFICIENTS = 60
-PACES = np.linspace(1, 0.2, 17)
-SIZES = np.linspace(1, 0.1, 19)
-
-Cost = Callable[[Cube, int], tuple[float, Matrix]]
-"""From `motion[derivative, time, joint]` and a joint: the cost, and its gradient with respect to
-that joint's part of the motion."""
+from .information import Information
+from .path import DEGREE, Limits, Path, rates, within
+from .surroundings import Surroundings
 
 
 @dataclass(frozen=True)
-class Limits:
-    """One joint's range, top velocity and acceleration, and the position that it starts at."""
+class Options:
+    """The planner's tuning constants."""
 
-    lower: float
-    upper: float
-    velocity: float
-    acceleration: float
-    start: float
+    spans: tuple[int, int] = (8, 60)
+    """The least and the most spans of a spline."""
+    shortest_span: float = 0.15
+    """In s."""
+    samples: tuple[int, int] = (3, 6)
+    """The samples in a span at which the cost is taken, and those for the penalties."""
+    weights: tuple[float, ...] = (20.0, 200.0, 3000.0)
+    """The penalties' weight in each stage."""
+    evaluations: tuple[int, int] = (16, 50)
+    """The least and the most evaluations of the cost in a stage."""
+    work: float = 2e6
+    """Between those, the evaluations times the samples times the cost's `size`."""
+    most_starts: int = 3
+    """The first stage is run from up to so many random motions, if that much work is left."""
+    repairs: int = 4
+    """The most further stages, which look at the times where the check has failed."""
+    share: float = 0.985
+    """The penalties begin at this share of a limit."""
+    spare: float = 0.75
+    """They begin this share of the required distance further from an obstacle."""
+    sizes: tuple[float, ...] = (1.0, 0.98, 0.95, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.1)
+    """The factors by which a motion that fails the check is shrunk towards its start."""
 
-    def eased(self, pace: float, size: float) -> "Limits":
-        """Return limits that are slower by `pace`, and nearer to the start by `size`."""
-        lower, upper = (self.start + size * (end - self.start) for end in (self.lower, self.upper))
-        return Limits(lower, upper, self.velocity * pace, self.acceleration * pace**2, self.start)
 
-    def time_from(self, position: float) -> float:
-        """Return the time to get to the start, on a cubic or quintic from rest to rest."""
-        distance = abs(position - self.start)
-        return max(15 / 8 * distance / self.velocity, math.sqrt(6 * distance / self.acceleration))
+DEFAULTS = Options()
 
 
-class Spline:
-    """One joint's trajectory: a B-spline within its limits, from rest to rest."""
+class Splines:
+    """The motions from rest to rest, as a function of free variables `[joint, coefficient]`.
 
-    def __init__(self, limits: Limits, period: float) -> None:
-        self.limits = limits
-        travel = limits.upper - limits.lower
-        rise = min(limits.velocity / limits.acceleration, (travel / limits.acceleration) ** 0.5)
-        spans = int(np.clip(period / max(rise / 2, 0.1), 8, MOST_COEFFICIENTS))
-        knots = np.pad(np.linspace(0, period, spans + 1), DEGREE, mode="edge")
-        self._basis = BSpline(knots, np.eye(spans + DEGREE)[:, 3:-3] * travel, DEGREE)
-        self.shape: Vector = np.zeros(spans + DEGREE - 6)
-        """The free coefficients, from the start, as fractions of the travel."""
-        position, velocity, acceleration = (self._basis.derivative(n).c for n in range(3))
-        self._constraints = np.vstack(
-            [
-                position / max(limits.upper - limits.start, 1e-9),
-                position / min(limits.lower - limits.start, -1e-9),
-                *(sign * velocity / limits.velocity for sign in (1, -1)),
-                *(sign * acceleration / limits.acceleration for sign in (1, -1)),
-            ]
+    The variables are scaled so that each has the same effect on the position, the velocity and the
+    acceleration, measured against their limits. That keeps the problem well conditioned.
+    """
+
+    def __init__(
+        self, limits: Sequence[Limits], period: float, options: Options = DEFAULTS
+    ) -> None:
+        self.limits, self.period = limits, period
+        lower, upper, self.start = np.array([(x.lower, x.upper, x.start) for x in limits]).T
+        self._middle, self._reach = (
+            (upper + lower) / 2,
+            np.vstack([(upper - lower) / 2, rates(limits)]),
         )
+        travel, velocity, acceleration = self._reach
+        rise = np.minimum(velocity / acceleration, np.sqrt(2 * travel / acceleration)).min()
+        self.spans = int(np.clip(period / max(rise / 2, options.shortest_span), *options.spans))
+        knots = np.pad(np.linspace(0, period, self.spans + 1), DEGREE, mode="edge")
+        self._basis = BSpline(knots, np.eye(self.spans + DEGREE)[:, 3:-3], DEGREE)
+        table = self.matrices(self.times(options.samples[1]))
+        metrics = np.einsum("dta,dtb,dj->jab", table, table, self._reach**-2, optimize=True)
+        self._scales = np.linalg.inv(np.linalg.cholesky(metrics / table.shape[1]))
+        table[0] = np.resize(np.eye(table.shape[2]), table.shape[1:])
+        self._bounding = table
+        """The same table with the coefficients, over and over, in place of the positions."""
 
-    def motion(self, time: Vector) -> Matrix:
-        """Return rows of position, velocity and acceleration at these times."""
-        motion: Matrix = self._matrices(time) @ self.shape
-        motion[0] += self.limits.start
-        return motion
+    def times(self, in_a_span: int) -> Vector:
+        """Return evenly spread times."""
+        return (np.arange(in_a_span * self.spans) + 0.5) * self.period / (in_a_span * self.spans)
 
-    def scatter(self, rng: np.random.Generator) -> None:
-        """Take a random shape within the limits."""
-        travel = self.limits.upper - self.limits.lower
-        wave = np.cumsum(rng.standard_normal(len(self.shape))) * np.hanning(len(self.shape))
-        ends = (np.array([self.limits.lower, self.limits.upper]) - self.limits.start) / travel
-        self.shape = self._feasible(np.interp(wave, [wave.min(), wave.max()], ends))
-
-    def improve(self, time: Vector, cost: Callable[[Matrix], tuple[float, Matrix]]) -> float:
-        matrices = self._matrices(time)
-
-        def objective(shape: Vector) -> tuple[float, Vector]:
-            motion = matrices @ shape
-            motion[0] += self.limits.start
-            value, gradient = cost(motion)
-            return value, np.tensordot(gradient, matrices, 2)
-
-        rows = self._constraints[np.abs(self._constraints).max(axis=1) > 0]
-        room = {"type": "ineq", "fun": lambda shape: 1 - rows @ shape, "jac": lambda _: -rows}
-        options = {"maxiter": 60, "ftol": 1e-4}
-        found = minimize(
-            objective, self.shape, jac=True, method="SLSQP", constraints=room, options=options
-        )
-        candidates = [self.shape, self._feasible(np.nan_to_num(found.x))]
-        costs = [objective(shape)[0] for shape in candidates]
-        self.shape = candidates[int(np.argmin(costs))]
-        return min(costs)
-
-    def _matrices(self, time: Vector) -> Cube:
+    def matrices(self, time: Vector) -> Cube:
+        """Return `[derivative, time, coefficient]`."""
         return np.array([self._basis(time, order) for order in range(3)])
 
-    def _feasible(self, shape: Vector) -> Vector:
-        ends = np.array([self.limits.lower, self.limits.upper]) - self.limits.start
-        inside: Vector = shape.clip(*ends / (self.limits.upper - self.limits.lower))
-        return inside / max(float((self._constraints @ inside).max()) * (1 + 1e-9), 1.0)
+    def motion(self, free: Matrix, matrices: Cube) -> Cube:
+        """Return `[derivative, time, joint]`, which may exceed the limits."""
+        motion: Cube = matrices @ self._offsets(free)
+        motion[0] += self.start
+        return motion
+
+    def gradient(self, slopes: Cube, matrices: Cube) -> Matrix:
+        """Return the gradient in the free variables, from that in the motion."""
+        own = np.tensordot(slopes, matrices, ((0, 1), (0, 1)))
+        return np.asarray(np.einsum("jab,jb->ja", self._scales, own))
+
+    def excess(self, free: Matrix, share: float) -> tuple[float, Matrix]:
+        """Return the mean square by which the joints exceed this share of their limits, and its
+        gradient. The range is judged by the coefficients, since `within` cuts those to it."""
+        relative = self.motion(free, self._bounding) / self._reach[:, None]
+        relative[0] -= self._middle / self._reach[0]
+        edges = np.full(self._reach.shape, share)
+        edges[0] = edges[0].clip(min=np.abs(self.start - self._middle) / self._reach[0])
+        excess = relative - relative.clip(-edges[:, None], edges[:, None])
+        gradient = self.gradient(2 * excess / self._reach[:, None], self._bounding)
+        return float(np.square(excess).sum()) / excess.shape[1], gradient / excess.shape[1]
+
+    def path(self, free: Matrix, size: float = 1.0) -> Path:
+        """Return the motion within the limits, scaled about its start."""
+        offsets = BSpline(self._basis.t, self._basis.c @ self._offsets(free), DEGREE)
+        return Path([within(self.limits, offsets, size)])
+
+    def scattered(self, rng: np.random.Generator) -> Matrix:
+        """Return random variables, at which each joint about reaches one of its limits."""
+        free = rng.standard_normal(self._scales.shape[:2])
+        offsets = self.matrices(self.times(2)) @ self._offsets(free)
+        return np.asarray(free / (np.abs(offsets).max(axis=1) / self._reach).max(axis=0)[:, None])
+
+    def _offsets(self, free: Matrix) -> Matrix:
+        return np.asarray(np.einsum("jab,ja->bj", self._scales, free))
 
 
-def design(limits: Sequence[Limits], period: float, cost: Cost) -> list[Spline]:
-    """Return each joint's spline, optimised one joint at a time from a few seeded starts."""
-    rng, splines = np.random.default_rng(0), [Spline(own, period) for own in limits]
-    time = np.linspace(0, period, 5 * max(len(spline.shape) for spline in splines) + 50)
-    for spline in splines:
-        spline.scatter(rng)
-    motion = sample_splines(splines, time)
-    for joint, spline in enumerate(splines):
-
-        def own_cost(own: Matrix, joint: int = joint) -> tuple[float, Matrix]:
-            motion[:, :, joint] = own
-            return cost(motion, joint)
-
-        tried = []
-        for _ in range(STARTS):
-            tried.append((spline.improve(time, own_cost), spline.shape))
-            spline.scatter(rng)
-        spline.shape = min(tried, key=lambda pair: pair[0])[1]
-        motion[:, :, joint] = spline.motion(time)
-    return splines
-
-
-def design_bearable(
-    limits: Sequence[Limits], period: float, cost: Cost, bearable: Callable[[Cube], bool]
-) -> list[Spline] | None:
-    """Return the fastest, widest `bearable` design: inertia limits pace, and weight range."""
-    splines, time = design(limits, period, cost), np.linspace(0, period, 50 * MOST_COEFFICIENTS)
-    motion, orders = sample_splines(splines, time[::10]), np.arange(3)[:, None, None]
-    starts = np.array([own.start for own in limits])
-    for pace, size in sorted(product(PACES, SIZES), key=lambda pair: -(pair[0] ** 2) * pair[1]):
-        eased = motion * pace**orders
-        eased[0] = starts + size * (motion[0] - starts)
-        if bearable(eased):
-            if pace * size < 1:
-                splines = design([own.eased(pace, size) for own in limits], period, cost)
-            break
-    shapes = [spline.shape for spline in splines]
-    for size in SIZES:
-        for spline, shape in zip(splines, shapes, strict=True):
-            spline.shape = size * shape
-        if bearable(sample_splines(splines, time)):
-            return splines
-    return None
+def plan(
+    cost: Information,
+    limits: Sequence[Limits],
+    period: float,
+    surroundings: Surroundings,
+    options: Options = DEFAULTS,
+) -> Path:
+    """Return the best motion that is found. Raises if not even a small one passes the check."""
+    splines, rng = Splines(limits, period, options), np.random.default_rng(0)
+    watched = splines.times(options.samples[1])
+    affordable = options.work / (max(cost.size, 1) * options.samples[0] * splines.spans)
+    problem = _Problem(
+        cost, splines, surroundings, options, int(np.clip(affordable, *options.evaluations))
+    )
+    starts = int(np.clip(affordable / problem.evaluations, 1, options.most_starts))
+    tried = [
+        problem.descend(problem.allowed(splines.scattered(rng)), options.weights[0], watched)
+        for _ in range(starts)
+    ]
+    free = min(tried, key=lambda pair: pair[0])[1]
+    for weight in options.weights[1:]:
+        free = problem.descend(free, weight, watched)[1]
+    for _ in range(options.repairs):
+        if not len(failed := surroundings.failures(splines.path(free))):
+            return splines.path(free)
+        watched = np.append(watched, failed[: len(watched) // 4])
+        weight *= 3
+        free = problem.descend(free, weight, watched)[1]
+    return surroundings.first_passing(splines.path(free, size) for size in options.sizes)
 
 
-def sample_splines(splines: Sequence[Spline], time: Vector) -> Cube:
-    """Return the splines' motion as `[derivative, time, joint]`."""
-    return np.stack([spline.motion(time) for spline in splines], axis=2)
+@dataclass(frozen=True)
+class _Problem:
+    cost: Information
+    splines: Splines
+    surroundings: Surroundings
+    options: Options
+    evaluations: int
+
+    def allowed(self, free: Matrix) -> Matrix:
+        """Return the variables shrunk until their motion is clear, as a descent cannot pull a link
+        back through an obstacle."""
+        matrices = self.splines.matrices(self.splines.times(self.options.samples[1]))
+        for size in self.options.sizes[3:]:
+            if self.surroundings.is_clear(self.splines.motion(size * free, matrices)[0]).all():
+                break
+        return size * free
+
+    def descend(self, free: Matrix, weight: float, watched: Vector) -> tuple[float, Matrix]:
+        """Return the least objective that is found from these variables, and where. The penalties
+        are taken at the `watched` times."""
+        splines, options, each = self.splines, self.options, weight / len(free)
+        coarse, fine = map(splines.matrices, (splines.times(options.samples[0]), watched))
+
+        def objective(flat: Vector) -> tuple[float, Vector]:
+            own = flat.reshape(free.shape)
+            cost, slopes = self.cost(splines.motion(own, coarse), splines.period)
+            excess, pulls = splines.excess(own, options.share)
+            penalty, pushes = self.surroundings.penalty(
+                splines.motion(own, fine), options.share, options.spare
+            )
+            gradient = splines.gradient(slopes, coarse) + each * (
+                pulls + splines.gradient(pushes, fine)
+            )
+            return cost + each * (excess + penalty), gradient.ravel()
+
+        settings = {"maxfun": self.evaluations, "maxcor": 20, "ftol": 1e-6, "gtol": 0.0}
+        found = minimize(objective, free.ravel(), jac=True, method="L-BFGS-B", options=settings)
+        return found.fun, found.x.reshape(free.shape)

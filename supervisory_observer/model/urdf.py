@@ -77,7 +77,7 @@ class Urdf:
         """A MuJoCo file's gravity in the root's frame, in m/s^2. A URDF states none."""
         if not (stated := self.robot.child("mjcf")):
             return None
-        return tuple(self._vector(stated, "gravity", "0 0 -9.81", "<mjcf>").tolist())
+        return tuple(self.vector(stated, "gravity", "0 0 -9.81", "<mjcf>").tolist())
 
     @property
     def warnings(self) -> list[str]:
@@ -185,7 +185,7 @@ class Urdf:
         while waiting:
             link, pose, carrier = waiting.pop()
             if element := above.pop(link, None):
-                pose = pose @ self._origin(element, _name(element))
+                pose = pose @ self.origin(element, _name(element))
                 if body := self._body(element, pose, carrier):
                     mechanism[carrier := _name(element)] = body
             part = Part(link, pose, moved(self.moment(links[link]), pose))
@@ -269,7 +269,7 @@ class Urdf:
             return None
         if kind not in MOVING:
             raise self._invalid(f"the joint {name} has the unknown type '{kind}'")
-        axis = pose[:3, :3] @ self._vector(joint.child("axis"), "xyz", "1 0 0", name)
+        axis = pose[:3, :3] @ self.vector(joint.child("axis"), "xyz", "1 0 0", name)
         if not axis.any():
             raise ConfigError(f"{self.source}: the <axis> of {name} has no direction.")
         direction = axis / np.linalg.norm(axis)
@@ -280,14 +280,15 @@ class Urdf:
         if not (inertial := link.child("inertial")):
             return np.zeros((4, 4))
         name = _name(link)
-        (mass,) = self._vector(inertial.child("mass"), "value", "0", name)
-        entries = [self._vector(inertial.child("inertia"), key, "0", name) for key in TENSOR]
+        (mass,) = self.vector(inertial.child("mass"), "value", "0", name)
+        entries = [self.vector(inertial.child("inertia"), key, "0", name) for key in TENSOR]
         inertia = np.concatenate(entries)[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
-        return moved(pseudo_inertia(mass, np.zeros(3), inertia), self._origin(inertial, name))
+        return moved(pseudo_inertia(mass, np.zeros(3), inertia), self.origin(inertial, name))
 
-    def _origin(self, element: Element, owner: str) -> Matrix:
+    def origin(self, element: Element, owner: str) -> Matrix:
+        """Return the pose in an element's <origin>. `owner` names it in messages."""
         origin = element.child("origin")
-        xyz, rpy = (self._vector(origin, key, _ORIGIN[key], owner) for key in ("xyz", "rpy"))
+        xyz, rpy = (self.vector(origin, key, _ORIGIN[key], owner) for key in ("xyz", "rpy"))
         quaternion = self._quaternion(origin, owner) if origin else None
         return homogeneous(_from_rpy(rpy) if quaternion is None else _from_xyzw(quaternion), xyz)
 
@@ -301,7 +302,7 @@ class Urdf:
             if ignored:
                 return None
             raise ConfigError(f"{subject} has both rpy and {QUATERNION}. Remove one of them.")
-        quaternion = self._vector(origin, QUATERNION, UNTURNED, owner)
+        quaternion = self.vector(origin, QUATERNION, UNTURNED, owner)
         if not 0 < (length := math.hypot(*quaternion)) < math.inf:
             raise ConfigError(f"{subject} has a {QUATERNION} of length {length:g}.")
         if ignored and quaternion[:3].any():
@@ -311,7 +312,7 @@ class Urdf:
             )
         return quaternion / length
 
-    def _vector(self, element: Element | None, key: str, default: str, owner: str) -> Vector:
+    def vector(self, element: Element | None, key: str, default: str, owner: str) -> Vector:
         """Return an attribute that holds as many numbers as its default does."""
         text = element.attributes.get(key, default) if element else default
         count = len(default.split())

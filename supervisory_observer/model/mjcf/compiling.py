@@ -45,8 +45,7 @@ def compile_file(path: Path, source: str, replaced: Mapping[Path, bytes] | None 
             spec, model, missing = _with_what_there_is(files)
             other = _parsed(files, missing, 2 * STAND_IN).compile()
     except (ValueError, mujoco.FatalError) as error:
-        said = " ".join(re.sub(r"\.\d+\.xml", "", str(error)).split())
-        raise ConfigError(f"{source}: MuJoCo refuses it. {said}") from error
+        raise _refusal(error, source) from error
     moments = ((body_moment(model, b), body_moment(other, b)) for b in range(model.nbody))
     unweighed = [b for b, pair in enumerate(moments) if not np.array_equal(*pair)]
     carried = carriers(model)
@@ -57,6 +56,20 @@ def compile_file(path: Path, source: str, replaced: Mapping[Path, bytes] | None 
             "an <inertial>."
         )
     return Compiled(spec, model, tuple(unweighed))
+
+
+def compile_with_meshes(path: Path, source: str) -> tuple[Any, dict[str, str]]:
+    """Return the model with every mesh that can be read, and the file of each that cannot."""
+    try:
+        with _quiet():
+            return _with_what_there_is(renamed(included_files(path)), every_mesh=True)[1:]
+    except (ValueError, mujoco.FatalError) as error:
+        raise _refusal(error, source) from error
+
+
+def _refusal(error: Exception, source: str) -> ConfigError:
+    said = " ".join(re.sub(r"\.\d+\.xml", "", str(error)).split())
+    return ConfigError(f"{source}: MuJoCo refuses it. {said}")
 
 
 @contextlib.contextmanager
@@ -73,11 +86,13 @@ def _quiet() -> Iterator[None]:
         mujoco.set_mju_user_warning(handler)
 
 
-def _with_what_there_is(files: dict[str, bytes]) -> tuple[Any, Any, dict[str, str]]:
+def _with_what_there_is(
+    files: dict[str, bytes], every_mesh: bool = False
+) -> tuple[Any, Any, dict[str, str]]:
     """Return the spec, the model, and the file of each mesh that was wanted and cannot be read."""
     missing: dict[str, str] = {}
     while True:
-        spec = _parsed(files, missing, STAND_IN)
+        spec = _parsed(files, missing, STAND_IN, every_mesh)
         try:
             return spec, spec.compile(), missing
         except ValueError as error:
@@ -86,14 +101,16 @@ def _with_what_there_is(files: dict[str, bytes]) -> tuple[Any, Any, dict[str, st
             missing |= unread
 
 
-def _parsed(files: dict[str, bytes], missing: Collection[str], size: float) -> Any:
+def _parsed(
+    files: dict[str, bytes], missing: Collection[str], size: float, every_mesh: bool = False
+) -> Any:
     """Return the file's spec, with stand-ins for the `missing` meshes and all needless assets."""
     spec = mujoco.MjSpec.from_file(next(iter(files)), include=files)
     spec.compiler.fusestatic = False
     weighed = {g.meshname for body in spec.bodies if _weighs_geoms(spec, body) for g in body.geoms}
     for mesh in (mesh for mesh in spec.meshes if mesh.file):
         mesh.name = mesh.name or _posix(mesh.file).stem
-        if mesh.name in missing or mesh.name not in weighed:
+        if mesh.name in missing or not (every_mesh or mesh.name in weighed):
             mesh.file, mesh.content_type, mesh.scale = "", "", [1.0, 1.0, 1.0]
             mesh.uservert = (size * _TETRAHEDRON).tolist()
     for texture in spec.textures:

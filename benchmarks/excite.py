@@ -1,0 +1,216 @@
+"""`excite`: if its motions are clear, what they gain, and how long it plans. For docs/excite.md.
+
+python -m benchmarks.excite [clear] [gain] [delay]
+
+`clear` needs the folder `robots` of example-robot-data, named by the variable EXAMPLE_ROBOTS.
+"""
+
+import contextlib
+import io
+import os
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from supervisory_observer import Results, load_config, load_results, read_recording
+from supervisory_observer.cli.main import main
+from supervisory_observer.data.error import counted
+from supervisory_observer.data.logs.csv_writer import write_csv
+from supervisory_observer.simulation.simulator import Simulator
+
+from .arm import six_joints
+from .links import with_wrong_urdf
+from .witness import Witness, with_lead_in
+
+Motion = Callable[[np.ndarray], np.ndarray]
+"""From times to `[derivative, time, joint]`."""
+SMALL_ARM = Path(__file__).parents[1] / "examples/small_arm.urdf"
+SECONDS, SPEED, ACCELERATION = 20.0, 1.5, 5.0
+TABLE = (0.5, -0.4, 0.0, 1.0, 0.4, 0.4)
+
+
+def clear(folder: Path) -> None:
+    robots, data = Path(os.environ["EXAMPLE_ROBOTS"]), Path(os.environ["SUPERVISORY_OBSERVER_DATA"])
+    ur10, so101, go2, g1 = (
+        (robots / name).read_text().replace("package://example-robot-data/robots", str(robots))
+        for name in (
+            "ur_description/urdf/ur10_robot.urdf",
+            "so_arm_description/urdf/so101.urdf",
+            "go2_description/urdf/go2.urdf",
+            "g1_description/urdf/g1_29dof_rev_1_0.urdf",
+        )
+    )
+    bare = data / "arms/ur10e/robot.urdf"  # no package has its meshes, so it borrows the UR10's
+    meshes = str(robots / "ur_description/meshes/ur10")
+    ur10e = bare.read_text().replace("package://ur_e_description/meshes/ur10e", meshes)
+    upright = {"shoulder_lift_joint": -1.57, "wrist_1_joint": -1.57}
+    crouched = {f"{leg}_calf_joint": -1.5 for leg in ("FL", "FR", "RL", "RR")}
+    arms_out = {"left_shoulder_roll_joint": 0.3, "right_shoulder_roll_joint": -0.3}
+    cases = {
+        "UR10, beside a box": (ur10, None, 0.0, (TABLE,), upright),
+        "UR10e, with the UR10's meshes": (ur10e, None, 0.0, (), upright),
+        "SO-101": (so101, None, 0.0, (), {}),
+        "Go2": (go2, None, -0.36, (), crouched),
+        "G1": (g1, None, -0.85, (), arms_out),
+        "UR10e, planned with capsules": (ur10e, bare, 0.0, (), upright),
+        "SO-101, planned with capsules": (so101, data / "arms/so101/robot.urdf", 0.0, (), {}),
+        "G1, planned with capsules": (g1, g1.replace(str(robots), "gone"), -0.85, (), arms_out),
+    }
+    print("| robot | samples in contact | without the check | lowest above the floor | CPU |")
+    for name, (urdf, planned, floor, boxes, origin) in cases.items():
+        if not re.search(os.environ.get("ONLY", ""), name):
+            continue
+        if not isinstance(model := planned or urdf, Path):
+            (model := folder / "robot.urdf").write_text(planned or urdf)
+        words = ["--model", model, "-o", folder / "path.csv"]
+        staying_clear = [f"--floor={floor}", *(x for box in boxes for x in ("--box", *box))]
+        staying_clear += [f"--limit={joint}/from={x}" for joint, x in origin.items()]
+        seconds = _cpu_of("excite", *words, "--limit=from=0", *staying_clear)
+        witness = Witness(urdf, floor, boxes)
+        found = witness.along(*with_lead_in(folder / "path.csv", origin))
+        _run("excite", *words, "--no-collision-check", "--period=4")
+        blind = witness.along(*with_lead_in(folder / "path.csv", None))
+        print(
+            f"| {name} | {found.share:.1%} {sorted(found.pairs) or ''} | {blind.share:.0%} | "
+            f"{1e3 * found.lowest:.0f} mm | {seconds:.0f} s |",
+            f"overlapping by design: {sorted(witness.by_design)}" * bool(witness.by_design),
+            flush=True,
+        )
+
+
+def _cpu_of(*words: object) -> float:
+    """Return the CPU time of a command in a process of its own, with its imports and its files."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, "-m", "supervisory_observer", *map(str, words)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def _run(*words: object) -> str:
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        if main(list(map(str, words))):
+            raise RuntimeError(f"{words[0]} has failed.")
+    return output.getvalue()
+
+
+def fourier(rng: np.random.Generator, ranges: np.ndarray, share: float, period: float) -> Motion:
+    """Return five random harmonics for each joint, scaled to this share of its tightest limit."""
+    rates = 2 * np.pi / period * np.arange(1, 6)[:, None]
+    sizes = rng.standard_normal((5, len(ranges))) / rates
+    phases, orders = rng.uniform(0, 2 * np.pi, sizes.shape), np.arange(3)[:, None, None, None]
+
+    def waves(time: np.ndarray) -> np.ndarray:
+        angles = rates * time[:, None, None] + phases + orders * np.pi / 2
+        return (sizes * rates**orders * np.sin(angles)).sum(axis=2)
+
+    peaks = np.abs(waves(np.linspace(0, period, 1000))).max(axis=1)
+    limits = np.broadcast_arrays(np.ptp(ranges, axis=1) / 2, SPEED, ACCELERATION)
+    scale = share * (limits / peaks).min(axis=0)
+    middle = ranges.mean(axis=1) + rng.uniform(-1, 1, len(ranges)) * (limits[0] - scale * peaks[0])
+    return lambda time: scale * waves(time) + middle * (orders[..., 0] == 0)
+
+
+def _planned(table: Path) -> Motion:
+    time, *columns = np.loadtxt(table, delimiter=",", skiprows=1).T
+    motion = np.reshape(columns, (-1, 3, len(time))).transpose(1, 2, 0)
+    curve = make_interp_spline(time, motion, k=1, axis=1)
+    return lambda at: curve(at % time[-1])
+
+
+class Trial:
+    """A simulated arm whose URDF is wrong, with a poor first log and a task that is unlike it."""
+
+    def __init__(self, settings: dict[str, Any], seed: int, folder: Path) -> None:
+        self._settings, self._folder, self._logs = settings, folder, 0
+        self.rng, self.urdf = np.random.default_rng(seed), folder / "wrong.urdf"
+        self.urdf.write_text(with_wrong_urdf(settings, seed)["robot_description"])
+        self.ranges = np.tile([-1.5, 1.5], (len(settings["joints"]), 1))
+        self.first = self.log(fourier(self.rng, self.ranges, 0.15, 10.0), 10.0)
+        task = fourier(self.rng, self.ranges, 0.8, 6.0)
+        self.task, self.true_task = self.log(task, 12.0), self.log(task, 12.0, noisy=False)
+
+    def log(self, motion: Motion, seconds: float, noisy: bool = True) -> Path:
+        """Simulate a motion. The noise is added here, so that each log has its own."""
+        batch = Simulator(load_config(self._settings | {"noise": {}}), motion).next(
+            round(seconds / 0.002)
+        )
+        for own in batch.joints.values() if noisy else ():
+            own["effort"] += 0.5 * self.rng.standard_normal(len(batch.stamps))
+            own["position"] += 4.8e-5 * self.rng.standard_normal(len(batch.stamps))
+        self._logs += 1
+        write_csv(path := self._folder / f"{self._logs}.csv", [batch])
+        return path
+
+    def fit(self, *more: Motion) -> Results:
+        logs = [self.first, *(self.log(motion, SECONDS) for motion in more)]
+        _run("identify", *logs, "--urdf", self.urdf, "-o", self._folder / f"{len(logs)}.json")
+        return load_results(self._folder / f"{len(logs)}.json")
+
+    def plan(self, *words: object) -> tuple[Motion, float]:
+        """Return the motion that is planned from the first log, and the announced gain."""
+        limits = {"lower": -1.5, "upper": 1.5, "velocity": SPEED, "acceleration": ACCELERATION}
+        words += (*(f"--limit={n}={x}" for n, x in limits.items()), f"--period={SECONDS}")
+        said = _run(
+            "excite", "--model", self._folder / "1.json", *words, "-o", self._folder / "p.csv"
+        )
+        return _planned(self._folder / "p.csv"), float(re.findall(r"falls to ([\d.]+)", said)[0])
+
+    def errors(self, results: Results) -> np.ndarray:
+        """Return each joint's error on the task: against its log, then against the truth."""
+        noisy, true = read_recording(self.task), read_recording(self.true_task)
+        rows = []
+        for name, effort in results.predict(true).items():
+            misses = (each.effort[name] - effort for each in (noisy, true))
+            rows.append(
+                np.sqrt(np.mean(counted(true.time, true.position[name], *misses) ** 2, axis=1))
+            )
+        return np.array(rows).T
+
+
+def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
+    print("| arm | aim | error over Fourier's: true | logged | gain: announced | logged |")
+    three = {"joints": ["turret", "shoulder", "elbow"], "urdf": str(SMALL_ARM), "joint": {}}
+    three["bounds"] = {"inertia": [0.05, 1.0], "viscous": [0.5, 5.0], "coulomb": [0.5, 3.0]}
+    ratios: dict[str, list[np.ndarray]] = {"task": [], "workspace": []}
+    for seed in range(seeds):
+        for arm, settings in (("six", six_joints(seed)), ("three", six_joints(seed) | three)):
+            trial = Trial(settings, seed, folder)
+            before = trial.errors(trial.fit())
+            random = trial.errors(trial.fit(fourier(trial.rng, trial.ranges, 1.0, 10.0)))
+            for aim, words in (("task", ["--task", trial.task]), ("workspace", [])):
+                motion, announced = trial.plan(*words)
+                after = trial.errors(trial.fit(motion))
+                logged, true = np.linalg.norm(after, axis=1) / np.linalg.norm(random, axis=1)
+                ratios[aim].append(
+                    row := np.array([true, logged, announced, np.mean(after[0] / before[0])])
+                )
+                print(
+                    f"| {arm} joints | {aim} |",
+                    " | ".join(f"{x:.2f}" for x in row),
+                    "|",
+                    flush=True,
+                )
+                print(np.round([*before, *random, *after], 3))
+    for aim, rows in ratios.items():
+        true, logged = np.exp(np.log(rows).mean(axis=0))[:2]
+        off = [row[2] / row[3] for row in rows]
+        print(
+            f"For the {aim}: {true:.2f} of Fourier's error against the truth and {logged:.2f} "
+            f"against the log, and the announced gain is {min(off):.2f} "
+            f"to {max(off):.2f} times the one found."
+        )
+
+
+if __name__ == "__main__":
+    parts = {"clear": clear, "gain": gain}
+    for word in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[word](Path(scratch))

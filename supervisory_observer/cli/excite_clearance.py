@@ -1,0 +1,199 @@
+"""The check for collisions that `excite` sets up, and what it says of that."""
+
+import argparse
+import importlib.util
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path as File
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..compiled import Vector
+from ..errors import SupervisoryObserverError
+from ..experiment.collision.shapes import FLOOR, Described, Shape, box, floor
+from ..experiment.path import Limits, Path
+from ..experiment.start import clear_start
+from ..model.description import description_key, read_description
+from ..model.robot import Robot
+from ..model.urdf import Urdf
+from .excite_limits import Room
+from .excite_subject import Subject
+
+if TYPE_CHECKING:  # it needs coal, which is optional
+    from ..experiment.collision.clearance import Approach, Clearance
+
+STEP = 0.02
+"""The time between the samples at which the least clearance is measured, in s."""
+FAR = 5.0
+"""A distance is measured up to this many margins, or up to this many times 2 cm."""
+CLOSE = "of pairs that are close by design"
+MOST_NAMED = 6
+SAME = 1e-3
+"""Two descriptions agree if their joints' axes and places do within this, in m."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A robot's clearance, with the shapes that its description has."""
+
+    clearance: "Clearance"
+    described: Described
+    robot: Robot
+
+    def with_clear_start(self, rooms: Sequence[Room]) -> list[Room]:
+        """Return the limits with a start that is clear, and that the lead-in can reach."""
+        given = np.array(["start" in room.given for room in rooms])
+        limits = [room.limits for room in rooms]
+        start = clear_start(self.clearance, limits, given, *self._origin(rooms))
+        return [room.starting_at(x) for room, x in zip(rooms, start.tolist(), strict=True)]
+
+    def approaches(self, path: Path) -> dict[str, list["Approach"]]:
+        """Return the nearest pair at each time, for each kind of pair that is checked."""
+        clearance = self.clearance
+        roles = np.array([shape.role for shape in clearance.scene.shapes])[clearance.pairs]
+        outer, narrowed = (roles == "obstacle").any(axis=1), clearance.required < clearance.margin
+        kinds = {"from obstacles": outer & ~narrowed, "between links": ~outer & ~narrowed}
+        kinds[CLOSE] = narrowed
+        time = np.linspace(0, path.duration, round(path.duration / STEP) + 1)
+        return {
+            kind: clearance.nearest(path, time, rows, self.far)
+            for kind, rows in kinds.items()
+            if rows.any()
+        }
+
+    @property
+    def far(self) -> float:
+        """The distance beyond which none is measured, in m."""
+        return FAR * max(self.clearance.margin, 0.02)
+
+    def statement(self, rooms: Sequence[Room], with_lead_in: bool) -> list[str]:
+        """Return sentences on what has been checked, and on what has not."""
+        clearance, shapes = self.clearance, self.clearance.scene.shapes
+        obstacles = [shape.name for shape in shapes if shape.role == "obstacle"]
+        own = ["itself"] * any(
+            shapes[a].role != "obstacle" != shapes[b].role for a, b in clearance.pairs.tolist()
+        )
+        lines = [
+            f"Checked at every instant: the robot keeps {1e3 * clearance.margin:g} mm from "
+            f"{_listed(own + obstacles)}."
+            if len(clearance.pairs)
+            else "It is not checked for collisions: no two of the shapes can be checked."
+        ]
+        if guessed := [shape.name for shape in shapes if shape.role == "stand-in"]:
+            lines.append(
+                f"Capsules stand in for {_listed(guessed)}, for want of shapes. They are a guess "
+                "from the joints' places and the links' inertias, so the real links may be larger."
+            )
+        if unread := [file for _, file in self.described.unread]:
+            lines.append(f"These meshes could not be found or read: {_listed(unread, 2)}.")
+        if guessed:
+            lines[-1] += " --shapes takes a description that has its meshes beside it."
+        if clearance.narrowed:
+            lines.append(
+                "These are close by design, and keep half of their usual distance in place of the "
+                f"margin: {_listed(clearance.narrowed, mark=';')}."
+            )
+        lines += [self._lead_in(rooms)] if with_lead_in else []
+        return [*lines, f"Not checked: {'; '.join(self._unchecked(obstacles))}."]
+
+    def _unchecked(self, obstacles: Sequence[str]) -> list[str]:
+        items = ["links that one joint connects", "tools and cables that the description lacks"]
+        if FLOOR not in obstacles:
+            items.append("the floor (give --floor)")
+        items += ["the base against obstacles"] * bool(obstacles)
+        if self.described.left_out:
+            items.append(f"the file's planes and terrain ({_listed(self.described.left_out)})")
+        if held := [name for name in self.robot.links.joints if name not in self.robot.joints]:
+            items.append(f"any position but zero of {_listed(held)}")
+        if pairs := self.clearance.left_out:
+            items.append(f"shapes that touch by design ({_listed(pairs, mark=';')})")
+        return items
+
+    def _lead_in(self, rooms: Sequence[Room]) -> str:
+        origin, is_known = self._origin(rooms)
+        if is_known:
+            return "The lead-in is clear too, on the straight way from the pose given as from."
+        way = Path.straight(origin, np.array([room.limits.start for room in rooms]))
+        pose = "zero, or at any given from" if origin.any() else "zero"
+        breaches = self.clearance.breaches(way, leaving=True)
+        found = f"not clear, since {breaches[0]}" if breaches else "clear"
+        return (
+            f"With the joints at {pose}, the lead-in is {found}. From any other pose it is "
+            "not checked: give each joint's position as --limit JOINT/from=VALUE."
+        )
+
+    def _origin(self, rooms: Sequence[Room]) -> tuple[Vector, bool]:
+        """Return where the lead-in begins, and whether that is given for every joint."""
+        origin = np.array([room.given.get("from", 0.0) for room in rooms])
+        return origin, all("from" in room.given for room in rooms)
+
+
+def collision_check(
+    subject: Subject, arguments: argparse.Namespace, limits: Sequence[Limits]
+) -> Check | str:
+    """Return the check, or else why there is none. Refuse obstacles that could not be kept."""
+    robot, reason = subject.robot, ""
+    if not robot.urdf:
+        reason = "there is no URDF or MuJoCo file"
+    elif arguments.no_collision_check:
+        reason = "--no-collision-check is given"
+    elif not importlib.util.find_spec("coal"):
+        reason = "the distances need coal (pip install coal)"
+    if reason or not robot.urdf:
+        if arguments.floor is not None or arguments.box or arguments.shapes:
+            raise SupervisoryObserverError(
+                f"--floor, --box and --shapes cannot be used, since {reason}."
+            )
+        return reason
+    from ..experiment.collision.capsules import stand_ins
+    from ..experiment.collision.clearance import Clearance
+    from ..experiment.collision.scene import Scene
+
+    described = _described(robot.urdf, arguments.shapes or subject.description, arguments.model)
+    shapes = described.shapes + stand_ins(robot.urdf, described, robot.links.span)
+    scene = Scene(robot.links, list(robot.joints), shapes + _obstacles(arguments, robot))
+    return Check(Clearance(scene, limits, arguments.margin), described, robot)
+
+
+def _described(urdf: Urdf, path: File | None, results: File | None) -> Described:
+    """Return the shapes in a file of this robot or, without one, those that its own text has."""
+    from ..experiment.collision.urdf_shapes import urdf_shapes
+
+    if not path:
+        return urdf_shapes(urdf, results.parent if results else File())
+    other = read_description(path)
+    for name in {**urdf.mechanism, **other.mechanism}:
+        ours, theirs = urdf.mechanism.get(name), other.mechanism.get(name)
+        if not (
+            ours
+            and theirs
+            and np.allclose([ours.anchor, ours.axis], [theirs.anchor, theirs.axis], 0, SAME)
+        ):
+            raise SupervisoryObserverError(
+                f"--shapes: {path} describes another robot than the model: the joint '{name}' is "
+                "missing from one of them, or is in another place."
+            )
+    if description_key(path) == "urdf":
+        return urdf_shapes(other, path.parent)
+    from ..experiment.collision.mjcf_shapes import mjcf_shapes
+
+    return mjcf_shapes(path, other.source)
+
+
+def _obstacles(arguments: argparse.Namespace, robot: Robot) -> list[Shape]:
+    shapes = [] if arguments.floor is None else [floor(arguments.floor, np.array(robot.gravity))]
+    for number, corners in enumerate(arguments.box, 1):
+        shapes.append(box(f"box {number}", *np.reshape(corners, (2, 3))))
+        if not shapes[-1].half.all():
+            raise SupervisoryObserverError(
+                f"--box: the corners of box {number} have to differ in x, y and z."
+            )
+    return shapes
+
+
+def _listed(names: Sequence[str], most: int = MOST_NAMED, mark: str = ",") -> str:
+    every = list(dict.fromkeys(names))
+    return f"{mark} ".join(every[:most]) + f"{mark} and {len(every) - most} more" * (
+        len(every) > most
+    )

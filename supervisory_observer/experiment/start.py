@@ -1,0 +1,73 @@
+"""Finds a clear pose to start from, which the lead-in can reach."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..compiled import Mask, Vector
+from ..errors import SupervisoryObserverError
+from .path import Limits, Path
+
+if TYPE_CHECKING:  # it needs coal, which is optional
+    from .collision.clearance import Clearance
+
+TRIES = 20
+"""The number of random poses that the search begins at, after the preferred ones."""
+SPARE = 0.9
+"""A start is sought this share of the required distance further away, to leave room to move."""
+
+
+def clear_start(
+    clearance: "Clearance", limits: Sequence[Limits], given: Mask, origin: Vector, is_known: bool
+) -> Vector:
+    """Return a clear start near that of the limits, in which the `given` joints keep theirs.
+
+    The straight way there from `origin` is clear too. If the robot is not known to stand there,
+    that is only preferred. Raises with the pair that is in the way.
+    """
+    blocked, unreached = [], []
+    for pose in _candidates(clearance, limits, given, origin):
+        if breaches := clearance.breaches(Path.straight(pose, pose)):
+            blocked.append(breaches[0])
+        elif breaches := clearance.breaches(Path.straight(origin, pose), leaving=True):
+            unreached.append((pose, breaches[0]))
+            if not (is_known or clearance.is_clear(origin[None])[0]):
+                break
+        else:
+            return pose
+    if not unreached:
+        where = "at the given start" if given.all() else "in the best pose that was found"
+        raise SupervisoryObserverError(
+            f"No clear path was found: {where}, {max(blocked, key=lambda each: each.distance)}. "
+            f"The margin is {1e3 * clearance.margin:g} mm. Check --floor, --box, --margin and the "
+            "limits lower, upper and start."
+        )
+    if is_known:
+        raise SupervisoryObserverError(
+            f"No clear lead-in was found: on the straight way to the start, {unreached[0][1]}. "
+            "Move the robot and give that pose as --limit JOINT/from=VALUE, or give another start."
+        )
+    return unreached[0][0]
+
+
+def _candidates(
+    clearance: "Clearance", limits: Sequence[Limits], given: Mask, origin: Vector
+) -> Iterator[Vector]:
+    """Yield poses that have been pushed away from all that they were near to."""
+    lower, upper, start = np.array([(own.lower, own.upper, own.start) for own in limits]).T
+    if given.all():
+        yield start
+        return
+    lower, upper = np.where(given, start, lower), np.where(given, start, upper)
+    scattered = np.random.default_rng(0).uniform(lower, upper, (TRIES, len(start)))
+    shares = np.linspace(0.2, 1, TRIES)[:, None]
+
+    def penalty(pose: Vector) -> tuple[float, Vector]:
+        value, gradient = clearance.penalty(pose[None], SPARE)
+        return value, gradient[0]
+
+    for pose in (start, origin.clip(lower, upper), *(start + shares * (scattered - start))):
+        bounds, options = np.column_stack([lower, upper]), {"maxfun": 60}
+        yield minimize(penalty, pose, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x

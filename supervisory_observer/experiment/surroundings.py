@@ -1,0 +1,82 @@
+"""What a motion has to respect beyond each joint's own limits: efforts and clearance."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..compiled import Cube, Mask, Matrix, Vector
+from ..errors import SupervisoryObserverError
+from .efforts import Efforts
+from .path import Path
+
+if TYPE_CHECKING:  # it needs coal, which is optional
+    from .collision.clearance import Clearance
+
+STEP = 0.005
+"""The time between the samples at which efforts are checked, in s."""
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The efforts that the drives can give and, if that is checked, the clearance to keep."""
+
+    efforts: Efforts
+    clearance: "Clearance | None" = None
+
+    def is_clear(self, positions: Matrix) -> Mask:
+        """Return whether each position keeps the clearance."""
+        return (
+            self.clearance.is_clear(positions) if self.clearance else np.full(len(positions), True)
+        )
+
+    def penalty(self, motion: Cube, share: float, spare: float) -> tuple[float, Cube]:
+        """Return the penalty on a motion `[derivative, time, joint]`, and its gradient."""
+        penalty, gradient = self.efforts.penalty(motion, share)
+        if self.clearance:
+            nearness, slopes = self.clearance.penalty(motion[0], spare)
+            penalty, gradient[0] = penalty + nearness, gradient[0] + slopes
+        return penalty, gradient
+
+    def failures(self, path: Path) -> Vector:
+        """Return the times at which a path needs too much effort or comes too near."""
+        breaches = self.clearance.breaches(path) if self.clearance else []
+        return np.array([*dict.fromkeys(each.time for each in breaches), *self._overloads(path)])
+
+    def first_passing(self, paths: Iterable[Path]) -> Path:
+        """Return the first of these ever smaller paths that passes, or raise with what stops the
+        last one."""
+        for path in paths:
+            if not len(self.failures(path)):
+                return path
+        if self.clearance and (breaches := self.clearance.breaches(path)):
+            raise SupervisoryObserverError(
+                f"No clear path was found: even on a small motion, {breaches[0]}. Give another "
+                "--limit JOINT/start=VALUE, or a smaller --margin."
+            )
+        raise self.too_heavy(path.position(np.zeros(1))[0])
+
+    def too_heavy(self, start: Vector) -> SupervisoryObserverError:
+        """Return the refusal for a robot that lacks the effort to move from this start."""
+        efforts = self.efforts
+        holding = efforts.peaks(np.array([start, 0 * start, 0 * start])[:, None])
+        needs = ", ".join(
+            f"'{joint}' takes {effort:.3g} of {most:.3g}"
+            for joint, effort, most in zip(
+                efforts.robot.joints, holding, efforts.allowed, strict=True
+            )
+            if most < np.inf
+        )
+        return SupervisoryObserverError(
+            f"Even a small motion exceeds the effort limits. At rest at the start, {needs}. "
+            "Give another --limit JOINT/start=VALUE or JOINT/effort=VALUE."
+        )
+
+    def _overloads(self, path: Path) -> Vector:
+        """Return the times of the peaks of effort that are too high."""
+        time = np.linspace(0, path.duration, int(path.duration / STEP) + 2)
+        load = (np.abs(self.efforts.along(path.motion(time))) / self.efforts.allowed).max(axis=1)
+        return np.asarray(
+            time[(load > 1) & (load >= np.roll(load, 1)) & (load >= np.roll(load, -1))]
+        )
