@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pinocchio
 from scipy.interpolate import make_interp_spline
 
 from supervisory_observer import Results, load_config, load_results, read_recording
@@ -134,15 +135,15 @@ class Trial:
         self.urdf.write_text(with_wrong_urdf(settings, seed)["robot_description"])
         self.ranges = np.tile([-1.5, 1.5], (len(settings["joints"]), 1))
         self.first = self.log(fourier(self.rng, self.ranges, 0.15, 10.0), 10.0)
-        task = fourier(self.rng, self.ranges, 0.8, 6.0)
-        self.task, self.true_task = self.log(task, 12.0), self.log(task, 12.0, noisy=False)
+        self._task = fourier(self.rng, self.ranges, 0.8, 6.0)
+        self.task = self.log(self._task, 12.0)
 
-    def log(self, motion: Motion, seconds: float, noisy: bool = True) -> Path:
+    def log(self, motion: Motion, seconds: float) -> Path:
         """Simulate a motion. The noise is added here, so that each log has its own."""
         batch = Simulator(load_config(self._settings | {"noise": {}}), motion).next(
             round(seconds / 0.002)
         )
-        for own in batch.joints.values() if noisy else ():
+        for own in batch.joints.values():
             own["effort"] += 0.5 * self.rng.standard_normal(len(batch.stamps))
             own["position"] += 4.8e-5 * self.rng.standard_normal(len(batch.stamps))
         self._logs += 1
@@ -165,14 +166,22 @@ class Trial:
 
     def errors(self, results: Results) -> np.ndarray:
         """Return each joint's error on the task: against its log, then against the truth."""
-        noisy, true = read_recording(self.task), read_recording(self.true_task)
-        rows = []
-        for name, effort in results.predict(true).items():
-            misses = (each.effort[name] - effort for each in (noisy, true))
-            rows.append(
-                np.sqrt(np.mean(counted(true.time, true.position[name], *misses) ** 2, axis=1))
-            )
-        return np.array(rows).T
+        log, rows = read_recording(self.task), []
+        for name, effort in results.predict(log).items():
+            rows.append(_size(counted(log.time, log.position[name], log.effort[name] - effort)[0]))
+        q, v, a = self._task(np.arange(0, 6, 0.01))
+        drives = Simulator(load_config(self._settings)).truth.values()
+        signals = {"inertia": a, "viscous": v, "coulomb": np.sign(v), "offset": 1.0}
+        true = sum(x * np.array([own.get(n, 0.0) for own in drives]) for n, x in signals.items())
+        model = pinocchio.buildModelFromUrdf(self._settings["urdf"])
+        for k, pose in enumerate(q):
+            pose = pinocchio.integrate(model, pinocchio.neutral(model), pose)
+            true[k] += pinocchio.rnea(model, model.createData(), pose, v[k], a[k])
+        return np.array([rows, _size(results.effort(q, v, a) - true)])
+
+
+def _size(errors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.mean(errors**2, axis=0))
 
 
 def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
@@ -190,7 +199,7 @@ def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
                 after = trial.errors(trial.fit(motion))
                 logged, true = np.linalg.norm(after, axis=1) / np.linalg.norm(random, axis=1)
                 ratios[aim].append(
-                    row := np.array([true, logged, announced, np.mean(after[0] / before[0])])
+                    row := np.array([true, logged, announced, _size(after[0]) / _size(before[0])])
                 )
                 print(
                     f"| {arm} joints | {aim} |",
@@ -198,7 +207,6 @@ def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
                     "|",
                     flush=True,
                 )
-                print(np.round([*before, *random, *after], 3))
     for aim, rows in ratios.items():
         true, logged = np.exp(np.log(rows).mean(axis=0))[:2]
         off = [row[2] / row[3] for row in rows]

@@ -151,7 +151,7 @@ def send(trajectory: Trajectory, topic: str, repeat: int) -> None:
     print(
         f"The largest move to the start is {moves.max():.3f} (rad or m), of "
         f"{trajectory.joints[moves.argmax()]}, in {lead_in} s. Then the arm moves for "
-        f"{repeat * trajectory.period:g} s.\nNothing is checked for collisions, and this program "
+        f"{repeat * trajectory.period:g} s.\nThis program checks nothing for collisions, and it "
         "cannot stop the arm. Keep the robot's stop at hand."
     )
     if input(f"Send it to {topic}? Type yes: ").strip() != "yes":

@@ -192,7 +192,7 @@ def test_a_lone_estimator_refuses_an_arm():
 def test_the_tutorial_walks_the_loop(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     config = ["--config", URDF.with_suffix(".yaml")]
-    assert cli("excite", *config, "--limit", "acceleration=8", "-o", "path.csv").status == 0
+    assert cli("excite", "--model", URDF, "--floor", "0", "-o", "path.csv").status == 0
     assert cli("simulate", *config, "--trajectory", "path.csv", "-o", "run.mcap").status == 0
     assert (
         cli(

@@ -245,3 +245,21 @@ def test_a_set_point_that_is_over_half_a_turn_away_is_not_wrapped(tmp_path):
     estimate = found["estimates"]["swing"]
     assert estimate["usable"] and not estimate["causes"]
     assert estimate["equivalent"]["inertia"]["value"] == pytest.approx(0.27, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "fitted",
+    [
+        pytest.param(name, marks=pytest.mark.xdist_group(name))
+        for name in ("reversed, payload, set points", "coupled drives", "lone, temperature")
+    ],
+    indirect=True,
+)
+def test_the_next_experiment_keeps_the_effort_that_the_results_predict(fitted):
+    words = ["--model", fitted.path, "--task", fitted.check, "--period=1.5", "--limit=effort=17"]
+    said = run("excite", *words, "-o", fitted.folder / "next.csv")
+    assert "Expected gain" in said
+    assert ("a sweep and steps" in said) == fitted.case.set_points
+    table = np.loadtxt(fitted.folder / "next.csv", delimiter=",", skiprows=1)
+    motion = (table[:, 1 + order :: 3].squeeze() for order in range(3))
+    assert np.abs(fitted.results.effort(*motion)).max() <= 17.05

@@ -179,9 +179,10 @@ def _describe_gains(subject: Subject, gains: Mapping[str, Gain], task: File | No
             f"  {name}: from {gain.before:.3g} to {gain.after:.3g} {unit}, "
             f"of which {gain.floor:.3g} is noise or beyond the model"
         )
-    left = float(np.mean([gain.after / gain.before for gain in gains.values()]))
+    before, after = np.array([(g.before / g.floor, g.after / g.floor) for g in gains.values()]).T
+    left = float(np.linalg.norm(after) / np.linalg.norm(before))
     little = " More motion will hardly improve this model." * (left > LITTLE)
-    print(f"Expected gain: the error falls to {left:.2f} of what it is, on average.{little}")
+    print(f"Expected gain: the error falls to {left:.2g} of what it is, over all joints.{little}")
 
 
 def _least(approaches: Approaches, far: float) -> list[str]:

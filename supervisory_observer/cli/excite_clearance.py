@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compiled import Vector
 from ..errors import SupervisoryObserverError
 from ..experiment.collision.shapes import FLOOR, Described, Shape, box, floor
 from ..experiment.path import Limits, Path
-from ..experiment.start import clear_start
+from ..experiment.start import LeadIn, clear_start
 from ..model.description import description_key, read_description
 from ..model.robot import Robot
 from ..model.urdf import Urdf
@@ -45,7 +44,7 @@ class Check:
         """Return the limits with a start that is clear, and that the lead-in can reach."""
         given = np.array(["start" in room.given for room in rooms])
         limits = [room.limits for room in rooms]
-        start = clear_start(self.clearance, limits, given, *self._origin(rooms))
+        start = clear_start(self.clearance, limits, given, self._lead_in(rooms))
         return [room.starting_at(x) for room, x in zip(rooms, start.tolist(), strict=True)]
 
     def approaches(self, path: Path) -> dict[str, list["Approach"]]:
@@ -76,7 +75,7 @@ class Check:
         )
         lines = [
             f"Checked at every instant: the robot keeps {1e3 * clearance.margin:g} mm from "
-            f"{_listed(own + obstacles)}."
+            f"{' and from '.join(own + obstacles)}."
             if len(clearance.pairs)
             else "It is not checked for collisions: no two of the shapes can be checked."
         ]
@@ -94,7 +93,7 @@ class Check:
                 "These are close by design, and keep half of their usual distance in place of the "
                 f"margin: {_listed(clearance.narrowed, mark=';')}."
             )
-        lines += [self._lead_in(rooms)] if with_lead_in else []
+        lines += [self._of_the_lead_in(rooms)] if with_lead_in else []
         return [*lines, f"Not checked: {'; '.join(self._unchecked(obstacles))}."]
 
     def _unchecked(self, obstacles: Sequence[str]) -> list[str]:
@@ -110,23 +109,27 @@ class Check:
             items.append(f"shapes that touch by design ({_listed(pairs, mark=';')})")
         return items
 
-    def _lead_in(self, rooms: Sequence[Room]) -> str:
-        origin, is_known = self._origin(rooms)
-        if is_known:
-            return "The lead-in is clear too, on the straight way from the pose given as from."
-        way = Path.straight(origin, np.array([room.limits.start for room in rooms]))
-        pose = "zero, or at any given from" if origin.any() else "zero"
-        breaches = self.clearance.breaches(way, leaving=True)
+    def _of_the_lead_in(self, rooms: Sequence[Room]) -> str:
+        lead_in = self._lead_in(rooms)
+        if lead_in.is_known:
+            return (
+                "The lead-in is clear too, on the straight way from the given pose. A pair that "
+                "begins it within twice the margin keeps half of its distance there."
+            )
+        pose = "zero, or at any given from" if lead_in.origin.any() else "zero"
+        breaches = lead_in.breaches(self.clearance, np.array([room.limits.start for room in rooms]))
         found = f"not clear, since {breaches[0]}" if breaches else "clear"
         return (
             f"With the joints at {pose}, the lead-in is {found}. From any other pose it is "
             "not checked: give each joint's position as --limit JOINT/from=VALUE."
         )
 
-    def _origin(self, rooms: Sequence[Room]) -> tuple[Vector, bool]:
-        """Return where the lead-in begins, and whether that is given for every joint."""
+    def _lead_in(self, rooms: Sequence[Room]) -> LeadIn:
+        assert self.robot.urdf
+        kinds = [self.robot.urdf.joints[name].attributes["type"] for name in self.robot.joints]
         origin = np.array([room.given.get("from", 0.0) for room in rooms])
-        return origin, all("from" in room.given for room in rooms)
+        is_known = all("from" in room.given for room in rooms)
+        return LeadIn(origin, is_known, np.array(kinds) == "continuous")
 
 
 def collision_check(

@@ -34,10 +34,11 @@ def draw(
     """Write the picture. Without a check for collisions it has the joints' motion alone."""
     figure = Figure(figsize=(11, 11.5 if check else 6.5), layout="constrained")
     time = np.linspace(0, path.duration, round(path.duration / STEP) + 1)
-    above, below = figure.subfigures(2, height_ratios=(4, 7)) if check else (None, figure)
+    rows = figure.add_gridspec(2, height_ratios=(4, 7)) if check else figure.add_gridspec(1)
+    below = figure.add_subfigure(rows[-1])
     panels = list(below.subplots(3 + bool(approaches), sharex=True))
-    if check and above:
-        _draw_robot(above, check, path.position(time), approaches)
+    if check:
+        _draw_robot(figure.add_subfigure(rows[0]), check, path.position(time), approaches)
     if check and approaches:
         _draw_clearance(panels.pop(0), check, approaches)
     for axes, channel, values in zip(panels, CHANNELS, path.motion(time), strict=True):

@@ -79,7 +79,7 @@ def _configured(config: Config) -> Subject:
     _require_rigid(config.model)
     robot = configured_robot(config)
     spaces = {name: configured_space(config, robot, name) for name in robot.joints}
-    values, keys = {}, {}
+    values, keys = {}, dict[Key, None]()
     for joint, space in spaces.items():
         if not (names := [name for name in EXCITABLE if name in space.names]):
             raise SupervisoryObserverError(f"bounds: '{joint}' has none of {', '.join(EXCITABLE)}.")

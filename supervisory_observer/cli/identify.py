@@ -21,6 +21,7 @@ from ..report.run import Job, add_predictions, evaluated, validate
 from ..report.validation import on_the_fitted_data
 from ..results.writer import save, to_document, to_json
 from .display import progress_bar, show, show_run, warn, warn_of_joints
+from .excite_advice import next_experiment
 from .gains import with_own_gains
 from .joint_options import add_joint_options, joint_settings
 from .options import add_config, add_force, add_json, add_log_options, log_request, positive
@@ -96,6 +97,9 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         show_run(shown)
         show(*[f"Saved the results to {arguments.output}."] * bool(arguments.output))
+        description = found.config.urdf or found.config.mjcf
+        for line in next_experiment(results, arguments.output, description):
+            print(line)  # unwrapped, so that the command can be pasted
 
 
 def _identify(

@@ -23,7 +23,7 @@ class Efforts:
         """Return `[time, joint]` for a motion `[derivative, time, joint]`."""
         others = len(self.robot.coordinates) - motion.shape[2]
         states = self._dynamics.motion(np.pad(motion, ((0, 0), (0, 0), (0, others))))
-        return np.zeros(motion.shape[1:]) + self._dynamics.inverse_dynamics(states)
+        return np.full(motion.shape[1:], self._dynamics.inverse_dynamics(states), dtype=float)
 
     def peaks(self, motion: Cube) -> Vector:
         """Return each joint's greatest effort along a motion."""

@@ -30,11 +30,11 @@ class Options:
     """The samples in a span at which the cost is taken, and those for the penalties."""
     weights: tuple[float, ...] = (20.0, 200.0, 3000.0)
     """The penalties' weight in each stage."""
-    evaluations: tuple[int, int] = (16, 50)
+    evaluations: tuple[int, int] = (16, 30)
     """The least and the most evaluations of the cost in a stage."""
     work: float = 2e6
     """Between those, the evaluations times the samples times the cost's `size`."""
-    most_starts: int = 3
+    most_starts: int = 2
     """The first stage is run from up to so many random motions, if that much work is left."""
     repairs: int = 4
     """The most further stages, which look at the times where the check has failed."""

@@ -1,6 +1,7 @@
 """Finds a clear pose to start from, which the lead-in can reach."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..errors import SupervisoryObserverError
 from .path import Limits, Path
 
 if TYPE_CHECKING:  # it needs coal, which is optional
-    from .collision.clearance import Clearance
+    from .collision.clearance import Approach, Clearance
 
 TRIES = 20
 """The number of random poses that the search begins at, after the preferred ones."""
@@ -19,19 +20,37 @@ SPARE = 0.9
 """A start is sought this share of the required distance further away, to leave room to move."""
 
 
+@dataclass(frozen=True)
+class LeadIn:
+    """The controller's straight way to the start, from where the robot stands."""
+
+    origin: Vector
+    is_known: bool
+    """Whether the user has said that the robot stands there."""
+    endless: Mask
+    """The joints without stops, which some controllers take the shorter way round."""
+
+    def breaches(self, clearance: "Clearance", start: Vector) -> list["Approach"]:
+        """Return where it is not clear, either way round."""
+        turns = self.endless * np.round((start - self.origin) / (2 * np.pi))
+        origins = np.unique([self.origin, self.origin + 2 * np.pi * turns], axis=0)
+        ways = (Path.straight(origin, start) for origin in origins)
+        return [each for way in ways for each in clearance.breaches(way, leaving=True)]
+
+
 def clear_start(
-    clearance: "Clearance", limits: Sequence[Limits], given: Mask, origin: Vector, is_known: bool
+    clearance: "Clearance", limits: Sequence[Limits], given: Mask, lead_in: LeadIn
 ) -> Vector:
     """Return a clear start near that of the limits, in which the `given` joints keep theirs.
 
-    The straight way there from `origin` is clear too. If the robot is not known to stand there,
-    that is only preferred. Raises with the pair that is in the way.
+    The lead-in to it is clear too. If the robot is not known to stand at the lead-in's origin, that
+    is only preferred. Raises with the pair that is in the way.
     """
-    blocked, unreached = [], []
+    blocked, unreached, origin, is_known = [], [], lead_in.origin, lead_in.is_known
     for pose in _candidates(clearance, limits, given, origin):
         if breaches := clearance.breaches(Path.straight(pose, pose)):
             blocked.append(breaches[0])
-        elif breaches := clearance.breaches(Path.straight(origin, pose), leaving=True):
+        elif breaches := lead_in.breaches(clearance, pose):
             unreached.append((pose, breaches[0]))
             if not (is_known or clearance.is_clear(origin[None])[0]):
                 break

@@ -61,7 +61,8 @@ class Clearance:
         touching, fixed = distances < TOUCHING, np.ptp(distances, axis=0) < RESOLUTION
         by_design = (touching.mean(axis=0) >= ALWAYS) | (guessed & (at_zero < TOUCHING))
         left_out = np.where(outer, guessed & fixed & touching[0], by_design)
-        usual = np.ma.median(np.ma.array(distances, mask=touching), axis=0).filled(cutoff)
+        apart = (own[own >= TOUCHING] for own in distances.T)
+        usual = np.array([np.median(own) if len(own) else cutoff for own in apart])
         # Only a distance that no joint changes may be nearer to an obstacle than the margin.
         usual = np.where(outer, np.where(fixed & (at_zero > 0), distances[0], cutoff), usual)
         self.left_out = self._names(self.pairs[left_out])

@@ -66,7 +66,7 @@ class Scene:
         is_obstacle = np.array([shape.role == "obstacle" for shape in self.shapes])
         apart = (between.sum(axis=1) > 1) | is_obstacle[first] | is_obstacle[second]
         moving = between @ self._mapping[:-1].any(axis=0)
-        return np.column_stack([first, second])[apart & moving]
+        return np.asarray(np.column_stack([first, second])[apart & moving])
 
     def place(self, positions: Matrix) -> Placed:
         """Return the scene at these positions."""

@@ -44,7 +44,7 @@ class Shape:
             directions = np.random.default_rng(0).standard_normal((3, 200)) / self.half[:, None]
             return np.asarray(self.vertices[np.unique((self.vertices @ directions).argmax(axis=0))])
         if self.kind == "box":
-            return np.array(list(product((-1.0, 1.0), repeat=3))) * self.half
+            return np.array(list(product(*zip(-self.half, self.half, strict=True))))
         around, up = np.meshgrid(np.arange(16) * np.pi / 8, np.linspace(-1.5, 1.5, 8))
         width = 1.0 if self.kind == "cylinder" else np.cos(up)
         height = self.half[2] * (np.sign(up) if self.kind == "cylinder" else np.sin(up))
