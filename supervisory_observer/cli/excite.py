@@ -87,6 +87,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not 1 <= arguments.period <= 600:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
     robot.refuse_coupled_readings("excite")
+    robot.refuse_unbolted("excite", base=False, feet=False)
     rooms = joint_rooms(subject, arguments.limit)
     for warning in robot.urdf.warnings if robot.urdf else ():
         warn(warning)

@@ -20,7 +20,9 @@ def next_experiment(
     statuses = {name: own.status for name, own in results.estimates.items()}
     statuses |= {"the links": links.base.status} if links else {}
     lacking = [name for name, status in statuses.items() if status == "no_excitation"]
-    if not (lacking and robot and robot.model_name == "rigid_joint" and not robot.links.included):
+    if not (lacking and robot and robot.model_name == "rigid_joint"):
+        return []
+    if robot.links.included or robot.passive:
         return []
     words = ["supervisory-observer", "excite", "--model", _argument(saved or UNSAVED)]
     words += ["--shapes", _argument(description)] if description else []

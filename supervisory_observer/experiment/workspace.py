@@ -8,7 +8,7 @@ from .aims import STEP, Stretch
 from .path import Limits
 from .surroundings import Surroundings
 
-SAMPLES, WAVES = 3000, 3
+SAMPLES, WAVES = 3000, 2
 CHECKED_EVERY = 5
 """Whether a pose is clear is checked at every so many samples."""
 LEAST_CLEAR = 0.05
@@ -17,17 +17,17 @@ LEAST_CLEAR = 0.05
 
 def roaming(limits: Sequence[Limits], joints: Sequence[str], surroundings: Surroundings) -> Stretch:
     """Return a random motion that sweeps each joint's range at up to half its top speed, with
-    faster waves on top. Its poses count where they are clear."""
+    faster waves on top that take it near its limits. Its poses count where they are clear."""
     rng, time = np.random.default_rng(0), STEP * np.arange(SAMPLES)
     motion, orders = np.zeros((3, SAMPLES, len(limits))), np.arange(3)[:, None, None]
     for j, own in enumerate(limits):
         half = (own.upper - own.lower) / 2
-        sizes = half * np.array([0.85, *[0.15 / WAVES] * WAVES])
-        shares = np.array([0.5, *[0.5 / WAVES] * WAVES])
-        rates = np.minimum(
-            shares * own.velocity / sizes, np.sqrt(shares * own.acceleration / sizes)
-        )
+        speeds = own.velocity * np.array([0.5, *[0.5 / WAVES] * WAVES])
+        slow = min(speeds[0] / half, np.sqrt(0.25 * own.acceleration / half))
+        rates = np.array([slow, *[1.75 * own.acceleration / own.velocity] * WAVES])
         rates *= rng.uniform(0.6, 1.0, len(rates))
+        sizes = np.minimum(speeds / rates, 0.1 * half)
+        sizes[0] = half - sizes[1:].sum()
         angles = np.outer(time, rates) + rng.uniform(0, 2 * np.pi, len(rates)) + orders * np.pi / 2
         motion[:, :, j] = (sizes * rates**orders * np.sin(angles)).sum(axis=2)
         motion[0, :, j] += own.lower + half

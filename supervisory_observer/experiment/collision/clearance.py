@@ -64,7 +64,8 @@ class Clearance:
         apart = (own[own >= TOUCHING] for own in distances.T)
         usual = np.array([np.median(own) if len(own) else cutoff for own in apart])
         # Only a distance that no joint changes may be nearer to an obstacle than the margin.
-        usual = np.where(outer, np.where(fixed & (at_zero > 0), distances[0], cutoff), usual)
+        held_near = fixed & (at_zero > 0) & (at_zero < margin + TOUCHING)
+        usual = np.where(outer, np.where(held_near, distances[0], cutoff), usual)
         self.left_out = self._names(self.pairs[left_out])
         """The pairs of links of which some shapes are not checked against one another."""
         self.pairs, self.required = self.pairs[~left_out], np.minimum(margin, usual / 2)[~left_out]
