@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path as File
 
 import numpy as np
@@ -80,14 +81,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     files = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
     subject = read_subject(arguments)
-    robot, joints = subject.robot, tuple(subject.robot.joints)
+    robot, joints = replace(subject.robot, base=None, feet={}), tuple(subject.robot.joints)
+    if subject.robot.base or subject.robot.feet:
+        warn("The motion and its gain are for the robot with its base held and its feet free.")
+    subject = replace(subject, robot=robot)
     kinds = (is_trajectory, beginning_with(HEADING), plot_beside(files[1], HEADING))
     inputs = [arguments.config, arguments.model, arguments.task, arguments.shapes]
     check_outputs(zip(files, kinds, strict=True), [*inputs, subject.description], arguments.force)
     if not 1 <= arguments.period <= 600:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
     robot.refuse_coupled_readings("excite")
-    robot.refuse_unbolted("excite", base=False, feet=False)
+    robot.refuse_unbolted("excite")
     rooms = joint_rooms(subject, arguments.limit)
     for warning in robot.urdf.warnings if robot.urdf else ():
         warn(warning)

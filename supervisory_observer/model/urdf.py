@@ -146,7 +146,7 @@ class Urdf:
         """Each link and each site of a MuJoCo file, with its link and its pose there."""
         links = [e for e in self.robot.children if e.tag == "link"]
         sites = ((link, e) for link in links for e in link.children if e.tag == "site")
-        found = {_name(e): (_name(link), self._origin(e, _name(e))) for link, e in sites}
+        found = {_name(e): (_name(link), self.origin(e, _name(e))) for link, e in sites}
         return found | {name: (name, np.eye(4)) for name in self.links if name not in found}
 
     def spheres(self, link: str) -> list[tuple[Vector, float]]:
@@ -154,7 +154,7 @@ class Urdf:
         (element,) = (e for e in self.robot.children if e.tag == "link" and _name(e) == link)
         shapes = ((e, e.child("geometry")) for e in element.children if e.tag == "collision")
         return [
-            (self._origin(e, link)[:3, 3], float(self._vector(sphere, "radius", "0", link)[0]))
+            (self.origin(e, link)[:3, 3], float(self.vector(sphere, "radius", "0", link)[0]))
             for e, shape in shapes
             if shape and (sphere := shape.child("sphere"))
         ]
