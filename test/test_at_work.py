@@ -40,6 +40,7 @@ def arm_log(seconds, push=None, mass=lambda t: 0.0, friction=lambda t: 1.0, spee
         if pushed := push and push(t):
             body, point, force = pushed
             jacobian = pinocchio.computeJointJacobian(ARM, data, q, body).copy()
+            pinocchio.forwardKinematics(ARM, data, q)
             local = data.oMi[body].rotation.T @ force
             effort -= jacobian.T @ np.append(local, np.cross(point, local))
         efforts.append(effort + friction(t) * (v + 0.3 * np.sign(v)))

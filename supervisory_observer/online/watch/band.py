@@ -104,7 +104,8 @@ class Band:
         """Return what a jolt and the estimates add to the band, on the side of `external`."""
         jolt = np.where(external < 0, self._jolts[1], self._jolts[0])
         estimates = self._friction_variance * balance.friction**2 + payload_variance
-        return np.sqrt((JOLT * jolt) ** 2 + DRIFT**2 * estimates)
+        allowance: Vector = np.sqrt((JOLT * jolt) ** 2 + DRIFT**2 * estimates)
+        return allowance
 
     def learn(self, balance: Balance, is_touched: bool) -> None:
         """Learn from an earlier balance, unless a contact has begun since."""
