@@ -112,7 +112,9 @@ def run(arguments: argparse.Namespace) -> None:
         write_csv(arguments.output, [Batch(stamps, columns)])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
     if results.robot.feet:
-        show("The efforts assume the least forces on the feet that the motion calls for.")
+        show("The efforts include the forces on the feet that the motion calls for.")
+    if results.robot.walks:
+        show("The logged efforts only say how the feet push against one another.")
     for name, effort in efforts.items():
         _warn_of_doubts(name, results, recording, expected.get(name))
         if not results.has_effort(name) or name in results.robot.passive:

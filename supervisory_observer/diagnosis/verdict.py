@@ -112,7 +112,9 @@ def judge(case: JointFit) -> Verdict:
         set_aside=residual.set_aside,
         equivalent=equivalent_values(fit, case.name),
     )
-    if layout.is_joint and residual.has_structure:
+    if case.robot.feet:  # no residual shows what the projection has taken for a force
+        verdict = _allowing_for(1.0, verdict)
+    elif layout.is_joint and residual.has_structure:
         verdict = _allowing_for(residual.model_error, verdict)
     too_large = held_out.without_outliers > USABLE or held_out.error > DISTURBED
     # Without a choice of terms, a missing one bends the others long before the error is large.

@@ -188,18 +188,14 @@ def projected_outputs(
     """Return the outputs that replace the joints' `plain` ones, with those of the base."""
     joints = [output for output in plain if isinstance(output, EffortOutput)]
     balance = Balance(projection, dynamics, joints, unknowns, disturbances)
-    of_the_base = (
-        BaseOutput(name, balance, PerInertia.of(dynamics, name, unknowns.keys))
-        for name in COORDINATES
-        if name in projection.names
-    )
+    of_the_base = (BaseOutput(name, balance) for name in COORDINATES if name in projection.names)
     return [*(ProjectedEffort(joint, balance) for joint in joints), *of_the_base]
 
 
 class _Projected(Output):
     """One coordinate's output of a `Balance`. What it measures is the projected efforts."""
 
-    per_inertia: PerInertia | None
+    per_inertia: PerInertia | None = None
 
     def _join(self, balance: Balance, frames: Frames, inertial: Vector | float) -> None:
         """Set the output's signals. `inertial` sets the scale where there is no effort."""
@@ -257,8 +253,7 @@ class BaseOutput(_Projected):
 
     label = "wrench"
 
-    def __init__(self, name: str, balance: Balance, per_inertia: PerInertia | None) -> None:
-        self.per_inertia = per_inertia
+    def __init__(self, name: str, balance: Balance) -> None:
         self.owner, self.own = name, {}
         self.white_noise, self.noise_span = np.inf, ROWS_A_CYCLE
         frames, robot = balance.projection.frames[name], balance.projection.contacts.robot

@@ -1,4 +1,4 @@
-"""What is unknown of an IMU and of the feet, as further unknowns of a fit.
+"""What is unknown of an IMU, the efforts and the feet, as further unknowns of a fit.
 
 No result holds them. They are estimated so that they neither bend the robot's values nor leave the
 intervals too narrow. Each is a column `[coordinate, frame]`: the effort of one standard deviation.
@@ -39,6 +39,14 @@ def of_the_imu(dynamics: Dynamics, options: Options) -> Disturbances:
         column = (links.efforts(moved, links.bodies[None])[:, 0] - usual) / NUDGE
         columns[Key("imu", name, "disturbance")] = column
     return columns
+
+
+def of_the_efforts(logged: Matrix) -> Disturbances:
+    """Return the column of a smoothing of the efforts over about a frame. Beside the weight that
+    they bear, even that of a drive's own averaging would pass for a change of mass."""
+    return {
+        Key("efforts", "filter", "disturbance"): np.gradient(np.gradient(logged, axis=1), axis=1)
+    }
 
 
 def of_the_feet(contacts: Contacts, wrenches: Cube, options: Options) -> Disturbances:

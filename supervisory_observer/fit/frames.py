@@ -28,6 +28,9 @@ FRAMES_A_CYCLE, ROWS_A_CYCLE = 12, 4
 """At the edge of the band. Terms need the finer of the two, as they are not linear in motion."""
 HEADROOM = 3.0
 """The position's filter lies at least this many times above the band, and so leaves it whole."""
+AT_IMPACTS = 7.0
+"""So many times beside feet. A lower filter would ring for long after each step, while the foot
+counts as free."""
 AT_REST, AT_SPEED = 0.2, 0.7
 """A joint sets off when its speed goes from below the first share of its top to over the second."""
 RESONANT = 3.0
@@ -108,8 +111,9 @@ def in_frames(
     further = [signal for signal in robot.layout.optional_outputs if signal != "velocity"]
     frames, missed = {}, np.zeros(starts[-1], dtype=bool)
     if robot.base:
+        cutoff = _lowest(options.band, robot)
         states, masks = zip(
-            *(robot.base.along(t, robot.gravity) for t in trajectories), strict=True
+            *(robot.base.along(t, robot.gravity, cutoff) for t in trajectories), strict=True
         )
         missed = np.concatenate(masks)
     for name, (own, source, band) in joints.items():
@@ -118,7 +122,9 @@ def in_frames(
         }
         corner = band / RESONANT if resonant else math.inf
         law = robot.sensors[name].controller  # whose first command is not the one in force
-        settling = options.settling / source.cutoff(_lowest(band)) + (law.delay[1] if law else 0.0)
+        settling = options.settling / source.cutoff(_lowest(band, robot)) + (
+            law.delay[1] if law else 0.0
+        )
         frames[name] = _frames(
             trajectories,
             logged,
@@ -126,6 +132,7 @@ def in_frames(
             source,
             edges_of(own.position, settling + lag) | missed,
             band,
+            _lowest(band, robot),
             corner,
             samples,
             robot.is_prismatic(name),
@@ -172,9 +179,9 @@ def _edges(starts: Integers, step: float, margin: float, position: Vector, settl
     return edges
 
 
-def _lowest(band: float) -> float:
+def _lowest(band: float, robot: Robot) -> float:
     """Return the lowest cutoff of the position's filter that leaves this band whole, in Hz."""
-    return max(LOWEST_CUTOFF, HEADROOM * band)
+    return max(LOWEST_CUTOFF, (AT_IMPACTS if robot.feet else HEADROOM) * band)
 
 
 def _band(source: Source, resonant: bool, options: Options) -> float:
@@ -202,6 +209,7 @@ def _frames(
     source: Source,
     edges: Mask,
     band: float,
+    lowest: float,
     corner: float,
     samples: int,
     prismatic: bool,
@@ -213,7 +221,7 @@ def _frames(
     further = {n: _mended(n, x, pieces, step) for n, x in signals.items() if x is not link}
     if link is not None and np.isfinite(link).all():
         further["bend"] = own.position - link
-    broken, lowest = own.broken | edges, _lowest(band)
+    broken = own.broken | edges
     tables, efforts = [], []
     for piece in pieces:
         piece_source = replace(source, track=source.track[piece])

@@ -16,7 +16,7 @@ from ..model.parameters import PAYLOAD_KEYS, Key, Parameters, link_keys
 from ..model.robot import Robot
 from ..model.stance import stance_along
 from .balance import Projection, projected_outputs
-from .disturbances import of_the_feet, of_the_imu
+from .disturbances import of_the_efforts, of_the_feet, of_the_imu
 from .effort import BendOutput, JointEffort, LogLoads
 from .frames import Frames, in_frames
 from .joint import EffortOutput
@@ -59,6 +59,7 @@ def robot_problem(
         if not any(_says_enough(projection, name, frames[name], options) for name in priors):
             return None
         disturbances |= of_the_feet(projection.contacts, projection.rough_wrenches(), options)
+        disturbances |= of_the_efforts(projection.logged)
     every, keys = _shared_unknowns(robot, prior, options), {}
     for joint, own in priors.items():
         keys[joint] = {key.name: key for key in PAYLOAD_KEYS if key in every}

@@ -1,7 +1,8 @@
 """The equation of a coordinate without a motor: a passive joint's, or one of the base's.
 
-Its effort is zero, and links without any mass would satisfy that exactly. So the equation is
-divided by the coordinate's own inertia, which makes it one for the acceleration.
+A passive joint's effort is zero, and links without any mass would satisfy that exactly. So its
+equation is divided by its own inertia, which makes that one for the acceleration. A base needs no
+such care, since the weight on the legs keeps its mass up.
 """
 
 from collections.abc import Sequence

@@ -19,6 +19,8 @@ from ..model.base import base_link, has_imu, usual_imu
 from ..model.configured import configured_robot
 from ..model.description import read_description
 from ..model.feet import flagged_links
+from ..model.parameters import Parameters
+from ..model.recorded import with_si_efforts
 from ..model.robot import Robot
 from ..model.urdf import Urdf
 from .offline import Identification
@@ -89,7 +91,9 @@ def unmeasured_base(found: Identification, recordings: Sequence[Recording]) -> l
     robot = found.robot
     if robot.base or not robot.links or len(robot.links.branches()) < 2:
         return []
-    return list(on_its_feet.find(robot, surveyed(robot, recordings)))
+    runs, values = surveyed(robot, recordings), [part.findings.parameters for part in found.parts]
+    standing = list(on_its_feet.find(robot, runs))
+    return standing or list(moving_base.find(robot, runs, Parameters.joined(values)))
 
 
 def surveyed(robot: Robot, recordings: Sequence[Recording]) -> list[Trajectory]:
@@ -99,10 +103,7 @@ def surveyed(robot: Robot, recordings: Sequence[Recording]) -> list[Trajectory]:
         measured = in_si_units(recording, robot.sensors, None)
         stretches = (run for _, run in at_its_own_rate(measured, robot.coordinates))
         if run := max(stretches, key=len, default=None):
-            run = run.part(slice(round(SURVEYED / run.step)))
-            scales = {name: robot.sensors[name].effort_scale for name in run.having("effort")}
-            efforts = {name: x * run.series("effort", name) for name, x in scales.items()}
-            runs.append(run.with_series("effort", efforts))
+            runs.append(with_si_efforts(run.part(slice(round(SURVEYED / run.step))), robot))
     return runs
 
 

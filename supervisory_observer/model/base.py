@@ -27,7 +27,7 @@ from .urdf import Urdf
 COORDINATES = tuple(f"base:{kind}{axis}" for kind in ("", "turn_") for axis in "xyz")
 """The names of the base's six coordinates, beside those of the joints."""
 CUTOFF = 30.0
-"""The cutoff of the filter on an IMU's signals, in Hz. A joint's position gets much the same."""
+"""The usual cutoff of the filter on an IMU's signals, in Hz."""
 WEIGHT = (7.0, 20.0)
 """The mean size of an accelerometer's reading lies between these, in m/s^2. Otherwise it is in
 another unit, or has had gravity taken off."""
@@ -89,7 +89,9 @@ class Base:
         states[2, :3] = linear.T
         return states
 
-    def along(self, trajectory: Trajectory, gravity: Sequence[float]) -> tuple[Cube, Mask]:
+    def along(
+        self, trajectory: Trajectory, gravity: Sequence[float], cutoff: float = CUTOFF
+    ) -> tuple[Cube, Mask]:
         """Return its `states` along a trajectory, and a mask of the samples that the IMU missed.
         Where there is no IMU at all, the base stands still under this gravity."""
         names, step = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION), trajectory.step
@@ -98,7 +100,7 @@ class Base:
             states = np.zeros((3, 6, len(trajectory)))
             states[2, :3] = -np.array(gravity)[:, None]
             return states, ~missed
-        smooth = low_pass(np.array([bridged_over(row, missed) for row in signals]), CUTOFF, step)
+        smooth = low_pass(np.array([bridged_over(row, missed) for row in signals]), cutoff, step)
         return self.states(smooth[:3], np.gradient(smooth[:3], step, axis=1), smooth[3:]), missed
 
 

@@ -12,6 +12,9 @@ from .dynamics import Dynamics, InstantDynamics, JointDynamics
 from .parameters import Parameters
 from .robot import Robot
 
+LAST_RESORT = 30.0
+"""With errors this many times as large, the motors' equations only count where no other does."""
+
 
 class FootForces:
     """A robot's feet along one motion. `efforts` are logged ones in SI units, each taken at its
@@ -33,20 +36,21 @@ class FootForces:
         return self._contacts.forces(self._wrenches(efforts))
 
     def joints(self, efforts: Mapping[str, Vector]) -> dict[str, JointDynamics]:
-        """Return each joint's equation with the feet's forces in its load. Without any `efforts`,
-        those are the least that move the base and the passive joints as they do."""
-        given = self._contacts.efforts(self._wrenches(efforts)).T
+        """Return each joint's equation with the feet's forces in its load. Those move the base and
+        the passive joints as they do. The `efforts` only settle what that leaves open, which is how
+        the feet push against one another. Without them the forces are the least."""
+        given = self._contacts.efforts(self._wrenches(efforts, LAST_RESORT)).T
         loads = dict(zip(self._names, -given, strict=True))
         return {
             name: replace(joint, motion=replace(joint.motion, other_load=loads[name]))
             for name, joint in self._joints.items()
         }
 
-    def _wrenches(self, efforts: Mapping[str, Vector]) -> Cube:
+    def _wrenches(self, efforts: Mapping[str, Vector], doubt: float = 1.0) -> Cube:
         acting = np.tile(self._zero[:, None], self._needed.shape[1])
         for name in efforts.keys() & self._joints.keys() - set(self._contacts.robot.passive):
             acting[self._names.index(name)] = self._joints[name].as_it_acts(efforts[name])
-        return _wrenches(self._contacts, self._needed.T, acting.T)
+        return _wrenches(self._contacts, self._needed.T, acting.T, doubt)
 
 
 class InstantFootForces:
@@ -82,9 +86,11 @@ class InstantFootForces:
         return contacts.forces(_wrenches(contacts, needed, acting))
 
 
-def _wrenches(contacts: Contacts, needed: Matrix, acting: Matrix) -> Cube:
+def _wrenches(contacts: Contacts, needed: Matrix, acting: Matrix, doubt: float = 1.0) -> Cube:
+    """Return the feet's wrenches. `doubt` is a factor on the errors of the motors' equations."""
     known = np.isfinite(acting)
-    return contacts.wrenches(np.where(known, needed - acting, 0.0), contacts.deviations(known))
+    deviations = contacts.deviations(known) * np.where(without_effort(contacts.robot), 1.0, doubt)
+    return contacts.wrenches(np.where(known, needed - acting, 0.0), deviations)
 
 
 def _all_bodies(robot: Robot, parameters: Parameters) -> Cube:

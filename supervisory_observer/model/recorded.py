@@ -34,6 +34,12 @@ def without_motors(recording: Recording, joints: Sequence[str]) -> Recording:
     return recording.replaced(recording.signals | {"effort": recording.effort | zeros})
 
 
+def with_si_efforts(run: Trajectory, robot: Robot) -> Trajectory:
+    """Return a trajectory from `at_its_own_rate` with its efforts in the units of the results."""
+    scales = {name: robot.sensors[name].effort_scale for name in run.having("effort")}
+    return run.with_series("effort", {n: x * run.series("effort", n) for n, x in scales.items()})
+
+
 def most_motion(robot: Robot) -> float:
     """Return the most motion that one fit of this robot takes, in s."""
     if not robot.links:

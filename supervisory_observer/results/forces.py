@@ -6,12 +6,12 @@ from ..compiled import Matrix
 from ..data.gridding import seconds
 from ..data.recording import Recording
 from ..errors import LogError, SupervisoryObserverError, choices
-from ..fit.frames import effort_in_frames
 from ..model.base import base_link, has_imu, usual_imu
 from ..model.feet import flagged_links
 from ..model.foot_forces import FootForces
+from ..model.recorded import with_si_efforts
 from ..model.stance import stance_along
-from .prediction import stretches
+from .prediction import efforts_at_the_samples, stretches
 from .results import StoredResults
 
 
@@ -29,11 +29,9 @@ def foot_forces(results: StoredResults, measured: Recording) -> dict[str, Matrix
         raise LogError("The recording has no efforts, and nothing else shows the forces.")
     forces = {link: np.full((len(time), 3), np.nan) for link in robot.feet}
     for stretch in (each for each in stretches(results, measured) if each.dynamics.robot.feet):
-        part, run = stretch.dynamics.robot, stretch.trajectory
-        scaled = {n: part.sensors[n].effort_scale * run.series("effort", n) for n in part.joints}
-        run = run.with_series("effort", scaled)
+        part, run = stretch.dynamics.robot, with_si_efforts(stretch.trajectory, robot)
         feet = FootForces(stretch.dynamics, results.values, stance_along(part, [run]))
-        found = feet.forces({name: effort_in_frames([run], x, 1) for name, x in scaled.items()})
+        found = feet.forces(efforts_at_the_samples(part, [run]))
         for link, own in zip(part.feet, found.transpose(1, 2, 0), strict=True):
             forces[link][stretch.rows] = np.transpose([stretch.at_its_rows(time, x) for x in own])
     return forces

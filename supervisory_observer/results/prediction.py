@@ -10,14 +10,17 @@ from ..data.batch import GAINS, SETPOINT, TEMPERATURE
 from ..data.gridding import at_its_own_rate, in_si_units, seconds
 from ..data.recording import Recording, named
 from ..data.swing import odd_swing
-from ..data.trajectory import Trajectory
+from ..data.trajectory import Trajectory, end_to_end
 from ..errors import LogError, SupervisoryObserverError, choices
+from ..fit.frames import effort_in_frames
 from ..model.closed_loop import simulate
 from ..model.commands import SETPOINT_DELAY, commanded, in_units_of_the_results
 from ..model.dynamics import Dynamics, JointDynamics, differentiated
 from ..model.foot_forces import FootForces
 from ..model.learnt import LearntResidual, framed_states, residual_for
 from ..model.parameters import Parameters
+from ..model.recorded import with_si_efforts
+from ..model.robot import Robot
 from ..model.stance import stance_along
 from ..model.terms import thermal
 from .results import StoredResults
@@ -78,7 +81,8 @@ def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, 
     for stretch in stretches(results, measured):
         corrections = _corrections(stretch, middles)
         part = stretch.dynamics.robot
-        joints = touching_joints(stretch.dynamics, results.values, [stretch.trajectory])
+        run = with_si_efforts(stretch.trajectory, part) if part.feet else stretch.trajectory
+        joints = touching_joints(stretch.dynamics, results.values, [run])
         for name in filter(results.has_effort, part.joints):
             effort = joints[name].inverse_dynamics() * (name not in part.passive)
             scale = robot.sensors[name].effort_scale
@@ -90,11 +94,20 @@ def predicted_efforts(results: StoredResults, measured: Recording) -> dict[str, 
 def touching_joints(
     dynamics: Dynamics, parameters: Parameters, trajectories: Sequence[Trajectory], every: int = 1
 ) -> dict[str, JointDynamics]:
-    """Return each joint's equation along every so many samples of these trajectories, with those
-    forces on any feet that the motion alone calls for."""
+    """Return each joint's equation along every so many samples of these trajectories, with the
+    forces on any feet that the motion calls for."""
     if not (robot := dynamics.robot).feet:
         return {name: dynamics.at(name, parameters) for name in robot.joints}
-    return FootForces(dynamics, parameters, stance_along(robot, trajectories, every)).joints({})
+    feet = FootForces(dynamics, parameters, stance_along(robot, trajectories, every))
+    return feet.joints(efforts_at_the_samples(robot, trajectories, every) if robot.walks else {})
+
+
+def efforts_at_the_samples(
+    robot: Robot, trajectories: Sequence[Trajectory], every: int = 1
+) -> dict[str, Vector]:
+    """Return each joint's logged effort at every so many samples, and not over the step after."""
+    logged = {name: end_to_end(trajectories, "effort", name) for name in robot.joints}
+    return {name: effort_in_frames(trajectories, x, every) for name, x in logged.items()}
 
 
 def _corrections(stretch: Stretch, time: Vector) -> dict[str, Vector]:
