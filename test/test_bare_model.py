@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from small_arm import URDF
-from support import write_table
+from support import joint, write_table
 
-from supervisory_observer import Results
+from supervisory_observer import Results, load_config
 from supervisory_observer.errors import ConfigError
 from supervisory_observer.identification.first_look import FirstLook
 from supervisory_observer.online.watch.start import with_model
@@ -34,8 +34,9 @@ def test_replay_learns_the_drives_that_a_description_lacks(arm_run, tmp_path, cl
 
 
 def test_the_first_samples_give_the_joints_and_the_rate_however_they_are_cut(arm_run):
+    config = load_config(joint(joints=["elbow", "shoulder", "absent"]))
     for rows in (1, 70, 6000):
-        look, released = FirstLook(("elbow", "shoulder", "absent")), []
+        look, released = FirstLook(config, ["joints", "sample_time"]), []
         for part in arm_run[0].part(0, 400).parts(rows):
             released += look.add(part)
         assert look.found == {"joints": ["elbow", "shoulder"], "sample_time": 0.002}

@@ -198,7 +198,7 @@ def test_a_big_endian_message_is_read():
     state, kind = signals(STATE, [0], 0), "unitree_go/msg/LowState"
     store = store_of("unitree_go")
     payload = store.serialize_cdr(message(store, kind, 0, state, {}), kind, little_endian=False)
-    assert LAYOUTS[kind].decode(bytes(payload)).values[0] == state["q"][0, 0]
+    assert LAYOUTS[kind].decode(bytes(payload)).values[10] == state["q"][0, 0]
 
 
 @pytest.mark.parametrize(

@@ -126,6 +126,9 @@ def show_events(run: Run) -> None:
         show(Text.assemble((run.job.log.name, "bold"), f": {run.events.headline()}"))
         show_table(run.events.table())
         show("")
+    if run.footfalls:
+        show_table(run.footfalls.table())
+        show("")
 
 
 def show_links(links: LinkEstimate, file_kind: str) -> None:

@@ -104,6 +104,7 @@ def _choices(log: Log, request: Request) -> dict[str, object]:
         "reading.sample_rate": request.sample_rate,
         "reading.topic": None if for_node else log.topic or request.topic,
         "reading.input_topic": request.input_topic,
+        "reading.imu_topic": request.imu_topic,
     }
     return {key: value for key, value in choices.items() if value}
 

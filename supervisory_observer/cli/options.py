@@ -43,6 +43,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--input-topic", help="a bag's topic with the commanded effort (default: input)"
     )
+    group.add_argument("--imu-topic", help="a bag's topic with the base's IMU, if it has several")
 
 
 def log_request(arguments: argparse.Namespace, config: Config | None) -> Request:
@@ -52,6 +53,7 @@ def log_request(arguments: argparse.Namespace, config: Config | None) -> Request
         rules=rules,
         topic=arguments.topic,
         input_topic=arguments.input_topic,
+        imu_topic=arguments.imu_topic,
         sample_rate=arguments.sample_rate,
     )
     return given if config is None else request_for(config, given)

@@ -2,11 +2,13 @@
 
 import argparse
 import contextlib
+import posixpath
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from ..data.batch import Batch, Role
+from ..data.body_signals import IMU
 from ..data.logs.bags.writer import writing_bag
 from ..data.logs.log import Request
 from ..data.logs.opening import open_log, read_log
@@ -47,11 +49,15 @@ def run(arguments: argparse.Namespace) -> None:
         # `joint_states` cannot carry a command, so that of a table goes on `input`.
         first = next((batch for batch in log if batch.role == "all"), None)
         separate = on_input or bool(first and request.transport.named and first.is_full_command)
+    imu_topic = None
+    if first and IMU in first.joints and request.transport.named:
+        beside = ((config and config.topic) or "").rpartition("/")[0]
+        imu_topic = request.recorded_imu_topic or posixpath.join(beside, IMU)
     with importing_ros():
         from ..ros.player import Player
         from ..ros.running import ros_context
     with ros_context(arguments.ros_arguments), contextlib.ExitStack() as stack:
-        player = Player(request, config.topic if config else None, separate)
+        player = Player(request, config.topic if config else None, separate, imu_topic)
         if arguments.record:
             bag = stack.enter_context(writing_bag(arguments.record))
             player.record(bag.copy_estimates)

@@ -18,6 +18,7 @@ from ..data.signals.repair import wraps_round
 from ..errors import LogError, SupervisoryObserverError, choices
 from ..model.base import has_imu
 from ..model.closed_loop import left_out
+from ..model.feet import possible_feet
 from ..model.registry import JOINT_MODELS
 from ..outputs import check_outputs, is_prediction
 from ..paper.wording import percent
@@ -76,6 +77,7 @@ def run(arguments: argparse.Namespace) -> None:
         warn(warning)
     request = replace(log_request(arguments, config), joints=joints, links=(), needs_inputs=False)
     request = replace(request, order=urdf.driven if urdf else ())
+    request = replace(request, with_imu=bool(urdf), feet=possible_feet(urdf, results.robot.feet))
     request = replace(request, sample_time=results.sample_time)
     with progress_bar("predict") as done:
         recording = collected(read_log(arguments.log, request, warn, done))

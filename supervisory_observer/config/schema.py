@@ -16,6 +16,7 @@ PAYLOAD = "payload"
 """The name of the payload's estimate, beside those of the joints."""
 MAX_MEMORY = 1_000_000
 """The most motion that may be stored, in steps."""
+TOPIC = r"^/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*$"
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -147,6 +148,9 @@ class Reading(Section):
     """The topic to read from a log, where that is not the node's `topic`."""
     input_topic: str | None = None
     """A bag's topic with the commanded effort."""
+    imu_topic: str | None = Field(default=None, pattern=TOPIC)
+    """The topic with the base's `sensor_msgs/Imu`, in a bag or live. By default it is one of a
+    usual name, such as `imu/data`, or the only one."""
 
 
 class Noise(Section):
@@ -269,7 +273,7 @@ class Config(Section):
     )
     """The joints to estimate, by their names in the data. For a model that is no joint, one
     optional name for its estimate."""
-    topic: str | None = Field(default=None, pattern=r"^/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*$")
+    topic: str | None = Field(default=None, pattern=TOPIC)
     """The topic with the joints' states. By default the node takes `joint_states`, and a command
     takes the one that a bag has."""
     bounds: dict[str, Bounds] = Field(default={}, max_length=MAX_PARAMETERS)
@@ -366,6 +370,11 @@ class Config(Section):
     def is_described(self) -> bool:
         """Whether it names a description of the robot, in any of the three ways."""
         return bool(self.urdf or self.robot_description or self.mjcf)
+
+    @property
+    def is_unbolted(self) -> bool:
+        """Whether it has an IMU, contacts or passive joints."""
+        return bool(self.imu or self.contacts or any(own.passive for own in self.joint.values()))
 
     def of_joint(self, name: str) -> JointOverrides:
         return self.joint.get(name, JointOverrides())

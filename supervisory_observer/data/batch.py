@@ -50,6 +50,8 @@ class Batch:
     """Whether the stamps rest on a guess, from a column that may only count the rows."""
     numbered: bool = False
     """Whether the log only numbers its joints, so that their names rest on an assumed order."""
+    imu_frame: str = ""
+    """The frame that the IMU's messages name, if they do."""
 
     @property
     def is_full_command(self) -> bool:

@@ -2,7 +2,7 @@
 
 import collections
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,9 +45,11 @@ class JointStream(Stream):
         step: float,
         max_gap: float,
         of_bodies: Sequence[Channel] = (),
+        passive: Collection[str] = (),
     ) -> None:
         """`signals` are those to carry beside the effort and the position. The channels `of_bodies`
-        may come in rows or batches of their own, and each value holds until the next."""
+        may come in rows or batches of their own, and each value holds until the next. The effort
+        of those `driven` joints that are `passive` is zero."""
         self._sensors, self._driven, self.coordinates = sensors, driven, [*driven, *others]
         self.rebuilt = {
             name: RebuiltEffort(law, step) for name in driven if (law := sensors[name].controller)
@@ -88,13 +90,17 @@ class JointStream(Stream):
         self._slow = set(signals) - set(OF_POSITION)
         """The signals that are no motion, such as a temperature. Few samples may have one."""
         self._held: dict[int, float] = {}
-        self._of_bodies = {self._sources.index(channel): channel for channel in of_bodies}
-        self._body_values: dict[int, tuple[Integers, Vector]] = {}
+        self._passive = np.isin(driven, list(passive))
+        self._first_motor = driven[int(self._passive.argmin())]
+        self._of_bodies = slice(self._measured.stop - len(of_bodies), self._measured.stop)
+        self._expiring = np.array([channel.joint == IMU for channel in of_bodies])
+        self._body_values: tuple[Integers, Vector] | None = None
+        """The stamp and the value of the latest reading in each of those columns."""
 
     def interrupt(self) -> None:
         super().interrupt()
         self._held.clear()
-        self._body_values.clear()
+        self._body_values = None
 
     def preview(self, recording: Recording) -> None:
         positions = by_true_joint(recording.position, self._sensors)
@@ -115,12 +121,12 @@ class JointStream(Stream):
             )
         stamps, samples = self._on_the_beat(batch, self._table(batch))
         if not len(stamps):
-            if inputs_only and self._driven[0] in batch.joints:
+            if inputs_only and self._first_motor in batch.joints:
                 self.expect_input_topic()
             return
         if len(self._driven) > 1 and (inputs_only or not self._aligner):
             lacking = ~(np.abs(samples[:, : len(self._driven)]) < LARGEST)
-            self._lacking += lacking[~lacking.all(axis=1)].sum(axis=0)
+            self._lacking += lacking[~lacking.all(axis=1)].sum(axis=0) * ~self._passive
         if not inputs_only:
             stamps = self._retimer(stamps, samples[:, self._measured.start])
         for broken, rows in self._resampled(stamps, samples, inputs_only):
@@ -173,7 +179,8 @@ class JointStream(Stream):
 
     def _on_the_beat(self, batch: Batch, table: Matrix) -> tuple[Integers, Matrix]:
         """Return the rows that have the first joint, filled in with the others' latest values."""
-        inputs_only, first = batch.role == "input", self._driven[0]
+        inputs_only = batch.role == "input"
+        first = self._first_motor if inputs_only else self._driven[0]
         beat = batch.present.get(first, slice(None) if first in batch.joints else slice(0))
         for slot, name in enumerate(self._driven):
             if name in batch.joints and not inputs_only:
@@ -184,20 +191,21 @@ class JointStream(Stream):
                 self.interleaving[name].add(stamps, pair)
         for name, columns in self._columns_of_the_others if len(table) else ():
             self._hold(batch, name, table, columns)
-        for column, channel in self._of_bodies.items() if not inputs_only else ():
-            self._hold_body_signal(batch.stamps, channel, table[:, column], column)
+        if len(self._expiring) and len(table) and not inputs_only:
+            self._hold_body_signals(batch.stamps, table[:, self._of_bodies])
         return np.ascontiguousarray(batch.stamps[beat]), table[beat]
 
-    def _hold_body_signal(
-        self, stamps: Integers, channel: Channel, values: Vector, column: int
-    ) -> None:
-        """Fill a body's signal in place with its latest values. Those of an IMU expire."""
-        known = np.abs(values) < LARGEST
-        since, held = self._body_values.get(column, (np.zeros(1, np.int64), np.full(1, np.nan)))
-        since, held = np.append(since, stamps[known]), np.append(held, values[known])
-        index, self._body_values[column] = np.cumsum(known), (since[-1:], held[-1:])
-        expired = (np.abs(stamps - since[index]) > 1e9 * self.max_gap) & (channel.joint == IMU)
-        values[:] = np.where(expired, np.nan, held[index])
+    def _hold_body_signals(self, stamps: Integers, values: Matrix) -> None:
+        """Fill the bodies' signals in place with their latest values. Those of an IMU expire."""
+        count = values.shape[1]
+        since, held = self._body_values or (np.zeros(count, np.int64), np.full(count, np.nan))
+        rows = np.arange(1, len(values) + 1)[:, None]
+        latest = np.maximum.accumulate(rows * (np.abs(values) < LARGEST))
+        times = np.where(latest, stamps[latest - 1], since)
+        filled = np.where(latest, values[latest - 1, np.arange(count)], held)
+        self._body_values = times[-1], filled[-1]
+        expired = (np.abs(stamps[:, None] - times) > 1e9 * self.max_gap) & self._expiring
+        values[:] = np.where(expired, np.nan, filled)
 
     @functools.cached_property
     def _columns_of_the_others(self) -> list[tuple[str, Integers]]:
@@ -239,6 +247,7 @@ class JointStream(Stream):
             rows[:, effort] = np.where(np.isnan(rows[:, effort]), np.nan, rebuilt)
         efforts = rows[:, : self.inputs]
         efforts *= (np.abs(efforts) >= UNSET) * self._scales
+        efforts[:, self._passive] = 0.0
         return np.hstack([efforts, rows[:, self._measured]]) if self.rebuilt else rows
 
 

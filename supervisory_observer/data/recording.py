@@ -76,6 +76,8 @@ class Recording:
         """Whether its time rests on a guess."""
         self.numbered = False
         """Whether its log only numbers the joints, so that their names rest on an assumed order."""
+        self.imu_frame = ""
+        """The frame that the IMU's messages name, if they do."""
         self.position = _by_joint("position", position, len(self.time))
         self.effort = _by_joint("effort", effort, len(self.time))
         self.velocity = _by_joint("velocity", velocity, len(self.time))
@@ -156,6 +158,7 @@ def collected(batches: Iterable[Batch]) -> Recording:
     recording.position_stated = any(batch.position_stated for batch in measured)
     recording.time_in_doubt = any(batch.time_in_doubt for batch in measured)
     recording.numbered = any(batch.numbered for batch in measured)
+    recording.imu_frame = next((batch.imu_frame for batch in measured if batch.imu_frame), "")
     stamps = np.concatenate([np.empty(0, np.int64), *(batch.stamps for batch in measured)])
     known = {
         name: {joint: x for joint, x in own.items() if np.isfinite(x).any()}
@@ -189,7 +192,7 @@ def in_batches(recording: Recording) -> list[Batch]:
         if not mask.all():
             present[name] = mask
     facts = recording.effort_unit, recording.position_stated, recording.time_in_doubt
-    whole = Batch(recording.stamps, joints, present, "all", *facts)
+    whole = Batch(recording.stamps, joints, present, "all", *facts, imu_frame=recording.imu_frame)
     starts = range(0, len(whole.stamps), BATCH_ROWS)
     return [whole.part(start, start + BATCH_ROWS) for start in starts]
 

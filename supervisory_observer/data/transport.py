@@ -9,10 +9,12 @@ import numpy as np
 
 from ..paper.model import Layout
 from .batch import COMMAND, JOINT_CHANNELS, SETPOINT, Batch, Columns
+from .body_signals import BODY_SIGNALS, OF_A_FOOT
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 SIGNAL = "supervisory_observer/msg/Signal"
 ARRAY = "std_msgs/msg/Float64MultiArray"
+_OF_A_FOOT = tuple(f"/{signal}" for signal in OF_A_FOOT)
 
 Contents = dict[str, dict[str, Any]]
 """The fields of the messages that are due at a stamp, under `input` or `measurement`."""
@@ -38,7 +40,7 @@ class _JointStates(Transport):
     kinds, topic, named = (JOINT_STATE,), "joint_states", True
 
     def contents(self, batch: Batch, layout: Layout) -> Iterator[Contents]:
-        batch = _pack_commands(batch) if batch.role == "input" else batch
+        batch = _pack_commands(batch) if batch.role == "input" else _pack_feet(batch)
         count, names = len(batch.stamps), np.array(list(batch.joints), dtype=object)
         everywhere, nowhere = np.ones(count, dtype=bool), np.full(count, np.nan)
         present = np.array([batch.present.get(name, everywhere) for name in names], dtype=bool)
@@ -85,10 +87,34 @@ def _pack_commands(batch: Batch) -> Batch:
     return replace(batch, joints=joints, present=present)
 
 
-def unpack_commands(batch: Batch) -> Batch:
+def _pack_feet(batch: Batch) -> Batch:
+    """Return measurements as `JointState` carries them. A foot's signal is the position of an entry
+    named `<link>/<signal>`. An IMU has a message of its own, and is left out."""
+    joints: dict[str, Columns] = {}
+    for name, own in batch.joints.items():
+        if not (own and own.keys() <= BODY_SIGNALS):
+            joints[name] = own
+        joints |= {f"{name}/{each}": {"position": own[each]} for each in OF_A_FOOT if each in own}
+    return replace(batch, joints=joints)
+
+
+def unpacked(batch: Batch) -> Batch:
+    """Return `JointState` messages with each entry `<owner>/<signal>` as its owner's channel: the
+    parts of a command in an input, and the feet's signals in measurements."""
+    if batch.role == "input":
+        return _unpack_commands(batch)
+    if not (entries := [name for name in batch.joints if name.endswith(_OF_A_FOOT)]):
+        return batch
+    joints = dict(batch.joints)
+    for link, _, signal in (name.rpartition("/") for name in entries):
+        joints[link] = joints.get(link, {}) | {signal: joints.pop(f"{link}/{signal}")["position"]}
+    return replace(batch, joints=joints)
+
+
+def _unpack_commands(batch: Batch) -> Batch:
     """Return an input of `JointState` messages with each entry `<joint>/<part>` of a command as
     that joint's channel. A batch without such entries is returned as it is."""
-    entries = (name.rpartition("/") for name in batch.joints) if batch.role == "input" else ()
+    entries = (name.rpartition("/") for name in batch.joints)
     parts = [(joint, part) for joint, _, part in entries if joint and part in COMMAND]
     if not parts:
         return batch

@@ -11,6 +11,7 @@ from ..data.transport import transport_for
 from ..model.bounds import configured_space
 from ..model.configured import configured_robot, configured_sensor
 from ..model.description import read_description
+from ..model.feet import possible_feet
 from ..model.terms import TERMS
 
 
@@ -32,6 +33,9 @@ def request_for(config: Config, given: Request) -> Request:
         rules=(*recorded, *given.rules),
         sample_rate=given.sample_rate or reading.sample_rate,
         recorded_input_topic=reading.input_topic,
+        recorded_imu_topic=reading.imu_topic,
+        with_imu=bool(robot.base),
+        feet=possible_feet(robot.urdf, robot.feet),
         effort_unit=_effort_unit(config),
         joints=tuple(name for name in robot.joints if name not in robot.passive),
         order=robot.urdf.driven if robot.urdf else given.order,
@@ -52,7 +56,9 @@ def first_request(given: Config | Mapping[str, Any], urdf: Path | None, chosen: 
         return request_for(given, chosen)
     signals = (*chosen.layout.optional_outputs, *(name for term in TERMS for name in term.signals))
     layout = replace(chosen.layout, optional_outputs=tuple(dict.fromkeys(signals)))
-    return replace(chosen, layout=layout, order=read_description(urdf).driven if urdf else ())
+    described = read_description(urdf) if urdf else None
+    order, feet = described.driven if described else (), possible_feet(described)
+    return replace(chosen, layout=layout, order=order, feet=feet, with_imu=bool(described))
 
 
 def configured_stand_ins(config: Config) -> dict[str, tuple[str, ...]]:

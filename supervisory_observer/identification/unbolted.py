@@ -15,7 +15,7 @@ from ..data.recording import Recording
 from ..data.trajectory import Trajectory
 from ..diagnosis.causes import moving_base, no_motor, on_its_feet
 from ..diagnosis.causes.cause import Cause
-from ..model.base import base_link, has_imu, usual_imu
+from ..model.base import has_imu
 from ..model.configured import configured_robot
 from ..model.description import read_description
 from ..model.feet import flagged_links
@@ -23,13 +23,13 @@ from ..model.parameters import Parameters
 from ..model.recorded import with_si_efforts
 from ..model.robot import Robot
 from ..model.urdf import Urdf
+from .imu_frame import UNUSED, imu_frame
 from .offline import Identification
 from .partial import without_auto
 from .proposal import description_settings
 
 SURVEYED = 30.0
 """So much of each log's longest stretch is looked at, in s."""
-_UNUSED = "The logged IMU is not used: "
 _NO_WEIGHT = (
     "it needs imu/angular_velocity_x, _y and _z in rad/s, and imu/linear_acceleration_x, _y and _z "
     "in m/s^2 with gravity."
@@ -110,8 +110,7 @@ def surveyed(robot: Robot, recordings: Sequence[Recording]) -> list[Trajectory]:
 def is_unbolted(settings: Config | Mapping[str, Any]) -> bool:
     """Return whether a configuration or its dotted keys have an IMU, contacts or passive joints."""
     if isinstance(settings, Config):
-        passive = any(own.passive for own in settings.joint.values())
-        return bool(settings.imu or settings.contacts or passive)
+        return settings.is_unbolted
     keys = (key for key, value in settings.items() if value)
     return any(key == IMU or key.startswith("contacts") or key.endswith(".passive") for key in keys)
 
@@ -120,20 +119,12 @@ def _add_imu(found: Unbolted, urdf: Urdf, recordings: Sequence[Recording]) -> No
     if not any(channel.joint == IMU for each in recordings for channel in each.body_signals):
         return
     if not any(map(has_imu, recordings)):
-        found.warnings.append(_UNUSED + _NO_WEIGHT)
-    elif frame := usual_imu(urdf):
-        found.settings[IMU] = frame
-    elif elsewhere := [name for name in urdf.frames if IMU in name.lower()]:
-        found.warnings.append(
-            f"{_UNUSED}'{elsewhere[0]}' is not on the base. If the logged one is, name its frame "
-            "with --imu."
-        )
-    else:
-        found.settings[IMU] = base = base_link(urdf)
-        found.warnings.append(
-            f"The {urdf.kind} has no frame with imu in its name, so the IMU is taken to have that "
-            f"of '{base}'. If it has another, name that with --imu."
-        )
+        found.warnings.append(UNUSED + _NO_WEIGHT)
+        return
+    stated = next((each.imu_frame for each in recordings if each.imu_frame), "")
+    frame, warning = imu_frame(urdf, stated, "--imu")
+    found.settings |= {IMU: frame} if frame else {}
+    found.warnings += filter(None, [warning])
 
 
 def _is_about(key: str, joints: Sequence[str]) -> bool:

@@ -1,6 +1,6 @@
 """Where a link touches its surroundings, and whether it can take a moment there."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +58,12 @@ class Foot:
     def kind(self) -> str:
         """`flat` or `point`."""
         return "flat" if self.flat else "point"
+
+
+def possible_feet(urdf: Urdf | None, known: Iterable[str] = ()) -> tuple[str, ...]:
+    """Return the `known` feet, and then all moving links, each body's outermost first."""
+    bodies = urdf.mechanism.values() if urdf else ()
+    return (*known, *(part.name for body in bodies for part in reversed(body.parts)))
 
 
 def flagged_links(urdf: Urdf, recordings: Sequence[Recording]) -> list[str]:

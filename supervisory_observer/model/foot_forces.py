@@ -67,8 +67,12 @@ class InstantFootForces:
         self._rows = [robot.all_links.joints.index(name) for name in robot.joints]
         self._held_rows = [robot.links.joints.index(name) for name in robot.joints]
 
-    def __call__(self, states: Cube, base: Cube | None, efforts: Matrix, stance: Stance) -> Cube:
-        """Return `[sample, foot, axis]`: the force on each foot in N, with z against gravity.
+    def __call__(
+        self, states: Cube, base: Cube | None, efforts: Matrix, stance: Stance, load: Matrix
+    ) -> tuple[Cube, Matrix]:
+        """Return `[sample, foot, axis]`: the force on each foot in N, with z against gravity. Also
+        return `[sample, coordinate]`: what the feet give a moving base beyond what it needs, which
+        includes a further `load` of that shape.
 
         `states` are `[derivative, sample, coordinate]` as for `InstantDynamics`, and `base` is from
         `Base.states` if the base moves. `efforts` are `[sample, joint]`, and NaN where unknown.
@@ -82,8 +86,10 @@ class InstantFootForces:
         acting = np.tile(self._zero, (len(needed), 1))
         scaled = efforts * dynamics.values["effort_scale"]
         acting[:, self._rows] = np.where(np.isnan(self._zero[self._rows]), scaled, 0.0)
-        contacts = Contacts(robot, whole, stance)
-        return contacts.forces(_wrenches(contacts, needed, acting))
+        of_the_base, contacts = slice(load.shape[1]), Contacts(robot, whole, stance)
+        needed[:, of_the_base] += load
+        wrenches = _wrenches(contacts, needed, acting)
+        return contacts.forces(wrenches), (contacts.efforts(wrenches) - needed)[:, of_the_base]
 
 
 def _wrenches(contacts: Contacts, needed: Matrix, acting: Matrix, doubt: float = 1.0) -> Cube:

@@ -153,14 +153,18 @@ class Robot:
         """Whether its base is fixed, it touches nothing, and each joint has a motor."""
         return not (self.base or self.feet or self.passive)
 
-    def refuse_unbolted(self, purpose: str, base: bool = True, feet: bool = True) -> None:
-        """Raise if it has passive joints, a moving `base` or `feet`. False allows the last two."""
+    def unbolted_by(self, base: bool = True, feet: bool = True) -> str:
+        """Return which it has of passive joints, a moving `base` and `feet`, in words."""
         kinds = {
             "a base that moves (imu)": base and self.base,
             "contacts": feet and self.feet,
             "joints without a motor (passive)": self.passive,
         }
-        if found := " and ".join(words for words, there in kinds.items() if there):
+        return " and ".join(words for words, there in kinds.items() if there)
+
+    def refuse_unbolted(self, purpose: str, base: bool = True, feet: bool = True) -> None:
+        """Raise if it has passive joints, a moving `base` or `feet`. False allows the last two."""
+        if found := self.unbolted_by(base, feet):
             raise SupervisoryObserverError(f"{purpose} cannot take a robot with {found}.")
 
     @property
@@ -227,7 +231,9 @@ class Robot:
         undriven = self.coordinates[len(driven) :]
         of_bodies = [Channel(IMU, name) for name in OF_THE_IMU if self.base]
         of_bodies += [Channel(link, name) for link in self.feet for name in OF_A_FOOT]
-        stream = JointStream(sensors, driven, undriven, signals, step, max_gap, of_bodies)
+        stream = JointStream(
+            sensors, driven, undriven, signals, step, max_gap, of_bodies, self.passive
+        )
         stream.excerpt.watched = slice(len({*driven, *self.links.joints}))
         return stream
 

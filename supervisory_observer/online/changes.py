@@ -15,9 +15,9 @@ from ..fit.solver import build_problem
 from ..model.robot import Robot
 from .buffer import Blocks, block_edges
 
-WATCHED, CALM, SETTLING = 16, 3, 2
-"""In blocks: the newest data that is looked at, the least before a surprise that the fit has to
-predict, and what is left out after its onset."""
+CALM, SETTLING = 3, 2
+"""In blocks: the least data before a surprise that the fit has to predict, and what is left out
+after its onset."""
 LASTING, LASTING_UNDER_AUTO = 7, 11
 """The blocks for which a change has to last. Under `terms: auto` a push must not pass for one."""
 SUDDEN, EXPLAINED = 16.0, 3.0

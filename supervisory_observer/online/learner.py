@@ -30,11 +30,10 @@ from ..model.recorded import most_motion
 from ..model.robot import Robot
 from ..paper.estimate import Verdict
 from .buffer import Blocks, Buffer, as_trajectories, block_edges
-from .changes import WATCHED, Surprise, is_as_good, surprise_in
-from .schedule import PATIENCE, Schedule
+from .changes import Surprise, is_as_good, surprise_in
+from .residual import imu_columns
+from .schedule import PATIENCE, Pace, Schedule
 
-LATENCY, LATENCY_OF_AN_ARM = 1 / 50, 1 / 20
-"""The time that a fit is given, as a share of that of the data in it."""
 VALUABLE = 2.5
 """A block stays longer if it has this many times the mean leverage on the fit."""
 
@@ -58,19 +57,23 @@ class Learner:
     ) -> None:
         self.robot, self.prior = robot, configured_prior(config, robot)
         self.channels, self._executor = channels, executor
-        self.activity = Activity(channels, robot.joints if robot.layout.is_joint else ())
+        motors = [name for name in robot.joints if name not in robot.passive]
+        self.activity = Activity(channels, motors if robot.layout.is_joint else ())
+        self._imu = imu_columns(channels)
         steps, memory = block_length(robot.sample_time), min(_memory(config), most_motion(robot))
         capacity = math.ceil(memory / robot.sample_time / steps)
-        self.buffer = Buffer(steps, capacity, self.activity.is_useful)
+        self.buffer = Buffer(steps, capacity, self._is_useful)
         self._diagnosis = Diagnosis(robot, self.prior)
         self.findings = self._diagnosis(None, (), False, 0)
+        self.trusted_parameters = self.findings.parameters
+        """Those of the last fit that was sound, or else those that it began with."""
         self._is_paused = False
         """Whether rows only go into the buffer, and start no fit."""
         self.is_shedding = False
         """Whether the data is in arrears, so that no fit is begun or waited for."""
         self.changes = 0
         """How often the parameters have changed so far."""
-        self._fits, self._schedule = 0, Schedule(self.buffer)
+        self._fits, self._schedule = 0, Schedule(self.buffer, Pace.of(robot))
         self._fitting: _Job[tuple[Findings, list[int]]] | None = None
         self._watching: _Job[Surprise | None] | None = None
 
@@ -114,6 +117,14 @@ class Learner:
         jobs = (job for job in (self._fitting, self._watching) if job)
         return any(job.due <= self.buffer.seen + 1 and not job.is_done() for job in jobs)
 
+    def _is_useful(self, block: Matrix) -> bool:
+        """Return whether a block has motion under an effort, and the IMU that a base needs."""
+        is_useful = self.activity.is_useful(block)
+        if self._imu and np.isnan(block[:, self._imu]).any(axis=1).all():
+            block[:, : len(self.robot.joints)] = np.nan  # it may yet be kept beside a useful one
+            return False
+        return is_useful
+
     def _review(self) -> None:
         buffer, schedule = self.buffer, self._schedule
         if self.is_shedding or self._is_paused:
@@ -126,18 +137,19 @@ class Learner:
             if (found := schedule.surprise) and found.is_change and found.first_block:
                 self._begin_anew(found.first_block)
         if not self._fitting and schedule.is_fit_due(self.findings):
-            latency = LATENCY_OF_AN_ARM if self.robot.links else LATENCY
-            self._fitting = self._begun(self._next_fit(), math.ceil(latency * len(buffer.blocks)))
+            latency = schedule.pace.blocks_for_a_fit(len(buffer.blocks))
+            self._fitting = self._begun(self._next_fit(), latency)
         if self._is_trusted() and schedule.is_look_due():
             blocks = dict(buffer.blocks)
             schedule.note_look()
             look = functools.partial(self._surprise_in, blocks, self.prior, self.findings)
-            self._watching = self._begun(look, 1)
+            self._watching = self._begun(look, schedule.pace.watch_when_surprised)
 
     def _is_trusted(self) -> bool:
         """Return whether the model is good enough for a surprise to mean anything."""
         verdicts = (joint.verdict for joint in self.findings.joints.values())
-        return any(p.status == "identified" for v in verdicts for p in v.parameters.values())
+        statuses = (p.status for v in verdicts for p in v.parameters.values())
+        return bool(self.findings.fit) and "identified" in statuses
 
     def _begun(self, work: Callable[[], T], blocks: int) -> _Job[T]:
         if not self._executor:
@@ -169,7 +181,7 @@ class Learner:
 
     def _surprise_in(self, blocks: Blocks, prior: Prior, last: Findings) -> Surprise | None:
         """Return any surprise. It is no change if one model, of any terms, fits all the blocks."""
-        newest = dict(list(blocks.items())[-WATCHED:])
+        newest = dict(list(blocks.items())[-self._schedule.pace.watched :])
         look = functools.partial(surprise_in, self.trajectories(newest), newest)
         # The motion of a partner whose drive was not found need not be differentiated.
         robot = self.robot.with_drives({n: own.verdict.terms for n, own in last.joints.items()})
@@ -185,6 +197,8 @@ class Learner:
         self.findings, self.buffer.valuable = findings, set(valuable)
         if findings.fit:
             self.prior = replace(self.prior, start=findings.fit.by_key())
+        if any(joint.verdict.usable for joint in findings.joints.values()):
+            self.trusted_parameters = findings.parameters
 
     def _begin_anew(self, first_block: int) -> None:
         """Forget the data before a change. With a payload, keep what it showed of the links."""
@@ -201,7 +215,8 @@ class Learner:
         for name, joint in last.joints.items():
             verdict = replace(doubted(joint.verdict, "converging", changed), held_out_error=None)
             joints[name] = replace(joint, verdict=verdict)
-        self.findings = replace(last, joints=joints, payload=unknown.payload)
+        links = unknown.links if self.robot.walks else last.links  # which then hold any payload
+        self.findings = replace(last, joints=joints, links=links, payload=unknown.payload)
 
 
 def _memory(config: Config) -> float:

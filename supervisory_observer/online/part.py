@@ -18,9 +18,10 @@ from ..model.parameters import Parameters
 from ..model.robot import Robot
 from ..results.assembly import ExaminedPart
 from ..results.results import known_and_estimated
+from .feet import FeetListener, LiveFeet
 from .learner import Learner
 from .policies import configured_policy
-from .residual import LiveResidual
+from .residual import LiveResidual, imu_columns
 from .track import Track
 
 LearnerFactory = Callable[[Config, Robot, Sequence[Channel], Executor | None], Learner]
@@ -53,6 +54,10 @@ class LivePart:
         """How many of those to keep."""
         self._bodies: tuple[object, Matrix] = None, robot.links.bodies
         self._residual: tuple[object, LiveResidual] | None = None
+        self._feet = LiveFeet(robot, self.stream.channels) if robot.feet else None
+        self.feet_listener: FeetListener | None = None
+        """Gets the forces on the feet. Without one they are not worked out."""
+        self._imu = imu_columns(self.stream.channels)
 
     @property
     def recent_stamp(self) -> int:
@@ -73,10 +78,16 @@ class LivePart:
                 track.stepper.restart()
             if self.learner:
                 self.learner.interrupt()
+            if self._feet:
+                self._feet.restart()
+        if self._imu and len(rows):
+            lacks_imu = bool(np.isnan(rows[-1, self._imu]).any())
+            for track in self.tracks.values():
+                track.lacks_imu = lacks_imu
         while len(rows):
             count = self.learner.buffer.room + 1 - len(self._waiting) if self.learner else len(rows)
             self._observe(rows[:count])
-            self._remember(rows[:count])
+            self._remember(rows[:count], max(len(rows) - count, 0))
             rows = rows[count:]
 
     def latest(self, joint: str, signal: str) -> float:
@@ -112,12 +123,12 @@ class LivePart:
 
     def residuals(self) -> tuple[int, dict[str, float]]:
         """Return a stamp, and the measured less the predicted effort then for each joint that has a
-        model. The rows for it are kept from the first call on."""
+        model and no unknown force on it. The rows for it are kept from the first call on."""
         verdicts = {name: track.policy.verdict() for name, track in self.tracks.items()}
         fitted = [
             n for n, v in verdicts.items() if v.held_out_error is not None or not self.learner
         ]
-        if not (fitted and self.robot.layout.is_joint):
+        if self.robot.feet or not (fitted and self.robot.layout.is_joint):
             return 0, {}
         learnt = self.learner and self.learner.findings.learnt
         version = [learnt, *(verdict.parameters for verdict in verdicts.values())]
@@ -148,11 +159,21 @@ class LivePart:
             for run in np.split(table, np.flatnonzero(np.diff(lacking)) + 1):
                 stepper.restart() if np.isnan(run[0, 0]) else stepper.consume(run)
 
-    def _remember(self, rows: Matrix) -> None:
-        """Pass the rows on with the inputs that hold after them. The last has to wait for those."""
+    def _remember(self, rows: Matrix, later: int) -> None:
+        """Pass the rows on with the inputs that hold after them. The last has to wait for those.
+        The stream has given so many `later` rows."""
         rows, inputs = np.concatenate([self._waiting, rows]), self.stream.inputs
         rows[:-1, :inputs], self._waiting = rows[1:, :inputs], rows[-1:]
         if self.recent_rows:
             self.recent = np.concatenate([self.recent, rows[:-1]])[-self.recent_rows :]
+        if self._feet and self.learner:
+            self._read_feet(self._feet, rows[:-1], later, self.learner.trusted_parameters)
         if self.learner:
             self.learner.add(rows[:-1])
+
+    def _read_feet(self, feet: LiveFeet, rows: Matrix, later: int, values: Parameters) -> None:
+        stamp = self.recent_stamp - round(1e9 * later * self.stream.step)
+        if not self.feet_listener:
+            feet.restart()
+        elif readings := feet(rows, stamp, values):
+            self.feet_listener(readings)

@@ -9,9 +9,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..compiled import Matrix, Vector
+from ..compiled import Cube, Matrix, Vector
+from ..data.body_signals import ANGULAR_VELOCITY, IMU, LINEAR_ACCELERATION
 from ..data.signals.filters import averaging_taps
 from ..data.trajectory import Channel
+from ..model.base import Base, on_the_base
 from ..model.dynamics import InstantDynamics
 from ..model.learnt import LearntResidual
 from ..model.observers.joint import DIFFERENCE_TIME
@@ -45,6 +47,24 @@ class Smoother:
         self.efforts = np.array([weights(shift) for shift in shifts])
 
 
+class BaseMotion:
+    """Reads the motion of a base from the IMU in rows that have these `channels`."""
+
+    def __init__(self, base: Base, channels: Sequence[Channel]) -> None:
+        self._base, self._columns = base, imu_columns(channels)
+
+    def __call__(self, windows: Cube, smoother: Smoother) -> Cube:
+        """Return `Base.states` at the smoother's instant in each `[window, column, row]`."""
+        mean, rate = (windows[:, self._columns] @ smoother.motion[:2].T).T
+        return self._base.states(mean[:3], rate[:3], mean[3:])
+
+
+def imu_columns(channels: Sequence[Channel]) -> list[int]:
+    """Return the columns of the gyroscope and then the accelerometer, if there are any."""
+    wanted = (Channel(IMU, name) for name in (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION))
+    return [channels.index(channel) for channel in wanted if channel in channels]
+
+
 class LiveResidual:
     """Compares the efforts in rows that have these `channels` with those of a model."""
 
@@ -71,6 +91,8 @@ class LiveResidual:
         self._signals = {s: columns(s, robot.joints) for term in terms for s in term.signals}
         lags = sum(self.dynamics.values[name] for name in LAGS)
         self.smoother = Smoother(robot.sample_time, np.ravel(lags).tolist(), smoothing)
+        self._base = BaseMotion(robot.base, channels) if robot.base else None
+        self._bodies = robot.loaded_bodies(parameters)[None] if robot.base else np.empty(0)
 
     def smoothed(self, rows: Matrix) -> tuple[Matrix, Vector, dict[str, Vector]]:
         """Return the state as `[derivative, coordinate]`, each joint's effort in the units of the
@@ -92,6 +114,9 @@ class LiveResidual:
         """Return the residual of each joint that has an effort."""
         state, efforts, signals = self.smoothed(rows)
         motion = self.dynamics.motion(state)
+        if self._base:
+            base = self._base(rows[None, -self.smoother.rows :].swapaxes(1, 2), self.smoother)
+            motion.loads = self._loads_on(base, state)
         # Friction leaps at a reversal, and the filter spreads that leap in the measured effort too.
         positions = rows[-self.smoother.rows :, self._positions[: len(efforts)]]
         span = max(round(DIFFERENCE_TIME / 2 / self.robot.sample_time), 1)
@@ -101,3 +126,10 @@ class LiveResidual:
         motion.signals, motion.blur = signals, motion.speed * self.smoother.length
         residuals = (efforts - self.dynamics.inverse_dynamics(motion)).tolist()
         return {n: x for n, x in zip(self.robot.joints, residuals, strict=True) if math.isfinite(x)}
+
+    def _loads_on(self, base: Cube, state: Matrix) -> Matrix:
+        """Return `[1, joint]`: the efforts that the links need on a base in these states."""
+        robot, links = self.robot, self.robot.all_links
+        held = state[:, [robot.coordinates.index(name) for name in robot.links.joints], None]
+        loads = links.efforts(np.concatenate([base, held], axis=1), on_the_base(self._bodies))
+        return loads[[links.joints.index(name) for name in robot.joints], 0].T

@@ -1,6 +1,10 @@
 """When the live estimator fits again, and when it looks for a change. It counts blocks."""
 
+import math
+from dataclasses import dataclass
+
 from ..diagnosis.findings import Findings
+from ..model.robot import Robot
 from .buffer import Buffer
 from .changes import Surprise
 
@@ -9,13 +13,41 @@ RENEWAL, RENEWAL_WHEN_FULL, RARELY = 0.1, 0.25, 0.4
 new data is as expected. Any rarer, and valuable blocks would leave before a fit has marked them."""
 PRECISE = 0.01
 """The misfit below which more data adds little to identified values, so that fits grow rare."""
-PATIENCE, WATCH = 4, 8
-"""In blocks: from the start of a rest to a last fit, and between two looks for a change."""
+PATIENCE = 4
+"""The blocks from the start of a rest to a last fit."""
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How often a kind of robot can afford to fit and to look for a change, in blocks."""
+
+    latency: float = 1 / 50
+    """The time that a fit is given, as a share of that of the data in it."""
+    least_latency: int = 1
+    least_fresh: int = 0
+    least_renewal: float = 0.0
+    """No fit is begun with fewer new blocks, or while it moves with a smaller share of new ones."""
+    watched: int = 16
+    """The newest data that a look is at."""
+    watch: int = 8
+    watch_when_surprised: int = 1
+    """The time between two looks. The second is also the time that a look is given."""
+
+    @classmethod
+    def of(cls, robot: Robot) -> "Pace":
+        """Return a robot's pace. A fit with feet takes seconds, however little data it has."""
+        if robot.feet:
+            return cls(1 / 10, 10, 32, 1.0, 24, 16, 4)
+        return cls(1 / 20) if robot.links else cls()
+
+    def blocks_for_a_fit(self, blocks: int) -> int:
+        """Return the time that a fit of so many blocks is given."""
+        return max(math.ceil(self.latency * blocks), self.least_latency)
 
 
 class Schedule:
-    def __init__(self, buffer: Buffer) -> None:
-        self._buffer = buffer
+    def __init__(self, buffer: Buffer, pace: Pace) -> None:
+        self._buffer, self.pace = buffer, pace
         self.surprise: Surprise | None = None
         """What the last look found."""
         self._fitted = self._watched = 0
@@ -28,17 +60,21 @@ class Schedule:
         """Return whether to fit again. A sudden surprise holds the fit back until it has lasted."""
         buffer, surprise = self._buffer, self.surprise
         fresh = buffer.kept - self._fitted
+        if fresh < self.pace.least_fresh:
+            return False
         if len(buffer.blocks) < 2 or not fresh or buffer.rest >= PATIENCE:
             return bool(fresh and buffer.rest >= PATIENCE)
         if surprise and surprise.first_block:
             return surprise.has_lasted and fresh >= 2 * PATIENCE
         if surprise and fresh >= 2 * PATIENCE:
             return True
-        return fresh >= max(int(self._renewal(findings) * self._fitted_blocks), 2)
+        renewal = max(self._renewal(findings), self.pace.least_renewal)
+        return fresh >= max(int(renewal * self._fitted_blocks), 2)
 
     def is_look_due(self) -> bool:
         sudden = self.surprise and self.surprise.first_block
-        return self._buffer.kept - self._watched >= (1 if sudden else WATCH)
+        pause = self.pace.watch_when_surprised if sudden else self.pace.watch
+        return self._buffer.kept - self._watched >= pause
 
     def begins_trials(self) -> bool:
         """Return whether this fit is to seek causes, as it does each time the data has doubled."""

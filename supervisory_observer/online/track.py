@@ -8,6 +8,12 @@ from ..paper.policy import Policy
 from ..paper.stepper import Stepper
 from .adaptive import AdaptivePolicy
 
+NO_IMU = (
+    "No usable reading of the IMU comes with the joints' samples. Without one nothing is learnt, "
+    "and no forces are given. Publish a sensor_msgs/Imu at 20 Hz or more with stamps on the "
+    "joints' clock, or set imu to '' if the base is held."
+)
+
 
 class Track:
     """One joint's policy and observers, with what its samples show."""
@@ -16,6 +22,8 @@ class Track:
         self.review, self.policy, self.stream = review, policy, review.stream
         self.name, self.layout = review.joint, review.robot.layout
         self.stepper = Stepper(self.layout, policy)
+        self.lacks_imu = False
+        """Whether the base moves, and the newest rows have no reading of the IMU."""
         self._lag = round(1e9 * self.stream.step) * bool(review.robot.links)
         """Its observers wait a step, for the accelerations that the links' efforts need."""
 
@@ -57,4 +65,7 @@ class Track:
 
     def remarks(self) -> list[str]:
         """Return what is amiss with the data as a whole, or with the settings."""
-        return [*filter(None, [self.policy.caution]), *self.review.remarks()]
+        return [
+            *filter(None, [NO_IMU * self.lacks_imu, self.policy.caution]),
+            *self.review.remarks(),
+        ]

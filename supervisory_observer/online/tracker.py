@@ -15,6 +15,7 @@ from ..model.configured import configured_robot
 from ..paper.estimate import Estimate
 from ..results.assembly import ExaminedPart, assemble
 from ..results.results import StoredResults
+from .feet import FeetListener
 from .learner import Learner
 from .part import LearnerFactory, LivePart
 from .track import Track
@@ -31,7 +32,8 @@ class Tracker:
     ) -> None:
         """Set up each part. Fits run on `executor` if there is one, which changes no result."""
         self.config, self.robot, self._moving = config, configured_robot(config), MovingJoints()
-        self.robot.refuse_unbolted("The node, like replay,")
+        if config.sampling.policy != "adaptive":
+            self.robot.refuse_unbolted(f"sampling.policy: {config.sampling.policy}")
         self.layout = self.robot.layout
         self.parts = [
             LivePart(config, p, self._moving, executor, make_learner) for p in self.robot.parts
@@ -60,6 +62,11 @@ class Tracker:
         """Mark a break in the data: the next batch comes from another log."""
         for part in self.parts:
             part.stream.interrupt()
+
+    def listen_to_feet(self, listener: FeetListener | None) -> None:
+        """Give this listener the forces on the feet from now on."""
+        for part in self.parts:
+            part.feet_listener = listener
 
     def count_dropped(self, messages: int) -> None:
         """Note messages that never arrived."""

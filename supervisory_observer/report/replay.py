@@ -9,11 +9,13 @@ from typing import Any
 from ..data.logs.opening import read_log
 from ..diagnosis.payload import payload_space
 from ..online.pacer import Pacer
+from ..online.watch.stored import StoredTracker
 from ..online.watch.tracker import Watch, create_tracker
 from ..results.results import StoredResults
 from ..results.writer import to_document
 from .estimates_file import Listener
 from .events import Events
+from .footfalls import Footfalls
 from .history import Accuracy, History
 from .run import Job, Run, add_predictions, evaluated, validate
 from .validation import on_the_fitted_data
@@ -27,6 +29,9 @@ def replay(
     events, warnings = Events(trace=array.array("d") if job.with_history else None), list[str]()
     if isinstance(tracker, Watch):
         tracker.listener = functools.partial(events.listen, tracker)
+    elif isinstance(tracker, StoredTracker):
+        warnings.append(tracker.unwatched)
+    tracker.listen_to_feet((footfalls := Footfalls()).listen)
     spaces = {name: track.policy.space for name, track in tracker.tracks.items()}
     spaces |= dict.fromkeys(tracker.payload(), payload_space(config.payload))
     accuracies = {
@@ -66,9 +71,11 @@ def replay(
         joint.accuracy, joint.history = accuracies[name], histories[name]
         track = tracker.tracks.get(name)
         joint.problems = [*track.problems().values(), *track.remarks()] if track else []
+    run.is_kept = bool(config.model_file) and not any(part.findings.fit for part in parts)
+    run.footfalls = footfalls if footfalls.document() else None
     if isinstance(tracker, Watch):
         events.conclude(tracker)
-        run.events, run.is_kept = events, not any(part.findings.fit for part in parts)
+        run.events = events
         for name in () if tracker.stored.is_bare else tracker.tracks:
             run.joints[name].wear = tracker.joint_wear(name)
     run.document = _document(run, results)
@@ -89,4 +96,5 @@ def _document(run: Run, results: StoredResults) -> dict[str, Any]:
             entry["state_error"] = dict(sorted(accuracy.state_errors.items()))
         for key, true in accuracy.truth.items():
             entry["parameters"][key] |= {"true": true, "error": accuracy.errors[key]}
+    document |= {"feet": run.footfalls.document()} if run.footfalls else {}
     return document | (run.events.document() if run.events else {})

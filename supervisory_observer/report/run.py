@@ -37,6 +37,7 @@ from .wording import rounded, spanned
 
 if TYPE_CHECKING:
     from .events import Events
+    from .footfalls import Footfalls
 
 PREDICTED_STEPS = 200_000
 """The prediction error is measured on so many of a log's last samples."""
@@ -173,6 +174,7 @@ class Run:
     """What to call the description that the `links` are set beside."""
     events: "Events | None" = None
     """What happened in the log. None without a `model_file`."""
+    footfalls: "Footfalls | None" = None
     is_kept: bool = False
     """Whether the values are those of a `model_file`, with nothing fitted to this log."""
     document: dict[str, Any] = field(default_factory=dict)

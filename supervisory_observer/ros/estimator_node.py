@@ -27,9 +27,11 @@ from ..msg import EstimateArray, SampleSet, VerdictArray
 from ..online.snapshot import resume, save_snapshot
 from ..online.track import Track
 from ..online.tracker import Tracker
+from ..online.watch.stored import StoredTracker
 from ..online.watch.tracker import Watch, check_needs_of_a_model, create_tracker
 from ..results.reader import read_document
 from . import conversion
+from .feet_topic import FeetTopic
 from .health import LATE, Health
 from .parameters import ConfiguredNode
 from .sources import Sources
@@ -66,10 +68,11 @@ class EstimatorNode(ConfiguredNode):
         tracker = create_tracker(self.config, self._fitter)
         compile_kernels()
         self._resume(tracker)
-        self._sources = Sources(self, tracker, "joints" in self.open_keys)
-        self._look = FirstLook(self.config.joints) if self.open_keys else None
-        if isinstance(tracker, Watch):
-            self._watching = Watching(self, tracker)
+        self._sources = Sources(self, tracker, self.open_keys)
+        self._look = FirstLook(self.config, self.open_keys) if self.open_keys else None
+        self._watching: Watching | None = None
+        self._feet: FeetTopic | None = None
+        if self.config.model_file:
             self.create_service(SetBool, "~/learn", self._learn)
         self._follow(tracker)
         overridable = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
@@ -105,10 +108,16 @@ class EstimatorNode(ConfiguredNode):
     def _follow(self, tracker: Tracker) -> None:
         self._tracker, self._learners = tracker, tracker.learners
         self._backlog: Iterator[Callable[[], None]] | None = None
-        self._sources.feed(tracker)
-        self._watch = watch = tracker if isinstance(tracker, Watch) else None
+        self._sources.feed(tracker, self.open_keys)
+        is_settled = "contacts" not in self.open_keys  # or it may yet turn out to walk
+        self._watch = watch = tracker if isinstance(tracker, Watch) and is_settled else None
         if watch:
+            self._watching = self._watching or Watching(self, watch)
             self._watching.follow(watch)
+        if tracker.robot.feet:
+            self._feet = self._feet or FeetTopic(self)
+        if isinstance(tracker, StoredTracker) and tracker.unwatched:
+            self.get_logger().warning(tracker.unwatched)
         self._turn = itertools.cycle(tracker.tracks)
         tracks = tracker.tracks.items()
         self._health = {name: Health(self, track, self._sources) for name, track in tracks}
@@ -124,8 +133,10 @@ class EstimatorNode(ConfiguredNode):
         rows = math.ceil(self.period / self.config.sample_time)
         if self._backlog is None:
             batches = [part for batch in self._batches() for part in batch.parts(rows)]
-            if self._watch:
-                self._watch.set_learning(self.get_parameter("learn").value)
+            if isinstance(self._tracker, StoredTracker):
+                self._tracker.set_learning(self.get_parameter("learn").value)
+            if self._feet:
+                self._feet.follow(self._tracker)
             self._backlog = itertools.chain.from_iterable(map(self._tracker.deal, batches))
         if self._has_to_wait(rows):
             self._report()
@@ -141,14 +152,17 @@ class EstimatorNode(ConfiguredNode):
         return False
 
     def _batches(self) -> list[Batch]:
-        """Return the batches that have arrived. Under a bare description the first are held until
-        they have shown the joints and the sample time, and a tracker for those then takes over."""
-        batches = self._sources.batches()
+        """Return the batches that have arrived. The first are held until they have settled any keys
+        that `model_file` leaves open, and a tracker for those then takes over."""
+        batches, imu = self._sources.batches(), self._sources.imu
         if look := self._look:
+            look.imu_is_published = bool(imu and imu.inbox)
             batches = [released for batch in batches for released in look.add(batch)]
             if look.found:
-                found = ", ".join(f"{key}={look.found[key]}" for key in self.open_keys)
+                found = ", ".join(f"{key}={value}" for key, value in look.found.items())
                 self.get_logger().info(f"Found in the data: {found}")
+                if look.warning:
+                    self.get_logger().warning(look.warning)
                 self.configure(look.found)
                 self._look = None
                 self._follow(create_tracker(self.config, self._fitter))
@@ -156,11 +170,11 @@ class EstimatorNode(ConfiguredNode):
 
     def _has_to_wait(self, rows: int) -> bool:
         """Return whether the data must wait for a fit that is due, as in `replay`. It does not if
-        it is late or may show a contact."""
+        it is late, or if forces are read from it."""
         is_late, waits = self._sources.lag > LATE, False
         for learner in self._learners:
             busy = learner.would_wait(2 * rows)
-            learner.is_shedding = is_late or (busy and self._watch is not None)
+            learner.is_shedding = is_late or (busy and bool(self._feet or self.config.model_file))
             waits |= busy and not learner.is_shedding
         return waits
 
@@ -179,9 +193,10 @@ class EstimatorNode(ConfiguredNode):
                 any(task.run_if_due(now) for task in self._tasks)
 
     def _is_followed_closely(self) -> bool:
-        """Return whether it watches for contacts, or anyone listens to its states or residuals."""
+        """Return whether it watches for contacts, or anyone listens to its faster topics."""
         streams = (self._states, self._residuals) if self._streams else ()
-        return bool(self._watch) or any(each.get_subscription_count() for each in streams)
+        is_reading = bool(self._watch or (self._feet and self._feet.is_wanted))
+        return is_reading or any(each.get_subscription_count() for each in streams)
 
     def _publish_estimates(self) -> None:
         estimates = {name: health.estimate() for name, health in self._health.items()}

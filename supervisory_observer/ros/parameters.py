@@ -50,7 +50,8 @@ class ConfiguredNode(Node):  # type: ignore[misc]
         """Set `config`, with what has been `found` in the data under the given settings. A key that
         is still open is not yet declared as a parameter."""
         given = dict(found) | self._given
-        self.config, self.open_keys = validate(with_model(given), self._folder), open_keys(given)
+        self.config = validate(with_model(given), self._folder)
+        self.open_keys = open_keys(given, self.config)
         if self.config.is_described and (urdf := configured_urdf(self.config)):
             gravity = configured_gravity(self.config, urdf)  # so that the parameter shows it
             self.config = self.config.model_copy(update={"gravity": gravity})

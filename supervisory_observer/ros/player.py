@@ -14,6 +14,7 @@ from rosgraph_msgs.msg import Clock
 
 from ..config.loading import NODE_NAME
 from ..data.batch import Batch
+from ..data.body_signals import IMU
 from ..data.logs.log import Request
 from ..errors import LogError
 from ..msg import Estimate, EstimateArray
@@ -25,12 +26,22 @@ Sink = Callable[[str, int, Iterable[Estimate]], None]
 CLOCK_PERIOD = 0.02
 LONGEST_PAUSE = 2.0
 """In s of the log. A longer gap between two stamps is not sat out."""
+IMU_WAIT = 3.0
+"""In s. A node subscribes to an IMU only once it has found that, and if it has a use for it."""
 
 
 class Player(Node):  # type: ignore[misc]
-    def __init__(self, request: Request, topic: str | None, with_input_topic: bool) -> None:
+    def __init__(
+        self,
+        request: Request,
+        topic: str | None,
+        with_input_topic: bool,
+        imu_topic: str | None = None,
+    ) -> None:
         super().__init__("player")
-        self._outlet = Outlet(self, request.layout, request.transport, topic, with_input_topic)
+        self._outlet = Outlet(
+            self, request.layout, request.transport, topic, with_input_topic, imu_topic
+        )
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         self._recording: tuple[Inbox, Sink] | None = None
 
@@ -40,9 +51,13 @@ class Player(Node):  # type: ignore[misc]
 
     def wait_for_listener(self, timeout: float) -> bool:
         deadline = time.monotonic() + timeout
-        while not all(p.get_subscription_count() for p in self._outlet.publishers.values()):
+        awaited = [p for role, p in self._outlet.publishers.items() if role != IMU]
+        while not all(p.get_subscription_count() for p in awaited):
             if time.monotonic() > deadline:
                 return False
+            time.sleep(0.02)
+        deadline, imu = time.monotonic() + IMU_WAIT, self._outlet.publishers.get(IMU)
+        while imu and not imu.get_subscription_count() and time.monotonic() < deadline:
             time.sleep(0.02)
         time.sleep(0.5)  # the listener's half of the discovery may lag behind ours
         return True

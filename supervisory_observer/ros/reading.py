@@ -15,7 +15,7 @@ from ..data.logs.topics import unitree
 from ..data.logs.topics.decoding import state_reader
 from ..data.logs.topics.interfaces import Interfaces, Remarks, without_need_of_effort
 from ..data.logs.topics.state import State
-from ..data.transport import unpack_commands
+from ..data.transport import unpacked
 from ..errors import LogError
 from .conversion import KINDS
 
@@ -56,7 +56,7 @@ class Reader:
         """Return the messages as a batch. `beside` reads the input of a measurement, or the
         measurement of an input."""
         joints, layout = self._request.joints, self._request.layout
-        return unpack_commands(from_messages(stamps, messages, self._role, joints, layout))
+        return unpacked(from_messages(stamps, messages, self._role, joints, layout))
 
 
 class FieldReader(Reader):

@@ -1,17 +1,22 @@
 """The node's input topics, read as batches."""
 
 import time
+from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from rclpy.node import Node
 
 from ..data.batch import Batch, Role, header_stamps
+from ..data.body_signals import BODY_SIGNALS
 from ..data.logs.log import Request
 from ..data.logs.topics import unitree
+from ..errors import choices
 from ..identification.request import request_for
 from ..online.tracker import Tracker
 from .choice import Choice
 from .conversion import KINDS
+from .imu_source import ImuSource
 from .inbox import Inbox
 from .reading import Reader, create_reader, import_type
 from .simulated_time import SimulatedTime
@@ -24,10 +29,15 @@ TRIAL = 3.0
 class Sources:
     """Subscribes to `joint_states`, `input` and `measurement`, in whatever type they have."""
 
-    def __init__(self, node: Node, tracker: Tracker, any_joints: bool = False) -> None:
-        """With `any_joints`, messages that name their joints need not have all the tracker's."""
-        self._node, self._names, self._any_joints = node, tuple(tracker.tracks), any_joints
-        self._request = replace(request_for(tracker.config, Request()), joints=self._names)
+    def __init__(self, node: Node, tracker: Tracker, open_keys: Collection[str] = ()) -> None:
+        """While `joints` is open, messages that name their joints need not have all the tracker's.
+        While `contacts` is, any IMU is read."""
+        self._node, self._names = node, tuple(tracker.tracks)
+        self._any_joints, self.imu = "joints" in open_keys, None
+        if tracker.robot.base or "contacts" in open_keys:
+            self.imu = ImuSource(node, tracker.config.reading.imu_topic)
+        request = request_for(tracker.config, Request())
+        self._request, self._motors = replace(request, joints=self._names), request.joints
         self._by_header = tracker.config.stream.stamps == "header"
         self._topics = {role: str(node.resolve_topic_name(role)) for role in OPTIONAL}
         self._inboxes: dict[Role, Inbox] = {}
@@ -47,10 +57,13 @@ class Sources:
             self._subscribe("all", transport.kinds[0], tracker.config.topic or transport.topic)
             self._heard.clear()  # if it has another type, there is no need to wait for this one
         self._own_topics = dict(self._topics)
-        self.feed(tracker)
+        self.feed(tracker, open_keys)
 
-    def feed(self, tracker: Tracker) -> None:
+    def feed(self, tracker: Tracker, open_keys: Collection[str]) -> None:
         """Direct the batches to this tracker from now on, and choose the topics anew."""
+        if self.imu and not (tracker.robot.base or "contacts" in open_keys):
+            self.imu.close()
+            self.imu.is_wanted = False
         self._tracker, tracks = tracker, list(tracker.tracks.values())
         self._names = tuple(tracker.tracks)
         if unnamed := not tracker.layout.is_joint:
@@ -64,7 +77,12 @@ class Sources:
 
     @property
     def use_callbacks(self) -> bool:
-        return any(inbox.uses_callback for inbox in self._inboxes.values())
+        return any(inbox.uses_callback for inbox in self._all_inboxes)
+
+    @property
+    def _all_inboxes(self) -> list[Inbox]:
+        imu = self.imu.inbox if self.imu else None
+        return [*self._inboxes.values(), *filter(None, [imu])]
 
     @property
     def lag(self) -> float:
@@ -79,7 +97,8 @@ class Sources:
     def in_use(self) -> dict[str, str]:
         measured = self.measurement_topic
         inputs = self._topics["input"] if self._choice.on_input else measured
-        return {"measurement_topic": measured, "input_topic": inputs}
+        imu = {"imu_topic": self.imu.inbox.topic} if self.imu and self.imu.inbox else {}
+        return {"measurement_topic": measured, "input_topic": inputs} | imu
 
     def publishers(self) -> list[str]:
         """Return the nodes that the measurement comes from."""
@@ -108,7 +127,7 @@ class Sources:
                 "did not agree with it. Publish the input again, or call ~/reset to start anew "
                 "with that effort."
             )
-        for inbox in self._inboxes.values():
+        for inbox in self._all_inboxes:
             if unheard := [name for name, heard in inbox.publishers().items() if not heard]:
                 return (
                     f"The QoS of {', '.join(unheard)} on {inbox.topic} is incompatible with ours. "
@@ -138,6 +157,21 @@ class Sources:
             elif types:
                 self._unknown_types[role] = words = self._describe_unknown(topic, min(types))
                 self._warn_once(words)
+        if self.imu:
+            self.imu.discover(self.measurement_topic)
+            self._check_imu(self.imu)
+
+    def _check_imu(self, imu: ImuSource) -> None:
+        """Warn of an IMU that cannot be chosen, or that names another frame than the robot's."""
+        robot, stated = self._tracker.robot, imu.merger.frame
+        if imu.is_wanted and not imu.inbox and imu.published and self.seen:
+            options = choices("", imu.published)
+            self._warn_once(f"No IMU is read. Pick one with reading.imu_topic. {options}")
+        if robot.base and robot.urdf and stated in robot.urdf.frames and stated != robot.base.imu:
+            self._warn_once(
+                f"The IMU's messages name the frame '{stated}', and are taken to be in "
+                f"'{robot.base.imu}'. If they are right, set imu to that frame."
+            )
 
     def _published(self, role: Role) -> tuple[str, set[str]]:
         """Return a role's topic and its types. Unitree's stand in while ours have no publisher."""
@@ -183,17 +217,25 @@ class Sources:
         if was_on_input and not self._choice.on_input:
             self._tracker.forget_input_topic()
         if batches and self._said != (in_use := self.in_use):
-            self._said, (measured, inputs) = in_use, in_use.values()
+            self._said, (measured, inputs, *_) = in_use, in_use.values()
             self._node.get_logger().info(
                 f"Reading the measurement from {measured}, and the input from {inputs}."
             )
-        return batches
+        if not self.imu:
+            return batches
+        role = self._choice.measured
+        by_arrival = role in self._readers and not self._has_stamps(role)
+        return self.imu.merged(batches, self._on_arrival if by_arrival else None)
+
+    def _on_arrival(self, topic: str, taken: list[tuple[Any, int]]) -> list[tuple[Any, int]]:
+        return self._simulated.restamp(topic, taken) if self._simulated else taken
 
     def _subscribe(self, role: Role, type_name: str, topic: str) -> None:
         if role in self._inboxes:
             self._inboxes[role].close()
-        is_open = self._any_joints and type_name not in KINDS
-        request = replace(self._request, joints=()) if is_open else self._request
+        request = self._request
+        if type_name not in KINDS:
+            request = replace(request, joints=() if self._any_joints else self._motors)
         self._readers[role] = reader = create_reader(type_name, role, request)
         self._inboxes[role] = inbox = Inbox(self._node, reader.kind, topic, reader.decode)
         self._topics[role], self._heard[role] = inbox.topic, time.monotonic()
@@ -226,5 +268,5 @@ class Sources:
         for words in reader.remarks.warnings:
             self._warn_once(f"{inbox.topic}: {words}")
         if batch and len(self.seen) < 1000:
-            self.seen.update(batch.joints)
+            self.seen.update(n for n, own in batch.joints.items() if own.keys() - BODY_SIGNALS)
         return batch

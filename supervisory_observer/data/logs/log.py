@@ -73,6 +73,13 @@ class Request:
     """What the efforts of `joints` are expected in. None where any unit will do."""
     order: tuple[str, ...] = ()
     """The joints that numbered columns stand for, if there are as many. By default `joints`."""
+    with_imu: bool = True
+    """Whether an IMU's own topic is of any use."""
+    imu_topic: str | None = None
+    recorded_imu_topic: str | None = None
+    """A configuration's topic of the IMU, which a log need not have."""
+    feet: tuple[str, ...] = ()
+    """The links that a vendor's numbered feet may be, the likeliest first."""
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 1e-4 <= self.sample_rate <= 1e6:

@@ -109,6 +109,8 @@ def _open(path: Path, request: Request, stack: contextlib.ExitStack) -> Log:
             log = _open(unpack(path, folder, remarks.append), request, stack)
         elif request.input_topic:
             raise LogError("--input-topic is for bags. In a table, use --column effort=SOURCE.")
+        elif request.imu_topic:
+            raise LogError("--imu-topic is for bags. A table has the IMU in columns imu/SIGNAL.")
         elif (found := _arrays(path, magic, request, remarks.append)) is not None:
             log = ArrayLog(path, request, found)
         else:
@@ -164,6 +166,7 @@ def read_recording(
     columns: Iterable[str] = (),
     topic: str | None = None,
     input_topic: str | None = None,
+    imu_topic: str | None = None,
     sample_rate: float | None = None,
 ) -> Recording:
     """Read any log that the commands read, with their options, such as `"effort=current*0.8"`."""
@@ -172,6 +175,7 @@ def read_recording(
         rules=rules,
         topic=topic,
         input_topic=input_topic,
+        imu_topic=imu_topic,
         sample_rate=sample_rate,
         needs_inputs=False,
     )

@@ -6,31 +6,23 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
-import numpy as np
-
 from ...compiled import Matrix
 from ...config.schema import Config
 from ...data.trajectory import Channel
-from ...diagnosis.findings import Findings, JointFindings
-from ...diagnosis.verdict import doubted
+from ...diagnosis.findings import Findings
 from ...model.learnt import LearntResidual
-from ...model.parameters import Parameters
 from ...model.robot import Robot
-from ...results.expected_error import ANOTHER_RUN
 from ...results.results import StoredResults
-from ..learner import Learner
 from .contacts import Phase
 from .external import ExternalEffort, unsettled_deviation
 from .lesson import Lesson
-from .start import stored_findings
+from .stored import StoredLearner
 
 HELD_BACK = 1.0
 """Rows wait so long before they are learnt, as a push begins before it is noticed. In s."""
-RIPE = 32
-"""The blocks of motion from which a fit may take the stored model's place."""
 
 
-class GuardedLearner(Learner):
+class GuardedLearner(StoredLearner):
     """Holds rows back until it is sure that no contact disturbed them."""
 
     def __init__(
@@ -41,17 +33,11 @@ class GuardedLearner(Learner):
         channels: Sequence[Channel],
         executor: Executor | None,
     ) -> None:
-        super().__init__(config, robot, channels, executor)
-        self.learning, self._step = config.learn, config.sample_time
-        self.findings = stored_findings(results, robot, self.findings)
+        super().__init__(results, config, robot, channels, executor)
+        self._step = config.sample_time
         self._unsettled = {name: unsettled_deviation(results, name) for name in robot.joints}
         self.stored = self.external = self._external()
         """The external effort by the model that it started from, and by its present one."""
-        known = self.findings.parameters
-        start = {key: known[key] for key in known.estimated}
-        belief = replace(known, root=ANOTHER_RUN * known.root)
-        self.prior = replace(self.prior, belief=belief, start=start)
-        self.is_relearning, self._began_bare = False, results.is_bare
         self._phase: Phase = "calm"
         self._held: collections.deque[Matrix | None] = collections.deque()
         """None stands for a break."""
@@ -132,34 +118,16 @@ class GuardedLearner(Learner):
         """Return a function that gives the findings to go on with: the fit's if they are to be
         adopted, and with the residual that goes with them."""
         fit, before, has_changed = super()._next_fit(), self.findings, self.is_relearning
-        if len(self.buffer.blocks) < RIPE and not has_changed:
-            return lambda: (before, [])
+        if not self._is_ripe():
+            return fit
         lesson, self._being_taught = self._lesson(), max(self.buffer.blocks, default=0)
 
         def work() -> tuple[Findings, list[int]]:
             found, valuable = fit()
-            if adopted := self._adopted(found, before, has_changed):
-                return lesson.taught(adopted), valuable
-            return before if has_changed else lesson.taught(before), []
+            is_refused = found is before
+            return before if is_refused and has_changed else lesson.taught(found), valuable
 
         return work
-
-    def _adopted(self, found: Findings, before: Findings, has_changed: bool) -> Findings | None:
-        """Return a fit if it is as usable as the last. Joints that have not moved stay the same."""
-        if not (fit := found.fit):
-            return None
-        last = before.joints
-        moved = {n: joint for n, joint in found.joints.items() if n in fit.held_out}
-        if any(last[n].verdict.usable and not j.verdict.usable for n, j in moved.items()):
-            return None
-        if not self._began_bare:
-            moved = {n: _no_surer(own, last[n], has_changed) for n, own in moved.items()}
-        new, old = found.parameters, before.parameters
-        carried = {key.name: new[key] for key in new.estimated if key.kind == "payload"}
-        idle = {name: {**old.joints[name], **carried} for name in last if name not in moved}
-        kept = old.marginal({k for k in old.estimated if k.kind == "joint" and k.owner in idle})
-        parameters = Parameters.joined([new, replace(kept, joints=idle, bodies={})])
-        return replace(found, parameters=parameters, joints={**last, **moved})
 
     def _take_up(self, findings: Findings, valuable: list[int]) -> None:
         if findings is self.findings:
@@ -178,18 +146,3 @@ class GuardedLearner(Learner):
             evidence[name] = replace(own.evidence, deviation=deviation)
         parameters, learnt = self.findings.parameters, self.findings.learnt
         return ExternalEffort(self.robot, parameters, evidence, self.channels, learnt)
-
-
-def _no_surer(found: JointFindings, before: JointFindings, has_changed: bool) -> JointFindings:
-    """Return the new findings on a joint. Data without its contacts flatters a fit, so its
-    deviation does not fall. Unless the robot `has_changed`, nor does its error, and a poor fit
-    stays poor."""
-    deviation = float(np.fmax(found.evidence.deviation, before.evidence.deviation))
-    found = replace(found, evidence=replace(found.evidence, deviation=deviation))
-    if has_changed:
-        return found
-    errors = found.verdict.held_out_error or 0.0, before.verdict.held_out_error or 0.0
-    verdict = replace(found.verdict, held_out_error=max(errors) or None)
-    if before.verdict.status == "poor_fit":
-        verdict = doubted(verdict, "poor_fit", before.verdict.advice)
-    return replace(found, verdict=verdict)

@@ -16,10 +16,12 @@ from ...diagnosis.findings import Findings, JointFindings
 from ...errors import ConfigError, SupervisoryObserverError
 from ...model.configured import configured_robot
 from ...model.description import description_key, read_description
+from ...model.equation import Equation
 from ...model.learnt import residual_for
 from ...model.loads import CARRIED
 from ...model.robot import Robot
 from ...model.term import EFFORT
+from ...model.terms import TERMS
 from ...model.urdf import Urdf
 from ...paper.estimate import Verdict
 from ...paper.model import Layout
@@ -34,6 +36,7 @@ UNKNOWN = 1e3
 USUAL_STEP = 0.01
 """The sample time of a bare description until data has shown its own, in s."""
 BARE = "Its model is the description's alone. With learn: true, motion improves on that."
+_OF_A_JOINT = ("prismatic", "reversed", "zero_offset", "passive")
 
 
 def starting_model(config: Config) -> StoredResults:
@@ -64,7 +67,7 @@ def read_model(path: Path) -> StoredResults:
             raise ConfigError(
                 f"{path} holds no joint's model, as results of release 0.1 do not. Identify again."
             )
-        results.robot.refuse_unbolted("The node, like replay,")  # and results that cannot predict
+        _ = results.robot  # which refuses results that cannot predict
     except SupervisoryObserverError as error:
         raise ConfigError(f"model_file: {error}") from error
     return results
@@ -76,7 +79,10 @@ def with_model(given: Mapping[str, Any]) -> dict[str, Any]:
         return dict(given)
     if path := bare_description(given):
         return _implied_by_description(path, given) | dict(given)
-    return _implied(read_model(Path(given["model_file"]).expanduser())) | dict(given)
+    implied = _implied(read_model(Path(given["model_file"]).expanduser()))
+    if any(key.startswith("contacts") for key in given):
+        implied = {key: x for key, x in implied.items() if not _needs_the_whole_load(key)}
+    return implied | dict(given)
 
 
 def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Findings:
@@ -95,13 +101,22 @@ def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Fi
         evidence = replace(results.evidence[name], logs=())
         joints[name] = JointFindings(verdict, replace(joint.samples, points=points), evidence)
     known = results.values.marginal(robot.own_keys(results.values.estimated))
-    bodies = {name: own for name, own in known.bodies.items() if name in robot.links.names}
-    links = results.link_estimate and results.link_estimate.within(robot.links.names)
+    bodies = {name: own for name, own in known.bodies.items() if name in robot.all_links.names}
+    links = results.link_estimate and results.link_estimate.within(robot.all_links.names)
     payload = results.estimates.get(PAYLOAD) if robot.payload_link else None
     parameters = replace(known, joints=values, bodies=bodies)
     followed = (r for r in results.learnt if set(r.samples.coordinates) <= set(robot.coordinates))
     learnt = residual_for(robot, followed)
     return Findings(None, parameters, joints, links, payload, learnt=learnt)
+
+
+def _needs_the_whole_load(key: str) -> bool:
+    """Return whether a key belongs to a term that cannot be fitted beside the forces on feet."""
+    terms = (term for term in Equation(TERMS).terms if term.dependent and not term.scales_friction)
+    ends = [
+        f".{kind}.{p.name}" for t in terms for p in t.parameters for kind in ("bounds", "known")
+    ]
+    return key.endswith(tuple(ends))
 
 
 def _implied_by_description(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,7 +130,9 @@ def _implied_by_description(path: Path, given: Mapping[str, Any]) -> dict[str, A
     size = WIDE * UNKNOWN
     bounds = {name: [0.0, size] for name in ("inertia", "viscous", "coulomb")}
     bounds["offset"] = [-size, size]
+    passive = [name for name in joints if str(given.get(f"joint.{name}.passive")).lower() == "true"]
     return {
+        **{f"joint.{name}.known.{p}": 0.0 for name in passive for p in ("inertia", "offset")},
         "model": "rigid_joint",
         "sample_time": USUAL_STEP,
         "joints": joints,
@@ -152,10 +169,12 @@ def _implied(results: StoredResults) -> dict[str, Any]:
         settings["payload.link"] = robot.payload_link
         settings |= {"gravity": robot.gravity, "gravity_compensated": robot.gravity_compensated}
         settings |= {"links": "estimated"} if results.values.bodies else {}
+        settings |= {"imu": robot.base.imu} if robot.base else {}
+        settings |= {f"contacts.{link}": foot.kind for link, foot in robot.feet.items()}
     for name, joint in robot.joints.items():
         sensor = robot.sensors[name]
         own = {k: getattr(sensor, k) for k in ("effort_scale", "position_scale", "effort_wrap")}
-        own |= {key: getattr(joint, key) for key in ("prismatic", "reversed", "zero_offset")}
+        own |= {key: getattr(joint, key) for key in _OF_A_JOINT}
         own |= {"limit": sensor.effort_limit, "includes_parent": joint.includes_parent}
         own |= sensor.corrections
         if law := sensor.controller:

@@ -1,17 +1,15 @@
 """All the joints of a stored model, with what acts on them from outside."""
 
 import collections
-import functools
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 
 from ...config.schema import Config
 from ...data.batch import TEMPERATURE, Batch
-from ...errors import ConfigError, SupervisoryObserverError, choices
+from ...errors import ConfigError, SupervisoryObserverError
 from ...model.parameters import PAYLOAD_KEYS
 from ...model.robot import Robot
-from ...results.assembly import ExaminedPart
 from ...results.change import Change
 from ...results.results import StoredResults
 from ..pacer import Pacer
@@ -24,7 +22,7 @@ from .learner import GuardedLearner
 from .monitor import SAME_PAYLOAD, Monitor
 from .payload import Carry, Triple
 from .pushes import Pushes
-from .start import starting_model
+from .stored import StoredTracker
 from .wrench import contact_link
 
 REFRESH = 20
@@ -35,15 +33,26 @@ LARGEST = 1e6
 
 def check_needs_of_a_model(config: Config) -> None:
     """Refuse the settings that need a `model_file`, if there is none."""
-    for key in ("learn", "contact_link", "wear_limit") if not config.model_file else ():
-        if getattr(config, key) != Config.model_fields[key].default:
-            raise ConfigError(f"{key}: it needs model_file.")
+    for key in () if config.model_file else _given(config, "learn", "contact_link", "wear_limit"):
+        raise ConfigError(f"{key}: it needs model_file.")
 
 
 def create_tracker(config: Config, executor: Executor | None = None) -> Tracker:
-    """Return the tracker of a configuration, which watches for contacts if there is a model."""
+    """Return the tracker of a configuration, which watches for contacts if there is a model
+    of a robot that is bolted down."""
     check_needs_of_a_model(config)
-    return (Watch if config.model_file else Tracker)(config, executor)
+    if not config.model_file:
+        return Tracker(config, executor)
+    if not config.is_unbolted:
+        return Watch(config, executor)
+    tracker = StoredTracker(config, executor)
+    for key in _given(config, "contact_link", "wear_limit"):
+        raise ConfigError(f"{key}: it has no use here. {tracker.unwatched}")
+    return tracker
+
+
+def _given(config: Config, *keys: str) -> list[str]:
+    return [key for key in keys if getattr(config, key) != Config.model_fields[key].default]
 
 
 def _payload_link(config: Config, robot: Robot) -> str | None:
@@ -53,18 +62,13 @@ def _payload_link(config: Config, robot: Robot) -> str | None:
     return link if any(part.links.locate(link) for part in robot.parts) else None
 
 
-class Watch(Tracker):
+class Watch(StoredTracker):
     """A tracker that reads external efforts, at fixed data times so the node and `replay` agree."""
 
     def __init__(self, config: Config, executor: Executor | None = None) -> None:
-        self.stored = results = starting_model(config)
-        if config.sampling.policy != "adaptive":
-            raise ConfigError("sampling.policy: model_file goes with adaptive.")
-        if config.resume:
-            raise ConfigError("resume: start either from model_file or from results_file.")
-        for name in (name for name in config.joints if name not in results.joints):
-            raise ConfigError(f"joints: the model has no '{name}'. {choices(name, results.joints)}")
-        super().__init__(config, executor, functools.partial(GuardedLearner, results))
+        super().__init__(config, executor, GuardedLearner)
+        self.robot.refuse_unbolted("A watch for contacts")
+        results = self.stored
         self.guarded = {p: p.learner for p in self.parts if isinstance(p.learner, GuardedLearner)}
         for part, learner in self.guarded.items():
             part.recent_rows = learner.stored.smoother.rows
@@ -108,19 +112,6 @@ class Watch(Tracker):
                 f"A payload's mass and centre have to be finite, and within {LARGEST:g} kg or m."
             )
         self._carrier.tell(self.stamp, mass, centre)
-
-    def set_learning(self, learning: bool) -> None:
-        for learner in self.guarded.values():
-            learner.set_learning(learning)
-
-    def examined(self) -> list[ExaminedPart]:
-        """Return the parts. One that has not been fitted anew keeps its stored model's motion."""
-        parts = super().examined()
-        for k, part in enumerate(parts):
-            if not part.findings.fit:
-                motion = self.stored.motion.get(next(iter(part.robot.joints)), ())
-                parts[k] = replace(part, motion=motion)
-        return parts
 
     def results(self) -> StoredResults:
         """Return the results so far, with a residual that has seen all the untouched motion."""

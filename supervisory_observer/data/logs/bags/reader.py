@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,10 @@ from rosbags.serde import SerdeError
 
 from ....errors import LogError, choices
 from ...batch import TEMPERATURE, TRUE, Batch, Role, from_messages, header_stamps
+from ...body_signals import IMU
+from ...imu import IMU_MESSAGE, ImuMerger, decode_imu, usual_imu_topic
 from ...joint_state import DAMAGED, JointStateReader
-from ...transport import ARRAY, JOINT_STATE, SIGNAL, unpack_commands
+from ...transport import ARRAY, JOINT_STATE, SIGNAL, unpacked
 from ..formats.fields import read_stamp
 from ..log import UNNAMED, Log, Request
 from ..topics import control, unitree
@@ -79,26 +81,64 @@ class BagLog(Log):
             self.warn(f"reading.columns does not apply to {self.topic}, and was not used.")
         if truth := self._beside(messages.TRUTH_TOPIC, [messages.ESTIMATES]):
             self._roles[truth] = "truth"
+        self._imu_topic = self._chosen_imu()
 
     def __iter__(self) -> Iterator[Batch]:
-        stream, request = self._decoded(self._roles), self._request
+        stream, imu = self._decoded([*self._roles, *filter(None, [self._imu_topic])]), ImuMerger()
+        by_header = self._request.stamps == "header"
+        if self._imu_topic:  # beside joints without a header, it goes by the same clock as they do
+            first = next(self._decoded([self.topic or ""]), None)
+            stated = first and header_stamps(first[2:])
+            by_header &= bool(stated and stated[0] is not None)
         while chunk := list(itertools.islice(stream, BATCH_MESSAGES)):
+            if readings := [(time, m) for name, time, m in chunk if name == self._imu_topic]:
+                stamps = [message.stamp if by_header else time for time, message in readings]
+                yield from imu.add(stamps, [message for _, message in readings])
             for topic, role in reversed(self._roles.items()):  # the measurements come last
                 if taken := [(time, message) for name, time, message in chunk if name == topic]:
-                    times, found = zip(*taken, strict=True)
-                    stamps = (request.stamps == "header" and header_stamps(found)) or times
-                    stamps = times if stamps[0] is None else stamps
-                    if role == "truth":
-                        yield _truth(header_stamps(found) or [], found)
-                    elif topic in self._interfaces:
-                        yield self._interfaces[topic].batch(stamps, found)
-                    else:
-                        joints = request.joints or (UNNAMED,)
-                        batch = from_messages(stamps, found, role, joints, request.layout)
-                        yield unpack_commands(batch)
+                    batch = self._batch(topic, role, *zip(*taken, strict=True))
+                    yield from imu.merge(batch) if self._imu_topic and role == "all" else [batch]
+        yield from imu.flush()
+        if imu.missed > imu.samples / 10:
+            self.warn(
+                f"{self._imu_topic} has no reading for {imu.missed / imu.samples:.0%} of the "
+                "joints' samples. An IMU needs 20 Hz or more, and stamps on the joints' clock. "
+                "With stream.stamps: receive, both go by the times of recording."
+            )
         for storage in self._storages:
             if storage.damaged:
                 self.warn(f"{storage.path.name} is truncated or damaged. What it holds was used.")
+
+    def _batch(self, topic: str, role: Role, times: Sequence[int], found: Sequence[Any]) -> Batch:
+        request = self._request
+        stamps = (request.stamps == "header" and header_stamps(found)) or times
+        stamps = times if stamps[0] is None else stamps
+        if role == "truth":
+            return _truth(header_stamps(found) or [], found)
+        if topic in self._interfaces:
+            return self._interfaces[topic].batch(stamps, found)
+        joints = request.joints or (UNNAMED,)
+        return unpacked(from_messages(stamps, found, role, joints, request.layout))
+
+    def _chosen_imu(self) -> str | None:
+        """Return the topic of the IMU. Unless one is asked for, that in the joints' own messages
+        comes first."""
+        request, beside = self._request, self.topic or ""
+        found = [topic for topic, kind in self.topics.items() if kind == IMU_MESSAGE]
+        if wanted := request.imu_topic or request.recorded_imu_topic:
+            for topic in (topic for topic in found if topic.strip("/") == wanted.strip("/")):
+                return topic
+            if request.imu_topic:
+                raise LogError(f"there is no sensor_msgs/Imu on {wanted}. {choices(wanted, found)}")
+            self.warn(f"reading.imu_topic: the bag has no sensor_msgs/Imu on {wanted}.")
+        if not (found and request.with_imu and request.transport.named):
+            return None
+        if beside in self._interfaces and IMU in self._first(beside).joints:
+            return None
+        # A description says that the log is of a whole robot, whose base might move.
+        if not (usual := usual_imu_topic(found, beside)) and request.order:
+            self.warn(f"No IMU was read. Pick one with --imu-topic. {choices('', found)}")
+        return usual
 
     def _decoded(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         for index, storage in enumerate(self._storages):
@@ -110,7 +150,7 @@ class BagLog(Log):
                     message = decoders[topic](zstd.decompress(payload) if compressed else payload)
                 except (SerdeError, zstd.ZstdError, AssertionError, ValueError):
                     message = DAMAGED
-                if message is DAMAGED:
+                if message is DAMAGED or message is None:
                     self.warn(f"Messages on {topic} are damaged, and were left out.")
                 else:
                     yield topic, time, message
@@ -270,7 +310,7 @@ class BagLog(Log):
     def _has_fields(self, topic: str) -> bool:
         """Return whether a topic's messages are read as the rows of a table."""
         kind = self.topics[topic]
-        own = kind in (JOINT_STATE, SIGNAL, ARRAY, messages.ESTIMATES)
+        own = kind in (JOINT_STATE, SIGNAL, ARRAY, IMU_MESSAGE, messages.ESTIMATES)
         return kind in BUILT_IN or (kind in self._definitions and not own)
 
     def _may_have_joints(self, topic: str) -> bool:
@@ -285,6 +325,8 @@ class BagLog(Log):
         kind = self.topics[topic]
         if kind == JOINT_STATE:
             return JointStateReader(ros1)
+        if kind == IMU_MESSAGE:
+            return functools.partial(decode_imu, ros1=ros1)
         if not self._has_fields(topic):
             types = messages.ros1_types() if ros1 else messages.ros2_types()
             read = types.deserialize_ros1 if ros1 else types.deserialize_cdr

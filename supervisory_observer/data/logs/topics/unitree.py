@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...batch import FEEDFORWARD, SETPOINT, VELOCITY_SETPOINT, Columns
+from ...body_signals import FOOT_FORCE, IMU, OF_THE_IMU
 from ..log import Request
 from .state import State
-from .unitree_joints import GO, HG, name_slots
+from .unitree_joints import GO, HG, name_feet, name_slots
 
 STATE, COMMAND = "/LowState", "/LowCmd"
 """The endings of the types' names, which several packages share."""
@@ -22,6 +23,14 @@ _COMMAND = {"q": SETPOINT, "dq": VELOCITY_SETPOINT, "tau": FEEDFORWARD, "kp": "k
 _SPELLINGS = {"tauest": "tau_est", "temperature.0": "temperature"}
 """ROS 1 writes `tauEst`. A humanoid's motor has two temperatures, of which the first is read."""
 _COLUMN = re.compile(r"motor_?(state|cmd)_(\d{1,3})/(.+)", re.IGNORECASE)
+_IMU_ARRAYS = {"quaternion": 4, "gyroscope": 3, "accelerometer": 3}
+_IMU = [f"{array}.{k}" for array, count in _IMU_ARRAYS.items() for k in range(count)]
+"""In the order of `OF_THE_IMU`, since Unitree's quaternion begins with w."""
+_IMU_COLUMNS = {
+    f"{field}_{name}": f"{IMU}/{signal}"
+    for field in ("imu_state", "imu")
+    for name, signal in zip(_IMU, OF_THE_IMU, strict=True)
+}
 
 
 class Layout(NamedTuple):
@@ -46,24 +55,27 @@ class Layout(NamedTuple):
 _compiled = functools.cache(struct.Struct)
 
 
-def _names(array: str, count: int, fields: str, first: str = "") -> tuple[str, ...]:
+def _names(array: str, count: int, fields: str, first: str = "", last: str = "") -> tuple[str, ...]:
     own = (f"motor_{array}_{slot}/{name}" for slot in range(count) for name in fields.split())
-    return (*first.split(), *own)
+    return (*first.split(), *own, *last.split())
 
 
 _MEASURED, _COMMANDED = "q dq ddq tau_est temperature", "mode q dq tau kp kd"
-# Each format skips ROS 2's 4 bytes and the leading fields, reads the motors, and skips the rest.
+_OF_THE_IMU = " ".join(f"imu_state_{name}" for name in _IMU)
+_OF_THE_FEET = " ".join(f"foot_force.{k}" for k in range(4))
+# Each format skips ROS 2's 4 bytes, and reads the IMU, the motors and the feet among the rest.
 # Numbers are aligned to their size, so the first command has less padding than the others.
 LAYOUTS = {
     "unitree_go/msg/LowState": Layout(
-        "4x76x" + "4x4f12xb15x" * GO + "140x", _names("state", GO, _MEASURED)
+        "4x24x10f12x" + "4x4f12xb15x" * GO + "44x4h88x",
+        _names("state", GO, _MEASURED, first=_OF_THE_IMU, last=_OF_THE_FEET),
     ),
     "unitree_go/msg/LowCmd": Layout(
         "4x22x" + "Bx5f12x" + "B3x5f12x" * (GO - 1) + "68x", _names("cmd", GO, _COMMANDED)
     ),
     "unitree_hg/msg/LowState": Layout(
-        "4x8xB59x" + "4x4fh34x" * HG + "60x",
-        _names("state", HG, _MEASURED, first="mode_pr"),
+        "4x8xB7x10f12x" + "4x4fh34x" * HG + "60x",
+        _names("state", HG, _MEASURED, first=f"mode_pr {_OF_THE_IMU}"),
     ),
     "unitree_hg/msg/LowCmd": Layout(
         "4x2x" + "Bx5f4x" + "B3x5f4x" * (HG - 1) + "20x", _names("cmd", HG, _COMMANDED)
@@ -108,18 +120,28 @@ class Motors:
         self.joints: dict[int, str] = (
             beside.joints if beside else name_slots(count, used, request, warn)
         )
+        self._bodies = dict(_IMU_COLUMNS)
+        """The names of the IMU's and the feet's columns, by Unitree's."""
+        for k, link in name_feet(self.joints, request.feet).items():
+            spellings = f"foot_force.{k}", f"footForce.{k}"
+            self._bodies |= dict.fromkeys(spellings, f"{link}/{FOOT_FORCE}")
         self._warn, self._with_modes = warn, frozenset[int]()
 
     def __call__(self, columns: Columns) -> Columns:
         named: Columns = {}
         commands: dict[int, Columns] = {}
         for name, values in columns.items():
-            if (place := _parse(name)) is None:
+            if name in self._bodies:
+                named[self._bodies[name]] = values
+            elif (place := _parse(name)) is None:
                 named[name] = values
             elif place[1] in self.joints and place[0] == "state":
                 named[f"{self.joints[place[1]]}/{place[2]}"] = values
             elif place[1] in self.joints:
                 commands.setdefault(place[1], {})[place[2]] = values
+        if not any(np.any(named.get(f"{IMU}/{signal}", 0.0)) for signal in OF_THE_IMU):
+            for signal in OF_THE_IMU:  # as from a simulator that does not fill them in
+                named.pop(f"{IMU}/{signal}", None)
         for slot, fields in commands.items():
             named |= {f"{self.joints[slot]}/{n}": x for n, x in self._command(slot, fields).items()}
         if np.any(columns.get("mode_pr", 0) == 1):

@@ -1,7 +1,7 @@
 """Which joint each slot in the motor arrays of Unitree's messages belongs to."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from ....errors import LogError
@@ -109,6 +109,17 @@ def name_slots(
         return {slot: f"{order.joints[slot].partition('|')[0]}_joint" for slot in slots}
     warn(f"No robot is known that has just {unknown}, so the joints keep their numbers.")
     return {slot: numbered[slot] for slot in slots}
+
+
+def name_feet(joints: Mapping[int, str], links: Sequence[str]) -> dict[int, str]:
+    """Return the link of each entry of a quadruped's `foot_force`, given the joints by their slots.
+    It is the first of `links` that is that leg's foot or calf, or else has the name `FR_foot`."""
+    feet = {}
+    for k, corner in enumerate(_CORNERS):
+        if f"{corner}_calf".lower() in joints.get(3 * k + 2, "").lower():
+            pattern = re.compile(rf"(.*[/_])?{corner}_(foot|calf)(_link)?", re.IGNORECASE)
+            feet[k] = next(filter(pattern.fullmatch, links), f"{corner}_foot")
+    return feet
 
 
 def _by_names(count: int, used: set[int], wanted: Sequence[str]) -> dict[int, str]:
