@@ -186,7 +186,7 @@ def _describe_gains(subject: Subject, gains: Mapping[str, Gain], task: File | No
         )
     before, after = np.array([(g.before / g.floor, g.after / g.floor) for g in gains.values()]).T
     left = float(np.linalg.norm(after) / np.linalg.norm(before))
-    little = " More motion will hardly improve this model." * (left > LITTLE)
+    little = " The terms that the model has need little more motion." * (left > LITTLE)
     print(f"Expected gain: the error falls to {left:.2g} of what it is, over all joints.{little}")
 
 

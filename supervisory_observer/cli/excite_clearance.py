@@ -160,9 +160,11 @@ def collision_check(
 
 
 def _described(urdf: Urdf, path: File | None, results: File | None) -> Described:
-    """Return the shapes in a file of this robot or, without one, those that its own text has."""
+    """Return the shapes in a file of this robot or, without one, those of its URDF's text."""
     from ..experiment.collision.urdf_shapes import urdf_shapes
 
+    if not path and urdf.kind != "URDF":
+        return Described([], [])
     if not path:
         return urdf_shapes(urdf, results.parent if results else File())
     other = read_description(path)

@@ -24,6 +24,8 @@ SHARES = {"velocity": 0.5, "effort": 0.8}
 GENTLE_SPEED, MOST_SPEED, RISE = 1.0, 3.0, 0.4
 """For `--model`: the speed where the description has none, the most that is taken from a
 description, both in rad/s, and the time in which that speed is reached, in s."""
+FASTER = 3.0
+"""A joint without a description goes at most so many times as fast as it has been seen to."""
 LEVER = 0.2
 """A joint that slides has those speeds times this length, in m."""
 
@@ -112,9 +114,10 @@ def _assumed(
     unit = LEVER if subject.robot.is_prismatic(joint) else 1.0
     speed = SHARES["velocity"] * rated.get("velocity", 0.0)
     if not speed:
-        speed = assumed["velocity"] = max(
-            unit * GENTLE_SPEED, *map(abs, fitted.get("velocity", [0]))
-        )
+        shown = max(map(abs, fitted.get("velocity", [0.0])))
+        # Without a description, the joint may be a slide that nobody has called one.
+        most = FASTER * shown if shown and not subject.robot.urdf else math.inf
+        speed = assumed["velocity"] = max(shown, min(unit * GENTLE_SPEED, most))
     elif speed > unit * MOST_SPEED:
         speed = assumed["velocity"] = unit * MOST_SPEED
     return assumed | {"acceleration": asked.get("velocity", speed) / RISE}

@@ -16,8 +16,9 @@ from ..model.bounds import configured_space
 from ..model.configured import configured_robot
 from ..model.parameters import PAYLOAD_KEYS, Key, Parameters, link_keys
 from ..model.robot import Robot
-from ..online.watch.start import bare_description, read_model, with_model
+from ..online.watch.start import bare_description, with_model
 from ..paper.model import Ranges
+from ..results.reader import read_results
 from ..results.results import StoredResults
 
 USUAL = ("inertia", "viscous", "coulomb", "offset")
@@ -69,7 +70,7 @@ def read_subject(arguments: argparse.Namespace) -> Subject:
     try:
         if bare_description(given):
             return _bare(validate(with_model(given), Path()))
-        return _fitted(read_model(arguments.model))
+        return _fitted(read_results(arguments.model))
     except ConfigError as error:
         raise ConfigError(str(error).replace("model_file: ", "--model: ", 1)) from error
 

@@ -30,7 +30,7 @@ class Stretch:
     @classmethod
     def of(cls, motion: Cube, joints: Sequence[str], counted: Mask | bool = True) -> "Stretch":
         """Return the stretch of a motion `[derivative, time, joint]` that is sampled at `STEP`."""
-        motions = {name: Motion.of(*motion[:, :, j]) for j, name in enumerate(joints)}
+        motions = {name: Motion.of(*motion[:, :, j].copy()) for j, name in enumerate(joints)}
         for own in motions.values():
             own.step = STEP
         return cls(motions, counted)

@@ -5,37 +5,46 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...compiled import Matrix, Vector
-from ...model.inertials import moved
 from ...model.urdf import Urdf
 from .shapes import Described, Shape, capsule
-from .urdf_shapes import joined, link_places
+from .urdf_shapes import rigid_bodies
 
 RADII = (0.1, 0.3)
 """The least and the greatest radius of a capsule between joints, in the robot's `span`."""
 STOUTEST = 1.0
 """The greatest radius of the capsule around a body's mass, in the robot's `span`."""
+OUTSIDE = 0.1
+"""Shapes that end this far from a body's centre of mass, in `span`, are only a part of it."""
 
 
 def stand_ins(urdf: Urdf, described: Described, span: float) -> list[Shape]:
-    """Return capsules for each rigid body, the base included, that has no shape or lacks a mesh.
+    """Return capsules for each rigid body, the base included, that lacks some or all of its shape.
 
-    One has the body's mass distribution. The others lead from its joint to the next joints and to
+    One has the body's mass distribution. The others lead from its joint to the next joints, or to
     the frames at its tip. `span` is the mean distance between joints.
     """
-    places, shapes = link_places(urdf), list[Shape]()
-    links = {e.attributes.get("name", ""): e for e in urdf.robot.children if e.tag == "link"}
-    whole = {s.joint for s in described.shapes if s.name in links}
-    whole -= {joint for joint, _ in described.unread}
-    for joint in (joint for joint in (None, *urdf.mechanism) if joint not in whole):
-        own = {name: pose for name, (owner, pose) in places.items() if owner == joint}
-        following = [name for name, body in urdf.mechanism.items() if body.parent == joint]
-        first = urdf.child_link(joint) if joint else joined(urdf.joints[following[0]], "parent")
-        moment = sum((moved(urdf.moment(links[n]), p) for n, p in own.items()), np.zeros((4, 4)))
-        ends = [urdf.mechanism[name].anchor for name in following]
-        ends = ends or [pose[:3, 3] for pose in own.values()]
-        for start, end, radius in _segments(own[first][:3, 3], ends, moment, span):
-            shapes.append(capsule(first, joint, start, end, radius))
+    shapes, unread = list[Shape](), {joint for joint, _ in described.unread}
+    for joint, parts in rigid_bodies(urdf).items():
+        own = [s for s in described.shapes if s.joint == joint and s.name in urdf.links]
+        moment = sum((part.moment for part in parts), np.zeros((4, 4)))
+        if own and joint not in unread and _surround_the_mass(own, moment, OUTSIDE * span):
+            continue
+        # A base may hang from a frame without mass, such as the world's.
+        first = parts[0] if joint else next((p for p in parts if p.moment[3, 3]), parts[-1])
+        ends = [body.anchor for body in urdf.mechanism.values() if body.parent == joint]
+        ends = ends or [part.pose[:3, 3] for part in parts]
+        for start, end, radius in _segments(first.pose[:3, 3], ends, moment, span):
+            shapes.append(capsule(first.name, joint, start, end, radius))
     return shapes
+
+
+def _surround_the_mass(shapes: list[Shape], moment: Matrix, slack: float) -> bool:
+    """Return whether the box around these shapes, wider by `slack`, holds the centre of mass."""
+    if moment[3, 3] <= 0:
+        return True
+    points = np.vstack([s.outline @ s.pose[:3, :3].T + s.pose[:3, 3] for s in shapes])
+    points -= moment[:3, 3] / moment[3, 3]
+    return bool((points.min(axis=0) < slack).all() and (points.max(axis=0) > -slack).all())
 
 
 def _segments(

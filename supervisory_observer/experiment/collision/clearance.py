@@ -14,8 +14,9 @@ POSES = 60
 """The number of random poses that show which pairs are near one another by design."""
 TOUCHING = 0.002
 """Shapes that are nearer than this, in m, touch for that purpose."""
-ALWAYS = 0.9
-"""A pair of links that touches in this share of the poses is made to, and is left out."""
+ALWAYS, OFTEN = 0.9, 1 / 3
+"""A pair of links that touches in the first share of the poses is made to, and is left out. The
+second share will do for a stand-in that also touches with the joints at zero."""
 STEP, SAMPLES_AT_ONCE = 0.04, 250
 """The proof begins with samples this far apart, in s, and takes so many at a time."""
 RESOLUTION = 2e-5
@@ -45,8 +46,8 @@ class Clearance:
     """The distances that a robot keeps from itself and from obstacles.
 
     Each pair keeps the `margin`, unless the robot's design holds it nearer: then it keeps half of
-    its usual distance. Links that nearly always touch are left out, and so are stand-ins that touch
-    with the joints at zero. An obstacle is never left out against a shape of the description.
+    its usual distance. Links that nearly always touch are left out. An obstacle is never left out
+    against a shape of the description.
     """
 
     def __init__(self, scene: Scene, limits: Sequence[Limits], margin: float) -> None:
@@ -59,7 +60,7 @@ class Clearance:
         roles = np.array([shape.role for shape in scene.shapes])[self.pairs]
         outer, guessed = (roles == "obstacle").any(axis=1), (roles == "stand-in").any(axis=1)
         touching, fixed = distances < TOUCHING, np.ptp(distances, axis=0) < RESOLUTION
-        by_design = (touching.mean(axis=0) >= ALWAYS) | (guessed & (at_zero < TOUCHING))
+        by_design = touching.mean(axis=0) >= np.where(guessed & (at_zero < TOUCHING), OFTEN, ALWAYS)
         left_out = np.where(outer, guessed & fixed & touching[0], by_design)
         apart = (own[own >= TOUCHING] for own in distances.T)
         usual = np.array([np.median(own) if len(own) else cutoff for own in apart])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...compiled import Matrix, Vector
 from ...errors import ConfigError
+from ...model.mechanism import Part
 from ...model.urdf import Urdf
 from ...model.xml import Element
 from .shapes import Described, Kind, Shape, hull
@@ -18,7 +19,8 @@ from .shapes import Described, Kind, Shape, hull
 def urdf_shapes(urdf: Urdf, folder: Path) -> Described:
     """Return each link's <collision> shapes or, if it has none, its <visual> ones. `folder` is
     where the search for meshes begins."""
-    found, places = Described([], []), link_places(urdf)
+    found, bodies = Described([], []), rigid_bodies(urdf)
+    places = {part.name: (joint, part.pose) for joint, parts in bodies.items() for part in parts}
     load = functools.cache(functools.partial(_mesh_vertices, folder=folder.resolve()))
     for link in (each for each in urdf.robot.children if each.tag == "link"):
         name, tag = (
@@ -42,26 +44,9 @@ def urdf_shapes(urdf: Urdf, folder: Path) -> Described:
     return found
 
 
-def link_places(urdf: Urdf) -> dict[str, tuple[str | None, Matrix]]:
-    """Return for each link the joint that moves it, if any, and its pose with all joints at 0."""
-    places: dict[str, tuple[str | None, Matrix]] = {
-        part.name: (joint, part.pose)
-        for joint, body in urdf.mechanism.items()
-        for part in body.parts
-    }
-    above = {joined(e, "child"): e for e in urdf.robot.children if e.tag == "joint"}
-
-    def pose(link: str) -> Matrix:
-        if not (joint := above.get(link)):
-            return np.eye(4)
-        return pose(joined(joint, "parent")) @ urdf.origin(joint, link)
-
-    return {link: places.get(link) or (None, pose(link)) for link in urdf.links}
-
-
-def joined(joint: Element, end: str) -> str:
-    """Return the name of a joint's `parent` or `child` link."""
-    return (joint.child(end) or joint).attributes.get("link", "")
+def rigid_bodies(urdf: Urdf) -> dict[str | None, list[Part]]:
+    """Return the links that each joint moves as one piece. Those of the base are under None."""
+    return {None: urdf.base_parts} | {name: body.parts for name, body in urdf.mechanism.items()}
 
 
 def _primitive(urdf: Urdf, form: Element, link: str) -> tuple[Kind, Vector]:
