@@ -35,6 +35,7 @@ Motion = Callable[[np.ndarray], np.ndarray]
 """From times to `[derivative, time, joint]`."""
 SMALL_ARM = Path(__file__).parents[1] / "examples/small_arm.urdf"
 SECONDS, SPEED, ACCELERATION = 20.0, 1.5, 5.0
+RANGES = {"shoulder": (-1.5, 0.5)}
 TABLE = (0.5, -0.4, 0.0, 1.0, 0.4, 0.4)
 
 
@@ -133,16 +134,15 @@ class Trial:
         self._settings, self._folder, self._logs = settings, folder, 0
         self.rng, self.urdf = np.random.default_rng(seed), folder / "wrong.urdf"
         self.urdf.write_text(with_wrong_urdf(settings, seed)["robot_description"])
-        self.ranges = np.tile([-1.5, 1.5], (len(settings["joints"]), 1))
+        self.ranges = np.array([RANGES.get(name, (-1.5, 1.5)) for name in settings["joints"]])
         self.first = self.log(fourier(self.rng, self.ranges, 0.15, 10.0), 10.0)
         self._task = fourier(self.rng, self.ranges, 0.8, 6.0)
         self.task = self.log(self._task, 12.0)
 
     def log(self, motion: Motion, seconds: float) -> Path:
         """Simulate a motion. The noise is added here, so that each log has its own."""
-        batch = Simulator(load_config(self._settings | {"noise": {}}), motion).next(
-            round(seconds / 0.002)
-        )
+        quiet = load_config(self._settings | {"noise": {"input": 0.0, "measurement": 0.0}})
+        batch = Simulator(quiet, motion).next(round(seconds / 0.002))
         for own in batch.joints.values():
             own["effort"] += 0.5 * self.rng.standard_normal(len(batch.stamps))
             own["position"] += 4.8e-5 * self.rng.standard_normal(len(batch.stamps))
@@ -157,7 +157,9 @@ class Trial:
 
     def plan(self, *words: object) -> tuple[Motion, float]:
         """Return the motion that is planned from the first log, and the announced gain."""
-        limits = {"lower": -1.5, "upper": 1.5, "velocity": SPEED, "acceleration": ACCELERATION}
+        limits = {"velocity": SPEED, "acceleration": ACCELERATION}
+        for joint, (lower, upper) in zip(self._settings["joints"], self.ranges, strict=True):
+            limits |= {f"{joint}/lower": lower, f"{joint}/upper": upper}
         words += (*(f"--limit={n}={x}" for n, x in limits.items()), f"--period={SECONDS}")
         said = _run(
             "excite", "--model", self._folder / "1.json", *words, "-o", self._folder / "p.csv"
@@ -213,7 +215,7 @@ def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
         print(
             f"For the {aim}: {true:.2f} of Fourier's error against the truth and {logged:.2f} "
             f"against the log, and the announced gain is {min(off):.2f} "
-            f"to {max(off):.2f} times the one found."
+            f"to {max(off):.2f} times the one found, and {np.exp(np.log(off).mean()):.2f} on average."
         )
 
 

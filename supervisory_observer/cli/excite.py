@@ -200,5 +200,5 @@ def _least(approaches: Approaches, far: float) -> list[str]:
             if least.distance < far
             else f"more than {1e3 * far:g} mm"
         )
-        lines.append(f"  The least clearance {kind}: {said}.")
+        lines.append(f"  The closest approach {kind}: {said}.")
     return lines

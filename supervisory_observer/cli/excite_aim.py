@@ -75,7 +75,7 @@ class Purpose:
         plan = Stretch.of(path.motion(np.arange(0, path.duration, STEP)), self._joints)
         gains = {}
         for part in (part for part in self._parts if self._fitted & part.robot.joints.keys()):
-            for joint, both in variances(part, self._task, plan).items():
+            for joint, both in variances(part.trusting_the_description(), self._task, plan).items():
                 floor = part.noise[joint].deviation
                 before, after = (ANOTHER_RUN * math.sqrt(floor**2 + each) for each in both)
                 gains[joint] = Gain(before, after, ANOTHER_RUN * floor)

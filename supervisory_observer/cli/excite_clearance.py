@@ -29,7 +29,7 @@ FAR = 5.0
 CLOSE = "of pairs that are close by design"
 MOST_NAMED = 6
 SAME = 1e-3
-"""Two descriptions agree if their joints' axes and places do within this, in m."""
+"""Two distances, or two descriptions' places of a joint, are the same within this, in m."""
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,20 @@ class Check:
         return [room.starting_at(x) for room, x in zip(rooms, start.tolist(), strict=True)]
 
     def approaches(self, path: Path) -> dict[str, list["Approach"]]:
-        """Return the nearest pair at each time, for each kind of pair that is checked."""
+        """Return the nearest pair at each time, for each kind of pair that is checked. A pair whose
+        distance does not change, such as a turret's from the floor, would hide the others."""
         clearance = self.clearance
         roles = np.array([shape.role for shape in clearance.scene.shapes])[clearance.pairs]
         outer, narrowed = (roles == "obstacle").any(axis=1), clearance.required < clearance.margin
-        kinds = {"from obstacles": outer & ~narrowed, "between links": ~outer & ~narrowed}
+        kinds = {"to obstacles": outer & ~narrowed, "between links": ~outer & ~narrowed}
         kinds[CLOSE] = narrowed
         time = np.linspace(0, path.duration, round(path.duration / STEP) + 1)
+        table = clearance.distances(path.position(time), self.far).clip(max=self.far)
+        changing = (np.ptp(table, axis=0) > SAME) | (table[0] == self.far)
         return {
-            kind: clearance.nearest(path, time, rows, self.far)
+            kind: clearance.nearest(time, table, rows & changing)
             for kind, rows in kinds.items()
-            if rows.any()
+            if (rows & changing).any()
         }
 
     @property
@@ -141,8 +144,10 @@ def collision_check(
         reason = "there is no URDF or MuJoCo file"
     elif arguments.no_collision_check:
         reason = "--no-collision-check is given"
-    elif not importlib.util.find_spec("coal"):
-        reason = "the distances need coal (pip install coal)"
+    elif not any(map(importlib.util.find_spec, ("coal", "hppfcl"))):
+        reason = (
+            "the distances need the library coal, which comes with Pinocchio (see docs/install.md)"
+        )
     if reason or not robot.urdf:
         if arguments.floor is not None or arguments.box or arguments.shapes:
             raise SupervisoryObserverError(

@@ -86,7 +86,7 @@ def _draw_robot(figure: SubFigure, check: Check, positions: Matrix, approaches: 
         axes.set(xlabel=f"{'xyz'[view[0]]} (m)", ylabel=f"{'xyz'[view[1]]} (m)")
         axes.set_aspect("equal", adjustable="datalim")
     title = (
-        f"The least clearance, at {least.time:.2f} s: {least}"
+        f"The closest approach, at {least.time:.2f} s: {least}"
         if least
         else "The robot at its start"
     )

@@ -19,6 +19,8 @@ CORRELATION, LONGEST_CORRELATION = 0.1, 2.0
 """The time for which such an error stays alike, and the most that is believed of a fit, in s."""
 LEAST_LOAD = 0.02
 """A joint's drive is taken to need this share of the effort of the most loaded one, at least."""
+WIDTHS = 17
+"""The number of widths of the links' prior that are tried."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,33 @@ class Belief:
         """Return `[sample, u]`: the derivative of a joint's logged effort along a motion."""
         effort = Components(dynamics, self.parameters, joint).logged()
         return effort.jacobian.T @ self.parameters.root[effort.rows]
+
+    def trusting_the_description(self) -> "Belief":
+        """Return the belief under that prior of the links which the fit has chosen their values by.
+
+        A fit narrows that prior as far as the evidence allows, but keeps the covariance of the wide
+        one, which would overstate the error that is left to remove. The evidence is greatest where
+        the links' squared distance from the description, in standard deviations, equals the number
+        of their combinations that the data determines (MacKay). That gives the width again.
+        """
+        values, links = self.parameters, self.robot.links
+        fitted = [key for key in values.estimated if key.owner in values.bodies]
+        if not (firm := _link_deviations(self.robot, fitted)):
+            return self
+        nominal = dict(zip(link_keys(links.names), links.bodies.ravel(), strict=True))
+        moved = np.array([(values[key] - nominal[key]) / size for key, size in firm.items()])
+        shares = np.array([DEFAULTS.mass_prior if key.name == "mass" else 1.0 for key in firm])
+        sizes = np.array(list(firm.values()))
+        rows, narrowest = values.root[[values.index[key] for key in firm]] / sizes[:, None], self
+        for width in np.geomspace(1.0, DEFAULTS.least_link_prior, WIDTHS):
+            # A narrower prior is the same as measuring each parameter with this precision.
+            added = rows.T * (width**-2 - shares**2) @ rows
+            change = np.linalg.inv(np.linalg.cholesky(np.eye(len(added)) + added)).T
+            determined = len(rows) - np.square(rows @ change / width).sum()
+            if moved @ moved / width**2 > determined:
+                break
+            narrowest = replace(self, parameters=replace(values, root=values.root @ change))
+        return narrowest
 
     def with_unknown(self, keys: Iterable[Key], usual: Mapping[str, Motion]) -> "Belief":
         """Return the belief with a wide prior on those of these keys that it has none for, and with

@@ -3,6 +3,9 @@
 Each joint follows a quintic B-spline whose first and last three coefficients are its start, so it
 begins and ends at rest and can be repeated. L-BFGS lowers the cost plus penalties on all that is
 exceeded, under rising weights. The result is then cut to the limits, and checked.
+
+A descent cannot pull a path back through an obstacle that it has crossed. Where the check keeps
+failing, a joint's range is therefore narrowed, and the motion is only shrunk as a last resort.
 """
 
 from collections.abc import Sequence
@@ -36,8 +39,9 @@ class Options:
     """Between those, the evaluations times the samples times the cost's `size`."""
     most_starts: int = 2
     """The first stage is run from up to so many random motions, if that much work is left."""
-    repairs: int = 4
-    """The most further stages, which look at the times where the check has failed."""
+    repairs: tuple[int, int] = (2, 3)
+    """The most further stages that look at the times where the check has failed, and the most
+    that narrow the ranges after those."""
     share: float = 0.985
     """The penalties begin at this share of a limit."""
     spare: float = 0.75
@@ -59,12 +63,8 @@ class Splines:
     def __init__(
         self, limits: Sequence[Limits], period: float, options: Options = DEFAULTS
     ) -> None:
-        self.limits, self.period = limits, period
-        lower, upper, self.start = np.array([(x.lower, x.upper, x.start) for x in limits]).T
-        self._middle, self._reach = (
-            (upper + lower) / 2,
-            np.vstack([(upper - lower) / 2, rates(limits)]),
-        )
+        self.period = period
+        self.keep_within(limits)
         travel, velocity, acceleration = self._reach
         rise = np.minimum(velocity / acceleration, np.sqrt(2 * travel / acceleration)).min()
         self.spans = int(np.clip(period / max(rise / 2, options.shortest_span), *options.spans))
@@ -76,6 +76,12 @@ class Splines:
         table[0] = np.resize(np.eye(table.shape[2]), table.shape[1:])
         self._bounding = table
         """The same table with the coefficients, over and over, in place of the positions."""
+
+    def keep_within(self, limits: Sequence[Limits]) -> None:
+        """Set the limits. The free variables keep their meaning."""
+        lower, upper, self.start = np.array([(x.lower, x.upper, x.start) for x in limits]).T
+        self.limits, self._middle = limits, (upper + lower) / 2
+        self._reach = np.vstack([(upper - lower) / 2, rates(limits)])
 
     def times(self, in_a_span: int) -> Vector:
         """Return evenly spread times."""
@@ -144,11 +150,15 @@ def plan(
     free = min(tried, key=lambda pair: pair[0])[1]
     for weight in options.weights[1:]:
         free = problem.descend(free, weight, watched)[1]
-    for _ in range(options.repairs):
-        if not len(failed := surroundings.failures(splines.path(free))):
-            return splines.path(free)
+    for stage in range(sum(options.repairs)):
+        if not len(failed := surroundings.failures(path := splines.path(free))):
+            return path
         watched = np.append(watched, failed[: len(watched) // 4])
-        weight *= 3
+        if stage < options.repairs[0]:
+            weight *= 3
+        else:
+            splines.keep_within(surroundings.narrowed(splines.limits, path))
+            free = problem.descend(free, options.weights[1], watched)[1]
         free = problem.descend(free, weight, watched)[1]
     return surroundings.first_passing(splines.path(free, size) for size in options.sizes)
 

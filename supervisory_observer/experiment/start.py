@@ -89,4 +89,5 @@ def _candidates(
 
     for pose in (start, origin.clip(lower, upper), *(start + shares * (scattered - start))):
         bounds, options = np.column_stack([lower, upper]), {"maxfun": 60}
-        yield minimize(penalty, pose, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        found = minimize(penalty, pose, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        yield (found.x.round(3) + 0.0).clip(lower, upper)  # a pose that can be typed

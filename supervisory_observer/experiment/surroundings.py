@@ -1,7 +1,7 @@
 """What a motion has to respect beyond each joint's own limits: efforts and clearance."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,13 +9,15 @@ import numpy as np
 from ..compiled import Cube, Mask, Matrix, Vector
 from ..errors import SupervisoryObserverError
 from .efforts import Efforts
-from .path import Path
+from .path import Limits, Path
 
 if TYPE_CHECKING:  # it needs coal, which is optional
     from .collision.clearance import Clearance
 
 STEP = 0.005
 """The time between the samples at which efforts are checked, in s."""
+SHORT_OF = 0.7
+"""A narrowed range ends at this share of the way from the start to where the path came too near."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,25 @@ class Surroundings:
         """Return the times at which a path needs too much effort or comes too near."""
         breaches = self.clearance.breaches(path) if self.clearance else []
         return np.array([*dict.fromkeys(each.time for each in breaches), *self._overloads(path)])
+
+    def narrowed(self, limits: Sequence[Limits], path: Path) -> list[Limits]:
+        """Return the limits with ranges that end short of where a path comes too near. For each
+        pair of shapes, that narrows the one joint which loses the least of its travel."""
+        if not self.clearance:
+            return list(limits)
+        lower, upper, start = np.array([(own.lower, own.upper, own.start) for own in limits]).T
+        travel = path.position(np.linspace(0, path.duration, 1000))
+        breaches = self.clearance.breaches(path)
+        for shapes in dict.fromkeys(each.shapes for each in breaches):
+            times = np.array([each.time for each in breaches if each.shapes == shapes])
+            offsets = SHORT_OF * (path.position(times) - start)
+            below = start + offsets.max(axis=0, where=offsets < 0, initial=-np.inf)
+            above = start + offsets.min(axis=0, where=offsets > 0, initial=np.inf)
+            kept = np.ptp(travel.clip(below, above), axis=0) / np.ptp(travel, axis=0).clip(1e-9)
+            j = np.argmax(np.where(self.clearance.joints_between(shapes), kept, -1.0))
+            lower[j], upper[j] = max(lower[j], below[j]), min(upper[j], above[j])
+        ends = zip(limits, lower.tolist(), upper.tolist(), strict=True)
+        return [replace(own, lower=low, upper=high) for own, low, high in ends]
 
     def first_passing(self, paths: Iterable[Path]) -> Path:
         """Return the first of these ever smaller paths that passes, or raise with what stops the

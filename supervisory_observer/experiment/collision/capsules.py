@@ -15,6 +15,8 @@ STOUTEST = 1.0
 """The greatest radius of the capsule around a body's mass, in the robot's `span`."""
 OUTSIDE = 0.1
 """Shapes that end this far from a body's centre of mass, in `span`, are only a part of it."""
+DENSEST = 20_000.0
+"""So are shapes in which the body's mass would have more than this density, in kg/m³."""
 
 
 def stand_ins(urdf: Urdf, described: Described, span: float) -> list[Shape]:
@@ -27,7 +29,8 @@ def stand_ins(urdf: Urdf, described: Described, span: float) -> list[Shape]:
     for joint, parts in rigid_bodies(urdf).items():
         own = [s for s in described.shapes if s.joint == joint and s.name in urdf.links]
         moment = sum((part.moment for part in parts), np.zeros((4, 4)))
-        if own and joint not in unread and _surround_the_mass(own, moment, OUTSIDE * span):
+        axis = urdf.mechanism[joint].axis if joint else np.zeros(3)
+        if own and joint not in unread and _hold_the_mass(own, moment, axis, OUTSIDE * span):
             continue
         # A base may hang from a frame without mass, such as the world's.
         first = parts[0] if joint else next((p for p in parts if p.moment[3, 3]), parts[-1])
@@ -38,12 +41,18 @@ def stand_ins(urdf: Urdf, described: Described, span: float) -> list[Shape]:
     return shapes
 
 
-def _surround_the_mass(shapes: list[Shape], moment: Matrix, slack: float) -> bool:
-    """Return whether the box around these shapes, wider by `slack`, holds the centre of mass."""
+def _hold_the_mass(shapes: list[Shape], moment: Matrix, axis: Vector, slack: float) -> bool:
+    """Return whether these shapes are large enough for a body's mass, and reach to within `slack`
+    of its centre. They are seen along the joint's `axis`, since many URDFs put the centre anywhere
+    on that line.
+    """
     if moment[3, 3] <= 0:
         return True
+    if moment[3, 3] > DENSEST * sum(np.prod(2 * shape.half) for shape in shapes):
+        return False
     points = np.vstack([s.outline @ s.pose[:3, :3].T + s.pose[:3, 3] for s in shapes])
     points -= moment[:3, 3] / moment[3, 3]
+    points -= np.outer(points @ axis, axis)
     return bool((points.min(axis=0) < slack).all() and (points.max(axis=0) > -slack).all())
 
 

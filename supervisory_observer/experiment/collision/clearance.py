@@ -140,16 +140,18 @@ class Clearance:
             closing = np.sum((travel + turning * width**2) * steepest[rows], axis=1)
         return []
 
-    def nearest(self, path: Path, time: Vector, rows: Mask, most: float) -> list[Approach]:
-        """Return the nearest of these pairs at each time, with its distance cut off at `most`."""
-        if not rows.any():
-            return []
-        table = self.distances(path.position(time), np.where(rows, most, -np.inf))
+    def nearest(self, time: Vector, table: Matrix, rows: Mask) -> list[Approach]:
+        """Return the nearest of the pairs in `rows` at each time, from a table of `distances`."""
         nearest = np.flatnonzero(rows)[table[:, rows].argmin(axis=1)]
         return [
-            Approach(t, min(own[row], most), self._shapes(self.pairs[row]))
+            Approach(t, own[row], self._shapes(self.pairs[row]))
             for t, own, row in zip(time.tolist(), table, nearest, strict=True)
         ]
+
+    def joints_between(self, shapes: tuple[Shape, Shape]) -> Mask:
+        """Return which joints move two shapes against one another."""
+        pair = np.array([[*map(self.scene.shapes.index, shapes)]])
+        return np.asarray(self.scene.steepest(pair, np.zeros(self._steepest.shape[1]))[0] > 0)
 
     def _bounds(self, positions: Matrix) -> Matrix:
         """Return lower bounds on the distances, from those at the previous call's positions. A

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import coal
 import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from ...compiled import Cube, Integers, Matrix, Vector
 from ...model.links import Links
+from .library import Points, Transform, coal
 from .shapes import Shape
 
 
@@ -96,16 +96,16 @@ class Scene:
         near = np.flatnonzero(distance < exact_below)
         poses = placed.poses[samples[near, None], pairs[near]]
         distance[near] = np.maximum(distance[near], _box_gaps(poses, self._halves[pairs[near]]))
-        point, normal = np.zeros((2, len(distance), 3))
+        point, opposite = np.zeros((2, len(distance), 3))
         request, result = coal.DistanceRequest(), coal.DistanceResult()
         nearer = distance[near] < exact_below[near]
-        request.gjk_tolerance = request.epa_tolerance = precision
+        request.gjk_tolerance = precision
+        request.epa_tolerance = precision  # hpp-fcl ignores this
         exact, geometries = near[nearer], self._geometries
         slots = samples[exact, None] * len(geometries) + pairs[exact]
         flat = placed.poses.reshape(-1, 4, 4)
         frames = {
-            k: coal.Transform3s(flat[k, :3, :3], flat[k, :3, 3])
-            for k in set(slots.ravel().tolist())
+            k: Transform(flat[k, :3, :3], flat[k, :3, 3]) for k in set(slots.ravel().tolist())
         }
         for row, (a, b), (here, there) in zip(
             exact.tolist(), pairs[exact].tolist(), slots.tolist(), strict=True
@@ -115,10 +115,13 @@ class Scene:
                 geometries[a], frames[here], geometries[b], frames[there], request, result
             )
             if distance[row] < exact_below[row]:
-                point[row], normal[row] = result.getNearestPoint1(), result.normal
+                point[row], opposite[row] = result.getNearestPoint1(), result.getNearestPoint2()
         # coal has no finite answer for some overlaps, which then count as touching.
         distance[~(np.abs(distance) < 1e9)] = 0.0
-        return Gaps(distance, np.nan_to_num(point), np.nan_to_num(normal))
+        # The normal that hpp-fcl reports has either sign, so it is taken from the two points.
+        normal = np.nan_to_num(opposite - point) * np.sign(distance)[:, None]
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True).clip(min=1e-12)
+        return Gaps(distance, np.nan_to_num(point), normal)
 
     def slopes(self, placed: Placed, samples: Integers, pairs: Integers, gaps: Gaps) -> Matrix:
         """Return `[pair, joint]`: the derivatives of these distances in the positions."""
@@ -167,7 +170,7 @@ def _geometry(shape: Shape) -> Any:
     """Return a shape as coal takes it."""
     x, y, z = shape.half.tolist()
     if shape.kind == "hull":
-        points, faces = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
+        points, faces = Points(), coal.StdVec_Triangle()
         found = ConvexHull(shape.vertices)
         corners, triangles = np.unique(found.simplices, return_inverse=True)
         points.extend(shape.vertices[corners])

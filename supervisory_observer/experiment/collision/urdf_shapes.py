@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-import coal
 import numpy as np
 
 from ...compiled import Matrix, Vector
@@ -13,6 +12,7 @@ from ...errors import ConfigError
 from ...model.mechanism import Part
 from ...model.urdf import Urdf
 from ...model.xml import Element
+from .library import coal
 from .shapes import Described, Kind, Shape, hull
 
 
