@@ -24,7 +24,8 @@ test: install
 
 test-colcon: .venv/colcon/installed
 	NUMBA_CACHE_DIR=.venv/colcon/numba .venv/colcon/bin/python -m pytest --numprocesses 2 --dist loadgroup \
-		test/test_payload.py test/test_combinations.py test/test_notebook.py -k 'payload or pinocchio'
+		test/test_payload.py test/test_combinations.py test/test_notebook.py test/test_next_experiment.py \
+		-k 'payload or pinocchio or blind_plan or thin_obstacle'
 
 lint: install
 	$(BIN)/ruff check

@@ -7,6 +7,7 @@ python -m benchmarks.excite [clear] [gain] [delay]
 
 import contextlib
 import io
+import json
 import os
 import re
 import resource
@@ -15,16 +16,20 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from time import process_time
 from typing import Any
 
+import mujoco
 import numpy as np
 import pinocchio
 from scipy.interpolate import make_interp_spline
 
 from supervisory_observer import Results, load_config, load_results, read_recording
 from supervisory_observer.cli.main import main
+from supervisory_observer.data.batch import Batch
 from supervisory_observer.data.error import counted
 from supervisory_observer.data.logs.csv_writer import write_csv
+from supervisory_observer.experiment.probes import DURATION
 from supervisory_observer.simulation.simulator import Simulator
 
 from .arm import six_joints
@@ -34,6 +39,8 @@ from .witness import Witness, with_lead_in
 Motion = Callable[[np.ndarray], np.ndarray]
 """From times to `[derivative, time, joint]`."""
 SMALL_ARM = Path(__file__).parents[1] / "examples/small_arm.urdf"
+SMALL_XML = SMALL_ARM.with_suffix(".xml")
+KP, KD, DELAY_MS = 120.0, 4.0, 15
 SECONDS, SPEED, ACCELERATION = 20.0, 1.5, 5.0
 RANGES = {"shoulder": (-1.5, 0.5)}
 TABLE = (0.5, -0.4, 0.0, 1.0, 0.4, 0.4)
@@ -191,13 +198,16 @@ def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
     three = {"joints": ["turret", "shoulder", "elbow"], "urdf": str(SMALL_ARM), "joint": {}}
     three["bounds"] = {"inertia": [0.05, 1.0], "viscous": [0.5, 5.0], "coulomb": [0.5, 3.0]}
     ratios: dict[str, list[np.ndarray]] = {"task": [], "workspace": []}
+    slowest = 0.0
     for seed in range(seeds):
         for arm, settings in (("six", six_joints(seed)), ("three", six_joints(seed) | three)):
             trial = Trial(settings, seed, folder)
             before = trial.errors(trial.fit())
             random = trial.errors(trial.fit(fourier(trial.rng, trial.ranges, 1.0, 10.0)))
             for aim, words in (("task", ["--task", trial.task]), ("workspace", [])):
+                began = process_time()
                 motion, announced = trial.plan(*words)
+                slowest = max(slowest, process_time() - began)
                 after = trial.errors(trial.fit(motion))
                 logged, true = np.linalg.norm(after, axis=1) / np.linalg.norm(random, axis=1)
                 ratios[aim].append(
@@ -215,12 +225,55 @@ def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
         print(
             f"For the {aim}: {true:.2f} of Fourier's error against the truth and {logged:.2f} "
             f"against the log, and the announced gain is {min(off):.2f} "
-            f"to {max(off):.2f} times the one found, and {np.exp(np.log(off).mean()):.2f} on average."
+            f"to {max(off):.2f} times the one found, and "
+            f"{np.exp(np.log(off).mean()):.2f} times on average. {sum(0.5 <= x <= 2 for x in off)} "
+            f"of {len(off)} are within a factor of two."
         )
+    print(f"The slowest plan has taken {slowest:.0f} s of CPU.")
+
+
+def _under_set_points(motion: Motion, seed: int, log: Path) -> None:
+    """Log the small arm in MuJoCo under late PD control, at 100 Hz with a 14-bit encoder."""
+    model, rng = mujoco.MjModel.from_xml_path(str(SMALL_XML)), np.random.default_rng(seed)
+    model.opt.timestep, model.dof_solimp[:, :2], model.dof_solref[:, 0] = 0.001, 0.9999, 0.002
+    drives = rng.uniform(0.5, 1.5, (3, model.nv)) * [[0.08], [0.8], [0.5]]
+    model.dof_armature[:], model.dof_damping[:], model.dof_frictionloss[:] = drives
+    model.jnt_limited[:] = False
+    data, time = mujoco.MjData(model), np.arange(0, SECONDS, 0.01)
+    goals, positions, count = motion(time)[0], [], 2 * np.pi / 2**14
+    data.qpos[:] = goals[0]
+    for step in range(10 * len(time)):
+        positions += [count * np.round(data.qpos / count)] * (step % 10 == 0)
+        goal = goals[max(step - DELAY_MS, 0) // 10]
+        data.qfrc_applied[:] = KP * (goal - data.qpos) - KD * data.qvel
+        mujoco.mj_step(model, data)
+    columns = {
+        model.joint(j).name: {"position": np.array(positions)[:, j], "setpoint": goals[:, j]}
+        for j in range(model.nv)
+    }
+    write_csv(log, [Batch(np.rint(time * 1e9).astype(np.int64), columns)])
+
+
+def delay(folder: Path, seeds: int = 3) -> None:
+    print(f"| {SECONDS:g} s of | root mean square error of the delay | of kp |")
+    cases = {
+        "the plan alone": [f"--period={SECONDS}"],
+        "the plan, the sweep and the steps": [f"--period={SECONDS - DURATION}", "--set-points"],
+    }
+    for name, words in cases.items():
+        _run("excite", "--model", SMALL_XML, *words, "-o", folder / "p.csv")
+        errors = []
+        for seed in range(seeds):
+            _under_set_points(_planned(folder / "p.csv"), seed, log := folder / "log.csv")
+            said = _run("identify", log, "--mjcf", SMALL_XML, "--kp=auto", "--json")
+            for own in (each["controller"] for each in json.loads(said)["estimates"].values()):
+                errors.append([1e3 * own["delay"]["value"] - DELAY_MS, own["kp"]["value"] / KP - 1])
+        late, gain = _size(np.array(errors))
+        print(f"| {name} | {late:.1f} ms | {gain:.1%} |", flush=True)
 
 
 if __name__ == "__main__":
-    parts = {"clear": clear, "gain": gain}
+    parts = {"clear": clear, "gain": gain, "delay": delay}
     for word in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[word](Path(scratch))

@@ -15,14 +15,20 @@ from supervisory_observer.config.loading import load_config
 from supervisory_observer.experiment.collision.shapes import box, capsule
 from supervisory_observer.experiment.path import Limits, Path
 from supervisory_observer.model.configured import configured_robot
-from supervisory_observer.model.parameters import Parameters
+from supervisory_observer.model.parameters import Parameters, link_keys
 
-pytest.importorskip("coal")
+pytest.importorskip("supervisory_observer.experiment.collision.library", exc_type=ImportError)
 
 from benchmarks.witness import Witness, with_lead_in
+from supervisory_observer.experiment.belief import Belief
+from supervisory_observer.experiment.collision.capsules import stand_ins
 from supervisory_observer.experiment.collision.clearance import Clearance
 from supervisory_observer.experiment.collision.mjcf_shapes import mjcf_shapes
 from supervisory_observer.experiment.collision.scene import Scene
+from supervisory_observer.experiment.collision.urdf_shapes import urdf_shapes
+from supervisory_observer.experiment.efforts import Efforts
+from supervisory_observer.experiment.planning import Options, plan
+from supervisory_observer.experiment.surroundings import Surroundings
 
 CUBE = "".join(f"v {x} {y} {z}\n" for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)) + (
     "f 1 2 4 3\nf 5 7 8 6\nf 1 5 6 2\nf 3 4 8 7\nf 1 3 7 5\nf 2 6 8 4\n"
@@ -96,6 +102,7 @@ def test_a_missing_mesh_and_what_is_not_checked_are_named(cli, shaped, tmp_path)
             ["--limit=start=0", "--limit=from=0", "--limit=turret/from=1.2", "--box", *WALL],
             "No clear lead-in was found",
         ),
+        (["--limit=from=0", "--box", 0.5, -1, 0, 0.6, 1, 0.4], "where the robot stands, forearm"),
         (["--floor=0", "--no-collision-check"], "cannot be used"),
         (["--box", 0, 0, 0, 1, 1, 0], "have to differ"),
         (["--shapes", URDF.parents[1] / "config/cell_arm.urdf"], "describes another robot"),
@@ -116,6 +123,67 @@ def test_a_thin_obstacle_between_two_samples_is_found(height, is_clear):
     path = Path.straight(np.array([-2.5, 0, 0]), np.array([2.7, 0, 0]) + 0.2 * np.eye(3)[0])
     assert clearance.is_clear(path.position(np.linspace(0, 1, 27))).all()
     assert (not clearance.breaches(path)) == is_clear
+
+
+class Turning:
+    """A cost that falls as the turret turns to positive angles, and as the elbow moves."""
+
+    size = 1
+
+    def __call__(self, motion, duration):
+        slopes = np.zeros(motion.shape)
+        slopes[0, :, 0], slopes[1, :, 2] = -1, -2 * motion[1, :, 2]
+        return -np.mean(motion[0, :, 0] + motion[1, :, 2] ** 2), slopes / motion.shape[1]
+
+
+def test_a_thin_obstacle_that_the_plan_has_crossed_costs_one_side_of_one_joint():
+    robot, limits = small_arm(), [Limits(-2, 2, 2, 8, 0), *[Limits(-0.3, 0.3, 1, 4, 0)] * 2]
+    tip = capsule("tip", "elbow", *np.array([[0.6, 0, 0.3], [0.7, 0, 0.3]]), 0.005)
+    blade = box("blade", np.array([0, 0.05, -1]), np.array([1, 0.051, 1]))
+    clearance = Clearance(Scene(robot.links, JOINTS, [tip, blade]), limits, 0.002)
+    efforts = Efforts(robot, Parameters({name: {} for name in JOINTS}), np.full(3, np.inf))
+    weak = Options(weights=(0.1, 0.1, 0.1), spans=(8, 8))
+    path = plan(Turning(), limits, 4.0, Surroundings(efforts, clearance), weak)
+    assert not clearance.breaches(path)
+    assert np.ptp(path.position(np.linspace(0, 4, 100))[:, 2]) > 0.3
+
+
+@pytest.mark.parametrize(
+    ("xyz", "form", "is_whole"),
+    [
+        ("0.15 0.2 0", '<box size="0.3 0.05 0.05"/>', True),
+        ("0.3 0 0", '<sphere radius="0.03"/>', False),
+        ("0.15 0 0", '<sphere radius="0.005"/>', False),
+    ],
+)
+def test_a_shape_that_is_only_a_part_of_its_link_gets_capsules(tmp_path, xyz, form, is_whole):
+    shape = f'<collision><origin xyz="{xyz}"/><geometry>{form}</geometry></collision>'
+    text = URDF.read_text().replace('<link name="forearm">', f'<link name="forearm">{shape}')
+    robot = small_arm(urdf="", robot_description=text)
+    capsules = stand_ins(robot.urdf, urdf_shapes(robot.urdf, tmp_path), robot.links.span)
+    assert all(each.name != "forearm" for each in capsules) == is_whole
+
+
+@pytest.mark.parametrize("width", [0.15, 0.5])
+def test_the_gain_is_forecast_under_the_prior_that_the_links_were_fitted_by(width):
+    """Half of the links' parameters are measured, and they show how good the description is."""
+    robot = small_arm()
+    keys, wide = link_keys(robot.links.names), 0.5 * robot.links.natural_sizes
+    measured = np.arange(wide.size) % 2 == 1
+    bodies = robot.links.bodies + width * wide * measured.reshape(wide.shape)
+    root = np.diag(wide.ravel() * np.where(measured, 1e-3, 1.0))
+    values = Parameters({}, dict(zip(robot.links.names, bodies, strict=True)), keys, root)
+    left = Belief(robot, values, {}).trusting_the_description().parameters.root
+    shares = np.linalg.norm(left, axis=1) / wide.ravel()
+    assert shares[[0, 1, 2]] == pytest.approx([0.2 * width, 1e-3, width], rel=0.2)
+
+
+def test_a_range_of_very_many_turns_stands_for_no_limit():
+    text = URDF.read_text().replace('lower="-2.0" upper="2.0"', 'lower="-1e4" upper="1e4"')
+    robot = small_arm(urdf="", robot_description=text)
+    room = joint_rooms(Subject(robot, Parameters({}), []), [])[2]
+    assert room.limits.upper == pytest.approx(0.8 * np.pi)
+    assert room.lead_in < 5
 
 
 def test_a_mujoco_files_geoms_are_where_it_has_them(tmp_path):

@@ -28,6 +28,8 @@ FASTER = 3.0
 """A joint without a description goes at most so many times as fast as it has been seen to."""
 LEVER = 0.2
 """A joint that slides has those speeds times this length, in m."""
+MOST_TURNS = 20
+"""A range of more turns than this stands for no limit, and the joint counts as continuous."""
 
 
 @dataclass(frozen=True)
@@ -97,9 +99,13 @@ def _described(robot: Robot, joint: str) -> list[dict[str, float]]:
         return [{}, {}]
     _, sign, shift = robot.links.rule(joint)
     ends = dict(zip(("lower", "upper"), ("lower", "upper")[:: int(sign)], strict=True))
+    hard, turn = robot.urdf.limits(joint), 2 * math.pi
+    travel = hard.get("upper", 0.0) - hard.get("lower", 0.0)
+    if travel > MOST_TURNS * turn and not robot.is_prismatic(joint):
+        hard |= {"lower": -turn / 2, "upper": turn / 2}
     return [
         {ends.get(n, n): sign * (x - shift) if n in ends else x for n, x in source.items()}
-        for source in (robot.urdf.limits(joint), robot.urdf.soft_limits(joint))
+        for source in (hard, robot.urdf.soft_limits(joint))
     ]
 
 

@@ -60,6 +60,13 @@ class Path:
         """Return `[derivative, time, joint]`: the position, the velocity and the acceleration."""
         return np.array([self.position(time, order) for order in range(3)])
 
+    def clipped(self, joint: int, lower: float, upper: float) -> "Path":
+        """Return the path with one joint kept between two positions."""
+        pieces = [BSpline(piece.t, piece.c.copy(), piece.k) for piece in self.pieces]
+        for piece in pieces:
+            piece.c[:, joint] = piece.c[:, joint].clip(lower, upper)
+        return Path(pieces)
+
     def bound(self, order: int) -> Vector:
         """Return a bound on each joint's derivative: a B-spline stays within its coefficients."""
         return np.asarray(np.abs(np.vstack([p.derivative(order).c for p in self.pieces])).max(0))

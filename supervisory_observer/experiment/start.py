@@ -18,6 +18,7 @@ TRIES = 20
 """The number of random poses that the search begins at, after the preferred ones."""
 SPARE = 0.9
 """A start is sought this share of the required distance further away, to leave room to move."""
+GUESSED = " If those capsules are too large, give --shapes or --no-collision-check."
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,21 @@ def clear_start(
             return pose
     if not unreached:
         where = "at the given start" if given.all() else "in the best pose that was found"
+        nearest = max(blocked, key=lambda each: each.distance)
         raise SupervisoryObserverError(
-            f"No clear path was found: {where}, {max(blocked, key=lambda each: each.distance)}. "
+            f"No clear path was found: {where}, {nearest}. "
             f"The margin is {1e3 * clearance.margin:g} mm. Check --floor, --box, --margin and the "
-            "limits lower, upper and start."
+            "limits lower, upper and start." + GUESSED * nearest.is_guessed
         )
     if is_known:
+        standing = clearance.breaches(Path.straight(origin, origin), leaving=True)
+        breach = standing[0] if standing else unreached[0][1]
+        where = "where the robot stands" if standing else "on the straight way to the start"
         raise SupervisoryObserverError(
-            f"No clear lead-in was found: on the straight way to the start, {unreached[0][1]}. "
-            "Move the robot and give that pose as --limit JOINT/from=VALUE, or give another start."
+            f"No clear lead-in was found: {where}, {breach}. Move the robot and give that pose as "
+            f"--limit JOINT/from=VALUE{'' if standing else ', or give another start'}."
+            + GUESSED
+            * breach.is_guessed
         )
     return unreached[0][0]
 

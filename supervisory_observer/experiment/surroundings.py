@@ -48,7 +48,8 @@ class Surroundings:
 
     def narrowed(self, limits: Sequence[Limits], path: Path) -> list[Limits]:
         """Return the limits with ranges that end short of where a path comes too near. For each
-        pair of shapes, that narrows the one joint which loses the least of its travel."""
+        pair of shapes, one joint is narrowed: of those that would part the pair, the one that keeps
+        the most of its travel."""
         if not self.clearance:
             return list(limits)
         lower, upper, start = np.array([(own.lower, own.upper, own.start) for own in limits]).T
@@ -60,8 +61,11 @@ class Surroundings:
             below = start + offsets.max(axis=0, where=offsets < 0, initial=-np.inf)
             above = start + offsets.min(axis=0, where=offsets > 0, initial=np.inf)
             kept = np.ptp(travel.clip(below, above), axis=0) / np.ptp(travel, axis=0).clip(1e-9)
-            j = np.argmax(np.where(self.clearance.joints_between(shapes), kept, -1.0))
-            lower[j], upper[j] = max(lower[j], below[j]), min(upper[j], above[j])
+            pair = self.clearance.of_one_pair(shapes)
+            for j in np.argsort(-kept):
+                if not pair.breaches(path.clipped(j, below[j], above[j])):
+                    lower[j], upper[j] = max(lower[j], below[j]), min(upper[j], above[j])
+                    break
         ends = zip(limits, lower.tolist(), upper.tolist(), strict=True)
         return [replace(own, lower=low, upper=high) for own, low, high in ends]
 

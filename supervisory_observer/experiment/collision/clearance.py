@@ -1,6 +1,7 @@
 """Which pairs of shapes have to stay how far apart, and whether they do along a path."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,8 +39,12 @@ class Approach:
     def __str__(self) -> str:
         first, second = (shape.name for shape in self.shapes)
         gap = f"is {1e3 * self.distance:.0f} mm from" if self.distance > 0 else "runs into"
-        guessed = any(shape.role == "stand-in" for shape in self.shapes)
-        return f"{first} {gap} {second}" + ", by the capsules that stand in for shapes" * guessed
+        return f"{first} {gap} {second}" + ", going by capsules" * self.is_guessed
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether either shape is a capsule that stands in for a link's own."""
+        return any(shape.role == "stand-in" for shape in self.shapes)
 
 
 class Clearance:
@@ -148,10 +153,12 @@ class Clearance:
             for t, own, row in zip(time.tolist(), table, nearest, strict=True)
         ]
 
-    def joints_between(self, shapes: tuple[Shape, Shape]) -> Mask:
-        """Return which joints move two shapes against one another."""
-        pair = np.array([[*map(self.scene.shapes.index, shapes)]])
-        return np.asarray(self.scene.steepest(pair, np.zeros(self._steepest.shape[1]))[0] > 0)
+    def of_one_pair(self, shapes: tuple[Shape, Shape]) -> "Clearance":
+        """Return the same clearance, for these two shapes alone."""
+        rows, own = (self.pairs == [*map(self.scene.shapes.index, shapes)]).all(axis=1), copy(self)
+        own.pairs, own.required = self.pairs[rows], self.required[rows]
+        own._steepest, own._latest = self._steepest[rows], (np.empty(0), np.empty(0))
+        return own
 
     def _bounds(self, positions: Matrix) -> Matrix:
         """Return lower bounds on the distances, from those at the previous call's positions. A
