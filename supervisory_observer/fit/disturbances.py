@@ -4,13 +4,17 @@ No result holds them. They are estimated so that they neither bend the robot's v
 intervals too narrow. Each is a column `[coordinate, frame]`: the effort of one standard deviation.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..compiled import Cube, Matrix
+from ..data.trajectory import Trajectory
 from ..model.base import COORDINATES
 from ..model.contact import Contacts
 from ..model.dynamics import Dynamics
 from ..model.parameters import Key
+from ..model.stance import levelling, upright
 from .options import Options
 
 Disturbances = dict[Key, Matrix]
@@ -18,17 +22,38 @@ NUDGE = 1e-4
 """The share of a standard deviation over which a column is a finite difference."""
 CREEP = 0.05
 """The share of its usual speed below which a foot's resistance to turning fades."""
+BIASES = ("bias_up", "bias_level", "bias_across")
+BIAS_UP = Key("imu", BIASES[0], "disturbance")
 
 
-def of_the_imu(dynamics: Dynamics, options: Options) -> Disturbances:
-    """Return the columns of the accelerometer's bias, which a tilted mount resembles, and of the
-    IMU's delay to the second order, which a filter in it resembles."""
+def accelerometer_biases(
+    dynamics: Dynamics, trajectories: Sequence[Trajectory], every: int, options: Options
+) -> tuple[Matrix, float]:
+    """Return `[bias, axis]`: one standard deviation of each of `BIASES`, and the mean of the first.
+
+    A robot neither climbs nor sinks ever faster, so on average its accelerometer has to read
+    gravity. That shows the bias along the vertical, which would otherwise pass for a mass.
+    """
+    robot = dynamics.robot
+    ups = np.concatenate([levelling(robot, each)[::every, 2] for each in trajectories])
+    felt = np.einsum("fa,af->f", ups, dynamics.states[2, :3]).mean()
+    duration = sum(each.duration for each in trajectories)
+    doubt = np.hypot(options.climb * len(trajectories) ** 0.5 / duration, options.local_gravity)
+    deviation = 1 / np.hypot(1 / doubt, 1 / options.imu_bias)
+    axes = upright(ups.mean(axis=0)[None])[0, ::-1]
+    sizes = np.array([[deviation], [options.imu_bias], [options.imu_bias]])
+    return sizes * axes, float((np.linalg.norm(robot.gravity) - felt) * deviation / doubt**2)
+
+
+def of_the_imu(dynamics: Dynamics, biases: Matrix, options: Options) -> Disturbances:
+    """Return the columns of the accelerometer's `biases`, which a tilted mount resembles, and of
+    the IMU's delay to the second order, which a filter in it resembles."""
     links, states, base = dynamics.links, dynamics.states, slice(len(COORDINATES))
     motion = dynamics.motions[COORDINATES[0]]
     changes = {}
-    for axis, name in enumerate("xyz"):
-        changes[f"bias_{name}"] = change = np.zeros_like(states[:, base])
-        change[2, axis] = options.imu_bias
+    for name, bias in zip(BIASES, biases, strict=True):
+        changes[name] = change = np.zeros_like(states[:, base])
+        change[2, :3] = bias[:, None]
     steps = options.imu_delay / (motion.step or 1.0)
     changes["delay"] = steps * np.gradient(states[:, base], axis=2)
     changes["filter"] = steps * np.gradient(changes["delay"], axis=2)

@@ -110,6 +110,8 @@ def in_frames(
     samples = max(int(1 / (FRAMES_A_CYCLE * highest * step) + 1e-9), 1)
     further = [signal for signal in robot.layout.optional_outputs if signal != "velocity"]
     frames, missed = {}, np.zeros(starts[-1], dtype=bool)
+    if robot.base and not robot.feet:
+        options = replace(options, creep=options.carried_creep)
     if robot.base:
         cutoff = _lowest(options.band, robot)
         states, masks = zip(

@@ -14,6 +14,9 @@ class Options:
     """Noise on the position lowers that cutoff, down to this."""
     creep: float = 0.01
     """The share of its top speed below which a joint's friction is taken to be unknown."""
+    carried_creep: float = 0.05
+    """That share on a base that is carried. The IMU's delay is unknown, so reversals have much say
+    in the effort's delay, and friction that builds up slowly would bend that and the damping."""
     margin: float = 0.1
     """The time that is left out at either end of a piece of data, in s."""
     settling: float = 1.2
@@ -40,6 +43,10 @@ class Options:
     """A link that the data puts more standard deviations off than this gets a wider prior."""
     imu_bias: float = 0.1
     """The standard deviation of an accelerometer's bias, in m/s^2."""
+    climb: float = 0.2
+    """That of the change in a base's vertical speed from the start of a run to its end, in m/s."""
+    local_gravity: float = 0.015
+    """That of gravity from one place on earth to another, in m/s^2."""
     imu_delay: float = 0.01
     """That of the time by which an IMU is late or early, in s."""
     foot_lever: float = 0.01

@@ -14,9 +14,9 @@ from ..model.dynamics import Dynamics
 from ..model.inertials import PARAMETERS, POWERS
 from ..model.parameters import PAYLOAD_KEYS, Key, Parameters, link_keys
 from ..model.robot import Robot
-from ..model.stance import stance_along
+from ..model.stance import stance_along, with_grazing_feet
 from .balance import Projection, projected_outputs
-from .disturbances import of_the_efforts, of_the_feet, of_the_imu
+from .disturbances import BIAS_UP, accelerometer_biases, of_the_efforts, of_the_feet, of_the_imu
 from .effort import BendOutput, JointEffort, LogLoads
 from .frames import Frames, in_frames
 from .joint import EffortOutput
@@ -52,10 +52,15 @@ def robot_problem(
     }
     if not priors:
         return None
-    disturbances, projection = of_the_imu(dynamics, options) if robot.base else {}, None
+    disturbances, means, projection = {}, {}, None
+    samples = frames[robot.coordinates[0]].samples
+    if robot.base:
+        biases, means[BIAS_UP] = accelerometer_biases(dynamics, trajectories, samples, options)
+        disturbances = of_the_imu(dynamics, biases, options)
     if robot.feet:
-        stance = stance_along(robot, trajectories, frames[robot.coordinates[0]].samples)
-        projection = Projection(Contacts(robot, dynamics.states, stance), frames, list(priors))
+        contacts = Contacts(robot, dynamics.states, stance_along(robot, trajectories, samples))
+        contacts = with_grazing_feet(contacts, samples * step) if robot.walks else contacts
+        projection = Projection(contacts, frames, list(priors))
         if not any(_says_enough(projection, name, frames[name], options) for name in priors):
             return None
         disturbances |= of_the_feet(projection.contacts, projection.rough_wrenches(), options)
@@ -68,7 +73,7 @@ def robot_problem(
             every.setdefault(key, replace(unknown, optional=unknown.optional and not robot.feet))
     if prior.loads_differ:
         every |= unknown_loads(robot, priors, sorted({each.log for each in trajectories})[:-1])
-    every |= dict.fromkeys(disturbances, Unknown(0.0, 1.0))
+    every |= {key: Unknown(means.get(key, 0.0), 1.0) for key in disturbances}
     unknowns, outputs, origins = Unknowns(every), list[Output](), []
     links = np.arange(robot.links.bodies.size * prior.links)
     for joint, own in priors.items():

@@ -1,8 +1,10 @@
 """Which feet touch along a trajectory, and which way is up."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import find_objects, label
 from scipy.spatial.transform import Rotation
 
 from ..compiled import Cube, Mask, Matrix, Vector
@@ -19,6 +21,8 @@ MARGIN = 0.03
 late flag, and the impact as the filters spread it."""
 LIGHT = 0.05
 """A foot is off the ground below this share of its sensor's top reading, or of the whole weight."""
+CLEAR = 0.03
+"""A foot has cleared the ground once it has risen by this share of a link's length."""
 SMOOTH = 10.0
 """The cutoff of the filter on the forces that contact is inferred from, in Hz."""
 STEADY = 2.0
@@ -34,6 +38,24 @@ def stance_along(robot: Robot, trajectories: Sequence[Trajectory], every: int = 
     touching = [_touching(robot, each)[::every] for each in trajectories]
     levels = [levelling(robot, each)[::every] for each in trajectories]
     return Stance(np.concatenate(touching), np.concatenate(levels))
+
+
+def with_grazing_feet(contacts: Contacts, step: float) -> Contacts:
+    """Return the contacts without those lifts of a foot in which it never clears the ground.
+
+    A flag drops at some threshold, below which the foot still bears a little. Taken for none, that
+    would pass for an offset in the leg's efforts, and so for a lighter robot.
+    """
+    flags, stance = contacts.stance.touching, contacts.stance
+    rising = np.einsum("sa,sfac,cs->sf", stance.up, contacts.jacobian[:, :, :3], contacts.states[1])
+    rising -= (np.sum(rising * flags, axis=1) / flags.sum(axis=1).clip(min=1))[:, None]
+    heights, touching = step * rising.cumsum(axis=0), flags.copy()
+    for foot, flag in enumerate(flags.T):
+        for (lift,) in find_objects(label(~flag)[0]):
+            is_a_step = lift.start > 0 and lift.stop < len(flag) and flags[lift].any(axis=1).all()
+            if is_a_step and np.ptp(heights[lift, foot]) < CLEAR * contacts.robot.links.span:
+                touching[lift, foot] = True
+    return replace(contacts, stance=replace(stance, touching=touching))
 
 
 def borne_weight(robot: Robot, trajectory: Trajectory) -> Matrix:
