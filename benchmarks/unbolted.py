@@ -1,6 +1,6 @@
 """Robots whose base moves, which stand on their feet, or which have joints without a motor.
 
-python -m benchmarks.unbolted straps|feet|causes [--robot NAME ...] [--seed N ...] [--fault NAME ...]
+python -m benchmarks.unbolted straps|feet|causes [--robot NAME] [--seed N] [--fault NAME]
 python -m benchmarks.unbolted real|bolted
 
 The first three use the simulated logs of benchmarks/legged.py, to which each of the `FAULTS` is
@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
@@ -79,7 +80,7 @@ ON_STRAPS = ("none", "poor_imu", "50_Hz")
 class Slippery(legged.Robot):
     """The robot on a floor with a coefficient of friction of 0.25."""
 
-    def real(self, mount: str):
+    def real(self, mount: str) -> Any:
         model = super().real(mount)
         model.geom_friction[:, 0] = 0.25
         return model
@@ -238,7 +239,6 @@ def real(_: argparse.Namespace) -> Iterator[list[str]]:
 
 
 def bolted(_: argparse.Namespace) -> Iterator[list[str]]:
-    """Only a robot with several limbs, or with a joint that logs no effort, can get such a cause."""
     yield ["robot", "causes of an unbolted robot"]
     for folder in [*folders(), *sorted(data().glob("closed_loop/*"))]:
         if urdf := next(folder.glob("robot.urdf"), None):

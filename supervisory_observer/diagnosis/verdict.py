@@ -116,6 +116,8 @@ def judge(case: JointFit) -> Verdict:
         verdict = _allowing_for(1.0, verdict)
     elif layout.is_joint and residual.has_structure:
         verdict = _allowing_for(residual.model_error, verdict)
+    if case.robot.base:
+        verdict = with_wider_intervals(verdict, lambda _, size: DEFAULTS.imu_gain * size)
     too_large = held_out.without_outliers > USABLE or held_out.error > DISTURBED
     # Without a choice of terms, a missing one bends the others long before the error is large.
     strict = too_large or not case.selecting

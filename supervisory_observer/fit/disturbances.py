@@ -47,7 +47,7 @@ def accelerometer_biases(
 
 def of_the_imu(dynamics: Dynamics, biases: Matrix, options: Options) -> Disturbances:
     """Return the columns of the accelerometer's `biases`, which a tilted mount resembles, and of
-    the IMU's delay to the second order, which a filter in it resembles."""
+    the IMU's delay to the third order, which a filter in it resembles."""
     links, states, base = dynamics.links, dynamics.states, slice(len(COORDINATES))
     motion = dynamics.motions[COORDINATES[0]]
     changes = {}
@@ -57,6 +57,7 @@ def of_the_imu(dynamics: Dynamics, biases: Matrix, options: Options) -> Disturba
     steps = options.imu_delay / (motion.step or 1.0)
     changes["delay"] = steps * np.gradient(states[:, base], axis=2)
     changes["filter"] = steps * np.gradient(changes["delay"], axis=2)
+    changes["skew"] = steps / 2 * np.gradient(changes["filter"], axis=2)
     usual, columns = links.efforts(states, links.bodies[None])[:, 0], {}
     for name, change in changes.items():
         moved = states.copy()

@@ -43,6 +43,9 @@ class Options:
     """A link that the data puts more standard deviations off than this gets a wider prior."""
     imu_bias: float = 0.1
     """The standard deviation of an accelerometer's bias, in m/s^2."""
+    imu_gain: float = 0.04
+    """On a base that moves, no interval is narrower than this share of its value. That stands for
+    the IMU's gains and place, which a small error in the effort does not show."""
     climb: float = 0.2
     """That of the change in a base's vertical speed from the start of a run to its end, in m/s."""
     local_gravity: float = 0.015

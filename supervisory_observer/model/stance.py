@@ -8,7 +8,15 @@ from scipy.ndimage import find_objects, label
 from scipy.spatial.transform import Rotation
 
 from ..compiled import Cube, Mask, Matrix, Vector
-from ..data.body_signals import CONTACT, FOOT_FORCE, IMU, LINEAR_ACCELERATION, ORIENTATION
+from ..data.body_signals import (
+    ANGULAR_VELOCITY,
+    CONTACT,
+    FOOT_FORCE,
+    IMU,
+    LINEAR_ACCELERATION,
+    ORIENTATION,
+)
+from ..data.signals.faults import LARGEST
 from ..data.signals.filters import centred_mean, low_pass
 from ..data.signals.repair import bridged_over
 from ..data.trajectory import Trajectory
@@ -26,7 +34,8 @@ CLEAR = 0.03
 SMOOTH = 10.0
 """The cutoff of the filter on the forces that contact is inferred from, in Hz."""
 STEADY = 2.0
-"""Without an orientation, up is the accelerometer's mean over this time, in s."""
+"""Without an orientation, up is the accelerometer's mean over this time, in s. The gyroscope keeps
+the axes of that mean still."""
 
 
 def stance_along(robot: Robot, trajectories: Sequence[Trajectory], every: int = 1) -> Stance:
@@ -52,27 +61,27 @@ def with_grazing_feet(contacts: Contacts, step: float) -> Contacts:
     heights, touching = step * rising.cumsum(axis=0), flags.copy()
     for foot, flag in enumerate(flags.T):
         for (lift,) in find_objects(label(~flag)[0]):
-            is_a_step = lift.start > 0 and lift.stop < len(flag) and flags[lift].any(axis=1).all()
-            if is_a_step and np.ptp(heights[lift, foot]) < CLEAR * contacts.robot.links.span:
+            others_stand = flags[lift].any(axis=1).all()
+            if others_stand and np.ptp(heights[lift, foot]) < CLEAR * contacts.robot.links.span:
                 touching[lift, foot] = True
     return replace(contacts, stance=replace(stance, touching=touching))
 
 
-def borne_weight(robot: Robot, trajectory: Trajectory) -> Matrix:
+def borne_weight(robot: Robot, trajectory: Trajectory, every: int = 1) -> Matrix:
     """Return `[sample, foot]`: the share of the robot's weight that each leg pushes down with, by
-    its efforts and the description's links."""
+    its efforts and the description's links. Only every so many samples are taken."""
     assert robot.urdf
     links = robot.all_links
-    states = link_states(links, differentiated(trajectory, robot))
-    efforts = np.array([trajectory.series("effort", name) for name in links.joints]).T
+    states = link_states(links, differentiated(trajectory, robot))[..., ::every].copy()
+    efforts = np.array([trajectory.series("effort", name) for name in links.joints]).T[::every]
     needed = links.efforts(states, links.bodies[None])[:, 0].T
-    everywhere = np.ones((len(trajectory), len(robot.feet)), dtype=bool)
-    contacts = Contacts(robot, states, Stance(everywhere, levelling(robot, trajectory)))
+    everywhere = np.ones((len(efforts), len(robot.feet)), dtype=bool)
+    contacts = Contacts(robot, states, Stance(everywhere, levelling(robot, trajectory)[::every]))
     deviations = contacts.deviations(np.isfinite(efforts))
     forces = contacts.forces(contacts.wrenches(needed - np.nan_to_num(efforts), deviations))
     mass = robot.links.bodies[:, 0].sum() + sum(p.moment[3, 3] for p in robot.urdf.base_parts)
     weight = max(mass * float(np.linalg.norm(robot.gravity)), 1e-9)
-    shares: Matrix = low_pass(forces[:, :, 2].T, SMOOTH, trajectory.step).T / weight
+    shares: Matrix = low_pass(forces[:, :, 2].T, SMOOTH, every * trajectory.step).T / weight
     return shares
 
 
@@ -87,11 +96,23 @@ def levelling(robot: Robot, trajectory: Trajectory) -> Cube:
             latest = np.maximum.accumulate(np.where(known, np.arange(len(w)), known.argmax()))
             turns: Cube = Rotation.from_quat(np.array([x, y, z, w]).T[latest]).as_matrix() @ mount.T
             return turns
-        felt = np.array([trajectory.series(name, IMU) for name in LINEAR_ACCELERATION])
-        if not (missed := ~np.isfinite(felt).all(axis=0)).all():
-            span = STEADY / trajectory.step
-            up = (mount @ [centred_mean(bridged_over(row, missed), span) for row in felt]).T
+        names = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION)
+        signals = np.array([trajectory.series(name, IMU) for name in names])
+        if not (missed := ~(np.abs(signals) < LARGEST).all(axis=0)).all():
+            rates, felt = np.split(np.array([bridged_over(row, missed) for row in signals]), 2)
+            turned, span = _integrated(rates.T, trajectory.step), STEADY / trajectory.step
+            steady = [centred_mean(row, span) for row in np.einsum("sab,bs->as", turned, felt)]
+            up = np.einsum("sab,as->sb", turned, steady) @ mount.T
     return upright(up)
+
+
+def _integrated(rates: Matrix, step: float) -> Cube:
+    """Return the rotations that angular velocities, `[sample, axis]`, add up to."""
+    means = np.vstack([np.zeros(3), (rates[1:] + rates[:-1]) / 2])
+    turns: Cube = Rotation.from_rotvec(step * means).as_matrix()
+    for stride in 2 ** np.arange(len(turns).bit_length()):  # a cumulative product, by doubling
+        turns[stride:] = turns[:-stride] @ turns[stride:]
+    return turns
 
 
 def upright(up: Matrix) -> Cube:
@@ -105,16 +126,19 @@ def upright(up: Matrix) -> Cube:
 
 
 def _touching(robot: Robot, trajectory: Trajectory) -> Mask:
-    flags = np.array([_flag(trajectory, link) for link in robot.feet]).T
-    if robot.walks and (unflagged := np.isnan(flags).all(axis=0)).any():
-        flags[:, unflagged] = borne_weight(robot, trajectory)[:, unflagged] > LIGHT
+    flags = np.array([trajectory.series(CONTACT, link) for link in robot.feet]).T
+    unflagged = np.isnan(flags).all(axis=0)
+    borne = borne_weight(robot, trajectory) if robot.walks and unflagged.any() else 1 + 0 * flags
+    for foot, link in ((k, link) for k, link in enumerate(robot.feet) if unflagged[k]):
+        force, light = trajectory.series(FOOT_FORCE, link), borne[:, foot] <= LIGHT
+        flags[:, foot] = _sensed(force, light) if np.isfinite(force).any() else ~light
     span = 2 * np.ceil(MARGIN / trajectory.step) + 1
     return np.array([centred_mean(1.0 * (flag != 0), span) > 1e-9 for flag in flags.T]).T
 
 
-def _flag(trajectory: Trajectory, link: str) -> Vector:
-    """Return a foot's logged contact: zero where it is off the ground, and NaN where unknown."""
-    flag, force = trajectory.series(CONTACT, link), np.abs(trajectory.series(FOOT_FORCE, link))
-    if np.isfinite(flag).any() or not np.isfinite(force).any():
-        return flag
+def _sensed(force: Vector, light: Mask) -> Vector:
+    """Return zero where a foot's sensor says that it is off the ground, and NaN where it is silent.
+    The sensor's offset is its usual reading where the efforts show the foot to be `light`."""
+    unloaded = force[light & np.isfinite(force)]
+    force = np.abs(force - (np.median(unloaded) if len(unloaded) else 0.0))
     return np.where(force <= LIGHT * np.nanpercentile(force, 95), 0.0, force)

@@ -11,6 +11,8 @@ from .cause import Cause
 
 STANDING = 0.6
 """A robot stands if its limbs push down with this share of its described weight, or more."""
+SAMPLES = 300
+"""About so many samples of a run are looked at."""
 SHORT = 10.0
 """Less of a walk than this is too little in any case, in s."""
 INFERRED = (
@@ -26,7 +28,7 @@ def bearing_links(robot: Robot, runs: Sequence[Trajectory]) -> list[str]:
         return []
     trial = robot.unbolted(robot.base.imu if robot.base else None, dict.fromkeys(ends, "auto"))
     for run in runs:
-        shares = borne_weight(trial, run)
+        shares = borne_weight(trial, run, max(len(run) // SAMPLES, 1))
         bearing = shares.mean(axis=0) > LIGHT
         if bearing.sum() > 1 and np.median(shares[:, bearing].sum(axis=1)) > STANDING:
             return [link for link, bears in zip(ends, bearing, strict=True) if bears]
