@@ -79,6 +79,10 @@ def message(store, kind, row, state, command, slot=None):
         if name.startswith("motor"):
             (_, inner), count = about
             fields[name] = [message(store, inner, row, state, command, k) for k in range(count)]
+        elif name in state.get("whole", ()):
+            fields[name] = state["whole"][name]
+        elif isinstance(about, str):
+            fields[name] = message(store, about, row, state, command)
         elif isinstance(about[0], tuple):
             fields[name] = np.zeros(about[1], dtype=about[0][1][0])
             fields[name][0] = 0 if values is None else values[row, slot]
@@ -198,7 +202,8 @@ def test_a_big_endian_message_is_read():
     state, kind = signals(STATE, [0], 0), "unitree_go/msg/LowState"
     store = store_of("unitree_go")
     payload = store.serialize_cdr(message(store, kind, 0, state, {}), kind, little_endian=False)
-    assert LAYOUTS[kind].decode(bytes(payload)).values[10] == state["q"][0, 0]
+    _, names, values = LAYOUTS[kind].decode(bytes(payload))
+    assert values[names.index("motor_state_0/q")] == state["q"][0, 0]
 
 
 @pytest.mark.parametrize(

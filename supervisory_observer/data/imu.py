@@ -145,7 +145,8 @@ def _fill(
         gap = 0 if after < len(times) and times[after] == stamp else LONGEST_GAP + 1
         if gap and 0 < after < len(times):
             gap = times[after] - times[after - 1]
-        reach = min(max(stamp - previous, gap, 1), LONGEST_GAP)
+        period = stamp - previous if stamp - previous < PATIENCE else 0
+        reach = min(max(period, gap, 1), LONGEST_GAP)
         has_caught_up = len(times) > 0 and times[-1] >= stamp + reach
         if not (has_caught_up or hurry or abs(newest - stamp) > PATIENCE):
             return n

@@ -214,8 +214,10 @@ class EstimatorNode(ConfiguredNode):
 
     def _publish_links(self) -> None:
         if found := self._tracker.link_estimate():
-            message = conversion.estimate_array(self._tracker.stamp, {"links": found.base})
-            self._links.publish(message)
+            estimates = {"links": found.base}
+            if weighed := {name.replace(" ", "_"): p for name, (p, _) in found.weighed.items()}:
+                estimates["robot"] = replace(found.base, parameters=weighed)
+            self._links.publish(conversion.estimate_array(self._tracker.stamp, estimates))
 
     def _publish_samples(self) -> None:
         track = self._tracker.tracks[next(self._turn)]

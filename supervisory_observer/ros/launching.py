@@ -31,6 +31,16 @@ def estimator(given: Arguments, default_file: str) -> list[Command]:
     return [Command("estimator_node", [*files, *filter(None, [values])])]
 
 
+def legged(given: Arguments) -> list[Command]:
+    """Return the estimator for a robot that walks. It needs nothing but a `model_file`."""
+    files, values = [given["params_file"]] * bool(given["params_file"]), _model(given)
+    keys = {"topic": "topic", "imu_topic": "reading.imu_topic", "imu": "imu"}
+    values |= {key: given[name] for name, key in keys.items() if given[name]}
+    if path := given["results_file"]:
+        values["results_file"] = str(Path(path).expanduser().resolve())
+    return [Command("estimator_node", [*files, values | _switches(given, "learn", "use_sim_time")])]
+
+
 def simulation(given: Arguments) -> list[Command]:
     """Return the simulator and the estimator, under one configuration."""
     file, values = given["params_file"], _switches(given, "use_sim_time")
