@@ -122,10 +122,12 @@ def merged(imu_stamps, joint_stamps, rows, imu_rows, value):
     merger, batches, given = ImuMerger(), [], 0
     readings = [ImuMessage(stamp, "", (value(stamp),) * 37) for stamp in imu_stamps]
     for first in range(0, len(joint_stamps), rows):
-        batches += merger.merge(Batch(np.array(joint_stamps[first : first + rows]), {"a": {}}))
+        batches += merger.merge(
+            [Batch(np.array(joint_stamps[first : first + rows]), {"a": {}})], [], []
+        )
         while given < len(readings) * (first + rows) / len(joint_stamps) and readings[given:]:
             some, given = readings[given : given + imu_rows], given + imu_rows
-            batches += merger.add([each.stamp for each in some], some)
+            batches += merger.merge([], [each.stamp for each in some], some)
     batches += merger.flush()
     return np.concatenate([batch.joints["imu"]["linear_acceleration_x"] for batch in batches])
 

@@ -1,6 +1,7 @@
 """Stamped samples as a topic or a log delivers them."""
 
 import itertools
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -65,6 +66,17 @@ class Batch:
         joints = {j: {n: c[rows] for n, c in own.items()} for j, own in self.joints.items()}
         present = {joint: mask[rows] for joint, mask in self.present.items()}
         return replace(self, stamps=self.stamps[rows], joints=joints, present=present)
+
+    def followed_by(self, other: "Batch") -> "Batch | None":
+        """Return both as one batch, or None unless they have the same channels throughout."""
+        shapes = ({j: own.keys() for j, own in each.joints.items()} for each in (self, other))
+        if self.present or other.present or self.role != other.role or operator.ne(*shapes):
+            return None
+        joints = {
+            joint: {name: np.concatenate([x, other.joints[joint][name]]) for name, x in own.items()}
+            for joint, own in self.joints.items()
+        }
+        return replace(self, stamps=np.concatenate([self.stamps, other.stamps]), joints=joints)
 
     def parts(self, least: int) -> list["Batch"]:
         """Split it into as many parts of `least` rows or more as fit, to keep jobs short."""

@@ -75,8 +75,17 @@ class ImuMerger:
         self._waiting: list[Batch] = []
         self._previous = 0
 
-    def add(self, stamps: Sequence[int], messages: Sequence[ImuMessage]) -> list[Batch]:
-        """Take the IMU's messages, and return the batches that were waiting for them."""
+    def merge(
+        self, batches: Iterable[Batch], stamps: Sequence[int], messages: Sequence[ImuMessage]
+    ) -> list[Batch]:
+        """Take batches of the joints and messages of the IMU, of which there may be none. Return
+        the batches that need wait no longer."""
+        for batch in (batch for batch in batches if len(batch.stamps)):
+            # Each batch costs as much further on, however short it is.
+            joined = self._waiting[-1].followed_by(batch) if self._waiting else None
+            self._waiting[len(self._waiting) - bool(joined) :] = [joined or batch]
+        if not messages:
+            return self._released()
         numbers, self.frame = np.array([m.numbers for m in messages]), messages[-1].frame
         readings = np.where(numbers[:, _COVARIANCES] == -1, np.nan, numbers[:, _ORDER])
         times, ready = np.array(stamps, dtype=np.int64), []
@@ -90,11 +99,6 @@ class ImuMerger:
             ready += self._released()
         return ready
 
-    def merge(self, batch: Batch) -> list[Batch]:
-        """Take a batch of the joints, and return those that need wait no longer."""
-        self._waiting += [batch] if len(batch.stamps) else []
-        return self._released()
-
     def flush(self) -> list[Batch]:
         """Return the batches that are still waiting, for a log that has ended."""
         return self._released(is_last=True)
@@ -104,7 +108,7 @@ class ImuMerger:
         while self._waiting:
             batch, newest = self._waiting[0], int(self._waiting[-1].stamps[-1])
             table = np.full((len(OF_THE_IMU), len(batch.stamps)), np.nan)
-            hurry = is_last or len(self._waiting) > KEPT // 10
+            hurry = is_last or sum(len(each.stamps) for each in self._waiting) > KEPT
             known = self._stamps, self._readings
             count = _fill(*known, self._previous, newest, hurry, batch.stamps.copy(), table)
             if count:

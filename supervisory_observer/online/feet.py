@@ -121,9 +121,8 @@ class LiveFeet:
         weights = np.zeros(len(windows)) if base is None else np.linalg.norm(base[2, :3], axis=0)
         load = np.outer(weights / np.linalg.norm(EARTH_GRAVITY), self._load)
         forces, left = solve(states, base, efforts, Stance(touching, level), load)
-        if (lifted := unflagged & (forces[:, :, 2] < self._light)).any():
-            touching = touching & ~lifted
-            forces, left = solve(states, base, efforts, Stance(touching, level), load)
+        touching = touching & ~(unflagged & (forces[:, :, 2] < self._light))
+        forces[~touching] = 0.0
         self._left_over = np.vstack([self._left_over, left * touching.any(axis=1)[:, None]])
         if len(self._left_over) == ROUND:  # the median passes over an impact or a wild reading
             self._load += GAIN * np.nan_to_num(np.median(self._left_over, axis=0))

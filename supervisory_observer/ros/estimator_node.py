@@ -193,10 +193,9 @@ class EstimatorNode(ConfiguredNode):
                 any(task.run_if_due(now) for task in self._tasks)
 
     def _is_followed_closely(self) -> bool:
-        """Return whether it watches for contacts, or anyone listens to its faster topics."""
+        """Return whether it watches for contacts, or anyone listens to its states or residuals."""
         streams = (self._states, self._residuals) if self._streams else ()
-        is_reading = bool(self._watch or (self._feet and self._feet.is_wanted))
-        return is_reading or any(each.get_subscription_count() for each in streams)
+        return bool(self._watch) or any(each.get_subscription_count() for each in streams)
 
     def _publish_estimates(self) -> None:
         estimates = {name: health.estimate() for name, health in self._health.items()}

@@ -16,13 +16,10 @@ class FeetTopic:
     def __init__(self, node: Node) -> None:
         self._publisher = node.create_publisher(msg.FootForces, "~/foot_forces", DEPTH)
 
-    @property
-    def is_wanted(self) -> bool:
-        return bool(self._publisher.get_subscription_count())
-
     def follow(self, tracker: Tracker) -> None:
         """Publish what this tracker reads from its next samples, if anyone listens."""
-        tracker.listen_to_feet(self._publish if self.is_wanted else None)
+        is_wanted = self._publisher.get_subscription_count()
+        tracker.listen_to_feet(self._publish if is_wanted else None)
 
     def _publish(self, readings: FootReadings) -> None:
         axes = readings.forces.swapaxes(1, 2)

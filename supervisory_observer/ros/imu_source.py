@@ -55,7 +55,7 @@ class ImuSource:
             self.close()
         if not self.inbox:
             return [*self.merger.flush(), *batches]
-        taken, ready = list[tuple[Any, int]](), []
+        taken: list[tuple[Any, int]] = []
         for _ in range(DEPTH // MOST_AT_ONCE):  # all of them, as it may be faster than the joints
             taken += (more := self.inbox.drain())
             if len(more) < MOST_AT_ONCE:
@@ -64,7 +64,6 @@ class ImuSource:
         taken = restamp(self.inbox.topic, taken) if restamp else [(m, m.stamp) for m, _ in taken]
         if taken:
             self._search = time.monotonic() + SEARCH
-            ready = self.merger.add([stamp for _, stamp in taken], [m for m, _ in taken])
-        for batch in batches:
-            ready += [batch] if batch.role == "input" else self.merger.merge(batch)
-        return ready
+        inputs = [batch for batch in batches if batch.role == "input"]
+        measured = [batch for batch in batches if batch.role != "input"]
+        return inputs + self.merger.merge(measured, [at for _, at in taken], [m for m, _ in taken])

@@ -91,13 +91,16 @@ class BagLog(Log):
             stated = first and header_stamps(first[2:])
             by_header &= bool(stated and stated[0] is not None)
         while chunk := list(itertools.islice(stream, BATCH_MESSAGES)):
-            if readings := [(time, m) for name, time, m in chunk if name == self._imu_topic]:
-                stamps = [message.stamp if by_header else time for time, message in readings]
-                yield from imu.add(stamps, [message for _, message in readings])
+            readings = [(time, m) for name, time, m in chunk if name == self._imu_topic]
+            stamps, measured = [m.stamp if by_header else time for time, m in readings], []
             for topic, role in reversed(self._roles.items()):  # the measurements come last
                 if taken := [(time, message) for name, time, message in chunk if name == topic]:
                     batch = self._batch(topic, role, *zip(*taken, strict=True))
-                    yield from imu.merge(batch) if self._imu_topic and role == "all" else [batch]
+                    if self._imu_topic and role == "all":
+                        measured.append(batch)
+                    else:
+                        yield batch
+            yield from imu.merge(measured, stamps, [message for _, message in readings])
         yield from imu.flush()
         if imu.missed > imu.samples / 10:
             self.warn(
