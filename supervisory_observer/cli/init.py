@@ -1,13 +1,15 @@
 """`init`: what a log holds, and a first configuration for it."""
 
 import argparse
+import functools
 import itertools
 import json
 import os
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -24,14 +26,19 @@ from ..identification.automatic import lack_efforts, proposed
 from ..identification.partial import one_description
 from ..identification.proposal import Proposal, propose, spelt_out
 from ..identification.survey import Survey, generous_bounds
+from ..identification.unbolted import recognised
 from ..model.configured import configured_robot
 from ..model.description import description_key, read_description
+from ..model.feet import possible_feet
 from ..model.terms import TERMS
 from ..outputs import check_outputs
 from .display import progress_bar, show, warn
 from .joint_options import add_joint_options, joint_settings
 from .options import add_force, add_log_options, log_request
 from .signal_options import add_signal_options, signal_settings
+
+SURVEYED = 16
+"""So many of a log's first batches show whether a described robot is bolted down."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
     output, request = arguments.output, log_request(arguments, None)
     request = replace(request, stamps="receive" if arguments.receive_time else "header")
     if path := one_description(arguments.urdf, arguments.mjcf):
-        request = replace(request, order=read_description(path).driven)
+        urdf = read_description(path)
+        request = replace(request, order=urdf.driven, feet=possible_feet(urdf))
     if output.is_file() and output.stat().st_size and not arguments.force:  # people edit theirs
         raise SupervisoryObserverError(
             f"{output} exists. Name another file with -o, or replace it with --force."
@@ -71,12 +79,16 @@ def run(arguments: argparse.Namespace) -> None:
         with progress_bar("init") as done:
             given = signal_settings(arguments, 1) | joint_settings(arguments, path)
             # The node has no use for a controller but to rebuild the effort.
-            head = list(itertools.islice(stream := batches(), 4))
+            head = list(itertools.islice(stream := batches(), SURVEYED if path else 4))
+            unbolted = recognised([collected(head)] if head and path else [], path, given)
+            given = unbolted.settings | given
+            with_zeros = functools.partial(_without_motors, given)
+            head, rest = list(map(with_zeros, head)), map(with_zeros, stream)
             has_gains = any(own.keys() & GAINS for batch in head for own in batch.joints.values())
             is_mjcf = path is not None and description_key(path) == "mjcf"
             needs_gains = is_mjcf and bool(head) and lack_efforts([collected(head)])
             if arguments.kp or arguments.kd or has_gains or needs_gains:
-                recording = collected(itertools.chain(head, stream))
+                recording = collected(itertools.chain(head, rest))
                 proposal, _ = proposed(
                     [recording],
                     path,
@@ -84,14 +96,25 @@ def run(arguments: argparse.Namespace) -> None:
                     rebuilding=bool(arguments.kp or arguments.kd),
                 )
             else:
-                proposal = propose([itertools.chain(head, stream)], path, given)
+                proposal = propose([itertools.chain(head, rest)], path, given)
             proposal = spelt_out(proposal)
     show(_listing(proposal.surveys))
-    for warning in log.warnings + proposal.warnings():
+    named = [f"{cause.joint}: {cause.advice}" for cause in unbolted.causes]
+    for warning in [*log.warnings, *proposal.warnings(), *unbolted.warnings, *named]:
         warn(warning)
     write_text(output, _text(proposal, _choices(log, request), output))
     words = ["supervisory-observer", "replay", arguments.log, "--config", output]
     print(f"Wrote {output}. Next:\n  {shlex.join(map(str, words))} --report replay.html")
+
+
+def _without_motors(settings: Mapping[str, Any], batch: Batch) -> Batch:
+    """Return the batch with an effort of zero in the joints that the settings call passive."""
+    zeros = {
+        name: own | {"effort": 0 * own["position"]}
+        for name, own in batch.joints.items()
+        if settings.get(f"joint.{name}.passive") and "position" in own
+    }
+    return replace(batch, joints=batch.joints | zeros)
 
 
 def _choices(log: Log, request: Request) -> dict[str, object]:

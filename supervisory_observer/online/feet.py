@@ -4,7 +4,6 @@ The efforts, the motion and the IMU go through one short filter, as for the live
 """
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -29,6 +28,9 @@ PERIOD = 0.01
 """The time between two readings, in s."""
 SMOOTHING = 0.01
 """The length of each of the filter's three moving averages, in s."""
+BORNE = 0.25
+"""Feet without flags bear no weight unless together they seem to bear this share of it. The legs of
+a robot that hangs seem to bear a little, by the model's errors."""
 ROUND, GAIN = 10, 0.4
 """After so many readings, the load on the base takes up this share of what they have left over."""
 
@@ -69,7 +71,7 @@ class LiveFeet:
         self._base = BaseMotion(robot.base, channels) if robot.base else None
         self._turn = [channels.index(Channel(IMU, name)) for name in ORIENTATION if robot.base]
         weight = robot.all_links.bodies[:, 0].sum() * np.linalg.norm(robot.gravity)
-        self._light = LIGHT * float(weight) if robot.walks else -math.inf
+        self._weight = max(float(weight), 1e-9)
         self._model: tuple[Parameters, InstantFootForces, Smoother] | None = None
         self._up, self._felt = -np.array(robot.gravity), 0
         """The accelerometer's recent mean, and the number of readings so far."""
@@ -121,7 +123,10 @@ class LiveFeet:
         weights = np.zeros(len(windows)) if base is None else np.linalg.norm(base[2, :3], axis=0)
         load = np.outer(weights / np.linalg.norm(EARTH_GRAVITY), self._load)
         forces, left = solve(states, base, efforts, Stance(touching, level), load)
-        touching = touching & ~(unflagged & (forces[:, :, 2] < self._light))
+        if self._robot.walks:
+            shares = forces[:, :, 2] / self._weight
+            bearing = (shares > LIGHT) & (shares.clip(min=0).sum(axis=1, keepdims=True) > BORNE)
+            touching = touching & (bearing | ~unflagged)
         forces[~touching] = 0.0
         self._left_over = np.vstack([self._left_over, left * touching.any(axis=1)[:, None]])
         if len(self._left_over) == ROUND:  # the median passes over an impact or a wild reading

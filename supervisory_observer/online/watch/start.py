@@ -16,12 +16,10 @@ from ...diagnosis.findings import Findings, JointFindings
 from ...errors import ConfigError, SupervisoryObserverError
 from ...model.configured import configured_robot
 from ...model.description import description_key, read_description
-from ...model.equation import Equation
 from ...model.learnt import residual_for
 from ...model.loads import CARRIED
 from ...model.robot import Robot
 from ...model.term import EFFORT
-from ...model.terms import TERMS
 from ...model.urdf import Urdf
 from ...paper.estimate import Verdict
 from ...paper.model import Layout
@@ -79,9 +77,10 @@ def with_model(given: Mapping[str, Any]) -> dict[str, Any]:
         return dict(given)
     if path := bare_description(given):
         return _implied_by_description(path, given) | dict(given)
-    implied = _implied(read_model(Path(given["model_file"]).expanduser()))
+    results = read_model(Path(given["model_file"]).expanduser())
+    implied = _implied(results)
     if any(key.startswith("contacts") for key in given):
-        implied = {key: x for key, x in implied.items() if not _needs_the_whole_load(key)}
+        implied = _fit_for_feet(implied, results.robot)
     return implied | dict(given)
 
 
@@ -110,13 +109,12 @@ def stored_findings(results: StoredResults, robot: Robot, blank: Findings) -> Fi
     return Findings(None, parameters, joints, links, payload, learnt=learnt)
 
 
-def _needs_the_whole_load(key: str) -> bool:
-    """Return whether a key belongs to a term that cannot be fitted beside the forces on feet."""
-    terms = (term for term in Equation(TERMS).terms if term.dependent and not term.scales_friction)
-    ends = [
-        f".{kind}.{p.name}" for t in terms for p in t.parameters for kind in ("bounds", "known")
-    ]
-    return key.endswith(tuple(ends))
+def _fit_for_feet(settings: Mapping[str, Any], robot: Robot) -> dict[str, Any]:
+    """Return the settings without the terms that cannot be fitted beside the forces on feet."""
+    terms = (t for t in robot.joint_model.equation.terms if t.dependent and not t.scales_friction)
+    names = {p.name for term in terms for p in term.parameters}
+    ends = tuple(f".{kind}.{name}" for name in names for kind in ("bounds", "known"))
+    return {key: value for key, value in settings.items() if not key.endswith(ends)}
 
 
 def _implied_by_description(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
