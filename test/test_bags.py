@@ -254,7 +254,9 @@ def test_a_bag_that_lacks_something_says_what(cli, config_file, tmp_path, data, 
     )
 
 
-@pytest.mark.parametrize(("sample", "count"), [("messages_1.mcap", 9), ("messages_2.mcap", 4)])
+@pytest.mark.parametrize(
+    ("sample", "count"), [("messages_1.mcap", 9), ("messages_2.mcap", 4), ("messages_3.mcap", 1)]
+)
 def test_every_released_message_keeps_its_definition(sample, count):
     today = get_typestore(Stores.ROS2_HUMBLE)
     for path in (ROOT / "msg").glob("*.msg"):

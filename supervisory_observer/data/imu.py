@@ -82,8 +82,8 @@ class ImuMerger:
         the batches that need wait no longer."""
         for batch in (batch for batch in batches if len(batch.stamps)):
             # Each batch costs as much further on, however short it is.
-            joined = self._waiting[-1].followed_by(batch) if self._waiting else None
-            self._waiting[len(self._waiting) - bool(joined) :] = [joined or batch]
+            longer = self._waiting[-1].followed_by(batch) if self._waiting else None
+            self._waiting[len(self._waiting) - bool(longer) :] = [longer or batch]
         if not messages:
             return self._released()
         numbers, self.frame = np.array([m.numbers for m in messages]), messages[-1].frame

@@ -22,6 +22,7 @@ from ..model.feet import flagged_links
 from ..model.parameters import Parameters
 from ..model.recorded import with_si_efforts
 from ..model.robot import Robot
+from ..model.stance import borne_weight, is_standing
 from ..model.urdf import Urdf
 from .imu_frame import UNUSED, imu_frame
 from .offline import Identification
@@ -73,6 +74,9 @@ def recognised(
     if not (robot.base or len(robot.parts) > 1 or idle) or not joints:
         return found
     runs = surveyed(robot, recordings)
+    if robot.feet and not (declared or flagged) and _hangs(robot, runs):
+        found.settings = {k: x for k, x in found.settings.items() if not k.startswith("contacts")}
+        robot = replace(robot, feet={})
     if not robot.feet and robot.base and (feet := on_its_feet.bearing_links(robot, runs)):
         found.settings |= {f"contacts.{link}": "auto" for link in feet}
         found.warnings.append(on_its_feet.INFERRED.format(", ".join(feet)))
@@ -125,6 +129,14 @@ def _add_imu(found: Unbolted, urdf: Urdf, recordings: Sequence[Recording]) -> No
     frame, warning = imu_frame(urdf, stated, "--imu")
     found.settings |= {IMU: frame} if frame else {}
     found.warnings += filter(None, [warning])
+
+
+def _hangs(robot: Robot, runs: Sequence[Trajectory]) -> bool:
+    """Return whether a robot of several limbs never stands on them. Its feet's force sensors then
+    only read their offsets."""
+    has_efforts = any(run.having("effort") for run in runs)
+    standing = (is_standing(borne_weight(robot, run), run.step).any() for run in runs)
+    return len(robot.links.branches()) > 1 and not (has_efforts and any(standing))
 
 
 def _is_about(key: str, joints: Sequence[str]) -> bool:

@@ -36,6 +36,8 @@ SMOOTH = 10.0
 STEADY = 2.0
 """Without an orientation, up is the accelerometer's mean over this time, in s. The gyroscope keeps
 the axes of that mean still."""
+HANGING, STANDING_TIME = 0.3, 1.0
+"""A robot hangs while its legs bear less than this share of its weight, over so many seconds."""
 
 
 def stance_along(robot: Robot, trajectories: Sequence[Trajectory], every: int = 1) -> Stance:
@@ -85,6 +87,12 @@ def borne_weight(robot: Robot, trajectory: Trajectory, every: int = 1) -> Matrix
     return shares
 
 
+def is_standing(shares: Matrix, step: float) -> Mask:
+    """Return the samples at which a robot is on its feet, from its `borne_weight`. The legs of one
+    that hangs seem to push and pull by the errors of the description, but not for long."""
+    return np.asarray(centred_mean(shares.sum(axis=1), STANDING_TIME / step) > HANGING)
+
+
 def levelling(robot: Robot, trajectory: Trajectory) -> Cube:
     """Return `Stance.level`. It turns into the IMU's world if the orientation is logged, and
     otherwise by the least angle that brings up to z."""
@@ -132,6 +140,8 @@ def _touching(robot: Robot, trajectory: Trajectory) -> Mask:
     for foot, link in ((k, link) for k, link in enumerate(robot.feet) if unflagged[k]):
         force, light = trajectory.series(FOOT_FORCE, link), borne[:, foot] <= LIGHT
         flags[:, foot] = _sensed(force, light) if np.isfinite(force).any() else ~light
+        if robot.walks:
+            flags[~is_standing(borne, trajectory.step), foot] = 0.0
     span = 2 * np.ceil(MARGIN / trajectory.step) + 1
     return np.array([centred_mean(1.0 * (flag != 0), span) > 1e-9 for flag in flags.T]).T
 

@@ -20,7 +20,7 @@ from ..model.foot_forces import InstantFootForces
 from ..model.links import EARTH_GRAVITY
 from ..model.parameters import Parameters
 from ..model.robot import Robot
-from ..model.stance import LIGHT, STEADY, upright
+from ..model.stance import HANGING, LIGHT, STANDING_TIME, STEADY, upright
 from ..model.terms import LAGS
 from .residual import BaseMotion, Smoother
 
@@ -28,9 +28,8 @@ PERIOD = 0.01
 """The time between two readings, in s."""
 SMOOTHING = 0.01
 """The length of each of the filter's three moving averages, in s."""
-BORNE = 0.25
-"""Feet without flags bear no weight unless together they seem to bear this share of it. The legs of
-a robot that hangs seem to bear a little, by the model's errors."""
+SURELY = 0.7
+"""Feet that bear this share of the weight are on the ground, even if they have only just landed."""
 ROUND, GAIN = 10, 0.4
 """After so many readings, the load on the base takes up this share of what they have left over."""
 
@@ -72,6 +71,8 @@ class LiveFeet:
         self._turn = [channels.index(Channel(IMU, name)) for name in ORIENTATION if robot.base]
         weight = robot.all_links.bodies[:, 0].sum() * np.linalg.norm(robot.gravity)
         self._weight = max(float(weight), 1e-9)
+        self._borne = 0.0
+        """The recent mean of the share of that which the feet bear."""
         self._model: tuple[Parameters, InstantFootForces, Smoother] | None = None
         self._up, self._felt = -np.array(robot.gravity), 0
         """The accelerometer's recent mean, and the number of readings so far."""
@@ -123,16 +124,24 @@ class LiveFeet:
         weights = np.zeros(len(windows)) if base is None else np.linalg.norm(base[2, :3], axis=0)
         load = np.outer(weights / np.linalg.norm(EARTH_GRAVITY), self._load)
         forces, left = solve(states, base, efforts, Stance(touching, level), load)
-        if self._robot.walks:
-            shares = forces[:, :, 2] / self._weight
-            bearing = (shares > LIGHT) & (shares.clip(min=0).sum(axis=1, keepdims=True) > BORNE)
-            touching = touching & (bearing | ~unflagged)
-        forces[~touching] = 0.0
         self._left_over = np.vstack([self._left_over, left * touching.any(axis=1)[:, None]])
+        if self._robot.walks:
+            touching = touching & (self._bearing(forces[:, :, 2] / self._weight) | ~unflagged)
+        forces[~touching] = 0.0
         if len(self._left_over) == ROUND:  # the median passes over an impact or a wild reading
             self._load += GAIN * np.nan_to_num(np.median(self._left_over, axis=0))
             self._left_over = self._left_over[:0]
         return touching, forces
+
+    def _bearing(self, shares: Matrix) -> Mask:
+        """Return which feet bear weight, from the shares of it that their legs seem to bear. Those
+        of a robot that hangs are the model's errors, which do not last."""
+        totals = np.nan_to_num(shares.sum(axis=1)).clip(-2.0, 2.0)
+        stands, rate = totals > SURELY, self._every * self._robot.sample_time / (STANDING_TIME / 2)
+        for k, total in enumerate(totals.tolist()):
+            self._borne += rate * (total - self._borne)
+            stands[k] |= self._borne > HANGING
+        return np.asarray((shares > LIGHT) & stands[:, None])
 
     def _under(self, parameters: Parameters) -> Smoother:
         """Read under these parameters from now on, and return the filter that suits their lags."""
@@ -147,14 +156,15 @@ class LiveFeet:
 
     def _level(self, rows: Matrix, base: Cube | None) -> Cube:
         """Return `Stance.level` at these rows: by the IMU's orientation, or else by the mean of its
-        accelerometer."""
+        accelerometer, whose axes the gyroscope keeps still."""
         ups = np.tile(self._up, (len(rows), 1))
         if base is None or not self._robot.base:
             return upright(ups)
-        share = self._every * self._robot.sample_time / STEADY
-        for up, felt in zip(ups, base[2, :3].T, strict=True):
+        period = self._every * self._robot.sample_time
+        for up, felt, (x, y, z) in zip(ups, base[2, :3].T, period * base[1, 3:].T, strict=True):
             self._felt += 1
-            up[:] = self._up = self._up + max(share, 1 / self._felt) * (felt - self._up)
+            turned = np.array([[1, z, -y], [-z, 1, x], [y, -x, 1]]) @ self._up
+            up[:] = self._up = turned + max(period / STEADY, 1 / self._felt) * (felt - turned)
         turns = rows[:, self._turn]
         known = np.abs(np.linalg.norm(turns, axis=1) - 1) < 0.1
         level = np.empty((len(rows), 3, 3)) if known.all() else upright(ups)

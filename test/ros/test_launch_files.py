@@ -82,6 +82,11 @@ def test_a_bag_is_replayed_through_the_node_and_recorded(bench, cli, config_file
         assert reader.deserialize(raw, connection.msgtype).estimates[0].steps == 4000
 
 
+def test_a_legged_robot_launches_with_its_description_alone(bench):
+    launch(bench, "legged", f"model_file:={ROOT}/examples/small_quadruped.xml", "imu_topic:=xsens")
+    bench.until(lambda: bench.node.count_subscribers(f"{bench.namespace}/xsens"), timeout=100)
+
+
 def test_the_estimator_launches_with_a_model_alone(bench):
     model = ROOT / "test/formats/results_1_with_covariance.json"
     launch(bench, "estimator", f"model_file:={model}", "learn:=false")
