@@ -12,10 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from ..diagnosis.links import COMBINED, LinkEstimate
+from ..paper.estimate import Estimate
 from ..paper.wording import percent
+from ..report.brief import brief
 from ..report.run import KEPT, Evaluation, Job, Run
 from ..report.summary import Table as Summary
-from ..report.wording import beside, rounded, set_aside
+from ..report.wording import beside, rounded, set_aside, status_in_words
 
 _BARS = "_.:-=+*#"
 _TONES = {"good": "green", "bad": "red", "weak": "yellow"}
@@ -53,6 +55,14 @@ def status_text(status: str) -> Text:
     return Text(status, style=_COLOURS.get(status, "yellow"))
 
 
+def _standing(estimate: Estimate) -> Text:
+    """Return an estimate's status in words, after `usable` if it is that."""
+    said = status_in_words(estimate)
+    if estimate.usable:
+        return Text("usable" if estimate.status == "ok" else f"usable, {said}", style="green")
+    return Text(said, style=_COLOURS.get(estimate.status, "yellow"))
+
+
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Show a progress bar, and yield a function that takes the share that is done."""
@@ -78,7 +88,7 @@ def show_joint(name: str, joint: Evaluation, notes: Sequence[str]) -> None:
         cells = [key, value, interval, joint.parameter_unit(key)]
         compared = [f"{truth[key]:.6g}", percent(errors[key])] if key in truth else []
         table.add_row(*cells, status_text(p.status), *compared)
-    show(Text.assemble((name, "bold"), ": ", status_text(estimate.status)), table)
+    show(Text.assemble((name, "bold"), ": ", _standing(estimate)), table)
     terms = f"Terms: {', '.join(estimate.terms)}." if estimate.terms else ""
     show(*filter(None, [terms, set_aside(estimate), _residual(joint)]), *notes, "")
 
@@ -102,6 +112,14 @@ def show_table(summary: Summary) -> None:
     show(*[table] * bool(summary.rows), *filter(None, [summary.legend]))
     for names, text in summary.notes:
         show(Text.assemble((names, "bold"), f": {text}"))
+
+
+def show_brief(run: Run) -> None:
+    """Print what fits on a screen. A model that is no joint has no summary, and is shown whole."""
+    if not any(joint.units for joint in run.joints.values()):
+        show_run(run)
+        return
+    show_table(brief(run))
 
 
 def show_run(run: Run) -> None:
@@ -141,7 +159,7 @@ def show_links(links: LinkEstimate, file_kind: str) -> None:
     for key, (p, unit) in links.weighed.items():
         value, lower, upper = rounded(p)
         table.add_row(key, value, f"{lower} to {upper}", "", unit, status_text(p.status))
-    show(Text.assemble(("links", "bold"), ": ", status_text(links.base.status)), table)
+    show(Text.assemble(("links", "bold"), ": ", _standing(links.base)), table)
     legend = f"A name with {COMBINED} is a combination, which --json spells out."
     show(legend, links.base.advice, "")
 
@@ -159,7 +177,7 @@ def show_comparison(jobs: Sequence[Job], runs: Sequence[Run]) -> None:
 
 
 def _column(joint: Evaluation) -> dict[str, Text]:
-    cells = {"status": status_text(joint.estimate.status)}
+    cells = {"status": _standing(joint.estimate)}
     if (error := joint.estimate.held_out_error) is not None:
         cells["usable"] = Text("yes" if joint.estimate.usable else "no")
         cells["held-out error"] = Text(percent(error))

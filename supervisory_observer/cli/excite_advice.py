@@ -6,6 +6,7 @@ from pathlib import Path
 from ..results.results import StoredResults
 
 UNSAVED = Path("results.json")
+MOST_NAMES = 4
 
 
 def next_experiment(
@@ -24,12 +25,11 @@ def next_experiment(
         return []
     if robot.links.included or robot.passive:
         return []
-    words = ["supervisory-observer", "excite", "--model", _argument(saved or UNSAVED)]
-    words += ["--shapes", _argument(description)] if description else []
+    words = ["supervisory-observer", "excite", "--model", path_argument(saved or UNSAVED)]
+    words += ["--shapes", path_argument(description)] if description else []
     first = "" if saved else f"add -o {UNSAVED} to this command, and then "
-    sentence = (
-        f"To pin down {', '.join(lacking)}, {first}plan the next motion with the command below."
-    )
+    what = ", ".join(lacking) if len(lacking) <= MOST_NAMES else "the values that are uncertain"
+    sentence = f"Next, to pin down {what}, {first}plan a richer motion with the command below."
     if robot.urdf:
         sentence += " Add --floor and --box for what is around the robot."
     elif still := [name for name in robot.joints if not results.values.has_covariance(name)]:
@@ -37,6 +37,6 @@ def next_experiment(
     return [sentence, f"  {shlex.join([*words, '-o', 'next_motion.csv'])}"]
 
 
-def _argument(path: Path) -> str:
+def path_argument(path: Path) -> str:
     """Return a path in a form that is not taken for an option."""
     return f"./{path}" if str(path).startswith("-") else str(path)

@@ -17,13 +17,13 @@ from ..identification.offline import Identification
 from ..identification.partial import AUTO, apart_from_description, one_description, whole_or_part
 from ..identification.request import first_request
 from ..outputs import check_outputs, is_report, is_results
-from ..report.run import Job, add_predictions, evaluated, validate
+from ..report.run import Job, Run, add_predictions, evaluated, validate
 from ..report.validation import on_the_fitted_data
 from ..results.writer import save, to_document, to_json
-from .display import progress_bar, show, show_run, warn, warn_of_joints
-from .excite_advice import next_experiment
+from .display import progress_bar, show, show_brief, show_run, warn, warn_of_joints
 from .gains import with_own_gains
 from .joint_options import add_joint_options, joint_settings
+from .next_step import next_step
 from .options import add_config, add_force, add_json, add_log_options, log_request, positive
 from .signal_options import add_signal_options, signal_settings
 
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, metavar="RESULTS.json", help="save the results")
+    add("--details", action="store_true", help="print every term of every joint, and the links")
     add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
     add("--validate", type=Path, metavar="LOG", help="measure the prediction error on this log")
     help_text = "runs with the payload; the others are then without"
@@ -74,10 +75,11 @@ def run(arguments: argparse.Namespace) -> None:
     unexplained = any(joint.estimate.is_unexplained for joint in shown.joints.values())
     if arguments.validate:
         validate(shown, results, job)
-    elif arguments.report or (unexplained and not arguments.json):
+    elif arguments.report or (unexplained and arguments.details):
         add_predictions(shown, on_the_fitted_data(found.examined))
     for name, loop in found.loops.items():
         shown.joints[name].loop = loop
+    shown.next_step = next_step(results, arguments.output, found.config, bool(arguments.validate))
     if arguments.report:
         from ..report.page import render  # matplotlib takes a while to import
 
@@ -95,11 +97,19 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(to_json(document))
     else:
+        _show(shown, arguments)
+
+
+def _show(shown: Run, arguments: argparse.Namespace) -> None:
+    said = [f"Saved the results to {arguments.output}."] * bool(arguments.output)
+    if arguments.details:
         show_run(shown)
-        show(*[f"Saved the results to {arguments.output}."] * bool(arguments.output))
-        description = found.config.urdf or found.config.mjcf
-        for line in next_experiment(results, arguments.output, description):
-            print(line)  # unwrapped, so that the command can be pasted
+    else:
+        show_brief(shown)
+        said.append("--details prints every term, and --report FILE.html draws the fit.")
+    show("", *[" ".join(said)] * bool(said), *shown.next_step[:1])
+    for command in shown.next_step[1:]:
+        print(command)  # unwrapped, so that it can be pasted
 
 
 def _identify(

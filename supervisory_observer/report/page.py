@@ -12,7 +12,7 @@ from .run import KEPT, Run
 from .tables import template
 from .timeline import timeline
 from .tracking import Tracking, tracking
-from .wording import beside, rounded, set_aside
+from .wording import beside, rounded, set_aside, status_in_words
 
 
 def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
@@ -24,6 +24,7 @@ def render(runs: Sequence[Run], failures: Sequence[Sequence[str]]) -> str:
             headline=_headline,
             position_table=position_table,
             set_aside=set_aside,
+            status_in_words=status_in_words,
             beside=beside,
             timeline=timeline,
             kept=KEPT,

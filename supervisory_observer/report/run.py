@@ -115,22 +115,47 @@ class Evaluation:
             where += ", with its contacts and payloads,"
         return [f"The {signal} prediction error on {where} is {error}."]
 
+    def feedforward_in_words(self) -> list[str]:
+        """Return sentences with the constants of a feedforward in volts, if there are any."""
+        if not self.feedforward:
+            return []
+        constants = ", ".join(f"{k} {round(x, 9) + 0.0:.4g}" for k, x in self.feedforward.items())
+        doubt = ["They are no surer than the values above."] * (self.estimate.status != "ok")
+        return [f"As feedforward, in volts and the position's unit: {constants}.", *doubt]
+
+    def _beside_the_summary(self) -> list[str]:
+        """Return sentences on why parameters differ from the summary's values of the same name."""
+        own = self.estimate.parameters
+        apart = {
+            key: rounded(p)[0]
+            for key, p in self.estimate.equivalent.items()
+            if key in own and abs(own[key].value - p.value) > 1e-3 * p.value
+        }
+        said = []
+        if inertia := apart.pop("inertia", ""):
+            said.append(
+                f"The summary's inertia, {inertia}, is all that the joint accelerates, and the "
+                "parameter is the drive's own share."
+            )
+        if friction := " and ".join(f"{key} {value}" for key, value in apart.items()):
+            said.append(
+                f"The summary has {friction}, since it fits one straight line through all the "
+                "friction terms here."
+            )
+        return [" ".join(said)] * bool(said)
+
     def summary(self, name: str, run: "Run") -> list[str]:
         """Return the evaluation in sentences."""
         accuracy = self.accuracy
-        lines = [self.estimate.advice] * bool(self.estimate.advice and not is_grave(self.estimate))
+        lines = self._beside_the_summary()
+        lines += [self.estimate.advice] * bool(self.estimate.advice and not is_grave(self.estimate))
         lines += [f"{term} is a drive at {in_words(name, d)}." for term, d in self.drives.items()]
         if controller := self.estimate.controller:
             listing = ", ".join(
                 f"{key} {spanned(p, self.parameter_unit(key))}" for key, p in controller.items()
             )
             lines += [f"Controller: {listing}."]
-        if self.feedforward:
-            constants = ", ".join(
-                f"{k} {round(x, 9) + 0.0:.4g}" for k, x in self.feedforward.items()
-            )
-            lines += [f"As feedforward, in volts and the position's unit: {constants}."]
-            lines += ["They are no surer than the values above."] * (self.estimate.status != "ok")
+        lines += self.feedforward_in_words()
         for number, loads in enumerate(self.logs, 1):
             listing = ", ".join(
                 f"{key} {rounded(p)[0]} kg"
@@ -167,6 +192,8 @@ class Run:
     """The name of the log that the prediction error is measured on, if that is another."""
     results: StoredResults | None = None
     """The results, if they have runs with set points to simulate."""
+    results_have_residual: bool = False
+    """Whether the results hold a learnt residual, which no error shown here includes."""
     checked_on: Recording | None = None
     """The `validation` log, if the user has named one."""
     links: LinkEstimate | None = None
@@ -177,6 +204,8 @@ class Run:
     footfalls: "Footfalls | None" = None
     is_kept: bool = False
     """Whether the values are those of a `model_file`, with nothing fitted to this log."""
+    next_step: Sequence[str] = ()
+    """A sentence on what to do next and, if there is one, the command for it."""
     document: dict[str, Any] = field(default_factory=dict)
     """What `replay --json` prints."""
 
@@ -188,7 +217,16 @@ class Run:
     def summary(self) -> Table:
         """Return the table with a line for each joint."""
         estimates = {name: joint.estimate for name, joint in self.joints.items()}
-        return summary_table(estimates, {n: j.units for n, j in self.joints.items() if j.units})
+        units = {name: joint.units for name, joint in self.joints.items() if joint.units}
+        table = summary_table(estimates, units)
+        if not (self.validation and units):
+            return table
+        found = (self.joints[name].prediction for name in units)
+        errors = [percent(x.error) if x and math.isfinite(x.error) else "-" for x in found]
+        legend = f"The validation error is the prediction error on {self.validation}."
+        if self.results_have_residual:
+            legend += " It is that of the terms alone, while predict adds the learnt residual."
+        return table.with_column(3, "validation error", errors, legend)
 
 
 def evaluated(
@@ -198,6 +236,7 @@ def evaluated(
     robot = results.described or results.robot
     run = Run(title, robot.layout, {}, list(results.warnings), job, links=results.link_estimate)
     run.results, run.file_kind = results if results.runs else None, robot.file_kind
+    run.results_have_residual = bool(results.with_residual)
     for name, estimate in results.estimates.items():
         layout = robot.layout if name in robot.joints else PAYLOAD_LAYOUT
         run.joints[name] = joint = Evaluation(layout, Accuracy({}, {}, 0.0), estimate)

@@ -15,8 +15,9 @@ from .wording import distance, rounded
 
 _UNITS = {"inertia": INERTIA, "viscous": DAMPING, "coulomb": EFFORT}
 UNCERTAIN = "?"
-_FOR_EFFORTS = " A model that is usable{} predicts efforts, for feedforward and finding contacts."
-_FOR_SIMULATION = " One that is usable for simulation replays its set points closely."
+_HELD_OUT = "The error is that of the predicted effort, on parts of the log that were not fitted."
+_EQUIVALENT = "Each value sums up all of a joint's inertia or friction, with its 95 % interval."
+_PURPOSES = "A usable model serves both for efforts, as in feedforward, and for simulation."
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,16 @@ class Table:
     notes: Sequence[tuple[str, str]] = field(default_factory=list)
     """The joints that a sentence is about, and the sentence."""
     legend: str = ""
+
+    def with_column(self, place: int, heading: str, texts: Sequence[str], legend: str) -> "Table":
+        """Return the table with one more column, and with more of a legend."""
+        cells = zip(self.rows, map(Cell, texts), strict=True)
+        return Table(
+            [*self.headings[:place], heading, *self.headings[place:]],
+            [[*row[:place], cell, *row[place:]] for row, cell in cells],
+            self.notes,
+            f"{self.legend} {legend}".strip(),
+        )
 
     def __str__(self) -> str:
         lines = [list(self.headings), *([cell.text for cell in row] for row in self.rows)]
@@ -54,29 +65,30 @@ def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units])
         verdict = _verdict(estimate, replayed)
         error = "-" if estimate.held_out_error is None else percent(estimate.held_out_error)
         values = (
-            _value(estimate.equivalent.get(k), "" if alike else own(u)) for k, u in _UNITS.items()
+            with_reach(estimate.equivalent.get(key), "" if alike else own(unit))
+            for key, unit in _UNITS.items()
         )
         rows.append([Cell(name), verdict, Cell(error), *(values if valued else ())])
         if replayed:
             miss = estimate.position_error
             rows[-1].append(Cell("-" if miss is None else distance(miss, own)))
     doubted = any(cell.tone == "weak" for row in rows for cell in row)
-    legend = "The error is of the effort, on stretches that were not fitted. Intervals are 95 %."
-    legend = legend * valued + f" {UNCERTAIN} marks a value that is not pinned down." * doubted
-    legend += _FOR_EFFORTS.format(" for efforts" * replayed) * valued + _FOR_SIMULATION * replayed
+    legend = [_HELD_OUT, _EQUIVALENT] * valued + [_PURPOSES] * replayed
+    legend += [f"{UNCERTAIN} marks a value that the log does not pin down."] * doubted
     notes = grouped({name: each.advice for name, each in estimates.items() if is_grave(each)})
     for sentence in (_what_differs, _what_is_borrowed):
         notes += grouped({name: sentence(each) for name, each in estimates.items()})
     headings = ["joint", "model", "error", *headings * valued, *["position error"] * replayed]
-    return Table(headings, rows, notes, legend)
+    return Table(headings, rows, notes, " ".join(legend))
 
 
 def _verdict(estimate: Estimate, replayed: bool) -> Cell:
-    """Return a model's verdict and, where any joint has been replayed, what that is for."""
+    """Return a model's verdict, with its purpose if it has been judged for two and serves one."""
     serves = {"efforts": estimate.usable, "simulation": estimate.usable_in_simulation}
     if not (purposes := [purpose for purpose, is_served in serves.items() if is_served]):
         return Cell("not usable", "bad")
-    return Cell(f"usable for {' and '.join(purposes)}" if replayed else "usable", "good")
+    for_one = replayed and len(purposes) == 1
+    return Cell(f"usable for {purposes[0]}" if for_one else "usable", "good")
 
 
 def _what_differs(estimate: Estimate) -> str:
@@ -180,8 +192,9 @@ def _on_the_temperature(comparison: Comparison) -> str:
     return "Without temperatures, a change in friction may also be that of a warmer or colder day."
 
 
-def _value(p: ParameterEstimate | None, unit: str) -> Cell:
-    if p is None:
+def with_reach(p: ParameterEstimate | None, unit: str) -> Cell:
+    """Return a value with the reach of its interval, as in `0.80 ± 0.02 kg`."""
+    if p is None or math.isnan(p.value):
         return Cell("-")
     reach = p.reach
     places = max(1 - math.floor(math.log10(max(reach, 1e-4 * abs(p.value), 1e-12))), 0)

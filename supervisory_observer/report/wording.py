@@ -5,6 +5,26 @@ import math
 from ..model.units import Units
 from ..paper.estimate import Estimate, ParameterEstimate
 
+_STATUSES = {
+    "converging": "needs more data",
+    "no_excitation": "needs richer motion",
+    "poor_fit": "poor fit",
+    "no_data": "no data",
+}
+
+
+def status_in_words(estimate: Estimate) -> str:
+    """Return an estimate's status as a heading. That of a good model does not read as a failure."""
+    if estimate.status == "ok":
+        return "ok"
+    if estimate.status == "poor_fit" and estimate.usable_in_simulation:
+        return "poor fit of the effort"
+    is_good = estimate.usable or estimate.usable_in_simulation
+    known = any(p.status == "identified" for p in estimate.parameters.values())
+    if estimate.status == "no_excitation" and (is_good or known):
+        return "some values uncertain"
+    return _STATUSES[estimate.status]
+
 
 def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
     """Return the value and its interval's ends as text, to the digits the interval warrants."""
