@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>supervisory_observer</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>
     Identifies a robot joint's parameters (inertia, friction, gravity load, stiffness) and its
     state from rough bounds, live or from a bag, with a bank of observers under a supervisor.

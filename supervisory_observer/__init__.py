@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .paper.models.circle_criterion import CircleCriterionModel, LinearModel
     from .paper.models.nonlinear import NonlinearModel
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CircleCriterionModel",
     "Estimate",

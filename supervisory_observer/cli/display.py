@@ -56,10 +56,10 @@ def status_text(status: str) -> Text:
 
 
 def _standing(estimate: Estimate) -> Text:
-    """Return an estimate's status in words, after `usable` if it is that."""
+    """Return an estimate's status in words. A usable model with a lesser status says so first."""
     said = status_in_words(estimate)
-    if estimate.usable:
-        return Text("usable" if estimate.status == "ok" else f"usable, {said}", style="green")
+    if estimate.usable and estimate.status != "ok":
+        return Text(f"usable, {said}", style="green")
     return Text(said, style=_COLOURS.get(estimate.status, "yellow"))
 
 

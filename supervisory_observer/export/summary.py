@@ -56,6 +56,9 @@ def _of_a_written_joint(found: Verified, name: str) -> str:
     said = f"the position error falls from {before.partition(' ')[0]} to {after}."
     if math.isinf(found.before.position[name]):
         said = f"the position error is {after}, where the file diverges."
+    offset = found.export.source.results.estimates[name].parameters.get("offset")
+    if offset and offset.lower <= 0 <= offset.upper:  # every model has one, and this may be zero
+        terms = ", ".join(term for term in found.export.joints[name].folded if term != "offset")
     return said + f" MuJoCo lacks its {terms}." * bool(terms)
 
 

@@ -110,7 +110,7 @@ class Evaluation:
         if not (self.prediction and math.isfinite(self.prediction.error) and is_wanted):
             return []
         signal, error = self.layout.wording.signal, percent(self.prediction.error)
-        where = run.validation or "the data in hand"
+        where = run.validation or "this log"
         if not run.validation and run.events and (run.events.contacts or run.events.carries):
             where += ", with its contacts and payloads,"
         return [f"The {signal} prediction error on {where} is {error}."]
