@@ -2,8 +2,8 @@
 
     python examples/record_in_mujoco.py LOG.csv [SEED]
 
-The robot is the arm of small_arm.xml, with friction, rotor inertia and a delay that the file does not
-have. Like most servos, it logs set points and positions, and no effort.
+The robot is the arm of small_arm.xml, with friction, rotor inertia and a delay that the file
+does not have. Like most servos, it logs set points and positions, and no effort.
 """
 
 import sys
