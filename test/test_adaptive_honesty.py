@@ -13,13 +13,15 @@ from supervisory_observer import create_estimator, load_config
 from supervisory_observer.diagnosis.excitation import lacking_excitation
 
 
+def followed(case):
+    """The parameters that were ever identified, and the last estimate."""
+    estimates = [track.estimate() for _, track in follow(case, every=0.25)]
+    every = (each for estimate in estimates for each in estimate.parameters.items())
+    return {name for name, p in every if p.status == "identified"}, estimates[-1]
+
+
 def ever_identified(case):
-    return {
-        name
-        for _, track in follow(case, every=0.25)
-        for name, parameter in track.estimate().parameters.items()
-        if parameter.status == "identified"
-    }
+    return followed(case)[0]
 
 
 def with_effort(case, effort):
@@ -38,8 +40,8 @@ def with_effort(case, effort):
 )
 def test_poor_motion_identifies_only_what_it_shows(path, hidden, acts):
     case = simulations.tracking(path, seed=0, acts=acts)
-    assert not ever_identified(case) & hidden
-    estimate = final(case)
+    identified, estimate = followed(case)
+    assert not identified & hidden
     assert estimate.status == "no_excitation"
     assert all(
         p.lower <= case.truth[n] <= p.upper for n, p in estimate.parameters.items() if n in hidden
@@ -73,9 +75,9 @@ def test_an_encoders_sawtooth_is_no_excitation(counts_a_step):
 def test_a_false_effort_identifies_nothing(effort, status, words):
     case = simulations.rigid(0)
     case = with_effort(case, effort(case.columns["effort"]))
-    assert not ever_identified(case)
-    assert final(case).status == status
-    assert words in final(case).advice
+    identified, estimate = followed(case)
+    assert (identified, estimate.status) == (set(), status)
+    assert words in estimate.advice
 
 
 def test_an_input_that_dies_is_reported_and_spoils_nothing():

@@ -128,15 +128,22 @@ def test_a_real_arm_at_rest_has_no_model_and_a_steady_prediction(data):
             assert np.nanstd(effort) < 0.1 * results.estimates[name].equivalent["coulomb"].value
 
 
-def test_real_ramps_of_one_second_give_a_model_and_no_false_cause(data):
-    estimate = identify(*sorted(data.glob("short/h1_2_shoulder/fit*.csv"))).estimates["joint"]
+@pytest.fixture(scope="module")
+def ramps(data):
+    return scoreboard.score(data / "short/h1_2_shoulder")
+
+
+@pytest.mark.xdist_group("ramps")
+def test_real_ramps_of_one_second_give_a_model_and_no_false_cause(ramps):
+    estimate = ramps.results.estimates["joint"]
     assert (estimate.causes, estimate.usable) == ((), False)  # they all go one way
     assert estimate.held_out_error < 0.06
 
 
 @pytest.mark.xfail(strict=True, reason="8.5 %, where the textbook has 8.2 %")
-def test_real_ramps_of_one_second_are_fitted_as_well_as_by_the_textbook(data):
-    assert scoreboard.score(data / "short/h1_2_shoulder").ratio <= 1
+@pytest.mark.xdist_group("ramps")
+def test_real_ramps_of_one_second_are_fitted_as_well_as_by_the_textbook(ramps):
+    assert ramps.ratio <= 1
 
 
 def test_a_quadrupeds_step_tests_are_fitted_as_well_as_by_the_textbook(data):

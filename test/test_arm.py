@@ -187,32 +187,3 @@ def test_a_wrong_urdf_is_refused_with_the_names(tmp_path, edit, changes, words):
 def test_a_lone_estimator_refuses_an_arm():
     with pytest.raises(SupervisoryObserverError, match="sees one joint"):
         create_estimator(load_config(SMALL))
-
-
-def test_the_tutorial_walks_the_loop(cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    config = ["--config", URDF.with_suffix(".yaml")]
-    assert cli("excite", "--model", URDF, "--floor", "0", "-o", "path.csv").status == 0
-    assert cli("simulate", *config, "--trajectory", "path.csv", "-o", "run.mcap").status == 0
-    assert (
-        cli(
-            "replay",
-            "run.mcap",
-            *config,
-            "--report",
-            "arm.html",
-            "--max-error",
-            "5",
-            "--require-ok",
-        ).status
-        == 0
-    )
-    (tmp_path / "results.json").write_text(cli("identify", "run.mcap", *config, "--json").out)
-    assert (
-        "Wrote 6 values"
-        in cli("export", "results.json", "--urdf", URDF, "-o", "identified.urdf").out
-    )
-    model = pinocchio.buildModelFromUrdf("identified.urdf")
-    truth = Simulator(load_config(SMALL)).truth.values()
-    assert model.damping == pytest.approx([own["viscous"] for own in truth], rel=0.02)
-    assert model.friction == pytest.approx([own["coulomb"] for own in truth], rel=0.02)

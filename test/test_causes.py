@@ -103,7 +103,7 @@ def test_logs_that_differ_in_load_share_their_friction(case, cli, tmp_path):
         write_table(tmp_path / f"{k}.csv", time=case.time, **case.columns | {"effort": effort})
         for k, effort in enumerate((heavy, case.columns["effort"]))
     ]
-    said = cli("identify", *paths, "--logs-differ").out
+    said = cli("identify", *paths, "--logs-differ", "--details").out
     assert "The load in log 2: inertia" in said
     assert "differ in their load" not in said
 
@@ -121,7 +121,7 @@ def test_an_unknown_cause_is_called_that_and_the_residual_is_shown(case, cli, tm
     )
     effort = case.columns["effort"] + 0.7 * case.columns["effort"].std() * push / push.std()
     log = write_table(tmp_path / "a.csv", time=case.time, **case.columns | {"effort": effort})
-    said = cli("identify", log, "--report", tmp_path / "r.html").out
+    said = cli("identify", log, "--details", "--report", tmp_path / "r.html").out
     assert "not usable" in said
     assert "The cause is unknown" in said
     assert "The residual over" in said

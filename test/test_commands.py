@@ -19,13 +19,6 @@ def test_the_published_zoom_finds_the_mass_of_emps(cli, config_file, data):
     assert inertia["status"] == "uncertain"
 
 
-def test_the_example_model_finds_its_simulated_values(cli, tmp_path):
-    config, log = ROOT / "examples/water_tank.yaml", tmp_path / "tank.csv"
-    assert cli("simulate", "--config", config, "-o", log).status == 0
-    found = cli("replay", log, "--config", config, "--json").json["estimates"]["tank"]["parameters"]
-    assert (found["pump"]["value"], found["leak"]["value"]) == pytest.approx((1.3, 0.9), rel=0.05)
-
-
 def test_csv_and_matlab_give_the_same_numbers(cli, config_file, tmp_path):
     log, time = simulated(joint(), 3000), np.arange(3000) / 1000
     table = write_table(

@@ -98,7 +98,8 @@ def test_live_the_partner_may_come_in_messages_of_its_own():
 def test_the_table_says_which_joints_a_drive_turns_with(cli, tmp_path):
     log = recording(-1)
     columns = {f"{j}/{c}": getattr(log, c)[j] for j in JOINTS for c in ("position", "effort")}
-    shown = cli("identify", write_table(tmp_path / "log.csv", time=TIME, **columns)).out
+    log = write_table(tmp_path / "log.csv", time=TIME, **columns)
+    shown = cli("identify", log, "--details").out
     assert "coupling_4 is a drive at wrist - hand." in shown
 
 

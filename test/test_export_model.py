@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-import subprocess
 import sys
 
 import numpy as np
@@ -379,19 +378,3 @@ def test_without_mujoco_the_extra_is_named(export, monkeypatch):
         monkeypatch.delitem(sys.modules, name)
     assert "[mujoco] extra" in export(arm(DRIVE), MJCF).outcome.refusal
     assert export(arm(DRIVE), URDF).text
-
-
-def test_from_a_log_to_a_simulation_in_mujoco(cli, export, config_file, tmp_path):
-    def worst(mjcf):
-        script = [sys.executable, ROOT / "examples/simulate_in_mujoco.py", copy.results, mjcf]
-        said = subprocess.run(script, capture_output=True, text=True, check=True).stdout
-        return max(map(float, re.findall(r"(\S+) rad", said)))
-
-    urdf, log = ROOT / "examples/small_arm.urdf", tmp_path / "run.csv"
-    settings = yaml.safe_load(urdf.with_suffix(".yaml").read_text())["/**"]["ros__parameters"]
-    settings["bounds"]["offset"] = [-0.01, 0.01]
-    settings |= {"urdf": str(urdf), "simulation": {"duration": 12.0}}
-    cli("simulate", "--config", config_file(settings), "-o", log)
-    copy = export(cli("identify", log, "--urdf", urdf, "--json").json, MJCF)
-    assert copy.errors(in_mujoco).max() < 0.02
-    assert worst(copy.path) < 0.02 < 0.2 < worst(urdf.with_suffix(".xml"))

@@ -253,7 +253,8 @@ def test_the_commands_need_only_the_urdf(cli, run, tmp_path):
     log, urdf, config = tmp_path / "log.csv", tmp_path / "arm.urdf", tmp_path / "c.yaml"
     write_csv(log, [run[0]])
     urdf.write_text(WRONG["robot_description"])
-    shown = cli("identify", log, "--urdf", urdf, "--validate", log, "--report", tmp_path / "r.html")
+    options = ["--validate", log, "--details", "--report", tmp_path / "r.html"]
+    shown = cli("identify", log, "--urdf", urdf, *options)
     assert "turret/inertia+" in shown.out
     assert float(re.findall(r"prediction error on log.csv is ([\d.]+)", shown.out)[1]) < 1
     assert "base parameter" in (tmp_path / "r.html").read_text()

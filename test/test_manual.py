@@ -6,6 +6,7 @@ import shlex
 import sys
 from pathlib import Path
 
+import pinocchio
 import pytest
 from support import ROOT
 
@@ -47,7 +48,7 @@ def follow(cli, capsys, tmp_path, monkeypatch):
     return follow
 
 
-def test_the_readme_shows_what_its_commands_print(follow, cli):
+def test_the_readme_shows_what_its_commands_print(follow):
     (shown,), printed = blocks("README.md", "text"), follow("README.md")[-1]
     table = "\n".join(printed.splitlines()[: len(shown.splitlines())])
     assert re.sub(r"[\d.\s]", "", table) == re.sub(r"[\d.\s]", "", shown)
@@ -64,8 +65,12 @@ def test_a_first_joint(follow):
 
 
 def test_commissioning_an_arm(follow):
-    *_, identified, _, _, _, driven = follow("docs/arm.md")
+    _, simulated, identified, _, _, _, driven = follow("docs/arm.md")
     assert len(re.findall(r"\w +usable ", identified)) == 3
+    model = pinocchio.buildModelFromUrdf("identified.urdf")
+    for name, written in (("viscous", model.damping), ("coulomb", model.friction)):
+        truth = map(float, re.findall(rf"{name} ([\d.]+)", simulated))
+        assert written == pytest.approx(list(truth), rel=0.02)
     assert "arm_mass_matrix" in Path("arm.h").read_text()
     assert max(map(float, re.findall(r"(\S+) rad", driven))) < 0.02
 

@@ -1,5 +1,6 @@
 """What `identify` prints by default, and what `--details` adds."""
 
+import copy
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -54,7 +55,9 @@ def arm():
 
 def changed(results, **changes):
     own = {name: replace(results.estimates[name], **changes) for name in results.robot.joints}
-    return replace(results, estimates=results.estimates | own)
+    results = copy.copy(results)
+    results.estimates = results.estimates | own
+    return results
 
 
 @pytest.mark.parametrize(
@@ -74,6 +77,7 @@ def test_the_next_step_follows_from_what_holds_the_joints_back(arm, changes, sai
 def test_many_remarks_are_cut_short_and_counted(arm):
     run = evaluated(arm, "")
     one = next(iter(run.joints.values()))
+    run.joints = {"payload": run.joints["payload"]}
     for k in range(20):
         estimate = replace(one.estimate, usable=False, advice=f"Fault {k}.")
         run.joints[f"joint_{k}"] = replace(one, estimate=estimate)

@@ -102,7 +102,8 @@ def test_every_second_sample_predicts_alike(ur10e):
 
 def test_a_minute_of_seven_joints_allocates_under_a_tenth_of_a_gigabyte(tmp_path):
     log, urdf = large.write(tmp_path, 1, 7, 60.0)
-    identify(log, urdf=urdf)  # which imports and compiles
+    (short := tmp_path / "short").mkdir()
+    identify(large.write(short, 1, 7, 8.0)[0], urdf=urdf)  # which imports and compiles
     tracemalloc.start()
     identify(log, urdf=urdf)
     peak = tracemalloc.get_traced_memory()[1]

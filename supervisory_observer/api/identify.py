@@ -46,16 +46,18 @@ def identify(
             warnings.warn(text, stacklevel=2)
 
     given = whole_or_part(config)
-    file = one_description(Path(urdf) if urdf else None, Path(mjcf) if mjcf else None)
+    files = [Path(path) if path else None for path in (urdf, mjcf)]
     if not isinstance(given, Config):
-        given, file = apart_from_description(given, file)
+        given, file = apart_from_description(given, one_description(*files))
         given |= for_the_drives_alone(file) if drives_only else {}
     elif drives_only:
         raise ConfigError("drives_only: with a whole configuration, set links: given there.")
-    elif file:
+    elif any(files):
         raise ConfigError(
             f"{'urdf' if urdf else 'mjcf'}: with a whole configuration, name it there."
         )
+    else:
+        file = None
     request = first_request(given, file, Request())
     recordings = [_recording(log, request, note) for log in logs]
     found = identify_robot(Task(recordings, note), given, file)
