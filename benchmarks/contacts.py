@@ -147,6 +147,7 @@ def main() -> None:
     arms = [f for f in scoreboard.folders(arguments.names) if f.parent.name == "arms"]
     with tempfile.TemporaryDirectory() as temporary, ProcessPoolExecutor() as pool:
         models = arguments.models or Path(temporary)
+        models.mkdir(parents=True, exist_ok=True)
         rows = list(pool.map(partial(outcome, models=models, changes=arguments.set), arms))
     titles = "pushes", "ours", "textbook", "weighed", "false", "wear", "worn"
     print(f"{'':14}", *(f"{title:>8}" for title in titles))

@@ -9,7 +9,7 @@ from small_arm import SMALL, URDF, tracked
 from support import changed, skip_or_fail, values
 
 try:
-    import pinocchio
+    import pinocchio  # noqa: F401
 except ImportError:
     skip_or_fail("Pinocchio, the [arm] extra, is not installed")
 

@@ -1,6 +1,5 @@
 """What `identify` prints by default, and what `--details` adds."""
 
-import copy
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +8,12 @@ import numpy as np
 import pytest
 from support import FORMATS, joint, write_table
 
-from supervisory_observer import load_config, load_results
+from supervisory_observer import load_config
 from supervisory_observer.cli.next_step import next_step
 from supervisory_observer.report.brief import MOST_REMARKS, brief
 from supervisory_observer.report.run import evaluated
 from supervisory_observer.report.wording import status_in_words
+from supervisory_observer.results.reader import read_results
 
 
 def geared_joint(path, seed=0):
@@ -50,14 +50,12 @@ def test_a_good_model_is_to_be_saved_checked_and_exported(cli, tmp_path, monkeyp
 
 @pytest.fixture(scope="module")
 def arm():
-    return load_results(FORMATS / "results_1_with_payload.json")
+    return read_results(FORMATS / "results_1_with_payload.json")
 
 
 def changed(results, **changes):
     own = {name: replace(results.estimates[name], **changes) for name in results.robot.joints}
-    results = copy.copy(results)
-    results.estimates = results.estimates | own
-    return results
+    return replace(results, estimates=results.estimates | own)
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,10 @@
 
 import functools
 
+import mujoco
 import numpy as np
 import pytest
-from servo_robots import DRIVE, KD, KP, PERIOD, Rig
+from servo_robots import ARM, DRIVE, KD, KP, PERIOD, Rig
 from small_arm import URDF
 from support import write_table
 
@@ -156,13 +157,25 @@ def test_a_reading_that_includes_its_parents_is_modelled_and_kept_out_of_exports
     columns = without(arm(), "setpoint")
     angles = {name: columns[f"{name}/position"] for name in JOINTS}
 
-    def drive(angle):
+    def derivatives(angle):
         speed = np.gradient(np.convolve(np.pad(angle, 2, "edge"), np.ones(5) / 5, "valid"), PERIOD)
+        return angle, speed, np.gradient(speed, PERIOD)
+
+    def drive(angle):
+        _, speed, acceleration = derivatives(angle)
         friction = DRIVE["damping"] * speed + DRIVE["frictionloss"] * np.sign(speed)
-        return friction + DRIVE["armature"] * np.gradient(speed, PERIOD)
+        return friction + DRIVE["armature"] * acceleration
 
     # A drive acts on its motor's own angle, and the links' efforts are shared between the motors.
-    links = {name: columns[f"{name}/effort"] - drive(angles[name]) for name in JOINTS}
+    model, efforts = mujoco.MjModel.from_xml_string(ARM), np.empty((len(columns["time"]), 3))
+    data, states = mujoco.MjData(model), np.array([derivatives(angles[name]) for name in JOINTS]).T
+    for effort, (position, speed, acceleration) in zip(efforts, states, strict=True):
+        data.qpos, data.qvel = position, speed
+        mujoco.mj_forward(model, data)
+        data.qacc = acceleration
+        mujoco.mj_rne(model, data, 1, effort)
+    efforts += np.random.default_rng(0).normal(0, 0.02, efforts.shape)
+    links = dict(zip(JOINTS, efforts.T, strict=True))
     motor = angles["elbow"] + angles["shoulder"]
     columns["shoulder/effort"] = links["shoulder"] - links["elbow"] + drive(angles["shoulder"])
     columns |= {"elbow/position": motor, "elbow/effort": links["elbow"] + drive(motor)}

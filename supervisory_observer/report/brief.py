@@ -16,9 +16,10 @@ Note = tuple[str, str]
 def brief(run: Run) -> Table:
     """Return the run's summary, with the notes that matter most and what else was found."""
     table, joints = run.summary(), {n: joint for n, joint in run.joints.items() if joint.units}
-    notes = [*table.notes, *_commonest_advice(joints)][:MOST_REMARKS]
+    remarks = [note for note in table.notes if note[0] not in run.joints.keys() - joints.keys()]
+    notes = [*remarks, *_commonest_advice(joints)][:MOST_REMARKS]
     notes = [(_shortened(names, list(joints)), text) for names, text in notes]
-    if (left := len(table.notes) - MOST_REMARKS) > 0:
+    if (left := len(remarks) - MOST_REMARKS) > 0:
         notes.append(("Not shown", f"{left} more of these remarks, which --details prints."))
     return replace(table, notes=[*notes, *_findings(run, joints)])
 
