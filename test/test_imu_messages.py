@@ -15,7 +15,7 @@ from supervisory_observer.data.logs.log import Request
 from supervisory_observer.data.logs.opening import read_log
 from supervisory_observer.data.recording import collected
 from supervisory_observer.data.transport import JOINT_STATE
-from supervisory_observer.identification.imu_frame import imu_frame
+from supervisory_observer.model.imu_frame import imu_frame
 from supervisory_observer.model.urdf import Urdf
 
 MS, START = 10**6, 1_700_000_000 * 10**9

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import json
-from pathlib import Path
+from dataclasses import replace
 
 import mujoco
 import numpy as np
@@ -103,6 +103,14 @@ def test_without_its_imu_nothing_is_learnt_or_read_and_that_is_said():
     assert NO_IMU in tracker.tracks["FL_hip"].remarks()
 
 
+def test_messages_in_another_frame_than_the_models_are_warned_of():
+    tracker, (batch,) = create_tracker(configured(MODEL, **WALKING)), in_batches(trot(1.5)[0])
+    tracker.push(replace(batch.part(0, 5), imu_frame="imu_link"))
+    assert not tracker.imu_warning
+    tracker.push(replace(batch.part(5, 10), imu_frame="camera_imu"))
+    assert "'camera_imu', and are taken to be in 'imu'" in tracker.imu_warning
+
+
 @pytest.fixture(scope="module")
 def swinging():
     """The quadruped as its file has it, on a strap, with the offsets of its feet's sensors."""
@@ -180,6 +188,6 @@ def test_legs_are_told_from_arms(data):
 
 
 def test_init_writes_the_imu_and_the_feet(cli, tmp_path):
-    log, path = as_table(tmp_path / "log.csv", trot(1.5)[0]), Path(tmp_path / "config.yaml")
+    log, path = as_table(tmp_path / "log.csv", trot(1.5)[0]), tmp_path / "config.yaml"
     assert not cli("init", log, "--mjcf", MODEL, "-o", path).status
     assert (load_config(path).imu, tuple(load_config(path).contacts)) == ("imu", FEET)

@@ -59,7 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     output, request = arguments.output, log_request(arguments, None)
     request = replace(request, stamps="receive" if arguments.receive_time else "header")
-    if path := one_description(arguments.urdf, arguments.mjcf):
+    path = one_description(arguments.urdf, arguments.mjcf)
+    request = replace(request, with_imu=bool(path))
+    if path:
         urdf = read_description(path)
         request = replace(request, order=urdf.driven, feet=possible_feet(urdf))
     if output.is_file() and output.stat().st_size and not arguments.force:  # people edit theirs

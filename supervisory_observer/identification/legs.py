@@ -11,8 +11,8 @@ from ..diagnosis.causes.on_its_feet import bearing_links
 from ..model.base import base_link, usual_imu
 from ..model.configured import configured_gravity, configured_robot, configured_urdf
 from ..model.feet import Foot
+from ..model.imu_frame import imu_frame
 from ..model.links import Links
-from .imu_frame import imu_frame
 from .unbolted import surveyed
 
 LEVEL = 0.8

@@ -19,12 +19,12 @@ from ..model.base import has_imu
 from ..model.configured import configured_robot
 from ..model.description import read_description
 from ..model.feet import flagged_links
+from ..model.imu_frame import UNUSED, imu_frame
 from ..model.parameters import Parameters
 from ..model.recorded import with_si_efforts
 from ..model.robot import Robot
 from ..model.stance import borne_weight, is_standing
 from ..model.urdf import Urdf
-from .imu_frame import UNUSED, imu_frame
 from .offline import Identification
 from .partial import without_auto
 from .proposal import description_settings

@@ -12,6 +12,7 @@ from ..data.signals.faults import Fault
 from ..diagnosis.findings import link_estimate, with_payload
 from ..diagnosis.links import LinkEstimate
 from ..model.configured import configured_robot
+from ..model.imu_frame import imu_frame
 from ..paper.estimate import Estimate
 from ..results.assembly import ExaminedPart, assemble
 from ..results.results import StoredResults
@@ -42,6 +43,8 @@ class Tracker:
         self.tracks = {name: tracks[name] for name in self.robot.joints}
         self.learners = [part.learner for part in self.parts if part.learner]
         self._fed: list[Track] = []
+        self._imu_frame = self.imu_warning = ""
+        """Says so if the IMU's messages name another frame than the one that they are taken in."""
 
     @property
     def stamp(self) -> int:
@@ -87,7 +90,17 @@ class Tracker:
         self._fed = fed or self._fed
         if batch.role != "input":
             self._moving.add(batch)
+        if batch.imu_frame and batch.imu_frame != self._imu_frame:
+            self._check_imu(batch.imu_frame)
         return [functools.partial(part.push, batch) for part in self.parts]
+
+    def _check_imu(self, stated: str) -> None:
+        self._imu_frame, base, urdf = stated, self.robot.base, self.robot.urdf
+        if base and urdf and imu_frame(urdf, stated, "imu")[0] != base.imu:
+            self.imu_warning = (
+                f"The IMU's messages name the frame '{stated}', and are taken to be in "
+                f"'{base.imu}'. If that is wrong, set imu, or pick another with reading.imu_topic."
+            )
 
     def conclude(self) -> None:
         """Fit all the data that is kept, and wait for the result."""

@@ -61,6 +61,7 @@ def replay(
                 take_stock()
     if not due:
         take_stock(final=True)
+    warnings += filter(None, [tracker.imu_warning])
     results, parts = replace(tracker.results(), warnings=warnings), tracker.examined()
     run = evaluated(results, job.title, parts, job)
     if job.validation or config.model_file or not tracker.learners:

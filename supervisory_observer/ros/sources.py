@@ -163,15 +163,11 @@ class Sources:
 
     def _check_imu(self, imu: ImuSource) -> None:
         """Warn of an IMU that cannot be chosen, or that names another frame than the robot's."""
-        robot, stated = self._tracker.robot, imu.merger.frame
         if imu.is_wanted and not imu.inbox and imu.published and self.seen:
             options = choices("", imu.published)
             self._warn_once(f"No IMU is read. Pick one with reading.imu_topic. {options}")
-        if robot.base and robot.urdf and stated in robot.urdf.frames and stated != robot.base.imu:
-            self._warn_once(
-                f"The IMU's messages name the frame '{stated}', and are taken to be in "
-                f"'{robot.base.imu}'. If they are right, set imu to that frame."
-            )
+        if self._tracker.imu_warning:
+            self._warn_once(self._tracker.imu_warning)
 
     def _published(self, role: Role) -> tuple[str, set[str]]:
         """Return a role's topic and its types. Unitree's stand in while ours have no publisher."""

@@ -3,8 +3,8 @@
 import re
 
 from ..data.body_signals import IMU
-from ..model.base import base_link, usual_imu
-from ..model.urdf import Urdf
+from .base import base_link, usual_imu
+from .urdf import Urdf
 
 UNUSED = "The logged IMU is not used: "
 _PLAIN = re.compile(
