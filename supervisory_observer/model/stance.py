@@ -31,8 +31,9 @@ LIGHT = 0.05
 """A foot is off the ground below this share of its sensor's top reading, or of the whole weight."""
 CLEAR = 0.03
 """A foot has cleared the ground once it has risen by this share of a link's length."""
-SMOOTH = 10.0
-"""The cutoff of the filter on the forces that contact is inferred from, in Hz."""
+SMOOTH, RESOLUTION = 10.0, 15
+"""The cutoff of the filter on the forces that contact is inferred from, in Hz, and how many times a
+period of that those are worked out."""
 STEADY = 2.0
 """Without an orientation, up is the accelerometer's mean over this time, in s. The gyroscope keeps
 the axes of that mean still."""
@@ -136,7 +137,9 @@ def upright(up: Matrix) -> Cube:
 def _touching(robot: Robot, trajectory: Trajectory) -> Mask:
     flags = np.array([trajectory.series(CONTACT, link) for link in robot.feet]).T
     unflagged = np.isnan(flags).all(axis=0)
-    borne = borne_weight(robot, trajectory) if robot.walks and unflagged.any() else 1 + 0 * flags
+    borne, every = 1 + 0 * flags, max(round(1 / (RESOLUTION * SMOOTH * trajectory.step)), 1)
+    if robot.walks and unflagged.any():
+        borne = borne_weight(robot, trajectory, every).repeat(every, axis=0)[: len(flags)]
     for foot, link in ((k, link) for k, link in enumerate(robot.feet) if unflagged[k]):
         force, light = trajectory.series(FOOT_FORCE, link), borne[:, foot] <= LIGHT
         flags[:, foot] = _sensed(force, light) if np.isfinite(force).any() else ~light

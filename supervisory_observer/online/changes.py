@@ -7,9 +7,10 @@ import numpy as np
 
 from ..compiled import Integers, Vector
 from ..data.trajectory import Trajectory
-from ..fit.linear import Block, Regression, inverse
+from ..fit.linear import Regression, inverse
 from ..fit.options import Options
 from ..fit.prior import Prior
+from ..fit.problem import Output
 from ..fit.result import Fit
 from ..fit.solver import build_problem
 from ..model.robot import Robot
@@ -53,18 +54,23 @@ def surprise_in(
     present = [keys[slot] for slot in np.flatnonzero(free)]
     if any(key not in fit.index for key in present):  # a joint has only just begun to move
         return Surprise()
+    edges = block_edges(blocks, trajectories)
+    owners = [edges.searchsorted(output.time, "right") for output in problem.outputs]
+    usual, scores = [_usual_variance(fit, each) for each in problem.outputs], np.zeros(len(blocks))
     with np.errstate(over="ignore", invalid="ignore"):
+        # The covariance only makes a residual less of a surprise, and costs far more than that.
+        each = zip(problem.outputs, owners, usual, strict=True)
+        errors = ((o.measured - o.predicted(x), owner, variance) for o, owner, variance in each)
+        most = np.max([_means(e**2 / v, owner, len(blocks)) for e, owner, v in errors], axis=0)
+        if most.max() <= SUDDEN and most.mean() <= EXPLAINED:
+            return None
         regression, z = Regression.at(problem, x, free), problem.unknowns.standard(x)[free]
     place = [fit.index[key] for key in present]
     to_standard = np.linalg.inv(problem.centring(x)) / problem.unknowns.slopes(x)[free, None]
     covariance = to_standard @ fit.covariance[np.ix_(place, place)] @ to_standard.T
-    edges = block_edges(blocks, trajectories)
-    owners = [edges.searchsorted(block.output.time, "right") for block in regression.blocks]
-    usual, scores = [], np.zeros(len(blocks))
-    for block, owner in zip(regression.blocks, owners, strict=True):
-        usual.append(_usual_variance(fit, block))
+    for block, owner, variance in zip(regression.blocks, owners, usual, strict=True):
         doubt = np.sum(covariance[np.ix_(block.index, block.index)] @ block.table * block.table, 0)
-        normalised = block.residual(z) ** 2 / (usual[-1] + doubt)
+        normalised = block.residual(z) ** 2 / (variance + doubt)
         scores = np.fmax(scores, _means(normalised, owner, len(blocks)))
     onset = int(np.append(scores > SUDDEN, True).argmax())
     if not CALM <= onset < len(blocks):
@@ -89,16 +95,16 @@ def is_as_good(fit: Fit, earlier: Fit) -> bool:
     """Return whether a fit's residual in each output is hardly larger than the earlier one's."""
     both = zip(fit.minimum.regression.blocks, fit.minimum.noises, strict=True)
     return all(
-        noise.variance < SUDDEN * _usual_variance(earlier, block)
+        noise.variance < SUDDEN * _usual_variance(earlier, block.output)
         for block, noise in both
         if earlier.outputs(block.output.owner)
     )
 
 
-def _usual_variance(fit: Fit, block: Block) -> float:
-    """Return the variance that the fit expects of the residual of this block's output."""
-    outputs = fit.outputs(block.output.owner)
-    same, noise = next(each for each in outputs if each[0].output.label == block.output.label)
+def _usual_variance(fit: Fit, output: Output) -> float:
+    """Return the variance that the fit expects of this output's residual."""
+    outputs = fit.outputs(output.owner)
+    same, noise = next(each for each in outputs if each[0].output.label == output.label)
     return noise.variance + (SMALLEST_ERROR * same.output.spread) ** 2
 
 

@@ -26,7 +26,8 @@ class Pace:
     least_latency: int = 1
     least_fresh: int = 0
     least_renewal: float = 0.0
-    """No fit is begun with fewer new blocks, or while it moves with a smaller share of new ones."""
+    """No fit is begun with fewer new blocks, or with a smaller share of new ones. Half that
+    share will do after a surprise or at a rest, and twice is needed once the buffer is full."""
     watched: int = 16
     """The newest data that a look is at."""
     watch: int = 8
@@ -58,9 +59,9 @@ class Schedule:
 
     def is_fit_due(self, findings: Findings) -> bool:
         """Return whether to fit again. A sudden surprise holds the fit back until it has lasted."""
-        buffer, surprise = self._buffer, self.surprise
+        buffer, surprise, pace = self._buffer, self.surprise, self.pace
         fresh = buffer.kept - self._fitted
-        if fresh < self.pace.least_fresh:
+        if fresh < max(pace.least_fresh, pace.least_renewal * self._fitted_blocks / 2):
             return False
         if len(buffer.blocks) < 2 or not fresh or buffer.rest >= PATIENCE:
             return bool(fresh and buffer.rest >= PATIENCE)
@@ -68,7 +69,8 @@ class Schedule:
             return surprise.has_lasted and fresh >= 2 * PATIENCE
         if surprise and fresh >= 2 * PATIENCE:
             return True
-        renewal = max(self._renewal(findings), self.pace.least_renewal)
+        least = pace.least_renewal * (2 if self._fitted_blocks >= buffer.capacity - PATIENCE else 1)
+        renewal = max(self._renewal(findings), least)
         return fresh >= max(int(renewal * self._fitted_blocks), 2)
 
     def is_look_due(self) -> bool:
