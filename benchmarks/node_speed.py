@@ -215,9 +215,13 @@ def measure_legged(path: Path, seconds: float = 120.0, period: float = 0.002) ->
         time.sleep(2.0)
         process.terminate()
         report = json.loads(process.communicate()[0])
+    with running([*MODULE, "empty"]) as process:
+        states = outlet.publishers["measurement"]
+        stock = load(process, {states: data[states][: len(batch.stamps) // 6]}, period)
     rclpy.shutdown()
     ticks = np.array(report["ticks"])[:, 1].sum() / seconds
     print(f"CPU: {share:.1%} of a core, of which the ticks take {ticks:.1%}")
+    print(f"An empty subscriber to the joints alone: {stock:.1%}, ratio {share / stock:.2f}")
     times = np.array([Time.from_msg(r.header.stamp).nanoseconds for r in readings]) / 1e9 - 1
     found = sosfiltfilt(butter(2, 10, fs=100, output="sos"), [r.force_z for r in readings], 0)
     true = [robot.forces[f"{link}/force"] for link in readings[0].link]

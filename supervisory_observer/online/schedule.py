@@ -26,8 +26,8 @@ class Pace:
     least_latency: int = 1
     least_fresh: int = 0
     least_renewal: float = 0.0
-    """No fit is begun with fewer new blocks, or with a smaller share of new ones. Half that
-    share will do after a surprise or at a rest, and twice is needed once the buffer is full."""
+    """No fit is begun with fewer new blocks, or with fewer than this share of the last fit's. A
+    quarter of that share will do after a surprise or at a rest."""
     watched: int = 16
     """The newest data that a look is at."""
     watch: int = 8
@@ -38,7 +38,7 @@ class Pace:
     def of(cls, robot: Robot) -> "Pace":
         """Return a robot's pace. A fit with feet takes seconds, however little data it has."""
         if robot.feet:
-            return cls(1 / 10, 10, 32, 1.0, 24, 16, 4)
+            return cls(1 / 10, 10, 32, 2.0, 24, 16, 4)
         return cls(1 / 20) if robot.links else cls()
 
     def blocks_for_a_fit(self, blocks: int) -> int:
@@ -61,7 +61,7 @@ class Schedule:
         """Return whether to fit again. A sudden surprise holds the fit back until it has lasted."""
         buffer, surprise, pace = self._buffer, self.surprise, self.pace
         fresh = buffer.kept - self._fitted
-        if fresh < max(pace.least_fresh, pace.least_renewal * self._fitted_blocks / 2):
+        if fresh < max(pace.least_fresh, pace.least_renewal * self._fitted_blocks / 4):
             return False
         if len(buffer.blocks) < 2 or not fresh or buffer.rest >= PATIENCE:
             return bool(fresh and buffer.rest >= PATIENCE)
@@ -69,8 +69,7 @@ class Schedule:
             return surprise.has_lasted and fresh >= 2 * PATIENCE
         if surprise and fresh >= 2 * PATIENCE:
             return True
-        least = pace.least_renewal * (2 if self._fitted_blocks >= buffer.capacity - PATIENCE else 1)
-        renewal = max(self._renewal(findings), least)
+        renewal = max(self._renewal(findings), pace.least_renewal)
         return fresh >= max(int(renewal * self._fitted_blocks), 2)
 
     def is_look_due(self) -> bool:
