@@ -41,7 +41,8 @@ Push = tuple[float, int, float]
 def model_of(folder: Path, models: Path) -> Path:
     """The results of a folder's fit runs, which are identified unless they are among `models`."""
     if not (path := models / f"{folder.name}.json").exists():
-        identify(*sorted(folder.glob("fit*.csv")), urdf=folder / "robot.urdf").save(path)
+        urdf = next(folder.glob("robot.urdf"), None)
+        identify(*sorted(folder.glob("fit*.csv")), urdf=urdf).save(path)
     return path
 
 
