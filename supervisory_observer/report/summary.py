@@ -17,7 +17,7 @@ _UNITS = {"inertia": INERTIA, "viscous": DAMPING, "coulomb": EFFORT}
 UNCERTAIN = "?"
 _HELD_OUT = "The error is that of the predicted effort, on parts of the log that were not fitted."
 _EQUIVALENT = "Each value sums up all of a joint's inertia or friction, with its 95 % interval."
-_PURPOSES = "A usable model serves both for efforts, as in feedforward, and for simulation."
+_PURPOSES = "Usable means both for predicting efforts, as in feedforward, and for simulation."
 
 
 @dataclass(frozen=True)
