@@ -26,6 +26,7 @@ from .links import LinkEstimate, LinkJudge
 from .log_loads import loads_by_log
 from .payload import judge_payload
 from .verdict import JointFit, doubted, judge, undecided, waiting
+from .weight import UNWEIGHED, misfits_its_legs
 
 FIRST_VERDICT = 5
 """The blocks of motion from which terms are chosen, causes sought and a verdict given."""
@@ -127,6 +128,12 @@ class Diagnosis:
             payload = judge_payload(fit if sound else None, prior.payload, weight_error)
         if links and (bending := [cause for cause in known if cause.bends != "nothing"]):
             links = links.doubted(bending[0].advice)
+        elif (
+            links
+            and robot.walks
+            and misfits_its_legs(robot, dict(zip(joints, verdicts, strict=True)))
+        ):
+            links = links.doubted(UNWEIGHED)
         given = {name: space.known for name, space in prior.spaces.items()}
         parameters = fit.parameters if fit else Parameters(given)
         values = {

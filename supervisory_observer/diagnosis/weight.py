@@ -1,12 +1,14 @@
 """What the forces on its feet show of a walking robot: its whole mass, and its base's."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..compiled import Vector
 from ..fit.result import Fit
 from ..model.parameters import link_keys
 from ..model.robot import Robot
-from ..paper.estimate import ParameterEstimate, ParameterStatus
+from ..paper.estimate import ParameterEstimate, ParameterStatus, Verdict
 from .parameters import COVERAGE, NARROW
 
 NEAR = 0.1
@@ -14,6 +16,19 @@ NEAR = 0.1
 GAINS = 0.01
 """The mass is in proportion to the logged efforts and to the legs' lengths. Its interval is never
 narrower than this share, though a wrong torque constant may put it further off."""
+MISFITS = 0.25
+"""The weight is in doubt if more than this share of the legs' joints have a poor fit."""
+UNWEIGHED = (
+    "The legs' efforts do not fit, so they show no weight. Check the IMU's frame and the contact "
+    "flags, and that nothing but the feet bears the robot."
+)
+
+
+def misfits_its_legs(robot: Robot, verdicts: Mapping[str, Verdict]) -> bool:
+    """Return whether the joints between the base and the feet fit too badly to weigh by."""
+    feet = {place[0] for link in robot.feet if (place := robot.links.locate(link))}
+    legs = [name for name in verdicts if feet.intersection(robot.links.moved_by(name))]
+    return sum(verdicts[name].status == "poor_fit" for name in legs) > MISFITS * len(legs)
 
 
 def total_mass(fit: Fit) -> ParameterEstimate:
