@@ -196,18 +196,19 @@ def without_an_imu(options: argparse.Namespace) -> Iterator[list[str]]:
         yield [*labels, *run().drives(results), causes(results)]
 
 
+def predicted(results: Results, run: yardstick.Run) -> np.ndarray:
+    log = read_recording(run.path)
+    efforts = {f"{n}/effort": x for n, x in results.predict(log).items()}
+    filled = {n: x if np.isfinite(x).any() else 0 * log.time for n, x in efforts.items()}
+    return run.sampled(filled | {"time": yardstick.read(run.path)["time"]}, "effort")
+
+
 def with_passive_joints(folder: Path) -> Iterator[list[str]]:
     """The effort error of each motor on the check runs, under three models."""
     urdf, logs = folder / "robot.urdf", sorted(folder.glob("fit*.csv"))
     checks, ours = yardstick.runs(folder, "check"), identify(*logs, urdf=urdf)
     motors = {f"joint.{name}.passive": False for name in ours.joints}
     plain = identify(*logs, urdf=urdf, config=motors | {"contacts": {}})
-
-    def predicted(results: Results, run: yardstick.Run) -> np.ndarray:
-        log = read_recording(run.path)
-        efforts = {f"{n}/effort": x for n, x in results.predict(log).items()}
-        filled = {n: x if np.isfinite(x).any() else 0 * log.time for n, x in efforts.items()}
-        return run.sampled(filled | {"time": yardstick.read(run.path)["time"]}, "effort")
 
     models = {
         "the URDF as it is": [np.matmul(*run.links(urdf)) for run in checks],
@@ -218,6 +219,22 @@ def with_passive_joints(folder: Path) -> Iterator[list[str]]:
         errors = zip(checks[0].joints, yardstick.error(checks, efforts), strict=True)
         said = (f"{name} {percent(x)}" for name, x in errors if name not in ours.robot.passive)
         yield [folder.name, label, ", ".join(said)]
+    if not ours.robot.feet:
+        yield from at_the_passive_joint(folder, checks, ours, plain)
+
+
+def at_the_passive_joint(
+    folder: Path, checks: list[yardstick.Run], ours: Results, plain: Results
+) -> Iterator[list[str]]:
+    """The effort that each model asks of the first joint, which has no motor to give any."""
+    models = {"the URDF as it is": lambda run: np.matmul(*run.links(folder / "robot.urdf"))}
+    models |= {
+        "a fit without contacts and passive joints": lambda run: plain.effort(run.q, run.v, run.a)
+    }
+    models |= {"ours": lambda run: ours.effort(run.q, run.v, run.a)}
+    for label, model in models.items():
+        asked = np.concatenate([run.smooth(model(run))[run.counted[:, 0], 0] for run in checks])
+        yield [folder.name, label, f"{ours.joints[0]} {np.sqrt(np.mean(asked**2)):.3f} N m"]
 
 
 def real(_: argparse.Namespace) -> Iterator[list[str]]:

@@ -1,5 +1,9 @@
-"""A quadruped in MuJoCo that trots with a payload, for the example and the tests of the node."""
+"""A quadruped in MuJoCo that trots with a payload. As a script, it logs 12 s with 1.5 kg on board.
 
+python examples/walking_robot.py trot.csv
+"""
+
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -70,3 +74,22 @@ def gait(time: float) -> np.ndarray:
         hip = 0.04 * ramp * np.sin(2.5 * time)
         goals += [hip, np.arctan2(-ahead, below) - knee / 2, knee]
     return np.array(goals)
+
+
+def write_log(path: str) -> None:
+    """Write what a real robot would log: its joints, its IMU and a contact flag for each foot."""
+    robot, names = Quadruped(payload=1.5), ["time"]
+    names += [f"{joint}/{signal}" for signal in ("position", "effort") for joint in robot.joints]
+    names += [f"imu/orientation_{axis}" for axis in "wxyz"]
+    names += [f"imu/{x}_{a}" for x in ("angular_velocity", "linear_acceleration") for a in "xyz"]
+    names += [f"{link}/contact" for link in FEET]
+    rows = [
+        [number * PERIOD, *sample.position, *sample.effort, *sample.imu, *(sample.forces > 2.0)]
+        for number, sample in enumerate(robot.samples(12.0))
+    ]
+    np.savetxt(path, rows, "%.7g", ",", header=",".join(names), comments="")
+    print(f"Wrote {path}. The robot weighs {robot.mass:.4g} kg.")
+
+
+if __name__ == "__main__":
+    write_log(sys.argv[1])

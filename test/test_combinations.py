@@ -7,6 +7,7 @@ import contextlib
 import functools
 import io
 import json
+import re
 from dataclasses import dataclass, field
 
 import mujoco
@@ -18,6 +19,7 @@ from servo_robots import DRIVE, KD, KP, PENDULUM, PERIOD, Rig
 from small_arm import URDF
 from support import write_table
 from test_c_header import COMPILERS, check
+from unbolted_robots import GROUP, carried, pressing, trotting, underactuated
 
 from supervisory_observer import Recording, SupervisoryObserverError, load_results, read_recording
 from supervisory_observer.cli.main import main
@@ -263,3 +265,42 @@ def test_the_next_experiment_keeps_the_effort_that_the_results_predict(fitted):
     table = np.loadtxt(fitted.folder / "next.csv", delimiter=",", skiprows=1)
     motion = (table[:, 1 + order :: 3].squeeze() for order in range(3))
     assert np.abs(fitted.results.effort(*motion)).max() <= 17.05
+
+
+UNBOLTED = {
+    carried: {"--forces": "have no feet"},
+    pressing: {"--intervals": "with contacts"},
+    trotting: {"--intervals": "with contacts"},
+    underactuated: {"--forces": "have no feet", "--intervals": "without a motor"},
+}
+"""The robots that are not bolted down, with what they refuse and the words for it."""
+
+
+@GROUP
+@pytest.mark.parametrize("make", UNBOLTED)
+def test_a_robot_that_is_not_bolted_down_works_everywhere_or_is_refused(make, cli, tmp_path):
+    robot = make()
+    results, log = robot.results, robot.changed(tmp_path, seconds=3).log
+    errors = re.findall(r"effort error is ([\d.]+) %", cli("predict", robot.saved, log).out)
+    assert len(errors) == len(results.joints) - len(results.robot.passive)
+    assert max(map(float, errors)) < 8
+    for option in ("--forces", "--intervals"):
+        outcome = cli("predict", robot.saved, log, option)
+        words = UNBOLTED[make].get(option)
+        assert words in outcome.refusal if words else outcome.status == 0
+    assert "No change shows" in cli("compare", robot.saved, robot.saved).out
+    said = results.export(tmp_path / "lab.yaml", isaac_lab=True)
+    assert ("no motor in elbow" in said) == bool(results.robot.passive)
+    assert ("leaves out the base's mass" in said) == results.robot.walks
+    if (
+        results.robot.walks
+    ):  # test_unbolted.py has its MuJoCo file, and test_legged_live.py the node
+        return
+    assert "are not watched for" in cli("replay", log, "--model", robot.saved).err
+    check(results.document, tmp_path, COMPILERS[0])
+    said = results.export(tmp_path / "copy.xml", mjcf=robot.file)
+    assert max(map(float, re.findall(r"effort error of ([\d.]+) %", said))) < 2
+    model = mujoco.MjModel.from_xml_path(str(tmp_path / "copy.xml"))
+    assert model.dof_damping[-3:] == pytest.approx(DRIVE["damping"], rel=0.05)
+    results.report(tmp_path / "report.html", log)
+    assert "All 3 joints are usable" in (tmp_path / "report.html").read_text()

@@ -114,9 +114,7 @@ def run(arguments: argparse.Namespace) -> None:
         write_csv(arguments.output, [Batch(stamps, columns)])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
     if results.robot.feet:
-        show("The efforts include the forces on the feet that the motion calls for.")
-    if results.robot.walks:
-        show("The logged efforts only say how the feet push against one another.")
+        efforts = _beside_contacts(results, recording, efforts)
     for name, effort in efforts.items():
         _warn_of_doubts(name, results, recording, expected.get(name))
         if not results.has_effort(name) or name in results.robot.passive:
@@ -127,6 +125,23 @@ def run(arguments: argparse.Namespace) -> None:
             warn(f"{name}: the log has no effort to compare with. Write the prediction with -o.")
     if names := ", ".join(results.with_residual):
         show(f"The prediction includes a learnt residual for {names}.")
+
+
+def _beside_contacts(
+    results: Results, recording: Recording, efforts: dict[str, Vector]
+) -> dict[str, Vector]:
+    """Say what the efforts hold of the contacts, and return them where they can be compared."""
+    robot = results.robot
+    if not robot.presses:
+        show("The efforts include the forces on the feet that the motion calls for.")
+        show(*["The logged efforts only say how the feet push against one another."] * robot.walks)
+        return efforts
+    show(f"The efforts leave out the force on {', '.join(robot.feet)}, which no motion shows.")
+    if not recording.effort:
+        return efforts
+    show("The errors are those of the time without contact.")
+    touching = np.any(list(foot_forces(results, recording).values()), axis=(0, 2))
+    return {name: np.where(touching, np.nan, effort) for name, effort in efforts.items()}
 
 
 def _foot_forces(

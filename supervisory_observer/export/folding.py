@@ -226,7 +226,8 @@ def relative_rows(
         table[used] = low_pass(table[used], CUTOFF, stretch.step)
         tables.append(table[:, EDGE:-EDGE])
     table = np.hstack(tables).T[_counted(joint, stretches)]
-    table /= np.linalg.norm(table[:, -1]) or 1.0
+    inertia = max(stretch.inertias.get(joint, 0.0) for stretch in stretches)
+    table /= np.linalg.norm(table[:, -1] + inertia * table[:, -2]) or 1.0
     return Rows(table[:, : 10 * count], table[:, 10 * count : -3], table[:, -1], table[:, -3:-1])
 
 

@@ -147,7 +147,10 @@ def _shortcomings(
         if parts:
             lacking = " and ".join(dict.fromkeys(parts))
             yield f"{name}: the settings leave out its controller's {lacking}."
-    if unknown := [name for name in joints if not results.estimates[name].controller]:
+    if passive := [name for name in joints if name in results.robot.passive]:
+        yield f"There is no motor in {', '.join(passive)}: set the stiffness and damping to zero."
+    driven = (name for name in joints if name not in passive)
+    if unknown := [name for name in driven if not results.estimates[name].controller]:
         yield f"The logs show no gains of {', '.join(unknown)}: add your stiffness and damping."
     if results.robot.gravity_compensated:
         yield "The logged effort leaves out gravity: set disable_gravity on the asset."

@@ -1,7 +1,7 @@
 """What an export takes from results: the links, and the efforts over the recorded motion."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class RecordedStretch:
     """The efforts that the model predicts, in SI units."""
     counted: Mask
     """The samples that count."""
+    inertias: Mapping[str, float] = field(default_factory=dict)
+    """Of the joints without a motor. Their errors are shares of what accelerates that inertia."""
 
 
 class ExportSource:
@@ -69,10 +71,11 @@ class ExportSource:
     def _stretches(self, part: Robot) -> Iterator[RecordedStretch]:
         names = [name for name in part.joints if not self.results.missing(name)]
         runs = self.results.motion.get(names[0], ()) if names else ()
+        inertias = {name: part.links.typical_inertias[name] for name in part.passive}
         for trajectory, held_out in zip(runs, held_out_samples(runs), strict=True):
             dynamics = Dynamics(part, differentiated(trajectory, part))
             joints = {name: dynamics.at(name, self.results.values) for name in names}
             efforts = {
                 n: j.inverse_dynamics() * j.values["effort_scale"] for n, j in joints.items()
             }
-            yield RecordedStretch(trajectory.step, dynamics.motions, efforts, ~held_out)
+            yield RecordedStretch(trajectory.step, dynamics.motions, efforts, ~held_out, inertias)

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..config.loading import load_config
 from ..config.schema import Config
-from ..data.body_signals import CONTACT, IMU
+from ..data.body_signals import CONTACT, IMU, ORIENTATION
 from ..data.gridding import at_its_own_rate, in_si_units
 from ..data.recording import Recording
 from ..data.trajectory import Trajectory
 from ..diagnosis.causes import moving_base, no_motor, on_its_feet
 from ..diagnosis.causes.cause import Cause
+from ..diagnosis.residual import STRUCTURED
 from ..model.base import has_imu
 from ..model.configured import configured_robot
 from ..model.description import read_description
@@ -93,8 +94,16 @@ def recognised(
 def unmeasured_base(found: Identification, recordings: Sequence[Recording]) -> list[Cause]:
     """Return the cause, if any, that says that the base moves and no IMU has measured it."""
     robot = found.robot
-    if robot.base or not robot.links or len(robot.links.branches()) < 2:
+    if robot.base or not robot.urdf:
         return []
+    oriented = any(IMU in each.signals.get(ORIENTATION[0], {}) for each in recordings)
+    if len(robot.links.branches()) < 2:
+        # One limb shows nothing by itself, and an IMU that is not used may be on its tool.
+        if not oriented or any(map(has_imu, recordings)):
+            return []
+        joints = (joint for part in found.parts for joint in part.findings.joints.values())
+        if all((joint.verdict.held_out_error or 0.0) < STRUCTURED for joint in joints):
+            return []
     runs, values = surveyed(robot, recordings), [part.findings.parameters for part in found.parts]
     standing = list(on_its_feet.find(robot, runs))
     return standing or list(moving_base.find(robot, runs, Parameters.joined(values)))

@@ -9,6 +9,7 @@ from ..compiled import Cube, Matrix, Vector
 from .base import COORDINATES, on_the_base
 from .contact import Contacts, Stance, without_effort
 from .dynamics import Dynamics, InstantDynamics, JointDynamics
+from .imu_delay import for_the_imus_delay
 from .parameters import Parameters
 from .robot import Robot
 
@@ -24,7 +25,9 @@ class FootForces:
         robot, links = dynamics.robot, dynamics.links
         self._contacts, self._names = Contacts(robot, dynamics.states, stance), links.joints
         self._joints = {name: dynamics.at(name, parameters) for name in robot.joints}
-        self._needed = links.efforts(dynamics.states, _all_bodies(robot, parameters))[:, 0]
+        self._bodies = _all_bodies(robot, parameters)
+        self._step = dynamics.motions[self._names[0]].step
+        self._needed = links.efforts(dynamics.states, self._bodies)[:, 0]
         for name, joint in self._joints.items():
             self._needed[self._names.index(name)] = joint.equation.acting(
                 joint.motion, joint.values
@@ -50,7 +53,15 @@ class FootForces:
         acting = np.tile(self._zero[:, None], self._needed.shape[1])
         for name in efforts.keys() & self._joints.keys() - set(self._contacts.robot.passive):
             acting[self._names.index(name)] = self._joints[name].as_it_acts(efforts[name])
-        return _wrenches(self._contacts, self._needed.T, acting.T, doubt)
+        contacts, needed, known = self._contacts, self._needed.T, np.isfinite(acting.T)
+        if contacts.robot.walks and efforts and self._step:
+            left, deviations = np.where(known, needed - acting.T, 0.0), contacts.deviations(known)
+            needed = (
+                needed
+                - left
+                + for_the_imus_delay(contacts, self._bodies, left, deviations, self._step)
+            )
+        return _wrenches(contacts, needed, acting.T, doubt)
 
 
 class InstantFootForces:

@@ -144,6 +144,11 @@ class Robot:
         return bool(self.base and self.feet)
 
     @property
+    def presses(self) -> bool:
+        """Whether it touches something, and nothing but its efforts shows how hard."""
+        return bool(self.feet and not (self.base or self.passive))
+
+    @property
     def passive(self) -> list[str]:
         """The joints without a motor."""
         return [name for name, joint in self.joints.items() if joint.passive]

@@ -142,16 +142,18 @@ def _touching(robot: Robot, trajectory: Trajectory) -> Mask:
         borne = borne_weight(robot, trajectory, every).repeat(every, axis=0)[: len(flags)]
     for foot, link in ((k, link) for k, link in enumerate(robot.feet) if unflagged[k]):
         force, light = trajectory.series(FOOT_FORCE, link), borne[:, foot] <= LIGHT
-        flags[:, foot] = _sensed(force, light) if np.isfinite(force).any() else ~light
+        is_sensed = np.isfinite(force).any()
+        flags[:, foot] = _sensed(force, light, trajectory.step) if is_sensed else ~light
         if robot.walks:
             flags[~is_standing(borne, trajectory.step), foot] = 0.0
     span = 2 * np.ceil(MARGIN / trajectory.step) + 1
     return np.array([centred_mean(1.0 * (flag != 0), span) > 1e-9 for flag in flags.T]).T
 
 
-def _sensed(force: Vector, light: Mask) -> Vector:
+def _sensed(force: Vector, light: Mask, step: float) -> Vector:
     """Return zero where a foot's sensor says that it is off the ground, and NaN where it is silent.
     The sensor's offset is its usual reading where the efforts show the foot to be `light`."""
-    unloaded = force[light & np.isfinite(force)]
-    force = np.abs(force - (np.median(unloaded) if len(unloaded) else 0.0))
-    return np.where(force <= LIGHT * np.nanpercentile(force, 95), 0.0, force)
+    silent = ~np.isfinite(force)
+    offset = np.median(force[light & ~silent]) if (light & ~silent).any() else 0.0
+    force = np.abs(centred_mean(bridged_over(force, silent), max(MARGIN / step, 1.0)) - offset)
+    return np.where(silent, np.nan, force > LIGHT * np.percentile(force, 95))

@@ -24,6 +24,7 @@ from ..model.dynamics import Dynamics, JointDynamics
 from ..model.parameters import Key
 from ..model.recorded import prepared
 from ..model.robot import Robot
+from ..model.stance import stance_along
 from ..model.term import EFFORT
 from ..paper.space import Space
 from ..results.assembly import ExaminedPart
@@ -103,6 +104,10 @@ def _on_trajectories(
         motions = {name: replace(own.motion, time=0.0) for name, own in frames.items()}
         dynamics = Dynamics(part, motions)
         joints = touching_joints(dynamics, results.values, trajectories, frames[names[0]].samples)
+        if part.presses:  # no prediction has that force
+            stance = stance_along(part, trajectories, frames[names[0]].samples)
+            free = ~stance.touching.any(axis=1)
+            frames = {name: replace(own, intact=own.intact & free) for name, own in frames.items()}
         found = {n: _of_a_joint(joints[n], _tared(joints[n], frames[n]), None) for n in names}
     elif names:
         values = results.values.joints[names[0]]

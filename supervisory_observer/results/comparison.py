@@ -97,6 +97,12 @@ def compare(*series: StoredResults, names: Sequence[str] = ()) -> Comparison:
             if not (estimate := results.estimates[joint]).usable:
                 warning = f"{joint}: its model is not usable in {step.name}. {estimate.advice}"
                 found.warnings.append(warning)
+    old, new = (each.link_estimate and each.link_estimate.total_mass for each in (first, last))
+    if old and new and (old.upper < new.lower or new.upper < old.lower):
+        found.warnings.append(
+            f"The robot weighs {new.value:.4g} kg, and weighed {old.value:.4g} kg. A joint's load "
+            "is only that of its own links."
+        )
     return found
 
 

@@ -25,7 +25,7 @@ def foot_forces(results: StoredResults, measured: Recording) -> dict[str, Matrix
     for joint in (joint for joint in robot.joints if joint not in measured.position):
         options = choices(joint, measured.position)
         raise LogError(f"The recording has no position of '{joint}'. {options}")
-    if not (robot.walks or robot.passive or measured.effort):
+    if robot.presses and not measured.effort:
         raise LogError("The recording has no efforts, and nothing else shows the forces.")
     forces = {link: np.full((len(time), 3), np.nan) for link in robot.feet}
     for stretch in (each for each in stretches(results, measured) if each.dynamics.robot.feet):

@@ -9,5 +9,8 @@ from .evidence import StreamEvidence
 def find(samples: StreamEvidence) -> Iterator[Cause]:
     if samples.is_dead:
         finding = "The effort does not change while the joint moves: a dead input."
-        remedy = "Check the driver, or supply the command on the input topic."
+        remedy = (
+            "Check the driver, supply the command on the input topic, or declare it "
+            "passive if it has no motor."
+        )
         yield Cause("dead_effort", samples.joint, finding, remedy, "nothing")

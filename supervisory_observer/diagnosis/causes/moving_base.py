@@ -23,7 +23,7 @@ TURNING, SHAKING = 0.02, 0.3
 in m/s^2. Both are root mean squares."""
 TILTING = 0.02
 """Or from this standard deviation of a logged orientation, in rad."""
-EXPLAINED = 0.25
+EXPLAINED = 0.15
 """The share of the median joint's squared error that the other limbs' motion has to predict."""
 FOLDS = 6
 _REMEDY = "Log the IMU's angular velocity and linear acceleration too, or hold the base rigidly."

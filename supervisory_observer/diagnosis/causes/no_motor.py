@@ -26,7 +26,11 @@ def find(robot: Robot, runs: Sequence[Trajectory], idle: Sequence[str]) -> Itera
     Beside one that clearly does, another in the same limb only has to be no worse than a motor."""
     if not (runs and idle):
         return
-    needed, inertial, positions = np.concatenate([_of_a_run(robot, r, idle) for r in runs], 2)
+    table = np.concatenate([_of_a_run(robot, run, idle) for run in runs], axis=2)
+    needed, inertial, positions, speeds = table
+    # Where its links do work on a joint, a damping may have taken that.
+    damping = -np.sum(needed * speeds, axis=1) / np.sum(speeds**2, axis=1).clip(min=1e-300)
+    needed += damping.clip(min=0)[:, None] * speeds
     shares = {
         name: np.linalg.norm(needed[row]) / max(float(np.linalg.norm(inertial[row])), 1e-12)
         for row, name in enumerate(robot.all_links.joints)
@@ -38,12 +42,12 @@ def find(robot: Robot, runs: Sequence[Trajectory], idle: Sequence[str]) -> Itera
             finding = "It is taken to have no motor, as it needs no effort and none is logged."
             remedy = f"If it has one, set joint.{name}.passive to false."
             settings = {f"joint.{name}.passive": True}
-            yield Cause("no_motor", name, finding, remedy, "nothing", settings)
+            yield Cause("no_motor", name, finding, remedy, "nothing", settings, is_mended=True)
 
 
 def _of_a_run(robot: Robot, run: Trajectory, idle: Sequence[str]) -> Matrix:
-    """Return `[3, coordinate, sample]`: the effort that the described links need beside the forces
-    that the other joints show on any feet, the inertial effort and the position."""
+    """Return `[4, coordinate, sample]`: what the described links need beside the forces that
+    the other joints show on any feet, the inertial effort, the position and the velocity."""
     links = robot.all_links
     states = link_states(links, differentiated(run, robot))
     needed = links.efforts(states, links.bodies[None])[:, 0]
@@ -54,4 +58,4 @@ def _of_a_run(robot: Robot, run: Trajectory, idle: Sequence[str]) -> Matrix:
         unexplained = np.where(known, needed.T - efforts, 0.0)
         needed -= contacts.efforts(contacts.wrenches(unexplained, contacts.deviations(known))).T
     inertial = links.inertias(states[0], links.bodies) * states[2]
-    return low_pass(np.array([needed, inertial, states[0]]), CUTOFF, run.step)
+    return low_pass(np.array([needed, inertial, *states[:2]]), CUTOFF, run.step)
