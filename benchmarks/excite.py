@@ -2,7 +2,8 @@
 
 python -m benchmarks.excite [clear] [gain] [delay]
 
-`clear` needs the folder `robots` of example-robot-data, named by the variable EXAMPLE_ROBOTS.
+`clear` needs the folder `robots` of example-robot-data, named by the variable EXAMPLE_ROBOTS,
+and a clone of ros-industrial/universal_robot at its tag 1.2.7, named by UNIVERSAL_ROBOT.
 """
 
 import contextlib
@@ -48,24 +49,21 @@ TABLE = (0.5, -0.4, 0.0, 1.0, 0.4, 0.4)
 
 def clear(folder: Path) -> None:
     robots, data = Path(os.environ["EXAMPLE_ROBOTS"]), Path(os.environ["SUPERVISORY_OBSERVER_DATA"])
-    ur10, so101, go2, g1 = (
+    so101, go2, g1 = (
         (robots / name).read_text().replace("package://example-robot-data/robots", str(robots))
         for name in (
-            "ur_description/urdf/ur10_robot.urdf",
             "so_arm_description/urdf/so101.urdf",
             "go2_description/urdf/go2.urdf",
             "g1_description/urdf/g1_29dof_rev_1_0.urdf",
         )
     )
-    bare = data / "arms/ur10e/robot.urdf"  # no package has its meshes, so it borrows the UR10's
-    meshes = str(robots / "ur_description/meshes/ur10")
-    ur10e = bare.read_text().replace("package://ur_e_description/meshes/ur10e", meshes)
+    bare = data / "arms/ur10e/robot.urdf"
+    ur10e = bare.read_text().replace("package:/", os.environ["UNIVERSAL_ROBOT"])
     upright = {"shoulder_lift_joint": -1.57, "wrist_1_joint": -1.57}
     crouched = {f"{leg}_calf_joint": -1.5 for leg in ("FL", "FR", "RL", "RR")}
     arms_out = {"left_shoulder_roll_joint": 0.3, "right_shoulder_roll_joint": -0.3}
     cases = {
-        "UR10, beside a box": (ur10, None, 0.0, (TABLE,), upright),
-        "UR10e, with the UR10's meshes": (ur10e, None, 0.0, (), upright),
+        "UR10e, beside a box": (ur10e, None, 0.0, (TABLE,), upright),
         "SO-101": (so101, None, 0.0, (), {}),
         "Go2": (go2, None, -0.36, (), crouched),
         "G1": (g1, None, -0.85, (), arms_out),
@@ -75,8 +73,6 @@ def clear(folder: Path) -> None:
     }
     print("| robot | samples in contact | without the check | lowest above the floor | CPU |")
     for name, (urdf, planned, floor, boxes, origin) in cases.items():
-        if not re.search(os.environ.get("ONLY", ""), name):
-            continue
         if not isinstance(model := planned or urdf, Path):
             (model := folder / "robot.urdf").write_text(planned or urdf)
         words = ["--model", model, "-o", folder / "path.csv"]
@@ -193,7 +189,7 @@ def _size(errors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.mean(errors**2, axis=0))
 
 
-def gain(folder: Path, seeds: int = int(os.environ.get("SEEDS", 4))) -> None:
+def gain(folder: Path, seeds: int = 6) -> None:
     print("| arm | aim | error over Fourier's: true | logged | gain: announced | logged |")
     three = {"joints": ["turret", "shoulder", "elbow"], "urdf": str(SMALL_ARM), "joint": {}}
     three["bounds"] = {"inertia": [0.05, 1.0], "viscous": [0.5, 5.0], "coulomb": [0.5, 3.0]}
@@ -269,7 +265,7 @@ def delay(folder: Path, seeds: int = 3) -> None:
             for own in (each["controller"] for each in json.loads(said)["estimates"].values()):
                 errors.append([1e3 * own["delay"]["value"] - DELAY_MS, own["kp"]["value"] / KP - 1])
         late, gain = _size(np.array(errors))
-        print(f"| {name} | {late:.1f} ms | {gain:.1%} |", flush=True)
+        print(f"| {name} | {late:.1f} ms | {gain:.2%} |", flush=True)
 
 
 if __name__ == "__main__":

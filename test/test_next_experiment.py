@@ -88,7 +88,7 @@ def test_mujoco_finds_no_contact_where_a_blind_plan_has_some(cli, shaped, tmp_pa
 def test_a_missing_mesh_and_what_is_not_checked_are_named(cli, shaped, tmp_path):
     (tmp_path / "arm/cube.obj").write_text("no mesh")
     said = cli("excite", "--model", shaped, "--period=1", "-o", tmp_path / "a.csv").out
-    assert "Capsules stand in for forearm," in said
+    assert "Capsules stand in for the missing shapes of forearm." in said
     assert "package://arm/cube.obj" in said
     assert "From any other pose it is not checked" in said
     assert re.search("Not checked: .*the floor", said)

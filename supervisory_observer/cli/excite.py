@@ -29,7 +29,7 @@ from .options import add_force, add_log_options, assignment, finite, positive
 POINT_PERIOD = 0.02
 LEAST_LEAD_IN = 2
 LITTLE = 0.9
-"""More of the error than this share is left by a motion that is hardly worth recording."""
+"""A motion that leaves more than this share of the error is hardly worth recording."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,10 +65,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--set-points", action=argparse.BooleanOptionalAction, help=help_text)
     add = parser.add_argument_group("staying clear, in m and in the base's frame").add_argument
     add("--floor", type=finite, metavar="HEIGHT", help="a level plane that the robot stays above")
-    corners, help_text = (
-        ("X1", "Y1", "Z1", "X2", "Y2", "Z2"),
-        "two opposite corners of an obstacle. Repeat it for each",
-    )
+    corners = ("X1", "Y1", "Z1", "X2", "Y2", "Z2")
+    help_text = "two opposite corners of an obstacle. Repeat it for each"
     add("--box", type=finite, nargs=6, action="append", default=[], metavar=corners, help=help_text)
     add("--margin", type=positive, default=0.02, help="the distance to keep (default: 0.02)")
     help_text = "the URDF or MuJoCo file to take the shapes from, since results hold no meshes"
@@ -111,10 +109,8 @@ def run(arguments: argparse.Namespace) -> None:
         return time, path.motion(time)
 
     needed = max(LEAST_LEAD_IN, *(room.lead_in for room in rooms))
-    lead_in, (time, motion) = (
-        0 if arguments.no_lead_in else math.ceil(needed),
-        sampled(POINT_PERIOD),
-    )
+    lead_in = 0 if arguments.no_lead_in else math.ceil(needed)
+    time, motion = sampled(POINT_PERIOD)
     checks = (
         check.statement(rooms, bool(lead_in))
         if check
@@ -171,7 +167,7 @@ def _describe_gains(subject: Subject, gains: Mapping[str, Gain], task: File | No
     if subject.results and (
         unknown := [name for name in subject.robot.joints if name not in gains]
     ):
-        print(f"No gain can be stated for {', '.join(unknown)}, which the results have no fit of.")
+        print(f"No gain is forecast for {', '.join(unknown)}: the results hold no covariance.")
     if not gains:
         return
     where = f"on {task}" if task else "over the workspace"
@@ -186,12 +182,12 @@ def _describe_gains(subject: Subject, gains: Mapping[str, Gain], task: File | No
         )
     before, after = np.array([(g.before / g.floor, g.after / g.floor) for g in gains.values()]).T
     left = float(np.linalg.norm(after) / np.linalg.norm(before))
-    little = " The terms that the model has need little more motion." * (left > LITTLE)
-    print(f"Expected gain: the error falls to {left:.2g} of what it is, over all joints.{little}")
+    little = " More motion will do little for the terms that the model has now." * (left > LITTLE)
+    print(f"Expected gain: the error falls to {left:#.2g} of what it is, over all joints.{little}")
 
 
 def _least(approaches: Approaches, far: float) -> list[str]:
-    """Return a line on the least clearance of each kind."""
+    """Return a line on the closest approach for each kind of pair."""
     lines = []
     for kind, own in approaches.items():
         least = min(own, key=lambda each: each.distance)

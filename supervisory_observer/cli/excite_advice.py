@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+from ..experiment.collision import has_library
 from ..results.results import StoredResults
 
 UNSAVED = Path("results.json")
@@ -26,7 +27,7 @@ def next_experiment(
     if robot.links.included or robot.passive:
         return []
     words = ["supervisory-observer", "excite", "--model", path_argument(saved or UNSAVED)]
-    words += ["--shapes", path_argument(description)] if description else []
+    words += ["--shapes", path_argument(description)] if description and has_library() else []
     first = "" if saved else f"add -o {UNSAVED} to this command, and then "
     what = ", ".join(lacking) if len(lacking) <= MOST_NAMES else "the values that are uncertain"
     sentence = f"Next, to pin down {what}, {first}plan a richer motion with the command below."

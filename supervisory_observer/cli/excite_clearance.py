@@ -1,7 +1,6 @@
-"""The check for collisions that `excite` sets up, and what it says of that."""
+"""Sets up the check for collisions of `excite`, and words what has and has not been checked."""
 
 import argparse
-import importlib.util
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path as File
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import SupervisoryObserverError
+from ..experiment.collision import has_library
 from ..experiment.collision.shapes import FLOOR, Described, Shape, box, floor
 from ..experiment.path import Limits, Path
 from ..experiment.start import LeadIn, clear_start
@@ -84,13 +84,13 @@ class Check:
         ]
         if guessed := [shape.name for shape in shapes if shape.role == "stand-in"]:
             lines.append(
-                f"Capsules stand in for {_listed(guessed)}, for want of shapes. They are a guess "
+                f"Capsules stand in for the missing shapes of {_listed(guessed)}. They are guessed "
                 "from the joints' places and the links' inertias, so the real links may be larger."
             )
         if unread := [file for _, file in self.described.unread]:
             lines.append(f"These meshes could not be found or read: {_listed(unread, 2)}.")
         if guessed:
-            lines[-1] += " --shapes takes a description that has its meshes beside it."
+            lines[-1] += " To use the real shapes, give --shapes a description that has them."
         if clearance.narrowed:
             lines.append(
                 "These are close by design, and keep half of their usual distance in place of the "
@@ -144,7 +144,7 @@ def collision_check(
         reason = "there is no URDF or MuJoCo file"
     elif arguments.no_collision_check:
         reason = "--no-collision-check is given"
-    elif not any(map(importlib.util.find_spec, ("coal", "hppfcl"))):
+    elif not has_library():
         reason = (
             "the distances need the library coal, which comes with Pinocchio (see docs/install.md)"
         )

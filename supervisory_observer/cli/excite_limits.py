@@ -39,7 +39,7 @@ class Room:
     limits: Limits
     effort: float
     ends: list[float]
-    """The ends of its ranges, between which it may stand beforehand."""
+    """The ends of the joint's ranges, between which it may stand before the lead-in."""
     given: Mapping[str, float]
     beyond: list[str]
     """The given limits that are wider than the URDF's."""

@@ -84,7 +84,8 @@ def _mean_squares(belief: Belief, task: Sequence[Stretch]) -> dict[str, Matrix]:
 
 
 def _sensitivities(belief: Belief, stretches: Sequence[Stretch], joint: str) -> Iterator[Matrix]:
-    """Yield `J` where the joint moves, or throughout a stretch in which it never does."""
+    """Yield the derivative `J` of a joint's effort in `u`, at the samples where the joint moves.
+    All the samples count in a stretch in which it never moves."""
     for stretch in (each for each in stretches if joint in each.motions):
         moving = is_moving(stretch.motions[joint].speed)
         rows = belief.sensitivity(Dynamics(belief.robot, stretch.motions), joint)

@@ -31,7 +31,7 @@ _PLAIN = (
     t for t in Equation(TERMS).of(Role.INERTIA, Role.FRICTION, Role.LOAD).terms if not t.nonlinear
 )
 EXCITABLE = (*(n for term in _PLAIN for n in term.linear), "effort_scale", *CARRIED.linear[:4])
-"""The parameters whose information depends on no value of any."""
+"""The parameters that enter the effort linearly, so that planning needs no value for them."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Information:
         creeps = (max(CREEP * own.velocity, REVERSAL * own.acceleration) for own in limits)
         self._creep = dict(zip(joints, creeps, strict=True))
         self.size = sum(len(aim.belief.robot.joints) ** 3 for aim in self._aims)
-        """How the work for one sample's gradient grows with the robot."""
+        """A measure of the work that the gradient takes for one sample."""
 
     def __call__(self, motion: Cube, duration: float) -> tuple[float, Cube]:
         """Return the cost of evenly sampled `motion[derivative, time, joint]`, and its gradient."""

@@ -44,7 +44,7 @@ class Path:
 
     @property
     def duration(self) -> float:
-        """In s."""
+        """The time that all the pieces take, in s."""
         return float(sum(piece.t[-1] for piece in self.pieces))
 
     def position(self, time: Vector, order: int = 0) -> Matrix:

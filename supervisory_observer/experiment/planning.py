@@ -26,9 +26,9 @@ class Options:
     """The planner's tuning constants."""
 
     spans: tuple[int, int] = (8, 60)
-    """The least and the most spans of a spline."""
+    """The least and the most spans of a spline. A span is the interval between two knots."""
     shortest_span: float = 0.15
-    """In s."""
+    """The shortest time between two knots of a spline, in s."""
     samples: tuple[int, int] = (3, 6)
     """The samples in a span at which the cost is taken, and those for the penalties."""
     weights: tuple[float, ...] = (20.0, 200.0, 3000.0)
@@ -36,7 +36,8 @@ class Options:
     evaluations: tuple[int, int] = (16, 30)
     """The least and the most evaluations of the cost in a stage."""
     work: float = 2e6
-    """Between those, the evaluations times the samples times the cost's `size`."""
+    """The budget of a stage, which sets the number of evaluations between those bounds. It counts
+    evaluations times samples times the cost's `size`."""
     most_starts: int = 2
     """The first stage is run from up to so many random motions, if that much work is left."""
     repairs: tuple[int, int] = (2, 3)
@@ -45,7 +46,7 @@ class Options:
     share: float = 0.985
     """The penalties begin at this share of a limit."""
     spare: float = 0.75
-    """They begin this share of the required distance further from an obstacle."""
+    """The penalty on a pair of shapes begins at `1 + spare` times its required distance."""
     sizes: tuple[float, ...] = (1.0, 0.98, 0.95, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.1)
     """The factors by which a motion that fails the check is shrunk towards its start."""
 
@@ -84,15 +85,15 @@ class Splines:
         self._reach = np.vstack([(upper - lower) / 2, rates(limits)])
 
     def times(self, in_a_span: int) -> Vector:
-        """Return evenly spread times."""
+        """Return evenly spread times, with this number of them in each span."""
         return (np.arange(in_a_span * self.spans) + 0.5) * self.period / (in_a_span * self.spans)
 
     def matrices(self, time: Vector) -> Cube:
-        """Return `[derivative, time, coefficient]`."""
+        """Return the basis functions at these times, as `[derivative, time, coefficient]`."""
         return np.array([self._basis(time, order) for order in range(3)])
 
     def motion(self, free: Matrix, matrices: Cube) -> Cube:
-        """Return `[derivative, time, joint]`, which may exceed the limits."""
+        """Return the motion `[derivative, time, joint]`, which may exceed the limits."""
         motion: Cube = matrices @ self._offsets(free)
         motion[0] += self.start
         return motion

@@ -18,10 +18,10 @@ SWEEP, BAND = 6.0, (0.5, 5.0)
 LEVELS, HOLD, RISE = (1.0, 0.0, 0.4, 0.0), 1.0, 0.25
 """The steps' levels, the time from one step to the next, and that which the first takes, in s."""
 WIDEST = 0.1
-"""The share of a joint's range that either covers, at most."""
+"""The largest share of a joint's range that the sweep or a step covers."""
 KNOT_STEP = 0.01
 SIZES = (1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1)
-"""The factors by which they shrink where they come too near or need too much effort."""
+"""The factors by which the sweep and the steps shrink until they pass the check."""
 DURATION = SWEEP + HOLD * len(LEVELS)
 
 

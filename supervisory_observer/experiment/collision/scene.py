@@ -35,7 +35,7 @@ class Gaps:
     """The direction from there to the second shape."""
 
     def of(self, rows: Integers) -> "Gaps":
-        """Return some of them."""
+        """Return the gaps of the pairs in these rows."""
         return Gaps(self.distance[rows], self.point[rows], self.normal[rows])
 
 

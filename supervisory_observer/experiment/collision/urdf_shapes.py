@@ -23,10 +23,8 @@ def urdf_shapes(urdf: Urdf, folder: Path) -> Described:
     places = {part.name: (joint, part.pose) for joint, parts in bodies.items() for part in parts}
     load = functools.cache(functools.partial(_mesh_vertices, folder=folder.resolve()))
     for link in (each for each in urdf.robot.children if each.tag == "link"):
-        name, tag = (
-            link.attributes.get("name", ""),
-            "collision" if link.child("collision") else "visual",
-        )
+        name = link.attributes.get("name", "")
+        tag = "collision" if link.child("collision") else "visual"
         joint, link_pose = places[name]
         for element in (each for each in link.children if each.tag == tag):
             geometry = element.child("geometry")
