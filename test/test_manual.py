@@ -11,7 +11,7 @@ import pytest
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-NEED_ROS = re.compile(r"ros2 |estimator_node |make |python examples/(send_traj|pick_and|walk)")
+NEED_ROS = re.compile(r"ros2 |estimator_node |make |python examples/(send_traj|pick_and)")
 """The tests in ros/ run the nodes and these examples."""
 
 

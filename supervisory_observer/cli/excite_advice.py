@@ -29,7 +29,8 @@ def next_experiment(
     words = ["supervisory-observer", "excite", "--model", path_argument(saved or UNSAVED)]
     words += ["--shapes", path_argument(description)] if description and has_library() else []
     first = "" if saved else f"add -o {UNSAVED} to this command, and then "
-    what = ", ".join(lacking) if len(lacking) <= MOST_NAMES else "the values that are uncertain"
+    named = " and ".join(filter(None, [", ".join(lacking[:-1]), lacking[-1]]))
+    what = named if len(lacking) <= MOST_NAMES else "the values that are uncertain"
     sentence = f"Next, to pin down {what}, {first}plan a richer motion with the command below."
     if robot.urdf:
         sentence += " Add --floor and --box for what is around the robot."
