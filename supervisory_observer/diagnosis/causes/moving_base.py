@@ -1,6 +1,7 @@
 """`moving_base`: the base swings or turns, and no usable IMU says how."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,12 +34,12 @@ def find(robot: Robot, runs: Sequence[Trajectory], parameters: Parameters) -> It
     """Yield the cause for a robot that has been fitted as if bolted, with these parameters.
 
     On a fixed base, no limb feels another. So the base moves if a joint's error follows the wrench
-    that the other limbs put on the base.
+    that the other limbs put on the base, in a way that its own limb's motion does not explain.
     """
     if any(_turning(run) > TILTING for run in runs):
         finding = "The logged orientation shows that the base moves, and nothing else measures how."
         yield Cause("moving_base", "", finding, _REMEDY, "arm")
-    elif runs and _felt_share(robot, max(runs, key=len), parameters) > EXPLAINED:
+    elif runs and _felt_share(robot, runs, parameters) > EXPLAINED:
         finding = "The base moves, as on straps: each limb feels the motion of the others."
         yield Cause("moving_base", "", finding, _REMEDY, "arm")
 
@@ -51,27 +52,45 @@ def _turning(run: Trajectory) -> float:
     return float(np.sqrt(up[:, known].var(axis=1).sum())) if known.any() else 0.0
 
 
-def _felt_share(robot: Robot, run: Trajectory, parameters: Parameters) -> float:
+def _felt_share(robot: Robot, runs: Sequence[Trajectory], parameters: Parameters) -> float:
+    """Return the share of the median joint's squared error that only other limbs predict."""
+    tables, shares = defaultdict(list), []
+    for run in runs:
+        for name, table in _errors_and_wrenches(robot, run, parameters):
+            tables[name].append(table)
+    for of_a_joint in tables.values():
+        effort, error, *signals = np.hstack(of_a_joint)
+        if np.linalg.norm(error) <= SMALL * np.linalg.norm(effort):
+            shares.append(0.0)
+            continue
+        # Limbs that move in step, as in a step test, would otherwise stand in for one another.
+        own = _predicted_share(error, np.array(signals[len(COORDINATES) :]))
+        shares.append(_predicted_share(error, np.array(signals)) - max(own, 0.0))
+    return float(np.median(shares or [0.0]))
+
+
+def _errors_and_wrenches(
+    robot: Robot, run: Trajectory, parameters: Parameters
+) -> Iterator[tuple[str, Matrix]]:
+    """Yield each joint with a table whose rows are its effort, its error, the wrench of the other
+    limbs on the base, and that of its own limb."""
     assert robot.urdf
     loose = replace(robot, base=Base.described_by(robot.urdf, base_link(robot.urdf)))
-    motions, shares = differentiated(replace(run, body_signals={}), loose), []
+    links, motions = loose.all_links, differentiated(replace(run, body_signals={}), loose)
+
+    def wrench(names: Iterable[str]) -> Matrix:
+        states = link_states(links, {name: motions[name] for name in names})
+        found = links.efforts(states, links.bodies[None])[: len(COORDINATES), 0]
+        return np.asarray(found - found.mean(axis=1, keepdims=True))
+
     for part in robot.parts:
-        others = {n: own for n, own in motions.items() if n not in part.links.joints}
-        states = link_states(loose.all_links, others)
-        wrench = loose.all_links.efforts(states, loose.all_links.bodies[None])[
-            : len(COORDINATES), 0
-        ]
+        wrenches = wrench(motions.keys() - set(part.links.joints)), wrench(part.coordinates)
         dynamics = Dynamics(part, {name: motions[name] for name in part.coordinates})
         for name in filter(parameters.has_covariance, set(part.joints) & set(run.having("effort"))):
             logged = effort_in_frames([run], run.series("effort", name), 1)
             error = logged - dynamics.at(name, parameters).inverse_dynamics()
-            table = np.vstack([error, wrench - wrench.mean(axis=1, keepdims=True)])
-            table = low_pass(table * is_moving(motions[name].speed), CUTOFF, run.step)
-            if np.linalg.norm(table[0]) > SMALL * np.linalg.norm(logged - logged.mean()):
-                shares.append(_predicted_share(table[0], table[1:]))
-            else:
-                shares.append(0.0)
-    return float(np.median(shares or [0.0]))
+            table = np.vstack([error, *wrenches]) * is_moving(motions[name].speed)
+            yield name, np.vstack([logged - logged.mean(), low_pass(table, CUTOFF, run.step)])
 
 
 def _predicted_share(error: Vector, signals: Matrix) -> float:
