@@ -249,6 +249,15 @@ def test_a_real_hopper_is_predicted_far_better_than_by_its_urdf(data):
     assert (ours < described / 3).all()
 
 
+def test_a_real_leg_on_a_sensor_gives_the_force_and_is_asked_for_free_motion(data):
+    folder = data / "contact/odri_leg"
+    results = identify(folder / "fit.csv", urdf=folder / "robot.urdf")
+    assert causes(results) == {"always_touching"}
+    log, sensed = read_recording(folder / "check.csv"), yardstick.read(folder / "check.csv")
+    force = results.forces(Recording(log.time, log.position, log.effort))["contact"][:, 2]
+    assert np.corrcoef(force, sensed["contact/force_z"])[0, 1] > 0.95
+
+
 def test_a_real_trot_without_an_imu_is_too_little(data):
     folder = data / "legged/go2_trot"
     results = identify(folder / "fit.csv", urdf=folder / "robot.urdf", config={"allowed_terms": []})
