@@ -249,6 +249,17 @@ def test_a_real_hopper_is_predicted_far_better_than_by_its_urdf(data):
     assert (ours < described / 3).all()
 
 
+def test_two_short_swings_of_a_real_robot_fit_as_well_as_one(data):
+    """A flexible link looks good on these to the first order, and then quadruples the error."""
+    folder = data / "legged/acromonk"
+    results = identify(*sorted(folder.glob("check*.csv")), urdf=folder / "robot.urdf")
+    runs = yardstick.runs(folder, "fit")
+    assert "flexibility" not in results.estimates["joint_1"].terms
+    assert not any(each.get("borrowed") for each in results.document["estimates"].values())
+    runs[0].effort[:, 0] = 1.0  # the hook has no error to give
+    assert yardstick.error(runs, [unbolted.predicted(results, run) for run in runs])[1] < 0.25
+
+
 def test_a_real_leg_on_a_sensor_gives_the_force_and_is_asked_for_free_motion(data):
     folder = data / "contact/odri_leg"
     results = identify(folder / "fit.csv", urdf=folder / "robot.urdf")

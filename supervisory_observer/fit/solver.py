@@ -33,6 +33,8 @@ from .system import system_problem
 
 SAMPLES, RESTARTS = 32, 3
 """For a system without terms: the samples of its bounds, and how many of the best descend."""
+WORSE = 2.0
+"""A choice of terms has failed where it multiplies the variance of the residual by this."""
 
 
 def fit(
@@ -97,16 +99,14 @@ def _among_terms(
     elif prior.start:
         noises = _noises_at(problem, x, options)
     minimum, widened = descend(problem, x, noises, options, steps=2), problem
-    kept = TermChoice(minimum.x, minimum.noises, False, [], [])
+    kept, barred = TermChoice(minimum.x, minimum.noises, False, [], []), set[Key]()
     for turn in range(options.rounds):
         # In the first round the terms are not in yet, and the links would stand in for them.
         if prior.links and turn:
             widened = with_wider_prior(problem, minimum.x, options)
-        regression = minimum.regression.under(widened, ~np.isnan(minimum.x))
-        choice = choose(widened, replace(minimum, regression=regression), prior.selecting, options)
-        if np.isfinite(objective(widened, choice.x, choice.noises)):
-            start = choice.x if choice.changed else minimum.x
-            minimum, kept = descend(widened, start, choice.noises, options), choice
+        choice, zoomed = _round(widened, minimum, prior.selecting, barred, options)
+        if zoomed:
+            minimum, kept = zoomed, choice
         if not choice.changed and (turn or not prior.links):
             break
     if (idle := _idle(problem, minimum.x, kept.chosen)).any():
@@ -116,6 +116,36 @@ def _among_terms(
     alternatives = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
     alternatives += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
     return widened, minimum, [*alternatives, *of_the_model_error(minimum, options)]
+
+
+def _round(
+    problem: Problem, minimum: Minimum, selecting: bool, barred: set[Key], options: Options
+) -> tuple[TermChoice, Minimum | None]:
+    """Return the supervisor's choice and the minimum that it leads to, or None if it diverges.
+    Terms that turn out to spoil the fit are added to `barred`, and it chooses again."""
+    linear = replace(minimum, regression=minimum.regression.under(problem, ~np.isnan(minimum.x)))
+    while True:
+        choice = choose(problem, linear, selecting, barred, options)
+        if not np.isfinite(objective(problem, choice.x, choice.noises)):
+            return choice, None
+        zoomed = descend(problem, choice.x if choice.changed else minimum.x, choice.noises, options)
+        if not (spoiling := _spoiling(problem, choice, minimum, zoomed)):
+            return choice, zoomed
+        barred |= spoiling
+
+
+def _spoiling(problem: Problem, choice: TermChoice, before: Minimum, after: Minimum) -> set[Key]:
+    """Return the new optional terms on outputs whose error has grown. The supervisor takes a term's
+    effort to be in proportion to its amplitudes, which need not hold where those are non-linear."""
+    return {
+        candidate.family
+        for family in choice.chosen
+        for output, candidate in family.items()
+        if after.noises[output].variance > WORSE * before.noises[output].variance
+        and np.isfinite(candidate.odds)
+        and np.isnan(before.x[candidate.slots]).all()
+        and not problem.unknowns.linear[candidate.amplitudes].all()
+    }
 
 
 def _idle(problem: Problem, x: Vector, chosen: Sequence[Family]) -> Mask:

@@ -6,7 +6,7 @@ parameter that the data had to pin down.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,11 +41,13 @@ class TermChoice:
     rejected: Sequence[Family]
 
 
-def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options) -> TermChoice:
+def choose(
+    problem: Problem, minimum: Minimum, selecting: bool, barred: Set[Key], options: Options
+) -> TermChoice:
     """Choose the terms: take the best candidate of every family, then drop terms until each is more
     likely present than absent. With all in at first, no term hides in another's residual.
 
-    Without `selecting`, only configured terms stay.
+    Without `selecting`, only configured terms stay. The `barred` families are rejected.
     """
     unknowns, x = problem.unknowns, minimum.x.copy()
     hopeful = [replace(noise, redundancy=HOPEFUL) for noise in minimum.noises]
@@ -53,6 +55,7 @@ def choose(problem: Problem, minimum: Minimum, selecting: bool, options: Options
     if not families:
         return TermChoice(x, minimum.noises, False, [], [])
     allowed = [f for f in families.values() if selecting or math.isinf(first(f).odds)]
+    allowed = [f for f in allowed if first(f).family not in barred]
     regression, groups = widened(base, allowed)
     noises = regression.solve(hopeful, options).noises
     floored = [_floored(n, block, options) for n, block in zip(noises, base.blocks, strict=True)]

@@ -40,7 +40,7 @@ def drive_types(robot: Robot) -> list[tuple[str, ...]]:
     and the same of all else that it says of a drive."""
     groups: dict[tuple[object, ...], list[str]] = {}
     for name, joint in robot.joints.items():
-        if robot.urdf and (limits := robot.urdf.limits(name)).get("effort"):
+        if not joint.passive and robot.urdf and (limits := robot.urdf.limits(name)).get("effort"):
             drive = robot.urdf.friction(name) | robot.urdf.stated_drive(name)
             stated = map(drive.get, ("inertia", "viscous", "coulomb"))
             kind = joint.prismatic, limits["effort"], limits.get("velocity"), *stated
