@@ -19,8 +19,8 @@ from supervisory_observer import Recording, identify, load_results, read_recordi
 from supervisory_observer.identification.unbolted import recognised, surveyed
 from supervisory_observer.model.description import read_description
 from supervisory_observer.model.feet import Foot
+from supervisory_observer.model.levelling import levelling
 from supervisory_observer.model.links import Links
-from supervisory_observer.model.stance import levelling
 
 pytestmark = [GROUP, pytest.mark.filterwarnings("ignore::UserWarning")]
 OF_THE_QUADRUPED = {"inertia": 0.008, "viscous": 0.1, "coulomb": 0.15}
@@ -123,7 +123,7 @@ def test_feet_are_inferred_without_flags_and_that_is_said(tmp_path):
 
 def test_a_walk_without_an_imu_is_named(tmp_path):
     results = trotting().changed(tmp_path, "imu", seconds=3).results
-    assert causes(results) == {"on_its_feet"}
+    assert {estimate.causes[0] for estimate in results.estimates.values()} == {"on_its_feet"}
     assert "too little data" in results.estimates["FL_hip"].advice
     assert_nothing_is_identified(results)
 
@@ -134,6 +134,49 @@ def test_legs_that_do_not_fit_give_no_weight(tmp_path):
     results = trotting().changed(tmp_path, seconds=4, **swapped).results
     assert results.total_mass.status == "uncertain"
     assert "Check the IMU's frame and the contact flags" in results.links.advice
+    assert_nothing_is_identified(results)
+
+
+def of_the_imu(signal, change):
+    names = [f"imu/{signal}_{axis}" for axis in "xyz"]
+    return dict(zip(names, change(*(trotting().columns[n] for n in names)), strict=True))
+
+
+def turned_imu():
+    signals = "angular_velocity", "linear_acceleration"
+    first, second = (of_the_imu(signal, lambda x, y, z: (y, -x, z)) for signal in signals)
+    return first | second
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (turned_imu, "along y, -x and z of the frame 'imu'"),
+        (lambda: of_the_imu("angular_velocity", lambda *rates: np.degrees(rates)), "deg/s"),
+        (lambda: of_the_imu("linear_acceleration", lambda *felt: -np.array(felt)), "sign"),
+    ],
+)
+def test_an_imu_that_is_misread_is_named(change, said, tmp_path):
+    results = trotting().changed(tmp_path, "orientation", seconds=3, **change()).results
+    assert causes(results) == {"misread_imu"}
+    assert said in results.estimates["FL_hip"].advice
+    assert results.total_mass is None or results.total_mass.status == "uncertain"
+    assert_nothing_is_identified(results)
+
+
+def test_a_late_imu_a_scrambled_quaternion_and_dead_flags_still_give_the_weight(tmp_path):
+    log = unbolted.late(trotting().columns, "imu/", 0.06)
+    names = [f"imu/orientation_{axis}" for axis in "wxyz"]
+    log |= dict(zip(names, [log[name] for name in np.roll(names, -1)], strict=True))
+    log[f"{FEET[0]}/contact"] = 0 * log["time"]
+    with pytest.warns(UserWarning, match="IMU|inferred") as caught:
+        results = trotting().changed(tmp_path, f"{FEET[1]}/contact", seconds=4, **log).results
+    said = " ".join(str(each.message) for each in caught)
+    assert int(re.search(r"stamped (\d+) ms after", said)[1]) == pytest.approx(60, abs=7)
+    assert "orientation contradicts" in said
+    assert "contact is inferred" in said
+    assert results.total_mass.status == "identified"
+    assert results.total_mass.value == pytest.approx(MASS, abs=0.05 * 1.5)
 
 
 def test_limbs_that_feel_one_another_show_a_base_that_swings(tmp_path):

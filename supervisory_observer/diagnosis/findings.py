@@ -134,6 +134,10 @@ class Diagnosis:
             and misfits_its_legs(robot, dict(zip(joints, verdicts, strict=True)))
         ):
             links = links.doubted(UNWEIGHED)
+            # The legs share the weight, so the misfit of some bends the values of all.
+            for name in trials:
+                verdict = doubted(joints[name].verdict, "poor_fit", UNWEIGHED)
+                joints[name] = replace(joints[name], verdict=verdict)
         given = {name: space.known for name, space in prior.spaces.items()}
         parameters = fit.parameters if fit else Parameters(given)
         values = {

@@ -13,8 +13,8 @@ from ..data.trajectory import Trajectory
 from ..model.base import COORDINATES
 from ..model.contact import Contacts
 from ..model.dynamics import Dynamics
+from ..model.levelling import levelling, upright
 from ..model.parameters import Key
-from ..model.stance import levelling, upright
 from .options import Options
 
 Disturbances = dict[Key, Matrix]

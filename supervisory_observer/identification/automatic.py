@@ -19,6 +19,7 @@ from ..data.logs.table import STATE_THE_TIME
 from ..data.recording import Recording, in_batches, named
 from ..diagnosis.causes.cause import Cause
 from ..diagnosis.causes.evidence import SMALL
+from ..diagnosis.causes.misread_imu import stamping
 from ..diagnosis.findings import Diagnosis
 from ..errors import ConfigError, LogError
 from ..model.configured import description_warnings
@@ -40,7 +41,7 @@ from .partial import AUTO, without_auto
 from .proposal import Proposal, description_settings, propose
 from .runs import bears_weight, stated_gains
 from .suspicion import other_order, raw_faults
-from .unbolted import is_unbolted, recognised, unmeasured_base
+from .unbolted import is_unbolted, recognised, unmeasured_base, with_the_imu_on_time
 
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""
@@ -177,15 +178,19 @@ def _automatically(task: Task, settings: dict[str, Any], path: Path | None) -> I
     passive = [name for each in recordings for name in each.position]
     passive = [name for name in passive if _is_set(settings, f"joint.{name}.passive")]
     empty, loaded = (
-        [without_motors(x, passive) for x in own] for own in (task.recordings, task.loaded)
+        [with_the_imu_on_time(without_motors(x, passive), unbolted.imu_delay) for x in own]
+        for own in (task.recordings, task.loaded)
     )
+    if unbolted.imu_delay:
+        said = "The fit corrects that, but a prediction of the efforts does not."
+        task.warn(f"{stamping(unbolted.imu_delay)}. {said}")
     task = replace(task, recordings=empty, loaded=loaded)
     best = _attempt(task, settings, path)
     if causes := other_order(recordings, load_config(best.keys)):
         settings, mended = settings | _mending(causes), [*mended, *causes]
         best = _attempt(task, settings, path)
     found = best.found
-    unmeasured = unmeasured_base(found, recordings)
+    unmeasured = unmeasured_base(found, [*empty, *loaded])
     for _ in range(0 if unmeasured else MENDINGS):
         causes = [cause for part in found.parts for cause in part.findings.causes if cause.settings]
         mending = _mending(causes)

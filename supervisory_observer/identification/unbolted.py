@@ -13,7 +13,7 @@ from ..data.body_signals import CONTACT, IMU, ORIENTATION
 from ..data.gridding import at_its_own_rate, in_si_units
 from ..data.recording import Recording
 from ..data.trajectory import Trajectory
-from ..diagnosis.causes import moving_base, no_motor, on_its_feet
+from ..diagnosis.causes import misread_imu, moving_base, no_motor, on_its_feet
 from ..diagnosis.causes.cause import Cause
 from ..diagnosis.residual import STRUCTURED
 from ..model.base import has_imu
@@ -21,6 +21,7 @@ from ..model.configured import configured_robot
 from ..model.description import read_description
 from ..model.feet import flagged_links
 from ..model.imu_frame import UNUSED, imu_frame
+from ..model.levelling import FALSE_ORIENTATION, has_a_false_orientation
 from ..model.parameters import Parameters
 from ..model.recorded import with_si_efforts
 from ..model.robot import Robot
@@ -34,7 +35,7 @@ SURVEYED = 30.0
 """So much of each log's longest stretch is looked at, in s."""
 _NO_WEIGHT = (
     "it needs imu/angular_velocity_x, _y and _z in rad/s, and imu/linear_acceleration_x, _y and _z "
-    "in m/s^2 with gravity."
+    "in m/s^2 with gravity. If that is in g, add [g] to the names of its columns."
 )
 
 
@@ -45,6 +46,8 @@ class Unbolted:
     settings: dict[str, Any] = field(default_factory=dict)
     causes: list[Cause] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    imu_delay: float = 0.0
+    """How late the IMU is stamped, in s. No key holds that, as it may differ from log to log."""
 
 
 def recognised(
@@ -78,23 +81,43 @@ def recognised(
     if robot.feet and not (declared or flagged) and _hangs(robot, runs):
         found.settings = {k: x for k, x in found.settings.items() if not k.startswith("contacts")}
         robot = replace(robot, feet={})
-    if not robot.feet and robot.base and (feet := on_its_feet.bearing_links(robot, runs)):
+    if robot.base and not declared and (feet := _unflagged_feet(robot, runs)):
         found.settings |= {f"contacts.{link}": "auto" for link in feet}
         found.warnings.append(on_its_feet.INFERRED.format(", ".join(feet)))
-        robot = robot.unbolted(robot.base.imu, dict.fromkeys(feet, "auto"))
+        robot = robot.unbolted(robot.base.imu, dict.fromkeys([*robot.feet, *feet], "auto"))
     if IMU in found.settings and not (robot.feet or moving_base.is_measured(robot, runs)):
         found, robot = Unbolted(), replace(robot, base=None)
+    if robot.feet and robot.base and any(map(has_a_false_orientation, runs)):
+        found.warnings.append(FALSE_ORIENTATION)
     if len(idle) < len(joints):
         for cause in no_motor.find(robot, runs, idle):
             found.settings |= cause.settings
             found.causes.append(replace(cause, settings={}))
+    found.imu_delay = misread_imu.imu_delay(robot, runs)
     return found
 
 
+def with_the_imu_on_time(recording: Recording, delay: float) -> Recording:
+    """Return the recording with its IMU's signals moved earlier by this delay."""
+    if not delay or len(recording.time) < 2:
+        return recording
+    rows, signals = np.arange(len(recording.time)), recording.signals
+    later = (rows + delay / max(float(np.median(np.diff(recording.time))), 1e-9)).clip(0, rows[-1])
+    moved = {}
+    for (owner, name), series in recording.body_signals.items():
+        if owner == IMU:  # a quaternion may change its sign between samples, so it is not blended
+            moved[name] = {
+                IMU: np.interp(later.round() if name in ORIENTATION else later, rows, series)
+            }
+    return recording.replaced(signals | moved)
+
+
 def unmeasured_base(found: Identification, recordings: Sequence[Recording]) -> list[Cause]:
-    """Return the cause, if any, that says that the base moves and no IMU has measured it."""
+    """Return the cause, if any, that says that no IMU has rightly measured a base that moves."""
     robot = found.robot
-    if robot.base or not robot.urdf:
+    if robot.base:
+        return list(misread_imu.find(robot, surveyed(robot, recordings)))
+    if not robot.urdf:
         return []
     oriented = any(IMU in each.signals.get(ORIENTATION[0], {}) for each in recordings)
     if len(robot.links.branches()) < 2:
@@ -138,6 +161,16 @@ def _add_imu(found: Unbolted, urdf: Urdf, recordings: Sequence[Recording]) -> No
     frame, warning = imu_frame(urdf, stated, "--imu")
     found.settings |= {IMU: frame} if frame else {}
     found.warnings += filter(None, [warning])
+
+
+def _unflagged_feet(robot: Robot, runs: Sequence[Trajectory]) -> list[str]:
+    """Return the links that bear the robot's weight, in the limbs that have no foot yet."""
+    limbs = robot.links.branches()
+    return [
+        link
+        for link in on_its_feet.bearing_links(robot, runs)
+        if not any(limb.locate(link) and any(map(limb.locate, robot.feet)) for limb in limbs)
+    ]
 
 
 def _hangs(robot: Robot, runs: Sequence[Trajectory]) -> bool:

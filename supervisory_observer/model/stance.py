@@ -1,27 +1,22 @@
-"""Which feet touch along a trajectory, and which way is up."""
+"""Which feet touch along a trajectory."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import find_objects, label
-from scipy.spatial.transform import Rotation
 
-from ..compiled import Cube, Mask, Matrix, Vector
+from ..compiled import Mask, Matrix, Vector
 from ..data.body_signals import (
-    ANGULAR_VELOCITY,
     CONTACT,
     FOOT_FORCE,
-    IMU,
-    LINEAR_ACCELERATION,
-    ORIENTATION,
 )
-from ..data.signals.faults import LARGEST
 from ..data.signals.filters import centred_mean, low_pass
 from ..data.signals.repair import bridged_over
 from ..data.trajectory import Trajectory
 from .contact import Contacts, Stance
 from .dynamics import differentiated, link_states
+from .levelling import levelling
 from .robot import Robot
 
 MARGIN = 0.03
@@ -34,9 +29,6 @@ CLEAR = 0.03
 SMOOTH, RESOLUTION = 10.0, 15
 """The cutoff of the filter on the forces that contact is inferred from, in Hz, and how many times a
 period of that those are worked out."""
-STEADY = 2.0
-"""Without an orientation, up is the accelerometer's mean over this time, in s. The gyroscope keeps
-the axes of that mean still."""
 HANGING, STANDING_TIME = 0.3, 1.0
 """A robot hangs while its legs bear less than this share of its weight, over so many seconds."""
 
@@ -94,49 +86,10 @@ def is_standing(shares: Matrix, step: float) -> Mask:
     return np.asarray(centred_mean(shares.sum(axis=1), STANDING_TIME / step) > HANGING)
 
 
-def levelling(robot: Robot, trajectory: Trajectory) -> Cube:
-    """Return `Stance.level`. It turns into the IMU's world if the orientation is logged, and
-    otherwise by the least angle that brings up to z."""
-    up = np.tile(-np.array(robot.gravity), (len(trajectory), 1))
-    if robot.base:
-        mount = robot.base.imu_pose[:3, :3]
-        w, x, y, z = quaternion = np.array([trajectory.series(n, IMU) for n in ORIENTATION])
-        if (known := np.abs(np.linalg.norm(quaternion, axis=0) - 1) < 0.1).mean() > 0.5:
-            latest = np.maximum.accumulate(np.where(known, np.arange(len(w)), known.argmax()))
-            turns: Cube = Rotation.from_quat(np.array([x, y, z, w]).T[latest]).as_matrix() @ mount.T
-            return turns
-        names = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION)
-        signals = np.array([trajectory.series(name, IMU) for name in names])
-        if not (missed := ~(np.abs(signals) < LARGEST).all(axis=0)).all():
-            rates, felt = np.split(np.array([bridged_over(row, missed) for row in signals]), 2)
-            turned, span = _integrated(rates.T, trajectory.step), STEADY / trajectory.step
-            steady = [centred_mean(row, span) for row in np.einsum("sab,bs->as", turned, felt)]
-            up = np.einsum("sab,as->sb", turned, steady) @ mount.T
-    return upright(up)
-
-
-def _integrated(rates: Matrix, step: float) -> Cube:
-    """Return the rotations that angular velocities, `[sample, axis]`, add up to."""
-    means = np.vstack([np.zeros(3), (rates[1:] + rates[:-1]) / 2])
-    turns: Cube = Rotation.from_rotvec(step * means).as_matrix()
-    for stride in 2 ** np.arange(len(turns).bit_length()):  # a cumulative product, by doubling
-        turns[stride:] = turns[:-stride] @ turns[stride:]
-    return turns
-
-
-def upright(up: Matrix) -> Cube:
-    """Return the least rotations that bring these directions, `[sample, axis]`, to z."""
-    x, y, z = up.T
-    halfway = np.column_stack([y, -x, 0 * z, np.linalg.norm(up, axis=1) + z])
-    halfway[~halfway.any(axis=1)] = 1.0, 0.0, 0.0, 0.0  # upside down
-    halfway[~up.any(axis=1)] = 0.0, 0.0, 0.0, 1.0
-    turns: Cube = Rotation.from_quat(halfway).as_matrix()
-    return turns
-
-
 def _touching(robot: Robot, trajectory: Trajectory) -> Mask:
     flags = np.array([trajectory.series(CONTACT, link) for link in robot.feet]).T
-    unflagged = np.isnan(flags).all(axis=0)
+    # On a walking robot, a flag that never rises may be dead, and the efforts decide in its place.
+    unflagged = np.sum(flags > 0 if robot.walks else np.isfinite(flags), axis=0) == 0
     borne, every = 1 + 0 * flags, max(round(1 / (RESOLUTION * SMOOTH * trajectory.step)), 1)
     if robot.walks and unflagged.any():
         borne = borne_weight(robot, trajectory, every).repeat(every, axis=0)[: len(flags)]

@@ -17,10 +17,11 @@ from ..data.trajectory import Channel
 from ..model.base import COORDINATES
 from ..model.contact import Stance
 from ..model.foot_forces import InstantFootForces
+from ..model.levelling import STEADY, upright
 from ..model.links import EARTH_GRAVITY
 from ..model.parameters import Parameters
 from ..model.robot import Robot
-from ..model.stance import HANGING, LIGHT, STANDING_TIME, STEADY, upright
+from ..model.stance import HANGING, LIGHT, STANDING_TIME
 from ..model.terms import LAGS
 from .residual import BaseMotion, Smoother
 

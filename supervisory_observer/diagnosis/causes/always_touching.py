@@ -17,7 +17,7 @@ def find(robot: Robot, trajectories: Sequence[Trajectory], joint: str) -> Iterat
     if not robot.feet or robot.walks or not np.ptp(position) > DEFAULTS.least_travel:
         return
     steps = np.abs(np.diff(position))
-    touching = stance_along(robot, trajectories).touching.any(axis=1)[1:]
+    touching = stance_along(robot, trajectories).touching[1:].any(axis=1)
     if steps[touching].sum() > steps[~touching].sum():
         finding = f"The unknown force on {', '.join(robot.feet)} could explain any effort."
         remedy = "Add motion without contact, and mark it with 0 in the column LINK/contact."

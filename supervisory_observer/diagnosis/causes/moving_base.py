@@ -34,7 +34,7 @@ def find(robot: Robot, runs: Sequence[Trajectory], parameters: Parameters) -> It
     """Yield the cause for a robot that has been fitted as if bolted, with these parameters.
 
     On a fixed base, no limb feels another. So the base moves if a joint's error follows the wrench
-    that the other limbs put on the base, in a way that its own limb's motion does not explain.
+    that the other limbs put on the base, more closely than it follows that of its own limb.
     """
     if any(_turning(run) > TILTING for run in runs):
         finding = "The logged orientation shows that the base moves, and nothing else measures how."
@@ -53,7 +53,8 @@ def _turning(run: Trajectory) -> float:
 
 
 def _felt_share(robot: Robot, runs: Sequence[Trajectory], parameters: Parameters) -> float:
-    """Return the share of the median joint's squared error that only other limbs predict."""
+    """Return the share of the median joint's squared error that other limbs predict, and its own
+    limb does not."""
     tables, shares = defaultdict(list), []
     for run in runs:
         for name, table in _errors_and_wrenches(robot, run, parameters):
@@ -64,8 +65,8 @@ def _felt_share(robot: Robot, runs: Sequence[Trajectory], parameters: Parameters
             shares.append(0.0)
             continue
         # Limbs that move in step, as in a step test, would otherwise stand in for one another.
-        own = _predicted_share(error, np.array(signals[len(COORDINATES) :]))
-        shares.append(_predicted_share(error, np.array(signals)) - max(own, 0.0))
+        others, own = (_predicted_share(error, each) for each in np.split(np.array(signals), 2))
+        shares.append(others if others > 2 * own else 0.0)
     return float(np.median(shares or [0.0]))
 
 

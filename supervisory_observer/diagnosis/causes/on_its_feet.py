@@ -16,7 +16,7 @@ SAMPLES = 300
 SHORT = 10.0
 """Less of a walk than this is too little in any case, in s."""
 INFERRED = (
-    "The robot stands on {}, and their contact is inferred from the efforts. Columns LINK/contact "
+    "The robot stands on {}, where contact is inferred from the efforts. Columns LINK/contact "
     "would be surer."
 )
 
