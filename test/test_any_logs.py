@@ -140,7 +140,7 @@ def test_real_ramps_of_one_second_give_a_model_and_no_false_cause(ramps):
     assert estimate.held_out_error < 0.06
 
 
-@pytest.mark.xfail(strict=True, reason="8.5 %, where the textbook has 8.2 %")
+@pytest.mark.xfail(strict=True, reason="8.8 %, where the textbook has 8.2 %")
 @pytest.mark.xdist_group("ramps")
 def test_real_ramps_of_one_second_are_fitted_as_well_as_by_the_textbook(ramps):
     assert ramps.ratio <= 1

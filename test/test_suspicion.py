@@ -18,6 +18,8 @@ from supervisory_observer import (
     load_results,
 )
 from supervisory_observer.data.signals.running import MovingMean, Unwrapping
+from supervisory_observer.diagnosis.causes import position_wrap
+from supervisory_observer.diagnosis.causes.evidence import RawSignals
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 JOINTS = ("turret", "shoulder", "elbow")
@@ -79,6 +81,15 @@ def test_a_raw_fault_is_named_live(cli, config_file, tmp_path, code):
     )
     found = cli("replay", log, "--config", config, "--json").json["estimates"]["joint"]
     assert (found["causes"], found["usable"]) == ([code], False)
+
+
+def test_the_last_bits_of_a_resting_encoder_are_no_counter_that_wraps():
+    def found(levels):
+        position = np.tile(np.linspace(0, 1, 60, endpoint=False), 3) // (1 / levels) * 4e-4
+        return [each.code for each in position_wrap.find(RawSignals("a", position, position, 1.0))]
+
+    assert found(1000) == ["position_wrap"]
+    assert found(40) == []
 
 
 def test_a_drive_at_its_true_limit_is_no_clipped_sensor():

@@ -9,6 +9,8 @@ from .evidence import RawSignals
 
 EQUAL = 0.03
 """Leaps are equal, and as long as the position's range, to within this share."""
+LEVELS = 50
+"""A counter has at least this many values. With fewer, the leaps are a resting encoder's noise."""
 
 
 def find(signals: RawSignals) -> Iterator[Cause]:
@@ -16,6 +18,8 @@ def find(signals: RawSignals) -> Iterator[Cause]:
     if len(position) < 20 or not (extent := float(np.ptp(position))):
         return
     steps = np.diff(position)
+    if extent < LEVELS * np.abs(steps[steps != 0]).min():
+        return
     at = np.flatnonzero(np.abs(steps) > extent / 2)
     if not 0 < len(at) < len(steps) / 10:
         return
