@@ -26,8 +26,7 @@ UNWEIGHED = (
 
 def misfits_its_legs(robot: Robot, verdicts: Mapping[str, Verdict]) -> bool:
     """Return whether the joints between the base and the feet fit too badly to weigh by."""
-    feet = {place[0] for link in robot.feet if (place := robot.links.locate(link))}
-    legs = [name for name in verdicts if feet.intersection(robot.links.moved_by(name))]
+    legs = robot.legs
     return sum(verdicts[name].status == "poor_fit" for name in legs) > MISFITS * len(legs)
 
 

@@ -3,6 +3,7 @@
 So a short travel, over which a spring looks like gravity, leaves gravity uncertain.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -12,6 +13,7 @@ from scipy.special import expit
 from ..compiled import Matrix, Vector
 from ..data.signals.filters import low_pass
 from .descent import Minimum
+from .disturbances import ZERO
 from .effort import if_rigid
 from .joint import EffortOutput
 from .objective import objective
@@ -24,6 +26,8 @@ from .supervisor import Family, first, log_evidence, widened
 MODEL_ERROR = "the model's error"
 MASS_SAMPLES = 4
 """A URDF's error has the form of its load, so the whole residual counts as this many samples."""
+REACH = 0.6
+"""A standard deviation of this share of a shift makes a 95 % interval reach a little beyond it."""
 
 
 def of_rejected_terms(
@@ -121,6 +125,18 @@ def of_a_rigid_joint(problem: Problem, minimum: Minimum) -> Iterator[Alternative
                 place = np.count_nonzero(~np.isnan(x[: output.own["stiffness"]]))
                 column = covariance[:, [place]] / covariance[place, place]
                 yield _widening(output.owner, "no flexibility", column)
+
+
+def of_free_zeros(problem: Problem, minimum: Minimum, options: Options) -> Iterator[Alternative]:
+    """Yield what makes the intervals reach to the fit in which the legs' zeros may be far off. That
+    fit is not the estimate, since the zeros would also stand in for how the feet roll."""
+    keys = itertools.compress(problem.unknowns.keys, ~np.isnan(minimum.x))
+    if zeros := [k for k, key in enumerate(keys) if key.kind == "disturbance" and key.name == ZERO]:
+        mean, covariance = minimum.posterior.mean, minimum.posterior.covariance
+        freed = 1 - (options.joint_zero / options.wrong_joint_zero) ** 2
+        inner = np.eye(len(zeros)) / freed - covariance[np.ix_(zeros, zeros)]
+        shift = covariance[:, zeros] @ np.linalg.solve(inner, mean[zeros])
+        yield _widening("", "", REACH * shift[:, None])
 
 
 def of_the_stretches(minimum: Minimum, shifts: Matrix) -> Alternative:

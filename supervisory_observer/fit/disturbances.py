@@ -1,10 +1,11 @@
-"""What is unknown of an IMU, the efforts and the feet, as further unknowns of a fit.
+"""What is unknown of an IMU, the efforts, the feet and the zeros, as further unknowns of a fit.
 
 No result holds them. They are estimated so that they neither bend the robot's values nor leave the
 intervals too narrow. Each is a column `[coordinate, frame]`: the effort of one standard deviation.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ NUDGE = 1e-4
 CREEP = 0.05
 """The share of its usual speed below which a foot's resistance to turning fades."""
 BIASES = ("bias_up", "bias_level", "bias_across")
+ZERO = "zero"
 BIAS_UP = Key("imu", BIASES[0], "disturbance")
 
 
@@ -92,3 +94,21 @@ def of_the_feet(contacts: Contacts, wrenches: Cube, options: Options) -> Disturb
         * contacts.efforts(np.concatenate([0 * moment, moment], axis=2)).T
         for name, moment in moments.items()
     }
+
+
+def of_the_zeros(contacts: Contacts, wrenches: Cube, options: Options) -> Disturbances:
+    """Return the columns of an error in the zero of each leg's hinge, under roughly these wrenches.
+    It changes the lever of the robot's weight, and so would pass for another mass."""
+    robot, columns = contacts.robot, {}
+    links = robot.all_links
+
+    def needed(states: Cube) -> Matrix:
+        given = replace(contacts, states=states).efforts(wrenches).T
+        return np.asarray(links.efforts(states, links.bodies[None])[:, 0] - given)
+
+    usual = needed(contacts.states)
+    for name in (name for name in robot.legs if not robot.is_prismatic(name)):
+        moved = contacts.states.copy()
+        moved[0, links.joints.index(name)] += NUDGE * options.joint_zero
+        columns[Key(name, ZERO, "disturbance")] = (needed(moved) - usual) / NUDGE
+    return columns

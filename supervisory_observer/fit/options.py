@@ -54,6 +54,10 @@ class Options:
     """That of the time by which an IMU is late or early, in s."""
     foot_lever: float = 0.01
     """That of a point foot's resistance to rolling and to spinning, and of its radius, in m."""
+    joint_zero: float = 0.01
+    """That of the error in the zero of a leg's joint, in rad."""
+    wrong_joint_zero: float = 0.2
+    """The intervals reach to the fit with this in its place."""
     term_odds: float = 0.33
     """The prior odds that a joint has a term which is not configured."""
     negligible: float = 0.001

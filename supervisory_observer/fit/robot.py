@@ -16,7 +16,14 @@ from ..model.parameters import PAYLOAD_KEYS, Key, Parameters, link_keys
 from ..model.robot import Robot
 from ..model.stance import stance_along, with_grazing_feet
 from .balance import Projection, projected_outputs
-from .disturbances import BIAS_UP, accelerometer_biases, of_the_efforts, of_the_feet, of_the_imu
+from .disturbances import (
+    BIAS_UP,
+    accelerometer_biases,
+    of_the_efforts,
+    of_the_feet,
+    of_the_imu,
+    of_the_zeros,
+)
 from .effort import BendOutput, JointEffort, LogLoads
 from .frames import Frames, in_frames
 from .joint import EffortOutput
@@ -63,7 +70,8 @@ def robot_problem(
         projection = Projection(contacts, frames, list(priors))
         if not any(_says_enough(projection, name, frames[name], options) for name in priors):
             return None
-        disturbances |= of_the_feet(projection.contacts, projection.rough_wrenches(), options)
+        disturbances |= of_the_feet(contacts, wrenches := projection.rough_wrenches(), options)
+        disturbances |= of_the_zeros(contacts, wrenches, options) if robot.walks else {}
         disturbances |= of_the_efforts(projection.logged)
     every, keys = _shared_unknowns(robot, prior, options), {}
     for joint, own in priors.items():

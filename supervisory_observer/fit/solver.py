@@ -12,6 +12,7 @@ from ..model.robot import Robot
 from ..paper.space import unit_samples
 from .alternatives import (
     of_a_rigid_joint,
+    of_free_zeros,
     of_inexact_regressors,
     of_other_minima,
     of_rejected_terms,
@@ -115,6 +116,7 @@ def _among_terms(
         minimum = plausible(widened, minimum, options)
     alternatives = of_rejected_terms(widened, minimum, kept.rejected, prior.selecting)
     alternatives += [*of_inexact_regressors(widened, minimum), *of_a_rigid_joint(widened, minimum)]
+    alternatives += of_free_zeros(widened, minimum, options)
     return widened, minimum, [*alternatives, *of_the_model_error(minimum, options)]
 
 

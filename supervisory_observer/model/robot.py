@@ -196,6 +196,12 @@ class Robot:
         return replace(self.links, gravity=np.array(self.gravity, dtype=float))
 
     @functools.cached_property
+    def legs(self) -> list[str]:
+        """The joints between the base and the feet."""
+        feet = {place[0] for link in self.feet if (place := self.links.locate(link))}
+        return [name for name in self.joints if feet.intersection(self.links.moved_by(name))]
+
+    @functools.cached_property
     def parts(self) -> list["Robot"]:
         """The robots that it falls into, none of which loads another: limbs, or lone joints."""
         if self.walks:
