@@ -19,8 +19,9 @@ from ..model.term import EFFORT
 from ..outputs import beginning_with, check_outputs, is_trajectory, plot_beside
 from .display import warn
 from .excite_aim import Gain, Purpose
-from .excite_clearance import Check, collision_check
+from .excite_clearance import Check, collision_check, worded_pose
 from .excite_files import HEADING, write_message, write_table
+from .excite_hold import held_joint, holding
 from .excite_limits import Room, joint_rooms, worst_peaks
 from .excite_picture import Approaches, draw
 from .excite_subject import Subject, read_subject
@@ -53,6 +54,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "beforehand (default: anywhere)",
     )
     add(
+        "--hold",
+        type=held_joint,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="JOINT[=POSITION]",
+        help="leave out these joints, such as wheels, which stand still (default: at zero)",
+    )
+    add(
         "--no-lead-in",
         action="store_true",
         help="begin the .yaml at time zero, for a program that brings the arm to the start itself",
@@ -79,7 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     files = [arguments.output.with_suffix(suffix) for suffix in (".csv", ".yaml", ".png")]
     subject = read_subject(arguments)
-    robot, joints = replace(subject.robot, base=None, feet={}), tuple(subject.robot.joints)
+    robot = replace(subject.robot, base=None, feet={})
     if subject.robot.base or subject.robot.feet:
         warn("The motion and its gain are for the robot with its base held and its feet free.")
     subject = replace(subject, robot=robot)
@@ -90,6 +100,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise SupervisoryObserverError("--period: it must be from 1 to 600 s.")
     robot.refuse_coupled_readings("excite")
     robot.refuse_unbolted("excite")
+    subject = holding(subject, dict(arguments.hold))
+    robot, joints = subject.robot, tuple(subject.robot.joints)
     rooms = joint_rooms(subject, arguments.limit)
     for warning in robot.urdf.warnings if robot.urdf else ():
         warn(warning)
@@ -116,6 +128,11 @@ def run(arguments: argparse.Namespace) -> None:
         if check
         else [f"It is not checked for collisions, since {found}."]
     )
+    if subject.held:
+        checks.append(
+            f"The motion leaves out {worded_pose(subject.held)}. Bring each held joint there "
+            "beforehand. The effort that holds it is not checked."
+        )
     approaches = check.approaches(path) if check else {}
     write_table(files[0], joints, *sampled(np.clip(robot.sample_time, 0.001, POINT_PERIOD)))
     write_message(files[1], joints, lead_in + time, motion, checks)

@@ -1,7 +1,7 @@
 """Sets up the check for collisions of `excite`, and words what has and has not been checked."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path as File
 from typing import TYPE_CHECKING
@@ -39,6 +39,8 @@ class Check:
     clearance: "Clearance"
     described: Described
     robot: Robot
+    held: Mapping[str, float]
+    """Where each joint of `--hold` stands."""
 
     def with_clear_start(self, rooms: Sequence[Room]) -> list[Room]:
         """Return the limits with a start that is clear, and that the lead-in can reach."""
@@ -103,11 +105,13 @@ class Check:
         items = ["links that one joint connects", "tools and cables that the description lacks"]
         if FLOOR not in obstacles:
             items.append("the floor (give --floor)")
-        items += ["the base against obstacles"] * bool(obstacles)
+        base = "the base, and the links that no planned joint moves," if self.held else "the base"
+        items += [f"{base} against obstacles"] * bool(obstacles)
         if self.described.left_out:
             items.append(f"the file's planes and terrain ({_listed(self.described.left_out)})")
-        if held := [name for name in self.robot.links.joints if name not in self.robot.joints]:
-            items.append(f"any position but zero of {_listed(held)}")
+        placed = {*self.robot.joints, *self.held}
+        if others := [name for name in self.robot.links.joints if name not in placed]:
+            items.append(f"any position but zero of {_listed(others)}")
         if pairs := self.clearance.left_out:
             items.append(f"shapes that touch by design ({_listed(pairs, mark=';')})")
         return items
@@ -161,7 +165,7 @@ def collision_check(
     described = _described(robot.urdf, arguments.shapes or subject.description, arguments.model)
     shapes = described.shapes + stand_ins(robot.urdf, described, robot.links.span)
     scene = Scene(robot.links, list(robot.joints), shapes + _obstacles(arguments, robot))
-    return Check(Clearance(scene, limits, arguments.margin), described, robot)
+    return Check(Clearance(scene, limits, arguments.margin), described, robot, subject.held)
 
 
 def _described(urdf: Urdf, path: File | None, results: File | None) -> Described:
@@ -200,6 +204,11 @@ def _obstacles(arguments: argparse.Namespace, robot: Robot) -> list[Shape]:
                 f"--box: the corners of box {number} have to differ in x, y and z."
             )
     return shapes
+
+
+def worded_pose(positions: Mapping[str, float]) -> str:
+    """Return where some joints stand, as in `hip at 0.5, knee at -1`."""
+    return ", ".join(f"{name} at {position + 0.0:g}" for name, position in positions.items())
 
 
 def _listed(names: Sequence[str], most: int = MOST_NAMED, mark: str = ",") -> str:

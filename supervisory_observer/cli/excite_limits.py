@@ -63,6 +63,11 @@ def joint_rooms(subject: Subject, given: list[tuple[str, float]]) -> list[Room]:
     asked: dict[str, dict[str, float]] = {name: {} for name in subject.robot.joints}
     for key, value in sorted(given, key=lambda pair: "/" in pair[0]):
         joint, _, name = key.rpartition("/")
+        if joint in subject.held:
+            raise SupervisoryObserverError(
+                f"--limit {key}: '{joint}' is held, so it has no limits. Say where it stands as "
+                f"--hold {joint}=POSITION."
+            )
         if name not in NAMES or (joint and joint not in asked):
             options = choices(joint, asked) if name in NAMES else choices(name, NAMES)
             raise SupervisoryObserverError(f"--limit {key}: there is no such limit. {options}")
@@ -72,7 +77,7 @@ def joint_rooms(subject: Subject, given: list[tuple[str, float]]) -> list[Room]:
 
 
 def _room(subject: Subject, joint: str, asked: dict[str, float]) -> Room:
-    hard, soft = _described(subject.robot, joint)
+    hard, soft = described_limits(subject.robot, joint)
     rated = {name: hard[name] for name in SHARES if hard.get(name, 0) > 0}
     for end, inner in (("lower", max), ("upper", min)):
         if stated := [source[end] for source in (hard, soft) if end in source]:
@@ -85,15 +90,40 @@ def _room(subject: Subject, joint: str, asked: dict[str, float]) -> Room:
     start = own.get("start", (own["lower"] + own["upper"]) / 2)
     limits = Limits(own["lower"], own["upper"], own["velocity"], own["acceleration"], start)
     effort = own.get("effort", math.inf)
-    inside = limits.lower <= start <= limits.upper and limits.lower < limits.upper
-    if not (inside and min(limits.velocity, limits.acceleration, effort) > 0):
-        raise SupervisoryObserverError(f"--limit: those of '{joint}' leave no room to move: {own}.")
+    _require_room(joint, limits, effort)
     ends = [source[end] for source in (hard, own) for end in ("lower", "upper") if end in source]
     beyond = [n for n, x in rated.items() if (own[n] < x if n == "lower" else own[n] > x)]
     return Room(limits, effort, ends, asked, beyond, [n for n in assumed if n not in asked])
 
 
-def _described(robot: Robot, joint: str) -> list[dict[str, float]]:
+def _require_room(joint: str, limits: Limits, effort: float) -> None:
+    """Raise with the limit that keeps a joint from moving, if there is one."""
+    faults = [
+        f"its {name} limit is {value:g}, and has to be positive"
+        for name, value in zip(
+            ("velocity", "acceleration", "effort"),
+            (limits.velocity, limits.acceleration, effort),
+            strict=True,
+        )
+        if value <= 0
+    ]
+    if limits.lower >= limits.upper:
+        faults.insert(
+            0, f"its lower limit of {limits.lower:g} is not below its upper one of {limits.upper:g}"
+        )
+    if faults:
+        raise SupervisoryObserverError(
+            f"--limit: '{joint}' has no room to move, since {faults[0]}. To keep it still, give "
+            f"--hold {joint} in place of its limits."
+        )
+    if not limits.lower <= limits.start <= limits.upper:
+        raise SupervisoryObserverError(
+            f"--limit: '{joint}' cannot start at {limits.start:g}, since its range is from "
+            f"{limits.lower:g} to {limits.upper:g}."
+        )
+
+
+def described_limits(robot: Robot, joint: str) -> list[dict[str, float]]:
     """Return a joint's hard and soft limits in the description, as the joint's log counts."""
     if not robot.urdf:
         return [{}, {}]

@@ -39,6 +39,8 @@ class Subject:
     """Each joint's bounds, if they are a configuration's."""
     results: StoredResults | None = None
     under_set_points: bool = False
+    held: Mapping[str, float] = field(default_factory=dict)
+    """Where each joint stands that `--hold` has taken out of the robot's `joints`."""
 
     @property
     def noise(self) -> dict[str, Noise]:
@@ -53,7 +55,7 @@ class Subject:
                 results.estimates[name].steps * results.sample_time,
             )
             for name, own in results.evidence.items()
-            if own.deviation > 0 and self.values.has_covariance(name)
+            if name in self.robot.joints and own.deviation > 0 and self.values.has_covariance(name)
         }
 
     def fitted_ranges(self, joint: str) -> Mapping[str, Range]:

@@ -1,5 +1,6 @@
 """Finds a clear pose to start from, which the lead-in can reach."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -50,7 +51,7 @@ def clear_start(
     blocked, unreached, origin, is_known = [], [], lead_in.origin, lead_in.is_known
     for pose in _candidates(clearance, limits, given, origin):
         if breaches := clearance.breaches(Path.straight(pose, pose)):
-            blocked.append(breaches[0])
+            blocked.append(breaches)
         elif breaches := lead_in.breaches(clearance, pose):
             unreached.append((pose, breaches[0]))
             if not (is_known or clearance.is_clear(origin[None])[0]):
@@ -59,11 +60,14 @@ def clear_start(
             return pose
     if not unreached:
         where = "at the given start" if given.all() else "in the best pose that was found"
-        nearest = max(blocked, key=lambda each: each.distance)
+        breaches = max(blocked, key=lambda own: own[0].distance)
+        nearest = breaches[0]
         raise SupervisoryObserverError(
             f"No clear path was found: {where}, {nearest}. "
             f"The margin is {1e3 * clearance.margin:g} mm. Check --floor, --box, --margin and the "
-            "limits lower, upper and start." + GUESSED * nearest.is_guessed
+            "limits lower, upper and start."
+            + _advice_to_hold(clearance, breaches)
+            + GUESSED * nearest.is_guessed
         )
     if is_known:
         standing = clearance.breaches(Path.straight(origin, origin), leaving=True)
@@ -76,6 +80,19 @@ def clear_start(
             * breach.is_guessed
         )
     return unreached[0][0]
+
+
+def _advice_to_hold(clearance: "Clearance", breaches: Sequence["Approach"]) -> str:
+    """Return a sentence on the joints that alone move a link which is at an obstacle, as that of a
+    wheel on the floor does. It is empty if there are none."""
+    outer = (b.shapes for b in breaches if any(shape.role == "obstacle" for shape in b.shapes))
+    movers = (clearance.scene.movers(shape) for shapes in outer for shape in shapes)
+    if not (joints := sorted({own[0] for own in movers if len(own) == 1})):
+        return ""
+    return (
+        " If a link belongs there, as a wheel does on the floor, keep it still with "
+        f"--hold {shlex.join(joints)}."
+    )
 
 
 def _candidates(

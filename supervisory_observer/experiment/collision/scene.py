@@ -44,7 +44,7 @@ class Scene:
     any other joint stands at zero."""
 
     def __init__(self, links: Links, joints: Sequence[str], shapes: Sequence[Shape]) -> None:
-        self.shapes, self._links = shapes, links
+        self.shapes, self._links, self._joints = shapes, links, joints
         self._bodies, order = list(links.mechanism.values()), list(links.mechanism)
         self._mapping = links.mapping[[*map(links.joints.index, joints), -1]]
         self.owners = np.array([order.index(s.joint) if s.joint else -1 for s in shapes])
@@ -67,6 +67,12 @@ class Scene:
         apart = (between.sum(axis=1) > 1) | is_obstacle[first] | is_obstacle[second]
         moving = between @ self._mapping[:-1].any(axis=0)
         return np.asarray(np.column_stack([first, second])[apart & moving])
+
+    def movers(self, shape: Shape) -> list[str]:
+        """Return those of `joints` that move a shape."""
+        moving = self._mapping[:-1] != 0
+        own = moving @ self._carried[self.shapes.index(shape)]
+        return [joint for joint, moves in zip(self._joints, own, strict=True) if moves]
 
     def place(self, positions: Matrix) -> Placed:
         """Return the scene at these positions."""
