@@ -116,7 +116,8 @@ def test_the_default_keeps_well_within_soft_limits(shoulder, soft, lower, upper,
 def test_a_given_limit_is_taken_as_it_is_with_a_warning_beyond_the_urdfs(shoulder, excite):
     assert shoulder(start=0.5)[0, 1] == 0.5
     assert not excite.outcome.err
-    assert np.abs(shoulder(velocity=3, acceleration=20)[:, 2]).max() > 2
+    assert np.abs(shoulder(velocity=3, acceleration=20, **{"from": 0.6})[:, 2]).max() > 2
+    assert "from of 'shoulder' is beyond the URDF's" in excite.outcome.err
     assert "velocity of 'shoulder' is beyond the URDF's" in excite.outcome.err
 
 
@@ -180,7 +181,9 @@ def test_limits_come_from_the_urdf_and_a_payload_can_be_chosen(excite):
     ("more", "limits", "words"),
     [
         ([], {"acceleration": None}, "needs --limit acceleration"),
-        ([], {"upper": -1}, "no room"),
+        ([], {"upper": -1}, "no room to move, since its lower limit of -0.5 is not below"),
+        ([], {"velocity": 0}, "give --hold elbow"),
+        ([], {"start": 2}, "cannot start at 2, since its range is from -0.5 to 1.5."),
         ([], {"speed": 1}, "no such limit"),
         (["--parameters", "inerta"], {}, "Did you mean 'inertia'"),
     ],

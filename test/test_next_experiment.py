@@ -2,17 +2,23 @@
 
 import re
 import shlex
+from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from servo_robots import PENDULUM, Rig
 from small_arm import URDF
 from support import write_table
 
+from supervisory_observer.cli import excite_picture
+from supervisory_observer.cli.excite_clearance import Check
+from supervisory_observer.cli.excite_hold import holding
 from supervisory_observer.cli.excite_limits import joint_rooms
 from supervisory_observer.cli.excite_subject import Subject
 from supervisory_observer.config.loading import load_config
-from supervisory_observer.experiment.collision.shapes import box, capsule
+from supervisory_observer.experiment.collision.shapes import Described, box, capsule
 from supervisory_observer.experiment.path import Limits, Path
 from supervisory_observer.model.configured import configured_robot
 from supervisory_observer.model.parameters import Parameters, link_keys
@@ -106,6 +112,10 @@ def test_a_missing_mesh_and_what_is_not_checked_are_named(cli, shaped, tmp_path)
         (["--floor=0", "--no-collision-check"], "cannot be used"),
         (["--box", 0, 0, 0, 1, 1, 0], "have to differ"),
         (["--shapes", URDF.parents[1] / "config/cell_arm.urdf"], "describes another robot"),
+        (["--hold", "elbo"], "Did you mean 'elbow'"),
+        (["--hold", "elbow=3"], "'elbow' cannot stand at 3"),
+        (["--hold", "turret", "--hold", "shoulder", "elbow"], "no joint to move"),
+        (["--hold", "elbow", "--limit=elbow/from=1"], "'elbow' is held"),
     ],
 )
 def test_what_cannot_be_kept_is_refused(cli, shaped, tmp_path, words, refusal):
@@ -238,3 +248,70 @@ def test_the_sweep_and_the_steps_keep_the_limits(cli, tmp_path):
     assert np.ptp(steps) > 0.1
     assert np.mean(np.abs(np.diff(steps)) < 1e-6) > 0.7
     assert (q[-1], v[-1], a[-1]) == pytest.approx((0.5, 0, 0), abs=1e-6)
+
+
+def test_a_held_joint_is_left_out_and_its_link_counts_as_the_base(cli, shaped, tmp_path):
+    words = ["excite", "--model", shaped, "--period=1", "--floor=0.15", "-o", tmp_path / "a.csv"]
+    assert "keep it still with --hold turret." in cli(*words).refusal
+    said = cli(*words, "--hold", "turret=4").out
+    assert "leaves out turret at 4" in said
+    assert "the links that no planned joint moves, against obstacles" in said
+    assert "joint_names: [shoulder, elbow]" in (tmp_path / "a.yaml").read_text()
+    assert "turret" not in (tmp_path / "a.csv").read_text()
+
+
+def test_a_held_joint_stands_where_its_log_would_read_the_given_position():
+    robot = small_arm(joint={"shoulder": {"reversed": True, "zero_offset": 0.2}})
+    values = Parameters({name: {} for name in JOINTS})
+    held = holding(Subject(robot, values, []), {"shoulder": 0.9}).robot
+    motion = np.random.default_rng(0).standard_normal((3, 5, 3))
+    motion[:, :, 1] = [[0.9], [0], [0]]
+    every, some = (Efforts(each, values, np.inf) for each in (robot, held))
+    assert some.along(motion[:, :, ::2]) == pytest.approx(every.along(motion)[:, ::2])
+    tip = [capsule("tip", "elbow", *np.array([[0.6, 0, 0.3], [0.7, 0, 0.3]]), 0.005)]
+    poses = Scene(held.links, list(held.joints), tip).place(motion[0, :, ::2]).poses
+    assert poses == pytest.approx(Scene(robot.links, JOINTS, tip).place(motion[0]).poses)
+
+
+def test_links_that_are_checked_in_part_are_only_named_as_not_checked():
+    """One shape of the forearm is in the base's, and the other passes 1 cm above it."""
+    robot, limits = small_arm(), [Limits(-0.005, 0.005, 1, 1, 0)] * 3
+    shapes = [replace(box("base", np.full(3, -1.0), np.array([1, 1, 0.2])), role="described")]
+    for z in (0.1, 0.22):
+        shapes.append(capsule("forearm", "elbow", *np.array([[0.5, 0, z], [0.6, 0, z]]), 0.01))
+    clearance = Clearance(Scene(robot.links, JOINTS, shapes), limits, 0.02)
+    assert (len(clearance.pairs), clearance.left_out) == (1, ["base and forearm"])
+    check = Check(clearance, Described(shapes, []), robot, {})
+    assert "\n".join(check.statement([], False)).count("base and forearm") == 1
+    assert not check.approaches(Path.straight(np.full(3, -0.005), np.full(3, 0.005)))
+
+
+def test_the_lead_ins_pose_is_named_and_a_box_in_millimetres_is_warned_of(cli, shaped, tmp_path):
+    shaped.write_text(shaped.read_text().replace('upper="0.5"', 'upper="-0.4"'))
+    words = ["--limit=elbow/from=0.3", "--box", 1.2, 0, 0, 2, 1, 1, "--box", 300, 0, 0, 700, 9, 9]
+    outcome = cli("excite", "--model", shaped, "--period=1", *words, "-o", tmp_path / "a.csv")
+    assert "shoulder at -0.4, elbow at 0.3, and every other planned joint at zero" in outcome.out
+    assert "box 2 is 300 m away" in outcome.err
+    assert "box 1" not in outcome.err
+
+
+def test_a_gain_from_a_poor_fit_comes_with_a_warning(cli, tmp_path):
+    time, rng = np.arange(0, 8, 0.005), np.random.default_rng(0)
+    effort = np.sin(2 * time) + 3 * np.sin(5.3 * time) + 0.02 * rng.standard_normal(len(time))
+    columns = {"swing/position": np.sin(2 * time) + 0.3 * np.sin(3 * time), "swing/effort": effort}
+    log = write_table(tmp_path / "log.csv", time=time, **columns)
+    cli("identify", log, "--terms=none", "-o", tmp_path / "r.json")
+    outcome = cli("excite", "--model", tmp_path / "r.json", "--period=1", "-o", tmp_path / "a.csv")
+    assert "poor fit for swing" in outcome.err
+
+
+def test_each_of_many_joints_has_its_own_line_in_the_legend(tmp_path, monkeypatch):
+    figures, joints = [], [f"joint_{j}" for j in range(23)]
+    monkeypatch.setattr(Figure, "savefig", lambda figure, file, dpi: figures.append(figure))
+    monkeypatch.setattr(excite_picture, "replacing", nullcontext)
+    path = Path.straight(np.zeros(23), np.ones(23))
+    excite_picture.draw(tmp_path / "a.png", joints, path, None, {})
+    (legend,) = figures[0].subfigs[0].legends
+    assert [text.get_text() for text in legend.get_texts()] == joints
+    assert len({str(excite_picture._style(j)) for j in range(23)}) == 23
+    assert len({(line.get_color(), line.get_linestyle()) for line in legend.get_lines()}) == 20

@@ -144,6 +144,7 @@ def run(arguments: argparse.Namespace) -> None:
             f"After {arguments.period:g} s come {DURATION:g} s of a sweep and steps, which "
             "show the controller."
         )
+    _warn_of_poor_fits(subject)
     _describe_gains(subject, purpose.gains(path), arguments.task)
     print(checks[0], *_least(approaches, check.far) if check else (), *checks[1:], sep="\n")
     if lead_in:
@@ -178,6 +179,16 @@ def _describe_joints(
         print(f"These limits are assumed: {', '.join(assumed)}. Give the robot's own with --limit.")
     for warning in warnings:
         warn(warning)
+
+
+def _warn_of_poor_fits(subject: Subject) -> None:
+    estimates = subject.results.estimates if subject.results else {}
+    if poor := [n for n, own in estimates.items() if own.status == "poor_fit"]:
+        warn(
+            f"The results have a poor fit for {', '.join(poor)}. The gain and the efforts that are "
+            "predicted here rest on that model, so do not rely on them. More motion does not mend "
+            "a poor fit: follow the advice of identify first."
+        )
 
 
 def _describe_gains(subject: Subject, gains: Mapping[str, Gain], task: File | None) -> None:

@@ -16,6 +16,7 @@ from ..experiment.start import LeadIn, clear_start
 from ..model.description import description_key, read_description
 from ..model.robot import Robot
 from ..model.urdf import Urdf
+from .display import warn
 from .excite_limits import Room
 from .excite_subject import Subject
 
@@ -28,6 +29,8 @@ FAR = 5.0
 """A distance is measured up to this many margins, or up to this many times 2 cm."""
 CLOSE = "of pairs that are close by design"
 MOST_NAMED = 6
+REMOTE = 3.0
+"""A box that is further away than this many times the robot's reach is probably not given in m."""
 SAME = 1e-3
 """Two distances, or two descriptions' places of a joint, are the same within this, in m."""
 
@@ -51,7 +54,8 @@ class Check:
 
     def approaches(self, path: Path) -> dict[str, list["Approach"]]:
         """Return the nearest pair at each time, for each kind of pair that is checked. A pair whose
-        distance does not change, such as a turret's from the floor, would hide the others."""
+        distance does not change, such as a turret's from the floor, would hide the others.
+        Two links that are named as not checked are not among them either."""
         clearance = self.clearance
         roles = np.array([shape.role for shape in clearance.scene.shapes])[clearance.pairs]
         outer, narrowed = (roles == "obstacle").any(axis=1), clearance.required < clearance.margin
@@ -60,10 +64,11 @@ class Check:
         time = np.linspace(0, path.duration, round(path.duration / STEP) + 1)
         table = clearance.distances(path.position(time), self.far).clip(max=self.far)
         changing = (np.ptp(table, axis=0) > SAME) | (table[0] == self.far)
+        shown = changing & clearance.vouched_for()
         return {
-            kind: clearance.nearest(time, table, rows & changing)
+            kind: clearance.nearest(time, table, rows & shown)
             for kind, rows in kinds.items()
-            if (rows & changing).any()
+            if (rows & shown).any()
         }
 
     @property
@@ -123,18 +128,24 @@ class Check:
                 "The lead-in is clear too, on the straight way from the given pose. A pair that "
                 "begins it within twice the margin keeps half of its distance there."
             )
-        pose = "zero, or at any given from" if lead_in.origin.any() else "zero"
+        origin = zip(self.robot.joints, lead_in.origin.tolist(), strict=True)
+        away = {joint: position for joint, position in origin if position}
+        others = ["every other planned joint at zero"] * (len(away) < len(rooms))
+        pose = (
+            ", and ".join([worded_pose(away), *others]) if away else "every planned joint at zero"
+        )
         breaches = lead_in.breaches(self.clearance, np.array([room.limits.start for room in rooms]))
         found = f"not clear, since {breaches[0]}" if breaches else "clear"
         return (
-            f"With the joints at {pose}, the lead-in is {found}. From any other pose it is "
-            "not checked: give each joint's position as --limit JOINT/from=VALUE."
+            f"The lead-in is checked from one pose, which has {pose}. From there it is {found}. "
+            "From any other pose it is not checked: give each joint's position as "
+            "--limit JOINT/from=VALUE."
         )
 
     def _lead_in(self, rooms: Sequence[Room]) -> LeadIn:
         assert self.robot.urdf
         kinds = [self.robot.urdf.joints[name].attributes["type"] for name in self.robot.joints]
-        origin = np.array([room.given.get("from", 0.0) for room in rooms])
+        origin = np.array([room.origin for room in rooms])
         is_known = all("from" in room.given for room in rooms)
         return LeadIn(origin, is_known, np.array(kinds) == "continuous")
 
@@ -164,7 +175,16 @@ def collision_check(
 
     described = _described(robot.urdf, arguments.shapes or subject.description, arguments.model)
     shapes = described.shapes + stand_ins(robot.urdf, described, robot.links.span)
-    scene = Scene(robot.links, list(robot.joints), shapes + _obstacles(arguments, robot))
+    obstacles = _obstacles(arguments, robot)
+    scene = Scene(robot.links, list(robot.joints), shapes + obstacles)
+    extents = np.array([max(-own.lower, own.upper) for own in limits])
+    for each in (shape for shape in obstacles if shape.name != FLOOR):
+        distance, reach = scene.remoteness(each, extents)
+        if distance > REMOTE * reach:
+            warn(
+                f"--box: {each.name} is {distance:.4g} m away, and the robot reaches {reach:.2g} m "
+                "at most, so the box has no effect on the plan. Its corners have to be in metres."
+            )
     return Check(Clearance(scene, limits, arguments.margin), described, robot, subject.held)
 
 

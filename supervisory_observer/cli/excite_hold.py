@@ -1,12 +1,11 @@
 """`excite --hold`: joints that stand still, and are left out of the plan."""
 
 import argparse
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from ..errors import SupervisoryObserverError, choices
-from .excite_limits import described_limits
+from .excite_limits import stops
 from .excite_subject import Subject
 from .options import assignment
 
@@ -45,11 +44,9 @@ def holding(subject: Subject, held: Mapping[str, float]) -> Subject:
 
 def _check(subject: Subject, joint: str, position: float) -> None:
     """Raise if there is no such joint, or if it cannot stand at this position."""
-    if joint not in subject.robot.joints:
-        options = choices(joint, subject.robot.joints)
-        raise SupervisoryObserverError(f"--hold: '{joint}' is not a planned joint. {options}")
-    hard = described_limits(subject.robot, joint)[0]
-    lower, upper = hard.get("lower", -math.inf), hard.get("upper", math.inf)
+    if joint not in (names := dict.fromkeys([*subject.robot.joints, *subject.robot.links.joints])):
+        raise SupervisoryObserverError(f"--hold: '{joint}' cannot be held. {choices(joint, names)}")
+    lower, upper = stops(subject.robot, joint)
     if not lower <= position <= upper:
         raise SupervisoryObserverError(
             f"--hold: '{joint}' cannot stand at {position:g}, since its range is from {lower:g} to "

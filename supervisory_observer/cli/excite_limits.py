@@ -51,6 +51,12 @@ class Room:
         return replace(self, limits=replace(self.limits, start=start))
 
     @property
+    def origin(self) -> float:
+        """Where the lead-in is checked from: the given `from`, or else the position nearest to zero
+        that the joint can have."""
+        return self.given.get("from", float(np.clip(0.0, min(self.ends), max(self.ends))))
+
+    @property
     def lead_in(self) -> float:
         """The time that the joint needs to reach its start, in s."""
         return max(
@@ -77,7 +83,7 @@ def joint_rooms(subject: Subject, given: list[tuple[str, float]]) -> list[Room]:
 
 
 def _room(subject: Subject, joint: str, asked: dict[str, float]) -> Room:
-    hard, soft = described_limits(subject.robot, joint)
+    hard, soft = _described(subject.robot, joint)
     rated = {name: hard[name] for name in SHARES if hard.get(name, 0) > 0}
     for end, inner in (("lower", max), ("upper", min)):
         if stated := [source[end] for source in (hard, soft) if end in source]:
@@ -93,6 +99,8 @@ def _room(subject: Subject, joint: str, asked: dict[str, float]) -> Room:
     _require_room(joint, limits, effort)
     ends = [source[end] for source in (hard, own) for end in ("lower", "upper") if end in source]
     beyond = [n for n, x in rated.items() if (own[n] < x if n == "lower" else own[n] > x)]
+    lower, upper = stops(subject.robot, joint)
+    beyond += ["from"] * ("from" in asked and not lower <= asked["from"] <= upper)
     return Room(limits, effort, ends, asked, beyond, [n for n in assumed if n not in asked])
 
 
@@ -123,7 +131,15 @@ def _require_room(joint: str, limits: Limits, effort: float) -> None:
         )
 
 
-def described_limits(robot: Robot, joint: str) -> list[dict[str, float]]:
+def stops(robot: Robot, joint: str) -> tuple[float, float]:
+    """Return the ends of a joint's travel in the description. They are infinite if it has none."""
+    if not robot.urdf or robot.urdf.joints[joint].attributes["type"] == "continuous":
+        return -math.inf, math.inf
+    hard = _described(robot, joint)[0]
+    return hard.get("lower", -math.inf), hard.get("upper", math.inf)
+
+
+def _described(robot: Robot, joint: str) -> list[dict[str, float]]:
     """Return a joint's hard and soft limits in the description, as the joint's log counts."""
     if not robot.urdf:
         return [{}, {}]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path as File
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,8 +23,10 @@ if TYPE_CHECKING:  # it needs coal, which is optional
 STEP, GHOSTS = 0.02, 14
 """The time between plotted samples in s, and the number of poses that are drawn faintly."""
 VIEWS = ((0, 2), (1, 2), (0, 1))
-MOST_LABELLED = 10
-"""More joints than there are colours get no legend."""
+COLOURS = 10
+"""After so many joints the colours repeat, with another pattern of dashes."""
+LEGEND_WIDTH, LEGEND_ROW = 125, 0.22
+"""The number of characters that fit across the legend, and the height of its rows in inches."""
 Approaches = Mapping[str, Sequence["Approach"]]
 
 
@@ -32,9 +34,13 @@ def draw(
     file: File, joints: Sequence[str], path: Path, check: Check | None, approaches: Approaches
 ) -> None:
     """Write the picture. Without a check for collisions it has the joints' motion alone."""
-    figure = Figure(figsize=(11, 11.5 if check else 6.5), layout="constrained")
+    columns = int(np.clip(LEGEND_WIDTH // (max(map(len, joints)) + 10), 1, 5))
+    taller = LEGEND_ROW * ((len(joints) - 1) // columns)
+    figure = Figure(figsize=(11, (11.5 if check else 6.5) + taller), layout="constrained")
     time = np.linspace(0, path.duration, round(path.duration / STEP) + 1)
-    rows = figure.add_gridspec(2, height_ratios=(4, 7)) if check else figure.add_gridspec(1)
+    rows = (
+        figure.add_gridspec(2, height_ratios=(4, 7 + taller)) if check else figure.add_gridspec(1)
+    )
     below = figure.add_subfigure(rows[-1])
     panels = list(below.subplots(3 + bool(approaches), sharex=True))
     if check:
@@ -42,14 +48,22 @@ def draw(
     if check and approaches:
         _draw_clearance(panels.pop(0), check, approaches)
     for axes, channel, values in zip(panels, CHANNELS, path.motion(time), strict=True):
-        lines = axes.plot(time, values, lw=1.2)
+        lines = [axes.plot(time, own, lw=1.2, **_style(j))[0] for j, own in enumerate(values.T)]
         axes.set(ylabel=f"{channel} (SI)", xlim=(0, time[-1]))
         axes.grid(color="0.9")
     axes.set_xlabel("time (s)")
-    if len(joints) <= MOST_LABELLED:
-        below.legend(lines, list(map(_plain, joints)), loc="outside lower center", ncols=5)
+    names = list(map(_plain, joints))
+    below.legend(lines, names, loc="outside lower center", ncols=columns, handlelength=3)
     with replacing(file) as draft:
         figure.savefig(draft, dpi=100)
+
+
+def _style(joint: int) -> dict[str, Any]:
+    """Return a colour and dashes that no other joint has. The first lines are solid, the next are
+    dashed, and each further round of the colours puts one more dot between the dashes."""
+    round_, colour = divmod(joint, COLOURS)
+    dashes = (0, (4, 1.5, *(1, 1.5) * (round_ - 1))) if round_ else "solid"
+    return {"color": f"C{colour}", "linestyle": dashes}
 
 
 def _draw_robot(figure: SubFigure, check: Check, positions: Matrix, approaches: Approaches) -> None:

@@ -75,10 +75,15 @@ class Clearance:
         self.left_out = self._names(self.pairs[left_out])
         """The pairs of links of which some shapes are not checked against one another."""
         self.pairs, self.required = self.pairs[~left_out], np.minimum(margin, usual / 2)[~left_out]
-        self.narrowed = self._names(self.pairs[self.required < margin])
-        """The pairs of links that keep less than the margin."""
+        self.narrowed = self._names(self.pairs[(self.required < margin) & self.vouched_for()])
+        """The pairs of links that keep less than the margin, of those that are vouched for."""
         self._steepest = scene.steepest(self.pairs, np.maximum(-lower, upper))
         self._latest: tuple[Matrix, Matrix] = np.empty(0), np.empty(0)
+
+    def vouched_for(self) -> Mask:
+        """Return for each of `pairs` whether its two links are checked in all their shapes. The
+        others keep their distance too, but that does not prove the links apart."""
+        return np.array([self._name(pair) not in self.left_out for pair in self.pairs], dtype=bool)
 
     def distances(self, positions: Matrix, exact_below: Vector | float) -> Matrix:
         """Return `[sample, pair]`. A distance beyond `exact_below` may be a lower bound."""
@@ -180,6 +185,8 @@ class Clearance:
     def _shapes(self, pair: Integers) -> tuple[Shape, Shape]:
         return self.scene.shapes[pair[0]], self.scene.shapes[pair[1]]
 
+    def _name(self, pair: Integers) -> str:
+        return " and ".join(sorted(shape.name for shape in self._shapes(pair)))
+
     def _names(self, pairs: Integers) -> list[str]:
-        names = (sorted(shape.name for shape in self._shapes(pair)) for pair in pairs)
-        return list(dict.fromkeys(map(" and ".join, names)))
+        return list(dict.fromkeys(map(self._name, pairs)))

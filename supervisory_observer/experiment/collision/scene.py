@@ -145,21 +145,31 @@ class Scene:
 
     def steepest(self, pairs: Integers, extents: Vector) -> Matrix:
         """Return `[pair, joint]`: a bound on those slopes at any position within ±`extents`."""
+        reaches = self._reaches(extents)
+        levers = np.where([body.slides for body in self._bodies], self._carried, reaches)
+        between = self._carried[pairs[:, 0]] ^ self._carried[pairs[:, 1]]
+        bounds: Matrix = levers[pairs].sum(axis=1) * between
+        return bounds @ np.abs(self._mapping[:-1].T)
+
+    def remoteness(self, box: Shape, extents: Vector) -> tuple[float, float]:
+        """Return a box's distance from the nearest joint on the base, and a bound on how far
+        any link gets from such a joint at positions within ±`extents`. Both are in m."""
+        roots = np.array([body.anchor for body in self._bodies if not body.parent])
+        outside = np.abs((roots - box.pose[:3, 3]) @ box.pose[:3, :3]) - box.half
+        distances = np.linalg.norm(outside.clip(min=0), axis=1)
+        return float(distances.min()), float(self._reaches(extents).max())
+
+    def _reaches(self, extents: Vector) -> Matrix:
+        """Return `[shape, body]`: a bound on how far a shape gets from each joint that moves it."""
         travels = extents @ np.abs(self._mapping[:-1]) + np.abs(self._mapping[-1])
-        levers = np.zeros(self._carried.shape)
-        for row, shape, k in zip(levers, self.shapes, self.owners, strict=True):
+        reaches = np.zeros(self._carried.shape)
+        for row, shape, k in zip(reaches, self.shapes, self.owners, strict=True):
             point, reach = shape.pose[:3, 3], float(np.linalg.norm(shape.half))
             while k >= 0:
                 body = self._bodies[k]
                 reach += np.linalg.norm(point - body.anchor) + travels[k] * body.slides
-                row[k], point, k = (
-                    1.0 if body.slides else reach,
-                    body.anchor,
-                    self._links.parents[k],
-                )
-        between = self._carried[pairs[:, 0]] ^ self._carried[pairs[:, 1]]
-        bounds: Matrix = levers[pairs].sum(axis=1) * between
-        return bounds @ np.abs(self._mapping[:-1].T)
+                row[k], point, k = reach, body.anchor, self._links.parents[k]
+        return reaches
 
 
 def _box_gaps(poses: Cube, halves: Cube) -> Vector:
