@@ -16,6 +16,8 @@ from unbolted_robots import GROUP, QUADRUPED, carried, pressing, push, trotting,
 from benchmarks import legged, unbolted, yardstick
 from examples.walking_robot import FEET, PERIOD
 from supervisory_observer import Recording, identify, load_results, read_recording
+from supervisory_observer.diagnosis.causes import of_a_base_that_moves
+from supervisory_observer.diagnosis.causes.base_trial import BaseTrial
 from supervisory_observer.identification.unbolted import recognised, surveyed
 from supervisory_observer.model.description import read_description
 from supervisory_observer.model.feet import Foot
@@ -162,6 +164,44 @@ def test_an_imu_that_is_misread_is_named(change, said, tmp_path):
     assert said in results.estimates["FL_hip"].advice
     assert results.total_mass is None or results.total_mass.status == "uncertain"
     assert_nothing_is_identified(results)
+
+
+@pytest.mark.parametrize(
+    ("factors", "code", "said"),
+    [
+        ({"FL_hip/": -1, "RR_calf/": -1}, "reversed_axis", "--reversed RR_calf"),
+        ({"/effort": -1}, "effort_sign", "of every joint"),
+        ({"FR_thigh/effort": -1}, "effort_sign", "of FR_thigh has"),
+        ({"calf/effort": 1 / 1.5}, "drive_gain", "1.5 times the logged effort in FL_calf"),
+    ],
+)
+def test_joints_that_are_misread_are_named(factors, code, said, tmp_path):
+    columns = trotting().columns
+    changed = {n: k * x for word, k in factors.items() for n, x in columns.items() if word in n}
+    log, robot = trotting().changed(tmp_path, seconds=3, **changed).log, trotting().results.robot
+    trials = BaseTrial.of_each(robot, surveyed(robot, [read_recording(log)]), 1)
+    (cause,) = of_a_base_that_moves(trials)
+    assert (cause.code, cause.bends) == (code, "arm")
+    assert said in cause.advice
+
+
+def test_walks_with_different_loads_are_told_apart():
+    robot, log = trotting().results.robot, read_recording(trotting().log)
+    heavier = {name: 1.15 * effort for name, effort in log.effort.items()}
+    for other, codes in (
+        (log, []),
+        (log.replaced(log.signals | {"effort": heavier}), ["logs_differ"]),
+    ):
+        trials = BaseTrial.of_each(robot, surveyed(robot, [log, other]), 2)
+        assert [cause.code for cause in of_a_base_that_moves(trials)] == codes
+
+
+def test_the_mass_allows_for_knees_whose_zero_is_off(tmp_path):
+    columns = trotting().columns
+    shifted = {name: x + 0.06 for name, x in columns.items() if name.endswith("calf/position")}
+    mass = trotting().changed(tmp_path, **shifted).results.total_mass
+    assert len(shifted) == 4
+    assert mass.lower < MASS < mass.upper
 
 
 def test_a_late_imu_a_scrambled_quaternion_and_dead_flags_still_give_the_weight(tmp_path):

@@ -20,7 +20,7 @@ MISFITS = 0.25
 """The weight is in doubt if more than this share of the legs' joints have a poor fit."""
 UNWEIGHED = (
     "The legs' efforts do not fit, so they show no weight. Check the IMU's frame and the contact "
-    "flags, and that nothing but the feet bears the robot."
+    "flags, that every leg is in the log, and that nothing but the feet bears the robot."
 )
 
 

@@ -13,7 +13,8 @@ from ..data.body_signals import CONTACT, IMU, ORIENTATION
 from ..data.gridding import at_its_own_rate, in_si_units
 from ..data.recording import Recording
 from ..data.trajectory import Trajectory
-from ..diagnosis.causes import misread_imu, moving_base, no_motor, on_its_feet
+from ..diagnosis.causes import misread_imu, moving_base, no_motor, of_a_base_that_moves, on_its_feet
+from ..diagnosis.causes.base_trial import BaseTrial
 from ..diagnosis.causes.cause import Cause
 from ..diagnosis.residual import STRUCTURED
 from ..model.base import has_imu
@@ -33,6 +34,8 @@ from .proposal import description_settings
 
 SURVEYED = 30.0
 """So much of each log's longest stretch is looked at, in s."""
+WEIGHED = 12
+"""The most logs whose weights are compared."""
 _NO_WEIGHT = (
     "it needs imu/angular_velocity_x, _y and _z in rad/s, and imu/linear_acceleration_x, _y and _z "
     "in m/s^2 with gravity. If that is in g, add [g] to the names of its columns."
@@ -93,7 +96,8 @@ def recognised(
         for cause in no_motor.find(robot, runs, idle):
             found.settings |= cause.settings
             found.causes.append(replace(cause, settings={}))
-    found.imu_delay = misread_imu.imu_delay(robot, runs)
+    for trial in BaseTrial.of_each(robot, runs, 1):
+        found.imu_delay = misread_imu.imu_delay(trial)
     return found
 
 
@@ -113,10 +117,10 @@ def with_the_imu_on_time(recording: Recording, delay: float) -> Recording:
 
 
 def unmeasured_base(found: Identification, recordings: Sequence[Recording]) -> list[Cause]:
-    """Return the cause, if any, that says that no IMU has rightly measured a base that moves."""
+    """Return the cause, if any, for a base whose motion is not measured, or that misfits."""
     robot = found.robot
     if robot.base:
-        return list(misread_imu.find(robot, surveyed(robot, recordings)))
+        return of_a_base_that_moves(BaseTrial.of_each(robot, surveyed(robot, recordings), WEIGHED))
     if not robot.urdf:
         return []
     oriented = any(IMU in each.signals.get(ORIENTATION[0], {}) for each in recordings)

@@ -4,8 +4,8 @@ A file has `find`, which takes the evidence and yields the causes that it shows.
 hypothesis: the data is reinterpreted, and a quick trial fits clearly better.
 
 To add one, write a file like position_in_turns.py and put it in a list below. The evidence is a
-`Trial` of one joint, an `ArmTrial`, or a joint's `RawSignals` or `StreamEvidence`. A `Cause` has a
-code, two sentences, whose values it bends and any keys that mend it.
+`Trial` of one joint, an `ArmTrial`, a `BaseTrial`, or a joint's `RawSignals` or `StreamEvidence`. A
+`Cause` has a code, two sentences, whose values it bends and any keys that mend it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -23,10 +23,13 @@ from . import (
     lag,
     late_signal,
     logs_differ,
+    misread_imu,
+    misread_joints,
     no_inertia,
     no_masses,
     no_position,
     other_joints,
+    other_weights,
     position_in_turns,
     position_scale,
     position_unit,
@@ -39,6 +42,7 @@ from . import (
     two_publishers,
     unsigned_effort,
 )
+from .base_trial import BaseTrial
 from .cause import Cause, explained
 from .evidence import RawSignals, StreamEvidence, Trial
 
@@ -47,6 +51,7 @@ __all__ = [
     "StreamEvidence",
     "Trial",
     "explained",
+    "of_a_base_that_moves",
     "of_the_data",
     "of_the_fit",
     "of_the_raw_signals",
@@ -100,6 +105,16 @@ def _of_the_arm(trials: Sequence[Trial]) -> list[Cause]:
     rivals = [found for module in _OF_AN_ARM if (found := list(module.find(trials[0].arm)))]
     least = min((found[0].left for found in rivals), default=0.0)
     return next((found for found in rivals if found[0].left <= ALIKE * least), [])
+
+
+def of_a_base_that_moves(trials: Sequence[BaseTrial]) -> list[Cause]:
+    """Return the one reading of the IMU or of the joints that best explains the first trial's
+    error, or else any difference between the trials."""
+    for trial in trials[:1]:
+        rivals = (*misread_imu.find(trial), *misread_joints.find(trial))
+        if trial.is_explained((best := min(rivals, key=lambda cause: cause.left)).left):
+            return [best]
+    return list(other_weights.find(trials))
 
 
 def of_the_fit(trial: Trial) -> list[Cause]:
