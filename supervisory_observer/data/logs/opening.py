@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import LogError, choices
+from ...outputs import is_results
 from ..batch import Batch
 from ..recording import Recording, collected
 from .array_log import ArrayLog
@@ -152,6 +153,11 @@ def _arrays(
     with open_text(path) as file:
         head = read_head(iter(lambda: file.readline(LONGEST_LINE), ""))
     if is_json("".join(head)[:4096]):
+        if is_results(path):
+            raise LogError(
+                "it is a results file, and not a log. Give the log that was recorded. Results are "
+                "for predict, export, compare and replay --model."
+            )
         return json_arrays(path)
     if is_echoed(head):
         return name_motors(dict(echoed_arrays(path, warn)), request, warn).items()
