@@ -61,6 +61,8 @@ def identify(
     request = first_request(given, file, Request())
     recordings = [_recording(log, request, note) for log in logs]
     found = identify_robot(Task(recordings, note), given, file)
+    for text in found.warnings:
+        note(text)
     for name, review in (each for part in found.examined for each in part.reviews.items()):
         for text in (*review.problems().values(), *review.remarks()):
             warnings.warn(f"{name}: {text}", stacklevel=2)

@@ -59,6 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_outputs(outputs, inputs, arguments.force)
     warnings: list[str] = []
     found = _identify(arguments, paths, warnings.append)
+    warnings += found.warnings
     results = replace(found.with_learnt_residual(), warnings=list(dict.fromkeys(warnings)))
     if arguments.output:  # at once, so that nothing after this can lose the fit
         save(results, arguments.output)

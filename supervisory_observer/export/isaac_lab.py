@@ -150,7 +150,13 @@ def _shortcomings(
     if passive := [name for name in joints if name in results.robot.passive]:
         yield f"There is no motor in {', '.join(passive)}: set the stiffness and damping to zero."
     driven = (name for name in joints if name not in passive)
-    if unknown := [name for name in driven if not results.estimates[name].controller]:
+    lacking_gains = [name for name in driven if not results.estimates[name].controller]
+    if given := [name for name in lacking_gains if results.robot.sensors[name].controller]:
+        yield (
+            f"The gains of {', '.join(given)} only served to rebuild the efforts: add them as the "
+            "stiffness and damping."
+        )
+    if unknown := [name for name in lacking_gains if name not in given]:
         yield f"The logs show no gains of {', '.join(unknown)}: add your stiffness and damping."
     if results.robot.gravity_compensated:
         yield "The logged effort leaves out gravity: set disable_gravity on the asset."

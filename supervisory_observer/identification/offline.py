@@ -38,6 +38,12 @@ from ..results.results import StoredResults
 SETTLING = 2.0
 """The observers run over so much of the end of the data to give its last state, in s."""
 
+NO_CONTROLLER = (
+    "The gains serve only to rebuild the efforts. The results hold no controller, since the set "
+    "points of a robot that is not bolted down cannot be replayed to find its delay and limits. "
+    "Give the gains again to predict --closed-loop, and add them to an exported file yourself."
+)
+
 Progress = Callable[[float], None]
 """Takes the share of the work that is done."""
 
@@ -103,6 +109,12 @@ class Identification:
         if links and (bending := [cause for cause in self.causes if cause.bends == "arm"]):
             links = links.doubted(bending[0].advice)
         return replace(results, link_estimate=links, runs=self.runs)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What its results lack, though the user may expect it."""
+        is_rebuilt = any(self.robot.sensors[name].controller for name in self.robot.joints)
+        return [NO_CONTROLLER] * (is_rebuilt and not self.robot.is_bolted)
 
     def with_learnt_residual(self) -> StoredResults:
         """Return the results with what the terms leave, for each part that they do not explain.

@@ -121,9 +121,14 @@ def propose(
         remarks = [*described.warnings, *remarks]
     usable = {n: j for n, j in surveys.items() if n and {"position", "effort"} <= j.channels}
     if not usable and any(joint.has_setpoints for joint in surveys.values()):
+        from .unbolted import is_unbolted  # which imports this module
+
+        auto = "Beside --urdf, --kp auto estimates the gain."
+        if is_unbolted(signals.settings):
+            auto = "--kp auto cannot estimate the gain of a robot that is not bolted down."
         raise LogError(
-            "it has set points and no effort. Give the controller's gain with --kp, and any others "
-            "with --kd, --ki and --effort-limit. Beside --urdf, --kp auto estimates the gain."
+            "it has set points and no effort. Give the controller's gain with --kp, "
+            f"and any others with --kd, --ki and --effort-limit. {auto}"
         )
     if not usable:
         lacking = "a set point" if "control.kp" in signals.settings else "an effort"
