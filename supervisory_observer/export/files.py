@@ -31,6 +31,8 @@ from .summary import (
     changes_in_words,
     errors_in_words,
     left_to_the_user,
+    unusable_in_words,
+    unusable_joints,
     written_entry,
     written_values,
 )
@@ -167,6 +169,7 @@ def _whole_model(results: StoredResults, request: ExportRequest, warn: Warn) -> 
         "identified": identified,
         "left_out": {name: own for name, own in left_out.items() if name not in export.joints},
         "written": {name: written_entry(found, name) for name in export.joints},
+        "not_usable": unusable_joints(found),
         "changes": changes,
         "randomization": randomization(source.results, export.joints, written_values(found)),
     }
@@ -175,6 +178,7 @@ def _whole_model(results: StoredResults, request: ExportRequest, warn: Warn) -> 
     return [
         f"Wrote {count} values for {len(export.joints)} of {len(source.joints)} joints and "
         f"{len(export.parts)} inertials to {request.output}, and the rest to {rest_path}.",
+        *unusable_in_words(found),
         *errors_in_words(found),
         *changes_in_words(found, changes),
         *(remark for joint in export.joints.values() for remark in joint.remarks.values()),

@@ -20,6 +20,31 @@ _APPLIED = {
 }
 
 
+def unusable_in_words(found: Verified) -> Iterator[str]:
+    """Yield which of the written values come from models that are not usable."""
+    export = found.export
+    if not (joints := unusable_joints(found)):
+        return
+    bodies = export.loading(joints).keys() - export.loading(export.joints.keys() - joints).keys()
+    parts = (
+        part.name for n, body in export.mechanism.items() if n in bodies for part in body.parts
+    )
+    links = ", ".join(name for name in parts if name in export.parts)
+    yield (
+        f"The values of {', '.join(joints)} come from models that are not usable."
+        + f" So do the inertials of {links}." * bool(links)
+        + " They are written because the file's own fit the logs even worse. Do not rely on them "
+        "until you have mended what identify names."
+    )
+
+
+def unusable_joints(found: Verified) -> list[str]:
+    """Return the written joints whose models are not usable for what the copy is measured by."""
+    estimates = found.export.source.estimates
+    replayed = [name for name in found.after.position if estimates[name].usable_in_simulation]
+    return [n for n in found.export.joints if not (estimates[n].usable or n in replayed)]
+
+
 def errors_in_words(found: Verified) -> Iterator[str]:
     """Yield a line for each joint, with its errors before and after."""
     export = found.export
