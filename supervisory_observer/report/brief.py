@@ -21,7 +21,10 @@ def brief(run: Run) -> Table:
     notes = [(_shortened(names, list(joints)), text) for names, text in notes]
     if (left := len(remarks) - MOST_REMARKS) > 0:
         notes.append(("Not shown", f"{left} more of these remarks, which --details prints."))
-    return replace(table, notes=[*notes, *_findings(run, joints)])
+    notes += _findings(run, joints)
+    if run.links and not any(run.links.base.advice in text for _, text in notes):
+        notes.append(("Links", run.links.base.advice))
+    return replace(table, notes=notes)
 
 
 def _commonest_advice(joints: Mapping[str, Evaluation]) -> list[Note]:
@@ -54,8 +57,6 @@ def _findings(run: Run, joints: Mapping[str, Evaluation]) -> Iterator[Note]:
         if name not in joints:
             values = _listing(carried, carried.estimate.parameters)
             yield name, f"{values}. {carried.estimate.advice}".strip()
-    if run.links:
-        yield "Links", run.links.base.advice
 
 
 def _other_values(joint: Evaluation) -> str:

@@ -9,7 +9,7 @@ from ..model.term import DAMPING, EFFORT, INERTIA
 from ..model.units import Units
 from ..paper.estimate import Estimate, ParameterEstimate
 from ..paper.wording import percent
-from ..results.change import Change
+from ..results.change import Change, change_in_words
 from ..results.comparison import QUANTITIES, WARMING, Comparison, Step
 from .wording import distance, rounded
 
@@ -63,9 +63,10 @@ def summary_table(estimates: Mapping[str, Estimate], units: Mapping[str, Units])
     for name, own in units.items():
         estimate = estimates[name]
         verdict = _verdict(estimate, replayed)
+        is_sound = estimate.usable or estimate.usable_in_simulation
         error = "-" if estimate.held_out_error is None else percent(estimate.held_out_error)
         values = (
-            with_reach(estimate.equivalent.get(key), "" if alike else own(unit))
+            with_reach(estimate.equivalent.get(key), "" if alike else own(unit), is_sound)
             for key, unit in _UNITS.items()
         )
         rows.append([Cell(name), verdict, Cell(error), *(values if valued else ())])
@@ -129,6 +130,11 @@ def verdict_on(comparison: Comparison) -> str:
         for key in QUANTITIES
     }
     said = [f"The {key} has changed in {', '.join(own)}." for key, own in changed.items() if own]
+    mass = comparison.total_mass
+    if mass and mass.changed:
+        said.append(f"{change_in_words('total mass', mass, 'The')}.")
+    elif mass and mass.lower * mass.upper > 0:
+        said.append(f"The total mass differs by {mass.change:+.0%}, but that rests on a poor fit.")
     otherwise = "No change shows." if comparison.joints else "Nothing can be compared."
     return " ".join(filter(None, [" ".join(said) or otherwise, _unexplained_share(comparison)]))
 
@@ -192,14 +198,15 @@ def _on_the_temperature(comparison: Comparison) -> str:
     return "Without temperatures, a change in friction may also be that of a warmer or colder day."
 
 
-def with_reach(p: ParameterEstimate | None, unit: str) -> Cell:
-    """Return a value with the reach of its interval, as in `0.80 ± 0.02 kg`."""
+def with_reach(p: ParameterEstimate | None, unit: str, is_sound: bool = True) -> Cell:
+    """Return a value with the reach of its interval, as in `0.80 ± 0.02 kg`. A value at its bound
+    counts as pinned down only if its model `is_sound`."""
     if p is None or math.isnan(p.value):
         return Cell("-")
     reach = p.reach
     places = max(1 - math.floor(math.log10(max(reach, 1e-4 * abs(p.value), 1e-12))), 0)
     text = f"{p.value:.{places}f} ± {reach:.{places}f}" if reach else rounded(p)[0]
-    if p.status == "uncertain":
+    if p.status == "uncertain" or (p.status == "at_bound" and not is_sound):
         return Cell(" ".join(filter(None, [text, unit, UNCERTAIN])), "weak")
     return Cell(f"{text} {unit}".strip())
 

@@ -32,10 +32,7 @@ def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
         if not math.isfinite(p.upper):
             return "-", "-", "-"
         return "-", f"{p.lower:.3g}", f"{p.upper:.3g}"
-    size = max(abs(p.value), 1e-300)
-    step = min(max(p.upper - p.lower, 1e-7 * size), size if p.value else math.inf)
-    step = step if p.value or 0 < p.upper - p.lower < math.inf else 1.0
-    places = min(max(1 - math.floor(math.log10(step)), 0), 12)
+    places = _places(p)
 
     def written(number: float) -> str:
         return f"{number:.1g}" if 0 < abs(number) < 10**-places else f"{number + 0.0:.{places}f}"
@@ -45,8 +42,19 @@ def rounded(p: ParameterEstimate) -> tuple[str, str, str]:
 
 def beside(p: ParameterEstimate, other: float) -> str:
     """Return another value as text, to as many decimal places as the estimate has."""
-    places = len(rounded(p)[1].partition(".")[2].partition("e")[0])
+    places = _places(p)
     return f"{round(other, places) + 0.0:.{places}f}"
+
+
+def _places(p: ParameterEstimate) -> int:
+    """Return the decimal places for two digits of the interval's width, or of a smaller value. One
+    that is next to nothing beside that width gets no more places than a thousandth of it would."""
+    size, width = abs(p.value) if math.isfinite(p.value) else 0.0, p.upper - p.lower
+    if not 0 < width < math.inf:
+        step = (size if width else 1e-7 * size) or 1.0
+    else:
+        step = max(min(width, size or width), 1e-3 * width, 1e-7 * size)
+    return min(max(1 - math.floor(math.log10(step)), 0), 12)
 
 
 def spanned(p: ParameterEstimate, unit: str) -> str:

@@ -27,6 +27,6 @@ class Change:
         return (self.upper - self.lower) / (2 * COVERAGE)
 
 
-def change_in_words(key: str, c: Change) -> str:
+def change_in_words(key: str, c: Change, whose: str = "Its") -> str:
     """Return a sentence that states the change, without its full stop."""
-    return f"Its {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%})"
+    return f"{whose} {key} has changed by {c.change:+.0%} ({c.lower:+.0%} to {c.upper:+.0%})"

@@ -67,6 +67,8 @@ class Comparison:
     warnings: list[str] = field(default_factory=list)
     trend: list[Step] = field(default_factory=list)
     """An entry for each of the results, in their order."""
+    total_mass: Change | None = None
+    """That of the whole robot, if the first and the last results have both weighed it."""
 
     def document(self) -> dict[str, Any]:
         return {"format": FORMAT, **asdict(self)}
@@ -85,7 +87,7 @@ def compare(*series: StoredResults, names: Sequence[str] = ()) -> Comparison:
     trend = [Step(names[0], raw[0], _temperatures(first), dict.fromkeys(raw[0], 0.0))]
     later = zip(series[1:], names[1:], raw[1:], strict=True)
     trend += [_step(first, *each, slopes) for each in later]
-    found = Comparison(trend[-1].joints, trend=trend)
+    found = Comparison(trend[-1].joints, trend=trend, total_mass=_of_the_mass(first, last))
     for joint in (joint for joint in (*first.joints, *last.joints) if joint not in found.joints):
         found.left_out[joint] = (
             "the results hold too little motion that both have seen."
@@ -104,6 +106,18 @@ def compare(*series: StoredResults, names: Sequence[str] = ()) -> Comparison:
             "is only that of its own links."
         )
     return found
+
+
+def _of_the_mass(old: StoredResults, new: StoredResults) -> Change | None:
+    """Return the change in the whole mass. It counts if two sound fits' intervals lie apart."""
+    links = [each.link_estimate for each in (old, new)]
+    before, after = (each and each.total_mass for each in links)
+    if not (before and after):
+        return None
+    differences = after.value - before.value, after.lower - before.upper, after.upper - before.lower
+    change, lower, upper = (x / before.value for x in differences)
+    sound = all(each and each.base.status != "poor_fit" for each in links)
+    return Change(change, lower, upper, sound and lower * upper > 0)
 
 
 def _check_comparable(old: StoredResults, new: StoredResults, old_name: str, name: str) -> None:
