@@ -28,10 +28,10 @@ from ..model.parameters import PAYLOAD_KEYS, Key
 from ..paper.estimate import ParameterEstimate, Verdict
 from ..report.run import Run, add_predictions, evaluated
 from ..report.summary import change_table, summary_table, verdict_on
-from ..report.validation import on_a_recording, on_the_stored_motion
+from ..report.validation import on_a_recording, on_the_stored_motion, unmodelled_contact
 from ..results import comparison
 from ..results.control_model import ControlModel
-from ..results.forces import foot_forces
+from ..results.forces import doubts_on_forces, foot_forces
 from ..results.prediction import as_measured, predicted_efforts
 from ..results.reader import Document, from_document, read_results
 from ..results.results import StoredResults
@@ -99,7 +99,11 @@ class Results(StoredResults):
 
     def forces(self, recording: Recording) -> dict[str, Matrix]:
         """Return the force on each foot's link as `[time, axis]`, in N with z against gravity."""
-        return foot_forces(self, as_measured(self, recording))
+        measured = as_measured(self, recording)
+        forces = foot_forces(self, measured)
+        for doubt in doubts_on_forces(self, measured, forces):
+            warnings.warn(doubt, stacklevel=2)
+        return forces
 
     def effort(
         self,
@@ -315,6 +319,7 @@ class Results(StoredResults):
             warnings.warn(said, stacklevel=3)
             run.warnings.append(said)
         run.validation, run.checked_on = name, None if log is None else recording
+        run.warnings += unmodelled_contact(self, recording)
         add_predictions(run, on_a_recording(self, recording))
         return run
 

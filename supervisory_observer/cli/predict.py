@@ -1,13 +1,14 @@
 """`predict`: the model's effort along a log."""
 
 import argparse
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..api.results import Results, load_results
-from ..compiled import Integers, Vector
+from ..compiled import Integers, Mask, Vector
 from ..config.loading import load_config
 from ..data.batch import Batch
 from ..data.error import effort_error, expected_error
@@ -24,7 +25,7 @@ from ..outputs import check_outputs, is_prediction
 from ..paper.wording import percent
 from ..report.wording import distance
 from ..results.expected_error import Expectation, expected_errors
-from ..results.forces import foot_forces
+from ..results.forces import doubts_on_forces, foot_forces
 from ..results.prediction import (
     as_measured,
     mismatch,
@@ -32,9 +33,13 @@ from ..results.prediction import (
     simulated_positions,
     temperature_caveat,
 )
-from .display import progress_bar, show, warn
+from ..results.touching import UNMODELLED, felt_by, touches, with_the_feet_of
+from .display import progress_bar, show, warn, warn_of_joints
 from .gains import add_gains, gains_for
 from .options import add_force, add_log_options, log_request
+
+MOST_RANGES = 3
+"""So many joints get a warning of their own for motion beyond the fitted. The rest share one."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -113,35 +118,39 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output:
         write_csv(arguments.output, [Batch(stamps, columns)])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
-    if results.robot.feet:
-        efforts = _beside_contacts(results, recording, efforts)
-    for name, effort in efforts.items():
-        _warn_of_doubts(name, results, recording, expected.get(name))
-        if not results.has_effort(name) or name in results.robot.passive:
-            continue
-        if errors := _errors(name, recording, effort, expected.get(name)):
+    skipped = _unpredicted_contacts(results, recording)
+    compared = [n for n in efforts if results.has_effort(n) and n not in results.robot.passive]
+    doubts = {name: _doubts(name, results, recording) for name in efforts}
+    for name in (n for n in compared if n not in recording.effort and not arguments.output):
+        doubts[name].append("the log has no effort to compare with. Write the prediction with -o.")
+    warn_of_joints(doubts)
+    _warn_of_new_motion(expected)
+    for name in compared:
+        own_rows = skipped.get(name, False)
+        if errors := _errors(name, recording, efforts[name], expected.get(name), own_rows):
             show(f"{name}: {errors}")
-        if name not in recording.effort and not arguments.output:
-            warn(f"{name}: the log has no effort to compare with. Write the prediction with -o.")
     if names := ", ".join(results.with_residual):
         show(f"The prediction includes a learnt residual for {names}.")
 
 
-def _beside_contacts(
-    results: Results, recording: Recording, efforts: dict[str, Vector]
-) -> dict[str, Vector]:
-    """Say what the efforts hold of the contacts, and return them where they can be compared."""
-    robot = results.robot
-    if not robot.presses:
+def _unpredicted_contacts(results: Results, recording: Recording) -> dict[str, Mask]:
+    """Say what the efforts hold of the contacts, and return the rows in which each joint bears a
+    force that they leave out."""
+    robot, footed = results.robot, with_the_feet_of(recording, results.robot)
+    if not (touching := touches(recording, footed)):
+        show(*["Nothing touches in this log, so the efforts have no contact."] * bool(robot.feet))
+        return {}
+    if not robot.feet:
+        warn(UNMODELLED.format(", ".join(touching)))
+    elif robot.presses:
+        show(f"The efforts leave out the force on {', '.join(touching)}, which no motion shows.")
+        show(*["The errors are those of the time without contact."] * bool(recording.effort))
+    else:
         show("The efforts include the forces on the feet that the motion calls for.")
-        show(*["The logged efforts only say how the feet push against one another."] * robot.walks)
-        return efforts
-    show(f"The efforts leave out the force on {', '.join(robot.feet)}, which no motion shows.")
-    if not recording.effort:
-        return efforts
-    show("The errors are those of the time without contact.")
-    touching = np.any(list(foot_forces(results, recording).values()), axis=(0, 2))
-    return {name: np.where(touching, np.nan, effort) for name, effort in efforts.items()}
+        if robot.walks and recording.effort:
+            show("The logged efforts only say how the feet push against one another.")
+        return {}
+    return {name: felt_by(name, footed, touching) for name in robot.joints}
 
 
 def _foot_forces(
@@ -158,8 +167,9 @@ def _foot_forces(
         }
         write_csv(arguments.output, [Batch(stamps, {"": columns})])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
-    for name in filter(results.caveat, results.joints):
-        warn(f"{name}: {results.caveat(name)}")
+    warn_of_joints({n: [results.caveat(n)] for n in filter(results.caveat, results.joints)})
+    for doubt in doubts_on_forces(results, recording, forces):
+        warn(doubt)
     for link, force in forces.items():
         mean, top = np.nanmean(force[:, 2]), np.nanmax(force[:, 2])
         show(f"{link}: the vertical force is {mean:.3g} N on average, and up to {top:.3g} N.")
@@ -186,6 +196,8 @@ def _in_closed_loop(
             columns[name] = {"position": position / factor}
         write_csv(arguments.output, [Batch(stamps, columns)])
         show(f"Wrote {len(stamps):,} rows to {arguments.output}.")
+    if links := ", ".join(touches(measured, with_the_feet_of(measured, results.robot))):
+        warn(f"The simulation leaves out the force on {links}, so it will not follow this log.")
     for name in filter(results.missing, results.joints):
         warn(f"{name}: it is held still, since the logs showed nothing of its drive.")
     for name, position in positions.items():
@@ -199,29 +211,38 @@ def _in_closed_loop(
         show(f"{name}: the mean position error is {error}.")
 
 
-def _warn_of_doubts(
-    name: str, results: Results, recording: Recording, expected: Expectation | None
-) -> None:
-    if caveat := results.caveat(name):
-        warn(f"{name}: {caveat}")
-    if cause := mismatch(results, recording, name):
-        warn(f"{name}: {cause}")
-    if caveat := temperature_caveat(results, recording, name):
-        warn(f"{name}: {caveat}")
-    if expected and expected.beyond:
+def _doubts(name: str, results: Results, recording: Recording) -> list[str]:
+    """Return each reason not to trust a joint's predicted effort."""
+    caveats = mismatch(results, recording, name), temperature_caveat(results, recording, name)
+    return list(filter(None, [results.caveat(name), *caveats]))
+
+
+def _warn_of_new_motion(expected: Mapping[str, Expectation]) -> None:
+    """Name the joints that move beyond what was fitted, with the ranges of the first few."""
+    names = [name for name, own in expected.items() if own.beyond]
+    for name in names[:MOST_RANGES]:
         ranges = "; ".join(
             f"its {quantity} runs from {here[0]:.3g} to {here[1]:.3g}, and was fitted from "
             f"{fitted[0]:.3g} to {fitted[1]:.3g}"
-            for quantity, (here, fitted) in expected.beyond.items()
+            for quantity, (here, fitted) in expected[name].beyond.items()
         )
         warn(f"{name}: the motion goes beyond what was fitted: {ranges}.")
+    if others := ", ".join(names[MOST_RANGES:]):
+        warn(f"{others}: the motion goes beyond what was fitted too.")
 
 
-def _errors(name: str, recording: Recording, effort: Vector, expected: Expectation | None) -> str:
+def _errors(
+    name: str,
+    recording: Recording,
+    effort: Vector,
+    expected: Expectation | None,
+    skipped: Mask | bool,
+) -> str:
     time, position, sentences = recording.time, recording.position[name], []
     if name in recording.effort:
-        error = effort_error(time, position, recording.effort[name], effort)
-        said = "unknown, for want of motion" if error is None else percent(error)
+        error = effort_error(time, position, recording.effort[name], effort, skipped)
+        lack = "motion without contact" if np.any(skipped) else "motion"
+        said = f"unknown, for want of {lack}" if error is None else percent(error)
         sentences.append(f"the effort error is {said}")
     if expected and (error := expected_error(time, position, effort, expected.deviation)):
         sentences.append(f"the error to expect on this motion is {percent(error)}")

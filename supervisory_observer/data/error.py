@@ -51,10 +51,17 @@ def expected_error(
     return relative(deviation, np.hypot(predicted, deviation))
 
 
-def effort_error(time: Vector, position: Vector, logged: Vector, predicted: Vector) -> float | None:
-    """Return a predicted effort's relative error on a log, or None if the joint never moves."""
-    logged, predicted = counted(time, position, logged, predicted)
-    return relative(logged - predicted, logged)
+def effort_error(
+    time: Vector, position: Vector, logged: Vector, predicted: Vector, skipped: Mask | bool = False
+) -> float | None:
+    """Return a predicted effort's relative error on a log, or None if the joint never moves.
+
+    The `skipped` rows do not count. Unlike a gap they cost no margin, so the short time between two
+    steps of a foot still does.
+    """
+    logged, flags = np.where(skipped, predicted, logged), np.where(skipped, 1.0, 0 * logged)
+    logged, predicted, flags = counted(time, position, logged, predicted, flags)
+    return relative((logged - predicted)[flags < 0.5], logged[flags < 0.5])
 
 
 def spanned_ranges(*motions: Motion) -> dict[str, tuple[float, float]]:

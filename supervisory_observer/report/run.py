@@ -32,7 +32,7 @@ from ..results.change import Change, change_in_words
 from ..results.results import StoredResults
 from .history import Accuracy, History
 from .summary import Table, is_grave, summary_table
-from .validation import Validation, on_a_recording
+from .validation import Validation, on_a_recording, unmodelled_contact
 from .wording import rounded, spanned
 
 if TYPE_CHECKING:
@@ -281,4 +281,5 @@ def validate(run: Run, results: StoredResults, job: Job) -> None:
     run.validation = job.validation.name if job.validation else ""
     recording = collected(batches)
     run.checked_on = recording if job.validation and run.results else None
+    run.warnings += unmodelled_contact(results, recording)
     add_predictions(run, on_a_recording(results, recording, job.config.stream.max_gap))

@@ -30,6 +30,7 @@ from ..paper.space import Space
 from ..results.assembly import ExaminedPart
 from ..results.prediction import touching_joints
 from ..results.results import StoredResults
+from ..results.touching import UNMODELLED, felt_by, touches, with_the_feet_of
 from .curves import Curve, friction_curves, residual_curves
 
 
@@ -72,18 +73,37 @@ def on_the_fitted_data(parts: Sequence[ExaminedPart]) -> dict[str, Validation]:
 def on_a_recording(
     results: StoredResults, recording: Recording, max_gap: float | None = None
 ) -> dict[str, Validation]:
-    """Return how the results explain a recording, for each joint that moves in it."""
+    """Return how the results explain a recording, for each joint that moves in it. A joint is not
+    judged while it bears a force that the results cannot predict."""
     found, robot = dict[str, Validation](), results.described or results.robot
     recording = named(recording, list(robot.joints))
+    footed = _with_any_feet(robot, recording)
+    shared = prepared(footed, [recording], max_gap)[2] if footed is not robot else []
     for part in robot.parts:
-        trajectories = prepared(part, [recording], max_gap)[2]
+        trajectories = shared or prepared(part, [recording], max_gap)[2]
         # Without an effort, the model's side still shows.
         if not trajectories and part.layout.is_joint:
             measured = in_si_units(recording, part.sensors, part.sample_time)
             some = [each for _, each in at_its_own_rate(measured, part.coordinates)]
             trajectories = sorted(some, key=len)[-1:]
-        found |= _on_trajectories(results, part, trajectories)
+        found |= _on_trajectories(results, part, trajectories, footed if shared else None)
     return found
+
+
+def unmodelled_contact(results: StoredResults, recording: Recording) -> list[str]:
+    """Return a warning if a recording has feet on the ground, and the results have no feet."""
+    robot = results.described or results.robot
+    recording = named(recording, list(robot.joints))
+    if (footed := _with_any_feet(robot, recording)) is robot:
+        return []
+    links = touches(in_si_units(recording, robot.sensors, robot.sample_time), footed)
+    return [UNMODELLED.format(", ".join(links))] * bool(links)
+
+
+def _with_any_feet(robot: Robot, recording: Recording) -> Robot:
+    if not (robot.urdf and (robot.base or recording.body_signals)):
+        return robot
+    return with_the_feet_of(in_si_units(recording, robot.sensors, robot.sample_time), robot)
 
 
 def on_the_stored_motion(results: StoredResults) -> dict[str, Validation]:
@@ -95,8 +115,12 @@ def on_the_stored_motion(results: StoredResults) -> dict[str, Validation]:
 
 
 def _on_trajectories(
-    results: StoredResults, part: Robot, trajectories: Sequence[Trajectory]
+    results: StoredResults,
+    part: Robot,
+    trajectories: Sequence[Trajectory],
+    footed: Robot | None = None,
 ) -> dict[str, Validation]:
+    """`footed` is the robot with the feet that the trajectories have and the results lack."""
     found = {}
     names = [name for name in part.joints if trajectories and not results.missing(name)]
     if names and part.layout.is_joint:
@@ -104,10 +128,13 @@ def _on_trajectories(
         motions = {name: replace(own.motion, time=0.0) for name, own in frames.items()}
         dynamics = Dynamics(part, motions)
         joints = touching_joints(dynamics, results.values, trajectories, frames[names[0]].samples)
-        if part.presses:  # no prediction has that force
-            stance = stance_along(part, trajectories, frames[names[0]].samples)
-            free = ~stance.touching.any(axis=1)
-            frames = {name: replace(own, intact=own.intact & free) for name, own in frames.items()}
+        if footed := part if part.presses else footed:  # no prediction has that force
+            stance = stance_along(footed, trajectories, frames[names[0]].samples)
+            touching = dict(zip(footed.feet, stance.touching.T, strict=True))
+            frames = {
+                name: replace(own, intact=own.intact & ~felt_by(name, footed, touching))
+                for name, own in frames.items()
+            }
         found = {n: _of_a_joint(joints[n], _tared(joints[n], frames[n]), None) for n in names}
     elif names:
         values = results.values.joints[names[0]]
