@@ -34,8 +34,9 @@ from .system import system_problem
 
 SAMPLES, RESTARTS = 32, 3
 """For a system without terms: the samples of its bounds, and how many of the best descend."""
-WORSE = 2.0
-"""A choice of terms has failed where it multiplies the variance of the residual by this."""
+WORSE = 4.0
+"""A choice of terms has failed where it multiplies the variance of the residual by this. Later
+rounds make up for less."""
 
 
 def fit(
