@@ -257,7 +257,7 @@ def real(_: argparse.Namespace) -> Iterator[list[str]]:
 
 def bolted(_: argparse.Namespace) -> Iterator[list[str]]:
     yield ["robot", "causes of an unbolted robot"]
-    for folder in [*folders(), *sorted(data().glob("closed_loop/*"))]:
+    for folder in folders():
         if urdf := next(folder.glob("robot.urdf"), None):
             results = identify(*sorted(folder.glob("fit*.csv")), urdf=urdf)
             named = CAUSES.intersection(causes(results).split(", "))

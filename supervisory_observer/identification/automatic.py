@@ -37,11 +37,11 @@ from .control import (
     with_refined_law,
 )
 from .offline import Identification, Progress, for_calibration, identify
-from .partial import AUTO, without_auto
+from .partial import AUTO, is_unbolted, without_auto
 from .proposal import Proposal, description_settings, propose
 from .runs import bears_weight, stated_gains
 from .suspicion import other_order, raw_faults
-from .unbolted import is_unbolted, recognised, unmeasured_base, with_the_imu_on_time
+from .unbolted import recognised, unmeasured_base, with_the_imu_on_time
 
 MENDINGS = 3
 """The most times that the data is reinterpreted, as one cause may hide another."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..config.loading import Source, is_of_ros, settings_in, validate
 from ..config.schema import Config
+from ..data.body_signals import IMU
 from ..errors import ConfigError
 from ..model.description import read_description
 from ..model.registry import JOINT_MODELS
@@ -68,3 +69,11 @@ def apart_from_description(
         raise ConfigError(f"{key}: it is given twice, in the configuration and beside it.")
     others = {key: value for key, value in settings.items() if key not in files}
     return others, path or one_description(**files)
+
+
+def is_unbolted(settings: Config | Mapping[str, Any]) -> bool:
+    """Return whether a configuration or its dotted keys have an IMU, contacts or passive joints."""
+    if isinstance(settings, Config):
+        return settings.is_unbolted
+    keys = (key for key, value in settings.items() if value)
+    return any(key == IMU or key.startswith("contacts") or key.endswith(".passive") for key in keys)

@@ -25,6 +25,7 @@ from ..model.terms import TERMS
 from ..model.urdf import Urdf
 from .link_encoder import DISAGREES, agrees, flexible_bounds, link_settings
 from .offline import Identification, identify
+from .partial import is_unbolted
 from .signals import Signals
 from .survey import Bounds, Survey, generous_bounds, survey, usual_step
 
@@ -121,8 +122,6 @@ def propose(
         remarks = [*described.warnings, *remarks]
     usable = {n: j for n, j in surveys.items() if n and {"position", "effort"} <= j.channels}
     if not usable and any(joint.has_setpoints for joint in surveys.values()):
-        from .unbolted import is_unbolted  # which imports this module
-
         auto = "Beside --urdf, --kp auto estimates the gain."
         if is_unbolted(signals.settings):
             auto = "--kp auto cannot estimate the gain of a robot that is not bolted down."

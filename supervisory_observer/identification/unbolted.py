@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..config.loading import load_config
-from ..config.schema import Config
 from ..data.body_signals import CONTACT, IMU, ORIENTATION
 from ..data.gridding import at_its_own_rate, in_si_units
 from ..data.recording import Recording
@@ -145,14 +144,6 @@ def surveyed(robot: Robot, recordings: Sequence[Recording]) -> list[Trajectory]:
         if run := max(stretches, key=len, default=None):
             runs.append(with_si_efforts(run.part(slice(round(SURVEYED / run.step))), robot))
     return runs
-
-
-def is_unbolted(settings: Config | Mapping[str, Any]) -> bool:
-    """Return whether a configuration or its dotted keys have an IMU, contacts or passive joints."""
-    if isinstance(settings, Config):
-        return settings.is_unbolted
-    keys = (key for key, value in settings.items() if value)
-    return any(key == IMU or key.startswith("contacts") or key.endswith(".passive") for key in keys)
 
 
 def _add_imu(found: Unbolted, urdf: Urdf, recordings: Sequence[Recording]) -> None:
