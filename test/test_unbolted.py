@@ -64,6 +64,13 @@ def test_a_trot_gives_the_drives_the_weight_and_the_base():
     assert load_results(trotting().saved).total_mass == results.total_mass
 
 
+def test_the_report_opens_with_the_weight(tmp_path):
+    short = trotting().changed(tmp_path, seconds=2).log
+    trotting().results.report(page := tmp_path / "report.html", read_recording(short))
+    opening = page.read_text().partition("</section>")[0]
+    assert float(re.search(r"weighs (\S+) kg", opening)[1]) == pytest.approx(MASS, rel=0.01)
+
+
 def test_the_commands_of_the_manual(cli, tmp_path, monkeypatch):
     """The fixture has run the first two, which take the longest."""
     page = (ROOT / "docs/legged.md").read_text()
