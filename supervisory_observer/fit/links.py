@@ -84,7 +84,8 @@ def _narrowed(
     # A narrower prior is the same as measuring each parameter at zero, with these variances.
     variances = 1 / (precisions * (shares**-2 - 1) + 1e-9)
     totals = covariance + variances[:, :, None] * np.eye(len(mean))
-    costs = np.linalg.slogdet(totals)[1] + np.linalg.solve(totals, mean[:, None])[..., 0] @ mean
+    column = mean[None, :, None]  # NumPy 1 would take two axes for a stack of vectors
+    costs = np.linalg.slogdet(totals)[1] + np.linalg.solve(totals, column)[..., 0] @ mean
     costs -= np.log(variances + 1 / precisions).sum(axis=1) + 2 * np.log(odds)
     best = int(np.argmin(costs))
     gain = np.linalg.solve(totals[best], posterior.covariance[links]).T
