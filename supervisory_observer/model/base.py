@@ -26,6 +26,8 @@ from .urdf import Urdf
 
 COORDINATES = tuple(f"base:{kind}{axis}" for kind in ("", "turn_") for axis in "xyz")
 """The names of the base's six coordinates, beside those of the joints."""
+IMU_READINGS = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION)
+"""The names of the gyroscope's signals, and then of the accelerometer's."""
 CUTOFF = 30.0
 """The usual cutoff of the filter on an IMU's signals, in Hz."""
 WEIGHT = (7.0, 20.0)
@@ -94,14 +96,22 @@ class Base:
     ) -> tuple[Cube, Mask]:
         """Return its `states` along a trajectory, and a mask of the samples that the IMU missed.
         Where there is no IMU at all, the base stands still under this gravity."""
-        names, step = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION), trajectory.step
-        signals = np.array([trajectory.series(name, IMU) for name in names])
-        if (missed := ~(np.abs(signals) < LARGEST).all(axis=0)).all():
+        signals, missed = imu_readings(trajectory)
+        if signals is None:
             states = np.zeros((3, 6, len(trajectory)))
             states[2, :3] = -np.array(gravity)[:, None]
             return states, ~missed
-        smooth = low_pass(np.array([bridged_over(row, missed) for row in signals]), cutoff, step)
+        smooth = low_pass(signals, cutoff, step := trajectory.step)
         return self.states(smooth[:3], np.gradient(smooth[:3], step, axis=1), smooth[3:]), missed
+
+
+def imu_readings(trajectory: Trajectory) -> tuple[Matrix | None, Mask]:
+    """Return the rows of `IMU_READINGS` without gaps, and a mask of the samples that the IMU
+    missed. The rows are None if it missed them all."""
+    signals = np.array([trajectory.series(name, IMU) for name in IMU_READINGS])
+    if (missed := ~(np.abs(signals) < LARGEST).all(axis=0)).all():
+        return None, missed
+    return np.array([bridged_over(row, missed) for row in signals]), missed
 
 
 def base_link(urdf: Urdf) -> str:
@@ -118,8 +128,7 @@ def usual_imu(urdf: Urdf) -> str | None:
 
 def has_imu(recording: Recording) -> bool:
     """Return whether a recording has a gyroscope and an accelerometer that feels gravity."""
-    names = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION)
-    if not all(IMU in recording.signals.get(name, {}) for name in names):
+    if not all(IMU in recording.signals.get(name, {}) for name in IMU_READINGS):
         return False
     felt = np.array([recording.signals[name][IMU] for name in LINEAR_ACCELERATION])
     sizes = np.linalg.norm(felt, axis=0)

@@ -4,11 +4,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..compiled import Cube, Matrix
-from ..data.body_signals import ANGULAR_VELOCITY, IMU, LINEAR_ACCELERATION, ORIENTATION
-from ..data.signals.faults import LARGEST
+from ..data.body_signals import IMU, ORIENTATION
 from ..data.signals.filters import centred_mean
-from ..data.signals.repair import bridged_over
 from ..data.trajectory import Trajectory
+from .base import imu_readings
 from .robot import Robot
 
 STEADY = 2.0
@@ -31,7 +30,7 @@ def levelling(robot: Robot, trajectory: Trajectory) -> Cube:
     up = np.tile(-np.array(robot.gravity), (len(trajectory), 1))
     if not robot.base:
         return upright(up)
-    mount, signals = robot.base.imu_pose[:3, :3], _rates_and_forces(trajectory)
+    mount, signals = robot.base.imu_pose[:3, :3], imu_readings(trajectory)[0]
     if (turns := _orientation(trajectory)) is not None and _agree(turns, signals, trajectory.step):
         return turns @ mount.T
     if signals is not None:
@@ -44,7 +43,7 @@ def levelling(robot: Robot, trajectory: Trajectory) -> Cube:
 def has_a_false_orientation(trajectory: Trajectory) -> bool:
     """Return whether an orientation is logged that the IMU's other signals contradict."""
     turns = _orientation(trajectory)
-    return turns is not None and not _agree(turns, _rates_and_forces(trajectory), trajectory.step)
+    return turns is not None and not _agree(turns, imu_readings(trajectory)[0], trajectory.step)
 
 
 def _orientation(trajectory: Trajectory) -> Cube | None:
@@ -55,15 +54,6 @@ def _orientation(trajectory: Trajectory) -> Cube | None:
     latest = np.maximum.accumulate(np.where(known, np.arange(len(w)), known.argmax()))
     turns: Cube = Rotation.from_quat(np.array([x, y, z, w]).T[latest]).as_matrix()
     return turns
-
-
-def _rates_and_forces(trajectory: Trajectory) -> Matrix | None:
-    """Return the rows of the gyroscope and then of the accelerometer, without gaps."""
-    names = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION)
-    signals = np.array([trajectory.series(name, IMU) for name in names])
-    if (missed := ~(np.abs(signals) < LARGEST).all(axis=0)).all():
-        return None
-    return np.array([bridged_over(row, missed) for row in signals])
 
 
 def _agree(turns: Cube, signals: Matrix | None, step: float) -> bool:

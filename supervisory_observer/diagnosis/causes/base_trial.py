@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...compiled import Cube, Matrix, Vector
-from ...data.body_signals import ANGULAR_VELOCITY, IMU, LINEAR_ACCELERATION
+from ...data.body_signals import IMU
 from ...data.error import CUTOFF, is_moving
 from ...data.signals.filters import low_pass
 from ...data.trajectory import Channel, Trajectory
 from ...fit.disturbances import of_the_feet
 from ...fit.frames import effort_in_frames
 from ...fit.options import DEFAULTS
-from ...model.base import COORDINATES
+from ...model.base import COORDINATES, IMU_READINGS
 from ...model.contact import Contacts, usual_errors, without_effort
 from ...model.dynamics import differentiated, link_states
 from ...model.robot import Robot
@@ -27,7 +27,6 @@ RATE = 70.0
 BETTER, FITS = 0.7, 0.15
 """A reading explains the error if it leaves less than the first share of that, and less than the
 second share of the efforts."""
-_NAMES = (*ANGULAR_VELOCITY, *LINEAR_ACCELERATION)
 _BASE = len(COORDINATES)
 
 
@@ -37,7 +36,7 @@ class BaseTrial:
 
     def __init__(self, robot: Robot, run: Trajectory) -> None:
         self.robot, self.run, links = robot, run, robot.all_links
-        self.imu = np.array([run.series(name, IMU) for name in _NAMES])
+        self.imu = np.array([run.series(name, IMU) for name in IMU_READINGS])
         """The gyroscope's rows and then the accelerometer's, as they are logged."""
         self._every = every = max(round(1 / (RATE * run.step)), 1)
         self._states = states = link_states(links, differentiated(run, robot))[..., ::every].copy()
@@ -68,7 +67,7 @@ class BaseTrial:
     def of_each(cls, robot: Robot, runs: Sequence[Trajectory], most: int) -> list["BaseTrial"]:
         """Return the trials of the longest runs that have an IMU and efforts."""
         runs = [run for run in runs if run.duration > SHORTEST and run.having("effort")]
-        runs = [run for run in runs if np.isfinite(run.series(_NAMES[0], IMU)).any()]
+        runs = [run for run in runs if np.isfinite(run.series(IMU_READINGS[0], IMU)).any()]
         longest = sorted(runs, key=len, reverse=True)[: most if robot.base else 0]
         return [cls(robot, _liveliest(run)) for run in longest]
 
@@ -90,7 +89,7 @@ class BaseTrial:
     def under_imu(self, signals: Matrix) -> float:
         """Return the error under this angular velocity and linear acceleration."""
         assert self.robot.base
-        imu = {Channel(IMU, name): row for name, row in zip(_NAMES, signals, strict=True)}
+        imu = {Channel(IMU, name): row for name, row in zip(IMU_READINGS, signals, strict=True)}
         moving, _ = self.robot.base.along(replace(self.run, body_signals=imu), self.robot.gravity)
         states = self._states.copy()
         states[:, :_BASE] = moving[..., :: self._every]
